@@ -1,0 +1,41 @@
+# Needs only Python 3.11 or later, and make. Everything else is installed into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint wheel-check bench validate
+
+# A store is never overwritten, so each demo gets a new one.
+demo: .venv/installed
+	$(BIN)/crowdsweep run configs/sweeps/door_width.yaml --out runs/door_width-$$(date +%Y%m%d-%H%M%S).zarr
+
+test: .venv/installed-dev
+	$(BIN)/pytest
+
+# mypy cannot follow setuptools' mapping of the four folders into one package, so it is given links.
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/links/crowdsweep
+	for folder in analysis configs ensemble models; do ln -sfn ../../../$$folder build/links/crowdsweep/$$folder; done
+	$(BIN)/mypy
+	PYTHONPATH=build/links $(BIN)/lint-imports --no-cache
+
+wheel-check: .venv/installed-dev
+	bash .ci/wheel-check
+
+bench: .venv/installed-bench
+	$(BIN)/python benchmarks/escape_speed.py
+
+validate: .venv/installed
+	$(BIN)/python benchmarks/escape_validation.py
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed. Name one like this: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/installed-%: .venv/installed
+	$(INSTALL) --editable '.[$*]'
+	touch $@

@@ -1,0 +1,1 @@
+"""Example sweep files, shipped as package data."""

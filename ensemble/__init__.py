@@ -1,0 +1,47 @@
+"""The runner. `run` is public; the modules below it are not."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import xarray
+
+__all__ = ["run"]
+
+
+def run(
+    sweep: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    address: str | None = None,
+    progress: bool = True,
+) -> "xarray.Dataset":
+    """Run a sweep, and return its results: a variable per output, over the swept parameters and `replicate`.
+
+    Args:
+        sweep: The path of a sweep file, or a dict with the same keys.
+        out: The new Zarr store. By default it is in the working directory, named after the file or the model.
+        workers: The number of simulators. By default, one for each core.
+        address: A Ray cluster to join. By default, the Ray that this process has started already, or else a
+            private local one that is stopped afterwards.
+        progress: Whether to show progress on standard error.
+
+    Raises ValueError for bad input, before anything is written, and RuntimeError if the run cannot go on.
+    Failed replicates do not raise: they read as NaN, are marked in `failed`, and cause a warning.
+    """
+    # Imported here, so that `crowdsweep --help` starts at once.
+    import xarray
+
+    from crowdsweep.ensemble.plan import load_plan
+    from crowdsweep.ensemble.runner import execute, store_path
+    from crowdsweep.ensemble.status import describe_failures, read_status
+
+    plan = load_plan(sweep)
+    store = execute(plan, store_path(plan, out), workers=workers, address=address, progress=progress)
+    if (status := read_status(store)).failed:
+        warnings.warn(describe_failures(status), RuntimeWarning, stacklevel=2)
+    results: xarray.Dataset = xarray.open_zarr(store.path)
+    return results

@@ -1,0 +1,94 @@
+"""Blocks, the units of work: boxes of points × replicates. A block is one chunk of every variable."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from crowdsweep.models.interface import Output
+
+# Writing a block takes some 20 ms, which this much simulation makes negligible.
+BLOCK_SECONDS = 1.0
+BLOCK_BYTES = 2**24
+# A sweep goes over its points at least this often, unless that would make its blocks too short.
+ROUNDS = 8
+
+Region = tuple[slice, ...]
+
+
+class Block(NamedTuple):
+    box: int  # which box of points
+    round: int  # which range of replicates
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A sweep cut into blocks. Both shapes are over the swept parameters, and then the replicates."""
+
+    shape: tuple[int, ...]
+    block_shape: tuple[int, ...]
+
+    @property
+    def boxes(self) -> int:
+        return math.prod(self._counts[:-1])
+
+    @property
+    def rounds(self) -> int:
+        return self._counts[-1]
+
+    @property
+    def _counts(self) -> tuple[int, ...]:
+        return tuple(-(-length // size) for length, size in zip(self.shape, self.block_shape, strict=True))
+
+    def __len__(self) -> int:
+        return self.boxes * self.rounds
+
+    def __iter__(self) -> Iterator[Block]:
+        """Round by round, so that an unfinished sweep has some replicates at every point."""
+        return (Block(box, turn) for turn in range(self.rounds) for box in range(self.boxes))
+
+    def region(self, block: Block) -> Region:
+        corner = np.unravel_index(block.box * self.rounds + block.round, self._counts)
+        return tuple(
+            slice(int(i) * size, min((int(i) + 1) * size, length))
+            for i, size, length in zip(corner, self.block_shape, self.shape, strict=True)
+        )
+
+
+def shape_of(region: Region) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in region)
+
+
+def indices_in(region: Region) -> Iterator[tuple[int, ...]]:
+    """Every index of a region, in the order of `numpy.ndindex(shape_of(region))`."""
+    return itertools.product(*(range(part.start, part.stop) for part in region))
+
+
+def own_chunks(output: Output, lengths: Mapping[str, int]) -> dict[str, int]:
+    """The chunk length of each of an output's own dimensions. Never tiny, so that it suits one that grows."""
+    most = 2**14 if len(output.dimensions) == 1 else 2**8
+    return {d.name: len(d.labels) or min(max(lengths[d.name], 32), most) for d in output.dimensions}
+
+
+def chunked_bytes(output: Output, lengths: Mapping[str, int]) -> int:
+    """The bytes of one replicate, padded to whole chunks as they are in memory while being written."""
+    sizes = (-(-lengths[name] // chunk) * chunk for name, chunk in own_chunks(output, lengths).items())
+    return math.prod(sizes) * np.dtype(output.dtype).itemsize
+
+
+def cut_into_blocks(points: tuple[int, ...], replicates: int, seconds: float, nbytes: int) -> Grid:
+    """Blocks within the bounds, if no replicate takes more than `seconds` and `nbytes`.
+
+    The cut depends on the sweep alone, never on the machine, so the same sweep has the same chunks anywhere.
+    """
+    room = max(1, int(min(BLOCK_SECONDS / seconds, BLOCK_BYTES / nbytes)))
+    depth = min(room, -(-replicates // ROUNDS))
+    box: list[int] = []
+    for length in reversed(points):
+        most = room // (depth * math.prod(box))
+        box.insert(0, -(-length // -(-length // most)))  # as even as the fewest pieces can be
+    # Room that the points leave goes to replicates, even past their number, so that more can be added.
+    return Grid((*points, replicates), (*box, room // math.prod(box)))

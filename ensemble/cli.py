@@ -1,0 +1,150 @@
+"""The command line. Each command imports what it needs, so that `--help` starts at once."""
+
+import dataclasses
+import io
+import json
+import shlex
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from crowdsweep.ensemble import text
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+TABLE_ROWS = 50
+
+app = typer.Typer(
+    help="Crowd-simulation ensembles: one small file in, one labelled dataset with error bars out.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+StoreArgument = Annotated[str, typer.Argument(metavar="STORE", help="A store that `crowdsweep run` wrote.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"crowdsweep {version('crowdsweep')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    sweep: Annotated[str, typer.Argument(metavar="SWEEP", help="The sweep file.")],
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="STORE", help="The new store.", show_default="the file's name + .zarr"),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="How many simulators.", show_default="one per core")
+    ] = None,
+    address: Annotated[
+        str | None,
+        typer.Option(metavar="RAY_ADDRESS", help="A Ray cluster to join.", show_default="a private local Ray"),
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the file and show its cost.")] = False,
+) -> None:
+    """Run a sweep into a new store, and print the means."""
+    from crowdsweep.ensemble.plan import load_plan
+
+    plan = load_plan(sweep)
+
+    from crowdsweep.ensemble.plan_text import describe_plan
+    from crowdsweep.ensemble.results_text import describe_results
+    from crowdsweep.ensemble.runner import execute, store_path
+    from crowdsweep.ensemble.status import describe_failures, read_status
+    from crowdsweep.ensemble.store import root_attributes
+
+    path = store_path(plan, out)
+    if dry_run:
+        _result(describe_plan(plan, path, workers))
+        return
+    try:
+        store = execute(plan, path, workers=workers, address=address, progress=True)
+    except KeyboardInterrupt:
+        kept = f" What finished is kept: `crowdsweep summarize {shlex.quote(str(path))}` shows it."
+        _message("Interrupted." + (kept if root_attributes(path) else ""))
+        raise typer.Exit(INTERRUPTED) from None
+    _result(describe_results(store, path, most_rows=TABLE_ROWS))
+    if (found := read_status(store)).failed:
+        _message("\n" + describe_failures(found))
+        raise typer.Exit(FAILED)
+
+
+@app.command()
+def status(store: StoreArgument, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
+    """Show how much of a store is done, and what failed. Safe during a run."""
+    from crowdsweep.ensemble.status import describe_status, read_status
+    from crowdsweep.ensemble.store import Store, local_path
+
+    found = read_status(Store(local_path(store)))
+    _result(json.dumps(dataclasses.asdict(found), indent=2) if as_json else describe_status(found))
+
+
+@app.command()
+def summarize(store: StoreArgument) -> None:
+    """Compute a store's summary and effects again from its replicates, and print the means."""
+    from crowdsweep.ensemble.results_text import describe_results
+    from crowdsweep.ensemble.store import local_path
+    from crowdsweep.ensemble.summarize import summarized
+
+    path = local_path(store)
+    with summarized(path) as (figures, saved):
+        _result(describe_results(figures, path))
+    if not saved:
+        _message(f"\nThese figures were not saved in {path}, because it is read-only or a run is writing to it.")
+
+
+@app.command()
+def models(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A model to describe.")] = None,
+) -> None:
+    """List the models, or one model's parameters and outputs."""
+    from crowdsweep.ensemble.model_text import describe_model, list_models
+    from crowdsweep.models.catalogue import find_model
+
+    _result(list_models() if name is None else describe_model(find_model(name)))
+
+
+@app.command()
+def init(model: Annotated[str, typer.Argument(metavar="MODEL", help="One of `crowdsweep models`.")]) -> None:
+    """Write a commented sweep file to standard output: crowdsweep init escape > sweep.yaml"""
+    from crowdsweep.ensemble.model_text import starting_file
+    from crowdsweep.models.catalogue import find_model
+
+    _result(starting_file(find_model(model)))
+    if sys.stdout.isatty():
+        _message(f"\nTo save this:  crowdsweep init {model} > sweep.yaml")
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every terminal has a ±
+    try:
+        app()
+    except Exception as error:
+        from crowdsweep.models.errors import InputError, RunError
+
+        if not isinstance(error, InputError | RunError | OSError):
+            raise
+        _message(str(error))
+        sys.exit(FAILED if isinstance(error, RunError) else BAD_INPUT)
+
+
+def _result(result: str) -> None:
+    print(text.printable(result), flush=True)
+
+
+def _message(message: str) -> None:
+    print(text.printable(message), file=sys.stderr)

@@ -1,0 +1,191 @@
+"""Creating a store: every array, its chunks and its attributes. docs/store.md describes the format."""
+
+import json
+import os
+import platform
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.errors import ZarrUserWarning
+from zarr.storage import MemoryStore
+
+from crowdsweep.ensemble import store
+from crowdsweep.ensemble.blocks import own_chunks
+from crowdsweep.ensemble.plan import Plan, axes_under
+from crowdsweep.models.checks import declarations
+from crowdsweep.models.errors import InputError
+from crowdsweep.models.interface import Dimension, Output
+from crowdsweep.models.replicate import dimensions_of, index_of, label
+
+LIBRARIES = ("crowdsweep", "numpy", "numba", "scipy", "ray", "zarr", "xarray")
+COORDINATE_CHUNK = 2**16
+
+
+def check_free(path: Path) -> None:
+    """Refuse any place where a new store would replace something, or cannot be made."""
+    if store.root_attributes(path):
+        raise InputError(
+            f"{path} already holds a sweep, and is never overwritten. Choose another place with --out.\n"
+            "`crowdsweep status` and `crowdsweep summarize` show what it holds."
+        )
+    if os.path.lexists(path) and (not path.is_dir() or any(path.iterdir())):
+        raise InputError(f"{path} exists and is not a store, so it is left alone. Choose another place with --out.")
+    folder = next(parent for parent in (path, *path.absolute().parents) if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"cannot create {path}, because {folder} is not a folder that you can write to.")
+
+
+def create_store(plan: Plan, path: Path) -> None:
+    files: dict[str, Any] = {}
+    memory = MemoryStore(files)
+    _Layout(plan, zarr.create_group(memory, zarr_format=3, attributes=_attributes(plan))).declare()
+    with warnings.catch_warnings():
+        # Zarr warns that this is not in its specification yet. Without it, xarray warns every reader.
+        warnings.filterwarnings("ignore", "Consolidated metadata", ZarrUserWarning)
+        zarr.consolidate_metadata(memory)
+    check_free(path)
+    # The root goes first and describes all the rest. Of two runs that race for a folder, only one can create it.
+    for key in sorted(files, key=lambda key: key != "zarr.json"):
+        (path / key).parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with (path / key).open("xb") as file:
+                file.write(files[key].to_bytes())
+        except FileExistsError:
+            raise InputError(f"another run has just created {path}. Choose another place with --out.") from None
+
+
+def estimate_bytes(plan: Plan) -> int:
+    """The size of the finished store's values, before compression."""
+    total = 2 * plan.simulations
+    for output in plan.sweep.outputs:
+        summary = 8 * len(store.EFFECT_STATISTICS) if output.averaged else 0
+        total += plan.values_of(output) * (plan.sweep.replicates * np.dtype(output.dtype).itemsize + summary)
+    return total
+
+
+def _attributes(plan: Plan) -> dict[str, Any]:
+    return {
+        "crowdsweep_format": store.FORMAT,
+        "model": plan.sweep.model.name,
+        "model_revision": plan.sweep.model.revision,
+        "sweep": json.dumps(plan.sweep.resolved()),
+        "python_version": platform.python_version(),
+        **{f"{library}_version": version(library) for library in LIBRARIES},
+    }
+
+
+class _Layout:
+    """Dimensions are given as {name: (length, chunk length)}."""
+
+    def __init__(self, plan: Plan, root: zarr.Group) -> None:
+        self.plan, self.sweep, self.root = plan, plan.sweep, root
+        self.longest = {name: int(lengths.max()) for name, lengths in plan.lengths.items()}
+        names = (*(axis.name for axis in plan.sweep.axes), "replicate")
+        self.runs = dict(zip(names, zip(plan.grid.shape, plan.grid.block_shape, strict=True), strict=True))
+        self.points = {name: self.runs[name] for name in names[:-1]}
+
+    def declare(self) -> None:
+        averaged = [output for output in self.sweep.outputs if output.averaged]
+        self._results()
+        self._summary(averaged)
+        self._effects([output for output in averaged if not output.dimensions])
+        self._ledger()
+
+    def _results(self) -> None:
+        self._coordinates("", dimensions_of(self.sweep.outputs))
+        self._replicates("")
+        self._array("done", self.runs, "bool", label("the replicate is whole"))
+        self._array("failed", self.runs, "bool", label("the replicate failed"))
+        for output in self.sweep.outputs:
+            # Numbers, because NetCDF has no boolean attributes.
+            flags = {"averaged": int(output.averaged), "censored": int(output.censored)}
+            self._array(output.name, self.runs | self._own(output), output.dtype, _labelled(output) | flags)
+
+    def _summary(self, outputs: list[Output]) -> None:
+        self._coordinates("summary/", dimensions_of(outputs))
+        statistic = self._index("summary/statistic", np.array(store.SUMMARY_STATISTICS), label("statistic"))
+        self._array("summary/done", self.points, "float64", label("whole replicates"))
+        self._array("summary/failed", self.points, "float64", label("failed replicates"))
+        for output in outputs:
+            dimensions = self.points | statistic | self._own(output)
+            self._array(f"summary/{output.name}", dimensions, "float64", _labelled(output))
+
+    def _effects(self, outputs: list[Output]) -> None:
+        self._coordinates("effects/", [])
+        statistic = self._index("effects/statistic", np.array(store.EFFECT_STATISTICS), label("statistic"))
+        sources = np.array([*self.points, "interactions", "seed"])
+        source = self._index("effects/variance_source", sources, label("source of variance"))
+        for output in outputs:
+            meaning = f"share of the variance of {output.meaning}"
+            self._array(store.share_path(output.name), source, "float64", label(meaning))
+            for axis, (length, _) in self.points.items():
+                dimensions = {axis: (length, min(length, COORDINATE_CHUNK))} | statistic
+                self._array(store.marginal_path(output.name, axis), dimensions, "float64", _labelled(output))
+
+    def _ledger(self) -> None:
+        self._coordinates("ledger/", [])
+        self._replicates("ledger/")
+        self._array(store.MESSAGES, self.runs, "str", label("why the replicate failed"))
+        for name, lengths in self.plan.lengths.items():
+            self._table(store.length_path(name), tuple(self.points), lengths, label(f"length of {name}"))
+
+    def _coordinates(self, group: str, dimensions: list[Dimension]) -> None:
+        for axis in self.sweep.axes:
+            declared = declarations(self.sweep.model)[axis.name]
+            self._index(group + axis.name, np.array(axis.values), label(declared.meaning, declared.unit))
+        for dimension in dimensions:
+            length = self.longest[dimension.name]
+            self._index(group + dimension.name, index_of(dimension, length), label(dimension.meaning))
+            if coordinate := dimension.coordinate:
+                axes = axes_under(self.sweep, coordinate)
+                table = np.full([*(self.sweep.shape[a] for a in axes), length], np.nan)
+                for index in np.ndindex(table.shape[:-1]):
+                    along = dict(zip(axes, index, strict=True))
+                    point = self.sweep.point(tuple(along.get(a, 0) for a in range(len(self.points))))
+                    table[index][: dimension.length_at(point)] = coordinate.values(point)
+                names = (*(self.sweep.axes[a].name for a in axes), dimension.name)
+                self._table(group + coordinate.name, names, table, label(coordinate.meaning, coordinate.unit))
+
+    def _replicates(self, group: str) -> None:
+        self._index(group + "replicate", np.arange(self.sweep.replicates), label("replicate"))
+
+    def _own(self, output: Output) -> dict[str, tuple[int, int]]:
+        return {name: (self.longest[name], n) for name, n in own_chunks(output, self.longest).items()}
+
+    def _index(self, path: str, values: NDArray[Any], attributes: dict[str, Any]) -> dict[str, tuple[int, int]]:
+        name = path.rpartition("/")[2]
+        self._table(path, (name,), values, attributes)
+        return {name: (len(values), len(values))}
+
+    def _table(self, path: str, names: tuple[str, ...], values: NDArray[Any], attributes: dict[str, Any]) -> None:
+        """An array whose values are known from the start."""
+        side = round(COORDINATE_CHUNK ** (1 / max(1, len(names))))
+        dimensions = {name: (n, min(max(n, 2), side)) for name, n in zip(names, values.shape, strict=True)}
+        dtype = "str" if values.dtype.kind == "U" else values.dtype.name
+        self._array(path, dimensions, dtype, attributes)[...] = values
+
+    def _array(
+        self, path: str, dimensions: dict[str, tuple[int, int]], dtype: str, attributes: dict[str, Any]
+    ) -> "zarr.Array[Any]":
+        return self.root.create_array(
+            path,
+            shape=tuple(length for length, _ in dimensions.values()),
+            chunks=tuple(chunk for _, chunk in dimensions.values()),
+            dimension_names=tuple(dimensions),
+            dtype=dtype,
+            # What has not been written must read as NaN, never as 0.
+            fill_value=np.nan if dtype.startswith("float") else None,
+            compressors=[ZstdCodec(level=1), Crc32cCodec()],
+            attributes=attributes,
+        )
+
+
+def _labelled(output: Output) -> dict[str, Any]:
+    coordinates = " ".join(d.coordinate.name for d in output.dimensions if d.coordinate)
+    return label(output.meaning, output.unit) | ({"coordinates": coordinates} if coordinates else {})

@@ -1,0 +1,79 @@
+"""Progress on standard error: a bar on a terminal, and plain lines anywhere else."""
+
+import math
+import sys
+import time
+from typing import Self
+
+import rich.progress
+from rich.console import Console
+
+from crowdsweep.ensemble.blocks import Block, shape_of
+from crowdsweep.ensemble.plan import Plan
+from crowdsweep.ensemble.text import counted, duration
+
+# Plain lines come every few seconds at first, and ever less often, so that a run of days leaves a short log.
+LINE_SECONDS = (5.0, 600.0)
+
+
+class Progress:
+    """Counts work by the model's rough costs, so that the time left holds when points differ in cost."""
+
+    def __init__(self, plan: Plan, *, shown: bool) -> None:
+        self.plan, self.total = plan, plan.seconds
+        self.finished = self.failed = 0
+        self.work = 0.0
+        self.started = self.last_line = time.monotonic()
+        self.first: tuple[float, float] | None = None  # the time and the work when the first block ended
+        console = Console(stderr=True)
+        live = console.is_jupyter or (sys.stderr.isatty() and console.is_interactive)
+        self.plain = shown and not live
+        self.bar = rich.progress.Progress(
+            rich.progress.BarColumn(bar_width=24),
+            rich.progress.TextColumn("{task.description}"),
+            console=console,
+            refresh_per_second=2,
+            redirect_stdout=False,
+        )
+        self.live = shown and live
+        self.task = self.bar.add_task(self._starting(), total=self.total)
+
+    def __enter__(self) -> Self:
+        if self.live:
+            self.bar.start()
+        if self.plain:
+            print(self._starting(), file=sys.stderr, flush=True)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.live:
+            self.bar.stop()
+
+    def advance(self, block: Block, failed: int) -> None:
+        now = time.monotonic()
+        self.finished += math.prod(shape_of(self.plan.grid.region(block)))
+        self.failed += failed
+        self.work += self.plan.seconds_of(block)
+        self.first = self.first or (now, self.work)
+        line = self._line(now)
+        self.bar.update(self.task, completed=self.work, description=line)
+        shortest, longest = LINE_SECONDS
+        due = now - self.last_line >= min(max(shortest, (now - self.started) / 4), longest)
+        if self.plain and (due or self.finished == self.plan.simulations):
+            print(line, file=sys.stderr, flush=True)
+            self.last_line = now
+
+    def _starting(self) -> str:
+        return f"Starting {counted(self.plan.simulations, 'simulation')}"
+
+    def _line(self, now: float) -> str:
+        line = f"{self.finished:,} of {self.plan.simulations:,} simulations"
+        if self.failed:
+            line += f" ({self.failed:,} failed)"
+        if self.finished == self.plan.simulations:
+            return f"{line} in {duration(now - self.started)}"
+        # The rate is taken from the first block on, since starting and compiling say nothing about the rest.
+        since, work_before = self.first or (now, self.work)
+        if now - since < 2:
+            return line
+        return f"{line}, about {duration((self.total - self.work) * (now - since) / (self.work - work_before))} left"

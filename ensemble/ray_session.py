@@ -1,0 +1,88 @@
+"""Starting and stopping Ray. Every private name of Ray that we rely on is in this file."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, chdir, contextmanager
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import ray
+from ray._private import node, ray_constants
+from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
+
+from crowdsweep.models.errors import InputError
+
+_LOCAL_ENVIRONMENT = {
+    # Despite its name: bind to loopback, and do not look up this machine's address by way of a public one.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    "RAY_USAGE_STATS_ENABLED": "0",
+    # A head reports once even when statistics are off.
+    "RAY_USAGE_STATS_REPORT_URL": "disabled",
+    # Or, under `uv run`, every actor would build an environment of its own.
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+# Results never pass through Ray's object store, which would otherwise reserve 30 % of the memory.
+_LOCAL_OPTIONS = {"object_store_memory": 2**28, "include_dashboard": False}
+
+
+def is_private(address: str | None) -> bool:
+    return address is None and not ray.is_initialized()
+
+
+@contextmanager
+def ray_session(address: str | None, private_cores: int) -> Iterator[int]:
+    """Use the caller's Ray if there is one, or join `address`, or start a private one. Gives its number of cores."""
+    with ExitStack() as stack:
+        if is_private(address):
+            _keep_private(stack)
+            _init(stack, address="local", num_cpus=private_cores, **_LOCAL_OPTIONS)
+        elif not ray.is_initialized():
+            try:
+                _init(stack, address=address)
+            except (ConnectionError, ValueError, ray.exceptions.RayError) as error:
+                raise InputError(f'cannot join a Ray cluster at "{address}": {error}') from None
+        elif address is not None:
+            raise InputError("this process is already connected to Ray. Leave out the address to use that one.")
+        yield int(ray.cluster_resources().get("CPU", 0))
+
+
+def _keep_private(stack: ExitStack) -> None:
+    """Until the stack closes, a Ray started here listens on loopback only and contacts nothing."""
+    stack.enter_context(patch.dict(os.environ, _LOCAL_ENVIRONMENT))
+    # The variables are for Ray's other processes. This one read them when Ray was imported.
+    stack.enter_context(patch.multiple(ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False))
+    # The API server probes the clouds' metadata addresses, and no setting stops it. Actors do not need it.
+    stack.enter_context(patch.object(node.Node, "start_api_server", lambda *_, **__: None))
+    _make_token_quietly()
+
+
+def _make_token_quietly() -> None:
+    """Ray makes a user's token on first use, and its C++ code says so straight to file descriptor 2."""
+    saved = os.dup(2)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+            ensure_token_if_auth_enabled()
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+
+
+def _init(stack: ExitStack, **options: Any) -> None:
+    """Connect until the stack closes."""
+    if threading.current_thread() is threading.main_thread():
+        # Ray replaces this handler, and does not put it back.
+        stack.callback(signal.signal, signal.SIGTERM, signal.getsignal(signal.SIGTERM) or signal.SIG_DFL)
+    stack.callback(ray.shutdown, wait_for_processes=True)
+    # Ray puts the working directory first on its workers' path, where a user's `yaml.py`, or another checkout
+    # of crowdsweep, would replace what the driver imported. So show it the driver's own first entry instead.
+    first_on_path = next(entry for entry in map(Path, sys.path) if entry.is_dir())
+    with chdir(first_on_path), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)

@@ -1,0 +1,90 @@
+"""A store's summary as text."""
+
+import itertools
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+
+from crowdsweep.analysis.moments import Floats
+from crowdsweep.ensemble.store import (
+    EFFECT_STATISTICS,
+    SUMMARY_STATISTICS,
+    Store,
+    StoredOutput,
+    marginal_path,
+    share_path,
+)
+from crowdsweep.ensemble.text import counted, table, unit_text, with_interval
+
+
+def describe_results(store: Store, path: Path, *, most_rows: int | None = None) -> str:
+    """The means, what they leave out, the effects, and how to open the store at `path`."""
+    opening = f"To open it:  import xarray; results = xarray.open_zarr({json.dumps(str(path), ensure_ascii=False)})"
+    return "\n\n".join(filter(None, [_means(store, most_rows), _caveats(store), _effects(store), opening]))
+
+
+def _means(store: Store, most_rows: int | None) -> str:
+    points = math.prod(store.grid.shape[:-1])
+    indices = list(itertools.islice(np.ndindex(store.grid.shape[:-1]), most_rows))
+    columns = [
+        [
+            axis,
+            unit_text(str(store[axis].attrs["units"])),
+            *(str(store.point(index)[axis]) for index in indices),
+        ]
+        for axis in store.axes
+    ]
+    done, failed = store.read("summary/done"), store.read("summary/failed")
+    columns.append(["runs", "", *(f"{done[index]:,.0f}" for index in indices)])
+    if failed.any():
+        columns.append(["failed", "", *(f"{failed[index]:,.0f}" for index in indices)])
+    for output in store.scalars:
+        count, censored, mean, high = _statistics(store, output, "count", "censored", "mean", "ci_high")
+        cells = [output.name, unit_text(output.unit)]
+        for index in indices:
+            cell = with_interval(mean[index], high[index] - mean[index])
+            if censored[index]:
+                cell += f" ({censored[index]:,.0f} late)"
+            elif count[index] < done[index]:
+                cell += f" (of {count[index]:,.0f})"
+            cells.append(cell)
+        columns.append(cells)
+    lines = ["Means, with 95 % confidence intervals:", "", table(list(zip(*columns, strict=True)))]
+    if points > len(indices):
+        lines.append(f"and {counted(points - len(indices), 'more point')}, which `crowdsweep summarize` prints.")
+    return "\n".join(lines)
+
+
+def _caveats(store: Store) -> str:
+    lines = []
+    late = max((_statistics(store, o, "censored")[0].sum() for o in store.scalars if o.censored), default=0)
+    if late:
+        lines.append(
+            f"Late: {counted(int(late), 'run')} reached time_limit. The means marked leave out these, the slowest "
+            "runs,\nand so are too low. Raise time_limit to include them."
+        )
+    total = math.prod(store.grid.shape)
+    if pending := total - int(store.read("summary/done").sum() + store.read("summary/failed").sum()):
+        lines.append(f"Unfinished: {pending:,} of {counted(total, 'simulation')} have not run.")
+    return "\n".join(lines)
+
+
+def _effects(store: Store) -> str:
+    if not (store.axes and store.scalars):
+        return ""
+    rows = [["", "replicates", *store.axes, "interactions", "seed"]]
+    for output in store.scalars:
+        shares = store.read(share_path(output.name))
+        count = store.read(marginal_path(output.name, store.axes[0]))[0, EFFECT_STATISTICS.index("count")]
+        rows.append([output.name, f"{count:,.0f}", *("-" if np.isnan(s) else f"{100 * s:.1f} %" for s in shares)])
+    if len(store.axes) == 1:
+        rows = [row[:-2] + row[-1:] for row in rows]  # one parameter has nothing to interact with
+    title = "Shares of the variance, over the replicates that have a value at every point:"
+    return f"{title}\n\n{table(rows, left=1)}"
+
+
+def _statistics(store: Store, output: StoredOutput, *names: str) -> Floats:
+    chosen = [SUMMARY_STATISTICS.index(name) for name in names]
+    return np.moveaxis(store.read(f"summary/{output.name}")[..., chosen], -1, 0)

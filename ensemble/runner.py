@@ -1,0 +1,39 @@
+"""From a plan to a finished store."""
+
+import os
+from pathlib import Path
+
+from dask.system import CPU_COUNT
+
+from crowdsweep.ensemble.layout import check_free, create_store
+from crowdsweep.ensemble.plan import Plan
+from crowdsweep.ensemble.progress import Progress
+from crowdsweep.ensemble.store import Store, local_path
+from crowdsweep.models.checks import check_count
+
+# Each worker is a process of a few hundred megabytes, and more of them than cores gain nothing.
+MAX_LOCAL_WORKERS = max(8, 2 * CPU_COUNT)
+MAX_WORKERS = 100_000
+
+
+def store_path(plan: Plan, out: str | os.PathLike[str] | None) -> Path:
+    return Path(f"{plan.name}.zarr") if out is None else local_path(out)
+
+
+def execute(plan: Plan, path: Path, *, workers: int | None, address: str | None, progress: bool) -> Store:
+    """Create the store at `path`, fill it and summarise it."""
+    check_free(path)
+    # Ray is slow to import, so only once the input has passed.
+    from crowdsweep.ensemble.ray_session import is_private, ray_session
+    from crowdsweep.ensemble.scheduler import run_on_actors
+
+    if workers is not None:
+        workers = check_count("workers", workers, 1, MAX_LOCAL_WORKERS if is_private(address) else MAX_WORKERS)
+    blocks = len(plan.grid)
+    with Progress(plan, shown=progress) as meter, ray_session(address, min(workers or CPU_COUNT, blocks)) as cores:
+        # Only now, so that a Ray that fails to start leaves nothing in the way of the next try.
+        create_store(plan, path)
+        store = Store(path.absolute())  # actors have another working directory
+        with store.figures_lock():
+            run_on_actors(plan, store.path, min(workers or max(cores, 1), blocks), meter.advance)
+    return store

@@ -1,0 +1,62 @@
+"""The actors of a run: handing blocks to whichever simulator is free, and finished blocks to the analysts."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import ray
+
+from crowdsweep.ensemble.analyst import Analyst
+from crowdsweep.ensemble.blocks import Block
+from crowdsweep.ensemble.plan import Plan
+from crowdsweep.ensemble.reducers import REDUCERS
+from crowdsweep.ensemble.simulator import Simulator
+from crowdsweep.models.errors import RunError
+
+# Simulators wait when the analysts are this many calls behind, which bounds the driver's memory.
+BACKLOG = 10_000
+
+
+def run_on_actors(plan: Plan, path: Path, workers: int, finished: Callable[[Block, int], None]) -> None:
+    # Given one core, an actor's libraries use one thread too. Analysts hold no core.
+    simulator, analyst = ray.remote(num_cpus=1)(Simulator), ray.remote(num_cpus=0)(Analyst)
+    sweep = ray.put(plan.sweep)
+    simulators: list[Any] = [simulator.remote(sweep, path) for _ in range(workers)]
+    analysts: list[Any] = [analyst.remote(reducer, path) for reducer in REDUCERS]
+    try:
+        schedule(plan.grid, simulators, analysts, finished)
+    except ray.exceptions.RayError as error:
+        cause = getattr(error, "cause", None) or str(error).strip().splitlines()[-1]
+        raise RunError(f"the run stopped because a worker failed: {cause}\nWhat finished is kept in {path}.") from error
+    finally:
+        for actor in (*simulators, *analysts):
+            ray.kill(actor)
+
+
+def schedule(
+    blocks: Iterable[Block],
+    simulators: Sequence[Any],
+    analysts: Sequence[Any],
+    finished: Callable[[Block, int], None],
+) -> None:
+    """Return once every block is written and reduced. `finished` hears of each block and its failures."""
+    waiting = iter(blocks)
+    # An actor gets no block before it has answered, since on a busy cluster it may never get a core.
+    calls: dict[Any, tuple[Any, Block | None]] = {s.ready.remote(): (s, None) for s in simulators}
+    reductions: deque[Any] = deque()
+    upcoming, running = next(waiting, None), 0
+    while upcoming is not None or running:
+        (call,), _ = ray.wait(list(calls))
+        simulator, block = calls.pop(call)
+        failures = ray.get(call)
+        if upcoming is not None:
+            calls[simulator.run.remote(upcoming)] = simulator, upcoming
+            upcoming, running = next(waiting, None), running + 1
+        if block is not None:
+            running -= 1
+            reductions.extend(analyst.take.remote(block) for analyst in analysts)
+            finished(block, failures)
+        while reductions and (len(reductions) > BACKLOG or ray.wait([reductions[0]], timeout=0)[0]):
+            ray.get(reductions.popleft())
+    ray.get(list(reductions))

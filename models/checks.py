@@ -1,0 +1,156 @@
+"""Checking what a user asks of a model against its declaration."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pydantic
+
+from crowdsweep.models.errors import InputError, did_you_mean
+from crowdsweep.models.interface import Model, Output, Parameters
+
+MAX_SEED = 2**128 - 1  # the size of SeedSequence's pool
+MAX_REPLICATE_BYTES = 2**31
+
+_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """One parameter, as its model declared it."""
+
+    name: str
+    kind: type
+    default: Any
+    meaning: str
+    unit: str
+    symbol: str
+    range: str
+    validator: pydantic.TypeAdapter[Any]
+
+
+@cache
+def declarations(model: type[Model]) -> dict[str, Declaration]:
+    declared = {}
+    for name, field in model.parameters.model_fields.items():
+        kind: Any = field.annotation
+        extra: Any = field.json_schema_extra
+        bounds = [
+            f"{words} {getattr(bound, key):,}"
+            for key, words in _BOUNDS.items()
+            for bound in field.metadata
+            if hasattr(bound, key)
+        ]
+        validator: pydantic.TypeAdapter[Any] = pydantic.TypeAdapter(field.rebuild_annotation())
+        declared[name] = Declaration(
+            name,
+            kind,
+            field.default,
+            field.description or name,
+            extra["unit"],
+            extra["symbol"],
+            " and ".join(bounds),
+            validator,
+        )
+    return declared
+
+
+def check_name(model: type[Model], name: object) -> Declaration:
+    declared = declarations(model)
+    if not isinstance(name, str) or name not in declared:
+        raise InputError(
+            f'the {model.name} model has no parameter "{name}".{did_you_mean(name, declared)}\n'
+            f"Run `crowdsweep models {model.name}` for the list."
+        )
+    return declared[name]
+
+
+def check_number(name: str, value: object) -> int | float:
+    """A finite number, as Python's own int or float."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, not {_shown(value)}.")
+    if not value < 1e300 or value <= -1e300:
+        raise InputError(f"{name} must be finite, not {_shown(value)}.")
+    # By way of its text, so that a float32's 1.4 is 1.4; adding 0.0 turns -0.0 into 0.0.
+    return int(value) if isinstance(value, numbers.Integral) else float(_digits(value)) + 0.0
+
+
+def check_count(name: str, value: object, low: int, high: int) -> int:
+    number = check_number(name, value)
+    if number != int(number) or not low <= number <= high:
+        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {number}.")
+    return int(number)
+
+
+def check_value(declared: Declaration, value: object) -> Any:
+    """A value of one parameter, converted to its type."""
+    if declared.kind in (int, float):
+        value = check_number(declared.name, value)
+    try:
+        return declared.validator.validate_python(value)
+    except pydantic.ValidationError as error:
+        problem = error.errors()[0]
+        if problem["type"] == "int_from_float":
+            wanted = "a whole number"
+        elif declared.range:
+            wanted = declared.range + ("" if declared.unit == "1" else f" ({declared.unit})")
+        else:
+            wanted = problem["msg"].removeprefix("Input should be ")
+        raise InputError(f"{declared.name} must be {wanted}, not {_shown(value)}.") from None
+
+
+def check_point(model: type[Model], values: Mapping[str, Any]) -> Parameters:
+    """The point with these values, each already checked by itself, and the defaults for the rest."""
+    try:
+        return model.parameters(**values)
+    except pydantic.ValidationError as error:
+        problem = error.errors()[0]
+        cause = problem.get("ctx", {}).get("error", problem["msg"])
+        raise InputError(str(cause), getattr(cause, "location", ())) from None
+
+
+def check_record(model: type[Model], record: object) -> tuple[Output, ...]:
+    """The model's default outputs and those named, in the model's order."""
+    names = [record] if isinstance(record, str) else record
+    if not isinstance(names, Iterable) or isinstance(names, Mapping):
+        raise InputError(f"record must be a list of outputs, not {_shown(record)}.")
+    names, known = list(names), [output.name for output in model.outputs]
+    for index, name in enumerate(names):
+        if name not in known:
+            raise InputError(
+                f'the {model.name} model has no output "{name}".{did_you_mean(name, known)}\n'
+                f"Its outputs are: {', '.join(known)}.",
+                (index,),
+            )
+    return tuple(output for output in model.outputs if output.default or output.name in names)
+
+
+def check_size(outputs: Iterable[Output], lengths: Mapping[str, int]) -> None:
+    """Refuse a replicate that is too large when its dimensions have these lengths."""
+    sizes = {
+        output: math.prod(lengths[d.name] for d in output.dimensions) * np.dtype(output.dtype).itemsize
+        for output in outputs
+    }
+    total = sum(sizes.values())
+    if total > MAX_REPLICATE_BYTES:
+        largest = max(sizes, key=sizes.__getitem__)
+        shape = " × ".join(f"{lengths[d.name]:,} ({d.name})" for d in largest.dimensions)
+        raise InputError(
+            f"one replicate would take {total / 2**30:,.1f} GiB, and the limit is {MAX_REPLICATE_BYTES >> 30} "
+            f"GiB: {largest.name} has {shape} values. Shorten one of these, or do not record it."
+        )
+
+
+def _digits(value: numbers.Real) -> str | float:
+    return str(value) if isinstance(value, np.floating) else float(value)
+
+
+def _shown(value: object) -> str:
+    if value is None:
+        return "empty"
+    text = f'"{value}"' if isinstance(value, str) else str(value)
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -1,0 +1,49 @@
+"""How kernels are compiled.
+
+No fast-math flag is set. Each operation is then rounded as IEEE 754 says, so a vectorised loop and its
+scalar remainder agree to the last bit, and a NaN is never optimised away.
+"""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+# Unsigned, which spares each look-up numba's test for a negative index.
+Indices = NDArray[np.uint32]
+
+# Python's error model would test every divisor for zero, and no loop would be vectorised.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small function into each of its callers."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that kernels call."""
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    # numba's cache misses an edit to a callee in another file. It names its files after the function,
+    # so a name that carries a digest of all the models' source can never find stale code.
+    function.__qualname__ += "_" + _source_digest()
+    return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+
+
+@cache
+def _source_digest() -> str:
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

@@ -1,0 +1,86 @@
+"""The escape model's declaration and its outputs."""
+
+from collections.abc import Collection, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from crowdsweep.models.escape.parameters import EscapeParameters
+from crowdsweep.models.interface import Coordinate, Dimension, Model, Output
+from crowdsweep.models.stream import Stream
+
+
+def frame_times(point: EscapeParameters) -> NDArray[np.float64]:
+    # Rounded, so that `sel(time=0.3)` finds the third frame of 0.1 s.
+    return np.round(np.arange(point.frames) * point.frame_interval, 9)
+
+
+TIME = Coordinate("time", "time", "s", frame_times, depends_on=("time_limit", "frame_interval"))
+FRAME = Dimension("frame", "frame", length=lambda point: point.frames, coordinate=TIME)
+AGENT = Dimension("agent", "person", length=lambda point: point.agents)
+AXIS = Dimension("axis", "axis", labels=("x", "y"))
+
+
+class Escape(Model):
+    """People leave a square room by one door, under social forces.
+
+    Cheng, Li and Yao, "Ordering leads to multiple fast tracks in simulated collective escape of human
+    crowds", arXiv:2105.04364.
+    """
+
+    name = "escape"
+    revision = 1
+    parameters = EscapeParameters
+    outputs = (
+        Output("evacuation_time", "evacuation time", "s", censored=True),
+        Output("mean_escape_time", "mean escape time", "s", censored=True),
+        Output("flow", "flow through the door", "1/s"),
+        Output("remaining", "people inside at time_limit"),
+        Output("escape_time", "escape time", "s", (AGENT,), censored=True),
+        Output("position", "position", "m", (FRAME, AGENT, AXIS), default=False, averaged=False, dtype="float32"),
+    )
+    example_sweep: ClassVar = {"door_width": [1.4, 2.0, 3.0]}
+
+    point: EscapeParameters
+
+    def __init__(self, point: EscapeParameters) -> None:
+        # Imported here, so that checking a sweep does not load numba.
+        from crowdsweep.models.escape.scene import Scene
+
+        super().__init__(point)
+        self.scene = Scene(point)
+
+    @staticmethod
+    def cost(point: EscapeParameters) -> float:
+        # Rough fits to the paper's room: people per second through the door, and seconds per step.
+        flow = max(3.8 * (point.door_width - 2 * point.radius), 0.01)
+        duration = point.agents / flow + 0.5 * point.room_side / point.desired_speed
+        inside = point.agents * (1 - 0.55 * min(1, point.time_limit / duration))
+        return 5e-4 + min(duration, point.time_limit) / point.time_step * (3e-7 + 22e-9 * inside)
+
+    def simulate(self, stream: Stream, record: Collection[str]) -> Mapping[str, ArrayLike]:
+        times = frame_times(self.point) if "position" in record else np.empty(0)
+        escape_time, position = self.scene.evacuate(stream, times)
+        escaped = escape_time[~np.isnan(escape_time)]
+        remaining = len(escape_time) - len(escaped)
+        return {
+            "evacuation_time": escape_time.max(),
+            "mean_escape_time": escape_time.mean(),
+            "flow": flow(escaped, self.point.time_limit if remaining else None),
+            "remaining": remaining,
+            "escape_time": escape_time,
+            "position": position,
+        }
+
+
+def flow(escaped: NDArray[Any], stopped_at: float | None) -> float:
+    """(People − 1) / (last crossing − first crossing), as experiments measure it.
+
+    If the run was stopped with people inside, the time runs on to `stopped_at`, so that a door that
+    clogged has a low flow rather than the flow of its first moments.
+    """
+    if len(escaped) == 0:
+        return 0.0
+    duration = (escaped.max() if stopped_at is None else stopped_at) - escaped.min()
+    return float((len(escaped) - 1) / duration) if duration > 0 else np.nan

@@ -1,0 +1,91 @@
+"""Finding close pairs of points in time and memory proportional to their number.
+
+Points fall into square cells as wide as the search distance. The cells are numbered row by row and the
+numbers wrap round, so the table has about one entry per point however far apart the points are. Distant
+cells that share an entry only cost a distance test.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crowdsweep.models.compiling import Floats, Indices, compiled
+
+
+class Cells(NamedTuple):
+    """Entry c of the table holds the points order[start[c]:start[c + 1]]."""
+
+    order: Indices
+    start: Indices
+    row_length: int
+
+
+class Pairs(NamedTuple):
+    first: Indices
+    second: Indices
+
+
+@compiled
+def sort_into_cells(x: Floats, y: Floats, chosen: Indices, distance: float) -> Cells:
+    """Sort the chosen points by cell, with a counting sort."""
+    row_length = 4
+    while row_length**2 < len(chosen):
+        row_length *= 2
+    entries = row_length**2
+    entry = np.empty(len(chosen), np.uint32)
+    start = np.zeros(entries + 1, np.uint32)
+    for k, i in enumerate(chosen):
+        entry[k] = (int(np.floor(y[i] / distance)) * row_length + int(np.floor(x[i] / distance))) & (entries - 1)
+        start[entry[k]] += 1
+    for c in range(entries):
+        start[c + 1] += start[c]
+    order = np.empty(len(chosen), np.uint32)
+    for k in range(len(chosen) - 1, -1, -1):
+        start[entry[k]] -= 1
+        order[start[entry[k]]] = chosen[k]
+    return Cells(order, start, row_length)
+
+
+@compiled
+def close_pairs(x: Floats, y: Floats, cells: Cells, distance: float) -> Pairs:
+    """Each pair closer than `distance`, once. The points must already be in the order of `cells`."""
+    capacity = 8 * len(x)
+    while True:
+        pairs = Pairs(np.empty(capacity + len(x), np.uint32), np.empty(capacity + len(x), np.uint32))
+        count = _fill_pairs(x, y, cells, distance, pairs, capacity)
+        if count <= capacity:
+            return Pairs(pairs.first[:count], pairs.second[:count])
+        capacity *= 2
+
+
+@compiled
+def _fill_pairs(x: Floats, y: Floats, cells: Cells, distance: float, pairs: Pairs, capacity: int) -> int:
+    """Count the pairs while writing them, and give up once past `capacity`."""
+    points, entries = len(x), len(cells.start) - 1
+    count = 0
+    for c in range(entries):
+        if cells.start[c] == cells.start[c + 1]:
+            continue
+        # Half of the neighbourhood is two runs of points: this cell with the next, and three in the next row.
+        beside_end = _unwrapped_start(cells, c + 2)
+        above, above_end = (
+            _unwrapped_start(cells, c + cells.row_length - 1),
+            _unwrapped_start(cells, c + cells.row_length + 2),
+        )
+        for i in range(cells.start[c], cells.start[c + 1]):
+            for begin, end in ((np.int64(i + 1), beside_end), (above, above_end)):
+                for unwrapped in range(begin, end):
+                    j = np.uint32(unwrapped - points if unwrapped >= points else unwrapped)
+                    # Write first and count after: a branch here would be mispredicted half the time.
+                    pairs.first[np.uint64(count)], pairs.second[np.uint64(count)] = i, j
+                    count += (x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2 < distance**2
+            if count > capacity:
+                return count
+    return count
+
+
+@compiled
+def _unwrapped_start(cells: Cells, entry: int) -> int:
+    """Where an entry's points start, as if the table and the points were followed by copies of themselves."""
+    entries = len(cells.start) - 1
+    return int(cells.start[entry & (entries - 1)]) + (entry >= entries) * int(cells.start[entries])

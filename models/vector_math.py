@@ -1,0 +1,69 @@
+"""Single-precision functions without branches or library calls, so that LLVM can vectorise their callers."""
+
+import math
+
+import numpy as np
+from numpy import float32, int32, uint64
+
+from crowdsweep.models.compiling import inlined
+
+LN2 = math.log(2)
+
+# Taylor coefficients, highest power first.
+_EXP2 = tuple(float32(LN2**n / math.factorial(n)) for n in range(6, -1, -1))
+_ATANH = tuple(float32(1 / n) for n in range(9, 0, -2))
+_SIN = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in range(11, 0, -2))
+_COS = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in range(12, -1, -2))
+
+# A float32 is a sign, an exponent with this bias, and this many bits of fraction.
+_BIAS, _FRACTION_BITS = 127, 23
+_BITS_OF_ROOT_HALF = int(float32(math.sqrt(0.5)).view(int32))
+
+
+@inlined
+def polynomial(coefficients: tuple[float32, ...], x: float32) -> float32:
+    """Horner's rule."""
+    value = coefficients[0]
+    for coefficient in coefficients[1:]:
+        value = value * x + coefficient
+    return value
+
+
+@inlined
+def exp(x: float32) -> float32:
+    """e to the x, within a few parts in a million for |x| < 80, and held constant beyond."""
+    power = min(max(x, float32(-80)), float32(80)) * float32(1 / LN2)
+    whole = np.rint(power)
+    two_to_the_whole = int32((int32(whole) + _BIAS) << _FRACTION_BITS).view(float32)
+    return float32(two_to_the_whole * polynomial(_EXP2, power - whole))
+
+
+@inlined
+def log(x: float32) -> float32:
+    """The natural logarithm of a positive x: x = 2ⁿ m with m near 1, and ln m = 2 atanh((m − 1)/(m + 1))."""
+    bits = float32(x).view(int32)
+    n = int32(bits - _BITS_OF_ROOT_HALF) >> _FRACTION_BITS
+    m = int32(bits - (n << _FRACTION_BITS)).view(float32)
+    ratio = (m - float32(1)) / (m + float32(1))
+    return float32(int32(n)) * float32(LN2) + float32(2) * ratio * polynomial(_ATANH, ratio * ratio)
+
+
+@inlined
+def random_bits(key: uint64, counter: int) -> uint64:
+    """The `counter`-th output of SplitMix64 (Steele, Lea and Flood, 2014) from the state `key`."""
+    z = key + uint64(counter + 1) * uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return z ^ (z >> uint64(31))
+
+
+@inlined
+def normal_pair(key: uint64, counter: int) -> tuple[float32, float32]:
+    """Two independent standard normal numbers, by Box and Muller's method. Their length is below 6.7."""
+    bits = random_bits(key, counter)
+    uniform = (float32(int32(bits >> uint64(33))) + float32(0.5)) * float32(2.0**-31)
+    length = np.sqrt(float32(-2) * log(uniform))
+    # The series converge fast within ±π/2, so draw half the angle and then double it.
+    half = float32(int32(bits)) * float32(math.pi * 2.0**-32)
+    sin, cos = half * polynomial(_SIN, half * half), polynomial(_COS, half * half)
+    return length * (cos * cos - sin * sin), length * float32(2) * sin * cos

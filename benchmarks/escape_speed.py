@@ -101,7 +101,7 @@ def main():
     print("Ratios")
     print(f"  JuPedSim / crowdsweep (aim: 200 or more)   {spread(theirs / paper, 0)}")
     print(f"  10,000 / 1,000 people (aim: 1.5 or less)   {spread(large / paper, 2)}")
-    print("\nJuPedSim's cutoff is longer, 2.5 m against our 1.0 m, so it computes about six times as many pairs.")
+    print("\nJuPedSim's cutoff is longer, 2.5 m against our 1.0 m, and covers six times the area.")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sized
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -115,7 +115,7 @@ def _at(key: str | int) -> Iterator[None]:
 
 
 def _section(what: str, content: object, example: str) -> Mapping[str, Any]:
-    if content is None:
+    if content is None or (isinstance(content, list) and not content):
         return {}
     if not isinstance(content, Mapping):
         raise InputError(f'{what} must consist of lines like "{example}", with a space after the colon.')
@@ -179,14 +179,16 @@ def _axes(model: type[Model], content: object, fixed: Mapping[str, Any]) -> tupl
 def _axis_values(declared: checks.Declaration, given: Any, room: int) -> tuple[Any, ...]:
     """The distinct values of an axis, at most `room` of them. Numbers are sorted."""
     name = declared.name
-    if isinstance(given, Mapping):
-        given = _range(declared, given, room)
-    elif isinstance(given, str) and declared.kind in (int, float):
+    numeric = declared.kind in (int, float)
+    if isinstance(given, Mapping) and numeric:
+        given = _range(declared, given)
+    elif isinstance(given, str) and numeric:
         raise InputError(f'{name} must be a list in brackets, like [1, 2, 3], or a range, not "{given}".')
     elif not _is_list(given):
         given = [] if given is None else [given]
     given = list(itertools.islice(given, room + 1))
-    _refuse_too_many(given, room)
+    if len(given) > room:
+        raise InputError(f"the sweep has more than the limit of {MAX_POINTS:,} points. Use fewer values.")
     if not given:
         raise InputError(f"{name} is swept, but its list of values is empty.")
     values: dict[Any, None] = {}
@@ -196,25 +198,19 @@ def _axis_values(declared: checks.Declaration, given: Any, room: int) -> tuple[A
             if value in values:
                 raise InputError(f"the value {value} of {name} is repeated.")
             values[value] = None
-    return tuple(sorted(values) if declared.kind in (int, float) else values)
+    return tuple(sorted(values) if numeric else values)
 
 
-def _refuse_too_many(values: Sized, room: int) -> None:
-    if len(values) > room:
-        raise InputError(f"the sweep has more than the limit of {MAX_POINTS:,} points. Use fewer values.")
-
-
-def _range(declared: checks.Declaration, given: Mapping[str, Any], room: int) -> list[float]:
+def _range(declared: checks.Declaration, given: Mapping[str, Any]) -> list[float]:
     _refuse_unknown(given, RANGE_KEYS, "a range")
     if missing := [key for key in RANGE_KEYS[:3] if key not in given]:
         raise InputError(f'the range has no "{missing[0]}". Write it like {{start: 1, stop: 5, num: 9}}.')
     with _at("start"):
-        start = checks.check_number("start", _value(declared, given["start"]))
+        start = _value(declared, given["start"])
     with _at("stop"):
-        stop = checks.check_number("stop", _value(declared, given["stop"]))
+        stop = _value(declared, given["stop"])
     with _at("num"):
         count = _count("num", given["num"], 1 if start == stop else 2, MAX_POINTS)
-        _refuse_too_many(range(count), room)
     scale = given.get("scale", "linear")
     if scale == "linear":
         values = np.linspace(start, stop, count)

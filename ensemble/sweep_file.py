@@ -93,6 +93,8 @@ class SweepFile:
         line = error.problem_mark.line + 1 if error.problem_mark else None
         if "'\\t'" in str(error.problem):
             return self._error(line, "this line is indented with a tab. Use spaces.")
+        if "but found ','" in str(error.problem):
+            return self._error(line, "a value is missing before a comma.")
         if error.context_mark and "flow" in str(error.context):
             opening = error.context_mark.line + 1
             return self._error(opening, f"a bracket is not closed, or a comma is missing ({error.problem}).")

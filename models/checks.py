@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -73,10 +74,12 @@ def check_number(name: str, value: object) -> int | float:
     """A finite number, as Python's own int or float."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, not {_shown(value)}.")
-    if not value < 1e300 or value <= -1e300:
+    # By way of its text, so that a float32's 1.4 is 1.4. Adding 0.0 turns -0.0 into 0.0.
+    exact: Any = str(value) if isinstance(value, np.floating) else value
+    number = int(exact) if isinstance(value, numbers.Integral) else float(exact) + 0.0
+    if not abs(number) <= sys.float_info.max:
         raise InputError(f"{name} must be finite, not {_shown(value)}.")
-    # By way of its text, so that a float32's 1.4 is 1.4; adding 0.0 turns -0.0 into 0.0.
-    return int(value) if isinstance(value, numbers.Integral) else float(_digits(value)) + 0.0
+    return number
 
 
 def check_count(name: str, value: object, low: int, high: int) -> int:
@@ -143,10 +146,6 @@ def check_size(outputs: Iterable[Output], lengths: Mapping[str, int]) -> None:
             f"one replicate would take {total / 2**30:,.1f} GiB, and the limit is {MAX_REPLICATE_BYTES >> 30} "
             f"GiB: {largest.name} has {shape} values. Shorten one of these, or do not record it."
         )
-
-
-def _digits(value: numbers.Real) -> str | float:
-    return str(value) if isinstance(value, np.floating) else float(value)
 
 
 def _shown(value: object) -> str:

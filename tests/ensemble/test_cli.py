@@ -1,0 +1,208 @@
+"""The installed command, as a user runs it."""
+
+import json
+import os
+import pty
+import re
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+
+import pytest
+import ray
+import xarray
+
+from crowdsweep.ensemble.layout import create_store
+from crowdsweep.ensemble.plan import load_plan
+from crowdsweep.ensemble.ray_session import ray_session
+from crowdsweep.ensemble.text import with_interval
+
+SMALL = "model: escape\nreplicates: 5\nparameters: {agents: 30, room_side: 7}\nsweep:\n  door_width: [1.4, 3]\n"
+LONG = "model: escape\nreplicates: 10000\nparameters: {agents: 100, room_side: 12}\n"
+
+
+@pytest.fixture
+def sweep(tmp_path):
+    path = tmp_path / "doors.yaml"
+    path.write_text(SMALL)
+    return path
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def test_run_prints_means_and_nothing_of_ray_or_zarr(crowdsweep, sweep, tmp_path):
+    # A user's own files, in the working directory, replace none of ours. And Ray has no token yet.
+    for name in ("analysis.py", "models.py", "zarr.py"):
+        (tmp_path / name).write_text("raise SystemExit('shadowed')")
+    ran = crowdsweep("run", "doors.yaml", HOME=str(tmp_path))
+    assert ran.returncode == 0, ran.stderr
+    assert re.fullmatch(r"Starting 10 simulations\n(\d+ of 10 simulations.*\n)+", ran.stderr)
+    raw = xarray.open_zarr(tmp_path / "doors.zarr").evacuation_time.sel(door_width=1.4).values
+    assert re.search(rf"1\.4 +5 +{with_interval(raw.mean(), 2.776445 * raw.std(ddof=1) / 5**0.5)} ", ran.stdout)
+    code = ran.stdout.splitlines()[-1].removeprefix("To open it:").strip()
+    subprocess.run(
+        [sys.executable, "-I", "-W", "error", "-c", code + "; assert results.done.all()"], cwd=tmp_path, check=True
+    )
+
+    assert crowdsweep("summarize", "doors.zarr").stdout == ran.stdout
+    assert "10 done, 0 failed, 0 pending" in crowdsweep("status", "doors.zarr").stdout
+
+
+def test_failed_and_late_replicates_are_in_plain_view(crowdsweep, sweep, tmp_path):
+    sweep.write_text(SMALL.replace("7}", "7, time_limit: 18}") + "  time_step: [0.001, 0.1]\n")
+    ran = crowdsweep("run", sweep)
+    assert ran.returncode == 1
+    assert re.search(r"1\.4 +0\.001 +5 +0 +- \(5 late\)", ran.stdout)
+    assert re.search(r"1\.4 +0\.1 +0 +5 +- ", ran.stdout)
+    assert "leave out these, the slowest" in ran.stdout
+    failed = int(xarray.open_zarr(tmp_path / "doors.zarr").failed.sum())
+    assert f"{failed} of 20 simulations failed" in ran.stderr
+    status = json.loads(crowdsweep("status", "doors.zarr", "--json").stdout)
+    assert (status["done"], status["failed"], status["pending"], len(status["failures"])) == (
+        20 - failed,
+        failed,
+        0,
+        failed,
+    )
+    assert status["failures"][0]["point"] == {"door_width": 1.4, "time_step": 0.1}
+    assert "Try 0.001 s" in status["failures"][0]["message"]
+
+
+def test_ctrl_c_on_a_terminal_keeps_what_finished(command, crowdsweep, sweep, tmp_path):
+    sweep.write_text(LONG)
+    screen, terminal = pty.openpty()
+    process = subprocess.Popen(
+        [command, "run", sweep],
+        cwd=tmp_path,
+        stderr=terminal,
+        env=os.environ | {"TERM": "xterm"},
+        start_new_session=True,
+    )
+    os.close(terminal)
+    try:
+        shown = b""
+        while not re.search(rb"of 10,000 simulations, about [\d.]+ \w+ left", shown):
+            shown += os.read(screen, 4096)
+        assert "not saved" in crowdsweep("summarize", "doors.zarr").stderr
+        os.killpg(process.pid, signal.SIGINT)
+        with suppress(OSError):  # Linux's way to say that every writer has gone
+            while more := os.read(screen, 4096):
+                shown += more
+        assert process.wait(60) == 130
+    finally:
+        process.kill()
+        os.close(screen)
+    assert b"\x1b[" in shown
+    assert b"What finished is kept" in shown
+    assert b"Traceback" not in shown
+    assert 0 < json.loads(crowdsweep("status", "doors.zarr", "--json").stdout)["done"] < 10_000
+
+
+def test_an_address_joins_a_running_ray_and_leaves_it_running(crowdsweep, sweep):
+    with ray_session(None, 1):
+        # More workers than cores: the one that never gets a core must not hold up the run.
+        sweep.write_text(LONG.replace("10000", "40"))
+        ran = crowdsweep("run", sweep, "--address", ray.get_runtime_context().gcs_address, "--workers", 2)
+        assert ran.returncode == 0, ran.stderr
+        assert ray.get(ray.remote(lambda: "alive").remote()) == "alive"
+    assert "40 done" in crowdsweep("status", "doors.zarr").stdout
+
+
+@pytest.mark.parametrize(
+    ("out", "cause"),
+    [
+        ("store", "already holds a sweep"),
+        ("folder", "not a store"),
+        ("folder/notes.txt", "not a store"),
+        ("folder/notes.txt/new", "not a folder that you can write to"),
+        ("s3://bucket/new", "must be a folder"),
+    ],
+)
+def test_nothing_is_ever_overwritten(crowdsweep, sweep, tmp_path, out, cause):
+    create_store(load_plan(sweep), tmp_path / "store")
+    (tmp_path / "folder").mkdir()
+    (tmp_path / "folder/notes.txt").write_text("mine")
+    before = contents(tmp_path)
+    refused = crowdsweep("run", sweep, "--out", out)
+    assert (refused.returncode, refused.stdout) == (2, "")
+    assert cause in refused.stderr
+    assert contents(tmp_path) == before
+
+
+def imported(result):
+    return set(re.findall(r"\| +(\w+)$", result.stderr, re.MULTILINE))
+
+
+def test_a_dry_run_shows_the_cost_and_starts_nothing(crowdsweep, sweep, tmp_path):
+    shown = crowdsweep("run", sweep, "--dry-run", PYTHONPROFILEIMPORTTIME="1")
+    assert shown.returncode == 0
+    for line in ("points +2", "door_width +1.4, 3.0", "replicates +5 at each point, 10 in all", "CPU time +roughly"):
+        assert re.search(line, shown.stdout)
+    assert re.search(r"store +doors.zarr, \d+ kB", shown.stdout)
+    assert imported(shown) & {"yaml", "ray", "numba"} == {"yaml"}
+    assert list(tmp_path.iterdir()) == [sweep]
+
+
+def test_a_bad_file_is_refused_before_ray_is_loaded(crowdsweep, sweep):
+    sweep.write_text(SMALL.replace("door_width", "door_widht"))
+    refused = crowdsweep("run", "doors.yaml")
+    assert (refused.returncode, refused.stdout) == (2, "")
+    assert refused.stderr == (
+        'doors.yaml, line 5: the escape model has no parameter "door_widht". Did you mean "door_width"?\n'
+        "Run `crowdsweep models escape` for the list.\n"
+    )
+    assert imported(crowdsweep("run", sweep, PYTHONPROFILEIMPORTTIME="1")) & {"yaml", "ray"} == {"yaml"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("run missing.yaml", "cannot read the sweep file"),
+        ("run doors.yaml --workers 100000", "workers must be a whole number from 1 to"),
+        ("status missing.zarr", "does not exist"),
+        ("status doors.yaml", "not a crowdsweep store"),
+        ("summarize .", "not a crowdsweep store"),
+        ("models escap", 'Did you mean "escape"?'),
+        ("init x", "The models are: escape"),
+    ],
+)
+def test_other_mistakes_get_one_line(crowdsweep, sweep, arguments, cause):
+    refused = crowdsweep(*arguments.split())
+    assert (refused.returncode, refused.stderr.count("\n")) == (2, 1)
+    assert cause in refused.stderr
+
+
+def test_help_loads_nothing_heavy(crowdsweep):
+    shown = crowdsweep("--help", PYTHONPROFILEIMPORTTIME="1")
+    assert "summarize" in shown.stdout
+    assert imported(shown) & {"typer", "ray", "numba", "matplotlib", "numpy"} == {"typer"}
+
+
+def test_version(crowdsweep):
+    assert crowdsweep("--version").stdout == f"crowdsweep {version('crowdsweep')}\n"
+
+
+def test_init_writes_a_file_that_passes(crowdsweep, sweep):
+    sweep.write_text(crowdsweep("init", "escape").stdout)
+    assert "30 in all" in crowdsweep("run", sweep, "--dry-run").stdout
+
+
+def test_the_docs_of_each_model_hold_its_declaration(crowdsweep):
+    names = [line.split()[0] for line in crowdsweep("models").stdout.splitlines()]
+    assert "escape" in names
+    for name in names:
+        page = Path(__file__).parents[2] / "docs" / f"{name}.md"
+        assert crowdsweep("models", name).stdout in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("mean", "half_width", "text"),
+    [(187.66, 1.234, "187.7 ± 1.2"), (5.2512, 0.0996, "5.25 ± 0.10"), (1234.5, 123, "1234 ± 123"), (0, 0, "0 ± 0")],
+)
+def test_a_mean_is_shown_to_the_precision_of_its_interval(mean, half_width, text):
+    assert with_interval(mean, half_width) == text

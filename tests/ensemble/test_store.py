@@ -1,0 +1,125 @@
+"""The store and the two kinds of actor, driven by hand so that a test can stop anywhere."""
+
+import json
+import random
+
+import numpy as np
+import pytest
+import xarray
+
+from crowdsweep.ensemble import analyst, blocks
+from crowdsweep.ensemble.analyst import Analyst
+from crowdsweep.ensemble.blocks import Block
+from crowdsweep.ensemble.layout import create_store
+from crowdsweep.ensemble.plan import load_plan
+from crowdsweep.ensemble.reducers import REDUCERS, SummaryReducer
+from crowdsweep.ensemble.results_text import describe_results
+from crowdsweep.ensemble.simulator import Simulator
+from crowdsweep.ensemble.status import read_status
+from crowdsweep.ensemble.store import Store
+from crowdsweep.ensemble.summarize import summarized
+
+SWEEP = {"model": "escape", "replicates": 6, "parameters": {"room_side": 4}, "sweep": {"agents": [3, 4, 5]}}
+
+
+@pytest.fixture
+def plan(monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_SECONDS", 0)  # a block for each replicate
+    return load_plan(SWEEP)
+
+
+def filled(plan, path, chosen):
+    create_store(plan, path)
+    simulator = Simulator(plan.sweep, path)
+    for block in chosen:
+        simulator.run(block)
+    return path
+
+
+def test_what_has_not_run_reads_as_nan(plan, tmp_path):
+    path = filled(plan, tmp_path / "s", [Block(1, 0)])
+    results = xarray.open_zarr(path).load()
+    assert np.argwhere(results.done.values).tolist() == [[1, 0]]
+    np.testing.assert_array_equal(results.remaining.notnull(), results.done)
+    assert xarray.open_zarr(path, group="summary").to_dataarray().isnull().all()
+    status = read_status(Store(path))
+    assert (status.total, status.done, status.failed, status.pending) == (18, 1, 0, 17)
+
+
+def test_a_block_that_was_not_marked_done_counts_for_nothing(plan, tmp_path):
+    path = filled(plan, tmp_path / "s", list(plan.grid)[:5])
+    (path / "done/c/0/1").unlink()
+    with summarized(path) as (store, _):
+        assert "Unfinished: 14 of 18 simulations" in describe_results(store, path)
+    summary = xarray.open_zarr(path, group="summary").evacuation_time
+    assert summary.sel(statistic=["count", "censored"]).values.tolist() == [[1, 0], [2, 0], [1, 0]]
+
+
+@pytest.mark.parametrize("open_bytes", [analyst.OPEN_BYTES, 0])
+def test_figures_do_not_depend_on_the_order_of_arrival(plan, tmp_path, monkeypatch, open_bytes):
+    monkeypatch.setattr(analyst, "OPEN_BYTES", open_bytes)
+    with summarized(filled(plan, tmp_path / "reference", plan.grid)):
+        pass
+    path = filled(plan, tmp_path / "s", [])
+    simulator, analysts = Simulator(plan.sweep, path), [Analyst(reducer, path) for reducer in REDUCERS]
+    most_open = 0
+    for block in random.Random(0).sample(list(plan.grid), len(plan.grid)):
+        simulator.run(block)
+        for each in analysts:
+            each.take(block)
+        most_open = max(most_open, len(analysts[0].open))
+    assert (most_open > 1) == (open_bytes > 0)
+    for group in ("summary", "effects"):
+        expected = xarray.open_zarr(tmp_path / "reference", group=group)
+        xarray.testing.assert_identical(xarray.open_zarr(path, group=group).load(), expected.load())
+
+
+def test_each_block_is_reduced_once_and_as_it_finishes(plan, tmp_path):
+    reduced = []
+
+    class Watched(SummaryReducer):
+        def reduce(self, group, turn):
+            reduced.append(Block(group, turn))
+            return super().reduce(group, turn)
+
+    watched = Analyst(Watched, filled(plan, tmp_path / "s", plan.grid))
+    for count, block in enumerate(plan.grid, 1):
+        watched.take(block)
+        assert reduced == list(plan.grid)[:count]
+
+
+def test_summarize_leaves_the_figures_of_a_live_run_alone(plan, tmp_path):
+    path = filled(plan, tmp_path / "s", plan.grid)
+    with Store(path).figures_lock(), summarized(path) as (store, saved):
+        assert not saved
+        assert store.read("summary/done").tolist() == [6, 6, 6]
+    assert np.isnan(Store(path).read("summary/done")).all()
+
+
+def test_a_sweep_of_one_point_and_one_replicate(tmp_path):
+    plan = load_plan({"model": "escape", "replicates": 1, "parameters": {"agents": 3, "room_side": 4}})
+    path = filled(plan, tmp_path / "s", plan.grid)
+    with summarized(path) as (store, _):
+        text = describe_results(store, path)
+    (time,) = xarray.open_zarr(path).evacuation_time.values
+    assert xarray.open_zarr(path, group="summary").evacuation_time.sel(statistic="mean") == time
+    assert f" {time:g} " in text
+    assert "±" not in text
+
+
+def test_a_damaged_chunk_is_an_error_not_a_number(plan, tmp_path):
+    path = filled(plan, tmp_path / "s", [Block(0, 0)])
+    data = bytearray((path / "flow/c/0/0").read_bytes())
+    data[-6] ^= 1
+    (path / "flow/c/0/0").write_bytes(data)
+    with pytest.raises(RuntimeError, match="damaged chunk in flow"):
+        Store(path).read("flow")
+
+
+def test_a_newer_format_is_refused(plan, tmp_path):
+    root = filled(plan, tmp_path / "s", []) / "zarr.json"
+    metadata = json.loads(root.read_text())
+    metadata["attributes"]["crowdsweep_format"] = 2
+    root.write_text(json.dumps(metadata))
+    with pytest.raises(ValueError, match=r"format 2.*Upgrade"):
+        Store(root.parent)

@@ -1,0 +1,151 @@
+"""Forces as the kernel applies them, found from the change of velocity in one step."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from crowdsweep.models.escape.crowd import Crowd, Room
+from crowdsweep.models.escape.kernel import NOBODY, Log, advance
+from crowdsweep.models.escape.parameters import EscapeParameters
+from crowdsweep.models.escape.scene import law_of, square_room
+
+PAPER = law_of(EscapeParameters())
+# With no will of their own, people feel only each other and the walls.
+PASSIVE = PAPER._replace(desired_speed=0.0, relaxation_time=np.inf)
+NO_SEGMENTS = np.empty((0, 4))
+
+
+def open_floor(*walls):
+    return Room(np.array(walls, float).reshape(-1, 4), NO_SEGMENTS, 30.0, 15.0)
+
+
+def stepped(positions, velocities, room, law, steps=1):
+    count = len(positions)
+    columns = [column.copy() for column in np.hstack([positions, velocities]).astype(float).T]
+    keys = np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)
+    log = Log(np.full(count, np.nan), np.empty((0, count, 2), np.float32), np.empty(0, np.int64))
+    crowd, outcome = advance(Crowd(np.arange(count, dtype=np.uint32), *columns, keys), room, law, log, 0, steps)
+    assert outcome == (steps, NOBODY, NOBODY)
+    order = np.argsort(crowd.agent)
+    return np.c_[crowd.x, crowd.y][order], np.c_[crowd.vx, crowd.vy][order]
+
+
+def forces(positions, velocities, room, law):
+    return (stepped(positions, velocities, room, law)[1] - velocities) * law.mass / law.time_step
+
+
+def all_pairs_forces(positions, velocities, room, p):
+    """Equations 1 to 5 and 9, as printed, in double precision."""
+
+    def contact(offset, relative_velocity, reach):
+        distance = np.linalg.norm(offset)
+        if distance >= reach + 5 * p.repulsion_range:
+            return 0
+        normal = offset / distance
+        tangent = np.array([-normal[1], normal[0]])
+        g = max(reach - distance, 0)
+        push = p.repulsion_strength * np.exp((reach - distance) / p.repulsion_range) + p.body_stiffness * g
+        return push * normal + p.sliding_friction * g * (relative_velocity @ tangent) * tangent
+
+    goal = np.array([room.goal_x, room.goal_y])
+    total = np.zeros_like(positions)
+    for i, (r, v) in enumerate(zip(positions, velocities, strict=True)):
+        total[i] = p.mass * (p.desired_speed * (goal - r) / np.linalg.norm(goal - r) - v) / p.relaxation_time
+        total[i, 1] -= 2 * p.tendency * p.mass * p.desired_speed / (p.room_side * p.relaxation_time) * (r - goal)[1]
+        for j in np.delete(np.arange(len(positions)), i):
+            total[i] += contact(r - positions[j], velocities[j] - v, 2 * p.radius)
+        for a, b in room.walls.reshape(-1, 2, 2):
+            nearest = a + np.clip((r - a) @ (b - a) / ((b - a) @ (b - a)), 0, 1) * (b - a)
+            total[i] += contact(r - nearest, -v, p.radius)
+    return total
+
+
+@pytest.mark.parametrize(
+    ("distance", "push"),
+    [
+        (0.68, 735.759),  # 2000 e^−1
+        (0.52, 15036.564),  # 2000 e^1 + 120000 × 0.08
+        (0.99, 15.2702),  # 2000 e^−4.875, just inside the cutoff
+        (1.01, 0),
+    ],
+)
+def test_a_pair(distance, push):
+    direction = np.array([0.6, 0.8])
+    found = forces([(0, 0), distance * direction], np.zeros((2, 2)), open_floor(), PASSIVE)
+    np.testing.assert_allclose(found, [-push * direction, push * direction], rtol=1e-5)
+
+
+def test_sliding_friction_between_a_pair():
+    # 240000 × 0.08 × 1.5 = 28800 N against the sliding. The 0.7 m/s of approach adds nothing.
+    found = forces([(0, 0), (0.52, 0)], np.array([(0.7, 1), (0, -0.5)]), open_floor(), PASSIVE)
+    np.testing.assert_allclose(found, [(-15036.564, -28800), (15036.564, 28800)], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("wall", "position", "velocity", "force"),
+    [
+        ((0, 0, 9, 0), (4, 0.38), (1, 0), (0, 735.759)),  # not touching, so no friction
+        ((0, 0, 9, 0), (4, 0.22), (1, 0), (-19200, 15036.564)),  # 240000 × 0.08 × 1
+        ((9, 0, 0, 0), (4, -0.22), (1, 0), (-19200, -15036.564)),
+        ((0, 0, 9, 0), (9.38, 0), (0, 0), (735.759, 0)),  # off the end
+        ((0, 0, 6, 8), (3 + 0.38 * 0.8, 4 - 0.38 * 0.6), (0, 0), (588.607, -441.455)),
+        ((0, 0, 9, 0), (4, 0.71), (0, 0), (0, 0)),
+    ],
+)
+def test_a_wall(wall, position, velocity, force):
+    found = forces([position], np.array([velocity]), open_floor(wall), PASSIVE)
+    np.testing.assert_allclose(found, [force], rtol=1e-5, atol=1e-9)
+
+
+def test_desire_and_tendency():
+    # 80 × ((0.8, −0.6) − (0.5, 0)) / 0.5, and b = 2 × 3 × 80 / (30 × 0.5) = 32 N/m over 6 m.
+    found = forces([(22, 21)], np.array([(0.5, 0)]), open_floor(), law_of(EscapeParameters(tendency=3)))
+    np.testing.assert_allclose(found, [(48, -96 - 192)])
+
+
+@pytest.mark.parametrize(("time_step", "std"), [(0.001, 320), (0.004, 160)])
+def test_noise_is_c_m_v_over_tau_at_1_ms_and_scales_with_the_step(time_step, std):
+    law = law_of(EscapeParameters(noise=2, time_step=time_step))._replace(desired_speed=0.0)
+    apart = 2.0 * np.argwhere(np.ones((100, 100)))
+    found = forces(apart, np.zeros_like(apart), open_floor(), law).ravel()
+    assert abs(found.std() / std - 1) < 4 / np.sqrt(2 * found.size)
+    assert stats.kstest(found / std, "norm").pvalue > 0.001
+
+
+def test_noise_is_drawn_anew_each_step():
+    law = law_of(EscapeParameters(noise=1))._replace(desired_speed=0.0, relaxation_time=np.inf)
+    apart = 2.0 * np.argwhere(np.ones((50, 50)))
+    velocities = stepped(apart, np.zeros_like(apart), open_floor(), law, steps=100)[1]
+    expected = np.sqrt(100) * 160 * 0.001 / 80
+    assert abs(velocities.std() / expected - 1) < 4 / np.sqrt(2 * velocities.size)
+
+
+def crush(side, spacing, seed):
+    generator = np.random.default_rng(seed)
+    line = np.arange(0.27, side - 0.2, spacing)
+    positions = np.stack(np.meshgrid(line, line), axis=-1).reshape(-1, 2)
+    return positions + generator.uniform(-0.04, 0.04, positions.shape), generator.normal(0, 0.5, positions.shape)
+
+
+@pytest.mark.parametrize("shift", [0, 5e6])
+def test_a_crush_feels_the_forces_of_the_all_pairs_sum(shift):
+    p = EscapeParameters(agents=1, room_side=8, tendency=2, desired_speed=1.5)
+    room = square_room(8.0, 2.0)
+    room = Room(np.vstack([room.walls, (1, 2.1, 5, 3.3)]) + shift, NO_SEGMENTS, 8.0 + shift, 4.0 + shift)
+    positions, velocities = crush(8, 0.574, seed=0)
+    expected = all_pairs_forces(positions + shift, velocities, room, p)
+    found = forces(positions + shift, velocities, room, law_of(p))
+    # Single precision, on contact forces of some 10 kN that mostly cancel.
+    np.testing.assert_allclose(found, expected, rtol=1e-5, atol=0.1)
+
+
+def test_paths_follow_the_all_pairs_sum_while_the_lists_of_neighbours_change():
+    p = EscapeParameters(agents=1, room_side=4, desired_speed=3, time_step=0.002)
+    room = square_room(4.0, 1.0)._replace(exits=NO_SEGMENTS, goal_x=9.0)
+    start = crush(3.5, 1.15, seed=1)
+    positions, velocities = start
+    for _ in range(400):
+        velocities = velocities + all_pairs_forces(positions, velocities, room, p) / p.mass * p.time_step
+        positions = positions + velocities * p.time_step
+    assert np.linalg.norm(positions - start[0], axis=1).min() > 0.5
+    np.testing.assert_allclose(stepped(*start, room, law_of(p), steps=400)[0], positions, atol=1e-5)

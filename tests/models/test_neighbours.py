@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.spatial import KDTree
+
+from crowdsweep.models.neighbours import close_pairs, sort_into_cells
+from crowdsweep.models.segments import close_segments, crosses, offset_from
+
+SLANTED = np.array([[0.0, 0, 3, 4]])
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(
+    seed=st.integers(0, 2**32),
+    count=st.integers(1, 400),
+    width=st.sampled_from([0.1, 3, 20, 1000]),
+    height=st.sampled_from([0.1, 3, 20]),
+    origin=st.sampled_from([0, -7, 5e6]),
+)
+def test_each_close_pair_is_found_once(seed, count, width, height, origin):
+    x, y = (origin + np.random.default_rng(seed).random((2, count)) * [[width], [height]]).copy()
+    cells = sort_into_cells(x, y, np.arange(count, dtype=np.uint32), 1.1)
+    assert sorted(cells.order) == list(range(count))
+    x, y = x[cells.order], y[cells.order]
+    found = np.sort(np.column_stack(close_pairs(x, y, cells, 1.1)), axis=1)
+    assert sorted(map(tuple, found.tolist())) == sorted(KDTree(np.c_[x, y]).query_pairs(1.1))
+
+
+@pytest.mark.parametrize(("point", "offset"), [((-1, 0), (-1, 0)), ((3, 6), (0, 2)), ((5.5, -1), (4, -3))])
+def test_offset_from_the_ends_and_the_side_of_a_segment(point, offset):
+    assert offset_from(SLANTED, 0, *map(float, point)) == pytest.approx(offset)
+
+
+def test_close_segments():
+    x, y = np.array([[-0.9, 0], [3, 0], [1.5, 2.5], [3, 5.1]]).T.copy()
+    assert close_segments(x, y, SLANTED, 1.0).first.tolist() == [0, 2]
+    assert close_segments(x + 50, y, SLANTED, 1.0).first.tolist() == []
+
+
+@pytest.mark.parametrize(
+    ("move", "crossed"),
+    [((0, 2, 3, 2), True), ((3, 2, 0, 2), True), ((2, 4, 4, 4), True), ((0, 2, 1, 2), False), ((0, 5, 9, 5), False)],
+)
+def test_crosses(move, crossed):
+    assert crosses(SLANTED, 0, *map(float, move)) == crossed

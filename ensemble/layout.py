@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import shutil
 import warnings
 from importlib.metadata import version
 from pathlib import Path
@@ -50,14 +51,25 @@ def create_store(plan: Plan, path: Path) -> None:
         warnings.filterwarnings("ignore", "Consolidated metadata", ZarrUserWarning)
         zarr.consolidate_metadata(memory)
     check_free(path)
-    # The root goes first and describes all the rest. Of two runs that race for a folder, only one can create it.
-    for key in sorted(files, key=lambda key: key != "zarr.json"):
-        (path / key).parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with (path / key).open("xb") as file:
-                file.write(files[key].to_bytes())
-        except FileExistsError:
-            raise InputError(f"another run has just created {path}. Choose another place with --out.") from None
+    path.mkdir(parents=True, exist_ok=True)
+    try:
+        # Of two runs that race for a folder, only one can create this.
+        (path / "zarr.json").touch(exist_ok=False)
+    except FileExistsError:
+        raise InputError(f"another run has just created {path}. Choose another place with --out.") from None
+    try:
+        # The root goes first, and describes all the rest.
+        for key in sorted(files, key=lambda key: key != "zarr.json"):
+            (path / key).parent.mkdir(parents=True, exist_ok=True)
+            (path / key).write_bytes(files[key].to_bytes())
+    except BaseException as error:
+        # Half a store holds no result, and would be in the way of the next try.
+        for folder in {key.partition("/")[0] for key in files} - {"zarr.json"}:
+            shutil.rmtree(path / folder, ignore_errors=True)
+        (path / "zarr.json").unlink()
+        if isinstance(error, OSError):
+            raise InputError(f"cannot create {path}: {error.strerror}.") from None
+        raise
 
 
 def estimate_bytes(plan: Plan) -> int:

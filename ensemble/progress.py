@@ -67,7 +67,7 @@ class Progress:
         return f"Starting {counted(self.plan.simulations, 'simulation')}"
 
     def _line(self, now: float) -> str:
-        line = f"{self.finished:,} of {self.plan.simulations:,} simulations"
+        line = f"{self.finished:,} of {counted(self.plan.simulations, 'simulation')}"
         if self.failed:
             line += f" ({self.failed:,} failed)"
         if self.finished == self.plan.simulations:

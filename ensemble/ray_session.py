@@ -3,6 +3,7 @@
 import logging
 import os
 import signal
+import socket
 import sys
 import threading
 import warnings
@@ -11,9 +12,10 @@ from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
+from urllib.parse import urlsplit
 
 import ray
-from ray._private import node, ray_constants
+from ray._private import node, ray_constants, worker
 from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
 
 from crowdsweep.models.errors import InputError
@@ -44,12 +46,20 @@ def ray_session(address: str | None, private_cores: int) -> Iterator[int]:
             _init(stack, address="local", num_cpus=private_cores, **_LOCAL_OPTIONS)
         elif not ray.is_initialized():
             try:
+                _knock(address)
                 _init(stack, address=address)
-            except (ConnectionError, ValueError, ray.exceptions.RayError) as error:
+            except (OSError, ValueError, ray.exceptions.RayError) as error:
                 raise InputError(f'cannot join a Ray cluster at "{address}": {error}') from None
         elif address is not None:
             raise InputError("this process is already connected to Ray. Leave out the address to use that one.")
         yield int(ray.cluster_resources().get("CPU", 0))
+
+
+def _knock(address: str) -> None:
+    """Fail at once if nothing listens at a host and port. Ray would go on trying, loudly, for minutes."""
+    parts = urlsplit(address if "//" in address else f"//{address}")
+    if parts.port is not None:
+        socket.create_connection((parts.hostname, parts.port), timeout=10).close()
 
 
 def _keep_private(stack: ExitStack) -> None:
@@ -75,14 +85,19 @@ def _make_token_quietly() -> None:
 
 
 def _init(stack: ExitStack, **options: Any) -> None:
-    """Connect until the stack closes."""
-    if threading.current_thread() is threading.main_thread():
-        # Ray replaces this handler, and does not put it back.
+    """Connect, quietly, until the stack closes."""
+    handles_signals = threading.current_thread() is threading.main_thread()
+    if handles_signals:
         stack.callback(signal.signal, signal.SIGTERM, signal.getsignal(signal.SIGTERM) or signal.SIG_DFL)
     stack.callback(ray.shutdown, wait_for_processes=True)
     # Ray puts the working directory first on its workers' path, where a user's `yaml.py`, or another checkout
     # of crowdsweep, would replace what the driver imported. So show it the driver's own first entry instead.
     first_on_path = next(entry for entry in map(Path, sys.path) if entry.is_dir())
-    with chdir(first_on_path), warnings.catch_warnings():
+    # This thread would print a dead worker's details among the results. The call that fails reports them.
+    no_listener = patch.object(worker, "listen_error_messages", lambda *_: None)
+    with chdir(first_on_path), no_listener, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
+    if handles_signals:
+        # Ray's own handler prints a stack dump. Stop as for Ctrl-C instead.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)

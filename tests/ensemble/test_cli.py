@@ -5,6 +5,7 @@ import os
 import pty
 import re
 import signal
+import socket
 import subprocess
 import sys
 from contextlib import suppress
@@ -21,7 +22,7 @@ from crowdsweep.ensemble.ray_session import ray_session
 from crowdsweep.ensemble.text import with_interval
 
 SMALL = "model: escape\nreplicates: 5\nparameters: {agents: 30, room_side: 7}\nsweep:\n  door_width: [1.4, 3]\n"
-LONG = "model: escape\nreplicates: 10000\nparameters: {agents: 100, room_side: 12}\n"
+LONG = "model: escape\nreplicates: 3000\nparameters: {agents: 100, room_side: 12}\n"
 
 
 @pytest.fixture
@@ -86,7 +87,7 @@ def test_ctrl_c_on_a_terminal_keeps_what_finished(command, crowdsweep, sweep, tm
     os.close(terminal)
     try:
         shown = b""
-        while not re.search(rb"of 10,000 simulations, about [\d.]+ \w+ left", shown):
+        while not re.search(rb"of 3,000 simulations, about [\d.]+ \w+ left", shown):
             shown += os.read(screen, 4096)
         assert "not saved" in crowdsweep("summarize", "doors.zarr").stderr
         os.killpg(process.pid, signal.SIGINT)
@@ -100,17 +101,26 @@ def test_ctrl_c_on_a_terminal_keeps_what_finished(command, crowdsweep, sweep, tm
     assert b"\x1b[" in shown
     assert b"What finished is kept" in shown
     assert b"Traceback" not in shown
-    assert 0 < json.loads(crowdsweep("status", "doors.zarr", "--json").stdout)["done"] < 10_000
+    assert 0 < json.loads(crowdsweep("status", "doors.zarr", "--json").stdout)["done"] < 3000
 
 
 def test_an_address_joins_a_running_ray_and_leaves_it_running(crowdsweep, sweep):
     with ray_session(None, 1):
         # More workers than cores: the one that never gets a core must not hold up the run.
-        sweep.write_text(LONG.replace("10000", "40"))
+        sweep.write_text(LONG.replace("3000", "40"))
         ran = crowdsweep("run", sweep, "--address", ray.get_runtime_context().gcs_address, "--workers", 2)
         assert ran.returncode == 0, ran.stderr
         assert ray.get(ray.remote(lambda: "alive").remote()) == "alive"
     assert "40 done" in crowdsweep("status", "doors.zarr").stdout
+
+
+def test_an_address_where_nothing_listens_is_refused_and_leaves_no_store(crowdsweep, sweep, tmp_path):
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        refused = crowdsweep("run", sweep, "--address", f"127.0.0.1:{silent.getsockname()[1]}")
+    assert refused.returncode == 2
+    assert "cannot join a Ray cluster" in refused.stderr
+    assert list(tmp_path.iterdir()) == [sweep]
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import json
 import random
+import resource
 
 import numpy as np
 import pytest
@@ -114,6 +115,17 @@ def test_a_damaged_chunk_is_an_error_not_a_number(plan, tmp_path):
     (path / "flow/c/0/0").write_bytes(data)
     with pytest.raises(RuntimeError, match="damaged chunk in flow"):
         Store(path).read("flow")
+
+
+def test_a_store_that_cannot_be_created_leaves_nothing_in_the_way(plan, tmp_path):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+    try:
+        with pytest.raises(ValueError, match=r"cannot create .*: File too large"):
+            create_store(plan, tmp_path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_a_newer_format_is_refused(plan, tmp_path):

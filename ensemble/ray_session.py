@@ -44,14 +44,14 @@ def ray_session(address: str | None, private_cores: int) -> Iterator[int]:
         if is_private(address):
             _keep_private(stack)
             _init(stack, address="local", num_cpus=private_cores, **_LOCAL_OPTIONS)
-        elif not ray.is_initialized():
+        elif address is not None:
+            if ray.is_initialized():
+                raise InputError("this process is already connected to Ray. Leave out the address to use that one.")
             try:
                 _knock(address)
                 _init(stack, address=address)
             except (OSError, ValueError, ray.exceptions.RayError) as error:
                 raise InputError(f'cannot join a Ray cluster at "{address}": {error}') from None
-        elif address is not None:
-            raise InputError("this process is already connected to Ray. Leave out the address to use that one.")
         yield int(ray.cluster_resources().get("CPU", 0))
 
 

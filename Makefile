@@ -10,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/crowdsweep run configs/sweeps/door_width.yaml --out runs/door_width-$$(date +%Y%m%d-%H%M%S).zarr
 
 test: .venv/installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # mypy cannot follow setuptools' mapping of the four folders into one package, so it is given links.
 lint: .venv/installed-dev

@@ -1,6 +1,5 @@
 """The analysis actor: it feeds finished blocks to a reducer, in an order that no accident can change."""
 
-from functools import reduce
 from pathlib import Path
 from typing import Generic, Protocol, TypeVar
 
@@ -62,9 +61,3 @@ class Analyst(Generic[State]):
             self.open[group] = turn, state
         else:
             self.reducer.write(group, state)
-
-
-def reduce_all(reducer: Reducer[State], rounds: int) -> None:
-    """What an analyst would write, from whatever the store holds now, one group at a time."""
-    for group in range(reducer.groups):
-        reducer.write(group, reduce(reducer.merge, (reducer.reduce(group, turn) for turn in range(rounds))))

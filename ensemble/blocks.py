@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,10 @@ from crowdsweep.models.interface import Output
 # Writing a block takes some 20 ms, which this much simulation makes negligible.
 BLOCK_SECONDS = 1.0
 BLOCK_BYTES = 2**24
-# A sweep goes over its points at least this often, unless that would make its blocks too short.
+# A sweep goes over its points this often, if that leaves blocks of at least this share of the bounds. So a small
+# sweep is shared among workers even if its cost was underrated, and can later take costlier points.
 ROUNDS = 8
+LEAST_SHARE = 0.1
 
 Region = tuple[slice, ...]
 
@@ -39,7 +42,7 @@ class Grid:
     def rounds(self) -> int:
         return self._counts[-1]
 
-    @property
+    @cached_property
     def _counts(self) -> tuple[int, ...]:
         return tuple(-(-length // size) for length, size in zip(self.shape, self.block_shape, strict=True))
 
@@ -49,6 +52,10 @@ class Grid:
     def __iter__(self) -> Iterator[Block]:
         """Round by round, so that an unfinished sweep has some replicates at every point."""
         return (Block(box, turn) for turn in range(self.rounds) for box in range(self.boxes))
+
+    def block_at(self, corner: tuple[int, ...]) -> Block:
+        """The block with this chunk index."""
+        return Block(*divmod(int(np.ravel_multi_index(corner, self._counts)), self.rounds))
 
     def region(self, block: Block) -> Region:
         corner = np.unravel_index(block.box * self.rounds + block.round, self._counts)
@@ -90,5 +97,5 @@ def cut_into_blocks(points: tuple[int, ...], replicates: int, seconds: float, nb
     for length in reversed(points):
         most = room // (depth * math.prod(box))
         box.insert(0, -(-length // -(-length // most)))  # as even as the fewest pieces can be
-    # Room that the points leave goes to replicates, even past their number, so that more can be added.
-    return Grid((*points, replicates), (*box, room // math.prod(box)))
+    # This may pass the number of replicates, which leaves room to add more.
+    return Grid((*points, replicates), (*box, max(depth, int(LEAST_SHARE * room / math.prod(box)))))

@@ -25,21 +25,29 @@ from crowdsweep.models.interface import Dimension, Output
 from crowdsweep.models.replicate import dimensions_of, index_of, label
 
 LIBRARIES = ("crowdsweep", "numpy", "numba", "scipy", "ray", "zarr", "xarray")
-COORDINATE_CHUNK = 2**16
+# Whatever a coordinate's length is now, so that it can grow. Text is slow to encode, and its lists are short.
+COORDINATE_CHUNK, TEXT_CHUNK = 2**14, 2**8
+# The root's metadata, until the store is whole.
+DRAFT = "zarr.json.draft"
 
 
 def check_free(path: Path) -> None:
     """Refuse any place where a new store would replace something, or cannot be made."""
+    elsewhere = "Choose another place for the output."
     if store.root_attributes(path):
         raise InputError(
-            f"{path} already holds a sweep, and is never overwritten. Choose another place with --out.\n"
+            f"{path} already holds a sweep, and is never overwritten. {elsewhere}\n"
             "`crowdsweep status` and `crowdsweep summarize` show what it holds."
         )
+    if (path / DRAFT).exists():
+        raise InputError(f"another run is creating {path}, or was killed while it did. {elsewhere}")
     if os.path.lexists(path) and (not path.is_dir() or any(path.iterdir())):
-        raise InputError(f"{path} exists and is not a store, so it is left alone. Choose another place with --out.")
-    folder = next(parent for parent in (path, *path.absolute().parents) if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"cannot create {path}, because {folder} is not a folder that you can write to.")
+        raise InputError(f"{path} exists and is not a store, so it is left alone. {elsewhere}")
+    existing = [folder for folder in (path, *path.resolve().parents) if folder.exists()]
+    if not existing[0].is_dir() or not os.access(existing[0], os.W_OK):
+        raise InputError(f"cannot create {path}, because {existing[0]} is not a folder that you can write to.")
+    if any(store.root_attributes(folder) for folder in existing):
+        raise InputError(f"{path} is inside a store. {elsewhere}")
 
 
 def create_store(plan: Plan, path: Path) -> None:
@@ -52,28 +60,28 @@ def create_store(plan: Plan, path: Path) -> None:
         zarr.consolidate_metadata(memory)
     check_free(path)
     path.mkdir(parents=True, exist_ok=True)
+    (path / DRAFT).touch(exist_ok=False)  # of two runs that race for a folder, only one can do this
+    if (path / "zarr.json").exists():  # unless the other has finished creating already
+        (path / DRAFT).unlink()
+        check_free(path)
+    files[DRAFT] = files.pop("zarr.json")
     try:
-        # Of two runs that race for a folder, only one can create this.
-        (path / "zarr.json").touch(exist_ok=False)
-    except FileExistsError:
-        raise InputError(f"another run has just created {path}. Choose another place with --out.") from None
-    try:
-        # The root goes first, and describes all the rest.
-        for key in sorted(files, key=lambda key: key != "zarr.json"):
+        for key, content in files.items():
             (path / key).parent.mkdir(parents=True, exist_ok=True)
-            (path / key).write_bytes(files[key].to_bytes())
+            (path / key).write_bytes(content.to_bytes())
     except BaseException as error:
         # Half a store holds no result, and would be in the way of the next try.
-        for folder in {key.partition("/")[0] for key in files} - {"zarr.json"}:
+        for folder in {key.partition("/")[0] for key in files} - {DRAFT}:
             shutil.rmtree(path / folder, ignore_errors=True)
-        (path / "zarr.json").unlink()
+        (path / DRAFT).unlink()
         if isinstance(error, OSError):
             raise InputError(f"cannot create {path}: {error.strerror}.") from None
         raise
+    (path / DRAFT).rename(path / "zarr.json")
 
 
 def estimate_bytes(plan: Plan) -> int:
-    """The size of the finished store's values, before compression."""
+    """Roughly the size of the finished store. NaN takes no room in it, and other values compress little."""
     total = 2 * plan.simulations
     for output in plan.sweep.outputs:
         summary = 8 * len(store.EFFECT_STATISTICS) if output.averaged else 0
@@ -137,7 +145,7 @@ class _Layout:
             meaning = f"share of the variance of {output.meaning}"
             self._array(store.share_path(output.name), source, "float64", label(meaning))
             for axis, (length, _) in self.points.items():
-                dimensions = {axis: (length, min(length, COORDINATE_CHUNK))} | statistic
+                dimensions = {axis: (length, 2**10)} | statistic
                 self._array(store.marginal_path(output.name, axis), dimensions, "float64", _labelled(output))
 
     def _ledger(self) -> None:
@@ -177,9 +185,9 @@ class _Layout:
 
     def _table(self, path: str, names: tuple[str, ...], values: NDArray[Any], attributes: dict[str, Any]) -> None:
         """An array whose values are known from the start."""
-        side = round(COORDINATE_CHUNK ** (1 / max(1, len(names))))
-        dimensions = {name: (n, min(max(n, 2), side)) for name, n in zip(names, values.shape, strict=True)}
-        dtype = "str" if values.dtype.kind == "U" else values.dtype.name
+        dtype, most = ("str", TEXT_CHUNK) if values.dtype.kind == "U" else (values.dtype.name, COORDINATE_CHUNK)
+        side = round(most ** (1 / max(1, len(names))))
+        dimensions = {name: (length, side) for name, length in zip(names, values.shape, strict=True)}
         self._array(path, dimensions, dtype, attributes)[...] = values
 
     def _array(

@@ -30,6 +30,7 @@ class Plan:
     # Arrays over the points: the rough seconds of a replicate, and the length of each output's dimensions.
     cost: NDArray[np.float64]
     lengths: dict[str, NDArray[np.int64]]
+    filled: dict[str, NDArray[np.float64]]  # for the outputs that are mostly NaN
 
     @property
     def simulations(self) -> int:
@@ -44,8 +45,8 @@ class Plan:
         return float(self.cost[region[:-1]].sum()) * shape_of(region)[-1]
 
     def values_of(self, output: Output) -> int:
-        """How many values one replicate of every point has, without padding."""
-        sizes = np.ones(self.sweep.shape)
+        """Roughly how many values other than NaN one replicate of every point has."""
+        sizes = self.filled.get(output.name, np.ones(self.sweep.shape))
         for dimension in output.dimensions:
             sizes = sizes * self.lengths[dimension.name]
         return int(sizes.sum())
@@ -67,11 +68,15 @@ def plan_sweep(sweep: Sweep, name: str) -> Plan:
     dimensions = dimensions_of(sweep.outputs)
     cost = np.empty(sweep.shape)
     lengths = {dimension.name: np.empty(sweep.shape, np.int64) for dimension in dimensions}
+    filled = {output.name: np.empty(sweep.shape) for output in sweep.outputs if output.filled}
     for index in np.ndindex(sweep.shape):
         point = sweep.point(index)
         cost[index] = sweep.model.cost(point)
         for dimension in dimensions:
             lengths[dimension.name][index] = dimension.length_at(point)
+        for output in sweep.outputs:
+            if output.filled:
+                filled[output.name][index] = output.filled(point)
 
     longest = {name: int(length.max()) for name, length in lengths.items()}
     try:
@@ -81,13 +86,13 @@ def plan_sweep(sweep: Sweep, name: str) -> Plan:
             if (size := longest[dimension.name] * math.prod(sweep.shape[a] for a in axes)) > MAX_COORDINATE_VALUES:
                 raise InputError(
                     f"the coordinates of {dimension.name} would have {size:,} values, and the limit is "
-                    f"{MAX_COORDINATE_VALUES:,}. Shorten it, or record no output that has it."
+                    f"{MAX_COORDINATE_VALUES:,}. {dimension.hint}Shorten it, or record no output that has it."
                 )
     except InputError as error:
         raise InputError(str(error), ("record",)) from None
     nbytes = sum(chunked_bytes(output, longest) for output in sweep.outputs)
     grid = cut_into_blocks(sweep.shape, sweep.replicates, float(cost.max()), nbytes)
-    return Plan(name, sweep, grid, cost, lengths)
+    return Plan(name, sweep, grid, cost, lengths, filled)
 
 
 def axes_under(sweep: Sweep, coordinate: Coordinate) -> list[int]:

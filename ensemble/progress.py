@@ -10,7 +10,7 @@ from rich.console import Console
 
 from crowdsweep.ensemble.blocks import Block, shape_of
 from crowdsweep.ensemble.plan import Plan
-from crowdsweep.ensemble.text import counted, duration
+from crowdsweep.ensemble.text import counted, duration, listed
 
 # Plain lines come every few seconds at first, and ever less often, so that a run of days leaves a short log.
 LINE_SECONDS = (5.0, 600.0)
@@ -27,7 +27,7 @@ class Progress:
         self.first: tuple[float, float] | None = None  # the time and the work when the first block ended
         console = Console(stderr=True)
         live = console.is_jupyter or (sys.stderr.isatty() and console.is_interactive)
-        self.plain = shown and not live
+        self.shown, self.plain = shown, shown and not live
         self.bar = rich.progress.Progress(
             rich.progress.BarColumn(bar_width=24),
             rich.progress.TextColumn("{task.description}"),
@@ -36,13 +36,15 @@ class Progress:
             redirect_stdout=False,
         )
         self.live = shown and live
-        self.task = self.bar.add_task(self._starting(), total=self.total)
+        self.task = self.bar.add_task("starting", total=self.total)
 
     def __enter__(self) -> Self:
+        if self.shown:
+            # With the values as they were read, so that a slip shows now and not hours later.
+            axes = "".join(f"\n  {axis.name}: {listed(axis.values)}" for axis in self.plan.sweep.axes)
+            print(f"Starting {counted(self.plan.simulations, 'simulation')}{axes}", file=sys.stderr, flush=True)
         if self.live:
             self.bar.start()
-        if self.plain:
-            print(self._starting(), file=sys.stderr, flush=True)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -62,9 +64,6 @@ class Progress:
         if self.plain and (due or self.finished == self.plan.simulations):
             print(line, file=sys.stderr, flush=True)
             self.last_line = now
-
-    def _starting(self) -> str:
-        return f"Starting {counted(self.plan.simulations, 'simulation')}"
 
     def _line(self, now: float) -> str:
         line = f"{self.finished:,} of {counted(self.plan.simulations, 'simulation')}"

@@ -7,7 +7,7 @@ import socket
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,15 @@ from unittest.mock import patch
 from urllib.parse import urlsplit
 
 import ray
-from ray._private import node, ray_constants, worker
+from ray._private import node, ray_constants, utils, worker
 from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
 
-from crowdsweep.models.errors import InputError
+from crowdsweep.models.errors import InputError, RunError
 
+# Given "local", Ray would start an instance too, but with its outside contacts on.
+_NO_ADDRESS = (None, "", "local")
+# Ray adds up to 69 characters to its temporary folder to name a socket, and the limit is 107.
+_LONGEST_TEMPORARY_PATH = 38
 _LOCAL_ENVIRONMENT = {
     # Despite its name: bind to loopback, and do not look up this machine's address by way of a public one.
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
@@ -34,7 +38,7 @@ _LOCAL_OPTIONS = {"object_store_memory": 2**28, "include_dashboard": False}
 
 
 def is_private(address: str | None) -> bool:
-    return address is None and not ray.is_initialized()
+    return address in _NO_ADDRESS and not ray.is_initialized()
 
 
 @contextmanager
@@ -43,8 +47,9 @@ def ray_session(address: str | None, private_cores: int) -> Iterator[int]:
     with ExitStack() as stack:
         if is_private(address):
             _keep_private(stack)
-            _init(stack, address="local", num_cpus=private_cores, **_LOCAL_OPTIONS)
-        elif address is not None:
+            with _signals_deferred():
+                _init(stack, address="local", num_cpus=private_cores, **_LOCAL_OPTIONS)
+        elif address is not None and address not in _NO_ADDRESS:
             if ray.is_initialized():
                 raise InputError("this process is already connected to Ray. Leave out the address to use that one.")
             try:
@@ -52,6 +57,8 @@ def ray_session(address: str | None, private_cores: int) -> Iterator[int]:
                 _init(stack, address=address)
             except (OSError, ValueError, ray.exceptions.RayError) as error:
                 raise InputError(f'cannot join a Ray cluster at "{address}": {error}') from None
+        # Stop as for Ctrl-C. The handler of Ray's C++ code would print a stack dump.
+        _handle(stack, signal.SIGTERM, signal.default_int_handler)
         yield int(ray.cluster_resources().get("CPU", 0))
 
 
@@ -69,6 +76,8 @@ def _keep_private(stack: ExitStack) -> None:
     stack.enter_context(patch.multiple(ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False))
     # The API server probes the clouds' metadata addresses, and no setting stops it. Actors do not need it.
     stack.enter_context(patch.object(node.Node, "start_api_server", lambda *_, **__: None))
+    if len(os.environ.get("TMPDIR", "")) > _LONGEST_TEMPORARY_PATH:
+        os.environ.setdefault("RAY_TMPDIR", "/tmp")
     _make_token_quietly()
 
 
@@ -79,6 +88,11 @@ def _make_token_quietly() -> None:
         with Path(os.devnull).open("wb") as nowhere:
             os.dup2(nowhere.fileno(), 2)
             ensure_token_if_auth_enabled()
+    except RuntimeError as error:
+        raise RunError(
+            f"Ray cannot save its access token in your home folder: {error}\n"
+            "Set the environment variable RAY_AUTH_TOKEN to any long random text."
+        ) from None
     finally:
         os.dup2(saved, 2)
         os.close(saved)
@@ -86,18 +100,33 @@ def _make_token_quietly() -> None:
 
 def _init(stack: ExitStack, **options: Any) -> None:
     """Connect, quietly, until the stack closes."""
-    handles_signals = threading.current_thread() is threading.main_thread()
-    if handles_signals:
-        stack.callback(signal.signal, signal.SIGTERM, signal.getsignal(signal.SIGTERM) or signal.SIG_DFL)
     stack.callback(ray.shutdown, wait_for_processes=True)
     # Ray puts the working directory first on its workers' path, where a user's `yaml.py`, or another checkout
     # of crowdsweep, would replace what the driver imported. So show it the driver's own first entry instead.
     first_on_path = next(entry for entry in map(Path, sys.path) if entry.is_dir())
-    # This thread would print a dead worker's details among the results. The call that fails reports them.
-    no_listener = patch.object(worker, "listen_error_messages", lambda *_: None)
-    with chdir(first_on_path), no_listener, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with (
+        chdir(first_on_path),
+        # This thread would print a dead worker's details among the results. The call that fails reports them.
+        patch.object(worker, "listen_error_messages", lambda *_: None),
+        patch.object(utils, "set_sigterm_handler", lambda *_: None),
+        warnings.catch_warnings(action="ignore"),
+    ):
         ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
-    if handles_signals:
-        # Ray's own handler prints a stack dump. Stop as for Ctrl-C instead.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """A Ray that is interrupted while it starts leaves processes behind, so interrupt just after."""
+    heard: list[int] = []
+    with ExitStack() as stack:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            _handle(stack, number, lambda number, _: heard.append(number))
+        yield
+    if heard:
+        raise KeyboardInterrupt
+
+
+def _handle(stack: ExitStack, number: int, handler: Callable[[int, Any], object]) -> None:
+    """Until the stack closes. Only the main thread may set a handler."""
+    if threading.current_thread() is threading.main_thread():
+        stack.callback(signal.signal, number, signal.signal(number, handler) or signal.SIG_DFL)

@@ -63,7 +63,7 @@ def _caveats(store: Store) -> str:
     if late:
         lines.append(
             f"Late: {counted(int(late), 'run')} reached time_limit. The means marked leave out these, the slowest "
-            "runs,\nand so are too low. Raise time_limit to include them."
+            "runs,\nand so are too low. A higher time_limit includes them, unless they are stuck for good."
         )
     total = math.prod(store.grid.shape)
     if pending := total - int(store.read("summary/done").sum() + store.read("summary/failed").sum()):

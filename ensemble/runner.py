@@ -20,6 +20,10 @@ def store_path(plan: Plan, out: str | os.PathLike[str] | None) -> Path:
     return Path(f"{plan.name}.zarr") if out is None else local_path(out)
 
 
+def check_workers(workers: int | None, *, local: bool) -> int | None:
+    return None if workers is None else check_count("workers", workers, 1, MAX_LOCAL_WORKERS if local else MAX_WORKERS)
+
+
 def execute(plan: Plan, path: Path, *, workers: int | None, address: str | None, progress: bool) -> Store:
     """Create the store at `path`, fill it and summarise it."""
     check_free(path)
@@ -27,8 +31,7 @@ def execute(plan: Plan, path: Path, *, workers: int | None, address: str | None,
     from crowdsweep.ensemble.ray_session import is_private, ray_session
     from crowdsweep.ensemble.scheduler import run_on_actors
 
-    if workers is not None:
-        workers = check_count("workers", workers, 1, MAX_LOCAL_WORKERS if is_private(address) else MAX_WORKERS)
+    workers = check_workers(workers, local=is_private(address))
     blocks = len(plan.grid)
     with Progress(plan, shown=progress) as meter, ray_session(address, min(workers or CPU_COUNT, blocks)) as cores:
         # Only now, so that a Ray that fails to start leaves nothing in the way of the next try.

@@ -1,11 +1,12 @@
 """How far a store has got, and what failed. It only reads, so it is safe during a run."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
-import numpy as np
-
+from crowdsweep.ensemble.blocks import Block, indices_in
 from crowdsweep.ensemble.store import MESSAGES, Store
 from crowdsweep.ensemble.text import counted, settings
 
@@ -37,24 +38,27 @@ class Status:
 
 
 def read_status(store: Store) -> Status:
-    done, failed = store.read("done"), store.read("failed")
-    failures = []
-    for flat in np.flatnonzero(failed)[:LISTED_FAILURES]:
-        *index, replicate = map(int, np.unravel_index(flat, failed.shape))
-        message = store.read(MESSAGES, tuple(slice(i, i + 1) for i in (*index, replicate))).item()
-        failures.append(Failure(store.point(tuple(index)), replicate, message))
+    done, failed = sum(store.marked("done").values()), store.marked("failed")
+    total, failures = math.prod(store.grid.shape), sum(failed.values())
     return Status(
         store=str(store.path),
         model=store.attributes["model"],
         model_revision=store.attributes["model_revision"],
-        points=math.prod(done.shape[:-1]),
-        replicates=done.shape[-1],
-        total=done.size,
-        done=int(done.sum()),
-        failed=int(failed.sum()),
-        pending=int((~done & ~failed).sum()),
-        failures=failures,
+        points=math.prod(store.grid.shape[:-1]),
+        replicates=store.grid.shape[-1],
+        total=total,
+        done=done,
+        failed=failures,
+        pending=total - done - failures,
+        failures=list(islice(_failures(store, sorted(failed)), LISTED_FAILURES)),
     )
+
+
+def _failures(store: Store, blocks: list[Block]) -> Iterator[Failure]:
+    for region in map(store.grid.region, blocks):
+        for (*index, replicate), message in zip(indices_in(region), store.read(MESSAGES, region).flat, strict=True):
+            if message:
+                yield Failure(store.point(tuple(index)), replicate, message)
 
 
 def describe_status(status: Status) -> str:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.analysis.moments import MOMENT_STATISTICS
 from crowdsweep.analysis.quantiles import QUANTILE_STATISTICS
-from crowdsweep.ensemble.blocks import Grid, Region
+from crowdsweep.ensemble.blocks import Block, Grid, Region
 from crowdsweep.models.errors import InputError, RunError
 
 FORMAT = 1
@@ -53,22 +53,44 @@ class Store:
         self.path = path
         self.attributes = root_attributes(path)
         if not self.attributes:
-            raise InputError(f"{path} is not a crowdsweep store." if path.exists() else f"{path} does not exist.")
+            raise InputError(
+                f"{path} is not a crowdsweep store that you can read." if path.exists() else f"{path} does not exist."
+            )
         if (found := self.attributes["crowdsweep_format"]) != FORMAT:
             raise InputError(
                 f"{path} has store format {found}, and this version reads format {FORMAT}. Upgrade crowdsweep."
             )
-        self._root = _open(path, writable)
-        self._figures = self._root
-        done = self["done"]
-        self.grid = Grid(done.shape, done.chunks)
+        self._root = self._figures = _open(path, writable)
+        self._arrays: dict[str, zarr.Array[Any]] = {}
+        self["summary/done"]  # a copy that xarray saved has our attributes, but not our groups
+        self.grid = Grid(self["done"].shape, self["done"].chunks)
         self.axes = self._dimensions("done")[:-1]
         self.outputs = [self._output(name) for name in json.loads(self.attributes["sweep"])["record"]]
 
     def __getitem__(self, path: str) -> "zarr.Array[Any]":
-        array = (self._figures if path.startswith(("summary/", "effects/")) else self._root)[path]
-        assert isinstance(array, zarr.Array)
-        return array
+        if path not in self._arrays:
+            array = (self._figures if path.startswith(("summary/", "effects/")) else self._root).get(path)
+            if not isinstance(array, zarr.Array):
+                raise InputError(f"{self.path} is not a whole crowdsweep store: it has no {path}.")
+            self._arrays[path] = array
+        return self._arrays[path]
+
+    def marked(self, flag: str) -> dict[Block, int]:
+        """How many replicates are `done`, or `failed`, in each block that has any.
+
+        Zarr takes some 0.3 ms for a chunk, even an absent one. So list the files, and decode each content once.
+        """
+        counts: dict[bytes, int] = {}
+        blocks = {}
+        chunks = self.path / flag / "c"
+        for folder, _, names in os.walk(chunks):
+            box = tuple(map(int, Path(folder).relative_to(chunks).parts))
+            for name in filter(str.isdigit, names):  # not a chunk that is still being written
+                block, content = self.grid.block_at((*box, int(name))), Path(folder, name).read_bytes()
+                if content not in counts:
+                    counts[content] = int(self.read(flag, self.grid.region(block)).sum())
+                blocks[block] = counts[content]
+        return blocks
 
     def read(self, path: str, region: Region = ()) -> NDArray[Any]:
         try:
@@ -81,8 +103,11 @@ class Store:
 
     def divert_figures(self, folder: Path) -> None:
         """From now on, write and read `summary` and `effects` in an empty folder instead of in the store."""
-        shutil.copyfile(self.path / "zarr.json", folder / "zarr.json")
-        self._figures = _open(folder, writable=True)
+        for metadata in (self.path / "zarr.json", *self.path.glob("*/zarr.json"), *self.path.glob("*/*/zarr.json")):
+            copy = folder / metadata.relative_to(self.path)
+            copy.parent.mkdir(exist_ok=True)
+            shutil.copyfile(metadata, copy)
+        self._figures, self._arrays = _open(folder, writable=True), {}
 
     def figures_lock(self) -> BaseFileLock:
         """Held by whoever writes `summary` and `effects`. The system frees it if that process dies."""
@@ -114,7 +139,7 @@ class Store:
 
 
 def _open(path: Path, writable: bool) -> zarr.Group:
-    return zarr.open_group(path, mode="r+" if writable else "r", zarr_format=3, use_consolidated=True)
+    return zarr.open_group(path, mode="r+" if writable else "r", zarr_format=3)
 
 
 def local_path(given: str | os.PathLike[str]) -> Path:
@@ -127,6 +152,6 @@ def root_attributes(path: Path) -> dict[str, Any]:
     """The attributes of the crowdsweep store at `path`. Empty if there is none."""
     try:
         attributes = dict(json.loads((path / "zarr.json").read_bytes())["attributes"])
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError):
         return {}
     return attributes if "crowdsweep_format" in attributes else {}

@@ -1,11 +1,19 @@
 """Computing a store's `summary` and `effects` again from its replicates, in this process."""
 
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import reduce
+from itertools import groupby, starmap
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
-from crowdsweep.ensemble.analyst import reduce_all
+from rich.console import Console
+from rich.progress import track
+
+from crowdsweep.ensemble.analyst import Reducer
+from crowdsweep.ensemble.blocks import Block
 from crowdsweep.ensemble.reducers import REDUCERS
 from crowdsweep.ensemble.store import Store
 
@@ -24,6 +32,18 @@ def summarized(path: Path) -> Iterator[tuple[Store, bool]]:
         except OSError:  # filelock's Timeout is one
             store.divert_figures(Path(stack.enter_context(TemporaryDirectory())))
             saved = False
+        blocks = store.marked("done").keys() | store.marked("failed").keys()
         for reducer in REDUCERS:
-            reduce_all(reducer(store), store.grid.rounds)
+            _reduce(reducer(store), blocks)
         yield store, saved
+
+
+def _reduce(reducer: Reducer[Any], blocks: Iterable[Block]) -> None:
+    """What an analyst would write, one group at a time. Rounds in which nothing ran add nothing, and are skipped."""
+    turns: list[set[int]] = [{0} for _ in range(reducer.groups)]
+    for block in blocks:
+        turns[reducer.group_of(block)].add(block.round)
+    parts = [(group, turn) for group in range(reducer.groups) for turn in sorted(turns[group])]
+    shown = track(parts, "Summarising", console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
+    for group, its_parts in groupby(shown, key=lambda part: part[0]):
+        reducer.write(group, reduce(reducer.merge, starmap(reducer.reduce, its_parts)))

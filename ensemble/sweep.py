@@ -202,6 +202,8 @@ def _axis_values(declared: checks.Declaration, given: Any, room: int) -> tuple[A
 
 
 def _range(declared: checks.Declaration, given: Mapping[str, Any]) -> list[float]:
+    if "step" in given:
+        raise InputError('a range has no key "step". Give "num", the number of values with both ends.', ("step",))
     _refuse_unknown(given, RANGE_KEYS, "a range")
     if missing := [key for key in RANGE_KEYS[:3] if key not in given]:
         raise InputError(f'the range has no "{missing[0]}". Write it like {{start: 1, stop: 5, num: 9}}.')

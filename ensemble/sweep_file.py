@@ -21,7 +21,7 @@ _INTEGER = re.compile(r"[-+]?[0-9]+(_[0-9]+)*")
 _FLOAT = re.compile(r"[-+]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?", re.IGNORECASE)
 _NOT_FINITE = re.compile(r"[-+]?\.?(inf|infinity|nan)", re.IGNORECASE)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_COMMA_NUMBER = re.compile(r"(?<![\w.])[0-9]*(\.[0-9]{3})*,[0-9]+(?![0-9.])")
+_COMMA_NUMBER = re.compile(r"(?<![\w.])(?<![eE][-+])[0-9]*(\.[0-9]{3})*,[0-9]+(?![0-9.])")
 _COMMENT = re.compile(r"(^|\s)#.*")
 # What word processors and web pages put in place of plain characters.
 _TYPOGRAPHY = str.maketrans(

@@ -29,6 +29,12 @@ def with_interval(mean: float, half_width: float) -> str:
     return f"{mean:.{max(places, 0)}f} ± {half_width:.{max(places, 0)}f}"
 
 
+def listed(values: Sequence[Any]) -> str:
+    if len(values) <= 12:
+        return ", ".join(map(str, values))
+    return f"{values[0]}, {values[1]}, ..., {values[-1]} ({len(values):,} values)"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

@@ -144,7 +144,8 @@ def check_size(outputs: Iterable[Output], lengths: Mapping[str, int]) -> None:
         shape = " × ".join(f"{lengths[d.name]:,} ({d.name})" for d in largest.dimensions)
         raise InputError(
             f"one replicate would take {total / 2**30:,.1f} GiB, and the limit is {MAX_REPLICATE_BYTES >> 30} "
-            f"GiB: {largest.name} has {shape} values. Shorten one of these, or do not record it."
+            f"GiB: {largest.name} has {shape} values. "
+            f"{''.join(d.hint for d in largest.dimensions)}Shorten a dimension, or do not record it."
         )
 
 

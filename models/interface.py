@@ -53,6 +53,11 @@ class Dimension:
     labels: tuple[str, ...] = ()
     coordinate: Coordinate | None = None
 
+    @property
+    def hint(self) -> str:
+        """For a message that says that it is too long."""
+        return f"The length of {self.name} follows {' and '.join(c.depends_on)}. " if (c := self.coordinate) else ""
+
     def length_at(self, point: Parameters) -> int:
         return self.length(point) if self.length else len(self.labels)
 
@@ -67,6 +72,7 @@ class Output:
     averaged: bool = True  # its mean over seeds means something
     censored: bool = False  # NaN means "later than time_limit"
     dtype: Literal["float32", "float64"] = "float64"
+    filled: Callable[[Any], float] | None = None  # the rough share of its values that are not NaN, if far from all
 
     def shape_at(self, point: Parameters) -> tuple[int, ...]:
         return tuple(dimension.length_at(point) for dimension in self.dimensions)

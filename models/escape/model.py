@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from crowdsweep.models.escape import estimates
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.interface import Coordinate, Dimension, Model, Output
 from crowdsweep.models.stream import Stream
@@ -38,7 +39,16 @@ class Escape(Model):
         Output("flow", "flow through the door", "1/s"),
         Output("remaining", "people inside at time_limit"),
         Output("escape_time", "escape time", "s", (AGENT,), censored=True),
-        Output("position", "position", "m", (FRAME, AGENT, AXIS), default=False, averaged=False, dtype="float32"),
+        Output(
+            "position",
+            "position",
+            "m",
+            (FRAME, AGENT, AXIS),
+            default=False,
+            averaged=False,
+            dtype="float32",
+            filled=estimates.share_inside,
+        ),
     )
     example_sweep: ClassVar = {"door_width": [1.4, 2.0, 3.0]}
 
@@ -53,11 +63,7 @@ class Escape(Model):
 
     @staticmethod
     def cost(point: EscapeParameters) -> float:
-        # Rough fits to the paper's room: people per second through the door, and seconds per step.
-        flow = max(3.8 * (point.door_width - 2 * point.radius), 0.01)
-        duration = point.agents / flow + 0.5 * point.room_side / point.desired_speed
-        inside = point.agents * (1 - 0.55 * min(1, point.time_limit / duration))
-        return 5e-4 + min(duration, point.time_limit) / point.time_step * (3e-7 + 22e-9 * inside)
+        return estimates.cpu_seconds(point)
 
     def simulate(self, stream: Stream, record: Collection[str]) -> Mapping[str, ArrayLike]:
         times = frame_times(self.point) if "position" in record else np.empty(0)

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from crowdsweep.ensemble.blocks import BLOCK_BYTES, BLOCK_SECONDS, cut_into_blocks, indices_in, shape_of
+from crowdsweep.ensemble.blocks import BLOCK_BYTES, BLOCK_SECONDS, LEAST_SHARE, cut_into_blocks, indices_in, shape_of
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 SWEEPS = {
@@ -34,7 +34,12 @@ def test_blocks_cover_the_sweep_once_and_each_is_one_chunk(points, replicates, s
 def test_blocks_are_bounded_but_not_needlessly_small(points, replicates, seconds, nbytes):
     size = math.prod(cut_into_blocks(points, replicates, seconds, nbytes).block_shape)
     assert size == 1 or (size * seconds <= BLOCK_SECONDS * (1 + 1e-12) and size * nbytes <= BLOCK_BYTES)
-    assert 2 * size * seconds >= BLOCK_SECONDS or 2 * size * nbytes >= BLOCK_BYTES
+    # Rounding down to whole numbers can halve a size, twice.
+    assert max(size * seconds / BLOCK_SECONDS, size * nbytes / BLOCK_BYTES) >= LEAST_SHARE / 4
+
+
+def test_a_sweep_of_one_second_is_still_shared_among_workers():
+    assert len(cut_into_blocks((), 100, 0.01, 8)) == 8
 
 
 @seeded

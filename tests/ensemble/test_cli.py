@@ -37,12 +37,13 @@ def contents(folder):
 
 
 def test_run_prints_means_and_nothing_of_ray_or_zarr(crowdsweep, sweep, tmp_path):
-    # A user's own files, in the working directory, replace none of ours. And Ray has no token yet.
+    # A user's own files, in the working directory, replace none of ours. Ray has no token yet, and this
+    # temporary folder is too long for its sockets.
     for name in ("analysis.py", "models.py", "zarr.py"):
         (tmp_path / name).write_text("raise SystemExit('shadowed')")
-    ran = crowdsweep("run", "doors.yaml", HOME=str(tmp_path))
+    ran = crowdsweep("run", "doors.yaml", HOME=str(tmp_path), TMPDIR=str(tmp_path))
     assert ran.returncode == 0, ran.stderr
-    assert re.fullmatch(r"Starting 10 simulations\n(\d+ of 10 simulations.*\n)+", ran.stderr)
+    assert re.fullmatch(r"Starting 10 simulations\n  door_width: 1.4, 3.0\n(\d+ of 10 simulations.*\n)+", ran.stderr)
     raw = xarray.open_zarr(tmp_path / "doors.zarr").evacuation_time.sel(door_width=1.4).values
     assert re.search(rf"1\.4 +5 +{with_interval(raw.mean(), 2.776445 * raw.std(ddof=1) / 5**0.5)} ", ran.stdout)
     code = ran.stdout.splitlines()[-1].removeprefix("To open it:").strip()
@@ -127,6 +128,7 @@ def test_an_address_where_nothing_listens_is_refused_and_leaves_no_store(crowdsw
     ("out", "cause"),
     [
         ("store", "already holds a sweep"),
+        ("store/inner", "inside a store"),
         ("folder", "not a store"),
         ("folder/notes.txt", "not a store"),
         ("folder/notes.txt/new", "not a folder that you can write to"),
@@ -153,7 +155,7 @@ def test_a_dry_run_shows_the_cost_and_starts_nothing(crowdsweep, sweep, tmp_path
     assert shown.returncode == 0
     for line in ("points +2", "door_width +1.4, 3.0", "replicates +5 at each point, 10 in all", "CPU time +roughly"):
         assert re.search(line, shown.stdout)
-    assert re.search(r"store +doors.zarr, \d+ kB", shown.stdout)
+    assert re.search(r"store +doors.zarr, roughly \d+ kB", shown.stdout)
     assert imported(shown) & {"yaml", "ray", "numba"} == {"yaml"}
     assert list(tmp_path.iterdir()) == [sweep]
 
@@ -173,7 +175,7 @@ def test_a_bad_file_is_refused_before_ray_is_loaded(crowdsweep, sweep):
     ("arguments", "cause"),
     [
         ("run missing.yaml", "cannot read the sweep file"),
-        ("run doors.yaml --workers 100000", "workers must be a whole number from 1 to"),
+        ("run doors.yaml --dry-run --workers 100000", "workers must be a whole number from 1 to"),
         ("status missing.zarr", "does not exist"),
         ("status doors.yaml", "not a crowdsweep store"),
         ("summarize .", "not a crowdsweep store"),
@@ -185,6 +187,13 @@ def test_other_mistakes_get_one_line(crowdsweep, sweep, arguments, cause):
     refused = crowdsweep(*arguments.split())
     assert (refused.returncode, refused.stderr.count("\n")) == (2, 1)
     assert cause in refused.stderr
+
+
+def test_a_home_that_cannot_hold_a_token_gets_a_remedy(crowdsweep, sweep):
+    stopped = crowdsweep("run", sweep, HOME=str(sweep))
+    assert stopped.returncode == 1
+    assert stopped.stderr.endswith("RAY_AUTH_TOKEN to any long random text.\n")
+    assert "Traceback" not in stopped.stderr
 
 
 def test_help_loads_nothing_heavy(crowdsweep):

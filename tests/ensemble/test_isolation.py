@@ -9,13 +9,14 @@ import sys
 
 import pytest
 
-# Importing Ray first makes it read its settings before crowdsweep can set any.
+# Importing Ray first makes it read its settings before crowdsweep can set any. And to Ray, the address
+# "local" means one more instance, which must be as private as that of a run with no address.
 PROGRAM = """
 import ray
 from crowdsweep.ensemble import run
 
 sweep = {"model": "escape", "replicates": 40, "parameters": {"agents": 100, "room_side": 12}}
-assert run(sweep, "out.zarr").done.all()
+assert run(sweep, "out.zarr", address="local").done.all()
 """
 
 

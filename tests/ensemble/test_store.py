@@ -7,11 +7,12 @@ import resource
 import numpy as np
 import pytest
 import xarray
+import zarr
 
 from crowdsweep.ensemble import analyst, blocks
 from crowdsweep.ensemble.analyst import Analyst
 from crowdsweep.ensemble.blocks import Block
-from crowdsweep.ensemble.layout import create_store
+from crowdsweep.ensemble.layout import create_store, estimate_bytes
 from crowdsweep.ensemble.plan import load_plan
 from crowdsweep.ensemble.reducers import REDUCERS, SummaryReducer
 from crowdsweep.ensemble.results_text import describe_results
@@ -126,6 +127,28 @@ def test_a_store_that_cannot_be_created_leaves_nothing_in_the_way(plan, tmp_path
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_copy_that_xarray_saved_is_refused_and_left_alone(plan, tmp_path):
+    results = xarray.open_zarr(filled(plan, tmp_path / "s", [])).drop_encoding().load()
+    results.to_zarr(tmp_path / "copy", consolidated=False)
+    with pytest.raises(ValueError, match="not a whole crowdsweep store"), summarized(tmp_path / "copy"):
+        pass
+    assert not (tmp_path / "copy/summary").exists()
+
+
+def test_a_store_that_lost_its_consolidated_metadata_is_still_read(plan, tmp_path):
+    path = filled(plan, tmp_path / "s", plan.grid)
+    zarr.open_group(path, mode="r+", use_consolidated=False).attrs["note"] = "mine"
+    with Store(path).figures_lock(), summarized(path) as (store, _):
+        assert store.read("summary/done").sum() == read_status(store).done == 18
+
+
+def test_the_estimated_size_allows_for_frames_after_the_last_escape(tmp_path):
+    parameters = {"agents": 60, "room_side": 8, "frame_interval": 0.1}
+    plan = load_plan({"model": "escape", "replicates": 2, "parameters": parameters, "record": ["position"]})
+    written = sum(file.stat().st_size for file in filled(plan, tmp_path, plan.grid).rglob("*") if file.is_file())
+    assert 1 / 3 < estimate_bytes(plan) / written < 3
 
 
 def test_a_newer_format_is_refused(plan, tmp_path):

@@ -3,7 +3,8 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from crowdsweep.models import simulate
-from crowdsweep.models.escape.model import flow
+from crowdsweep.models.escape.model import Escape, flow
+from crowdsweep.models.escape.parameters import EscapeParameters
 
 SMALL = {"agents": 200, "room_side": 15, "door_width": 1.2}
 
@@ -80,6 +81,14 @@ def test_a_step_of_10_ms_fails_and_names_the_remedy(parameters, replicate):
 def test_being_pushed_through_a_wall_fails_and_names_the_remedy():
     with pytest.raises(RuntimeError, match=r"pushed through a wall at t = .* at \(8\.\d+, .*raise body_stiffness"):
         simulate("escape", agents=60, room_side=8, door_width=1, repulsion_strength=0, body_stiffness=2000)
+
+
+@pytest.mark.parametrize(("door_width", "stuck"), [(0.8, True), (1.0, False)])
+def test_the_cost_foresees_a_last_person_who_cannot_pass_the_doorposts(door_width, stuck):
+    room = {"agents": 5, "room_side": 4, "door_width": door_width}
+    assert (simulate("escape", time_limit=200, **room).remaining > 0) == stuck
+    short, long = (Escape.cost(EscapeParameters(time_limit=limit, **room)) for limit in (200, 2000))
+    assert (long > 5 * short) == stuck
 
 
 def test_strong_noise_is_not_taken_for_instability():

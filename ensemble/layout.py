@@ -105,7 +105,6 @@ class _Layout:
 
     def __init__(self, plan: Plan, root: zarr.Group) -> None:
         self.plan, self.sweep, self.root = plan, plan.sweep, root
-        self.longest = {name: int(lengths.max()) for name, lengths in plan.lengths.items()}
         names = (*(axis.name for axis in plan.sweep.axes), "replicate")
         self.runs = dict(zip(names, zip(plan.grid.shape, plan.grid.block_shape, strict=True), strict=True))
         self.points = {name: self.runs[name] for name in names[:-1]}
@@ -160,7 +159,7 @@ class _Layout:
             declared = declarations(self.sweep.model)[axis.name]
             self._index(group + axis.name, np.array(axis.values), label(declared.meaning, declared.unit))
         for dimension in dimensions:
-            length = self.longest[dimension.name]
+            length = self.plan.longest[dimension.name]
             self._index(group + dimension.name, index_of(dimension, length), label(dimension.meaning))
             if coordinate := dimension.coordinate:
                 axes = axes_under(self.sweep, coordinate)
@@ -176,7 +175,7 @@ class _Layout:
         self._index(group + "replicate", np.arange(self.sweep.replicates), label("replicate"))
 
     def _own(self, output: Output) -> dict[str, tuple[int, int]]:
-        return {name: (self.longest[name], n) for name, n in own_chunks(output, self.longest).items()}
+        return {name: (self.plan.longest[name], n) for name, n in own_chunks(output, self.plan.longest).items()}
 
     def _index(self, path: str, values: NDArray[Any], attributes: dict[str, Any]) -> dict[str, tuple[int, int]]:
         name = path.rpartition("/")[2]

@@ -31,6 +31,7 @@ class Plan:
     cost: NDArray[np.float64]
     lengths: dict[str, NDArray[np.int64]]
     filled: dict[str, NDArray[np.float64]]  # for the outputs that are mostly NaN
+    longest: dict[str, int]  # of each dimension's lengths, which is its length in the store
 
     @property
     def simulations(self) -> int:
@@ -92,7 +93,7 @@ def plan_sweep(sweep: Sweep, name: str) -> Plan:
         raise InputError(str(error), ("record",)) from None
     nbytes = sum(chunked_bytes(output, longest) for output in sweep.outputs)
     grid = cut_into_blocks(sweep.shape, sweep.replicates, float(cost.max()), nbytes)
-    return Plan(name, sweep, grid, cost, lengths, filled)
+    return Plan(name, sweep, grid, cost, lengths, filled, longest)
 
 
 def axes_under(sweep: Sweep, coordinate: Coordinate) -> list[int]:

@@ -26,8 +26,8 @@ class Progress:
         self.started = self.last_line = time.monotonic()
         self.first: tuple[float, float] | None = None  # the time and the work when the first block ended
         console = Console(stderr=True)
-        live = console.is_jupyter or (sys.stderr.isatty() and console.is_interactive)
-        self.shown, self.plain = shown, shown and not live
+        self.shown = shown
+        self.live = shown and (console.is_jupyter or (sys.stderr.isatty() and console.is_interactive))
         self.bar = rich.progress.Progress(
             rich.progress.BarColumn(bar_width=24),
             rich.progress.TextColumn("{task.description}"),
@@ -35,7 +35,6 @@ class Progress:
             refresh_per_second=2,
             redirect_stdout=False,
         )
-        self.live = shown and live
         self.task = self.bar.add_task("starting", total=self.total)
 
     def __enter__(self) -> Self:
@@ -61,7 +60,7 @@ class Progress:
         self.bar.update(self.task, completed=self.work, description=line)
         shortest, longest = LINE_SECONDS
         due = now - self.last_line >= min(max(shortest, (now - self.started) / 4), longest)
-        if self.plain and (due or self.finished == self.plan.simulations):
+        if self.shown and not self.live and (due or self.finished == self.plan.simulations):
             print(line, file=sys.stderr, flush=True)
             self.last_line = now
 

@@ -62,13 +62,13 @@ def run(
 
     from crowdsweep.ensemble.plan_text import describe_plan
     from crowdsweep.ensemble.results_text import describe_results
-    from crowdsweep.ensemble.runner import check_workers, execute, store_path
+    from crowdsweep.ensemble.runner import check_workers, cluster_address, execute, store_path
     from crowdsweep.ensemble.status import describe_failures, read_status
     from crowdsweep.ensemble.store import root_attributes
 
     path = store_path(plan, out)
     if dry_run:
-        _result(describe_plan(plan, path, check_workers(workers, local=address is None)))
+        _result(describe_plan(plan, path, check_workers(workers, local=cluster_address(address) is None)))
         return
     try:
         store = execute(plan, path, workers=workers, address=address, progress=True)

@@ -20,8 +20,6 @@ from ray._private.authentication.authentication_token_setup import ensure_token_
 
 from crowdsweep.models.errors import InputError, RunError
 
-# Given "local", Ray would start an instance too, but with its outside contacts on.
-_NO_ADDRESS = (None, "", "local")
 # Ray adds up to 69 characters to its temporary folder to name a socket, and the limit is 107.
 _LONGEST_TEMPORARY_PATH = 38
 _LOCAL_ENVIRONMENT = {
@@ -38,7 +36,7 @@ _LOCAL_OPTIONS = {"object_store_memory": 2**28, "include_dashboard": False}
 
 
 def is_private(address: str | None) -> bool:
-    return address in _NO_ADDRESS and not ray.is_initialized()
+    return address is None and not ray.is_initialized()
 
 
 @contextmanager
@@ -49,7 +47,7 @@ def ray_session(address: str | None, private_cores: int) -> Iterator[int]:
             _keep_private(stack)
             with _signals_deferred():
                 _init(stack, address="local", num_cpus=private_cores, **_LOCAL_OPTIONS)
-        elif address is not None and address not in _NO_ADDRESS:
+        elif address is not None:
             if ray.is_initialized():
                 raise InputError("this process is already connected to Ray. Leave out the address to use that one.")
             try:

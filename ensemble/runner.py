@@ -20,6 +20,11 @@ def store_path(plan: Plan, out: str | os.PathLike[str] | None) -> Path:
     return Path(f"{plan.name}.zarr") if out is None else local_path(out)
 
 
+def cluster_address(given: str | None) -> str | None:
+    """None unless it names a cluster. Given "local", Ray would start an instance with its outside contacts on."""
+    return None if given in ("", "local") else given
+
+
 def check_workers(workers: int | None, *, local: bool) -> int | None:
     return None if workers is None else check_count("workers", workers, 1, MAX_LOCAL_WORKERS if local else MAX_WORKERS)
 
@@ -31,6 +36,7 @@ def execute(plan: Plan, path: Path, *, workers: int | None, address: str | None,
     from crowdsweep.ensemble.ray_session import is_private, ray_session
     from crowdsweep.ensemble.scheduler import run_on_actors
 
+    address = cluster_address(address)
     workers = check_workers(workers, local=is_private(address))
     blocks = len(plan.grid)
     with Progress(plan, shown=progress) as meter, ray_session(address, min(workers or CPU_COUNT, blocks)) as cores:

@@ -83,7 +83,7 @@ class Store:
         counts: dict[bytes, int] = {}
         blocks = {}
         chunks = self.path / flag / "c"
-        for folder, _, names in os.walk(chunks):
+        for folder, _, names in os.walk(chunks, onerror=_raise_unless_absent):
             box = tuple(map(int, Path(folder).relative_to(chunks).parts))
             for name in filter(str.isdigit, names):  # not a chunk that is still being written
                 block, content = self.grid.block_at((*box, int(name))), Path(folder, name).read_bytes()
@@ -140,6 +140,12 @@ class Store:
 
 def _open(path: Path, writable: bool) -> zarr.Group:
     return zarr.open_group(path, mode="r+" if writable else "r", zarr_format=3)
+
+
+def _raise_unless_absent(error: OSError) -> None:
+    """`os.walk` would pass over a folder that it cannot list, and its replicates would count as not run."""
+    if not isinstance(error, FileNotFoundError):
+        raise error
 
 
 def local_path(given: str | os.PathLike[str]) -> Path:

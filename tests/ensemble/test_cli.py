@@ -176,6 +176,7 @@ def test_a_bad_file_is_refused_before_ray_is_loaded(crowdsweep, sweep):
     [
         ("run missing.yaml", "cannot read the sweep file"),
         ("run doors.yaml --dry-run --workers 100000", "workers must be a whole number from 1 to"),
+        ("run doors.yaml --dry-run --address local --workers 100000", "workers must be a whole number from 1 to"),
         ("status missing.zarr", "does not exist"),
         ("status doors.yaml", "not a crowdsweep store"),
         ("summarize .", "not a crowdsweep store"),

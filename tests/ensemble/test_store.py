@@ -151,6 +151,12 @@ def test_the_estimated_size_allows_for_frames_after_the_last_escape(tmp_path):
     assert 1 / 3 < estimate_bytes(plan) / written < 3
 
 
+def test_marks_that_cannot_be_listed_are_an_error_not_pending(plan, tmp_path):
+    (filled(plan, tmp_path, []) / "done/c").touch()
+    with pytest.raises(NotADirectoryError):
+        read_status(Store(tmp_path))
+
+
 def test_a_newer_format_is_refused(plan, tmp_path):
     root = filled(plan, tmp_path / "s", []) / "zarr.json"
     metadata = json.loads(root.read_text())

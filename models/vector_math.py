@@ -1,9 +1,9 @@
-"""Single-precision functions without branches or library calls, so that LLVM can vectorise their callers."""
+"""Functions without branches or library calls, so that LLVM can vectorise their callers."""
 
 import math
 
 import numpy as np
-from numpy import float32, int32, uint64
+from numpy import float32, float64, int32, uint64
 
 from crowdsweep.models.compiling import inlined
 
@@ -58,12 +58,23 @@ def random_bits(key: uint64, counter: int) -> uint64:
 
 
 @inlined
+def uniform(bits: uint64) -> float64:
+    """A number from 0 up to 1, in double precision: the top 52 bits as the fraction of a float from 1 up to 2."""
+    return float64(uint64((bits >> uint64(12)) | uint64(0x3FF << 52)).view(float64) - 1)
+
+
+@inlined
+def sin_cos(angle: float32) -> tuple[float32, float32]:
+    """For angles within ±π/2, where the series converge fast."""
+    return angle * polynomial(_SIN, angle * angle), polynomial(_COS, angle * angle)
+
+
+@inlined
 def normal_pair(key: uint64, counter: int) -> tuple[float32, float32]:
     """Two independent standard normal numbers, by Box and Muller's method. Their length is below 6.7."""
     bits = random_bits(key, counter)
-    uniform = (float32(int32(bits >> uint64(33))) + float32(0.5)) * float32(2.0**-31)
-    length = np.sqrt(float32(-2) * log(uniform))
-    # The series converge fast within ±π/2, so draw half the angle and then double it.
-    half = float32(int32(bits)) * float32(math.pi * 2.0**-32)
-    sin, cos = half * polynomial(_SIN, half * half), polynomial(_COS, half * half)
+    chance = (float32(int32(bits >> uint64(33))) + float32(0.5)) * float32(2.0**-31)
+    length = np.sqrt(float32(-2) * log(chance))
+    # Draw half the angle, and then double it.
+    sin, cos = sin_cos(float32(int32(bits)) * float32(math.pi * 2.0**-32))
     return length * (cos * cos - sin * sin), length * float32(2) * sin * cos

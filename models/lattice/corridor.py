@@ -1,0 +1,59 @@
+"""From parameters to the kernel's inputs, and from its sums to results."""
+
+import numpy as np
+
+from crowdsweep.models.compiling import Floats
+from crowdsweep.models.lattice.kernel import Maps, Probes, Walkers, advance, cell_of
+from crowdsweep.models.lattice.parameters import LatticeParameters
+from crowdsweep.models.lattice.rules import Rules
+from crowdsweep.models.stream import Stream
+
+# The kernel returns this often, so that Ctrl-C is heard. No result depends on it.
+WALKER_STEPS_PER_CALL = 100_000_000
+
+
+class Corridor:
+    """One replicate. `sites` are the (column, row) of the cells whose autocorrelation is wanted."""
+
+    def __init__(self, p: LatticeParameters, stream: Stream, *, maps: bool, sites: list[tuple[int, int]]) -> None:
+        self.point, self.step = p, 0
+        self.rules = Rules(p.side, float(p.threshold), float(p.quantum), p.rest, float(p.wall_attraction))
+        cells, lags = (p.side + 2) ** 2, p.max_lag + 1
+        column, row = stream.generator("start").integers(p.side, size=(p.agents, 2), dtype=np.int32).T.copy()
+        cell = cell_of.py_func(p.side, column, row)  # type: ignore[attr-defined]
+        keys = stream.generator("moves").integers(2**64, size=2, dtype=np.uint64)
+        self.walkers = Walkers(column, row, cell, np.bincount(cell, minlength=cells).astype(np.int32), *keys)
+        self.maps = Maps(p.sample_interval, np.zeros(cells * maps), np.zeros(cells * maps))
+        probed = np.array([cell_of.py_func(p.side, *site) for site in sites], np.uint32)  # type: ignore[attr-defined]
+        shapes = [(), (), (lags,), (2 * lags,), (lags,)]
+        self.probes = Probes(probed, *(np.zeros((len(sites), *shape)) for shape in shapes))
+
+    def run_to(self, last_step: int) -> int:
+        """Step on, and count the exits on the way."""
+        exits, stride = 0, max(1, WALKER_STEPS_PER_CALL // (self.point.agents + self.probes.products.size + 20))
+        while self.step < last_step:
+            until = min(self.step + stride, last_step)
+            exits += advance(self.walkers, self.rules, self.maps, self.probes, self.step, until, self.point.burn_in)
+            self.step = until
+        return exits
+
+    def occupation(self) -> Floats:
+        """⟨u⟩ over (row, column), where u is the count over its mean (section 4.2)."""
+        return self._mean(self.maps.count) * self.point.side**2 / self.point.agents
+
+    def truncated_correlation(self) -> Floats:
+        """Each cell's covariance with the centre, over the centre's variance (section 4.3)."""
+        centre, mean = (self.point.side // 2,) * 2, self._mean(self.maps.count)
+        covariance = self._mean(self.maps.product) - mean * mean[centre]
+        return covariance / (covariance[centre] if covariance[centre] > 0 else np.nan)
+
+    def autocorrelation(self) -> Floats:
+        from crowdsweep.analysis.autocorrelation import from_running_sums  # slow to import
+
+        probes, steps, lags = self.probes, self.point.steps, self.point.max_lag + 1
+        last = probes.recent[:, -(steps - 1) % lags :][:, :lags]
+        return from_running_sums(probes.products, probes.total, probes.first, last, steps)
+
+    def _mean(self, sums: Floats) -> Floats:
+        samples = -(-self.point.steps // self.point.sample_interval)
+        return sums.reshape(self.point.side + 2, -1)[1:-1, 1:-1] / samples

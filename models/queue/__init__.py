@@ -1,0 +1,1 @@
+"""Hard disks crowding round a counter (Piazza)."""

@@ -22,7 +22,7 @@ def run(
     """Run a sweep, and return its results: a variable per output, over the swept parameters and `replicate`.
 
     Args:
-        sweep: The path of a sweep file, or a dict with the same keys.
+        sweep: The path of a sweep file, or a dict with the same keys, in which `model` may be a class.
         out: The new Zarr store. By default it is in the working directory, named after the file or the model.
         workers: The number of simulators. By default, one for each core.
         address: A Ray cluster to join. By default, the Ray that this process has started already, or else a

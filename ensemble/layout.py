@@ -5,6 +5,7 @@ import os
 import platform
 import shutil
 import warnings
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -18,10 +19,11 @@ from zarr.storage import MemoryStore
 
 from crowdsweep.ensemble import store
 from crowdsweep.ensemble.blocks import own_chunks
-from crowdsweep.ensemble.plan import Plan, axes_under
+from crowdsweep.ensemble.plan import Plan
 from crowdsweep.models.checks import declarations
 from crowdsweep.models.errors import InputError
 from crowdsweep.models.interface import Dimension, Output
+from crowdsweep.models.model_file import file_of
 from crowdsweep.models.replicate import dimensions_of, index_of, label
 
 LIBRARIES = ("crowdsweep", "numpy", "numba", "scipy", "ray", "zarr", "xarray")
@@ -50,7 +52,8 @@ def check_free(path: Path) -> None:
         raise InputError(f"{path} is inside a store. {elsewhere}")
 
 
-def create_store(plan: Plan, path: Path) -> None:
+def lay_out(plan: Plan) -> dict[str, bytes]:
+    """The files of a new store, by their paths in it."""
     files: dict[str, Any] = {}
     memory = MemoryStore(files)
     _Layout(plan, zarr.create_group(memory, zarr_format=3, attributes=_attributes(plan))).declare()
@@ -58,17 +61,21 @@ def create_store(plan: Plan, path: Path) -> None:
         # Zarr warns that this is not in its specification yet. Without it, xarray warns every reader.
         warnings.filterwarnings("ignore", "Consolidated metadata", ZarrUserWarning)
         zarr.consolidate_metadata(memory)
+    return {key: content.to_bytes() for key, content in files.items()}
+
+
+def create_store(files: Mapping[str, bytes], path: Path) -> None:
     check_free(path)
     path.mkdir(parents=True, exist_ok=True)
     (path / DRAFT).touch(exist_ok=False)  # of two runs that race for a folder, only one can do this
     if (path / "zarr.json").exists():  # unless the other has finished creating already
         (path / DRAFT).unlink()
         check_free(path)
-    files[DRAFT] = files.pop("zarr.json")
+    files = {DRAFT if key == "zarr.json" else key: content for key, content in files.items()}
     try:
         for key, content in files.items():
             (path / key).parent.mkdir(parents=True, exist_ok=True)
-            (path / key).write_bytes(content.to_bytes())
+            (path / key).write_bytes(content)
     except BaseException as error:
         # Half a store holds no result, and would be in the way of the next try.
         for folder in {key.partition("/")[0] for key in files} - {DRAFT}:
@@ -108,6 +115,7 @@ class _Layout:
         names = (*(axis.name for axis in plan.sweep.axes), "replicate")
         self.runs = dict(zip(names, zip(plan.grid.shape, plan.grid.block_shape, strict=True), strict=True))
         self.points = {name: self.runs[name] for name in names[:-1]}
+        self.paths: dict[str, str] = {}
 
     def declare(self) -> None:
         averaged = [output for output in self.sweep.outputs if output.averaged]
@@ -153,6 +161,10 @@ class _Layout:
         self._array(store.MESSAGES, self.runs, "str", label("why the replicate failed"))
         for name, lengths in self.plan.lengths.items():
             self._table(store.length_path(name), tuple(self.points), lengths, label(f"length of {name}"))
+        if file := file_of(self.sweep.model):
+            names = self._index("ledger/file_name", np.array(list(file.texts)), label("file of the model"))
+            texts = self._array("ledger/file_text", names, "str", label("text of the file"))
+            texts[...] = np.array(list(file.texts.values()), np.dtypes.StringDType())
 
     def _coordinates(self, group: str, dimensions: list[Dimension]) -> None:
         for axis in self.sweep.axes:
@@ -162,13 +174,7 @@ class _Layout:
             length = self.plan.longest[dimension.name]
             self._index(group + dimension.name, index_of(dimension, length), label(dimension.meaning))
             if coordinate := dimension.coordinate:
-                axes = axes_under(self.sweep, coordinate)
-                table = np.full([*(self.sweep.shape[a] for a in axes), length], np.nan)
-                for index in np.ndindex(table.shape[:-1]):
-                    along = dict(zip(axes, index, strict=True))
-                    point = self.sweep.point(tuple(along.get(a, 0) for a in range(len(self.points))))
-                    table[index][: dimension.length_at(point)] = coordinate.values(point)
-                names = (*(self.sweep.axes[a].name for a in axes), dimension.name)
+                names, table = self.plan.coordinates[dimension.name]
                 self._table(group + coordinate.name, names, table, label(coordinate.meaning, coordinate.unit))
 
     def _replicates(self, group: str) -> None:
@@ -192,6 +198,13 @@ class _Layout:
     def _array(
         self, path: str, dimensions: dict[str, tuple[int, int]], dtype: str, attributes: dict[str, Any]
     ) -> "zarr.Array[Any]":
+        # Without regard to case, which some disks ignore.
+        if path.casefold() in self.paths:
+            raise InputError(
+                f'a store cannot hold both "{self.paths[path.casefold()]}" and "{path}". '
+                f"Rename that parameter, output or dimension of {self.sweep.model.name}."
+            )
+        self.paths[path.casefold()] = path
         return self.root.create_array(
             path,
             shape=tuple(length for length, _ in dimensions.values()),

@@ -2,11 +2,15 @@
 
 import inspect
 import json
+import re
 
 from crowdsweep.ensemble.text import table, unit_text
-from crowdsweep.models.catalogue import MODELS
+from crowdsweep.models.catalogue import MODELS, reference_to
 from crowdsweep.models.checks import declarations
 from crowdsweep.models.interface import Model
+
+# Text that YAML needs no quotes for.
+PLAIN = r"(?a)[\w./]([\w./:-]*\w)?"
 
 
 def list_models() -> str:
@@ -31,7 +35,7 @@ def describe_model(model: type[Model]) -> str:
 
 
 def starting_file(model: type[Model]) -> str:
-    """In ASCII, so that it survives any shell's redirection."""
+    """In ASCII for the built-in models, so that it survives any shell's redirection."""
     fixed, swept = [], []
     for p in declarations(model).values():
         comment = f"# {p.meaning}" + (f" ({p.unit})" if unit_text(p.unit) else "")
@@ -39,11 +43,12 @@ def starting_file(model: type[Model]) -> str:
             swept.append([f"  {p.name}: {json.dumps(model.example_sweep[p.name])}", comment])
         else:
             fixed.append([f"  # {p.name}: {json.dumps(p.default)}", comment])
+    reference = reference_to(model)
     optional = ", ".join(output.name for output in model.outputs if not output.default)
     return f"""\
 # {_documentation(model).splitlines()[0]}
 # Check this file with `crowdsweep run FILE --dry-run`, and run it with `crowdsweep run FILE`.
-model: {model.name}
+model: {reference if re.fullmatch(PLAIN, reference) else json.dumps(reference)}
 seed: 0          # the same seed gives the same results
 replicates: 10   # runs at each point
 
@@ -61,4 +66,4 @@ record: []"""
 
 
 def _documentation(model: type[Model]) -> str:
-    return inspect.getdoc(model) or model.name
+    return inspect.cleandoc(model.__doc__ or "") or model.name

@@ -5,13 +5,14 @@ from pathlib import Path
 
 from dask.system import CPU_COUNT
 
-from crowdsweep.ensemble.layout import check_free, estimate_bytes
+from crowdsweep.ensemble.layout import check_free, estimate_bytes, lay_out
 from crowdsweep.ensemble.plan import Plan
 from crowdsweep.ensemble.text import counted, duration, listed, size, table
 from crowdsweep.models.errors import InputError
 
 
 def describe_plan(plan: Plan, path: Path, workers: int | None) -> str:
+    lay_out(plan)  # which refuses names that clash
     sweep, cores = plan.sweep, min(workers or CPU_COUNT, len(plan.grid))
     rows = [
         ["model", f"{sweep.model.name}, with seed {sweep.seed}"],

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from dask.system import CPU_COUNT
 
-from crowdsweep.ensemble.layout import check_free, create_store
+from crowdsweep.ensemble.layout import check_free, create_store, lay_out
 from crowdsweep.ensemble.plan import Plan
 from crowdsweep.ensemble.progress import Progress
 from crowdsweep.ensemble.store import Store, local_path
@@ -32,17 +32,19 @@ def check_workers(workers: int | None, *, local: bool) -> int | None:
 def execute(plan: Plan, path: Path, *, workers: int | None, address: str | None, progress: bool) -> Store:
     """Create the store at `path`, fill it and summarise it."""
     check_free(path)
+    files = lay_out(plan)
     # Ray is slow to import, so only once the input has passed.
+    from crowdsweep.ensemble.parcel import pack
     from crowdsweep.ensemble.ray_session import is_private, ray_session
     from crowdsweep.ensemble.scheduler import run_on_actors
 
     address = cluster_address(address)
     workers = check_workers(workers, local=is_private(address))
-    blocks = len(plan.grid)
+    parcel, blocks = pack(plan.sweep), len(plan.grid)
     with Progress(plan, shown=progress) as meter, ray_session(address, min(workers or CPU_COUNT, blocks)) as cores:
         # Only now, so that a Ray that fails to start leaves nothing in the way of the next try.
-        create_store(plan, path)
+        create_store(files, path)
         store = Store(path.absolute())  # actors have another working directory
         with store.figures_lock():
-            run_on_actors(plan, store.path, min(workers or max(cores, 1), blocks), meter.advance)
+            run_on_actors(parcel, plan.grid, store.path, min(workers or max(cores, 1), blocks), meter.advance)
     return store

@@ -8,27 +8,28 @@ from typing import Any
 import ray
 
 from crowdsweep.ensemble.analyst import Analyst
-from crowdsweep.ensemble.blocks import Block
-from crowdsweep.ensemble.plan import Plan
+from crowdsweep.ensemble.blocks import Block, Grid
+from crowdsweep.ensemble.parcel import Parcel
 from crowdsweep.ensemble.reducers import REDUCERS
 from crowdsweep.ensemble.simulator import Simulator
-from crowdsweep.models.errors import RunError
+from crowdsweep.models.errors import OutputError, RunError
 
 # Simulators wait when the analysts are this many calls behind, which bounds the driver's memory.
 BACKLOG = 10_000
 
 
-def run_on_actors(plan: Plan, path: Path, workers: int, finished: Callable[[Block, int], None]) -> None:
+def run_on_actors(parcel: Parcel, grid: Grid, path: Path, workers: int, finished: Callable[[Block, int], None]) -> None:
     # Given one core, an actor's libraries use one thread too. Analysts hold no core.
     simulator, analyst = ray.remote(num_cpus=1)(Simulator), ray.remote(num_cpus=0)(Analyst)
-    sweep = ray.put(plan.sweep)
-    simulators: list[Any] = [simulator.remote(sweep, path) for _ in range(workers)]
+    shared = ray.put(parcel)
+    simulators: list[Any] = [simulator.remote(shared, path) for _ in range(workers)]
     analysts: list[Any] = [analyst.remote(reducer, path) for reducer in REDUCERS]
     try:
-        schedule(plan.grid, simulators, analysts, finished)
+        schedule(grid, simulators, analysts, finished)
     except ray.exceptions.RayError as error:
         cause = getattr(error, "cause", None) or str(error).strip().splitlines()[-1]
-        raise RunError(f"the run stopped because a worker failed: {cause}\nWhat finished is kept in {path}.") from error
+        reason = cause if isinstance(cause, OutputError) else f"a worker failed: {cause}"
+        raise RunError(f"the run stopped because {reason}\nWhat finished is kept in {path}.") from error
     finally:
         for actor in (*simulators, *analysts):
             ray.kill(actor)

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from crowdsweep.ensemble.blocks import Block, indices_in, shape_of
+from crowdsweep.ensemble.parcel import Parcel, unpack
 from crowdsweep.ensemble.store import MESSAGES, Store
-from crowdsweep.ensemble.sweep import Sweep
-from crowdsweep.models.errors import SimulationError
-from crowdsweep.models.replicate import run_replicate
+from crowdsweep.models.errors import OutputError, describe_exception
+from crowdsweep.models.replicate import one_thread, run_replicate
 from crowdsweep.models.stream import Stream
 
 # Prepared points are kept from round to round, up to this many.
@@ -18,8 +18,9 @@ MESSAGE_LENGTH = 2000
 
 
 class Simulator:
-    def __init__(self, sweep: Sweep, path: Path) -> None:
-        self.sweep = sweep
+    def __init__(self, parcel: Parcel, path: Path) -> None:
+        self.sweep = sweep = unpack(parcel)
+        self.has_succeeded = False
         self.store = Store(path, writable=True)
         self.prepared = lru_cache(PREPARED_POINTS)(lambda index: sweep.model(sweep.point(index)))
 
@@ -29,20 +30,26 @@ class Simulator:
     def run(self, block: Block) -> int:
         """Simulate and write a block. Only the number of failed replicates goes back to the driver."""
         sweep, region = self.sweep, self.store.grid.region(block)
-        points = [sweep.point(index) for index in indices_in(region[:-1])]
+        outputs, points = sweep.outputs, {index: sweep.point(index) for index in indices_in(region[:-1])}
         # Padded as far as this block needs. The rest of a longer dimension is never written, and reads as NaN.
-        extents = {o: [max(d.length_at(point) for point in points) for d in o.dimensions] for o in sweep.outputs}
-        values = {o.name: np.full((*shape_of(region), *extents[o]), np.nan, o.dtype) for o in sweep.outputs}
+        extents = {o: [max(d.length_at(point) for point in points.values()) for d in o.dimensions] for o in outputs}
+        values = {o.name: np.full((*shape_of(region), *extents[o]), np.nan, o.dtype) for o in outputs}
         messages = np.full(shape_of(region), "", np.dtypes.StringDType())
 
-        for local, (*index, replicate) in zip(np.ndindex(shape_of(region)), indices_in(region), strict=True):
-            try:
-                results = run_replicate(self.prepared(tuple(index)), Stream(sweep.seed, replicate), sweep.outputs)
-            except Exception as error:  # one replicate's fault must not cost the others
-                messages[local] = _message(error)
-            else:
-                for name, result in results.items():
-                    values[name][(*local, *map(slice, result.shape))] = result
+        with one_thread():
+            for local, place in zip(np.ndindex(shape_of(region)), indices_in(region), strict=True):
+                index, stream = place[:-1], Stream(sweep.seed, place[-1])
+                try:
+                    results = run_replicate(self.prepared(index), points[index], stream, outputs)
+                except (Exception, SystemExit) as error:  # one replicate's fault must not cost the others
+                    # But a model that starts by breaking its declaration would only waste the whole sweep.
+                    if isinstance(error, OutputError) and not self.has_succeeded:
+                        raise
+                    messages[local] = describe_exception(error)[:MESSAGE_LENGTH] or type(error).__name__
+                else:
+                    self.has_succeeded = True
+                    for name, result in results.items():
+                        values[name][(*local, *map(slice, result.shape))] = result
 
         for output, extent in extents.items():
             self.store.write(output.name, (*region, *map(slice, extent)), values[output.name])
@@ -53,8 +60,3 @@ class Simulator:
         # Last, so that whatever is marked done is whole.
         self.store.write("done", region, ~failed)
         return int(failed.sum())
-
-
-def _message(error: Exception) -> str:
-    text = str(error) if isinstance(error, SimulationError) else f"{type(error).__name__}: {error}"
-    return text[:MESSAGE_LENGTH] or type(error).__name__

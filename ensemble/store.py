@@ -27,7 +27,7 @@ MESSAGES = "ledger/message"
 
 
 def length_path(dimension: str) -> str:
-    return f"ledger/{dimension}_length"
+    return f"ledger/{dimension}_unpadded"
 
 
 def share_path(output: str) -> str:

@@ -5,13 +5,14 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from crowdsweep.ensemble.sweep_file import Ambiguous
 from crowdsweep.models import checks
-from crowdsweep.models.catalogue import find_model
+from crowdsweep.models.catalogue import find_model, reference_to
 from crowdsweep.models.errors import InputError, did_you_mean
 from crowdsweep.models.interface import Model, Output, Parameters
 
@@ -43,7 +44,11 @@ class Sweep:
     replicates: int
     fixed: dict[str, Any]
     axes: tuple[Axis, ...]
-    outputs: tuple[Output, ...]
+    record: tuple[str, ...]
+
+    @property
+    def outputs(self) -> tuple[Output, ...]:
+        return tuple(output for output in self.model.outputs if output.name in self.record)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -66,24 +71,24 @@ class Sweep:
         """The sweep with every default and range written out. Running it gives the same results."""
         first = (0,) * len(self.axes)
         return {
-            "model": self.model.name,
+            "model": reference_to(self.model),
             "seed": self.seed,
             "replicates": self.replicates,
             "parameters": self.point(first).model_dump(exclude=set(self.swept(first))),
             "sweep": {axis.name: list(axis.values) for axis in self.axes},
-            "record": [output.name for output in self.outputs],
+            "record": list(self.record),
         }
 
 
-def check_sweep(content: object) -> Sweep:
-    """Check each value by itself. `plan_sweep` goes on to check each point."""
+def check_sweep(content: object, folder: Path = Path()) -> Sweep:
+    """Check each value by itself, with paths relative to `folder`. `plan_sweep` goes on to check each point."""
     given = _section("a sweep", content, example="model: escape")
     _refuse_unknown(given, KEYS, "a sweep")
     for key, example in (("model", "escape"), ("replicates", 100)):
         if given.get(key) is None:
             raise InputError(f'"{key}" is not given. Add a line such as "{key}: {example}".', (key,))
     with _at("model"):
-        model = find_model(given["model"])
+        model = find_model(given["model"], folder)
     with _at("seed"):
         seed = _count("seed", given.get("seed", 0), 0, checks.MAX_SEED)
     with _at("replicates"):
@@ -94,7 +99,7 @@ def check_sweep(content: object) -> Sweep:
         axes = _axes(model, given.get("sweep"), fixed)
     with _at("record"):
         outputs = checks.check_record(model, () if given.get("record") is None else given["record"])
-    sweep = Sweep(model, seed, replicates, fixed, axes, outputs)
+    sweep = Sweep(model, seed, replicates, fixed, axes, tuple(output.name for output in outputs))
     if (points := math.prod(sweep.shape)) * replicates > MAX_SIMULATIONS:
         raise InputError(
             f"{points:,} points × {replicates:,} replicates is more than the limit of {MAX_SIMULATIONS:,} "
@@ -143,12 +148,9 @@ def _count(name: str, value: object, low: int, high: int) -> int:
 
 def _value(declared: checks.Declaration, value: object) -> Any:
     if declared.kind is int:
-        _refuse_ambiguous(declared.name, value)
+        for item in value if isinstance(value, list) else [value]:
+            _refuse_ambiguous(declared.name, item)
     return checks.check_value(declared, value)
-
-
-def _is_list(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str | Mapping) and getattr(value, "ndim", 1) > 0
 
 
 def _fixed(model: type[Model], content: object) -> dict[str, Any]:
@@ -156,7 +158,7 @@ def _fixed(model: type[Model], content: object) -> dict[str, Any]:
     for name, value in _section("parameters", content, example="name: 1.5").items():
         with _at(name):
             declared = checks.check_name(model, name)
-            if _is_list(value) or isinstance(value, Mapping):
+            if not declared.is_list and (checks.is_list(value) or isinstance(value, Mapping)):
                 raise InputError(f'{name} has several values. To sweep over them, move it under "sweep:".')
             fixed[name] = _value(declared, value)
     return fixed
@@ -169,6 +171,8 @@ def _axes(model: type[Model], content: object, fixed: Mapping[str, Any]) -> tupl
             declared = checks.check_name(model, name)
             if name in fixed:
                 raise InputError(f'{name} is both fixed and swept. Remove it from "parameters" or from "sweep".')
+            if declared.is_list:
+                raise InputError(f'{name} is a list, and cannot be swept. Move it under "parameters:".')
             if len(axes) == MAX_AXES:
                 raise InputError(f"a sweep may have at most {MAX_AXES} swept parameters.")
             room = MAX_POINTS // math.prod(len(axis.values) for axis in axes)
@@ -184,7 +188,7 @@ def _axis_values(declared: checks.Declaration, given: Any, room: int) -> tuple[A
         given = _range(declared, given)
     elif isinstance(given, str) and numeric:
         raise InputError(f'{name} must be a list in brackets, like [1, 2, 3], or a range, not "{given}".')
-    elif not _is_list(given):
+    elif not checks.is_list(given):
         given = [] if given is None else [given]
     given = list(itertools.islice(given, room + 1))
     if len(given) > room:

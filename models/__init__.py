@@ -1,5 +1,7 @@
-"""The crowd models. `simulate` is public; the modules below it are not."""
+"""The crowd models, and what a model of your own is made of. Of the modules below, only `lattice` is public."""
 
+from crowdsweep.models.interface import Coordinate, Dimension, Model, Output, Parameters, parameter
 from crowdsweep.models.replicate import simulate
+from crowdsweep.models.stream import Stream
 
-__all__ = ["simulate"]
+__all__ = ["Coordinate", "Dimension", "Model", "Output", "Parameters", "Stream", "parameter", "simulate"]

@@ -1,21 +1,25 @@
 """Checking what a user asks of a model against its declaration."""
 
+import itertools
 import math
 import numbers
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from functools import lru_cache
+from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 import pydantic
+from numpy.typing import NDArray
 
-from crowdsweep.models.errors import InputError, did_you_mean
-from crowdsweep.models.interface import Model, Output, Parameters
+from crowdsweep.models.errors import InputError, describe_exception, did_you_mean
+from crowdsweep.models.interface import Dimension, Model, Output, Parameters
 
 MAX_SEED = 2**128 - 1  # the size of SeedSequence's pool
 MAX_REPLICATE_BYTES = 2**31
+MAX_LIST_LENGTH = 10_000
 
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
@@ -25,7 +29,8 @@ class Declaration:
     """One parameter, as its model declared it."""
 
     name: str
-    kind: type
+    kind: type  # of its items, if it is a list
+    is_list: bool
     default: Any
     meaning: str
     unit: str
@@ -34,12 +39,14 @@ class Declaration:
     validator: pydantic.TypeAdapter[Any]
 
 
-@cache
+@lru_cache(maxsize=64)
 def declarations(model: type[Model]) -> dict[str, Declaration]:
     declared = {}
     for name, field in model.parameters.model_fields.items():
-        kind: Any = field.annotation
-        extra: Any = field.json_schema_extra
+        kind, is_list, choices = _read_type(model, name, field.annotation)
+        if field.is_required() or field.default_factory:
+            raise InputError(f'the parameter "{name}" of {model.name} needs a default.')
+        extra: Any = field.json_schema_extra or {}
         bounds = [
             f"{words} {getattr(bound, key):,}"
             for key, words in _BOUNDS.items()
@@ -50,23 +57,56 @@ def declarations(model: type[Model]) -> dict[str, Declaration]:
         declared[name] = Declaration(
             name,
             kind,
+            is_list,
             field.default,
             field.description or name,
-            extra["unit"],
-            extra["symbol"],
-            " and ".join(bounds),
+            extra.get("unit", "1"),
+            extra.get("symbol", ""),
+            " and ".join(bounds) or " or ".join(choices),
             validator,
         )
+        try:
+            check_value(declared[name], field.default)
+        except InputError as error:
+            raise InputError(f"a default of {model.name} is not allowed: {error}") from None
     return declared
+
+
+def _read_type(model: type[Model], name: str, annotation: Any) -> tuple[type, bool, tuple[str, ...]]:
+    """The type of a parameter's values, whether it has a list of them, and the words that it may be."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if annotation in (int, float, bool, str):
+        return annotation, False, ("true", "false") * (annotation is bool)
+    if origin is Literal and all(isinstance(choice, str) for choice in arguments):
+        return str, False, arguments
+    if origin is tuple and arguments in ((int, ...), (float, ...)):
+        return arguments[0], True, ()
+    raise InputError(
+        f'the parameter "{name}" of {model.name} must be an int, a float, a bool, a str, a Literal of words, '
+        f"a tuple[int, ...] or a tuple[float, ...], not {annotation}."
+    )
+
+
+@contextmanager
+def blaming(model: type[Model]) -> Iterator[None]:
+    """Report a fault in the code of a model's declaration as bad input."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"the {model.name} model is faulty: {describe_exception(error)}", ("model",)) from error
 
 
 def check_name(model: type[Model], name: object) -> Declaration:
     declared = declarations(model)
     if not isinstance(name, str) or name not in declared:
-        raise InputError(
-            f'the {model.name} model has no parameter "{name}".{did_you_mean(name, declared)}\n'
+        listing = (
             f"Run `crowdsweep models {model.name}` for the list."
+            if model.__module__.startswith("crowdsweep.")
+            else f"Its parameters are: {', '.join(declared) or 'none'}."
         )
+        raise InputError(f'the {model.name} model has no parameter "{name}".{did_you_mean(name, declared)}\n{listing}')
     return declared[name]
 
 
@@ -89,9 +129,18 @@ def check_count(name: str, value: object, low: int, high: int) -> int:
     return int(number)
 
 
-def check_value(declared: Declaration, value: object) -> Any:
+def is_list(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | Mapping) and getattr(value, "ndim", 1) > 0
+
+
+def check_value(declared: Declaration, value: Any) -> Any:
     """A value of one parameter, converted to its type."""
-    if declared.kind in (int, float):
+    if declared.is_list:
+        items = list(itertools.islice(value, MAX_LIST_LENGTH + 1)) if is_list(value) else [value]
+        if len(items) > MAX_LIST_LENGTH or isinstance(value, str | Mapping):
+            raise InputError(f"{declared.name} must be a list of at most {MAX_LIST_LENGTH:,} numbers, like [1, 2, 3].")
+        value = tuple(check_number(declared.name, item) for item in items)
+    elif declared.kind in (int, float):
         value = check_number(declared.name, value)
     try:
         return declared.validator.validate_python(value)
@@ -114,6 +163,11 @@ def check_point(model: type[Model], values: Mapping[str, Any]) -> Parameters:
         problem = error.errors()[0]
         cause = problem.get("ctx", {}).get("error", problem["msg"])
         raise InputError(str(cause), getattr(cause, "location", ())) from None
+
+
+def check_values(model: type[Model], given: Mapping[str, Any]) -> Parameters:
+    """The point with these values, and the defaults for the rest."""
+    return check_point(model, {name: check_value(check_name(model, name), value) for name, value in given.items()})
 
 
 def check_record(model: type[Model], record: object) -> tuple[Output, ...]:
@@ -145,8 +199,23 @@ def check_size(outputs: Iterable[Output], lengths: Mapping[str, int]) -> None:
         raise InputError(
             f"one replicate would take {total / 2**30:,.1f} GiB, and the limit is {MAX_REPLICATE_BYTES >> 30} "
             f"GiB: {largest.name} has {shape} values. "
-            f"{''.join(d.hint for d in largest.dimensions)}Shorten a dimension, or do not record it."
+            f"{''.join(map(length_hint, largest.dimensions))}Shorten a dimension, or do not record it."
         )
+
+
+def length_hint(dimension: Dimension) -> str:
+    """For a message that says that it is too long."""
+    causes = dimension.coordinate.depends_on if dimension.coordinate else ()
+    return f"The length of {dimension.name} follows {' and '.join(causes)}. " if causes else ""
+
+
+def check_coordinate(dimension: Dimension, point: Parameters) -> NDArray[np.float64]:
+    """The values of a dimension's coordinate, which it must have."""
+    assert dimension.coordinate
+    values, shape = dimension.coordinate.values_at(point), (dimension.length_at(point),)
+    if values.shape != shape:
+        raise InputError(f'the coordinate "{dimension.coordinate.name}" has shape {values.shape}, not {shape}.')
+    return values
 
 
 def _shown(value: object) -> str:

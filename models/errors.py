@@ -1,7 +1,10 @@
 """The errors that users see as a message, never as a traceback."""
 
 import difflib
+import sysconfig
+import traceback
 from collections.abc import Iterable
+from pathlib import Path
 
 Location = tuple[str | int, ...]
 
@@ -18,11 +21,35 @@ class SimulationError(RuntimeError):
     """A replicate has no result that can be trusted. The message gives the cause and the remedy."""
 
 
+class OutputError(SimulationError):
+    """What a model returned is not what it declared."""
+
+
 class RunError(RuntimeError):
     """A sweep cannot go on. What it has finished is safe."""
 
 
 def did_you_mean(word: object, choices: Iterable[str]) -> str:
     """A sentence that offers the closest choice, with a space before it, or nothing."""
-    close = difflib.get_close_matches(str(word).lower()[:80], list(choices), n=1)
-    return f' Did you mean "{close[0]}"?' if close else ""
+    lowered = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(str(word).lower()[:80], lowered, n=1)
+    return f' Did you mean "{lowered[close[0]]}"?' if close else ""
+
+
+def describe_exception(error: BaseException) -> str:
+    """In place of a traceback: the exception, after the last line of the user's own code that it passed through."""
+    places = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]
+    text = str(error)
+    if isinstance(error, SyntaxError) and error.filename and error.lineno:
+        places, text = [(error.filename, error.lineno)], error.msg
+    own = [f"{Path(file).name}, line {line}: " for file, line in places[1:] or places if not is_library(file)]
+    kind = "" if isinstance(error, InputError | SimulationError) else type(error).__name__
+    return "".join(own[-1:]) + ": ".join(filter(None, [kind, text]))
+
+
+def is_library(file: str) -> bool:
+    """Whether a file of code is Python's, crowdsweep's or an installed package's, rather than the user's own."""
+    path, root = Path(file), Path(__file__).parents[1]
+    folders = (sysconfig.get_path("stdlib"), root / "analysis", root / "ensemble", root / "models")
+    installed = {"site-packages", "dist-packages"}.intersection(path.parts)
+    return bool(installed) or not path.is_absolute() or any(map(path.is_relative_to, folders))

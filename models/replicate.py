@@ -1,14 +1,17 @@
 """Running one replicate. A sweep's actors and `simulate` share this path, and so give the same numbers."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from threadpoolctl import threadpool_limits
 
 from crowdsweep.models import checks
 from crowdsweep.models.catalogue import find_model
-from crowdsweep.models.interface import Dimension, Model, Output
+from crowdsweep.models.errors import OutputError
+from crowdsweep.models.interface import Dimension, Model, Output, Parameters
 from crowdsweep.models.stream import Stream
 
 if TYPE_CHECKING:
@@ -16,12 +19,13 @@ if TYPE_CHECKING:
 
 
 def simulate(
-    model: str, /, *, seed: int = 0, replicate: int = 0, record: Iterable[str] = (), **parameters: Any
+    model: str | type[Model], /, *, seed: int = 0, replicate: int = 0, record: Iterable[str] = (), **parameters: Any
 ) -> "xarray.Dataset":
     """Simulate one replicate in this process, without Ray.
 
-    The numbers are those of the same replicate in a sweep with the same seed. Parameters that are left out
-    take their defaults, and `record` names outputs beyond the default ones.
+    The model is a name, a class, or "FILE.py:CLASS". The numbers are those of the same replicate in a sweep with
+    the same seed. Parameters that are left out take their defaults, and `record` names outputs beyond the
+    default ones.
 
     Raises ValueError for bad input, and RuntimeError if the simulation fails.
 
@@ -29,47 +33,69 @@ def simulate(
     >>> one.escape_time.dims
     ('agent',)
     """
-    import xarray  # slow to import, and a sweep's actors do not need it
-
     found = find_model(model)
     stream = Stream(
         checks.check_count("seed", seed, 0, checks.MAX_SEED),
         checks.check_count("replicate", replicate, 0, 2**32 - 1),
     )
-    values = {name: checks.check_value(checks.check_name(found, name), value) for name, value in parameters.items()}
-    point = checks.check_point(found, values)
     outputs = checks.check_record(found, record)
-    lengths = {dimension.name: dimension.length_at(point) for dimension in dimensions_of(outputs)}
-    checks.check_size(outputs, lengths)
+    with checks.blaming(found):
+        point = checks.check_values(found, parameters)
+        checks.check_size(outputs, {d.name: d.length_at(point) for d in dimensions_of(outputs)})
+    with one_thread():
+        results = run_replicate(found(point), point, stream, outputs)
+    with checks.blaming(found):
+        return as_dataset(found, point, outputs, results)
 
-    results = run_replicate(found(point), stream, outputs)
+
+def as_dataset(
+    model: type[Model], point: Parameters, outputs: tuple[Output, ...], results: Mapping[str, ArrayLike]
+) -> "xarray.Dataset":
+    import xarray  # slow to import, and a sweep's actors may not need it
+
     coordinates = {}
     for dimension in dimensions_of(outputs):
         name = dimension.name
-        coordinates[name] = (name, index_of(dimension, lengths[name]), label(dimension.meaning))
+        coordinates[name] = (name, index_of(dimension, dimension.length_at(point)), label(dimension.meaning))
         if extra := dimension.coordinate:
-            coordinates[extra.name] = (
-                name,
-                np.asarray(extra.values(point)),
-                label(extra.meaning, extra.unit),
-            )
+            values = checks.check_coordinate(dimension, point)
+            coordinates[extra.name] = (name, values, label(extra.meaning, extra.unit))
     return xarray.Dataset(
         {o.name: ([d.name for d in o.dimensions], results[o.name], label(o.meaning, o.unit)) for o in outputs},
         coordinates,
-        {"model": found.name, "model_revision": found.revision},
+        {"model": model.name, "model_revision": model.revision},
     )
 
 
-def run_replicate(model: Model, stream: Stream, outputs: tuple[Output, ...]) -> dict[str, NDArray[Any]]:
+def one_thread() -> AbstractContextManager[Any]:
+    """Linear algebra rounds differently on several threads, so replicates run inside this."""
+    limits: AbstractContextManager[Any] = threadpool_limits(1)
+    return limits
+
+
+def run_replicate(
+    model: Model, point: Parameters, stream: Stream, outputs: tuple[Output, ...]
+) -> dict[str, NDArray[Any]]:
     """The outputs of one replicate, each of its declared shape and type."""
     results = model.simulate(stream, {output.name for output in outputs})
+    who = f"the {model.name} model"
+    if not isinstance(results, Mapping):
+        raise OutputError(f'{who} must return a dict like {{"{outputs[0].name}": ...}}, not {type(results).__name__}.')
     arrays = {}
     for output in outputs:
-        if output.name not in results:
-            raise TypeError(f'the {model.name} model did not return its output "{output.name}".')
-        arrays[output.name] = array = np.asarray(results[output.name], output.dtype)
-        if array.shape != (shape := output.shape_at(model.point)):
-            raise TypeError(f'the {model.name} model returned "{output.name}" with shape {array.shape}, not {shape}.')
+        name, shape = output.name, output.shape_at(point)
+        if name not in results:
+            raise OutputError(f'{who} did not return its output "{name}", but only {list(results)}.')
+        try:
+            array = np.asarray(np.ma.filled(results[name] * 1.0, np.nan) if np.ma.isMA(results[name]) else results[name])
+        except ValueError:
+            raise OutputError(f'{who} returned "{name}" with rows of unequal lengths, not shape {shape}.') from None
+        if array.dtype.kind not in "biuf":
+            raise OutputError(f'{who} returned "{name}" as {results[name]!r:.60}, not as real numbers.')
+        if array.shape != shape:
+            over = ", ".join(dimension.name for dimension in output.dimensions) or "a single number"
+            raise OutputError(f'{who} returned "{name}" with shape {array.shape}, not {shape}: it declares {over}.')
+        arrays[name] = array.astype(output.dtype, copy=False)
     return arrays
 
 

@@ -16,7 +16,7 @@ import pytest
 import ray
 import xarray
 
-from crowdsweep.ensemble.layout import create_store
+from crowdsweep.ensemble.layout import create_store, lay_out
 from crowdsweep.ensemble.plan import load_plan
 from crowdsweep.ensemble.ray_session import ray_session
 from crowdsweep.ensemble.text import with_interval
@@ -136,7 +136,7 @@ def test_an_address_where_nothing_listens_is_refused_and_leaves_no_store(crowdsw
     ],
 )
 def test_nothing_is_ever_overwritten(crowdsweep, sweep, tmp_path, out, cause):
-    create_store(load_plan(sweep), tmp_path / "store")
+    create_store(lay_out(load_plan(sweep)), tmp_path / "store")
     (tmp_path / "folder").mkdir()
     (tmp_path / "folder/notes.txt").write_text("mine")
     before = contents(tmp_path)

@@ -12,7 +12,8 @@ import zarr
 from crowdsweep.ensemble import analyst, blocks
 from crowdsweep.ensemble.analyst import Analyst
 from crowdsweep.ensemble.blocks import Block
-from crowdsweep.ensemble.layout import create_store, estimate_bytes
+from crowdsweep.ensemble.layout import create_store, estimate_bytes, lay_out
+from crowdsweep.ensemble.parcel import pack
 from crowdsweep.ensemble.plan import load_plan
 from crowdsweep.ensemble.reducers import REDUCERS, SummaryReducer
 from crowdsweep.ensemble.results_text import describe_results
@@ -31,8 +32,8 @@ def plan(monkeypatch):
 
 
 def filled(plan, path, chosen):
-    create_store(plan, path)
-    simulator = Simulator(plan.sweep, path)
+    create_store(lay_out(plan), path)
+    simulator = Simulator(pack(plan.sweep), path)
     for block in chosen:
         simulator.run(block)
     return path
@@ -63,7 +64,7 @@ def test_figures_do_not_depend_on_the_order_of_arrival(plan, tmp_path, monkeypat
     with summarized(filled(plan, tmp_path / "reference", plan.grid)):
         pass
     path = filled(plan, tmp_path / "s", [])
-    simulator, analysts = Simulator(plan.sweep, path), [Analyst(reducer, path) for reducer in REDUCERS]
+    simulator, analysts = Simulator(pack(plan.sweep), path), [Analyst(reducer, path) for reducer in REDUCERS]
     most_open = 0
     for block in random.Random(0).sample(list(plan.grid), len(plan.grid)):
         simulator.run(block)
@@ -123,7 +124,7 @@ def test_a_store_that_cannot_be_created_leaves_nothing_in_the_way(plan, tmp_path
     resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
     try:
         with pytest.raises(ValueError, match=r"cannot create .*: File too large"):
-            create_store(plan, tmp_path)
+            create_store(lay_out(plan), tmp_path)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert list(tmp_path.iterdir()) == []

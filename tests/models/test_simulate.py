@@ -3,6 +3,7 @@ import pytest
 import xarray
 
 from crowdsweep.models import simulate
+from crowdsweep.models.errors import OutputError
 from crowdsweep.models.interface import Dimension, Model, Output, Parameters, parameter
 from crowdsweep.models.replicate import run_replicate
 from crowdsweep.models.stream import Stream
@@ -88,5 +89,5 @@ def test_a_model_has_one_namespace(output, message):
 @pytest.mark.parametrize(("returned", "message"), [({}, 'output "x"'), ({"x": [1, 2]}, r"shape \(2,\), not \(3,\)")])
 def test_a_wrong_output_is_named(returned, message):
     model = define(Output("x", "", dimensions=(Dimension("i", "", lambda point: point.size),)), returned=returned)
-    with pytest.raises(TypeError, match=message):
-        run_replicate(model(Size()), Stream(0, 0), model.outputs)
+    with pytest.raises(OutputError, match=message):
+        run_replicate(model(Size()), Size(), Stream(0, 0), model.outputs)

@@ -11,14 +11,14 @@ AGENT = Dimension("agent", "person", lambda point: point.agents)
 AXIS = Dimension("axis", "axis", labels=("x", "y"))
 
 
-def times_in(whole: float, part: float) -> int:
-    """How often `part` fits into `whole`, forgiving rounding: 0.1 fits into 0.3 three times."""
-    return int(whole / part * (1 + 1e-13))
+def times_in(whole: float, part: float, *, after: float = 0) -> int:
+    """How often `part` fits between `after` and `whole`, forgiving rounding: 0.1 fits into 0.3 three times."""
+    return int((whole * (1 + 1e-13) - after) / part)
 
 
-def multiples(step: float, counts: NDArray[Any]) -> NDArray[np.float64]:
+def multiples(step: float, counts: NDArray[Any], *, after: float = 0) -> NDArray[np.float64]:
     """Rounded, so that `sel(time=0.3)` finds three times 0.1."""
-    return np.round(counts * float(step), 9)
+    return np.round(after + counts * float(step), 9)
 
 
 def bins(name: str, coordinate: str, unit: str, *, width: str, reach: str) -> Dimension:

@@ -82,7 +82,9 @@ def look_around(cells: Indices, count: NDArray[int32], side: int, around: NDArra
 
 
 @inlined
-def choose_moves(walkers: Walkers, rules: Rules, around: NDArray[int32], first: int, draws: int, target: Indices) -> int:
+def choose_moves(
+    walkers: Walkers, rules: Rules, around: NDArray[int32], first: int, draws: int, target: Indices
+) -> int:
     """Move one batch, without a branch, so that the loop is vectorised. Count those who take the exit."""
     columns, rows = walkers.column[first : first + BATCH], walkers.row[first : first + BATCH]
     targets, leaving = target[first : first + BATCH], 0

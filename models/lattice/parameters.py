@@ -26,5 +26,7 @@ class LatticeParameters(Parameters):
     @pydantic.model_validator(mode="after")
     def _check_together(self) -> Self:
         if self.side % 2 == 0:
-            raise InputError(f"side must be odd, so that a wall has a middle cell for the exit, not {self.side}.", ("side",))
+            raise InputError(
+                f"side must be odd, so that a wall has a middle cell for the exit, not {self.side}.", ("side",)
+            )
         return self

@@ -15,12 +15,18 @@ class Counter:
 
     def __init__(self, p: QueueParameters, stream: Stream) -> None:
         self.start, self.radius = starting_crowd(p, stream)
-        stop = (p.sweeps, p.check_interval, 0.0) if p.stop_rule == "fixed" else (p.max_sweeps, p.check_interval, p.stop_tolerance)
+        stop = (
+            (p.sweeps, p.check_interval, 0.0)
+            if p.stop_rule == "fixed"
+            else (p.max_sweeps, p.check_interval, p.stop_tolerance)
+        )
         self.rules = Rules(p.sidestep_probability, p.initial_step, p.reset_step, *stop)
         self.progress = Progress(p.agents, p.initial_step, 0, 0, 0)
         x, y = self.start.T.copy()
         key = stream.generator("moves").integers(2**64, dtype=np.uint64)
-        self.crowd = Crowd(np.arange(p.agents, dtype=np.uint32), x, y, self.radius.copy(), key, np.zeros(p.agents, np.int64))
+        self.crowd = Crowd(
+            np.arange(p.agents, dtype=np.uint32), x, y, self.radius.copy(), key, np.zeros(p.agents, np.int64)
+        )
 
     def positions_after(self, servings: int) -> Floats:
         """Go on to the end of that rearrangement. Positions are over (agent, axis), and NaN for those served."""

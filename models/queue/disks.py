@@ -32,7 +32,9 @@ class Disks(NamedTuple):
 def anchor_all(x: Floats, y: Floats, radius: Floats) -> Disks:
     count, reach = len(x), 2 * radius.max() + 3 * LEEWAY
     cells = empty_cells(count, np.ptp(x) + 3 * reach, np.ptp(y) + 3 * reach, reach)
-    disks = Disks(x, y, radius, x.copy(), y.copy(), np.empty((count, LISTED), np.uint32), np.zeros(count, np.int32), cells)
+    disks = Disks(
+        x, y, radius, x.copy(), y.copy(), np.empty((count, LISTED), np.uint32), np.zeros(count, np.int32), cells
+    )
     for i in range(count):
         put_down(disks, i, x[i], y[i])
     return disks
@@ -72,7 +74,8 @@ def put_down(disks: Disks, i: int, x: float, y: float) -> None:
     disks.x[i], disks.y[i], disks.anchor_x[i], disks.anchor_y[i] = x, y, x, y
     disks.listed[i], disks.unlisted[i] = i, 0
     for k in range(find_near(disks.cells, x, y)):
-        if can_touch(disks, i, j := np.int64(disks.cells.found[k])):
+        j = np.int64(disks.cells.found[k])
+        if can_touch(disks, i, j):
             disks.unlisted[i] += not replace(disks, i, i, j)
             disks.unlisted[j] += not replace(disks, j, j, i)
     enter(disks.cells, i, x, y)
@@ -83,7 +86,8 @@ def pick_up(disks: Disks, i: int) -> None:
     x, y = disks.anchor_x[i], disks.anchor_y[i]
     leave(disks.cells, i, x, y)
     for k in range(find_near(disks.cells, x, y)):
-        if can_touch(disks, i, j := np.int64(disks.cells.found[k])):
+        j = np.int64(disks.cells.found[k])
+        if can_touch(disks, i, j):
             disks.unlisted[j] -= not replace(disks, j, i, j)
 
 

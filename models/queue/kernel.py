@@ -61,7 +61,9 @@ def remove(crowd: Crowd, disks: Disks, i: int, waiting: int) -> None:
 
 
 @compiled
-def rearrange(disks: Disks, waiting: int, rules: Rules, step: float, key: np.uint64, moves: int) -> tuple[float, int, bool]:
+def rearrange(
+    disks: Disks, waiting: int, rules: Rules, step: float, key: np.uint64, moves: int
+) -> tuple[float, int, bool]:
     """Sweep until the stop rule holds. Return the step, the number of sweeps, and whether they converged."""
     to_x, to_y, mean = np.empty(waiting), np.empty(waiting), 0.0
     for done in range(1, rules.most_sweeps + 1):

@@ -35,7 +35,9 @@ def starting_crowd(p: QueueParameters, stream: Stream) -> tuple[Floats, Floats]:
     return positions[kept], radius[kept]
 
 
-def _melt(p: QueueParameters, x: Floats, y: Floats, radius: Floats, box: Floats, generator: np.random.Generator) -> None:
+def _melt(
+    p: QueueParameters, x: Floats, y: Floats, radius: Floats, box: Floats, generator: np.random.Generator
+) -> None:
     step, free_sweeps, separating = 0.5, 0, p.size_spread > 0
     for _ in range(0, MOST_SEPARATING_SWEEPS + p.melting_sweeps, SWEEPS_PER_CALL):
         sweeps = SWEEPS_PER_CALL if separating else min(SWEEPS_PER_CALL, p.melting_sweeps - free_sweeps)
@@ -49,7 +51,15 @@ def _melt(p: QueueParameters, x: Floats, y: Floats, radius: Floats, box: Floats,
 
 @kernel
 def shake(
-    x: Floats, y: Floats, radius: Floats, width: float, height: float, step: float, sweeps: int, key: np.uint64, overlapping: bool
+    x: Floats,
+    y: Floats,
+    radius: Floats,
+    width: float,
+    height: float,
+    step: float,
+    sweeps: int,
+    key: np.uint64,
+    overlapping: bool,
 ) -> tuple[float, bool]:
     """Random moves in a periodic box, kept if they add no overlap. Return the step, and whether any may be left."""
     count, cells = len(x), empty_cells(len(x), width, height, 2 * radius.max())

@@ -1,0 +1,1 @@
+"""A dense crowd pressing towards a stage (Bottinelli, Sumpter and Silverberg)."""

@@ -1,0 +1,61 @@
+"""From parameters to the kernel's inputs, and from its faults to messages."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crowdsweep.models.compiling import Floats
+from crowdsweep.models.errors import SimulationError
+from crowdsweep.models.gathering.forces import Law
+from crowdsweep.models.gathering.kernel import Crowd, Log, advance
+from crowdsweep.models.gathering.parameters import GatheringParameters
+from crowdsweep.models.stream import Stream
+
+# The paper draws its noise once per step of this length.
+NOISE_STEP = 0.1
+# The kernel returns this often, so that Ctrl-C is heard. It sets the order of sums, so a change is a new revision.
+AGENT_STEPS_PER_CALL = 2_000_000
+
+
+def gather(p: GatheringParameters, stream: Stream, times: Floats) -> tuple[Log, NDArray[np.bool_]]:
+    """One replicate, sampled at the steps nearest `times`, and who its agitators are."""
+    agitator = np.arange(p.agents) < math.floor(p.agitator_fraction * p.agents + 0.5)
+    noise = np.where(agitator, p.agitator_noise, p.noise)
+    x, y = (p.box_side - 2 * p.radius) * (stream.generator("start").random((p.agents, 2)).T.copy() - 0.5)
+    crowd = Crowd(
+        np.arange(p.agents, dtype=np.uint32),
+        x - p.box_side / 2,
+        y,
+        np.zeros(p.agents),
+        np.zeros(p.agents),
+        (noise * math.sqrt(NOISE_STEP / p.time_step)).astype(np.float32),
+        stream.generator("noise").integers(2**64, size=p.agents, dtype=np.uint64),
+    )
+    law = Law(p.box_side, p.radius, p.desired_speed, p.stiffness, p.propulsion, p.time_step)
+    steps = np.rint(times / p.time_step).astype(np.int64)
+    log = Log(steps, np.empty((len(times), p.agents, 2)), np.zeros(len(times)), np.zeros(p.agents))
+    stride = AGENT_STEPS_PER_CALL // max(p.agents, 20)
+    for step in range(0, steps[-1], stride):
+        crowd = advance(crowd, law, log, step, min(step + stride, int(steps[-1])))
+    _check_heating(p, times, log.square_speed / p.agents, noise)
+    return log, agitator
+
+
+def _check_heating(p: GatheringParameters, times: Floats, square_speed: Floats, noise: Floats) -> None:
+    """Contact forces are bounded, so too long a step does not blow up. It makes heat, which looks like more noise.
+
+    Once everyone has arrived, the drag takes out what the noise puts in, which fixes the mean square speed.
+    """
+    arrived = times > 20 / p.propulsion + (1.2 * p.box_side / p.desired_speed if p.desired_speed else 0)
+    if not arrived.any():
+        return
+    expected, measured = noise**2 * NOISE_STEP / p.propulsion, square_speed[arrived].mean()
+    independent = p.agents * max(1, arrived.sum() * min(1, p.sample_interval * p.propulsion / 2))
+    # With room for chance in few samples, and for a crowd without noise that is still creeping.
+    if not measured <= 2 * expected.mean() + 30 * expected.max() / independent + 0.01 * p.desired_speed**2 + 1e-6:
+        raise SimulationError(
+            f"the crowd heated up: its mean square speed is {measured:.3g}, and the noise explains "
+            f"{expected.mean():.3g}. A time_step of {p.time_step:g} is too long for the forces in this crowd. "
+            f"Try {p.time_step / 2:g}."
+        )

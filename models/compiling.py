@@ -26,8 +26,16 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small function into each of its callers."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    """Compile a small function into each of its callers. Like a `borrowing` one, it must not make or return arrays."""
+    return cast(Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+
+
+def borrowing(function: Function) -> Function:
+    """Compile a function that kernels call often, and that neither makes nor returns arrays.
+
+    numba then counts no references, which would take two atomic operations for each array in each call.
+    """
+    return cast(Function, numba.njit(_nrt=False, **_OPTIONS)(function))
 
 
 def compiled(function: Function) -> Function:

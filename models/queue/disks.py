@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Indices, compiled, inlined
+from crowdsweep.models.compiling import Floats, Indices, borrowing, compiled, inlined
 from crowdsweep.models.queue.cells import Cells, empty_cells, enter, find_near, leave
 
 LEEWAY = 0.2
@@ -59,7 +59,7 @@ def try_move(disks: Disks, i: int, x: float, y: float) -> bool:
     return not blocked
 
 
-@compiled
+@borrowing
 def try_far_move(disks: Disks, i: int, x: float, y: float) -> bool:
     for k in range(find_near(disks.cells, x, y)):
         if overlaps(disks, i, x, y, disks.cells.found[k]):
@@ -69,7 +69,7 @@ def try_far_move(disks: Disks, i: int, x: float, y: float) -> bool:
     return True
 
 
-@compiled
+@borrowing
 def put_down(disks: Disks, i: int, x: float, y: float) -> None:
     disks.x[i], disks.y[i], disks.anchor_x[i], disks.anchor_y[i] = x, y, x, y
     disks.listed[i], disks.unlisted[i] = i, 0
@@ -81,7 +81,7 @@ def put_down(disks: Disks, i: int, x: float, y: float) -> None:
     enter(disks.cells, i, x, y)
 
 
-@compiled
+@borrowing
 def pick_up(disks: Disks, i: int) -> None:
     x, y = disks.anchor_x[i], disks.anchor_y[i]
     leave(disks.cells, i, x, y)

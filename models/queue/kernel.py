@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Indices, compiled, kernel
+from crowdsweep.models.compiling import Floats, Indices, borrowing, compiled, kernel
 from crowdsweep.models.queue.disks import Disks, anchor_all, pick_up, put_down, try_move
 from crowdsweep.models.queue.rules import Rules, adapted, has_converged, next_served, trial_move
 from crowdsweep.models.vector_math import random_bits
@@ -48,7 +48,7 @@ def serve(crowd: Crowd, rules: Rules, progress: Progress, until_waiting: int) ->
     return Progress(waiting, step, moves, sweeps, capped)
 
 
-@compiled
+@borrowing
 def remove(crowd: Crowd, disks: Disks, i: int, waiting: int) -> None:
     """The last in the order of moving takes over the turn of whoever is served."""
     last = waiting - 1
@@ -77,7 +77,7 @@ def rearrange(
     return step, rules.most_sweeps, False
 
 
-@compiled
+@borrowing
 def sweep(disks: Disks, rules: Rules, step: float, key: np.uint64, moves: int, to_x: Floats, to_y: Floats) -> int:
     """Everyone tries a move in turn. A trial depends on nobody else, so a vectorised loop draws them all first."""
     for i in range(len(to_x)):

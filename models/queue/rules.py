@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, float64, int32, uint32, uint64
 
-from crowdsweep.models.compiling import Floats, inlined
+from crowdsweep.models.compiling import Floats, compiled, inlined
 from crowdsweep.models.vector_math import sin_cos
 
 STEP_FACTOR, LONGEST_STEP = 1.1, 2.0
@@ -21,7 +21,7 @@ class Rules(NamedTuple):
     tolerance: float  # TOL, or 0 for a fixed number of sweeps
 
 
-@inlined
+@compiled
 def next_served(x: Floats, y: Floats) -> int:
     """Rule 1: whoever is nearest the counter."""
     return int(np.argmin(x * x + y * y))

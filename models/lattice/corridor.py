@@ -5,7 +5,7 @@ import numpy as np
 from crowdsweep.models.compiling import Floats
 from crowdsweep.models.lattice.kernel import Maps, Probes, Walkers, advance, cell_of
 from crowdsweep.models.lattice.parameters import LatticeParameters
-from crowdsweep.models.lattice.rules import Rules
+from crowdsweep.models.lattice.rules import rules_of
 from crowdsweep.models.stream import Stream
 
 # The kernel returns this often, so that Ctrl-C is heard. No result depends on it.
@@ -17,7 +17,7 @@ class Corridor:
 
     def __init__(self, p: LatticeParameters, stream: Stream, *, maps: bool, sites: list[tuple[int, int]]) -> None:
         self.point, self.step = p, 0
-        self.rules = Rules(p.side, float(p.threshold), float(p.quantum), p.rest, float(p.wall_attraction))
+        self.rules = rules_of(p)
         cells, lags = (p.side + 2) ** 2, p.max_lag + 1
         column, row = stream.generator("start").integers(p.side, size=(p.agents, 2), dtype=np.int32).T.copy()
         cell = cell_of.py_func(p.side, column, row)  # type: ignore[attr-defined]

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from crowdsweep.models.errors import InputError
-from crowdsweep.models.lattice.rules import Rules, move_weights
 
 if TYPE_CHECKING:
     import xarray
@@ -31,6 +30,7 @@ def exact_solution(
 
     from crowdsweep.models import checks
     from crowdsweep.models.lattice.model import FLUX_PER_WALKER, OCCUPATION, Lattice
+    from crowdsweep.models.lattice.rules import rules_of, weights_when_empty
     from crowdsweep.models.replicate import as_dataset
 
     given = {"side": side, "quantum": quantum, "rest": rest, "wall_attraction": wall_attraction}
@@ -41,8 +41,7 @@ def exact_solution(
     if p.quantum == 0:
         raise InputError("with quantum 0 and threshold 0 nobody ever leaves, and there is no single stationary state.")
 
-    row, column = np.divmod(np.arange(side**2), side)
-    weights = np.array(move_weights(Rules(side, 0, p.quantum, p.rest, p.wall_attraction), column, row, [p.quantum] * 5))
+    column, weights = np.arange(side**2) % side, weights_when_empty(rules_of(p))
     _, left, right, down, up = weights
     # In weights rather than probabilities, v = total × x, so that no difference of near-equal numbers is taken.
     inward = [-(left * (column > 0))[1:], -right[:-1], -down[side:], -up[:-side]]

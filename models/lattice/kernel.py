@@ -6,12 +6,9 @@ import numpy as np
 from numpy import float64, int32, uint32, uint64
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Indices, compiled, inlined, kernel
-from crowdsweep.models.lattice import rules as plain
-from crowdsweep.models.lattice.rules import Rules
+from crowdsweep.models.compiling import Floats, Indices, borrowing, inlined, kernel
+from crowdsweep.models.lattice.rules import Five, Rules, move_weights
 from crowdsweep.models.vector_math import random_bits, uniform
-
-attraction, move_weights = inlined(plain.attraction), inlined(plain.move_weights)
 
 # Walkers are worked on in batches that stay in the first-level cache.
 BATCH = 256
@@ -87,33 +84,30 @@ def choose_moves(
 ) -> int:
     """Move one batch, without a branch, so that the loop is vectorised. Count those who take the exit."""
     columns, rows = walkers.column[first : first + BATCH], walkers.row[first : first + BATCH]
-    targets, leaving = target[first : first + BATCH], 0
+    targets, leaving = target[first : first + BATCH], int32(0)
     for k in range(len(columns)):
-        attractions = (
-            attraction(rules, float64(around[0, k])),
-            attraction(rules, float64(around[1, k])),
-            attraction(rules, float64(around[2, k])),
-            attraction(rules, float64(around[3, k])),
-            attraction(rules, float64(around[4, k])),
-        )
-        weights = move_weights(rules, columns[k], rows[k], attractions)
-        across, along = pick(weights, uniform(random_bits(walkers.move_key, draws + first + k)))
-        column, row = columns[k] + across, rows[k] + along
+        counts = around[0, k], around[1, k], around[2, k], around[3, k], around[4, k]
+        weights = move_weights(rules, columns[k], rows[k], counts)
+        across, along = pick(rules, weights, uniform(random_bits(walkers.move_key, draws + first + k)))
+        column, row = int32(columns[k] + across), int32(rows[k] + along)
         columns[k], rows[k], targets[k] = column, row, cell_of(rules.side, column, row)
-        leaving += column < 0
-    return leaving
+        leaving = int32(leaving + (column < 0))
+    return int(leaving)
 
 
 @inlined
-def pick(weights: tuple[float, float, float, float, float], chance: float) -> tuple[int, int]:
+def pick(rules: Rules, weights: Five, chance: float64) -> tuple[int32, int32]:
     """The change of column and of row. Whoever has no weight at all stays."""
     stay, left, right, down, up = weights
-    mark = chance * (left + right + down + up + stay)
-    a, b, c, d = mark < left, mark < left + right, mark < left + right + down, mark < left + right + down + up
-    return int(b) - 2 * int(a), int(d) + int(b) - 2 * int(c)
+    across = int32(left + right)
+    moving = int32(across + down + up)
+    mark = int32(chance * (float64(moving) + rules.rest * float64(stay)))
+    to_column = int32(-1) if mark < left else int32(mark < across)
+    to_row = int32(-1) if mark < int32(across + down) else int32(mark < moving)
+    return to_column, int32(0) if mark < across else to_row
 
 
-@compiled
+@borrowing
 def re_enter(walkers: Walkers, side: int, draws: int, target: Indices) -> None:
     for i in range(len(target)):
         if walkers.column[i] < 0:
@@ -129,7 +123,7 @@ def recount(walkers: Walkers, target: Indices) -> None:
         walkers.cell[i] = target[i]
 
 
-@compiled
+@borrowing
 def sample_maps(walkers: Walkers, side: int, maps: Maps) -> None:
     """Walker by walker, which costs no more than a step does however large the lattice is."""
     centre = walkers.count[cell_of(side, side // 2, side // 2)]
@@ -138,7 +132,7 @@ def sample_maps(walkers: Walkers, side: int, maps: Maps) -> None:
         maps.product[cell] += centre
 
 
-@compiled
+@borrowing
 def sample_probes(walkers: Walkers, probes: Probes, index: int) -> None:
     lags = probes.products.shape[1]
     slot = -index % lags

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import Delaunay, QhullError
+from scipy.spatial import Delaunay
 
 from crowdsweep.analysis.moments import Floats
 
@@ -23,8 +23,11 @@ class Mesh(NamedTuple):
         if layers == 0:
             return np.bincount(self.start, minlength=len(self.area)) > 0
         inside: Mask = ~np.isnan(self.area)
-        for _ in range(min(layers - 1, len(inside))):
-            inside[self.start[~inside[self.end]]] = False
+        for _ in range(layers - 1):
+            outermost = self.start[inside[self.start] & ~inside[self.end]]
+            if len(outermost) == 0:
+                break
+            inside[outermost] = False
         return inside
 
 
@@ -41,10 +44,11 @@ def triangulate(positions: Floats, max_bond: float | None) -> Mesh:
         return nothing
     # Centred, or Qhull would lose its precision on survey coordinates.
     points = positions[present] - positions[present].mean(axis=0)
-    try:
-        mesh = Delaunay(points)
-    except QhullError:  # all on one line
+    (xx, xy), (_, yy) = points.T @ points
+    # On one line, to a millionth of its length. Qhull fails there, or returns points that it was not given.
+    if xx * yy - xy**2 <= 1e-12 * (xx + yy) ** 2:
         return nothing
+    mesh = Delaunay(points)
 
     corners = points[mesh.simplices]  # (triangle, corner, axis), anticlockwise
     sides = np.roll(corners, -1, axis=1) - corners  # from each corner to the next

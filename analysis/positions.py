@@ -7,6 +7,8 @@ import numpy as np
 import xarray
 from numpy.typing import ArrayLike
 
+from crowdsweep.analysis.moments import Floats
+
 CROWD = ("agent", "axis")
 
 
@@ -18,28 +20,40 @@ class Result(NamedTuple):
     length_power: int = 0  # its unit is that of the positions, to this power
 
 
-def labelled(values: ArrayLike, dimensions: Sequence[str], what: str = "positions") -> xarray.DataArray:
-    """A plain array's last axes are `dimensions`, and the one before them is `frame`."""
+def labelled(
+    values: ArrayLike, dimensions: Sequence[str], what: str = "positions", like: xarray.DataArray | None = None
+) -> xarray.DataArray:
+    """A plain array's last axes are `dimensions`. Those before are named as in `like`, or the nearest is `frame`."""
     if isinstance(values, xarray.Dataset):
         raise ValueError(f"{what} must be one variable, such as results.position, not a whole dataset.")
     if not isinstance(values, xarray.DataArray):
-        array = np.ma.filled(np.ma.asarray(values, np.float64), np.nan)
-        names = [*(["frame"] if "frame" not in dimensions else []), *dimensions][-array.ndim :] if array.ndim else []
-        values = xarray.DataArray(array, dims=[*(f"dim_{k}" for k in range(array.ndim - len(names))), *names])
-    if not set(dimensions) <= set(values.dims) or values.sizes.get("axis", 2) != 2:
+        array = np.ma.array(values, np.float64).filled(np.nan)
+        leading = [] if like is None else [name for name in like.dims if name not in CROWD]
+        names = [*dict.fromkeys([*(leading or ["frame"]), *dimensions])][-array.ndim :] if array.ndim else []
+        spare = [name for k in range(array.ndim) if (name := f"dim_{k}") not in names]
+        values = xarray.DataArray(array, dims=[*spare[: array.ndim - len(names)], *names])
+    if not set(dimensions) <= set(values.dims) or ("axis" in dimensions and values.sizes["axis"] != 2):
         wanted = ", ".join(dimensions).replace("axis", "axis of length 2")
         raise ValueError(f"{what} must have the dimensions (..., {wanted}), not {dict(values.sizes)}.")
+    if like is not None and values.sizes["agent"] != like.sizes["agent"]:
+        raise ValueError(f"{what} has {values.sizes['agent']} agents, and the positions have {like.sizes['agent']}.")
     return values
 
 
 def by_agent(values: ArrayLike, positions: xarray.DataArray, what: str) -> xarray.DataArray:
-    """One value for all agents, or one for each."""
-    if np.ndim(values) == 0:
-        values = values.expand_dims(agent=positions.sizes["agent"]) if isinstance(values, xarray.DataArray) else np.full(positions.sizes["agent"], values)
-    result = labelled(values, ["agent"], what)
-    if result.sizes["agent"] != positions.sizes["agent"]:
-        raise ValueError(f"{what} has {result.sizes['agent']} agents, and the positions have {positions.sizes['agent']}.")
-    return result
+    """One value for all agents, or one for each. A swept parameter has no `agent`, and holds for all."""
+    if not isinstance(values, xarray.DataArray) and np.ndim(values) == 0:
+        values = xarray.DataArray(values)
+    if isinstance(values, xarray.DataArray) and "agent" not in values.dims and set(values.dims) <= set(positions.dims):
+        values = values.expand_dims(agent=positions.sizes["agent"])
+    return labelled(values, ["agent"], what, like=positions)
+
+
+def finite(values: ArrayLike) -> Floats:
+    array = np.asarray(values, np.float64)
+    if np.isinf(array).any():
+        raise ValueError("a value is infinite. Mark what is absent with NaN.")
+    return array
 
 
 def measure(
@@ -52,15 +66,9 @@ def measure(
 
     The first input gives the unit of length. `new` has the coordinates of dimensions that no input has.
     """
-
-    def checked(*arrays: Any) -> Any:
-        if any(np.isinf(array).any() for array in arrays):
-            raise ValueError("a value is infinite. Mark what is absent with NaN.")
-        return function(*(np.asarray(array, np.float64) for array in arrays))
-
     new = new or {}
     found = xarray.apply_ufunc(
-        checked,
+        lambda *arrays: function(*map(finite, arrays)),
         *(array for array, _ in inputs),
         input_core_dims=[list(dimensions) for _, dimensions in inputs],
         output_core_dims=[list(result.dimensions) for result in results.values()],
@@ -70,20 +78,36 @@ def measure(
         dask_gufunc_kwargs={"allow_rechunk": True, "output_sizes": {name: np.size(v) for name, v in new.items()}},
         keep_attrs=True,
     )
-    dataset = xarray.Dataset(dict(zip(results, found if len(results) > 1 else [found], strict=True)), new)
+    arrays = found if len(results) > 1 else [found]
+    # From bare variables, since aligning what is aligned already would be much of the cost of a small crowd.
+    dataset = xarray.Dataset({name: array.variable for name, array in zip(results, arrays, strict=True)}, new)
+    for array in arrays:
+        if array.coords:
+            dataset = dataset.assign_coords(array.coords)
     unit = inputs[0][0].attrs.get("units")
     for name, (meaning, _, power) in results.items():
-        units = "1" if power == 0 else unit and f"{unit}^{power}".removesuffix("^1")
-        dataset[name].attrs = {"long_name": meaning} | ({"units": units} if units else {})
+        dataset.variables[name].attrs = _attributes(meaning, unit, power)
+    if "distance" in new:
+        dataset.variables["distance"].attrs = _attributes("distance", unit, 1)
     return dataset
 
 
-def bin_edges(edges: ArrayLike) -> np.typing.NDArray[np.float64]:
+def bin_edges(edges: ArrayLike) -> Floats:
     values = np.asarray(edges, np.float64)
-    if values.ndim != 1 or len(values) < 2 or not (values[0] >= 0 and (np.diff(values) > 0).all() and values[-1] < np.inf):
-        raise ValueError("edges must be at least two distances that rise from 0 or more, like numpy.linspace(0, 5, 51).")
+    distances = values.ndim == 1 and len(values) > 1 and np.isfinite(values).all() and values[0] >= 0
+    if not (distances and (np.diff(values) > 0).all()):
+        raise ValueError(
+            "edges must be at least two distances that rise from 0 or more, like numpy.linspace(0, 5, 51), "
+            f"not {np.array2string(values, threshold=6)}."
+        )
     return values
 
 
-def bin_middles(edges: np.typing.NDArray[np.float64]) -> np.typing.NDArray[np.float64]:
+def bin_middles(edges: Floats) -> Floats:
     return (edges[:-1] + edges[1:]) / 2
+
+
+def _attributes(meaning: str, unit: str | None, power: int) -> dict[str, str]:
+    if power == 0 or unit == "1":
+        return {"long_name": meaning, "units": "1"}
+    return {"long_name": meaning} | ({"units": f"{unit}^{power}".removesuffix("^1")} if unit else {})

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from crowdsweep.analysis.delaunay import Mesh, triangulate
 from crowdsweep.analysis.moments import Floats
-from crowdsweep.analysis.positions import CROWD, Result, by_agent, labelled, measure
+from crowdsweep.analysis.positions import CROWD, Result, by_agent, finite, labelled, measure
 
 __all__ = ["delaunay_bonds", "global_order", "jamming_index", "local_structure", "voronoi_fraction"]
 
@@ -26,8 +26,10 @@ def delaunay_bonds(positions: ArrayLike, *, max_bond: float | None = None) -> xa
     _check(max_bond, 0)
     crowd = labelled(positions, CROWD)
     if crowd.ndim > 2:
-        raise ValueError(f"bonds are of one crowd. Select along {', '.join(str(d) for d in crowd.dims if d not in CROWD)}.")
-    mesh = triangulate(crowd.transpose(*CROWD).values.astype(np.float64), max_bond)
+        raise ValueError(
+            f"bonds are of one crowd. Select along {', '.join(str(d) for d in crowd.dims if d not in CROWD)}."
+        )
+    mesh = triangulate(finite(crowd.transpose(*CROWD)), max_bond)
     bonds = np.unique(np.c_[mesh.start, mesh.end][mesh.start < mesh.end], axis=0)
     return xarray.DataArray(bonds, dims=("bond", "end"), name="bonds")
 
@@ -89,11 +91,17 @@ def voronoi_fraction(
     positions: ArrayLike, radius: ArrayLike, *, layers: int = 1, max_bond: float | None = None
 ) -> xarray.DataArray:
     """The area of the disks over that of their Voronoi cells. `radius` is one number, or one for each agent."""
+    _check(max_bond, layers)
+
+    def of_crowd(points: Floats, radii: Floats) -> float:
+        _check_radii(points, radii)
+        mesh = triangulate(points, max_bond)
+        inside = mesh.inside(max(layers, 1))  # the rim has no cells
+        return float(np.pi * (radii[inside] ** 2).sum() / mesh.area[inside].sum()) if inside.any() else np.nan
+
     crowd = labelled(positions, CROWD)
-    area = local_structure(crowd, layers=layers, max_bond=max_bond).voronoi_area
-    disks = (np.pi * by_agent(radius, crowd, "radius") ** 2).where(area.notnull(), 0)
-    fraction: xarray.DataArray = disks.sum("agent", skipna=False) / area.sum("agent", min_count=1)
-    return fraction.rename("voronoi_fraction").drop_attrs(deep=False).assign_attrs(long_name="area fraction", units="1")
+    inputs = [(crowd, CROWD), (by_agent(radius, crowd, "radius"), ("agent",))]
+    return measure(of_crowd, inputs, {"voronoi_fraction": Result("area fraction")})["voronoi_fraction"]
 
 
 def jamming_index(positions: ArrayLike, radius: ArrayLike) -> xarray.DataArray:
@@ -103,6 +111,7 @@ def jamming_index(positions: ArrayLike, radius: ArrayLike) -> xarray.DataArray:
     """
 
     def of_crowd(points: Floats, radii: Floats) -> float:
+        _check_radii(points, radii)
         present = ~np.isnan(points).any(axis=1)
         points, radii = points[present], radii[present]
         if len(points) < 4:
@@ -117,7 +126,8 @@ def jamming_index(positions: ArrayLike, radius: ArrayLike) -> xarray.DataArray:
 
 def _phases(points: Floats, mesh: Mesh) -> NDArray[np.complex128]:
     """exp(6iθ) of each bond."""
-    bonds = (points[mesh.end] - points[mesh.start]).view(np.complex128)[:, 0]
+    spots = points[:, 0] + 1j * points[:, 1]
+    bonds = spots[mesh.end] - spots[mesh.start]
     phases: NDArray[np.complex128] = (bonds / np.abs(bonds)) ** 6
     return phases
 
@@ -126,4 +136,10 @@ def _check(max_bond: float | None, layers: int) -> None:
     if max_bond is not None and not max_bond > 0:
         raise ValueError(f"max_bond must be above 0, or None, not {max_bond}.")
     if not isinstance(layers, int | np.integer) or layers < 0:
-        raise ValueError(f"layers must be a whole number from 0, not {layers}.")
+        raise ValueError(f"layers must be a whole number from 0, not {layers!r}.")
+
+
+def _check_radii(points: Floats, radii: Floats) -> None:
+    wrong = radii[(radii <= 0) & ~np.isnan(points).any(axis=1)]
+    if len(wrong):
+        raise ValueError(f"radius must be above 0, not {wrong[0]}.")

@@ -1,12 +1,14 @@
 """How far apart agents are. Positions have the dimensions (..., agent, axis), with NaN for whoever is absent.
 
-`edges` bound the bins of distance. Results are over (..., distance), at the middles of the bins. `around` is true for
-the agents from whom distances are taken, and by default they all are.
+`edges` bound the bins of distance, and a bin includes its lower edge. Results are over (..., distance), at the middles
+of the bins. `around` is true for the agents from whom distances are taken, and by default they all are.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 import xarray
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
 from crowdsweep.analysis.delaunay import triangulate
@@ -15,8 +17,10 @@ from crowdsweep.analysis.positions import CROWD, Result, bin_edges, bin_middles,
 
 __all__ = ["neighbour_density", "radial_distribution"]
 
-# At most this many pairs are held at once.
-PAIRS_AT_ONCE = 4_000_000
+# About this many pairs are held at once.
+PAIRS_AT_ONCE = 500_000
+
+Indices = NDArray[np.intp]
 
 
 def neighbour_density(positions: ArrayLike, edges: ArrayLike, *, around: ArrayLike = True) -> xarray.DataArray:
@@ -45,12 +49,13 @@ def radial_distribution(
     """g(r): the density of others at a distance r from an agent, over the crowd's density. It is 1 in an ideal gas.
 
     A bin counts only round those agents who are further from the rim than its outer edge, so a finite crowd's g(r)
-    does not fall off, and is NaN beyond its inradius. By default the density is that of the closed Voronoi cells.
-    The rim is that of `structure.local_structure`.
+    does not fall off, and is NaN beyond its inradius. By default the density is one over the mean area of the closed
+    Voronoi cells, each weighted by its distance from the rim. The rim is that of `structure.local_structure`.
     """
     bins, crowd = bin_edges(edges), labelled(positions, CROWD)
-    if not all(value is None or value > 0 for value in (density, max_bond)):
-        raise ValueError("density and max_bond must be above 0, or None.")
+    for name, value in {"density": density, "max_bond": max_bond}.items():
+        if value is not None and not value > 0:
+            raise ValueError(f"{name} must be above 0, or None, not {value}.")
 
     def of_crowd(points: Floats, chosen: Floats) -> Floats:
         area = triangulate(points, max_bond).area
@@ -60,7 +65,9 @@ def radial_distribution(
         rim = points[~inside & ~np.isnan(points).any(axis=1)]
         reach = np.zeros(len(points))
         reach[inside] = KDTree(rim).query(points[inside])[0]
-        return _density(points, np.where(chosen > 0, reach, 0), bins) / (density or 1 / area[inside].mean())
+        # Near the rim only the smaller cells are closed, so a plain mean would be too low.
+        area_each = 1 / density if density else float(np.average(area[inside], weights=reach[inside]))
+        return _density(points, np.where(chosen > 0, reach, 0), bins) * area_each
 
     return measure(
         of_crowd,
@@ -70,22 +77,24 @@ def radial_distribution(
     )["radial_distribution"]
 
 
+def binned_pairs(points: Floats, centres: Indices, edges: Floats) -> Iterator[tuple[Indices, Indices, Indices]]:
+    """In batches, each of the centres with each other agent at a distance within the edges, and that distance's bin."""
+    everyone = KDTree(points)
+    pairs_so_far = np.cumsum(everyone.query_ball_point(points[centres], edges[-1], return_length=True))
+    for batch in np.split(centres, np.flatnonzero(np.diff(pairs_so_far // PAIRS_AT_ONCE)) + 1):
+        pairs = KDTree(points[batch]).sparse_distance_matrix(everyone, edges[-1], output_type="ndarray")
+        centre, other, found = batch[pairs["i"]], pairs["j"], np.searchsorted(edges, pairs["v"], side="right") - 1
+        within = (centre != other) & (found >= 0) & (found < len(edges) - 1)
+        yield centre[within], other[within], found[within]
+
+
 def _density(points: Floats, reach: Floats, edges: Floats) -> Floats:
     """The density of others in each bin, round the agents whose reach covers that bin."""
     present = ~np.isnan(points).any(axis=1)
     points, bins = points[present], len(edges) - 1
     covered = np.searchsorted(edges[1:], reach[present], side="right")  # how many bins each agent counts in
-    centres, everyone, counts = np.flatnonzero(covered), KDTree(points), np.zeros(bins)
-    parts = [centres]
-    while parts:
-        part = parts.pop()
-        tree = everyone if len(part) == len(points) else KDTree(points[part])
-        crowded = len(part) > 1 and len(part) * len(points) > PAIRS_AT_ONCE
-        if crowded and tree.count_neighbors(everyone, edges[-1]) > PAIRS_AT_ONCE:
-            parts += np.array_split(part, 2)
-            continue
-        pairs = tree.sparse_distance_matrix(everyone, edges[-1], output_type="ndarray")
-        centre, found = part[pairs["i"]], np.searchsorted(edges, pairs["v"], side="right") - 1
-        counts += np.bincount(found[(centre != pairs["j"]) & (found >= 0) & (found < covered[centre])], minlength=bins)
+    counts = np.zeros(bins)
+    for centre, _, found in binned_pairs(points, np.flatnonzero(covered), edges):
+        counts += np.bincount(found[found < covered[centre]], minlength=bins)
     counted = len(points) - np.cumsum(np.bincount(covered, minlength=bins + 1))[:-1]
     return counts / np.where(counted > 0, counted, np.nan) / (np.pi * np.diff(edges**2))

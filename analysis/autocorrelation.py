@@ -55,7 +55,9 @@ def from_running_sums(products: Floats, total: Floats, first: Floats, last: Floa
     """
     mean, pairs = total[..., None] / count, count - np.arange(products.shape[-1])
     unpaired = np.cumsum(first + last, axis=-1) - (first + last)
-    return _normalised(products - mean * (2 * total[..., None] - unpaired) + pairs * mean**2, pairs * 1.0)
+    centred = products - mean * (2 * total[..., None] - unpaired) + pairs * mean**2
+    varies = centred[..., :1] > 1e-12 * products[..., :1]  # by more than the rounding of the sums
+    return _normalised(np.where(varies, centred, 0), pairs.astype(np.float64))
 
 
 def _normalised(products: Floats, pairs: Floats) -> Floats:

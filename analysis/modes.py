@@ -3,10 +3,10 @@
 import numpy as np
 import xarray
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from crowdsweep.analysis.delaunay import Mask
 from crowdsweep.analysis.moments import Floats
+from crowdsweep.analysis.pairs import binned_pairs
 from crowdsweep.analysis.positions import CROWD, Result, bin_edges, bin_middles, labelled, measure
 
 __all__ = ["displacement_modes", "polarisation_correlation"]
@@ -43,15 +43,17 @@ def displacement_modes(
         raise ValueError(f"the frames or the agents must number at most {MAX_MODES:,}. Select fewer frames.")
     if not (isinstance(leading_modes, int | np.integer) and 1 <= leading_modes <= MAX_MODES):
         raise ValueError(f"leading_modes must be a whole number from 1 to {MAX_MODES:,}, not {leading_modes}.")
-    if not (rattler_threshold > 0 and soft_spot_threshold > 0):
-        raise ValueError("the thresholds must be above 0. With infinity, nobody passes one.")
+    for name, value in {"rattler_threshold": rattler_threshold, "soft_spot_threshold": soft_spot_threshold}.items():
+        if not value > 0:
+            raise ValueError(f"{name} must be above 0, not {value}. With infinity, nobody passes it.")
 
     def of_crowd(frames: Floats) -> tuple[Floats, ...]:
-        absent = np.isnan(frames).any(axis=2)
-        frames, absent = frames[~absent.all(axis=1)], absent[~absent.all(axis=1)]
-        kept = ~absent.any(axis=0) & (len(frames) > 1)
+        frames = frames[~np.isnan(frames.sum(axis=2)).all(axis=1)]
+        kept: Mask = ~np.isnan(frames.sum(axis=(0, 2))) & (len(frames) > 1)
         mean = np.where(kept[:, None], frames.sum(axis=0) / max(len(frames), 1), np.nan)
-        displacements = frames - mean
+        # By way of the first frame, or the rounding of the mean would pass for motion.
+        displacements = frames - frames[:1]
+        displacements -= displacements.sum(axis=0) / max(len(frames), 1)
         values, fields = _spectrum(displacements, kept, modes, leading_modes)
         rattler = np.where(kept, _stands_out(fields, kept, rattler_threshold), np.nan)
         if (rattler == 1).any():
@@ -79,10 +81,10 @@ def polarisation_correlation(positions: ArrayLike, field: ArrayLike, edges: Arra
     """How alike the directions of a vector field are at each distance, over (..., distance).
 
     With u the unit vector along the field at an agent and δ = u − ⟨u⟩, this is the mean of δ_i·δ_j over the pairs in
-    each bin between `edges`, over the mean of δ². Both arrays are over (..., agent, axis). Agents with NaN in either, or
-    no direction, are left out. It is NaN in an empty bin, and if all point the same way.
+    each bin between `edges`, over the mean of δ². Both arrays are over (..., agent, axis). Agents with NaN in either,
+    or no direction, are left out. It is NaN in an empty bin, and if all point the same way.
     """
-    bins = bin_edges(edges)
+    bins, crowd = bin_edges(edges), labelled(positions, CROWD)
 
     def of_crowd(points: Floats, vectors: Floats) -> Floats:
         lengths = np.hypot(*vectors.T)
@@ -90,18 +92,16 @@ def polarisation_correlation(positions: ArrayLike, field: ArrayLike, edges: Arra
         directions = vectors[kept] / lengths[kept, None]
         if kept.sum() < 2 or np.ptp(directions, axis=0).max() < 1e-12:
             return np.full(len(bins) - 1, np.nan)
-        deviations, tree = directions - directions.mean(axis=0), KDTree(points[kept])
-        # The first count is of all pairs up to the first edge, and so takes each agent's pair with itself.
-        pairs, *products = (
-            tree.count_neighbors(tree, bins, weights=weights, cumulative=False)[1:]
-            for weights in (None, *deviations.T.copy())
-        )
-        correlation: Floats = sum(products) / np.where(pairs > 0, pairs, np.nan) / (deviations**2).sum(axis=1).mean()
+        deviations, (pairs, products) = directions - directions.mean(axis=0), np.zeros((2, len(bins) - 1))
+        for one, other, found in binned_pairs(points[kept], np.arange(len(deviations)), bins):
+            pairs += np.bincount(found, minlength=len(pairs))
+            products += np.bincount(found, np.einsum("ij,ij->i", deviations[one], deviations[other]), len(pairs))
+        correlation: Floats = products / np.where(pairs > 0, pairs, np.nan) / (deviations**2).sum(axis=1).mean()
         return correlation
 
     return measure(
         of_crowd,
-        [(labelled(positions, CROWD), CROWD), (labelled(field, CROWD, "field"), CROWD)],
+        [(crowd, CROWD), (labelled(field, CROWD, "field", like=crowd), CROWD)],
         {"polarisation_correlation": Result("polarisation correlation", ("distance",))},
         {"distance": bin_middles(bins)},
     )["polarisation_correlation"]

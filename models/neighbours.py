@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowdsweep.models.compiling import Floats, Indices, compiled
+from crowdsweep.models.compiling import Floats, Indices, borrowing, compiled, inlined
 
 
 class Cells(NamedTuple):
@@ -58,7 +58,7 @@ def close_pairs(x: Floats, y: Floats, cells: Cells, distance: float) -> Pairs:
         capacity *= 2
 
 
-@compiled
+@borrowing
 def _fill_pairs(x: Floats, y: Floats, cells: Cells, distance: float, pairs: Pairs, capacity: int) -> int:
     """Count the pairs while writing them, and give up once past `capacity`."""
     points, entries = len(x), len(cells.start) - 1
@@ -74,17 +74,25 @@ def _fill_pairs(x: Floats, y: Floats, cells: Cells, distance: float, pairs: Pair
         )
         for i in range(cells.start[c], cells.start[c + 1]):
             for begin, end in ((np.int64(i + 1), beside_end), (above, above_end)):
-                for unwrapped in range(begin, end):
-                    j = np.uint32(unwrapped - points if unwrapped >= points else unwrapped)
-                    # Write first and count after: a branch here would be mispredicted half the time.
-                    pairs.first[np.uint64(count)], pairs.second[np.uint64(count)] = i, j
-                    count += (x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2 < distance**2
+                count = _add_run(x, y, i, begin, min(end, points), distance, pairs, count)
+                if end > points:
+                    count = _add_run(x, y, i, max(begin - points, 0), end - points, distance, pairs, count)
             if count > capacity:
                 return count
     return count
 
 
-@compiled
+@inlined
+def _add_run(x: Floats, y: Floats, i: int, begin: int, end: int, distance: float, pairs: Pairs, count: int) -> int:
+    at_x, at_y = x[np.uint64(i)], y[np.uint64(i)]
+    for j in range(np.uint64(begin), np.uint64(end)):
+        # Write first and count after: a branch here would be mispredicted half the time.
+        pairs.first[np.uint64(count)], pairs.second[np.uint64(count)] = i, j
+        count += (at_x - x[j]) ** 2 + (at_y - y[j]) ** 2 < distance**2
+    return count
+
+
+@inlined
 def _unwrapped_start(cells: Cells, entry: int) -> int:
     """Where an entry's points start, as if the table and the points were followed by copies of themselves."""
     entries = len(cells.start) - 1

@@ -48,7 +48,7 @@ def propulsion_force(law: Law, x: float, y: float, vx: float, vy: float) -> tupl
 
 
 @inlined
-def noise_force(strength: float32, key: uint64, step: int) -> tuple[float32, float32]:
-    """Each person has a key, and so a stream of random numbers of their own."""
-    normal_x, normal_y = normal_pair(key, step)
+def noise_force(strength: float32, key: uint64, step: int, agent: int) -> tuple[float32, float32]:
+    """Each step has 2¹⁷ numbers, one for each person that there may be."""
+    normal_x, normal_y = normal_pair(key, (step << 17) + agent)
     return strength * normal_x, strength * normal_y

@@ -30,7 +30,7 @@ def gather(p: GatheringParameters, stream: Stream, times: Floats) -> tuple[Log, 
         np.zeros(p.agents),
         np.zeros(p.agents),
         (noise * math.sqrt(NOISE_STEP / p.time_step)).astype(np.float32),
-        stream.generator("noise").integers(2**64, size=p.agents, dtype=np.uint64),
+        stream.generator("noise").integers(2**64, dtype=np.uint64),
     )
     law = Law(p.box_side, p.radius, p.desired_speed, p.stiffness, p.propulsion, p.time_step)
     steps = np.rint(times / p.time_step).astype(np.int64)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import float32
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Indices, Singles, compiled
+from crowdsweep.models.compiling import Floats, Indices, Singles, borrowing, compiled
 from crowdsweep.models.escape.forces import CUTOFF_RANGES, Law, contact_force
 from crowdsweep.models.neighbours import Pairs, close_pairs, sort_into_cells
 from crowdsweep.models.segments import close_segments, offset_from
@@ -73,7 +73,7 @@ def regroup(crowd: Crowd, keep: Indices, room: Room, law: Law) -> tuple[Crowd, N
     return crowd, nearby, forces
 
 
-@compiled
+@borrowing
 def add_pair_forces(crowd: Crowd, pairs: Pairs, law: Law, forces: Forces) -> None:
     """Gather, compute and scatter in three loops, so that the costly one in the middle is vectorised.
 
@@ -96,7 +96,7 @@ def add_pair_forces(crowd: Crowd, pairs: Pairs, law: Law, forces: Forces) -> Non
             forces.y[j] -= fy
 
 
-@compiled
+@borrowing
 def add_wall_forces(crowd: Crowd, walls: Floats, near: Pairs, law: Law, forces: Forces) -> None:
     for k in range(len(near.first)):
         i = near.first[k]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Singles, compiled, inlined, kernel
+from crowdsweep.models.compiling import Floats, Singles, borrowing, compiled, inlined, kernel
 from crowdsweep.models.escape.crowd import (
     Crowd,
     Forces,
@@ -25,7 +25,9 @@ class Log(NamedTuple):
     """What a run leaves behind."""
 
     escape_time: Floats  # (agent), NaN while inside
-    position: Singles  # (frame, agent, axis)
+    last_place: Floats  # (agent, axis), on leaving
+    walked: Floats  # (agent), the length of the path so far. Empty if not wanted.
+    frames: Singles  # (frame, agent, 3): x, y and `walked`
     frame_step: NDArray[np.int64]  # (frame), sorted
 
 
@@ -54,6 +56,8 @@ def advance(crowd: Crowd, room: Room, law: Law, log: Log, step: int, last_step: 
                 add_noise(crowd, law, step, forces)
             changes = move(crowd, room, law, nearby, forces)
             step += 1
+            if len(log.walked):
+                add_walked(crowd, law, log)
             changes += let_out(crowd, room, nearby, log, step * law.time_step)
             while frame < len(log.frame_step) and log.frame_step[frame] == step:
                 take_frame(crowd, log, frame)
@@ -73,7 +77,7 @@ def still_inside(crowd: Crowd, log: Log) -> NDArray[np.uint32]:
     return inside[:count]
 
 
-@compiled
+@borrowing
 def add_noise(crowd: Crowd, law: Law, step: int, forces: Forces) -> None:
     for i in range(len(crowd.x)):
         fx, fy = noise_force(law, crowd.noise_key[i], step)
@@ -81,7 +85,7 @@ def add_noise(crowd: Crowd, law: Law, step: int, forces: Forces) -> None:
         forces.y[i] += fy
 
 
-@compiled
+@borrowing
 def move(crowd: Crowd, room: Room, law: Law, nearby: Nearby, forces: Forces) -> int:
     """Take one step and clear the forces. Count those who have outrun the lists or the speed limit."""
     alarms = 0
@@ -105,22 +109,30 @@ def too_fast(law: Law, vx: float, vy: float) -> bool:
     return not vx**2 + vy**2 <= law.speed_limit**2
 
 
-@compiled
+@borrowing
 def let_out(crowd: Crowd, room: Room, nearby: Nearby, log: Log, time: float) -> int:
     """Log those who have crossed an exit, and count them."""
     count = 0
     for k, i in enumerate(nearby.exits.first):
         if crosses(room.exits, nearby.exits.second[k], nearby.x[i], nearby.y[i], crowd.x[i], crowd.y[i]):
             log.escape_time[crowd.agent[i]] = time
+            log.last_place[crowd.agent[i], 0], log.last_place[crowd.agent[i], 1] = crowd.x[i], crowd.y[i]
             count += 1
     return count
 
 
-@compiled
+@borrowing
+def add_walked(crowd: Crowd, law: Law, log: Log) -> None:
+    for i in range(len(crowd.x)):
+        log.walked[crowd.agent[i]] += np.sqrt(crowd.vx[i] ** 2 + crowd.vy[i] ** 2) * law.time_step
+
+
+@borrowing
 def take_frame(crowd: Crowd, log: Log, frame: int) -> None:
     for i, agent in enumerate(crowd.agent):
         if np.isnan(log.escape_time[agent]):
-            log.position[frame, agent, 0], log.position[frame, agent, 1] = crowd.x[i], crowd.y[i]
+            log.frames[frame, agent, 0], log.frames[frame, agent, 1] = crowd.x[i], crowd.y[i]
+            log.frames[frame, agent, 2] = log.walked[agent] if len(log.walked) else np.nan
 
 
 @compiled

@@ -6,21 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from crowdsweep.models.escape import estimates
+from crowdsweep.models.dimensions import AGENT
+from crowdsweep.models.escape import estimates, watching
 from crowdsweep.models.escape.parameters import EscapeParameters
-from crowdsweep.models.interface import Coordinate, Dimension, Model, Output
+from crowdsweep.models.interface import Model, Output
 from crowdsweep.models.stream import Stream
-
-
-def frame_times(point: EscapeParameters) -> NDArray[np.float64]:
-    # Rounded, so that `sel(time=0.3)` finds the third frame of 0.1 s.
-    return np.round(np.arange(point.frames) * point.frame_interval, 9)
-
-
-TIME = Coordinate("time", "time", "s", frame_times, depends_on=("time_limit", "frame_interval"))
-FRAME = Dimension("frame", "frame", length=lambda point: point.frames, coordinate=TIME)
-AGENT = Dimension("agent", "person", length=lambda point: point.agents)
-AXIS = Dimension("axis", "axis", labels=("x", "y"))
 
 
 class Escape(Model):
@@ -39,16 +29,7 @@ class Escape(Model):
         Output("flow", "flow through the door", "1/s"),
         Output("remaining", "people inside at time_limit"),
         Output("escape_time", "escape time", "s", (AGENT,), censored=True),
-        Output(
-            "position",
-            "position",
-            "m",
-            (FRAME, AGENT, AXIS),
-            default=False,
-            averaged=False,
-            dtype="float32",
-            filled=estimates.share_inside,
-        ),
+        *watching.OUTPUTS,
     )
     example_sweep: ClassVar = {"door_width": [1.4, 2.0, 3.0]}
 
@@ -66,8 +47,9 @@ class Escape(Model):
         return estimates.cpu_seconds(point)
 
     def simulate(self, stream: Stream, record: Collection[str]) -> Mapping[str, ArrayLike]:
-        times = frame_times(self.point) if "position" in record else np.empty(0)
-        escape_time, position = self.scene.evacuate(stream, times)
+        watch = watching.Watch(self.point, record)
+        log = self.scene.evacuate(stream, watch.steps, watch.see, paths="remaining_path" in record)
+        escape_time = log.escape_time
         escaped = escape_time[~np.isnan(escape_time)]
         remaining = len(escape_time) - len(escaped)
         return {
@@ -76,7 +58,7 @@ class Escape(Model):
             "flow": flow(escaped, self.point.time_limit if remaining else None),
             "remaining": remaining,
             "escape_time": escape_time,
-            "position": position,
+            **watch.results(log),
         }
 
 

@@ -5,6 +5,7 @@ from typing import Self
 
 import pydantic
 
+from crowdsweep.models.dimensions import times_in
 from crowdsweep.models.errors import InputError
 from crowdsweep.models.interface import Parameters, parameter
 
@@ -28,17 +29,19 @@ class EscapeParameters(Parameters):
     noise: float = parameter(0.0, "strength of the random force", symbol="c", ge=0, le=1000)
     tendency: float = parameter(0.0, "pull towards the centre line", symbol="c0", ge=0, le=1000)
     time_step: float = parameter(0.001, "time step", unit="s", symbol="Δt", ge=1e-6, le=0.1)
-    # These two are ours.
+    # The rest are ours.
     time_limit: float = parameter(1800.0, "time at which a run stops", unit="s", gt=0, le=100_000)
     frame_interval: float = parameter(1.0, "time between frames", unit="s", ge=1e-6, le=100_000)
+    moments: tuple[float, ...] = parameter((0.0, 56.0), "times of the outputs by moment", unit="s")
+    rim_layers: int = parameter(3, "outer layers left out of the structure", ge=1, le=1000)
 
     @property
     def steps(self) -> int:
-        return _fits(self.time_step, self.time_limit)
+        return times_in(self.time_limit, self.time_step)
 
     @property
     def frames(self) -> int:
-        return _fits(self.frame_interval, self.time_limit) + 1
+        return times_in(self.time_limit, self.frame_interval) + 1
 
     @pydantic.model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -57,6 +60,10 @@ class EscapeParameters(Parameters):
                 f"{side:g} m, which takes at most {room_for:,}. Lower agents or radius, or raise room_side.",
                 ("agents", "room_side", "radius"),
             )
+        if not self.moments or list(self.moments) != sorted({t for t in self.moments if 0 <= t <= 100_000}):
+            raise InputError(
+                "moments must be one or more rising times from 0 to 100,000 s, like [0, 56].", ("moments",)
+            )
         for name in ("time_limit", "frame_interval", "relaxation_time"):
             if getattr(self, name) < self.time_step:
                 raise InputError(
@@ -64,8 +71,3 @@ class EscapeParameters(Parameters):
                     (name, "time_step"),
                 )
         return self
-
-
-def _fits(part: float, whole: float) -> int:
-    """How often `part` fits into `whole`, forgiving rounding: 0.1 fits into 0.3 three times."""
-    return int(whole / part * (1 + 1e-13))

@@ -1,10 +1,12 @@
 """From parameters to the kernel's inputs, and from its faults to messages."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Singles
+from crowdsweep.models.compiling import Singles
 from crowdsweep.models.errors import SimulationError
 from crowdsweep.models.escape.crowd import Crowd, Room
 from crowdsweep.models.escape.forces import Law
@@ -20,6 +22,8 @@ THROWN_SPEED = 20.0
 # The kernel returns this often, so that Ctrl-C is heard. It sets the order of sums, so a change is a new revision.
 AGENT_STEPS_PER_CALL = 20_000_000
 
+Watcher = Callable[[NDArray[np.int64], Singles], None]
+
 
 class Scene:
     """One point, ready to simulate."""
@@ -29,8 +33,11 @@ class Scene:
         self.room = square_room(point.room_side, point.door_width)
         self.law = law_of(point)
 
-    def evacuate(self, stream: Stream, frame_times: Floats) -> tuple[Floats, Singles]:
-        """Escape times (agent), and positions (frame, agent, axis) at the steps nearest `frame_times`."""
+    def evacuate(self, stream: Stream, steps: NDArray[np.int64], watch: Watcher, *, paths: bool) -> Log:
+        """Run one replicate. `watch` gets some of the sorted `steps` at a time, with their frames as in `Log`.
+
+        It hears nothing of the steps after the room has emptied. With `paths`, the distances walked are kept.
+        """
         point, agents = self.point, self.point.agents
         start = place(stream.generator("start"), agents, point.room_side, point.radius)
         crowd = Crowd(
@@ -41,20 +48,22 @@ class Scene:
             np.zeros(agents),
             stream.generator("noise").integers(2**64, size=agents, dtype=np.uint64),
         )
-        log = Log(
-            np.full(agents, np.nan),
-            np.full((len(frame_times), agents, 2), np.nan, np.float32),
-            np.minimum(np.rint(frame_times / point.time_step), point.steps).astype(np.int64),
-        )
-        log.position[:1] = start
+        first = np.c_[start, np.zeros(agents)].astype(np.float32)[None]
+        log = Log(np.full(agents, np.nan), np.full((agents, 2), np.nan), np.zeros(agents * paths), first, steps[:0])
+        if 0 in steps[:1]:
+            watch(steps[:1], first)
         step = 0
         while step < point.steps and np.isnan(log.escape_time).any():
             last_step = min(step + AGENT_STEPS_PER_CALL // max(agents, 20), point.steps)
+            due = steps[slice(*np.searchsorted(steps, [step, last_step], side="right"))]
+            log = log._replace(frames=np.full((len(due), agents, 3), np.nan, np.float32), frame_step=due)
             crowd, outcome = advance(crowd, self.room, self.law, log, step, last_step)
             self._check(crowd, outcome)
             step = outcome.step
+            if taken := np.searchsorted(due, step, side="right"):
+                watch(due[:taken], log.frames[:taken])
         # Rounded, so that 8,700 steps of 1 ms read 8.7.
-        return np.round(log.escape_time, 9), log.position
+        return log._replace(escape_time=np.round(log.escape_time, 9))
 
     def _check(self, crowd: Crowd, outcome: Outcome) -> None:
         time_step = self.point.time_step

@@ -23,7 +23,13 @@ def stepped(positions, velocities, room, law, steps=1):
     count = len(positions)
     columns = [column.copy() for column in np.hstack([positions, velocities]).astype(float).T]
     keys = np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)
-    log = Log(np.full(count, np.nan), np.empty((0, count, 2), np.float32), np.empty(0, np.int64))
+    log = Log(
+        np.full(count, np.nan),
+        np.empty((count, 2)),
+        np.empty(0),
+        np.empty((0, count, 3), np.float32),
+        np.empty(0, np.int64),
+    )
     crowd, outcome = advance(Crowd(np.arange(count, dtype=np.uint32), *columns, keys), room, law, log, 0, steps)
     assert outcome == (steps, NOBODY, NOBODY)
     order = np.argsort(crowd.agent)

@@ -3,7 +3,7 @@
 import inspect
 from pathlib import Path
 
-from crowdsweep.models.checks import declarations
+from crowdsweep.models.checks import blaming, declarations
 from crowdsweep.models.errors import InputError, did_you_mean
 from crowdsweep.models.escape.model import Escape
 from crowdsweep.models.gathering.model import Gathering
@@ -21,7 +21,7 @@ def find_model(given: object, folder: Path = Path()) -> type[Model]:
         return _checked(given)
     if isinstance(given, type) or callable(given) or isinstance(given, Model):
         raise InputError(f"a model must be a subclass of crowdsweep.models.Model, not {given!r}.")
-    if isinstance(given, str) and (".py:" in given or given.endswith(".py")):
+    if isinstance(given, str) and ".py:" in f"{given.lower()}:":
         return _checked(load_model(given, folder))
     if not isinstance(given, str) or given not in MODELS:
         raise InputError(
@@ -50,5 +50,7 @@ def _checked(model: type[Model]) -> type[Model]:
         raise InputError(f"the name of {model.__name__} must be text, and its revision a whole number.")
     if MODELS.get(model.name, model) is not model:
         raise InputError(f'"{model.name}" is the name of a built-in model. Give {model.__name__} another.')
-    declarations(model)
+    with blaming(model):
+        if unknown := sorted(model.example_sweep.keys() - declarations(model).keys()):
+            raise InputError(f'the example_sweep of {model.name} names "{unknown[0]}", which is not a parameter.')
     return model

@@ -8,7 +8,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Literal, get_args, get_origin
+from types import GenericAlias
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import numpy as np
 import pydantic
@@ -47,13 +48,14 @@ def declarations(model: type[Model]) -> dict[str, Declaration]:
         if field.is_required() or field.default_factory:
             raise InputError(f'the parameter "{name}" of {model.name} needs a default.')
         extra: Any = field.json_schema_extra or {}
+        item = pydantic.Field(**extra.get("item_bounds", {}))
         bounds = [
             f"{words} {getattr(bound, key):,}"
             for key, words in _BOUNDS.items()
-            for bound in field.metadata
+            for bound in field.metadata + item.metadata
             if hasattr(bound, key)
         ]
-        validator: pydantic.TypeAdapter[Any] = pydantic.TypeAdapter(field.rebuild_annotation())
+        annotation: Any = GenericAlias(tuple, (Annotated[kind, item], ...)) if is_list else field.rebuild_annotation()
         declared[name] = Declaration(
             name,
             kind,
@@ -63,7 +65,7 @@ def declarations(model: type[Model]) -> dict[str, Declaration]:
             extra.get("unit", "1"),
             extra.get("symbol", ""),
             " and ".join(bounds) or " or ".join(choices),
-            validator,
+            pydantic.TypeAdapter(annotation),
         )
         try:
             check_value(declared[name], field.default)
@@ -136,9 +138,11 @@ def is_list(value: object) -> bool:
 def check_value(declared: Declaration, value: Any) -> Any:
     """A value of one parameter, converted to its type."""
     if declared.is_list:
+        if value is None or isinstance(value, str | Mapping):
+            raise InputError(f"{declared.name} must be a list in brackets, like [1, 2, 3] or [], not {_shown(value)}.")
         items = list(itertools.islice(value, MAX_LIST_LENGTH + 1)) if is_list(value) else [value]
-        if len(items) > MAX_LIST_LENGTH or isinstance(value, str | Mapping):
-            raise InputError(f"{declared.name} must be a list of at most {MAX_LIST_LENGTH:,} numbers, like [1, 2, 3].")
+        if len(items) > MAX_LIST_LENGTH:
+            raise InputError(f"{declared.name} may have at most {MAX_LIST_LENGTH:,} values.")
         value = tuple(check_number(declared.name, item) for item in items)
     elif declared.kind in (int, float):
         value = check_number(declared.name, value)
@@ -152,7 +156,8 @@ def check_value(declared: Declaration, value: Any) -> Any:
             wanted = declared.range + ("" if declared.unit == "1" else f" ({declared.unit})")
         else:
             wanted = problem["msg"].removeprefix("Input should be ")
-        raise InputError(f"{declared.name} must be {wanted}, not {_shown(value)}.") from None
+        what = f"each value of {declared.name}" if declared.is_list else declared.name
+        raise InputError(f"{what} must be {wanted}, not {_shown(problem['input'])}.") from None
 
 
 def check_point(model: type[Model], values: Mapping[str, Any]) -> Parameters:
@@ -162,7 +167,8 @@ def check_point(model: type[Model], values: Mapping[str, Any]) -> Parameters:
     except pydantic.ValidationError as error:
         problem = error.errors()[0]
         cause = problem.get("ctx", {}).get("error", problem["msg"])
-        raise InputError(str(cause), getattr(cause, "location", ())) from None
+        names = problem["loc"][:1]  # empty, unless the validator is of one field
+        raise InputError(": ".join(map(str, (*names, cause))), getattr(cause, "location", names)) from None
 
 
 def check_values(model: type[Model], given: Mapping[str, Any]) -> Parameters:

@@ -1,6 +1,7 @@
 """The errors that users see as a message, never as a traceback."""
 
 import difflib
+import re
 import sysconfig
 import traceback
 from collections.abc import Iterable
@@ -39,7 +40,7 @@ def did_you_mean(word: object, choices: Iterable[str]) -> str:
 def describe_exception(error: BaseException) -> str:
     """In place of a traceback: the exception, after the last line of the user's own code that it passed through."""
     places = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]
-    text = str(error)
+    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error)).strip()  # numba colours its messages
     if isinstance(error, SyntaxError) and error.filename and error.lineno:
         places, text = [(error.filename, error.lineno)], error.msg
     own = [f"{Path(file).name}, line {line}: " for file, line in places[1:] or places if not is_library(file)]
@@ -50,6 +51,6 @@ def describe_exception(error: BaseException) -> str:
 def is_library(file: str) -> bool:
     """Whether a file of code is Python's, crowdsweep's or an installed package's, rather than the user's own."""
     path, root = Path(file), Path(__file__).parents[1]
-    folders = (sysconfig.get_path("stdlib"), root / "analysis", root / "ensemble", root / "models")
+    folders = (Path(sysconfig.get_path("stdlib")), root / "analysis", root / "ensemble", root / "models")
     installed = {"site-packages", "dist-packages"}.intersection(path.parts)
     return bool(installed) or not path.is_absolute() or any(map(path.is_relative_to, folders))

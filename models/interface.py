@@ -39,9 +39,17 @@ def parameter(
     lt: float | None = None,
     le: float | None = None,
 ) -> Any:
-    """Declare a parameter. A number must be above `gt`, at least `ge`, below `lt` and at most `le`."""
+    """Declare a parameter. A number must be above `gt`, at least `ge`, below `lt` and at most `le`.
+
+    So must each number of a list, which is a parameter whose default is a tuple.
+    """
+    if not all(isinstance(text, str) for text in (meaning, unit, symbol)):
+        raise TypeError('the meaning, unit and symbol of a parameter must be text. A pure number has the unit "1".')
     extra: dict[str, Any] = {"unit": unit, "symbol": symbol}
-    return pydantic.Field(default, description=meaning, json_schema_extra=extra, gt=gt, ge=ge, lt=lt, le=le)
+    bounds: dict[str, Any] = {"gt": gt, "ge": ge, "lt": lt, "le": le}
+    if isinstance(default, tuple | list):  # pydantic would compare the whole list with a bound
+        extra["item_bounds"], bounds = bounds, {}
+    return pydantic.Field(default, description=meaning, json_schema_extra=extra, **bounds)
 
 
 @dataclass(frozen=True)
@@ -160,7 +168,8 @@ class Model(ABC):
             if names.count(name) > 1:
                 raise TypeError(
                     f'{cls.name} uses the name "{name}" twice. '
-                    "Parameters, outputs and dimensions need names of their own."
+                    "Parameters, outputs and dimensions need names of their own, and outputs that have the same "
+                    "dimension must share one Dimension object."
                 )
 
     @staticmethod

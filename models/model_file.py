@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 
-from crowdsweep.models.errors import InputError, describe_exception, did_you_mean
+from crowdsweep.models.errors import InputError, describe_exception, did_you_mean, is_library
 from crowdsweep.models.interface import Model
 
 MAX_BYTES = 2**24
@@ -30,7 +30,7 @@ class _Loaded:
 
     path: Path
     added_to_path: bool
-    modules: dict[str, Path] = field(default_factory=dict)
+    modules: dict[str, ModuleType] = field(default_factory=dict)
     texts: dict[str, str] = field(default_factory=dict)
     module: ModuleType | None = None
     loading: bool = True
@@ -45,7 +45,7 @@ def file_of(model: type[Model]) -> ModelFile | None:
 
 def load_model(reference: str, folder: Path) -> type[Model]:
     """The class that "FILE.py:CLASS" names, with FILE relative to `folder`."""
-    name, _, class_name = reference.rpartition(":") if ".py:" in reference else (reference, "", "")
+    name, _, class_name = reference.rpartition(":") if ".py:" in reference.lower() else (reference, "", "")
     path = (folder / Path(name).expanduser()).resolve()
     return _model_in(_load(path, _read(path)), reference, class_name.strip())
 
@@ -93,7 +93,9 @@ def _read(path: Path) -> str:
 def _load(path: Path, text: str) -> _Loaded:
     global _last
     if _last and _last.loading:
-        raise InputError('a model\'s file starts a simulation when it is loaded. Put that under `if __name__ == "__main__":`.')
+        raise InputError(
+            'a model\'s file must not simulate while it is loaded. Put that under `if __name__ == "__main__":`.'
+        )
     if _last and _last.path == path and _last.module and _last.texts == _texts(_last, text):
         return _last  # with whatever numba has compiled in it
     if _last:
@@ -103,22 +105,22 @@ def _load(path: Path, text: str) -> _Loaded:
         # Last, so that a `yaml.py` beside the model replaces nothing.
         sys.path.append(str(path.parent))
     importlib.invalidate_caches()
-    before, module = set(sys.modules), ModuleType(_module_name(path))
+    # What the user has imported from this folder may have been edited since, and workers will read the disk.
+    set_aside = {name: sys.modules.pop(name) for name in _modules_in(path.parent)}
+    module = ModuleType(_module_name(path))
     module.__file__ = str(path)
-    imported = sys.modules.get(module.__name__)
     sys.modules[module.__name__] = module
     try:
         with redirect_stdout(sys.stderr):  # standard output is for results
             exec(compile(text, path, "exec"), vars(module))
-        loaded.module = module
     except (Exception, SystemExit) as error:
-        raise InputError(f"cannot load {path.name}: {describe_exception(error)}") from error
+        raise InputError(f"cannot load the model: {describe_exception(error)}") from error
     finally:
-        if imported:
-            sys.modules[module.__name__] = imported
-        loaded.modules = {name: file for name in sys.modules.keys() - before if (file := _own_file(name, path))}
+        loaded.modules = _modules_in(path.parent) | {module.__name__: module}
         loaded.loading = False
-    loaded.texts = _texts(loaded, text)
+        sys.modules.update(set_aside)
+    loaded.module, loaded.texts = module, _texts(loaded, text)
+    _name_caches_after_texts(loaded)
     return loaded
 
 
@@ -128,25 +130,49 @@ def _module_name(path: Path) -> str:
         spec = importlib.util.find_spec(path.stem) if path.stem.isidentifier() else None
         if spec and spec.origin and Path(spec.origin).resolve() == path:
             return path.stem
-    if getattr(sys.modules.get(path.stem), "__file__", None) == str(path):
-        return path.stem
-    return "model_" + hashlib.sha256(bytes(path)).hexdigest()[:12]
+    return "model_" + _digest(path)
 
 
-def _own_file(name: str, model_path: Path) -> Path | None:
-    """The file of a module, if it is the model's or was found in the model's folder."""
-    file, place = getattr(sys.modules[name], "__file__", None), model_path.parent.joinpath(*name.split("."))
-    return Path(file) if file in (str(model_path), f"{place}.py", str(place / "__init__.py")) else None
+def _modules_in(folder: Path) -> dict[str, ModuleType]:
+    """The user's own modules that were imported from this folder."""
+    found, stems = {}, {entry.stem for entry in folder.glob("*")} - {"__main__"}
+    for name in [name for name in list(sys.modules) if name.partition(".")[0] in stems]:
+        file, place = _file(sys.modules[name]), folder.joinpath(*name.split("."))
+        if file in (Path(f"{place}.py"), place / "__init__.py") and not is_library(str(file)):
+            found[name] = sys.modules[name]
+    return found
+
+
+def _file(module: ModuleType) -> Path:
+    """With its folder resolved, since the path may have an entry such as "..". Meaningless if it has no file."""
+    file = Path(str(getattr(module, "__file__", "")))
+    return file.parent.resolve() / file.name
 
 
 def _texts(loaded: _Loaded, text: str) -> dict[str, str]:
-    others = (file for file in sorted(loaded.modules.values()) if file != loaded.path and file.exists())
+    files = sorted(map(_file, loaded.modules.values()))
+    others = (file for file in files if file != loaded.path and file.exists())
     return {loaded.path.name: text} | {file.relative_to(loaded.path.parent).as_posix(): _read(file) for file in others}
 
 
+def _name_caches_after_texts(loaded: _Loaded) -> None:
+    """With `cache=True`, numba misses an edit to a callee in another file. It names its files after the function."""
+    members = (member for module in loaded.modules.values() for member in vars(module).values())
+    # Known by the name of their type, so that a model without kernels does not load numba.
+    for kernel in {member for member in members if type(member).__name__ == "CPUDispatcher"}:
+        if kernel.stats.cache_path and kernel.py_func.__module__ in loaded.modules:
+            kernel.py_func.__qualname__ += "_" + _digest((kernel.py_func.__module__, loaded.texts))
+            kernel.enable_caching()
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(ascii(value).encode()).hexdigest()[:12]
+
+
 def _forget(loaded: _Loaded) -> None:
-    for name in loaded.modules:
-        sys.modules.pop(name, None)
+    for name, module in loaded.modules.items():
+        if sys.modules.get(name) is module:
+            del sys.modules[name]
     if loaded.added_to_path:
         with suppress(ValueError):
             sys.path.remove(str(loaded.path.parent))

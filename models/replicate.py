@@ -27,7 +27,8 @@ def simulate(
     the same seed. Parameters that are left out take their defaults, and `record` names outputs beyond the
     default ones.
 
-    Raises ValueError for bad input, and RuntimeError if the simulation fails.
+    Raises ValueError for bad input, and RuntimeError if the simulation fails. An exception in a user's own
+    simulation passes through, with its traceback.
 
     >>> one = simulate("escape", seed=1, replicate=0, agents=20, room_side=6)
     >>> one.escape_time.dims
@@ -86,16 +87,19 @@ def run_replicate(
         name, shape = output.name, output.shape_at(point)
         if name not in results:
             raise OutputError(f'{who} did not return its output "{name}", but only {list(results)}.')
+        result: Any = results[name]
         try:
-            array = np.asarray(np.ma.filled(results[name] * 1.0, np.nan) if np.ma.isMA(results[name]) else results[name])
+            array = np.asarray(result)
         except ValueError:
             raise OutputError(f'{who} returned "{name}" with rows of unequal lengths, not shape {shape}.') from None
         if array.dtype.kind not in "biuf":
-            raise OutputError(f'{who} returned "{name}" as {results[name]!r:.60}, not as real numbers.')
+            raise OutputError(f'{who} returned "{name}" as {result!r:.60}, not as real numbers.')
         if array.shape != shape:
             over = ", ".join(dimension.name for dimension in output.dimensions) or "a single number"
             raise OutputError(f'{who} returned "{name}" with shape {array.shape}, not {shape}: it declares {over}.')
         arrays[name] = array.astype(output.dtype, copy=False)
+        if np.ma.is_masked(result):
+            arrays[name] = np.where(np.ma.getmaskarray(result), np.nan, arrays[name])
     return arrays
 
 

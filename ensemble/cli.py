@@ -108,7 +108,9 @@ def summarize(store: StoreArgument) -> None:
 
 @app.command()
 def models(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A model to describe: a name, or FILE.py:CLASS.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="A model to describe: a name, or FILE.py:CLASS.")
+    ] = None,
 ) -> None:
     """List the models, or one model's parameters and outputs."""
     from crowdsweep.ensemble.model_text import describe_model, list_models
@@ -118,7 +120,9 @@ def models(
 
 
 @app.command()
-def init(model: Annotated[str, typer.Argument(metavar="MODEL", help="One of `crowdsweep models`, or FILE.py:CLASS.")]) -> None:
+def init(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="One of `crowdsweep models`, or FILE.py:CLASS.")],
+) -> None:
     """Write a commented sweep file to standard output: crowdsweep init escape > sweep.yaml"""
     from crowdsweep.ensemble.model_text import starting_file
     from crowdsweep.models.catalogue import find_model

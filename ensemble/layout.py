@@ -201,7 +201,7 @@ class _Layout:
         # Without regard to case, which some disks ignore.
         if path.casefold() in self.paths:
             raise InputError(
-                f'a store cannot hold both "{self.paths[path.casefold()]}" and "{path}". '
+                f'the name "{path}" clashes with "{self.paths[path.casefold()]}" in the store. '
                 f"Rename that parameter, output or dimension of {self.sweep.model.name}."
             )
         self.paths[path.casefold()] = path

@@ -4,6 +4,8 @@ import inspect
 import json
 import re
 
+import numpy as np
+
 from crowdsweep.ensemble.text import table, unit_text
 from crowdsweep.models.catalogue import MODELS, reference_to
 from crowdsweep.models.checks import declarations
@@ -20,7 +22,7 @@ def list_models() -> str:
 def describe_model(model: type[Model]) -> str:
     parameters = [["parameter", "default", "unit", "symbol", "meaning", "range"]]
     for p in declarations(model).values():
-        parameters.append([p.name, json.dumps(p.default), unit_text(p.unit), p.symbol, p.meaning, p.range])
+        parameters.append([p.name, _written(p.default), unit_text(p.unit), p.symbol, p.meaning, p.range])
     outputs = [["output", "dimensions", "unit", "meaning", "notes"]]
     for o in model.outputs:
         notes = {
@@ -40,9 +42,9 @@ def starting_file(model: type[Model]) -> str:
     for p in declarations(model).values():
         comment = f"# {p.meaning}" + (f" ({p.unit})" if unit_text(p.unit) else "")
         if p.name in model.example_sweep:
-            swept.append([f"  {p.name}: {json.dumps(model.example_sweep[p.name])}", comment])
+            swept.append([f"  {p.name}: {_written(model.example_sweep[p.name])}", comment])
         else:
-            fixed.append([f"  # {p.name}: {json.dumps(p.default)}", comment])
+            fixed.append([f"  # {p.name}: {_written(p.default)}", comment])
     reference = reference_to(model)
     optional = ", ".join(output.name for output in model.outputs if not output.default)
     return f"""\
@@ -63,6 +65,10 @@ sweep:
 
 # Outputs beyond the default ones: {optional or "none"}.
 record: []"""
+
+
+def _written(value: object) -> str:
+    return json.dumps(value, default=lambda numbers: np.asarray(numbers).tolist())
 
 
 def _documentation(model: type[Model]) -> str:

@@ -69,6 +69,8 @@ def load_plan(source: str | os.PathLike[str] | Mapping[str, Any]) -> Plan:
         return plan_sweep(sweep, sweep.model.name)
     if not isinstance(source, str | os.PathLike):
         raise InputError('a sweep is a path or a dict. A class goes in one: {"model": MyModel, "replicates": 100}.')
+    if ".py:" in f"{source}:".lower():
+        raise InputError(f"{source} is Python, not a sweep file. `crowdsweep init FILE.py:CLASS` writes one for it.")
     file = SweepFile(Path(source).expanduser())
     try:
         return plan_sweep(check_sweep(file.content, file.path.parent), file.path.stem)

@@ -20,7 +20,6 @@ MESSAGE_LENGTH = 2000
 class Simulator:
     def __init__(self, parcel: Parcel, path: Path) -> None:
         self.sweep = sweep = unpack(parcel)
-        self.has_succeeded = False
         self.store = Store(path, writable=True)
         self.prepared = lru_cache(PREPARED_POINTS)(lambda index: sweep.model(sweep.point(index)))
 
@@ -42,12 +41,11 @@ class Simulator:
                 try:
                     results = run_replicate(self.prepared(index), points[index], stream, outputs)
                 except (Exception, SystemExit) as error:  # one replicate's fault must not cost the others
-                    # But a model that starts by breaking its declaration would only waste the whole sweep.
-                    if isinstance(error, OutputError) and not self.has_succeeded:
+                    # But a model whose very first replicate breaks its declaration would only waste the sweep.
+                    if isinstance(error, OutputError) and not any(place):
                         raise
                     messages[local] = describe_exception(error)[:MESSAGE_LENGTH] or type(error).__name__
                 else:
-                    self.has_succeeded = True
                     for name, result in results.items():
                         values[name][(*local, *map(slice, result.shape))] = result
 

@@ -199,6 +199,8 @@ def _axis_values(declared: checks.Declaration, given: Any, room: int) -> tuple[A
     for index, item in enumerate(given):
         with _at(index):
             value = _value(declared, item)
+            if declared.kind is int and abs(value) >= 2**63:
+                raise InputError(f"{name} is too large to be swept: a store holds whole numbers in 64 bits.")
             if value in values:
                 raise InputError(f"the value {value} of {name} is repeated.")
             values[value] = None

@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+
+from crowdsweep.analysis.modes import displacement_modes
+from crowdsweep.models import simulate
+from crowdsweep.models.gathering.forces import Law
+from crowdsweep.models.gathering.kernel import Crowd, Log, advance
+
+SHORT = {"agents": 60, "box_side": 20, "duration": 400, "burn_in": 100, "sample_interval": 2}
+
+
+def test_the_papers_setting_agrees_with_an_independent_implementation():
+    """Its mean and standard deviation, taken to be of 32 runs."""
+    runs = [simulate("gathering", replicate=k, record=["neighbour_density"]) for k in range(8)]
+    assert abs(np.mean([run.mean_distance for run in runs]) - 5.1506) < 3.5 * 0.0020 * np.sqrt(1 / 8 + 1 / 32)
+    assert runs[0].distance[np.mean([run.neighbour_density for run in runs], axis=0).argmax()] == 0.82
+    assert runs[0].sizes["mode"] == 200
+
+
+def plain_forces(law, place, velocity):
+    """The paper's forces without noise, over all pairs, and the sum of the sizes of the contact forces."""
+    offsets = place[:, None] - place
+    distances = np.linalg.norm(offsets, axis=2) + np.diag(np.full(len(place), np.inf))
+    pushes = law.stiffness * np.maximum(1 - distances / (2 * law.radius), 0) ** 1.5
+    low, high = np.array([-1, -0.5]) * law.box_side, np.array([0, 0.5]) * law.box_side
+    near, far = (law.stiffness * np.maximum(1 - gap / law.radius, 0) ** 1.5 for gap in (place - low, high - place))
+    drive = law.propulsion * (-law.desired_speed * place / np.linalg.norm(place, axis=1, keepdims=True) - velocity)
+    total = ((pushes / distances)[..., None] * offsets).sum(axis=1) + near - far + drive
+    return total, pushes.sum(axis=1) + (near + far).sum(axis=1)
+
+
+@pytest.mark.parametrize(
+    ("law", "count"),
+    [(Law(10.0, 0.5, 1.0, 25.0, 1.0, 0.02), 150), (Law(6.0, 1.3, 3.0, 0.01, 2.0, 0.02), 400)],
+    ids=["the paper's", "all in a heap"],
+)
+def test_steps_and_contacts_are_those_of_a_plain_sum_over_all_pairs(law, count):
+    generator = np.random.default_rng(0)
+    place = law.box_side * (generator.random((count, 2)) - (1, 0.5))
+    velocity = generator.normal(0, 1, (count, 2))
+    agents = np.arange(count, dtype=np.uint32)
+    crowd = Crowd(agents, *place.T.copy(), *velocity.T.copy(), np.zeros(count, np.float32), np.uint64(0))
+    log = Log(np.array([30]), np.empty((1, count, 2)), np.zeros(1), np.zeros(count))
+    advance(crowd, law, log, 0, 30)
+    for _ in range(30):
+        velocity += plain_forces(law, place, velocity)[0] * law.time_step
+        place += velocity * law.time_step
+    np.testing.assert_allclose(log.position[0], place, atol=1e-4)
+    np.testing.assert_allclose(log.contact, plain_forces(law, place, velocity)[1], atol=1e-4 * law.stiffness)
+    assert log.square_speed == pytest.approx((velocity**2).sum(), rel=1e-4)
+
+
+@pytest.mark.parametrize("time_step", [0.1, 0.02])
+def test_free_people_and_agitators_diffuse_with_their_own_noise(time_step):
+    free = {"agents": 4000, "stiffness": 0, "desired_speed": 0, "agitator_fraction": 0.25, "noise": 0.5}
+    sampling = {"burn_in": 0, "duration": 40, "sample_interval": 20, "time_step": time_step}
+    result = simulate("gathering", box_side=1000, record=["position"], **free, **sampling)
+    moves = result.position.diff("frame")[0]
+    assert result.agitator.sum() == 1000
+    for agitator, noise in ((0, 0.5), (1, 3)):
+        own = moves[result.agitator == agitator].values
+        # The variance of an Ornstein-Uhlenbeck velocity's integral over 20 τ, with the noise defined at 0.1 τ.
+        assert abs(np.mean(own**2) / (noise**2 * 0.1 * 19) - 1) < 3.5 * np.sqrt(2 / own.size)
+
+
+def test_one_person_presses_on_the_wall_as_hard_as_they_walk():
+    result = simulate("gathering", agents=1, noise=0, duration=400)
+    assert result.pressure.item() == pytest.approx(1 / np.pi, rel=1e-4)
+    assert result.mean_distance.item() == pytest.approx(0.5 * (1 - 25 ** (-2 / 3)), rel=1e-4)
+
+
+def test_outputs_follow_from_the_positions_and_recording_them_changes_nothing():
+    result = simulate("gathering", record=["position", "soft_spot_density"], **SHORT)
+    plain = simulate("gathering", **SHORT)
+    assert plain.equals(result[list(plain.data_vars)])
+    assert result.time[[0, -1]].values.tolist() == [102, 400]
+    assert result.mean_distance == pytest.approx(np.hypot(*result.position.values.T).mean())
+    modes = displacement_modes(result.position)
+    for name in ("eigenvalue", "rattler", "soft_spot", "mean_position", "mode_field"):
+        np.testing.assert_allclose(result[name], modes[name].transpose(*result[name].dims), atol=1e-6)
+    assert (result.polarisation_correlation[:3, 0] > 0).all()
+    core = np.hypot(*result.mean_position.values.T).argsort()
+    assert result.pressure[core[:10]].mean() > 2 * result.pressure[core[-10:]].mean()
+
+
+def test_a_step_that_heats_the_crowd_fails_and_the_remedy_works():
+    setting = SHORT | {"agents": 200, "desired_speed": 3}
+    with pytest.raises(RuntimeError, match=r"heated up.*Try 0\.1\."):
+        simulate("gathering", time_step=0.2, **setting)
+    assert simulate("gathering", time_step=0.1, **setting).mean_square_speed < 0.2
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"duration": 310}, "at least 320"),
+        ({"time_step": 0.5}, "unstable"),
+        ({"box_side": 0.9}, "does not fit"),
+        ({"sample_interval": 0.05}, "shorter than time_step"),
+        ({"duration": 10**7}, "too many"),
+    ],
+)
+def test_settings_that_cannot_work_are_refused(given, cause):
+    with pytest.raises(ValueError, match=cause):
+        simulate("gathering", **given)

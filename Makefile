@@ -26,9 +26,10 @@ wheel-check: .venv/installed-dev
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/escape_speed.py
+	$(BIN)/python benchmarks/kernel_speed.py
 
 validate: .venv/installed
-	$(BIN)/python benchmarks/escape_validation.py
+	$(BIN)/python benchmarks/validation.py $(MODELS)
 
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed. Name one like this: make PYTHON=python3.12")'

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+Integer = int | np.integer[Any]
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 # Unsigned, which spares each look-up numba's test for a negative index.
@@ -23,11 +24,12 @@ Indices = NDArray[np.uint32]
 
 # Python's error model would test every divisor for zero, and no loop would be vectorised.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
+_BORROWING: dict[str, Any] = _OPTIONS | {"_nrt": False}
 
 
 def inlined(function: Function) -> Function:
     """Compile a small function into each of its callers. Like a `borrowing` one, it must not make or return arrays."""
-    return cast(Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_BORROWING)(function))
 
 
 def borrowing(function: Function) -> Function:
@@ -35,7 +37,7 @@ def borrowing(function: Function) -> Function:
 
     numba then counts no references, which would take two atomic operations for each array in each call.
     """
-    return cast(Function, numba.njit(_nrt=False, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_BORROWING)(function))
 
 
 def compiled(function: Function) -> Function:

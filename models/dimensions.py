@@ -18,7 +18,7 @@ def times_in(whole: float, part: float, *, after: float = 0) -> int:
 
 def multiples(step: float, counts: NDArray[Any], *, after: float = 0) -> NDArray[np.float64]:
     """Rounded, so that `sel(time=0.3)` finds three times 0.1."""
-    return np.round(after + counts * float(step), 9)
+    return np.round(after + step * np.asarray(counts, np.float64), 9)
 
 
 def bins(name: str, coordinate: str, unit: str, *, width: str, reach: str) -> Dimension:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowdsweep.models.compiling import Floats, Indices, borrowing, compiled, inlined
+from crowdsweep.models.compiling import Floats, Indices, Integer, borrowing, compiled, inlined
 
 
 class Cells(NamedTuple):
@@ -83,7 +83,7 @@ def _fill_pairs(x: Floats, y: Floats, cells: Cells, distance: float, pairs: Pair
 
 
 @inlined
-def _add_run(x: Floats, y: Floats, i: int, begin: int, end: int, distance: float, pairs: Pairs, count: int) -> int:
+def _add_run(x: Floats, y: Floats, i: int, begin: Integer, end: int, distance: float, pairs: Pairs, count: int) -> int:
     at_x, at_y = x[np.uint64(i)], y[np.uint64(i)]
     for j in range(np.uint64(begin), np.uint64(end)):
         # Write first and count after: a branch here would be mispredicted half the time.

@@ -35,7 +35,7 @@ class Contacts(NamedTuple):
 def list_contacts(x: Floats, y: Floats, cells: Cells, reach: float, law: Law) -> Contacts:
     fullest = 0
     for c in range(len(cells.start) - 1):
-        fullest = max(fullest, int64(cells.start[c + 1]) - int64(cells.start[c]))
+        fullest = max(fullest, int(int64(cells.start[c + 1] - cells.start[c])))
     # Nobody has more neighbours than nine cells hold, and none of them pushes harder than the stiffness.
     force_unit = max(9 * fullest * law.stiffness * 2.0**-31, 1e-30)
     position, force, batch = np.empty(len(x), int64), np.empty(len(x), int64), np.empty(BATCH, int64)
@@ -74,7 +74,7 @@ def repulsion_on(contacts: Contacts, i: int) -> tuple[float32, float32]:
 
 @inlined
 def read(halves: NDArray[int32], k: int, unit: float32) -> tuple[float32, float32]:
-    """By halves, of which twice as many fit in a vector. x comes first, and has borrowed one from y if it is negative."""
+    """By halves, of which twice as many fit in a vector. x comes first, and borrows one from y if negative."""
     x, y = halves[uint64(2 * k)], halves[uint64(2 * k + 1)]
     return float32(x) * unit, float32(int32(y + (x < 0))) * unit
 

@@ -5,7 +5,7 @@ import numpy as np
 from crowdsweep.models.compiling import Floats
 from crowdsweep.models.lattice.kernel import Maps, Probes, Walkers, advance, cell_of
 from crowdsweep.models.lattice.parameters import LatticeParameters
-from crowdsweep.models.lattice.rules import rules_of
+from crowdsweep.models.lattice.rules import empty_grid, rules_of
 from crowdsweep.models.stream import Stream
 
 # The kernel returns this often, so that Ctrl-C is heard. No result depends on it.
@@ -22,7 +22,8 @@ class Corridor:
         column, row = stream.generator("start").integers(p.side, size=(p.agents, 2), dtype=np.int32).T.copy()
         cell = cell_of.py_func(p.side, column, row)  # type: ignore[attr-defined]
         keys = stream.generator("moves").integers(2**64, size=2, dtype=np.uint64)
-        self.walkers = Walkers(column, row, cell, np.bincount(cell, minlength=cells).astype(np.int32), *keys)
+        count = empty_grid(p.side).ravel() + np.bincount(cell, minlength=cells).astype(np.int32)
+        self.walkers = Walkers(cell, count, *keys)
         self.maps = Maps(p.sample_interval, np.zeros(cells * maps), np.zeros(cells * maps))
         probed = np.array([cell_of.py_func(p.side, *site) for site in sites], np.uint32)  # type: ignore[attr-defined]
         shapes = [(), (), (lags,), (2 * lags,), (lags,)]
@@ -39,13 +40,13 @@ class Corridor:
 
     def occupation(self) -> Floats:
         """⟨u⟩ over (row, column), where u is the count over its mean (section 4.2)."""
-        return self._mean(self.maps.count) * self.point.side**2 / self.point.agents
+        return self._mean(self.maps.total) * self.point.side**2 / self.point.agents
 
     def truncated_correlation(self) -> Floats:
         """Each cell's covariance with the centre, over the centre's variance (section 4.3)."""
-        centre, mean = (self.point.side // 2,) * 2, self._mean(self.maps.count)
-        covariance = self._mean(self.maps.product) - mean * mean[centre]
-        return covariance / (covariance[centre] if covariance[centre] > 0 else np.nan)
+        centre, mean = (self.point.side // 2,) * 2, self._mean(self.maps.total)
+        covariance: Floats = self._mean(self.maps.product) - mean * mean[centre]
+        return covariance / float(covariance[centre] if covariance[centre] > 0 else np.nan)
 
     def autocorrelation(self) -> Floats:
         from crowdsweep.analysis.autocorrelation import from_running_sums  # slow to import

@@ -30,7 +30,7 @@ def exact_solution(
 
     from crowdsweep.models import checks
     from crowdsweep.models.lattice.model import FLUX_PER_WALKER, OCCUPATION, Lattice
-    from crowdsweep.models.lattice.rules import rules_of, weights_when_empty
+    from crowdsweep.models.lattice.rules import empty_grid, rules_of, weights_on
     from crowdsweep.models.replicate import as_dataset
 
     given = {"side": side, "quantum": quantum, "rest": rest, "wall_attraction": wall_attraction}
@@ -41,7 +41,7 @@ def exact_solution(
     if p.quantum == 0:
         raise InputError("with quantum 0 and threshold 0 nobody ever leaves, and there is no single stationary state.")
 
-    column, weights = np.arange(side**2) % side, weights_when_empty(rules_of(p))
+    column, weights = np.arange(side**2) % side, weights_on(empty_grid(side), rules_of(p)).reshape(5, -1)
     _, left, right, down, up = weights
     # In weights rather than probabilities, v = total × x, so that no difference of near-equal numbers is taken.
     inward = [-(left * (column > 0))[1:], -right[:-1], -down[side:], -up[:-side]]

@@ -6,8 +6,8 @@ import numpy as np
 from numpy import float64, int32, uint32, uint64
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Indices, borrowing, inlined, kernel
-from crowdsweep.models.lattice.rules import Five, Rules, move_weights
+from crowdsweep.models.compiling import Floats, Indices, Integer, borrowing, inlined, kernel
+from crowdsweep.models.lattice.rules import Five, Rules, move_weights, only_if
 from crowdsweep.models.vector_math import random_bits, uniform
 
 # Walkers are worked on in batches that stay in the first-level cache.
@@ -15,10 +15,8 @@ BATCH = 256
 
 
 class Walkers(NamedTuple):
-    column: NDArray[int32]
-    row: NDArray[int32]
-    cell: Indices  # where each is counted
-    count: NDArray[int32]  # by cell, with a rim of empty ones
+    cell: Indices
+    grid: NDArray[int32]  # flattened
     move_key: uint64
     entry_key: uint64
 
@@ -27,7 +25,7 @@ class Maps(NamedTuple):
     """Sums over the samples, by cell. Floats, which are exact up to 9e15 and never overflow. Empty if not wanted."""
 
     interval: int
-    count: Floats
+    total: Floats
     product: Floats  # of the cell's count and the centre's
 
 
@@ -43,26 +41,29 @@ class Probes(NamedTuple):
 
 
 @inlined
-def cell_of(side: int, column: int, row: int) -> uint32:
+def cell_of(side: Integer, column: Integer, row: Integer) -> uint32:
     return uint32((row + 1) * (side + 2) + column + 1)
 
 
 @kernel
 def advance(walkers: Walkers, rules: Rules, maps: Maps, probes: Probes, step: int, last_step: int, start: int) -> int:
     """Take the steps up to `last_step`, measure those from `start` on, and count the exits."""
-    around, target = np.empty((5, BATCH), int32), np.empty_like(walkers.cell)
-    exits, agents = 0, len(walkers.cell)
+    around, draws, target = np.empty((5, BATCH), int32), np.empty(BATCH // 2, uint64), np.empty_like(walkers.cell)
+    exits, agents, chances = 0, len(walkers.cell), draws.view(int32)
     for now in range(step, last_step):
         leaving = 0
         for first in range(0, agents, BATCH):
-            look_around(walkers.cell[first : first + BATCH], walkers.count, rules.side, around)
-            leaving += choose_moves(walkers, rules, around, first, now * agents, target)
+            cells = walkers.cell[first : first + BATCH]
+            look_around(cells, walkers.grid, rules.side, around)
+            for k in range((len(cells) + 1) // 2):
+                draws[k] = random_bits(walkers.move_key, now * agents + first + k)
+            leaving += choose_moves(cells, rules, around, chances, target[first : first + BATCH])
         if leaving:
             exits += leaving
             re_enter(walkers, rules.side, now * agents, target)
         recount(walkers, target)
         if now >= start:
-            if len(maps.count) and (now - start) % maps.interval == 0:
+            if len(maps.total) and (now - start) % maps.interval == 0:
                 sample_maps(walkers, rules.side, maps)
             if len(probes.cell):
                 sample_probes(walkers, probes, now - start)
@@ -70,7 +71,7 @@ def advance(walkers: Walkers, rules: Rules, maps: Maps, probes: Probes, step: in
 
 
 @inlined
-def look_around(cells: Indices, count: NDArray[int32], side: int, around: NDArray[int32]) -> None:
+def look_around(cells: Indices, count: NDArray[int32], side: Integer, around: NDArray[int32]) -> None:
     one, width = uint64(1), uint64(side + 2)
     for k in range(len(cells)):
         cell = uint64(cells[k])
@@ -79,56 +80,51 @@ def look_around(cells: Indices, count: NDArray[int32], side: int, around: NDArra
 
 
 @inlined
-def choose_moves(
-    walkers: Walkers, rules: Rules, around: NDArray[int32], first: int, draws: int, target: Indices
-) -> int:
-    """Move one batch, without a branch, so that the loop is vectorised. Count those who take the exit."""
-    columns, rows = walkers.column[first : first + BATCH], walkers.row[first : first + BATCH]
-    targets, leaving = target[first : first + BATCH], int32(0)
-    for k in range(len(columns)):
-        counts = around[0, k], around[1, k], around[2, k], around[3, k], around[4, k]
-        weights = move_weights(rules, columns[k], rows[k], counts)
-        across, along = pick(rules, weights, uniform(random_bits(walkers.move_key, draws + first + k)))
-        column, row = int32(columns[k] + across), int32(rows[k] + along)
-        columns[k], rows[k], targets[k] = column, row, cell_of(rules.side, column, row)
-        leaving = int32(leaving + (column < 0))
+def choose_moves(cells: Indices, rules: Rules, around: NDArray[int32], chances: NDArray[int32], target: Indices) -> int:
+    """Without a branch, so that the loop is vectorised. Count those who take the exit."""
+    leaving, outside = int32(0), cell_of(rules.side, -1, rules.side // 2)
+    for k in range(len(cells)):
+        weights = move_weights(rules, (around[0, k], around[1, k], around[2, k], around[3, k], around[4, k]))
+        cell = uint32(cells[k] + pick(rules, weights, float64(chances[k]) * 2.0**-32 + 0.5))
+        target[k], leaving = cell, int32(leaving + (cell == outside))
     return int(leaving)
 
 
 @inlined
-def pick(rules: Rules, weights: Five, chance: float64) -> tuple[int32, int32]:
-    """The change of column and of row. Whoever has no weight at all stays."""
+def pick(rules: Rules, weights: Five, chance: float64) -> int32:
+    """The change of cell. Whoever has no weight at all stays."""
     stay, left, right, down, up = weights
-    across = int32(left + right)
+    across, width = int32(left + right), int32(rules.side + 2)
     moving = int32(across + down + up)
     mark = int32(chance * (float64(moving) + rules.rest * float64(stay)))
-    to_column = int32(-1) if mark < left else int32(mark < across)
-    to_row = int32(-1) if mark < int32(across + down) else int32(mark < moving)
-    return to_column, int32(0) if mark < across else to_row
+    sideways = int32(-1) if mark < left else int32(1)
+    upright = int32(-width) if mark < int32(across + down) else only_if(mark < moving, width)
+    return sideways if mark < across else upright
 
 
 @borrowing
-def re_enter(walkers: Walkers, side: int, draws: int, target: Indices) -> None:
+def re_enter(walkers: Walkers, side: Integer, draws: int, target: Indices) -> None:
     for i in range(len(target)):
-        if walkers.column[i] < 0:
+        if target[i] == cell_of(side, -1, side // 2):
             row, column = divmod(int(uniform(random_bits(walkers.entry_key, draws + i)) * side**2), side)
-            walkers.column[i], walkers.row[i], target[i] = column, row, cell_of(side, column, row)
+            target[i] = cell_of(side, column, row)
 
 
 @inlined
 def recount(walkers: Walkers, target: Indices) -> None:
     for i in range(len(target)):
-        walkers.count[walkers.cell[i]] -= 1
-        walkers.count[target[i]] += 1
-        walkers.cell[i] = target[i]
+        old, new = walkers.cell[i], target[i]
+        walkers.grid[old] -= 1
+        walkers.grid[new] += 1
+        walkers.cell[i] = new
 
 
 @borrowing
-def sample_maps(walkers: Walkers, side: int, maps: Maps) -> None:
+def sample_maps(walkers: Walkers, side: Integer, maps: Maps) -> None:
     """Walker by walker, which costs no more than a step does however large the lattice is."""
-    centre = walkers.count[cell_of(side, side // 2, side // 2)]
+    centre = walkers.grid[cell_of(side, side // 2, side // 2)]
     for cell in walkers.cell:
-        maps.count[cell] += 1
+        maps.total[cell] += 1
         maps.product[cell] += centre
 
 
@@ -138,8 +134,8 @@ def sample_probes(walkers: Walkers, probes: Probes, index: int) -> None:
     slot = -index % lags
     for p, cell in enumerate(probes.cell):
         if index == 0:
-            probes.origin[p] = walkers.count[cell]
-        value = walkers.count[cell] - probes.origin[p]
+            probes.origin[p] = walkers.grid[cell]
+        value = walkers.grid[cell] - probes.origin[p]
         probes.total[p] += value
         if index < lags:
             probes.first[p, index] = value

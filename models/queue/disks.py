@@ -74,7 +74,7 @@ def put_down(disks: Disks, i: int, x: float, y: float) -> None:
     disks.x[i], disks.y[i], disks.anchor_x[i], disks.anchor_y[i] = x, y, x, y
     disks.listed[i], disks.unlisted[i] = i, 0
     for k in range(find_near(disks.cells, x, y)):
-        j = np.int64(disks.cells.found[k])
+        j = int(np.int64(disks.cells.found[k]))
         if can_touch(disks, i, j):
             disks.unlisted[i] += not replace(disks, i, i, j)
             disks.unlisted[j] += not replace(disks, j, j, i)
@@ -86,7 +86,7 @@ def pick_up(disks: Disks, i: int) -> None:
     x, y = disks.anchor_x[i], disks.anchor_y[i]
     leave(disks.cells, i, x, y)
     for k in range(find_near(disks.cells, x, y)):
-        j = np.int64(disks.cells.found[k])
+        j = int(np.int64(disks.cells.found[k]))
         if can_touch(disks, i, j):
             disks.unlisted[j] -= not replace(disks, j, i, j)
 

@@ -60,7 +60,7 @@ class Queue(Model):
         sweeps = (
             p.sweeps if p.stop_rule == "fixed" else min(p.max_sweeps, 0.7 * p.check_interval / p.stop_tolerance**0.5)
         )
-        return 1e-3 + 6e-8 * (1.5 * p.agents + 100) * p.melting_sweeps + 5e-9 * (sweeps + 1) * p.agents**2
+        return 1e-3 + 6e-8 * (1.5 * p.agents + 100) * p.melting_sweeps + 7e-9 * (sweeps + 1) * p.agents**2
 
     def simulate(self, stream: Stream, record: Collection[str]) -> Mapping[str, ArrayLike]:
         # Imported here, so that checking a sweep does not load numba.
@@ -90,7 +90,7 @@ class Queue(Model):
     def _structure(self, positions: NDArray[Any], radius: NDArray[Any], wanted: Collection[str]) -> dict[Any, Any]:
         from crowdsweep.analysis import pairs, structure  # slow to import
 
-        p, found = self.point, dict[Any, Any](position=positions)
+        p, found = self.point, dict[Any, Any]({"position": positions})
         if "voronoi_fraction" in wanted:
             found["voronoi_fraction"] = structure.voronoi_fraction(positions, radius, layers=p.rim_layers)
         if "radial_distribution" in wanted:

@@ -21,6 +21,7 @@ class QueueParameters(Parameters):
     initial_step: float = parameter(1.0, "length of the first moves", unit="r", symbol="δ", ge=1e-6, le=2)
     reset_step: bool = parameter(True, "go back to initial_step after each serving")
     aspect_ratio: float = parameter(1.0, "rectangle: its width over its height", ge=0.01, le=100)
+    melting: Literal["box", "radial"] = parameter("box", "moves that melt the starting lattice")
     melting_sweeps: int = parameter(500, "sweeps that melt the starting lattice", ge=1, le=1_000_000)
     serving_distribution: Literal["fixed", "normal", "exponential"] = parameter("fixed", "law of the serving interval")
     serving_interval: float = parameter(1.0, "mean time between servings", unit="s", symbol="τ", gt=0, le=10**6)

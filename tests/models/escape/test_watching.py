@@ -25,7 +25,9 @@ def test_structure_is_that_of_the_positions_and_watching_changes_nothing():
     np.testing.assert_allclose(result.local_order[:5], local.local_order.mean("agent"))
     np.testing.assert_array_equal(result.fivefold[:5], (local.charge == 1).sum("agent"))
     np.testing.assert_array_equal(result.sevenfold[:5], (local.charge == -1).sum("agent"))
-    np.testing.assert_allclose(result.defect_share[:5], (abs(local.charge) > 0).sum("agent") / local.charge.count("agent"))
+    np.testing.assert_allclose(
+        result.defect_share[:5], (abs(local.charge) > 0).sum("agent") / local.charge.count("agent")
+    )
     assert result[STRUCTURE].isel(frame=-1).to_array().isnull().all()
 
 

@@ -63,7 +63,9 @@ def test_the_exact_solution_is_that_of_one_walkers_chain():
     np.testing.assert_allclose(exact.occupation, occupation)
 
 
-@pytest.mark.parametrize(("given", "cause"), [({"side": 4}, "odd"), ({"side": 2001}, "1,001"), ({"quantum": 0}, "ever")])
+@pytest.mark.parametrize(
+    ("given", "cause"), [({"side": 4}, "odd"), ({"side": 2001}, "1,001"), ({"quantum": 0}, "ever")]
+)
 def test_the_exact_solution_refuses_what_it_cannot_solve(given, cause):
     with pytest.raises(ValueError, match=cause):
         exact_solution(**given)
@@ -101,7 +103,7 @@ def test_the_sums_in_the_kernel_are_those_of_the_whole_history():
     exits, history = [], []
     for step in range(18, 418):
         exits.append(corridor.run_to(step))
-        history.append(corridor.walkers.count.reshape(11, 11)[1:-1, 1:-1].copy())
+        history.append(corridor.walkers.grid.reshape(11, 11)[1:-1, 1:-1].copy())
     history = np.array(history)
     assert (history.sum(axis=(1, 2)) == 300).all()
     assert history.min() == 0
@@ -128,12 +130,11 @@ def test_nothing_overflows_with_a_million_walkers_on_one_cell():
     million = 1_000_000
     p = LatticeParameters(agents=million, side=3, threshold=10**8, burn_in=0, steps=20, sample_interval=1, max_lag=2)
     corridor = Corridor(p, Stream(0, 0), maps=True, sites=[(1, 1)])
-    walkers = corridor.walkers
-    walkers.column[:], walkers.row[:], walkers.cell[:], walkers.count[:] = 1, 1, 12, 0
-    walkers.count[12] = million
+    count = corridor.walkers.grid.reshape(5, 5)[1:-1, 1:-1]
+    corridor.walkers.cell[:], count[:], count[1, 1] = 12, 0, million
     corridor.run_to(20)
-    assert walkers.count.sum() == million
-    assert million - 1000 < walkers.count[12] < million
+    assert count.sum() == million
+    assert million - 1000 < count[1, 1] < million
     assert corridor.occupation()[1, 1] == pytest.approx(9, rel=1e-3)
     assert corridor.maps.product[12] == pytest.approx(20 * million**2, rel=1e-3)
     assert corridor.autocorrelation()[0, 0] == 1

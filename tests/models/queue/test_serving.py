@@ -64,7 +64,16 @@ def test_lists_and_cells_alter_no_move(parameters):
     assert counter.progress.sweeps == sweeps
 
 
-@pytest.mark.parametrize("parameters", [{}, {"size_spread": 0.5, "area_fraction": 0.7}, {"sidestep_probability": 0}])
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {},
+        {"size_spread": 0.5, "area_fraction": 0.7},
+        {"sidestep_probability": 0},
+        {"melting": "radial", "size_spread": 0.2},
+        {"melting": "radial", "perimeter": "rectangle"},
+    ],
+)
 def test_no_disks_overlap_and_the_nearest_is_served_once(parameters):
     result = simulate("queue", agents=150, frame_interval=1, record=["position"], **parameters)
     assert sorted(result.serving_step.values) == list(range(1, 151))

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ def run(
     workers: int | None = None,
     address: str | None = None,
     progress: bool = True,
+    reducer: "Callable[[xarray.Dataset], xarray.Dataset] | None" = None,
 ) -> "xarray.Dataset":
     """Run a sweep, and return its results: a variable per output, over the swept parameters and `replicate`.
 
@@ -28,6 +29,8 @@ def run(
         address: A Ray cluster to join. By default, the Ray that this process has started already, or else a
             private local one that is stopped afterwards.
         progress: Whether to show progress on standard error.
+        reducer: A function that makes results smaller, replicate by replicate. An analysis actor applies it to each
+            block as it finishes, and its variables are added to those returned. They are not saved.
 
     Raises ValueError for bad input, before anything is written, and RuntimeError if the run cannot go on.
     Failed replicates do not raise: they read as NaN, are marked in `failed`, and cause a warning.
@@ -40,8 +43,9 @@ def run(
     from crowdsweep.ensemble.status import describe_failures, read_status
 
     plan = load_plan(sweep)
-    store = execute(plan, store_path(plan, out), workers=workers, address=address, progress=progress)
+    path = store_path(plan, out)
+    store, reduced = execute(plan, path, workers=workers, address=address, progress=progress, reducer=reducer)
     if (status := read_status(store)).failed:
         warnings.warn(describe_failures(status), RuntimeWarning, stacklevel=2)
     results: xarray.Dataset = xarray.open_zarr(store.path)
-    return results
+    return results.assign(reduced)

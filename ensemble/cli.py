@@ -22,6 +22,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 StoreArgument = Annotated[str, typer.Argument(metavar="STORE", help="A store that `crowdsweep run` wrote.")]
+WorkersOption = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="How many simulators.", show_default="one per core")
+]
+AddressOption = Annotated[
+    str | None, typer.Option(metavar="RAY_ADDRESS", help="A Ray cluster to join.", show_default="a private local Ray")
+]
 
 
 def _print_version(wanted: bool) -> None:
@@ -46,13 +52,8 @@ def run(
         str | None,
         typer.Option(metavar="STORE", help="The new store.", show_default="the file's name + .zarr"),
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="How many simulators.", show_default="one per core")
-    ] = None,
-    address: Annotated[
-        str | None,
-        typer.Option(metavar="RAY_ADDRESS", help="A Ray cluster to join.", show_default="a private local Ray"),
-    ] = None,
+    workers: WorkersOption = None,
+    address: AddressOption = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the file and show its cost.")] = False,
 ) -> None:
     """Run a sweep into a new store, and print the means."""
@@ -71,7 +72,7 @@ def run(
         _result(describe_plan(plan, path, check_workers(workers, local=cluster_address(address) is None)))
         return
     try:
-        store = execute(plan, path, workers=workers, address=address, progress=True)
+        store, _ = execute(plan, path, workers=workers, address=address, progress=True)
     except KeyboardInterrupt:
         kept = f" What finished is kept: `crowdsweep summarize {shlex.quote(str(path))}` shows it."
         _message("Interrupted." + (kept if root_attributes(path) else ""))
@@ -130,6 +131,43 @@ def init(
     _result(starting_file(find_model(model)))
     if sys.stdout.isatty():
         _message(f"\nTo save this:  crowdsweep init {shlex.quote(model)} > sweep.yaml")
+
+
+@app.command()
+def reproduce(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A built-in model, whose paper it is.")],
+    out: Annotated[str, typer.Option(metavar="FOLDER", help="For the stores, the figures and claims.csv.")],
+    full: Annotated[bool, typer.Option("--full", help="The paper's own sizes, which can take days.")] = False,
+    tiny: Annotated[bool, typer.Option("--tiny", help="Only enough to see that it works.")] = False,
+    runs: Annotated[
+        list[str] | None, typer.Option(metavar="[SWEEP=]N", help="Replicates, of all sweeps or of one.")
+    ] = None,
+    workers: WorkersOption = None,
+    address: AddressOption = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the size and the cost.")] = False,
+) -> None:
+    """Run a paper's sweeps, draw its figures, and judge its claims."""
+    from crowdsweep.ensemble import reproduce as paper
+    from crowdsweep.ensemble.paper_sweeps import paper_sweeps
+    from crowdsweep.ensemble.store import local_path
+
+    if full and tiny:
+        raise typer.BadParameter("give --full or --tiny, not both.")
+    sweeps, folder = paper_sweeps(model, "full" if full else "tiny" if tiny else "default", runs or ()), local_path(out)
+    (_result if dry_run else _message)(paper.describe_size(sweeps, workers))
+    if dry_run:
+        return
+    try:
+        claims, failures = paper.reproduce(sweeps, folder, workers=workers, address=address)
+    except KeyboardInterrupt:
+        _message("Interrupted. The same command uses the stores that had finished.")
+        raise typer.Exit(INTERRUPTED) from None
+    if claims:
+        _result(paper.describe_claims(claims))
+        _message(f"\nThe figures and claims.csv are in {folder}.")
+    if failures:
+        _message("\n" + "\n".join(failures))
+        raise typer.Exit(FAILED)
 
 
 def main() -> None:

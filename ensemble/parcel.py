@@ -18,9 +18,10 @@ class Parcel(NamedTuple):
     pickled: bytes
     file: ModelFile | None  # a model from a file travels as its text, since not all that a module holds can be pickled
     search_path: list[str]  # for whatever else the model imports
+    reducer: bytes  # the caller's, pickled, or empty
 
 
-def pack(sweep: Sweep) -> Parcel:
+def pack(sweep: Sweep, reducer: object = None) -> Parcel:
     file = file_of(sweep.model)
     with ExitStack() as stack:
         # By value, as for a notebook's class: its module may have been edited since it was imported.
@@ -35,7 +36,18 @@ def pack(sweep: Sweep) -> Parcel:
                 f"{sweep.model.name} cannot be sent to the workers: {describe_exception(error)}\n"
                 'Put it in a file, and name it like "my_model.py:MyModel".'
             ) from error
-    return Parcel(pickled, file, [str(Path(entry).absolute()) for entry in sys.path])
+    return Parcel(pickled, file, [str(Path(entry).absolute()) for entry in sys.path], _pickled_reducer(reducer))
+
+
+def _pickled_reducer(reducer: object) -> bytes:
+    if reducer is None:
+        return b""
+    if not callable(reducer):
+        raise InputError(f"reducer must be a function from an xarray.Dataset to another, not {reducer!r:.60}.")
+    try:
+        return bytes(cloudpickle.dumps(reducer))  # type: ignore[no-untyped-call]
+    except Exception as error:
+        raise InputError(f"the reducer cannot be sent to the workers: {describe_exception(error)}") from error
 
 
 def unpack(parcel: Parcel) -> Sweep:

@@ -30,6 +30,10 @@ class RunError(RuntimeError):
     """A sweep cannot go on. What it has finished is safe."""
 
 
+class ReducerError(RunError):
+    """A caller's reducer failed. The sweep went on to its end."""
+
+
 def did_you_mean(word: object, choices: Iterable[str]) -> str:
     """A sentence that offers the closest choice, with a space before it, or nothing."""
     lowered = {choice.lower(): choice for choice in choices}

@@ -1,0 +1,103 @@
+"""Plots of means over replicates, and the style that all figures share."""
+
+from typing import Any
+
+import numpy as np
+import xarray
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection
+from matplotlib.figure import Figure
+
+from crowdsweep.analysis.moments import Moments
+
+__all__ = ["plot_mean"]
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Markers and dashes differ too.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+COLOURS, GREY = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, "black"), "#C8C8C8"
+MARKERS, DASHES = "os^DvPX", ("-", "--", "-.", ":")
+# For what a paper says.
+PAPER: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1, "zorder": 3}
+# More points than this get a band in place of error bars.
+MOST_BARS = 40
+
+UNITS = {"ell": "ℓ", "tau": "τ", "^-2": "⁻²", "^2": "²"}
+
+
+def plot_mean(
+    values: xarray.DataArray, x: str | xarray.DataArray, hue: str | None = None, *, ax: Axes | None = None, **line: Any
+) -> Axes:
+    """The mean over `replicate` with its 95 % interval, against a coordinate or against another variable's mean.
+
+    There is a curve for each value of the dimension `hue`. Other keywords go to matplotlib.
+    """
+    ax, along = axes(ax), values[x] if isinstance(x, str) else x
+    if len(left := set(values.dims) - {"replicate", hue}) != 1:
+        raise ValueError(f"one dimension must be left beside replicate and hue, not {sorted(map(str, left))}.")
+    for k in range(values.sizes[hue] if hue else 1):
+        curve, places = (array.isel({hue: k}, missing_dims="ignore") if hue else array for array in (values, along))
+        found = Moments.of(curve.transpose(..., "replicate"), axis=-1).statistics()
+        places = places.mean("replicate") if "replicate" in places.dims else places
+        n = len(ax.containers) + sum(band.get_gid() == "interval" for band in ax.collections)
+        style = {"color": COLOURS[n % len(COLOURS)], "linewidth": 1.3, "label": text_of(curve[hue]) if hue else None}
+        if places.size <= MOST_BARS:
+            style |= {"marker": MARKERS[n % len(MARKERS)], "markersize": 3.5, "elinewidth": 0.7} | line
+            ax.errorbar(places, found["mean"], found["ci_high"] - found["mean"], **style)  # type: ignore[arg-type]
+        else:
+            (drawn,) = ax.plot(places, found["mean"], **style | {"linestyle": DASHES[n % len(DASHES)]} | line)  # type: ignore[arg-type]
+            shade: dict[str, Any] = {"color": drawn.get_color(), "alpha": 0.25, "linewidth": 0, "gid": "interval"}
+            ax.fill_between(places, found["ci_low"], found["ci_high"], **shade)
+    ax.set(xlabel=label_of(along), ylabel=label_of(values))
+    return legend(ax, label_of(values[hue]) if hue else None)
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot  # only here, since it picks a window system
+
+        return pyplot.subplots(layout="constrained")[1]
+    return ax
+
+
+def panels(
+    title: str, rows: int = 1, columns: int = 1, size: tuple[float, float] = (4.6, 3.6), **shared: Any
+) -> tuple[Figure, Any]:
+    """A figure, and its axes as a flat array."""
+    figure = Figure((max(6.4, columns * size[0]), max(4.4, rows * size[1] + 0.4)), layout="constrained")
+    figure.suptitle(title)
+    return figure, figure.subplots(rows, columns, squeeze=False, **shared).ravel()
+
+
+def legend(ax: Axes, title: str | None = None, **options: Any) -> Axes:
+    """Of all that has a label. It keeps an earlier legend's title."""
+    if ax.get_legend_handles_labels()[0]:
+        earlier = ax.get_legend()
+        title = title or (earlier.get_title().get_text() if earlier else None)
+        ax.legend(title=title, **{"fontsize": 8, "title_fontsize": 8} | options)  # type: ignore[arg-type]
+    return ax
+
+
+def label_of(array: xarray.DataArray) -> str:
+    name, unit = array.attrs.get("long_name", array.name or ""), str(array.attrs.get("units", "1"))
+    for plain, symbol in UNITS.items():
+        unit = unit.replace(plain, symbol)
+    return (str(name) if unit == "1" else f"{name} ({unit})").replace("$", r"\$")
+
+
+def text_of(value: xarray.DataArray) -> str:
+    return f"{value.item():g}" if value.dtype.kind in "if" else str(value.item()).replace("$", r"\$")
+
+
+def draw_disks(ax: Axes, positions: xarray.DataArray, radius: Any, colours: Any, unit: str) -> None:
+    """One crowd, to scale."""
+    places, size = positions.transpose("agent", "axis").values, 2 * np.broadcast_to(radius, positions.sizes["agent"])
+    here = np.isfinite(places[:, 0])
+    fill = np.broadcast_to(colours, here.shape)[here].tolist()
+    ax.add_collection(
+        EllipseCollection(
+            size[here], size[here], 0, units="xy", offsets=places[here], offset_transform=ax.transData, facecolors=fill
+        )
+    )
+    ax.update_datalim(np.r_[places[here] - size.max(), places[here] + size.max()])
+    ax.autoscale_view()
+    ax.set(aspect="equal", xlabel=f"x ({unit})", ylabel=f"y ({unit})")

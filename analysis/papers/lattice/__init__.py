@@ -1,0 +1,9 @@
+"""Cirillo and Muntean, "Dynamics of pedestrians in regions with no visibility: a lattice model without exclusion"."""
+
+from crowdsweep.analysis.papers.lattice.judged import claims
+from crowdsweep.analysis.papers.lattice.pictures import figures
+from crowdsweep.analysis.papers.lattice.profiles import profile_measures
+
+__all__ = ["claims", "figures", "profile_measures"]
+
+REDUCERS = {"corridor": profile_measures}

@@ -1,0 +1,9 @@
+"""Bottinelli, Sumpter and Silverberg, "Emergent structural mechanisms for high-density collective motion" (2016)."""
+
+from crowdsweep.analysis.papers.gathering.judged import claims
+from crowdsweep.analysis.papers.gathering.motion import correlation_length, motion_measures
+from crowdsweep.analysis.papers.gathering.pictures import figures, plot_correlation, plot_spectrum
+
+__all__ = ["claims", "correlation_length", "figures", "motion_measures", "plot_correlation", "plot_spectrum"]
+
+REDUCERS = {"crowd": motion_measures}

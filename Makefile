@@ -3,14 +3,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint wheel-check bench validate
+.PHONY: demo test test-papers lint wheel-check bench validate
 
 # A store is never overwritten, so each demo gets a new one.
 demo: .venv/installed
 	$(BIN)/crowdsweep run configs/sweeps/door_width.yaml --out runs/door_width-$$(date +%Y%m%d-%H%M%S).zarr
 
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not papers"
+
+test-papers: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 -m papers
 
 # mypy cannot follow setuptools' mapping of the four folders into one package, so it is given links.
 lint: .venv/installed-dev

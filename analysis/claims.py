@@ -107,7 +107,7 @@ def judge(
     return Claim(claim, band.text, measured, low, high, _verdict(band, low, high, calibrated))
 
 
-def _itself(means: xarray.DataArray) -> xarray.DataArray:
+def _itself(means: Any) -> Any:
     return means
 
 

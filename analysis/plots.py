@@ -73,7 +73,7 @@ def legend(ax: Axes, title: str | None = None, **options: Any) -> Axes:
     if ax.get_legend_handles_labels()[0]:
         earlier = ax.get_legend()
         title = title or (earlier.get_title().get_text() if earlier else None)
-        ax.legend(title=title, **{"fontsize": 8, "title_fontsize": 8} | options)  # type: ignore[arg-type]
+        ax.legend(title=title, **{"fontsize": 8, "title_fontsize": 8} | options)
     return ax
 
 

@@ -40,7 +40,7 @@ class CallerAnalyst:
             region = dict(zip(self.runs, self.grid.region(block), strict=True))
             results = self.results.isel(region)
             if results.done.any():
-                self._keep(self.reduce(results), region, results.done)  # type: ignore[operator]
+                self._keep(self.reduce(results), region, results.done)
         except Exception as error:
             self.fault = describe_exception(error)
 
@@ -64,7 +64,7 @@ class CallerAnalyst:
         if own[0] != own[1] or not part.coords.equals(self.reduced.coords):
             raise InputError("it must return the same variables, lengths and coordinates for all replicates.")
         for name, values in part.items():
-            self.reduced[name].data[tuple(region.values())] = values.variable.where(done.variable)
+            self.reduced[name].data[tuple(region.values())] = values.where(done)
 
     def _room_for(self, part: xarray.Dataset) -> xarray.Dataset:
         shapes = {name: (*self.grid.shape, *values.shape[len(self.runs) :]) for name, values in part.items()}

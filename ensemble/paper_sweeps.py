@@ -31,7 +31,7 @@ def paper_sweeps(model: str, size: Size, runs: Sequence[str] = ()) -> list[Paper
     sweeps = []
     for name, file in files.items():
         content = SweepFile(file).content
-        changes = {}
+        changes: dict[str, Any] = {}
         # Each size is cut from the one before.
         for level in {"full": (), "default": ("default",), "tiny": ("default", "tiny")}[size]:
             changes |= cuts[level].get("all", {}) | cuts[level].get(name, {})
@@ -43,7 +43,7 @@ def paper_sweeps(model: str, size: Size, runs: Sequence[str] = ()) -> list[Paper
 
 
 def _read_runs(runs: Sequence[str], names: list[str]) -> dict[str, int]:
-    replicates = {}
+    replicates: dict[str, int] = {}
     for text in sorted(runs, key=lambda text: "=" in text):
         name, _, count = (part.strip() for part in text.rpartition("="))
         if not (count.isdecimal() and len(count) < 20):

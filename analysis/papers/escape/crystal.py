@@ -65,13 +65,13 @@ def during(results: xarray.Dataset, start: float, stop: float) -> xarray.DataArr
     need(results, "position")
     if results.time.ndim > 1:
         raise ValueError("select one time_limit and one frame_interval first.")
-    return results.position.isel(frame=np.flatnonzero((results.time >= start) & (results.time <= stop)))
+    return results["position"].isel(frame=np.flatnonzero((results.time >= start) & (results.time <= stop)))
 
 
 def at(results: xarray.Dataset, time: float) -> xarray.DataArray:
     """Positions in the frame nearest a time."""
     need(results, "position")
-    return results.position.isel(frame=int(np.nanargmin(abs(results.time.values - time))), drop=True)
+    return results["position"].isel(frame=int(np.nanargmin(abs(results.time.values - time))), drop=True)
 
 
 def crystal_measures(results: xarray.Dataset) -> xarray.Dataset:
@@ -112,7 +112,7 @@ def melting_measures(results: xarray.Dataset) -> xarray.Dataset:
 
     - `sixfold_order` (reading): the mean Φ6 at 56 s, of everyone inside the rim, of those within 6 m of the door, and
       of positions averaged over the last second, which takes out their vibration.
-    - `wave`: the correlation of changes in the number within 4 m of the door with those at 8 to 12 m, 0.5 to 1.5 s later.
+    - `wave`: the correlation of changes in the number within 4 m of the door with those at 8 to 12 m, about 1 s later.
     """
     now, blurred = at(results, FORMED), during(results, FORMED - 1, FORMED).mean("frame", skipna=False)
     order, blurred_order = (local_structure(crowd, layers=LAYERS).local_order for crowd in (now, blurred))

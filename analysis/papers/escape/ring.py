@@ -22,7 +22,7 @@ def polar(results: xarray.Dataset, positions: xarray.DataArray) -> tuple[Any, An
 
 
 def in_ring(results: xarray.Dataset, radius: Any = None) -> Any:
-    radius = xarray.where(results.moment_time < LATE, RADIUS, LATE_RADIUS) if radius is None else radius
+    radius = RADIUS + (LATE_RADIUS - RADIUS) * (results.moment_time >= LATE) if radius is None else radius
     return abs(polar(results, results.moment_position)[0] - radius) <= 0.5
 
 

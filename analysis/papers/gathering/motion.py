@@ -59,7 +59,7 @@ def motion_measures(results: xarray.Dataset) -> xarray.Dataset:
                 found[1][mode, here] = np.tensordot(amplitude, moves, 1)
         return found
 
-    new = {"definition": ["together", "C as printed"], "leading_mode": np.arange(leading)}
+    new: dict[str, Any] = {"definition": ["together", "C as printed"], "leading_mode": np.arange(leading)}
     field = measure(fields, [(kept, ("frame", *CROWD))], {"field": Result("mode", (*new, *CROWD))}, new).field
     edges = setting(results, "correlation_bin_width") * np.arange(results.sizes["correlation_bin"] + 1)
     other = polarisation_correlation(results.mean_position, field, edges).drop_vars("distance")

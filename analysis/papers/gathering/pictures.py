@@ -50,7 +50,7 @@ def plot_spectrum(results: xarray.Dataset, *, ax: Axes | None = None) -> Axes:
     plot_mean(named(results.eigenvalue, "eigenvalue", "ell^2"), rank, "axis", ax=ax)
     null = named(results.null_eigenvalue.mean("axis"), "eigenvalue", "ell^2")
     plot_mean(null, rank, ax=ax, label="random-matrix null")
-    ax.axvline(6, **PAPER | {"linestyle": ":"}, label="paper: six above the null")
+    ax.axvline(6, color="black", linestyle=":", label="paper: six above the null")
     legend(ax).set(xscale="log", yscale="log")
     return ax
 
@@ -81,7 +81,7 @@ def _trajectories(run: xarray.Dataset) -> Figure:
 def _modes(results: xarray.Dataset) -> Figure:
     figure, run = Figure((11, 9), layout="constrained"), first_run(results)
     figure.suptitle("Fig. 2: the modes")
-    upper, lower = figure.subfigures(2, 1)
+    upper, lower = figure.subfigures(2, 1, squeeze=False)[:, 0]
     spectrum, heat = upper.subplots(1, 2)
     plot_spectrum(results, ax=spectrum)
     upper.colorbar(

@@ -43,19 +43,26 @@ def gather(p: GatheringParameters, stream: Stream, times: Floats) -> tuple[Log, 
 
 
 def _check_heating(p: GatheringParameters, times: Floats, square_speed: Floats, noise: Floats) -> None:
-    """Contact forces are bounded, so too long a step does not blow up. It makes heat, which looks like more noise.
+    """Too long a step need not blow up. It may only make heat, which looks like more noise.
 
-    Once everyone has arrived, the drag takes out what the noise puts in, which fixes the mean square speed.
+    The drag takes out what the noise puts in, which fixes the mean square speed once the start is forgotten.
     """
-    arrived = times > 20 / p.propulsion + (1.2 * p.box_side / p.desired_speed if p.desired_speed else 0)
-    if not arrived.any():
-        return
-    expected, measured = noise**2 * NOISE_STEP / p.propulsion, square_speed[arrived].mean()
-    independent = p.agents * max(1, arrived.sum() * min(1, p.sample_interval * p.propulsion / 2))
-    # With room for chance in few samples, and for a crowd without noise that is still creeping.
-    if not measured <= 2 * expected.mean() + 30 * expected.max() / independent + 0.01 * p.desired_speed**2 + 1e-6:
+    thermal = noise**2 * NOISE_STEP / p.propulsion
+    independent = p.agents * max(1, len(times) * min(1, p.sample_interval * p.propulsion / 2))
+    by_chance = 30 * thermal.max() / independent + 1e-6
+    # People walk until they have arrived, and may creep after that.
+    on_the_way = p.desired_speed * (times - 20 / p.propulsion) < 1.2 * p.box_side
+    walking = np.where(on_the_way, 2, 0.01) * p.desired_speed**2
+    # Twice what the overlaps of a random start release on average, and a few whole ones more.
+    overlaps = (
+        p.stiffness
+        * p.radius
+        * (2.6 * p.agents * (p.radius / max(p.box_side - 2 * p.radius, p.radius)) ** 2 + 8 / p.agents)
+    )
+    explained = thermal.mean() + np.mean(walking + overlaps * np.exp(-p.propulsion * times / 2))
+    if not square_speed.mean() <= explained + thermal.mean() + by_chance:
         raise SimulationError(
-            f"the crowd heated up: its mean square speed is {measured:.3g}, and the noise explains "
-            f"{expected.mean():.3g}. A time_step of {p.time_step:g} is too long for the forces in this crowd. "
-            f"Try {p.time_step / 2:g}."
+            f"the crowd heated up: its mean square speed is {np.nan_to_num(square_speed.mean(), nan=np.inf):.3g}, and "
+            f"the noise and the start explain {explained:.3g}. A time_step of {p.time_step:g} is too long for the "
+            f"forces in this crowd. Try {p.time_step / 2:g}."
         )

@@ -39,7 +39,7 @@ def trial_move(rules: Rules, x: float, y: float, step: float, bits: uint64) -> t
 
 @inlined
 def adapted(step: float, acceptance: float) -> float:
-    """The step of the next sweep, which keeps the share of accepted moves near a half."""
+    """The step of the next sweep. In a jammed crowd no step moves half the people, and it shrinks without end."""
     return min(step * STEP_FACTOR, LONGEST_STEP) if acceptance > 0.5 else step / STEP_FACTOR
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from crowdsweep.analysis.modes import displacement_modes
+from crowdsweep.analysis.pairs import neighbour_density
 from crowdsweep.models import simulate
 from crowdsweep.models.gathering.forces import Law
 from crowdsweep.models.gathering.kernel import Crowd, Log, advance
@@ -78,6 +79,8 @@ def test_outputs_follow_from_the_positions_and_recording_them_changes_nothing():
     modes = displacement_modes(result.position)
     for name in ("eigenvalue", "rattler", "soft_spot", "mean_position", "mode_field"):
         np.testing.assert_allclose(result[name], modes[name].transpose(*result[name].dims), atol=1e-6)
+    around = neighbour_density(result.position, 0.04 * np.arange(76), around=modes.soft_spot == 1)
+    np.testing.assert_allclose(result.soft_spot_density, around.mean("frame"), equal_nan=False)
     assert (result.polarisation_correlation[:3, 0] > 0).all()
     core = np.hypot(*result.mean_position.values.T).argsort()
     assert result.pressure[core[:10]].mean() > 2 * result.pressure[core[-10:]].mean()
@@ -88,6 +91,26 @@ def test_a_step_that_heats_the_crowd_fails_and_the_remedy_works():
     with pytest.raises(RuntimeError, match=r"heated up.*Try 0\.1\."):
         simulate("gathering", time_step=0.2, **setting)
     assert simulate("gathering", time_step=0.1, **setting).mean_square_speed < 0.2
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        {"propulsion": 0.005},
+        {"desired_speed": 0.002, "time_step": 0.2, "box_side": 12},
+        {"box_side": 2, "burn_in": 0, "duration": 20, "sample_interval": 1},
+        {"box_side": 1, "desired_speed": 0.001, "duration": 500},
+    ],
+)
+def test_heating_fails_before_everyone_has_arrived_too(setting):
+    with pytest.raises(RuntimeError, match="heated up"):
+        simulate("gathering", **setting)
+
+
+@pytest.mark.parametrize("setting", [{}, {"box_side": 8}, {"agents": 2, "box_side": 1.2}])
+def test_the_burst_of_an_overlapping_start_is_no_heating(setting):
+    quiet = {"noise": 0, "desired_speed": 0, "burn_in": 0, "duration": 1, "sample_interval": 0.1, "time_step": 0.01}
+    assert all(simulate("gathering", replicate=k, **quiet, **setting).mean_square_speed > 0 for k in range(5))
 
 
 @pytest.mark.parametrize(

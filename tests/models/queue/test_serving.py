@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import pdist
 
+from crowdsweep.analysis import structure
 from crowdsweep.models import Stream, simulate
 from crowdsweep.models.queue import rules
 from crowdsweep.models.queue.counter import Counter
@@ -136,6 +137,22 @@ def test_serving_tightens_the_crowd_and_watching_it_changes_nothing():
     assert (pairs[:20] == 0).all()
     assert pairs.distance[pairs.argmax("bin")] == 2.05
     assert watched.voronoi_fraction[-1].isnull()  # three are left
+
+
+def test_the_structure_is_that_of_the_positions():
+    result = simulate(
+        "queue",
+        agents=200,
+        size_spread=0.2,
+        rim_layers=2,
+        frame_interval=70,
+        record=[*STRUCTURE, "global_order_x", "bonds"],
+    )
+    expected = structure.global_order(result.position, layers=2)
+    expected["voronoi_fraction"] = structure.voronoi_fraction(result.position, result.radius, layers=2)
+    expected["jamming_index"] = structure.jamming_index(result.position, result.radius)
+    for name, values in expected.items():
+        np.testing.assert_allclose(result[name], values, equal_nan=False)
 
 
 @pytest.mark.parametrize("agents", [1, 2, 3])

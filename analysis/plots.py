@@ -69,11 +69,12 @@ def panels(
 
 
 def legend(ax: Axes, title: str | None = None, **options: Any) -> Axes:
-    """Of all that has a label. It keeps an earlier legend's title."""
-    if ax.get_legend_handles_labels()[0]:
+    """Of all that has a label, with the paper last. It keeps an earlier legend's title."""
+    entries = sorted(zip(*ax.get_legend_handles_labels(), strict=True), key=lambda entry: entry[1].startswith("paper"))
+    if entries:
         earlier = ax.get_legend()
         title = title or (earlier.get_title().get_text() if earlier else None)
-        ax.legend(title=title, **{"fontsize": 8, "title_fontsize": 8} | options)
+        ax.legend(*zip(*entries, strict=True), title=title, fontsize=8, title_fontsize=8, framealpha=0.95, **options)
     return ax
 
 

@@ -123,7 +123,7 @@ def _interval(resampled: Any, count: int) -> tuple[float, float]:
     tail = special.ndtr(math.sqrt(count / (count - 1)) * special.stdtrit(count - 1, (1 - CONFIDENCE) / 2))
     rank = int(tail * RESAMPLES)
     low, high = (np.sort(np.where(np.isnan(resampled), -np.inf, sign * resampled))[rank] for sign in (1, -1))
-    return (float(low), float(-high)) if np.isfinite([low, high]).all() else (math.nan, math.nan)
+    return (float(low), 0 - float(high)) if np.isfinite([low, high]).all() else (math.nan, math.nan)
 
 
 def _verdict(band: Band, low: float, high: float, calibrated: bool) -> Verdict:

@@ -1,5 +1,6 @@
 """Plots of means over replicates, and the style that all figures share."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ PAPER: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1, "z
 # More points than this get a band in place of error bars.
 MOST_BARS = 40
 
-UNITS = {"ell": "ℓ", "tau": "τ", "^-2": "⁻²", "^2": "²"}
+UNITS = {r"\bell\b": "ℓ", r"\btau\b": "τ", r"\^-2\b": "⁻²", r"\^2\b": "²"}
 
 
 def plot_mean(
@@ -81,7 +82,7 @@ def legend(ax: Axes, title: str | None = None, **options: Any) -> Axes:
 def label_of(array: xarray.DataArray) -> str:
     name, unit = array.attrs.get("long_name", array.name or ""), str(array.attrs.get("units", "1"))
     for plain, symbol in UNITS.items():
-        unit = unit.replace(plain, symbol)
+        unit = re.sub(plain, symbol, unit)
     return (str(name) if unit == "1" else f"{name} ({unit})").replace("$", r"\$")
 
 

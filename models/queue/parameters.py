@@ -9,7 +9,7 @@ class QueueParameters(Parameters):
     agents: int = parameter(843, "number of people", symbol="N", ge=1, le=100_000)
     # The square lattice that is melted is full at π/4.
     area_fraction: float = parameter(0.6, "share of the floor covered at first", symbol="φ", ge=0.01, le=0.75)
-    size_spread: float = parameter(0.0, "radii are uniform within 1 +- this", symbol="Δr", ge=0, le=0.9)
+    size_spread: float = parameter(0.0, "half the range of the radii", symbol="Δr", ge=0, le=0.9)
     sidestep_probability: float = parameter(0.2, "chance of a sidestep in a move", symbol="p", ge=0, le=1)
     perimeter: Literal["circle", "rectangle"] = parameter("circle", "shape of the crowd at first")
     check_interval: int = parameter(50, "converged: sweeps between samples", symbol="Δj", ge=1, le=1_000_000)

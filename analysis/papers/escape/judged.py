@@ -113,7 +113,8 @@ def _melting(results: xarray.Dataset) -> Iterator[Claim]:
 
 
 def _tendency(results: xarray.Dataset) -> Iterator[Claim]:
-    times, strongest = _at(results.ring_time, FORMED), results.tendency.values[-1]
+    # A strong tendency empties the ring by the walls.
+    times, strongest = _at(results.ring_time, FORMED).sel(angle=slice(45, 135)), results.tendency.values[-1]
     change = ratio("tendency", strongest, 0)
 
     def advantage(mean: xarray.DataArray) -> Any:
@@ -121,12 +122,15 @@ def _tendency(results: xarray.Dataset) -> Iterator[Claim]:
 
     over = f"at c0 = {strongest:g} over c0 = 0"
     yield judge(
-        f"Tendency slows the ring: its escape time {over}", above(1), times, lambda mean: change(mean.mean("angle"))
+        f"Tendency slows the ring: its escape time from 45° to 135° {over} †",
+        above(1),
+        times,
+        lambda mean: change(mean.mean("angle")),
     )
     yield judge(f"Tendency slows everyone: evacuation time {over}", above(1), results.evacuation_time, change)
-    text = f"The centre stays safest at c0 = {strongest:g}: its escape time over the ring's"
+    text = f"The centre stays safest at c0 = {strongest:g}: its escape time over that of those angles †"
     yield judge(text, below(1), times.sel(tendency=strongest), advantage)
-    yield judge(f"Its advantage shrinks: that ratio {over}", above(1), times, lambda mean: change(advantage(mean)))
+    yield judge(f"Its advantage shrinks: that ratio {over} †", above(1), times, lambda mean: change(advantage(mean)))
 
 
 def _hurry(results: xarray.Dataset) -> Iterator[Claim]:

@@ -136,15 +136,17 @@ def _paths(results: xarray.Dataset, run: xarray.Dataset) -> Figure:
         path = during(run, FORMED, np.inf).isel(agent=int(miss.values.argmin()))
         room.plot(*path.values.T, color=colour, linewidth=2, label=f"a path from {wanted}°")
     legend(room, loc="upper left").set(title="t = 56 s", xlim=(5, 31))
-    detour = named(ratio_of_means(results.ring_path, results.ring_distance), "path over straight line, ⟨L⟩/L0")
+    detour = named(ratio_of_means(results.ring_path, results.ring_distance), "path over straight line, L/L0")
     plot_ring(detour.swap_dims(moment="moment_time"), "moment_time", ax=lengths)
     return figure
 
 
 def _noise_and_tendency(sweeps: Sweeps) -> Figure:
-    figure, ax = panels("Fig. 6: the ring at 56 s under noise and tendency, and the crystal's melting", 1, 3, (5, 4.4))
-    for panel, name in zip(ax, ("noise", "tendency"), strict=False):
-        plot_ring(sweeps[name].ring_time.isel(moment=0), name, ax=panel)
-    ax[2].axhline(0.7, **PAPER, label="paper: a crystal at every c")
-    plot_mean(sweeps["melting"].sixfold_order, "noise", "reading", ax=ax[2]).set(xscale="log")
+    figure, ax = panels("Fig. 6: the ring at 56 s under noise and tendency, and the crystal's melting", 2, 2, (5.4, 4))
+    noisy = sweeps["noise"].ring_time.isel(moment=0)
+    plot_ring(noisy.sel(noise=slice(0, 10)), "noise", ax=ax[0])
+    plot_ring(noisy.sel(noise=[0, 100]), "noise", ax=ax[1])
+    plot_ring(sweeps["tendency"].ring_time.isel(moment=0), "tendency", ax=ax[2])
+    ax[3].axhline(0.7, **PAPER, label="paper: above this at every c")
+    plot_mean(sweeps["melting"].sixfold_order, "noise", "reading", ax=ax[3]).set(xscale="log")
     return figure

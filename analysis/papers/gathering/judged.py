@@ -78,9 +78,8 @@ def _soft_spots(results: xarray.Dataset) -> Iterator[Claim]:
     share = results.soft_share
     text = "Soft spots in the core are likeliest at ρ, in ℓ"
     yield judge(text, between(1, 3), share.sel(rho=slice(0, CORE)), lambda mean: mean.idxmax("rho"))
-    yield judge(
-        "The rim has soft spots too: their share at ρ = 8.5 over that at 5.5", above(1), share, ratio("rho", 8.5, 5.5)
-    )
+    rim = share.sel(rho=8.5, drop=True) - share.sel(rho=5.5, drop=True)
+    yield judge("The rim has soft spots too: their share at ρ = 8.5 less that at 5.5 †", above(0), rim)
     yield judge(
         "Soft spots move most: mean square displacement over the rest of the core's", above(1), results.soft_motion
     )

@@ -51,14 +51,16 @@ def plot_spectrum(results: xarray.Dataset, *, ax: Axes | None = None) -> Axes:
     null = named(results.null_eigenvalue.mean("axis"), "eigenvalue", "ell^2")
     plot_mean(null, rank, ax=ax, label="random-matrix null")
     ax.axvline(6, color="black", linestyle=":", label="paper: six above the null")
-    legend(ax).set(xscale="log", yscale="log")
+    legend(ax).set(xscale="log", yscale="log", ylim=(1e-6 * top, 3 * top))
     return ax
 
 
 def plot_correlation(correlation: xarray.DataArray, *, ax: Axes | None = None) -> Axes:
     """The mean polarisation correlation by mode and separation, with a line where it first falls to 0."""
     ax, mean = axes(ax), correlation.mean("replicate").transpose("correlation_bin", "leading_mode")
-    ax.pcolormesh(mean.leading_mode + 1, mean.separation, mean, cmap="RdBu_r", vmin=-0.5, vmax=0.5)
+    # A separation that only some runs have rests on a pair or two.
+    shown = mean.where(correlation.count("replicate") == correlation.count("replicate").max())
+    ax.pcolormesh(mean.leading_mode + 1, mean.separation, shown, cmap="RdBu_r", vmin=-0.5, vmax=0.5)
     ax.plot(mean.leading_mode + 1, correlation_length(mean), color="black", linewidth=1.2)
     ax.set(xlabel="mode, m", ylabel="separation (ℓ)")
     return ax
@@ -103,10 +105,10 @@ def _soft_spots(results: xarray.Dataset) -> Figure:
     run = first_run(results)
     kinds = {"soft spot": (run.soft_spot == 1, VERMILION), "rattler": (run.rattler == 1, BLUE)}
     colours = np.select([chosen.values for chosen, _ in kinds.values()], [colour for _, colour in kinds.values()], GREY)
-    draw_disks(crowd, run.mean_position, 0.8 * setting(run, "radius"), colours, "ℓ")
+    draw_disks(crowd, run.position.isel(frame=-1), 0.8 * setting(run, "radius"), colours, "ℓ")
     for label, (_, colour) in kinds.items():
         crowd.plot([], [], "o", color=colour, label=label)
-    legend(crowd, loc="upper left").set(title="one run")
+    legend(crowd, loc="upper left").set(title="the end of one run")
     share.axvspan(1, 3, color=GREY, label="paper: 2 ± 1")
     plot_mean(results.soft_share, "rho", ax=share)
     for place in (0.8, 0.9):

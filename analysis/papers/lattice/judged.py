@@ -21,9 +21,9 @@ def claims(sweeps: Sweeps) -> Iterator[Claim]:
         for part in (_flux, _occupation, _correlations):
             yield from part(sweeps["corridor"])
     if "crossing" in sweeps:
-        flux = sweeps["crossing"].flux.sel(agents=2000)
-        text = "The crowd at which buddying starts to harm depends on T: flux at N = 2000, T = 100 over T = 30"
-        yield judge(text, below(0.9), flux, ratio("threshold", 100, 30))
+        for agents, mark in ((2000, ""), (2600, " †")):
+            text = f"Where buddying starts to harm depends on T: flux at N = {agents}, T = 100 over T = 30{mark}"
+            yield judge(text, below(0.9), sweeps["crossing"].flux.sel(agents=agents), ratio("threshold", 100, 30))
 
 
 def _settling(results: xarray.Dataset) -> Iterator[Claim]:

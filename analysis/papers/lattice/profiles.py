@@ -28,7 +28,7 @@ def profile_measures(results: xarray.Dataset) -> xarray.Dataset:
     fullest = maps.occupation.max(["row", "column"]) * setting(results, "agents") / side**2
     return xarray.Dataset(
         {
-            "occupation_profile": named(lines.occupation, "occupation ⟨u⟩"),
+            "occupation_profile": named(lines.occupation, "mean occupation"),
             "correlation_profile": named(lines.truncated_correlation, "truncated correlation"),
             "fullest_cell": named(fullest, "walkers on the fullest cell"),
         }

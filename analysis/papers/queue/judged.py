@@ -97,7 +97,7 @@ def _readings(results: xarray.Dataset) -> Iterator[Claim]:
 
 def _stop_rule(results: xarray.Dataset) -> Iterator[Claim]:
     for reset in (True, False):
-        reading = "with the paper's stop rule" + ("" if reset else " and no reset")
+        reading = f"with the paper's stop rule at N = {setting(results, 'agents')}" + ("" if reset else " and no reset")
         yield from _another_reading(results.sel(reset_step=reset), reading, reset=reset)
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from crowdsweep.analysis.papers.queue.judged import SPREAD
 from crowdsweep.analysis.papers.queue.shells import CUT
 from crowdsweep.analysis.papers.results import Figures, Sweeps, first_run, named, setting
-from crowdsweep.analysis.plots import BLUE, GREY, ORANGE, PAPER, draw_disks, legend, panels, plot_mean
+from crowdsweep.analysis.plots import BLUE, COLOURS, GREY, ORANGE, PAPER, draw_disks, legend, panels, plot_mean
 
 DISTANCES = np.linspace(0, 1, 50)
 # The two shells that the paper follows.
@@ -103,8 +103,8 @@ def _structure(all_results: xarray.Dataset) -> Figures:
     results = all_results.isel(agents=-1)
     figure, (ax,) = panels("Fig. 6: the crowd tightens")
     for k, start in enumerate(results.area_fraction.values):
-        x = 0.15 * results.agents.item() + 12 * k
-        ax.plot([x, x], [1.1 * start, 1.2 * start], **PAPER, marker="_", label=None if k else "paper: up 10 to 20 %")
+        x, style = 0.15 * results.agents.item() + 12 * k, PAPER | {"color": COLOURS[k % len(COLOURS)]}
+        ax.plot([x, x], [1.1 * start, 1.2 * start], **style, marker="_", label=None if k else "paper: up 10 to 20 %")
     plot_mean(results.voronoi_fraction, "served", "area_fraction", ax=ax)
     yield "fig6_area_fraction", figure
 
@@ -130,7 +130,7 @@ def _readings(readings: xarray.Dataset, stop_rule: xarray.Dataset) -> Figure:
     starts = {"our start": readings.sel(melting="box"), "paper's start": readings.sel(melting="radial")}
     for panel, p in zip(ax, (0.2, 0), strict=True):
         panel.axhline(SPREAD if p else 0, **PAPER, label="paper: 0.28" if p else "paper: in order")
-        for name, results in (starts | {"paper's stop rule": stop_rule}).items():
+        for name, results in (starts | {f"paper's stop rule, N = {setting(stop_rule, 'agents')}": stop_rule}).items():
             for reset in (True, False):
                 moments = results.shell_powers.sel(sidestep_probability=p, reset_step=reset, shell=slice(CUT, 1))
                 spread = (moments.sel(power=2, drop=True) - moments.sel(power=1, drop=True) ** 2).clip(0) ** 0.5

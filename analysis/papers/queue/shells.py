@@ -41,7 +41,9 @@ def shell_measures(results: xarray.Dataset) -> xarray.Dataset:
             "pooled_share": named(mean_of(shares, pooled), "probability"),
             "pooled_powers": named(mean_of(powers(relative), pooled), "moment of n/n_seq"),
             "pooled_density": named(mean_of(in_bins(relative, RATIO), pooled) / 0.05, "probability density"),
-            "step_by_size": named(mean_of(step, outer & in_bins(size, SIZE)) / mean_of(step, outer), "n/⟨n⟩"),
+            "step_by_size": named(
+                mean_of(step, outer & in_bins(size, SIZE)) / mean_of(step, outer), "serving step over the shell's mean"
+            ),
         }
     )
 

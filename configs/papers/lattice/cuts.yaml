@@ -5,4 +5,4 @@ default:
 tiny:
   all: {replicates: 1, burn_in: 1000, steps: 6000}
   settling: {replicates: 5, burn_in: 0, steps: 300_000}
-  crossing: {agents: [2000]}
+  crossing: {agents: [2000, 2600]}

@@ -1,10 +1,10 @@
 # Not a sweep: what `crowdsweep reproduce` changes in each, without --full and then with --tiny.
 default:
-  ring: {replicates: 160, time_step: 0.002}
+  ring: {replicates: 100, time_step: 0.002}
   order: {replicates: 12, time_step: 0.002}
   crystal: {replicates: 8}
-  noise: {replicates: 24, noise: [0, 1, 10, 100]}  # c = 100 needs the paper's step
-  tendency: {replicates: 24, time_step: 0.002}
+  noise: {replicates: 12, noise: [0, 1, 10, 100]}  # c = 100 needs the paper's step
+  tendency: {replicates: 12, time_step: 0.002}
   melting: {replicates: 5}
   faster_is_slower: {replicates: 10}
 tiny:

@@ -3,17 +3,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-papers lint wheel-check bench validate
+.PHONY: demo test test-slow lint wheel-check bench validate soak memory
 
-# A store is never overwritten, so each demo gets a new one.
 demo: .venv/installed
-	$(BIN)/crowdsweep run configs/sweeps/door_width.yaml --out runs/door_width-$$(date +%Y%m%d-%H%M%S).zarr
+	$(BIN)/crowdsweep run configs/sweeps/door_width.yaml --out runs/door_width.zarr
 
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not papers"
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
 
-test-papers: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 -m papers
+test-slow: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 -m slow
 
 # mypy cannot follow setuptools' mapping of the four folders into one package, so it is given links.
 lint: .venv/installed-dev
@@ -33,6 +32,9 @@ bench: .venv/installed-bench
 
 validate: .venv/installed
 	$(BIN)/python benchmarks/validation.py $(MODELS)
+
+soak memory: .venv/installed-dev
+	$(BIN)/python benchmarks/$@.py
 
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed. Name one like this: make PYTHON=python3.12")'

@@ -19,33 +19,36 @@ def run(
     address: str | None = None,
     progress: bool = True,
     reducer: "Callable[[xarray.Dataset], xarray.Dataset] | None" = None,
+    retry_failed: bool = False,
+    verify: bool = False,
 ) -> "xarray.Dataset":
     """Run a sweep, and return its results: a variable per output, over the swept parameters and `replicate`.
 
     Args:
         sweep: The path of a sweep file, or a dict with the same keys, in which `model` may be a class.
-        out: The new Zarr store. By default it is in the working directory, named after the file or the model.
+        out: The Zarr store. By default it is in the working directory, named after the file or the model. If it
+            exists, only what it lacks is computed, and only this sweep's part of it is returned.
         workers: The number of simulators. By default, one for each core.
         address: A Ray cluster to join. By default, the Ray that this process has started already, or else a
             private local one that is stopped afterwards.
         progress: Whether to show progress on standard error.
         reducer: A function that makes results smaller, replicate by replicate. An analysis actor applies it to each
             block as it finishes, and its variables are added to those returned. They are not saved.
+        retry_failed: Whether to try again the replicates that the store has as failed.
+        verify: Whether to check all that the store has first, and compute again what is damaged.
 
     Raises ValueError for bad input, before anything is written, and RuntimeError if the run cannot go on.
     Failed replicates do not raise: they read as NaN, are marked in `failed`, and cause a warning.
     """
     # Imported here, so that `crowdsweep --help` starts at once.
-    import xarray
-
     from crowdsweep.ensemble.plan import load_plan
-    from crowdsweep.ensemble.runner import execute, store_path
+    from crowdsweep.ensemble.runner import Runner, store_path
     from crowdsweep.ensemble.status import describe_failures, read_status
 
     plan = load_plan(sweep)
-    path = store_path(plan, out)
-    store, reduced = execute(plan, path, workers=workers, address=address, progress=progress, reducer=reducer)
-    if (status := read_status(store)).failed:
+    with Runner(workers=workers, address=address, progress=progress) as runner:
+        outcome = runner.run(plan, store_path(plan, out), reducer=reducer, retry_failed=retry_failed, verifying=verify)
+    if (status := read_status(outcome.store)).failed:
         warnings.warn(describe_failures(status), RuntimeWarning, stacklevel=2)
-    results: xarray.Dataset = xarray.open_zarr(store.path)
-    return results.assign(reduced)
+    results: xarray.Dataset = outcome.results()
+    return results

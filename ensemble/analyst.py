@@ -1,11 +1,12 @@
 """The analysis actor: it feeds finished blocks to a reducer, in an order that no accident can change."""
 
-from pathlib import Path
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from crowdsweep.ensemble.blocks import Block
+from crowdsweep.ensemble.lease import Lease
 from crowdsweep.ensemble.store import Store
 
 # Past this, a group waits in the store until all its blocks are there.
@@ -35,14 +36,23 @@ class Reducer(Protocol[State]):
 class Analyst(Generic[State]):
     """Merges the rounds of a group strictly in turn, so that even the last bit of a figure is always the same."""
 
-    def __init__(self, reducer: type[Reducer[State]], path: Path) -> None:
-        store = Store(path, writable=True)
+    def __init__(self, reducer: type[Reducer[State]], lease: Lease) -> None:
+        store = Store(lease.store, lease)
         self.reducer = reducer(store)
         self.rounds = store.grid.rounds
         groups = self.reducer.groups
         self.missing = np.full((groups, self.rounds), store.grid.boxes // groups, np.int32)
         self.incomplete = np.full(groups, self.rounds)
         self.open: dict[int, tuple[int, State]] = {}  # the next round, and the state before it
+
+    def take_all(self, finished: NDArray[np.bool_]) -> None:
+        """The blocks, over (box, round), that were finished before this actor began."""
+        for box, rounds in enumerate(finished):
+            for turn in np.flatnonzero(rounds).tolist():
+                self.take(Block(box, turn))
+
+    def result(self) -> None:
+        """Its figures are in the store."""
 
     def take(self, block: Block) -> None:
         """Reduce all that this finished block makes ready, and write its group's figures if it was the last."""

@@ -50,18 +50,20 @@ class Grid:
         return self.boxes * self.rounds
 
     def __iter__(self) -> Iterator[Block]:
-        """Round by round, so that an unfinished sweep has some replicates at every point."""
         return (Block(box, turn) for turn in range(self.rounds) for box in range(self.boxes))
 
     def block_at(self, corner: tuple[int, ...]) -> Block:
         """The block with this chunk index."""
         return Block(*divmod(int(np.ravel_multi_index(corner, self._counts)), self.rounds))
 
+    def corner(self, block: Block) -> tuple[int, ...]:
+        """Its chunk index."""
+        return tuple(map(int, np.unravel_index(block.box * self.rounds + block.round, self._counts)))
+
     def region(self, block: Block) -> Region:
-        corner = np.unravel_index(block.box * self.rounds + block.round, self._counts)
         return tuple(
-            slice(int(i) * size, min((int(i) + 1) * size, length))
-            for i, size, length in zip(corner, self.block_shape, self.shape, strict=True)
+            slice(i * size, min((i + 1) * size, length))
+            for i, size, length in zip(self.corner(block), self.block_shape, self.shape, strict=True)
         )
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray
+from numpy.typing import NDArray
 
 from crowdsweep.ensemble.blocks import Block
 from crowdsweep.ensemble.store import Store
@@ -30,6 +31,10 @@ class CallerAnalyst:
         self.reduced: xarray.Dataset | None = None
         self.fault = ""
 
+    def take_all(self, finished: NDArray[np.bool_]) -> None:
+        for box, turn in np.argwhere(finished).tolist():
+            self.take(Block(box, turn))
+
     def take(self, block: Block) -> None:
         """A fault is kept for the end, so that it costs no simulation."""
         if self.fault:
@@ -44,9 +49,10 @@ class CallerAnalyst:
         except Exception as error:
             self.fault = describe_exception(error)
 
-    def result(self) -> xarray.Dataset:
+    def result(self) -> xarray.Dataset | ReducerError:
+        """The error is returned, for the driver to raise once the store is finished."""
         if self.fault:
-            raise ReducerError(f"the reducer failed: {self.fault}\nThe sweep is whole, in {self.path}.")
+            return ReducerError(f"the reducer failed: {self.fault}\nThe sweep is whole, in {self.path}.")
         return xarray.Dataset() if self.reduced is None else self.reduced
 
     def _keep(self, part: xarray.Dataset, region: dict[str, slice], done: xarray.DataArray) -> None:
@@ -81,4 +87,6 @@ def reduce_store(reduce: Reduce, path: Path) -> xarray.Dataset:
     analyst = CallerAnalyst(reduce, path, [])
     for block in analyst.grid:
         analyst.take(block)
-    return analyst.result()
+    if isinstance(result := analyst.result(), ReducerError):
+        raise result
+    return result

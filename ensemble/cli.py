@@ -4,7 +4,11 @@ import dataclasses
 import io
 import json
 import shlex
+import signal
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Annotated
 
@@ -50,33 +54,34 @@ def run(
     sweep: Annotated[str, typer.Argument(metavar="SWEEP", help="The sweep file.")],
     out: Annotated[
         str | None,
-        typer.Option(metavar="STORE", help="The new store.", show_default="the file's name + .zarr"),
+        typer.Option(metavar="STORE", help="The store, new or to go on with.", show_default="the file's name + .zarr"),
     ] = None,
     workers: WorkersOption = None,
     address: AddressOption = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the file and show its cost.")] = False,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Try the store's failed replicates again.")
+    ] = False,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Check the store, and compute again what is damaged.")
+    ] = False,
 ) -> None:
-    """Run a sweep into a new store, and print the means."""
+    """Run a sweep, or what its store still lacks of it, and print the means."""
     from crowdsweep.ensemble.plan import load_plan
 
     plan = load_plan(sweep)
 
     from crowdsweep.ensemble.plan_text import describe_plan
     from crowdsweep.ensemble.results_text import describe_results
-    from crowdsweep.ensemble.runner import check_workers, cluster_address, execute, store_path
+    from crowdsweep.ensemble.runner import Runner, store_path
     from crowdsweep.ensemble.status import describe_failures, read_status
-    from crowdsweep.ensemble.store import root_attributes
 
-    path = store_path(plan, out)
+    path, runner = store_path(plan, out), Runner(workers=workers, address=address, progress=True)
     if dry_run:
-        _result(describe_plan(plan, path, check_workers(workers, local=cluster_address(address) is None)))
+        _result(describe_plan(plan, path, runner.workers))
         return
-    try:
-        store, _ = execute(plan, path, workers=workers, address=address, progress=True)
-    except KeyboardInterrupt:
-        kept = f" What finished is kept: `crowdsweep summarize {shlex.quote(str(path))}` shows it."
-        _message("Interrupted." + (kept if root_attributes(path) else ""))
-        raise typer.Exit(INTERRUPTED) from None
+    with _resumable(), runner:
+        store = runner.run(plan, path, retry_failed=retry_failed, verifying=verify).store
     _result(describe_results(store, path, most_rows=TABLE_ROWS))
     if (found := read_status(store)).failed:
         _message("\n" + describe_failures(found))
@@ -149,6 +154,7 @@ def reproduce(
     """Run a paper's sweeps, draw its figures, and judge its claims."""
     from crowdsweep.ensemble import reproduce as paper
     from crowdsweep.ensemble.paper_sweeps import paper_sweeps
+    from crowdsweep.ensemble.runner import Runner
     from crowdsweep.ensemble.store import local_path
 
     if full and tiny:
@@ -157,11 +163,8 @@ def reproduce(
     (_result if dry_run else _message)(paper.describe_size(sweeps, workers))
     if dry_run:
         return
-    try:
-        claims, failures = paper.reproduce(sweeps, folder, workers=workers, address=address)
-    except KeyboardInterrupt:
-        _message("Interrupted. The same command uses the stores that had finished.")
-        raise typer.Exit(INTERRUPTED) from None
+    with _resumable(), Runner(workers=workers, address=address, progress=True) as runner:
+        claims, failures = paper.reproduce(sweeps, folder, runner)
     if claims:
         _result(paper.describe_claims(claims))
         _message(f"\nThe figures and claims.csv are in {folder}.")
@@ -170,7 +173,18 @@ def reproduce(
         raise typer.Exit(FAILED)
 
 
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        _message("Interrupted. What finished is kept: run the same command again to resume.")
+        raise typer.Exit(INTERRUPTED) from None
+
+
 def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    warnings.showwarning = lambda message, *_, **__: _message(str(message))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every terminal has a ±
     try:

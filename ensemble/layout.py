@@ -1,13 +1,9 @@
-"""Creating a store: every array, its chunks and its attributes. docs/store.md describes the format."""
+"""The layout of a store: every array, its chunks and its attributes. docs/store.md describes the format."""
 
 import json
-import os
 import platform
-import shutil
 import warnings
-from collections.abc import Mapping
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,62 +25,18 @@ from crowdsweep.models.replicate import dimensions_of, index_of, label
 LIBRARIES = ("crowdsweep", "numpy", "numba", "scipy", "ray", "zarr", "xarray")
 # Whatever a coordinate's length is now, so that it can grow. Text is slow to encode, and its lists are short.
 COORDINATE_CHUNK, TEXT_CHUNK = 2**14, 2**8
-# The root's metadata, until the store is whole.
-DRAFT = "zarr.json.draft"
 
 
-def check_free(path: Path) -> None:
-    """Refuse any place where a new store would replace something, or cannot be made."""
-    elsewhere = "Choose another place for the output."
-    if store.root_attributes(path):
-        raise InputError(
-            f"{path} already holds a sweep, and is never overwritten. {elsewhere}\n"
-            "`crowdsweep status` and `crowdsweep summarize` show what it holds."
-        )
-    if (path / DRAFT).exists():
-        raise InputError(f"another run is creating {path}, or was killed while it did. {elsewhere}")
-    if os.path.lexists(path) and (not path.is_dir() or any(path.iterdir())):
-        raise InputError(f"{path} exists and is not a store, so it is left alone. {elsewhere}")
-    existing = [folder for folder in (path, *path.resolve().parents) if folder.exists()]
-    if not existing[0].is_dir() or not os.access(existing[0], os.W_OK):
-        raise InputError(f"cannot create {path}, because {existing[0]} is not a folder that you can write to.")
-    if any(store.root_attributes(folder) for folder in existing):
-        raise InputError(f"{path} is inside a store. {elsewhere}")
-
-
-def lay_out(plan: Plan) -> dict[str, bytes]:
-    """The files of a new store, by their paths in it."""
+def lay_out(plan: Plan, existing: store.Store | None = None) -> dict[str, bytes]:
+    """The metadata and coordinates, by their paths in the store. What exists already keeps its chunks."""
     files: dict[str, Any] = {}
     memory = MemoryStore(files)
-    _Layout(plan, zarr.create_group(memory, zarr_format=3, attributes=_attributes(plan))).declare()
+    _Layout(plan, zarr.create_group(memory, zarr_format=3, attributes=_attributes(plan)), existing).declare()
     with warnings.catch_warnings():
         # Zarr warns that this is not in its specification yet. Without it, xarray warns every reader.
         warnings.filterwarnings("ignore", "Consolidated metadata", ZarrUserWarning)
         zarr.consolidate_metadata(memory)
     return {key: content.to_bytes() for key, content in files.items()}
-
-
-def create_store(files: Mapping[str, bytes], path: Path) -> None:
-    check_free(path)
-    path.mkdir(parents=True, exist_ok=True)
-    (path / DRAFT).touch(exist_ok=False)  # of two runs that race for a folder, only one can do this
-    if (path / "zarr.json").exists():  # unless the other has finished creating already
-        (path / DRAFT).unlink()
-        check_free(path)
-    files = {DRAFT if key == "zarr.json" else key: content for key, content in files.items()}
-    try:
-        for key, content in files.items():
-            (path / key).parent.mkdir(parents=True, exist_ok=True)
-            (path / key).write_bytes(content)
-    except BaseException as error:
-        # Half a store holds no result, and would be in the way of the next try.
-        for folder in {key.partition("/")[0] for key in files} - {DRAFT}:
-            shutil.rmtree(path / folder, ignore_errors=True)
-        (path / DRAFT).unlink()
-        if isinstance(error, OSError):
-            raise InputError(f"cannot create {path}: {error.strerror}.") from None
-        raise
-    (path / DRAFT).rename(path / "zarr.json")
 
 
 def estimate_bytes(plan: Plan) -> int:
@@ -110,8 +62,8 @@ def _attributes(plan: Plan) -> dict[str, Any]:
 class _Layout:
     """Dimensions are given as {name: (length, chunk length)}."""
 
-    def __init__(self, plan: Plan, root: zarr.Group) -> None:
-        self.plan, self.sweep, self.root = plan, plan.sweep, root
+    def __init__(self, plan: Plan, root: zarr.Group, existing: store.Store | None) -> None:
+        self.plan, self.sweep, self.root, self.existing = plan, plan.sweep, root, existing
         names = (*(axis.name for axis in plan.sweep.axes), "replicate")
         self.runs = dict(zip(names, zip(plan.grid.shape, plan.grid.block_shape, strict=True), strict=True))
         self.points = {name: self.runs[name] for name in names[:-1]}
@@ -159,9 +111,10 @@ class _Layout:
         self._coordinates("ledger/", [])
         self._replicates("ledger/")
         self._array(store.MESSAGES, self.runs, "str", label("why the replicate failed"))
+        self._array(store.DIGESTS, self.runs, "uint64", label("digest of the replicate's values"))
         for name, lengths in self.plan.lengths.items():
             self._table(store.length_path(name), tuple(self.points), lengths, label(f"length of {name}"))
-        if file := file_of(self.sweep.model):
+        if (file := file_of(self.sweep.model)) and not self.existing:
             names = self._index("ledger/file_name", np.array(list(file.texts)), label("file of the model"))
             texts = self._array("ledger/file_text", names, "str", label("text of the file"))
             texts[...] = np.array(list(file.texts.values()), np.dtypes.StringDType())
@@ -193,7 +146,8 @@ class _Layout:
         dtype, most = ("str", TEXT_CHUNK) if values.dtype.kind == "U" else (values.dtype.name, COORDINATE_CHUNK)
         side = round(most ** (1 / max(1, len(names))))
         dimensions = {name: (length, side) for name, length in zip(names, values.shape, strict=True)}
-        self._array(path, dimensions, dtype, attributes)[...] = values
+        # Even a chunk of zeros, or it could not replace what a growth that was cut short left in its place.
+        self._array(path, dimensions, dtype, attributes).with_config({"write_empty_chunks": True})[...] = values
 
     def _array(
         self, path: str, dimensions: dict[str, tuple[int, int]], dtype: str, attributes: dict[str, Any]
@@ -205,10 +159,20 @@ class _Layout:
                 f"Rename that parameter, output or dimension of {self.sweep.model.name}."
             )
         self.paths[path.casefold()] = path
+        shape, chunks = (tuple(sizes[k] for sizes in dimensions.values()) for k in (0, 1))
+        if self.existing and self.existing.has(path):
+            old = self.existing[path]
+            same = self.existing.dimensions(path) == tuple(dimensions) and (dtype == "str" or old.dtype == dtype)
+            if not (same and all(np.less_equal(old.shape, shape))):
+                raise InputError(
+                    f'{self.sweep.model.name} now declares "{path}" otherwise than {self.existing.path} holds it. '
+                    "Undo that change, or choose another place for the output."
+                )
+            chunks = old.chunks
         return self.root.create_array(
             path,
-            shape=tuple(length for length, _ in dimensions.values()),
-            chunks=tuple(chunk for _, chunk in dimensions.values()),
+            shape=shape,
+            chunks=chunks,
             dimension_names=tuple(dimensions),
             dtype=dtype,
             # What has not been written must read as NaN, never as 0.

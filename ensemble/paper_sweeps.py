@@ -38,7 +38,7 @@ def paper_sweeps(model: str, size: Size, runs: Sequence[str] = ()) -> list[Paper
         if name in replicates:
             changes["replicates"] = replicates[name]
         full, cut = check_sweep(content), check_sweep(_changed(content, changes))
-        sweeps.append(PaperSweep(plan_sweep(cut, name), differences(cut.resolved(), full.resolved())))
+        sweeps.append(PaperSweep(plan_sweep(cut, name), _differences(cut.resolved(), full.resolved())))
     return sweeps
 
 
@@ -66,7 +66,7 @@ def _changed(content: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
     return {**content, "replicates": replicates, "parameters": fixed, "sweep": swept}
 
 
-def differences(sweep: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:
+def _differences(sweep: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:
     """Between two resolved sweeps, like "replicates 200 (not 6000)"."""
     ours, theirs = (
         {name: list(value) if isinstance(value, tuple) else value for name, value in flat.items()}

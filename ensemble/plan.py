@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.blocks import Block, Grid, chunked_bytes, cut_into_blocks, shape_of
+from crowdsweep.ensemble.blocks import Grid, chunked_bytes, cut_into_blocks
 from crowdsweep.ensemble.sweep import Sweep, check_sweep
 from crowdsweep.ensemble.sweep_file import SweepFile
 from crowdsweep.models.checks import blaming, check_coordinate, check_size, length_hint
@@ -49,10 +49,6 @@ class Plan:
     @property
     def seconds(self) -> float:
         return float(self.cost.sum()) * self.sweep.replicates
-
-    def seconds_of(self, block: Block) -> float:
-        region = self.grid.region(block)
-        return float(self.cost[region[:-1]].sum()) * shape_of(region)[-1]
 
     def values_of(self, output: Output) -> int:
         """Roughly how many values other than NaN one replicate of every point has."""

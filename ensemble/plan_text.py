@@ -5,8 +5,9 @@ from pathlib import Path
 
 from dask.system import CPU_COUNT
 
-from crowdsweep.ensemble.layout import check_free, estimate_bytes, lay_out
+from crowdsweep.ensemble.layout import estimate_bytes, lay_out
 from crowdsweep.ensemble.plan import Plan
+from crowdsweep.ensemble.runner import find_work
 from crowdsweep.ensemble.text import counted, duration, listed, size, table
 from crowdsweep.models.errors import InputError
 
@@ -27,7 +28,10 @@ def describe_plan(plan: Plan, path: Path, workers: int | None) -> str:
         ["store", f"{path}, roughly {size(estimate_bytes(plan))}"],
     ]
     try:
-        check_free(path)
+        work = find_work(plan, path)
     except InputError as error:
         return f"{table(rows, left=2)}\n\nA real run would be refused: {error}"
+    if kept := work.asked - work.simulations:
+        rest = f"{work.simulations:,}, in roughly {duration(work.seconds)} of CPU time" if work.simulations else "none"
+        rows.append(["still to run", f"{rest}: the store has {kept:,}"])
     return table(rows, left=2)

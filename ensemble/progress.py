@@ -1,26 +1,33 @@
 """Progress on standard error: a bar on a terminal, and plain lines anywhere else."""
 
-import math
 import sys
 import time
-from typing import Self
+from collections.abc import Iterable
+from typing import Self, TypeVar
 
 import rich.progress
 from rich.console import Console
 
-from crowdsweep.ensemble.blocks import Block, shape_of
-from crowdsweep.ensemble.plan import Plan
 from crowdsweep.ensemble.text import counted, duration, listed
+from crowdsweep.ensemble.work import Work
 
 # Plain lines come every few seconds at first, and ever less often, so that a run of days leaves a short log.
 LINE_SECONDS = (5.0, 600.0)
+
+Item = TypeVar("Item")
+
+
+def tracked(items: Iterable[Item], doing: str) -> Iterable[Item]:
+    """With a bar that goes away, on a terminal."""
+    quiet = not sys.stderr.isatty()
+    return rich.progress.track(items, doing, console=Console(stderr=True), transient=True, disable=quiet)
 
 
 class Progress:
     """Counts work by the model's rough costs, so that the time left holds when points differ in cost."""
 
-    def __init__(self, plan: Plan, *, shown: bool) -> None:
-        self.plan, self.total = plan, plan.seconds
+    def __init__(self, work: Work, *, shown: bool) -> None:
+        self.todo, self.simulations, self.total = work, work.simulations, work.seconds
         self.finished = self.failed = 0
         self.work = 0.0
         self.started = self.last_line = time.monotonic()
@@ -40,8 +47,11 @@ class Progress:
     def __enter__(self) -> Self:
         if self.shown:
             # With the values as they were read, so that a slip shows now and not hours later.
-            axes = "".join(f"\n  {axis.name}: {listed(axis.values)}" for axis in self.plan.sweep.axes)
-            print(f"Starting {counted(self.plan.simulations, 'simulation')}{axes}", file=sys.stderr, flush=True)
+            todo, axes = self.todo, ""
+            for axis in todo.plan.sweep.axes:
+                axes += f"\n  {axis.name}: {listed([axis.values[i] for i in todo.wanted.indices[axis.name]])}"
+            kept = f", beside {todo.asked - todo.simulations:,} in the store" * (todo.asked > todo.simulations)
+            print(f"Starting {counted(self.simulations, 'simulation')}{kept}{axes}", file=sys.stderr, flush=True)
         if self.live:
             self.bar.start()
         return self
@@ -50,28 +60,28 @@ class Progress:
         if self.live:
             self.bar.stop()
 
-    def advance(self, block: Block, failed: int) -> None:
+    def advance(self, settled: int, failed: int, seconds: float) -> None:
         now = time.monotonic()
-        self.finished += math.prod(shape_of(self.plan.grid.region(block)))
+        self.finished += settled
         self.failed += failed
-        self.work += self.plan.seconds_of(block)
+        self.work += seconds
         self.first = self.first or (now, self.work)
         line = self._line(now)
         self.bar.update(self.task, completed=self.work, description=line)
         shortest, longest = LINE_SECONDS
         due = now - self.last_line >= min(max(shortest, (now - self.started) / 4), longest)
-        if self.shown and not self.live and (due or self.finished == self.plan.simulations):
+        if self.shown and not self.live and (due or self.finished == self.simulations):
             print(line, file=sys.stderr, flush=True)
             self.last_line = now
 
     def _line(self, now: float) -> str:
-        line = f"{self.finished:,} of {counted(self.plan.simulations, 'simulation')}"
+        line = f"{self.finished:,} of {counted(self.simulations, 'simulation')}"
         if self.failed:
             line += f" ({self.failed:,} failed)"
-        if self.finished == self.plan.simulations:
+        if self.finished == self.simulations:
             return f"{line} in {duration(now - self.started)}"
         # The rate is taken from the first block on, since starting and compiling say nothing about the rest.
         since, work_before = self.first or (now, self.work)
-        if now - since < 2:
+        if now - since < 2 or self.work <= work_before:
             return line
         return f"{line}, about {duration((self.total - self.work) * (now - since) / (self.work - work_before))} left"

@@ -35,15 +35,23 @@ _LOCAL_ENVIRONMENT = {
 _LOCAL_OPTIONS = {"object_store_memory": 2**28, "include_dashboard": False}
 
 
-def is_private(address: str | None) -> bool:
-    return address is None and not ray.is_initialized()
+# How a call fails when its actor is gone.
+DEATHS = (ray.exceptions.RayActorError, ray.exceptions.OutOfMemoryError, ray.exceptions.WorkerCrashedError)
+
+
+def cause_of(error: Exception) -> Exception | str:
+    """The exception that a worker raised, or else the gist of Ray's message."""
+    cause = getattr(error, "cause", None)
+    while isinstance(cause, ray.exceptions.RayTaskError):
+        cause = cause.cause
+    return cause if isinstance(cause, Exception) else str(error).strip().splitlines()[-1]
 
 
 @contextmanager
 def ray_session(address: str | None, private_cores: int) -> Iterator[int]:
     """Use the caller's Ray if there is one, or join `address`, or start a private one. Gives its number of cores."""
     with ExitStack() as stack:
-        if is_private(address):
+        if address is None and not ray.is_initialized():
             _keep_private(stack)
             with _signals_deferred():
                 _init(stack, address="local", num_cpus=private_cores, **_LOCAL_OPTIONS)

@@ -1,16 +1,30 @@
-"""From a plan to a finished store."""
+"""From a plan to a finished store, whatever the store has already."""
 
 import os
+import shutil
+import sys
+import warnings
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dask.system import CPU_COUNT
 
-from crowdsweep.ensemble.layout import check_free, create_store, lay_out
+from crowdsweep.ensemble.commit import begin, check_place, commit
+from crowdsweep.ensemble.digests import verify
+from crowdsweep.ensemble.growth import grown_plan
+from crowdsweep.ensemble.layout import estimate_bytes, lay_out
+from crowdsweep.ensemble.lease import Lease, claim
 from crowdsweep.ensemble.plan import Plan
 from crowdsweep.ensemble.progress import Progress
+from crowdsweep.ensemble.status import describe_failures, read_status
 from crowdsweep.ensemble.store import Store, local_path
+from crowdsweep.ensemble.summarize import summarize
+from crowdsweep.ensemble.text import counted, size
+from crowdsweep.ensemble.work import Wanted, Work
 from crowdsweep.models.checks import check_count
+from crowdsweep.models.errors import HopelessError, RunError, RunWarning
+from crowdsweep.models.model_file import file_of
 
 if TYPE_CHECKING:
     from crowdsweep.ensemble.caller_analyst import Reduce
@@ -20,37 +34,156 @@ MAX_LOCAL_WORKERS = max(8, 2 * CPU_COUNT)
 MAX_WORKERS = 100_000
 
 
+class Outcome(NamedTuple):
+    store: Store
+    wanted: Wanted
+    reduced: Any  # the variables that the caller's reducer made
+
+    def results(self, **options: Any) -> Any:
+        """The sweep's own part of the store, in its order. The options are those of `xarray.open_zarr`."""
+        import xarray  # slow to import
+
+        whole = xarray.open_zarr(self.store.path, **options).assign(self.reduced or {})
+        return whole.isel(self.wanted.selection(self.store.grid.shape))
+
+
 def store_path(plan: Plan, out: str | os.PathLike[str] | None) -> Path:
     return Path(f"{plan.name}.zarr") if out is None else local_path(out)
 
 
-def cluster_address(given: str | None) -> str | None:
-    """None unless it names a cluster. Given "local", Ray would start an instance with its outside contacts on."""
-    return None if given in ("", "local") else given
+def find_work(plan: Plan, path: Path) -> Work:
+    """It only reads. A sweep that does not fit the place is refused."""
+    store = Store(path) if check_place(path) else None
+    whole = grown_plan(plan, store) if store else plan
+    return Work(whole, Wanted.of(plan.sweep, whole.sweep), store)
 
 
-def check_workers(workers: int | None, *, local: bool) -> int | None:
-    return None if workers is None else check_count("workers", workers, 1, MAX_LOCAL_WORKERS if local else MAX_WORKERS)
+class Runner(ExitStack):
+    """Runs sweeps. Ray is started when one first needs it, and stopped on leaving the `with` block."""
+
+    def __init__(self, *, workers: int | None, address: str | None, progress: bool) -> None:
+        super().__init__()
+        # Given "local", Ray would start an instance with its outside contacts on.
+        self.address, self.progress, self.cores = None if address in ("", "local") else address, progress, -1
+        self.private = self.address is None and not ("ray" in sys.modules and sys.modules["ray"].is_initialized())
+        most = MAX_LOCAL_WORKERS if self.private else MAX_WORKERS
+        self.workers = None if workers is None else check_count("workers", workers, 1, most)
+
+    def run(
+        self,
+        plan: Plan,
+        path: Path,
+        *,
+        reducer: "Reduce | None" = None,
+        retry_failed: bool = False,
+        verifying: bool = False,
+    ) -> Outcome:
+        existing = Store(path) if check_place(path) else None
+        if existing and not verifying:  # which must get past damaged marks
+            work = find_work(plan, path)
+            if (
+                not work.simulations
+                and existing.figures_are_current
+                and not (retry_failed and existing.marked("failed"))
+            ):
+                self._tell(f"{path} has all {counted(work.asked, 'simulation')} of this sweep already.")
+                return self._finish(work, path, reducer, None)
+        lay_out(grown_plan(plan, existing) if existing else plan, existing)  # which may refuse it
+        if not existing:
+            self._parcel(plan, reducer)
+            self._start_ray()  # first, so that an address that is wrong leaves nothing behind
+            begin(path)
+        with claim(path, local_writers=self.private) as lease:
+            work = self._prepare(plan, path, lease, retry_failed, verifying)
+            store, reduced = Store(path, lease), None
+            if work.simulations:
+                reduced = self._simulate(work, lease, reducer)
+            else:
+                self._tell(f"{path} has all {counted(work.asked, 'simulation')} of this sweep. Summarising them.")
+                summarize(store)
+            store.mark_figures(current=True)
+        return self._finish(work, path, reducer, reduced)
+
+    def _prepare(self, plan: Plan, path: Path, lease: Lease, retry_failed: bool, verifying: bool) -> Work:
+        """Create or grow the store. It is looked at afresh, since another run may have changed it before the claim."""
+        existing = Store(path, lease) if check_place(path) else None
+        whole = grown_plan(plan, existing) if existing else plan
+        if existing:
+            _check_model_text(plan, existing)
+            existing.mark_figures(current=False)
+        commit(lay_out(whole, existing), lease)
+        store, wanted = Store(path, lease), Wanted.of(plan.sweep, whole.sweep)
+        if verifying:
+            store.erase_figures()
+            lost = verify(store)
+            found = f"{counted(lost, 'simulation')} had damaged, missing or outdated data" if lost else "all is sound"
+            self._tell(f"Verified {path}: {found}.")
+        for block in store.marked("failed") if retry_failed else ():
+            region = store.grid.region(block)
+            store.write("failed", region, store.read("failed", region) & ~wanted.within(region))
+        return Work(whole, wanted, store)
+
+    def _simulate(self, work: Work, lease: Lease, reducer: "Reduce | None") -> Any:
+        from crowdsweep.ensemble.scheduler import run_on_actors
+
+        _check_room(work, lease.store)
+        parcel = self._parcel(work.plan, reducer)
+        with Progress(work, shown=self.progress) as meter:
+            cores = self._start_ray()
+            workers = min(self.workers or max(cores, 1), int((work.todo > 0).sum()))
+            try:
+                return run_on_actors(parcel, lease, work, workers, meter.advance)
+            except HopelessError:
+                raise RunError(
+                    "the run stopped early, because nothing succeeds. "
+                    + describe_failures(read_status(Store(lease.store)))
+                ) from None
+
+    def _finish(self, work: Work, path: Path, reducer: "Reduce | None", reduced: Any) -> Outcome:
+        store = Store(path.absolute())
+        if reducer and reduced is None:
+            from crowdsweep.ensemble.caller_analyst import reduce_store  # slow to import
+
+            reduced = reduce_store(reducer, store.path)
+        if isinstance(reduced, Exception):
+            raise reduced
+        for name in store.unsorted_axes:
+            advice = f'In plain xarray, use .sortby("{name}") before a slice.'
+            warnings.warn(f"{name} is not sorted in {path}, which has grown. {advice}", RunWarning, stacklevel=4)
+        return Outcome(store, work.wanted, reduced)
+
+    def _parcel(self, plan: Plan, reducer: "Reduce | None") -> Any:
+        from crowdsweep.ensemble.parcel import pack  # Ray is slow to import
+
+        return pack(plan.sweep, reducer)
+
+    def _start_ray(self) -> int:
+        from crowdsweep.ensemble.ray_session import ray_session
+
+        if self.cores < 0:
+            self.cores = self.enter_context(ray_session(self.address, self.workers or CPU_COUNT))
+        return self.cores
+
+    def _tell(self, message: str) -> None:
+        if self.progress:
+            print(message, file=sys.stderr, flush=True)
 
 
-def execute(
-    plan: Plan, path: Path, *, workers: int | None, address: str | None, progress: bool, reducer: "Reduce | None" = None
-) -> tuple[Store, Any]:
-    """Create the store at `path`, fill it and summarise it. Also return what the reducer made, if there is one."""
-    check_free(path)
-    files = lay_out(plan)
-    # Ray is slow to import, so only once the input has passed.
-    from crowdsweep.ensemble.parcel import pack
-    from crowdsweep.ensemble.ray_session import is_private, ray_session
-    from crowdsweep.ensemble.scheduler import run_on_actors
+def _check_room(work: Work, path: Path) -> None:
+    needed, free = estimate_bytes(work.plan) * work.simulations / work.plan.simulations, shutil.disk_usage(path).free
+    if needed > free:
+        message = (
+            f"The results may not fit: they need roughly {size(needed)}, and the disk has {size(free)} free. "
+            "If it fills, the run stops, and can go on once there is room."
+        )
+        warnings.warn(message, RunWarning, stacklevel=5)
 
-    address = cluster_address(address)
-    workers = check_workers(workers, local=is_private(address))
-    parcel, blocks = pack(plan.sweep, reducer), len(plan.grid)
-    with Progress(plan, shown=progress) as meter, ray_session(address, min(workers or CPU_COUNT, blocks)) as cores:
-        # Only now, so that a Ray that fails to start leaves nothing in the way of the next try.
-        create_store(files, path)
-        store = Store(path.absolute())  # actors have another working directory
-        with store.figures_lock():
-            actors = min(workers or max(cores, 1), blocks)
-            return store, run_on_actors(parcel, plan.grid, store.path, actors, meter.advance)
+
+def _check_model_text(plan: Plan, store: Store) -> None:
+    file = file_of(plan.sweep.model)
+    if file and store.model_texts not in ({}, file.texts):
+        message = (
+            f"{file.path.name} has changed since {store.path} was created, and its revision has not. "
+            "If the change alters results, old and new ones are now mixed."
+        )
+        warnings.warn(message, RunWarning, stacklevel=5)

@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
+from keyword import iskeyword
 from typing import Any
 
 from crowdsweep.ensemble.blocks import Block, indices_in
 from crowdsweep.ensemble.store import MESSAGES, Store
 from crowdsweep.ensemble.text import counted, settings
+from crowdsweep.models.catalogue import MODELS
+from crowdsweep.models.checks import declarations
 
 LISTED_FAILURES = 100
 SHOWN_FAILURES = 3
@@ -19,6 +22,7 @@ class Failure:
     point: dict[str, Any]
     replicate: int
     message: str
+    call: str  # that runs it again, after `from crowdsweep.models import simulate`
 
 
 @dataclass(frozen=True)
@@ -56,9 +60,28 @@ def read_status(store: Store) -> Status:
 
 def _failures(store: Store, blocks: list[Block]) -> Iterator[Failure]:
     for region in map(store.grid.region, blocks):
-        for (*index, replicate), message in zip(indices_in(region), store.read(MESSAGES, region).flat, strict=True):
-            if message:
-                yield Failure(store.point(tuple(index)), replicate, message)
+        marks = store.read("failed", region).flat, store.read(MESSAGES, region).flat
+        for (*index, replicate), failed, message in zip(indices_in(region), *marks, strict=True):
+            if failed:
+                point = store.point(tuple(index))
+                yield Failure(point, replicate, message, _call(store, point, replicate))
+
+
+def _call(store: Store, point: dict[str, Any], replicate: int) -> str:
+    """Whatever the store says stays data in it. A built-in model's defaults are left out."""
+    sweep = store.sweep
+    reference, built_in = sweep["model"], MODELS.get(sweep["model"])
+    name = reference.rpartition(".")[2]
+    model = name if reference.startswith("class ") and name.isidentifier() else repr(reference)
+    defaults = {p.name: p.default for p in declarations(built_in).values()} if built_in else {}
+    fixed = {
+        k: v for k, v in sweep["parameters"].items() if (tuple(v) if isinstance(v, list) else v) != defaults.get(k)
+    }
+    usual = [output.name for output in built_in.outputs if output.default] if built_in else []
+    record = [name for name in sweep["record"] if name not in usual]
+    given = {"seed": sweep["seed"], "replicate": replicate, **({"record": record} if record else {}), **fixed, **point}
+    arguments = (f"{k}={v!r}" if k.isidentifier() and not iskeyword(k) else f"**{ {k: v}!r}" for k, v in given.items())
+    return f"simulate({model}, {', '.join(arguments)})"
 
 
 def describe_status(status: Status) -> str:
@@ -76,6 +99,10 @@ def describe_failures(status: Status, shown: int = SHOWN_FAILURES) -> str:
     lines = [f"{status.failed:,} of {counted(status.total, 'simulation')} failed, and no mean includes them:"]
     for failure in status.failures[:shown]:
         lines.append(f"  {settings(failure.point | {'replicate': failure.replicate})}: {failure.message}")
+        lines.append(f"    {failure.call}")
     if (more := status.failed - shown) > 0:
         lines.append(f'  and {more:,} more. Each message is in the store\'s group "ledger".')
+    lines.append(
+        "Each call repeats one, after `from crowdsweep.models import simulate`. `run --retry-failed` tries all again."
+    )
     return "\n".join(lines)

@@ -3,19 +3,20 @@
 import json
 import os
 import shutil
-from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import zarr
-from filelock import BaseFileLock, FileLock
 from numpy.typing import NDArray
 
 from crowdsweep.analysis.moments import MOMENT_STATISTICS
 from crowdsweep.analysis.quantiles import QUANTILE_STATISTICS
 from crowdsweep.ensemble.blocks import Block, Grid, Region
-from crowdsweep.models.errors import InputError, RunError
+from crowdsweep.ensemble.durable import delete_file, write_file, writing_to
+from crowdsweep.ensemble.guarded import GuardedStore
+from crowdsweep.ensemble.lease import Lease
+from crowdsweep.models.errors import DamageError, InputError, RunError
 
 FORMAT = 1
 
@@ -23,7 +24,9 @@ FORMAT = 1
 EFFECT_STATISTICS = ("count", "censored", *MOMENT_STATISTICS[1:])
 SUMMARY_STATISTICS = (*EFFECT_STATISTICS, *QUANTILE_STATISTICS)
 
-MESSAGES = "ledger/message"
+MESSAGES, DIGESTS = "ledger/message", "ledger/digest"
+# An empty file, there only while `summary` and `effects` are of all that the store holds.
+CURRENT = "summary/done/current"
 
 
 def length_path(dimension: str) -> str:
@@ -47,10 +50,10 @@ class StoredOutput(NamedTuple):
 
 
 class Store:
-    """Reads and writes chunks, never metadata."""
+    """Reads chunks, and with a lease writes them. It never writes metadata."""
 
-    def __init__(self, path: Path, *, writable: bool = False) -> None:
-        self.path = path
+    def __init__(self, path: Path, lease: Lease | None = None) -> None:
+        self.path, self.lease = path, lease
         self.attributes = root_attributes(path)
         if not self.attributes:
             raise InputError(
@@ -60,12 +63,17 @@ class Store:
             raise InputError(
                 f"{path} has store format {found}, and this version reads format {FORMAT}. Upgrade crowdsweep."
             )
-        self._root = self._figures = _open(path, writable)
+        self._root = self._figures = _open(GuardedStore(lease), "r+") if lease else _open(path, "r")
         self._arrays: dict[str, zarr.Array[Any]] = {}
         self["summary/done"]  # a copy that xarray saved has our attributes, but not our groups
         self.grid = Grid(self["done"].shape, self["done"].chunks)
-        self.axes = self._dimensions("done")[:-1]
-        self.outputs = [self._output(name) for name in json.loads(self.attributes["sweep"])["record"]]
+        self.axes = self.dimensions("done")[:-1]
+        self.sweep: dict[str, Any] = json.loads(self.attributes["sweep"])
+        self.labels: dict[str, list[Any]] = self.sweep["sweep"]  # the values along each axis
+        self.outputs = [self._output(name) for name in self.sweep["record"]]
+
+    def has(self, path: str) -> bool:
+        return isinstance(self._root.get(path), zarr.Array)
 
     def __getitem__(self, path: str) -> "zarr.Array[Any]":
         if path not in self._arrays:
@@ -96,10 +104,29 @@ class Store:
         try:
             return np.asarray(self[path][region])
         except (ValueError, RuntimeError) as error:  # from the checksum, or from decompression
-            raise RunError(f"{self.path} has a damaged chunk in {path}: {error}") from None
+            raise self._damage(path, error) from None
 
     def write(self, path: str, region: Region, values: NDArray[Any]) -> None:
-        self[path][region] = values
+        with writing_to(self.path):
+            try:
+                self[path][region] = values
+            except RunError:
+                raise
+            except (ValueError, RuntimeError) as error:  # Zarr reads a chunk to write a part of it
+                raise self._damage(path, error) from None
+
+    def erase(self, path: str, region: Region) -> None:
+        """Delete all chunks in a region that consists of whole ones."""
+        assert self.lease
+        corner = (str(part.start // size) for part, size in zip(region, self[path].chunks, strict=False))
+        chunks = self.path.joinpath(path, "c", *corner)
+        with writing_to(self.path), self.lease.checked():
+            for file in [file for file in (chunks, *chunks.rglob("*")) if file.is_file()]:
+                delete_file(file)
+
+    def _damage(self, path: str, error: Exception) -> DamageError:
+        remedy = "Run its sweep again with --verify, which computes that part again."
+        return DamageError(f"{self.path} has a damaged chunk in {path}: {error}\n{remedy}")
 
     def divert_figures(self, folder: Path) -> None:
         """From now on, write and read `summary` and `effects` in an empty folder instead of in the store."""
@@ -107,39 +134,56 @@ class Store:
             copy = folder / metadata.relative_to(self.path)
             copy.parent.mkdir(exist_ok=True)
             shutil.copyfile(metadata, copy)
-        self._figures, self._arrays = _open(folder, writable=True), {}
+        self._figures, self._arrays = _open(folder, "r+"), {}
 
-    def figures_lock(self) -> BaseFileLock:
-        """Held by whoever writes `summary` and `effects`. The system frees it if that process dies."""
-        # In an array's folder, where Zarr does not look for members of a group.
-        return FileLock(self.path / "summary" / "done" / "lock")
+    @property
+    def figures_are_current(self) -> bool:
+        return (self.path / CURRENT).exists()
+
+    def mark_figures(self, *, current: bool) -> None:
+        """Unmark them before anything else changes, and mark them after all else."""
+        assert self.lease
+        with writing_to(self.path), self.lease.checked():
+            write_file(self.path / CURRENT, b"") if current else delete_file(self.path / CURRENT)
+
+    def erase_figures(self) -> None:
+        """They can always be computed again, but a damaged chunk of them could not be written to."""
+        summaries = [f"summary/{name}" for name in ("done", "failed", *(o.name for o in self.outputs if o.averaged))]
+        effects = [marginal_path(output.name, axis) for output in self.scalars for axis in self.axes]
+        for path in (*summaries, *effects, *(share_path(output.name) for output in self.scalars)):
+            self.erase(path, ())
+
+    @property
+    def model_texts(self) -> dict[str, str]:
+        names = ("ledger/file_name", "ledger/file_text")
+        return dict(zip(*(self.read(name).tolist() for name in names), strict=True)) if self.has(names[0]) else {}
+
+    @property
+    def unsorted_axes(self) -> list[str]:
+        numeric = {name: values for name, values in self.labels.items() if type(values[0]) in (int, float)}
+        return [name for name, values in numeric.items() if values != sorted(values)]
 
     @property
     def scalars(self) -> list[StoredOutput]:
         """The outputs that have one number per replicate, and a summary."""
         return [output for output in self.outputs if output.averaged and not output.dimensions]
 
-    @cached_property
-    def labels(self) -> dict[str, list[Any]]:
-        """The values along each axis of the sweep."""
-        return {axis: self.read(axis).tolist() for axis in self.axes}
-
     def point(self, index: tuple[int, ...]) -> dict[str, Any]:
         return {axis: self.labels[axis][i] for axis, i in zip(self.axes, index, strict=True)}
 
-    def _dimensions(self, path: str) -> tuple[str, ...]:
+    def dimensions(self, path: str) -> tuple[str, ...]:
         return tuple(getattr(self[path].metadata, "dimension_names", None) or ())
 
     def _output(self, name: str) -> StoredOutput:
         attributes = self[name].attrs
-        own = self._dimensions(name)[len(self.axes) + 1 :]
+        own = self.dimensions(name)[len(self.axes) + 1 :]
         return StoredOutput(
             name, str(attributes["units"]), own, bool(attributes["averaged"]), bool(attributes["censored"])
         )
 
 
-def _open(path: Path, writable: bool) -> zarr.Group:
-    return zarr.open_group(path, mode="r+" if writable else "r", zarr_format=3)
+def _open(place: Path | GuardedStore, mode: Literal["r", "r+"]) -> zarr.Group:
+    return zarr.open_group(place, mode=mode, zarr_format=3)
 
 
 def _raise_unless_absent(error: OSError) -> None:

@@ -20,8 +20,9 @@ MAX_AXES = 16
 MAX_POINTS = 1_000_000
 MAX_REPLICATES = 10_000_000
 MAX_SIMULATIONS = 100_000_000
+MAX_TIMEOUT = 10_000_000
 
-KEYS = ("model", "seed", "replicates", "parameters", "sweep", "record")
+KEYS = ("model", "seed", "replicates", "parameters", "sweep", "record", "timeout")
 RANGE_KEYS = ("start", "stop", "num", "scale")
 
 
@@ -45,6 +46,7 @@ class Sweep:
     fixed: dict[str, Any]
     axes: tuple[Axis, ...]
     record: tuple[str, ...]
+    timeout: float | None = None  # for a replicate, in seconds. It alters no value, so a store does not keep it.
 
     @property
     def outputs(self) -> tuple[Output, ...]:
@@ -99,7 +101,9 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
         axes = _axes(model, given.get("sweep"), fixed)
     with _at("record"):
         outputs = checks.check_record(model, () if given.get("record") is None else given["record"])
-    sweep = Sweep(model, seed, replicates, fixed, axes, tuple(output.name for output in outputs))
+    with _at("timeout"):
+        timeout = _timeout(given.get("timeout"))
+    sweep = Sweep(model, seed, replicates, fixed, axes, tuple(output.name for output in outputs), timeout)
     if (points := math.prod(sweep.shape)) * replicates > MAX_SIMULATIONS:
         raise InputError(
             f"{points:,} points × {replicates:,} replicates is more than the limit of {MAX_SIMULATIONS:,} "
@@ -144,6 +148,15 @@ def _refuse_ambiguous(name: str, value: object) -> None:
 def _count(name: str, value: object, low: int, high: int) -> int:
     _refuse_ambiguous(name, value)
     return checks.check_count(name, value, low, high)
+
+
+def _timeout(value: object) -> float | None:
+    if value is None:
+        return None
+    seconds = checks.check_number("timeout, in seconds,", value)
+    if not 0.01 <= seconds <= MAX_TIMEOUT:
+        raise InputError(f"timeout must be from 0.01 to {MAX_TIMEOUT:,} seconds, not {seconds}.")
+    return float(seconds)
 
 
 def _value(declared: checks.Declaration, value: object) -> Any:

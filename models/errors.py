@@ -34,6 +34,18 @@ class ReducerError(RunError):
     """A caller's reducer failed. The sweep went on to its end."""
 
 
+class DamageError(RunError):
+    """A chunk cannot be read."""
+
+
+class HopelessError(RunError):
+    """Every replicate so far has failed."""
+
+
+class RunWarning(RuntimeWarning):
+    """Something that the user should know. The command line prints it as a plain message."""
+
+
 def did_you_mean(word: object, choices: Iterable[str]) -> str:
     """A sentence that offers the closest choice, with a space before it, or nothing."""
     lowered = {choice.lower(): choice for choice in choices}

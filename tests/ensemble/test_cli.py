@@ -16,8 +16,6 @@ import pytest
 import ray
 import xarray
 
-from crowdsweep.ensemble.layout import create_store, lay_out
-from crowdsweep.ensemble.plan import load_plan
 from crowdsweep.ensemble.ray_session import ray_session
 from crowdsweep.ensemble.text import with_interval
 
@@ -30,10 +28,6 @@ def sweep(tmp_path):
     path = tmp_path / "doors.yaml"
     path.write_text(SMALL)
     return path
-
-
-def contents(folder):
-    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
 def test_run_prints_means_and_nothing_of_ray_or_zarr(crowdsweep, sweep, tmp_path):
@@ -75,6 +69,7 @@ def test_failed_and_late_replicates_are_in_plain_view(crowdsweep, sweep, tmp_pat
     assert "Try 0.001 s" in status["failures"][0]["message"]
 
 
+@pytest.mark.slow
 def test_ctrl_c_on_a_terminal_keeps_what_finished(command, crowdsweep, sweep, tmp_path):
     sweep.write_text(LONG)
     screen, terminal = pty.openpty()
@@ -127,7 +122,7 @@ def test_an_address_where_nothing_listens_is_refused_and_leaves_no_store(crowdsw
 @pytest.mark.parametrize(
     ("out", "cause"),
     [
-        ("store", "already holds a sweep"),
+        ("store", "holds another sweep: its seed is 0, not 1"),
         ("store/inner", "inside a store"),
         ("folder", "not a store"),
         ("folder/notes.txt", "not a store"),
@@ -135,8 +130,9 @@ def test_an_address_where_nothing_listens_is_refused_and_leaves_no_store(crowdsw
         ("s3://bucket/new", "must be a folder"),
     ],
 )
-def test_nothing_is_ever_overwritten(crowdsweep, sweep, tmp_path, out, cause):
-    create_store(lay_out(load_plan(sweep)), tmp_path / "store")
+def test_nothing_is_ever_overwritten(crowdsweep, run_here, contents, sweep, tmp_path, out, cause):
+    run_here(sweep, tmp_path / "store", [])
+    sweep.write_text(SMALL + "seed: 1")
     (tmp_path / "folder").mkdir()
     (tmp_path / "folder/notes.txt").write_text("mine")
     before = contents(tmp_path)

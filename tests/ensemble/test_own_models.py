@@ -15,10 +15,9 @@ import pytest
 import xarray
 
 from crowdsweep.ensemble import blocks, run
-from crowdsweep.ensemble.layout import create_store, lay_out
+from crowdsweep.ensemble.lease import claim
 from crowdsweep.ensemble.parcel import pack, unpack
 from crowdsweep.ensemble.plan import load_plan
-from crowdsweep.ensemble.simulator import Simulator
 from crowdsweep.ensemble.status import read_status
 from crowdsweep.ensemble.store import Store
 from crowdsweep.models import Model, Output, simulate
@@ -135,7 +134,8 @@ def test_reading_a_store_runs_no_code_that_it_names(ran, crowdsweep, tmp_path):
     telltale = f"open({str(tmp_path / 'was run')!r}, 'w').close()\n{EXAMPLE}"
     for folder in (tmp_path, store):
         (folder / "ring.py").write_text(telltale)
-    Store(store, writable=True).write("ledger/file_text", (), np.array([telltale], np.dtypes.StringDType()))
+    with claim(store, local_writers=True) as lease:
+        Store(store, lease).write("ledger/file_text", (), np.array([telltale], np.dtypes.StringDType()))
     xarray.open_datatree(store, engine="zarr").load()
     assert "60 done, 0 failed" in crowdsweep("status", "ring.zarr").stdout
     assert crowdsweep("summarize", "ring.zarr").stdout == ran[1]
@@ -196,14 +196,13 @@ def test_a_wrong_shape_stops_the_run_with_the_message_in_the_manual(crowdsweep, 
         ("numba.njit(lambda: unknown)()", r"^clock\.py, line 32: TypingError[^\x1b]*'unknown'[^\x1b]*$"),
     ],
 )
-def test_a_fault_in_a_later_replicate_fails_that_one_alone(clock, tmp_path, monkeypatch, fault, message):
+def test_a_fault_in_a_later_replicate_fails_that_one_alone(clock, run_here, tmp_path, monkeypatch, fault, message):
     monkeypatch.setattr(blocks, "BLOCK_SECONDS", 0)  # a block for each replicate
     faulty = CLOCK.replace("        drift =", f"        if stream.replicate == 1: {fault}\n        drift =")
     (tmp_path / "clock.py").write_text(faulty.replace("read(np", "np.add(np"))
     plan = load_plan(clock())
-    create_store(lay_out(plan), tmp_path / "out")
     for block in plan.grid:  # each on a new worker, for which it is the first
-        Simulator(pack(plan.sweep), tmp_path / "out").run(block)
+        run_here(plan, tmp_path / "out", [block])
     status = read_status(Store(tmp_path / "out"))
     assert (status.done, status.failed) == (2, 1)
     assert re.search(message, status.failures[0].message)

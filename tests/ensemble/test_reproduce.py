@@ -45,7 +45,7 @@ def test_bad_input_is_refused_before_anything_runs(crowdsweep, tmp_path, argumen
     assert not (tmp_path / "a").exists()
 
 
-@pytest.mark.papers
+@pytest.mark.slow
 @pytest.mark.parametrize("model", FIGURES)
 def test_a_paper_at_its_tiny_size(crowdsweep, tmp_path, model):
     done, folder = crowdsweep("reproduce", model, "--out", "paper", "--tiny"), tmp_path / "paper"
@@ -74,5 +74,3 @@ def test_a_paper_at_its_tiny_size(crowdsweep, tmp_path, model):
 
     again = crowdsweep("reproduce", model, "--out", "paper", "--tiny")
     assert (again.stdout, "Starting" in again.stderr) == (done.stdout, False)
-    other = crowdsweep("reproduce", model, "--out", "paper")
-    assert (other.returncode, "holds another sweep" in other.stderr) == (2, True)

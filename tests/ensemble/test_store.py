@@ -2,7 +2,6 @@
 
 import json
 import random
-import resource
 
 import numpy as np
 import pytest
@@ -12,7 +11,8 @@ import zarr
 from crowdsweep.ensemble import analyst, blocks
 from crowdsweep.ensemble.analyst import Analyst
 from crowdsweep.ensemble.blocks import Block
-from crowdsweep.ensemble.layout import create_store, estimate_bytes, lay_out
+from crowdsweep.ensemble.layout import estimate_bytes
+from crowdsweep.ensemble.lease import claim
 from crowdsweep.ensemble.parcel import pack
 from crowdsweep.ensemble.plan import load_plan
 from crowdsweep.ensemble.reducers import REDUCERS, SummaryReducer
@@ -21,6 +21,7 @@ from crowdsweep.ensemble.simulator import Simulator
 from crowdsweep.ensemble.status import read_status
 from crowdsweep.ensemble.store import Store
 from crowdsweep.ensemble.summarize import summarized
+from crowdsweep.ensemble.work import Wanted
 
 SWEEP = {"model": "escape", "replicates": 6, "parameters": {"room_side": 4}, "sweep": {"agents": [3, 4, 5]}}
 
@@ -31,16 +32,8 @@ def plan(monkeypatch):
     return load_plan(SWEEP)
 
 
-def filled(plan, path, chosen):
-    create_store(lay_out(plan), path)
-    simulator = Simulator(pack(plan.sweep), path)
-    for block in chosen:
-        simulator.run(block)
-    return path
-
-
-def test_what_has_not_run_reads_as_nan(plan, tmp_path):
-    path = filled(plan, tmp_path / "s", [Block(1, 0)])
+def test_what_has_not_run_reads_as_nan(plan, tmp_path, run_here):
+    path = run_here(plan, tmp_path / "s", [Block(1, 0)])
     results = xarray.open_zarr(path).load()
     assert np.argwhere(results.done.values).tolist() == [[1, 0]]
     np.testing.assert_array_equal(results.remaining.notnull(), results.done)
@@ -49,8 +42,8 @@ def test_what_has_not_run_reads_as_nan(plan, tmp_path):
     assert (status.total, status.done, status.failed, status.pending) == (18, 1, 0, 17)
 
 
-def test_a_block_that_was_not_marked_done_counts_for_nothing(plan, tmp_path):
-    path = filled(plan, tmp_path / "s", list(plan.grid)[:5])
+def test_a_block_that_was_not_marked_done_counts_for_nothing(plan, tmp_path, run_here):
+    path = run_here(plan, tmp_path / "s", list(plan.grid)[:5])
     (path / "done/c/0/1").unlink()
     with summarized(path) as (store, _):
         assert "Unfinished: 14 of 18 simulations" in describe_results(store, path)
@@ -59,25 +52,27 @@ def test_a_block_that_was_not_marked_done_counts_for_nothing(plan, tmp_path):
 
 
 @pytest.mark.parametrize("open_bytes", [analyst.OPEN_BYTES, 0])
-def test_figures_do_not_depend_on_the_order_of_arrival(plan, tmp_path, monkeypatch, open_bytes):
+def test_figures_do_not_depend_on_the_order_of_arrival(plan, tmp_path, run_here, monkeypatch, open_bytes):
     monkeypatch.setattr(analyst, "OPEN_BYTES", open_bytes)
-    with summarized(filled(plan, tmp_path / "reference", plan.grid)):
+    with summarized(run_here(plan, tmp_path / "reference", plan.grid)):
         pass
-    path = filled(plan, tmp_path / "s", [])
-    simulator, analysts = Simulator(pack(plan.sweep), path), [Analyst(reducer, path) for reducer in REDUCERS]
+    path = run_here(plan, tmp_path / "s", [])
     most_open = 0
-    for block in random.Random(0).sample(list(plan.grid), len(plan.grid)):
-        simulator.run(block)
-        for each in analysts:
-            each.take(block)
-        most_open = max(most_open, len(analysts[0].open))
+    with claim(path, local_writers=True) as lease:
+        simulator = Simulator(pack(plan.sweep), lease, Wanted.of(plan.sweep, plan.sweep))
+        analysts = [Analyst(reducer, lease) for reducer in REDUCERS]
+        for block in random.Random(0).sample(list(plan.grid), len(plan.grid)):
+            simulator.run(block)
+            for each in analysts:
+                each.take(block)
+            most_open = max(most_open, len(analysts[0].open))
     assert (most_open > 1) == (open_bytes > 0)
     for group in ("summary", "effects"):
         expected = xarray.open_zarr(tmp_path / "reference", group=group)
         xarray.testing.assert_identical(xarray.open_zarr(path, group=group).load(), expected.load())
 
 
-def test_each_block_is_reduced_once_and_as_it_finishes(plan, tmp_path):
+def test_each_block_is_reduced_once_and_as_it_finishes(plan, tmp_path, run_here):
     reduced = []
 
     class Watched(SummaryReducer):
@@ -85,23 +80,24 @@ def test_each_block_is_reduced_once_and_as_it_finishes(plan, tmp_path):
             reduced.append(Block(group, turn))
             return super().reduce(group, turn)
 
-    watched = Analyst(Watched, filled(plan, tmp_path / "s", plan.grid))
-    for count, block in enumerate(plan.grid, 1):
-        watched.take(block)
-        assert reduced == list(plan.grid)[:count]
+    with claim(run_here(plan, tmp_path / "s", plan.grid), local_writers=True) as lease:
+        watched = Analyst(Watched, lease)
+        for count, block in enumerate(plan.grid, 1):
+            watched.take(block)
+            assert reduced == list(plan.grid)[:count]
 
 
-def test_summarize_leaves_the_figures_of_a_live_run_alone(plan, tmp_path):
-    path = filled(plan, tmp_path / "s", plan.grid)
-    with Store(path).figures_lock(), summarized(path) as (store, saved):
+def test_summarize_leaves_the_figures_of_a_live_run_alone(plan, tmp_path, run_here):
+    path = run_here(plan, tmp_path / "s", plan.grid)
+    with claim(path, local_writers=True), summarized(path) as (store, saved):
         assert not saved
         assert store.read("summary/done").tolist() == [6, 6, 6]
     assert np.isnan(Store(path).read("summary/done")).all()
 
 
-def test_a_sweep_of_one_point_and_one_replicate(tmp_path):
+def test_a_sweep_of_one_point_and_one_replicate(tmp_path, run_here):
     plan = load_plan({"model": "escape", "replicates": 1, "parameters": {"agents": 3, "room_side": 4}})
-    path = filled(plan, tmp_path / "s", plan.grid)
+    path = run_here(plan, tmp_path / "s", plan.grid)
     with summarized(path) as (store, _):
         text = describe_results(store, path)
     (time,) = xarray.open_zarr(path).evacuation_time.values
@@ -110,8 +106,8 @@ def test_a_sweep_of_one_point_and_one_replicate(tmp_path):
     assert "±" not in text
 
 
-def test_a_damaged_chunk_is_an_error_not_a_number(plan, tmp_path):
-    path = filled(plan, tmp_path / "s", [Block(0, 0)])
+def test_a_damaged_chunk_is_an_error_not_a_number(plan, tmp_path, run_here):
+    path = run_here(plan, tmp_path / "s", [Block(0, 0)])
     data = bytearray((path / "flow/c/0/0").read_bytes())
     data[-6] ^= 1
     (path / "flow/c/0/0").write_bytes(data)
@@ -119,47 +115,36 @@ def test_a_damaged_chunk_is_an_error_not_a_number(plan, tmp_path):
         Store(path).read("flow")
 
 
-def test_a_store_that_cannot_be_created_leaves_nothing_in_the_way(plan, tmp_path):
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
-    try:
-        with pytest.raises(ValueError, match=r"cannot create .*: File too large"):
-            create_store(lay_out(plan), tmp_path)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert list(tmp_path.iterdir()) == []
-
-
-def test_a_copy_that_xarray_saved_is_refused_and_left_alone(plan, tmp_path):
-    results = xarray.open_zarr(filled(plan, tmp_path / "s", [])).drop_encoding().load()
+def test_a_copy_that_xarray_saved_is_refused_and_left_alone(plan, tmp_path, run_here):
+    results = xarray.open_zarr(run_here(plan, tmp_path / "s", [])).drop_encoding().load()
     results.to_zarr(tmp_path / "copy", consolidated=False)
     with pytest.raises(ValueError, match="not a whole crowdsweep store"), summarized(tmp_path / "copy"):
         pass
     assert not (tmp_path / "copy/summary").exists()
 
 
-def test_a_store_that_lost_its_consolidated_metadata_is_still_read(plan, tmp_path):
-    path = filled(plan, tmp_path / "s", plan.grid)
+def test_a_store_that_lost_its_consolidated_metadata_is_still_read(plan, tmp_path, run_here):
+    path = run_here(plan, tmp_path / "s", plan.grid)
     zarr.open_group(path, mode="r+", use_consolidated=False).attrs["note"] = "mine"
-    with Store(path).figures_lock(), summarized(path) as (store, _):
+    with claim(path, local_writers=True), summarized(path) as (store, _):
         assert store.read("summary/done").sum() == read_status(store).done == 18
 
 
-def test_the_estimated_size_allows_for_frames_after_the_last_escape(tmp_path):
+def test_the_estimated_size_allows_for_frames_after_the_last_escape(tmp_path, run_here):
     parameters = {"agents": 60, "room_side": 8, "frame_interval": 0.1}
     plan = load_plan({"model": "escape", "replicates": 2, "parameters": parameters, "record": ["position"]})
-    written = sum(file.stat().st_size for file in filled(plan, tmp_path, plan.grid).rglob("*") if file.is_file())
+    written = sum(file.stat().st_size for file in run_here(plan, tmp_path, plan.grid).rglob("*") if file.is_file())
     assert 1 / 3 < estimate_bytes(plan) / written < 3
 
 
-def test_marks_that_cannot_be_listed_are_an_error_not_pending(plan, tmp_path):
-    (filled(plan, tmp_path, []) / "done/c").touch()
+def test_marks_that_cannot_be_listed_are_an_error_not_pending(plan, tmp_path, run_here):
+    (run_here(plan, tmp_path, []) / "done/c").touch()
     with pytest.raises(NotADirectoryError):
         read_status(Store(tmp_path))
 
 
-def test_a_newer_format_is_refused(plan, tmp_path):
-    root = filled(plan, tmp_path / "s", []) / "zarr.json"
+def test_a_newer_format_is_refused(plan, tmp_path, run_here):
+    root = run_here(plan, tmp_path / "s", []) / "zarr.json"
     metadata = json.loads(root.read_text())
     metadata["attributes"]["crowdsweep_format"] = 2
     root.write_text(json.dumps(metadata))

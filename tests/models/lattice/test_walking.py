@@ -128,15 +128,16 @@ def test_lags_beyond_the_run_are_nan():
 
 def test_nothing_overflows_with_a_million_walkers_on_one_cell():
     million = 1_000_000
-    p = LatticeParameters(agents=million, side=3, threshold=10**8, burn_in=0, steps=20, sample_interval=1, max_lag=2)
-    corridor = Corridor(p, Stream(0, 0), maps=True, sites=[(1, 1)])
-    count = corridor.walkers.grid.reshape(5, 5)[1:-1, 1:-1]
-    corridor.walkers.cell[:], count[:], count[1, 1] = 12, 0, million
+    p = LatticeParameters(agents=million, side=5, threshold=10**8, burn_in=0, steps=20, sample_interval=1, max_lag=2)
+    corridor = Corridor(p, Stream(0, 0), maps=True, sites=[(2, 2)])
+    count = corridor.walkers.grid.reshape(7, 7)[1:-1, 1:-1]
+    corridor.walkers.cell[:], count[:], count[2, 2] = 24, 0, million
     corridor.run_to(20)
     assert count.sum() == million
-    assert million - 1000 < count[1, 1] < million
-    assert corridor.occupation()[1, 1] == pytest.approx(9, rel=1e-3)
-    assert corridor.maps.product[12] == pytest.approx(20 * million**2, rel=1e-3)
+    # With n next door, all of them return and Poisson(4 + n) step out: after 20 steps, a mean of 80 and an SD of 29.
+    assert 0 < million - count[2, 2] < 80 + 5 * 29
+    assert corridor.occupation()[2, 2] == pytest.approx(25, rel=1e-3)
+    assert corridor.maps.product[24] == pytest.approx(20 * million**2, rel=1e-3)
     assert corridor.autocorrelation()[0, 0] == 1
 
 

@@ -1,0 +1,103 @@
+"""Faults of replicates and of actors, on a real Ray."""
+
+import os
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import numpy as np
+import psutil
+import pytest
+import ray
+
+from crowdsweep.ensemble import run, scheduler
+from crowdsweep.ensemble.ray_session import ray_session
+from crowdsweep.ensemble.status import read_status
+from crowdsweep.ensemble.store import Store
+from crowdsweep.models import simulate
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module", autouse=True)
+def shared_ray():
+    with ray_session(None, 2):
+        yield
+
+
+def test_replicates_that_raise_crash_or_hang_fail_alone(scene, run_here, assert_same, tmp_path, monkeypatch):
+    expected = run_here(scene.sweep(5), tmp_path / "unbroken")
+    scene.faults({"3,1": "raise", "5,0": "crash", "5,4": "hang"})
+    with pytest.warns(RuntimeWarning, match="3 of 10 simulations failed"):
+        results = run(scene.sweep(5, timeout=1), scene.store).load()
+    np.testing.assert_array_equal(results.reach, expected.reach.where(~results.failed))
+    failures = {(f.point["people"], f.replicate): f for f in read_status(Store(scene.store)).failures}
+    assert {place: failure.message for place, failure in failures.items()} == {
+        (3, 1): "faulty.py, line 38: ValueError: a stumble",
+        (5, 0): "its process crashed or was killed, at each try.",
+        (5, 4): "it passed the timeout of 1 s, at each try.",
+    }
+    assert (scene.calls.count("5,0"), scene.calls.count("5,4")) == (3, 3)
+    monkeypatch.chdir(scene.folder)
+    with pytest.raises(ValueError, match="a stumble"):
+        eval(failures[3, 1].call, {"simulate": simulate})
+
+    scene.faults({})
+    run(scene.sweep(5), scene.store, retry_failed=True)
+    assert sorted(scene.calls) == ["3,1", "5,0", "5,4"]
+    assert_same(scene.store, tmp_path / "unbroken")
+
+
+def analysts():
+    for process in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            if "Analyst" in " ".join(process.cmdline()):
+                yield process
+
+
+def test_killed_actors_change_no_value(scene, run_here, assert_same, tmp_path):
+    expected = run_here(scene.sweep(120), tmp_path / "unbroken")
+    scene.faults({"all": "dawdle"})
+
+    def kill():
+        while len(scene.calls) < 80:
+            time.sleep(0.01)
+        os.kill(scene.workers[-1], signal.SIGKILL)
+        while len(found := list(analysts())) < 3:
+            time.sleep(0.05)
+        for analyst in found:
+            analyst.kill()
+
+    with ThreadPoolExecutor() as pool:
+        killing = pool.submit(kill)
+        results = run(
+            scene.sweep(120), scene.store, workers=1, reducer=lambda part: (2 * part.lead).to_dataset(name="twice")
+        )
+        killing.result()
+    assert len(set(scene.workers)) == 2
+    np.testing.assert_array_equal(results.twice, 2 * expected.lead)
+    assert_same(scene.store, tmp_path / "unbroken")
+
+
+def test_a_sweep_in_which_everything_fails_stops_early(scene):
+    scene.faults({"all": "raise"})
+    with pytest.raises(RuntimeError, match=r"(?s)nothing succeeds.*a stumble"):
+        run(scene.sweep(5000), scene.store, workers=1)
+    assert read_status(Store(scene.store)).pending > 9000
+
+
+def test_a_run_with_no_workers_says_so_and_goes_on_when_one_comes(scene, monkeypatch):
+    monkeypatch.setattr(scheduler, "PATIENCE", 0.2)
+    holder = ray.remote(num_cpus=2)(type("Holder", (), {"ready": lambda self: None})).remote()
+    ray.get(holder.ready.remote())
+    heard = []
+
+    def hear(message, *_, **__):
+        if "no workers" in str(message):
+            heard.append(message)
+            ray.kill(holder)
+
+    monkeypatch.setattr("warnings.warn", hear)
+    assert run(scene.sweep(), scene.store, workers=1).done.all()
+    assert "There have been no workers" in heard[0]

@@ -36,9 +36,9 @@ def ring_measures(results: xarray.Dataset, radius: float | None = None) -> xarra
     need(results, "moment_position")
     chosen = in_ring(results, radius) & in_bins(polar(results, results.moment_position)[1], ANGLE)
     times, agents = results.escape_time, setting(results, "agents")
-    ordered = xarray.apply_ufunc(
-        np.sort, times, input_core_dims=[["agent"]], output_core_dims=[["rank"]], dask="parallelized"
-    )
+    people = [["agent"]]
+    ordered = xarray.apply_ufunc(np.sort, times, input_core_dims=people, output_core_dims=people, dask="parallelized")
+    ordered = ordered.drop_vars("agent", errors="ignore").rename(agent="rank")
     rank = xarray.DataArray(np.arange(times.sizes["agent"]), dims="rank")
     found = {
         "ring_time": named(mean_of(times - results.moment_time, chosen), "time left to escape", "s"),

@@ -32,6 +32,8 @@ def plot_mean(
 
     There is a curve for each value of the dimension `hue`. Other keywords go to matplotlib.
     """
+    if isinstance(x, str) and x in values.indexes and values[x].dtype.kind in "if":
+        values = values.sortby(x)  # which a store that has grown may not be
     ax, along = axes(ax), values[x] if isinstance(x, str) else x
     if len(left := set(values.dims) - {"replicate", hue}) != 1:
         raise ValueError(f"one dimension must be left beside replicate and hue, not {sorted(map(str, left))}.")

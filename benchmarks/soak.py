@@ -5,6 +5,7 @@ the values of an unbroken run.
 """
 
 import json
+import os
 import random
 import signal
 import statistics
@@ -40,7 +41,8 @@ class Run:
 
     def __init__(self, sweep, store):
         self.log = tempfile.TemporaryFile("w+")  # noqa: SIM115
-        self.driver = psutil.Popen([COMMAND, "run", sweep, "--out", store], stdout=self.log, stderr=self.log)
+        arguments = [COMMAND, "run", sweep, "--out", store]
+        self.driver = psutil.Popen(arguments, stdout=self.log, stderr=self.log, process_group=0)
         self.started = set()
 
     def wait(self, seconds, until=lambda: False):
@@ -121,7 +123,7 @@ class Soak:
 
     def stop_driver(self, run):
         sent = time.monotonic()
-        run.driver.send_signal(self.random.choice([signal.SIGINT, signal.SIGTERM]))
+        os.killpg(run.driver.pid, self.random.choice([signal.SIGINT, signal.SIGTERM]))
         assert not run.wait(60)
         self.stops.append(time.monotonic() - sent)
         assert not run.alive(), [process.cmdline() for process in run.alive()]

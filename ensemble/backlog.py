@@ -42,7 +42,8 @@ class Backlog:
         self.retries: list[tuple[float, int, Task]] = []
         self.order = itertools.count()
         self.unfinished = int((work.todo > 0).sum())
-        self.any_done, self.failures, self.crashes = work.any_done, 0, 0
+        # Those that failed before are likely to fail again, which is no reason to give up on the others.
+        self.any_done, self.failures, self.crashes = work.retrying, 0, 0
         self.unstarted = work.todo.sum(axis=1) > 0
         self.unfailed = self.unstarted.copy()
 

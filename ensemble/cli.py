@@ -60,7 +60,7 @@ def run(
     address: AddressOption = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the file and show its cost.")] = False,
     retry_failed: Annotated[
-        bool, typer.Option("--retry-failed", help="Try the store's failed replicates again.")
+        bool, typer.Option("--retry-failed", help="Try this sweep's failed replicates again.")
     ] = False,
     verify: Annotated[
         bool, typer.Option("--verify", help="Check the store, and compute again what is damaged.")
@@ -78,7 +78,7 @@ def run(
 
     path, runner = store_path(plan, out), Runner(workers=workers, address=address, progress=True)
     if dry_run:
-        _result(describe_plan(plan, path, runner.workers))
+        _result(describe_plan(plan, path, runner.workers, retrying=retry_failed))
         return
     with _resumable(), runner:
         store = runner.run(plan, path, retry_failed=retry_failed, verifying=verify).store
@@ -108,6 +108,8 @@ def summarize(store: StoreArgument) -> None:
     path = local_path(store)
     with summarized(path) as (figures, saved):
         _result(describe_results(figures, path))
+    for advice in figures.sorting_advice:
+        _message(advice)
     if not saved:
         _message(f"\nThese figures were not saved in {path}, because it is read-only or a run is writing to it.")
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.blocks import Region, shape_of
+from crowdsweep.ensemble.blocks import Block, shape_of
 from crowdsweep.ensemble.durable import PARTIAL
 from crowdsweep.ensemble.progress import tracked
 from crowdsweep.ensemble.store import DIGESTS, MESSAGES, Store, length_path
@@ -26,13 +26,14 @@ def digest(place: Sequence[int], values: Mapping[str, NDArray[Any]]) -> int:
 
 def verify(store: Store) -> int:
     """Mark as not run every replicate whose data is damaged, missing or outdated, and count them."""
-    lost = sum(_verify_block(store, store.grid.region(block)) for block in tracked(store.grid, "Verifying"))
+    lost = sum(_verify_block(store, block) for block in tracked(store.grid, "Verifying"))
     for leftover in store.path.rglob("*" + PARTIAL):
         leftover.unlink()
     return lost
 
 
-def _verify_block(store: Store, region: Region) -> int:
+def _verify_block(store: Store, block: Block) -> int:
+    region = store.grid.region(block)
     names = ["done", "failed", MESSAGES, DIGESTS, *(output.name for output in store.outputs)]
     found = {}
     for name in names:
@@ -54,6 +55,8 @@ def _verify_block(store: Store, region: Region) -> int:
             for o in store.outputs
         }
         sound[local] = digest(np.add(corner, local).tolist(), values) == found[DIGESTS][local]
+    if not all(store.holds(output.name, block) for output in store.scalars):
+        sound[...] = False  # even if the digests say that the chunk was all NaN
     explained = found["failed"] & (found[MESSAGES] != "") & ~sound
     for name, marks in (("done", sound), ("failed", explained)):
         if (marks != found[name]).any():

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import math
+import warnings
 from typing import Any
 
 from crowdsweep.ensemble.blocks import Grid, chunked_bytes
@@ -11,7 +12,8 @@ from crowdsweep.ensemble.store import Store
 from crowdsweep.ensemble.sweep import MAX_POINTS, MAX_SIMULATIONS, Axis, Sweep
 from crowdsweep.models.catalogue import MODELS
 from crowdsweep.models.checks import declarations
-from crowdsweep.models.errors import InputError
+from crowdsweep.models.errors import DamageError, InputError, RunWarning
+from crowdsweep.models.model_file import file_of
 
 # Blocks keep their shape, so they grow with the points that they are given.
 MAX_BLOCK_BYTES = 2**32
@@ -23,7 +25,8 @@ def grown_plan(plan: Plan, store: Store) -> Plan:
     if found := _differences(asked, store):
         raise InputError(
             f"{store.path} holds another sweep: {'; '.join(found)}.\nA store can only gain replicates, and values of "
-            "its swept parameters. To go on with it, undo that change. Otherwise choose another place for the output."
+            "its swept parameters. To go on with it, undo that change. Otherwise delete it, or choose another place "
+            "for the output."
         )
     values = {axis.name: axis.values for axis in asked.axes}
     axes = tuple(Axis(name, tuple(dict.fromkeys([*old, *values[name]]))) for name, old in stored["sweep"].items())
@@ -44,6 +47,19 @@ def grown_plan(plan: Plan, store: Store) -> Plan:
             "Choose another place for the output."
         ) from None
     return dataclasses.replace(plan, grid=Grid((*whole.shape, replicates), store.grid.block_shape))
+
+
+def warn_of_edits(plan: Plan, store: Store) -> None:
+    if not (file := file_of(plan.sweep.model)):
+        return
+    try:
+        if store.model_texts in ({}, file.texts):
+            return
+        found = f"{file.path.name} is not the text that {store.path} was created with"
+    except DamageError:
+        found = f"{store.path} has lost its copy of {file.path.name}, which may have changed"
+    risk = "If that alters results, those in the store are out of date, and new ones are mixed with them."
+    warnings.warn(f"{found}, and its revision is the same. {risk}", RunWarning, stacklevel=5)
 
 
 def _differences(asked: Sweep, store: Store) -> list[str]:

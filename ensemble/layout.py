@@ -3,6 +3,7 @@
 import json
 import platform
 import warnings
+from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -17,7 +18,7 @@ from crowdsweep.ensemble import store
 from crowdsweep.ensemble.blocks import own_chunks
 from crowdsweep.ensemble.plan import Plan
 from crowdsweep.models.checks import declarations
-from crowdsweep.models.errors import InputError
+from crowdsweep.models.errors import DamageError, InputError
 from crowdsweep.models.interface import Dimension, Output
 from crowdsweep.models.model_file import file_of
 from crowdsweep.models.replicate import dimensions_of, index_of, label
@@ -25,6 +26,8 @@ from crowdsweep.models.replicate import dimensions_of, index_of, label
 LIBRARIES = ("crowdsweep", "numpy", "numba", "scipy", "ray", "zarr", "xarray")
 # Whatever a coordinate's length is now, so that it can grow. Text is slow to encode, and its lists are short.
 COORDINATE_CHUNK, TEXT_CHUNK = 2**14, 2**8
+# The least that a file or a folder takes, on most disks.
+PAGE = 4096
 
 
 def lay_out(plan: Plan, existing: store.Store | None = None) -> dict[str, bytes]:
@@ -40,8 +43,10 @@ def lay_out(plan: Plan, existing: store.Store | None = None) -> dict[str, bytes]
 
 
 def estimate_bytes(plan: Plan) -> int:
-    """Roughly the size of the finished store. NaN takes no room in it, and other values compress little."""
-    total = 2 * plan.simulations
+    """Roughly the room that the finished store takes. NaN takes none, and other values compress little."""
+    # A block has a file for `done`, its digests and each output, and a folder for each dimension of an output.
+    pages = 2 + sum(1 + len(output.dimensions) for output in plan.sweep.outputs)
+    total = 8 * plan.simulations + PAGE * pages * len(plan.grid)
     for output in plan.sweep.outputs:
         summary = 8 * len(store.EFFECT_STATISTICS) if output.averaged else 0
         total += plan.values_of(output) * (plan.sweep.replicates * np.dtype(output.dtype).itemsize + summary)
@@ -68,6 +73,7 @@ class _Layout:
         self.runs = dict(zip(names, zip(plan.grid.shape, plan.grid.block_shape, strict=True), strict=True))
         self.points = {name: self.runs[name] for name in names[:-1]}
         self.paths: dict[str, str] = {}
+        self.lengths: dict[tuple[str, str], int] = {}  # by group and dimension
 
     def declare(self) -> None:
         averaged = [output for output in self.sweep.outputs if output.averaged]
@@ -75,6 +81,18 @@ class _Layout:
         self._summary(averaged)
         self._effects([output for output in averaged if not output.dimensions])
         self._ledger()
+        if self.existing:
+            self._check_additions(self.existing)
+
+    def _check_additions(self, existing: store.Store) -> None:
+        """An array that a user has added would keep its shape, and xarray could then not open its group."""
+        for path in (path for path in existing.paths() if path.casefold() not in self.paths):
+            for name, length in zip(existing.dimensions(path), existing[path].shape, strict=False):
+                if self.lengths.get((path.rpartition("/")[0], name), length) != length:
+                    raise InputError(
+                        f'{existing.path} cannot grow along {name}, since "{path}" was added to it and would not. '
+                        "Move that folder out of the store, call zarr.consolidate_metadata on it, and run again."
+                    )
 
     def _results(self) -> None:
         self._coordinates("", dimensions_of(self.sweep.outputs))
@@ -148,6 +166,19 @@ class _Layout:
         dimensions = {name: (length, side) for name, length in zip(names, values.shape, strict=True)}
         # Even a chunk of zeros, or it could not replace what a growth that was cut short left in its place.
         self._array(path, dimensions, dtype, attributes).with_config({"write_empty_chunks": True})[...] = values
+        if self.existing and self.existing.has(path):
+            with suppress(DamageError):  # what is damaged or missing is mended
+                old = self.existing.read(path)
+                new = values[tuple(map(slice, old.shape))]
+                same = np.isclose(old, new, 1e-9, 0) | np.isnan(old) if dtype.startswith("float") else old == new
+                if not (same | (old == self.existing[path].fill_value)).all():
+                    raise self._redeclared(path, self.existing)
+
+    def _redeclared(self, path: str, existing: store.Store) -> InputError:
+        return InputError(
+            f'{self.sweep.model.name} now declares "{path}" otherwise than {existing.path} holds it. '
+            "Undo that change, or choose another place for the output."
+        )
 
     def _array(
         self, path: str, dimensions: dict[str, tuple[int, int]], dtype: str, attributes: dict[str, Any]
@@ -159,15 +190,14 @@ class _Layout:
                 f"Rename that parameter, output or dimension of {self.sweep.model.name}."
             )
         self.paths[path.casefold()] = path
+        self.lengths |= {(path.rpartition("/")[0], name): sizes[0] for name, sizes in dimensions.items()}
         shape, chunks = (tuple(sizes[k] for sizes in dimensions.values()) for k in (0, 1))
         if self.existing and self.existing.has(path):
             old = self.existing[path]
             same = self.existing.dimensions(path) == tuple(dimensions) and (dtype == "str" or old.dtype == dtype)
+            same &= all(old.attrs.get(key) == attributes.get(key) for key in ("units", "averaged", "censored"))
             if not (same and all(np.less_equal(old.shape, shape))):
-                raise InputError(
-                    f'{self.sweep.model.name} now declares "{path}" otherwise than {self.existing.path} holds it. '
-                    "Undo that change, or choose another place for the output."
-                )
+                raise self._redeclared(path, self.existing)
             chunks = old.chunks
         return self.root.create_array(
             path,

@@ -60,7 +60,8 @@ class OpenBlock:
         store, region, counts = self.store, self.region, (self.new_done, self.new_failed)
         if any(counts):
             for name, values in self.values.items():
-                store.write(name, (*region, *map(slice, values.shape[len(region) :])), values)
+                own = values.shape[len(region) :]
+                store.write(name, (*region, *map(slice, own)), values, even_empty=not own)
             store.write(MESSAGES, region, self.messages)
         if self.new_failed:
             store.write("failed", region, self.failed)

@@ -12,7 +12,7 @@ from crowdsweep.ensemble.text import counted, duration, listed, size, table
 from crowdsweep.models.errors import InputError
 
 
-def describe_plan(plan: Plan, path: Path, workers: int | None) -> str:
+def describe_plan(plan: Plan, path: Path, workers: int | None, *, retrying: bool) -> str:
     lay_out(plan)  # which refuses names that clash
     sweep, cores = plan.sweep, min(workers or CPU_COUNT, len(plan.grid))
     rows = [
@@ -28,7 +28,7 @@ def describe_plan(plan: Plan, path: Path, workers: int | None) -> str:
         ["store", f"{path}, roughly {size(estimate_bytes(plan))}"],
     ]
     try:
-        work = find_work(plan, path)
+        work = find_work(plan, path, retrying=retrying)
     except InputError as error:
         return f"{table(rows, left=2)}\n\nA real run would be refused: {error}"
     if kept := work.asked - work.simulations:

@@ -9,13 +9,14 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, chdir, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 from urllib.parse import urlsplit
 
 import ray
-from ray._private import node, ray_constants, utils, worker
+from ray._private import node, ray_constants, services, utils, worker
 from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
 
 from crowdsweep.models.errors import InputError, RunError
@@ -82,6 +83,10 @@ def _keep_private(stack: ExitStack) -> None:
     stack.enter_context(patch.multiple(ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False))
     # The API server probes the clouds' metadata addresses, and no setting stops it. Actors do not need it.
     stack.enter_context(patch.object(node.Node, "start_api_server", lambda *_, **__: None))
+    # A SIGTERM to our whole group, as from `timeout`, would end Ray under us, and stopping would wait for it.
+    # Elsewhere than on Linux, it is by way of that group that Ray's processes die with their driver.
+    if sys.platform == "linux":
+        stack.enter_context(patch.object(services, "ConsolePopen", partial(services.ConsolePopen, process_group=0)))
     if len(os.environ.get("TMPDIR", "")) > _LONGEST_TEMPORARY_PATH:
         os.environ.setdefault("RAY_TMPDIR", "/tmp")
     _make_token_quietly()
@@ -127,9 +132,11 @@ def _signals_deferred() -> Iterator[None]:
     with ExitStack() as stack:
         for number in (signal.SIGINT, signal.SIGTERM):
             _handle(stack, number, lambda number, _: heard.append(number))
-        yield
-    if heard:
-        raise KeyboardInterrupt
+        try:
+            yield
+        finally:  # also if the signal reached Ray, and it failed of that
+            if heard:
+                raise KeyboardInterrupt
 
 
 def _handle(stack: ExitStack, number: int, handler: Callable[[int, Any], object]) -> None:

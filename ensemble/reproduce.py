@@ -30,7 +30,7 @@ def describe_size(sweeps: list[PaperSweep], workers: int | None) -> str:
     seconds, cores = sum(plan.seconds for plan, _ in sweeps), workers or CPU_COUNT
     total = f"Roughly {duration(seconds)} of CPU time, or {duration(seconds / cores)} on {counted(cores, 'core')}."
     cuts = [f"  {plan.name}: {', '.join(cuts)}" for plan, cuts in sweeps if cuts]
-    heading = "Where this differs from the paper's size:" if cuts else "These are the paper's own sizes."
+    heading = "Where this is cut down from --full:" if cuts else "Nothing is cut down."
     return "\n".join([table(rows, left=1), "", total, heading, *cuts])
 
 

@@ -12,7 +12,7 @@ from dask.system import CPU_COUNT
 
 from crowdsweep.ensemble.commit import begin, check_place, commit
 from crowdsweep.ensemble.digests import verify
-from crowdsweep.ensemble.growth import grown_plan
+from crowdsweep.ensemble.growth import grown_plan, warn_of_edits
 from crowdsweep.ensemble.layout import estimate_bytes, lay_out
 from crowdsweep.ensemble.lease import Lease, claim
 from crowdsweep.ensemble.plan import Plan
@@ -23,8 +23,7 @@ from crowdsweep.ensemble.summarize import summarize
 from crowdsweep.ensemble.text import counted, size
 from crowdsweep.ensemble.work import Wanted, Work
 from crowdsweep.models.checks import check_count
-from crowdsweep.models.errors import HopelessError, RunError, RunWarning
-from crowdsweep.models.model_file import file_of
+from crowdsweep.models.errors import HopelessError, InputError, RunError, RunWarning
 
 if TYPE_CHECKING:
     from crowdsweep.ensemble.caller_analyst import Reduce
@@ -51,11 +50,13 @@ def store_path(plan: Plan, out: str | os.PathLike[str] | None) -> Path:
     return Path(f"{plan.name}.zarr") if out is None else local_path(out)
 
 
-def find_work(plan: Plan, path: Path) -> Work:
+def find_work(plan: Plan, path: Path, *, retrying: bool = False) -> Work:
     """It only reads. A sweep that does not fit the place is refused."""
     store = Store(path) if check_place(path) else None
     whole = grown_plan(plan, store) if store else plan
-    return Work(whole, Wanted.of(plan.sweep, whole.sweep), store)
+    if store:
+        warn_of_edits(plan, store)
+    return Work(whole, Wanted.of(plan.sweep, whole.sweep), store, retrying=retrying)
 
 
 class Runner(ExitStack):
@@ -79,13 +80,13 @@ class Runner(ExitStack):
         verifying: bool = False,
     ) -> Outcome:
         existing = Store(path) if check_place(path) else None
-        if existing and not verifying:  # which must get past damaged marks
-            work = find_work(plan, path)
-            if (
-                not work.simulations
-                and existing.figures_are_current
-                and not (retry_failed and existing.marked("failed"))
-            ):
+        if verifying and not existing:
+            raise InputError(f"there is no store at {path} to verify.")
+        if existing and verifying:  # which must get past damaged marks
+            warn_of_edits(plan, existing)
+        elif existing:
+            work = find_work(plan, path, retrying=retry_failed)
+            if not work.simulations and existing.figures_are_current:
                 self._tell(f"{path} has all {counted(work.asked, 'simulation')} of this sweep already.")
                 return self._finish(work, path, reducer, None)
         lay_out(grown_plan(plan, existing) if existing else plan, existing)  # which may refuse it
@@ -109,19 +110,18 @@ class Runner(ExitStack):
         existing = Store(path, lease) if check_place(path) else None
         whole = grown_plan(plan, existing) if existing else plan
         if existing:
-            _check_model_text(plan, existing)
             existing.mark_figures(current=False)
         commit(lay_out(whole, existing), lease)
         store, wanted = Store(path, lease), Wanted.of(plan.sweep, whole.sweep)
         if verifying:
             store.erase_figures()
             lost = verify(store)
-            found = f"{counted(lost, 'simulation')} had damaged, missing or outdated data" if lost else "all is sound"
-            self._tell(f"Verified {path}: {found}.")
+            harmed = f"{counted(lost, 'simulation')} had damaged, missing or outdated data"
+            self._tell(f"Verified {path}: {harmed if lost else 'all that is marked done is sound'}.")
         for block in store.marked("failed") if retry_failed else ():
             region = store.grid.region(block)
             store.write("failed", region, store.read("failed", region) & ~wanted.within(region))
-        return Work(whole, wanted, store)
+        return Work(whole, wanted, store, retrying=retry_failed)
 
     def _simulate(self, work: Work, lease: Lease, reducer: "Reduce | None") -> Any:
         from crowdsweep.ensemble.scheduler import run_on_actors
@@ -147,9 +147,8 @@ class Runner(ExitStack):
             reduced = reduce_store(reducer, store.path)
         if isinstance(reduced, Exception):
             raise reduced
-        for name in store.unsorted_axes:
-            advice = f'In plain xarray, use .sortby("{name}") before a slice.'
-            warnings.warn(f"{name} is not sorted in {path}, which has grown. {advice}", RunWarning, stacklevel=4)
+        for advice in Store(path).sorting_advice:
+            warnings.warn(advice, RunWarning, stacklevel=4)
         return Outcome(store, work.wanted, reduced)
 
     def _parcel(self, plan: Plan, reducer: "Reduce | None") -> Any:
@@ -175,15 +174,5 @@ def _check_room(work: Work, path: Path) -> None:
         message = (
             f"The results may not fit: they need roughly {size(needed)}, and the disk has {size(free)} free. "
             "If it fills, the run stops, and can go on once there is room."
-        )
-        warnings.warn(message, RunWarning, stacklevel=5)
-
-
-def _check_model_text(plan: Plan, store: Store) -> None:
-    file = file_of(plan.sweep.model)
-    if file and store.model_texts not in ({}, file.texts):
-        message = (
-            f"{file.path.name} has changed since {store.path} was created, and its revision has not. "
-            "If the change alters results, old and new ones are now mixed."
         )
         warnings.warn(message, RunWarning, stacklevel=5)

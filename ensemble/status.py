@@ -103,6 +103,7 @@ def describe_failures(status: Status, shown: int = SHOWN_FAILURES) -> str:
     if (more := status.failed - shown) > 0:
         lines.append(f'  and {more:,} more. Each message is in the store\'s group "ledger".')
     lines.append(
-        "Each call repeats one, after `from crowdsweep.models import simulate`. `run --retry-failed` tries all again."
+        "Each call repeats one, after `from crowdsweep.models import simulate`. "
+        "`run --retry-failed` tries again those that its sweep asks for."
     )
     return "\n".join(lines)

@@ -75,6 +75,10 @@ class Store:
     def has(self, path: str) -> bool:
         return isinstance(self._root.get(path), zarr.Array)
 
+    def paths(self) -> list[str]:
+        """Of all arrays, with any that a user has added."""
+        return [path for path, member in self._root.members(max_depth=1) if isinstance(member, zarr.Array)]
+
     def __getitem__(self, path: str) -> "zarr.Array[Any]":
         if path not in self._arrays:
             array = (self._figures if path.startswith(("summary/", "effects/")) else self._root).get(path)
@@ -104,16 +108,21 @@ class Store:
         try:
             return np.asarray(self[path][region])
         except (ValueError, RuntimeError) as error:  # from the checksum, or from decompression
-            raise self._damage(path, error) from None
+            raise self.damage(path, error) from None
 
-    def write(self, path: str, region: Region, values: NDArray[Any]) -> None:
+    def holds(self, path: str, block: Block) -> bool:
+        """Whether a scalar output's chunk is there. It is written even if it is all NaN."""
+        return self.path.joinpath(path, "c", *map(str, self.grid.corner(block))).exists()
+
+    def write(self, path: str, region: Region, values: NDArray[Any], *, even_empty: bool = False) -> None:
+        array = self[path].with_config({"write_empty_chunks": True}) if even_empty else self[path]
         with writing_to(self.path):
             try:
-                self[path][region] = values
+                array[region] = values
             except RunError:
                 raise
             except (ValueError, RuntimeError) as error:  # Zarr reads a chunk to write a part of it
-                raise self._damage(path, error) from None
+                raise self.damage(path, error) from None
 
     def erase(self, path: str, region: Region) -> None:
         """Delete all chunks in a region that consists of whole ones."""
@@ -124,7 +133,7 @@ class Store:
             for file in [file for file in (chunks, *chunks.rglob("*")) if file.is_file()]:
                 delete_file(file)
 
-    def _damage(self, path: str, error: Exception) -> DamageError:
+    def damage(self, path: str, error: Exception | str) -> DamageError:
         remedy = "Run its sweep again with --verify, which computes that part again."
         return DamageError(f"{self.path} has a damaged chunk in {path}: {error}\n{remedy}")
 
@@ -159,9 +168,14 @@ class Store:
         return dict(zip(*(self.read(name).tolist() for name in names), strict=True)) if self.has(names[0]) else {}
 
     @property
-    def unsorted_axes(self) -> list[str]:
+    def sorting_advice(self) -> list[str]:
         numeric = {name: values for name, values in self.labels.items() if type(values[0]) in (int, float)}
-        return [name for name, values in numeric.items() if values != sorted(values)]
+        return [
+            f"{name} is not sorted in {self.path}, which has grown. "
+            f'In plain xarray, use .sortby("{name}") before a slice.'
+            for name, values in numeric.items()
+            if values != sorted(values)
+        ]
 
     @property
     def scalars(self) -> list[StoredOutput]:

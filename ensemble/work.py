@@ -42,9 +42,9 @@ class Wanted(NamedTuple):
 
 
 class Work:
-    """`todo` counts the missing replicates over (box, round). Failed ones are not missing."""
+    """`todo` counts the missing replicates over (box, round). Failed ones are missing only when `retrying`."""
 
-    def __init__(self, plan: Plan, wanted: Wanted, store: Store | None) -> None:
+    def __init__(self, plan: Plan, wanted: Wanted, store: Store | None, *, retrying: bool = False) -> None:
         grid = plan.grid
         self.plan, self.grid, self.wanted = plan, grid, wanted
         masks = wanted.along(tuple(slice(0, length) for length in grid.shape))
@@ -53,7 +53,7 @@ class Work:
             for mask, size in zip(masks, grid.block_shape, strict=True)
         ]
         self.todo: NDArray[np.int32] = reduce(np.multiply.outer, counts).reshape(grid.boxes, grid.rounds)
-        self.asked, self.any_done = int(self.todo.sum()), False
+        self.asked, self.retrying = int(self.todo.sum()), retrying
         if store:
             self._leave_out(store)
         self.simulations = int(self.todo.sum())
@@ -69,13 +69,12 @@ class Work:
 
     def _leave_out(self, store: Store) -> None:
         """The store need not have grown yet."""
-        done, failed = store.marked("done"), store.marked("failed")
-        self.any_done = any(done.values())
+        done, failed = store.marked("done"), {} if self.retrying else store.marked("failed")
         for old in done.keys() | failed.keys():
             region, block = store.grid.region(old), self.grid.block_at(store.grid.corner(old))
             wanted = self.wanted.within(region)
             if done.get(old, 0) + failed.get(old, 0) < np.prod(shape_of(region)):
-                wanted &= store.read("done", region) | store.read("failed", region)
+                wanted &= store.read("done", region) | (old in failed and store.read("failed", region))
             self.todo[block] -= wanted.sum()
 
     def __iter__(self) -> Iterator[Block]:

@@ -35,3 +35,12 @@ def test_means_are_drawn_with_students_interval_and_their_units(points):
 def test_a_dimension_too_many_is_named():
     with pytest.raises(ValueError, match="kind"):
         plot_mean(times(3), "width", ax=Figure().subplots())
+
+
+def test_a_grown_axis_is_drawn_in_order():
+    values = xarray.DataArray([[3, 3], [5, 5], [4, 4]], {"people": [3, 5, 4]}, ("people", "replicate"))
+    assert plot_mean(values, "people", ax=Figure().subplots()).lines[0].get_xydata().tolist() == [
+        [3, 3],
+        [4, 4],
+        [5, 5],
+    ]

@@ -80,7 +80,8 @@ def test_killed_actors_change_no_value(scene, run_here, assert_same, tmp_path):
     assert_same(scene.store, tmp_path / "unbroken")
 
 
-def test_a_sweep_in_which_everything_fails_stops_early(scene):
+def test_a_sweep_in_which_everything_fails_stops_early(scene, run_here):
+    run_here(scene.sweep(1), scene.store)  # what succeeded in an earlier run does not count
     scene.faults({"all": "raise"})
     with pytest.raises(RuntimeError, match=r"(?s)nothing succeeds.*a stumble"):
         run(scene.sweep(5000), scene.store, workers=1)

@@ -85,9 +85,12 @@ def test_a_smaller_sweep_deletes_nothing_and_runs_only_its_own_part(scene, run_h
         ({"model": "lattice", "sweep": {}}, "its model is Faulty, not lattice"),
         (("    parameters =", "    revision = 2\n    parameters ="), "its model's revision is 1, not 2"),
         (('"furthest distance", "m"', '"furthest distance", "m", dtype="float32"'), 'declares "lead" otherwise'),
+        (('"furthest distance", "m"', '"furthest distance", "cm"'), 'declares "lead" otherwise'),
+        (("lambda point: point.people)", "lambda point: point.people + 1)"), 'person_unpadded" otherwise'),
         (('"furthest distance", "m"', '"furthest distance", "m", default=False'), "it records lead"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:faulty.py is not the text")
 def test_any_other_difference_is_named_and_changes_nothing(scene, run_here, contents, change, named):
     run_here(scene.sweep(), scene.store, [])
     before, model = contents(scene.store), scene.folder / "faulty.py"
@@ -103,8 +106,39 @@ def test_an_edited_model_is_warned_of_and_a_users_note_is_kept(scene, run_here):
     zarr.open_group(scene.store).attrs["note"] = "mine"
     with (scene.folder / "faulty.py").open("a") as model:
         model.write("# edited\n")
-    with pytest.warns(RuntimeWarning, match="faulty.py has changed"):
-        assert run_here(scene.sweep(2), scene.store).attrs["note"] == "mine"
+    for replicates in (1, 2):  # with nothing to do, and then growing
+        with pytest.warns(RuntimeWarning, match="faulty.py is not the text"):
+            assert run_here(scene.sweep(replicates), scene.store).attrs["note"] == "mine"
+
+
+def test_a_damaged_copy_of_the_model_blocks_nothing(scene, run_here):
+    run_here(scene.sweep(1), scene.store)
+    flip(scene.store / "ledger/file_text/c/0")
+    with pytest.warns(RuntimeWarning, match="has lost its copy of faulty.py"):
+        assert run_here(scene.sweep(2), scene.store, verifying=True).done.all()
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_users_variable_stops_a_growth_that_would_leave_it_behind(scene, run_here):
+    results = run_here(scene.sweep(2), scene.store)
+    results.assign(twice=2 * results.lead.mean("replicate"))[["twice"]].to_zarr(scene.store, mode="a")
+    assert "twice" in run_here(scene.sweep(3), scene.store)
+    with pytest.raises(ValueError, match='cannot grow along people, since "twice"'):
+        run_here(scene.sweep(3, [3, 5, 7]), scene.store)
+    shutil.move(scene.store / "twice", scene.folder)
+    zarr.consolidate_metadata(scene.store)
+    assert run_here(scene.sweep(3, [3, 5, 7]), scene.store).done.all()
+
+
+def test_a_lost_chunk_does_not_pass_for_late_runs(run_here, tmp_path):
+    sweep = {"model": "escape", "replicates": 2, "parameters": {"agents": 3, "time_limit": 0.1}}
+    with pytest.raises(ValueError, match=r"no store at .* to verify"):
+        run_here(sweep, tmp_path / "s", verifying=True)
+    assert run_here(sweep, tmp_path / "s").evacuation_time.isnull().all()
+    (tmp_path / "s/evacuation_time/c/0").unlink()
+    with pytest.raises(RuntimeError, match="evacuation_time: it is missing"), summarized(tmp_path / "s"):
+        pass
+    assert run_here(sweep, tmp_path / "s", verifying=True).done.all()
 
 
 WATCHERS = []

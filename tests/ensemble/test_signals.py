@@ -18,7 +18,8 @@ pytestmark = pytest.mark.slow
 @contextmanager
 def running(command, scene, calls):
     """The command once its model has been called so often, and all the processes that it has started."""
-    driver = subprocess.Popen([command, "run", "sweep.yaml"], cwd=scene.folder, stderr=subprocess.PIPE, text=True)
+    arguments = [command, "run", "sweep.yaml"]
+    driver = subprocess.Popen(arguments, cwd=scene.folder, stderr=subprocess.PIPE, text=True, process_group=0)
     started = []
     try:
         while len(scene.calls) < calls:
@@ -63,7 +64,7 @@ def test_a_signal_ends_a_run_that_is_stuck_in_a_kernel_and_leaves_no_process(com
     scene.sweep()
     scene.faults({"all": "hang"})
     with running(command, scene, 1) as (driver, started):
-        driver.send_signal(number)
+        os.killpg(driver.pid, number)
         assert driver.wait(60) == 130
         left = []
         for process in started:

@@ -29,6 +29,14 @@ class Track(NamedTuple):
     def shift(self) -> complex:
         return self.places[-1] - self.places[0]
 
+    @property
+    def pace(self) -> float:
+        """In metres a frame, pauses included."""
+        return abs(self.shift) / (self.frames[-1] - self.frames[0])
+
+    def leaves(self, place: Any) -> bool:
+        return bool(abs(self.places[-1] - place) > abs(self.places[0] - place))
+
 
 def dislocations(positions: Floats) -> tuple[Any, Any, float]:
     """The middles and axes of the bonds between a five- and a sevenfold defect, and the share of sevenfolds in one."""
@@ -79,6 +87,7 @@ def crystal_measures(results: xarray.Dataset) -> xarray.Dataset:
 
     - `glide_speed`, `glide_angle`, `outward_share`: of the dislocations that get 4 m between 40 and 70 s, the median
       speed, the median angle between their way and their axis, and the share that move away from the door.
+    - `birthplace`: their median distance from the door when they appear, over that of everyone at 56 s.
     - `paired_share`: the share of sevenfold defects that are next to a fivefold one, at 56 s.
     - `axis_order`, `late_axis_order`: the real part of ψ6 at 56 and 130 s. It is 1 if rows lie along the centre line.
     - `roundness`: how far the crowd reaches along the wall over how far it reaches across, at 56 s.
@@ -88,15 +97,16 @@ def crystal_measures(results: xarray.Dataset) -> xarray.Dataset:
     def of_run(frames: Floats, formed: Floats, side: Floats, interval: Floats) -> tuple[float, ...]:
         door, found = side * (1 + 0.5j), glides(frames)
         if not found:
-            return np.nan, np.nan, np.nan, dislocations(formed)[2]
-        speeds = [abs(track.shift) / (interval * (track.frames[-1] - track.frames[0])) for track in found]
+            return np.nan, np.nan, np.nan, np.nan, dislocations(formed)[2]
+        speeds = [track.pace / interval for track in found]
         angles = [np.degrees(np.arccos(abs((track.shift / track.axis).real) / abs(track.shift))) for track in found]
-        outward = [abs(track.places[-1] - door) > abs(track.places[0] - door) for track in found]
-        return float(np.median(speeds)), float(np.median(angles)), float(np.mean(outward)), dislocations(formed)[2]
+        outward = [track.leaves(door) for track in found]
+        born = np.median([abs(track.places[0] - door) for track in found]) / np.nanmedian(abs(formed @ [1, 1j] - door))
+        return *map(float, (np.median(speeds), np.median(angles), np.mean(outward), born)), dislocations(formed)[2]
 
     formed = at(results, FORMED)
     inputs = [(during(results, *FOLLOWED), ("frame", *CROWD)), (formed, CROWD), (side, ()), (interval, ())]
-    names = ("glide_speed", "glide_angle", "outward_share", "paired_share")
+    names = ("glide_speed", "glide_angle", "outward_share", "birthplace", "paired_share")
     found = measure(of_run, inputs, {name: Result(name.replace("_", " ")) for name in names})
     found.glide_speed.attrs["units"], found.glide_angle.attrs["units"] = "m/s", "°"
     distance, angle = polar(results, formed)
@@ -112,6 +122,7 @@ def melting_measures(results: xarray.Dataset) -> xarray.Dataset:
 
     - `sixfold_order` (reading): the mean Φ6 at 56 s, of everyone inside the rim, of those within 6 m of the door, and
       of positions averaged over the last second, which takes out their vibration.
+    - `migration`: the mean change of angle round the door over the last 10 s, of those who are still there.
     - `wave`: the correlation of changes in the number within 4 m of the door with those at 8 to 12 m, about 1 s later.
     """
     now, blurred = at(results, FORMED), during(results, FORMED - 1, FORMED).mean("frame", skipna=False)
@@ -124,4 +135,11 @@ def melting_measures(results: xarray.Dataset) -> xarray.Dataset:
     near, far = ((change - change.mean("frame")) / change.std("frame") for change in (near, far))
     lags = np.rint(np.array([0.5, 1.5]) / setting(results, "frame_interval")).astype(int)
     wave = xarray.concat([(near.shift(frame=lag) * far).mean("frame") for lag in range(lags[0], lags[1] + 1)], "lag")
-    return xarray.Dataset({"sixfold_order": named(means, "Φ6 at 56 s"), "wave": named(wave.mean("lag"), "correlation")})
+    turn = abs(polar(results, now)[1] - polar(results, at(results, FORMED - 10))[1]).mean("agent")
+    return xarray.Dataset(
+        {
+            "sixfold_order": named(means, "Φ6 at 56 s"),
+            "migration": named(turn, "change of angle", "°"),
+            "wave": named(wave.mean("lag"), "correlation"),
+        }
+    )

@@ -57,23 +57,24 @@ def _ring(results: xarray.Dataset) -> Iterator[Claim]:
         "At 0 s, escape time at 90° over that by the wall", about(0.25), start, lambda t: around(t, 90) / around(t, 5)
     )
     yield judge("At 0 s, the angle of the shortest escape time", equal(90), start, lambda t: t.idxmin("angle"))
-    for time in (FORMED, results.moment_time.values[-1]):
+    for time in results.moment_time.values[1:]:
         yield fitted(
             f"At {time:g} s, depth of the valley at 90°", above(0), _at(results.ring_time, time), central_depth
         )
         yield fitted(
             f"At {time:g} s, depth of the valleys at 30° and 150°", above(0), _at(results.ring_time, time), side_depth
         )
-    paths = xarray.Dataset({name: _at(results[name], FORMED) for name in ("ring_path", "ring_distance")})
-    for angle, depth in (("90°", central_depth), ("30° and 150°", side_depth)):
-        text = f"Tracks are not short paths: at 56 s, depth of a valley of path over distance at {angle}"
-        yield judge(text, below(0), paths, lambda mean, depth=depth: depth(mean.ring_path / mean.ring_distance))  # type: ignore[misc]
+    for time in results.moment_time.values:
+        paths = xarray.Dataset({name: _at(results[name], time) for name in ("ring_path", "ring_distance")})
+        for angle, depth in (("90°", central_depth), ("30° and 150°", side_depth)):
+            text = f"Tracks are not short paths: at {time:g} s, depth of a valley of path over distance at {angle}"
+            yield judge(text, below(0), paths, lambda mean, depth=depth: depth(mean.ring_path / mean.ring_distance))  # type: ignore[misc]
 
 
 def _order(results: xarray.Dataset) -> Iterator[Claim]:
     order, defects = (results[name].swap_dims(frame="time") for name in ("local_order", "defect_share"))
     yield judge("The crowd crystallises: Φ6 at 56 s", above(CRYSTALLINE), order.sel(time=FORMED))
-    text = "Order is complete when the tracks appear: Φ6 at 56 s over its peak"
+    text = "Order is complete by the time of the tracks: Φ6 at 56 s over its peak"
     yield judge(text, equal(1), order, lambda mean: mean.sel(time=FORMED, drop=True) / mean.max("time"))
     yield judge("Defects annihilate: their share at 56 s over that at 0 s", below(1), defects, ratio("time", FORMED, 0))
 
@@ -81,6 +82,8 @@ def _order(results: xarray.Dataset) -> Iterator[Claim]:
 def _crystal(results: xarray.Dataset) -> Iterator[Claim]:
     yield judge("The crowd is round: its reach along the wall over that across", about(1), results.roundness)
     yield judge("Defects pair up: share of sevenfolds next to a fivefold", above(0.5), results.paired_share)
+    text = "Gliding dislocations are born near the door: their distance from it then, over the crowd's †"
+    yield judge(text, below(1), results.birthplace)
     yield judge("Speed of a gliding dislocation, in m/s (8.4 m in 2.7 s)", about(8.4 / 2.7), results.glide_speed)
     yield judge("Dislocations glide across their axis: angle in degrees", about(90), results.glide_angle)
     yield judge("Share of gliding dislocations that move away from the door", above(0.5), results.outward_share)
@@ -96,7 +99,13 @@ def _noise(results: xarray.Dataset) -> Iterator[Claim]:
             f"Noise c = {noise:g} keeps the valley at 90°: depth", above(0), times.sel(noise=noise), central_depth
         )
         yield fitted(f"Noise c = {noise:g} keeps the side valleys: depth", above(0), times.sel(noise=noise), side_depth)
-    yield judge("Noise c = 100 obscures the side valleys: depth", below(0.01), times.sel(noise=100), side_depth)
+    text = "Noise c = 100 obscures the side valleys: their depth less that at c = 0 †"
+    yield judge(
+        text,
+        below(0),
+        times.sel(noise=[0, 100]),
+        lambda mean: side_depth(mean).diff("noise").sum("noise", skipna=False),
+    )
 
 
 def _melting(results: xarray.Dataset) -> Iterator[Claim]:
@@ -108,6 +117,8 @@ def _melting(results: xarray.Dataset) -> Iterator[Claim]:
     for reading in order.reading.values[1:]:
         text = f"A crystal at c = 100, another reading: Φ6 {reading}"
         yield judge(text, above(CRYSTALLINE), order.sel(noise=100, reading=reading))
+    text = "The crowd migrates at c = 100: change of angle round the door in 10 s, over that at c = 0.1 †"
+    yield judge(text, above(2), results.migration, ratio("noise", 100, 0.1))
     text = "A density wave at c = 100: correlation of changes by the door with later ones at 10 m"
     yield judge(text, above(0), results.wave.sel(noise=100))
 

@@ -105,21 +105,23 @@ def _fast_tracks(results: xarray.Dataset) -> Figure:
 
 
 def _crystal(order: xarray.Dataset, run: xarray.Dataset) -> Figure:
-    figure, ax = panels("Fig. 4: the crystal, and the longest glide of a dislocation in one run", 2, 3, (4, 4))
+    figure, ax = panels("Fig. 4: the crystal, and the swiftest outward glide of a dislocation in one run", 2, 3, (4, 4))
     shown = {"local_order": "Φ6", "defect_share": "share without six neighbours"}
     for panel, (name, meaning) in zip(ax, shown.items(), strict=False):
-        panel.axvline(FORMED, **PAPER, label="paper: the tracks appear")
+        panel.axvline(FORMED, **PAPER, label="paper: tracks by now")
         plot_mean(named(order[name], meaning), "time", ax=panel)
     legend(plot_defects(at(run, FORMED), ax=ax[2]), loc="upper left").set(title="t = 56 s", xlim=(5, 31))
     frames = during(run, *FOLLOWED).load()
-    if not (found := glides(frames.values)):
-        ax[4].text(0.5, 0.5, "No dislocation glided 4 m.", ha="center")
+    door = setting(run, "room_side") * (1 + 0.5j)
+    if not (found := [track for track in glides(frames.values) if track.leaves(door)]):
+        ax[4].text(0.5, 0.5, "No dislocation glided 4 m outwards.", ha="center")
         return figure
-    track = max(found, key=lambda track: abs(track.shift))
+    track = max(found, key=lambda track: track.pace)
+    label = f"its way, at {track.pace / setting(run, 'frame_interval'):.1f} m/s (paper: 3.1)"
     path, reach = np.array(track.places), abs(track.shift) / 2 + 2.5
     middle = (path[0] + path[-1]) / 2
     for panel, k in zip(ax[3:], (0, len(path) // 2, len(path) - 1), strict=True):
-        plot_defects(frames[track.frames[k]], ax=panel).plot(path.real, path.imag, color=GREEN, label="its way")
+        plot_defects(frames[track.frames[k]], ax=panel).plot(path.real, path.imag, color=GREEN, label=label)
         panel.plot(path[k].real, path[k].imag, "o", markersize=22, fillstyle="none", color="black")
         panel.set(xlim=middle.real + np.r_[-reach, reach], ylim=middle.imag + np.r_[-reach, reach])
         legend(panel).set(title=f"t = {frames.time[track.frames[k]].item():g} s")
@@ -147,6 +149,6 @@ def _noise_and_tendency(sweeps: Sweeps) -> Figure:
     plot_ring(noisy.sel(noise=slice(0, 10)), "noise", ax=ax[0])
     plot_ring(noisy.sel(noise=[0, 100]), "noise", ax=ax[1])
     plot_ring(sweeps["tendency"].ring_time.isel(moment=0), "tendency", ax=ax[2])
-    ax[3].axhline(0.7, **PAPER, label="paper: above this at every c")
+    ax[3].axhline(0.7, **PAPER, label="paper: a crystal at every c (our bound)")
     plot_mean(sweeps["melting"].sixfold_order, "noise", "reading", ax=ax[3]).set(xscale="log")
     return figure

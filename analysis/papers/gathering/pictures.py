@@ -62,7 +62,7 @@ def plot_correlation(correlation: xarray.DataArray, *, ax: Axes | None = None) -
     shown = mean.where(correlation.count("replicate") == correlation.count("replicate").max())
     ax.pcolormesh(mean.leading_mode + 1, mean.separation, shown, cmap="RdBu_r", vmin=-0.5, vmax=0.5)
     ax.plot(mean.leading_mode + 1, correlation_length(mean), color="black", linewidth=1.2)
-    ax.set(xlabel="mode, m", ylabel="separation (ℓ)")
+    ax.set(xlabel="mode, m", ylabel="separation (ℓ)", facecolor=GREY)
     return ax
 
 
@@ -146,7 +146,7 @@ def _readings(sweeps: Sweeps) -> Figure:
         "sampled every τ": sweeps["brief"].polarisation_correlation.sel(agitator_fraction=0),
         "half the noise": sweeps["quiet"].polarisation_correlation.sel(agitator_fraction=0),
     }
-    ax.axhline(LONG, **PAPER, label="paper: only mode 1 is above")
+    ax.axhline(LONG, **PAPER, label="paper: only mode 1 is long (our bound)")
     for label, correlation in readings.items():
         lengths = named(correlation_length(correlation), "correlation length of a run", "ell")
         plot_mean(lengths, named(crowd.leading_mode + 1, "mode, m"), ax=ax, label=label)

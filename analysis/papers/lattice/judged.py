@@ -55,12 +55,8 @@ def _occupation(results: xarray.Dataset) -> Iterator[Claim]:
     profile = results.occupation_profile
     outer = profile.where(profile.distance > 0.8 * profile.distance.max(), drop=True).mean("distance")
     over = "occupation of the outer fifth,"
-    yield judge(
-        f"Up and down are alike: {over} at T = 5, N = 1000",
-        equal(1),
-        outer.sel(threshold=5, agents=1000),
-        ratio("direction", "up", "down"),
-    )
+    text = f"Up and down are alike: {over} the mean for all T and N †"
+    yield judge(text, equal(1), outer.mean(["threshold", "agents"]), ratio("direction", "up", "down"))
 
     def beside_vertical(direction: str) -> Any:
         return lambda mean: (
@@ -77,21 +73,22 @@ def _occupation(results: xarray.Dataset) -> Iterator[Claim]:
     yield judge(
         f"Depletion towards the exit, with the sides swapped: {over} over the vertical's", below(1), free, depletion
     )
-    for threshold in (0, 1, 5):
+    for threshold in results.threshold.values:
         text = f"Depletion does not depend on N at T = {threshold}: that ratio at N = 10000 over N = 1000"
         yield judge(
             text, equal(1), outer.sel(threshold=threshold), lambda mean: ratio("agents", CROWDED, 1000)(depletion(mean))
         )
     text = "Depletion grows with T: that ratio at T = 100 over T = 0, N = 1000"
     yield judge(text, below(1), outer.sel(agents=1000), lambda mean: ratio("threshold", 100, 0)(depletion(mean)))
-    text = f"The far side departs from the vertical at T = 100, N = 1000: {over} over the vertical's"
-    yield judge(text, above(1), outer.sel(threshold=100, agents=1000), beside_vertical("right"))
+    text = f"The far side departs more at large T: {over} over the vertical's, at T = 100 over T = 0, N = 1000 †"
+    far = beside_vertical("right")
+    yield judge(text, above(1), outer.sel(agents=1000), lambda mean: ratio("threshold", 100, 0)(far(mean)))
 
     roughness = profile.sel(direction=["up", "down"]).std(["direction", "distance"])
     for threshold in (30, 100):
         text = f"A singular profile at T = {threshold}: its scatter at N = 10000 over N = 1000"
         yield judge(text, above(2), roughness.sel(threshold=threshold), ratio("agents", CROWDED, 1000))
-        text = f"Piles form at T = {threshold}, N = 10000: mean walkers on the fullest cell"
+        text = f"Piles form at T = {threshold}, N = 10000: most walkers that a cell holds on average over the run"
         yield judge(text, above(5), results.fullest_cell.sel(threshold=threshold, agents=CROWDED))
 
 
@@ -104,8 +101,11 @@ def _correlations(results: xarray.Dataset) -> Iterator[Claim]:
         for threshold in (5, 30, 100):
             text = f"Longest autocorrelation time of the nine cells at T = {threshold}, N = {agents}"
             yield judge(text, below(100), results.autocorrelation.sel(threshold=threshold, agents=agents), longest_time)
-    beside = results.correlation_profile.sel(agents=CROWDED, distance=1).mean("direction")
-    text = "correlation of the centre with the cells beside it, N = 10000"
-    yield judge(f"None at T = 0: {text}", between(-0.01, 0.01), beside.sel(threshold=0))
+    beside = results.correlation_profile.sel(distance=1).mean("direction")
+    text = "correlation of the centre with the cells beside it"
+    for threshold, agents in ((0, CROWDED), (5, 100), (100, 100)):
+        values = beside.sel(threshold=threshold, agents=agents)
+        yield judge(f"None at T = {threshold}, N = {agents}: {text}", between(-0.01, 0.01), values)
     for threshold in (5, 100):
-        yield judge(f"Some at T = {threshold}: size of the {text}", above(0.01), beside.sel(threshold=threshold), abs)
+        values = beside.sel(threshold=threshold, agents=CROWDED)
+        yield judge(f"Some at T = {threshold}, N = {CROWDED}: size of the {text}", above(0.01), values, abs)

@@ -39,6 +39,8 @@ def figures(sweeps: Sweeps) -> Figures:
             if name == "fig6_correlation" and part.threshold == 0:
                 panel.axhline(0, **PAPER, label="paper: none")
             plot_mean(part, "distance", "direction", ax=panel)
+        figure.legend(*ax[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+        ax[0].get_legend().remove()
         yield name, figure
 
 

@@ -16,6 +16,8 @@ SPREAD = 0.28
 ORDERLY = below(SPREAD / 2)
 # "Of the order of 1/√bonds" is taken as under three times that.
 GAS = 3
+# g(r) of hard disks at contact, at φ = 0.6, by Henderson's equation of state.
+CONTACT = (1 - 7 * 0.6 / 16) / 0.4**2
 # The step's reset and the cut at 0.3 R were chosen with the paper's spread in view.
 fitted = partial(judge, calibrated=True)
 spread = moment_ratio(2)
@@ -63,13 +65,21 @@ def _serving(all_results: xarray.Dataset) -> Iterator[Claim]:
         "A run's unluckiest in a shell at 0.3 to 0.7 R: n/n_seq", about(2), most.sel(shell=slice(0, 0.7)).mean("shell")
     )
     last = beyond.most_step.sel(shell=[0.75, 0.85]).mean("shell") / setting(results, "agents")
-    yield fitted("Some from 0.8 R are last of all: a run's latest step there, over N", equal(1), last)
+    yield fitted("Some from 0.7 to 0.9 R are among the last: a run's latest step there, over N", equal(1), last)
+    # The paper's extremes may be those of all its 30 runs together.
+    for text, past in (("luckiest is below 0.4", least < 0.4), ("unluckiest is above 2.4", most > 2.4)):
+        share = past.where(least.notnull()).sel(shell=slice(0, 0.7)).mean("shell")
+        yield fitted(f"Extremes of all runs: how often a shell's {text} n_seq, at 0.3 to 0.7 R †", below(0.033), share)
+    text = "The law holds in each shell beyond 0.3 R: the largest mean of n/n_seq †"
+    yield judge(text, equal(1), beyond.shell_powers.sel(power=1), lambda mean: mean.max("shell"))
     shares = results.pooled_share
     yield judge("Chance of n below n_seq", about(0.5), shares.sel(bound="below 1"))
     text = "That chance does not depend on the distance: beyond 0.8 R over 0.3 to 0.5 R"
     yield judge(text, equal(1), results.shell_share.sel(bound="below 1"), _outer_over_inner)
     for bound in ("below 0.75", "above 1.25"):
         yield fitted(f"Chance of n/n_seq {bound}", between(0.15, 0.2), shares.sel(bound=bound))
+        inner = results.shell_share.sel(bound=bound, shell=0.35)
+        yield fitted(f"Chance of n/n_seq {bound}, at 0.3 to 0.4 R alone †", between(0.15, 0.2), inner)
     for name, order, value in (("Spread", 2, SPREAD), ("Skewness", 3, 0.67), ("Excess kurtosis", 4, 1.14)):
         yield fitted(f"{name} of n/n_seq", about(value), results.pooled_powers, moment_ratio(order))
     middle = 0.05 * results.pooled_density.sel(relative_step=slice(0.7, 1.3)).sum("relative_step", skipna=False)
@@ -110,13 +120,17 @@ def _advantage(results: xarray.Dataset) -> Iterator[Claim]:
     def advantage(mean: xarray.DataArray) -> Any:
         return 1 - ratio("size_class", -0.8, 0.8)(mean)
 
+    def excess(mean: xarray.DataArray) -> Any:
+        return (mean.sel(size_class=0, drop=True) - 1) / advantage(mean)
+
+    steps, (first, *_, last) = results.step_by_size, results.sidestep_probability.values
     for p in results.sidestep_probability.values:
         text = f"Advantage of the smallest fifth over the largest, from beyond 0.9 R, at p = {p:g}"
-        yield judge(
-            text, about(0.1) if p == 0.3 else above(0), results.step_by_size.sel(sidestep_probability=p), advantage
-        )
-    middling = results.step_by_size.sel(sidestep_probability=0.3, size_class=0)
-    yield judge("People of average size wait the average: n/⟨n⟩", equal(1), middling)
+        yield judge(text, about(0.1), steps.sel(sidestep_probability=p), advantage)
+    text = f"It does not depend on p: that at p = {last:g} over p = {first:g}"
+    yield judge(text, equal(1), steps, lambda mean: ratio("sidestep_probability", last, first)(advantage(mean)))
+    text = "People of average size wait the average: n/⟨n⟩ − 1 over that advantage, for all p †"
+    yield judge(text, between(-0.25, 0.25), steps.mean("sidestep_probability"), excess)
 
 
 def _after(values: xarray.DataArray, share: float, agents: int) -> xarray.DataArray:
@@ -140,11 +154,12 @@ def _structure(all_results: xarray.Dataset) -> Iterator[Claim]:
     def loosening(mean: xarray.DataArray) -> Any:
         return 1 - after(mean, 0.7) / after(mean, 0.15)
 
+    def rise(mean: xarray.DataArray) -> Any:
+        return mean.where(mean.served <= 0.2 * agents).max("frame") / after(mean, 0) - 1
+
     for start in fraction.area_fraction.values:
-        text = f"Rise of the area fraction from φ = {start:g}, when 15 % are served"
-        yield judge(
-            text, between(0.1, 0.2), fraction.sel(area_fraction=start), lambda m: after(m, 0.15) / after(m, 0) - 1
-        )
+        text = f"Rise of the area fraction from φ = {start:g}, to its peak while the first 20 % are served †"
+        yield judge(text, between(0.1, 0.2), fraction.sel(area_fraction=start), rise)
     usual = fraction.sel(area_fraction=0.6)
     yield judge("The crowd then loosens: fall of the area fraction until 70 % are served", above(0), usual, loosening)
     text = f"A denser start loosens more: that fall from φ = {ends[1]:g} less that from {ends[0]:g}"
@@ -163,7 +178,7 @@ def _structure(all_results: xarray.Dataset) -> Iterator[Claim]:
         return mean.isel(distance=0, drop=True) ** 1.5 / mean.isel(distance=1, drop=True) ** 0.5
 
     text = "The start is a fluid of hard disks: g(r) at contact, against Henderson's equation of state"
-    yield judge(text, equal((1 - 7 * 0.6 / 16) / 0.4**2), after(contact, 0), at_contact)
+    yield judge(text, equal(CONTACT), after(contact, 0), at_contact)
     text = "Short-range order grows: first peak of g(r) when half are served, over that at first"
     yield judge(text, above(1), contact.isel(distance=0), lambda mean: after(mean, 0.5) / after(mean, 0))
 

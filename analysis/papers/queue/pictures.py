@@ -5,7 +5,7 @@ import xarray
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from crowdsweep.analysis.papers.queue.judged import SPREAD
+from crowdsweep.analysis.papers.queue.judged import CONTACT, SPREAD
 from crowdsweep.analysis.papers.queue.shells import CUT
 from crowdsweep.analysis.papers.results import Figures, Sweeps, first_run, named, setting
 from crowdsweep.analysis.plots import BLUE, COLOURS, GREY, ORANGE, PAPER, draw_disks, legend, panels, plot_mean
@@ -105,12 +105,13 @@ def _structure(all_results: xarray.Dataset) -> Figures:
     for k, start in enumerate(results.area_fraction.values):
         x, style = 0.15 * results.agents.item() + 12 * k, PAPER | {"color": COLOURS[k % len(COLOURS)]}
         ax.plot([x, x], [1.1 * start, 1.2 * start], **style, marker="_", label=None if k else "paper: up 10 to 20 %")
-    plot_mean(results.voronoi_fraction, "served", "area_fraction", ax=ax)
+    legend(plot_mean(results.voronoi_fraction, "served", "area_fraction", ax=ax), loc="lower center", ncols=2)
     yield "fig6_area_fraction", figure
 
     figure, (ax,) = panels("Fig. 7: the radial distribution, from φ = 0.6")
     frames = np.rint(np.array([0, 0.35, 0.6]) * results.sizes["frame"]).astype(int)
     pairs = results.radial_distribution.sel(area_fraction=0.6).isel(frame=frames).swap_dims(frame="served")
+    ax.plot(1, CONTACT, "k*", label="hard disks at contact")
     plot_mean(pairs, named(pairs.distance / 2, "distance", "diameters"), "served", ax=ax).set(xlim=(0.8, 4.5))
     yield "fig7_radial_distribution", figure
 

@@ -125,7 +125,9 @@ def _advantage(results: xarray.Dataset) -> Iterator[Claim]:
 
     steps, (first, *_, last) = results.step_by_size, results.sidestep_probability.values
     for p in results.sidestep_probability.values:
-        text = f"Advantage of the smallest fifth over the largest, from beyond 0.9 R, at p = {p:g}"
+        text = f"Advantage of the smallest fifth over the largest, from beyond 0.9 R, at p = {p:g}" + (
+            "" if p == 0.3 else " †"
+        )
         yield judge(text, about(0.1), steps.sel(sidestep_probability=p), advantage)
     text = f"It does not depend on p: that at p = {last:g} over p = {first:g}"
     yield judge(text, equal(1), steps, lambda mean: ratio("sidestep_probability", last, first)(advantage(mean)))

@@ -5,7 +5,7 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.blocks import Block
+from crowdsweep.ensemble.blocks import Block, blocks_in
 from crowdsweep.ensemble.lease import Lease
 from crowdsweep.ensemble.store import Store
 
@@ -47,9 +47,8 @@ class Analyst(Generic[State]):
 
     def take_all(self, finished: NDArray[np.bool_]) -> None:
         """The blocks, over (box, round), that were finished before this actor began."""
-        for box, rounds in enumerate(finished):
-            for turn in np.flatnonzero(rounds).tolist():
-                self.take(Block(box, turn))
+        for block in blocks_in(finished):
+            self.take(block)
 
     def result(self) -> None:
         """Its figures are in the store."""

@@ -27,12 +27,15 @@ class Task:
     """A block on its way. Once a worker has died with it, it is run one replicate at a time."""
 
     block: Block
-    careful: bool = False
     running: Place | None = None
     since: float = 0.0  # when that replicate was handed out
     deaths: Counter[Place | None] = field(default_factory=Counter)  # by the replicate that was running, if known
     given_up: dict[Place, str] = field(default_factory=dict)
     settled: int = 0
+
+    @property
+    def careful(self) -> bool:
+        return bool(self.deaths)
 
 
 class Backlog:
@@ -75,7 +78,7 @@ class Backlog:
 
     def mourn(self, task: Task) -> None:
         """Its worker has died. A block's first death cannot be pinned on a replicate, and counts as a try of all."""
-        place, task.running, task.careful = task.running, None, True
+        place, task.running = task.running, None
         task.deaths[place] += 1
         if place is not None and task.deaths[place] + 1 >= TRIES:
             late = self.timeout is not None and time.monotonic() - task.since >= self.timeout

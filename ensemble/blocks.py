@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from crowdsweep.models.interface import Output
 
@@ -65,6 +66,12 @@ class Grid:
             slice(i * size, min((i + 1) * size, length))
             for i, size, length in zip(self.corner(block), self.block_shape, self.shape, strict=True)
         )
+
+
+def blocks_in(chosen: NDArray[np.bool_]) -> Iterator[Block]:
+    """Of a mask over (box, round), box by box."""
+    for box, rounds in enumerate(chosen):
+        yield from (Block(box, turn) for turn in np.flatnonzero(rounds).tolist())
 
 
 def shape_of(region: Region) -> tuple[int, ...]:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.blocks import Block
+from crowdsweep.ensemble.blocks import Block, blocks_in
 from crowdsweep.ensemble.store import Store
 from crowdsweep.models.errors import InputError, ReducerError, describe_exception
 
@@ -32,8 +32,8 @@ class CallerAnalyst:
         self.fault = ""
 
     def take_all(self, finished: NDArray[np.bool_]) -> None:
-        for box, turn in np.argwhere(finished).tolist():
-            self.take(Block(box, turn))
+        for block in blocks_in(finished):
+            self.take(block)
 
     def take(self, block: Block) -> None:
         """A fault is kept for the end, so that it costs no simulation."""

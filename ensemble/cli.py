@@ -108,7 +108,7 @@ def summarize(store: StoreArgument) -> None:
     path = local_path(store)
     with summarized(path) as (figures, saved):
         _result(describe_results(figures, path))
-    for advice in figures.sorting_advice:
+    for advice in figures.sorting_advice(path):
         _message(advice)
     if not saved:
         _message(f"\nThese figures were not saved in {path}, because it is read-only or a run is writing to it.")

@@ -60,8 +60,7 @@ class OpenBlock:
         store, region, counts = self.store, self.region, (self.new_done, self.new_failed)
         if any(counts):
             for name, values in self.values.items():
-                own = values.shape[len(region) :]
-                store.write(name, (*region, *map(slice, own)), values, even_empty=not own)
+                store.write(name, (*region, *map(slice, values.shape[len(region) :])), values)
             store.write(MESSAGES, region, self.messages)
         if self.new_failed:
             store.write("failed", region, self.failed)

@@ -4,7 +4,6 @@ import itertools
 import json
 import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -28,7 +27,7 @@ def describe_results(store: Store, path: Path, *, most_rows: int | None = None) 
 
 def _means(store: Store, most_rows: int | None) -> str:
     points = math.prod(store.grid.shape[:-1])
-    indices = list(itertools.islice(itertools.product(*map(_in_order, store.labels.values())), most_rows))
+    indices = list(itertools.islice(itertools.product(*map(store.order, store.axes)), most_rows))
     columns = [
         [
             axis,
@@ -56,11 +55,6 @@ def _means(store: Store, most_rows: int | None) -> str:
     if points > len(indices):
         lines.append(f"and {counted(points - len(indices), 'more point')}, which `crowdsweep summarize` prints.")
     return "\n".join(lines)
-
-
-def _in_order(values: list[Any]) -> list[int]:
-    """Numbers rise, although a store that has grown has its new ones last."""
-    return sorted(range(len(values)), key=values.__getitem__ if type(values[0]) in (int, float) else int)
 
 
 def _caveats(store: Store) -> str:

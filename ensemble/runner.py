@@ -147,7 +147,7 @@ class Runner(ExitStack):
             reduced = reduce_store(reducer, store.path)
         if isinstance(reduced, Exception):
             raise reduced
-        for advice in Store(path).sorting_advice:
+        for advice in store.sorting_advice(path):
             warnings.warn(advice, RunWarning, stacklevel=4)
         return Outcome(store, work.wanted, reduced)
 

@@ -71,6 +71,8 @@ class Store:
         self.sweep: dict[str, Any] = json.loads(self.attributes["sweep"])
         self.labels: dict[str, list[Any]] = self.sweep["sweep"]  # the values along each axis
         self.outputs = [self._output(name) for name in self.sweep["record"]]
+        for name in (output.name for output in self.outputs if not output.dimensions):  # for `holds`
+            self._arrays[name] = self[name].with_config({"write_empty_chunks": True})
 
     def has(self, path: str) -> bool:
         return isinstance(self._root.get(path), zarr.Array)
@@ -114,11 +116,10 @@ class Store:
         """Whether a scalar output's chunk is there. It is written even if it is all NaN."""
         return self.path.joinpath(path, "c", *map(str, self.grid.corner(block))).exists()
 
-    def write(self, path: str, region: Region, values: NDArray[Any], *, even_empty: bool = False) -> None:
-        array = self[path].with_config({"write_empty_chunks": True}) if even_empty else self[path]
+    def write(self, path: str, region: Region, values: NDArray[Any]) -> None:
         with writing_to(self.path):
             try:
-                array[region] = values
+                self[path][region] = values
             except RunError:
                 raise
             except (ValueError, RuntimeError) as error:  # Zarr reads a chunk to write a part of it
@@ -167,14 +168,16 @@ class Store:
         names = ("ledger/file_name", "ledger/file_text")
         return dict(zip(*(self.read(name).tolist() for name in names), strict=True)) if self.has(names[0]) else {}
 
-    @property
-    def sorting_advice(self) -> list[str]:
-        numeric = {name: values for name, values in self.labels.items() if type(values[0]) in (int, float)}
+    def order(self, axis: str) -> list[int]:
+        """Its indices, so that numbers rise. A store that has grown has its new ones last."""
+        values = self.labels[axis]
+        return sorted(range(len(values)), key=values.__getitem__ if type(values[0]) in (int, float) else int)
+
+    def sorting_advice(self, shown: Path) -> list[str]:
         return [
-            f"{name} is not sorted in {self.path}, which has grown. "
-            f'In plain xarray, use .sortby("{name}") before a slice.'
-            for name, values in numeric.items()
-            if values != sorted(values)
+            f'{axis} is not sorted in {shown}, which has grown. In plain xarray, use .sortby("{axis}") before a slice.'
+            for axis, values in self.labels.items()
+            if self.order(axis) != list(range(len(values)))
         ]
 
     @property

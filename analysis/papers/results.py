@@ -59,6 +59,11 @@ def ratio(dim: str, top: Any, bottom: Any) -> Any:
     return lambda means: means.sel({dim: top}, drop=True) / means.sel({dim: bottom}, drop=True)
 
 
+def difference(dim: str, this: Any, less: Any) -> Any:
+    """A statistic for `judge`."""
+    return lambda means: means.sel({dim: this}, drop=True) - means.sel({dim: less}, drop=True)
+
+
 def powers(values: xarray.DataArray) -> xarray.DataArray:
     """The first four, whose means `moment_ratio` takes."""
     return values ** coordinate("power", np.arange(1, 5), "power")

@@ -10,7 +10,7 @@ import xarray
 from crowdsweep.analysis.claims import Claim, about, above, below, between, equal, judge
 from crowdsweep.analysis.papers.escape.crystal import FORMED
 from crowdsweep.analysis.papers.escape.ring import around, valley_depth
-from crowdsweep.analysis.papers.results import Sweeps, moment_ratio, powers, ratio
+from crowdsweep.analysis.papers.results import Sweeps, difference, moment_ratio, powers, ratio
 
 # Halfway from a gas, at 0.38, to a perfect lattice.
 CRYSTALLINE = 0.7
@@ -100,12 +100,7 @@ def _noise(results: xarray.Dataset) -> Iterator[Claim]:
         )
         yield fitted(f"Noise c = {noise:g} keeps the side valleys: depth", above(0), times.sel(noise=noise), side_depth)
     text = "Noise c = 100 obscures the side valleys: their depth less that at c = 0 †"
-    yield judge(
-        text,
-        below(0),
-        times.sel(noise=[0, 100]),
-        lambda mean: side_depth(mean).diff("noise").sum("noise", skipna=False),
-    )
+    yield judge(text, below(0), times.sel(noise=[0, 100]), lambda mean: difference("noise", 100, 0)(side_depth(mean)))
 
 
 def _melting(results: xarray.Dataset) -> Iterator[Claim]:

@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from crowdsweep.analysis.papers.escape.crystal import FOLLOWED, FORMED, LAYERS, at, during, glides
+from crowdsweep.analysis.papers.escape.judged import CRYSTALLINE
 from crowdsweep.analysis.papers.escape.ring import TRACKS, around, in_ring, polar
 from crowdsweep.analysis.papers.results import Figures, Sweeps, first_run, named, need, ratio_of_means, setting
 from crowdsweep.analysis.plots import (
@@ -149,6 +150,6 @@ def _noise_and_tendency(sweeps: Sweeps) -> Figure:
     plot_ring(noisy.sel(noise=slice(0, 10)), "noise", ax=ax[0])
     plot_ring(noisy.sel(noise=[0, 100]), "noise", ax=ax[1])
     plot_ring(sweeps["tendency"].ring_time.isel(moment=0), "tendency", ax=ax[2])
-    ax[3].axhline(0.7, **PAPER, label="paper: a crystal at every c (our bound)")
+    ax[3].axhline(CRYSTALLINE, **PAPER, label="paper: a crystal at every c (our bound)")
     plot_mean(sweeps["melting"].sixfold_order, "noise", "reading", ax=ax[3]).set(xscale="log")
     return figure

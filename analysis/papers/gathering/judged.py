@@ -8,7 +8,7 @@ import xarray
 
 from crowdsweep.analysis.claims import Claim, about, above, between, equal, judge
 from crowdsweep.analysis.papers.gathering.motion import CORE, LONG, correlation_length, exponent
-from crowdsweep.analysis.papers.results import Sweeps, ratio
+from crowdsweep.analysis.papers.results import Sweeps, difference, ratio
 
 POWER_LAW = between(-2, -1)
 
@@ -117,11 +117,8 @@ def _transition(correlation: xarray.DataArray, reading: str) -> Iterator[Claim]:
         text = f"Long-range modes at f = {fraction:g}{reading}"
         yield judge(text, band, correlation.sel(agitator_fraction=fraction), long_modes)
     text = f"They are lost beyond f = 0.3{reading}: their number at f = 0.2 less that at 0.4 †"
-    yield judge(text, above(0), correlation.sel(agitator_fraction=[0.4, 0.2]), _more_long_modes)
-
-
-def _more_long_modes(pair: xarray.DataArray) -> Any:
-    return long_modes(pair).diff("agitator_fraction").sum("agitator_fraction")
+    lost = difference("agitator_fraction", 0.2, 0.4)
+    yield judge(text, above(0), correlation.sel(agitator_fraction=[0.4, 0.2]), lambda mean: lost(long_modes(mean)))
 
 
 def _agitators(results: xarray.Dataset) -> Iterator[Claim]:

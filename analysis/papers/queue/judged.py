@@ -9,7 +9,7 @@ import xarray
 
 from crowdsweep.analysis.claims import Claim, about, above, below, between, equal, judge
 from crowdsweep.analysis.papers.queue.shells import CUT
-from crowdsweep.analysis.papers.results import Sweeps, moment_ratio, ratio, setting
+from crowdsweep.analysis.papers.results import Sweeps, difference, moment_ratio, ratio, setting
 
 SPREAD = 0.28
 # "More or less in order" is taken as under half of that spread.
@@ -165,12 +165,8 @@ def _structure(all_results: xarray.Dataset) -> Iterator[Claim]:
     usual = fraction.sel(area_fraction=0.6)
     yield judge("The crowd then loosens: fall of the area fraction until 70 % are served", above(0), usual, loosening)
     text = f"A denser start loosens more: that fall from φ = {ends[1]:g} less that from {ends[0]:g}"
-    yield judge(
-        text,
-        above(0),
-        fraction.sel(area_fraction=ends),
-        lambda m: loosening(m).diff("area_fraction").sum("area_fraction", skipna=False),
-    )
+    more = difference("area_fraction", ends[1], ends[0])
+    yield judge(text, above(0), fraction.sel(area_fraction=ends), lambda mean: more(loosening(mean)))
     text = "The last tighten again: area fraction when 95 % are served, over that at 80 %"
     yield judge(text, above(1), usual, lambda mean: after(mean, 0.95) / after(mean, 0.8))
 

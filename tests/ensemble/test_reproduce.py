@@ -74,3 +74,5 @@ def test_a_paper_at_its_tiny_size(crowdsweep, tmp_path, model):
 
     again = crowdsweep("reproduce", model, "--out", "paper", "--tiny")
     assert (again.stdout, "Starting" in again.stderr) == (done.stdout, False)
+    other = crowdsweep("reproduce", model, "--out", "paper", "--full")
+    assert (other.returncode, "holds another sweep" in other.stderr) == (2, True)

@@ -137,6 +137,13 @@ def test_the_estimated_size_allows_for_frames_after_the_last_escape(tmp_path, ru
     assert 1 / 3 < estimate_bytes(plan) / written < 3
 
 
+def test_the_estimated_size_allows_for_many_small_files(tmp_path, run_here, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_SECONDS", 0)  # a block for each replicate
+    plan = load_plan(SWEEP | {"replicates": 30})
+    files = sum(path.is_file() for path in run_here(plan, tmp_path, plan.grid).rglob("*"))
+    assert 1 / 2 < estimate_bytes(plan) / (4096 * files) < 2
+
+
 def test_marks_that_cannot_be_listed_are_an_error_not_pending(plan, tmp_path, run_here):
     (run_here(plan, tmp_path, []) / "done/c").touch()
     with pytest.raises(NotADirectoryError):

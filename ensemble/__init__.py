@@ -34,7 +34,7 @@ def run(
         progress: Whether to show progress on standard error.
         reducer: A function that makes results smaller, replicate by replicate. An analysis actor applies it to each
             block as it finishes, and its variables are added to those returned. They are not saved.
-        retry_failed: Whether to try again the replicates that the store has as failed.
+        retry_failed: Whether to try again the replicates of this sweep that the store has as failed.
         verify: Whether to check all that the store has first, and compute again what is damaged.
 
     Raises ValueError for bad input, before anything is written, and RuntimeError if the run cannot go on.

@@ -15,22 +15,22 @@ from queue import Empty
 
 import ray
 
-from crowdsweep.ensemble.actors import RayActor, RayCluster
-from crowdsweep.ensemble.analyst import Analyst
-from crowdsweep.ensemble.analysts import RemoteAnalyst, results_of
-from crowdsweep.ensemble.backlog import Backlog
-from crowdsweep.ensemble.claim import claim
-from crowdsweep.ensemble.commit import begin, check_place, commit
-from crowdsweep.ensemble.layout import lay_out
-from crowdsweep.ensemble.parcel import pack
-from crowdsweep.ensemble.plan import load_plan
-from crowdsweep.ensemble.pool import DeathError, Pool
-from crowdsweep.ensemble.ray_session import ray_session
-from crowdsweep.ensemble.reducers import REDUCERS
-from crowdsweep.ensemble.scheduler import Scheduler
-from crowdsweep.ensemble.simulator import Report, Simulator
-from crowdsweep.ensemble.storage import storage_at
-from crowdsweep.ensemble.work import Wanted, Work
+from crowdsweep.ensemble.planning.plan import load_plan
+from crowdsweep.ensemble.reducing.analyst import Analyst
+from crowdsweep.ensemble.reducing.reducers import REDUCERS
+from crowdsweep.ensemble.scheduling.backlog import Backlog
+from crowdsweep.ensemble.scheduling.pool import DeathError, Pool
+from crowdsweep.ensemble.scheduling.remote_analyst import RemoteAnalyst, results_of
+from crowdsweep.ensemble.scheduling.scheduler import Scheduler
+from crowdsweep.ensemble.scheduling.work import Wanted, Work
+from crowdsweep.ensemble.storage.claim import claim
+from crowdsweep.ensemble.storage.location import storage_at
+from crowdsweep.ensemble.stores.commit import begin, check_place, commit
+from crowdsweep.ensemble.stores.layout import lay_out
+from crowdsweep.ensemble.workers.actors import RayActor, RayCluster
+from crowdsweep.ensemble.workers.parcel import pack
+from crowdsweep.ensemble.workers.ray_session import ray_session
+from crowdsweep.ensemble.workers.simulator import Report, Simulator
 from crowdsweep.models import Dimension, Model, Output, Parameters, parameter
 
 WORKERS, NODE = 10_000, 64

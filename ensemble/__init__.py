@@ -42,9 +42,9 @@ def run(
     Failed replicates do not raise: they read as NaN, are marked in `failed`, and cause a warning.
     """
     # Imported here, so that `crowdsweep --help` starts at once.
-    from crowdsweep.ensemble.plan import load_plan
+    from crowdsweep.ensemble.planning.plan import load_plan
     from crowdsweep.ensemble.runner import Runner, store_path
-    from crowdsweep.ensemble.status import describe_failures, read_status
+    from crowdsweep.ensemble.stores.status import describe_failures, read_status
 
     plan = load_plan(sweep)
     with Runner(workers=workers, address=address, progress=progress) as runner:

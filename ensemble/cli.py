@@ -74,14 +74,14 @@ def run(
     ] = False,
 ) -> None:
     """Run a sweep, or what its store still lacks of it, and print the means."""
-    from crowdsweep.ensemble.plan import load_plan
+    from crowdsweep.ensemble.planning.plan import load_plan
 
     plan = load_plan(sweep)
 
-    from crowdsweep.ensemble.plan_text import describe_plan
-    from crowdsweep.ensemble.results_text import describe_results
+    from crowdsweep.ensemble.commands.plan_text import describe_plan
+    from crowdsweep.ensemble.commands.results_text import describe_results
     from crowdsweep.ensemble.runner import Runner, store_path
-    from crowdsweep.ensemble.status import describe_failures, read_status
+    from crowdsweep.ensemble.stores.status import describe_failures, read_status
 
     path, runner = store_path(plan, out), Runner(workers=workers, address=address, progress=True)
     if dry_run:
@@ -98,8 +98,8 @@ def run(
 @app.command()
 def status(store: StoreArgument, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
     """Show how much of a store is done, and what failed. Safe during a run."""
-    from crowdsweep.ensemble.status import describe_status, read_status
-    from crowdsweep.ensemble.store import Store
+    from crowdsweep.ensemble.stores.status import describe_status, read_status
+    from crowdsweep.ensemble.stores.store import Store
 
     found = read_status(Store(store))
     _result(json.dumps(dataclasses.asdict(found), indent=2) if as_json else describe_status(found))
@@ -108,8 +108,8 @@ def status(store: StoreArgument, as_json: Annotated[bool, typer.Option("--json",
 @app.command()
 def summarize(store: StoreArgument) -> None:
     """Compute a store's summary and effects again from its replicates, and print the means."""
-    from crowdsweep.ensemble.results_text import describe_results
-    from crowdsweep.ensemble.summarize import summarized
+    from crowdsweep.ensemble.commands.results_text import describe_results
+    from crowdsweep.ensemble.reducing.summarize import summarized
 
     with summarized(store) as (figures, saved):
         path = figures.path
@@ -148,7 +148,7 @@ def replay(
     ] = None,
 ) -> None:
     """Compute one replicate again, check it against the store, and film it or write its trajectories."""
-    from crowdsweep.ensemble.replay import replay_replicate
+    from crowdsweep.ensemble.commands.replay import replay_replicate
 
     replayed = replay_replicate(store, replicate, at or [], out, model)
     _result(replayed.text)
@@ -163,7 +163,7 @@ def export(
     summary: Annotated[bool, typer.Option("--summary", help="The summary in place of the replicates.")] = False,
 ) -> None:
     """Write a store's results for other programs."""
-    from crowdsweep.ensemble.export import export_store
+    from crowdsweep.ensemble.commands.export import export_store
 
     _message(export_store(store, out, summary=summary))
 
@@ -175,7 +175,7 @@ def models(
     ] = None,
 ) -> None:
     """List the models, or one model's parameters and outputs."""
-    from crowdsweep.ensemble.model_text import describe_model, list_models
+    from crowdsweep.ensemble.commands.model_text import describe_model, list_models
     from crowdsweep.models.catalogue import find_model
 
     _result(list_models() if name is None else describe_model(find_model(name)))
@@ -186,7 +186,7 @@ def init(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="One of `crowdsweep models`, or FILE.py:CLASS.")],
 ) -> None:
     """Write a commented sweep file to standard output: crowdsweep init escape > sweep.yaml"""
-    from crowdsweep.ensemble.model_text import starting_file
+    from crowdsweep.ensemble.commands.model_text import starting_file
     from crowdsweep.models.catalogue import find_model
 
     _result(starting_file(find_model(model)))
@@ -208,10 +208,10 @@ def reproduce(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the size and the cost.")] = False,
 ) -> None:
     """Run a paper's sweeps, draw its figures, and judge its claims."""
-    from crowdsweep.ensemble import reproduce as paper
-    from crowdsweep.ensemble.paper_sweeps import paper_sweeps
+    from crowdsweep.ensemble.commands import reproduce as paper
+    from crowdsweep.ensemble.commands.paper_sweeps import paper_sweeps
     from crowdsweep.ensemble.runner import Runner
-    from crowdsweep.ensemble.storage import storage_at
+    from crowdsweep.ensemble.storage.location import storage_at
 
     if full and tiny:
         raise typer.BadParameter("give --full or --tiny, not both.")

@@ -8,8 +8,8 @@ from typing import Self, TypeVar
 import rich.progress
 from rich.console import Console
 
+from crowdsweep.ensemble.scheduling.work import Work
 from crowdsweep.ensemble.text import counted, duration, listed
-from crowdsweep.ensemble.work import Work
 
 # Plain lines come every few seconds at first, and ever less often, so that a run of days leaves a short log.
 LINE_SECONDS = (5.0, 600.0)

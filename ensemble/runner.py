@@ -8,25 +8,25 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dask.system import CPU_COUNT
 
-from crowdsweep.ensemble.claim import claim
-from crowdsweep.ensemble.commit import begin, check_place, commit
-from crowdsweep.ensemble.digests import verify
-from crowdsweep.ensemble.growth import grown_plan, warn_of_edits
-from crowdsweep.ensemble.layout import estimate_bytes, lay_out
-from crowdsweep.ensemble.lease import Lease
-from crowdsweep.ensemble.plan import Plan
+from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.progress import Progress
-from crowdsweep.ensemble.status import describe_failures, read_status
-from crowdsweep.ensemble.storage import Storage, Where, storage_at
-from crowdsweep.ensemble.store import Store
-from crowdsweep.ensemble.summarize import summarize
+from crowdsweep.ensemble.reducing.summarize import summarize
+from crowdsweep.ensemble.scheduling.work import Wanted, Work
+from crowdsweep.ensemble.storage.claim import claim
+from crowdsweep.ensemble.storage.lease import Lease
+from crowdsweep.ensemble.storage.location import Storage, Where, storage_at
+from crowdsweep.ensemble.stores.commit import begin, check_place, commit
+from crowdsweep.ensemble.stores.digests import verify
+from crowdsweep.ensemble.stores.growth import grown_plan, warn_of_edits
+from crowdsweep.ensemble.stores.layout import estimate_bytes, lay_out
+from crowdsweep.ensemble.stores.status import describe_failures, read_status
+from crowdsweep.ensemble.stores.store import Store
 from crowdsweep.ensemble.text import counted, size
-from crowdsweep.ensemble.work import Wanted, Work
 from crowdsweep.models.checks import check_count
 from crowdsweep.models.errors import HopelessError, InputError, RunError, RunWarning
 
 if TYPE_CHECKING:
-    from crowdsweep.ensemble.caller_analyst import Reduce
+    from crowdsweep.ensemble.reducing.caller_analyst import Reduce
 
 # Each worker is a process of a few hundred megabytes, and more of them than cores gain nothing.
 MAX_LOCAL_WORKERS = max(8, 2 * CPU_COUNT)
@@ -127,7 +127,7 @@ class Runner(ExitStack):
         return Work(whole, wanted, store, retrying=retry_failed)
 
     def _simulate(self, work: Work, lease: Lease, reducer: "Reduce | None") -> Any:
-        from crowdsweep.ensemble.actors import run_on_actors
+        from crowdsweep.ensemble.workers.actors import run_on_actors
 
         _check_room(work, lease.store)
         with Progress(work, shown=self.progress) as meter:
@@ -145,7 +145,7 @@ class Runner(ExitStack):
     def _finish(self, work: Work, path: Storage, reducer: "Reduce | None", reduced: Any) -> Outcome:
         store = Store(path.absolute())
         if reducer and reduced is None:
-            from crowdsweep.ensemble.caller_analyst import reduce_store  # slow to import
+            from crowdsweep.ensemble.reducing.caller_analyst import reduce_store  # slow to import
 
             reduced = reduce_store(reducer, store.path)
         if isinstance(reduced, Exception):
@@ -155,12 +155,12 @@ class Runner(ExitStack):
         return Outcome(store, work.used, reduced)
 
     def _parcel(self, plan: Plan, reducer: "Reduce | None") -> Any:
-        from crowdsweep.ensemble.parcel import pack  # Ray is slow to import
+        from crowdsweep.ensemble.workers.parcel import pack  # Ray is slow to import
 
         return pack(plan.sweep, reducer, far=not self.private)
 
     def _start_ray(self) -> None:
-        from crowdsweep.ensemble.ray_session import ray_session
+        from crowdsweep.ensemble.workers.ray_session import ray_session
 
         if self.started:
             return

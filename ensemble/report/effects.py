@@ -8,13 +8,13 @@ import xarray
 
 from crowdsweep.analysis.effect_plots import plot_shares, plot_sobol
 from crowdsweep.analysis.summary_plots import plot_summary
-from crowdsweep.ensemble.axes import SAMPLE
+from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.report.drawing import canvas, gallery
 from crowdsweep.ensemble.report.means import varying
 from crowdsweep.ensemble.report.page import Part, Subtitle
 from crowdsweep.ensemble.report.source import MOST_PANELS, Source, rest, spaced
 from crowdsweep.ensemble.report.views import MOST_PLACES
-from crowdsweep.ensemble.store import marginal_path, share_path, sobol_paths
+from crowdsweep.ensemble.stores.store import marginal_path, share_path, sobol_paths
 from crowdsweep.ensemble.text import counted
 
 

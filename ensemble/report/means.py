@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from crowdsweep.ensemble.axes import SAMPLE
+from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.report.drawing import gallery
 from crowdsweep.ensemble.report.page import Badge, Gallery, Part, Subtitle, Table
 from crowdsweep.ensemble.report.source import Index, Source, rest
 from crowdsweep.ensemble.report.views import Views
-from crowdsweep.ensemble.store import StoredOutput
+from crowdsweep.ensemble.stores.store import StoredOutput
 from crowdsweep.ensemble.text import with_interval
 
 

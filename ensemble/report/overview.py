@@ -7,7 +7,7 @@ from importlib.metadata import version
 from itertools import islice
 
 from crowdsweep.analysis.plots import typeset
-from crowdsweep.ensemble.axes import CASE, SAMPLE
+from crowdsweep.ensemble.planning.axes import CASE, SAMPLE
 from crowdsweep.ensemble.report.page import Heading, Part, Table
 from crowdsweep.ensemble.report.source import MOST_ROWS, Source, rest, written
 from crowdsweep.ensemble.text import counted, listed, shortened

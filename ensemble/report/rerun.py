@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import yaml
 
-from crowdsweep.ensemble.axes import rounded
+from crowdsweep.ensemble.planning.axes import rounded
+from crowdsweep.ensemble.planning.sweep_file import SweepFile
 from crowdsweep.ensemble.report.page import Code, Download, Part, Table
 from crowdsweep.ensemble.report.source import Source
-from crowdsweep.ensemble.sweep_file import SweepFile
 from crowdsweep.models.errors import InputError
 
 SWEEP, CLASS_FILE = "sweep.yaml", "my_model.py"

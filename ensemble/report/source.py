@@ -8,9 +8,9 @@ import xarray
 from numpy.typing import NDArray
 
 from crowdsweep.analysis.plots import COLOURS, typeset
-from crowdsweep.ensemble.axes import SAMPLE
-from crowdsweep.ensemble.status import read_status
-from crowdsweep.ensemble.store import Store, StoredOutput, length_path
+from crowdsweep.ensemble.planning.axes import SAMPLE
+from crowdsweep.ensemble.stores.status import read_status
+from crowdsweep.ensemble.stores.store import Store, StoredOutput, length_path
 from crowdsweep.models.catalogue import MODELS
 
 # The limits that keep a page small. docs/report.md lists them.

@@ -8,7 +8,7 @@ import xarray
 
 from crowdsweep.analysis.quantiles import LEVELS
 from crowdsweep.analysis.replicate_plots import plot_convergence, plot_distribution, plot_precision
-from crowdsweep.ensemble.axes import SAMPLE
+from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.report.drawing import canvas, gallery
 from crowdsweep.ensemble.report.means import varying
 from crowdsweep.ensemble.report.page import Part, Subtitle, Table

@@ -6,12 +6,12 @@ import pytest
 import xarray
 import yaml
 
-from crowdsweep.ensemble.parcel import pack
-from crowdsweep.ensemble.plan import Plan, load_plan
+from crowdsweep.ensemble.planning.plan import Plan, load_plan
+from crowdsweep.ensemble.reducing.summarize import summarize
 from crowdsweep.ensemble.runner import Runner
-from crowdsweep.ensemble.simulator import Simulator
-from crowdsweep.ensemble.store import Store
-from crowdsweep.ensemble.summarize import summarize
+from crowdsweep.ensemble.stores.store import Store
+from crowdsweep.ensemble.workers.parcel import pack
+from crowdsweep.ensemble.workers.simulator import Simulator
 
 
 class StoppedError(Exception):

@@ -9,7 +9,7 @@ import pytest
 import xarray
 import yaml
 
-from crowdsweep.ensemble.plan import load_plan
+from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.models import simulate
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.escape.presets import PRESETS

@@ -5,9 +5,9 @@ import json
 import pytest
 import xarray
 
-from crowdsweep.ensemble.export import export_store
-from crowdsweep.ensemble.plan import load_plan
-from crowdsweep.ensemble.replay import replay_replicate
+from crowdsweep.ensemble.commands.export import export_store
+from crowdsweep.ensemble.commands.replay import replay_replicate
+from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.report import write_report
 
 HALL = "POLYGON ((0 0, 6 0, 6 4, 0 4, 0 0))"

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import xarray
 
-from crowdsweep.ensemble.claim import claim
-from crowdsweep.ensemble.digests import verify
-from crowdsweep.ensemble.status import read_status
-from crowdsweep.ensemble.store import Store
-from crowdsweep.ensemble.summarize import summarized
+from crowdsweep.ensemble.reducing.summarize import summarized
+from crowdsweep.ensemble.storage.claim import claim
+from crowdsweep.ensemble.stores.digests import verify
+from crowdsweep.ensemble.stores.status import read_status
+from crowdsweep.ensemble.stores.store import Store
 
 RELEASED = Path(__file__).with_name("released")
 

@@ -11,10 +11,11 @@ import ray
 import xarray
 from scipy import stats
 
-from crowdsweep.ensemble import blocks, run
-from crowdsweep.ensemble.ray_session import ray_session
-from crowdsweep.ensemble.store import Store
-from crowdsweep.ensemble.summarize import summarized
+from crowdsweep.ensemble import run
+from crowdsweep.ensemble.planning import blocks
+from crowdsweep.ensemble.reducing.summarize import summarized
+from crowdsweep.ensemble.stores.store import Store
+from crowdsweep.ensemble.workers.ray_session import ray_session
 from crowdsweep.models import simulate
 
 pytestmark = pytest.mark.slow

@@ -8,10 +8,10 @@ import pytest
 import xarray
 
 from crowdsweep.ensemble import report as reporting
-from crowdsweep.ensemble.plan import load_plan
+from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.report import effects, spread, write_report
 from crowdsweep.ensemble.report.source import Source
-from crowdsweep.ensemble.store import Store
+from crowdsweep.ensemble.stores.store import Store
 from crowdsweep.models.errors import DamageError, InputError, RunWarning
 
 ODD, HIDDEN = "<b>“$x^$”出", "_quiet"

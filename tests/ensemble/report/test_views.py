@@ -5,11 +5,11 @@ import pytest
 from matplotlib import pyplot
 
 from crowdsweep.analysis.portraits import portraits_of
-from crowdsweep.ensemble.plan import load_plan
+from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.report import arrays
 from crowdsweep.ensemble.report.source import Source
 from crowdsweep.ensemble.report.views import Views
-from crowdsweep.ensemble.store import Store
+from crowdsweep.ensemble.stores.store import Store
 from crowdsweep.models.catalogue import MODELS
 
 TINY = {

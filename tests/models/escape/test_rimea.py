@@ -7,7 +7,7 @@ import pytest
 import shapely
 from scipy import stats
 
-from crowdsweep.ensemble.plan import load_plan
+from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.models import simulate
 
 

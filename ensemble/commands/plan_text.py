@@ -1,0 +1,43 @@
+"""What a sweep would do and cost, as text."""
+
+import math
+
+from dask.system import CPU_COUNT
+
+from crowdsweep.ensemble.planning.plan import Plan
+from crowdsweep.ensemble.runner import find_work
+from crowdsweep.ensemble.storage.location import Storage
+from crowdsweep.ensemble.stores.commit import check_place
+from crowdsweep.ensemble.stores.layout import estimate_bytes, lay_out
+from crowdsweep.ensemble.stores.store import Store
+from crowdsweep.ensemble.text import counted, duration, listed, size, table
+from crowdsweep.models.errors import InputError
+
+
+def describe_plan(plan: Plan, path: Storage, workers: int | None, *, retrying: bool) -> str:
+    lay_out(plan)  # which refuses names that clash
+    sweep, cores = plan.sweep, min(workers or CPU_COUNT, len(plan.grid))
+    bound = "up to " * bool(sweep.until)
+    rows = [
+        ["model", f"{sweep.model.name}, with seed {sweep.seed}"],
+        ["points", f"{math.prod(sweep.shape):,}"],
+        *([f"  {axis.name}", listed(axis.values)] for axis in sweep.axes),
+        ["replicates", f"{bound}{sweep.replicates:,} at each point, {plan.simulations:,} in all"],
+        *([["until", f"{sweep.until}; first judged at {sweep.until.rule.looks[0].replicates}"]] if sweep.until else []),
+        ["outputs", ", ".join(output.name for output in sweep.outputs)],
+        [
+            "CPU time",
+            f"{bound}roughly {duration(plan.seconds)}, or {duration(plan.seconds / cores)} on {counted(cores, 'core')}",
+        ],
+        ["store", f"{path}, {bound}roughly {size(estimate_bytes(plan))}"],
+    ]
+    try:
+        work = find_work(plan, path, retrying=retrying)
+        if work.simulations and check_place(path):
+            lay_out(work.plan, Store(path))
+    except InputError as error:
+        return f"{table(rows, left=2)}\n\nA real run would be refused: {error}"
+    if kept := work.asked - work.simulations:
+        rest = f"{work.simulations:,}, in roughly {duration(work.seconds)} of CPU time" if work.simulations else "none"
+        rows.append(["still to run", f"{'at least ' * bool(bound and work.simulations)}{rest}: the store has {kept:,}"])
+    return table(rows, left=2)

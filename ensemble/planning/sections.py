@@ -1,0 +1,80 @@
+"""Checks that the sections of a sweep share. An error carries the path of keys to what it is about."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from crowdsweep.ensemble.planning.sweep_file import Ambiguous
+from crowdsweep.models import checks
+from crowdsweep.models.errors import InputError, did_you_mean
+from crowdsweep.models.interface import Model
+
+
+@contextmanager
+def at(key: str | int) -> Iterator[None]:
+    """Errors raised inside are about something under this key."""
+    try:
+        yield
+    except InputError as error:
+        error.location = (key, *error.location)
+        raise
+
+
+def section(what: str, content: object, example: str) -> Mapping[str, Any]:
+    if content is None or (isinstance(content, list) and not content):
+        return {}
+    if not isinstance(content, Mapping):
+        raise InputError(f'{what} must consist of lines like "{example}", with a space after the colon.')
+    return content
+
+
+def refuse_unknown(given: Iterable[str], known: tuple[str, ...], what: str, otherwise: str = "") -> None:
+    """`otherwise` is the hint for a key that resembles none."""
+    for key in given:
+        if key not in known:
+            hint = did_you_mean(key, known) or otherwise
+            raise InputError(f'{what} has no key "{key}".{hint}\nIts keys are: {", ".join(known)}.', (key,))
+
+
+def require(given: Mapping[str, Any], **examples: object) -> None:
+    for key, example in examples.items():
+        if given.get(key) is None:
+            raise InputError(f'"{key}" is not given. Add a line such as "{key}: {example}".', (key,))
+
+
+def choice(name: str, given: object, choices: Iterable[str]) -> str:
+    if not isinstance(given, str) or given not in (choices := list(choices)):
+        hint = did_you_mean(given, choices)
+        raise InputError(f'{name} must be {" or ".join(choices)}, not "{given}".{hint}', (name,))
+    return given
+
+
+def count(name: str, given: object, low: int, high: int) -> int:
+    with at(name):
+        _refuse_ambiguous(name, given)
+        return checks.check_count(name, given, low, high)
+
+
+def value(declared: checks.Declaration, given: object, folder: Path = Path()) -> Any:
+    if declared.kind is int:
+        for item in given if isinstance(given, list) else [given]:
+            _refuse_ambiguous(declared.name, item)
+    return checks.check_value(declared, given, folder)
+
+
+def settings(model: type[Model], what: str, content: object, folder: Path) -> dict[str, Any]:
+    """One value for each of some parameters."""
+    found = {}
+    for name, given in section(what, content, example="name: 1.5").items():
+        with at(name):
+            declared = checks.check_name(model, name)
+            if not (declared.is_list or declared.is_drawing) and (checks.is_list(given) or isinstance(given, Mapping)):
+                raise InputError(f'{name} has several values. To sweep over them, move it under "sweep:".')
+            found[name] = value(declared, given, folder)
+    return found
+
+
+def _refuse_ambiguous(name: str, given: object) -> None:
+    if isinstance(given, Ambiguous):
+        raise InputError(f'{name} is a whole number, and "{given.text}" is ambiguous. Write it without a point.')

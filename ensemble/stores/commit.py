@@ -1,0 +1,75 @@
+"""Creating a store, or changing its shape. One write of the root's metadata commits either."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+
+from crowdsweep.ensemble.storage.bucket import BucketError
+from crowdsweep.ensemble.storage.folder import PARTIAL
+from crowdsweep.ensemble.storage.lease import FOLDER, Lease
+from crowdsweep.ensemble.storage.location import Storage
+from crowdsweep.ensemble.storage.overlap import do_all
+from crowdsweep.ensemble.stores.store import ROOT, root_attributes
+from crowdsweep.models.errors import InputError
+
+# The root's metadata before its rename. In a place with no root, it says that all else there is ours, and unfinished.
+DRAFT = "zarr.json.draft"
+
+
+def check_place(path: Storage) -> bool:
+    """Whether a store is there. If not, refuse any place where a new one would replace something, or cannot be made."""
+    if root_attributes(path):
+        return True
+    elsewhere = "Choose another place for the output."
+    if path.is_taken() and not (path.has(DRAFT) and not path.has(ROOT)):
+        if root_attributes(path):  # another run has just committed it
+            return True
+        raise InputError(f"{path} exists and is not a store, so it is left alone. {elsewhere}")
+    path.check_writable()
+    for parent in path.parents():
+        with suppress(BucketError):  # we may have access to our own prefix only
+            if root_attributes(parent):
+                raise InputError(f"{path} is inside a store. {elsewhere}")
+    return False
+
+
+def begin(path: Storage) -> None:
+    """Mark a place that `check_place` found free."""
+    path.touch(DRAFT)
+
+
+def commit(files: Mapping[str, bytes], lease: Lease) -> None:
+    """Make the store's metadata and coordinates those in `files`. Doing it again finishes whatever a kill cut short.
+
+    Coordinates go first: they only gain values beyond the old shape. The arrays' own metadata repeats the root's, and
+    must never be ahead of it, so it goes last, except in a new store.
+    """
+    path, old_root = lease.store, lease.store.read(ROOT)
+
+    def update(key: str) -> None:
+        content = _grown_root(old_root, files[key]) if old_root and key == ROOT else files[key]
+        if not old_root or path.read(key) != content:
+            path.write(key, content, lease.checked, DRAFT if key == ROOT else f"{FOLDER}/metadata{PARTIAL}")
+
+    if not old_root:
+        _clear(lease)
+    later = [key for key in files if key.endswith("/" + ROOT)] if old_root else []
+    for keys in ([key for key in files if key != ROOT and key not in later], [ROOT], later):
+        do_all(update, keys, path.at_once)
+    path.delete(DRAFT, lease.checked)
+
+
+def _clear(lease: Lease) -> None:
+    """Whatever an earlier try at creating it left, which may have been for another sweep."""
+    parts = (key.split("/") for key in lease.store.keys(""))
+    for folder in {first for first, *rest in parts if rest[:1] in ([ROOT], ["c"])} - {FOLDER}:
+        lease.store.delete_folder(folder, lease.checked)
+
+
+def _grown_root(old_content: bytes, content: bytes) -> bytes:
+    """With the attributes and the arrays that only the old one has, such as a user's notes."""
+    old, new = json.loads(old_content), json.loads(content)
+    new["attributes"] = old["attributes"] | {"sweep": new["attributes"]["sweep"]}
+    members = new["consolidated_metadata"]
+    members["metadata"] = (old.get("consolidated_metadata") or {}).get("metadata", {}) | members["metadata"]
+    return content if json.loads(content) == new else json.dumps(new, indent=2).encode()

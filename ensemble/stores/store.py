@@ -1,0 +1,292 @@
+"""An existing store, known from its own metadata alone: no model is looked up and no code is run."""
+
+import json
+import math
+import time
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+
+from crowdsweep.analysis.moments import MOMENT_STATISTICS
+from crowdsweep.analysis.quantiles import QUANTILE_STATISTICS
+from crowdsweep.analysis.sensitivity import ORDERS
+from crowdsweep.ensemble.planning.axes import CASE, SAMPLE
+from crowdsweep.ensemble.planning.blocks import Block, Grid, Region
+from crowdsweep.ensemble.planning.until import Until
+from crowdsweep.ensemble.storage.folder import Folder
+from crowdsweep.ensemble.storage.guarded import GuardedStore
+from crowdsweep.ensemble.storage.lease import Lease
+from crowdsweep.ensemble.storage.location import Storage, Where, storage_at
+from crowdsweep.ensemble.storage.overlap import do_all, overlapped
+from crowdsweep.models.errors import DamageError, InputError, RunError
+
+FORMAT = 1
+ROOT = "zarr.json"
+
+# The labels of `statistic`, in `effects` and in `summary`.
+EFFECT_STATISTICS = ("count", "censored", *MOMENT_STATISTICS[1:])
+SUMMARY_STATISTICS = (*EFFECT_STATISTICS, *QUANTILE_STATISTICS)
+
+MESSAGES, DIGESTS = "ledger/message", "ledger/digest"
+# An empty file, there only while `summary` and `effects` are of all that the store holds.
+CURRENT = "summary/done/current"
+# What `until` decided. The verdict is written last, and erased first.
+VERDICTS = "summary/until_verdict"
+DECISIONS = (*(f"summary/until_{name}" for name in ("replicates", "estimate", "low", "high")), VERDICTS)
+OVERLAPPED_BYTES = 2**26
+
+
+def length_path(dimension: str) -> str:
+    return f"ledger/{dimension}_unpadded"
+
+
+def share_path(output: str) -> str:
+    return f"effects/{output}_share"
+
+
+def marginal_path(output: str, axis: str) -> str:
+    return f"effects/{output}_by_{axis}"
+
+
+def sobol_paths(output: str) -> list[str]:
+    return [f"effects/{output}_{order}" for order in ORDERS]
+
+
+class StoredOutput(NamedTuple):
+    name: str
+    unit: str
+    dimensions: tuple[str, ...]
+    averaged: bool
+    censored: bool
+
+
+class Store:
+    """Reads chunks, and with a lease writes them. It never writes metadata."""
+
+    def __init__(self, where: Where, lease: Lease | None = None) -> None:
+        self.path = path = storage_at(where)
+        self.lease = lease
+        self.attributes = root_attributes(path)
+        if not self.attributes:
+            raise InputError(
+                f"{path} is not a crowdsweep store that you can read." if path.is_taken() else f"{path} does not exist."
+            )
+        if (found := self.attributes["crowdsweep_format"]) != FORMAT:
+            raise InputError(
+                f"{path} has store format {found}, and this version reads format {FORMAT}. Upgrade crowdsweep."
+            )
+        self._keys = GuardedStore(path.absolute(), lease, read_only=not lease)
+        self._root = self._figures = _open(self._keys)
+        self._arrays: dict[str, zarr.Array[Any]] = {}
+        self["summary/done"]  # a copy that xarray saved has our attributes, but not our groups
+        self.grid = Grid(self["done"].shape, self["done"].chunks)
+        self.axes = self.dimensions("done")[:-1]
+        self.sweep: dict[str, Any] = json.loads(self.attributes["sweep"])
+        cases, sample = self.sweep.get("cases", {}), self.sweep.get("sample", {})
+        labels = {CASE: list(cases), SAMPLE: list(range(self.grid.shape[-2])) if sample else []} | self.sweep["sweep"]
+        self.labels: dict[str, list[Any]] = {axis: labels[axis] for axis in self.axes}  # the values along each
+        columns = {CASE: next(iter(cases.values()), ()), SAMPLE: sample.get("ranges", ())}
+        # What these set, as far as it is a coordinate.
+        self.columns = {axis: list(filter(self.has, names)) for axis, names in columns.items() if axis in self.axes}
+        self.outputs = [self._output(name) for name in self.sweep["record"]]
+        self.until = Until.of(self.sweep["until"], self.sweep["replicates"]) if "until" in self.sweep else None
+        for name in (output.name for output in self.outputs if not output.dimensions):  # for `holds`
+            self._arrays[name] = self[name].with_config({"write_empty_chunks": True})
+
+    def has(self, path: str) -> bool:
+        return isinstance(self._root.get(path), zarr.Array)
+
+    def paths(self) -> list[str]:
+        """Of all arrays, with any that a user has added."""
+        return [path for path, member in self._root.members(max_depth=1) if isinstance(member, zarr.Array)]
+
+    def __getitem__(self, path: str) -> "zarr.Array[Any]":
+        if path not in self._arrays:
+            array = (self._figures if path.startswith(("summary/", "effects/")) else self._root).get(path)
+            if not isinstance(array, zarr.Array):
+                raise InputError(f"{self.path} is not a whole crowdsweep store: it has no {path}.")
+            self._arrays[path] = array
+        return self._arrays[path]
+
+    def marked(self, flag: str) -> dict[Block, int]:
+        """How many replicates are `done`, or `failed`, in each block that has any.
+
+        Zarr takes some 0.3 ms for a chunk, even an absent one. So list the files, and decode each content once.
+        """
+        alike: dict[Hashable, list[str]] = {}
+        for key, stamp in self.path.stamps(f"{flag}/c/"):
+            if key.rpartition("/")[2].isdigit():
+                alike.setdefault(stamp, []).append(key)
+
+        def count(stamp: Hashable) -> dict[Block, int]:
+            counts: dict[Block, int] = {}
+            keys = alike[stamp]
+            while keys:
+                block = self._block_of(key := keys.pop())
+                counts[block] = found = int(self.read(flag, self.grid.region(block)).sum())
+                if keys and (key, stamp) in self.path.stamps(key):  # or a run has written to it since
+                    return counts | dict.fromkeys(map(self._block_of, keys), found)
+            return counts
+
+        return {block: n for counts in overlapped(count, alike, self.path.at_once) for block, n in counts.items()}
+
+    def blocks_with(self, path: str) -> set[Block]:
+        """Those that have a chunk of this variable."""
+        keys = self.path.keys(f"{path}/c/")
+        return {self._block_of(key) for key in keys if key.rpartition("/")[2].isdigit()}
+
+    def _block_of(self, key: str) -> Block:
+        return self.grid.block_at(tuple(map(int, key.partition("/c/")[2].split("/")[: len(self.grid.shape)])))
+
+    def read(self, path: str, region: Region = ()) -> NDArray[Any]:
+        try:
+            return np.asarray(self[path][region])
+        except RunError:
+            raise
+        except (ValueError, RuntimeError) as error:  # from the checksum, or from decompression
+            raise self.damage(path, error) from None
+
+    def holds(self, path: str, block: Block) -> bool:
+        """Whether a scalar output's chunk is there. It is written even if it is all NaN."""
+        return self.path.has("/".join([path, "c", *map(str, self.grid.corner(block))]))
+
+    def write(self, path: str, region: Region, values: NDArray[Any]) -> None:
+        try:
+            self[path][region] = values
+        except RunError:
+            raise
+        except (ValueError, RuntimeError) as error:  # Zarr reads a chunk to write a part of it
+            raise self.damage(path, error) from None
+
+    @contextmanager
+    def writing_within(self, seconds: float) -> Iterator[None]:
+        """A write that has not begun by then is left out, and so is every later one."""
+        self._keys.deadline = time.monotonic() + seconds
+        try:
+            yield
+        finally:
+            self._keys.deadline = math.inf
+
+    def erase(self, path: str, region: Region) -> None:
+        """Delete all chunks in a region that consists of whole ones."""
+        assert self.lease
+        corner = (str(part.start // size) for part, size in zip(region, self[path].chunks, strict=False))
+        keys, guard = [*self.path.keys("/".join([path, "c", *corner]))], self.lease.checked
+        do_all(lambda key: self.path.delete(key, guard), keys, self.path.at_once)
+
+    def at_once(self, state_bytes: int = 0) -> int:
+        """How many blocks to read side by side, if each leads to a state of this size."""
+        values = sum(math.prod(self[output.name].shape[len(self.grid.shape) :]) for output in self.outputs)
+        each = max(8 * values * math.prod(self.grid.block_shape), state_bytes)
+        return min(self.path.at_once, OVERLAPPED_BYTES // each)
+
+    def for_xarray(self) -> Any:
+        return self.path.path.absolute() if isinstance(self.path, Folder) else GuardedStore(self.path, read_only=True)
+
+    def damage(self, path: str, error: Exception | str) -> DamageError:
+        remedy = "Run its sweep again with --verify, which computes that part again."
+        return DamageError(f"{self.path} has a damaged chunk in {path}: {error}\n{remedy}")
+
+    def divert_figures(self, folder: Path) -> None:
+        """From now on, write and read the figures in an empty folder. Their coordinates are still the store's."""
+        copy, figures = Folder(folder), {*self._figure_paths(), *DECISIONS}
+        kept = {path: self[path] for path in self.paths() if path not in figures}
+        for node in ("", "summary/", "effects/", *(f"{path}/" for path in figures)):
+            if metadata := self.path.read(node + ROOT):
+                copy.write(node + ROOT, metadata)
+        self._figures, self._arrays = _open(GuardedStore(copy, read_only=False)), kept
+
+    @property
+    def figures_are_current(self) -> bool:
+        return self.path.has(CURRENT)
+
+    def mark_figures(self, *, current: bool) -> None:
+        """Unmark them before anything else changes, and mark them after all else."""
+        assert self.lease
+        self.path.write(CURRENT, b"", self.lease.checked) if current else self.path.delete(CURRENT, self.lease.checked)
+
+    def erase_figures(self) -> None:
+        """They can always be computed again, but a damaged chunk of them could not be written to."""
+        for path in self._figure_paths():
+            self.erase(path, ())
+
+    def _figure_paths(self) -> list[str]:
+        summaries = [f"summary/{name}" for name in ("done", "failed", *(o.name for o in self.outputs if o.averaged))]
+        effects = [marginal_path(output.name, axis) for output in self.scalars for axis in self.axes]
+        effects += [path for output in self.scalars if self.has_sobol_indices for path in sobol_paths(output.name)]
+        return [*summaries, *effects, *(share_path(output.name) for output in self.scalars)]
+
+    def erase_decisions(self) -> None:
+        """Before anything that could outdate them."""
+        for path in reversed(DECISIONS) if self.has(VERDICTS) else ():
+            self.erase(path, ())
+
+    @property
+    def model_texts(self) -> dict[str, str]:
+        names = ("ledger/file_name", "ledger/file_text")
+        return dict(zip(*(self.read(name).tolist() for name in names), strict=True)) if self.has(names[0]) else {}
+
+    def order(self, axis: str) -> list[int]:
+        """Its indices, so that numbers rise. A store that has grown has its new ones last."""
+        values = self.labels[axis]
+        return sorted(range(len(values)), key=values.__getitem__ if type(values[0]) in (int, float) else int)
+
+    def sorting_advice(self, shown: Storage) -> list[str]:
+        return [
+            f'{axis} is not sorted in {shown}, which has grown. In plain xarray, use .sortby("{axis}") before a slice.'
+            for axis, values in self.labels.items()
+            if self.order(axis) != list(range(len(values)))
+        ]
+
+    @property
+    def scalars(self) -> list[StoredOutput]:
+        """The outputs that have one number per replicate, and a summary."""
+        return [output for output in self.outputs if output.averaged and not output.dimensions]
+
+    def point(self, index: tuple[int, ...]) -> dict[str, Any]:
+        return {axis: self.labels[axis][i] for axis, i in zip(self.axes, index, strict=True)}
+
+    def settings(self, index: tuple[int, ...]) -> dict[str, Any]:
+        """The values of the parameters that are not fixed."""
+        point = self.point(index)
+        found = dict(self.sweep["cases"][point.pop(CASE)]) if CASE in point else {}
+        sample = point.pop(SAMPLE, None)
+        return found | point | {name: column[sample] for name, column in self._sampled.items()}
+
+    @cached_property
+    def _sampled(self) -> dict[str, list[Any]]:
+        return {name: self.read(name).tolist() for name in self.columns.get(SAMPLE, ())}
+
+    @property
+    def has_sobol_indices(self) -> bool:
+        return bool(self.sweep.get("sample", {}).get("design") == "saltelli")
+
+    def dimensions(self, path: str) -> tuple[str, ...]:
+        return tuple(getattr(self[path].metadata, "dimension_names", None) or ())
+
+    def _output(self, name: str) -> StoredOutput:
+        attributes = self[name].attrs
+        own = self.dimensions(name)[len(self.axes) + 1 :]
+        return StoredOutput(
+            name, str(attributes["units"]), own, bool(attributes["averaged"]), bool(attributes["censored"])
+        )
+
+
+def _open(keys: GuardedStore) -> zarr.Group:
+    # Not by `open_group`, which takes an error in reading for a reason to create one.
+    return zarr.Group.open(keys, zarr_format=3)
+
+
+def root_attributes(path: Storage) -> dict[str, Any]:
+    """The attributes of the crowdsweep store at `path`. Empty if there is none."""
+    try:
+        attributes = dict(json.loads(path.read(ROOT) or b"")["attributes"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+    return attributes if "crowdsweep_format" in attributes else {}

@@ -1,0 +1,1 @@
+"""Ray, and the simulators that run on it."""

@@ -1,0 +1,115 @@
+"""A run's actors on Ray."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import ExitStack
+from functools import partial
+from typing import Any
+
+import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from crowdsweep.ensemble.reducing.analyst import Analyst
+from crowdsweep.ensemble.reducing.reducers import EffectsReducer, SummaryReducer
+from crowdsweep.ensemble.scheduling.backlog import Backlog
+from crowdsweep.ensemble.scheduling.pool import DeathError, Pool
+from crowdsweep.ensemble.scheduling.remote_analyst import RemoteAnalyst, results_of
+from crowdsweep.ensemble.scheduling.scheduler import Listener, Scheduler
+from crowdsweep.ensemble.scheduling.work import Work
+from crowdsweep.ensemble.storage.lease import Lease
+from crowdsweep.ensemble.workers.demand import Demand
+from crowdsweep.ensemble.workers.nodes import checking, ticket_for
+from crowdsweep.ensemble.workers.parcel import Parcel
+from crowdsweep.ensemble.workers.ray_session import DEATHS, cause_of, died_with_node, node_id
+from crowdsweep.ensemble.workers.simulator import Simulator
+from crowdsweep.models.errors import InputError, OutputError, RunError
+
+# More would wait for the one actor that has the effects.
+MOST_SUMMARISERS, BLOCKS_PER_SUMMARISER = 3, 10_000
+
+
+def run_on_actors(parcel: Parcel, lease: Lease, work: Work, most: int, listener: Listener) -> Any:
+    """Return once every block is written and reduced, with the variables that the caller's reducer made."""
+    # Given one core, an actor's libraries use one thread too. Without retries, a call to one that is out of reach
+    # would fail before Ray knows whether it is dead, and of what.
+    simulator = starter(Simulator, ticket_for(lease, parcel, lease, work.wanted), num_cpus=1, max_task_retries=-1)
+    cluster, backlog = RayCluster(simulator), Backlog(work, work.plan.sweep.timeout)
+    pool = Pool(cluster, backlog, most)
+    with ExitStack() as stack:
+        try:
+            with ExitStack() as simulating:
+                simulating.callback(cluster.demand.withdraw)
+                simulating.callback(pool.stop)
+                analysts = start_analysts(parcel, lease, work)
+                for analyst in analysts:
+                    stack.callback(analyst.stop)
+                Scheduler(backlog, pool, analysts, listener).run()
+            return results_of(analysts)[-1]
+        except ray.exceptions.RayError as error:
+            cause = cause_of(error)
+            if isinstance(cause, RunError | InputError):
+                raise RunError(str(cause)) from error
+            reason = cause if isinstance(cause, OutputError) else f"a worker failed: {cause}"
+            raise RunError(f"the run stopped because {reason}\nWhat finished is kept in {lease.store}.") from error
+
+
+class RayActor:
+    def __init__(self, handle: Any) -> None:
+        self.handle = handle
+
+    def ask(self, method: str, *arguments: Any) -> Future[Any]:
+        answer: Future[Any] = Future()
+        getattr(self.handle, method).remote(*arguments).future().add_done_callback(partial(_pass_on, answer))
+        return answer
+
+    def kill(self) -> None:
+        ray.kill(self.handle)
+
+
+def _pass_on(answer: Future[Any], call: Future[Any]) -> None:
+    """In a thread of Ray's, where nothing may call Ray."""
+    if (error := call.exception()) is None:
+        answer.set_result(call.result())
+    elif isinstance(error, DEATHS) and not getattr(error, "actor_init_failed", False):
+        answer.set_exception(DeathError(str(cause_of(error)), with_node=died_with_node(error)))
+    else:  # also if its node cannot import us, as the next there could not
+        answer.set_exception(error)
+
+
+class RayCluster:
+    def __init__(self, start_simulator: Callable[[], RayActor]) -> None:
+        self.start, self.demand = start_simulator, Demand()
+
+    def cores(self) -> int:
+        return int(ray.cluster_resources().get("CPU", 0))
+
+    def ask_for(self, cores: int) -> None:
+        self.demand.keep_at(cores)
+
+    def start_simulator(self) -> RayActor:
+        return self.start()
+
+
+def starter(actor_class: type, ticket: object, **options: Any) -> Callable[[], RayActor]:
+    remote: Any = ray.remote(**options)(checking(actor_class))
+    shared = ray.put(ticket)
+    return lambda: RayActor(remote.remote(shared))
+
+
+def start_analysts(parcel: Parcel, lease: Lease, work: Work) -> list[RemoteAnalyst]:
+    """That of the caller's reducer, if any, is last. They stay with the driver, and keep no other node from ending."""
+    here = NodeAffinitySchedulingStrategy(str(node_id()), soft=True)
+
+    def start(actor_class: type, *arguments: Any) -> Callable[[], RayActor]:
+        return starter(actor_class, ticket_for(lease, *arguments), num_cpus=0, scheduling_strategy=here)
+
+    # Boxes are summarised each by itself, so they can be shared out.
+    shares = min(MOST_SUMMARISERS, work.grid.boxes, 1 + len(work.grid) // BLOCKS_PER_SUMMARISER)
+    summariser = start(Analyst, SummaryReducer, lease)
+    analysts = [RemoteAnalyst(summariser, work, share, shares) for share in range(shares)]
+    analysts.append(RemoteAnalyst(start(Analyst, EffectsReducer, lease), work))
+    if parcel.reducer:
+        from crowdsweep.ensemble.reducing.caller_analyst import CallerAnalyst  # slow to import
+
+        analysts.append(RemoteAnalyst(start(CallerAnalyst, parcel.reducer, lease.store, parcel.search_path), work))
+    return analysts

@@ -33,7 +33,7 @@ class Escape(Model):
         Output("flow", "flow through the exits", "1/s"),
         Output("remaining", "people inside at time_limit"),
         Output("escape_time", "escape time", "s", (AGENT,), censored=True),
-        Output("exit_use", "people who left by it", "1", (EXIT,)),
+        Output("exit_use", "people who left by the exit", "1", (EXIT,)),
         Output("own_speed", "desired speed", "m/s", (AGENT,), default=False),
         Output("own_radius", "radius", "m", (AGENT,), default=False),
         Output("own_reaction_time", "time before setting off", "s", (AGENT,), default=False),

@@ -52,8 +52,8 @@ class EscapeParameters(Parameters):
     speed_spread: float = parameter(0.0, "standard deviation of speeds", unit="m/s", ge=0, le=20)
     radius_spread: float = parameter(0.0, "standard deviation of radii", unit="m", ge=0, le=2)
     reaction_time: float = parameter(0.0, "mean time before setting off", unit="s", ge=0, le=100_000)
-    reaction_spread: float = parameter(0.0, "its standard deviation", unit="s", ge=0, le=100_000)
-    reaction_distribution: Literal["lognormal", "uniform"] = parameter("lognormal", "its distribution")
+    reaction_spread: float = parameter(0.0, "standard deviation of reaction times", unit="s", ge=0, le=100_000)
+    reaction_distribution: Literal["lognormal", "uniform"] = parameter("lognormal", "distribution of reaction times")
     map_cell: float = parameter(0.5, "side of the maps' cells", unit="m", ge=0.05, le=100)
     preset: Annotated[Literal["paper", "bottleneck"], Special(implies=PRESETS.__getitem__)] = parameter(
         "paper", "constants that are not given"

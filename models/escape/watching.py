@@ -60,7 +60,7 @@ POSITION = Output("position", "position", "m", (FRAME, AGENT, AXIS), filled=shar
 BY_MOMENT = (
     Output("moment_position", "position", "m", (MOMENT, AGENT, AXIS), **_PLACES),
     Output("remaining_path", "path still to walk", "m", (MOMENT, AGENT), default=False, censored=True),
-    Output("remaining_distance", "straight line to its end", "m", (MOMENT, AGENT), default=False, censored=True),
+    Output("remaining_distance", "straight line still to walk", "m", (MOMENT, AGENT), default=False, censored=True),
 )
 OUTPUTS = (POSITION, *STRUCTURE, *BY_MOMENT, *MAPS)
 

@@ -22,7 +22,7 @@ FRAME = Dimension("frame", "sample", lambda point: point.samples, coordinate=TIM
 MODE = Dimension("mode", "mode, from the largest", lambda point: point.modes)
 LEADING = Dimension("leading_mode", "mode, from the largest", lambda point: point.leading_modes)
 BIN = bins("bin", "distance", "ell", width="bin_width", reach="max_distance")
-FAR_BIN = bins("correlation_bin", "separation", "ell", width="correlation_bin_width", reach="correlation_reach")
+FAR_BIN = bins("correlation_bin", "separation", "ell", width="correlation_bin_width", reach="max_separation")
 
 
 class Gathering(Model):
@@ -49,8 +49,8 @@ class Gathering(Model):
         Output("modes_above_null", "modes above the null", "1", (AXIS,)),
         Output("mode_field", "eigenvector", "1", (LEADING, AGENT, AXIS), averaged=False, dtype="float32"),
         Output("polarisation_correlation", "polarisation correlation", "1", (LEADING, FAR_BIN)),
-        Output("neighbour_density", "g round everyone", "1/ell^2", (BIN,), default=False),
-        Output("soft_spot_density", "g round soft spots", "1/ell^2", (BIN,), default=False),
+        Output("neighbour_density", "density of neighbours", "1/ell^2", (BIN,), default=False),
+        Output("soft_spot_density", "density of neighbours round soft spots", "1/ell^2", (BIN,), default=False),
         Output("position", "position", "ell", (FRAME, AGENT, AXIS), default=False, averaged=False),
     )
     example_sweep: ClassVar = {"agitator_fraction": [0.0, 0.1, 0.2]}

@@ -20,10 +20,10 @@ class GatheringParameters(Parameters):
     agitator_fraction: float = parameter(0.0, "share of agitators", symbol="f", ge=0, le=1)
     agitator_noise: float = parameter(3.0, "noise of an agitator", unit="ell/tau^2", symbol="σa", ge=0, le=100)
     radius: float = parameter(0.5, "radius of a person", unit="ell", symbol="r0", ge=0.01, le=100)
-    desired_speed: float = parameter(1.0, "preferred speed", unit="ell/tau", symbol="v0", ge=0, le=100)
+    desired_speed: float = parameter(1.0, "desired speed", unit="ell/tau", symbol="v0", ge=0, le=100)
     stiffness: float = parameter(25.0, "scale of the contact force", unit="ell/tau^2", symbol="ε", ge=0, le=10**6)
-    propulsion: float = parameter(1.0, "rate of reaching that speed", unit="1/tau", symbol="μ", ge=0.001, le=1000)
-    time_step: float = parameter(0.1, "time step", unit="tau", ge=1e-6, le=1)
+    propulsion: float = parameter(1.0, "rate of reaching desired_speed", unit="1/tau", symbol="μ", ge=0.001, le=1000)
+    time_step: float = parameter(0.1, "time step", unit="tau", symbol="Δt", ge=1e-6, le=1)
     duration: float = parameter(3000.0, "length of a run, with burn_in", unit="tau", gt=0, le=10**8)
     burn_in: float = parameter(300.0, "time before sampling", unit="tau", ge=0, le=10**8)
     sample_interval: float = parameter(10.0, "time between samples", unit="tau", ge=1e-6, le=10**8)
@@ -31,10 +31,10 @@ class GatheringParameters(Parameters):
     rattler_threshold: float = parameter(4.0, "standard deviations that make a rattler", gt=0, le=1000)
     soft_spot_threshold: float = parameter(2.5, "standard deviations that make a soft spot", gt=0, le=1000)
     # The rest are ours.
-    bin_width: float = parameter(0.04, "width of the bins of g", unit="ell", ge=0.001, le=100)
-    max_distance: float = parameter(3.0, "reach of g", unit="ell", ge=0.001, le=100)
+    bin_width: float = parameter(0.04, "width of the bins of g(ℓ)", unit="ell", ge=0.001, le=100)
+    max_distance: float = parameter(3.0, "reach of g(ℓ)", unit="ell", ge=0.001, le=100)
     correlation_bin_width: float = parameter(1.0, "width of the correlation's bins", unit="ell", ge=0.01, le=1000)
-    correlation_reach: float = parameter(16.0, "reach of the correlation", unit="ell", ge=0.01, le=1000)
+    max_separation: float = parameter(16.0, "reach of the correlation", unit="ell", ge=0.01, le=1000)
 
     @property
     def samples(self) -> int:

@@ -24,8 +24,8 @@ BIN = bins("bin", "distance", "r", width="bin_width", reach="max_distance")
 BY_FRAME = (
     Output("voronoi_fraction", "area fraction of the Voronoi cells", "1", (FRAME,), default=False),
     Output("radial_distribution", "g(r)", "1", (FRAME, BIN), default=False),
-    Output("global_order", "modulus of the sixfold order", "1", (FRAME,), default=False),
-    Output("global_order_x", "sixfold order along x", "1", (FRAME,), default=False),
+    Output("global_order", "global sixfold order", "1", (FRAME,), default=False),
+    Output("global_order_x", "global sixfold order along x", "1", (FRAME,), default=False),
     Output("bonds", "Delaunay bonds", "1", (FRAME,), default=False),
     Output("jamming_index", "jamming index, reconstructed", "1", (FRAME,), default=False),
     Output("position", "position", "r", (FRAME, AGENT, AXIS), default=False, averaged=False, filled=lambda _: 0.5),

@@ -23,7 +23,7 @@ class QueueParameters(Parameters):
     aspect_ratio: float = parameter(1.0, "rectangle: its width over its height", ge=0.01, le=100)
     melting: Literal["box", "radial"] = parameter("box", "moves that melt the starting lattice")
     melting_sweeps: int = parameter(500, "sweeps that melt the starting lattice", ge=1, le=1_000_000)
-    serving_distribution: Literal["fixed", "normal", "exponential"] = parameter("fixed", "law of the serving interval")
+    serving_distribution: Literal["fixed", "normal", "exponential"] = parameter("fixed", "distribution of intervals")
     serving_interval: float = parameter(1.0, "mean time between servings", unit="s", symbol="τ", gt=0, le=10**6)
     serving_spread: float = parameter(0.2, "normal: standard deviation over the mean", ge=0, le=1)
     frame_interval: int = parameter(10, "servings between frames", ge=1, le=100_000)

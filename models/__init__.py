@@ -1,4 +1,4 @@
-"""The crowd models, and what a model of your own is made of. Of the modules below, only `lattice` is public."""
+"""The crowd models, and what a model of your own is made of. docs/python.md lists what is public."""
 
 from crowdsweep.models.camera import Camera
 from crowdsweep.models.interface import Coordinate, Dimension, Model, Output, Parameters, parameter

@@ -1,7 +1,6 @@
-"""Checking what a user asks of a model against its declaration."""
+"""Checking the parameters that a user gives against a model's declaration."""
 
 import itertools
-import math
 import numbers
 import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -14,13 +13,11 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 import numpy as np
 import pydantic
-from numpy.typing import NDArray
 
-from crowdsweep.models.errors import InputError, describe_exception, did_you_mean
-from crowdsweep.models.interface import Dimension, Model, Output, Parameters, Special
+from crowdsweep.models.errors import InputError, describe_exception, did_you_mean, shown
+from crowdsweep.models.interface import Model, Parameters, Special
 
 MAX_SEED = 2**128 - 1  # the size of SeedSequence's pool
-MAX_REPLICATE_BYTES = 2**31
 MAX_LIST_LENGTH = 10_000
 
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
@@ -123,12 +120,12 @@ def check_name(model: type[Model], name: object) -> Declaration:
 def check_number(name: str, value: object) -> int | float:
     """A finite number, as Python's own int or float."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{name} must be a number, not {_shown(value)}.")
+        raise InputError(f"{name} must be a number, not {shown(value)}.")
     # By way of its text, so that a float32's 1.4 is 1.4. Adding 0.0 turns -0.0 into 0.0.
     exact: Any = str(value) if isinstance(value, np.floating) else value
     number = int(exact) if isinstance(value, numbers.Integral) else float(exact) + 0.0
     if not abs(number) <= sys.float_info.max:
-        raise InputError(f"{name} must be finite, not {_shown(value)}.")
+        raise InputError(f"{name} must be finite, not {shown(value)}.")
     return number
 
 
@@ -149,7 +146,7 @@ def check_value(declared: Declaration, value: Any, folder: Path = Path()) -> Any
         value = declared.special.read(value, folder)
     elif declared.is_list:
         if value is None or isinstance(value, str | Mapping):
-            raise InputError(f"{declared.name} must be a list in brackets, like [1, 2, 3] or [], not {_shown(value)}.")
+            raise InputError(f"{declared.name} must be a list in brackets, like [1, 2, 3] or [], not {shown(value)}.")
         items = list(itertools.islice(value, MAX_LIST_LENGTH + 1)) if is_list(value) else [value]
         if len(items) > MAX_LIST_LENGTH:
             raise InputError(f"{declared.name} may have at most {MAX_LIST_LENGTH:,} values.")
@@ -167,7 +164,7 @@ def check_value(declared: Declaration, value: Any, folder: Path = Path()) -> Any
         else:
             wanted = problem["msg"].removeprefix("Input should be ")
         what = f"each value of {declared.name}" if declared.is_list else declared.name
-        raise InputError(f"{what} must be {wanted}, not {_shown(problem['input'])}.") from None
+        raise InputError(f"{what} must be {wanted}, not {shown(problem['input'])}.") from None
 
 
 def check_point(model: type[Model], values: Mapping[str, Any]) -> Parameters:
@@ -196,58 +193,3 @@ def with_implied(
         if implies := declarations(model)[name].special.implies:
             implied |= implies(value)
     return {name: value for name, value in implied.items() if name not in given_elsewhere} | dict(values)
-
-
-def check_record(model: type[Model], record: object) -> tuple[Output, ...]:
-    """The model's default outputs and those named, in the model's order."""
-    names = [record] if isinstance(record, str) else record
-    if not isinstance(names, Iterable) or isinstance(names, Mapping):
-        raise InputError(f"record must be a list of outputs, not {_shown(record)}.")
-    names, known = list(names), [output.name for output in model.outputs]
-    for index, name in enumerate(names):
-        if name not in known:
-            raise InputError(
-                f'the {model.name} model has no output "{name}".{did_you_mean(name, known)}\n'
-                f"Its outputs are: {', '.join(known)}.",
-                (index,),
-            )
-    return tuple(output for output in model.outputs if output.default or output.name in names)
-
-
-def check_size(outputs: Iterable[Output], lengths: Mapping[str, int]) -> None:
-    """Refuse a replicate that is too large when its dimensions have these lengths."""
-    sizes = {
-        output: math.prod(lengths[d.name] for d in output.dimensions) * np.dtype(output.dtype).itemsize
-        for output in outputs
-    }
-    total = sum(sizes.values())
-    if total > MAX_REPLICATE_BYTES:
-        largest = max(sizes, key=sizes.__getitem__)
-        shape = " × ".join(f"{lengths[d.name]:,} ({d.name})" for d in largest.dimensions)
-        raise InputError(
-            f"one replicate would take {total / 2**30:,.1f} GiB, and the limit is {MAX_REPLICATE_BYTES >> 30} "
-            f"GiB: {largest.name} has {shape} values. "
-            f"{''.join(map(length_hint, largest.dimensions))}Shorten a dimension, or do not record it."
-        )
-
-
-def length_hint(dimension: Dimension) -> str:
-    """For a message that says that it is too long."""
-    causes = dimension.coordinate.depends_on if dimension.coordinate else ()
-    return f"The length of {dimension.name} follows {' and '.join(causes)}. " if causes else ""
-
-
-def check_coordinate(dimension: Dimension, point: Parameters) -> NDArray[np.float64]:
-    """The values of a dimension's coordinate, which it must have."""
-    assert dimension.coordinate
-    values, shape = dimension.coordinate.values_at(point), (dimension.length_at(point),)
-    if values.shape != shape:
-        raise InputError(f'the coordinate "{dimension.coordinate.name}" has shape {values.shape}, not {shape}.')
-    return values
-
-
-def _shown(value: object) -> str:
-    if value is None:
-        return "empty"
-    text = f'"{value}"' if isinstance(value, str) else str(value)
-    return text if len(text) <= 60 else text[:57] + "..."

@@ -53,6 +53,14 @@ def did_you_mean(word: object, choices: Iterable[str]) -> str:
     return f' Did you mean "{lowered[close[0]]}"?' if close else ""
 
 
+def shown(value: object) -> str:
+    """A bad value, short enough for a message."""
+    if value is None:
+        return "empty"
+    text = f'"{value}"' if isinstance(value, str) else str(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
 def describe_exception(error: BaseException) -> str:
     """In place of a traceback: the exception, after the last line of the user's own code that it passed through."""
     places = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import threadpool_limits
 
-from crowdsweep.models import checks
+from crowdsweep.models import checks, recording
 from crowdsweep.models.camera import Camera
 from crowdsweep.models.catalogue import find_model
 from crowdsweep.models.errors import OutputError
@@ -40,10 +40,10 @@ def simulate(
         checks.check_count("seed", seed, 0, checks.MAX_SEED),
         checks.check_count("replicate", replicate, 0, 2**32 - 1),
     )
-    outputs = checks.check_record(found, record)
+    outputs = recording.check_record(found, record)
     with checks.blaming(found):
         point = checks.check_values(found, parameters)
-        checks.check_size(outputs, {d.name: d.length_at(point) for d in dimensions_of(outputs)})
+        recording.check_size(outputs, {d.name: d.length_at(point) for d in dimensions_of(outputs)})
     with one_thread():
         results = run_replicate(found(point), point, stream, outputs)
     with checks.blaming(found):
@@ -60,7 +60,7 @@ def as_dataset(
         name = dimension.name
         coordinates[name] = (name, index_of(dimension, dimension.length_at(point)), label(dimension.meaning))
         if extra := dimension.coordinate:
-            values = checks.check_coordinate(dimension, point)
+            values = recording.check_coordinate(dimension, point)
             coordinates[extra.name] = (name, values, label(extra.meaning, extra.unit))
     return xarray.Dataset(
         {o.name: ([d.name for d in o.dimensions], results[o.name], label(o.meaning, o.unit)) for o in outputs},

@@ -14,7 +14,7 @@ from crowdsweep.ensemble.commands.replay_choice import choose
 from crowdsweep.ensemble.storage.location import Where
 from crowdsweep.ensemble.stores.store import Store
 from crowdsweep.ensemble.text import counted, printable, settings, size
-from crowdsweep.models import checks
+from crowdsweep.models import checks, recording
 from crowdsweep.models.camera import Camera, FilmError, develop
 from crowdsweep.models.catalogue import MODELS, find_model
 from crowdsweep.models.errors import DamageError, InputError, RunWarning, describe_exception
@@ -48,7 +48,7 @@ def replay_replicate(
     try:
         with checks.blaming(found):
             point = checks.check_values(found, store.sweep["parameters"] | store.settings(choice.point))
-            checks.check_size(outputs, {d.name: d.length_at(point) for d in dimensions_of(outputs)})
+            recording.check_size(outputs, {d.name: d.length_at(point) for d in dimensions_of(outputs)})
     except InputError as error:
         raise InputError("\n".join([f"the model refuses this point of {store.path}: {error}", *changes])) from None
     stored = stored_outcome(store, place)

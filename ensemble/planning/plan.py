@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 from crowdsweep.ensemble.planning.blocks import ROUNDS, Grid, chunked_bytes, cut_into_blocks
 from crowdsweep.ensemble.planning.sweep import Sweep, check_sweep
 from crowdsweep.ensemble.planning.sweep_file import SweepFile
-from crowdsweep.models.checks import blaming, check_coordinate, check_size, length_hint
+from crowdsweep.models.checks import blaming
 from crowdsweep.models.errors import InputError
 from crowdsweep.models.interface import Dimension, Model, Output, Parameters
+from crowdsweep.models.recording import check_coordinate, check_size, length_hint
 from crowdsweep.models.replicate import dimensions_of
 
 # Coordinates are held in memory, by the driver and by xarray.

@@ -11,7 +11,7 @@ from crowdsweep.ensemble.planning.axes import CASE, MAX_POINTS, Axis, case_axis,
 from crowdsweep.ensemble.planning.samples import Design, check_sample
 from crowdsweep.ensemble.planning.sections import at
 from crowdsweep.ensemble.planning.until import Until, check_until
-from crowdsweep.models import checks
+from crowdsweep.models import checks, recording
 from crowdsweep.models.catalogue import find_model, reference_to
 from crowdsweep.models.errors import InputError
 from crowdsweep.models.interface import Model, Output, Parameters
@@ -102,7 +102,7 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
     axes = [case_axis(model, cases, fixed), *axes] if cases else axes
     _check_axes(model, axes, fixed, replicates)
     with at("record"):
-        outputs = checks.check_record(model, () if given.get("record") is None else given["record"])
+        outputs = recording.check_record(model, () if given.get("record") is None else given["record"])
     with at("timeout"):
         timeout = _timeout(given.get("timeout"))
     with at("until"):

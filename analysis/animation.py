@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import shapely
 import xarray
 from matplotlib import style
 from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.analysis.footage import Array, Frame, Stage
 from crowdsweep.analysis.framing import colour_scale, extent
-from crowdsweep.analysis.plots import BLUE, GREEN, GREY, label_of
+from crowdsweep.analysis.plots.style import BLUE, GREEN, GREY, label_of
 
 # In inches: the longer side of the view.
 LONG_SIDE = 4.8
@@ -102,6 +103,8 @@ class Animation:
         texts: dict[str, Any] = {"animated": True, "parse_math": False, "va": "bottom"}
         self.clock, self.caption = bar.text(0, 2, "", **texts), bar.text(1, 2, "", ha="right", **texts)
 
+        for outline in _obstacles(stage, self.frames):
+            ax.fill(*outline.T, color=GREY, linewidth=0)
         self.on_top = _fixtures(ax, stage)
         entries = list(self.on_top)
         if stage.ringed and any(frame.ringed.any() for frame in self.frames):
@@ -115,6 +118,15 @@ class Animation:
                 key.set_ticks(np.arange(edges[0] + 0.5, edges[1]).tolist())
             key.minorticks_off()
             key.ax.tick_params(labelsize=9)
+
+
+def _obstacles(stage: Stage, frames: Sequence[Frame]) -> list[Array]:
+    """The outlines of closed walls that have no exit inside, and nobody at the start."""
+    crowd = next((frame.positions for frame in frames if len(frame.positions)), np.empty((0, 2)))
+    floor = np.r_[crowd, stage.exits.reshape(-1, 2, 2).mean(axis=1)]
+    enclosed = shapely.get_parts(shapely.polygonize(shapely.linestrings(stage.walls.reshape(-1, 2, 2))))
+    solid = np.delete(enclosed, shapely.STRtree(enclosed).query(shapely.points(floor), "intersects")[1])
+    return [shapely.get_coordinates(area.exterior) for area in solid if not area.interiors]
 
 
 def _fixtures(ax: Axes, stage: Stage) -> list[Any]:

@@ -9,7 +9,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
 from crowdsweep.analysis.footage import Array, Frame, Stage
-from crowdsweep.analysis.plots import GREY
+from crowdsweep.analysis.plots.style import GREY
 
 # The shorter side of the view is at least this share of the longer, which leaves room for the clock and the legend.
 NARROWEST = 0.5

@@ -96,9 +96,10 @@ class Rule:
 
 
 def _bounded_mean(values: Floats, error: float) -> Interval:
-    """Student's interval, lengthened on the side of the skew by the first term of its Edgeworth series (Hall, 1992).
+    """Student's interval, lengthened on the side of the skew by the first term of its Edgeworth series.
 
-    A skewness g calls for 28 + 25 g² values (Sugden, Smith and Jones, 2000). With fewer, that side is longer still.
+    For that series, see Hall, The Bootstrap and Edgeworth Expansion (1992). A skewness g calls for 28 + 25 g² values
+    (Sugden, Smith and Jones, J. R. Stat. Soc. B 62, 787, equation 4.3). With fewer, that side is longer still.
     """
     found = Moments.of(values, axis=-1).statistics()
     mean, count, skewness = found["mean"], np.maximum(found["count"], 1), np.nan_to_num(found["skewness"])

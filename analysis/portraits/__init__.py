@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import xarray
 from matplotlib.axes import Axes
 
-from crowdsweep.analysis.plots import label_of
+from crowdsweep.analysis.plots.style import label_of
 
 
 class Portrait(NamedTuple):

@@ -9,12 +9,11 @@ import xarray
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from crowdsweep.analysis.plots import BLUE, GREY, draw_disks, label_of, legend
+from crowdsweep.analysis.plots.style import BLUE, GREEN, GREY, draw_disks, label_of, legend
 from crowdsweep.analysis.portraits import Portrait, colour_disks
 from crowdsweep.analysis.wkt import read_area, read_lines
 
 MOST_PATHS, MOST_STEPS = 300, 200
-EXIT_COLOUR = "#009e73"
 
 
 def emptying(runs: xarray.Dataset, point: dict[str, Any], ax: Axes) -> None:
@@ -50,7 +49,7 @@ def snapshot(run: xarray.Dataset, point: dict[str, Any], ax: Axes) -> None:
 def exit_use(runs: xarray.Dataset, point: dict[str, Any], ax: Axes) -> None:
     _room(point, ax)
     for line, people in zip(_plan(point)[1], runs.exit_use.mean("replicate").values, strict=True):
-        box = {"boxstyle": "round", "facecolor": "white", "edgecolor": EXIT_COLOUR}
+        box = {"boxstyle": "round", "facecolor": "white", "edgecolor": GREEN}
         middle = np.array(line.interpolate(0.5, normalized=True).coords[0])
         inwards = np.sign(np.array([np.mean(ax.get_xlim()), np.mean(ax.get_ylim())]) - middle)
         ax.annotate(
@@ -86,7 +85,7 @@ def _room(point: dict[str, Any], ax: Axes) -> None:
         if not solid.interiors and not area.intersects(solid.point_on_surface()):
             ax.fill(*solid.exterior.xy, color="0.8", linewidth=0, zorder=2)
     ax.add_collection(LineCollection(rings, colors="black", linewidths=1.2, zorder=3))
-    ax.add_collection(LineCollection([line.coords for line in exits], colors=EXIT_COLOUR, linewidths=3, zorder=4))
+    ax.add_collection(LineCollection([line.coords for line in exits], colors=GREEN, linewidths=3, zorder=4))
     (left, bottom, right, top), margin = area.bounds, 0.03 * np.ptp(np.reshape(area.bounds, (2, 2)), axis=0).max()
     ax.set(
         aspect="equal",

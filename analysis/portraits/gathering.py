@@ -7,7 +7,8 @@ import xarray
 from matplotlib.axes import Axes
 
 from crowdsweep.analysis.papers.results import named
-from crowdsweep.analysis.plots import BLUE, GREY, VERMILION, draw_disks, legend, plot_mean
+from crowdsweep.analysis.plots import plot_mean
+from crowdsweep.analysis.plots.style import BLUE, GREY, VERMILION, draw_disks, legend
 from crowdsweep.analysis.portraits import Portrait, colour_disks
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import xarray
 from matplotlib.axes import Axes
 
-from crowdsweep.analysis.plots import VERMILION, legend, plot_mean
+from crowdsweep.analysis.plots import plot_mean
+from crowdsweep.analysis.plots.style import VERMILION, legend
 from crowdsweep.analysis.portraits import Portrait
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray
 from matplotlib.axes import Axes
 
-from crowdsweep.analysis.plots import BLUE, GREY, PAPER, VERMILION, draw_disks, label_of, legend
+from crowdsweep.analysis.plots.style import BLUE, GREY, PAPER, VERMILION, draw_disks, label_of, legend
 from crowdsweep.analysis.portraits import Portrait, colour_disks
 
 MOST_PEOPLE = 5000

@@ -7,8 +7,8 @@ import numpy as np
 import xarray
 from matplotlib.axes import Axes
 
+from crowdsweep.analysis.plots import plot_map, plot_summary
 from crowdsweep.analysis.portraits import Portrait, portraits_of
-from crowdsweep.analysis.summary_plots import plot_map, plot_summary
 from crowdsweep.ensemble.report.drawing import canvas, gallery
 from crowdsweep.ensemble.report.page import Part, Subtitle
 from crowdsweep.ensemble.report.source import MOST_CURVES, MOST_OUTPUTS, MOST_PANELS, Index, Source, spaced

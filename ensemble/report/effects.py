@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray
 
-from crowdsweep.analysis.effect_plots import plot_shares, plot_sobol
-from crowdsweep.analysis.summary_plots import plot_summary
+from crowdsweep.analysis.plots import plot_shares, plot_sobol, plot_summary
 from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.report.drawing import canvas, gallery
 from crowdsweep.ensemble.report.means import varying

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from itertools import islice
 
-from crowdsweep.analysis.plots import typeset
+from crowdsweep.analysis.plots.style import typeset
 from crowdsweep.ensemble.planning.axes import CASE, SAMPLE
 from crowdsweep.ensemble.report.page import Heading, Part, Table
 from crowdsweep.ensemble.report.source import MOST_ROWS, Source, rest, written

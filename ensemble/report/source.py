@@ -7,7 +7,7 @@ import numpy as np
 import xarray
 from numpy.typing import NDArray
 
-from crowdsweep.analysis.plots import COLOURS, typeset
+from crowdsweep.analysis.plots.style import COLOURS, typeset
 from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.stores.status import read_status
 from crowdsweep.ensemble.stores.store import Store, StoredOutput, length_path

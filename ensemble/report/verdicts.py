@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray
 
-from crowdsweep.analysis.plots import PAPER, legend
+from crowdsweep.analysis.plots.style import PAPER, legend
 from crowdsweep.ensemble.report.drawing import gallery
 from crowdsweep.ensemble.report.page import Alert, Badge, Gallery, Part, Table, Tone
 from crowdsweep.ensemble.report.source import MOST_ROWS, Source, rest, written

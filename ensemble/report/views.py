@@ -7,7 +7,8 @@ import numpy as np
 import xarray
 from matplotlib.axes import Axes
 
-from crowdsweep.analysis.summary_plots import Statistic, plot_map, plot_summary
+from crowdsweep.analysis.plots import plot_map, plot_summary
+from crowdsweep.analysis.plots.summary import Statistic
 from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.report.drawing import canvas
 from crowdsweep.ensemble.report.source import MOST_CURVES, Source, spaced

@@ -35,6 +35,16 @@ def test_people_and_walls_are_drawn_to_scale_and_leave_no_trace():
     assert animation.clock.get_text() == "t = 1 s"
 
 
+def test_closed_walls_are_filled_unless_they_hold_people_or_an_exit():
+    sides = np.array([(0, 0, 2, 0), (2, 0, 2, 2), (2, 2, 0, 2), (0, 2, 0, 0.0)])
+    walls = np.concatenate([sides + np.array([x, 0, x, 0]) for x in (0, 3, 6)])
+    frames = [frame(0, [(0.4, 0.4)], 0.2)]
+    animation = Animation(STAGE._replace(walls=walls, exits=np.array([(6.2, 0.3, 7, 0.3)])), frames, "", dpi=60)
+    picture = animation.picture(frames[0])
+    columns, rows = animation.ax.transData.transform([(1, 1), (4, 1), (7, 1)]).astype(int).T
+    assert picture[-rows, columns, 0].tolist() == [255, 200, 255]
+
+
 def test_the_view_holds_everyone_but_those_thrown_far_beyond_the_walls():
     frames = [frame(0, [(1, 1)]), frame(1, [(12, 1)]), frame(2, [(1, -1e30)])]
     low, high = extent(STAGE, frames)

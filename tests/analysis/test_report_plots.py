@@ -4,9 +4,15 @@ import xarray
 from matplotlib.figure import Figure
 from scipy import stats
 
-from crowdsweep.analysis.effect_plots import plot_shares, plot_sobol
-from crowdsweep.analysis.replicate_plots import plot_convergence, plot_distribution, plot_precision
-from crowdsweep.analysis.summary_plots import plot_map, plot_summary
+from crowdsweep.analysis.plots import (
+    plot_convergence,
+    plot_distribution,
+    plot_map,
+    plot_precision,
+    plot_shares,
+    plot_sobol,
+    plot_summary,
+)
 
 NAN, INF = np.nan, np.inf
 

@@ -12,7 +12,8 @@ from crowdsweep.analysis.papers.escape.crystal import FOLLOWED, FORMED, LAYERS, 
 from crowdsweep.analysis.papers.escape.judged import CRYSTALLINE
 from crowdsweep.analysis.papers.escape.ring import TRACKS, around, in_ring, polar
 from crowdsweep.analysis.papers.results import Figures, Sweeps, first_run, named, need, ratio_of_means, setting
-from crowdsweep.analysis.plots import (
+from crowdsweep.analysis.plots import plot_mean
+from crowdsweep.analysis.plots.style import (
     BLUE,
     GREEN,
     GREY,
@@ -23,7 +24,6 @@ from crowdsweep.analysis.plots import (
     draw_disks,
     legend,
     panels,
-    plot_mean,
 )
 from crowdsweep.analysis.structure import delaunay_bonds, local_structure
 

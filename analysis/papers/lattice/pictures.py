@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from crowdsweep.analysis.papers.lattice.judged import SLOPE
 from crowdsweep.analysis.papers.results import Figures, Sweeps, named
-from crowdsweep.analysis.plots import COLOURS, PAPER, legend, panels, plot_mean
+from crowdsweep.analysis.plots import plot_mean
+from crowdsweep.analysis.plots.style import COLOURS, PAPER, legend, panels
 
 CROWDS = (100, 1000, 10_000)
 

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from crowdsweep.analysis.papers.queue.judged import CONTACT, SPREAD
 from crowdsweep.analysis.papers.queue.shells import CUT
 from crowdsweep.analysis.papers.results import Figures, Sweeps, first_run, named, setting
-from crowdsweep.analysis.plots import BLUE, COLOURS, GREY, ORANGE, PAPER, draw_disks, legend, panels, plot_mean
+from crowdsweep.analysis.plots import plot_mean
+from crowdsweep.analysis.plots.style import BLUE, COLOURS, GREY, ORANGE, PAPER, draw_disks, legend, panels
 
 DISTANCES = np.linspace(0, 1, 50)
 # The two shells that the paper follows.

@@ -8,9 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
 from crowdsweep.analysis.moments import Floats, Moments
-from crowdsweep.analysis.plots import DASHES, axes, curves, label_of, legend, only_dimension
-
-__all__ = ["plot_convergence", "plot_distribution", "plot_precision"]
+from crowdsweep.analysis.plots.style import DASHES, axes, curves, label_of, legend, only_dimension
 
 MOST_STEPS, MOST_COUNTS = 500, 60
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from crowdsweep.analysis.moments import Floats
-from crowdsweep.analysis.plots import (
+from crowdsweep.analysis.plots.style import (
     DASHES,
     MARKERS,
     MOST_BARS,
@@ -19,8 +19,6 @@ from crowdsweep.analysis.plots import (
     literal,
     only_dimension,
 )
-
-__all__ = ["plot_map", "plot_summary"]
 
 Statistic = Literal["mean", "q05", "median", "q95"]
 

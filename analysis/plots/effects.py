@@ -5,9 +5,7 @@ import xarray
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from crowdsweep.analysis.plots import BLUE, GREY, ORANGE, axes, legend, literal, only_dimension
-
-__all__ = ["plot_shares", "plot_sobol"]
+from crowdsweep.analysis.plots.style import BLUE, GREY, ORANGE, axes, legend, literal, only_dimension
 
 
 def plot_shares(effects: xarray.Dataset, output: str, *, ax: Axes | None = None) -> Axes:

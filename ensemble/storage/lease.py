@@ -1,4 +1,4 @@
-"""Who may write to a store: the terms. docs/resuming.md gives the promises, and the race that remains."""
+"""Who may write to a store: the terms. docs/running.md gives the promises, and the race that remains."""
 
 import json
 import os

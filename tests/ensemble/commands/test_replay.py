@@ -21,7 +21,7 @@ from crowdsweep.models import Model, Output, Parameters, parameter
 from crowdsweep.models.catalogue import MODELS
 from crowdsweep.models.errors import InputError, RunWarning
 
-PAGE = (Path(__file__).parents[3] / "docs/replay.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs/own-models.md").read_text(encoding="utf-8")
 ROOMS = {
     "model": "escape",
     "seed": 3,
@@ -250,7 +250,7 @@ def test_without_a_working_ffmpeg_an_earlier_film_is_kept(rooms, tmp_path, monke
 
 
 def test_the_manuals_model_is_filmed(run_here, tmp_path):
-    (tmp_path / "drift.py").write_text(*re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL))
+    (tmp_path / "drift.py").write_text(re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)[-1])
     model = f"{tmp_path}/drift.py:Drift"
     run_here({"model": model, "replicates": 1, "parameters": {"steps": 3}}, tmp_path / "drift.zarr")
     assert replay_replicate(tmp_path / "drift.zarr", "0", out=str(tmp_path / "a.gif"), model=model).agrees

@@ -82,9 +82,9 @@ def test_the_example_in_the_manual_runs(run_here, tmp_path, monkeypatch):
         tiny("escape") | {"record": [], "parameters": {"agents": 3, "room_side": 4}, "sweep": {"door_width": [2, 3]}},
         tmp_path / "doors.zarr",
     )
-    page = (Path(__file__).parents[3] / "docs" / "report.md").read_text("utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "python.md").read_text("utf-8")
     monkeypatch.chdir(tmp_path)
     pyplot.switch_backend("agg")
-    exec(page.partition("```python")[2].partition("```")[0], {})
+    exec(page.partition("## Plots")[2].partition("```python")[2].partition("```")[0], {})
     pyplot.close("all")
     assert sorted(path.name for path in tmp_path.glob("*.png")) == ["means.png", "spread.png"]

@@ -1,0 +1,44 @@
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+CHECKOUT = Path(__file__).parents[1]
+README, PAGES = CHECKOUT / "README.md", sorted((CHECKOUT / "docs").rglob("*.md"))
+
+
+def prose(page):
+    return re.sub(r"(?ms)^```.*?^```", "", page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", prose(page))
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", [README, *PAGES], ids=lambda page: page.relative_to(CHECKOUT).as_posix())
+def test_links_lead_somewhere(page):
+    for link in re.findall(r'(?:\]\(|src=")(?!http)([^)"]+)', prose(page)):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
+
+
+def test_the_readme_lists_every_page():
+    index = prose(README).partition("## Manual")[2]
+    assert [page.name for page in PAGES if f"({page.relative_to(CHECKOUT).as_posix()})" not in index] == []
+
+
+def test_the_public_names_are_those_that_the_manual_lists():
+    rows = re.findall(r"(?m)^\| `([\w.]+)` \|(.*?)\|", prose(CHECKOUT / "docs/python.md").partition("## Running")[0])
+    listed = {(module, name) for module, names in rows for name in re.findall(r"\w+", names)}
+    exported = {
+        (".".join(file.relative_to(CHECKOUT).with_suffix("").parts).removesuffix(".__init__"), name)
+        for folder in ("analysis", "ensemble", "models")
+        for file in (CHECKOUT / folder).rglob("*.py")
+        for names in re.findall(r"(?m)^__all__ = (\[[^]]*\])", file.read_text(encoding="utf-8"))
+        for name in ast.literal_eval(names)
+    }
+    assert listed == exported

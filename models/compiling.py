@@ -1,7 +1,7 @@
 """How kernels are compiled.
 
-No fast-math flag is set. Each operation is then rounded as IEEE 754 says, so a vectorised loop and its
-scalar remainder agree to the last bit, and a NaN is never optimised away.
+Each operation is rounded as IEEE 754 says, and none is reordered, so a NaN is never optimised away. The one
+fast-math flag that is used, in `fused`, lets a product and a sum be rounded once.
 
 Only a `kernel` is compiled for calls from Python. The others are spared the wrappers, which are slow to compile.
 """
@@ -33,6 +33,11 @@ _BORROWING: dict[str, Any] = _OPTIONS | {"_nrt": False}
 def inlined(function: Function) -> Function:
     """Compile a small function into each of its callers. Like a `borrowing` one, it must not make or return arrays."""
     return register_jitable(forceinline=True, **_BORROWING)(function)
+
+
+def fused(function: Function) -> Function:
+    """Like `inlined`, with a * b + c as one instruction where the CPU has it. Not for tests of exact ties."""
+    return register_jitable(forceinline=True, fastmath={"contract"}, **_BORROWING)(function)
 
 
 def borrowing(function: Function) -> Function:

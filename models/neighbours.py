@@ -10,6 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdsweep.models.compiling import Floats, Indices, Integer, borrowing, compiled, inlined
+from crowdsweep.models.lanes import LANES, close_lanes, write_lanes
+
+# For each set of lanes, as bits: which they are, padded with zeros, and how many.
+_SETS = [[lane for lane in range(LANES) if bits >> lane & 1] for bits in range(2**LANES)]
+_MEMBERS = np.array([lanes + [0] * (LANES - len(lanes)) for lanes in _SETS], np.uint32).ravel()
+_SIZES = np.array([len(lanes) for lanes in _SETS], np.uint8)
 
 
 class Cells(NamedTuple):
@@ -35,7 +41,8 @@ def sort_into_cells(x: Floats, y: Floats, chosen: Indices, distance: float) -> C
     entry = np.empty(len(chosen), np.uint32)
     start = np.zeros(entries + 1, np.uint32)
     for k, i in enumerate(chosen):
-        entry[k] = (int(np.floor(y[i] / distance)) * row_length + int(np.floor(x[i] / distance))) & (entries - 1)
+        row, column = int(np.floor(y[i] * (1 / distance))), int(np.floor(x[i] * (1 / distance)))
+        entry[k] = (row * row_length + column) & (entries - 1)
         start[entry[k]] += 1
     for c in range(entries):
         start[c + 1] += start[c]
@@ -49,19 +56,28 @@ def sort_into_cells(x: Floats, y: Floats, chosen: Indices, distance: float) -> C
 @compiled
 def close_pairs(x: Floats, y: Floats, cells: Cells, distance: float) -> Pairs:
     """Each pair closer than `distance`, once. The points must already be in the order of `cells`."""
-    capacity = 8 * len(x)
+    capacity, spare, x, y = 8 * len(x), len(x) + LANES, _padded(x), _padded(y)
     while True:
-        pairs = Pairs(np.empty(capacity + len(x), np.uint32), np.empty(capacity + len(x), np.uint32))
+        pairs = Pairs(np.empty(capacity + spare, np.uint32), np.empty(capacity + spare, np.uint32))
         count = _fill_pairs(x, y, cells, distance, pairs, capacity)
         if count <= capacity:
             return Pairs(pairs.first[:count], pairs.second[:count])
         capacity *= 2
 
 
+@compiled
+def _padded(values: Floats) -> Floats:
+    """So that a whole vector can be read from any entry."""
+    longer = np.zeros(len(values) + LANES)
+    for i in range(len(values)):
+        longer[i] = values[i]
+    return longer
+
+
 @borrowing
 def _fill_pairs(x: Floats, y: Floats, cells: Cells, distance: float, pairs: Pairs, capacity: int) -> int:
     """Count the pairs while writing them, and give up once past `capacity`."""
-    points, entries = len(x), len(cells.start) - 1
+    points, entries = len(cells.order), len(cells.start) - 1
     count = 0
     for c in range(entries):
         if cells.start[c] == cells.start[c + 1]:
@@ -85,10 +101,12 @@ def _fill_pairs(x: Floats, y: Floats, cells: Cells, distance: float, pairs: Pair
 @inlined
 def _add_run(x: Floats, y: Floats, i: int, begin: Integer, end: int, distance: float, pairs: Pairs, count: int) -> int:
     at_x, at_y = x[np.uint64(i)], y[np.uint64(i)]
-    for j in range(np.uint64(begin), np.uint64(end)):
-        # Write first and count after: a branch here would be mispredicted half the time.
-        pairs.first[np.uint64(count)], pairs.second[np.uint64(count)] = i, j
-        count += (at_x - x[j]) ** 2 + (at_y - y[j]) ** 2 < distance**2
+    while begin < end:
+        close = close_lanes(x, y, begin, at_x, at_y, distance**2) & np.uint64((1 << min(end - begin, LANES)) - 1)
+        # Write all lanes and count the close ones: a branch for each would be mispredicted half the time.
+        write_lanes(pairs.first, count, _MEMBERS, 0, i)
+        write_lanes(pairs.second, count, _MEMBERS, LANES * np.int64(close), begin)
+        begin, count = begin + LANES, count + _SIZES[close]
     return count
 
 

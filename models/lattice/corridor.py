@@ -1,19 +1,37 @@
 """From parameters to the kernel's inputs, and from its sums to results."""
 
-from typing import Any
-
 import numpy as np
 
 from crowdsweep.models.camera import Camera
 from crowdsweep.models.compiling import Floats
+from crowdsweep.models.lattice.draws import STATE_WORDS
 from crowdsweep.models.lattice.filming import Filming
-from crowdsweep.models.lattice.kernel import Maps, Probes, Walkers, advance, cell_of
+from crowdsweep.models.lattice.kernel import Crowd, Maps, Probes, advance, cell_of, exit_of
 from crowdsweep.models.lattice.parameters import LatticeParameters
-from crowdsweep.models.lattice.rules import empty_grid, rules_of
+from crowdsweep.models.lattice.rules import Rules, empty_grid, rules_of
 from crowdsweep.models.stream import Stream
+from crowdsweep.models.vectors import WIDTH
 
 # The kernel returns this often, so that Ctrl-C is heard. No result depends on it.
 WALKER_STEPS_PER_CALL = 100_000_000
+
+
+def starting_crowd(rules: Rules, agents: int, stream: Stream) -> Crowd:
+    """All in the exit, from where the kernel lets them in."""
+    grid, outside = empty_grid(rules).ravel(), exit_of(rules.side)
+    grid[outside] += agents
+    cell = np.full((2, agents + -agents % WIDTH), outside, np.uint32)
+    # One substream, since making it takes longer than a small replicate's steps do.
+    keys = stream.generator("moves").bit_generator.random_raw(STATE_WORDS + 1)
+    return Crowd(agents, cell, grid, keys[1:].astype(np.uint32), keys[0])
+
+
+def empty_probes(cells: list[int], lags: int) -> Probes:
+    shapes = [(), (), (lags,), (2 * lags,), (lags,)]
+    return Probes(np.array(cells, np.uint32), *(np.zeros((len(cells), *shape)) for shape in shapes))
+
+
+NO_MAPS, NO_PROBES = Maps(1, np.zeros(0), np.zeros(0)), empty_probes([], 1)
 
 
 class Corridor:
@@ -28,33 +46,24 @@ class Corridor:
         sites: list[tuple[int, int]],
         camera: Camera | None = None,
     ) -> None:
-        self.point, self.step, self.measured_exits = p, 0, 0
-        self.rules = rules_of(p)
-        cells, lags = (p.side + 2) ** 2, p.max_lag + 1
-        column, row = stream.generator("start").integers(p.side, size=(p.agents, 2), dtype=np.int32).T.copy()
-        cell: Any = cell_of(p.side, column, row)
-        keys = stream.generator("moves").integers(2**64, size=2, dtype=np.uint64)
-        count = empty_grid(p.side).ravel() + np.bincount(cell, minlength=cells).astype(np.int32)
-        self.walkers = Walkers(cell, count, *keys)
-        self.maps = Maps(p.sample_interval, np.zeros(cells * maps), np.zeros(cells * maps))
-        probed = np.array([cell_of(p.side, *site) for site in sites], np.uint32)
-        shapes = [(), (), (lags,), (2 * lags,), (lags,)]
-        self.probes = Probes(probed, *(np.zeros((len(sites), *shape)) for shape in shapes))
+        self.point, self.rules, self.step, self.exits = p, rules_of(p), 0, 0
+        self.crowd, self.maps, self.probes = starting_crowd(self.rules, p.agents, stream), NO_MAPS, NO_PROBES
+        if maps:
+            self.maps = Maps(p.sample_interval, *np.zeros((2, len(self.crowd.grid))))
+        if sites:
+            self.probes = empty_probes([cell_of(p.side, *site) for site in sites], p.max_lag + 1)
         self.filming = Filming(p, camera) if camera else None
-        if self.filming:
-            self.filming.see(count, 0)
 
     def run_to(self, last_step: int) -> int:
-        """Step on, and count the exits on the way."""
-        exits, stride = 0, max(1, WALKER_STEPS_PER_CALL // (self.point.agents + self.probes.products.size + 20))
+        """Step on, and count all exits since the burn-in."""
+        stride = max(1, WALKER_STEPS_PER_CALL // (self.point.agents + self.probes.products.size + 20))
         while self.step < last_step:
             until = min(self.step + stride, last_step, self.filming.steps[0] if self.filming else last_step)
-            found = advance(self.walkers, self.rules, self.maps, self.probes, self.step, until, self.point.burn_in)
-            self.measured_exits += found if self.step >= self.point.burn_in else 0
-            self.step, exits = until, exits + found
+            self.exits += advance(self.crowd, self.rules, self.maps, self.probes, self.step, until, self.point.burn_in)
+            self.step = until
             if self.filming and until == self.filming.steps[0]:
-                self.filming.see(self.walkers.grid, self.measured_exits)
-        return exits
+                self.filming.see(self.crowd.grid, self.exits)
+        return self.exits
 
     def occupation(self) -> Floats:
         """⟨u⟩ over (row, column), where u is the count over its mean (section 4.2)."""

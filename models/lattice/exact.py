@@ -30,7 +30,7 @@ def exact_solution(
 
     from crowdsweep.models import checks
     from crowdsweep.models.lattice.model import FLUX_PER_WALKER, OCCUPATION, Lattice
-    from crowdsweep.models.lattice.rules import empty_grid, rules_of, weights_on
+    from crowdsweep.models.lattice.rules import empty_grid, move_weights, rules_of
     from crowdsweep.models.replicate import as_dataset
 
     given = {"side": side, "quantum": quantum, "rest": rest, "wall_attraction": wall_attraction}
@@ -41,10 +41,13 @@ def exact_solution(
     if p.quantum == 0:
         raise InputError("with quantum 0 and threshold 0 nobody ever leaves, and there is no single stationary state.")
 
-    column, weights = np.arange(side**2) % side, weights_on(empty_grid(side), rules_of(p)).reshape(5, -1)
+    grid, (row, column) = empty_grid(rules_of(p)), np.indices((side, side))
+    counts = grid[1:-1, 1:-1], grid[1:-1, :-2], grid[1:-1, 2:], grid[:-2, 1:-1], grid[2:, 1:-1]
+    weights = np.array(move_weights(rules_of(p), counts, (row == side // 2) & (column == 0)), float).reshape(5, -1)
+    weights[0] *= p.rest
     _, left, right, down, up = weights
     # In weights rather than probabilities, v = total × x, so that no difference of near-equal numbers is taken.
-    inward = [-(left * (column > 0))[1:], -right[:-1], -down[side:], -up[:-side]]
+    inward = [-(left * (column.ravel() > 0))[1:], -right[:-1], -down[side:], -up[:-side]]
     balance = sparse.diags_array([left + right + down + up, *inward], offsets=[0, 1, -1, side, -side], format="csc")
     visits = weights.sum(axis=0) * spsolve(balance, np.full(side**2, side**-2.0), permc_spec="MMD_AT_PLUS_A")
     results = {"flux_per_walker": 1 / visits.sum(), "occupation": (visits / visits.mean()).reshape(side, side)}

@@ -2,22 +2,21 @@
 
 from typing import NamedTuple
 
-import numpy as np
 from numpy import float64, int32, uint32, uint64
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Indices, Integer, borrowing, inlined, kernel
-from crowdsweep.models.lattice.rules import Five, Rules, move_weights, only_if
+from crowdsweep.models.compiling import Floats, Indices, borrowing, inlined, kernel
+from crowdsweep.models.lattice.draws import draw, load_state, store_state
+from crowdsweep.models.lattice.rules import Five, Rules, move_weights
 from crowdsweep.models.vector_math import random_bits, uniform
-
-# Walkers are worked on in batches that stay in the first-level cache.
-BATCH = 256
+from crowdsweep.models.vectors import WIDTH, Vector, convert, gather, gather_four, load, store, where
 
 
-class Walkers(NamedTuple):
-    cell: Indices
+class Crowd(NamedTuple):
+    agents: int
+    cell: Indices  # (2, walker): before even steps, and before odd ones. Whole vectors: spare lanes never move.
     grid: NDArray[int32]  # flattened
-    move_key: uint64
+    move_state: NDArray[uint32]
     entry_key: uint64
 
 
@@ -41,101 +40,105 @@ class Probes(NamedTuple):
 
 
 @inlined
-def cell_of(side: Integer, column: Integer, row: Integer) -> uint32:
-    return uint32((row + 1) * (side + 2) + column + 1)
+def cell_of(side: int, column: int, row: int) -> int:
+    return (row + 1) * (side + 2) + column + 1
+
+
+@inlined
+def exit_of(side: int) -> int:
+    return cell_of(side, -1, side // 2)
 
 
 @kernel
-def advance(walkers: Walkers, rules: Rules, maps: Maps, probes: Probes, step: int, last_step: int, start: int) -> int:
-    """Take the steps up to `last_step`, measure those from `start` on, and count the exits."""
-    around, draws, target = np.empty((5, BATCH), int32), np.empty(BATCH // 2, uint64), np.empty_like(walkers.cell)
-    exits, agents, chances = 0, len(walkers.cell), draws.view(int32)
+def advance(crowd: Crowd, rules: Rules, maps: Maps, probes: Probes, step: int, last_step: int, start: int) -> int:
+    """Take the steps up to `last_step`. Measure those from `start` on, and count their exits."""
+    exits = 0
+    enter(crowd, rules, step)
     for now in range(step, last_step):
-        leaving = 0
-        for first in range(0, agents, BATCH):
-            cells = walkers.cell[first : first + BATCH]
-            look_around(cells, walkers.grid, rules.side, around)
-            for k in range((len(cells) + 1) // 2):
-                draws[k] = random_bits(walkers.move_key, now * agents + first + k)
-            leaving += choose_moves(cells, rules, around, chances, target[first : first + BATCH])
-        if leaving:
-            exits += leaving
-            re_enter(walkers, rules.side, now * agents, target)
-        recount(walkers, target)
+        choose_moves(crowd, rules, now)
+        recount(crowd, now)
+        leaving = enter(crowd, rules, now + 1)
         if now >= start:
+            exits += leaving
             if len(maps.total) and (now - start) % maps.interval == 0:
-                sample_maps(walkers, rules.side, maps)
+                sample_maps(crowd, rules.side, maps, now + 1)
             if len(probes.cell):
-                sample_probes(walkers, probes, now - start)
+                sample_probes(crowd, probes, now - start)
     return exits
 
 
 @inlined
-def look_around(cells: Indices, count: NDArray[int32], side: Integer, around: NDArray[int32]) -> None:
-    one, width = uint64(1), uint64(side + 2)
-    for k in range(len(cells)):
-        cell = uint64(cells[k])
-        around[0, k], around[1, k], around[2, k] = count[cell], count[cell - one], count[cell + one]
-        around[3, k], around[4, k] = count[cell - width], count[cell + width]
+def choose_moves(crowd: Crowd, rules: Rules, step: int) -> None:
+    cell, target, width = crowd.cell[step % 2], crowd.cell[1 - step % 2], rules.side + 2
+    state = load_state(crowd.move_state)
+    for k in range(0, crowd.agents, WIDTH):
+        left, here, right, _ = gather_four(crowd.grid, -1, cell, k)
+        down, up = gather(crowd.grid, -width, cell, k), gather(crowd.grid, width, cell, k)
+        weights = move_weights(rules, (here, left, right, down, up), load(cell, k) == exit_of(rules.side) + 1)
+        bits, state = draw(state)
+        store(target, k, load(cell, k) + convert(pick(rules, weights, bits), uint32))
+    store_state(crowd.move_state, state)
+    for spare in range(crowd.agents, len(cell)):
+        target[spare] = cell[spare]
 
 
 @inlined
-def choose_moves(cells: Indices, rules: Rules, around: NDArray[int32], chances: NDArray[int32], target: Indices) -> int:
-    """Without a branch, so that the loop is vectorised. Count those who take the exit."""
-    leaving, outside = int32(0), cell_of(rules.side, -1, rules.side // 2)
-    for k in range(len(cells)):
-        weights = move_weights(rules, (around[0, k], around[1, k], around[2, k], around[3, k], around[4, k]))
-        cell = uint32(cells[k] + pick(rules, weights, float64(chances[k]) * 2.0**-32 + 0.5))
-        target[k], leaving = cell, int32(leaving + (cell == outside))
-    return int(leaving)
-
-
-@inlined
-def pick(rules: Rules, weights: Five, chance: float64) -> int32:
-    """The change of cell. Whoever has no weight at all stays."""
+def pick(rules: Rules, weights: Five, bits: Vector) -> Vector:
+    """The change of cell: the weights lie end to end, and a mark falls on one. Whoever has no weight at all stays."""
     stay, left, right, down, up = weights
-    across, width = int32(left + right), int32(rules.side + 2)
-    moving = int32(across + down + up)
-    mark = int32(chance * (float64(moving) + rules.rest * float64(stay)))
-    sideways = int32(-1) if mark < left else int32(1)
-    upright = int32(-width) if mark < int32(across + down) else only_if(mark < moving, width)
-    return sideways if mark < across else upright
-
-
-@borrowing
-def re_enter(walkers: Walkers, side: Integer, draws: int, target: Indices) -> None:
-    for i in range(len(target)):
-        if target[i] == cell_of(side, -1, side // 2):
-            row, column = divmod(int(uniform(random_bits(walkers.entry_key, draws + i)) * side**2), side)
-            target[i] = cell_of(side, column, row)
+    across, width = left + right, int32(rules.side + 2)
+    moving = across + down + up
+    if rules.rest == 1:  # whole numbers take a third of the operations
+        mark = convert((convert(bits, uint64) * convert(convert(moving + stay, uint32), uint64)) >> 32, int32)
+    else:
+        chance = convert(convert(bits, int32), float64) * 2.0**-32 + 0.5
+        mark = convert(chance * (convert(moving, float64) + rules.rest * convert(stay, float64)), int32)
+    sideways = where(mark < left, int32(-1), 1)
+    upright = where(mark < across + down, -width, where(mark < moving, width, 0))
+    return where(mark < across, sideways, upright)
 
 
 @inlined
-def recount(walkers: Walkers, target: Indices) -> None:
-    for i in range(len(target)):
-        old, new = walkers.cell[i], target[i]
-        walkers.grid[old] -= 1
-        walkers.grid[new] += 1
-        walkers.cell[i] = new
+def recount(crowd: Crowd, step: int) -> None:
+    cell, target = crowd.cell[step % 2], crowd.cell[1 - step % 2]
+    for i in range(crowd.agents):
+        old, new = cell[i], target[i]
+        crowd.grid[old] -= 1
+        crowd.grid[new] += 1
+
+
+@inlined
+def enter(crowd: Crowd, rules: Rules, step: int) -> int:
+    """Put whoever is in the exit on a random cell, and count them. Before the first step, that is everyone."""
+    cell, side, outside = crowd.cell[step % 2], rules.side, exit_of(rules.side)
+    entering, i = crowd.grid[outside] - rules.threshold, 0
+    while crowd.grid[outside] > rules.threshold:
+        if cell[i] == outside:
+            place = int(uniform(random_bits(crowd.entry_key, step * crowd.agents + i)) * (side * side))
+            cell[i] = cell_of(side, place % side, place // side)
+            crowd.grid[outside] -= 1
+            crowd.grid[cell[i]] += 1
+        i += 1
+    return int(entering)
 
 
 @borrowing
-def sample_maps(walkers: Walkers, side: Integer, maps: Maps) -> None:
+def sample_maps(crowd: Crowd, side: int, maps: Maps, step: int) -> None:
     """Walker by walker, which costs no more than a step does however large the lattice is."""
-    centre = walkers.grid[cell_of(side, side // 2, side // 2)]
-    for cell in walkers.cell:
+    centre = crowd.grid[cell_of(side, side // 2, side // 2)]
+    for cell in crowd.cell[step % 2][: crowd.agents]:
         maps.total[cell] += 1
         maps.product[cell] += centre
 
 
 @borrowing
-def sample_probes(walkers: Walkers, probes: Probes, index: int) -> None:
+def sample_probes(crowd: Crowd, probes: Probes, index: int) -> None:
     lags = probes.products.shape[1]
     slot = -index % lags
     for p, cell in enumerate(probes.cell):
         if index == 0:
-            probes.origin[p] = walkers.grid[cell]
-        value = walkers.grid[cell] - probes.origin[p]
+            probes.origin[p] = crowd.grid[cell]
+        value = crowd.grid[cell] - probes.origin[p]
         probes.total[p] += value
         if index < lags:
             probes.first[p, index] = value

@@ -20,6 +20,10 @@ SITES = {"centre": (0, 0, 1)} | {
 }
 
 
+def site_cells(side: int) -> list[tuple[int, int]]:
+    return [(side // 2 + x * (side // part), side // 2 + y * (side // part)) for x, y, part in SITES.values()]
+
+
 def checkpoint_steps(point: LatticeParameters) -> NDArray[np.int64]:
     count = min(point.checkpoints, point.steps)
     return np.arange(1, count + 1) * point.steps // count
@@ -69,17 +73,14 @@ class Lattice(Model):
         # Imported here, so that checking a sweep does not load numba.
         from crowdsweep.models.lattice.corridor import Corridor
 
-        p, centre = self.point, self.point.side // 2
-        sites = [(centre + x * (p.side // part), centre + y * (p.side // part)) for x, y, part in SITES.values()]
-        maps = "occupation" in record or "truncated_correlation" in record
-        corridor = Corridor(p, stream, maps=maps, sites=sites if "autocorrelation" in record else [], camera=camera)
-        corridor.run_to(p.burn_in)
-        elapsed = checkpoint_steps(p) if "running_flux" in record else np.array([p.steps])
-        flux = np.cumsum([corridor.run_to(p.burn_in + steps) for steps in elapsed.tolist()]) / elapsed
-        on_request = {
-            "occupation": corridor.occupation,
-            "truncated_correlation": corridor.truncated_correlation,
-            "autocorrelation": corridor.autocorrelation,
-        }
-        results = {"flux": flux[-1], "flux_per_walker": flux[-1] / p.agents, "running_flux": flux}
-        return results | {name: compute() for name, compute in on_request.items() if name in record}
+        p, maps = self.point, "occupation" in record or "truncated_correlation" in record
+        sites = site_cells(p.side) if "autocorrelation" in record else []
+        corridor, results = Corridor(p, stream, maps=maps, sites=sites, camera=camera), dict[str, ArrayLike]()
+        if "running_flux" in record:
+            elapsed = checkpoint_steps(p).tolist()
+            results["running_flux"] = [corridor.run_to(p.burn_in + steps) / steps for steps in elapsed]
+        flux = corridor.run_to(p.burn_in + p.steps) / p.steps
+        for name in ("occupation", "truncated_correlation", "autocorrelation"):
+            if name in record:
+                results[name] = getattr(corridor, name)()
+        return results | {"flux": flux, "flux_per_walker": flux / p.agents}

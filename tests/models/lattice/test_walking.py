@@ -2,10 +2,11 @@ import itertools
 
 import numpy as np
 import pytest
+from numba import njit
 
 from crowdsweep.analysis.autocorrelation import autocorrelation
 from crowdsweep.models import Stream, simulate
-from crowdsweep.models.lattice import exact_solution
+from crowdsweep.models.lattice import draws, exact_solution
 from crowdsweep.models.lattice.corridor import Corridor
 from crowdsweep.models.lattice.parameters import LatticeParameters
 
@@ -103,15 +104,15 @@ def test_the_sums_in_the_kernel_are_those_of_the_whole_history():
     exits, history = [], []
     for step in range(18, 418):
         exits.append(corridor.run_to(step))
-        history.append(corridor.walkers.grid.reshape(11, 11)[1:-1, 1:-1].copy())
+        history.append(corridor.crowd.grid.reshape(11, 11)[1:-1, 1:-1].copy())
     history = np.array(history)
     assert (history.sum(axis=(1, 2)) == 300).all()
     assert history.min() == 0
 
     result = simulate("lattice", record=ALL, max_lag=30, checkpoints=4, **setting)
     assert result.elapsed.values.tolist() == [100, 200, 300, 400]
-    np.testing.assert_allclose(result.running_flux, np.cumsum(exits)[99::100] / result.elapsed)
-    assert result.flux == np.mean(exits) == simulate("lattice", **setting).flux
+    np.testing.assert_allclose(result.running_flux, exits[99::100] / result.elapsed)
+    assert result.flux == exits[-1] / 400 == simulate("lattice", **setting).flux
     samples = history[::7]
     np.testing.assert_allclose(result.occupation, samples.mean(axis=0) * 81 / 300)
     covariance = np.cov(samples.reshape(len(samples), 81).T)[40].reshape(9, 9)
@@ -121,6 +122,21 @@ def test_the_sums_in_the_kernel_are_those_of_the_whole_history():
         np.testing.assert_allclose(result.autocorrelation.sel(site=site), expected, atol=1e-12)
 
 
+def test_each_lane_draws_from_xoshiro128_plus_plus():
+    """From the state 1, 2, 3, 4, the reference implementation starts with these."""
+
+    @njit
+    def first_draws(words, out):
+        for k in range(0, len(out), 8):
+            bits, state = draws.draw(draws.load_state(words))
+            draws.store_state(words, state)
+            draws.store(out, k, bits)
+
+    out = np.empty((6, 8), np.uint32)
+    first_draws(np.repeat(np.uint32([1, 2, 3, 4]), 8), out.ravel())
+    assert (out.T == [641, 1573767, 3222811527, 3517856514, 836907274, 4247214768]).all()
+
+
 def test_lags_beyond_the_run_are_nan():
     result = simulate("lattice", side=3, agents=50, burn_in=0, steps=5, max_lag=8, record=ALL)
     assert result.autocorrelation.sel(site="centre").isnull().values.tolist() == [False] * 5 + [True] * 4
@@ -128,11 +144,12 @@ def test_lags_beyond_the_run_are_nan():
 
 def test_nothing_overflows_with_a_million_walkers_on_one_cell():
     million = 1_000_000
-    p = LatticeParameters(agents=million, side=5, threshold=10**8, burn_in=0, steps=20, sample_interval=1, max_lag=2)
+    p = LatticeParameters(agents=million, side=5, threshold=10**8, burn_in=1, steps=20, sample_interval=1, max_lag=2)
     corridor = Corridor(p, Stream(0, 0), maps=True, sites=[(2, 2)])
-    count = corridor.walkers.grid.reshape(7, 7)[1:-1, 1:-1]
-    corridor.walkers.cell[:], count[:], count[2, 2] = 24, 0, million
-    corridor.run_to(20)
+    corridor.run_to(1)
+    count = corridor.crowd.grid.reshape(7, 7)[1:-1, 1:-1]
+    corridor.crowd.cell[:], count[:], count[2, 2] = 24, 0, million
+    corridor.run_to(21)
     assert count.sum() == million
     # With n next door, all of them return and Poisson(4 + n) step out: after 20 steps, a mean of 80 and an SD of 29.
     assert 0 < million - count[2, 2] < 80 + 5 * 29

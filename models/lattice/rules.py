@@ -1,4 +1,4 @@
-"""The weights of a walker's moves (section 2.2): over vectors in the kernel, and over all cells in the exact solution."""
+"""The weights of a walker's moves (section 2.2), which the kernel and the exact solution share."""
 
 from typing import NamedTuple
 

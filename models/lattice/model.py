@@ -71,16 +71,16 @@ class Lattice(Model):
 
     def film(self, stream: Stream, record: Collection[str], camera: Camera | None) -> Mapping[str, ArrayLike]:
         # Imported here, so that checking a sweep does not load numba.
-        from crowdsweep.models.lattice.corridor import Corridor
+        from crowdsweep.models.lattice.scene import Scene
 
         p, maps = self.point, "occupation" in record or "truncated_correlation" in record
         sites = site_cells(p.side) if "autocorrelation" in record else []
-        corridor, results = Corridor(p, stream, maps=maps, sites=sites, camera=camera), dict[str, ArrayLike]()
+        scene, results = Scene(p, stream, maps=maps, sites=sites, camera=camera), dict[str, ArrayLike]()
         if "running_flux" in record:
             elapsed = checkpoint_steps(p).tolist()
-            results["running_flux"] = [corridor.run_to(p.burn_in + steps) / steps for steps in elapsed]
-        flux = corridor.run_to(p.burn_in + p.steps) / p.steps
+            results["running_flux"] = [scene.run_to(p.burn_in + steps) / steps for steps in elapsed]
+        flux = scene.run_to(p.burn_in + p.steps) / p.steps
         for name in ("occupation", "truncated_correlation", "autocorrelation"):
             if name in record:
-                results[name] = getattr(corridor, name)()
+                results[name] = getattr(scene, name)()
         return results | {"flux": flux, "flux_per_walker": flux / p.agents}

@@ -34,7 +34,7 @@ def empty_probes(cells: list[int], lags: int) -> Probes:
 NO_MAPS, NO_PROBES = Maps(1, np.zeros(0), np.zeros(0)), empty_probes([], 1)
 
 
-class Corridor:
+class Scene:
     """One replicate. `sites` are the (column, row) of the cells whose autocorrelation is wanted."""
 
     def __init__(

@@ -15,11 +15,11 @@ from timing import run_parts, show
 from crowdsweep.models import Stream
 from crowdsweep.models.gathering.model import sample_times
 from crowdsweep.models.gathering.parameters import GatheringParameters
-from crowdsweep.models.gathering.venue import gather
+from crowdsweep.models.gathering.scene import Scene as GatheringScene
 from crowdsweep.models.lattice.model import Lattice
 from crowdsweep.models.lattice.parameters import LatticeParameters
-from crowdsweep.models.queue.counter import Counter
 from crowdsweep.models.queue.parameters import QueueParameters
+from crowdsweep.models.queue.scene import Scene as QueueScene
 
 # Serving all of ten times the people would take a hundred times the moves.
 LARGE_QUEUE_SERVINGS = 200
@@ -43,16 +43,16 @@ def walk(k, scale=1, plain=False):
 def serve(k, scale=1, plain=False):
     """Both start from the same melted crowd."""
     p = QueueParameters(agents=843 * scale)
-    counter, servings = Counter(p, Stream(0, k)), p.agents if scale == 1 else LARGE_QUEUE_SERVINGS
+    scene, servings = QueueScene(p, Stream(0, k)), p.agents if scale == 1 else LARGE_QUEUE_SERVINGS
 
     def work():
         if plain:
-            return serving_steps(np.random.default_rng(k), *counter.start.T.copy(), counter.radius, 0.2, p.sweeps)
-        counter.positions_after(servings)
-        return counter.crowd.serving_step
+            return serving_steps(np.random.default_rng(k), *scene.start.T.copy(), scene.radius, 0.2, p.sweeps)
+        scene.positions_after(servings)
+        return scene.crowd.serving_step
 
     cost, steps = timed(work, p.sweeps * sum(range(p.agents - servings, p.agents)))
-    return cost, np.abs(steps[np.hypot(*counter.start.T).argsort()] - 1 - np.arange(p.agents)).mean() / p.agents
+    return cost, np.abs(steps[np.hypot(*scene.start.T).argsort()] - 1 - np.arange(p.agents)).mean() / p.agents
 
 
 def press(k, scale=1, plain=False):
@@ -60,7 +60,8 @@ def press(k, scale=1, plain=False):
     if plain:
         return timed(lambda: mean_distance(np.random.default_rng(k), 200, 3000, 300), 200 * 30_000)
     p = GatheringParameters(agents=200 * scale, box_side=50 * math.sqrt(scale), desired_speed=1 / math.sqrt(scale))
-    return timed(lambda: np.hypot(*gather(p, Stream(0, k), sample_times(p))[0].position.T).mean(), p.agents * 30_000)
+    scene = GatheringScene(p, Stream(0, k))
+    return timed(lambda: np.hypot(*scene.run(sample_times(p)).position.T).mean(), p.agents * 30_000)
 
 
 def compare(run, output, aim, rounds):

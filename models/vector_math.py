@@ -71,10 +71,16 @@ def sin_cos(angle: float32) -> tuple[float32, float32]:
 
 @inlined
 def normal_pair(key: uint64, counter: int) -> tuple[float32, float32]:
-    """Two independent standard normal numbers, by Box and Muller's method. Their length is below 6.7."""
+    """Two independent standard normal numbers."""
     bits = random_bits(key, counter)
-    chance = (float32(int32(bits >> uint64(33))) + float32(0.5)) * float32(2.0**-31)
+    return box_muller(int32(bits), int32(bits >> uint64(32)))
+
+
+@inlined
+def box_muller(low: int32, high: int32) -> tuple[float32, float32]:
+    """Two independent standard normal numbers, from the halves of 64 random bits. Their length is below 6.7."""
+    chance = (float32(int32((high >> 1) & 0x7FFFFFFF)) + float32(0.5)) * float32(2.0**-31)
     length = np.sqrt(float32(-2) * log(chance))
     # Draw half the angle, and then double it.
-    sin, cos = sin_cos(float32(int32(bits)) * float32(math.pi * 2.0**-32))
+    sin, cos = sin_cos(float32(low) * float32(math.pi * 2.0**-32))
     return length * (cos * cos - sin * sin), length * float32(2) * sin * cos

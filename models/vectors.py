@@ -137,6 +137,14 @@ def where(condition: Vector, yes: Any, no: Any) -> Vector:
     return np.where(condition, yes, no)
 
 
+@_compiled_as(
+    lambda condition: types.boolean,
+    lambda c: c.builder.icmp_unsigned("!=", c.builder.bitcast(c.values[0], ir.IntType(WIDTH)), ir.IntType(WIDTH)(0)),
+)
+def any_of(condition: Vector) -> bool:
+    return bool(condition.any())
+
+
 def _write_convert(c: _Call) -> Any:
     old, new = c.types[0].dtype, c.result.dtype
     widen, narrow = ("fpext", "fptrunc") if old in types.real_domain else ("sext" if old.signed else "zext", "trunc")

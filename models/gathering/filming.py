@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from crowdsweep.models.camera import Camera, quickening
 from crowdsweep.models.compiling import Floats
 from crowdsweep.models.gathering.forces import Law
-from crowdsweep.models.gathering.kernel import Crowd, Log, take_sample
+from crowdsweep.models.gathering.kernel import pressures
 
 # At first, walking across the box takes this many frames.
 CROSSING_FRAMES = 60
@@ -34,11 +34,7 @@ class Filming:
 
     def _pressure(self, positions: Floats) -> Floats:
         """That of which the output is the mean."""
-        count, no_steps = len(positions), np.empty(0, np.int64)
         if np.isnan(positions).any():
-            return np.full(count, np.nan)
-        (x, y), rest = positions.T.copy(), np.zeros(count)
-        crowd = Crowd(np.arange(count, dtype=np.uint32), x, y, rest, rest, rest.astype(np.float32), np.uint64(0))
-        log = Log(no_steps, np.empty((1, count, 2)), np.zeros(1), np.zeros(count), no_steps, np.empty((0, count, 2)))
-        take_sample(crowd, self.law, log, 0)
-        return log.contact / (2 * np.pi * self.law.radius)
+            return np.full(len(positions), np.nan)
+        x, y = positions.T.copy()
+        return pressures(x, y, self.law)

@@ -6,13 +6,22 @@ import numpy as np
 from numpy import float32, uint64
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Indices, Singles, borrowing, compiled, kernel
-from crowdsweep.models.gathering.contacts import Contacts, list_contacts, repulsion_on, sum_repulsions
+from crowdsweep.models.compiling import Floats, Indices, Singles, borrowing, compiled, fused, kernel
+from crowdsweep.models.gathering.contacts import (
+    MOST_STRAYS,
+    Contacts,
+    Packed,
+    empty_packed,
+    has_strayed,
+    is_outrun,
+    list_contacts,
+    reach_of,
+    repulsion_on,
+    sum_repulsions,
+)
 from crowdsweep.models.gathering.forces import Law, noise_force, propulsion_force, repulsion_force, wall_force
-from crowdsweep.models.neighbours import sort_into_cells
-
-# In radii. The list of pairs reaches this much further than the force, and holds until someone has moved half as far.
-SKIN = 1.0
+from crowdsweep.models.neighbours import close_pairs, sort_into_cells
+from crowdsweep.models.vector_math import random_bits
 
 
 class Crowd(NamedTuple):
@@ -24,61 +33,57 @@ class Crowd(NamedTuple):
     vx: Floats
     vy: Floats
     noise: Singles  # σ or σa, scaled to the time step
-    noise_key: uint64
+    noise_key: NDArray[uint64]
 
 
 class Log(NamedTuple):
-    sample_step: NDArray[np.int64]  # (sample), sorted
-    position: Floats  # (sample, agent, axis)
-    square_speed: Floats  # (sample), summed over people
-    contact: Floats  # (agent), the sizes of all contact forces, summed over samples
-    frame_step: NDArray[np.int64]  # (frame), sorted. Frames are for a film, and enter no sum.
-    frames: Floats  # (frame, agent, axis)
+    """The crowd after some steps."""
+
+    step: NDArray[np.int64]  # (frame), sorted
+    position: Floats  # (frame, agent, axis)
+    square_speed: Floats  # (frame), summed over people
 
 
 @kernel
-def advance(crowd: Crowd, law: Law, log: Log, step: int, last_step: int) -> Crowd:
-    sample, count = int(np.searchsorted(log.sample_step, step + 1)), len(crowd.x)
-    frame = int(np.searchsorted(log.frame_step, step + 1))
-    fx, fy = np.empty(count, float32), np.empty(count, float32)
+def advance(crowd: Crowd, law: Law, samples: Log, film: Log, step: int, last_step: int) -> Crowd:
+    """The logs hold only steps that are still to come."""
+    sample = frame = 0
+    fx, fy, draws = np.empty(len(crowd.x), float32), np.empty(len(crowd.x), float32), empty_packed(len(crowd.x))
     while step < last_step:
-        crowd, contacts = regroup(crowd, law, (2 + SKIN) * law.radius)
-        listed_x, listed_y, strays = crowd.x.copy(), crowd.y.copy(), 0
-        while step < last_step and strays == 0:
+        (crowd, contacts), outrun = regroup(crowd, law), False
+        while step < last_step and not outrun:
             sum_repulsions(contacts, crowd.x, crowd.y, law)
-            sum_forces(crowd, contacts, law, step, fx, fy)
-            strays = move(crowd, law, fx, fy, listed_x, listed_y)
+            sum_forces(crowd, contacts, step, draws, fx, fy)
+            strays = move(crowd, contacts, law, fx, fy)
+            outrun = strays > MOST_STRAYS or (strays > 0 and is_outrun(contacts, crowd.x, crowd.y, law))
             step += 1
-            while sample < len(log.sample_step) and log.sample_step[sample] == step:
-                take_sample(crowd, law, log, sample)
-                sample += 1
-            if frame < len(log.frame_step) and log.frame_step[frame] == step:
-                take_frame(crowd, log, frame)
-                frame += 1
+            sample, frame = take_frames(crowd, samples, sample, step), take_frames(crowd, film, frame, step)
     return crowd
 
 
 @compiled
-def regroup(crowd: Crowd, law: Law, reach: float) -> tuple[Crowd, Contacts]:
+def regroup(crowd: Crowd, law: Law) -> tuple[Crowd, Contacts]:
     """Put neighbours next to each other in memory, and list the pairs within reach."""
-    cells = sort_into_cells(crowd.x, crowd.y, np.arange(len(crowd.x), dtype=np.uint32), reach)
+    cells = sort_into_cells(crowd.x, crowd.y, np.arange(len(crowd.x), dtype=np.uint32), reach_of(law))
     o = cells.order
-    crowd = Crowd(crowd.agent[o], crowd.x[o], crowd.y[o], crowd.vx[o], crowd.vy[o], crowd.noise[o], crowd.noise_key)
-    return crowd, list_contacts(crowd.x, crowd.y, cells, reach, law)
+    crowd = Crowd(crowd.agent[o], crowd.x[o], crowd.y[o], crowd.vx[o], crowd.vy[o], crowd.noise[o], crowd.noise_key[o])
+    return crowd, list_contacts(crowd.x, crowd.y, cells, law)
 
 
-@borrowing
-def sum_forces(crowd: Crowd, contacts: Contacts, law: Law, step: int, fx: Singles, fy: Singles) -> None:
-    """Repulsion and noise, in a loop of their own since they need only single precision."""
+@fused
+def sum_forces(crowd: Crowd, contacts: Contacts, step: int, draws: Packed, fx: Singles, fy: Singles) -> None:
+    """Repulsion and noise. A loop without 64-bit numbers takes twice as many people at once."""
+    for i in range(len(fx)):
+        draws.both[i] = random_bits(crowd.noise_key[i], step)
     for i in range(len(fx)):
         push_x, push_y = repulsion_on(contacts, i)
-        noise_x, noise_y = noise_force(crowd.noise[i], crowd.noise_key, step, crowd.agent[i])
+        noise_x, noise_y = noise_force(crowd.noise[i], draws.halves[2 * i], draws.halves[2 * i + 1])
         fx[i], fy[i] = push_x + noise_x, push_y + noise_y
 
 
-@borrowing
-def move(crowd: Crowd, law: Law, fx: Singles, fy: Singles, listed_x: Floats, listed_y: Floats) -> int:
-    """Take one step, and count those who have outrun the list."""
+@fused
+def move(crowd: Crowd, contacts: Contacts, law: Law, fx: Singles, fy: Singles) -> int:
+    """Take one step, and count the strays."""
     strays = 0
     for i in range(len(fx)):
         x, y, vx, vy = crowd.x[i], crowd.y[i], crowd.vx[i], crowd.vy[i]
@@ -87,27 +92,35 @@ def move(crowd: Crowd, law: Law, fx: Singles, fy: Singles, listed_x: Floats, lis
         vy += (drive_y + (fy[i] + wall_force(law, y))) * law.time_step
         x += vx * law.time_step
         y += vy * law.time_step
-        crowd.x[i], crowd.y[i], crowd.vx[i], crowd.vy[i] = x, y, vx, vy
-        strays += (x - listed_x[i]) ** 2 + (y - listed_y[i]) ** 2 > (SKIN / 2 * law.radius) ** 2
+        drift_x, drift_y = x - contacts.listed_x[i], y - contacts.listed_y[i]
+        square_drift = drift_x * drift_x + drift_y * drift_y
+        crowd.x[i], crowd.y[i], crowd.vx[i], crowd.vy[i], contacts.square_drift[i] = x, y, vx, vy, square_drift
+        strays += has_strayed(law, square_drift)
     return strays
 
 
 @borrowing
-def take_frame(crowd: Crowd, log: Log, frame: int) -> None:
-    for i, agent in enumerate(crowd.agent):
-        log.frames[frame, agent, 0], log.frames[frame, agent, 1] = crowd.x[i], crowd.y[i]
+def take_frames(crowd: Crowd, log: Log, frame: int, step: int) -> int:
+    """Those that are due, from this one on. Return the next."""
+    while frame < len(log.step) and log.step[frame] == step:
+        for i, agent in enumerate(crowd.agent):
+            log.position[frame, agent, 0], log.position[frame, agent, 1] = crowd.x[i], crowd.y[i]
+            log.square_speed[frame] += crowd.vx[i] ** 2 + crowd.vy[i] ** 2
+        frame += 1
+    return frame
 
 
 @kernel
-def take_sample(crowd: Crowd, law: Law, log: Log, sample: int) -> None:
-    crowd, contacts = regroup(crowd, law, 2 * law.radius)
-    for i, agent in enumerate(crowd.agent):
-        log.position[sample, agent, 0], log.position[sample, agent, 1] = crowd.x[i], crowd.y[i]
-        log.square_speed[sample] += crowd.vx[i] ** 2 + crowd.vy[i] ** 2
-        log.contact[agent] += abs(wall_force(law, crowd.x[i] + law.box_side / 2)) + abs(wall_force(law, crowd.y[i]))
-    for k, i in enumerate(contacts.pairs.first):
-        j = contacts.pairs.second[k]
-        push_x, push_y = repulsion_force(law, float32(crowd.x[i] - crowd.x[j]), float32(crowd.y[i] - crowd.y[j]))
+def pressures(x: Floats, y: Floats, law: Law) -> Floats:
+    """For each person: the sum of the sizes of their contact forces, walls included, over their circumference."""
+    cells = sort_into_cells(x, y, np.arange(len(x), dtype=np.uint32), 2 * law.radius)
+    (first, second), total = close_pairs(x[cells.order], y[cells.order], cells, 2 * law.radius), np.empty(len(x))
+    for i in range(len(x)):
+        total[i] = abs(wall_force(law, x[i] + law.box_side / 2)) + abs(wall_force(law, y[i]))
+    for k in range(len(first)):
+        i, j = cells.order[first[k]], cells.order[second[k]]
+        push_x, push_y = repulsion_force(law, float32(x[i] - x[j]), float32(y[i] - y[j]))
         push = np.sqrt(push_x * push_x + push_y * push_y)
-        log.contact[crowd.agent[i]] += push
-        log.contact[crowd.agent[j]] += push
+        total[i] += push
+        total[j] += push
+    return total / (2 * np.pi * law.radius)

@@ -69,10 +69,10 @@ class Gathering(Model):
         # Imported here, so that checking a sweep loads neither numba nor xarray.
         from crowdsweep.analysis.modes import displacement_modes, polarisation_correlation
         from crowdsweep.analysis.pairs import neighbour_density
-        from crowdsweep.models.gathering.venue import gather
+        from crowdsweep.models.gathering.scene import Scene
 
-        p = self.point
-        log, agitator = gather(p, stream, sample_times(p), camera)
+        p, scene = self.point, Scene(self.point, stream, camera)
+        log = scene.run(sample_times(p))
         modes = displacement_modes(
             log.position,
             leading_modes=p.leading_modes,
@@ -80,7 +80,7 @@ class Gathering(Model):
             soft_spot_threshold=p.soft_spot_threshold,
             null_seed=int(stream.generator("null").integers(2**63)),
         )
-        pressure = log.contact / (p.samples * 2 * np.pi * p.radius)
+        pressure = scene.mean_pressure(log)
         far_edges = p.correlation_bin_width * np.arange(FAR_BIN.length_at(p) + 1)
         results: dict[Any, Any] = {
             **modes.data_vars,
@@ -88,7 +88,7 @@ class Gathering(Model):
             "peak_pressure": pressure.max(),
             "mean_square_speed": log.square_speed.mean() / p.agents,
             "pressure": pressure,
-            "agitator": agitator,
+            "agitator": scene.agitator,
             "polarisation_correlation": polarisation_correlation(modes.mean_position, modes.mode_field, far_edges),
             "position": log.position,
         }

@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 
 from crowdsweep.models.compiling import Floats, Indices, borrowing, compiled, inlined
 from crowdsweep.models.queue.cells import Cells, empty_cells, enter, find_near, leave
+from crowdsweep.models.vectors import WIDTH, any_of, gather, load
 
 LEEWAY = 0.2
-# Lists have one length, so that testing one takes no branch. A disk pads its list with itself.
-LISTED = 7
 
 
 class Disks(NamedTuple):
@@ -23,7 +22,8 @@ class Disks(NamedTuple):
     radius: Floats
     anchor_x: Floats
     anchor_y: Floats
-    listed: Indices  # (disk, LISTED)
+    listed: Indices  # (disk, WIDTH), so that a list is one vector. A disk pads its list with itself.
+    square_contact: Floats  # (disk, WIDTH), the squared sum of the two radii, or 0 for the padding
     unlisted: NDArray[np.int32]  # how many did not fit in the list
     cells: Cells
 
@@ -32,37 +32,39 @@ class Disks(NamedTuple):
 def anchor_all(x: Floats, y: Floats, radius: Floats) -> Disks:
     count, reach = len(x), 2 * radius.max() + 3 * LEEWAY
     cells = empty_cells(count, np.ptp(x) + 3 * reach, np.ptp(y) + 3 * reach, reach)
-    disks = Disks(
-        x, y, radius, x.copy(), y.copy(), np.empty((count, LISTED), np.uint32), np.zeros(count, np.int32), cells
-    )
+    listed, square_contact = np.empty((count, WIDTH), np.uint32), np.empty((count, WIDTH))
+    disks = Disks(x, y, radius, x.copy(), y.copy(), listed, square_contact, np.zeros(count, np.int32), cells)
     for i in range(count):
         put_down(disks, i, x[i], y[i])
     return disks
 
 
-@inlined
-def overlaps(disks: Disks, i: int, x: float, y: float, j: int) -> bool:
-    touching = (x - disks.x[j]) ** 2 + (y - disks.y[j]) ** 2 < (disks.radius[i] + disks.radius[j]) ** 2
-    return bool(touching & (i != j))
+@borrowing
+def try_moves(disks: Disks, to_x: Floats, to_y: Floats) -> int:
+    """Move each disk in turn, unless it would then overlap another. Count those that moved."""
+    moved = 0
+    for i in range(len(to_x)):
+        x, y = to_x[i], to_y[i]
+        if overlaps_listed(disks, i, x, y):
+            continue
+        if (x - disks.anchor_x[i]) ** 2 + (y - disks.anchor_y[i]) ** 2 > LEEWAY**2 or disks.unlisted[i] > 0:
+            moved += try_far_move(disks, i, x, y)
+        else:
+            disks.x[i], disks.y[i], moved = x, y, moved + 1
+    return moved
 
 
 @inlined
-def try_move(disks: Disks, i: int, x: float, y: float) -> bool:
-    """Move a disk to (x, y), unless it would overlap another there."""
-    blocked = False
-    for k in range(LISTED):
-        blocked |= overlaps(disks, i, x, y, disks.listed[i, k])
-    unsure = ((x - disks.anchor_x[i]) ** 2 + (y - disks.anchor_y[i]) ** 2 > LEEWAY**2) | (disks.unlisted[i] > 0)
-    if unsure & ~blocked:
-        return try_far_move(disks, i, x, y)
-    disks.x[i], disks.y[i] = disks.x[i] if blocked else x, disks.y[i] if blocked else y
-    return not blocked
+def overlaps_listed(disks: Disks, i: int, x: float, y: float) -> bool:
+    dx, dy = x - gather(disks.x, 0, disks.listed[i], 0), y - gather(disks.y, 0, disks.listed[i], 0)
+    return any_of(dx * dx + dy * dy < load(disks.square_contact[i], 0))
 
 
 @borrowing
 def try_far_move(disks: Disks, i: int, x: float, y: float) -> bool:
     for k in range(find_near(disks.cells, x, y)):
-        if overlaps(disks, i, x, y, disks.cells.found[k]):
+        j = disks.cells.found[k]
+        if j != i and (x - disks.x[j]) ** 2 + (y - disks.y[j]) ** 2 < (disks.radius[i] + disks.radius[j]) ** 2:
             return False
     pick_up(disks, i)
     put_down(disks, i, x, y)
@@ -72,7 +74,7 @@ def try_far_move(disks: Disks, i: int, x: float, y: float) -> bool:
 @borrowing
 def put_down(disks: Disks, i: int, x: float, y: float) -> None:
     disks.x[i], disks.y[i], disks.anchor_x[i], disks.anchor_y[i] = x, y, x, y
-    disks.listed[i], disks.unlisted[i] = i, 0
+    disks.listed[i], disks.square_contact[i], disks.unlisted[i] = i, 0, 0
     for k in range(find_near(disks.cells, x, y)):
         j = int(np.int64(disks.cells.found[k]))
         if can_touch(disks, i, j):
@@ -100,8 +102,9 @@ def can_touch(disks: Disks, i: int, j: int) -> bool:
 @inlined
 def replace(disks: Disks, owner: int, old: int, new: int) -> bool:
     """Replace an entry of a disk's list, if it has one."""
-    for k in range(LISTED):
+    for k in range(WIDTH):
         if disks.listed[owner, k] == old:
             disks.listed[owner, k] = new
+            disks.square_contact[owner, k] = 0 if new == owner else (disks.radius[owner] + disks.radius[new]) ** 2
             return True
     return False

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.models.compiling import Floats, Indices, borrowing, compiled, kernel
-from crowdsweep.models.queue.disks import Disks, anchor_all, pick_up, put_down, try_move
+from crowdsweep.models.queue.disks import Disks, anchor_all, pick_up, put_down, try_moves
 from crowdsweep.models.queue.rules import Rules, adapted, has_converged, next_served, trial_move
 from crowdsweep.models.vector_math import random_bits
 
@@ -34,7 +34,7 @@ class Progress(NamedTuple):
 
 
 @kernel
-def serve(crowd: Crowd, rules: Rules, progress: Progress, until_waiting: int) -> Progress:
+def advance(crowd: Crowd, rules: Rules, progress: Progress, until_waiting: int) -> Progress:
     waiting, step, moves, sweeps, capped = progress
     disks = anchor_all(crowd.x[:waiting], crowd.y[:waiting], crowd.radius[:waiting])
     while waiting > until_waiting and moves - progress.moves < MOVES_PER_CALL:
@@ -82,7 +82,4 @@ def sweep(disks: Disks, rules: Rules, step: float, key: np.uint64, moves: int, t
     """Everyone tries a move in turn. A trial depends on nobody else, so a vectorised loop draws them all first."""
     for i in range(len(to_x)):
         to_x[i], to_y[i] = trial_move(rules, disks.x[i], disks.y[i], step, random_bits(key, moves + i))
-    accepted = 0
-    for i in range(len(to_x)):
-        accepted += try_move(disks, i, to_x[i], to_y[i])
-    return accepted
+    return try_moves(disks, to_x, to_y)

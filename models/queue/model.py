@@ -68,26 +68,26 @@ class Queue(Model):
 
     def film(self, stream: Stream, record: Collection[str], camera: Camera | None) -> Mapping[str, ArrayLike]:
         # Imported here, so that checking a sweep does not load numba.
-        from crowdsweep.models.queue.counter import Counter
+        from crowdsweep.models.queue.scene import Scene
 
-        p, counter = self.point, Counter(self.point, stream, camera)
+        p, scene = self.point, Scene(self.point, stream, camera)
         by_frame = {output.name: np.empty(output.shape_at(p)) for output in BY_FRAME if output.name in record}
         for frame, served in enumerate(servings(p) if by_frame else ()):
-            found = self._structure(counter.positions_after(served), counter.radius, by_frame)
+            found = self._structure(scene.positions_after(served), scene.radius, by_frame)
             for name, values in by_frame.items():
                 values[frame] = found[name]
-        counter.positions_after(p.agents)
+        scene.positions_after(p.agents)
 
-        step, distance = counter.crowd.serving_step, np.hypot(*counter.start.T)
+        step, distance = scene.crowd.serving_step, np.hypot(*scene.start.T)
         return by_frame | {
             "reordering": np.abs(step[distance.argsort()] - np.arange(1, p.agents + 1)).mean() / p.agents,
-            "total_time": counter.times[-1],
-            "mean_sweeps": counter.progress.sweeps / max(p.agents - 1, 1),
-            "capped": counter.progress.capped,
+            "total_time": scene.times[-1],
+            "mean_sweeps": scene.progress.sweeps / max(p.agents - 1, 1),
+            "capped": scene.progress.capped,
             "serving_step": step,
-            "serving_time": counter.times[step - 1],
-            "start_distance": counter.start_distance,
-            "radius": counter.radius,
+            "serving_time": scene.times[step - 1],
+            "start_distance": scene.start_distance,
+            "radius": scene.radius,
         }
 
     def _structure(self, positions: NDArray[Any], radius: NDArray[Any], wanted: Collection[str]) -> dict[Any, Any]:

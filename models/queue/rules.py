@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy import float32, float64, int32, uint32, uint64
+from numpy import float32, float64, int32, int64, uint64
 
 from crowdsweep.models.compiling import Floats, compiled, inlined
 from crowdsweep.models.vector_math import sin_cos
@@ -31,7 +31,7 @@ def next_served(x: Floats, y: Floats) -> int:
 def trial_move(rules: Rules, x: float, y: float, step: float, bits: uint64) -> tuple[float, float]:
     """Rule 2: a step towards the counter, and with probability p another, up to a right angle off that course."""
     sin, cos = sin_cos(float32(int32(bits)) * float32(math.pi * 2.0**-32))
-    sidesteps = float64(uint32(bits >> uint64(32))) < rules.sidestep_probability * 2.0**32
+    sidesteps = int64(bits >> uint64(32)) < math.ceil(rules.sidestep_probability * 2.0**32)
     forward, sideways = 1 + (float64(cos) if sidesteps else 0.0), float64(sin) if sidesteps else 0.0
     scale = step / max(math.sqrt(x * x + y * y), 1e-300)
     return x - scale * (forward * x - sideways * y), y - scale * (forward * y + sideways * x)

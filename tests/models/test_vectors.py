@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numba import njit
 
-from crowdsweep.models.vectors import WIDTH, convert, gather, gather_four, load, store, where
+from crowdsweep.models.vectors import WIDTH, any_of, convert, gather, gather_four, load, store, where
 
 
 def exercise(values, indices, out):
@@ -11,7 +11,7 @@ def exercise(values, indices, out):
     c, d, e, f = gather_four(values, 1, indices, 2)
     there_and_back = convert(convert(a, np.float64) * 0.5, np.int32)
     results = (
-        a + b,
+        a + b if any_of(a == load(values, 4)) or not any_of(a > b) else a - b,
         3 - a * c,
         where((a < b) | (c >= d), e, 7),
         where((a <= 5) & (f > e) ^ (a == a), d, f),

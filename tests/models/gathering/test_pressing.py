@@ -5,7 +5,7 @@ from crowdsweep.analysis.modes import displacement_modes
 from crowdsweep.analysis.pairs import neighbour_density
 from crowdsweep.models import simulate
 from crowdsweep.models.gathering.forces import Law
-from crowdsweep.models.gathering.kernel import Crowd, Log, advance
+from crowdsweep.models.gathering.kernel import Crowd, Log, advance, pressures
 
 SHORT = {"agents": 60, "box_side": 20, "duration": 400, "burn_in": 100, "sample_interval": 2}
 
@@ -30,25 +30,42 @@ def plain_forces(law, place, velocity):
     return total, pushes.sum(axis=1) + (near + far).sum(axis=1)
 
 
+def stepped(law, place, velocity, steps):
+    count = len(place)
+    quiet = np.zeros(count, np.float32), np.zeros(count, np.uint64)
+    crowd = Crowd(np.arange(count, dtype=np.uint32), *place.T.copy(), *velocity.T.copy(), *quiet)
+    log = Log(np.array([steps]), np.empty((1, count, 2)), np.zeros(1))
+    advance(crowd, law, log, log._replace(step=np.arange(0)), 0, steps)
+    return log
+
+
 @pytest.mark.parametrize(
-    ("law", "count"),
-    [(Law(10.0, 0.5, 1.0, 25.0, 1.0, 0.02), 150), (Law(6.0, 1.3, 3.0, 0.01, 2.0, 0.02), 400)],
-    ids=["the paper's", "all in a heap"],
+    ("law", "count", "steps"),
+    [
+        (Law(10.0, 0.5, 1.0, 25.0, 1.0, 0.02), 150, 30),
+        (Law(6.0, 1.3, 3.0, 0.01, 2.0, 0.02), 400, 30),
+        (Law(8.0, 0.5, 1.0, 25.0, 1.0, 0.02), 10, 300),
+    ],
+    ids=["the paper's", "all in a heap", "so few that all may stray"],
 )
-def test_steps_and_contacts_are_those_of_a_plain_sum_over_all_pairs(law, count):
+def test_steps_and_contacts_are_those_of_a_plain_sum_over_all_pairs(law, count, steps):
     generator = np.random.default_rng(0)
     place = law.box_side * (generator.random((count, 2)) - (1, 0.5))
     velocity = generator.normal(0, 1, (count, 2))
-    agents = np.arange(count, dtype=np.uint32)
-    crowd = Crowd(agents, *place.T.copy(), *velocity.T.copy(), np.zeros(count, np.float32), np.uint64(0))
-    log = Log(np.array([30]), np.empty((1, count, 2)), np.zeros(1), np.zeros(count), np.arange(0), np.empty((0, 0, 2)))
-    advance(crowd, law, log, 0, 30)
-    for _ in range(30):
+    log = stepped(law, place, velocity, steps)
+    for _ in range(steps):
         velocity += plain_forces(law, place, velocity)[0] * law.time_step
         place += velocity * law.time_step
     np.testing.assert_allclose(log.position[0], place, atol=1e-4)
-    np.testing.assert_allclose(log.contact, plain_forces(law, place, velocity)[1], atol=1e-4 * law.stiffness)
+    contact = pressures(*log.position[0].T.copy(), law) * 2 * np.pi * law.radius
+    np.testing.assert_allclose(contact, plain_forces(law, place, velocity)[1], atol=1e-4 * law.stiffness)
     assert log.square_speed == pytest.approx((velocity**2).sum(), rel=1e-4)
+
+
+def test_two_who_part_feel_nothing_where_their_packed_offset_would_wrap_round():
+    law, place = Law(200.0, 0.5, 0.0, 25.0, 0.001, 0.1), np.array([[-100, -0.6], [-100, 0.6]])
+    log = stepped(law, place, np.array([[0, -1.0], [0, 1.0]]), 400)
+    assert log.square_speed == pytest.approx(2 * (1 - 0.001 * 0.1) ** 800)
 
 
 @pytest.mark.parametrize("time_step", [0.1, 0.02])

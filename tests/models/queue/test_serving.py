@@ -7,8 +7,8 @@ from scipy.spatial.distance import pdist
 from crowdsweep.analysis import structure
 from crowdsweep.models import Stream, simulate, vector_math
 from crowdsweep.models.queue import rules
-from crowdsweep.models.queue.counter import Counter
 from crowdsweep.models.queue.parameters import QueueParameters
+from crowdsweep.models.queue.scene import Scene
 
 random_bits = njit(vector_math.random_bits)
 
@@ -22,9 +22,9 @@ def test_reordering_agrees_with_an_independent_implementation():
     assert abs(np.mean(values) - 0.131) < 3.5 * 0.023 * np.sqrt(1 / 48 + 1 / 32)
 
 
-def served_plainly(counter, p):
+def served_plainly(scene, p):
     """The same draws, with every move tested against everyone. Returns the order of serving, and the sweeps."""
-    people = [[agent, *place, counter.radius[agent]] for agent, place in enumerate(counter.start)]
+    people = [[agent, *place, scene.radius[agent]] for agent, place in enumerate(scene.start)]
     order, step, moves, sweeps = [], p.initial_step, 0, 0
     while True:
         nearest = int(np.argmin([x * x + y * y for _, x, y, _ in people]))
@@ -37,8 +37,8 @@ def served_plainly(counter, p):
         for sweep in range(1, (p.sweeps if p.stop_rule == "fixed" else p.max_sweeps) + 1):
             accepted, sweeps = 0, sweeps + 1
             for me in people:
-                bits = np.uint64(random_bits(counter.crowd.key, moves))
-                x, y = rules.trial_move(counter.rules, me[1], me[2], step, bits)
+                bits = np.uint64(random_bits(scene.crowd.key, moves))
+                x, y = rules.trial_move(scene.rules, me[1], me[2], step, bits)
                 moves += 1
                 if all(o is me or (x - o[1]) ** 2 + (y - o[2]) ** 2 >= (me[3] + o[3]) ** 2 for o in people):
                     me[1], me[2], accepted = x, y, accepted + 1
@@ -60,11 +60,11 @@ def served_plainly(counter, p):
 )
 def test_lists_and_cells_alter_no_move(parameters):
     p = QueueParameters(agents=50, sweeps=25, **parameters)
-    counter = Counter(p, Stream(0, 0))
-    order, sweeps = served_plainly(counter, p)
-    counter.positions_after(p.agents)
-    assert counter.crowd.serving_step.argsort().tolist() == order
-    assert counter.progress.sweeps == sweeps
+    scene = Scene(p, Stream(0, 0))
+    order, sweeps = served_plainly(scene, p)
+    scene.positions_after(p.agents)
+    assert scene.crowd.serving_step.argsort().tolist() == order
+    assert scene.progress.sweeps == sweeps
 
 
 @pytest.mark.parametrize(

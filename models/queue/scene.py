@@ -4,15 +4,16 @@ import numpy as np
 
 from crowdsweep.models.camera import Camera
 from crowdsweep.models.compiling import Floats
-from crowdsweep.models.queue.kernel import Crowd, Progress, serve
+from crowdsweep.models.queue.filming import Filming
+from crowdsweep.models.queue.kernel import Crowd, Progress, advance
 from crowdsweep.models.queue.parameters import QueueParameters
 from crowdsweep.models.queue.rules import Rules
 from crowdsweep.models.queue.start import starting_crowd
 from crowdsweep.models.stream import Stream
 
 
-class Counter:
-    """One replicate. A camera sees it after each serving, in the colours of where people started."""
+class Scene:
+    """One replicate."""
 
     def __init__(self, p: QueueParameters, stream: Stream, camera: Camera | None = None) -> None:
         self.start, self.radius = starting_crowd(p, stream)
@@ -30,24 +31,19 @@ class Counter:
         self.crowd = Crowd(
             np.arange(p.agents, dtype=np.uint32), x, y, self.radius.copy(), key, np.zeros(p.agents, np.int64)
         )
-        self.camera = camera
-        if camera:
-            camera.set_stage(places={"counter": (0, 0)}, unit="r", colour="distance from the counter at first, over R")
-            self._shoot(camera, 0.0)
+        self.filming = Filming(camera, self.radius, self.start_distance) if camera else None
+        if self.filming:
+            self.filming.see(0.0, self.start, p.agents)
 
     def positions_after(self, servings: int) -> Floats:
         """Go on to the end of that rearrangement. Positions are over (agent, axis), and NaN for those served."""
         waiting = len(self.start) - servings
         while self.progress.waiting > waiting:
-            until = self.progress.waiting - 1 if self.camera else waiting
-            self.progress = serve(self.crowd, self.rules, self.progress, until)
-            if self.camera:
-                self._shoot(self.camera, self.times[len(self.start) - until - 1])
+            until = self.progress.waiting - 1 if self.filming else waiting
+            self.progress = advance(self.crowd, self.rules, self.progress, until)
+            if self.filming:
+                self.filming.see(self.times[len(self.start) - until - 1], self._positions(), until)
         return self._positions()
-
-    def _shoot(self, camera: Camera, time: float) -> None:
-        caption = f"{self.progress.waiting:,} waiting"
-        camera.shoot(time, self._positions(), self.radius, colour=self.start_distance, caption=caption)
 
     def _positions(self) -> Floats:
         crowd, waiting = self.crowd, self.progress.waiting

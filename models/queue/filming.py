@@ -1,0 +1,13 @@
+"""How the queue model is filmed: after each serving, in the colours of where people started."""
+
+from crowdsweep.models.camera import Camera
+from crowdsweep.models.compiling import Floats
+
+
+class Filming:
+    def __init__(self, camera: Camera, radius: Floats, start_distance: Floats) -> None:
+        self.camera, self.radius, self.start_distance = camera, radius, start_distance
+        camera.set_stage(places={"counter": (0, 0)}, unit="r", colour="distance from the counter at first, over R")
+
+    def see(self, time: float, positions: Floats, waiting: int) -> None:
+        self.camera.shoot(time, positions, self.radius, colour=self.start_distance, caption=f"{waiting:,} waiting")

@@ -13,7 +13,7 @@ CROSSING_FRAMES = 60
 
 
 class Filming:
-    def __init__(self, camera: Camera, law: Law, agitator: NDArray[np.bool_], last_step: int) -> None:
+    def __init__(self, law: Law, agitator: NDArray[np.bool_], last_step: int, camera: Camera) -> None:
         self.camera, self.law, self.agitator = camera, law, agitator
         crossing = law.box_side / (law.desired_speed * law.time_step) if law.desired_speed else last_step
         self.steps = quickening(last_step, crossing / CROSSING_FRAMES)

@@ -59,7 +59,8 @@ class Gathering(Model):
 
     @staticmethod
     def cost(p: GatheringParameters) -> float:
-        modes = 0.03 + 1e-9 * p.modes**2 * max(p.agents, p.samples) + 2e-5 * p.leading_modes * p.agents
+        pairs = p.agents * min(p.agents / 2, 0.7 * (p.max_separation / p.radius) ** 2)
+        modes = 0.015 + 1e-9 * p.modes**2 * max(p.agents, p.samples) + 2e-7 * p.leading_modes * pairs
         return modes + p.duration / p.time_step * (3e-7 + 2.5e-8 * p.agents)
 
     def simulate(self, stream: Stream, record: Collection[str]) -> Mapping[str, ArrayLike]:

@@ -43,7 +43,7 @@ class Scene:
         """From the start, with samples at the steps nearest `times`."""
         p, samples = self.point, self._empty_log(np.rint(times / self.point.time_step).astype(np.int64))
         last_step, stride = int(samples.step[-1]), AGENT_STEPS_PER_CALL // max(p.agents, 20)
-        if filming := Filming(self.camera, self.law, self.agitator, last_step) if self.camera else None:
+        if filming := Filming(self.law, self.agitator, last_step, self.camera) if self.camera else None:
             filming.see(filming.steps[:1], np.c_[self.crowd.x, self.crowd.y][None])
         shots = filming.steps if filming else samples.step[:0]
         for step in range(0, last_step, stride):

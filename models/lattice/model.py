@@ -63,8 +63,8 @@ class Lattice(Model):
     point: LatticeParameters
 
     @staticmethod
-    def cost(point: LatticeParameters) -> float:
-        return 2e-4 + 2e-9 * point.side**2 + (point.burn_in + point.steps) * (5e-8 + 2.5e-9 * point.agents)
+    def cost(p: LatticeParameters) -> float:
+        return 1e-4 + 5e-9 * p.side**2 + (p.burn_in + p.steps) * (3e-8 + 3e-9 * p.agents)
 
     def simulate(self, stream: Stream, record: Collection[str]) -> Mapping[str, ArrayLike]:
         return self.film(stream, record, None)

@@ -5,7 +5,7 @@ from crowdsweep.models.compiling import Floats
 
 
 class Filming:
-    def __init__(self, camera: Camera, radius: Floats, start_distance: Floats) -> None:
+    def __init__(self, radius: Floats, start_distance: Floats, camera: Camera) -> None:
         self.camera, self.radius, self.start_distance = camera, radius, start_distance
         camera.set_stage(places={"counter": (0, 0)}, unit="r", colour="distance from the counter at first, over R")
 

@@ -61,7 +61,7 @@ class Queue(Model):
         sweeps = (
             p.sweeps if p.stop_rule == "fixed" else min(p.max_sweeps, 0.7 * p.check_interval / p.stop_tolerance**0.5)
         )
-        return 1e-3 + 6e-8 * (1.5 * p.agents + 100) * p.melting_sweeps + 7e-9 * (sweeps + 1) * p.agents**2
+        return 1e-3 + 1e-7 * (1.5 * p.agents + 100) * p.melting_sweeps + 7e-9 * (sweeps + 1) * p.agents**2
 
     def simulate(self, stream: Stream, record: Collection[str]) -> Mapping[str, ArrayLike]:
         return self.film(stream, record, None)

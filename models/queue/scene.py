@@ -7,8 +7,8 @@ from crowdsweep.models.compiling import Floats
 from crowdsweep.models.queue.filming import Filming
 from crowdsweep.models.queue.kernel import Crowd, Progress, advance
 from crowdsweep.models.queue.parameters import QueueParameters
+from crowdsweep.models.queue.placement import starting_crowd
 from crowdsweep.models.queue.rules import Rules
-from crowdsweep.models.queue.start import starting_crowd
 from crowdsweep.models.stream import Stream
 
 
@@ -31,7 +31,7 @@ class Scene:
         self.crowd = Crowd(
             np.arange(p.agents, dtype=np.uint32), x, y, self.radius.copy(), key, np.zeros(p.agents, np.int64)
         )
-        self.filming = Filming(camera, self.radius, self.start_distance) if camera else None
+        self.filming = Filming(self.radius, self.start_distance, camera) if camera else None
         if self.filming:
             self.filming.see(0.0, self.start, p.agents)
 

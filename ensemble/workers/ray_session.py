@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import socket
+import subprocess
 import sys
 import threading
 import warnings
@@ -72,6 +73,7 @@ def ray_session(address: str | None, private_cores: int) -> Iterator[None]:
     with ExitStack() as stack:
         if address is None and not ray.is_initialized():
             _keep_private(stack)
+            _keep_small(stack)
             with _signals_deferred():
                 _init(stack, address="local", num_cpus=private_cores, **_LOCAL_OPTIONS)
         elif address is not None:
@@ -110,6 +112,33 @@ def _keep_private(stack: ExitStack) -> None:
     if len(os.environ.get("TMPDIR", "")) > _LONGEST_TEMPORARY_PATH:
         os.environ.setdefault("RAY_TMPDIR", "/tmp")
     _make_token_quietly()
+
+
+def _keep_small(stack: ExitStack) -> None:
+    """Start none of Ray's four servants. Each would take a second of CPU time and 50 MB, and a run uses none.
+
+    They scale the cluster, forward logs, export metrics, and build runtime environments.
+    """
+    for name in ("start_monitor", "start_log_monitor"):
+        stack.enter_context(patch.object(node.Node, name, lambda *_, **__: None))
+    # Ray would import a web server to find this out.
+    stack.enter_context(patch.object(utils, "get_dashboard_dependency_error", ImportError))
+    # Workers inherit the environment of the driver, and must not ask for one to be built.
+    for name in ("RAY_JOB_CONFIG_JSON_ENV_VAR", "RAY_RUNTIME_ENV_HOOK"):
+        os.environ.pop(name, None)
+    # The raylet insists on two agents, and ends if they do. These wait on a pipe from it, and so end with it.
+    os.environ["RAY_enable_pipe_based_agent_to_parent_health_check"] = "1"
+    idler = subprocess.list2cmdline([sys.executable, "-ISc", "import sys; sys.stdin.read()"])
+    options = [f"--{agent}_agent_command={idler}" for agent in ("dashboard", "runtime_env")]
+    # To Ray, -1 says that nothing is served.
+    ports = ("metrics_agent", "metrics_export", "dashboard_agent_listen", "runtime_env_agent")
+    options += [f"--{name}_port=-1" for name in ports]
+    start = services.start_ray_process
+
+    def start_process(command: list[str], kind: str, **more: Any) -> Any:
+        return start(command + options * (kind == ray_constants.PROCESS_TYPE_RAYLET), kind, **more)
+
+    stack.enter_context(patch.object(services, "start_ray_process", start_process))
 
 
 def _make_token_quietly() -> None:

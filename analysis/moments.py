@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import stdtrit
 
 Floats = NDArray[np.float64]
 
@@ -65,6 +64,8 @@ class Moments:
         `std` divides by n − 1, and the interval is Student's. Skewness and excess kurtosis are the plain
         moment ratios, as in `scipy.stats`.
         """
+        from scipy.special import stdtrit  # slow to import, and a sweep's simulators do not need it
+
         count = np.where(self.count > 0, self.count, np.nan)
         freedom = np.where(count > 1, count - 1, np.nan)
         mean = np.where(self.count > 0, self.mean, np.nan)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import bdtr
 
 from crowdsweep.analysis.moments import CONFIDENCE, Floats
 
@@ -60,4 +59,6 @@ def bounding_rank(count: int, level: float, error: float) -> int:
 
     It fails to be one when fewer than k values fall below the quantile, and that number is binomial.
     """
+    from scipy.special import bdtr  # slow to import
+
     return bisect_right(range(count), error, key=lambda below: bdtr(below, count, level)) if error else 0

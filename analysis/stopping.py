@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 from crowdsweep.analysis.moments import CONFIDENCE, Floats, Moments
 from crowdsweep.analysis.quantiles import LEVELS, Interval, bounded_quantile, bounding_rank
@@ -101,6 +100,8 @@ def _bounded_mean(values: Floats, error: float) -> Interval:
     For that series, see Hall, The Bootstrap and Edgeworth Expansion (1992). A skewness g calls for 28 + 25 g² values
     (Sugden, Smith and Jones, J. R. Stat. Soc. B 62, 787, equation 4.3). With fewer, that side is longer still.
     """
+    from scipy.special import stdtrit  # slow to import
+
     found = Moments.of(values, axis=-1).statistics()
     mean, count, skewness = found["mean"], np.maximum(found["count"], 1), np.nan_to_num(found["skewness"])
     t = stdtrit(count - 1, 1 - error)

@@ -19,10 +19,11 @@ from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.reducing.analyst import Analyst
 from crowdsweep.ensemble.reducing.reducers import REDUCERS
 from crowdsweep.ensemble.scheduling.backlog import Backlog
+from crowdsweep.ensemble.scheduling.missing import Wanted
 from crowdsweep.ensemble.scheduling.pool import DeathError, Pool
 from crowdsweep.ensemble.scheduling.remote_analyst import RemoteAnalyst, results_of
 from crowdsweep.ensemble.scheduling.scheduler import Scheduler
-from crowdsweep.ensemble.scheduling.work import Wanted, Work
+from crowdsweep.ensemble.scheduling.work import Work
 from crowdsweep.ensemble.storage.claim import claim
 from crowdsweep.ensemble.storage.location import storage_at
 from crowdsweep.ensemble.stores.commit import begin, check_place, commit
@@ -105,7 +106,7 @@ def time_store(where):
         commit(lay_out(work.plan), lease)
         simulator, blocks = Simulator(pack(work.plan.sweep), lease, work.wanted), list(work)
         jobs = {"simulator, saving": lambda: [simulator.run(block) for block in blocks]}
-        jobs |= {r.__name__: lambda analyst=Analyst(r, lease): analyst.take(blocks) for r in REDUCERS}  # noqa: B008
+        jobs |= {r.__name__: lambda analyst=Analyst([r], lease): analyst.take(blocks) for r in REDUCERS}  # noqa: B008
         for name, job in jobs.items():
             cpu, wall = time.process_time(), time.monotonic()
             job()

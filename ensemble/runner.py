@@ -11,14 +11,16 @@ from dask.system import CPU_COUNT
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.progress import Progress
 from crowdsweep.ensemble.reducing.summarize import summarize
-from crowdsweep.ensemble.scheduling.work import Wanted, Work
+from crowdsweep.ensemble.scheduling.missing import Wanted
+from crowdsweep.ensemble.scheduling.work import Work
 from crowdsweep.ensemble.storage.claim import claim
 from crowdsweep.ensemble.storage.lease import Lease
 from crowdsweep.ensemble.storage.location import Storage, Where, storage_at
 from crowdsweep.ensemble.stores.commit import begin, check_place, commit
 from crowdsweep.ensemble.stores.digests import verify
-from crowdsweep.ensemble.stores.growth import grown_plan, warn_of_edits
-from crowdsweep.ensemble.stores.layout import estimate_bytes, lay_out
+from crowdsweep.ensemble.stores.fit import Fit
+from crowdsweep.ensemble.stores.growth import warn_of_edits
+from crowdsweep.ensemble.stores.layout import estimate_bytes
 from crowdsweep.ensemble.stores.status import describe_failures, read_status
 from crowdsweep.ensemble.stores.store import Store
 from crowdsweep.ensemble.text import counted, size
@@ -27,6 +29,7 @@ from crowdsweep.models.errors import HopelessError, InputError, RunError, RunWar
 
 if TYPE_CHECKING:
     from crowdsweep.ensemble.reducing.caller_analyst import Reduce
+    from crowdsweep.ensemble.workers.parcel import Parcel
 
 # Each worker is a process of a few hundred megabytes, and more of them than cores gain nothing.
 MAX_LOCAL_WORKERS = max(8, 2 * CPU_COUNT)
@@ -50,15 +53,6 @@ def store_path(plan: Plan, out: str | os.PathLike[str] | None) -> Storage:
     return storage_at(f"./{plan.name}.zarr" if out is None else out)
 
 
-def find_work(plan: Plan, path: Storage, *, retrying: bool = False) -> Work:
-    """It only reads. A sweep that does not fit the place is refused."""
-    store = Store(path) if check_place(path) else None
-    whole = grown_plan(plan, store) if store else plan
-    if store:
-        warn_of_edits(plan, store)
-    return Work(whole, Wanted.of(plan.sweep, whole.sweep), store, retrying=retrying)
-
-
 class Runner(ExitStack):
     """Runs sweeps. Ray is started when one first needs it, and stopped on leaving the `with` block."""
 
@@ -80,26 +74,30 @@ class Runner(ExitStack):
         verifying: bool = False,
     ) -> Outcome:
         path = storage_at(where)
-        existing = Store(path) if check_place(path) else None
-        if verifying and not existing:
+        if verifying and not check_place(path):
             raise InputError(f"there is no store at {path} to verify.")
-        if existing and verifying:  # which must get past damaged marks
+        fit = Fit(plan, path)
+        if existing := fit.existing:
             warn_of_edits(plan, existing)
-        elif existing:
-            work = find_work(plan, path, retrying=retry_failed)
-            if not work.simulations and existing.figures_are_current and existing.until == work.until:
-                self._tell(f"{path} has all {counted(work.asked, 'simulation')} of this sweep already.")
-                return self._finish(work, path, reducer, None)
-        lay_out(grown_plan(plan, existing) if existing else plan, existing)  # which may refuse it
-        if not existing:
-            self._parcel(plan, reducer)
-            self._start_ray()  # first, so that an address that is wrong leaves nothing behind
+            # Verifying must get past damaged marks, so it reads none here.
+            if not verifying and existing.figures_are_current and existing.until == plan.sweep.until:
+                work = Work.of(fit, retrying=retry_failed)
+                if not work.simulations:
+                    self._tell(f"{path} has all {counted(work.asked, 'simulation')} of this sweep already.")
+                    return self._finish(work, path, reducer, None)
+        fit.files()  # which may refuse it
+        parcel = None
+        if not existing:  # first, so that a model or an address that is refused leaves nothing behind
+            parcel = self._parcel(plan, reducer)
+            self._start_ray()
             begin(path)
         with claim(path, local_writers=self.private) as lease:
-            work = self._prepare(plan, path, lease, retry_failed, verifying)
+            # Another run may have changed the store before the claim.
+            work = self._prepare(fit.afresh(), lease, retry_failed, verifying)
             store, reduced = Store(path, lease), None
             if work.simulations:
-                reduced = self._simulate(work, lease, reducer)
+                parcel = parcel if parcel and work.plan is plan else self._parcel(work.plan, reducer)
+                reduced = self._simulate(work, lease, parcel)
                 _check_whole(work, store)
             else:
                 self._tell(f"{path} has all {counted(work.asked, 'simulation')} of this sweep. Summarising them.")
@@ -107,15 +105,15 @@ class Runner(ExitStack):
             store.mark_figures(current=True)
         return self._finish(work, path, reducer, reduced)
 
-    def _prepare(self, plan: Plan, path: Storage, lease: Lease, retry_failed: bool, verifying: bool) -> Work:
-        """Create or grow the store. It is looked at afresh, since another run may have changed it before the claim."""
-        existing = Store(path, lease) if check_place(path) else None
-        whole = grown_plan(plan, existing) if existing else plan
-        if existing:
+    def _prepare(self, fit: Fit, lease: Lease, retry_failed: bool, verifying: bool) -> Work:
+        """Create or grow the store."""
+        path, files = fit.path, fit.files()
+        if fit.existing:
+            existing = Store(path, lease)
             existing.mark_figures(current=False)
             existing.erase_decisions()
-        commit(lay_out(whole, existing), lease)
-        store, wanted = Store(path, lease), Wanted.of(plan.sweep, whole.sweep)
+        commit(files, lease)
+        store, wanted = Store(path, lease), Wanted.of(fit.asked.sweep, fit.whole.sweep)
         if verifying:
             store.erase_figures()
             lost = verify(store)
@@ -124,18 +122,17 @@ class Runner(ExitStack):
         for block in store.marked("failed") if retry_failed else ():
             region = store.grid.region(block)
             store.write("failed", region, store.read("failed", region) & ~wanted.within(region))
-        return Work(whole, wanted, store, retrying=retry_failed)
+        return Work(fit.whole, wanted, store, retrying=retry_failed)
 
-    def _simulate(self, work: Work, lease: Lease, reducer: "Reduce | None") -> Any:
+    def _simulate(self, work: Work, lease: Lease, parcel: "Parcel") -> Any:
         from crowdsweep.ensemble.workers.actors import run_on_actors
 
         _check_room(work, lease.store)
         with Progress(work, shown=self.progress) as meter:
             self._start_ray()
-            parcel = self._parcel(work.plan, reducer)
             most = self.workers or (CPU_COUNT if self.private else USUAL_MOST)
             try:
-                return run_on_actors(parcel, lease, work, most, meter.advance)
+                return run_on_actors(parcel.from_here(), lease, work, most, meter.advance)
             except HopelessError:
                 raise RunError(
                     "the run stopped early, because nothing succeeds. "
@@ -154,7 +151,7 @@ class Runner(ExitStack):
             warnings.warn(advice, RunWarning, stacklevel=4)
         return Outcome(store, work.used, reduced)
 
-    def _parcel(self, plan: Plan, reducer: "Reduce | None") -> Any:
+    def _parcel(self, plan: Plan, reducer: "Reduce | None") -> "Parcel":
         from crowdsweep.ensemble.workers.parcel import pack  # Ray is slow to import
 
         return pack(plan.sweep, reducer, far=not self.private)

@@ -5,11 +5,11 @@ import math
 from dask.system import CPU_COUNT
 
 from crowdsweep.ensemble.planning.plan import Plan
-from crowdsweep.ensemble.runner import find_work
+from crowdsweep.ensemble.scheduling.work import Work
 from crowdsweep.ensemble.storage.location import Storage
-from crowdsweep.ensemble.stores.commit import check_place
+from crowdsweep.ensemble.stores.fit import Fit
+from crowdsweep.ensemble.stores.growth import warn_of_edits
 from crowdsweep.ensemble.stores.layout import estimate_bytes, lay_out
-from crowdsweep.ensemble.stores.store import Store
 from crowdsweep.ensemble.text import counted, duration, listed, size, table
 from crowdsweep.models.errors import InputError
 
@@ -32,9 +32,12 @@ def describe_plan(plan: Plan, path: Storage, workers: int | None, *, retrying: b
         ["store", f"{path}, {bound}roughly {size(estimate_bytes(plan))}"],
     ]
     try:
-        work = find_work(plan, path, retrying=retrying)
-        if work.simulations and check_place(path):
-            lay_out(work.plan, Store(path))
+        fit = Fit(plan, path)
+        work = Work.of(fit, retrying=retrying)
+        if fit.existing:
+            warn_of_edits(plan, fit.existing)
+            if work.simulations:
+                fit.files()
     except InputError as error:
         return f"{table(rows, left=2)}\n\nA real run would be refused: {error}"
     if kept := work.asked - work.simulations:

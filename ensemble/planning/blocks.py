@@ -52,6 +52,10 @@ class Grid:
     def rounds(self) -> int:
         return self._counts[-1]
 
+    @property
+    def whole(self) -> Region:
+        return tuple(slice(0, length) for length in self.shape)
+
     @cached_property
     def _counts(self) -> tuple[int, ...]:
         return tuple(-(-length // size) for length, size in zip(self.shape, self.block_shape, strict=True))

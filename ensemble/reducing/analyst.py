@@ -1,7 +1,7 @@
 """The analysis actor: it feeds finished blocks to a reducer, in an order that no accident can change."""
 
-from collections.abc import Iterable, Iterator
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -62,12 +62,11 @@ class Reduction(Generic[State]):
                 self.states[part.group] = merged
 
 
-class Analyst(Generic[State]):
+class Intake(Generic[State]):
     """Hears of blocks in any order, and has the rounds of each group reduced in turn."""
 
-    def __init__(self, reducer: type[Reducer[State]], lease: Lease) -> None:
-        store = Store(lease.store, lease)
-        self.reducer = reducer(store)
+    def __init__(self, reducer: Reducer[State], store: Store) -> None:
+        self.reducer = reducer
         self.reduction, groups, rounds = Reduction(self.reducer, store), self.reducer.groups, store.grid.rounds
         self.missing = np.full((groups, rounds), store.grid.boxes // groups, np.int32)
         self.ends, self.incomplete = np.full(groups, rounds), np.full(groups, rounds)
@@ -79,9 +78,6 @@ class Analyst(Generic[State]):
         A box's `End` must come before its blocks.
         """
         self.reduction.feed(part for block in blocks for part in self._made_ready(block))
-
-    def result(self) -> None:
-        """Its figures are in the store."""
 
     def _made_ready(self, block: Block | End) -> Iterator[Part]:
         group = self.reducer.group_of(block.box)
@@ -102,3 +98,16 @@ class Analyst(Generic[State]):
             yield Part(group, turn - 1, turn == end)
         if 0 < turn < end:
             self.open[group] = turn
+
+
+class Analyst:
+    def __init__(self, reducers: Iterable[type[Reducer[Any]]], lease: Lease) -> None:
+        store = Store(lease.store, lease)
+        self.intakes = [Intake(reducer(store), store) for reducer in reducers]
+
+    def take(self, blocks: Sequence[Block | End]) -> None:
+        for intake in self.intakes:
+            intake.take(blocks)
+
+    def result(self) -> None:
+        """Its figures are in the store."""

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from crowdsweep.ensemble.planning.blocks import Block
-from crowdsweep.ensemble.scheduling.work import Stage, Work
+from crowdsweep.ensemble.scheduling.missing import Stage
+from crowdsweep.ensemble.scheduling.work import Work
 from crowdsweep.ensemble.workers.open_block import Place
 from crowdsweep.ensemble.workers.simulator import TRIES, Report
 

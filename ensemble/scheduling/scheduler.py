@@ -36,11 +36,14 @@ class Scheduler:
     def turn(self, seconds: float) -> None:
         """Act, and hear one answer. Raises `Empty` if none comes in that time."""
         self._hand_out()
-        for actor in self.pool.adjust():
-            self._ask(actor, None, "ready")
+        self.hire()
         for analyst in self.analysts:
             analyst.tend()
         self._hear(*self.answers.get(timeout=seconds))
+
+    def hire(self) -> None:
+        for actor in self.pool.adjust():
+            self._ask(actor, None, "ready")
 
     def _ask(self, actor: Actor, task: Task | None, method: str, *arguments: Any) -> None:
         actor.ask(method, *arguments).add_done_callback(lambda answer: self.answers.put((actor, task, answer)))

@@ -3,68 +3,18 @@
 from collections.abc import Iterator, Sequence
 from functools import reduce
 from itertools import chain
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.analysis.stopping import OPEN
-from crowdsweep.ensemble.planning.blocks import Block, End, Grid, Region, shape_of
+from crowdsweep.ensemble.planning.blocks import Block, End
 from crowdsweep.ensemble.planning.plan import Plan
-from crowdsweep.ensemble.planning.sweep import Sweep
 from crowdsweep.ensemble.planning.until import Until
+from crowdsweep.ensemble.scheduling.missing import Stage, Targets, Wanted, count_missing, next_stage
 from crowdsweep.ensemble.storage.overlap import overlapped
-from crowdsweep.ensemble.stores.decisions import decide
+from crowdsweep.ensemble.stores.fit import Fit
 from crowdsweep.ensemble.stores.store import Store
-
-# How many replicates each point of a box is to have.
-Targets = NDArray[np.int32]
-
-
-class Wanted(NamedTuple):
-    """A sweep's part of a store."""
-
-    indices: dict[str, NDArray[np.intp]]  # along each axis of the store, in the order of the sweep's values
-    replicates: int
-
-    @classmethod
-    def of(cls, asked: Sweep, whole: Sweep) -> Self:
-        values, indices = {axis.name: axis.values for axis in asked.axes}, {}
-        for axis in whole.axes:
-            index = {value: i for i, value in enumerate(axis.values)}
-            indices[axis.name] = np.array([index[value] for value in values[axis.name]])
-        return cls(indices, asked.replicates)
-
-    def along(self, region: Region) -> list[NDArray[np.bool_]]:
-        *points, replicates = (np.arange(part.start, part.stop) for part in region)
-        return [*map(np.isin, points, self.indices.values()), replicates < self.replicates]
-
-    def within(self, region: Region) -> NDArray[np.bool_]:
-        return reduce(np.logical_and.outer, self.along(region))
-
-    def selection(self, shape: tuple[int, ...]) -> dict[str, Any]:
-        """For xarray's `isel`."""
-        axes = zip(self.indices.items(), shape, strict=False)
-        moved = {name: chosen for (name, chosen), length in axes if not np.array_equal(chosen, np.arange(length))}
-        return moved | {"replicate": slice(self.replicates)}
-
-
-class Stage(NamedTuple):
-    """Where a box stands under `until`."""
-
-    targets: Targets  # 0 for a point that is not wanted
-    open_points: int
-    todo: NDArray[np.int32]  # the missing replicates of each round, up to the last that is asked for
-
-
-def next_stage(
-    store: Store | None, until: Until, grid: Grid, wanted: Wanted, box: int, *, retrying: bool = False
-) -> Stage:
-    region = grid.region(Block(box, 0))
-    decided = decide(store, until, region[:-1], wanted.within(region)[..., 0], retrying=retrying)
-    starts = np.arange(0, len(decided.missing), grid.block_shape[-1])
-    todo = np.add.reduceat(decided.missing, starts, dtype=np.int32)
-    return Stage(decided.counts, int(((decided.verdicts == OPEN) & (decided.counts > 0)).sum()), todo)
 
 
 class Work:
@@ -76,9 +26,8 @@ class Work:
     def __init__(self, plan: Plan, wanted: Wanted, store: Store | None, *, retrying: bool = False) -> None:
         grid = plan.grid
         self.plan, self.grid, self.wanted, self.until, self.retrying = plan, grid, wanted, plan.sweep.until, retrying
-        masks = wanted.along(tuple(slice(0, length) for length in grid.shape))
         # The mean cost of a wanted point, in each box.
-        weights = reduce(np.multiply.outer, masks[:-1], np.ones(()))
+        weights = reduce(np.multiply.outer, wanted.along(grid.whole)[:-1], np.ones(()))
         self.cost = self._by_box(plan.cost * weights) / np.maximum(self._by_box(weights), 1)
         self.points, self.simulations, self.seconds = int(weights.sum()), 0, 0.0
         self.todo = np.zeros((grid.boxes, grid.rounds), np.int32)
@@ -88,18 +37,13 @@ class Work:
         if self.until:
             self._find_stages(self.until, store)
         else:
-            self._find_missing(masks, store)
+            self.todo = count_missing(store, grid, wanted, retrying=retrying)
+            self.asked = self.points * wanted.replicates
+            self.simulations, self.seconds = int(self.todo.sum()), float(self.cost @ self.todo.sum(axis=1))
 
-    def _find_missing(self, masks: list[NDArray[np.bool_]], store: Store | None) -> None:
-        counts = [
-            np.add.reduceat(mask, np.arange(0, len(mask), size), dtype=np.int32)
-            for mask, size in zip(masks, self.grid.block_shape, strict=True)
-        ]
-        self.todo = reduce(np.multiply.outer, counts).reshape(self.todo.shape)
-        self.asked = int(self.todo.sum())
-        if store:
-            self._leave_out(store)
-        self.simulations, self.seconds = int(self.todo.sum()), float(self.cost @ self.todo.sum(axis=1))
+    @classmethod
+    def of(cls, fit: Fit, *, retrying: bool) -> Self:
+        return cls(fit.whole, Wanted.of(fit.asked.sweep, fit.whole.sweep), fit.existing, retrying=retrying)
 
     def _find_stages(self, until: Until, store: Store | None) -> None:
         if store:
@@ -141,16 +85,6 @@ class Work:
         for axis, size in enumerate(self.grid.block_shape[:-1]):
             values = np.add.reduceat(values, np.arange(0, values.shape[axis], size), axis)
         return np.ravel(values)
-
-    def _leave_out(self, store: Store) -> None:
-        """The store need not have grown yet."""
-        done, failed = store.marked("done"), {} if self.retrying else store.marked("failed")
-        for old in done.keys() | failed.keys():
-            region, block = store.grid.region(old), self.grid.block_at(store.grid.corner(old))
-            wanted = self.wanted.within(region)
-            if done.get(old, 0) + failed.get(old, 0) < np.prod(shape_of(region)):
-                wanted &= store.read("done", region) | (old in failed and store.read("failed", region))
-            self.todo[block] -= wanted.sum()
 
     def __iter__(self) -> Iterator[Block]:
         """Round by round, so that an unfinished sweep has some replicates at every point."""

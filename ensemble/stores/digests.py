@@ -1,6 +1,8 @@
 """A digest of each replicate's values, and checking a store against them."""
 
 import hashlib
+import math
+import struct
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -18,11 +20,14 @@ from crowdsweep.models.errors import DamageError
 
 def digest(place: Sequence[int], values: Mapping[str, NDArray[Any]]) -> int:
     """Of where a replicate is in the store, and of its outputs without their padding. Part of the format."""
-    summed = hashlib.blake2b(np.array(place, "<i8").tobytes(), digest_size=8)
+    summed = hashlib.blake2b(struct.pack(f"<{len(place)}q", *place), digest_size=8)
     for name in sorted(values):
-        # NaN has many patterns of bits, and Zarr does not keep them apart.
         array = values[name]
-        summed.update(np.where(np.isnan(array), np.nan, array).astype(array.dtype.newbyteorder("<")).tobytes())
+        little_endian = array.dtype.newbyteorder("<")
+        # NaN has many patterns of bits, and Zarr does not keep them apart.
+        if array.ndim or math.isnan(array):
+            array = np.where(np.isnan(array), np.nan, array)
+        summed.update(array.astype(little_endian, copy=False).tobytes())
     return int.from_bytes(summed.digest(), "little")
 
 

@@ -83,7 +83,7 @@ def warn_of_edits(plan: Plan, store: Store) -> None:
     except DamageError:
         found = f"{store.path} has lost its copy of {file.path.name}, which may have changed"
     risk = "If that alters results, those in the store are out of date, and new ones are mixed with them."
-    warnings.warn(f"{found}, and its revision is the same. {risk}", RunWarning, stacklevel=5)
+    warnings.warn(f"{found}, and its revision is the same. {risk}", RunWarning, stacklevel=4)
 
 
 def _differences(asked: Sweep, store: Store) -> list[str]:

@@ -10,7 +10,7 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from crowdsweep.ensemble.reducing.analyst import Analyst
-from crowdsweep.ensemble.reducing.reducers import EffectsReducer, SummaryReducer
+from crowdsweep.ensemble.reducing.reducers import REDUCERS, EffectsReducer, SummaryReducer
 from crowdsweep.ensemble.scheduling.backlog import Backlog
 from crowdsweep.ensemble.scheduling.pool import DeathError, Pool
 from crowdsweep.ensemble.scheduling.remote_analyst import RemoteAnalyst, results_of
@@ -24,6 +24,8 @@ from crowdsweep.ensemble.workers.ray_session import DEATHS, cause_of, died_with_
 from crowdsweep.ensemble.workers.simulator import Simulator
 from crowdsweep.models.errors import InputError, OutputError, RunError
 
+# One actor keeps up with both reducers for so many, and another would take longer to start than it saves.
+FEW_BLOCKS = 1000
 # More would wait for the one actor that has the effects.
 MOST_SUMMARISERS, BLOCKS_PER_SUMMARISER = 3, 10_000
 
@@ -35,15 +37,18 @@ def run_on_actors(parcel: Parcel, lease: Lease, work: Work, most: int, listener:
     simulator = starter(Simulator, ticket_for(lease, parcel, lease, work.wanted), num_cpus=1, max_task_retries=-1)
     cluster, backlog = RayCluster(simulator), Backlog(work, work.plan.sweep.timeout)
     pool = Pool(cluster, backlog, most)
+    analysts: list[RemoteAnalyst] = []
+    scheduler = Scheduler(backlog, pool, analysts, listener)
     with ExitStack() as stack:
         try:
             with ExitStack() as simulating:
                 simulating.callback(cluster.demand.withdraw)
                 simulating.callback(pool.stop)
-                analysts = start_analysts(parcel, lease, work)
+                scheduler.hire()  # first, so that simulators get the processes that Ray has started ahead
+                analysts += start_analysts(parcel, lease, work)
                 for analyst in analysts:
                     stack.callback(analyst.stop)
-                Scheduler(backlog, pool, analysts, listener).run()
+                scheduler.run()
             return results_of(analysts)[-1]
         except ray.exceptions.RayError as error:
             cause = cause_of(error)
@@ -103,11 +108,14 @@ def start_analysts(parcel: Parcel, lease: Lease, work: Work) -> list[RemoteAnaly
     def start(actor_class: type, *arguments: Any) -> Callable[[], RayActor]:
         return starter(actor_class, ticket_for(lease, *arguments), num_cpus=0, scheduling_strategy=here)
 
-    # Boxes are summarised each by itself, so they can be shared out.
-    shares = min(MOST_SUMMARISERS, work.grid.boxes, 1 + len(work.grid) // BLOCKS_PER_SUMMARISER)
-    summariser = start(Analyst, SummaryReducer, lease)
-    analysts = [RemoteAnalyst(summariser, work, share, shares) for share in range(shares)]
-    analysts.append(RemoteAnalyst(start(Analyst, EffectsReducer, lease), work))
+    if len(work.grid) <= FEW_BLOCKS:
+        analysts = [RemoteAnalyst(start(Analyst, REDUCERS, lease), work)]
+    else:
+        # Boxes are summarised each by itself, so they can be shared out.
+        shares = min(MOST_SUMMARISERS, work.grid.boxes, 1 + len(work.grid) // BLOCKS_PER_SUMMARISER)
+        summariser = start(Analyst, [SummaryReducer], lease)
+        analysts = [RemoteAnalyst(summariser, work, share, shares) for share in range(shares)]
+        analysts.append(RemoteAnalyst(start(Analyst, [EffectsReducer], lease), work))
     if parcel.reducer:
         from crowdsweep.ensemble.reducing.caller_analyst import CallerAnalyst  # slow to import
 

@@ -1,5 +1,6 @@
 """A block in a simulator's memory: what the store has of it, and what is being added."""
 
+import operator
 from collections.abc import Mapping
 from typing import Any
 
@@ -44,7 +45,7 @@ class OpenBlock:
     def succeed(self, place: Place, results: Mapping[str, NDArray[Any]]) -> None:
         local = self._local(place)
         for name, result in results.items():
-            filled: tuple[int | slice, ...] = (*local, *map(slice, result.shape))
+            filled: tuple[int | slice, ...] = (*local, *map(slice, result.shape)) if result.ndim else local
             self.values[name][filled] = result
         self.done[local], self.digests[local], self.messages[local] = True, digest(place, results), ""
         self.new_done += 1
@@ -77,4 +78,4 @@ class OpenBlock:
         self.store.write(name, (*self.region, *map(slice, values.shape[len(self.region) :])), values)
 
     def _local(self, place: Place) -> Place:
-        return tuple(index - start for index, start in zip(place, self.corner, strict=True))
+        return tuple(map(operator.sub, place, self.corner))

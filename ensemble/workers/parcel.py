@@ -29,6 +29,10 @@ class Parcel(NamedTuple):
     def is_far(self) -> bool:
         return self.node != node_id()
 
+    def from_here(self) -> "Parcel":
+        """It may have been packed before Ray was started."""
+        return self._replace(node=node_id())
+
 
 def pack(sweep: Sweep, reducer: object = None, *, far: bool = False) -> Parcel:
     """`far` is for workers that may not share our disk."""

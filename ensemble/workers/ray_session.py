@@ -72,6 +72,7 @@ def ray_session(address: str | None, private_cores: int) -> Iterator[None]:
     """Use the caller's Ray if there is one, or join `address`, or start a private one."""
     with ExitStack() as stack:
         if address is None and not ray.is_initialized():
+            stack.enter_context(patch.dict(os.environ))
             _keep_private(stack)
             _keep_small(stack)
             with _signals_deferred():
@@ -100,7 +101,7 @@ def _knock(address: str) -> None:
 
 def _keep_private(stack: ExitStack) -> None:
     """Until the stack closes, a Ray started here listens on loopback only and contacts nothing."""
-    stack.enter_context(patch.dict(os.environ, _LOCAL_ENVIRONMENT))
+    os.environ.update(_LOCAL_ENVIRONMENT)
     # The variables are for Ray's other processes. This one read them when Ray was imported.
     stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
     # The API server probes the clouds' metadata addresses, and no setting stops it. Actors do not need it.
@@ -127,7 +128,7 @@ def _keep_small(stack: ExitStack) -> None:
     for name in ("RAY_JOB_CONFIG_JSON_ENV_VAR", "RAY_RUNTIME_ENV_HOOK"):
         os.environ.pop(name, None)
     # The raylet insists on two agents, and ends if they do. These wait on a pipe from it, and so end with it.
-    os.environ["RAY_enable_pipe_based_agent_to_parent_health_check"] = "1"
+    os.environ.update(RAY_enable_pipe_based_agent_to_parent_health_check="1")
     idler = subprocess.list2cmdline([sys.executable, "-ISc", "import sys; sys.stdin.read()"])
     options = [f"--{agent}_agent_command={idler}" for agent in ("dashboard", "runtime_env")]
     # To Ray, -1 says that nothing is served.

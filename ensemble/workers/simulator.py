@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from crowdsweep.ensemble.planning.blocks import Block
-from crowdsweep.ensemble.scheduling.work import Stage, Targets, Wanted, next_stage
+from crowdsweep.ensemble.scheduling.missing import Stage, Targets, Wanted, next_stage
 from crowdsweep.ensemble.storage.lease import Lease
 from crowdsweep.ensemble.stores.store import Store
 from crowdsweep.ensemble.workers.open_block import OpenBlock, Place
@@ -42,7 +42,7 @@ class Report(NamedTuple):
 class Simulator:
     def __init__(self, parcel: Parcel, lease: Lease, wanted: Wanted) -> None:
         self.sweep = sweep = unpack(parcel)
-        self.is_far = parcel.is_far
+        self.outputs, self.is_far = sweep.outputs, parcel.is_far
         self.store, self.wanted = Store(lease.store, lease), wanted
         self.prepared = lru_cache(PREPARED_POINTS)(lambda index: sweep.model(sweep.point(index)))
         self.watching: Any = nullcontext
@@ -129,7 +129,7 @@ class Simulator:
             try:
                 with self.watching():
                     model, point = self.prepared(index), self.block.points[index]
-                    results = run_replicate(model, point, Stream(sweep.seed, place[-1]), sweep.outputs)
+                    results = run_replicate(model, point, Stream(sweep.seed, place[-1]), self.outputs)
             except (Exception, SystemExit) as error:  # one replicate's fault must not cost the others
                 # But a model whose very first replicate breaks its declaration would only waste the sweep.
                 if isinstance(error, OutputError) and not any(place):

@@ -10,7 +10,6 @@ from crowdsweep.ensemble.planning.plan import Plan, load_plan
 from crowdsweep.ensemble.reducing.summarize import summarize
 from crowdsweep.ensemble.runner import Runner
 from crowdsweep.ensemble.stores.store import Store
-from crowdsweep.ensemble.workers.parcel import pack
 from crowdsweep.ensemble.workers.simulator import Simulator
 
 
@@ -28,8 +27,8 @@ class OneProcess(Runner):
     def _start_ray(self):
         pass
 
-    def _simulate(self, work, lease, reducer):
-        simulator = Simulator(pack(work.plan.sweep), lease, work.wanted)
+    def _simulate(self, work, lease, parcel):
+        simulator = Simulator(parcel.from_here(), lease, work.wanted)
         while blocks := list(work) if self.blocks is None else self.blocks:
             for block in blocks:
                 report = simulator.run(block, work.targets.get(block.box))

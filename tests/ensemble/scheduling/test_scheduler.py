@@ -9,9 +9,10 @@ from crowdsweep.ensemble.planning import blocks
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.scheduling import pool
 from crowdsweep.ensemble.scheduling.backlog import FORGIVEN_LOSSES, Backlog
+from crowdsweep.ensemble.scheduling.missing import Wanted
 from crowdsweep.ensemble.scheduling.pool import DeathError, Pool
 from crowdsweep.ensemble.scheduling.scheduler import Scheduler
-from crowdsweep.ensemble.scheduling.work import Wanted, Work
+from crowdsweep.ensemble.scheduling.work import Work
 from crowdsweep.ensemble.workers.simulator import Report
 
 

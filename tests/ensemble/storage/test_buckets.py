@@ -20,7 +20,7 @@ from werkzeug.serving import make_server
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.reducing.summarize import summarized
-from crowdsweep.ensemble.scheduling.work import Wanted
+from crowdsweep.ensemble.scheduling.missing import Wanted
 from crowdsweep.ensemble.storage import bucket, bucket_lease
 from crowdsweep.ensemble.storage import lease as leases
 from crowdsweep.ensemble.storage.claim import claim

@@ -16,7 +16,7 @@ from crowdsweep.ensemble.reducing import analyst
 from crowdsweep.ensemble.reducing.analyst import Analyst
 from crowdsweep.ensemble.reducing.reducers import REDUCERS, SummaryReducer
 from crowdsweep.ensemble.reducing.summarize import summarized
-from crowdsweep.ensemble.scheduling.work import Wanted
+from crowdsweep.ensemble.scheduling.missing import Wanted
 from crowdsweep.ensemble.storage.claim import claim
 from crowdsweep.ensemble.stores.layout import estimate_bytes
 from crowdsweep.ensemble.stores.status import read_status
@@ -61,12 +61,11 @@ def test_figures_do_not_depend_on_the_order_of_arrival(plan, tmp_path, run_here,
     most_open = 0
     with claim(path, local_writers=True) as lease:
         simulator = Simulator(pack(plan.sweep), lease, Wanted.of(plan.sweep, plan.sweep))
-        analysts = [Analyst(reducer, lease) for reducer in REDUCERS]
+        analyst_of_both = Analyst(REDUCERS, lease)
         for block in random.Random(0).sample(list(plan.grid), len(plan.grid)):
             simulator.run(block)
-            for each in analysts:
-                each.take([block])
-            most_open = max(most_open, len(analysts[0].open))
+            analyst_of_both.take([block])
+            most_open = max(most_open, len(analyst_of_both.intakes[0].open))
     assert (most_open > 1) == (open_bytes > 0)
     for group in ("summary", "effects"):
         expected = xarray.open_zarr(tmp_path / "reference", group=group)
@@ -82,7 +81,7 @@ def test_each_block_is_reduced_once_and_as_it_finishes(plan, tmp_path, run_here)
             return super().reduce(group, turn)
 
     with claim(run_here(plan, tmp_path / "s", plan.grid), local_writers=True) as lease:
-        watched = Analyst(Watched, lease)
+        watched = Analyst([Watched], lease)
         for count, block in enumerate(plan.grid, 1):
             watched.take([block])
             assert reduced == list(plan.grid)[:count]

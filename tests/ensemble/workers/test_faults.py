@@ -64,6 +64,7 @@ def analysts():
 
 def test_killed_actors_change_no_value(scene, run_here, assert_same, tmp_path, monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_SECONDS", 0.3)  # two boxes
+    monkeypatch.setattr(actors, "FEW_BLOCKS", 0)
     monkeypatch.setattr(actors, "BLOCKS_PER_SUMMARISER", 1)  # and an actor for each
     expected = run_here(scene.sweep(120), tmp_path / "unbroken")
     scene.faults({"all": "dawdle"})

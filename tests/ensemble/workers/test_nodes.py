@@ -11,7 +11,7 @@ import pytest
 
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import load_plan
-from crowdsweep.ensemble.scheduling.work import Wanted
+from crowdsweep.ensemble.scheduling.missing import Wanted
 from crowdsweep.ensemble.storage.claim import claim
 from crowdsweep.ensemble.workers import model_copy, nodes, parcel
 from crowdsweep.ensemble.workers.nodes import checking, ticket_for

@@ -48,10 +48,10 @@ class GuardedStore(Store):
         return await self._aside(lambda: self.storage.has(key))
 
     async def set(self, key: str, value: Buffer) -> None:
-        await self._change(lambda: self.storage.write(key, value.to_bytes(), self._guard))
+        await self._aside(lambda: self.change(key, value.to_bytes()))
 
     async def delete(self, key: str) -> None:
-        await self._change(lambda: self.storage.delete(key, self._guard))
+        await self._aside(lambda: self.change(key, None))
 
     def list(self) -> AsyncIterator[str]:
         return self.list_prefix("")
@@ -64,10 +64,14 @@ class GuardedStore(Store):
         for name in await self._aside(lambda: self.storage.names(prefix.rstrip("/"))):
             yield name
 
-    async def _change(self, change: Callable[[], None]) -> None:
+    def change(self, key: str, content: bytes | None) -> None:
+        """Write it, or with no content delete it."""
         self._check_writable()
         with suppress(_TooLateError):
-            await self._aside(change)
+            if content is None:
+                self.storage.delete(key, self._guard)
+            else:
+                self.storage.write(key, content, self._guard)
 
     async def _aside(self, action: Callable[[], Result]) -> Result:
         """The loop's own threads are quicker, but too few for a bucket."""

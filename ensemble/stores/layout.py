@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import zarr
 from numpy.typing import NDArray
-from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.errors import ZarrUserWarning
 from zarr.storage import MemoryStore
 
@@ -20,6 +19,7 @@ from crowdsweep.ensemble.planning.axes import CASE, SAMPLE
 from crowdsweep.ensemble.planning.blocks import own_chunks
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.stores import store
+from crowdsweep.ensemble.stores.chunks import COMPRESSORS
 from crowdsweep.models.checks import declarations
 from crowdsweep.models.errors import DamageError, InputError
 from crowdsweep.models.interface import Dimension, Output
@@ -250,7 +250,7 @@ class _Layout:
             dtype=dtype,
             # What has not been written must read as NaN, never as 0.
             fill_value=np.nan if dtype.startswith("float") else None,
-            compressors=[ZstdCodec(level=1), Crc32cCodec()],
+            compressors=COMPRESSORS,
             attributes=attributes,
         )
 

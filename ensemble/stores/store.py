@@ -9,7 +9,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import zarr
 from numpy.typing import NDArray
 
@@ -24,6 +23,7 @@ from crowdsweep.ensemble.storage.guarded import GuardedStore
 from crowdsweep.ensemble.storage.lease import Lease
 from crowdsweep.ensemble.storage.location import Storage, Where, storage_at
 from crowdsweep.ensemble.storage.overlap import do_all, overlapped
+from crowdsweep.ensemble.stores.chunks import Chunks
 from crowdsweep.models.errors import DamageError, InputError, RunError
 
 FORMAT = 1
@@ -84,6 +84,7 @@ class Store:
         self._keys = GuardedStore(path.absolute(), lease, read_only=not lease)
         self._root = self._figures = _open(self._keys)
         self._arrays: dict[str, zarr.Array[Any]] = {}
+        self._chunks: dict[str, Chunks] = {}
         self["summary/done"]  # a copy that xarray saved has our attributes, but not our groups
         self.grid = Grid(self["done"].shape, self["done"].chunks)
         self.axes = self.dimensions("done")[:-1]
@@ -114,10 +115,15 @@ class Store:
             self._arrays[path] = array
         return self._arrays[path]
 
+    def _chunks_of(self, path: str) -> Chunks:
+        if path not in self._chunks:
+            self._chunks[path] = Chunks(self[path])
+        return self._chunks[path]
+
     def marked(self, flag: str) -> dict[Block, int]:
         """How many replicates are `done`, or `failed`, in each block that has any.
 
-        Zarr takes some 0.3 ms for a chunk, even an absent one. So list the files, and decode each content once.
+        Asking for every chunk would be slow, even if most are absent. So list the files, and decode each content once.
         """
         alike: dict[Hashable, list[str]] = {}
         for key, stamp in self.path.stamps(f"{flag}/c/"):
@@ -146,7 +152,7 @@ class Store:
 
     def read(self, path: str, region: Region = ()) -> NDArray[Any]:
         try:
-            return np.asarray(self[path][region])
+            return self._chunks_of(path)[region]
         except RunError:
             raise
         except (ValueError, RuntimeError) as error:  # from the checksum, or from decompression
@@ -158,7 +164,7 @@ class Store:
 
     def write(self, path: str, region: Region, values: NDArray[Any]) -> None:
         try:
-            self[path][region] = values
+            self._chunks_of(path)[region] = values
         except RunError:
             raise
         except (ValueError, RuntimeError) as error:  # Zarr reads a chunk to write a part of it
@@ -200,7 +206,7 @@ class Store:
         for node in ("", "summary/", "effects/", *(f"{path}/" for path in figures)):
             if metadata := self.path.read(node + ROOT):
                 copy.write(node + ROOT, metadata)
-        self._figures, self._arrays = _open(GuardedStore(copy, read_only=False)), kept
+        self._figures, self._arrays, self._chunks = _open(GuardedStore(copy, read_only=False)), kept, {}
 
     @property
     def figures_are_current(self) -> bool:

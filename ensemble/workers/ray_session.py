@@ -124,6 +124,8 @@ def _keep_small(stack: ExitStack) -> None:
         stack.enter_context(patch.object(node.Node, name, lambda *_, **__: None))
     # Ray would import a web server to find this out.
     stack.enter_context(patch.object(utils, "get_dashboard_dependency_error", ImportError))
+    # Nobody reads these reports.
+    os.environ.update(RAY_enable_metrics_collection="0", RAY_event_stats="0", RAY_task_events_report_interval_ms="0")
     # Workers inherit the environment of the driver, and must not ask for one to be built.
     for name in ("RAY_JOB_CONFIG_JSON_ENV_VAR", "RAY_RUNTIME_ENV_HOOK"):
         os.environ.pop(name, None)

@@ -1,0 +1,94 @@
+"""A short cut to the chunks of an array in a folder, with the very bytes that Zarr would read and write.
+
+Zarr passes each chunk between three threads, which takes 2 to 4 ms of CPU time. A block has some ten chunks, each
+written once and read twice, so a sweep would spend a tenth of its time on that.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import zarr
+from numcodecs import CRC32C, Zstd
+from numpy.typing import NDArray
+from zarr.codecs import BytesCodec, Crc32cCodec, ZstdCodec
+
+from crowdsweep.ensemble.planning.blocks import Region, shape_of
+from crowdsweep.ensemble.storage.folder import Folder
+from crowdsweep.ensemble.storage.guarded import GuardedStore
+
+LEVEL = 1
+COMPRESSORS = (ZstdCodec(level=LEVEL), Crc32cCodec())
+
+
+class Piece(NamedTuple):
+    """What a region has of one chunk."""
+
+    key: str
+    in_chunk: Region
+    in_region: Region
+
+
+class Chunks:
+    """Indexed like its array, to which it leaves text, buckets, parts of chunks to write, and what a user has added."""
+
+    def __init__(self, array: "zarr.Array[Any]") -> None:
+        assert isinstance(array.store, GuardedStore)
+        self.array, self.keys = array, array.store
+        codecs = getattr(array.metadata, "codecs", ())
+        plain = codecs in ((BytesCodec(endian=endian), *COMPRESSORS) for endian in ("little", None))
+        self.is_direct = plain and isinstance(self.keys.storage, Folder)
+        self.dtype = array.dtype.newbyteorder("<") if plain else array.dtype
+
+    def __getitem__(self, region: Region) -> NDArray[Any]:
+        if not (self.is_direct and _is_box(region)):
+            return np.asarray(self.array[region])
+        box = self._bounded(region)
+        values = np.full(shape_of(box), self.array.fill_value, self.array.dtype)
+        for piece in self._pieces(box):
+            if (content := self.keys.storage.read(piece.key)) is not None:
+                chunk = np.frombuffer(Zstd().decode(CRC32C().decode(content)), self.dtype).reshape(self.array.chunks)
+                values[piece.in_region] = chunk[piece.in_chunk]
+        return values
+
+    def __setitem__(self, region: Region, values: NDArray[Any]) -> None:
+        if not (self.is_direct and _is_box(region) and self._has_whole_chunks(box := self._bounded(region))):
+            self.array[region] = values
+            return
+        values, empty = np.broadcast_to(values, shape_of(box)), self.array.fill_value
+        for piece in self._pieces(box):
+            chunk = np.full(self.array.chunks, empty, self.dtype)
+            chunk[piece.in_chunk] = values[piece.in_region]
+            is_empty = (np.isnan(chunk) if np.isnan(empty) else chunk == empty).all()
+            if is_empty and not self.array.config.write_empty_chunks:
+                self.keys.change(piece.key, None)
+            else:
+                self.keys.change(piece.key, bytes(CRC32C().encode(Zstd(LEVEL).encode(chunk.tobytes()))))
+
+    def _bounded(self, region: Region) -> Region:
+        parts = itertools.zip_longest(region, self.array.shape, fillvalue=slice(None))
+        spans = (range(length)[part] for part, length in parts)  # type: ignore
+        return tuple(slice(span.start, span.start + len(span)) for span in spans)
+
+    def _has_whole_chunks(self, box: Region) -> bool:
+        return all(
+            part.start % size == 0 and (part.stop % size == 0 or part.stop == length)
+            for part, size, length in zip(box, self.array.chunks, self.array.shape, strict=True)
+        )
+
+    def _pieces(self, box: Region) -> Iterator[Piece]:
+        sizes = self.array.chunks
+        indices = (range(part.start // size, -(-part.stop // size)) for part, size in zip(box, sizes, strict=True))
+        for corner in itertools.product(*indices):
+            in_chunk, in_region = [], []
+            for i, size, part in zip(corner, sizes, box, strict=True):
+                start, stop = max(part.start, i * size), min(part.stop, (i + 1) * size)
+                in_chunk.append(slice(start - i * size, stop - i * size))
+                in_region.append(slice(start - part.start, stop - part.start))
+            key = f"{self.array.path}/{self.array.metadata.encode_chunk_key(corner)}"
+            yield Piece(key, tuple(in_chunk), tuple(in_region))
+
+
+def _is_box(region: Region) -> bool:
+    return all(isinstance(part, slice) and part.step is None for part in region)

@@ -12,7 +12,7 @@ from crowdsweep.ensemble.commands.output_file import check_output, replacing
 from crowdsweep.ensemble.commands.replay_check import Outcome, check, stored_outcome
 from crowdsweep.ensemble.commands.replay_choice import choose
 from crowdsweep.ensemble.storage.location import Where
-from crowdsweep.ensemble.stores.store import Store
+from crowdsweep.ensemble.stores.store import CRASHED, Store
 from crowdsweep.ensemble.text import counted, printable, settings, size
 from crowdsweep.models import checks, recording
 from crowdsweep.models.camera import Camera, FilmError, develop
@@ -52,7 +52,7 @@ def replay_replicate(
     except InputError as error:
         raise InputError("\n".join([f"the model refuses this point of {store.path}: {error}", *changes])) from None
     stored = stored_outcome(store, place)
-    if isinstance(stored, str) and stored.endswith("at each try."):  # the driver's words, for a process that ended
+    if isinstance(stored, str) and stored.endswith(CRASHED):
         warnings.warn(f"In the sweep, {stored} The same may happen to this command.", RunWarning, stacklevel=2)
 
     title = f"{found.name}: {settings(store.point(choice.point) | {'replicate': choice.replicate})}"

@@ -10,8 +10,10 @@ from dask.system import CPU_COUNT
 
 from crowdsweep.analysis.claims import Claim
 from crowdsweep.ensemble.commands.paper_sweeps import PaperSweep
-from crowdsweep.ensemble.runner import Runner, find_work
+from crowdsweep.ensemble.runner import Runner
+from crowdsweep.ensemble.scheduling.work import Work
 from crowdsweep.ensemble.storage.location import Storage
+from crowdsweep.ensemble.stores.fit import Fit
 from crowdsweep.ensemble.stores.layout import estimate_bytes
 from crowdsweep.ensemble.stores.status import describe_failures, read_status
 from crowdsweep.ensemble.stores.store import Store
@@ -39,7 +41,7 @@ def reproduce(sweeps: list[PaperSweep], folder: Storage, runner: Runner) -> Repr
     paper = importlib.import_module(f"crowdsweep.analysis.papers.{sweeps[0].plan.sweep.model.name}")
     paths = [folder / f"{plan.name}.zarr" for plan, _ in sweeps]
     for (plan, _), path in zip(sweeps, paths, strict=True):
-        find_work(plan, path)  # so that no place is refused only after hours
+        Work.of(Fit(plan, path), retrying=False)  # so that no place is refused only after hours
     results, failures = {}, []
     for number, ((plan, _), path) in enumerate(zip(sweeps, paths, strict=True), 1):
         name = plan.name

@@ -3,7 +3,6 @@
 import itertools
 import json
 import math
-from collections import Counter
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from crowdsweep.analysis.moments import Floats
 from crowdsweep.analysis.stopping import UNDECIDED
 from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.storage.location import Storage
-from crowdsweep.ensemble.stores.status import count_pending
+from crowdsweep.ensemble.stores.status import count_pending, describe_verdicts, tally_verdicts
 from crowdsweep.ensemble.stores.store import (
     DECISIONS,
     EFFECT_STATISTICS,
@@ -25,7 +24,6 @@ from crowdsweep.ensemble.stores.store import (
 from crowdsweep.ensemble.text import counted, table, unit_text, with_interval
 
 MOST_SOBOL_POINTS = 4
-STILL_OPEN = "still open"
 
 
 def describe_results(store: Store, path: Storage, *, most_rows: int | None = None) -> str:
@@ -68,10 +66,11 @@ def _means(store: Store, indices: list[tuple[int, ...]]) -> str:
 
 def point_columns(store: Store, indices: list[tuple[int, ...]]) -> list[list[str]]:
     """Each has a name, a unit and a cell for each index. A sample shows its values, and a case only its name."""
-    points = [store.point(index) for index in indices]
+    points, sampled = [store.point(index) for index in indices], store.columns.get(SAMPLE, ())
     for point, index in zip(points, indices, strict=True):
-        point |= {name: f"{store.settings(index)[name]:.4g}" for name in store.columns.get(SAMPLE, ())}
-    names = [*store.axes, *store.columns.get(SAMPLE, ())]
+        settings = store.settings(index)
+        point |= {name: f"{settings[name]:.4g}" for name in sampled}
+    names = [*store.axes, *sampled]
     return [[name, unit_text(str(store[name].attrs["units"])), *(str(p[name]) for p in points)] for name in names]
 
 
@@ -85,9 +84,8 @@ def _decisions(store: Store, indices: list[tuple[int, ...]]) -> str:
         columns.append([name, unit, *(_number(values[i], "#.5g") for i in indices)])
     columns.append(["verdict", "", *(str(verdicts[i]) or "open" for i in indices)])
     lines = [f"Until {store.until}, with 95 % intervals:", "", table(list(zip(*columns, strict=True))), ""]
-    tally = Counter(verdicts.ravel().tolist())
-    lines.append(f"Points: {', '.join(f'{count:,} {verdict or STILL_OPEN}' for verdict, count in tally.items())}.")
-    if tally[UNDECIDED]:
+    lines.append(describe_verdicts(tally := tally_verdicts(store)))
+    if UNDECIDED in tally:
         lines.append(
             f"Undecided before {store.until.rule.most:,} runs means that late or failed ones stand in the way. "
             "Otherwise, raise replicates."
@@ -106,13 +104,15 @@ def _sobol_indices(store: Store) -> str:
     others = list(itertools.islice(itertools.product(*map(store.order, store.axes[:-1])), MOST_SOBOL_POINTS + 1))
     if len(others) > MOST_SOBOL_POINTS:
         return 'The Sobol indices are in the group "effects".'
+    lacking = []
     for output in store.scalars:
         orders = [store.read(path) for path in sobol_paths(output.name)]
+        if np.isnan(orders[0]).any():
+            lacking.append(output.name)
         for index, (p, name) in itertools.product(others, enumerate(store.columns[SAMPLE])):
             if not np.isnan(orders[0][index][p, 0]):
                 cells = ("{:.2f} ({:.2f} to {:.2f})".format(*order[index][p]) for order in orders)
                 rows.append([output.name, *map(str, [*store.point((*index, 0)).values()][:-1]), name, *cells])
-    lacking = [o.name for o in store.scalars if np.isnan(store.read(sobol_paths(o.name)[0])).any()]
     title = "Sobol indices, with 95 % intervals, over the replicates that have a value at every sample:"
     lines = [title, "", *[table(rows, left=len(store.axes) + 1)] * (len(rows) > 1)]
     if lacking:

@@ -11,6 +11,7 @@ import numpy as np
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.scheduling.missing import Stage
 from crowdsweep.ensemble.scheduling.work import Work
+from crowdsweep.ensemble.stores.store import CRASHED
 from crowdsweep.ensemble.workers.open_block import Place
 from crowdsweep.ensemble.workers.simulator import TRIES, Report
 
@@ -135,7 +136,7 @@ class Backlog:
         if place is not None and task.deaths[place] + 1 >= TRIES:
             late = self.timeout is not None and time.monotonic() - task.since >= self.timeout
             cause = f"it passed the timeout of {self.timeout:g} s" if late else "its process crashed or was killed"
-            task.given_up[place] = f"{cause}, at each try."
+            task.given_up[place] = cause + CRASHED
             self.crashes += 1
         heapq.heappush(self.retries, (time.monotonic() + pause(task.deaths[place]), next(self.order), task))
 

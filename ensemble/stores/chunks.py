@@ -37,7 +37,7 @@ class Chunks:
         assert isinstance(array.store, GuardedStore)
         self.array, self.keys = array, array.store
         codecs = getattr(array.metadata, "codecs", ())
-        plain = codecs in ((BytesCodec(endian=endian), *COMPRESSORS) for endian in ("little", None))
+        plain = codecs in [(BytesCodec(endian=endian), *COMPRESSORS) for endian in ("little", None)]
         self.is_direct = plain and isinstance(self.keys.storage, Folder)
         self.dtype = array.dtype.newbyteorder("<") if plain else array.dtype
 

@@ -62,8 +62,16 @@ def read_status(store: Store) -> Status:
         pending=pending,
         running=holder_of(store.path).is_alive,
         failures=list(islice(_failures(store, sorted(failed)), LISTED_FAILURES)),
-        verdicts=dict(Counter(v or "open" for v in store.read(VERDICTS).ravel().tolist())) if store.until else {},
+        verdicts=tally_verdicts(store),
     )
+
+
+def tally_verdicts(store: Store) -> dict[str, int]:
+    return dict(Counter(v or "open" for v in store.read(VERDICTS).ravel().tolist())) if store.until else {}
+
+
+def describe_verdicts(tally: dict[str, int]) -> str:
+    return f"Points: {', '.join(f'{count:,} {verdict}' for verdict, count in tally.items())}."
 
 
 def count_pending(store: Store, settled: int) -> int:
@@ -110,7 +118,7 @@ def describe_status(status: Status) -> str:
         f"{status.done:,} done, {status.failed:,} failed, {bound * bool(status.pending)}{status.pending:,} pending",
     ]
     if status.verdicts:
-        lines.append(f"Points: {', '.join(f'{count:,} {verdict}' for verdict, count in status.verdicts.items())}")
+        lines.append(describe_verdicts(status.verdicts))
     if status.running or status.pending:
         lines.append("A run is going on." if status.running else "No run is going on.")
     if status.failed:

@@ -34,6 +34,8 @@ EFFECT_STATISTICS = ("count", "censored", *MOMENT_STATISTICS[1:])
 SUMMARY_STATISTICS = (*EFFECT_STATISTICS, *QUANTILE_STATISTICS)
 
 MESSAGES, DIGESTS = "ledger/message", "ledger/digest"
+# How the message ends if a replicate ended its process, and raised nothing. Part of the format.
+CRASHED = ", at each try."
 # An empty file, there only while `summary` and `effects` are of all that the store holds.
 CURRENT = "summary/done/current"
 # What `until` decided. The verdict is written last, and erased first.

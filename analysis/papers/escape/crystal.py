@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray
 
+from crowdsweep.analysis.delaunay import triangulate
 from crowdsweep.analysis.moments import Floats
 from crowdsweep.analysis.papers.escape.ring import polar
 from crowdsweep.analysis.papers.results import named, need, setting
 from crowdsweep.analysis.positions import CROWD, Result, measure
-from crowdsweep.analysis.structure import delaunay_bonds, global_order, local_structure
+from crowdsweep.analysis.structure import global_order, local_structure
 
 LAYERS = 3
 # In seconds: when the paper's tracks have formed, a late moment, and when dislocations are followed.
@@ -40,10 +41,11 @@ class Track(NamedTuple):
 
 def dislocations(positions: Floats) -> tuple[Any, Any, float]:
     """The middles and axes of the bonds between a five- and a sevenfold defect, and the share of sevenfolds in one."""
-    charge, bonds = local_structure(positions, layers=LAYERS).charge.values, delaunay_bonds(positions).values
-    bonds = np.r_[bonds, bonds[:, ::-1]]
-    five, seven = bonds[(charge[bonds[:, 0]] == 1) & (charge[bonds[:, 1]] == -1)].T
-    places, sevens = positions @ [1, 1j], (charge == -1).sum()
+    mesh = triangulate(positions, None)
+    neighbours = np.where(mesh.inside(LAYERS), np.bincount(mesh.start, minlength=len(positions)), 0)
+    paired = (neighbours[mesh.start] == 5) & (neighbours[mesh.end] == 7)
+    five, seven = mesh.start[paired], mesh.end[paired]
+    places, sevens = positions @ [1, 1j], (neighbours == 7).sum()
     axes = places[seven] - places[five]
     return (places[five] + places[seven]) / 2, axes / abs(axes), len(set(seven)) / sevens if sevens else np.nan
 

@@ -9,6 +9,9 @@ from crowdsweep.ensemble.commands.paper_sweeps import PAPERS, paper_sweeps
 from crowdsweep.ensemble.planning.plan import load_plan
 
 FIGURES = {"escape": range(2, 7), "queue": range(1, 9), "lattice": range(1, 7), "gathering": range(1, 5)}
+# Starting a sweep's actors takes longer than a tiny sweep does. So of three papers, only one sweep with a reducer is
+# left to Ray, and the command finds the others finished.
+ON_RAY = {"escape": ["tendency"], "queue": ["serving"], "gathering": ["crowd"]}
 
 
 @pytest.mark.parametrize("model", FIGURES)
@@ -48,9 +51,14 @@ def test_bad_input_is_refused_before_anything_runs(crowdsweep, tmp_path, argumen
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", FIGURES)
-def test_a_paper_at_its_tiny_size(crowdsweep, tmp_path, model):
-    done, folder = crowdsweep("reproduce", model, "--out", "paper", "--tiny"), tmp_path / "paper"
+def test_a_paper_at_its_tiny_size(crowdsweep, run_here, tmp_path, model):
+    folder, plans = tmp_path / "paper", {plan.name: plan for plan, _ in paper_sweeps(model, "tiny")}
+    on_ray = ON_RAY.get(model, plans)
+    for name in plans.keys() - on_ray:
+        run_here(plans[name], folder / f"{name}.zarr")
+    done = crowdsweep("reproduce", model, "--out", "paper", "--tiny", "--workers", 1)
     assert done.returncode == 0, done.stderr
+    assert done.stderr.count("Starting") == len(on_ray)
     assert "Warning" not in done.stderr
     assert "replicates 1 (not" in (folder / "size.txt").read_text(encoding="utf-8")
     for number in FIGURES[model]:

@@ -62,20 +62,22 @@ def _members(segments: Floats, reach: float, rows: int, columns: int) -> tuple[I
 @compiled
 def close_segments(x: Floats, y: Floats, index: Index, distance: float) -> Near:
     """Those closer than `distance` to each point."""
-    start, some = np.zeros(len(x) + 1, np.uint32), np.empty(len(x), np.uint32)
+    start, some, maybe = np.empty(len(x) + 1, np.uint32), np.empty(len(x), np.uint32), np.empty(len(x), np.uint32)
     most = count = points = 0
     for i in range(len(x)):
         first, end = _candidates(index, x[i], y[i])
-        most += end - first
-    found = np.empty(most, np.uint32)
+        maybe[i], most = end - first, most + end - first
+    found, start[0] = np.empty(most, np.uint32), 0
     for i in range(len(x)):
-        first, end = _candidates(index, x[i], y[i])
-        for k in range(first, end):
-            dx, dy = offset_from(index.segments, index.member[k], x[i], y[i])
-            found[count] = index.member[k]
-            count += dx**2 + dy**2 < distance**2
-        start[i + 1], some[points] = count, i
-        points += count > start[i]
+        if maybe[i]:
+            first, end = _candidates(index, x[i], y[i])
+            for s in index.member[first:end]:
+                dx, dy = offset_from(index.segments, s, x[i], y[i])
+                found[count] = s
+                count += dx**2 + dy**2 < distance**2
+            some[points] = i
+            points += count > start[i]
+        start[i + 1] = count
     return Near(start, found[:count], some[:points])
 
 

@@ -3,20 +3,23 @@
 import math
 
 import numpy as np
-from numpy import float32, float64, int32, uint64
+from numpy import float32, float64, int32, int64, uint64
 
-from crowdsweep.models.compiling import inlined
+from crowdsweep.models.compiling import fused, inlined
 
 LN2 = math.log(2)
 
-# Taylor coefficients, highest power first.
-_EXP2 = tuple(float32(LN2**n / math.factorial(n)) for n in range(6, -1, -1))
+# Highest power first. This one meets 2ˣ at Chebyshev's points from −½ to ½, and the others are Taylor's.
+_POINTS = np.cos((np.arange(6) + 0.5) * np.pi / 6) / 2
+_EXP2 = tuple(float32(c) for c in np.polyfit(_POINTS, 2**_POINTS, 5))
 _ATANH = tuple(float32(1 / n) for n in range(9, 0, -2))
 _SIN = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in range(11, 0, -2))
 _COS = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in range(12, -1, -2))
 
 # A float32 is a sign, an exponent with this bias, and this many bits of fraction.
 _BIAS, _FRACTION_BITS = 127, 23
+# Added to a float64, it leaves the nearest integer in the lowest bits.
+_ROUNDER = 1.5 * 2.0**52
 _BITS_OF_ROOT_HALF = int(float32(math.sqrt(0.5)).view(int32))
 
 
@@ -29,13 +32,24 @@ def polynomial(coefficients: tuple[float32, ...], x: float32) -> float32:
     return value
 
 
+@fused
+def exp2(x: float32) -> float32:
+    """2 to the x, within three parts in ten million, and held constant above 115. Below −126 it means nothing."""
+    x = min(x, float32(115))
+    whole, value = np.rint(x), _EXP2[0]
+    for coefficient in _EXP2[1:]:
+        value = value * (x - whole) + coefficient
+    return float32(value * int32((int32(whole) + _BIAS) << _FRACTION_BITS).view(float32))
+
+
 @inlined
-def exp(x: float32) -> float32:
-    """e to the x, within a few parts in a million for |x| < 80, and held constant beyond."""
-    power = min(max(x, float32(-80)), float32(80)) * float32(1 / LN2)
-    whole = np.rint(power)
-    two_to_the_whole = int32((int32(whole) + _BIAS) << _FRACTION_BITS).view(float32)
-    return float32(two_to_the_whole * polynomial(_EXP2, power - whole))
+def packed(x: float, y: float) -> int64:
+    """Both rounded, as the two halves of one integer, so that one subtraction serves both. Each wraps round.
+
+    The halves of a difference are the two differences, if they fit, but that x may borrow one from y.
+    """
+    low, high = float64(x + _ROUNDER).view(int64), float64(y + _ROUNDER).view(int64)
+    return int64((low & 0xFFFFFFFF) | (high << 32))
 
 
 @inlined

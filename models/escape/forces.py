@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, uint64
 
-from crowdsweep.models.compiling import inlined
-from crowdsweep.models.vector_math import exp, normal_pair
+from crowdsweep.models.compiling import fused, inlined
+from crowdsweep.models.vector_math import LN2, exp2, normal_pair
 
 # The paper's cells are 2r + 5B wide: forces are cut off at a gap of this many repulsion ranges.
 CUTOFF_RANGES = 5
@@ -26,40 +26,57 @@ class Law(NamedTuple):
     noise_force: float  # c m v_p / τ, scaled to the time step
     tendency_stiffness: float  # b
     time_step: float  # Δt
+    response: float  # the change of velocity that a newton makes in a step, about Δt / m
     speed_limit: float  # anyone faster shows that the integration has blown up
+    # Lists of neighbours leave room for this distance, and for walking on for this long.
+    least_leeway: float
+    list_time: float
+    steering_steps: int  # between looks at the route
 
 
 @inlined
+def cutoff(law: Law) -> float:
+    """No two people push each other from further apart."""
+    return 2 * law.largest_radius + CUTOFF_RANGES * law.repulsion_range
+
+
+@fused
 def desire_force(law: Law, speed: float, to_x: float, to_y: float, vx: float, vy: float) -> tuple[float, float]:
     """Equation 1, for someone whose goal is at the offset (to_x, to_y)."""
-    scale = speed / np.sqrt(max(to_x**2 + to_y**2, 1e-24))
+    scale = speed / np.sqrt(to_x * to_x + (to_y * to_y + 1e-24))
     drag = law.mass / law.relaxation_time
     return drag * (scale * to_x - vx), drag * (scale * to_y - vy)
 
 
-@inlined
-def repulsion(law: Law, strength: float, gap: float32) -> float32:
-    """The social part of equations 4 and 5."""
-    ranges = -gap * float32(1 / law.repulsion_range)
-    return float32(float32(strength) * exp(ranges) * float32(ranges > -CUTOFF_RANGES))
+@fused
+def length(dx: float32, dy: float32) -> float32:
+    """Never zero."""
+    return float32(np.sqrt(dx * dx + (dy * dy + float32(1e-24))))
+
+
+@fused
+def push(law: Law, strength: float, overlap: float32) -> float32:
+    """The part of equations 4 and 5 along n. The overlap is 2r − d with a person, and r − d with a wall."""
+    return repulsion(law, strength, overlap) + body_force(law, overlap)
+
+
+@fused
+def repulsion(law: Law, strength: float, overlap: float32) -> float32:
+    """A exp(overlap / B), up to the cutoff."""
+    doublings = overlap * float32(1 / (LN2 * law.repulsion_range))
+    return float32(strength) * exp2(doublings) if doublings > float32(-CUTOFF_RANGES / LN2) else float32(0)
+
+
+@fused
+def body_force(law: Law, overlap: float32) -> float32:
+    """k g."""
+    return float32(law.body_stiffness) * max(overlap, float32(0))
 
 
 @inlined
-def contact_force(
-    law: Law, strength: float, reach: float32, dx: float32, dy: float32, dvx: float32, dvy: float32
-) -> tuple[float32, float32]:
-    """Equations 4 and 5: repulsion, body force and sliding friction.
-
-    (dx, dy) and (dvx, dvy) are someone's position and velocity relative to a neighbour, or to the nearest
-    point of a wall. They touch at the distance `reach`: two radii for a neighbour, and one for a wall.
-    """
-    distance = np.sqrt(max(dx * dx + dy * dy, float32(1e-24)))
-    inverse = float32(1) / distance
-    nx, ny = dx * inverse, dy * inverse
-    overlap = max(reach - distance, float32(0))  # g
-    normal = repulsion(law, strength, distance - reach) + float32(law.body_stiffness) * overlap
-    tangential = float32(law.sliding_friction) * overlap * (dvx * ny - dvy * nx)
-    return normal * nx - tangential * ny, normal * ny + tangential * nx
+def friction_per_speed(law: Law, overlap: float) -> float:
+    """The part of equations 4 and 5 along t is κ g times the speed of sliding."""
+    return law.sliding_friction * max(overlap, 0.0)
 
 
 @inlined

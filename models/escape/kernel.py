@@ -1,25 +1,18 @@
-"""The time loop: equations 3, 7 and 9, by the semi-implicit Euler method."""
+"""The time loop: equations 3, 7 and 9, by the semi-implicit Euler method: the velocity first, then the position."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Singles, borrowing, compiled, inlined, kernel
-from crowdsweep.models.escape.crowd import (
-    Crowd,
-    Forces,
-    Nearby,
-    Own,
-    Room,
-    add_pair_forces,
-    add_wall_forces,
-    has_routes,
-    regroup,
-)
-from crowdsweep.models.escape.forces import Law, desire_force, noise_force, tendency_force
+from crowdsweep.models.compiling import Floats, Singles, borrowing, compiled, fused, inlined, kernel
+from crowdsweep.models.escape.crowd import Crowd, Nearby, Own, Room, has_routes, regroup
+from crowdsweep.models.escape.forces import Law, cutoff, desire_force, noise_force, tendency_force
+from crowdsweep.models.escape.friction import rub, take_hold
 from crowdsweep.models.escape.population import People
-from crowdsweep.models.escape.yielding import LOOK_INTERVAL, give_way
+from crowdsweep.models.escape.pushing import add_pair_pushes, add_wall_pushes, no_forces
+from crowdsweep.models.escape.steering import steer
+from crowdsweep.models.escape.walls import any_in_sight
 from crowdsweep.models.segments import crossed
 
 NOBODY = -1
@@ -33,7 +26,7 @@ class Log(NamedTuple):
     escape_time: Floats  # (agent), NaN while inside
     last_place: Floats  # (agent, axis), on leaving
     exit_segment: NDArray[np.int64]  # (agent), NOBODY while inside
-    spots: Floats  # (agent, 3), for `give_way`
+    spots: Floats  # (agent, 3), for `steer`
     walked: Floats  # (agent), the length of the path so far. Empty if not wanted.
     frames: Singles  # (frame, agent, 3): x, y and `walked`
     frame_step: NDArray[np.int64]  # (frame), sorted
@@ -57,18 +50,25 @@ def advance(
         inside = still_inside(crowd, log)
         if len(inside) == 0:
             break
-        crowd, own, nearby, forces = regroup(crowd, inside, people, room, law, step)
+        crowd, own, nearby = regroup(crowd, inside, people, room, law, step)
+        forces, keys = no_forces(nearby), people.key[crowd.agent[: len(inside) * (law.noise_force > 0)]]
         changes, pause = 0, step + 1 + int(GROWTH_INTERVAL / law.time_step) if step < people.grown_step else last_step
-        if has_routes(room):
-            give_way(crowd, own, nearby.walls, nearby.exits, log.spots, step * law.time_step)
-            pause = min(pause, step + 1 + int(LOOK_INTERVAL / law.time_step))
         while step < min(pause, last_step) and changes == 0:
-            add_pair_forces(crowd, nearby.people, nearby.touching, law, forces)
-            add_wall_forces(crowd, own, room, nearby.walls, law, forces)
+            if has_routes(room) and step % law.steering_steps == 0:
+                steer(crowd, own, nearby, people, room, log.spots, step * law.time_step)
+            contacts = add_pair_pushes(crowd, nearby.people, nearby.touching, law, forces)
+            contacts = add_wall_pushes(crowd, own, room, nearby, law, forces, contacts)
             if law.noise_force > 0:
-                add_noise(crowd, law, step, forces)
-            changes = move(crowd, own, room, law, nearby, forces, step * law.time_step)
+                add_noise(keys, law, step, forces.total)
+            take_hold(forces.contacts[:contacts], crowd.vx, crowd.vy, law)
+            accelerate(crowd, own, law, forces.total, step * law.time_step)
+            rub(forces.contacts[:contacts], crowd.vx, crowd.vy)
+            changes = walk(crowd, nearby, law)
             step += 1
+            if step % law.steering_steps == 0:
+                changes += any_in_sight(
+                    nearby.hidden, room.walls.grid.segments, nearby.walls, crowd.x, crowd.y, cutoff(law)
+                )
             if len(log.walked):
                 add_walked(crowd, law, log)
             changes += let_out(crowd, room, nearby, log, step * law.time_step)
@@ -91,29 +91,34 @@ def still_inside(crowd: Crowd, log: Log) -> NDArray[np.uint32]:
 
 
 @borrowing
-def add_noise(crowd: Crowd, law: Law, step: int, forces: Forces) -> None:
-    for i in range(len(crowd.x)):
-        fx, fy = noise_force(law, crowd.noise_key[i], step)
-        forces.x[i] += fx
-        forces.y[i] += fy
+def add_noise(keys: NDArray[np.uint64], law: Law, step: int, forces: NDArray[np.complex64]) -> None:
+    for i in range(len(keys)):
+        fx, fy = noise_force(law, keys[i], step)
+        forces[i] += complex(fx, fy)
 
 
-@inlined
-def move(crowd: Crowd, own: Own, room: Room, law: Law, nearby: Nearby, forces: Forces, time: float) -> int:
-    """Take one step and clear the forces. Count those who have outrun the lists or the speed limit."""
+@fused
+def accelerate(crowd: Crowd, own: Own, law: Law, forces: NDArray[np.complex64], time: float) -> None:
+    """By all but friction. Clears the forces."""
+    for i in range(len(forces)):
+        to_x, to_y, vx, vy = crowd.goal_x[i] - crowd.x[i], crowd.goal_y[i] - crowd.y[i], crowd.vx[i], crowd.vy[i]
+        speed = own.speed[i]
+        fx, fy = desire_force(law, speed if time >= own.reaction_time[i] else 0.0, to_x, to_y, vx, vy)
+        fy += tendency_force(law, -to_y)
+        crowd.vx[i] = vx + (fx + forces[i].real) * law.response
+        crowd.vy[i] = vy + (fy + forces[i].imag) * law.response
+        forces[i] = 0
+
+
+@fused
+def walk(crowd: Crowd, nearby: Nearby, law: Law) -> int:
+    """Count those who have outrun the lists or the speed limit."""
     alarms = 0
     for i in range(len(crowd.x)):
-        x, y, vx, vy = crowd.x[i], crowd.y[i], crowd.vx[i], crowd.vy[i]
-        speed = own.speed[i] * (time >= own.reaction_time[i])
-        fx, fy = desire_force(law, speed, own.goal_x[i] - x, own.goal_y[i] - y, vx, vy)
-        fy += tendency_force(law, y - room.goal_y)
-        vx += (fx + forces.x[i]) * (law.time_step / law.mass)
-        vy += (fy + forces.y[i]) * (law.time_step / law.mass)
-        x += vx * law.time_step
-        y += vy * law.time_step
-        crowd.x[i], crowd.y[i], crowd.vx[i], crowd.vy[i] = x, y, vx, vy
-        forces.x[i] = forces.y[i] = 0
-        alarms += ((x - nearby.x[i]) ** 2 + (y - nearby.y[i]) ** 2 > nearby.leeway**2) | too_fast(law, vx, vy)
+        vx, vy = crowd.vx[i], crowd.vy[i]
+        x, y = crowd.x[i] + vx * law.time_step, crowd.y[i] + vy * law.time_step
+        crowd.x[i], crowd.y[i] = x, y
+        alarms += ((x - nearby.x[i]) ** 2 + (y - nearby.y[i]) ** 2 > nearby.leeway[i] ** 2) | too_fast(law, vx, vy)
     return alarms
 
 

@@ -58,17 +58,19 @@ class Escape(Model):
         return self.film(stream, record, None)
 
     def film(self, stream: Stream, record: Collection[str], camera: Camera | None) -> Mapping[str, ArrayLike]:
-        from crowdsweep.models.escape.filming import filming_for
-
         watch = watching.Watch(self.point, record)
         people, start = self.scene.populate(stream)
-        filming, maps = filming_for(self.scene, people, camera) if camera else None, None
+        filming = maps = None
+        if camera:
+            from crowdsweep.models.escape.filming import filming_for
+
+            filming = filming_for(self.scene, people, camera)
         if any(output.name in record for output in watching.MAPS):
             from crowdsweep.models.escape.maps import Maps  # slow to import
 
             maps = Maps(self.scene, people)
         watchers = [watcher for watcher in (watch, filming, maps) if watcher]
-        log = self.scene.evacuate(stream, people, start, watchers, paths="remaining_path" in record)
+        log = self.scene.evacuate(people, start, watchers, paths="remaining_path" in record)
         exits = self.scene.exit_of[log.exit_segment[log.exit_segment >= 0]]
         escape_time = log.escape_time
         if filming:

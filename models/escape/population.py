@@ -17,6 +17,7 @@ class People(NamedTuple):
     radius: NDArray[np.float64]
     reaction_time: NDArray[np.float64]
     layer: NDArray[np.intp]  # of the routes
+    key: NDArray[np.uint64]  # of their own random numbers
     # Those who are given places too close together start this small, and grow until that step.
     first_radius: NDArray[np.float64]
     grown_step: int
@@ -37,7 +38,8 @@ def draw_people(p: EscapeParameters, stream: Stream) -> People:
         reaction_time = p.reaction_time * np.exp(sigma * _normal(shares("reaction"), 8) - sigma**2 / 2)
     else:
         reaction_time = uniform("reaction", p.reaction_time, p.reaction_spread)
-    return People(speed, radius, reaction_time, np.searchsorted(p.sizes[:-1], radius), radius, 0)
+    keys = stream.generator("noise").integers(2**64, size=p.agents, dtype=np.uint64)
+    return People(speed, radius, reaction_time, np.searchsorted(p.sizes[:-1], radius), keys, radius, 0)
 
 
 def _normal(shares: NDArray[np.float64], cut: float) -> NDArray[np.float64]:

@@ -88,11 +88,13 @@ def _enclosed(edges: Floats, rows: int, columns: int) -> NDArray[np.bool_]:
     return inside
 
 
-@borrowing
+@inlined
 def heading(routes: Routes, exits: Floats, layer: int, x: float, y: float) -> tuple[float, float]:
     """The unit vector of the shortest way out, or zero where there is none."""
     field = routes.distance[layer]
-    row, column = _nearest_node(field, x / routes.spacing + MARGIN, y / routes.spacing + MARGIN, routes.search)
+    row, column = _nearest_node(
+        field, x * (1 / routes.spacing) + MARGIN, y * (1 / routes.spacing) + MARGIN, routes.search
+    )
     if row < 0:
         return 0.0, 0.0
     here = field[row, column]
@@ -115,7 +117,9 @@ def _downhill(before: float, here: float, after: float) -> float:
 def _nearest_node(field: Singles, x: float, y: float, search: int) -> tuple[int, int]:
     """The row and column of a finite one, or -1. Those who are pressed against a wall are not at one."""
     row, column, best, least = int(y + 0.5), int(x + 0.5), (-1, -1), np.inf
-    for reach in range(search + 1):
+    if 0 <= row < field.shape[0] and 0 <= column < field.shape[1] and field[np.uint64(row), np.uint64(column)] < np.inf:
+        return row, column
+    for reach in range(1, search + 1):
         for r in range(max(row - reach, 0), min(row + reach + 1, field.shape[0])):
             for c in range(max(column - reach, 0), min(column + reach + 1, field.shape[1])):
                 if field[r, c] < np.inf and (r - y) ** 2 + (c - x) ** 2 < least:
@@ -125,7 +129,7 @@ def _nearest_node(field: Singles, x: float, y: float, search: int) -> tuple[int,
     return best
 
 
-@inlined
+@borrowing
 def _across(exits: Floats, x: float, y: float) -> tuple[float, float]:
     """To just beyond the nearest exit."""
     nearest, least = 0, np.inf

@@ -1,16 +1,17 @@
-"""Where walls touch a person, such that it does not matter how they were drawn, and whom they keep apart."""
+"""Where walls push a person, such that it does not matter how they were drawn, and whom they keep apart."""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, borrowing, compiled, inlined
+from crowdsweep.models.compiling import Floats, Integer, borrowing, compiled, inlined
 from crowdsweep.models.escape.forces import CUTOFF_RANGES, Law
 from crowdsweep.models.neighbours import Pairs
 from crowdsweep.models.segments import Index, Near, crossed, index_of, offset_from, share_along
 
-# The rows of the scratch space for contacts.
+# The rows of the scratch space for pushes.
 DX, DY, DISTANCE, WEIGHT = range(4)
 
 
@@ -18,35 +19,73 @@ class Walls(NamedTuple):
     grid: Index
     previous: NDArray[np.int32]  # the segment that ends where each begins, or -1
     followed: NDArray[np.bool_]
+    per_metre: Floats  # 1 / length
 
 
 def walls_of(segments: Floats, reach: float) -> Walls:
     ending_at = {(x, y): s for s, (x, y) in enumerate(segments[:, 2:].tolist())}
     previous = np.array([ending_at.get((x, y), -1) for x, y in segments[:, :2].tolist()], np.int32)
-    return Walls(index_of(segments, reach), previous, np.isin(np.arange(len(segments)), previous))
+    followed, lengths = np.isin(np.arange(len(segments)), previous), np.hypot(*(segments[:, 2:] - segments[:, :2]).T)
+    return Walls(index_of(segments, reach), previous, followed, 1 / lengths)
 
 
 @inlined
-def find_contacts(walls: Walls, near: Near, i: int, x: float, y: float, radius: float, law: Law, found: Floats) -> int:
-    """Fill a column of `found` for each point of the walls that pushes person i, and count them.
+def _may_push(walls: Walls, s: int, x: float, y: float, leeway: float) -> bool:
+    """Whether, from within `leeway` of (x, y), a point of segment s can be nearer than the wall on either side of it.
 
-    Those are the points in sight that are nearer than the wall on either side of them. So a joint counts once.
+    A joint belongs to the segment that begins there, and so counts once.
     """
+    segments, before = walls.grid.segments, walls.previous[s]
+    share, slack = share_along(segments, s, x, y), leeway * walls.per_metre[s]
+    if share - slack >= 1:
+        return not walls.followed[s]
+    if share + slack > 0 or before < 0:
+        return True
+    return bool(share_along(segments, before, x, y) + leeway * walls.per_metre[before] >= 1)
+
+
+@compiled
+def facing(walls: Walls, near: Near, x: Floats, y: Floats, reach: float, leeway: Floats) -> Near:
+    """Those of the near segments that may push someone within their leeway. Its `start` holds only for `some`."""
+    start, segment, some = np.empty_like(near.start), np.empty_like(near.segment), np.empty_like(near.some)
+    count = points = 0
+    for i in near.some:
+        start[i] = count
+        for k in range(near.start[i], near.start[i + np.uint32(1)]):
+            segment[count] = s = near.segment[k]
+            dx, dy = offset_from(walls.grid.segments, s, x[i], y[i])
+            count += dx**2 + dy**2 < (reach + leeway[i]) ** 2 and _may_push(walls, s, x[i], y[i], leeway[i])
+        start[i + np.uint32(1)], some[points] = count, i
+        points += count > start[i]
+    return Near(start, segment[:count], some[:points])
+
+
+@inlined
+def find_pushes(
+    walls: Walls, pushing: Near, near: Near, i: int, x: float, y: float, radius: float, law: Law, found: Floats
+) -> int:
+    """Fill a column of `found` for each point of the walls that is in sight of person i and pushes them. Count them."""
     segments, reach, count = walls.grid.segments, radius + (CUTOFF_RANGES + 0.001) * law.repulsion_range, 0
-    first, end = near.start[i], near.start[i + np.uint32(1)]
-    for k in range(first, end):
-        s = near.segment[k]
-        share, (dx, dy) = share_along(segments, s, x, y), offset_from(segments, s, x, y)
-        if dx**2 + dy**2 >= reach**2 or (share >= 1 and walls.followed[s]):
-            continue
-        if share <= 0 and walls.previous[s] >= 0 and share_along(segments, walls.previous[s], x, y) < 1:
-            continue
-        if end - first == 1 or crossed(segments, near, i, x, y, x - 0.999 * dx, y - 0.999 * dy) < 0:
+    for k in range(pushing.start[i], pushing.start[i + np.uint32(1)]):
+        dx, dy = offset_from(segments, pushing.segment[k], x, y)
+        if dx**2 + dy**2 < reach**2 and _may_push(walls, pushing.segment[k], x, y, 0.0):
             found[DX, count], found[DY, count], found[WEIGHT, count] = dx, dy, 1
             count += 1
+    if count > 1:  # or it is the nearest, which nothing can hide
+        count = _seen(segments, near, i, x, y, found, count)
     if count > 1:
         _share_out(found, count, law.repulsion_range)
     return count
+
+
+@inlined
+def _seen(segments: Floats, near: Near, i: int, x: float, y: float, found: Floats, count: int) -> int:
+    kept = 0
+    for k in range(count):
+        dx, dy = found[DX, k], found[DY, k]
+        found[DX, kept], found[DY, kept] = dx, dy
+        kept += crossed(segments, near, i, x, y, x - 0.999 * dx, y - 0.999 * dy) < 0
+    return kept
 
 
 @borrowing
@@ -69,12 +108,30 @@ def _share_out(found: Floats, count: int, decay: float) -> None:
 
 
 @compiled
-def in_sight(pairs: Pairs, segments: Floats, near: Near, x: Floats, y: Floats) -> Pairs:
-    """Without those that have a segment between them. Such a one is near at least one of the two."""
-    count = 0
+def split_by_sight(pairs: Pairs, segments: Floats, near: Near, x: Floats, y: Floats) -> tuple[Pairs, Pairs]:
+    """Those that see each other, in the memory of `pairs`, and those that have a segment between them."""
+    hidden, seen, unseen = Pairs(np.empty_like(pairs.first), np.empty_like(pairs.first)), 0, 0
     for k in range(len(pairs.first)):
         i, j = pairs.first[k], pairs.second[k]
-        pairs.first[count], pairs.second[count] = i, j
-        ends = x[i], y[i], x[j], y[j]
-        count += crossed(segments, near, i, *ends) < 0 and crossed(segments, near, j, *ends) < 0
-    return Pairs(pairs.first[:count], pairs.second[:count])
+        if _in_sight(segments, near, i, j, x, y):
+            pairs.first[uint64(seen)], pairs.second[uint64(seen)], seen = i, j, seen + 1
+        else:
+            hidden.first[unseen], hidden.second[unseen], unseen = i, j, unseen + 1
+    return Pairs(pairs.first[:seen], pairs.second[:seen]), Pairs(hidden.first[:unseen], hidden.second[:unseen])
+
+
+@borrowing
+def any_in_sight(pairs: Pairs, segments: Floats, near: Near, x: Floats, y: Floats, distance: float) -> bool:
+    """Of those closer than this distance."""
+    for k, i in enumerate(pairs.first):
+        j = pairs.second[k]
+        if (x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2 < distance**2 and _in_sight(segments, near, i, j, x, y):
+            return True
+    return False
+
+
+@inlined
+def _in_sight(segments: Floats, near: Near, i: Integer, j: Integer, x: Floats, y: Floats) -> bool:
+    """A segment between two who can push each other is near at least one of them."""
+    ends = x[i], y[i], x[j], y[j]
+    return crossed(segments, near, i, *ends) < 0 and crossed(segments, near, j, *ends) < 0

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from crowdsweep.models.compiling import Floats, Indices, borrowing, compiled, fused, inlined
 from crowdsweep.models.gathering.forces import Law, repulsion_force
 from crowdsweep.models.neighbours import Cells, Pairs, close_pairs
+from crowdsweep.models.vector_math import packed
 
 # In radii. The list reaches this much further than the force. Whoever has since moved half as far is a stray.
 SKIN = 0.9
@@ -43,13 +44,6 @@ class Contacts(NamedTuple):
 
 
 @inlined
-def packed(x: float, y: float) -> int64:
-    """Both rounded, as the two halves of one integer. Each wraps round."""
-    low, high = np.float64(x + 1.5 * 2.0**52).view(int64), np.float64(y + 1.5 * 2.0**52).view(int64)
-    return int64((low & 0xFFFFFFFF) | (high << 32))
-
-
-@inlined
 def reach_of(law: Law) -> float:
     return (2 + SKIN) * law.radius
 
@@ -67,7 +61,8 @@ def empty_packed(length: int) -> Packed:
 
 @compiled
 def list_contacts(x: Floats, y: Floats, cells: Cells, law: Law) -> Contacts:
-    pairs, end, fullest = close_pairs(x, y, cells, reach_of(law)), np.zeros(len(x), np.uint32), 0
+    pairs = close_pairs(x, y, np.full(len(x), reach_of(law) / 2), cells)
+    end, fullest = np.zeros(len(x), np.uint32), 0
     for k in range(len(pairs.first)):
         end[pairs.first[k]] = k + 1
     for i in range(len(x) - 1):

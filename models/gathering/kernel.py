@@ -114,7 +114,8 @@ def take_frames(crowd: Crowd, log: Log, frame: int, step: int) -> int:
 def pressures(x: Floats, y: Floats, law: Law) -> Floats:
     """For each person: the sum of the sizes of their contact forces, walls included, over their circumference."""
     cells = sort_into_cells(x, y, np.arange(len(x), dtype=np.uint32), 2 * law.radius)
-    (first, second), total = close_pairs(x[cells.order], y[cells.order], cells, 2 * law.radius), np.empty(len(x))
+    first, second = close_pairs(x[cells.order], y[cells.order], np.full(len(x), law.radius), cells)
+    total = np.empty(len(x))
     for i in range(len(x)):
         total[i] = abs(wall_force(law, x[i] + law.box_side / 2)) + abs(wall_force(law, y[i]))
     for k in range(len(first)):

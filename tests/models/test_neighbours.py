@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numba import njit
-from scipy.spatial import KDTree
 
 from crowdsweep.models import neighbours
 from crowdsweep.models.segments import close_segments, crosses, index_of, offset_from
@@ -26,8 +25,10 @@ def test_each_close_pair_is_found_once(seed, count, width, height, origin):
     cells = sort_into_cells(x, y, np.arange(count, dtype=np.uint32), 1.1)
     assert sorted(cells.order) == list(range(count))
     x, y = x[cells.order], y[cells.order]
-    found = np.sort(np.column_stack(close_pairs(x, y, cells, 1.1)), axis=1)
-    assert sorted(map(tuple, found.tolist())) == sorted(KDTree(np.c_[x, y]).query_pairs(1.1))
+    reach = np.random.default_rng(seed).uniform(0.4, 0.55, count)
+    found = np.sort(np.column_stack(close_pairs(x, y, reach, cells)), axis=1)
+    close = np.hypot(x - x[:, None], y - y[:, None]) < reach + reach[:, None]
+    assert sorted(found.tolist()) == np.argwhere(np.triu(close, 1)).tolist()
 
 
 @pytest.mark.parametrize(("point", "offset"), [((-1, 0), (-1, 0)), ((3, 6), (0, 2)), ((5.5, -1), (4, -3))])

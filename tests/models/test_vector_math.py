@@ -18,10 +18,15 @@ def normals(keys, steps):
     return found
 
 
-def test_exp():
-    x = np.linspace(-80, 80, 100_001, dtype=np.float32)
-    np.testing.assert_allclose(apply(vector_math.exp, x), np.exp(x.astype(float)), rtol=5e-6)
-    assert np.isfinite(apply(vector_math.exp, np.float32([-1e30, 1e30]))).all()
+def test_exp2():
+    x = np.r_[np.linspace(-120, 115, 100_001), 1e30].astype(np.float32)
+    np.testing.assert_allclose(apply(vector_math.exp2, x), np.exp2(x.astype(float).clip(max=115)), rtol=3e-7)
+
+
+def test_the_difference_of_packed_places_holds_both_differences():
+    packed = numba.njit(vector_math.packed)
+    difference = np.array([packed(1e12 + 7.2, -5.0)]) - packed(1e12, 4.0)
+    assert difference.view(np.int32).tolist() == [7, -9]
 
 
 def test_log():

@@ -73,9 +73,9 @@ def test_as_many_people_as_are_allowed_start_without_overlap(side, most):
 
 @pytest.mark.parametrize("replicate", range(4))
 @pytest.mark.parametrize("parameters", [{}, SMALL | {"desired_speed": 5}])
-def test_a_step_of_10_ms_fails_and_names_the_remedy(parameters, replicate):
-    with pytest.raises(RuntimeError, match=r"unstable.*time_step of 0.01 s is too long.*Try 0.001 s"):
-        simulate("escape", replicate=replicate, time_step=0.01, **parameters)
+def test_a_step_of_50_ms_fails_and_names_the_remedy(parameters, replicate):
+    with pytest.raises(RuntimeError, match=r"unstable.*time_step of 0.05 s is too long.*Try 0.001 s"):
+        simulate("escape", replicate=replicate, time_step=0.05, **parameters)
 
 
 def test_being_pushed_through_a_wall_fails_and_names_the_remedy():

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from crowdsweep.models.escape.crowd import Crowd
+from crowdsweep.models.escape.constants import law_of, room_of, square_room
 from crowdsweep.models.escape.kernel import NOBODY, Log, advance
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.escape.population import People
-from crowdsweep.models.escape.scene import law_of, room_of, square_room
+from crowdsweep.models.escape.scene import at_rest
 
 PAPER = law_of(EscapeParameters())
 # With no will of their own, people feel only each other and the walls.
@@ -22,20 +22,23 @@ def open_floor(*walls, goal=(30.0, 15.0)):
 
 def stepped(positions, velocities, room, law, steps=1, speed=0.0, radius=0.3):
     count = len(positions)
-    columns = [column.copy() for column in np.hstack([positions, velocities]).astype(float).T]
+    crowd = at_rest(np.arange(count), np.array(positions, float), room)
+    crowd.vx[:], crowd.vy[:] = velocities.T
     keys = np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)
     radii = np.zeros(count) + radius
-    people = People(np.full(count, speed), radii, np.zeros(count), np.zeros(count, np.intp), radii, 0)
+    people = People(np.full(count, speed), radii, np.zeros(count), np.zeros(count, np.intp), keys, radii, 0)
     unknown = np.full(count, np.nan), np.empty((count, 2)), np.full(count, NOBODY)
     log = Log(*unknown, np.zeros((count, 3)), np.empty(0), np.empty((0, count, 3), np.float32), np.empty(0, np.int64))
-    crowd, outcome = advance(Crowd(np.arange(count, dtype=np.uint32), *columns, keys), people, room, law, log, 0, steps)
+    crowd, outcome = advance(crowd, people, room, law, log, 0, steps)
     assert outcome == (steps, NOBODY, NOBODY)
     order = np.argsort(crowd.agent)
     return np.c_[crowd.x, crowd.y][order], np.c_[crowd.vx, crowd.vy][order]
 
 
 def forces(positions, velocities, room, law, **own):
-    return (stepped(positions, velocities, room, law, **own)[1] - velocities) * law.mass / law.time_step
+    """In a step so short that friction does not change the velocities that it acts on."""
+    brief = law._replace(response=1e-11)
+    return (stepped(positions, velocities, room, brief, **own)[1] - velocities) / brief.response
 
 
 def all_pairs_forces(positions, velocities, room, p):
@@ -85,6 +88,38 @@ def test_sliding_friction_between_a_pair():
     np.testing.assert_allclose(found, [(-15036.564, -28800), (15036.564, 28800)], rtol=1e-5)
 
 
+def sliding(time_step):
+    """Friction alone, with κ g / m = 240 /s at the overlap of 0.08 m, between people who stay where they are."""
+    return PASSIVE._replace(
+        repulsion_strength=0.0, wall_strength=0.0, body_stiffness=0.0, time_step=1e-12, response=time_step / 80
+    )
+
+
+@pytest.mark.parametrize("time_step", [0.001, 0.005, 0.02, 10])
+def test_sliding_fades_by_the_pade_approximant_of_the_exponential_and_keeps_momentum(time_step):
+    rates = np.array([480, 240]) * time_step  # of a pair, and at a wall
+    velocities = np.array([(0, 1.0), (0, 0), (1, 0)])
+    after = stepped([(0, 5), (0.52, 5), (4, 0.22)], velocities, open_floor((0, 0, 9, 0)), sliding(time_step))[1]
+    assert after[0, 1] + after[1, 1] == pytest.approx(1)
+    expected = (1 - rates / 3) / (1 + 2 * rates / 3 + rates**2 / 6)
+    np.testing.assert_allclose([after[0, 1] - after[1, 1], after[2, 0]], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("time_step", [0.001, 0.01, 0.1])
+def test_someone_dragged_along_a_wall_creeps_at_the_speed_that_balances_friction(time_step):
+    law = sliding(time_step)._replace(relaxation_time=0.5)
+    after = stepped([(4, 0.22)], np.zeros((1, 2)), open_floor((0, 0, 9, 0), goal=(99.0, 0.22)), law, 200, speed=1.0)[1]
+    assert after[0, 0] == pytest.approx(160 / (160 + 19200), rel=1e-5)
+
+
+@pytest.mark.parametrize("time_step", [0.001, 0.01, 0.1, 10])
+def test_friction_in_a_crush_takes_energy_away_at_any_step(time_step):
+    positions, velocities = crush(8, 0.5, seed=0)
+    after = stepped(positions, velocities, open_floor(), sliding(time_step), steps=50)[1]
+    np.testing.assert_allclose(after.sum(axis=0), velocities.sum(axis=0))
+    assert (after**2).sum() < 0.7 * (velocities**2).sum()
+
+
 @pytest.mark.parametrize(
     ("wall", "position", "velocity", "force"),
     [
@@ -103,7 +138,7 @@ def test_a_wall(wall, position, velocity, force):
 
 def test_people_touch_at_the_sum_of_their_own_radii_and_walls_have_their_own_strength():
     found = forces([(0, 0), (0.58, 0)], np.zeros((2, 2)), open_floor(), PASSIVE, radius=np.array([0.2, 0.3]))
-    np.testing.assert_allclose(found, [(-735.759, 0), (735.759, 0)], rtol=1e-5)
+    np.testing.assert_allclose(found, [(-735.759, 0), (735.759, 0)], rtol=1e-5, atol=1e-4)  # y is off by a tick
     weak = law_of(EscapeParameters(wall_repulsion=0.1))
     found = forces([(4, 0.28)], np.zeros((1, 2)), open_floor((0, 0, 9, 0)), weak, radius=0.2)
     np.testing.assert_allclose(found, [(0, 73.5759)], rtol=1e-5)
@@ -144,7 +179,7 @@ def test_both_walls_of_a_corner_push():
 def test_desire_and_tendency():
     # 80 × ((0.8, −0.6) − (0.5, 0)) / 0.5, and b = 2 × 3 × 80 / (30 × 0.5) = 32 N/m over 6 m.
     found = forces([(22, 21)], np.array([(0.5, 0)]), open_floor(), law_of(EscapeParameters(tendency=3)), speed=1.0)
-    np.testing.assert_allclose(found, [(48, -96 - 192)])
+    np.testing.assert_allclose(found, [(48, -96 - 192)], rtol=1e-6)
 
 
 @pytest.mark.parametrize(("time_step", "std"), [(0.001, 320), (0.004, 160)])
@@ -184,12 +219,12 @@ def test_a_crush_feels_the_forces_of_the_all_pairs_sum(shift):
 
 
 def test_paths_follow_the_all_pairs_sum_while_the_lists_of_neighbours_change():
-    p = EscapeParameters(agents=1, room_side=4, desired_speed=3, time_step=0.002)
+    p = EscapeParameters(agents=1, room_side=4, desired_speed=3, time_step=0.002, sliding_friction=0)
     room = open_floor(*square_room(4.0, 1.0, PAPER).walls.grid.segments, goal=(9.0, 2.0))
     start = crush(3.5, 1.15, seed=1)
     positions, velocities = start
     for _ in range(400):
-        velocities = velocities + all_pairs_forces(positions, velocities, room, p) / p.mass * p.time_step
+        velocities = velocities + all_pairs_forces(positions, velocities, room, p) * law_of(p).response
         positions = positions + velocities * p.time_step
     assert np.linalg.norm(positions - start[0], axis=1).min() > 0.5
     np.testing.assert_allclose(stepped(*start, room, law_of(p), steps=400, speed=3.0)[0], positions, atol=1e-5)

@@ -1,0 +1,59 @@
+"""From a point's parameters to what the kernel holds constant: its law and its room."""
+
+import math
+
+from crowdsweep.models.compiling import Floats
+from crowdsweep.models.escape.crowd import Room, reach_to_walls
+from crowdsweep.models.escape.forces import Law
+from crowdsweep.models.escape.parameters import SPEED_CUT, UNIFORM_REACH, EscapeParameters
+from crowdsweep.models.escape.routes import NO_ROUTES, Routes
+from crowdsweep.models.escape.square import square_segments
+from crowdsweep.models.escape.walls import walls_of
+from crowdsweep.models.segments import index_of
+
+# The paper draws its noise once per step of this length.
+NOISE_STEP = 0.001
+# In m/s. People squeezed out of the paper's door reach 4 to 8.
+THROWN_SPEED = 20.0
+# In metres: people look at their route about as often as the fastest of them walk this far.
+STEERING_DISTANCE = 0.04
+
+
+def law_of(p: EscapeParameters) -> Law:
+    desire = p.mass * p.desired_speed / p.relaxation_time
+    # The standard deviation of a lone walker's velocity under the noise.
+    jitter = p.noise * p.desired_speed * math.sqrt(NOISE_STEP / (2 * p.relaxation_time))
+    fastest, smallest = p.desired_speed + SPEED_CUT * p.speed_spread, p.radius - UNIFORM_REACH * p.radius_spread
+    # Lists that last longer are made less often, but hold more pairs. The factors are tuned on the paper's room.
+    list_time = 0.6 * (p.time_step / fastest) ** (1 / 3)
+    return Law(
+        mass=p.mass,
+        largest_radius=p.sizes[-1],
+        relaxation_time=p.relaxation_time,
+        repulsion_strength=p.repulsion_strength,
+        wall_strength=p.wall_repulsion * p.repulsion_strength,
+        repulsion_range=p.repulsion_range,
+        body_stiffness=p.body_stiffness,
+        sliding_friction=p.sliding_friction,
+        noise_force=p.noise * desire * math.sqrt(NOISE_STEP / p.time_step),
+        tendency_stiffness=2 * p.tendency * desire / p.room_side,
+        time_step=p.time_step,
+        # So the drag of equation 1 acts on the mean of the velocities before and after the step.
+        response=p.time_step / (p.mass * (1 + p.time_step / (2 * p.relaxation_time))),
+        # Below one radius per step, nobody can reach a wall or an exit that is not on their list.
+        speed_limit=min(THROWN_SPEED + fastest * (1 + p.tendency) + 8 * jitter, smallest / p.time_step),
+        least_leeway=2.5 * fastest * list_time**2,
+        list_time=list_time,
+        steering_steps=max(round(STEERING_DISTANCE / (fastest * p.time_step)), 1),
+    )
+
+
+def room_of(
+    walls: Floats, exits: Floats, law: Law, routes: Routes = NO_ROUTES, goal: tuple[float, float] = (0.0, 0.0)
+) -> Room:
+    reach = reach_to_walls(law, law.largest_radius)
+    return Room(walls_of(walls, reach), index_of(exits, reach), routes, *goal)
+
+
+def square_room(side: float, door_width: float, law: Law) -> Room:
+    return room_of(*square_segments(side, door_width), law, goal=(side, side / 2))

@@ -1,0 +1,71 @@
+"""Sliding friction, taken implicitly: it acts on a blend of the velocities before and after the step.
+
+Taken from those before alone, it overshoots, and blows up once κ g Δt nears the mass of a person. The blend is half
+and half at a light contact, which is accurate, and all after at a heavy one, which is stable. A lone contact's sliding
+then fades by the (1, 2) Padé approximant of the exact exponential.
+"""
+
+import numpy as np
+from numpy import float32
+from numpy.typing import NDArray
+
+from crowdsweep.models.compiling import Floats, Integer, fused, inlined
+from crowdsweep.models.escape.forces import Law, friction_per_speed, length
+
+# With a wall, `second` is `first`. The change of velocity along the tangent t, `kick`, is to be −(lead + grip × the
+# speed of sliding after the step).
+CONTACT = np.dtype(
+    [("first", "u4"), ("second", "u4"), *((name, "f8") for name in ("tx", "ty", "lead", "grip", "kick"))]
+)
+Contacts = NDArray[np.void]
+
+# Sweeps end when what they would still correct is below about this share of the largest kick.
+TOLERANCE, MOST_SWEEPS = 0.2, 50
+
+
+@fused
+def touch_at(contact: np.void, i: Integer, j: Integer, reach: float32, dx: float, dy: float, weight: float) -> None:
+    """Note that person i is at (dx, dy) from what they touch. Until `take_hold`, `grip` has the overlap."""
+    distance = length(float32(dx), float32(dy))
+    contact["first"], contact["second"], contact["grip"] = i, j, weight * (reach - distance)
+    contact["tx"], contact["ty"] = -dy * (1 / distance), dx * (1 / distance)
+
+
+@fused
+def take_hold(contacts: Contacts, vx: Floats, vy: Floats, law: Law) -> None:
+    """With the velocities before the step."""
+    for contact in contacts:
+        grip = friction_per_speed(law, contact["grip"]) * law.response
+        before = 3 / (6 + (1 + _yields(contact)) * grip)
+        contact["lead"] = before * grip * _sliding(contact, vx, vy)
+        contact["grip"], contact["kick"] = (1 - before) * grip, 0
+
+
+@fused
+def rub(contacts: Contacts, vx: Floats, vy: Floats) -> None:
+    """Solve for the kicks at all contacts, one after the other and again, by Gauss and Seidel's method."""
+    for _ in range(MOST_SWEEPS):
+        correction = largest = grip = 0.0
+        for contact in contacts:
+            i, j, tx, ty, yields = contact["first"], contact["second"], contact["tx"], contact["ty"], _yields(contact)
+            excess = contact["kick"] + contact["lead"] + contact["grip"] * _sliding(contact, vx, vy)
+            more = excess * (-1 / (1 + (1 + yields) * contact["grip"]))
+            contact["kick"] += more
+            vx[j], vy[j] = vx[j] - more * (yields * tx), vy[j] - more * (yields * ty)
+            vx[i], vy[i] = vx[i] + more * tx, vy[i] + more * ty
+            correction, largest = max(correction, abs(more)), max(largest, abs(contact["kick"]))
+            grip = max(grip, contact["grip"])
+        # A correction disturbs the contacts beside it by their grip.
+        if correction * min(grip, 1.0) <= TOLERANCE * largest:
+            return
+
+
+@inlined
+def _yields(contact: np.void) -> float:
+    return 1.0 if contact["first"] != contact["second"] else 0.0
+
+
+@fused
+def _sliding(contact: np.void, vx: Floats, vy: Floats) -> float:
+    i, j, yields = contact["first"], contact["second"], _yields(contact)
+    return float((vx[i] - yields * vx[j]) * contact["tx"] + (vy[i] - yields * vy[j]) * contact["ty"])

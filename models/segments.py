@@ -82,6 +82,16 @@ def close_segments(x: Floats, y: Floats, index: Index, distance: float) -> Near:
 
 
 @inlined
+def is_near(index: Index, x: float, y: float, distance: float) -> bool:
+    first, end = _candidates(index, x, y)
+    for s in index.member[first:end]:
+        dx, dy = offset_from(index.segments, s, x, y)
+        if dx**2 + dy**2 < distance**2:
+            return True
+    return False
+
+
+@inlined
 def _candidates(index: Index, x: float, y: float) -> tuple[int, int]:
     column, row = (x - index.left) * (1 / index.side), (y - index.bottom) * (1 / index.side)
     if not (0 <= column < index.columns and 0 <= row < index.rows):

@@ -80,12 +80,12 @@ def friction_per_speed(law: Law, overlap: float) -> float:
 
 
 @inlined
-def excess_repulsion(law: Law, speed: float, along: float) -> float:
-    """Ours: the share of the walls' social repulsion that someone on a route ignores, given its part along that route.
+def felt_repulsion(law: Law, speed: float, along: float) -> float:
+    """Ours: the share of the walls' social repulsion that someone on a route feels, given its part along that route.
 
     It is held to half their will, or the posts of a narrow door would stop them for good, or spit them out.
     """
-    return 1 - min(0.5 * law.mass * speed / law.relaxation_time / max(abs(along), 1e-12), 1.0)
+    return min(0.5 * law.mass / law.relaxation_time * speed / max(abs(along), 1e-12), 1.0)
 
 
 @inlined

@@ -55,7 +55,7 @@ def advance(
         changes, pause = 0, step + 1 + int(GROWTH_INTERVAL / law.time_step) if step < people.grown_step else last_step
         while step < min(pause, last_step) and changes == 0:
             if has_routes(room) and step % law.steering_steps == 0:
-                steer(crowd, own, nearby, people, room, log.spots, step * law.time_step)
+                steer(crowd, people, room, law, log.spots, step * law.time_step)
             contacts = add_pair_pushes(crowd, nearby.people, nearby.touching, law, forces)
             contacts = add_wall_pushes(crowd, own, room, nearby, law, forces, contacts)
             if law.noise_force > 0:

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from crowdsweep.models.compiling import Floats, Singles, borrowing, compiled, inlined, kernel
 from crowdsweep.models.escape.crowd import Crowd, Nearby, Own, Room, has_routes, regroup
-from crowdsweep.models.escape.forces import Law, body_force, cutoff, excess_repulsion, length, push, repulsion
+from crowdsweep.models.escape.forces import Law, body_force, cutoff, felt_repulsion, length, push, repulsion
 from crowdsweep.models.escape.friction import CONTACT, Contacts, touch_at
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.steering import FAR
-from crowdsweep.models.escape.walls import DX, DY, WEIGHT, find_pushes
+from crowdsweep.models.escape.walls import Points, find_points, room_for_points
 from crowdsweep.models.neighbours import Pairs
 from crowdsweep.models.vector_math import packed
 from crowdsweep.models.vectors import act_and_react
@@ -39,7 +39,8 @@ class Forces(NamedTuple):
     # Scratch space.
     places: NDArray[int64]
     batch: Batch
-    found: Floats
+    points: Points
+    at_points: Singles  # three rows
 
 
 @compiled
@@ -47,7 +48,14 @@ def no_forces(nearby: Nearby) -> Forces:
     offsets, touch, walls = np.empty(BATCH, int64), np.zeros(BATCH, np.bool_), len(nearby.pushing.segment)
     batch = Batch(offsets, offsets.view(int32), touch, touch.view(uint64), np.empty(BATCH, np.complex64))
     total, contacts = np.zeros(len(nearby.x), np.complex64), np.empty(len(nearby.touching) + walls, CONTACT)
-    return Forces(total, contacts, np.empty(len(nearby.x), int64), batch, np.empty((4, walls)))
+    return Forces(
+        total,
+        contacts,
+        np.empty(len(nearby.x), int64),
+        batch,
+        room_for_points(nearby.pushing),
+        np.empty((3, walls), float32),
+    )
 
 
 @borrowing
@@ -83,44 +91,49 @@ def add_pair_pushes(crowd: Crowd, pairs: Pairs, reach: Singles, law: Law, forces
 @inlined
 def add_wall_pushes(crowd: Crowd, own: Own, room: Room, nearby: Nearby, law: Law, forces: Forces, contacts: int) -> int:
     """Count on from `contacts`."""
-    found = forces.found
-    for i in nearby.pushing.some:
-        x, y, radius, social = crowd.x[i], crowd.y[i], own.radius[i], np.complex64(0)
-        for k in range(find_pushes(room.walls, nearby.pushing, nearby.walls, i, x, y, radius, law, found)):
-            dx, dy, weight = float32(found[DX, k]), float32(found[DY, k]), float32(found[WEIGHT, k])
-            distance = length(dx, dy)
-            nx, ny = dx * (weight / distance), dy * (weight / distance)
-            size = repulsion(law, law.wall_strength, radius - distance)
-            social += complex(size * nx, size * ny)
-            if distance < radius:
-                size = body_force(law, radius - distance)
-                forces.total[i] += complex(size * nx, size * ny)
-                touch_at(forces.contacts[contacts], i, i, radius, dx, dy, weight)
-                contacts += 1
-        felt = 1.0
-        if has_routes(room):
-            along = (social.real * (crowd.goal_x[i] - x) + social.imag * (crowd.goal_y[i] - y)) * (1 / FAR)
-            felt -= excess_repulsion(law, own.speed[i], along)
-        forces.total[i] += complex(float32(felt) * social.real, float32(felt) * social.imag)
+    count = find_points(room.walls, nearby.pushing, nearby.walls, crowd.x, crowd.y, own.radius, law, forces.points)
+    person, dx, dy, weight = forces.points
+    overlap, social, bodily = forces.at_points[0], forces.at_points[1], forces.at_points[2]
+    for k in range(count):
+        overlap[k] = own.radius[person[k]]
+    for k in range(count):
+        distance = length(dx[k], dy[k])
+        g, per_offset = overlap[k] - distance, weight[k] / distance
+        overlap[k], social[k], bodily[k] = (
+            g,
+            repulsion(law, law.wall_strength, g) * per_offset,
+            body_force(law, g) * per_offset,
+        )
+    sum_x = sum_y = float32(0)
+    for k in range(count):
+        i, sum_x, sum_y = person[k], sum_x + social[k] * dx[k], sum_y + social[k] * dy[k]
+        if overlap[k] > 0:
+            forces.total[i] += complex(bodily[k] * dx[k], bodily[k] * dy[k])
+            touch_at(forces.contacts[contacts], i, i, own.radius[i], dx[k], dy[k], weight[k])
+            contacts += 1
+        if k + 1 == count or person[k + 1] != i:
+            felt = float32(1)
+            if has_routes(room):
+                along = (sum_x * (crowd.goal_x[i] - crowd.x[i]) + sum_y * (crowd.goal_y[i] - crowd.y[i])) * (1 / FAR)
+                felt = float32(felt_repulsion(law, own.speed[i], along))
+            forces.total[i] += complex(felt * sum_x, felt * sum_y)
+            sum_x = sum_y = float32(0)
     return contacts
 
 
 @kernel
 def pressures(crowd: Crowd, people: People, room: Room, law: Law, step: int, widest_gap: float) -> Floats:
-    """By agent: the sizes of the pushes across gaps up to this wide, walls included, summed and over the circumference."""
+    """By agent: the summed sizes of the pushes across gaps up to this wide, walls' too, over the circumference."""
     crowd, own, nearby = regroup(crowd, np.arange(len(crowd.x)).astype(np.uint32), people, room, law, step)
-    total, found = np.zeros(len(people.radius)), np.empty((4, len(nearby.pushing.segment)))
+    total, found = np.zeros(len(people.radius)), room_for_points(nearby.pushing)
     for k, i in enumerate(nearby.people.first):
         j = nearby.people.second[k]
         gap = np.hypot(crowd.x[i] - crowd.x[j], crowd.y[i] - crowd.y[j]) - nearby.touching[k]
         size = push(law, law.repulsion_strength, float32(-gap)) * (gap <= widest_gap)
         total[crowd.agent[i]] += size
         total[crowd.agent[j]] += size
-    for i in nearby.pushing.some:
-        x, y, radius = crowd.x[i], crowd.y[i], own.radius[i]
-        for k in range(find_pushes(room.walls, nearby.pushing, nearby.walls, i, x, y, radius, law, found)):
-            gap = np.hypot(found[DX, k], found[DY, k]) - radius
-            total[crowd.agent[i]] += (
-                found[WEIGHT, k] * push(law, law.wall_strength, float32(-gap)) * (gap <= widest_gap)
-            )
+    for k in range(find_points(room.walls, nearby.pushing, nearby.walls, crowd.x, crowd.y, own.radius, law, found)):
+        i = found.person[k]
+        gap = length(found.dx[k], found.dy[k]) - own.radius[i]
+        total[crowd.agent[i]] += found.weight[k] * push(law, law.wall_strength, -gap) * (gap <= widest_gap)
     return total / (2 * np.pi * people.radius)

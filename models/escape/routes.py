@@ -104,7 +104,7 @@ def heading(routes: Routes, exits: Floats, layer: int, x: float, y: float) -> tu
         dx = _downhill(field[row, column - 1], here, field[row, column + 1])
         dy = _downhill(field[row - 1, column], here, field[row + 1, column])
     length = max(np.sqrt(dx**2 + dy**2), 1e-12)
-    return dx / length, dy / length
+    return dx * (1 / length), dy * (1 / length)
 
 
 @inlined

@@ -1,9 +1,11 @@
 """Ours: where people head on a floor plan. They follow their route, unless they are stuck and give way."""
 
-from crowdsweep.models.compiling import Floats, inlined
-from crowdsweep.models.escape.crowd import Crowd, Nearby, Own, Room
+from crowdsweep.models.compiling import Floats, borrowing, inlined
+from crowdsweep.models.escape.crowd import Crowd, Room, reach_to_walls
+from crowdsweep.models.escape.forces import Law
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.routes import heading
+from crowdsweep.models.segments import is_near
 from crowdsweep.models.vector_math import random_bits, uniform
 
 # In metres: so far that a few steps do not turn the way to it.
@@ -14,24 +16,26 @@ PROGRESS, PATIENCE = 0.1, 3.0
 RETREAT = 1.5
 
 
-@inlined
-def steer(crowd: Crowd, own: Own, nearby: Nearby, people: People, room: Room, spots: Floats, time: float) -> None:
+@borrowing
+def steer(crowd: Crowd, people: People, room: Room, law: Law, spots: Floats, time: float) -> None:
     for i, agent in enumerate(crowd.agent):
         x, y = crowd.x[i], crowd.y[i]
         ex, ey = heading(room.routes, room.exits.segments, people.layer[agent], x, y)
-        hemmed_in = (
-            nearby.walls.start[i] < nearby.walls.start[i + 1] or nearby.exits.start[i] < nearby.exits.start[i + 1]
-        )
-        if hemmed_in and _gives_way(spots[agent], x, y, own.speed[i], own.reaction_time[i], people.key[agent], time):
-            ex, ey = -ex, -ey
-        crowd.goal_x[i], crowd.goal_y[i] = x + FAR * ex, y + FAR * ey
+        far = -FAR if _gives_way(people, agent, room, law, spots[agent], x, y, time) else FAR
+        crowd.goal_x[i], crowd.goal_y[i] = x + far * ex, y + far * ey
 
 
 @inlined
-def _gives_way(spot: Floats, x: float, y: float, speed: float, reaction_time: float, key: int, time: float) -> bool:
-    """Or two could block a door for good. `spot` has their last x and y, and the time from which they wait there."""
-    if not (x - spot[0]) ** 2 + (y - spot[1]) ** 2 < (PROGRESS * speed) ** 2 or time < reaction_time:
+def _gives_way(people: People, agent: int, room: Room, law: Law, spot: Floats, x: float, y: float, time: float) -> bool:
+    """Someone who is stuck by a wall or an exit does, or two could block a door for good.
+
+    `spot` has their last x and y, and the time from which they wait there. Until then, they retreat.
+    """
+    moved = not (x - spot[0]) ** 2 + (y - spot[1]) ** 2 < (PROGRESS * people.speed[agent]) ** 2
+    if moved or time < people.reaction_time[agent]:
         spot[0], spot[1], spot[2] = x, y, max(spot[2], time)
-    elif time - spot[2] > PATIENCE * (1 + uniform(random_bits(key, -1))):
-        spot[2] = time + RETREAT
+    elif time - spot[2] > PATIENCE * (1 + uniform(random_bits(people.key[agent], -1))):
+        close = reach_to_walls(law, law.largest_radius / 3)
+        hemmed_in = is_near(room.walls.grid, x, y, close) or is_near(room.exits, x, y, close)
+        spot[2] = time + RETREAT * hemmed_in
     return bool(time < spot[2])

@@ -3,16 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy import uint64
+from numpy import float32, uint64
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Integer, borrowing, compiled, inlined
-from crowdsweep.models.escape.forces import CUTOFF_RANGES, Law
+from crowdsweep.models.compiling import Floats, Indices, Integer, Singles, borrowing, compiled, inlined
+from crowdsweep.models.escape.forces import CUTOFF_RANGES, Law, length
 from crowdsweep.models.neighbours import Pairs
 from crowdsweep.models.segments import Index, Near, crossed, index_of, offset_from, share_along
-
-# The rows of the scratch space for pushes.
-DX, DY, DISTANCE, WEIGHT = range(4)
 
 
 class Walls(NamedTuple):
@@ -20,6 +17,15 @@ class Walls(NamedTuple):
     previous: NDArray[np.int32]  # the segment that ends where each begins, or -1
     followed: NDArray[np.bool_]
     per_metre: Floats  # 1 / length
+
+
+class Points(NamedTuple):
+    """Points of the walls that push someone. A person's are next to each other."""
+
+    person: Indices
+    dx: Singles  # from the point to the person
+    dy: Singles
+    weight: Singles
 
 
 def walls_of(segments: Floats, reach: float) -> Walls:
@@ -60,51 +66,57 @@ def facing(walls: Walls, near: Near, x: Floats, y: Floats, reach: float, leeway:
     return Near(start, segment[:count], some[:points])
 
 
+@compiled
+def room_for_points(pushing: Near) -> Points:
+    most = len(pushing.segment)
+    return Points(np.empty(most, np.uint32), np.empty(most, float32), np.empty(most, float32), np.empty(most, float32))
+
+
 @inlined
-def find_pushes(
-    walls: Walls, pushing: Near, near: Near, i: int, x: float, y: float, radius: float, law: Law, found: Floats
+def find_points(
+    walls: Walls, pushing: Near, near: Near, x: Floats, y: Floats, radius: Singles, law: Law, found: Points
 ) -> int:
-    """Fill a column of `found` for each point of the walls that is in sight of person i and pushes them. Count them."""
-    segments, reach, count = walls.grid.segments, radius + (CUTOFF_RANGES + 0.001) * law.repulsion_range, 0
-    for k in range(pushing.start[i], pushing.start[i + np.uint32(1)]):
-        dx, dy = offset_from(segments, pushing.segment[k], x, y)
-        if dx**2 + dy**2 < reach**2 and _may_push(walls, pushing.segment[k], x, y, 0.0):
-            found[DX, count], found[DY, count], found[WEIGHT, count] = dx, dy, 1
-            count += 1
-    if count > 1:  # or it is the nearest, which nothing can hide
-        count = _seen(segments, near, i, x, y, found, count)
-    if count > 1:
-        _share_out(found, count, law.repulsion_range)
+    """Fill `found` with those that are in reach and in sight, and count them."""
+    segments, count = walls.grid.segments, 0
+    for i in pushing.some:
+        first, reach = count, radius[i] + (CUTOFF_RANGES + 0.001) * law.repulsion_range
+        for k in range(pushing.start[i], pushing.start[i + np.uint32(1)]):
+            (dx, dy), at = offset_from(segments, pushing.segment[k], x[i], y[i]), uint64(count)
+            if dx**2 + dy**2 < reach**2 and _may_push(walls, pushing.segment[k], x[i], y[i], 0.0):
+                found.person[at], found.dx[at], found.dy[at], found.weight[at] = i, dx, dy, 1
+                count += 1
+        if count - first > 1:  # or it is the nearest, which nothing can hide
+            count = _keep_seen(segments, near, i, x[i], y[i], found, first, count)
+        if count - first > 1:
+            _share_out(found.dx[first:count], found.dy[first:count], found.weight[first:count], law.repulsion_range)
     return count
 
 
 @inlined
-def _seen(segments: Floats, near: Near, i: int, x: float, y: float, found: Floats, count: int) -> int:
-    kept = 0
-    for k in range(count):
-        dx, dy = found[DX, k], found[DY, k]
-        found[DX, kept], found[DY, kept] = dx, dy
+def _keep_seen(segments: Floats, near: Near, i: int, x: float, y: float, found: Points, first: int, end: int) -> int:
+    kept = first
+    for k in range(first, end):
+        dx, dy = found.dx[k], found.dy[k]
+        found.dx[kept], found.dy[kept] = dx, dy
         kept += crossed(segments, near, i, x, y, x - 0.999 * dx, y - 0.999 * dy) < 0
     return kept
 
 
 @borrowing
-def _share_out(found: Floats, count: int, decay: float) -> None:
+def _share_out(dx: Singles, dy: Singles, weight: Singles, decay: float) -> None:
     """Points that push the same way, as on a curve or a rough wall, together push as hard as the nearest of them.
 
     Points at right angles, as in a room's corner, or opposite, as in a door, each push in full.
     """
-    for a in range(count):
-        found[DISTANCE, a] = max(np.sqrt(found[DX, a] ** 2 + found[DY, a] ** 2), 1e-12)
-    for a in range(count):
+    for a in range(len(dx)):
         most = total = 1.0
-        for b in range(count):
-            dot = found[DX, a] * found[DX, b] + found[DY, a] * found[DY, b]
+        for b in range(len(dx)):
+            dot = dx[a] * dx[b] + dy[a] * dy[b]
             if b != a and dot > 0:
-                strength = np.exp(min((found[DISTANCE, a] - found[DISTANCE, b]) / decay, 50))
-                alike = strength * dot / (found[DISTANCE, a] * found[DISTANCE, b])
+                to_a, to_b = length(dx[a], dy[a]), length(dx[b], dy[b])
+                alike = np.exp(min((to_a - to_b) / decay, 50)) * dot / (to_a * to_b)
                 most, total = max(most, alike), total + alike
-        found[WEIGHT, a] = most / total
+        weight[a] = most / total
 
 
 @compiled

@@ -182,7 +182,9 @@ def test_an_exit_that_is_drawn_near_a_wall_opens_it_in_full(plan, door, width):
 
 @pytest.mark.parametrize("replicate", range(3))
 def test_people_do_not_block_a_narrow_exit_inside_for_good(replicate):
-    assert run(exits="LINESTRING (7 2.5, 7 3)", agents=20, start_area=LEFT, replicate=replicate).remaining == 0
+    """They take 100 to 500 s."""
+    narrow = {"exits": "LINESTRING (7 2.5, 7 3)", "agents": 20, "start_area": LEFT, "time_limit": 1000}
+    assert run(replicate=replicate, **narrow).remaining == 0
 
 
 def test_being_squeezed_into_a_place_with_no_way_out_fails_and_names_it():

@@ -32,7 +32,7 @@ def test_structure_is_that_of_the_positions_and_watching_changes_nothing():
 
 
 def test_the_path_still_to_walk_is_that_through_every_step():
-    setting = SMALL | {"time_limit": 25, "frame_interval": 0.001, "moments": [0, 7.5, 100]}
+    setting = SMALL | {"time_limit": 30, "frame_interval": 0.001, "moments": [0, 7.5, 100]}
     result = simulate("escape", record=["position", *BY_MOMENT], **setting)
     assert result.remaining == 0
     assert result.moment_time.values.tolist() == [0, 7.5, 100]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import int64, uint32, uint64
 
-from crowdsweep.models.compiling import Floats, Indices, borrowing, compiled, inlined
+from crowdsweep.models.compiling import Floats, Indices, Integer, borrowing, compiled, inlined
 from crowdsweep.models.vectors import WIDTH, as_bits, load, store
 
 # For each set of a vector's lanes, as bits: which they are, padded with zeros, and how many.
@@ -67,7 +67,7 @@ def close_pairs(x: Floats, y: Floats, reach: Floats, cells: Cells) -> Pairs:
 
     The points must already be in the order of `cells`, which must be at least twice as wide as any reach.
     """
-    points, again = len(x), int64(cells.start[-1]) - len(x)
+    points, again = len(x), int(int64(cells.start[-1])) - len(x)
     x, y, reach, capacity = _run_on(x, again), _run_on(y, again), _run_on(reach, again), 8 * points
     while True:
         first, second = np.empty(capacity + points + WIDTH, uint32), np.empty(capacity + points + WIDTH, uint32)
@@ -105,7 +105,7 @@ def _fill_pairs(x: Floats, y: Floats, reach: Floats, cells: Cells, pairs: Pairs,
 
 
 @inlined
-def _add_run(x: Floats, y: Floats, reach: Floats, i: int, j: int, end: int, pairs: Pairs, count: int) -> int:
+def _add_run(x: Floats, y: Floats, reach: Floats, i: int, j: Integer, end: Integer, pairs: Pairs, count: int) -> int:
     at_x, at_y, own_reach = x[uint64(i)], y[uint64(i)], reach[uint64(i)]
     while True:
         dx, dy, both = load(x, j) - at_x, load(y, j) - at_y, load(reach, j) + own_reach
@@ -113,6 +113,6 @@ def _add_run(x: Floats, y: Floats, reach: Floats, i: int, j: int, end: int, pair
         # Write all lanes and count the close ones: a branch for each would be mispredicted half the time.
         store(pairs.first, count, load(_MEMBERS, 0) + i)
         store(pairs.second, count, load(_MEMBERS, WIDTH * close) + j)
-        j, count = j + WIDTH, count + _SIZES[uint64(close)]
+        j, count = j + WIDTH, count + int(_SIZES[uint64(close)])
         if j >= end:
             return count

@@ -8,7 +8,7 @@ from crowdsweep.models.escape.parameters import EscapeParameters
 def cpu_seconds(p: EscapeParameters) -> float:
     duration = p.time_limit if not p.floor_plan and _last_one_stalls(p) else min(_evacuation_time(p), p.time_limit)
     person_seconds = p.agents * p.time_limit * share_inside(p)
-    return 5e-4 + (3e-7 * duration + 22e-9 * person_seconds) / p.time_step
+    return 5e-4 + (4e-7 * duration + 16e-9 * person_seconds) / p.time_step + 6e-7 * person_seconds
 
 
 def share_inside(p: EscapeParameters) -> float:

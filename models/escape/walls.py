@@ -114,7 +114,7 @@ def _share_out(dx: Singles, dy: Singles, weight: Singles, decay: float) -> None:
             dot = dx[a] * dx[b] + dy[a] * dy[b]
             if b != a and dot > 0:
                 to_a, to_b = length(dx[a], dy[a]), length(dx[b], dy[b])
-                alike = np.exp(min((to_a - to_b) / decay, 50)) * dot / (to_a * to_b)
+                alike = np.exp(min(float(to_a - to_b) / decay, 50.0)) * dot / (to_a * to_b)
                 most, total = max(most, alike), total + alike
         weight[a] = most / total
 

@@ -1,108 +1,125 @@
-"""The escape model beside JuPedSim's social force model, per agent-step on one core. Run it with `make bench`.
+"""The escape model beside JuPedSim, LAMMPS and itself, in CPU time on one core. Run it with `make bench`.
 
-Ours is timed over whole evacuations through `simulate`, placement included. A whole evacuation would take
-JuPedSim some ten minutes, so it is timed for a few steps from evenly spaced moments of one of ours.
+Ours is timed over whole evacuations, placement included. Where those would take too long, as with the peers and with
+100,000 people, a run is timed for some steps from each of several evenly spaced moments of one of ours.
 """
 
-import argparse
 import math
-import platform
-import statistics
 import time
 from importlib.metadata import version
 
-import jupedsim
 import numpy as np
+import shapely
+from peers import escape as peers
+from timing import run_parts, show
 
-from crowdsweep.models import simulate
+from crowdsweep.models import Stream, simulate
+from crowdsweep.models.escape.parameters import EscapeParameters
+from crowdsweep.models.escape.population import draw_people
+from crowdsweep.models.escape.scene import Scene
+from crowdsweep.models.escape.watching import Watch
 
-TIME_STEP = 0.001
-SIDE, DOOR = 30.0, 2.0
-MOMENTS, PEER_STEPS = 8, 100
-
-PAPER = {}
-NOISY = {"noise": 1, "tendency": 1}
-# The paper's room, enlarged with its door to hold ten times the people at the same density.
-LARGE = {"agents": 10_000, "room_side": SIDE * math.sqrt(10), "door_width": DOOR * math.sqrt(10)}
+LONG_STEP, MOMENTS = 0.0125, 8
+HURRIED = {"agents": 200, "room_side": 15, "door_width": 1.2, "desired_speed": 5}
 
 
-def ours(parameters, replicate):
-    """Nanoseconds per agent-step, counting people only while they are inside."""
-    start = time.perf_counter()
-    result = simulate("escape", replicate=replicate, time_step=TIME_STEP, **parameters)
-    seconds = time.perf_counter() - start
+def evacuate(replicate, **parameters):
+    """Seconds for a replicate, and nanoseconds per agent-step. People count only while they are inside."""
+    start = time.process_time()
+    result = simulate("escape", replicate=replicate, **parameters)
+    seconds = time.process_time() - start
     assert result.remaining == 0
-    return 1e9 * seconds / (result.escape_time.sum().item() / TIME_STEP)
+    return seconds, 1e9 * seconds * parameters.get("time_step", 0.001) / result.escape_time.sum().item()
 
 
-def peer(snapshots):
+def per_step(replicate, **parameters):
+    return evacuate(replicate, **parameters)[1]
+
+
+def moments_of(replicate, **parameters):
+    """Where people are. This also compiles the kernel, before anything is timed."""
+    result = simulate("escape", replicate=replicate, record=["position"], time_step=0.005, **parameters)
+    times = (np.arange(MOMENTS) + 0.5) / MOMENTS * result.evacuation_time.item()
+    return [result.position.sel(frame=round(moment)).dropna("agent").values for moment in times]
+
+
+def from_places(starts, **parameters):
+    """Nanoseconds per agent-step, over a second from each."""
     seconds = agent_steps = 0
-    for positions in snapshots:
-        simulation = peer_room(positions)
-        simulation.iterate(5)
-        start = time.perf_counter()
-        for _ in range(PEER_STEPS):
-            agent_steps += simulation.agent_count()
-            simulation.iterate()
-        seconds += time.perf_counter() - start
+    for places in starts:
+        scene = Scene(point := EscapeParameters(agents=len(places), time_limit=1, **parameters))
+        start = time.process_time()
+        log = scene.evacuate(draw_people(point, Stream(0, 0)), places, [Watch(point, ())], paths=False)
+        seconds += time.process_time() - start
+        agent_steps += np.nan_to_num(log.escape_time, nan=1).sum() / point.time_step
     return 1e9 * seconds / agent_steps
 
 
-def peer_room(positions):
-    """The paper's room and constants, with no trajectory written. People leave in a porch behind the door."""
-    low, high, porch = (SIDE - DOOR) / 2, (SIDE + DOOR) / 2, SIDE + 1
-    outline = [(0, 0), (SIDE, 0), (SIDE, low), (porch, low), (porch, high), (SIDE, high), (SIDE, SIDE), (0, SIDE)]
-    model = jupedsim.SocialForceModel(body_force=1.2e5, friction=2.4e5)
-    simulation = jupedsim.Simulation(model=model, geometry=outline, dt=TIME_STEP)
-    door = simulation.add_exit_stage([(SIDE, low), (porch, low), (porch, high), (SIDE, high)])
-    journey = simulation.add_journey(jupedsim.JourneyDescription([door]))
-    for x, y in positions:
-        person = jupedsim.SocialForceModelAgentParameters(
-            position=(x, y),
-            orientation=(1, 0),
-            journey_id=journey,
-            stage_id=door,
-            mass=80,
-            desired_speed=1,
-            reaction_time=0.5,
-            agent_scale=2000,
-            obstacle_scale=2000,
-            force_distance=0.08,
-            radius=0.3,
-        )
-        simulation.add_agent(person)
-    return simulation
+def others(rounds):
+    """The paper's room at 1 ms, in nanoseconds per agent-step"""
+    times = []
+    for k in range(rounds):
+        moments = moments_of(k)
+        times.append((peers.jupedsim_cost(moments), per_step(k), *peers.lammps_costs(moments)))
+    jupedsim, ours, lammps, pairs_alone = np.array(times).T
+    show("crowdsweep", ours, 1)
+    show(f"JuPedSim {version('jupedsim')}", jupedsim, 0)
+    show(f"LAMMPS of {peers.lammps_version()}", lammps, 0)
+    show("JuPedSim / crowdsweep", jupedsim / ours, 0, "400 or more")
+    show("LAMMPS / crowdsweep", lammps / ours, 1, "8 or more")
+    show("LAMMPS's pairs and lists alone / crowdsweep", pairs_alone / ours, 1)
 
 
-def snapshots_of(replicate):
-    result = simulate("escape", replicate=replicate, record=["position"], time_limit=300)
-    moments = (np.arange(MOMENTS) + 0.5) / MOMENTS * result.evacuation_time.item()
-    return [result.position.sel(frame=round(moment)).dropna("agent").values.tolist() for moment in moments]
+def long_step(rounds):
+    """Time to the same statistics: a replicate at 1 ms, over one at the longest safe step"""
+    evacuate(0, time_step=LONG_STEP)
+    for name, setting, step, aim in (
+        ("the paper's room", {}, LONG_STEP, "8 or more"),
+        ("at 5 m/s", HURRIED, 0.005, None),
+    ):
+        times = []
+        for k in range(rounds):
+            long = [evacuate(4 * k + more, time_step=step, **setting)[0] for more in range(4)]
+            times.append((evacuate(k, **setting)[0], np.mean(long)))
+        short, long = np.array(times).T
+        show(f"{name}, seconds at {1000 * step:g} ms", long, 3)
+        show(f"{name}, 1 ms / {1000 * step:g} ms", short / long, 1, aim)
 
 
-def spread(values, digits):
-    return f"{statistics.median(values):,.{digits}f} ({min(values):,.{digits}f} to {max(values):,.{digits}f})"
+def plan(rounds):
+    """The paper's room with 30 round columns and 4 partitions, which make 501 wall segments"""
+    columns = [shapely.Point(x, y).buffer(0.4, quad_segs=4) for x in np.linspace(3, 27, 6) for y in range(3, 28, 6)]
+    partitions = [shapely.box(x, y, x + 0.2, y + 3) for x in (10, 20) for y in (4.5, 22.5)]
+    floor = shapely.box(0, 0, 30, 30).difference(shapely.union_all(columns + partitions))
+    drawn = {"floor_plan": floor.wkt, "exits": "LINESTRING (30 14, 30 16)"}
+    simulate("escape", time_limit=1, **drawn)  # compiles, and finds the routes, which a sweep does once
+    assert len(Scene(EscapeParameters(**drawn)).room.walls.grid.segments) == 501
+    theirs, ours = np.array([(per_step(k), per_step(k, **drawn)) for k in range(rounds)]).T
+    show("nanoseconds per agent-step", ours, 1)
+    show("over the bare room", ours / theirs, 2, "1.5 or less")
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3)
-    rounds = parser.parse_args().rounds
-    print(f"{platform.machine()}, Python {platform.python_version()}, numba {version('numba')}, ", end="")
-    print(f"JuPedSim {version('jupedsim')}. Median (range) of {rounds} interleaved rounds.", flush=True)
-    # Recording the snapshots also compiles the kernel, before anything is timed.
-    times = [(peer(snapshots_of(k)), ours(PAPER, k), ours(NOISY, k), ours(LARGE, k)) for k in range(rounds)]
-    theirs, paper, noisy, large = np.array(times).T
-    print("\nNanoseconds per agent-step")
-    print(f"  JuPedSim, 1,000 people                     {spread(theirs, 0)}")
-    print(f"  crowdsweep, 1,000 people                   {spread(paper, 1)}")
-    print(f"  crowdsweep, with noise and tendency        {spread(noisy, 1)}")
-    print(f"  crowdsweep, 10,000 people                  {spread(large, 1)}")
-    print("Ratios")
-    print(f"  JuPedSim / crowdsweep (aim: 200 or more)   {spread(theirs / paper, 0)}")
-    print(f"  10,000 / 1,000 people (aim: 1.5 or less)   {spread(large / paper, 2)}")
-    print("\nJuPedSim's cutoff is longer, 2.5 m against our 1.0 m, and covers six times the area.")
+def size(rounds):
+    """Larger crowds at 1 ms, per agent-step, over the paper's room"""
+    corners = 31.0 * np.argwhere(np.ones((10, 10)))
+    rooms = {
+        "floor_plan": shapely.MultiPolygon([shapely.box(x, y, x + 30, y + 30) for x, y in corners]).wkt,
+        "exits": shapely.MultiLineString([[(x + 30, y + 14), (x + 30, y + 16)] for x, y in corners]).wkt,
+    }
+    hall, crush = ({"room_side": 30 * math.sqrt(n), "door_width": 2 * math.sqrt(n)} for n in (100, 10))
+    # Ten evacuations, so that the doors do not let people out in step.
+    evacuations, crushed = [moments_of(k) for k in range(10)], moments_of(0, agents=10_000, **crush)
+    in_rooms = [np.vstack([evacuations[k % 10][m] + at for k, at in enumerate(corners)]) for m in range(MOMENTS)]
+    at_random = Scene(EscapeParameters(agents=100_000, **hall)).populate(Stream(0, 0))[1]
+    times = [
+        (from_places(in_rooms, **rooms), per_step(k), from_places([at_random], **hall), from_places(crushed, **crush))
+        for k in range(rounds)
+    ]
+    many_rooms, small, walking, one_door = np.array(times).T
+    show("100,000 who leave 100 such rooms, on one plan", many_rooms / small, 2, "1.5 or less")
+    show("100,000 in one hall, setting off", walking / small, 2, "1.5 or less")
+    show("10,000 who press on one door", one_door / small, 2)
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, [others, long_step, plan, size])

@@ -7,9 +7,9 @@ import math
 import time
 
 import numpy as np
-from plain.gathering import mean_distance
-from plain.lattice import flux
-from plain.queue import serving_steps
+from peers.gathering import mean_distance
+from peers.lattice import flux
+from peers.queue import serving_steps
 from timing import run_parts, show
 
 from crowdsweep.models import Stream

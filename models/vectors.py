@@ -137,14 +137,6 @@ def where(condition: Vector, yes: Any, no: Any) -> Vector:
     return np.where(condition, yes, no)
 
 
-@_compiled_as(
-    lambda condition: types.boolean,
-    lambda c: c.builder.icmp_unsigned("!=", c.builder.bitcast(c.values[0], ir.IntType(WIDTH)), ir.IntType(WIDTH)(0)),
-)
-def any_of(condition: Vector) -> bool:
-    return bool(condition.any())
-
-
 def _write_as_bits(c: _Call) -> Any:
     return c.builder.zext(c.builder.bitcast(c.values[0], ir.IntType(WIDTH)), ir.IntType(64))
 

@@ -6,13 +6,16 @@ import numpy as np
 from numpy import float32
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Indices, Singles, compiled, inlined
+from crowdsweep.models.compiling import Floats, Indices, Singles, borrowing, compiled, inlined
 from crowdsweep.models.escape.forces import CUTOFF_RANGES, Law
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.routes import Routes
 from crowdsweep.models.escape.walls import Walls, facing, split_by_sight
 from crowdsweep.models.neighbours import Pairs, close_pairs, sort_into_cells
 from crowdsweep.models.segments import Index, Near, close_segments
+
+# In metres: that of someone who has left, which puts everything beyond their cutoff.
+GONE_RADIUS = -100.0
 
 
 class Room(NamedTuple):
@@ -90,9 +93,14 @@ def regroup(crowd: Crowd, keep: Indices, people: People, room: Room, law: Law, s
     if has_routes(room):
         pairs, hidden = split_by_sight(pairs, room.walls.grid.segments, walls, x, y)
     touching = np.empty(len(pairs.first), float32)
-    for k in range(len(touching)):
-        touching[k] = own.radius[pairs.first[k]] + own.radius[pairs.second[k]]
+    set_touching(touching, pairs, own.radius)
     return crowd, own, Nearby(pairs, touching, hidden, walls, pushing, exits, x.copy(), y.copy(), leeway)
+
+
+@borrowing
+def set_touching(touching: Singles, pairs: Pairs, radius: Singles) -> None:
+    for k in range(len(touching)):
+        touching[k] = radius[pairs.first[k]] + radius[pairs.second[k]]
 
 
 @inlined

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.models.compiling import Floats, Singles, borrowing, compiled, fused, inlined, kernel
-from crowdsweep.models.escape.crowd import Crowd, Nearby, Own, Room, has_routes, regroup
+from crowdsweep.models.escape.crowd import GONE_RADIUS, Crowd, Nearby, Own, Room, has_routes, regroup, set_touching
 from crowdsweep.models.escape.forces import Law, cutoff, desire_force, noise_force, tendency_force
 from crowdsweep.models.escape.friction import rub, take_hold
 from crowdsweep.models.escape.population import People
@@ -18,6 +18,8 @@ from crowdsweep.models.segments import crossed
 NOBODY = -1
 # In seconds: how often people who are still growing to their size do so.
 GROWTH_INTERVAL = 0.01
+# Those who leave stay in the crowd's arrays, felt by nobody, until the next regrouping, or until they are this many.
+GONE_SHARE = 0.05
 
 
 class Log(NamedTuple):
@@ -52,8 +54,9 @@ def advance(
             break
         crowd, own, nearby = regroup(crowd, inside, people, room, law, step)
         forces, keys = no_forces(nearby), people.key[crowd.agent[: len(inside) * (law.noise_force > 0)]]
-        changes, pause = 0, step + 1 + int(GROWTH_INTERVAL / law.time_step) if step < people.grown_step else last_step
-        while step < min(pause, last_step) and changes == 0:
+        alarms = gone = 0
+        pause = step + 1 + int(GROWTH_INTERVAL / law.time_step) if step < people.grown_step else last_step
+        while step < min(pause, last_step) and alarms == 0 and gone < GONE_SHARE * len(inside):
             if has_routes(room) and step % law.steering_steps == 0:
                 steer(crowd, people, room, law, log.spots, step * law.time_step)
             contacts = add_pair_pushes(crowd, nearby.people, nearby.touching, law, forces)
@@ -63,15 +66,15 @@ def advance(
             take_hold(forces.contacts[:contacts], crowd.vx, crowd.vy, law)
             accelerate(crowd, own, law, forces.total, step * law.time_step)
             rub(forces.contacts[:contacts], crowd.vx, crowd.vy)
-            changes = walk(crowd, nearby, law)
+            alarms = walk(crowd, nearby, law)
             step += 1
             if step % law.steering_steps == 0:
-                changes += any_in_sight(
+                alarms += any_in_sight(
                     nearby.hidden, room.walls.grid.segments, nearby.walls, crowd.x, crowd.y, cutoff(law)
                 )
             if len(log.walked):
                 add_walked(crowd, law, log)
-            changes += let_out(crowd, room, nearby, log, step * law.time_step)
+            gone += let_out(crowd, own, room, nearby, log, step * law.time_step)
             while frame < len(log.frame_step) and log.frame_step[frame] == step:
                 take_frame(crowd, log, frame)
                 frame += 1
@@ -129,22 +132,26 @@ def too_fast(law: Law, vx: float, vy: float) -> bool:
 
 
 @inlined
-def let_out(crowd: Crowd, room: Room, nearby: Nearby, log: Log, time: float) -> int:
+def let_out(crowd: Crowd, own: Own, room: Room, nearby: Nearby, log: Log, time: float) -> int:
     """Log those who have crossed an exit, and count them."""
     count = 0
     for i in nearby.exits.some:
         segment = crossed(room.exits.segments, nearby.exits, i, nearby.x[i], nearby.y[i], crowd.x[i], crowd.y[i])
-        if segment >= 0:
+        if segment >= 0 and own.radius[i] > 0:
             log.escape_time[crowd.agent[i]], log.exit_segment[crowd.agent[i]] = time, segment
             log.last_place[crowd.agent[i], 0], log.last_place[crowd.agent[i], 1] = crowd.x[i], crowd.y[i]
+            own.radius[i], own.speed[i], crowd.vx[i], crowd.vy[i] = GONE_RADIUS, 0, 0, 0
             count += 1
+    if count:
+        set_touching(nearby.touching, nearby.people, own.radius)
     return count
 
 
 @borrowing
 def add_walked(crowd: Crowd, law: Law, log: Log) -> None:
     for i in range(len(crowd.x)):
-        log.walked[crowd.agent[i]] += np.sqrt(crowd.vx[i] ** 2 + crowd.vy[i] ** 2) * law.time_step
+        if np.isnan(log.escape_time[crowd.agent[i]]):
+            log.walked[crowd.agent[i]] += np.sqrt(crowd.vx[i] ** 2 + crowd.vy[i] ** 2) * law.time_step
 
 
 @borrowing

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.models.compiling import Floats, Indices, borrowing, compiled, inlined
 from crowdsweep.models.queue.cells import Cells, empty_cells, enter, find_near, leave
-from crowdsweep.models.vectors import WIDTH, any_of, gather, load
+from crowdsweep.models.vectors import WIDTH, as_bits, gather, load
 
 LEEWAY = 0.2
 
@@ -57,7 +57,7 @@ def try_moves(disks: Disks, to_x: Floats, to_y: Floats) -> int:
 @inlined
 def overlaps_listed(disks: Disks, i: int, x: float, y: float) -> bool:
     dx, dy = x - gather(disks.x, 0, disks.listed[i], 0), y - gather(disks.y, 0, disks.listed[i], 0)
-    return any_of(dx * dx + dy * dy < load(disks.square_contact[i], 0))
+    return as_bits(dx * dx + dy * dy < load(disks.square_contact[i], 0)) != 0
 
 
 @borrowing

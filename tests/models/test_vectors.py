@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numba import njit
 
-from crowdsweep.models.vectors import WIDTH, any_of, convert, gather, gather_four, load, store, where
+from crowdsweep.models.vectors import WIDTH, act_and_react, as_bits, convert, gather, gather_four, load, store, where
 
 
 def exercise(values, indices, out):
@@ -11,7 +11,7 @@ def exercise(values, indices, out):
     c, d, e, f = gather_four(values, 1, indices, 2)
     there_and_back = convert(convert(a, np.float64) * 0.5, np.int32)
     results = (
-        a + b if any_of(a == load(values, 4)) or not any_of(a > b) else a - b,
+        a + b + as_bits(a > b),
         3 - a * c,
         where((a < b) | (c >= d), e, 7),
         where((a <= 5) & (f > e) ^ (a == a), d, f),
@@ -29,3 +29,9 @@ def test_compiled_vectors_behave_as_numpy_arrays(dtype):
     njit(exercise)(values, indices, compiled)
     exercise(values, indices, plain)
     np.testing.assert_array_equal(compiled, plain)
+
+
+def test_a_push_acts_on_one_and_reacts_on_the_other():
+    totals, pushes = np.complex64([1, 2j, 3]), np.complex64([9, 1 + 4j])
+    njit(lambda totals, pushes: act_and_react(totals, 2, 0, pushes, 1))(totals, pushes)
+    assert totals.tolist() == [-4j, 2j, 4 + 4j]

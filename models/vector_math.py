@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from numpy import float32, float64, int32, int64, uint64
+from numpy import float32, float64, int32, uint64
 
 from crowdsweep.models.compiling import fused, inlined
 
@@ -18,8 +18,6 @@ _COS = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in range(12, -1
 
 # A float32 is a sign, an exponent with this bias, and this many bits of fraction.
 _BIAS, _FRACTION_BITS = 127, 23
-# Added to a float64, it leaves the nearest integer in the lowest bits.
-_ROUNDER = 1.5 * 2.0**52
 _BITS_OF_ROOT_HALF = int(float32(math.sqrt(0.5)).view(int32))
 
 
@@ -40,16 +38,6 @@ def exp2(x: float32) -> float32:
     for coefficient in _EXP2[1:]:
         value = value * (x - whole) + coefficient
     return float32(value * int32((int32(whole) + _BIAS) << _FRACTION_BITS).view(float32))
-
-
-@inlined
-def packed(x: float, y: float) -> int64:
-    """Both rounded, as the two halves of one integer, so that one subtraction serves both. Each wraps round.
-
-    The halves of a difference are the two differences, if they fit, but that x may borrow one from y.
-    """
-    low, high = float64(x + _ROUNDER).view(int64), float64(y + _ROUNDER).view(int64)
-    return int64((low & 0xFFFFFFFF) | (high << 32))
 
 
 @inlined

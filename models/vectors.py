@@ -146,22 +146,6 @@ def as_bits(condition: Vector) -> int:
     return sum(1 << lane for lane in range(WIDTH) if condition[lane])
 
 
-def _write_act_and_react(c: _Call) -> Any:
-    b, both_parts = c.builder, ir.VectorType(ir.FloatType(), 2).as_pointer()
-    on_i, on_j, push = (b.bitcast(c.address(*which), both_parts) for which in ((0, 1), (0, 2), (3, 4)))
-    push = b.load(push, align=1)
-    b.store(b.fadd(b.load(on_i, align=1), push), on_i, align=1)
-    b.store(b.fsub(b.load(on_j, align=1), push), on_j, align=1)
-    return c.context.get_dummy_value()
-
-
-@_compiled_as(lambda totals, i, j, pushes, k: types.none, _write_act_and_react)
-def act_and_react(totals: NDArray[np.complex64], i: Integer, j: Integer, pushes: NDArray[np.complex64], k: int) -> None:
-    """With one instruction for both parts of a number, where numba would take two."""
-    totals[i] += pushes[k]
-    totals[j] -= pushes[k]
-
-
 def _write_convert(c: _Call) -> Any:
     old, new = c.types[0].dtype, c.result.dtype
     widen, narrow = ("fpext", "fptrunc") if old in types.real_domain else ("sext" if old.signed else "zext", "trunc")

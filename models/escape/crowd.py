@@ -12,6 +12,7 @@ from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.routes import Routes
 from crowdsweep.models.escape.walls import Walls, facing, split_by_sight
 from crowdsweep.models.neighbours import Pairs, close_pairs, sort_into_cells
+from crowdsweep.models.pair_sums import force_unit
 from crowdsweep.models.segments import Index, Near, close_segments
 
 # In metres: that of someone who has left, which puts everything beyond their cutoff.
@@ -52,6 +53,7 @@ class Nearby(NamedTuple):
 
     people: Pairs
     touching: Singles  # the distance at which each pair does
+    force_unit: float  # in which the repulsions of those that do not touch are summed
     hidden: Pairs  # left out of `people`, since a wall is between them
     walls: Near
     pushing: Near  # those of the walls that may
@@ -94,7 +96,8 @@ def regroup(crowd: Crowd, keep: Indices, people: People, room: Room, law: Law, s
         pairs, hidden = split_by_sight(pairs, room.walls.grid.segments, walls, x, y)
     touching = np.empty(len(pairs.first), float32)
     set_touching(touching, pairs, own.radius)
-    return crowd, own, Nearby(pairs, touching, hidden, walls, pushing, exits, x.copy(), y.copy(), leeway)
+    unit = force_unit(cells, law.repulsion_strength)
+    return crowd, own, Nearby(pairs, touching, unit, hidden, walls, pushing, exits, x.copy(), y.copy(), leeway)
 
 
 @borrowing

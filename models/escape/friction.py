@@ -10,7 +10,7 @@ from numpy import float32
 from numpy.typing import NDArray
 
 from crowdsweep.models.compiling import Floats, Integer, fused, inlined
-from crowdsweep.models.escape.forces import Law, friction_per_speed, length
+from crowdsweep.models.escape.forces import Law, friction_per_speed
 
 # With a wall, `second` is `first`. The change of velocity along the tangent t, `kick`, is to be −(lead + grip × the
 # speed of sliding after the step).
@@ -23,12 +23,10 @@ Contacts = NDArray[np.void]
 TOLERANCE, MOST_SWEEPS = 0.2, 50
 
 
-@fused
-def touch_at(contact: np.void, i: Integer, j: Integer, reach: float32, dx: float, dy: float, weight: float) -> None:
-    """Note that person i is at (dx, dy) from what they touch. Until `take_hold`, `grip` has the overlap."""
-    distance = length(float32(dx), float32(dy))
-    contact["first"], contact["second"], contact["grip"] = i, j, weight * (reach - distance)
-    contact["tx"], contact["ty"] = -dy * (1 / distance), dx * (1 / distance)
+@inlined
+def touch_at(contact: np.void, i: Integer, j: Integer, overlap: float32, nx: float32, ny: float32) -> None:
+    """Until `take_hold`, `grip` has the overlap."""
+    contact["first"], contact["second"], contact["grip"], contact["tx"], contact["ty"] = i, j, overlap, -ny, nx
 
 
 @fused

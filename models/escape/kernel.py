@@ -10,7 +10,13 @@ from crowdsweep.models.escape.crowd import GONE_RADIUS, Crowd, Nearby, Own, Room
 from crowdsweep.models.escape.forces import Law, cutoff, desire_force, noise_force, tendency_force
 from crowdsweep.models.escape.friction import rub, take_hold
 from crowdsweep.models.escape.population import People
-from crowdsweep.models.escape.pushing import add_pair_pushes, add_wall_pushes, no_forces
+from crowdsweep.models.escape.pushing import (
+    Forces,
+    add_contact_pushes,
+    add_wall_pushes,
+    room_for_forces,
+    set_to_repulsions,
+)
 from crowdsweep.models.escape.steering import steer
 from crowdsweep.models.escape.walls import any_in_sight
 from crowdsweep.models.segments import crossed
@@ -53,18 +59,19 @@ def advance(
         if len(inside) == 0:
             break
         crowd, own, nearby = regroup(crowd, inside, people, room, law, step)
-        forces, keys = no_forces(nearby), people.key[crowd.agent[: len(inside) * (law.noise_force > 0)]]
+        forces, keys = room_for_forces(nearby), people.key[crowd.agent[: len(inside) * (law.noise_force > 0)]]
         alarms = gone = 0
         pause = step + 1 + int(GROWTH_INTERVAL / law.time_step) if step < people.grown_step else last_step
         while step < min(pause, last_step) and alarms == 0 and gone < GONE_SHARE * len(inside):
             if has_routes(room) and step % law.steering_steps == 0:
                 steer(crowd, people, room, law, log.spots, step * law.time_step)
-            contacts = add_pair_pushes(crowd, nearby.people, nearby.touching, law, forces)
+            set_to_repulsions(crowd, nearby, law, forces)
+            contacts = add_contact_pushes(crowd, nearby, law, forces)
             contacts = add_wall_pushes(crowd, own, room, nearby, law, forces, contacts)
             if law.noise_force > 0:
-                add_noise(keys, law, step, forces.total)
+                add_noise(keys, law, step, forces.x, forces.y)
             take_hold(forces.contacts[:contacts], crowd.vx, crowd.vy, law)
-            accelerate(crowd, own, law, forces.total, step * law.time_step)
+            accelerate(crowd, own, law, forces, step * law.time_step)
             rub(forces.contacts[:contacts], crowd.vx, crowd.vy)
             alarms = walk(crowd, nearby, law)
             step += 1
@@ -94,23 +101,22 @@ def still_inside(crowd: Crowd, log: Log) -> NDArray[np.uint32]:
 
 
 @borrowing
-def add_noise(keys: NDArray[np.uint64], law: Law, step: int, forces: NDArray[np.complex64]) -> None:
+def add_noise(keys: NDArray[np.uint64], law: Law, step: int, x: Singles, y: Singles) -> None:
     for i in range(len(keys)):
         fx, fy = noise_force(law, keys[i], step)
-        forces[i] += complex(fx, fy)
+        x[i], y[i] = x[i] + fx, y[i] + fy
 
 
 @fused
-def accelerate(crowd: Crowd, own: Own, law: Law, forces: NDArray[np.complex64], time: float) -> None:
-    """By all but friction. Clears the forces."""
-    for i in range(len(forces)):
+def accelerate(crowd: Crowd, own: Own, law: Law, forces: Forces, time: float) -> None:
+    """By all but friction."""
+    for i in range(len(crowd.x)):
         to_x, to_y, vx, vy = crowd.goal_x[i] - crowd.x[i], crowd.goal_y[i] - crowd.y[i], crowd.vx[i], crowd.vy[i]
         speed = own.speed[i]
         fx, fy = desire_force(law, speed if time >= own.reaction_time[i] else 0.0, to_x, to_y, vx, vy)
         fy += tendency_force(law, -to_y)
-        crowd.vx[i] = vx + (fx + forces[i].real) * law.response
-        crowd.vy[i] = vy + (fy + forces[i].imag) * law.response
-        forces[i] = 0
+        crowd.vx[i] = vx + (fx + forces.x[i]) * law.response
+        crowd.vy[i] = vy + (fy + forces.y[i]) * law.response
 
 
 @fused

@@ -3,89 +3,88 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy import float32, int32, int64, uint64
+from numpy import float32, uint64
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Singles, borrowing, compiled, inlined, kernel
+from crowdsweep.models.compiling import Floats, Singles, compiled, fused, inlined, kernel
 from crowdsweep.models.escape.crowd import Crowd, Nearby, Own, Room, has_routes, regroup
 from crowdsweep.models.escape.forces import Law, body_force, cutoff, felt_repulsion, length, push, repulsion
 from crowdsweep.models.escape.friction import CONTACT, Contacts, touch_at
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.steering import FAR
 from crowdsweep.models.escape.walls import Points, find_points, room_for_points
-from crowdsweep.models.neighbours import Pairs
-from crowdsweep.models.vector_math import packed
-from crowdsweep.models.vectors import act_and_react
+from crowdsweep.models.pair_sums import PairSums, add_up, fetch_offsets, pair_sums, read, write
 
-# Pairs are worked on in batches that stay in the first-level cache.
-BATCH = 512
-# Places are packed in so many ticks to the cutoff: finer than single precision, however far from the origin.
+# Offsets have so many ticks to the cutoff: finer than single precision, however far from the origin.
 TICKS = 2.0**27
 
 
-class Batch(NamedTuple):
-    """Scratch space. The second array of each two is the memory of the first, in other units."""
-
-    offsets: NDArray[int64]
-    halves: NDArray[int32]
-    touch: NDArray[np.bool_]
-    eights: NDArray[uint64]
-    pushes: NDArray[np.complex64]
-
-
 class Forces(NamedTuple):
-    total: NDArray[np.complex64]  # x and y side by side, so that one instruction adds both
+    x: Singles
+    y: Singles
     contacts: Contacts
     # Scratch space.
-    places: NDArray[int64]
-    batch: Batch
+    sums: PairSums
+    touch: NDArray[np.bool_]  # (pair)
+    eights: NDArray[uint64]  # the same memory
     points: Points
     at_points: Singles  # three rows
 
 
 @compiled
-def no_forces(nearby: Nearby) -> Forces:
-    offsets, touch, walls = np.empty(BATCH, int64), np.zeros(BATCH, np.bool_), len(nearby.pushing.segment)
-    batch = Batch(offsets, offsets.view(int32), touch, touch.view(uint64), np.empty(BATCH, np.complex64))
-    total, contacts = np.zeros(len(nearby.x), np.complex64), np.empty(len(nearby.touching) + walls, CONTACT)
+def room_for_forces(nearby: Nearby) -> Forces:
+    people, pairs, points = len(nearby.x), len(nearby.touching), len(nearby.pushing.segment)
+    eights = np.zeros((pairs + 7) // 8, uint64)
     return Forces(
-        total,
-        contacts,
-        np.empty(len(nearby.x), int64),
-        batch,
+        np.empty(people, float32),
+        np.empty(people, float32),
+        np.empty(pairs + points, CONTACT),
+        pair_sums(nearby.people, people),
+        eights.view(np.bool_),
+        eights,
         room_for_points(nearby.pushing),
-        np.empty((3, walls), float32),
+        np.empty((3, points), float32),
     )
 
 
-@borrowing
-def add_pair_pushes(crowd: Crowd, pairs: Pairs, reach: Singles, law: Law, forces: Forces) -> int:
-    """Gather, compute and scatter in three loops, so that the costly one is vectorised. Count the contacts."""
-    (offsets, halves, touch, eights, pushes), places = forces.batch, forces.places
-    ticks, tick, contacts = TICKS / cutoff(law), float32(cutoff(law) / TICKS), 0
-    for i in range(len(places)):
-        places[i] = packed(crowd.x[i] * ticks, crowd.y[i] * ticks)
-    for start in range(0, len(reach), BATCH):
-        touching = reach[start : start + BATCH]
-        first, second = pairs.first[start : start + BATCH], pairs.second[start : start + BATCH]
-        for k in range(len(first)):
-            offsets[k] = places[first[k]] - places[second[k]]
-        for k in range(len(first)):
-            dx, dy = float32(halves[2 * k]) * tick, float32(halves[2 * k + 1]) * tick
-            distance = length(dx, dy)
-            size = push(law, law.repulsion_strength, touching[k] - distance) * (float32(1) / distance)
-            pushes[k], touch[k] = complex(size * dx, size * dy), distance < touching[k]
-        for k in range(len(first)):
-            act_and_react(forces.total, first[k], second[k], pushes, k)
-        # Few pairs touch, so they are looked for eight at a time.
-        for eight in range((len(first) + 7) // 8):
-            if eights[eight]:
-                for k in range(uint64(8 * eight), uint64(min(8 * eight + 8, len(first)))):
-                    if touch[k]:
-                        dx, dy = halves[uint64(2 * k)], halves[uint64(2 * k + 1)]
-                        touch_at(forces.contacts[contacts], first[k], second[k], touching[k], dx * tick, dy * tick, 1.0)
-                        contacts += 1
-    return contacts
+@fused
+def set_to_repulsions(crowd: Crowd, nearby: Nearby, law: Law, forces: Forces) -> None:
+    """Between those who do not touch. They are nearly all, and push with at most A, so their sums have a bound."""
+    sums, unit = forces.sums, float32(nearby.force_unit)
+    tick, strength = float32(cutoff(law) / TICKS), law.repulsion_strength / nearby.force_unit
+    fetch_offsets(sums, crowd.x, crowd.y, TICKS / cutoff(law))
+    for k in range(len(nearby.touching)):
+        dx, dy = read(sums.of_pair, k)
+        distance = length(dx, dy)
+        overlap = nearby.touching[k] - distance * tick
+        size = repulsion(law, strength, overlap) * (float32(1) / distance)
+        forces.touch[k] = touch = overlap > float32(0)
+        size = float32(0) if touch else size
+        write(sums.of_pair, k, size * dx, size * dy)
+    add_up(sums)
+    for i in range(len(forces.x)):
+        fx, fy = read(sums.of_point, i)
+        forces.x[i], forces.y[i] = fx * unit, fy * unit
+
+
+@fused
+def add_contact_pushes(crowd: Crowd, nearby: Nearby, law: Law, forces: Forces) -> int:
+    """Between those who touch. List them for friction, and count them."""
+    count = 0
+    for eight in range(len(forces.eights)):
+        if forces.eights[eight]:
+            for k in range(uint64(8 * eight), uint64(8 * eight + 8)):
+                if forces.touch[k]:
+                    i, j = nearby.people.first[k], nearby.people.second[k]
+                    dx, dy = float32(crowd.x[i] - crowd.x[j]), float32(crowd.y[i] - crowd.y[j])
+                    distance = length(dx, dy)
+                    overlap, nx, ny = nearby.touching[k] - distance, dx / distance, dy / distance
+                    size = push(law, law.repulsion_strength, overlap)
+                    forces.x[i], forces.y[i] = forces.x[i] + size * nx, forces.y[i] + size * ny
+                    forces.x[j], forces.y[j] = forces.x[j] - size * nx, forces.y[j] - size * ny
+                    touch_at(forces.contacts[uint64(count)], i, j, overlap, nx, ny)
+                    count += 1
+    return count
 
 
 @inlined
@@ -108,15 +107,16 @@ def add_wall_pushes(crowd: Crowd, own: Own, room: Room, nearby: Nearby, law: Law
     for k in range(count):
         i, sum_x, sum_y = person[k], sum_x + social[k] * dx[k], sum_y + social[k] * dy[k]
         if overlap[k] > 0:
-            forces.total[i] += complex(bodily[k] * dx[k], bodily[k] * dy[k])
-            touch_at(forces.contacts[contacts], i, i, own.radius[i], dx[k], dy[k], weight[k])
+            forces.x[i], forces.y[i] = forces.x[i] + bodily[k] * dx[k], forces.y[i] + bodily[k] * dy[k]
+            distance = length(dx[k], dy[k])
+            touch_at(forces.contacts[contacts], i, i, weight[k] * overlap[k], dx[k] / distance, dy[k] / distance)
             contacts += 1
         if k + 1 == count or person[k + 1] != i:
             felt = float32(1)
             if has_routes(room):
                 along = (sum_x * (crowd.goal_x[i] - crowd.x[i]) + sum_y * (crowd.goal_y[i] - crowd.y[i])) * (1 / FAR)
                 felt = float32(felt_repulsion(law, own.speed[i], along))
-            forces.total[i] += complex(felt * sum_x, felt * sum_y)
+            forces.x[i], forces.y[i] = forces.x[i] + felt * sum_x, forces.y[i] + felt * sum_y
             sum_x = sum_y = float32(0)
     return contacts
 

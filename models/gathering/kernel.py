@@ -10,8 +10,6 @@ from crowdsweep.models.compiling import Floats, Indices, Singles, borrowing, com
 from crowdsweep.models.gathering.contacts import (
     MOST_STRAYS,
     Contacts,
-    Packed,
-    empty_packed,
     has_strayed,
     is_outrun,
     list_contacts,
@@ -21,6 +19,7 @@ from crowdsweep.models.gathering.contacts import (
 )
 from crowdsweep.models.gathering.forces import Law, noise_force, propulsion_force, repulsion_force, wall_force
 from crowdsweep.models.neighbours import close_pairs, sort_into_cells
+from crowdsweep.models.pair_sums import Packed, empty_packed
 from crowdsweep.models.vector_math import random_bits
 
 

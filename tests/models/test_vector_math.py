@@ -23,12 +23,6 @@ def test_exp2():
     np.testing.assert_allclose(apply(vector_math.exp2, x), np.exp2(x.astype(float).clip(max=115)), rtol=3e-7)
 
 
-def test_the_difference_of_packed_places_holds_both_differences():
-    packed = numba.njit(vector_math.packed)
-    difference = np.array([packed(1e12 + 7.2, -5.0)]) - packed(1e12, 4.0)
-    assert difference.view(np.int32).tolist() == [7, -9]
-
-
 def test_log():
     x = np.geomspace(1e-12, 1, 100_001, dtype=np.float32)
     np.testing.assert_allclose(apply(vector_math.log, x), np.log(x.astype(float)), rtol=5e-7)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numba import njit
 
-from crowdsweep.models.vectors import WIDTH, act_and_react, as_bits, convert, gather, gather_four, load, store, where
+from crowdsweep.models.vectors import WIDTH, as_bits, convert, gather, gather_four, load, store, where
 
 
 def exercise(values, indices, out):
@@ -29,9 +29,3 @@ def test_compiled_vectors_behave_as_numpy_arrays(dtype):
     njit(exercise)(values, indices, compiled)
     exercise(values, indices, plain)
     np.testing.assert_array_equal(compiled, plain)
-
-
-def test_a_push_acts_on_one_and_reacts_on_the_other():
-    totals, pushes = np.complex64([1, 2j, 3]), np.complex64([9, 1 + 4j])
-    njit(lambda totals, pushes: act_and_react(totals, 2, 0, pushes, 1))(totals, pushes)
-    assert totals.tolist() == [-4j, 2j, 4 + 4j]

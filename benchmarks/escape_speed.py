@@ -19,7 +19,7 @@ from crowdsweep.models.escape.population import draw_people
 from crowdsweep.models.escape.scene import Scene
 from crowdsweep.models.escape.watching import Watch
 
-LONG_STEP, MOMENTS = 0.0125, 8
+LONG_STEP, MOMENTS = 0.015, 8
 HURRIED = {"agents": 200, "room_side": 15, "door_width": 1.2, "desired_speed": 5}
 
 
@@ -75,7 +75,7 @@ def long_step(rounds):
     evacuate(0, time_step=LONG_STEP)
     for name, setting, step, aim in (
         ("the paper's room", {}, LONG_STEP, "8 or more"),
-        ("at 5 m/s", HURRIED, 0.005, None),
+        ("200 people at 5 m/s", HURRIED, 0.005, None),
     ):
         times = []
         for k in range(rounds):

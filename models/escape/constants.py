@@ -42,7 +42,7 @@ def law_of(p: EscapeParameters) -> Law:
         response=p.time_step / (p.mass * (1 + p.time_step / (2 * p.relaxation_time))),
         # Below one radius per step, nobody can reach a wall or an exit that is not on their list.
         speed_limit=min(THROWN_SPEED + fastest * (1 + p.tendency) + 8 * jitter, smallest / p.time_step),
-        least_leeway=2.5 * fastest * list_time**2,
+        least_leeway=2 * fastest * list_time**2,
         list_time=list_time,
         steering_steps=max(round(STEERING_DISTANCE / (fastest * p.time_step)), 1),
     )

@@ -93,7 +93,7 @@ def regroup(crowd: Crowd, keep: Indices, people: People, room: Room, law: Law, s
     pairs = close_pairs(x, y, reach, cells)
     hidden = Pairs(pairs.first[:0], pairs.second[:0])
     if has_routes(room):
-        pairs, hidden = split_by_sight(pairs, room.walls.grid.segments, walls, x, y)
+        pairs, hidden = split_by_sight(pairs, room.walls, walls, x, y)
     touching = np.empty(len(pairs.first), float32)
     set_touching(touching, pairs, own.radius)
     unit = force_unit(cells, law.repulsion_strength)

@@ -76,9 +76,7 @@ def advance(
             alarms = walk(crowd, nearby, law)
             step += 1
             if step % law.steering_steps == 0:
-                alarms += any_in_sight(
-                    nearby.hidden, room.walls.grid.segments, nearby.walls, crowd.x, crowd.y, cutoff(law)
-                )
+                alarms += any_in_sight(nearby.hidden, room.walls, nearby.walls, crowd.x, crowd.y, cutoff(law))
             if len(log.walked):
                 add_walked(crowd, law, log)
             gone += let_out(crowd, own, room, nearby, log, step * law.time_step)

@@ -120,12 +120,12 @@ def _share_out(dx: Singles, dy: Singles, weight: Singles, decay: float) -> None:
 
 
 @compiled
-def split_by_sight(pairs: Pairs, segments: Floats, near: Near, x: Floats, y: Floats) -> tuple[Pairs, Pairs]:
+def split_by_sight(pairs: Pairs, walls: Walls, near: Near, x: Floats, y: Floats) -> tuple[Pairs, Pairs]:
     """Those that see each other, in the memory of `pairs`, and those that have a segment between them."""
     hidden, seen, unseen = Pairs(np.empty_like(pairs.first), np.empty_like(pairs.first)), 0, 0
     for k in range(len(pairs.first)):
         i, j = pairs.first[k], pairs.second[k]
-        if _in_sight(segments, near, i, j, x, y):
+        if _in_sight(walls, near, i, j, x, y):
             pairs.first[uint64(seen)], pairs.second[uint64(seen)], seen = i, j, seen + 1
         else:
             hidden.first[unseen], hidden.second[unseen], unseen = i, j, unseen + 1
@@ -133,17 +133,17 @@ def split_by_sight(pairs: Pairs, segments: Floats, near: Near, x: Floats, y: Flo
 
 
 @borrowing
-def any_in_sight(pairs: Pairs, segments: Floats, near: Near, x: Floats, y: Floats, distance: float) -> bool:
+def any_in_sight(pairs: Pairs, walls: Walls, near: Near, x: Floats, y: Floats, distance: float) -> bool:
     """Of those closer than this distance."""
     for k, i in enumerate(pairs.first):
         j = pairs.second[k]
-        if (x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2 < distance**2 and _in_sight(segments, near, i, j, x, y):
+        if (x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2 < distance**2 and _in_sight(walls, near, i, j, x, y):
             return True
     return False
 
 
 @inlined
-def _in_sight(segments: Floats, near: Near, i: Integer, j: Integer, x: Floats, y: Floats) -> bool:
+def _in_sight(walls: Walls, near: Near, i: Integer, j: Integer, x: Floats, y: Floats) -> bool:
     """A segment between two who can push each other is near at least one of them."""
-    ends = x[i], y[i], x[j], y[j]
+    segments, ends = walls.grid.segments, (x[i], y[i], x[j], y[j])
     return crossed(segments, near, i, *ends) < 0 and crossed(segments, near, j, *ends) < 0

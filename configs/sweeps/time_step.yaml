@@ -1,4 +1,5 @@
-# How long a time step gives the statistics of the paper's 1 ms? At an easy pace and in a hurry, with noise, and on a plan.
+# How long a time step gives the statistics of the paper's 1 ms? At an easy pace and in a hurry, with noise, and on a
+# plan. The longest steps are meant to fail where people press hard.
 model: escape
 seed: 1
 replicates: 100

@@ -42,10 +42,19 @@ def law_of(p: EscapeParameters) -> Law:
         response=p.time_step / (p.mass * (1 + p.time_step / (2 * p.relaxation_time))),
         # Below one radius per step, nobody can reach a wall or an exit that is not on their list.
         speed_limit=min(THROWN_SPEED + fastest * (1 + p.tendency) + 8 * jitter, smallest / p.time_step),
+        overlap_limit=_overlap_limit(p),
         least_leeway=2 * fastest * list_time**2,
         list_time=list_time,
         steering_steps=max(round(STEERING_DISTANCE / (fastest * p.time_step)), 1),
     )
+
+
+def _overlap_limit(p: EscapeParameters) -> float:
+    """Where the stiffness k + (A/B) exp(g/B) reaches m/Δt², from which a row of people would ring ever louder."""
+    to_spare = p.mass / p.time_step**2 - p.body_stiffness
+    if to_spare <= 0 or p.repulsion_strength == 0:
+        return math.inf if to_spare > 0 else 0.0
+    return p.repulsion_range * math.log(to_spare * p.repulsion_range / p.repulsion_strength)
 
 
 def room_of(

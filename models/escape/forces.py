@@ -28,6 +28,7 @@ class Law(NamedTuple):
     time_step: float  # Δt
     response: float  # the change of velocity that a newton makes in a step, about Δt / m
     speed_limit: float  # anyone faster shows that the integration has blown up
+    overlap_limit: float  # two who are pressed closer are too stiff for the time step
     # Lists of neighbours leave room for this distance, and for walking on for this long.
     least_leeway: float
     list_time: float

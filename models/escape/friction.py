@@ -15,7 +15,7 @@ from crowdsweep.models.escape.forces import Law, friction_per_speed
 # With a wall, `second` is `first`. The change of velocity along the tangent t, `kick`, is to be −(lead + grip × the
 # speed of sliding after the step).
 CONTACT = np.dtype(
-    [("first", "u4"), ("second", "u4"), *((name, "f8") for name in ("tx", "ty", "lead", "grip", "kick"))]
+    [("first", "u4"), ("second", "u4"), *((name, "f8") for name in ("overlap", "tx", "ty", "lead", "grip", "kick"))]
 )
 Contacts = NDArray[np.void]
 
@@ -25,15 +25,14 @@ TOLERANCE, MOST_SWEEPS = 0.2, 50
 
 @inlined
 def touch_at(contact: np.void, i: Integer, j: Integer, overlap: float32, nx: float32, ny: float32) -> None:
-    """Until `take_hold`, `grip` has the overlap."""
-    contact["first"], contact["second"], contact["grip"], contact["tx"], contact["ty"] = i, j, overlap, -ny, nx
+    contact["first"], contact["second"], contact["overlap"], contact["tx"], contact["ty"] = i, j, overlap, -ny, nx
 
 
 @fused
 def take_hold(contacts: Contacts, vx: Floats, vy: Floats, law: Law) -> None:
     """With the velocities before the step."""
     for contact in contacts:
-        grip = friction_per_speed(law, contact["grip"]) * law.response
+        grip = friction_per_speed(law, contact["overlap"]) * law.response
         before = 3 / (6 + (1 + _yields(contact)) * grip)
         contact["lead"] = before * grip * _sliding(contact, vx, vy)
         contact["grip"], contact["kick"] = (1 - before) * grip, 0

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from crowdsweep.models.compiling import Floats, Singles, borrowing, compiled, fused, inlined, kernel
 from crowdsweep.models.escape.crowd import GONE_RADIUS, Crowd, Nearby, Own, Room, has_routes, regroup, set_touching
 from crowdsweep.models.escape.forces import Law, cutoff, desire_force, noise_force, tendency_force
-from crowdsweep.models.escape.friction import rub, take_hold
+from crowdsweep.models.escape.friction import Contacts, rub, take_hold
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.pushing import (
     Forces,
@@ -41,9 +41,10 @@ class Log(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """Where `advance` stopped. The last two are entries of the crowd, or NOBODY."""
+    """Where `advance` stopped. The others are entries of the crowd, or NOBODY."""
 
     step: int
+    pressed: int
     thrown: int
     through_wall: int
 
@@ -70,6 +71,8 @@ def advance(
             contacts = add_wall_pushes(crowd, own, room, nearby, law, forces, contacts)
             if law.noise_force > 0:
                 add_noise(keys, law, step, forces.x, forces.y)
+            if (pressed := first_pressed(forces.contacts[:contacts], law)) != NOBODY:
+                return crowd, Outcome(step + 1, pressed, NOBODY, NOBODY)
             take_hold(forces.contacts[:contacts], crowd.vx, crowd.vy, law)
             accelerate(crowd, own, law, forces, step * law.time_step)
             rub(forces.contacts[:contacts], crowd.vx, crowd.vy)
@@ -83,10 +86,10 @@ def advance(
             while frame < len(log.frame_step) and log.frame_step[frame] == step:
                 take_frame(crowd, log, frame)
                 frame += 1
-        outcome = Outcome(step, first_thrown(crowd, law), first_through_wall(crowd, room, nearby))
+        outcome = Outcome(step, NOBODY, first_thrown(crowd, law), first_through_wall(crowd, room, nearby))
         if outcome.thrown != NOBODY or outcome.through_wall != NOBODY:
             return crowd, outcome
-    return crowd, Outcome(step, NOBODY, NOBODY)
+    return crowd, Outcome(step, NOBODY, NOBODY, NOBODY)
 
 
 @compiled
@@ -164,6 +167,14 @@ def take_frame(crowd: Crowd, log: Log, frame: int) -> None:
         if np.isnan(log.escape_time[agent]):
             log.frames[frame, agent, 0], log.frames[frame, agent, 1] = crowd.x[i], crowd.y[i]
             log.frames[frame, agent, 2] = log.walked[agent] if len(log.walked) else np.nan
+
+
+@inlined
+def first_pressed(contacts: Contacts, law: Law) -> int:
+    for contact in contacts:
+        if contact["overlap"] > law.overlap_limit and contact["first"] != contact["second"]:
+            return int(np.int64(contact["first"]))
+    return NOBODY
 
 
 @compiled

@@ -82,7 +82,7 @@ class Scene:
             due = steps[slice(*np.searchsorted(steps, [step, last_step], side="right"))]
             log = log._replace(frames=np.full((len(due), agents, 3), np.nan, np.float32), frame_step=due)
             crowd, outcome = advance(crowd, people, self.room, self.law, log, step, last_step)
-            step, sound = outcome.step, outcome.thrown == outcome.through_wall == NOBODY
+            step, sound = outcome.step, outcome.pressed == outcome.thrown == outcome.through_wall == NOBODY
             taken = np.searchsorted(due, step, side="right" if sound else "left")
             for watcher in watchers if taken else ():
                 watcher.see(due[:taken], log.frames[:taken] + shift)
@@ -113,11 +113,13 @@ class Scene:
     def _check(self, crowd: Crowd, outcome: Outcome) -> None:
         time_step = self.point.time_step
         when = f"at t = {outcome.step * time_step:.3f} s"
-        if outcome.thrown != NOBODY:
-            speed = math.hypot(crowd.vx[outcome.thrown], crowd.vy[outcome.thrown])
+        if outcome.pressed != NOBODY or outcome.thrown != NOBODY:
+            sign = "two people were pressed together so hard that they would shake"
+            if outcome.thrown != NOBODY:
+                sign = f"someone was thrown at {math.hypot(crowd.vx[outcome.thrown], crowd.vy[outcome.thrown]):.0f} m/s"
             raise SimulationError(
-                f"the simulation became unstable {when}: someone was thrown at {speed:.0f} m/s. A time_step of "
-                f"{time_step:g} s is too long for the forces in this crowd. Try {_shorter(time_step):g} s."
+                f"the simulation became unstable {when}: {sign}. A time_step of {time_step:g} s is too long for the "
+                f"forces in this crowd. Try {_shorter(time_step):g} s."
             )
         if (i := outcome.through_wall) != NOBODY:
             x, y = self.origin + np.array([crowd.x[i], crowd.y[i]])

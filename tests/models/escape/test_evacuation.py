@@ -15,6 +15,9 @@ SMALL = {"agents": 200, "room_side": 15, "door_width": 1.2}
         (SMALL | {"desired_speed": 1}, 12, {"evacuation_time": (124.1, 4.4), "mean_escape_time": (49.7, 1.5)}),
         (SMALL | {"desired_speed": 2}, 12, {"evacuation_time": (87.3, 2.9), "mean_escape_time": (42.3, 2.0)}),
         (SMALL | {"desired_speed": 5}, 12, {"evacuation_time": (114.1, 6.0), "mean_escape_time": (64.0, 3.9)}),
+        (SMALL | {"desired_speed": 2, "time_step": 0.015}, 40, {"evacuation_time": (87.3, 2.9)}),
+        (SMALL | {"desired_speed": 5, "time_step": 0.005}, 12, {"evacuation_time": (114.1, 6.0)}),
+        ({"time_step": 0.015}, 8, {"evacuation_time": (187.7, 3.2)}),
         pytest.param({}, 3, {"evacuation_time": (187.7, 3.2)}, marks=pytest.mark.slow),
     ],
 )
@@ -71,11 +74,11 @@ def test_as_many_people_as_are_allowed_start_without_overlap(side, most):
         simulate("escape", agents=most + 1, **room)
 
 
-@pytest.mark.parametrize("replicate", range(4))
-@pytest.mark.parametrize("parameters", [{}, SMALL | {"desired_speed": 5}])
-def test_a_step_of_50_ms_fails_and_names_the_remedy(parameters, replicate):
-    with pytest.raises(RuntimeError, match=r"unstable.*time_step of 0.05 s is too long.*Try 0.001 s"):
-        simulate("escape", replicate=replicate, time_step=0.05, **parameters)
+@pytest.mark.parametrize("time_step", [0.025, 0.05, 0.1])
+@pytest.mark.parametrize("parameters", [{}, SMALL | {"desired_speed": 5}, {"agents": 60, "room_side": 8}])
+def test_a_step_that_is_too_long_fails_and_names_the_remedy(parameters, time_step):
+    with pytest.raises(RuntimeError, match=rf"unstable.*time_step of {time_step} s is too long.*Try 0.001 s"):
+        simulate("escape", time_step=time_step, **parameters)
 
 
 def test_being_pushed_through_a_wall_fails_and_names_the_remedy():

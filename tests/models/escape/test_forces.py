@@ -30,7 +30,7 @@ def stepped(positions, velocities, room, law, steps=1, speed=0.0, radius=0.3):
     unknown = np.full(count, np.nan), np.empty((count, 2)), np.full(count, NOBODY)
     log = Log(*unknown, np.zeros((count, 3)), np.empty(0), np.empty((0, count, 3), np.float32), np.empty(0, np.int64))
     crowd, outcome = advance(crowd, people, room, law, log, 0, steps)
-    assert outcome == (steps, NOBODY, NOBODY)
+    assert outcome == (steps, NOBODY, NOBODY, NOBODY)
     order = np.argsort(crowd.agent)
     return np.c_[crowd.x, crowd.y][order], np.c_[crowd.vx, crowd.vy][order]
 

@@ -61,7 +61,7 @@ def advance(
             break
         crowd, own, nearby = regroup(crowd, inside, people, room, law, step)
         forces, keys = room_for_forces(nearby), people.key[crowd.agent[: len(inside) * (law.noise_force > 0)]]
-        alarms = gone = 0
+        alarms, gone, pressed = 0, 0, NOBODY
         pause = step + 1 + int(GROWTH_INTERVAL / law.time_step) if step < people.grown_step else last_step
         while step < min(pause, last_step) and alarms == 0 and gone < GONE_SHARE * len(inside):
             if has_routes(room) and step % law.steering_steps == 0:
@@ -71,12 +71,11 @@ def advance(
             contacts = add_wall_pushes(crowd, own, room, nearby, law, forces, contacts)
             if law.noise_force > 0:
                 add_noise(keys, law, step, forces.x, forces.y)
-            if (pressed := first_pressed(forces.contacts[:contacts], law)) != NOBODY:
-                return crowd, Outcome(step + 1, pressed, NOBODY, NOBODY)
+            pressed = first_pressed(forces.contacts[:contacts], law)
             take_hold(forces.contacts[:contacts], crowd.vx, crowd.vy, law)
             accelerate(crowd, own, law, forces, step * law.time_step)
             rub(forces.contacts[:contacts], crowd.vx, crowd.vy)
-            alarms = walk(crowd, nearby, law)
+            alarms = walk(crowd, nearby, law) + (pressed != NOBODY)
             step += 1
             if step % law.steering_steps == 0:
                 alarms += any_in_sight(nearby.hidden, room.walls, nearby.walls, crowd.x, crowd.y, cutoff(law))
@@ -86,8 +85,8 @@ def advance(
             while frame < len(log.frame_step) and log.frame_step[frame] == step:
                 take_frame(crowd, log, frame)
                 frame += 1
-        outcome = Outcome(step, NOBODY, first_thrown(crowd, law), first_through_wall(crowd, room, nearby))
-        if outcome.thrown != NOBODY or outcome.through_wall != NOBODY:
+        outcome = Outcome(step, pressed, first_thrown(crowd, law), first_through_wall(crowd, room, nearby))
+        if outcome.pressed != NOBODY or outcome.thrown != NOBODY or outcome.through_wall != NOBODY:
             return crowd, outcome
     return crowd, Outcome(step, NOBODY, NOBODY, NOBODY)
 

@@ -31,8 +31,8 @@ class GatheringParameters(Parameters):
     rattler_threshold: float = parameter(4.0, "standard deviations that make a rattler", gt=0, le=1000)
     soft_spot_threshold: float = parameter(2.5, "standard deviations that make a soft spot", gt=0, le=1000)
     # The rest are ours.
-    bin_width: float = parameter(0.04, "width of the bins of g(ℓ)", unit="ell", ge=0.001, le=100)
-    max_distance: float = parameter(3.0, "reach of g(ℓ)", unit="ell", ge=0.001, le=100)
+    bin_width: float = parameter(0.04, "width of the bins of distance", unit="ell", ge=0.001, le=100)
+    max_distance: float = parameter(3.0, "end of the last bin", unit="ell", ge=0.001, le=100)
     correlation_bin_width: float = parameter(1.0, "width of the correlation's bins", unit="ell", ge=0.01, le=1000)
     max_separation: float = parameter(16.0, "reach of the correlation", unit="ell", ge=0.01, le=1000)
 

@@ -32,9 +32,12 @@ lint: .venv/installed-dev
 wheel-check: .venv/installed-dev
 	bash .ci/wheel-check
 
+# About 25 minutes, on an idle Debian. Installing LAMMPS needs root.
 bench: .venv/installed-bench
+	command -v lmp >/dev/null || { apt-get update -qq && apt-get install -y -qq --no-install-recommends lammps; }
 	$(BIN)/python benchmarks/escape_speed.py
 	$(BIN)/python benchmarks/kernel_speed.py
+	$(BIN)/python benchmarks/runner_speed.py
 
 validate: .venv/installed
 	$(BIN)/python benchmarks/validation.py $(MODELS)

@@ -100,7 +100,7 @@ def plan(rounds):
 
 
 def size(rounds):
-    """Larger crowds at 1 ms, per agent-step, over the paper's room"""
+    """Larger crowds at 1 ms, per agent-step, over the paper's room at the same moments"""
     corners = 31.0 * np.argwhere(np.ones((10, 10)))
     rooms = {
         "floor_plan": shapely.MultiPolygon([shapely.box(x, y, x + 30, y + 30) for x, y in corners]).wkt,
@@ -110,15 +110,14 @@ def size(rounds):
     # Ten evacuations, so that the doors do not let people out in step.
     evacuations, crushed = [moments_of(k) for k in range(10)], moments_of(0, agents=10_000, **crush)
     in_rooms = [np.vstack([evacuations[k % 10][m] + at for k, at in enumerate(corners)]) for m in range(MOMENTS)]
-    at_random = Scene(EscapeParameters(agents=100_000, **hall)).populate(Stream(0, 0))[1]
-    times = [
-        (from_places(in_rooms, **rooms), per_step(k), from_places([at_random], **hall), from_places(crushed, **crush))
-        for k in range(rounds)
-    ]
-    many_rooms, small, walking, one_door = np.array(times).T
-    show("100,000 who leave 100 such rooms, on one plan", many_rooms / small, 2, "1.5 or less")
-    show("100,000 in one hall, setting off", walking / small, 2, "1.5 or less")
-    show("10,000 who press on one door", one_door / small, 2)
+    at_random = [Scene(EscapeParameters(**p)).populate(Stream(0, 0))[1] for p in (hall | {"agents": 100_000}, {})]
+    paper = [places for moments in evacuations[:4] for places in moments]
+    for label, large, setting, small, aim in (
+        ("100,000 who leave 100 such rooms, on one plan", in_rooms, rooms, paper, "1.5 or less"),
+        ("100,000 in one hall, in their first second", at_random[:1], hall, 20 * at_random[1:], "1.5 or less"),
+        ("10,000 who press on one door", crushed, crush, paper, None),
+    ):
+        show(label, [from_places(large, **setting) / from_places(small) for _ in range(rounds)], 2, aim)
 
 
 if __name__ == "__main__":

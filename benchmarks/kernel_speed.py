@@ -32,11 +32,13 @@ def timed(work, units):
     return 1e9 * (time.process_time() - start) / units, result
 
 
-def walk(k, scale=1, plain=False):
+def walk(k, scale=1, plain=False, rest=1.0, wall=0):
     agents, steps = 1000 * scale, 100_000 // scale
     if plain:
-        return timed(lambda: flux(np.random.default_rng(k), agents, 101, 30, steps, 1, 1.0, 0), agents * steps)
-    model = Lattice(LatticeParameters(agents=agents, threshold=30, steps=steps, burn_in=0))
+        return timed(lambda: flux(np.random.default_rng(k), agents, 101, 30, steps, 1, rest, wall), agents * steps)
+    model = Lattice(
+        LatticeParameters(agents=agents, threshold=30, steps=steps, burn_in=0, rest=rest, wall_attraction=wall)
+    )
     return timed(lambda: model.simulate(Stream(0, k), ["flux"])["flux"], agents * steps)
 
 
@@ -80,6 +82,9 @@ def compare(run, output, aim, rounds):
 def lattice(rounds):
     """lattice, in nanoseconds per walker-step"""
     compare(walk, "flux", 12, rounds)
+    # Ours has shortcuts for the paper's R = 1 and W = 0.
+    ratios = [walk(k, plain=True, rest=0.5, wall=3)[0] / walk(k, rest=0.5, wall=3)[0] for k in range(rounds)]
+    show("plain numba / crowdsweep, R = 0.5 and W = 3", ratios, 1)
 
 
 def queue(rounds):

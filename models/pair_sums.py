@@ -2,7 +2,7 @@
 
 The step in the middle is the caller's, and is a loop that LLVM vectorises. The other two cannot be, and would take most
 of the time. So x and y are packed into one integer, as two fixed-point numbers, and one addition serves both. A sum may
-wrap round on the way, as long as its result fits. x may borrow one from y, which is below single precision.
+wrap round on the way, as long as its result fits. x may borrow one from y for each pair, which is next to nothing.
 """
 
 from typing import NamedTuple

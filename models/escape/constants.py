@@ -15,8 +15,8 @@ from crowdsweep.models.segments import index_of
 NOISE_STEP = 0.001
 # In m/s. People squeezed out of the paper's door reach 4 to 8.
 THROWN_SPEED = 20.0
-# In metres: people look at their route about as often as the fastest of them walk this far.
-STEERING_DISTANCE = 0.04
+# People look at their route about as often as the fastest of them walk so many metres, or after so many seconds.
+STEERING_DISTANCE, LONGEST_STEERING = 0.04, 0.25
 
 
 def law_of(p: EscapeParameters) -> Law:
@@ -45,12 +45,15 @@ def law_of(p: EscapeParameters) -> Law:
         overlap_limit=_overlap_limit(p),
         least_leeway=2 * fastest * list_time**2,
         list_time=list_time,
-        steering_steps=max(round(STEERING_DISTANCE / (fastest * p.time_step)), 1),
+        steering_steps=max(round(min(STEERING_DISTANCE / fastest, LONGEST_STEERING) / p.time_step), 1),
     )
 
 
 def _overlap_limit(p: EscapeParameters) -> float:
-    """Where the stiffness k + (A/B) exp(g/B) reaches m/Δt², from which a row of people would ring ever louder."""
+    """Where the stiffness k + (A/B) exp(g/B) reaches m/Δt², from which a row of people would ring ever louder.
+
+    A whole jam that is pressed evenly would ring from two thirds of that, and soon press someone to this limit.
+    """
     to_spare = p.mass / p.time_step**2 - p.body_stiffness
     if to_spare <= 0 or p.repulsion_strength == 0:
         return math.inf if to_spare > 0 else 0.0

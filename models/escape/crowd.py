@@ -15,7 +15,7 @@ from crowdsweep.models.neighbours import Pairs, close_pairs, sort_into_cells
 from crowdsweep.models.pair_sums import force_unit
 from crowdsweep.models.segments import Index, Near, close_segments
 
-# In metres: that of someone who has left, which puts everything beyond their cutoff.
+# In metres: that of someone who has left, so that nothing is near enough to push them.
 GONE_RADIUS = -100.0
 
 
@@ -54,7 +54,8 @@ class Nearby(NamedTuple):
     people: Pairs
     touching: Singles  # the distance at which each pair does
     force_unit: float  # in which the repulsions of those that do not touch are summed
-    hidden: Pairs  # left out of `people`, since a wall is between them
+    # Left out of `people`, since a wall was between them. Sight is judged again only as often as people steer.
+    hidden: Pairs
     walls: Near
     pushing: Near  # those of the walls that may
     exits: Near

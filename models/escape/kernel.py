@@ -60,7 +60,8 @@ def advance(
         if len(inside) == 0:
             break
         crowd, own, nearby = regroup(crowd, inside, people, room, law, step)
-        forces, keys = room_for_forces(nearby), people.key[crowd.agent[: len(inside) * (law.noise_force > 0)]]
+        forces, keys = room_for_forces(nearby), people.key[crowd.agent] if law.noise_force > 0 else people.key[:0]
+        # An alarm says that the lists are out of date, or that there is a fault.
         alarms, gone, pressed = 0, 0, NOBODY
         pause = step + 1 + int(GROWTH_INTERVAL / law.time_step) if step < people.grown_step else last_step
         while step < min(pause, last_step) and alarms == 0 and gone < GONE_SHARE * len(inside):

@@ -25,7 +25,7 @@ class Escape(Model):
     """
 
     name = "escape"
-    revision = 1
+    revision = 2
     parameters = EscapeParameters
     outputs = (
         Output("evacuation_time", "evacuation time", "s", censored=True),

@@ -26,9 +26,9 @@ class Forces(NamedTuple):
     # Scratch space.
     sums: PairSums
     touch: NDArray[np.bool_]  # (pair)
-    eights: NDArray[uint64]  # the same memory
+    eights: NDArray[uint64]  # the same memory, in which one test rules out eight pairs
     points: Points
-    at_points: Singles  # three rows
+    at_points: Singles  # four rows
 
 
 @compiled
@@ -43,7 +43,7 @@ def room_for_forces(nearby: Nearby) -> Forces:
         eights.view(np.bool_),
         eights,
         room_for_points(nearby.pushing),
-        np.empty((3, points), float32),
+        np.empty((4, points), float32),
     )
 
 
@@ -92,17 +92,15 @@ def add_wall_pushes(crowd: Crowd, own: Own, room: Room, nearby: Nearby, law: Law
     """Count on from `contacts`."""
     count = find_points(room.walls, nearby.pushing, nearby.walls, crowd.x, crowd.y, own.radius, law, forces.points)
     person, dx, dy, weight = forces.points
-    overlap, social, bodily = forces.at_points[0], forces.at_points[1], forces.at_points[2]
+    # The last two are forces for each metre of (dx, dy).
+    radius, overlap, social, bodily = forces.at_points[0], forces.at_points[1], forces.at_points[2], forces.at_points[3]
     for k in range(count):
-        overlap[k] = own.radius[person[k]]
+        radius[k] = own.radius[person[k]]
     for k in range(count):
         distance = length(dx[k], dy[k])
-        g, per_offset = overlap[k] - distance, weight[k] / distance
-        overlap[k], social[k], bodily[k] = (
-            g,
-            repulsion(law, law.wall_strength, g) * per_offset,
-            body_force(law, g) * per_offset,
-        )
+        overlap[k] = g = radius[k] - distance
+        social[k] = repulsion(law, law.wall_strength, g) * (weight[k] / distance)
+        bodily[k] = body_force(law, g) * (weight[k] / distance)
     sum_x = sum_y = float32(0)
     for k in range(count):
         i, sum_x, sum_y = person[k], sum_x + social[k] * dx[k], sum_y + social[k] * dy[k]

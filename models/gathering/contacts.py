@@ -60,7 +60,8 @@ def is_outrun(contacts: Contacts, x: Floats, y: Floats, law: Law) -> bool:
 
 @borrowing
 def sum_repulsions(contacts: Contacts, x: Floats, y: Floats, law: Law) -> None:
-    sums, in_ticks = contacts.sums, Law(0.0, TICKS_PER_RADIUS, 0.0, law.stiffness / contacts.force_unit, 0.0, 0.0)
+    sums, radius, stiffness = contacts.sums, TICKS_PER_RADIUS, law.stiffness / contacts.force_unit
+    in_ticks = Law(0.0, radius, 0.0, stiffness, 0.0, 0.0)  # the repulsion needs no more
     fetch_offsets(sums, x, y, TICKS_PER_RADIUS / law.radius)
     for k in range(len(sums.pairs.first)):
         write(sums.of_pair, k, *repulsion_force(in_ticks, *read(sums.of_pair, k)))

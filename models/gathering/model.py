@@ -33,7 +33,7 @@ class Gathering(Model):
     """
 
     name = "gathering"
-    revision = 1
+    revision = 2
     parameters = GatheringParameters
     outputs = (
         Output("mean_distance", "mean distance from the point of interest", "ell"),

@@ -48,7 +48,7 @@ class Lattice(Model):
     """
 
     name = "lattice"
-    revision = 1
+    revision = 2
     parameters = LatticeParameters
     outputs = (
         Output("flux", "exits per step", worse="lower"),

@@ -24,7 +24,7 @@ def test_the_full_size_is_the_sweep_files_as_they_are_and_the_default_fits_its_t
 
 def test_a_dry_run_shows_the_cost_and_the_cuts(crowdsweep, tmp_path):
     shown = crowdsweep("reproduce", "escape", "--out", "a", "--dry-run", "--runs", "ring=1000", "--runs", "7").stdout
-    assert "ring: replicates 1000 (not 6000), time_step 0.002 (not 0.001)" in shown
+    assert "ring: replicates 1000 (not 6000), time_step 0.005 (not 0.001)" in shown
     assert "crystal: replicates 7 (not 20)" in shown
     assert "h of CPU time" in crowdsweep("reproduce", "escape", "--out", "a", "--dry-run", "--full").stdout
     assert not (tmp_path / "a").exists()

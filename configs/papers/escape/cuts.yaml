@@ -1,14 +1,14 @@
 # Not a sweep: what `crowdsweep reproduce` changes in each, without --full and then with --tiny.
 default:
-  ring: {replicates: 100, time_step: 0.002}
-  order: {replicates: 12, time_step: 0.002}
+  ring: {replicates: 100, time_step: 0.005}
+  order: {replicates: 12, time_step: 0.005}
   crystal: {replicates: 8}
-  noise: {replicates: 12, noise: [0, 1, 10, 100]}  # c = 100 needs the paper's step
-  tendency: {replicates: 12, time_step: 0.002}
+  noise: {replicates: 12, noise: [0, 1, 10, 100]}
+  tendency: {replicates: 12, time_step: 0.005}
   melting: {replicates: 5}
   faster_is_slower: {replicates: 10}
 tiny:
-  all: {replicates: 1}
+  all: {replicates: 1, time_step: 0.005}
   ring: {replicates: 5}
   noise: {noise: [0, 100]}
   tendency: {tendency: [0, 1]}

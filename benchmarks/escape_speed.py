@@ -75,7 +75,7 @@ def long_step(rounds):
     evacuate(0, time_step=LONG_STEP)
     for name, setting, step, aim in (
         ("the paper's room", {}, LONG_STEP, "8 or more"),
-        ("200 people at 5 m/s", HURRIED, 0.005, None),
+        ("200 people at 5 m/s", HURRIED, 0.01, None),
     ):
         times = []
         for k in range(rounds):

@@ -7,6 +7,7 @@ parameters:
   agents: 100
   room_side: 10
   door_width: 1.1
+  time_step: 0.015
 cases:
   as_built: {}
   wider_door: {door_width: 1.5}

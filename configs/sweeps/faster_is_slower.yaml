@@ -6,5 +6,6 @@ parameters:
   agents: 200
   room_side: 15
   door_width: 1.2
+  time_step: 0.01
 sweep:
   desired_speed: {start: 1, stop: 5, num: 9}

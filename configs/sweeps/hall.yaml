@@ -8,7 +8,7 @@ parameters:
   exits: ["LINESTRING (7 0, 8 0)", "LINESTRING (22 0, 23 0)", "LINESTRING (7 20, 8 20)", "LINESTRING (22 20, 23 20)"]
   preset: bottleneck
   speed_spread: 0.1
-  time_step: 0.002
+  time_step: 0.015
 cases:
   four_doors: {}
   two_doors:

@@ -5,6 +5,7 @@ replicates: 2
 parameters:
   agents: 60
   room_side: 8
+  time_step: 0.015
 sample:
   design: saltelli
   points: 64

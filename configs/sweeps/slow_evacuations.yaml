@@ -6,5 +6,6 @@ until: {output: evacuation_time, statistic: q95, within: 2%}
 parameters:
   agents: 60
   room_side: 8
+  time_step: 0.015
 sweep:
   door_width: [1.1, 1.4, 2.0, 3.0]

@@ -228,3 +228,12 @@ def test_paths_follow_the_all_pairs_sum_while_the_lists_of_neighbours_change():
         positions = positions + velocities * p.time_step
     assert np.linalg.norm(positions - start[0], axis=1).min() > 0.5
     np.testing.assert_allclose(stepped(*start, room, law_of(p), steps=400, speed=3.0)[0], positions, atol=1e-5)
+
+
+def test_someone_who_has_left_pushes_nobody_even_before_the_lists_are_made_anew():
+    room = room_of(NO_SEGMENTS, np.array([(5, -0.2, 5, 0.2)]), PAPER)
+    positions = np.array([(4.9995, 0), (4.3, 0), *((0, 2 * k) for k in range(50))])
+    velocities = np.zeros_like(positions)
+    velocities[0, 0] = 1
+    on_leaving, later = (stepped(positions, velocities, room, PASSIVE, steps)[1][1, 0] for steps in (1, 10))
+    assert later == on_leaving < 0

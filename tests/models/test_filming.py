@@ -66,7 +66,7 @@ def test_the_pressure_in_an_escape_is_the_sum_over_all_neighbours_and_walls():
 
 def test_an_escape_that_fails_is_filmed_up_to_the_fault():
     with pytest.raises(SimulationError, match="at t = ") as error:
-        filmed("escape", shown_to := Camera(), time_step=0.05, desired_speed=5, door_width=1)
+        filmed("escape", shown_to := Camera(), time_step=0.01, desired_speed=5, door_width=1, body_stiffness=7.6e5)
     when = float(str(error.value).partition("t = ")[2].split()[0])
     assert 0 < when - develop(shown_to)[1][-1].time <= 0.1 + 1e-9 < when
 

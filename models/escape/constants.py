@@ -54,10 +54,12 @@ def _overlap_limit(p: EscapeParameters) -> float:
 
     A whole jam that is pressed evenly would ring from two thirds of that, and soon press someone to this limit.
     """
-    to_spare = p.mass / p.time_step**2 - p.body_stiffness
-    if to_spare <= 0 or p.repulsion_strength == 0:
-        return math.inf if to_spare > 0 else 0.0
-    return p.repulsion_range * math.log(to_spare * p.repulsion_range / p.repulsion_strength)
+    bearable, social = p.mass / p.time_step**2, p.repulsion_strength / p.repulsion_range
+    if social > bearable:  # before they touch, where k does not act
+        return p.repulsion_range * math.log(bearable / social)
+    if social + p.body_stiffness >= bearable:
+        return 0.0
+    return p.repulsion_range * math.log((bearable - p.body_stiffness) / social) if social else math.inf
 
 
 def room_of(

@@ -52,13 +52,14 @@ def set_to_repulsions(crowd: Crowd, nearby: Nearby, law: Law, forces: Forces) ->
     """Between those who do not touch. They are nearly all, and push with at most A, so their sums have a bound."""
     sums, unit = forces.sums, float32(nearby.force_unit)
     tick, strength = float32(cutoff(law) / TICKS), law.repulsion_strength / nearby.force_unit
+    contact = float32(min(law.overlap_limit, 0))  # those who are too close for the time step must be listed too
     fetch_offsets(sums, crowd.x, crowd.y, TICKS / cutoff(law))
     for k in range(len(nearby.touching)):
         dx, dy = read(sums.of_pair, k)
         distance = length(dx, dy)
         overlap = nearby.touching[k] - distance * tick
         size = repulsion(law, strength, overlap) * (float32(1) / distance)
-        forces.touch[k] = touch = overlap > float32(0)
+        forces.touch[k] = touch = overlap > contact
         size = float32(0) if touch else size
         write(sums.of_pair, k, size * dx, size * dy)
     add_up(sums)

@@ -81,6 +81,12 @@ def test_a_step_that_is_too_long_fails_and_names_the_remedy(parameters, time_ste
         simulate("escape", time_step=time_step, **parameters)
 
 
+@pytest.mark.parametrize("replicate", range(5))
+def test_a_step_that_is_too_long_for_the_repulsion_alone_fails_though_nobody_may_touch(replicate):
+    with pytest.raises(RuntimeError, match="would shake"):
+        simulate("escape", replicate=replicate, agents=30, room_side=7, door_width=3, time_step=0.1)
+
+
 def test_being_pushed_through_a_wall_fails_and_names_the_remedy():
     with pytest.raises(RuntimeError, match=r"pushed through a wall at t = .* at \(8\.\d+, .*raise body_stiffness"):
         simulate("escape", agents=60, room_side=8, door_width=1, repulsion_strength=0, body_stiffness=2000)

@@ -77,6 +77,7 @@ def wait_for(pattern, command, sweep):
     with launched(command, sweep) as (folder, process):
         while not any(folder.glob(pattern)) and process.poll() is None:
             time.sleep(0.01)
+        assert any(folder.glob(pattern)), f"{command} made no {pattern}"
         return time.monotonic() - start
 
 

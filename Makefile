@@ -35,8 +35,8 @@ wheel-check: .venv/installed-dev
 # About 25 minutes, on an idle Debian. Installing LAMMPS needs root.
 bench: .venv/installed-bench
 	command -v lmp >/dev/null || { apt-get update -qq && apt-get install -y -qq --no-install-recommends lammps; }
-	$(BIN)/python benchmarks/escape_speed.py
-	$(BIN)/python benchmarks/kernel_speed.py
+	$(BIN)/python benchmarks/escape_speed.py --rounds 9
+	$(BIN)/python benchmarks/kernel_speed.py --rounds 9
 	$(BIN)/python benchmarks/runner_speed.py
 
 validate: .venv/installed

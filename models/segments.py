@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowdsweep.models.compiling import Floats, Indices, Integer, compiled, inlined, kernel
+from crowdsweep.models.compiling import Floats, Indices, Integer, borrowing, compiled, inlined, kernel
 
 # Along the longer side of an index.
 MOST_CELLS = 1000
@@ -29,6 +29,7 @@ class Near(NamedTuple):
     start: Indices
     segment: Indices
     some: Indices
+    clearance: Floats  # no segment is closer, even by rounding, so a shorter move crosses none
 
 
 def index_of(segments: Floats, reach: float) -> Index:
@@ -63,22 +64,36 @@ def _members(segments: Floats, reach: float, rows: int, columns: int) -> tuple[I
 def close_segments(x: Floats, y: Floats, index: Index, distance: float) -> Near:
     """Those closer than `distance` to each point."""
     start, some, maybe = np.empty(len(x) + 1, np.uint32), np.empty(len(x), np.uint32), np.empty(len(x), np.uint32)
-    most = count = points = 0
+    most = _count_candidates(x, y, index, maybe)
+    near = Near(start, np.empty(most, np.uint32), some, np.full(len(x), 0.999 * distance))
+    points = _fill_near(x, y, index, distance, maybe, near)
+    return Near(start, near.segment[: start[-1]], some[:points], near.clearance)
+
+
+@borrowing
+def _count_candidates(x: Floats, y: Floats, index: Index, of_each: Indices) -> int:
+    total = 0
     for i in range(len(x)):
         first, end = _candidates(index, x[i], y[i])
-        maybe[i], most = end - first, most + end - first
-    found, start[0] = np.empty(most, np.uint32), 0
+        of_each[i], total = end - first, total + end - first
+    return total
+
+
+@borrowing
+def _fill_near(x: Floats, y: Floats, index: Index, distance: float, maybe: Indices, near: Near) -> int:
+    """Count the points that are near any."""
+    near.start[0] = count = points = 0
     for i in range(len(x)):
         if maybe[i]:
-            first, end = _candidates(index, x[i], y[i])
+            (first, end), least = _candidates(index, x[i], y[i]), distance**2
             for s in index.member[first:end]:
                 dx, dy = offset_from(index.segments, s, x[i], y[i])
-                found[count] = s
+                near.segment[np.uint64(count)], least = s, min(least, dx**2 + dy**2)
                 count += dx**2 + dy**2 < distance**2
-            some[points] = i
-            points += count > start[i]
-        start[i + 1] = count
-    return Near(start, found[:count], some[:points])
+            near.some[points], near.clearance[i] = i, max(0.999 * np.sqrt(least) - 1e-9, 0.0)
+            points += count > near.start[i]
+        near.start[i + 1] = count
+    return points
 
 
 @inlined

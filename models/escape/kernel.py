@@ -19,7 +19,7 @@ from crowdsweep.models.escape.pushing import (
 )
 from crowdsweep.models.escape.steering import steer
 from crowdsweep.models.escape.walls import any_in_sight
-from crowdsweep.models.segments import crossed
+from crowdsweep.models.segments import Near, crossed
 
 NOBODY = -1
 # In seconds: how often people who are still growing to their size do so.
@@ -143,7 +143,7 @@ def let_out(crowd: Crowd, own: Own, room: Room, nearby: Nearby, log: Log, time: 
     """Log those who have crossed an exit, and count them."""
     count = 0
     for i in nearby.exits.some:
-        segment = crossed(room.exits.segments, nearby.exits, i, nearby.x[i], nearby.y[i], crowd.x[i], crowd.y[i])
+        segment = crossed_since_listed(room.exits.segments, nearby.exits, i, nearby, crowd)
         if segment >= 0 and own.radius[i] > 0:
             log.escape_time[crowd.agent[i]], log.exit_segment[crowd.agent[i]] = time, segment
             log.last_place[crowd.agent[i], 0], log.last_place[crowd.agent[i], 1] = crowd.x[i], crowd.y[i]
@@ -152,6 +152,14 @@ def let_out(crowd: Crowd, own: Own, room: Room, nearby: Nearby, log: Log, time: 
     if count:
         set_touching(nearby.touching, nearby.people, own.radius)
     return count
+
+
+@inlined
+def crossed_since_listed(segments: Floats, near: Near, i: int, nearby: Nearby, crowd: Crowd) -> int:
+    """A segment, or -1."""
+    if (crowd.x[i] - nearby.x[i]) ** 2 + (crowd.y[i] - nearby.y[i]) ** 2 < near.clearance[i] ** 2:
+        return -1
+    return crossed(segments, near, i, nearby.x[i], nearby.y[i], crowd.x[i], crowd.y[i])
 
 
 @borrowing
@@ -177,7 +185,7 @@ def first_pressed(contacts: Contacts, law: Law) -> int:
     return NOBODY
 
 
-@compiled
+@borrowing
 def first_thrown(crowd: Crowd, law: Law) -> int:
     for i in range(len(crowd.x)):
         if too_fast(law, crowd.vx[i], crowd.vy[i]):
@@ -185,9 +193,9 @@ def first_thrown(crowd: Crowd, law: Law) -> int:
     return NOBODY
 
 
-@compiled
+@borrowing
 def first_through_wall(crowd: Crowd, room: Room, nearby: Nearby) -> int:
     for i in nearby.walls.some:
-        if crossed(room.walls.grid.segments, nearby.walls, i, nearby.x[i], nearby.y[i], crowd.x[i], crowd.y[i]) >= 0:
+        if crossed_since_listed(room.walls.grid.segments, nearby.walls, i, nearby, crowd) >= 0:
             return int(np.int64(i))
     return NOBODY

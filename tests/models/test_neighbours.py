@@ -47,7 +47,9 @@ def test_the_index_misses_no_segment():
     segments, (x, y) = generator.uniform(-9, 9, (30, 4)), generator.uniform(-11, 11, (2, 300))
     near = close_segments(x, y, index_of(segments, 0.8), 0.8)
     for i, found in enumerate(np.split(near.segment, near.start[1:-1])):
-        assert found.tolist() == [s for s in range(30) if np.hypot(*offset_from(segments, s, x[i], y[i])) < 0.8]
+        distances = np.array([np.hypot(*offset_from(segments, s, x[i], y[i])) for s in range(30)])
+        assert found.tolist() == np.flatnonzero(distances < 0.8).tolist()
+        assert 0.99 < near.clearance[i] / min(*distances, 0.8) < 1
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ PRESETS: dict[str, dict[str, float]] = {
         "repulsion_range": 0.08,
         "wall_repulsion": 1.0,
     },
-    # The best point of configs/calibration/narrow.yaml. docs/calibration.md has its errors and its limits.
+    # One of the best points of configs/calibration/narrow.yaml. docs/calibration.md has its errors and limits.
     "bottleneck": {
         "desired_speed": 0.54,
         "radius": 0.198,

@@ -29,7 +29,7 @@ class Near(NamedTuple):
     start: Indices
     segment: Indices
     some: Indices
-    clearance: Floats  # no segment is closer, even by rounding, so a shorter move crosses none
+    free: Floats  # no segment is this close to the point, even by rounding, so a shorter move crosses none
 
 
 def index_of(segments: Floats, reach: float) -> Index:
@@ -67,7 +67,7 @@ def close_segments(x: Floats, y: Floats, index: Index, distance: float) -> Near:
     most = _count_candidates(x, y, index, maybe)
     near = Near(start, np.empty(most, np.uint32), some, np.full(len(x), 0.999 * distance))
     points = _fill_near(x, y, index, distance, maybe, near)
-    return Near(start, near.segment[: start[-1]], some[:points], near.clearance)
+    return Near(start, near.segment[: start[-1]], some[:points], near.free)
 
 
 @borrowing
@@ -90,7 +90,7 @@ def _fill_near(x: Floats, y: Floats, index: Index, distance: float, maybe: Indic
                 dx, dy = offset_from(index.segments, s, x[i], y[i])
                 near.segment[np.uint64(count)], least = s, min(least, dx**2 + dy**2)
                 count += dx**2 + dy**2 < distance**2
-            near.some[points], near.clearance[i] = i, max(0.999 * np.sqrt(least) - 1e-9, 0.0)
+            near.some[points], near.free[i] = i, max(0.999 * np.sqrt(least) - 1e-9, 0.0)
             points += count > near.start[i]
         near.start[i + 1] = count
     return points

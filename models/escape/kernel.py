@@ -157,7 +157,7 @@ def let_out(crowd: Crowd, own: Own, room: Room, nearby: Nearby, log: Log, time: 
 @inlined
 def crossed_since_listed(segments: Floats, near: Near, i: int, nearby: Nearby, crowd: Crowd) -> int:
     """A segment, or -1."""
-    if (crowd.x[i] - nearby.x[i]) ** 2 + (crowd.y[i] - nearby.y[i]) ** 2 < near.clearance[i] ** 2:
+    if (crowd.x[i] - nearby.x[i]) ** 2 + (crowd.y[i] - nearby.y[i]) ** 2 < near.free[i] ** 2:
         return -1
     return crossed(segments, near, i, nearby.x[i], nearby.y[i], crowd.x[i], crowd.y[i])
 

@@ -63,7 +63,7 @@ def facing(walls: Walls, near: Near, x: Floats, y: Floats, reach: float, leeway:
             count += dx**2 + dy**2 < (reach + leeway[i]) ** 2 and _may_push(walls, s, x[i], y[i], leeway[i])
         start[i + np.uint32(1)], some[points] = count, i
         points += count > start[i]
-    return Near(start, segment[:count], some[:points], near.clearance)
+    return Near(start, segment[:count], some[:points], near.free)
 
 
 @compiled
@@ -132,7 +132,8 @@ def _move_hidden(pairs: Pairs, hidden: Pairs, walls: Walls, near: Near, x: Float
     seen = unseen = 0
     for k in range(len(pairs.first)):
         i, j = pairs.first[k], pairs.second[k]
-        if _in_sight(walls, near, i, j, x, y):
+        in_the_open = (x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2 < (near.free[i] + near.free[j]) ** 2
+        if in_the_open or _in_sight(walls, near, i, j, x, y):
             pairs.first[uint64(seen)], pairs.second[uint64(seen)], seen = i, j, seen + 1
         else:
             hidden.first[unseen], hidden.second[unseen], unseen = i, j, unseen + 1
@@ -152,7 +153,5 @@ def any_in_sight(pairs: Pairs, walls: Walls, near: Near, x: Floats, y: Floats, d
 @inlined
 def _in_sight(walls: Walls, near: Near, i: Integer, j: Integer, x: Floats, y: Floats) -> bool:
     """A segment between two who can push each other is near at least one of them."""
-    if (x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2 < (near.clearance[i] + near.clearance[j]) ** 2:
-        return True
     segments, ends = walls.grid.segments, (x[i], y[i], x[j], y[j])
     return crossed(segments, near, i, *ends) < 0 and crossed(segments, near, j, *ends) < 0

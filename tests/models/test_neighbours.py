@@ -49,7 +49,7 @@ def test_the_index_misses_no_segment():
     for i, found in enumerate(np.split(near.segment, near.start[1:-1])):
         distances = np.array([np.hypot(*offset_from(segments, s, x[i], y[i])) for s in range(30)])
         assert found.tolist() == np.flatnonzero(distances < 0.8).tolist()
-        assert 0.99 < near.clearance[i] / min(*distances, 0.8) < 1
+        assert 0.99 < near.free[i] / min(*distances, 0.8) < 1
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ seed: 1
 replicates: 100
 cases:
   paper: {}
+  paper_at_2: {desired_speed: 2}
   paper_at_5: {desired_speed: 5}
   small_at_1: {agents: 200, room_side: 15, door_width: 1.2}
   small_at_2: {agents: 200, room_side: 15, door_width: 1.2, desired_speed: 2}

@@ -1,7 +1,7 @@
 """The randomness of one replicate."""
 
+import struct
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,8 +15,8 @@ class Stream:
 
     def generator(self, name: str) -> np.random.Generator:
         """The substream of that name, from its start. Drawing from one substream never shifts another."""
-        # The key is (replicate, *name). numpy reads it twice as fast from one array.
-        key: Any = np.array((self.replicate, *name.encode()), np.uint32)
-        sequence = np.random.SeedSequence(self.seed, spawn_key=(key,))
+        # The words of SeedSequence(seed, spawn_key=(replicate, *name)). numpy reads them twice as fast from one array.
+        seed = struct.unpack("<4I", int(self.seed).to_bytes(16, "little"))
+        sequence = np.random.SeedSequence(np.array((*seed, self.replicate, *name.encode()), np.uint32))
         # Named, because numpy may change what `default_rng` stands for.
         return np.random.Generator(np.random.PCG64(sequence))

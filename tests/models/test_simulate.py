@@ -30,6 +30,12 @@ def test_substreams_differ_by_name():
     assert draws[0] == draws[2] != draws[1]
 
 
+@pytest.mark.parametrize("seed", [0, np.int8(1), 2**32, 2**100 + 7, 2**128 - 1])
+def test_a_substream_is_numpys_child_of_the_seed(seed):
+    child = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(70_000, *b"noise")))
+    assert Stream(seed, 70_000).generator("noise").bit_generator.state == child.state
+
+
 def test_numpy_numbers_are_the_numbers_they_print_as():
     given = simulate("escape", seed=np.int8(1), door_width=np.float32(1.4), **SMALL)
     xarray.testing.assert_identical(given, simulate("escape", seed=1, door_width=1.4, **SMALL))

@@ -130,7 +130,7 @@ def melting_measures(results: xarray.Dataset) -> xarray.Dataset:
     now, blurred = at(results, FORMED), during(results, FORMED - 1, FORMED).mean("frame", skipna=False)
     order, blurred_order = (local_structure(crowd, layers=LAYERS).local_order for crowd in (now, blurred))
     readings = {"all": order, "near the door": order.where(polar(results, now)[0] < 6), "time-averaged": blurred_order}
-    means = xarray.Dataset(readings).mean("agent").to_array("reading")
+    means = xarray.Dataset(readings).mean("agent").to_dataarray("reading")
 
     distance = polar(results, during(results, 10, FORMED))[0].drop_vars(["frame", "time"])
     near, far = (((low <= distance) & (distance < low + 4)).sum("agent").diff("frame") for low in (0, 8))

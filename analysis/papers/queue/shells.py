@@ -27,7 +27,7 @@ def shell_measures(results: xarray.Dataset) -> xarray.Dataset:
     orderly = setting(results, "agents") * distance**2
     relative, shell, pooled = step / orderly, in_bins(distance, SHELL), distance > CUT
     within = xarray.Dataset({name: (low < relative) & (relative < high) for name, (low, high) in BOUNDS.items()})
-    shares = within.to_array("bound").assign_coords(bound=("bound", list(BOUNDS), {"long_name": "n/n_seq"}))
+    shares = within.to_dataarray("bound").assign_coords(bound=("bound", list(BOUNDS), {"long_name": "n/n_seq"}))
     spread = xarray.DataArray(setting(results, "size_spread"))
     outer, size = distance > 0.9, (results.radius - 1) / spread.where(spread > 0)
     return xarray.Dataset(

@@ -28,7 +28,7 @@ def test_structure_is_that_of_the_positions_and_watching_changes_nothing():
     np.testing.assert_allclose(
         result.defect_share[:5], (abs(local.charge) > 0).sum("agent") / local.charge.count("agent")
     )
-    assert result[STRUCTURE].isel(frame=-1).to_array().isnull().all()
+    assert result[STRUCTURE].isel(frame=-1).to_dataarray().isnull().all()
 
 
 def test_the_path_still_to_walk_is_that_through_every_step():

@@ -193,6 +193,16 @@ class Model(ABC):
     def cost(point: Any) -> float:
         """The rough CPU time of one replicate, in seconds. It sizes the blocks, and never alters a result."""
 
+    @classmethod
+    def revision_at(cls, point: Any) -> int:
+        """Return the revision of one point's results, for a model whose last change altered only some settings."""
+        return cls.revision
+
+    @classmethod
+    def caveats_at(cls, point: Any) -> tuple[str, ...]:
+        """Return what a reader of this point's results must be told. The terminal and the report show each text."""
+        return ()
+
     @abstractmethod
     def simulate(self, stream: Stream, record: Collection[str]) -> Mapping[str, ArrayLike]:
         """One replicate: at least the outputs named in `record`, whose values must not depend on `record`."""

@@ -65,7 +65,7 @@ def as_dataset(
     return xarray.Dataset(
         {o.name: ([d.name for d in o.dimensions], results[o.name], label(o.meaning, o.unit)) for o in outputs},
         coordinates,
-        {"model": model.name, "model_revision": model.revision},
+        {"model": model.name, "model_revision": model.revision_at(point)},
     )
 
 

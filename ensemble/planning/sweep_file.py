@@ -9,8 +9,8 @@ from typing import Any
 
 import yaml
 
+from crowdsweep.analysis.text_file import decode
 from crowdsweep.models.errors import InputError, Location
-from crowdsweep.models.text_file import decode
 
 MAX_BYTES = 2**20
 # An alias repeats a part of the file, so a small file can stand for a great many values.

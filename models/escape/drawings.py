@@ -6,9 +6,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from crowdsweep.analysis.text_file import decode
 from crowdsweep.models.checks import is_list
 from crowdsweep.models.errors import InputError
-from crowdsweep.models.text_file import decode
 
 MAX_BYTES = 2**23
 

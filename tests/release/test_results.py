@@ -24,7 +24,7 @@ def test_results_change_only_with_the_revision(name):
     tolerance = tolerance_for(SETTINGS[name]["model"], pin.machine)
     differing = differing_outputs(found.arrays, pin.arrays, tolerance)
     assert not differing, (
-        f"The results of {name} changed by more than {tolerance:g} of their size, and its revision is still "
+        f"The results of {name} changed (the tolerance here is {tolerance:g}), and its revision is still "
         f"{pin.revision}. Undo the change, or raise the revision: see docs/releases.md."
     )
 

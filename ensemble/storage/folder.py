@@ -1,5 +1,9 @@
-"""A folder on a disk, as the place of a store. What is written there survives a kill and a power cut."""
+"""A folder on a disk, as the place of a store. What is written there survives a kill and a power cut.
 
+On a network folder, each operation sees what other machines have written, as it would in a bucket.
+"""
+
+import errno
 import os
 import shutil
 import uuid
@@ -9,9 +13,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
+from crowdsweep.ensemble.storage.network_cache import refresh
 from crowdsweep.models.errors import InputError, RunError
 
 PARTIAL = ".partial"
+# These errors of fsync mean that data were lost. With any other, a file system says that it has no fsync.
+SYNC_FAILURES = (errno.EIO, errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ESTALE)
+# How often a file is read again, if another machine replaces it in the middle of the read.
+REREADS = 5
 
 # Entered round each try at a change. It raises if that must not be made.
 Guard = Callable[[], AbstractContextManager[object]]
@@ -38,6 +47,7 @@ class Folder:
         return list(map(Folder, self.path.resolve().parents))
 
     def is_taken(self) -> bool:
+        refresh(self.path)
         return os.path.lexists(self.path) and (not self.path.is_dir() or any(self.path.iterdir()))
 
     def check_writable(self) -> None:
@@ -49,26 +59,36 @@ class Folder:
         return shutil.disk_usage(self.path).free
 
     def has(self, key: str) -> bool:
-        return (self.path / key).exists()
+        return self._fresh(key).exists()
 
     def read(self, key: str) -> bytes | None:
         try:
-            return (self.path / key).read_bytes()
+            return read_with_time(self.path / key)[0]
         except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
             return None
 
     def names(self, folder: str) -> list[str]:
         """Of what is directly in a folder."""
-        return [entry.name for entry in (self.path / folder).iterdir()]
+        return [entry.name for entry in self._fresh(folder).iterdir()]
 
     def keys(self, start: str) -> Iterator[str]:
         """Of all files in and below a folder, or of the one file unless it ends in a slash."""
-        if not start.endswith("/") and (self.path / start).is_file():
+        path = self._fresh(start)
+        if not start.endswith("/") and path.is_file():
             yield start
             return
-        for folder, _, names in os.walk(self.path / start, onerror=_raise_unless_absent):
-            prefix = Path(folder).relative_to(self.path).as_posix()
-            yield from (f"{prefix}/{name}".removeprefix("./") for name in names)
+        try:
+            with os.scandir(path) as listing:
+                entries = list(listing)
+        except FileNotFoundError:  # Any other error is raised, or the folder's replicates would count as not run.
+            return
+        prefix = f"{start.rstrip('/')}/".lstrip("/")
+        for entry in entries:
+            key = prefix + entry.name
+            if entry.is_file() or not self._fresh(key).is_dir():
+                yield key
+            elif not entry.is_symlink():
+                yield from self.keys(f"{key}/")
 
     def stamps(self, start: str) -> Iterator[tuple[str, Hashable]]:
         """The keys of whole files, each with a value that is the same only for the same content."""
@@ -78,7 +98,7 @@ class Folder:
         """Create an empty file, with no other one on the way."""
         with self.writing():
             _make_folder((self.path / key).absolute().parent)
-            (self.path / key).touch()
+            self._fresh(key).touch()
 
     def write(self, key: str, content: bytes, guard: Guard = nullcontext, by_way_of: str = "") -> None:
         """Whole or not at all, and on the disk when this returns."""
@@ -89,7 +109,7 @@ class Folder:
                 with partial.open("wb") as file:
                     file.write(content)
                     file.flush()
-                    os.fsync(file.fileno())
+                    _sync(file.fileno())
                 partial.replace(path)
             finally:
                 if not by_way_of:
@@ -99,14 +119,22 @@ class Folder:
     def delete(self, key: str, guard: Guard = nullcontext) -> None:
         with self.writing(), guard():
             try:
-                (self.path / key).unlink()
+                self._fresh(key).unlink()
             except FileNotFoundError:
                 return
             _sync_folder((self.path / key).parent)
 
     def delete_folder(self, folder: str, guard: Guard) -> None:
         with self.writing(), guard():
+            for key in self.keys(f"{folder}/"):
+                refresh(self.path / key)
             shutil.rmtree(self.path / folder)
+
+    def _fresh(self, key: str) -> Path:
+        """The path of a key, about which this machine has nothing outdated in its cache."""
+        path = self.path / key
+        refresh(path)
+        return path
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -120,7 +148,25 @@ class Folder:
             ) from None
 
 
+def read_with_time(path: Path) -> tuple[bytes, float]:
+    """The present content of a file, and its time of modification by the clock of the folder's server."""
+    for _ in range(REREADS):
+        try:
+            return _read_once(path)
+        except OSError as error:
+            if error.errno != errno.ESTALE:
+                raise
+    return _read_once(path)
+
+
+def _read_once(path: Path) -> tuple[bytes, float]:
+    refresh(path)
+    with path.open("rb", buffering=0) as file:
+        return file.read(), os.fstat(file.fileno()).st_mtime
+
+
 def _make_folder(path: Path) -> None:
+    refresh(path)
     if not path.is_dir():
         _make_folder(path.parent)
         path.mkdir(exist_ok=True)
@@ -129,14 +175,20 @@ def _make_folder(path: Path) -> None:
 
 def _sync_folder(path: Path) -> None:
     """A new name is safe only once its folder is."""
-    descriptor = os.open(path, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        descriptor = os.open(path, os.O_RDONLY)
+    except PermissionError:  # We may be allowed to add to a folder, but not to read it.
+        return
+    try:
+        _sync(descriptor)
     finally:
         os.close(descriptor)
 
 
-def _raise_unless_absent(error: OSError) -> None:
-    """`os.walk` would pass over a folder that it cannot list, and its replicates would count as not run."""
-    if not isinstance(error, FileNotFoundError):
-        raise error
+def _sync(descriptor: int) -> None:
+    """Some file systems, such as SMB shares, have no fsync for folders. The server then decides when to write."""
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno in SYNC_FAILURES:
+            raise

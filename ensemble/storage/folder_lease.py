@@ -1,7 +1,8 @@
 """The lease of a store in a folder: a file with its holder's token.
 
-Its time of modification is the heartbeat, which needs no room on the disk. Two locks, which the system frees when a
-process dies, let a run on the same machine see more and wait less.
+Its time of modification is the heartbeat, which needs no room on the disk. That time is set by the folder's server, so
+the file also says how far that clock is behind the driver's. Two locks, which the system frees when a process dies, let
+a run on the same machine see more and wait less.
 """
 
 import errno
@@ -16,8 +17,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from crowdsweep.ensemble.storage import lease as terms
-from crowdsweep.ensemble.storage.folder import Folder
+from crowdsweep.ensemble.storage.folder import Folder, read_with_time
 from crowdsweep.ensemble.storage.lease import FOLDER, Holder, InUseError
+from crowdsweep.ensemble.storage.network_cache import refresh
 
 LEASE, RUN_LOCK, WRITE_LOCK = (f"{FOLDER}/{name}" for name in ("lease.json", "run.lock", "write.lock"))
 
@@ -51,7 +53,8 @@ def claim(store: Folder, *, local_writers: bool, wait: bool) -> Iterator[FolderL
         holder = holder_of(store)
         if not (locks_work and holder.said.get("writers") == _machine()):
             terms.wait_out(store, holder, lambda: holder_of(store), wait)
-        store.write(LEASE, terms.statement(lease, writers=_machine() if local_writers else None))
+        writers = _machine() if local_writers else None
+        store.write(LEASE, terms.statement(lease, writers=writers, server_behind=_server_behind(store)))
         try:
             with terms.renewing(lease.renew):
                 _let_writes_end(store)
@@ -64,10 +67,19 @@ def claim(store: Folder, *, local_writers: bool, wait: bool) -> Iterator[FolderL
 
 def holder_of(store: Folder) -> Holder:
     try:
-        with (store.path / LEASE).open("rb") as file:
-            return Holder.read(file.read(), os.fstat(file.fileno()).st_mtime)
+        content, modified = read_with_time(store.path / LEASE)
     except FileNotFoundError:
         return Holder({}, 0)
+    said = Holder.read(content, modified).said
+    return Holder(said, modified + said.get("server_behind", 0))
+
+
+def _server_behind(store: Folder) -> int:
+    """By how many seconds the clock of the folder's server is behind this machine's."""
+    store.touch(WRITE_LOCK)
+    with store.writing():
+        refresh(store.path / WRITE_LOCK)
+        return round(time.time() - (store.path / WRITE_LOCK).stat().st_mtime)
 
 
 def _let_writes_end(store: Folder) -> None:

@@ -70,7 +70,8 @@ def lost(store: Storage) -> RunError:
 def run_out(store: Storage) -> RunError:
     return RunError(
         f"this run has lost its lease on {store}, as {socket.gethostname()} sees it: the driver was held up or cut "
-        "off, or that machine's clock is ahead of the driver's."
+        "off, or that machine's clock is ahead of the driver's, or a clock was set during the run, there or on the "
+        "store's server.\nWhat had finished is safe. Run the same command to go on."
     )
 
 

@@ -23,12 +23,18 @@ PATIENCE, PATIENCE_FOR_CREDENTIALS, LONGEST_PAUSE = 300.0, 10.0, 3.0
 # A try at a change is given up after these seconds, and one more for each so many bytes.
 CHANGE_SECONDS, SLOWEST_UPLOAD = 10.0, 20_000
 READ_SECONDS = 600.0
+# On a server with no conditional writes, the seconds in which another run's write of the same object will have landed.
+SETTLING_SECONDS = 2.0
 
 
 class BucketError(RunError):
     def __init__(self, message: str, cause: str = "") -> None:
         super().__init__(message)
         self.cause = cause
+
+
+class UnsupportedError(BucketError):
+    """The server lacks a feature that a request used."""
 
 
 @dataclass(frozen=True)
@@ -100,8 +106,14 @@ class Bucket:
 
     def create(self, key: str, content: bytes) -> None:
         """Write it only if it is absent. To know whose is there, read it: our own first try may have come through."""
-        with suppress(FileExistsError):
+        try:
             self._put(key, content, nullcontext, "create")
+        except FileExistsError:
+            pass
+        except UnsupportedError:  # as on Backblaze B2. Of two that both find it absent, the later write then wins.
+            if not self.has(key):
+                self.write(key, content)
+                time.sleep(SETTLING_SECONDS)
 
     def delete(self, key: str, guard: Guard = nullcontext) -> None:
         with suppress(FileNotFoundError):
@@ -141,14 +153,16 @@ class Bucket:
                 raise FileNotFoundError if fault is Fault.ABSENT else FileExistsError
             waited = time.monotonic() - began
             worth = {Fault.PASSING: math.inf, Fault.UNIDENTIFIED: PATIENCE_FOR_CREDENTIALS}.get(fault, 0)
+            if fault is Fault.UNIDENTIFIED:
+                cause = f"the credentials are missing or were refused ({cause.rstrip('.')})"
             if waited >= min(worth, self.patience):
-                raise self._failure(cause)
+                raise self._failure(cause, UnsupportedError if fault is Fault.UNSUPPORTED else BucketError)
             time.sleep(random.uniform(0.5, 1) * min(0.1 + waited, LONGEST_PAUSE))
 
-    def _failure(self, cause: str) -> BucketError:
+    def _failure(self, cause: str, kind: type[BucketError] = BucketError) -> BucketError:
         cause = redacted(cause).rstrip(".")
         remedy = "What had finished is safe. Mend that, and run the same command to go on."
-        return BucketError(f"cannot use {self}: {cause}.\n{remedy}", cause)
+        return kind(f"cannot use {self}: {cause}.\n{remedy}", cause)
 
 
 def bucket_at(url: str) -> Bucket:

@@ -1,7 +1,9 @@
 """What differs between S3 and Google Cloud Storage: how to connect, and what an error means."""
 
 import errno
+import inspect
 import logging
+import os
 from collections.abc import Callable
 from enum import Enum, auto
 from functools import cache
@@ -12,7 +14,8 @@ class Fault(Enum):
     ABSENT = auto()  # there is no such object
     PRESENT = auto()  # there is one, and we asked to create it
     PASSING = auto()  # of the network or the server
-    UNIDENTIFIED = auto()  # no credentials. A cloud's machine may withhold them for a moment when many ask.
+    UNIDENTIFIED = auto()  # no valid credentials. A cloud's machine may withhold them for a moment when many ask.
+    UNSUPPORTED = auto()  # the server lacks a feature
     LASTING = auto()
 
 
@@ -27,6 +30,8 @@ def _connect_s3() -> Any:
 
     # Retries are ours, since the lease must be checked before each. With more concurrency, a read takes two requests.
     config = {"retries": {"total_max_attempts": 1}, "max_pool_connections": 64}
+    # For its checksum, botocore would send an upload as "aws-chunked", which older servers refuse.
+    config["request_checksum_calculation"] = os.environ.get("AWS_REQUEST_CHECKSUM_CALCULATION") or "when_required"
     files = S3FileSystem(use_listings_cache=False, skip_instance_cache=True, max_concurrency=1, config_kwargs=config)
     files.retries = 1
     return files
@@ -42,6 +47,8 @@ def _judge_s3(error: Exception) -> Fault:
         status, code = cause.response["ResponseMetadata"]["HTTPStatusCode"], cause.response["Error"].get("Code")
         if status in (408, 409, 429, 500, 502, 503, 504) or code == "RequestTimeout":
             return Fault.PASSING
+        if status == 501 or code == "NotImplemented":
+            return Fault.UNSUPPORTED
         return (
             Fault.LASTING
             if code == "NoSuchBucket"
@@ -60,12 +67,24 @@ def _connect_gs() -> Any:
     from gcsfs.core import GCSFileSystem
 
     logging.getLogger("gcsfs").addHandler(logging.NullHandler())  # or it prints a traceback for each refusal
-    return GCSFileSystem(use_listings_cache=False, skip_instance_cache=True)
+
+    class WithoutRetries(GCSFileSystem):  # type: ignore[misc]
+        """gcsfs would try each request for half a minute, even with refused credentials, and has no setting for it."""
+
+        _request = inspect.unwrap(GCSFileSystem._request)
+
+    return WithoutRetries(use_listings_cache=False, skip_instance_cache=True)
 
 
 def _judge_gs(error: Exception) -> Fault:
-    from gcsfs.retry import is_retriable
+    from gcsfs.retry import HttpError, is_retriable
+    from google.auth.exceptions import TransportError
 
+    if isinstance(error, TransportError) or getattr(error.__cause__, "retryable", False):  # of the server of tokens
+        return Fault.PASSING
+    if isinstance(error, HttpError) and error.code == 401:
+        _connect_gs.cache_clear()  # so that the next try looks for credentials anew
+        return Fault.UNIDENTIFIED
     fault = Fault.PASSING if is_retriable(error) else _judge_plainly(error)
     if fault is Fault.LASTING and _connect_gs.cache_info().currsize and _connect_gs().credentials.method == "anon":
         _connect_gs.cache_clear()  # it found no credentials, and would never look again

@@ -4,9 +4,9 @@ import os
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from crowdsweep.ensemble.storage.folder import Folder
+from crowdsweep.ensemble.storage.temporary import temporary_folder
 from crowdsweep.ensemble.stores.store import root_attributes
 from crowdsweep.models.errors import InputError
 
@@ -34,6 +34,7 @@ def replacing(path: Path) -> Iterator[Path]:
     """A draft of the same name to write to. It takes the file's place only if the block ends without an error."""
     target = path.resolve()
     target.parent.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(dir=target.parent, prefix=".draft-") as folder:
-        yield (draft := Path(folder, path.name))
+    with temporary_folder(target.parent, ".draft-") as folder:
+        draft = folder / path.name
+        yield draft
         draft.replace(target)

@@ -17,6 +17,8 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from crowdsweep.models.cache_folder import provide_cache_folder
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 Integer = int | np.integer[Any]
@@ -58,6 +60,7 @@ def kernel(function: Function) -> Function:
     # numba's cache misses an edit to a callee in another file. It names its files after the function,
     # so a name that carries a digest of all the models' source can never find stale code.
     function.__qualname__ += "_" + _source_digest()
+    provide_cache_folder(Path(function.__code__.co_filename).parent)
     return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 
+from crowdsweep.models.cache_folder import provide_cache_folder
 from crowdsweep.models.errors import InputError, describe_exception, did_you_mean, is_library
 from crowdsweep.models.interface import Model
 
@@ -106,6 +107,7 @@ def _load(path: Path, text: str) -> _Loaded:
         # Last, so that a `yaml.py` beside the model replaces nothing.
         sys.path.append(str(path.parent))
     importlib.invalidate_caches()
+    provide_cache_folder()  # for kernels with `cache=True`, also in the libraries that it imports
     # What the user has imported from this folder may have been edited since, and workers will read the disk.
     set_aside = {name: sys.modules.pop(name) for name in _modules_in(path.parent)}
     module = ModuleType(_module_name(path))
@@ -160,8 +162,10 @@ def _name_caches_after_texts(loaded: _Loaded) -> None:
     """With `cache=True`, numba misses an edit to a callee in another file. It names its files after the function."""
     members = (member for module in loaded.modules.values() for member in vars(module).values())
     # Known by the name of their type, so that a model without kernels does not load numba.
-    for kernel in {member for member in members if type(member).__name__ == "CPUDispatcher"}:
+    for kernel in dict.fromkeys(member for member in members if type(member).__name__ == "CPUDispatcher"):
         if kernel.stats.cache_path and kernel.py_func.__module__ in loaded.modules:
+            if kernel.stats.cache_hits and len(loaded.texts) > 1:
+                kernel.recompile()  # One that has a signature was loaded at once, under its old name.
             kernel.py_func.__qualname__ += "_" + _digest((kernel.py_func.__module__, loaded.texts))
             kernel.enable_caching()
 

@@ -34,7 +34,8 @@ available_node_types:
         BlockDeviceMappings:
           - {DeviceName: /dev/sda1, Ebs: {VolumeSize: 50, VolumeType: gp3, DeleteOnTermination: true}}
         MetadataOptions: {HttpTokens: required}
-      InstanceType: m7a.2xlarge  # 8 cores, 32 GiB
+      # A new account may be allowed only 5 on-demand vCPUs.
+      InstanceType: r7a.xlarge  # 4 cores, 32 GiB
       # Without a profile, Ray makes one with all of S3 and EC2.
       IamInstanceProfile: {Name: crowdsweep-head}
   worker:
@@ -43,6 +44,7 @@ available_node_types:
     resources: {}
     node_config:
       <<: *every_node
+      # This needs a quota of 64 spot vCPUs for each worker. With a new account's, try c7a.xlarge.
       InstanceType: c7a.16xlarge  # 64 cores, 128 GiB
       IamInstanceProfile: {Name: crowdsweep-worker}
       InstanceMarketOptions: {MarketType: spot}
@@ -81,11 +83,12 @@ head_start_ray_commands:
   - ray stop
   # The second version of Ray's autoscaler starts no worker at all when asked for more than max_workers can give.
   # A head reports once even when statistics are off, unless it has nowhere to report to.
+  # Without RAY_worker_niceness=0, simulators starve beside any other job.
   - >-
     ulimit -n hard;
-    RAY_enable_autoscaler_v2=0 RAY_USAGE_STATS_REPORT_URL=disabled
+    RAY_enable_autoscaler_v2=0 RAY_USAGE_STATS_REPORT_URL=disabled RAY_worker_niceness=0
     ray start --head --port=6379 --include-dashboard=false --disable-usage-stats
     --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ray stop
-  - ulimit -n hard; ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - ulimit -n hard; RAY_worker_niceness=0 ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

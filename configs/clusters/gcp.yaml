@@ -5,7 +5,8 @@
 #   ray up configs/clusters/gcp.yaml
 cluster_name: crowdsweep
 
-max_workers: 10
+# Each node has an external address, and a new project may be allowed only 8.
+max_workers: 7
 # Start all the workers that a sweep asks for, without waiting for the first ones.
 upscaling_speed: 1000
 idle_timeout_minutes: 2
@@ -40,7 +41,7 @@ available_node_types:
         # Ray logs in with a key in the project's metadata, which OS Login would ignore.
         metadata:
           items: [{key: enable-oslogin, value: "FALSE"}]
-      machineType: n2-standard-8
+      machineType: n2-highmem-4  # 4 cores, 32 GiB
       # Without this, the head runs as Ray's own account, which has every bucket of the project.
       serviceAccounts:
         - email: crowdsweep-head@YOUR_PROJECT.iam.gserviceaccount.com
@@ -51,6 +52,7 @@ available_node_types:
     resources: {CPU: 60}
     node_config:
       <<: *every_node
+      # This needs a quota of 60 CPUs for each worker. With a new project's, try t2d-standard-4.
       machineType: t2d-standard-60
       serviceAccounts:
         - email: crowdsweep-worker@YOUR_PROJECT.iam.gserviceaccount.com
@@ -96,11 +98,12 @@ head_start_ray_commands:
   - ray stop
   # The second version of Ray's autoscaler starts no worker at all when asked for more than max_workers can give.
   # A head reports once even when statistics are off, unless it has nowhere to report to.
+  # Without RAY_worker_niceness=0, simulators starve beside any other job.
   - >-
     ulimit -n hard;
-    RAY_enable_autoscaler_v2=0 RAY_USAGE_STATS_REPORT_URL=disabled
+    RAY_enable_autoscaler_v2=0 RAY_USAGE_STATS_REPORT_URL=disabled RAY_worker_niceness=0
     ray start --head --port=6379 --include-dashboard=false --disable-usage-stats
     --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ray stop
-  - ulimit -n hard; ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - ulimit -n hard; RAY_worker_niceness=0 ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -32,9 +32,30 @@ make_venv() {
     uv venv --quiet --no-project --clear --python "$1" "$venv"
 }
 
+# Ray copies frozen/id to the workers, but not head-ids. So a worker that finds the one in the other has the head's home.
+mark_head() {
+    local id
+    id=$(</proc/sys/kernel/random/uuid)
+    echo "$id" >>"$root/head-ids"
+    echo "$id" >"$frozen/id"
+}
+
+shares_home_with_head() {
+    grep --quiet --no-messages --fixed-strings --line-regexp --file "$frozen/id" "$root/head-ids" 2>/dev/null
+}
+
+# The head and other workers run from this environment, so it is never changed from here.
+check_shared() {
+    [[ $(python_version) != "$(<"$frozen/python.txt")" ]] || return 0
+    echo "This worker shares $venv with the head, but lacks the Python $(<"$frozen/python.txt") that it is made from." >&2
+    echo "Begin the head's install.sh line with UV_PYTHON=3.12 UV_MANAGED_PYTHON=1, for a Python in the shared home." >&2
+    exit 1
+}
+
 freeze() {
     local source=$1 extras=$2 constraints=()
     shift 2
+    mark_head
     if [[ -n ${UV_PYTHON:-} ]] || ! python_version >/dev/null; then
         make_venv "${UV_PYTHON:->=3.11,<3.14}"
     fi
@@ -71,7 +92,11 @@ if ! [[ (${1:-} == head && $# -ge 3) || $* == worker ]]; then
     exit 2
 fi
 mkdir -p "$frozen"
-get_uv
-[[ $1 == worker ]] || freeze "${@:2}"
-install_frozen
+if [[ $1 == worker ]] && shares_home_with_head; then
+    check_shared
+else
+    get_uv
+    [[ $1 == worker ]] || freeze "${@:2}"
+    install_frozen
+fi
 echo "Installed $("$venv/bin/crowdsweep" --version), with Python $(python_version)."

@@ -52,11 +52,12 @@ head_start_ray_commands:
   - ray stop
   # The second version of Ray's autoscaler never starts a worker of the `local` provider.
   # A head reports once even when statistics are off, unless it has nowhere to report to.
+  # Without RAY_worker_niceness=0, simulators starve beside any other job.
   - >-
     ulimit -n hard;
-    RAY_enable_autoscaler_v2=0 RAY_USAGE_STATS_REPORT_URL=disabled
+    RAY_enable_autoscaler_v2=0 RAY_USAGE_STATS_REPORT_URL=disabled RAY_worker_niceness=0
     ray start --head --port=6379 --include-dashboard=false --disable-usage-stats
     --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ray stop
-  - ulimit -n hard; ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - ulimit -n hard; RAY_worker_niceness=0 ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 from pathlib import Path
 from unittest.mock import MagicMock
@@ -37,6 +38,7 @@ def test_a_file_passes_rays_schema_and_inherits_no_command(name):
     validate_config(prepared)
     assert {key for key in prepared if key.endswith("_commands")} <= written.keys()
     assert "--include-dashboard=false" in prepared["head_start_ray_commands"][-1]
+    assert all("RAY_worker_niceness=0" in written[f"{node}_start_ray_commands"][-1] for node in ("head", "worker"))
     assert all((ROOT / path).exists() for path in written["file_mounts"].values())
 
 
@@ -254,3 +256,43 @@ def test_the_gcp_setup_leaves_an_account_that_other_clusters_may_use(gcp_setup):
 def test_the_gcp_setup_refuses_to_open_ssh_to_the_world(gcp_setup, ssh_from):
     result, calls = gcp_setup(ssh_from)
     assert (result.returncode, calls) == (2, [])
+
+
+# It makes an environment whose Python reports 3.12.1, and installs nothing.
+FAKE_UV = """#!/bin/sh
+[ "$2" != compile ] || cat >/dev/null
+[ "$1" = venv ] || exit 0
+for venv; do :; done
+rm -rf "$venv" && mkdir -p "$venv/bin"
+for program in python crowdsweep; do
+    printf '#!/bin/sh\\necho 3.12.1\\n' >"$venv/bin/$program" && chmod +x "$venv/bin/$program"
+done
+"""
+
+
+@pytest.mark.skipif(not Path("/proc/sys").exists(), reason="the script is for Linux")
+def test_a_worker_never_replaces_the_environment_that_it_shares_with_the_head(tmp_path):
+    def install(home, *arguments):
+        environment = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "HOME": str(home)}
+        command = ["bash", CLUSTERS / "install.sh", *arguments]
+        return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=20)
+
+    (tmp_path / "uv").write_text(FAKE_UV)
+    (tmp_path / "uv").chmod(0o755)
+    (tmp_path / "crowdsweep.whl").touch()
+    shared, own = tmp_path / "shared", tmp_path / "own"
+    for home in (own, shared):  # The first was once a head too.
+        assert install(home, "head", tmp_path / "crowdsweep.whl", "").returncode == 0
+    assert install(shared, "worker").returncode == 0
+
+    # As a worker sees them that lacks the head's Python.
+    for home in (own, shared):
+        (home / "crowdsweep/venv/bin/python").unlink()
+        (home / "crowdsweep/venv/library").touch()
+    refused = install(shared, "worker")
+    assert (refused.returncode, "lacks the Python 3.12.1" in refused.stderr) == (1, True)
+    assert (shared / "crowdsweep/venv/library").exists()
+
+    shutil.copytree(shared / "crowdsweep/frozen", own / "crowdsweep/frozen", dirs_exist_ok=True)
+    assert install(own, "worker").returncode == 0
+    assert (own / "crowdsweep/venv/bin/python").exists()

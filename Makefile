@@ -2,7 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-CLUSTER_PACKAGES := iproute2 openssh-server procps rsync tmux
+CLUSTER_PACKAGES := bindfs iproute2 openssh-server procps rsync strace tmux
+OLDEST_RAY := 2.10.0
 
 .PHONY: demo test test-slow test-cluster lint wheel-check bench validate soak memory scale stopping
 
@@ -51,9 +52,11 @@ soak memory scale stopping: .venv/installed-dev
 	$(INSTALL) --editable .
 	touch $@
 
-.venv/installed-cluster: .venv/installed
+.venv/installed-cluster: .venv/installed Makefile
 	dpkg --status $(CLUSTER_PACKAGES) >/dev/null 2>&1 || { apt-get update -qq && apt-get install -y -qq $(CLUSTER_PACKAGES); }
 	micromamba create --quiet --yes --prefix "$(CURDIR)/.venv/seaweedfs" --channel conda-forge seaweedfs=4.18
+	rm -rf .venv/old-ray
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --target .venv/old-ray ray==$(OLDEST_RAY)
 	touch $@
 
 .venv/installed-%: .venv/installed

@@ -47,8 +47,9 @@ class Cluster(Protocol):
 
 
 class Pool:
-    def __init__(self, cluster: Cluster, backlog: Backlog, most: int) -> None:
+    def __init__(self, cluster: Cluster, backlog: Backlog, most: int, *, private: bool = False) -> None:
         self.cluster, self.backlog, self.most = cluster, backlog, most
+        self.private = private  # whether no other job can hold the cluster's cores
         self.starting: dict[Actor, None] = {}  # in order. On a busy cluster, one may never get a core.
         self.working: set[Actor] = set()
         self.idle: list[Actor] = []  # among those
@@ -63,8 +64,9 @@ class Pool:
         if time.monotonic() < self.next_census:
             return []
         self.next_census = time.monotonic() + CENSUS
-        self._watch_for_workers()
-        cores, usable = self.cluster.cores(), min(self.most, self.backlog.usable)
+        cores = self.cluster.cores()
+        self._watch_for_workers(cores)
+        usable = min(self.most, self.backlog.usable)
         wanted = min(usable, max(1, math.ceil(self.backlog.seconds_left / WORTHWHILE)))
         self.cluster.ask_for(wanted if wanted > cores else 0)
         size = min(usable, max(cores, min(wanted, cores + max(WAITING, cores // 4))))
@@ -106,11 +108,21 @@ class Pool:
         self.starting.pop(actor, None)
         self.working.discard(actor)
 
-    def _watch_for_workers(self) -> None:
+    def _watch_for_workers(self, cores: int) -> None:
         now = time.monotonic()
         if self.working:
             self.deserted, self.patience = now, PATIENCE
         elif now > self.deserted + self.patience:
             self.patience *= 2
-            message = f"There have been no workers for {duration(now - self.deserted)}. Waiting for a free core in Ray."
+            message = f"There have been no workers for {duration(now - self.deserted)}. {self._why_no_workers(cores)}"
             warnings.warn(message, RunWarning, stacklevel=1)
+
+    def _why_no_workers(self, cores: int) -> str:
+        if self.private:
+            return "They are still starting: this machine is busy, or its disk is slow."
+        if not cores:
+            return "The cluster has no cores. Waiting for a node. If none comes, `ray monitor` shows why."
+        return (
+            "Either other jobs hold the cluster's cores, which `ray status` shows, or its machines are busy: Ray gives "
+            "workers a low priority, unless their node was started with RAY_worker_niceness=0."
+        )

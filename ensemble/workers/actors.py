@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import ray
@@ -20,7 +20,7 @@ from crowdsweep.ensemble.storage.lease import Lease
 from crowdsweep.ensemble.workers.demand import Demand
 from crowdsweep.ensemble.workers.nodes import checking, ticket_for
 from crowdsweep.ensemble.workers.parcel import Parcel
-from crowdsweep.ensemble.workers.ray_session import DEATHS, cause_of, died_with_node, node_id
+from crowdsweep.ensemble.workers.ray_session import DEATHS, cause_of, cluster_nodes, is_private, node_id
 from crowdsweep.ensemble.workers.simulator import Simulator
 from crowdsweep.models.errors import InputError, OutputError, RunError
 
@@ -36,7 +36,7 @@ def run_on_actors(parcel: Parcel, lease: Lease, work: Work, most: int, listener:
     # would fail before Ray knows whether it is dead, and of what.
     simulator = starter(Simulator, ticket_for(lease, parcel, lease, work.wanted), num_cpus=1, max_task_retries=-1)
     cluster, backlog = RayCluster(simulator), Backlog(work, work.plan.sweep.timeout)
-    pool = Pool(cluster, backlog, most)
+    pool = Pool(cluster, backlog, most, private=is_private())
     analysts: list[RemoteAnalyst] = []
     scheduler = Scheduler(backlog, pool, analysts, listener)
     with ExitStack() as stack:
@@ -61,38 +61,69 @@ def run_on_actors(parcel: Parcel, lease: Lease, work: Work, most: int, listener:
 class RayActor:
     def __init__(self, handle: Any) -> None:
         self.handle = handle
+        self.node: str | None = None  # known once it is ready
+        self.lost_before: frozenset[str] = frozenset()  # the nodes that were dead when it was started
 
     def ask(self, method: str, *arguments: Any) -> Future[Any]:
         answer: Future[Any] = Future()
-        getattr(self.handle, method).remote(*arguments).future().add_done_callback(partial(_pass_on, answer))
+        call = getattr(self.handle, method).remote(*arguments).future()
+        call.add_done_callback(partial(self._pass_on, method, answer))
         return answer
 
     def kill(self) -> None:
         ray.kill(self.handle)
 
+    def _pass_on(self, method: str, answer: Future[Any], call: Future[Any]) -> None:
+        """In a thread of Ray's, where nothing may call Ray."""
+        error = call.exception()
+        if error is None:
+            if method == "ready":
+                self.node = call.result()
+            answer.set_result(call.result())
+        elif isinstance(error, DEATHS) and not getattr(error, "actor_init_failed", False):
+            answer.set_exception(RayDeathError(str(cause_of(error)), self))
+        else:  # also if its node cannot import us, as the next there could not
+            answer.set_exception(error)
 
-def _pass_on(answer: Future[Any], call: Future[Any]) -> None:
-    """In a thread of Ray's, where nothing may call Ray."""
-    if (error := call.exception()) is None:
-        answer.set_result(call.result())
-    elif isinstance(error, DEATHS) and not getattr(error, "actor_init_failed", False):
-        answer.set_exception(DeathError(str(cause_of(error)), with_node=died_with_node(error)))
-    else:  # also if its node cannot import us, as the next there could not
-        answer.set_exception(error)
+
+class RayDeathError(DeathError):
+    """Ray's own error tells of a lost node only in words, so this one looks at the cluster's nodes when it is asked."""
+
+    def __init__(self, message: str, actor: RayActor) -> None:
+        Exception.__init__(self, message)
+        self.actor = actor
+
+    @cached_property
+    def with_node(self) -> bool:  # type: ignore[override]
+        lost = lost_nodes() - self.actor.lost_before
+        if self.actor.node is None:  # It may have been on any of them.
+            return bool(lost)
+        return self.actor.node in lost
+
+
+def lost_nodes() -> frozenset[str]:
+    return frozenset(node["NodeID"] for node in cluster_nodes() if not node["Alive"])
 
 
 class RayCluster:
     def __init__(self, start_simulator: Callable[[], RayActor]) -> None:
-        self.start, self.demand = start_simulator, Demand()
+        self.start = start_simulator
+        self.demand = Demand()
+        self.lost: frozenset[str] = frozenset()
 
     def cores(self) -> int:
-        return int(ray.cluster_resources().get("CPU", 0))
+        """The pool asks this before it starts simulators."""
+        nodes = cluster_nodes()
+        self.lost = frozenset(node["NodeID"] for node in nodes if not node["Alive"])
+        return int(sum(node["Resources"].get("CPU", 0) for node in nodes if node["Alive"]))
 
     def ask_for(self, cores: int) -> None:
         self.demand.keep_at(cores)
 
     def start_simulator(self) -> RayActor:
-        return self.start()
+        actor = self.start()
+        actor.lost_before = self.lost
+        return actor
 
 
 def starter(actor_class: type, ticket: object, **options: Any) -> Callable[[], RayActor]:
@@ -103,7 +134,8 @@ def starter(actor_class: type, ticket: object, **options: Any) -> Callable[[], R
 
 def start_analysts(parcel: Parcel, lease: Lease, work: Work) -> list[RemoteAnalyst]:
     """That of the caller's reducer, if any, is last. They stay with the driver, and keep no other node from ending."""
-    here = NodeAffinitySchedulingStrategy(str(node_id()), soft=True)
+    # Ray ignores a soft affinity for an actor that needs no resources.
+    here = NodeAffinitySchedulingStrategy(str(node_id()), soft=False)
 
     def start(actor_class: type, *arguments: Any) -> Callable[[], RayActor]:
         return starter(actor_class, ticket_for(lease, *arguments), num_cpus=0, scheduling_strategy=here)

@@ -8,8 +8,13 @@ import threading
 import time
 import uuid
 from contextlib import suppress
+from functools import cached_property
+from typing import Any
 
 import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from crowdsweep.ensemble.workers.ray_session import cluster_nodes
 
 # In seconds.
 REPETITION, SILENCE = 5.0, 30.0
@@ -48,13 +53,17 @@ class Broker:
 class Demand:
     def __init__(self) -> None:
         self.run, self.cores, self.said = uuid.uuid4().hex, 0, 0.0
-        self.broker = ray.remote(Broker).options(
+
+    @cached_property
+    def broker(self) -> Any:
+        """It runs on the head, which no autoscaler removes."""
+        return ray.remote(Broker).options(
             name="broker",
             namespace="crowdsweep",
             lifetime="detached",
             get_if_exists=True,
             num_cpus=0,
-            resources={"node:__internal_head__": 0.001},
+            scheduling_strategy=NodeAffinitySchedulingStrategy(_head_id(), soft=False),
         )
 
     def keep_at(self, cores: int) -> None:
@@ -69,3 +78,12 @@ class Demand:
     def _say(self, cores: int) -> "ray.ObjectRef[None]":
         self.cores, self.said = cores, time.monotonic()
         return self.broker.remote(SILENCE).ask.remote(self.run, cores)  # type: ignore
+
+
+def _head_id() -> str:
+    """The node at the cluster's address. If that is the name of a service, as on Kubernetes, the driver's node."""
+    context = ray.get_runtime_context()
+    host = context.gcs_address.rpartition(":")[0].strip("[]")
+    heads = [node["NodeID"] for node in cluster_nodes() if node["Alive"] and node["NodeManagerAddress"] == host]
+    own = context.get_node_id()
+    return str(heads[0] if heads and own not in heads else own)

@@ -11,7 +11,7 @@ from typing import Any
 from crowdsweep.ensemble.storage.bucket import Bucket, BucketError
 from crowdsweep.ensemble.storage.claim import holder_of
 from crowdsweep.ensemble.storage.lease import Lease
-from crowdsweep.ensemble.workers.ray_session import node_name
+from crowdsweep.ensemble.workers.ray_session import node_id, node_name
 from crowdsweep.models.errors import RunError
 
 # Those that decide a value, or how it is stored. Ray compares its own version and Python's.
@@ -36,16 +36,18 @@ def checking(actor_class: type) -> type:
     """The class, made from a ticket by a call of `ready`. Of an error in `__init__`, Ray would tell only as a death.
 
     The ticket is opened after the versions are compared, since another version may not understand it.
+    `ready` returns the ID of the actor's node.
     """
 
     def __init__(self: Any, ticket: tuple[dict[str, str], bytes]) -> None:
         self.ticket = ticket
 
-    def ready(self: Any) -> None:
+    def ready(self: Any) -> str | None:
         check_versions(self.ticket[0])
         lease, arguments = pickle.loads(self.ticket[1])
         check_store(lease)
         actor_class.__init__(self, *arguments)  # type: ignore[misc]
+        return node_id()
 
     return type(actor_class.__name__, (actor_class,), {"__init__": __init__, "ready": ready})
 

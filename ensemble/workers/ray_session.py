@@ -1,47 +1,31 @@
-"""Starting and stopping Ray. Every private name of Ray that we rely on is in this file."""
+"""Connecting to Ray, and what a process can ask about its node.
 
+This uses only Ray's public names, so that it works with whichever version a cluster has. `local_ray.py` has the rest.
+"""
+
+import inspect
 import logging
-import os
 import signal
 import socket
-import subprocess
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, chdir, contextmanager
-from functools import partial
 from pathlib import Path
-from typing import Any
-from unittest.mock import patch
+from typing import Any, TextIO
 from urllib.parse import urlsplit
 
 import ray
-from ray._private import node, ray_constants, services, utils, worker
-from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
 
-from crowdsweep.models.errors import InputError, RunError
-
-# Ray adds up to 69 characters to its temporary folder to name a socket, and the limit is 107.
-_LONGEST_TEMPORARY_PATH = 38
-_LOCAL_ENVIRONMENT = {
-    # Despite its name: bind to loopback, and do not look up this machine's address by way of a public one.
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-    "RAY_USAGE_STATS_ENABLED": "0",
-    # A head reports once even when statistics are off.
-    "RAY_USAGE_STATS_REPORT_URL": "disabled",
-}
-# Results never pass through Ray's object store, which would otherwise reserve 30 % of the memory.
-_LOCAL_OPTIONS = {"object_store_memory": 2**28, "include_dashboard": False}
-
+from crowdsweep.ensemble.workers.ray_versions import check_nodes_here, mismatch_in, own_versions
+from crowdsweep.models.cache_folder import private_folder
+from crowdsweep.models.errors import InputError
 
 # How a call fails when its actor is gone.
 DEATHS = (ray.exceptions.RayActorError, ray.exceptions.OutOfMemoryError, ray.exceptions.WorkerCrashedError)
 
-
-def died_with_node(error: BaseException) -> bool:
-    """Ray tells it only in words."""
-    return "because its node" in str(error)
+_private = threading.Event()
 
 
 def cause_of(error: BaseException) -> Exception | str:
@@ -61,33 +45,71 @@ def node_name() -> str:
     return f"the node {socket.gethostname()} ({address})"
 
 
+def cluster_nodes() -> list[dict[str, Any]]:
+    """Ray's record of each node, also of those that have died."""
+    return list(ray.nodes())  # type: ignore[no-untyped-call]
+
+
 def scratch_folder() -> Path:
-    """On this node, and beside Ray's logs."""
+    """A folder on this node. It is beside Ray's logs, if Ray is new enough to tell where those are."""
     context = ray.get_runtime_context()
-    return Path(context.get_temp_dir(), context.get_session_name())
+    if hasattr(context, "get_temp_dir") and hasattr(context, "get_session_name"):
+        return Path(context.get_temp_dir(), context.get_session_name())
+    return private_folder()
+
+
+def is_private() -> bool:
+    """Whether this process has started a Ray of its own, which no other job uses."""
+    return _private.is_set()
 
 
 @contextmanager
 def ray_session(address: str | None, private_cores: int) -> Iterator[None]:
     """Use the caller's Ray if there is one, or join `address`, or start a private one."""
     with ExitStack() as stack:
-        if address is None and not ray.is_initialized():
-            stack.enter_context(patch.dict(os.environ))
-            _keep_private(stack)
-            _keep_small(stack)
-            with _signals_deferred():
-                _init(stack, address="local", num_cpus=private_cores, **_LOCAL_OPTIONS)
-        elif address is not None:
-            if ray.is_initialized():
-                raise InputError("this process is already connected to Ray. Leave out the address to use that one.")
-            try:
-                _knock(address)
-                _init(stack, address=address)
-            except (OSError, ValueError, ray.exceptions.RayError) as error:
-                raise InputError(f'cannot join a Ray cluster at "{address}": {error}') from None
-        # Stop as for Ctrl-C. The handler of Ray's C++ code would print a stack dump.
+        # Stop as for Ctrl-C. This also restores the caller's handler in the end, which `ray.init` replaces.
+        _handle(stack, signal.SIGTERM, signal.default_int_handler)
+        if address is not None:
+            _join(stack, address)
+        elif not ray.is_initialized():
+            _start_private(stack, private_cores)
+        # The handler of Ray's C++ code would print a stack dump.
         _handle(stack, signal.SIGTERM, signal.default_int_handler)
         yield
+
+
+def _start_private(stack: ExitStack, cores: int) -> None:
+    from crowdsweep.ensemble.workers import local_ray  # Only a local run may depend on Ray's private names.
+
+    options = local_ray.prepare(stack)
+    with _signals_deferred():
+        _init(stack, num_cpus=cores, **options)
+    _private.set()
+    stack.callback(_private.clear)
+
+
+def _join(stack: ExitStack, address: str) -> None:
+    if ray.is_initialized():
+        raise InputError("this process is already connected to Ray. Leave out the address to use that one.")
+    refusal = f'cannot join a Ray cluster at "{address}"'
+    try:
+        _knock(address)
+        check_nodes_here()
+    except (OSError, ValueError) as error:
+        raise InputError(f"{refusal}: {error}") from None
+    try:
+        _init(stack, address=address)
+    except (OSError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
+        raise InputError(f"{refusal}: {_why_not_joined(error)}") from None
+
+
+def _why_not_joined(error: BaseException) -> str:
+    if mismatch := mismatch_in(error):
+        return mismatch
+    if isinstance(error, PermissionError) and error.filename:
+        return f"{error.filename} is closed to you. Run this as the user who started the cluster."
+    gist = str(error).strip().partition("\n")[0].rstrip(".")
+    return f"{gist}. This machine must be a node of a running cluster with {own_versions()}."
 
 
 def _knock(address: str) -> None:
@@ -99,84 +121,50 @@ def _knock(address: str) -> None:
         socket.create_connection((parts.hostname, parts.port), timeout=10).close()
 
 
-def _keep_private(stack: ExitStack) -> None:
-    """Until the stack closes, a Ray started here listens on loopback only and contacts nothing."""
-    os.environ.update(_LOCAL_ENVIRONMENT)
-    # The variables are for Ray's other processes. This one read them when Ray was imported.
-    stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
-    # The API server probes the clouds' metadata addresses, and no setting stops it. Actors do not need it.
-    stack.enter_context(patch.object(node.Node, "start_api_server", lambda *_, **__: None))
-    # A SIGTERM to our whole group, as from `timeout`, would end Ray under us, and stopping would wait for it.
-    # Elsewhere than on Linux, it is by way of that group that Ray's processes die with their driver.
-    if sys.platform == "linux":
-        stack.enter_context(patch.object(services, "ConsolePopen", partial(services.ConsolePopen, process_group=0)))
-    if len(os.environ.get("TMPDIR", "")) > _LONGEST_TEMPORARY_PATH:
-        os.environ.setdefault("RAY_TMPDIR", "/tmp")
-    _make_token_quietly()
-
-
-def _keep_small(stack: ExitStack) -> None:
-    """Start none of Ray's four servants. Each would take a second of CPU time and 50 MB, and a run uses none.
-
-    They scale the cluster, forward logs, export metrics, and build runtime environments.
-    """
-    for name in ("start_monitor", "start_log_monitor"):
-        stack.enter_context(patch.object(node.Node, name, lambda *_, **__: None))
-    # Ray would import a web server to find this out.
-    stack.enter_context(patch.object(utils, "get_dashboard_dependency_error", ImportError))
-    # Nobody reads these reports.
-    os.environ.update(RAY_enable_metrics_collection="0", RAY_event_stats="0", RAY_task_events_report_interval_ms="0")
-    # Workers inherit the environment of the driver, and must not ask for one to be built.
-    for name in ("RAY_JOB_CONFIG_JSON_ENV_VAR", "RAY_RUNTIME_ENV_HOOK"):
-        os.environ.pop(name, None)
-    # The raylet insists on two agents, and ends if they do. These wait on a pipe from it, and so end with it.
-    os.environ.update(RAY_enable_pipe_based_agent_to_parent_health_check="1")
-    idler = subprocess.list2cmdline([sys.executable, "-ISc", "import sys; sys.stdin.read()"])
-    options = [f"--{agent}_agent_command={idler}" for agent in ("dashboard", "runtime_env")]
-    # To Ray, -1 says that nothing is served.
-    ports = ("metrics_agent", "metrics_export", "dashboard_agent_listen", "runtime_env_agent")
-    options += [f"--{name}_port=-1" for name in ports]
-    start = services.start_ray_process
-
-    def start_process(command: list[str], kind: str, **more: Any) -> Any:
-        return start(command + options * (kind == ray_constants.PROCESS_TYPE_RAYLET), kind, **more)
-
-    stack.enter_context(patch.object(services, "start_ray_process", start_process))
-
-
-def _make_token_quietly() -> None:
-    """Ray makes a user's token on first use, and its C++ code says so straight to file descriptor 2."""
-    saved = os.dup(2)
-    try:
-        with Path(os.devnull).open("wb") as nowhere:
-            os.dup2(nowhere.fileno(), 2)
-            ensure_token_if_auth_enabled()
-    except RuntimeError as error:
-        raise RunError(
-            f"Ray cannot save its access token in your home folder: {error}\n"
-            "Set the environment variable RAY_AUTH_TOKEN to any long random text."
-        ) from None
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
-
-
 def _init(stack: ExitStack, **options: Any) -> None:
     """Connect, quietly, until the stack closes."""
-    stack.callback(ray.shutdown, wait_for_processes=True)
+    stdout = stack.enter_context(_FilteredStdout())
+    stack.callback(_shut_down)
     # Ray puts the working directory first on its workers' path, where a user's `yaml.py`, or another checkout
     # of crowdsweep, would replace what the driver imported. So show it the driver's own first entry instead.
     first_on_path = next(entry for entry in map(Path, sys.path) if entry.is_dir())
-    with (
-        chdir(first_on_path),
-        # This thread would print a dead worker's details among the results. The call that fails reports them.
-        patch.object(worker, "listen_error_messages", lambda *_: None),
-        # Or, under `uv run`, every actor would build an environment of its own.
-        patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
-        patch.object(utils, "set_sigterm_handler", lambda *_: None),
-        warnings.catch_warnings(action="ignore"),
-    ):
+    earlier_threads = set(threading.enumerate())
+    with chdir(first_on_path), warnings.catch_warnings(action="ignore"):
         ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
+    # One of Ray's threads would print a dead worker's details among the results. The call that fails reports them.
+    stdout.silenced = set(threading.enumerate()) - earlier_threads
+
+
+def _shut_down() -> None:
+    if "wait_for_processes" in inspect.signature(ray.shutdown).parameters:
+        ray.shutdown(wait_for_processes=True)
+    else:
+        ray.shutdown()
+
+
+class _FilteredStdout:
+    """Stands in for `sys.stdout` during a `with` block, and drops what certain threads write."""
+
+    def __init__(self) -> None:
+        self.original: TextIO = sys.stdout
+        self.silenced: set[threading.Thread] = set()
+
+    def __enter__(self) -> "_FilteredStdout":
+        if self.original is not None:
+            sys.stdout = self
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if sys.stdout is self:  # A progress bar that began before us has restored an earlier one.
+            sys.stdout = self.original
+
+    def write(self, text: str) -> int:
+        if threading.current_thread() in self.silenced:
+            return len(text)
+        return self.original.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.original, name)
 
 
 @contextmanager

@@ -3,21 +3,29 @@
 import sys
 from importlib.machinery import PathFinder, SourceFileLoader
 
+OURS = "10.77.0.1:53"
+RAYS = (None, "8.8.8.8:53")
+# Where newer and older releases have the function.
+MODULES = ("ray._common.network_utils", "ray._private.services")
+
 
 class Loader(SourceFileLoader):
     def exec_module(self, module):
         super().exec_module(module)
-        find = module.node_ip_address_from_perspective
-        module.node_ip_address_from_perspective = lambda address=None: find(address or "10.77.0.1:53")
+        find = getattr(module, "node_ip_address_from_perspective", None)
+        if not find:
+            return
+        module.node_ip_address_from_perspective = lambda address=None: find(OURS if address in RAYS else address)
 
 
 class Finder:
     @staticmethod
     def find_spec(name, path, target=None):
-        if name != "ray._common.network_utils":
+        if name not in MODULES:
             return None
         spec = PathFinder.find_spec(name, path)
-        spec.loader = Loader(name, spec.origin)
+        if spec:
+            spec.loader = Loader(name, spec.origin)
         return spec
 
 

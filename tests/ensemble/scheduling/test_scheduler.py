@@ -143,3 +143,15 @@ def test_a_long_block_stays_with_its_actor(scene):
     stage.kill([actor], with_node=True)
     stage.finish(1)
     assert not stage.backlog.unfinished
+
+
+@pytest.mark.parametrize(
+    ("private", "cores", "cause"),
+    [(True, 2, "this machine is busy"), (False, 0, "has no cores"), (False, 2, "other jobs hold the cluster's cores")],
+)
+def test_a_wait_for_workers_is_put_down_to_what_can_cause_it(scene, monkeypatch, private, cores, cause):
+    stage = Stage(scene, cores=0, blocks=1)
+    stage.size = cores
+    monkeypatch.setattr(pool, "PATIENCE", -1)
+    with pytest.warns(RuntimeWarning, match=cause):
+        Pool(stage, stage.backlog, 2, private=private).adjust()

@@ -9,6 +9,7 @@ from typing import Any
 from crowdsweep.ensemble.planning import sections
 from crowdsweep.ensemble.planning.axes import CASE, MAX_POINTS, Axis, case_axis, check_cases, check_swept
 from crowdsweep.ensemble.planning.samples import Design, check_sample
+from crowdsweep.ensemble.planning.scalars import as_keyword
 from crowdsweep.ensemble.planning.sections import at
 from crowdsweep.ensemble.planning.until import Until, check_until
 from crowdsweep.models import checks, recording
@@ -84,7 +85,7 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
     sections.refuse_unknown(given, KEYS, "a sweep", hint)
     sections.require(given, model="escape", replicates=100)
     with at("model"):
-        model = find_model(given["model"], folder)
+        model = find_model(_model_reference(given["model"], folder), folder)
     seed = sections.count("seed", given.get("seed", 0), 0, checks.MAX_SEED)
     replicates = sections.count("replicates", given["replicates"], 1, MAX_REPLICATES)
     with at("parameters"):
@@ -102,12 +103,27 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
     axes = [case_axis(model, cases, fixed), *axes] if cases else axes
     _check_axes(model, axes, fixed, replicates)
     with at("record"):
-        outputs = recording.check_record(model, () if given.get("record") is None else given["record"])
+        outputs = recording.check_record(model, _recorded_names(given.get("record")))
     with at("timeout"):
         timeout = _timeout(given.get("timeout"))
     with at("until"):
         until = check_until(given.get("until"), model, outputs, replicates)
     return Sweep(model, seed, replicates, fixed, tuple(axes), tuple(o.name for o in outputs), timeout, design, until)
+
+
+def _model_reference(given: object, folder: Path) -> object:
+    """In FILE.py:CLASS, the file has a name of the user's. All else is a keyword."""
+    if not isinstance(given, str) or ".py:" not in given.lower():
+        return as_keyword(given)
+    file, _, class_name = given.rpartition(":")
+    class_name = as_keyword(class_name)
+    return f"{sections.file_name(file, folder)}:{class_name}"
+
+
+def _recorded_names(given: object) -> object:
+    if given is None:
+        return ()
+    return [as_keyword(name) for name in given] if isinstance(given, list) else as_keyword(given)
 
 
 def _check_axes(model: type[Model], axes: Sequence[Axis], fixed: Mapping[str, Any], replicates: int) -> None:

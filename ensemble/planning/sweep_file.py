@@ -1,59 +1,69 @@
-"""Reading a sweep file as people save and type it, and remembering the line of everything in it.
-
-PyYAML finds the structure, but not the values: its YAML 1.1 reads `1e-3` as text and `010` as eight.
-"""
+"""Reading a sweep file, and finding the line that an error is about."""
 
 import re
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import yaml
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from crowdsweep.analysis.text_file import decode
+from crowdsweep.ensemble.planning import decimal_commas, yaml_syntax
+from crowdsweep.ensemble.planning.scalars import number_or_text, without_typography
 from crowdsweep.models.errors import InputError, Location
 
 MAX_BYTES = 2**20
-# An alias repeats a part of the file, so a small file can stand for a great many values.
+MAX_VALUE_LENGTH = 1000
+# An alias repeats a part of the file, so a small file can stand for a great many values. These count each repeat.
 MAX_VALUES = 2_000_000
+MAX_CHARACTERS = 2**26
+MAX_MERGED_KEYS = 1_000_000
 MAX_DEPTH = 8
 
-_INTEGER = re.compile(r"[-+]?[0-9]+(_[0-9]+)*")
-_FLOAT = re.compile(r"[-+]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?", re.IGNORECASE)
-_NOT_FINITE = re.compile(r"[-+]?\.?(inf|infinity|nan)", re.IGNORECASE)
-_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_COMMA_NUMBER = re.compile(r"(?<![\w.])(?<![eE][-+])[0-9]*(\.[0-9]{3})*,[0-9]+(?![0-9.])")
-_COMMENT = re.compile(r"(^|\s)#.*")
-# What word processors and web pages put in place of plain characters.
-_TYPOGRAPHY = str.maketrans(
-    dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000\u0085\u2028\u2029", " ")
-    | dict.fromkeys("\u2212\u2013", "-")
-    | dict.fromkeys("\u201c\u201d\u201e", '"')
-    | dict.fromkeys("\u2018\u2019", "'")
-    | dict.fromkeys("\u200b\ufeff\x1a", "")
-)
+_NOT_TEXT = "this is not a text file. Save the sweep as plain text."
+_TOO_DEEP = "lists or sections are nested too deeply, or repeated too often."
+_DRAWING = re.compile(r"[A-Za-z][\w\s=;]*\(")
 
 
-class Ambiguous(float):
-    """A number typed like 1.000, which is a thousand in much of the world."""
+@dataclass(slots=True)
+class _Part:
+    """A value, a list or a section of the file. All aliases of it share one `_Part`."""
 
-    text: str
+    content: Any
+    values: int = 1
+    characters: int = 0
+    depth: int = 0
+    # By key or index: the line, and the part that stands there.
+    children: dict[str | int, tuple[int, "_Part"]] = field(default_factory=dict)
 
 
 class SweepFile:
-    """`content` holds plain dicts, lists, numbers and text."""
+    """`content` holds dicts, lists, text, None for what is empty, and numbers that keep their text (see `scalars`)."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._lines: dict[Location, int] = {}
         self._text = self._read()
-        self.content = self._convert(self._parse(), ())
+        self._parts: dict[tuple[int, bool], _Part] = {}
+        self._merged_keys = 0
+        self._root = self._convert(self._parse(), ())
+        self.content = self._root.content
 
     def locate(self, error: InputError) -> InputError:
-        """The same error, with this file's name and the line that it is about."""
-        location = error.location
-        while location and location not in self._lines:
-            location = location[:-1]
-        return self._error(self._lines.get(location), str(error))
+        """Return the same error, with this file's name and the line that it is about."""
+        line = None
+        part = self._root
+        for key in error.location:
+            if key not in part.children:
+                break
+            line, part = part.children[key]
+        # Text like 1,5 is a mistake only where it has been refused.
+        message = str(error)
+        for its_line, suspect in [(line, part), *part.children.values()]:
+            text = suspect.content
+            if isinstance(text, str) and f'not "{text}"' in message and (number := decimal_commas.in_value(text)):
+                return self._error(its_line, decimal_commas.advice(number))
+        return self._error(line, message)
 
     def _error(self, line: int | None, message: str) -> InputError:
         return InputError(f"{self.path}{f', line {line}' if line else ''}: {message}")
@@ -66,30 +76,30 @@ class SweepFile:
             raise self._error(None, f"cannot read the sweep file: {error.strerror}.") from None
         if len(data) > MAX_BYTES:
             raise self._error(None, f"a sweep file may have at most {MAX_BYTES >> 20} MiB.")
-        text = re.sub(r"\r+\n|\r", "\n", decode(data)).translate(_TYPOGRAPHY)
-        # YAML allows a tab between words and before a comment, but PyYAML does not.
-        text = re.sub(r"(?m)(?<=\S)[ \t]+|^[ \t]+(?=#|$)", lambda gap: " " * len(gap[0]), text)
-        # Bytes of another encoding can decode to characters that YAML forbids even in a comment.
-        return re.sub(r"[\x7f-\x9f]", "\ufffd", text)
-
-    def _parse(self) -> yaml.Node:
         try:
-            documents = list(yaml.compose_all(self._text, Loader=yaml.BaseLoader))
-        except yaml.MarkedYAMLError as error:
+            return yaml_syntax.tidy(decode(data))
+        except ValueError:
+            raise self._error(None, _NOT_TEXT) from None
+
+    def _parse(self) -> Node:
+        try:
+            documents = yaml_syntax.compose_documents(self._text)
+        except MarkedYAMLError as error:
             raise self._syntax_error(error) from None
-        except yaml.YAMLError:
-            raise self._error(None, "this is not a text file. Save the sweep as plain text.") from None
+        except YAMLError:
+            raise self._error(None, _NOT_TEXT) from None
         except RecursionError:
             raise self._error(None, "lists or sections are nested too deeply.") from None
+        except (AssertionError, ValueError, OverflowError) as error:  # from "%YAML 1.3", or an escape like \UFFFFFFFF
+            raise self._error(None, f"this is not valid YAML ({error}).") from None
         documents = [document for document in documents if document.value]
         if not documents:
             raise self._error(None, "the file is empty. `crowdsweep init MODEL` prints one to start from.")
         if len(documents) > 1:
             raise self._error(_line(documents[1]), "a second document starts here. A file holds one sweep.")
-        node: yaml.Node = documents[0]
-        return node
+        return documents[0]
 
-    def _syntax_error(self, error: yaml.MarkedYAMLError) -> InputError:
+    def _syntax_error(self, error: MarkedYAMLError) -> InputError:
         line = error.problem_mark.line + 1 if error.problem_mark else None
         if "'\\t'" in str(error.problem):
             return self._error(line, "this line is indented with a tab. Use spaces.")
@@ -106,67 +116,97 @@ class SweepFile:
             "and that each name is followed by a colon and a space.",
         )
 
-    def _convert(self, node: yaml.Node, location: Location) -> Any:
-        if len(location) > MAX_DEPTH or len(self._lines) > MAX_VALUES:
-            raise self._error(_line(node), "lists or sections are nested too deeply, or repeated too often.")
-        if isinstance(node, yaml.ScalarNode):
-            return self._scalar(node)
-        if isinstance(node, yaml.CollectionNode) and node.flow_style:
-            self._refuse_mixed_commas(node)
-        if isinstance(node, yaml.SequenceNode):
-            self._lines.update({(*location, k): _line(item) for k, item in enumerate(node.value)})
-            return [self._convert(item, (*location, k)) for k, item in enumerate(node.value)]
-        mapping = {}
+    def _convert(self, node: Node, location: Location, merges: int = 0) -> _Part:
+        """Convert each node once, however many aliases it has. `merges` counts the "<<" that led here."""
+        identity = (id(node), _holds_names(location))
+        if identity in self._parts:
+            return self._parts[identity]
+        if len(location) + merges > MAX_DEPTH:
+            raise self._error(_line(node), _TOO_DEEP)
+        if isinstance(node, ScalarNode):
+            part = _Part(self._scalar(node), characters=len(node.value))
+        else:
+            self._refuse_decimal_commas(node)
+            if isinstance(node, SequenceNode):
+                part = self._sequence(node, location, merges)
+            else:
+                part = self._mapping(node, location, merges)
+            self._add_up(part, _line(node))
+        self._parts[identity] = part
+        return part
+
+    def _scalar(self, node: ScalarNode) -> Any:
+        is_quoted = node.style in ("'", '"')
+        text: str = node.value if is_quoted else node.value.strip()
+        if len(text) > MAX_VALUE_LENGTH:
+            if _DRAWING.match(without_typography(text)):
+                return text
+            raise self._error(_line(node), f"a value may have at most {MAX_VALUE_LENGTH:,} characters.")
+        if not node.style and without_typography(text).lower() in ("", "~", "null"):
+            return None
+        return number_or_text(text)
+
+    def _sequence(self, node: Node, location: Location, merges: int) -> _Part:
+        part = _Part([])
+        for index, item in enumerate(node.value):
+            child = self._convert(item, (*location, index), merges)
+            part.children[index] = (_line(item), child)
+            part.content.append(child.content)
+        return part
+
+    def _mapping(self, node: Node, location: Location, merges: int) -> _Part:
+        children: dict[str | int, tuple[int, _Part]] = {}
+        own_lines: dict[str, int] = {}
         for key, value in node.value:
-            if not isinstance(key, yaml.ScalarNode):
+            if not isinstance(key, ScalarNode):
                 raise self._error(_line(key), "a name must come before the colon, not a list or a section.")
-            inner = (*location, key.value)
-            if key.value in mapping:
-                raise self._error(_line(key), f'"{key.value}" is repeated from line {self._lines[inner]}.')
-            self._lines[inner] = _line(key)
-            mapping[key.value] = self._convert(value, inner)
-        return mapping
+            name = key.value if _holds_names(location) else without_typography(key.value)
+            if name in own_lines:
+                raise self._error(_line(key), f'"{name}" is repeated from line {own_lines[name]}.')
+            own_lines[name] = _line(key)
+            if name == "<<" and not key.style:
+                # The section's own keys win over merged ones, and those of an earlier source over a later one's.
+                for source in self._merged_parts(key, value, location, merges + 1):
+                    for merged_name, child in source.children.items():
+                        children.setdefault(merged_name, child)
+            else:
+                children[name] = (_line(key), self._convert(value, (*location, name), merges))
+        return _Part({name: child.content for name, (_, child) in children.items()}, children=children)
 
-    def _scalar(self, node: yaml.ScalarNode) -> Any:
-        text: str = node.value.strip()
-        if re.match(r"[A-Za-z][\w =;]*\(", text):  # a drawing, which may be long
-            return text
-        if len(text) > 1000:
-            raise self._error(_line(node), "a value may have at most 1,000 characters.")
-        if _INTEGER.fullmatch(text):
-            return int(text)
-        if re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", text):
-            number = Ambiguous(text)
-            number.text = text
-            return number
-        if _FLOAT.fullmatch(text):
-            return float(text)
-        if _NOT_FINITE.fullmatch(text):
-            return float(text.replace(".", ""))
-        if re.fullmatch(r"[-+0-9.,;eE\s]+", text) and (comma := _COMMA_NUMBER.search(text)):
-            raise self._comma_error(_line(node), comma[0])
-        return text if node.style else _WORDS.get(text.lower(), text)
+    def _merged_parts(self, key: Node, value: Node, location: Location, merges: int) -> list[_Part]:
+        sources = value.value if isinstance(value, SequenceNode) else [value]
+        if not all(isinstance(source, MappingNode) for source in sources):
+            raise self._error(_line(key), '"<<" takes a section or a list of sections, like <<: *base.')
+        parts = [self._convert(source, location, merges) for source in sources]
+        self._merged_keys += sum(len(part.children) + 1 for part in parts)
+        if self._merged_keys > MAX_MERGED_KEYS:
+            raise self._error(_line(key), _TOO_DEEP)
+        return parts
 
-    def _refuse_mixed_commas(self, node: yaml.CollectionNode) -> None:
-        """YAML reads [1,5, 2,5] as four numbers. Only [1,5,2], with no other spacing, is plainly a list."""
-        source = _COMMENT.sub("", self._text[node.start_mark.index : node.end_mark.index])
-        source = re.sub(r"\([^()]*\)", lambda vertices: "\n" * vertices[0].count("\n"), source)  # of a drawing
-        is_list = isinstance(node, yaml.SequenceNode)
-        items = node.value if is_list else [part for pair in node.value for part in pair]
-        if any(isinstance(item, yaml.CollectionNode) for item in items):
+    def _add_up(self, part: _Part, line: int) -> None:
+        """Find the size of a list or a section with every alias written out, and refuse one that is too large."""
+        for _, child in part.children.values():
+            part.values += child.values
+            part.characters += child.characters
+            part.depth = max(part.depth, child.depth + 1)
+            if part.values > MAX_VALUES or part.characters > MAX_CHARACTERS or part.depth > MAX_DEPTH:
+                raise self._error(line, _TOO_DEEP)
+
+    def _refuse_decimal_commas(self, node: Any) -> None:
+        is_list = isinstance(node, SequenceNode)
+        items = node.value if is_list else [item for pair in node.value for item in pair]
+        if not node.flow_style or not all(isinstance(item, ScalarNode) for item in items):
             return
-        spaced = re.search(r"[0-9]\s*[,;]\s+\S*[0-9]|[0-9]\s+[0-9]|;", source)
-        for comma in _COMMA_NUMBER.finditer(source):
-            if comma[0][0] != "," and (spaced or not is_list or re.search(r",0[0-9]", comma[0])):
-                raise self._comma_error(_line(node) + source.count("\n", 0, comma.start()), comma[0])
-
-    def _comma_error(self, line: int, number: str) -> InputError:
-        return self._error(
-            line,
-            f'"{number}" seems to have a decimal comma or a thousands separator. Write numbers like 1.5 and '
-            "1000, and lists like [1, 5], with a space after each comma.",
-        )
+        found = decimal_commas.in_brackets(self._text[node.start_mark.index : node.end_mark.index], is_list)
+        if found:
+            number, lines_before = found
+            raise self._error(_line(node) + lines_before, decimal_commas.advice(number))
 
 
-def _line(node: yaml.Node) -> int:
+def _holds_names(location: Location) -> bool:
+    """Tell whether the keys of a section are names that the user chose. All other keys are keywords."""
+    return location == ("cases",)
+
+
+def _line(node: Node) -> int:
     return int(node.start_mark.line) + 1

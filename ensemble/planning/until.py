@@ -9,8 +9,8 @@ from typing import Any, Self
 
 from crowdsweep.analysis.stopping import STATISTICS, Rule
 from crowdsweep.ensemble.planning import sections
+from crowdsweep.ensemble.planning.scalars import Ambiguous, as_keyword
 from crowdsweep.ensemble.planning.sections import at
-from crowdsweep.ensemble.planning.sweep_file import Ambiguous
 from crowdsweep.models import checks
 from crowdsweep.models.errors import InputError
 from crowdsweep.models.interface import Model, Output
@@ -75,7 +75,7 @@ def check_until(content: object, model: type[Model], recorded: Sequence[Output],
 def _output(given: object, model: type[Model], recorded: Sequence[Output]) -> str:
     """By default, the model's main one."""
     scalars = [output.name for output in model.outputs if output.averaged and not output.dimensions]
-    name = model.outputs[0].name if given is None else given
+    name = model.outputs[0].name if given is None else as_keyword(given)
     if not scalars or (name not in scalars and any(output.name == name for output in model.outputs)):
         others = f"Name one of these as its output: {', '.join(scalars)}." if scalars else f"{model.name} has none."
         raise InputError(f"until needs an output that is one number for a replicate, not {name}. {others}", ("output",))
@@ -92,7 +92,7 @@ def _limit(given: object) -> float:
 
 
 def _within(given: object) -> float | str:
-    percent = re.fullmatch(r"(.*)[%％]", given) if isinstance(given, str) else None
+    percent = re.fullmatch(r"(.*)[%％]", as_keyword(given)) if isinstance(given, str) else None
     if percent:
         with suppress(ValueError):
             given = float(percent[1])

@@ -1,17 +1,20 @@
 """The files and the commands that give the same store again."""
 
+import io
+import re
 import shlex
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-import yaml
+from ruamel.yaml import YAML
+from ruamel.yaml.representer import SafeRepresenter
 
 from crowdsweep.ensemble.planning.axes import rounded
-from crowdsweep.ensemble.planning.sweep_file import SweepFile
+from crowdsweep.ensemble.planning.scalars import as_text
+from crowdsweep.ensemble.planning.sweep_file import MAX_BYTES, SweepFile
 from crowdsweep.ensemble.report.page import Code, Download, Part, Table
 from crowdsweep.ensemble.report.source import Source
 from crowdsweep.models.errors import InputError
@@ -20,11 +23,17 @@ SWEEP, CLASS_FILE = "sweep.yaml", "my_model.py"
 LONGEST_SHOWN, LONGEST_CODE, LONGEST_LIST = 20_000, 2**20, 12
 
 
-class _Dumper(yaml.SafeDumper):
-    """Lists are in brackets, as people write them."""
+class _Representer(SafeRepresenter):
+    """Writes lists in brackets, as people do, and puts quotes around all text but a simple word or path."""
 
-    def represent_sequence(self, tag: str, sequence: Any, flow_style: bool | None = None) -> yaml.SequenceNode:
+    def represent_sequence(self, tag: Any, sequence: Any, flow_style: Any = None) -> Any:
         return super().represent_sequence(tag, sequence, flow_style=True)
+
+    def represent_scalar(self, tag: Any, value: Any, style: Any = None, anchor: Any = None) -> Any:
+        is_simple = re.fullmatch(r"[A-Za-z][\w./:-]*", value) and value.lower() != "null"
+        if str(tag).endswith(":str") and not is_simple:
+            style = '"'
+        return super().represent_scalar(tag, value, style, anchor)
 
 
 def rerun(source: Source) -> Iterator[Part]:
@@ -71,17 +80,43 @@ def _model_files(texts: dict[str, str]) -> Iterator[Part]:
 
 
 def _sweep_file(sweep: dict[str, Any]) -> str | None:
-    """Only text that is read back as it was meant. A dict can hold more values, and odder text, than a file."""
+    """Return the sweep as YAML, or None if it passes a limit of sweep files. A dict has fewer limits."""
     content = sweep | {"sweep": {name: _shortest(values) for name, values in sweep["sweep"].items()}}
     content = {key: value for key, value in content.items() if value != {}}
     with TemporaryDirectory() as folder:
-        for unescaped in (True, False):
-            text = yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=unescaped)
-            (path := Path(folder, SWEEP)).write_text(text, "utf-8")
-            with suppress(InputError):
-                if SweepFile(path).content == content:
+        path = Path(folder, SWEEP)
+        for allow_unicode in (True, False):
+            text = _as_yaml(content, allow_unicode)
+            path.write_text(text, "utf-8")
+            try:
+                if _reads_as(SweepFile(path).content, content):
                     return text
+            except InputError:
+                continue
     return None
+
+
+def _as_yaml(content: dict[str, Any], allow_unicode: bool) -> str:
+    yaml = YAML(typ="safe", pure=True)
+    yaml.Representer = _Representer
+    yaml.default_flow_style = False
+    yaml.allow_unicode = allow_unicode
+    yaml.width = MAX_BYTES
+    yaml.representer.sort_base_mapping_type_on_output = False
+    text = io.StringIO()
+    yaml.dump(content, text)
+    return text.getvalue()
+
+
+def _reads_as(read: Any, meant: Any) -> bool:
+    """Tell whether a part of a sweep file gives the value that was written, to a parameter of that value's type."""
+    if isinstance(meant, dict):
+        return list(read) == list(meant) and all(_reads_as(read[key], meant[key]) for key in meant)
+    if isinstance(meant, list):
+        return len(read) == len(meant) and all(map(_reads_as, read, meant))
+    if isinstance(meant, bool):
+        return bool(read == str(meant).lower())
+    return bool(meant == (as_text(read) if isinstance(meant, str) else read))
 
 
 def _shortest(values: list[Any]) -> list[Any] | dict[str, Any]:

@@ -24,6 +24,12 @@ sweep:
 HEAD = "model: escape\nreplicates: 2\n"
 
 
+def alias_bomb(first, form):
+    """Each of eight lines repeats the one before thirty times."""
+    lines = [f"  a{k + 1}: &a{k + 1} " + form.format(", ".join([f"*a{k}"] * 30)) for k in range(8)]
+    return "\n".join(["parameters:", f"  a0: &a0 {first}", *lines])
+
+
 @pytest.fixture
 def load(tmp_path):
     def resolved(content):
@@ -67,6 +73,7 @@ def test_a_clean_file(load):
         CLEAN + "record:\n",
         CLEAN + "record: [flow]",
         "---\n" + CLEAN + "---\n",
+        "–––\n" + CLEAN + "\x1a",
     ],
     ids=lambda _: "",
 )
@@ -159,6 +166,19 @@ def test_a_dict_may_hold_arrays_and_ranges():
         ("sweep:\n  noise: &r {start: 0, stop: 1, num: 2000}\n  tendency: *r", 5, "limit of 1,000,000 points"),
         ("---\nmodel: escape", 4, "a second document"),
         ("seed: &self [*self]", 3, "nested too deeply"),
+        ("parameters: &self {<<: *self}", 3, "nested too deeply"),
+        ("parameters:\n  <<: 5", 4, '"<<" takes a section'),
+        ("cases:\n  a: &a\n    noise: 1\n  b:\n    <<: *a\n    nois: 2", 8, 'no parameter "nois"'),
+        ("cases:\n  “a” b’s:\n\u00a0\u00a0\u00a0\u00a0noise: “1,5”", 5, "decimal comma"),
+        ("parameters:\n  agents: '1.000'", 4, '"1.000" is ambiguous'),
+        ("sweep:\n  noise: [1,5, '2']", 4, "decimal comma"),
+        ("sweep:\n  noise: 1,5", 4, "decimal comma"),
+        ("sweep:\n  noise: [−1,5,\u00a02]", 4, "decimal comma"),
+        pytest.param("seed: " + "1" * 5000, 3, "at most 1,000 characters", id="long number"),
+        pytest.param(f"sweep:\n  noise: [&a '{'1' * 999}x'{', *a' * 100}]", 4, "must be a number", id="long text"),
+        pytest.param(alias_bomb("[1]", "[{}]"), 9, "repeated too often", id="nested lists"),
+        pytest.param(alias_bomb(f"POINT ({'1' * 100_000})", "[{}]"), 6, "repeated too often", id="nested drawings"),
+        pytest.param(alias_bomb("{noise: 1}", "{{<<: [{}]}}"), 4, 'no parameter "a0"', id="nested merges"),
     ],
 )
 def test_a_mistake_is_refused_with_its_line_and_cause(load, rest, line, cause):

@@ -1,0 +1,76 @@
+"""What a single value of a sweep file means.
+
+That depends on where it stands: `007` is seven agents, but also a text of three characters. So a number keeps the text
+that it was typed as, and the code that knows the parameter takes one or the other.
+"""
+
+import re
+from typing import Any
+
+ODD_SPACES = "\u00a0\u2007\u2009\u202f\u3000\u0085\u2028\u2029"
+DASHES = "\u2212\u2013"
+DOUBLE_QUOTES = '"\u201c\u201d\u201e'
+SINGLE_QUOTES = "'\u2018\u2019"
+ZERO_WIDTH_SPACE = "\u200b"
+
+_PLAIN_CHARACTERS = str.maketrans(
+    dict.fromkeys(ODD_SPACES + "\t", " ")
+    | dict.fromkeys(DASHES, "-")
+    | dict.fromkeys(DOUBLE_QUOTES, '"')
+    | dict.fromkeys(SINGLE_QUOTES, "'")
+    | {ZERO_WIDTH_SPACE: ""}
+)
+_INTEGER = re.compile(r"[-+]?[0-9]+(_[0-9]+)*")
+_FLOAT = re.compile(r"[-+]?([0-9]+(_[0-9]+)*(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?", re.IGNORECASE)
+_NOT_FINITE = re.compile(r"[-+]?\.?(inf|infinity|nan)", re.IGNORECASE)
+_AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
+
+
+class TypedInteger(int):
+    """A whole number, with the text that it was typed as."""
+
+    text: str
+
+
+class TypedFloat(float):
+    """A number with a point or an exponent, with the text that it was typed as."""
+
+    text: str
+
+
+class Ambiguous(TypedFloat):
+    """A number typed like 1.000, which is a thousand in much of the world."""
+
+
+def without_typography(text: str) -> str:
+    """Put plain spaces, minus signs and quotes in place of those that word processors and web pages use."""
+    return text.translate(_PLAIN_CHARACTERS).strip()
+
+
+def number_or_text(text: str) -> int | float | str:
+    """Return the number that a text spells in decimal digits, or else the text itself."""
+    plain = without_typography(text)
+    number: TypedInteger | TypedFloat
+    if _INTEGER.fullmatch(plain):
+        number = TypedInteger(plain)
+    elif _AMBIGUOUS.fullmatch(plain):
+        number = Ambiguous(plain)
+    elif _FLOAT.fullmatch(plain):
+        number = TypedFloat(plain)
+    elif _NOT_FINITE.fullmatch(plain):
+        number = TypedFloat(plain.replace(".", ""))
+    else:
+        return text
+    number.text = text
+    return number
+
+
+def as_text(given: Any) -> Any:
+    """Return a value where text is due: a number from a file is then the text that was typed."""
+    return given.text if isinstance(given, TypedInteger | TypedFloat) else given
+
+
+def as_keyword(given: Any) -> Any:
+    """Return a value where one of some known words is due."""
+    given = as_text(given)
+    return without_typography(given) if isinstance(given, str) else given

@@ -12,13 +12,18 @@ from numpy.typing import ArrayLike
 
 from crowdsweep.analysis import wkt
 from crowdsweep.analysis.moments import Floats
-from crowdsweep.analysis.positions import CROWD, Result, labelled, measure
-from crowdsweep.analysis.trajectory_files import read_rows, settled
+from crowdsweep.analysis.positions import Result, finite, labelled, measure
+from crowdsweep.analysis.sparse_positions import DIMENSIONS, SparsePositions, sparse_tracks
+from crowdsweep.analysis.trajectory_files import read_rows
+from crowdsweep.analysis.trajectory_units import settled
 
 __all__ = ["crossing_times", "flow", "load_trajectories"]
 
-# Frames times people. Each takes 16 bytes.
-MAX_PLACES = 250_000_000
+# From the first to the last. Each takes 16 bytes of coordinates.
+MAX_FRAMES = 50_000_000
+# A record is kept as rows if frames times people is above both of these.
+SMALL_PLACES = 2_000_000
+PLACES_PER_ROW = 10
 # In metres. As in PedPy, whoever is this near a line has not crossed it yet.
 ON_THE_LINE = 1e-5
 
@@ -30,7 +35,8 @@ def load_trajectories(
 
     The file is text or HDF5 as in the Pedestrian Dynamics Data Archive, or JuPedSim's SQLite. `unit` and `frame_rate`,
     in frames a second, are for a file that does not give them. `frame` and `agent` have the file's own numbers, and
-    `time` is the frame over the frame rate.
+    `time` is the frame over the frame rate. A long record in which most people are absent most of the time is filled in
+    only where it is used, like a dataset that xarray has opened.
     """
     if frame_rate is not None and not (isinstance(frame_rate, Real) and 0 < frame_rate < np.inf):
         raise ValueError(f"frame_rate must be a number above 0, not {frame_rate!r:.40}.")
@@ -41,17 +47,19 @@ def load_trajectories(
     agents, column = np.unique(rows.agent, return_inverse=True)
     since = rows.frame - rows.frame[0]
     stride = int(np.gcd.reduce(since)) or 1
-    if (count := int(since[-1]) // stride + 1) * len(agents) > MAX_PLACES:
-        raise ValueError(
-            f"{file} has {count:,} frames of {len(agents):,} people, and their product may be at most "
-            f"{MAX_PLACES:,}. Cut it into parts."
-        )
-    places, frames = np.full((count, len(agents), 2), np.nan), rows.frame[0] + stride * np.arange(count)
-    places[since // stride, column] = rows.place
+    count = int(since[-1]) // stride + 1
+    if count > MAX_FRAMES:
+        raise ValueError(f"{file} spans {count:,} frames, and the limit is {MAX_FRAMES:,}. Cut it into parts.")
+    places = SparsePositions(since // stride, column, rows.place)
+    if count * len(agents) > max(SMALL_PLACES, PLACES_PER_ROW * len(column)):
+        positions = places.lazy()
+    else:
+        positions = xarray.DataArray(places.filled(), dims=DIMENSIONS, name="position")
+    frames = rows.frame[0] + stride * np.arange(count)
     time = ("frame", frames / rate, {"long_name": "time", "units": "s"})
     coordinates = {"frame": frames, "agent": agents, "axis": ["x", "y"], "time": time}
     attributes = {"long_name": "position", "units": "m", "frame_rate": rate}
-    return xarray.DataArray(places, coordinates, ("frame", *CROWD), "position", attributes)
+    return positions.assign_coords(coordinates).assign_attrs(attributes)
 
 
 def crossing_times(positions: xarray.DataArray, line: ArrayLike | str) -> xarray.DataArray:
@@ -60,16 +68,25 @@ def crossing_times(positions: xarray.DataArray, line: ArrayLike | str) -> xarray
     Positions are over (..., frame, agent, axis), with a coordinate `time`. The line is two or more points, WKT text
     or a shapely line. People walk straight from each frame that has them to the next.
     """
-    crowd, gate = labelled(positions, ("frame", *CROWD)), _line(line)
+    crowd = labelled(positions, DIMENSIONS)
+    gate = _line(line)
     if "time" not in crowd.coords or "frame" not in crowd.time.dims:
         raise ValueError("positions need a coordinate time along frame, as load_trajectories and a store give them.")
+    unit = crowd.time.attrs.get("units", "s")
+    tracks = sparse_tracks(crowd)
+    if tracks is not None and crowd.time.ndim == 1:
+        times = finite(crowd.time)
+        crossings = [_first_crossing(places, times[frames], gate) for frames, places in tracks]
+        coordinates = crowd.coords.to_dataset().drop_dims(["frame", "axis"], errors="ignore").coords
+        attributes = {"long_name": "crossing time", "units": unit}
+        return xarray.DataArray(np.array(crossings), coordinates, ("agent",), "crossing_time", attributes)
 
     def of_crowd(frames: Floats, times: Floats) -> Floats:
         return np.array([_first_crossing(track, times, gate) for track in frames.swapaxes(0, 1)])
 
-    inputs = [(crowd, ("frame", *CROWD)), (crowd.time, ("frame",))]
+    inputs = [(crowd, DIMENSIONS), (crowd.time, ("frame",))]
     found = measure(of_crowd, inputs, {"crossing_time": Result("crossing time", ("agent",))})["crossing_time"]
-    return found.assign_attrs(units=crowd.time.attrs.get("units", "s"))
+    return found.assign_attrs(units=unit)
 
 
 def flow(positions: xarray.DataArray, line: ArrayLike | str) -> xarray.DataArray:

@@ -82,7 +82,7 @@ class _Resolver(VersionedResolver):
         return self.DEFAULT_SCALAR_TAG
 
 
-# Each stage of ruamel.yaml looks up the one before it again for every token. Doing that once saves a third of the time.
+# Each stage of ruamel.yaml looks up the one before it again for every token. Doing that once is much faster.
 class _Composer(Composer):
     parser = cached_property(lambda self: self.loader.parser)
     resolver = cached_property(lambda self: self.loader.resolver)

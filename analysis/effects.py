@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from crowdsweep.analysis.moments import Floats, Moments
+from crowdsweep.analysis.rounding import varies
 
 
 @dataclass(frozen=True)
@@ -29,15 +31,15 @@ class Effects:
         marginals = (a.merge(b) for a, b in zip(self.marginals, other.marginals, strict=True))
         return type(self)(self.points.merge(other.points), tuple(marginals))
 
-    def variance_shares(self) -> Floats:
+    def variance_shares(self, dtype: DTypeLike = np.float64) -> Floats:
         """The share of the total sum of squares due to each parameter, to all interactions, and to the seed.
 
-        This is η² of the analysis of variance, and sums to 1. It is NaN if nothing varies, or if there are
-        fewer than two replicates, when the seed's part cannot be told from the rest.
+        This is η² of the analysis of variance, and sums to 1. It is NaN if the values, computed as `dtype`, vary
+        only by rounding, or if there are fewer than two replicates, when the seed's part cannot be told from the rest.
         """
         means, replicates = self.points.mean, self.points.count.min()
         axes = tuple(range(means.ndim))
-        if replicates < 2 or self.points.min.min() == self.points.max.max():
+        if replicates < 2 or _is_constant(self.points, dtype):
             return np.full(len(axes) + 2, np.nan)
         deviations = means - means.mean()
         main = [deviations.mean(axis=_others(axes, axis), keepdims=True) for axis in axes]
@@ -45,6 +47,10 @@ class Effects:
         squares = np.array([*between, self.points.m2.sum()])
         shares: Floats = squares / squares.sum()
         return shares
+
+
+def _is_constant(points: Moments, dtype: DTypeLike) -> bool:
+    return not varies(points.min.min(), points.max.max(), dtype)
 
 
 def _others(axes: tuple[int, ...], axis: int) -> tuple[int, ...]:

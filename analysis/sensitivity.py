@@ -1,9 +1,10 @@
 """Sobol's indices from Saltelli's design, by scipy's estimators (Saltelli and others, 2010)."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from crowdsweep.analysis.moments import CONFIDENCE, Floats
+from crowdsweep.analysis.rounding import varies
 
 ORDERS = ("first_order", "total_order")
 ESTIMATES = ("value", "ci_low", "ci_high")
@@ -22,10 +23,11 @@ def saltelli_points(pairs: Floats) -> Floats:
     return np.where(from_second, second[:, None], first[:, None]).reshape(-1, width)
 
 
-def sobol_indices(values: Floats, parameters: int) -> Floats:
+def sobol_indices(values: Floats, parameters: int, dtype: DTypeLike = np.float64) -> Floats:
     """From values at `saltelli_points`, along the last axis, to an array (`ORDERS`, ..., parameter, `ESTIMATES`).
 
-    Intervals are percentiles of a bootstrap over the rows. All is NaN if a value is missing, or if none differs.
+    Intervals are percentiles of a bootstrap over the rows. All is NaN if a value is missing, or if the values,
+    computed as `dtype`, differ only by rounding.
     """
     from scipy import stats  # slow to import
 
@@ -33,7 +35,8 @@ def sobol_indices(values: Floats, parameters: int) -> Floats:
     rows = groups.shape[1]
     found = np.full((2, len(groups), parameters, len(ESTIMATES)), np.nan)
     usable = np.array(np.isfinite(groups).all(axis=(1, 2)))
-    usable[usable] = np.ptp(groups[usable, :, :2], axis=(1, 2)) > 0
+    base = groups[usable, :, :2]
+    usable[usable] = varies(base.min(axis=(1, 2)), base.max(axis=(1, 2)), dtype)
     table = np.moveaxis(groups[usable], -1, 0)
 
     def indices(chosen: NDArray[np.intp]) -> Floats:

@@ -1,7 +1,9 @@
 """Running one replicate. A sweep's actors and `simulate` share this path, and so give the same numbers."""
 
+import sys
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from crowdsweep.models.camera import Camera
 from crowdsweep.models.catalogue import find_model
 from crowdsweep.models.errors import OutputError
 from crowdsweep.models.interface import Dimension, Model, Output, Parameters
+from crowdsweep.models.labelled import in_declared_order
 from crowdsweep.models.stream import Stream
 
 if TYPE_CHECKING:
@@ -47,7 +50,15 @@ def simulate(
     with one_thread():
         results = run_replicate(found(point), point, stream, outputs)
     with checks.blaming(found):
+        for caveat in found.caveats_at(point):
+            _say_once(caveat)
         return as_dataset(found, point, outputs, results)
+
+
+@lru_cache(maxsize=1000)
+def _say_once(caveat: str) -> None:
+    """`simulate` is called in loops."""
+    print(caveat, file=sys.stderr)
 
 
 def as_dataset(
@@ -89,7 +100,7 @@ def run_replicate(
         name, shape = output.name, output.shape_at(point)
         if name not in results:
             raise OutputError(f'{who} did not return its output "{name}", but only {list(results)}.')
-        result: Any = results[name]
+        result: Any = in_declared_order(results[name], output, point) if shape else results[name]
         try:
             array = np.asarray(result)
         except ValueError:

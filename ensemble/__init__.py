@@ -1,6 +1,7 @@
 """The runner. `run` is public; the modules below it are not."""
 
 import os
+import sys
 import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -21,6 +22,8 @@ def run(
     reducer: "Callable[[xarray.Dataset], xarray.Dataset] | None" = None,
     retry_failed: bool = False,
     verify: bool = False,
+    overwrite: bool = False,
+    allow_mixed: bool = False,
 ) -> "xarray.Dataset":
     """Run a sweep, and return its results: a variable per output, over the swept parameters and `replicate`.
 
@@ -37,6 +40,9 @@ def run(
             block as it finishes, and its variables are added to those returned. They are not saved.
         retry_failed: Whether to try again the replicates of this sweep that the store has as failed.
         verify: Whether to check all that the store has first, and compute again what is damaged.
+        overwrite: Whether to replace the store at `out`, if there is one. Nothing but a store is ever replaced.
+        allow_mixed: Whether to add to a store although the model, its data or its libraries now give other results.
+            The store records the mixture.
 
     Raises ValueError for bad input, before anything is written, and RuntimeError if the run cannot go on.
     Failed replicates do not raise: they read as NaN, are marked in `failed`, and cause a warning.
@@ -44,12 +50,29 @@ def run(
     # Imported here, so that `crowdsweep --help` starts at once.
     from crowdsweep.ensemble.planning.plan import load_plan
     from crowdsweep.ensemble.runner import Runner, store_path
+    from crowdsweep.ensemble.stores.caveats import caveats_of, describe_mixtures
     from crowdsweep.ensemble.stores.status import describe_failures, read_status
+    from crowdsweep.ensemble.text import printable
+    from crowdsweep.models.errors import RunWarning, keep_warnings_visible
 
+    keep_warnings_visible()
     plan = load_plan(sweep)
     with Runner(workers=workers, address=address, progress=progress) as runner:
-        outcome = runner.run(plan, store_path(plan, out), reducer=reducer, retry_failed=retry_failed, verifying=verify)
+        outcome = runner.run(
+            plan,
+            store_path(plan, out),
+            reducer=reducer,
+            retry_failed=retry_failed,
+            verifying=verify,
+            overwrite=overwrite,
+            allow_mixed=allow_mixed,
+        )
     if (status := read_status(outcome.store)).failed:
-        warnings.warn(describe_failures(status), RuntimeWarning, stacklevel=2)
+        warnings.warn(describe_failures(status), RunWarning, stacklevel=2)
+    for mixture in describe_mixtures(status.mixed):
+        warnings.warn(mixture, RunWarning, stacklevel=2)
+    for caveat in caveats_of(outcome.store):
+        if caveat not in runner.told:
+            print(printable(caveat), file=sys.stderr)
     results: xarray.Dataset = outcome.results()
     return results

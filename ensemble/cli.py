@@ -72,6 +72,12 @@ def run(
     verify: Annotated[
         bool, typer.Option("--verify", help="Check the store, and compute again what is damaged.")
     ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the store, if there is one. Nothing else is ever replaced.")
+    ] = False,
+    allow_mixed: Annotated[
+        bool, typer.Option("--allow-mixed", help="Add to a store of other code or data, and record the mixture.")
+    ] = False,
 ) -> None:
     """Run a sweep, or what its store still lacks of it, and print the means."""
     from crowdsweep.ensemble.planning.plan import load_plan
@@ -80,15 +86,18 @@ def run(
 
     from crowdsweep.ensemble.commands.plan_text import describe_plan
     from crowdsweep.ensemble.commands.results_text import describe_results
-    from crowdsweep.ensemble.runner import Runner, store_path
+    from crowdsweep.ensemble.runner import Runner, check_options, store_path
     from crowdsweep.ensemble.stores.status import describe_failures, read_status
 
     path, runner = store_path(plan, out), Runner(workers=workers, address=address, progress=True)
     if dry_run:
-        _result(describe_plan(plan, path, runner.workers, retrying=retry_failed))
+        check_options(path, verifying=False, overwrite=overwrite, allow_mixed=allow_mixed)
+        _result(describe_plan(plan, path, runner.workers, retrying=retry_failed, overwrite=overwrite))
         return
     with _resumable(), runner:
-        store = runner.run(plan, path, retry_failed=retry_failed, verifying=verify).store
+        store = runner.run(
+            plan, path, retry_failed=retry_failed, verifying=verify, overwrite=overwrite, allow_mixed=allow_mixed
+        ).store
     _result(describe_results(store, path, most_rows=TABLE_ROWS))
     if (found := read_status(store)).failed:
         _message("\n" + describe_failures(found))
@@ -98,10 +107,10 @@ def run(
 @app.command()
 def status(store: StoreArgument, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
     """Show how much of a store is done, and what failed. Safe during a run."""
-    from crowdsweep.ensemble.stores.status import describe_status, read_status
+    from crowdsweep.ensemble.stores.status import checked_status, describe_status
     from crowdsweep.ensemble.stores.store import Store
 
-    found = read_status(Store(store))
+    found = checked_status(Store(store))
     _result(json.dumps(dataclasses.asdict(found), indent=2) if as_json else describe_status(found))
 
 
@@ -240,6 +249,7 @@ def _resumable() -> Iterator[None]:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    warnings.filterwarnings("default", category=RuntimeWarning)  # `ray exec` sets PYTHONWARNINGS=ignore
     warnings.showwarning = lambda message, *_, **__: _message(str(message))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every terminal has a ±

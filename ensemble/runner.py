@@ -3,33 +3,42 @@
 import os
 import sys
 import warnings
-from contextlib import ExitStack
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dask.system import CPU_COUNT
 
+from crowdsweep.ensemble.code_check import Comparison, compare
 from crowdsweep.ensemble.planning.plan import Plan
+from crowdsweep.ensemble.planning.provenance import provenance_of
+from crowdsweep.ensemble.preparing import prepare
 from crowdsweep.ensemble.progress import Progress
-from crowdsweep.ensemble.reducing.summarize import summarize
+from crowdsweep.ensemble.reducing.summarize import damaged_figures, summarize_and_seal
 from crowdsweep.ensemble.scheduling.missing import Wanted
 from crowdsweep.ensemble.scheduling.work import Work
 from crowdsweep.ensemble.storage.claim import claim
-from crowdsweep.ensemble.storage.lease import Lease
+from crowdsweep.ensemble.storage.lease import InUseError, Lease
 from crowdsweep.ensemble.storage.location import Storage, Where, storage_at
 from crowdsweep.ensemble.stores.commit import begin, check_place, commit
-from crowdsweep.ensemble.stores.digests import verify
 from crowdsweep.ensemble.stores.fit import Fit
-from crowdsweep.ensemble.stores.growth import warn_of_edits
 from crowdsweep.ensemble.stores.layout import estimate_bytes
+from crowdsweep.ensemble.stores.mixture import record_mixture
+from crowdsweep.ensemble.stores.record import Record, describe_changes
+from crowdsweep.ensemble.stores.same_store import SameStore
+from crowdsweep.ensemble.stores.seal import seal_figures
+from crowdsweep.ensemble.stores.soundness import check_store
+from crowdsweep.ensemble.stores.spot_check import Place
 from crowdsweep.ensemble.stores.status import describe_failures, read_status
 from crowdsweep.ensemble.stores.store import Store
-from crowdsweep.ensemble.text import counted, size
+from crowdsweep.ensemble.text import counted, listed, printable, size
 from crowdsweep.models.checks import check_count
 from crowdsweep.models.errors import HopelessError, InputError, RunError, RunWarning
 
 if TYPE_CHECKING:
     from crowdsweep.ensemble.reducing.caller_analyst import Reduce
     from crowdsweep.ensemble.workers.parcel import Parcel
+    from crowdsweep.ensemble.workers.recompute import Difference
 
 # Each worker is a process of a few hundred megabytes, and more of them than cores gain nothing.
 MAX_LOCAL_WORKERS = max(8, 2 * CPU_COUNT)
@@ -40,12 +49,13 @@ class Outcome(NamedTuple):
     store: Store
     wanted: Wanted
     reduced: Any  # the variables that the caller's reducer made
+    keys: SameStore
 
     def results(self, **options: Any) -> Any:
         """The sweep's own part of the store, in its order. The options are those of `xarray.open_zarr`."""
         import xarray  # slow to import
 
-        whole = xarray.open_zarr(self.store.for_xarray(), **options).assign(self.reduced or {})
+        whole = xarray.open_zarr(self.keys, **options).assign(self.reduced or {})
         return whole.isel(self.wanted.selection(self.store.grid.shape))
 
 
@@ -61,6 +71,7 @@ class Runner(ExitStack):
         # Given "local", Ray would start an instance with its outside contacts on.
         self.address, self.progress, self.started = None if address in ("", "local") else address, progress, False
         self.private = self.address is None and not ("ray" in sys.modules and sys.modules["ray"].is_initialized())
+        self.told: set[str] = set()
         most = MAX_LOCAL_WORKERS if self.private else MAX_WORKERS
         self.workers = None if workers is None else check_count("workers", workers, 1, most)
 
@@ -72,57 +83,105 @@ class Runner(ExitStack):
         reducer: "Reduce | None" = None,
         retry_failed: bool = False,
         verifying: bool = False,
+        overwrite: bool = False,
+        allow_mixed: bool = False,
     ) -> Outcome:
         path = storage_at(where)
-        if verifying and not check_place(path):
-            raise InputError(f"there is no store at {path} to verify.")
-        fit = Fit(plan, path)
-        if existing := fit.existing:
-            warn_of_edits(plan, existing)
-            # Verifying must get past damaged marks, so it reads none here.
-            if not verifying and existing.figures_are_current and existing.until == plan.sweep.until:
-                work = Work.of(fit, retrying=retry_failed)
-                if not work.simulations:
-                    self._tell(f"{path} has all {counted(work.asked, 'simulation')} of this sweep already.")
-                    return self._finish(work, path, reducer, None)
+        check_options(path, verifying=verifying, overwrite=overwrite, allow_mixed=allow_mixed)
+        fit = Fit(plan, path, repairing=verifying, replacing=overwrite)
+        if fit.existing and not verifying:
+            self._check_soundness(fit.existing)
+        comparison = self._compare(fit, allow_mixed)
+        if not verifying and (work := self._finished_work(fit, retry_failed)):
+            if comparison.changes and not comparison.difference:
+                _update_record(fit)
+            self._tell(f"{path} has all {counted(work.asked, 'simulation')} of this sweep already.")
+            _warn_if_outdated(path, comparison)
+            return self._finish(work, path, reducer, None)
         fit.files()  # which may refuse it
+        for caveat in plan.caveats:  # now, so that a mistake in a floor plan costs no hours
+            self._tell(caveat)
         parcel = None
-        if not existing:  # first, so that a model or an address that is refused leaves nothing behind
+        if not fit.existing:  # first, so that a model or an address that is refused leaves all as it was
             parcel = self._parcel(plan, reducer)
             self._start_ray()
-            begin(path)
+            if not fit.replaced:
+                begin(path)
         with claim(path, local_writers=self.private) as lease:
             # Another run may have changed the store before the claim.
-            work = self._prepare(fit.afresh(), lease, retry_failed, verifying)
-            store, reduced = Store(path, lease), None
+            earlier, fit = fit, fit.afresh()
+            if fit is not earlier or not comparison.compared:
+                comparison = self._compare(fit, allow_mixed)
+            same_results = not comparison.difference
+            work = prepare(fit, lease, same_results=same_results, retry_failed=retry_failed, tell=self._tell)
+            reduced, changes_meanwhile = None, []
             if work.simulations:
                 parcel = parcel if parcel and work.plan is plan else self._parcel(work.plan, reducer)
+                if not same_results:
+                    record_mixture(fit.whole, lease, fit.new_record, comparison.changes)
                 reduced = self._simulate(work, lease, parcel)
-                _check_whole(work, store)
+                _check_whole(work, Store(path))
+                changes_meanwhile = self._record_changes_meanwhile(fit, lease)
             else:
                 self._tell(f"{path} has all {counted(work.asked, 'simulation')} of this sweep. Summarising them.")
-                summarize(store)
-            store.mark_figures(current=True)
+                _warn_if_outdated(path, comparison)
+            store = Store(path, lease)
+            if not (work.simulations and seal_figures(store)):
+                summarize_and_seal(store)
+        if changes_meanwhile and not allow_mixed:
+            raise RunError(
+                f"{describe_changes(changes_meanwhile)}, and that alters results. So {path} is recorded as mixed.\n"
+                "To replace it, run the same command with --overwrite."
+            )
         return self._finish(work, path, reducer, reduced)
 
-    def _prepare(self, fit: Fit, lease: Lease, retry_failed: bool, verifying: bool) -> Work:
-        """Create or grow the store."""
-        path, files = fit.path, fit.files()
-        if fit.existing:
-            existing = Store(path, lease)
-            existing.mark_figures(current=False)
-            existing.erase_decisions()
-        commit(files, lease)
-        store, wanted = Store(path, lease), Wanted.of(fit.asked.sweep, fit.whole.sweep)
-        if verifying:
-            store.erase_figures()
-            lost = verify(store)
-            harmed = f"{counted(lost, 'simulation')} had damaged, missing or outdated data"
-            self._tell(f"Verified {path}: {harmed if lost else 'all that is marked done is sound'}.")
-        for block in store.marked("failed") if retry_failed else ():
-            region = store.grid.region(block)
-            store.write("failed", region, store.read("failed", region) & ~wanted.within(region))
-        return Work(fit.whole, wanted, store, retrying=retry_failed)
+    def _check_soundness(self, store: Store) -> None:
+        if unchecked := check_store(store):
+            self._tell(
+                f"{store.path} is large, so the values of {counted(len(unchecked), 'block')} were not compared with "
+                "their digests on opening. --verify compares all."
+            )
+
+    def _compare(self, fit: Fit, allow_mixed: bool) -> Comparison:
+        """Refuse a store whose results the model no longer gives, unless they may be mixed."""
+        if not (fit.existing and fit.changes):
+            return Comparison([])
+        fit.files()  # which refuses other declarations, whatever the values are
+        comparison = compare(fit.existing, fit.whole, fit.provenance, fit.changes, self._recompute)
+        if comparison.difference and not allow_mixed:
+            raise comparison.refusal(fit.existing)
+        if comparison.compared and not comparison.difference:
+            self._tell(comparison.agreement(fit.existing))
+        return comparison
+
+    def _finished_work(self, fit: Fit, retry_failed: bool) -> Work | None:
+        """Return the work, if the store has all of it and sound figures."""
+        if not fit.existing or fit.existing.until != fit.asked.sweep.until:
+            return None
+        work = Work.of(fit, retrying=retry_failed)
+        damaged = None if work.simulations else damaged_figures(fit.existing)
+        if damaged:
+            self._tell(f"{fit.path} has damaged, missing or outdated chunks in {listed(damaged)}.")
+        return work if damaged == [] else None
+
+    def _record_changes_meanwhile(self, fit: Fit, lease: Lease) -> list[str]:
+        """Workers read data files and import libraries during the run. Return the changes to those that matter."""
+        before, after = fit.provenance, provenance_of(fit.whole.sweep)
+        altered = [f"the file {text}" for text, digest in before.files.items() if after.files.get(text) != digest]
+        altered += [name for name, version in before.libraries.items() if after.libraries.get(name) != version]
+        changes = [f"{what} changed while a run was going on" for what in altered]
+        if not compare(Store(fit.path), fit.whole, after, changes, self._recompute).difference:
+            return []
+        record_mixture(fit.whole, lease, Record.of_plan(fit.whole, after), changes)
+        return changes
+
+    def _recompute(self, plan: Plan, digests: Mapping[Place, int]) -> "Difference | None":
+        from crowdsweep.ensemble.workers.recompute import first_difference_on_ray
+
+        parcel = self._parcel(plan, None)
+        self._tell(f"Computing {counted(len(digests), 'stored replicate')} again, to see if a change alters results")
+        self._start_ray()
+        return first_difference_on_ray(parcel.from_here(), digests, min(self.workers or CPU_COUNT, CPU_COUNT))
 
     def _simulate(self, work: Work, lease: Lease, parcel: "Parcel") -> Any:
         from crowdsweep.ensemble.workers.actors import run_on_actors
@@ -149,7 +208,7 @@ class Runner(ExitStack):
             raise reduced
         for advice in store.sorting_advice(path):
             warnings.warn(advice, RunWarning, stacklevel=4)
-        return Outcome(store, work.used, reduced)
+        return Outcome(store, work.used, reduced, SameStore(store))
 
     def _parcel(self, plan: Plan, reducer: "Reduce | None") -> "Parcel":
         from crowdsweep.ensemble.workers.parcel import pack  # Ray is slow to import
@@ -168,7 +227,30 @@ class Runner(ExitStack):
 
     def _tell(self, message: str) -> None:
         if self.progress:
-            print(message, file=sys.stderr, flush=True)
+            self.told.add(message)
+            print(printable(message), file=sys.stderr, flush=True)
+
+
+def check_options(path: Storage, *, verifying: bool, overwrite: bool, allow_mixed: bool) -> None:
+    if overwrite and (verifying or allow_mixed):
+        other = "--verify" if verifying else "--allow-mixed"
+        raise InputError(f"--overwrite replaces a store's results, and {other} keeps them. Give only one.")
+    if verifying and not check_place(path):
+        raise InputError(f"there is no store at {path} to verify.")
+
+
+def _update_record(fit: Fit) -> None:
+    """So that the same change is not checked again. A store that is read-only or in use is left as it is."""
+    with suppress(InUseError, RunError), claim(fit.path, local_writers=True, wait=False) as lease:
+        if fit.afresh() is fit:
+            commit(fit.files(), lease)
+
+
+def _warn_if_outdated(path: Storage, comparison: Comparison) -> None:
+    """For a run that may mix, but has nothing to add."""
+    if comparison.difference:
+        message = f"Outdated: all results in {path} are of other code or data: {describe_changes(comparison.changes)}."
+        warnings.warn(message, RunWarning, stacklevel=4)
 
 
 def _check_whole(work: Work, store: Store) -> None:

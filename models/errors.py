@@ -2,10 +2,13 @@
 
 import difflib
 import re
+import sys
 import sysconfig
 import traceback
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 Location = tuple[str | int, ...]
 
@@ -44,6 +47,18 @@ class HopelessError(RunError):
 
 class RunWarning(RuntimeWarning):
     """Something that the user should know. The command line prints it as a plain message."""
+
+
+def keep_warnings_visible() -> None:
+    """Exempt our warnings from PYTHONWARNINGS=ignore, which `ray exec` and `ray submit` set for every command.
+
+    A filter that the program itself has added still comes first.
+    """
+    filters: Any = warnings.filters
+    blanket = ("ignore", None, Warning, None, 0)
+    exemption = ("default", None, RunWarning, None, 0)
+    if "ignore" in sys.warnoptions and blanket in filters and exemption not in filters:
+        filters.insert(filters.index(blanket), exemption)
 
 
 def did_you_mean(word: object, choices: Iterable[str]) -> str:

@@ -8,6 +8,7 @@ from crowdsweep.ensemble.commands import export_csv
 from crowdsweep.ensemble.commands.output_file import check_output, replacing
 from crowdsweep.ensemble.commands.snapshot import Snapshot, read_steadily
 from crowdsweep.ensemble.storage.location import Where
+from crowdsweep.ensemble.stores.caveats import notices
 from crowdsweep.ensemble.stores.status import read_status
 from crowdsweep.ensemble.text import counted, size
 from crowdsweep.models.errors import InputError, RunError
@@ -55,4 +56,4 @@ def _gaps(snapshot: Snapshot) -> list[str]:
     if status.pending:
         bound, going = "up to " * bool(snapshot.until), " A run is going on." * status.running
         lines.append(f"Unfinished: {bound}{status.pending:,} of {status.total:,} simulations have not run.{going}")
-    return lines
+    return [*lines, *notices(snapshot)]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.ensemble.commands.snapshot import Snapshot
 from crowdsweep.ensemble.progress import tracked
-from crowdsweep.ensemble.stores.store import DECISIONS, MESSAGES, SUMMARY_STATISTICS, StoredOutput
+from crowdsweep.ensemble.stores.store import DECISIONS, EARLIER_VERSIONS, MESSAGES, SUMMARY_STATISTICS, StoredOutput
 from crowdsweep.ensemble.text import counted
 
 CELLS_AT_ONCE = 2**19
@@ -40,6 +40,10 @@ def write_replicates(store: Snapshot, path: Path) -> list[str]:
             if output.censored:
                 found[f"{output.name}.censored"] = censored = done & np.isnan(values)
                 late[output.name] += int(censored.sum())
+        if store.mixtures:
+            earlier = store.read(EARLIER_VERSIONS, places)
+            versions = np.where(earlier > 0, earlier, len(store.mixtures) + 1).astype(object)
+            found["mixed.version"] = np.where(done, versions, "")
         return found | {"failed.message": _where(store, MESSAGES, places, failed)}
 
     points = _point_columns(store)
@@ -60,6 +64,8 @@ def write_summary(store: Snapshot, path: Path) -> list[str]:
             for name, values in zip(SUMMARY_STATISTICS, table.T, strict=True):
                 found[f"{output.name}.{name}"] = values.astype(int) if name in ("count", "censored") else values
             late[output.name] += int(found[f"{output.name}.censored"].sum())
+        if store.mixtures:
+            found["mixed.versions"] = np.full(len(places[-1]), len(store.mixtures) + 1)
         return found | {p.removeprefix("summary/"): store.read(p, index).reshape(-1) for p in decisions}
 
     points, width = _point_columns(store), len(SUMMARY_STATISTICS)

@@ -15,6 +15,8 @@ import numpy as np
 from crowdsweep.ensemble.commands.hdf5_file import write_netcdf
 from crowdsweep.ensemble.commands.snapshot import Snapshot
 from crowdsweep.ensemble.progress import tracked
+from crowdsweep.ensemble.stores.attributes import CAVEATS
+from crowdsweep.ensemble.stores.caveats import caveats_of
 
 # A chunk of the file is as many of the store's as have this many values, or else one.
 CHUNK_VALUES = 2**17
@@ -34,12 +36,15 @@ def _write(store: Snapshot, path: Path, targets: Mapping[str, str]) -> list[str]
     """`targets` has the place in the file of each array of the store."""
     left_out = [source for source in targets if not _fits(store, source)]
 
+    texts = caveats_of(store)
+    caveats = {CAVEATS: "\n".join(texts)} if texts else {}
+
     def fill(file: h5netcdf.File, check: Callable[[], None]) -> None:
-        file.attrs.update(_attributes(store.attributes))
+        file.attrs.update(_attributes(store.attributes | caveats))
         for source in tracked(sorted(targets.keys() - left_out), "Exporting"):
             folder, _, name = targets[source].rpartition("/")
             if folder and folder not in file.groups:
-                file.create_group(folder)
+                file.create_group(folder).attrs.update(_attributes(store.group_attributes(folder)))
             _copy(store, source, file.groups[folder] if folder else file, name, check)
 
     write_netcdf(path, fill)

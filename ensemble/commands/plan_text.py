@@ -4,17 +4,18 @@ import math
 
 from dask.system import CPU_COUNT
 
+from crowdsweep.ensemble.code_check import is_declared_different
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.scheduling.work import Work
 from crowdsweep.ensemble.storage.location import Storage
 from crowdsweep.ensemble.stores.fit import Fit
-from crowdsweep.ensemble.stores.growth import warn_of_edits
 from crowdsweep.ensemble.stores.layout import estimate_bytes, lay_out
+from crowdsweep.ensemble.stores.record import describe_changes
 from crowdsweep.ensemble.text import counted, duration, listed, size, table
-from crowdsweep.models.errors import InputError
+from crowdsweep.models.errors import DamageError, InputError
 
 
-def describe_plan(plan: Plan, path: Storage, workers: int | None, *, retrying: bool) -> str:
+def describe_plan(plan: Plan, path: Storage, workers: int | None, *, retrying: bool, overwrite: bool = False) -> str:
     lay_out(plan)  # which refuses names that clash
     sweep, cores = plan.sweep, min(workers or CPU_COUNT, len(plan.grid))
     bound = "up to " * bool(sweep.until)
@@ -32,15 +33,24 @@ def describe_plan(plan: Plan, path: Storage, workers: int | None, *, retrying: b
         ["store", f"{path}, {bound}roughly {size(estimate_bytes(plan))}"],
     ]
     try:
-        fit = Fit(plan, path)
+        fit = Fit(plan, path, replacing=overwrite)
         work = Work.of(fit, retrying=retrying)
-        if fit.existing:
-            warn_of_edits(plan, fit.existing)
-            if work.simulations:
-                fit.files()
-    except InputError as error:
-        return f"{table(rows, left=2)}\n\nA real run would be refused: {error}"
+        if fit.existing and (work.simulations or fit.changes):
+            fit.files()
+    except (InputError, DamageError) as error:
+        return "\n\n".join([table(rows, left=2), *plan.caveats, f"A real run would be refused: {error}"])
     if kept := work.asked - work.simulations:
         rest = f"{work.simulations:,}, in roughly {duration(work.seconds)} of CPU time" if work.simulations else "none"
         rows.append(["still to run", f"{'at least ' * bool(bound and work.simulations)}{rest}: the store has {kept:,}"])
-    return table(rows, left=2)
+    return "\n\n".join([table(rows, left=2), *plan.caveats, *_about_changes(fit)])
+
+
+def _about_changes(fit: Fit) -> list[str]:
+    if fit.replaced:
+        return [f"A real run would delete the results in {fit.path}, and replace them."]
+    if not (fit.existing and fit.changes):
+        return []
+    changes = describe_changes(fit.changes)
+    if is_declared_different(fit.existing, fit.whole):
+        return [f"A real run would be refused without --overwrite or --allow-mixed: {changes}."]
+    return [f"A real run would first compute a few stored replicates again, and go on only if they agree: {changes}."]

@@ -4,20 +4,25 @@ import shlex
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import ExitStack, redirect_stdout, suppress
+from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
 
 from crowdsweep.ensemble.commands.output_file import check_output, replacing
 from crowdsweep.ensemble.commands.replay_check import Outcome, check, stored_outcome
-from crowdsweep.ensemble.commands.replay_choice import choose
+from crowdsweep.ensemble.commands.replay_choice import RANKS, choose
+from crowdsweep.ensemble.commands.snapshot import Snapshot
+from crowdsweep.ensemble.planning.axes import CASE
 from crowdsweep.ensemble.storage.location import Where
+from crowdsweep.ensemble.stores.caveats import describe_mixtures
+from crowdsweep.ensemble.stores.record import Record
+from crowdsweep.ensemble.stores.soundness import check_marks, check_tables
 from crowdsweep.ensemble.stores.store import CRASHED, Store
 from crowdsweep.ensemble.text import counted, printable, settings, size
 from crowdsweep.models import checks, recording
 from crowdsweep.models.camera import Camera, FilmError, develop
 from crowdsweep.models.catalogue import MODELS, find_model
-from crowdsweep.models.errors import DamageError, InputError, RunWarning, describe_exception
+from crowdsweep.models.errors import InputError, RunWarning, describe_exception
 from crowdsweep.models.interface import Model, Output, Parameters
 from crowdsweep.models.model_file import file_of
 from crowdsweep.models.replicate import dimensions_of, one_thread, run_replicate
@@ -36,10 +41,11 @@ def replay_replicate(
     where: Where, replicate: str, at: Sequence[str] = (), out: str | None = None, model: str | None = None
 ) -> Replayed:
     """The arguments are those of `crowdsweep replay`, as they were typed."""
-    store = Store(where)
+    store = Snapshot(where) if replicate.strip().lower() in RANKS else Store(where)
+    check_tables(store)
+    check_marks(store)
     found = _model_of(store, model)
     path = None if out is None else _check_out(found, out)
-    changes = _changes(store, found)
     choice = choose(store, found, replicate, at)
     place, outputs = (
         (*choice.point, choice.replicate),
@@ -50,7 +56,9 @@ def replay_replicate(
             point = checks.check_values(found, store.sweep["parameters"] | store.settings(choice.point))
             recording.check_size(outputs, {d.name: d.length_at(point) for d in dimensions_of(outputs)})
     except InputError as error:
+        changes = _changes(store, found, found.revision)
         raise InputError("\n".join([f"the model refuses this point of {store.path}: {error}", *changes])) from None
+    changes = _changes(store, found, _revision_at(store, found, point))
     stored = stored_outcome(store, place)
     if isinstance(stored, str) and stored.endswith(CRASHED):
         warnings.warn(f"In the sweep, {stored} The same may happen to this command.", RunWarning, stacklevel=2)
@@ -67,7 +75,7 @@ def replay_replicate(
             camera = Tracker(file, found.name, printable(title))
         replayed = _simulate(found, point, Stream(store.sweep["seed"], choice.replicate), outputs, camera)
         checked, failed = check(store, place, stored, replayed, same_model=not changes), isinstance(replayed, str)
-        lines = [title, *implied, *filter(None, [choice.reason]), "", checked.text, *changes]
+        lines = [title, *implied, *filter(None, [choice.reason]), "", checked.text, *changes, *found.caveats_at(point)]
         notes = ", which fails" * failed + " (differs from the store)" * (not checked.agrees)
         if isinstance(camera, Tracker):
             if not camera.rows:
@@ -100,21 +108,30 @@ def _model_of(store: Store, given: str | None) -> type[Model]:
     return found
 
 
-def _changes(store: Store, model: type[Model]) -> list[str]:
+def _changes(store: Store, model: type[Model], revision: int) -> list[str]:
     """What is known to have changed in the model since the store was made."""
-    if (revision := store.attributes["model_revision"]) != model.revision:
+    found = describe_mixtures(store.mixtures)
+    if (stored := store.attributes["model_revision"]) != revision:
         remedy = (
             f" crowdsweep {store.attributes.get('crowdsweep_version')} made it." if model in MODELS.values() else ""
         )
-        return [
-            f"The store is of revision {revision} of {model.name}, and this is revision {model.revision}. "
+        found.append(
+            f"The store is of revision {stored} of {model.name}, and this is revision {revision}. "
             f"The same numbers are promised only within a revision.{remedy}"
-        ]
-    if file := file_of(model):
-        with suppress(DamageError):
-            if (texts := store.model_texts) and list(texts.values()) != list(file.texts.values()):
-                return [f"{file.path.name}, or a module beside it, is not the text that the store was created with."]
-    return []
+        )
+    elif (
+        (file := file_of(model))
+        and (texts := Record.of_store(store).texts)
+        and not {*file.texts.values()} <= {*texts.values()}
+    ):
+        found.append(f"{file.path.name}, or a module beside it, is not the text that the store was created with.")
+    return found
+
+
+def _revision_at(store: Store, model: type[Model], point: Parameters) -> int:
+    """A store has the highest revision of its points, which may be that of another case than this."""
+    revision, stored = model.revision_at(point), store.attributes["model_revision"]
+    return stored if revision < stored and model in MODELS.values() and CASE in store.axes else revision
 
 
 def _simulate(

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.ensemble.stores.digests import digest
+from crowdsweep.ensemble.stores.record import Record
 from crowdsweep.ensemble.stores.store import DIGESTS, MESSAGES, Store, StoredOutput, length_path
 from crowdsweep.ensemble.text import counted, table, unit_text
 from crowdsweep.ensemble.workers.open_block import MESSAGE_LENGTH, Place
@@ -56,7 +57,8 @@ def check(store: Store, place: Place, stored: Outcome, replayed: Outcome, *, sam
     if not isinstance(stored, str) and digest(place, stored) != store.read(DIGESTS, region):
         lines.append("The stored values are not those that the run wrote. `crowdsweep run --verify` mends that.")
     elif same_model:
-        lines.append("Another kind of CPU can cause that: it rounds otherwise, and a crowd magnifies the difference.")
+        if not isinstance(replayed, str):  # an exception has its own cause, such as a folder that cannot be written
+            lines.append("Another kind of CPU can cause that: it rounds otherwise, and a crowd magnifies that.")
         lines += _other_libraries(store)
     return Check("\n".join(lines), False)
 
@@ -93,5 +95,7 @@ def _shown(output: StoredOutput, values: NDArray[Any] | None) -> str:
 def _other_libraries(store: Store) -> list[str]:
     ours = {name: version(name) for name in LIBRARIES} | {"python": platform.python_version()}
     theirs = {name: store.attributes.get(f"{name}_version") for name in ours}
+    if provenance := Record.of_store(store).provenance:  # which follows the store, if it has gone on with other ones
+        theirs |= {name: provenance.libraries[name] for name in LIBRARIES}
     changed = [f"{name} {theirs[name]} then, {ours[name]} now" for name in ours if theirs[name] != ours[name]]
-    return [f"So can other versions: {'; '.join(changed)}."] if changed else []
+    return [f"Other versions can cause that: {'; '.join(changed)}."] if changed else []

@@ -10,6 +10,7 @@ from crowdsweep.analysis.moments import Floats
 from crowdsweep.analysis.stopping import UNDECIDED
 from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.storage.location import Storage
+from crowdsweep.ensemble.stores.caveats import notices
 from crowdsweep.ensemble.stores.status import count_pending, describe_verdicts, tally_verdicts
 from crowdsweep.ensemble.stores.store import (
     DECISIONS,
@@ -131,7 +132,7 @@ def _caveats(store: Store) -> str:
     settled = int(store.read("summary/done").sum() + store.read("summary/failed").sum())
     if not store.until and (pending := count_pending(store, settled)):
         lines.append(f"Unfinished: {pending:,} of {counted(settled + pending, 'simulation')} have not run.")
-    return "\n".join(lines)
+    return "\n".join([*lines, *notices(store)])
 
 
 def _effects(store: Store) -> str:

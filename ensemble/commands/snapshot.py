@@ -1,8 +1,8 @@
 """A store as it was at one moment, however long it takes to read and whatever a run adds meanwhile."""
 
-import math
-from collections.abc import Callable
-from functools import partial
+import itertools
+import warnings
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
@@ -10,33 +10,37 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.planning.blocks import Block, shape_of
-from crowdsweep.ensemble.reducing.summarize import summarize
+from crowdsweep.ensemble.planning.blocks import Block
+from crowdsweep.ensemble.reducing.summarize import damaged_figures, summarize
 from crowdsweep.ensemble.storage.location import Where
-from crowdsweep.ensemble.storage.overlap import do_all
-from crowdsweep.ensemble.stores.store import DIGESTS, MESSAGES, Store
+from crowdsweep.ensemble.stores.digests import check_block
+from crowdsweep.ensemble.stores.seal import FLAGS, read_seal
+from crowdsweep.ensemble.stores.soundness import check_model_files, check_store
+from crowdsweep.ensemble.stores.store import DIGESTS, MESSAGES, MODEL_FILES, Store
+from crowdsweep.ensemble.text import listed
+from crowdsweep.models.errors import RunWarning
 
 Result = TypeVar("Result")
 
 
 class Snapshot(Store):
-    """Keeps `done` and `failed`, a byte each per replicate, and reads only what they vouch for."""
+    """Keeps `done` and `failed`, a byte each per replicate, and reads only what they and the digests vouch for."""
+
+    checks_values = True
 
     def __init__(self, where: Where) -> None:
         super().__init__(where)
-        self.had_figures = self.figures_are_current
         self.flags: dict[str, NDArray[np.bool_]] = {}
         self._counts: dict[str, dict[Block, int]] = {}
         self._vouching = {MESSAGES: "failed", DIGESTS: "done"} | {output.name: "done" for output in self.outputs}
-        for flag in ("done", "failed"):
-            counts, marks = super().marked(flag), np.zeros(self.grid.shape, bool)
-            do_all(partial(self._take, flag, marks, counts), counts, self.path.at_once)
-            self.flags[flag], self._counts[flag] = marks, counts
-
-    def _take(self, flag: str, marks: NDArray[np.bool_], counts: dict[Block, int], block: Block) -> None:
-        region = self.grid.region(block)
-        marks[region] = counts[block] == math.prod(shape_of(region)) or self.read(flag, region)
-        counts[block] = int(marks[region].sum())
+        self._unchecked: set[Block] = set()
+        self._checked_outputs: set[tuple[Block, str]] = set()
+        self.seal = read_seal(self)
+        for flag in FLAGS:
+            self._counts[flag] = super().marked(flag)
+            self.flags[flag] = marks = self.marks(flag)
+            self._counts[flag] = {block: int(marks[self.grid.region(block)].sum()) for block in self._counts[flag]}
+        self._unchecked = check_store(self)
 
     def marked(self, flag: str) -> dict[Block, int]:
         return dict(self._counts[flag])
@@ -45,37 +49,62 @@ class Snapshot(Store):
         """The region may also be an array of indices for each dimension."""
         if path in self.flags:
             return np.array(self.flags[path][region])
+        if path in MODEL_FILES:
+            check_model_files(self)
         values = super().read(path, region)
         if path not in self._vouching:
             return values
+        if self._unchecked and path != MESSAGES:
+            for block in self._unchecked.intersection(self._blocks_in(region)):
+                self._check(block, path)
         marks = self.flags[self._vouching[path]][region[: len(self.grid.shape)]]
         return np.where(np.expand_dims(marks, tuple(range(marks.ndim, values.ndim))), values, self[path].fill_value)
 
-    def check_chunks(self) -> None:
-        """A missing chunk would pass for late runs."""
-        blocks = {block for block, count in self._counts["done"].items() if count}
-        for name in (output.name for output in self.scalars):
-            if blocks - self.blocks_with(name):
-                raise self.damage(name, "it is missing")
+    def _check(self, block: Block, path: str) -> None:
+        if (block, path) in self._checked_outputs:
+            return
+        used = None if path == DIGESTS else {path: self.read_stored(path, self.grid.region(block))}
+        if check_block(self, block, used=used):
+            self._unchecked.discard(block)
+        else:
+            self._checked_outputs.add((block, path))
+
+    def _blocks_in(self, region: Any) -> Iterable[Block]:
+        sizes = self.grid.block_shape
+        parts: list[Any] = [*region[: len(sizes)], *[slice(None)] * (len(sizes) - len(region))]
+        if all(isinstance(part, np.ndarray) for part in parts):
+            corners = np.unique(np.stack(parts, axis=-1) // sizes, axis=0).tolist()
+            return (self.grid.block_at(tuple(corner)) for corner in corners)
+        spans = []
+        for part, length, size in zip(parts, self.grid.shape, sizes, strict=True):
+            indices = range(length)[part] if isinstance(part, slice) else range(part, part + 1)
+            spans.append(range(indices.start // size, -(-indices.stop // size)))
+        return map(self.grid.block_at, itertools.product(*spans))
 
     def figures_still_hold(self) -> bool:
         """Whether the store's own figures were of these replicates all along. Ask after reading them."""
         now = Store(self.path)
         same = now.sweep == self.sweep and all(now.marked(flag) == counts for flag, counts in self._counts.items())
-        return self.had_figures and same and now.figures_are_current
+        return same and read_seal(now) == self.seal
 
 
 def read_steadily(snapshot: Snapshot, read: Callable[[Snapshot], Result], *, figures: bool = True) -> Result:
     """If it needs `summary` and `effects`, `read` gets those of just its snapshot. It may be called twice."""
-    snapshot.check_chunks()
     if not figures:
         return read(snapshot)
-    if snapshot.had_figures:
+    damaged = damaged_figures(snapshot) if snapshot.seal else None
+    if damaged and snapshot.figures_still_hold():
+        warnings.warn(
+            f"{snapshot.path} has damaged, missing or outdated chunks in {listed(damaged)}. They were computed again "
+            "for this file. `crowdsweep summarize` mends the store.",
+            RunWarning,
+            stacklevel=2,
+        )
+    if damaged == []:
         result = read(snapshot)
         if snapshot.figures_still_hold():
             return result
         snapshot = Snapshot(snapshot.path)  # a run began meanwhile
-        snapshot.check_chunks()
     with TemporaryDirectory() as folder:
         snapshot.divert_figures(Path(folder))
         summarize(snapshot)

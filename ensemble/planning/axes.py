@@ -3,13 +3,14 @@
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from crowdsweep.ensemble.planning import sections
+from crowdsweep.ensemble.planning.decimals import without_rounding_errors
 from crowdsweep.ensemble.planning.sections import at
 from crowdsweep.models import checks
 from crowdsweep.models.errors import InputError, Location
@@ -30,6 +31,8 @@ class Axis:
     name: str
     values: tuple[Any, ...]
     columns: dict[str, tuple[Any, ...]] | None = None  # of `case` and `sample`: the values of each parameter
+    # The values that were given with errors of rounding, by the decimals that have replaced them.
+    as_given: dict[float, float] = field(default_factory=dict, compare=False)
 
     @property
     def parameters(self) -> dict[str, tuple[Any, ...]]:
@@ -57,8 +60,16 @@ def check_swept(model: type[Model], content: object) -> list[Axis]:
             if len(axes) == MAX_AXES:
                 raise InputError(f"a sweep may have at most {MAX_AXES} swept parameters.")
             room = MAX_POINTS // math.prod(len(axis.values) for axis in axes)
-            axes.append(Axis(name, _axis_values(declared, values, room)))
+            axes.append(_axis(declared, _axis_values(declared, values, room)))
     return axes
+
+
+def _axis(declared: checks.Declaration, values: tuple[Any, ...]) -> Axis:
+    if declared.kind is not float:
+        return Axis(declared.name, values)
+    meant = without_rounding_errors(values)
+    as_given = {short: given for short, given in zip(meant, values, strict=True) if short != given}
+    return Axis(declared.name, tuple(sorted(set(meant))), as_given=as_given)
 
 
 def check_cases(model: type[Model], content: object, folder: Path) -> dict[str, dict[str, Any]]:

@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from crowdsweep.ensemble.planning.axes import CASE
 from crowdsweep.ensemble.planning.blocks import ROUNDS, Grid, chunked_bytes, cut_into_blocks
+from crowdsweep.ensemble.planning.caveats import Caveats
 from crowdsweep.ensemble.planning.sweep import Sweep, check_sweep
 from crowdsweep.ensemble.planning.sweep_file import SweepFile
 from crowdsweep.models.checks import blaming
@@ -42,6 +44,8 @@ class Plan:
     filled: dict[str, NDArray[np.float64]]  # for the outputs that are mostly NaN
     longest: dict[str, int]  # of each dimension's lengths, which is its length in the store
     coordinates: dict[str, Table]  # by the name of the dimension
+    revision: int  # the highest at any point
+    caveats: tuple[str, ...]
 
     @property
     def simulations(self) -> int:
@@ -81,10 +85,16 @@ def plan_sweep(sweep: Sweep, name: str) -> Plan:
     lengths = {dimension.name: np.empty(sweep.shape, np.int64) for dimension in dimensions}
     sparse = {output.name: output.filled for output in sweep.outputs if output.filled}
     filled = {name: np.empty(sweep.shape) for name in sparse}
+    revisions = set()
+    cases = {position: axis.values for position, axis in enumerate(sweep.axes) if axis.name == CASE}
+    caveats = Caveats(max(map(len, cases.values()), default=1))
     with blaming(sweep.model):
         for index in np.ndindex(sweep.shape):
             point = sweep.point(index)
             cost[index] = _cost(sweep.model, point)
+            revisions.add(sweep.model.revision_at(point))
+            if texts := sweep.model.caveats_at(point):
+                caveats.add(texts, next((names[index[position]] for position, names in cases.items()), None))
             for dimension in dimensions:
                 lengths[dimension.name][index] = dimension.length_at(point)
             for output, share in sparse.items():
@@ -109,7 +119,7 @@ def plan_sweep(sweep: Sweep, name: str) -> Plan:
     grid = Grid((*sweep.shape, sweep.replicates), cut.block_shape)
     with blaming(sweep.model):
         coordinates = {d.name: _coordinate_table(sweep, d, lengths[d.name]) for d in dimensions if d.coordinate}
-    return Plan(name, sweep, grid, cost, lengths, filled, longest, coordinates)
+    return Plan(name, sweep, grid, cost, lengths, filled, longest, coordinates, max(revisions), caveats.texts)
 
 
 def _cost(model: type[Model], point: Parameters) -> float:

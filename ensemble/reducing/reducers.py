@@ -15,6 +15,7 @@ from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.planning.blocks import Block, Region
 from crowdsweep.ensemble.reducing.analyst import Reducer
 from crowdsweep.ensemble.stores.decisions import decide
+from crowdsweep.ensemble.stores.digests import check_block
 from crowdsweep.ensemble.stores.store import (
     DECISIONS,
     EFFECT_STATISTICS,
@@ -57,13 +58,13 @@ class SummaryReducer:
         # First, because a run may be writing: what was done by then is whole.
         done = self.store.read("done", region)
         state = BoxState(done.sum(-1), self.store.read("failed", region).sum(-1), {}, {})
+        stored = {output.name: self.store.read(output.name, region) for output in self.outputs}
+        if not self.store.checks_values:  # or a missing or outdated chunk would pass for late runs
+            check_block(self.store, Block(group, turn), done, stored)
         for output in self.outputs:
-            values = _whole_values(self.store, output, region, done)
+            values = _whole_values(stored[output.name], output, done)
             state.moments[output.name] = Moments.of(values, axis=self.axis)
             if not output.dimensions:
-                # A missing chunk would pass for late runs.
-                if done.any() and np.isnan(values).all() and not self.store.holds(output.name, Block(group, turn)):
-                    raise self.store.damage(output.name, "it is missing")
                 # Slower than the limit is not missing: it ranks after every other value.
                 late = done & np.isnan(values) & output.censored
                 state.samples[output.name] = [np.where(late, np.inf, values)]
@@ -129,7 +130,7 @@ class EffectsReducer:
         common = done.reshape(-1, done.shape[-1]).all(axis=0)
         state = GridState(int(common.sum()), {}, {})
         for output in self.store.scalars:
-            values = _whole_values(self.store, output, region, done)
+            values = _whole_values(self.store.read(output.name, region), output, done)
             state.effects[output.name] = Effects.of(values)
             if self.store.has_sobol_indices:
                 usable = common & ~np.isnan(values).any(axis=-2, keepdims=True)
@@ -144,7 +145,8 @@ class EffectsReducer:
     def write(self, group: int, state: GridState) -> None:
         for output in self.store.scalars:
             effects = state.effects[output.name]
-            self.store.write(share_path(output.name), (), effects.variance_shares())
+            dtype = self.store[output.name].dtype
+            self.store.write(share_path(output.name), (), effects.variance_shares(dtype))
             for axis, marginal in zip(self.store.axes, effects.marginals, strict=True):
                 statistics = marginal.statistics()
                 statistics["censored"] = (state.common - marginal.count) * output.censored
@@ -152,7 +154,7 @@ class EffectsReducer:
                 self.store.write(marginal_path(output.name, axis), (), table)
             if sampled := state.sampled.get(output.name):
                 means = np.where(sampled.count > 0, sampled.mean, np.nan)
-                indices = sobol_indices(means, len(self.store.columns[SAMPLE]))
+                indices = sobol_indices(means, len(self.store.columns[SAMPLE]), dtype)
                 for path, values in zip(sobol_paths(output.name), indices, strict=True):
                     self.store.write(path, (), values)
 
@@ -160,9 +162,9 @@ class EffectsReducer:
 REDUCERS: tuple[type[Reducer[Any]], ...] = (SummaryReducer, EffectsReducer)
 
 
-def _whole_values(store: Store, output: StoredOutput, region: Region, done: NDArray[np.bool_]) -> Floats:
+def _whole_values(stored: NDArray[Any], output: StoredOutput, done: NDArray[np.bool_]) -> Floats:
     """An output's values, with NaN for whatever an interrupted block left behind."""
-    return np.where(_spread(done, output), store.read(output.name, region).astype(np.float64), np.nan)
+    return np.where(_spread(done, output), stored.astype(np.float64), np.nan)
 
 
 def _spread(values: NDArray[Any], output: StoredOutput) -> NDArray[Any]:

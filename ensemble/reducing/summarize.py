@@ -7,6 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
+
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.progress import tracked
 from crowdsweep.ensemble.reducing.analyst import Part, Reducer, Reduction
@@ -14,8 +16,10 @@ from crowdsweep.ensemble.reducing.reducers import REDUCERS
 from crowdsweep.ensemble.storage.claim import claim
 from crowdsweep.ensemble.storage.lease import InUseError
 from crowdsweep.ensemble.storage.location import Where
+from crowdsweep.ensemble.stores.seal import altered_figures, counts_in_marks, read_seal, seal_figures, unseal_figures
+from crowdsweep.ensemble.stores.soundness import check_store
 from crowdsweep.ensemble.stores.store import Store
-from crowdsweep.models.errors import RunError
+from crowdsweep.models.errors import DamageError, RunError
 
 
 @contextmanager
@@ -25,13 +29,62 @@ def summarized(where: Where) -> Iterator[tuple[Store, bool]]:
     They are not if the store cannot be written to, or if a run is going on, whose final figures they could replace.
     """
     store = Store(where)
+    check_store(store)
     with ExitStack() as stack:
         try:
             store = Store(store.path, stack.enter_context(claim(store.path, local_writers=True, wait=False)))
         except (InUseError, RunError):
             store.divert_figures(Path(stack.enter_context(TemporaryDirectory())))
-        summarize(store)
+            summarize(store)
+        else:
+            unseal_figures(store)
+            summarize_and_seal(store)
         yield store, store.lease is not None
+
+
+def summarize_and_seal(store: Store) -> None:
+    """Compute the figures from nothing, and mark them as current."""
+    store.erase_figures()
+    summarize(store)
+    if not seal_figures(store):
+        raise RunError(
+            f"the summary of {store.path} does not count the replicates that are marked there, so it is not marked as "
+            "current. Its disk may be slow to show new files. Run the same command again."
+        )
+
+
+def damaged_figures(store: Store) -> list[str] | None:
+    """Return the paths of the figures that are not of the store's replicates, or None if none are marked as current."""
+    seal = read_seal(store)
+    if seal is None:
+        return None
+    if seal.counts != counts_in_marks(store):
+        return ["summary/done"]
+    if seal.digests:
+        return altered_figures(store, seal)
+    # The first release's seal has no digests, so the figures are compared with fresh ones.
+    fresh = Store(store.path, repairing=True)
+    with TemporaryDirectory() as folder:
+        fresh.divert_figures(Path(folder))
+        summarize(fresh)
+        return [path for path in store.figure_paths() if not _agree(store, fresh, path)]
+
+
+def _agree(store: Store, fresh: Store, path: str) -> bool:
+    """Compare a few chunks at a time, and allow for the rounding of another processor."""
+    array = store[path]
+    step = array.chunks[0] if array.ndim else 1
+    for start in range(0, array.shape[0] if array.ndim else 1, step):
+        region = (slice(start, start + step),)[: array.ndim]
+        expected = fresh.read(path, region)
+        try:
+            found = store.read(path, region)
+        except DamageError:
+            return False
+        is_float = found.dtype.kind == "f"
+        if not (np.allclose(found, expected, 1e-9, 1e-12, equal_nan=True) if is_float else (found == expected).all()):
+            return False
+    return True
 
 
 def summarize(store: Store) -> None:

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.report.page import Alert, Badge, Code, Part, Subtitle, Table
+from crowdsweep.ensemble.report.page import Alert, Badge, Code, Part, Subtitle, Table, Tone
 from crowdsweep.ensemble.report.source import MOST_ROWS, Source, rest
+from crowdsweep.ensemble.stores.caveats import caveats_of, describe_mixtures
 from crowdsweep.ensemble.text import counted, printable, settings
 
 TITLE = "Failed and late runs"
@@ -15,6 +16,9 @@ MOST_FAILURES, LONGEST_MESSAGE = 20, 1000
 
 def alerts(source: Source) -> Iterator[Alert]:
     status, late = source.status, int(_late(source).sum())
+    yield from (Alert(text, "bad") for text in describe_mixtures(status.mixed))
+    caveats = caveats_of(source.store)
+    yield from (Alert(text, "warning") for text in caveats)
     if status.pending:
         going = "A run is going on" if status.running else "No run is going on"
         pending = "up to " * bool(status.verdicts) + f"{status.pending:,}"
@@ -28,7 +32,8 @@ def alerts(source: Source) -> Iterator[Alert]:
     elif status.failed or late:
         yield Alert(f"Finished: {counted(status.total, 'simulation')}, but not all have every result.", "warning")
     else:
-        yield Alert(f"Finished: {counted(status.total, 'simulation')}, none failed and none late.", "good")
+        tone: Tone = "warning" if status.mixed or caveats else "good"
+        yield Alert(f"Finished: {counted(status.total, 'simulation')}, none failed and none late.", tone)
     if status.failed:
         yield Alert(f"{counted(status.failed, 'simulation')} failed, and no figure includes a failure.", "bad", TITLE)
     if late:

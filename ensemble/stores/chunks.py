@@ -36,6 +36,7 @@ class Chunks:
     def __init__(self, array: "zarr.Array[Any]") -> None:
         assert isinstance(array.store, GuardedStore)
         self.array, self.keys = array, array.store
+        self.counts = tuple(-(-length // size) for length, size in zip(array.shape, array.chunks, strict=True))
         codecs = getattr(array.metadata, "codecs", ())
         plain = codecs in [(BytesCodec(endian=endian), *COMPRESSORS) for endian in ("little", None)]
         self.is_direct = plain and isinstance(self.keys.storage, Folder)

@@ -4,7 +4,6 @@ import dataclasses
 import json
 import math
 import textwrap
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,8 +14,7 @@ from crowdsweep.ensemble.planning.sweep import MAX_SIMULATIONS, Sweep
 from crowdsweep.ensemble.stores.store import Store
 from crowdsweep.models.catalogue import MODELS
 from crowdsweep.models.checks import declarations
-from crowdsweep.models.errors import DamageError, InputError, RunWarning
-from crowdsweep.models.model_file import file_of
+from crowdsweep.models.errors import InputError
 
 # Blocks keep their shape, so they grow with the points that they are given.
 MAX_BLOCK_BYTES = 2**32
@@ -29,7 +27,7 @@ def grown_plan(plan: Plan, store: Store) -> Plan:
         raise InputError(
             f"{store.path} holds another sweep: {'; '.join(found)}.\nA store can only gain replicates, values of "
             "its swept parameters, cases, and points of a sobol or saltelli design. To go on with it, undo that "
-            "change. Otherwise delete it, or choose another place for the output."
+            "change. Otherwise choose another place for the output, or replace the store with `run --overwrite`."
         )
     design = asked.design
     if design and design.points < stored["sample"]["points"]:
@@ -73,27 +71,12 @@ def _cases(sweep: dict[str, Any], names: Iterable[str], defaults: dict[str, Any]
     return {case: {name: (fixed | own).get(name) for name in names} for case, own in sweep.get("cases", {}).items()}
 
 
-def warn_of_edits(plan: Plan, store: Store) -> None:
-    if not (file := file_of(plan.sweep.model)):
-        return
-    try:
-        if store.model_texts in ({}, file.texts):
-            return
-        found = f"{file.path.name} is not the text that {store.path} was created with"
-    except DamageError:
-        found = f"{store.path} has lost its copy of {file.path.name}, which may have changed"
-    risk = "If that alters results, those in the store are out of date, and new ones are mixed with them."
-    warnings.warn(f"{found}, and its revision is the same. {risk}", RunWarning, stacklevel=4)
-
-
 def _differences(asked: Sweep, store: Store) -> list[str]:
     model, stored = asked.model, store.sweep
     ours = json.loads(json.dumps(asked.resolved()))
     if store.attributes["model"] != model.name:
         return [f"its model is {store.attributes['model']}, not {model.name}"]
     found = []
-    if (revision := store.attributes["model_revision"]) != model.revision:
-        found.append(f"its model's revision is {revision}, not {model.revision}")
     if stored["seed"] != asked.seed:
         found.append(f"its seed is {stored['seed']}, not {asked.seed}")
     found += _other_points(stored, ours, declarations(model), _defaults(asked))

@@ -4,7 +4,6 @@ import json
 import platform
 import warnings
 from collections.abc import Collection
-from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -19,11 +18,13 @@ from crowdsweep.ensemble.planning.axes import CASE, SAMPLE
 from crowdsweep.ensemble.planning.blocks import own_chunks
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.stores import store
+from crowdsweep.ensemble.stores.attributes import CAVEATS, COPY, LEDGER, TABLE_DIGESTS
 from crowdsweep.ensemble.stores.chunks import COMPRESSORS
+from crowdsweep.ensemble.stores.record import Record
+from crowdsweep.ensemble.stores.tables import table_digest
 from crowdsweep.models.checks import declarations
-from crowdsweep.models.errors import DamageError, InputError
+from crowdsweep.models.errors import InputError
 from crowdsweep.models.interface import Dimension, Output
-from crowdsweep.models.model_file import file_of
 from crowdsweep.models.replicate import dimensions_of, index_of, label
 
 LIBRARIES = ("crowdsweep", "numpy", "numba", "scipy", "ray", "zarr", "xarray")
@@ -33,11 +34,21 @@ COORDINATE_CHUNK, TEXT_CHUNK = 2**14, 2**8
 PAGE = 4096
 
 
-def lay_out(plan: Plan, existing: store.Store | None = None) -> dict[str, bytes]:
-    """The metadata and coordinates, by their paths in the store. What exists already keeps its chunks."""
+def lay_out(
+    plan: Plan, existing: store.Store | None = None, record: Record | None = None, damaged: Collection[str] = ()
+) -> dict[str, bytes]:
+    """The metadata and coordinates, by their paths in the store. What exists already keeps its chunks.
+
+    `damaged` has the paths of the existing tables whose values mean nothing.
+    """
     files: dict[str, Any] = {}
     memory = MemoryStore(files)
-    _Layout(plan, zarr.create_group(memory, zarr_format=3, attributes=_attributes(plan)), existing).declare()
+    record = record or Record.of_plan(plan, None)
+    attributes = _attributes(plan, existing, record)
+    root = zarr.create_group(memory, zarr_format=3, attributes=attributes)
+    layout = _Layout(plan, root, existing, record, damaged)
+    layout.declare()
+    root[LEDGER].update_attributes({COPY: json.dumps(attributes), TABLE_DIGESTS: json.dumps(layout.table_digests)})
     with warnings.catch_warnings():
         # Zarr warns that this is not in its specification yet. Without it, xarray warns every reader.
         warnings.filterwarnings("ignore", "Consolidated metadata", ZarrUserWarning)
@@ -56,22 +67,31 @@ def estimate_bytes(plan: Plan) -> int:
     return total
 
 
-def _attributes(plan: Plan) -> dict[str, Any]:
+def _attributes(plan: Plan, existing: store.Store | None, record: Record) -> dict[str, Any]:
+    versions = {"python_version": platform.python_version()}
+    versions |= {f"{library}_version": version(library) for library in LIBRARIES}
+    if existing:  # they stay those that created it
+        versions = {name: existing.attributes.get(name, now) for name, now in versions.items()}
     return {
         "crowdsweep_format": store.FORMAT,
         "model": plan.sweep.model.name,
-        "model_revision": plan.sweep.model.revision,
         "sweep": json.dumps(plan.sweep.resolved()),
-        "python_version": platform.python_version(),
-        **{f"{library}_version": version(library) for library in LIBRARIES},
+        **record.attributes,
+        **({CAVEATS: "\n".join(plan.caveats)} if plan.caveats else {}),
+        **versions,
     }
 
 
 class _Layout:
     """Dimensions are given as {name: (length, chunk length)}."""
 
-    def __init__(self, plan: Plan, root: zarr.Group, existing: store.Store | None) -> None:
+    def __init__(
+        self, plan: Plan, root: zarr.Group, existing: store.Store | None, record: Record, damaged: Collection[str]
+    ) -> None:
         self.plan, self.sweep, self.root, self.existing = plan, plan.sweep, root, existing
+        self.record = record
+        self.damaged = damaged
+        self.table_digests: dict[str, str] = {}
         names = (*(axis.name for axis in plan.sweep.axes), "replicate")
         self.runs = dict(zip(names, zip(plan.grid.shape, plan.grid.block_shape, strict=True), strict=True))
         self.points = {name: self.runs[name] for name in names[:-1]}
@@ -156,10 +176,13 @@ class _Layout:
         self._array(store.DIGESTS, self.runs, "uint64", label("digest of the replicate's values"))
         for name, lengths in self.plan.lengths.items():
             self._table(store.length_path(name), tuple(self.points), lengths, label(f"length of {name}"))
-        if (file := file_of(self.sweep.model)) and not self.existing:
-            names = self._index("ledger/file_name", np.array(list(file.texts)), label("file of the model"))
-            texts = self._array("ledger/file_text", names, "str", label("text of the file"))
-            texts[...] = np.array(list(file.texts.values()), np.dtypes.StringDType())
+        if texts := self.record.texts:
+            names = self._index(store.MODEL_FILES[0], np.array(list(texts)), label("file of the model"))
+            contents = np.array(list(texts.values()), np.dtypes.StringDType())
+            self._table(store.MODEL_FILES[1], tuple(names), contents, label("text of the file"))
+        if self.record.mixtures:
+            meaning = "earlier version of the code and data that made the replicate, or 0 for the latest"
+            self._array(store.EARLIER_VERSIONS, self.runs, "int32", label(meaning))
 
     def _coordinates(self, group: str, dimensions: list[Dimension]) -> None:
         for axis in self.sweep.axes:
@@ -191,18 +214,18 @@ class _Layout:
 
     def _table(self, path: str, names: tuple[str, ...], values: NDArray[Any], attributes: dict[str, Any]) -> None:
         """An array whose values are known from the start."""
-        dtype, most = ("str", TEXT_CHUNK) if values.dtype.kind == "U" else (values.dtype.name, COORDINATE_CHUNK)
+        dtype, most = ("str", TEXT_CHUNK) if values.dtype.kind in "TU" else (values.dtype.name, COORDINATE_CHUNK)
         side = round(most ** (1 / max(1, len(names))))
         dimensions = {name: (length, side) for name, length in zip(names, values.shape, strict=True)}
         # Even a chunk of zeros, or it could not replace what a growth that was cut short left in its place.
         self._array(path, dimensions, dtype, attributes).with_config({"write_empty_chunks": True})[...] = values
-        if self.existing and self.existing.has(path):
-            with suppress(DamageError):  # what is damaged or missing is mended
-                old = self.existing.read(path)
-                new = values[tuple(map(slice, old.shape))]
-                same = np.isclose(old, new, 1e-9, 0) | np.isnan(old) if dtype.startswith("float") else old == new
-                if not (same | (old == self.existing[path].fill_value)).all():
-                    raise self._redeclared(path, self.existing)
+        self.table_digests[path] = table_digest(values)
+        if self.existing and self.existing.has(path) and path not in self.damaged:
+            old = self.existing.read(path)
+            new = values[tuple(map(slice, old.shape))]
+            same = np.isclose(old, new, 1e-9, 0) | np.isnan(old) if dtype.startswith("float") else old == new
+            if not np.all(same):
+                raise self._redeclared(path, self.existing)
 
     def _redeclared(self, path: str, existing: store.Store) -> InputError:
         if path in existing.columns.get(SAMPLE, ()) and version("scipy") != existing.attributes["scipy_version"]:
@@ -219,7 +242,7 @@ class _Layout:
             )
         return InputError(
             f'{self.sweep.model.name} now declares "{path}" otherwise than {existing.path} holds it. '
-            "Undo that change, or choose another place for the output."
+            "Undo that change, choose another place for the output, or replace the store with `run --overwrite`."
         )
 
     def _array(
@@ -239,7 +262,7 @@ class _Layout:
             same = self.existing.dimensions(path) == tuple(dimensions) and (dtype == "str" or old.dtype == dtype)
             kept = () if path in store.DECISIONS else ("units", "averaged", "censored")
             same &= all(old.attrs.get(key) == attributes.get(key) for key in kept)
-            if not (same and all(np.less_equal(old.shape, shape))):
+            if not (same and all(np.less_equal(old.shape, shape))) and path not in self.damaged:
                 raise self._redeclared(path, self.existing)
             chunks = old.chunks
         return self.root.create_array(

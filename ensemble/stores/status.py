@@ -8,9 +8,14 @@ from itertools import islice
 from keyword import iskeyword
 from typing import Any
 
+import numpy as np
+
 from crowdsweep.analysis.stopping import OPEN
 from crowdsweep.ensemble.planning.blocks import Block, indices_in
 from crowdsweep.ensemble.storage.claim import holder_of
+from crowdsweep.ensemble.stores.caveats import describe_mixtures
+from crowdsweep.ensemble.stores.seal import altered_figures, read_seal
+from crowdsweep.ensemble.stores.soundness import check_store
 from crowdsweep.ensemble.stores.store import MESSAGES, VERDICTS, Store
 from crowdsweep.ensemble.text import counted, settings
 from crowdsweep.models.catalogue import MODELS
@@ -44,6 +49,17 @@ class Status:
     running: bool  # a run has shown a sign of life in the last half minute
     failures: list[Failure]
     verdicts: dict[str, int]  # how many points have each, or are still "open"; empty without `until`
+    mixed: list[str]  # a sentence for each time that replicates of other code or data were allowed in
+
+
+def checked_status(store: Store) -> Status:
+    """Raise DamageError in place of counting replicates whose values are not there."""
+    check_store(store)
+    if store.until and (seal := read_seal(store)):
+        for path in altered_figures(store, seal):
+            if path in (VERDICTS, "summary/done", "summary/failed") and read_seal(store) == seal:
+                raise store.damage(path, "it is missing or outdated")
+    return read_status(store)
 
 
 def read_status(store: Store) -> Status:
@@ -63,6 +79,7 @@ def read_status(store: Store) -> Status:
         running=holder_of(store.path).is_alive,
         failures=list(islice(_failures(store, sorted(failed)), LISTED_FAILURES)),
         verdicts=tally_verdicts(store),
+        mixed=store.mixtures,
     )
 
 
@@ -79,7 +96,7 @@ def count_pending(store: Store, settled: int) -> int:
     if not store.until:
         return math.prod(store.grid.shape) - settled
     decided = store.read(VERDICTS) != OPEN
-    settled -= int((store.read("summary/done") + store.read("summary/failed"))[decided].sum())
+    settled -= int(np.nansum((store.read("summary/done") + store.read("summary/failed"))[decided]))
     points = int((~decided).sum())
     return max(points * store.until.rule.most - settled, points)
 
@@ -121,6 +138,7 @@ def describe_status(status: Status) -> str:
         lines.append(describe_verdicts(status.verdicts))
     if status.running or status.pending:
         lines.append("A run is going on." if status.running else "No run is going on.")
+    lines += describe_mixtures(status.mixed)
     if status.failed:
         lines += ["", describe_failures(status, shown=LISTED_FAILURES)]
     return "\n".join(lines)

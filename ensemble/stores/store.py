@@ -2,13 +2,15 @@
 
 import json
 import math
+import re
 import time
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import zarr
 from numpy.typing import NDArray
 
@@ -18,16 +20,18 @@ from crowdsweep.analysis.sensitivity import ORDERS
 from crowdsweep.ensemble.planning.axes import CASE, SAMPLE
 from crowdsweep.ensemble.planning.blocks import Block, Grid, Region
 from crowdsweep.ensemble.planning.until import Until
-from crowdsweep.ensemble.storage.folder import Folder
+from crowdsweep.ensemble.storage.folder import PARTIAL, Folder
 from crowdsweep.ensemble.storage.guarded import GuardedStore
 from crowdsweep.ensemble.storage.lease import Lease
 from crowdsweep.ensemble.storage.location import Storage, Where, storage_at
 from crowdsweep.ensemble.storage.overlap import do_all, overlapped
+from crowdsweep.ensemble.stores.attributes import MIXED, ROOT, read_attributes
+from crowdsweep.ensemble.stores.attributes import root_attributes as root_attributes
 from crowdsweep.ensemble.stores.chunks import Chunks
+from crowdsweep.ensemble.text import listed
 from crowdsweep.models.errors import DamageError, InputError, RunError
 
 FORMAT = 1
-ROOT = "zarr.json"
 
 # The labels of `statistic`, in `effects` and in `summary`.
 EFFECT_STATISTICS = ("count", "censored", *MOMENT_STATISTICS[1:])
@@ -36,12 +40,17 @@ SUMMARY_STATISTICS = (*EFFECT_STATISTICS, *QUANTILE_STATISTICS)
 MESSAGES, DIGESTS = "ledger/message", "ledger/digest"
 # How the message ends if a replicate ended its process, and raised nothing. Part of the format.
 CRASHED = ", at each try."
-# An empty file, there only while `summary` and `effects` are of all that the store holds.
+# The names and the texts of a model's files.
+MODEL_FILES = ("ledger/file_name", "ledger/file_text")
+# In a mixed store: which earlier version of the code and data made each replicate, from 1. It is 0 for the latest.
+EARLIER_VERSIONS = "ledger/earlier_version"
+# The seal, there only while `summary` and `effects` are of all that the store holds.
 CURRENT = "summary/done/current"
 # What `until` decided. The verdict is written last, and erased first.
 VERDICTS = "summary/until_verdict"
 DECISIONS = (*(f"summary/until_{name}" for name in ("replicates", "estimate", "low", "high")), VERDICTS)
 OVERLAPPED_BYTES = 2**26
+_CHUNK_KEY = re.compile(r"c(/(0|[1-9][0-9]*))*")
 
 
 def length_path(dimension: str) -> str:
@@ -69,19 +78,33 @@ class StoredOutput(NamedTuple):
 
 
 class Store:
-    """Reads chunks, and with a lease writes them. It never writes metadata."""
+    """Reads chunks, and with a lease writes them. It never writes metadata.
 
-    def __init__(self, where: Where, lease: Lease | None = None) -> None:
+    A store whose attributes were overwritten is refused, unless it is opened for `repairing`.
+    """
+
+    # Whether `read` compares an output with its digests.
+    checks_values = False
+
+    def __init__(self, where: Where, lease: Lease | None = None, *, repairing: bool = False) -> None:
         self.path = path = storage_at(where)
         self.lease = lease
-        self.attributes = root_attributes(path)
+        attributes = read_attributes(path)
+        self.attributes = attributes.true
+        self.copied_attributes = attributes.copy
+        self.altered_attributes = attributes.altered
+        self.table_digests = attributes.table_digests
         if not self.attributes:
-            raise InputError(
-                f"{path} is not a crowdsweep store that you can read." if path.is_taken() else f"{path} does not exist."
-            )
+            raise _not_a_store(path)
         if (found := self.attributes["crowdsweep_format"]) != FORMAT:
             raise InputError(
                 f"{path} has store format {found}, and this version reads format {FORMAT}. Upgrade crowdsweep."
+            )
+        if self.altered_attributes and not repairing:
+            raise DamageError(
+                f"{path} is damaged: its attributes {listed(self.altered_attributes)} were erased or overwritten. "
+                'xarray\'s to_zarr(mode="a") does that, and may have put wrong labels on its axes too.\n'
+                "Run its sweep again with --verify, which restores both."
             )
         self._keys = GuardedStore(path.absolute(), lease, read_only=not lease)
         self._root = self._figures = _open(self._keys)
@@ -104,6 +127,9 @@ class Store:
 
     def has(self, path: str) -> bool:
         return isinstance(self._root.get(path), zarr.Array)
+
+    def group_attributes(self, group: str) -> dict[str, Any]:
+        return dict(self._root[group].attrs)
 
     def paths(self) -> list[str]:
         """Of all arrays, with any that a user has added."""
@@ -129,36 +155,73 @@ class Store:
         """
         alike: dict[Hashable, list[str]] = {}
         for key, stamp in self.path.stamps(f"{flag}/c/"):
-            if key.rpartition("/")[2].isdigit():
+            if self._index_of(flag, key) is not None:
                 alike.setdefault(stamp, []).append(key)
 
         def count(stamp: Hashable) -> dict[Block, int]:
             counts: dict[Block, int] = {}
             keys = alike[stamp]
             while keys:
-                block = self._block_of(key := keys.pop())
+                block = self._block_of(flag, key := keys.pop())
                 counts[block] = found = int(self.read(flag, self.grid.region(block)).sum())
                 if keys and (key, stamp) in self.path.stamps(key):  # or a run has written to it since
-                    return counts | dict.fromkeys(map(self._block_of, keys), found)
+                    return counts | {self._block_of(flag, other): found for other in keys}
             return counts
 
         return {block: n for counts in overlapped(count, alike, self.path.at_once) for block, n in counts.items()}
 
+    def marks(self, flag: str) -> NDArray[np.bool_]:
+        """Return all of `done`, or of `failed`, reading only the chunks that are partly marked."""
+        marks = np.zeros(self.grid.shape, bool)
+        counts = self.marked(flag)
+
+        def fill(block: Block) -> None:
+            region = self.grid.region(block)
+            marks[region] = counts[block] == marks[region].size or self.read(flag, region)
+
+        do_all(fill, counts, self.path.at_once)
+        return marks
+
     def blocks_with(self, path: str) -> set[Block]:
         """Those that have a chunk of this variable."""
-        keys = self.path.keys(f"{path}/c/")
-        return {self._block_of(key) for key in keys if key.rpartition("/")[2].isdigit()}
+        return {self._block_of(path, key) for key in self.chunk_keys(path)}
 
-    def _block_of(self, key: str) -> Block:
-        return self.grid.block_at(tuple(map(int, key.partition("/c/")[2].split("/")[: len(self.grid.shape)])))
+    def chunk_keys(self, path: str) -> list[str]:
+        return [key for key in self.path.keys(f"{path}/c") if self._index_of(path, key) is not None]
 
-    def read(self, path: str, region: Region = ()) -> NDArray[Any]:
+    def stray_keys(self, path: str) -> list[str]:
+        """Return the files among an array's chunks that are none of them, such as a file manager's copies."""
+        keys = (key for key in self.path.keys(f"{path}/c") if not key.endswith(PARTIAL))
+        return [key for key in keys if self._index_of(path, key) is None]
+
+    def has_all_chunks(self, path: str) -> bool:
+        return len(self.chunk_keys(path)) == math.prod(self._chunks_of(path).counts)
+
+    def _index_of(self, path: str, key: str) -> tuple[int, ...] | None:
+        """Return the index of the chunk with this key, or None if Zarr would never read such a key."""
+        name = key.removeprefix(f"{path}/")
+        if not _CHUNK_KEY.fullmatch(name):
+            return None
+        index = tuple(map(int, name.split("/")[1:]))
+        counts = self._chunks_of(path).counts
+        return index if len(index) == len(counts) and all(map(int.__lt__, index, counts)) else None
+
+    def _block_of(self, path: str, key: str) -> Block:
+        index = self._index_of(path, key)
+        assert index is not None
+        return self.grid.block_at(index[: len(self.grid.shape)])
+
+    def read_stored(self, path: str, region: Region = ()) -> NDArray[Any]:
+        """Read what the chunks hold now. A subclass may give `read` more to do."""
         try:
             return self._chunks_of(path)[region]
         except RunError:
             raise
         except (ValueError, RuntimeError) as error:  # from the checksum, or from decompression
             raise self.damage(path, error) from None
+
+    def read(self, path: str, region: Region = ()) -> NDArray[Any]:
+        return self.read_stored(path, region)
 
     def holds(self, path: str, block: Block) -> bool:
         """Whether a scalar output's chunk is there. It is written even if it is all NaN."""
@@ -190,9 +253,18 @@ class Store:
 
     def at_once(self, state_bytes: int = 0) -> int:
         """How many blocks to read side by side, if each leads to a state of this size."""
-        values = sum(math.prod(self[output.name].shape[len(self.grid.shape) :]) for output in self.outputs)
-        each = max(8 * values * math.prod(self.grid.block_shape), state_bytes)
-        return min(self.path.at_once, OVERLAPPED_BYTES // each)
+        return min(self.path.at_once, OVERLAPPED_BYTES // max(self.block_bytes(self.outputs), state_bytes))
+
+    def block_bytes(self, outputs: Iterable[StoredOutput]) -> int:
+        """Return the most memory that these outputs of one block take."""
+        values = sum(math.prod(self[output.name].shape[len(self.grid.shape) :]) for output in outputs)
+        return 8 * values * math.prod(map(min, self.grid.block_shape, self.grid.shape))
+
+    @cached_property
+    def lengths(self) -> dict[str, NDArray[Any]]:
+        """The length of each of the outputs' dimensions at each point, before padding."""
+        dimensions = {dimension for output in self.outputs for dimension in output.dimensions}
+        return {dimension: self.read_stored(length_path(dimension)) for dimension in dimensions}
 
     def for_xarray(self) -> Any:
         return self.path.path.absolute() if isinstance(self.path, Folder) else GuardedStore(self.path, read_only=True)
@@ -203,32 +275,29 @@ class Store:
 
     def divert_figures(self, folder: Path) -> None:
         """From now on, write and read the figures in an empty folder. Their coordinates are still the store's."""
-        copy, figures = Folder(folder), {*self._figure_paths(), *DECISIONS}
+        copy, figures = Folder(folder), set(self.figure_paths())
         kept = {path: self[path] for path in self.paths() if path not in figures}
         for node in ("", "summary/", "effects/", *(f"{path}/" for path in figures)):
             if metadata := self.path.read(node + ROOT):
                 copy.write(node + ROOT, metadata)
         self._figures, self._arrays, self._chunks = _open(GuardedStore(copy, read_only=False)), kept, {}
 
-    @property
-    def figures_are_current(self) -> bool:
-        return self.path.has(CURRENT)
-
-    def mark_figures(self, *, current: bool) -> None:
-        """Unmark them before anything else changes, and mark them after all else."""
-        assert self.lease
-        self.path.write(CURRENT, b"", self.lease.checked) if current else self.path.delete(CURRENT, self.lease.checked)
-
     def erase_figures(self) -> None:
         """They can always be computed again, but a damaged chunk of them could not be written to."""
-        for path in self._figure_paths():
+        for path in self.figure_paths():
             self.erase(path, ())
 
-    def _figure_paths(self) -> list[str]:
+    def variable_paths(self) -> list[str]:
+        """Return the arrays that a worker writes for each block."""
+        return ["done", "failed", MESSAGES, DIGESTS, *(output.name for output in self.outputs)]
+
+    def figure_paths(self) -> list[str]:
+        """Return the arrays that are computed from the replicates, in the order in which they are erased."""
+        decisions = reversed(DECISIONS) if self.has(VERDICTS) else ()
         summaries = [f"summary/{name}" for name in ("done", "failed", *(o.name for o in self.outputs if o.averaged))]
         effects = [marginal_path(output.name, axis) for output in self.scalars for axis in self.axes]
         effects += [path for output in self.scalars if self.has_sobol_indices for path in sobol_paths(output.name)]
-        return [*summaries, *effects, *(share_path(output.name) for output in self.scalars)]
+        return [*decisions, *summaries, *effects, *(share_path(output.name) for output in self.scalars)]
 
     def erase_decisions(self) -> None:
         """Before anything that could outdate them."""
@@ -237,8 +306,15 @@ class Store:
 
     @property
     def model_texts(self) -> dict[str, str]:
-        names = ("ledger/file_name", "ledger/file_text")
-        return dict(zip(*(self.read(name).tolist() for name in names), strict=True)) if self.has(names[0]) else {}
+        if not self.has(MODEL_FILES[0]):
+            return {}
+        names, texts = (self.read(path).tolist() for path in MODEL_FILES)
+        return dict(zip(names, texts, strict=True))
+
+    @property
+    def mixtures(self) -> list[str]:
+        """A sentence for each time that replicates of other code or data were allowed in."""
+        return str(self.attributes.get(MIXED, "")).splitlines()
 
     def order(self, axis: str) -> list[int]:
         """Its indices, so that numbers rise. A store that has grown has its new ones last."""
@@ -291,10 +367,18 @@ def _open(keys: GuardedStore) -> zarr.Group:
     return zarr.Group.open(keys, zarr_format=3)
 
 
-def root_attributes(path: Storage) -> dict[str, Any]:
-    """The attributes of the crowdsweep store at `path`. Empty if there is none."""
-    try:
-        attributes = dict(json.loads(path.read(ROOT) or b"")["attributes"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return {}
-    return attributes if "crowdsweep_format" in attributes else {}
+def _not_a_store(path: Storage) -> InputError:
+    if not path.is_taken():
+        return InputError(f"{path} does not exist.")
+    return InputError(f"{path} is not a crowdsweep store that you can read.{erased_hint(path)}")
+
+
+def erased_hint(path: Storage) -> str:
+    """Return a sentence with a space before it, if `path` was once a store, or else nothing."""
+    with suppress(OSError):
+        if path.has(ROOT) and path.has(f"{DIGESTS}/{ROOT}"):
+            return (
+                ' It was one, but its attributes are lost, as after xarray\'s to_zarr(mode="a"), and it has no second '
+                "copy of them. Its axes may have been overwritten too: the group ledger has the true ones."
+            )
+    return ""

@@ -31,9 +31,14 @@ class OpenBlock:
         )
         self.digests = store.read(DIGESTS, region) if self.done.any() else np.zeros(shape, np.uint64)
         self.values: dict[str, NDArray[Any]] = {}
+        # A replicate that is a block by itself may be very large, so its results are saved without a copy.
+        self.is_single = self.done.size == 1
         for output in sweep.outputs:
             # Padded as far as this block needs. The rest of a longer dimension is never written, and reads as NaN.
             own = [max(d.length_at(point) for point in self.points.values()) for d in output.dimensions]
+            if self.is_single:
+                self.values[output.name] = np.broadcast_to(np.array(np.nan, output.dtype), (*shape, *own))
+                continue
             self.values[output.name] = values = np.full((*shape, *own), np.nan, output.dtype)
             if self.done.any():
                 values[self.done] = store.read(output.name, (*region, *map(slice, own)))[self.done]
@@ -45,6 +50,9 @@ class OpenBlock:
     def succeed(self, place: Place, results: Mapping[str, NDArray[Any]]) -> None:
         local = self._local(place)
         for name, result in results.items():
+            if self.is_single:
+                self.values[name] = np.expand_dims(result, tuple(range(len(local))))
+                continue
             filled: tuple[int | slice, ...] = (*local, *map(slice, result.shape)) if result.ndim else local
             self.values[name][filled] = result
         self.done[local], self.digests[local], self.messages[local] = True, digest(place, results), ""

@@ -10,6 +10,7 @@ from crowdsweep.ensemble.planning.plan import Plan, load_plan
 from crowdsweep.ensemble.reducing.summarize import summarize
 from crowdsweep.ensemble.runner import Runner
 from crowdsweep.ensemble.stores.store import Store
+from crowdsweep.ensemble.workers.recompute import first_difference
 from crowdsweep.ensemble.workers.simulator import Simulator
 
 
@@ -26,6 +27,9 @@ class OneProcess(Runner):
 
     def _start_ray(self):
         pass
+
+    def _recompute(self, plan, digests):
+        return first_difference(self._parcel(plan, None).from_here(), digests)
 
     def _simulate(self, work, lease, parcel):
         simulator = Simulator(parcel.from_here(), lease, work.wanted)

@@ -9,7 +9,7 @@ import xarray
 
 from crowdsweep.ensemble.reducing.summarize import summarized
 from crowdsweep.ensemble.storage.claim import claim
-from crowdsweep.ensemble.stores.digests import verify
+from crowdsweep.ensemble.stores.repair import verify
 from crowdsweep.ensemble.stores.status import read_status
 from crowdsweep.ensemble.stores.store import Store
 
@@ -28,7 +28,7 @@ def test_it_opens_whole_and_is_summarised_as_it_was(tmp_path, name, counts):
     status = read_status(Store(path))
     with claim(path, local_writers=True) as lease:
         store = Store(path, lease)
-        assert verify(store) == 0  # so every value reads as it did when its digest was taken
+        assert not verify(store)  # so every value reads as it did when its digest was taken
         store.erase_figures()
     assert xarray.open_zarr(path, group="summary").to_dataarray().isnull().all()
     with summarized(path):

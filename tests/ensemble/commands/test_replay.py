@@ -81,7 +81,10 @@ def copy(rooms, tmp_path):
 
 
 def set_attributes(path, **attributes):
+    """The store becomes one of the first release, which has no second copy of them."""
     root = json.loads((path / "zarr.json").read_text())
+    root["consolidated_metadata"]["metadata"]["ledger"]["attributes"] = {}
+    root["attributes"].pop("provenance", None)
     (path / "zarr.json").write_text(json.dumps(root | {"attributes": root["attributes"] | attributes}))
 
 

@@ -108,8 +108,8 @@ def test_an_error_leaves_the_earlier_page(troubled, tmp_path):
     with pytest.raises(InputError, match=r"must end in \.html"):
         write_report(store, str(tmp_path / "page.pdf"))
     next(path for path in (store / "summary/wait/c").rglob("*") if path.is_file()).write_bytes(b"torn")
-    with pytest.raises(DamageError, match="summary/wait"):
-        write_report(store, str(out))
+    with pytest.warns(RuntimeWarning, match="summary/wait. They were computed again"):
+        write_report(store, str(tmp_path / "other.html"))
     next(path for path in (store / "wait/c").rglob("*") if path.is_file()).unlink()  # which would pass for late runs
     with pytest.raises(DamageError, match="wait: it is missing"):
         write_report(store, str(out))

@@ -90,7 +90,6 @@ def test_a_smaller_sweep_deletes_nothing_and_runs_only_its_own_part(scene, run_h
         (('"furthest distance", "m"', '"furthest distance", "m", default=False'), "it records lead"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:faulty.py is not the text")
 def test_any_other_difference_is_named_and_changes_nothing(scene, run_here, contents, change, named):
     run_here(scene.sweep(), scene.store, [])
     before, model = contents(scene.store), scene.folder / "faulty.py"
@@ -99,23 +98,6 @@ def test_any_other_difference_is_named_and_changes_nothing(scene, run_here, cont
     with pytest.raises(ValueError, match=f"(?s){named}.*another place"):
         run_here(scene.sweep(9, **change if isinstance(change, dict) else {}), scene.store)
     assert contents(scene.store) == before
-
-
-def test_an_edited_model_is_warned_of_and_a_users_note_is_kept(scene, run_here):
-    run_here(scene.sweep(1), scene.store)
-    zarr.open_group(scene.store).attrs["note"] = "mine"
-    with (scene.folder / "faulty.py").open("a") as model:
-        model.write("# edited\n")
-    for replicates in (1, 2):  # with nothing to do, and then growing
-        with pytest.warns(RuntimeWarning, match="faulty.py is not the text"):
-            assert run_here(scene.sweep(replicates), scene.store).attrs["note"] == "mine"
-
-
-def test_a_damaged_copy_of_the_model_blocks_nothing(scene, run_here):
-    run_here(scene.sweep(1), scene.store)
-    flip(scene.store / "ledger/file_text/c/0")
-    with pytest.warns(RuntimeWarning, match="has lost its copy of faulty.py"):
-        assert run_here(scene.sweep(2), scene.store, verifying=True).done.all()
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")

@@ -1,0 +1,48 @@
+"""Recording that a store holds replicates which one version of the code and data would not all give."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+
+from crowdsweep.ensemble.planning.blocks import Block
+from crowdsweep.ensemble.planning.plan import Plan
+from crowdsweep.ensemble.storage.lease import Lease
+from crowdsweep.ensemble.storage.overlap import do_all
+from crowdsweep.ensemble.stores.commit import commit
+from crowdsweep.ensemble.stores.layout import lay_out
+from crowdsweep.ensemble.stores.record import Record, describe_changes
+from crowdsweep.ensemble.stores.store import EARLIER_VERSIONS, Store
+from crowdsweep.ensemble.text import counted
+
+
+def record_mixture(plan: Plan, lease: Lease, new: Record, changes: list[str]) -> None:
+    """Number the store's replicates as those of an earlier version, and make `new` the latest.
+
+    The mixture is committed first and the new record last, so that a kill can only leave too much suspicion.
+    """
+    store = Store(lease.store, lease)
+    old = Record.of_store(store)
+    number = len(old.mixtures) + 1
+    held = counted(sum(store.marked("done").values()), "replicate")
+    sentence = f"Version {number + 1} began on {datetime.now(UTC):%Y-%m-%d}, after {held}: {describe_changes(changes)}."
+    old = old._replace(mixtures=(*old.mixtures, sentence))
+    commit(lay_out(plan, store, old), lease)
+
+    store = Store(lease.store, lease)
+
+    def number_block(block: Block) -> None:
+        region = store.grid.region(block)
+        versions = store.read(EARLIER_VERSIONS, region)
+        store.write(EARLIER_VERSIONS, region, np.where(store.read("done", region) & (versions == 0), number, versions))
+
+    do_all(number_block, store.blocks_with("done"), store.path.at_once)
+    known = set(old.texts.values())
+    texts = {f"version {number + 1}/{name}": text for name, text in new.texts.items() if text not in known}
+    commit(lay_out(plan, store, new._replace(mixtures=old.mixtures, texts=old.texts | texts)), lease)
+
+
+def forget_lost_versions(store: Store) -> None:
+    """A replicate that is no longer done will be computed by the latest version."""
+    for block in store.blocks_with(EARLIER_VERSIONS) if store.mixtures else ():
+        region = store.grid.region(block)
+        store.write(EARLIER_VERSIONS, region, store.read(EARLIER_VERSIONS, region) * store.read("done", region))

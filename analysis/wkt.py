@@ -12,14 +12,19 @@ from crowdsweep.analysis.moments import Floats
 
 MAX_VERTICES = 100_000
 
+_POLYGON = "POLYGON ((0 0, 9 0, 9 6, 0 6, 0 0))"
 _KINDS = "(?:MULTI)?(?:POLYGON|LINESTRING|POINT)|GEOMETRYCOLLECTION|LINEARRING"
 START = re.compile(rf"\s*(SRID=\d+\s*;\s*)?({_KINDS})\s*(ZM?|M)?\s*(\(|EMPTY)", re.IGNORECASE)
 
 
 def read_area(text: str) -> Any:
     """The union of the polygons. A hole may touch or overlap its outline, or another hole."""
+    return _area_of(_parts(text, Polygon, _POLYGON))
+
+
+def _area_of(polygons: list[Polygon]) -> Any:
     areas, obstacles = [], []
-    for polygon in _parts(text, Polygon, "POLYGON ((0 0, 9 0, 9 6, 0 6, 0 0))"):
+    for polygon in polygons:
         outline = _enclosed(polygon.exterior, "outline")
         holes = [_enclosed(ring, "hole") for ring in polygon.interiors]
         if astray := [hole for hole in holes if hole.touches(outline) or hole.disjoint(outline)]:
@@ -40,10 +45,33 @@ def read_area(text: str) -> Any:
 
 
 def read_lines(text: str) -> list[LineString]:
-    lines = _parts(text, LineString, "LINESTRING (9 2, 9 4)")
-    if spots := [line for line in lines if line.length < 0.01]:
-        raise ValueError(f"has a line of under 1 cm, at {place(spots[0].coords[0])}.")
-    return lines
+    """Return the lines, in the order given."""
+    return [_long_enough(line) for line in _parts(text, LineString, "LINESTRING (9 2, 9 4)")]
+
+
+def read_exits(text: str) -> list[Any]:
+    """Return the lines and polygons, in the order given."""
+    example = "LINESTRING (9 2, 9 4) or POLYGON ((8 2, 9 2, 9 4, 8 4, 8 2))"
+    shapes = _parts(text, (LineString, Polygon), example)
+    return [_long_enough(shape) if isinstance(shape, LineString) else _area_of([shape]) for shape in shapes]
+
+
+def read_polygons(text: str) -> list[Polygon]:
+    """Return the polygons one by one, of a text that `read_area` accepts."""
+    return [_area_of([polygon]) for polygon in _parts(text, Polygon, _POLYGON)]
+
+
+def read_heights(text: str) -> Floats:
+    """Return x, y and z of the vertices that have a height."""
+    shapes = [_parsed(piece, _POLYGON) for piece in _pieces(text)]
+    vertices = shapely.get_coordinates(shapes, include_z=True)
+    return np.asarray(vertices[np.isfinite(vertices[:, 2])])
+
+
+def middle(shape: Any) -> tuple[float, float]:
+    """Return the point halfway along a line, or the centroid of an area."""
+    point = shape.interpolate(0.5, normalized=True) if isinstance(shape, LineString) else shape.centroid
+    return point.x, point.y
 
 
 def read_points(text: str) -> Floats:
@@ -54,6 +82,12 @@ def place(point: Any) -> str:
     """For a message."""
     x, y = np.round(point.coords[0] if isinstance(point, Geometry) else point, 2) + 0.0
     return f"({x:.12g}, {y:.12g})"
+
+
+def _long_enough(line: LineString) -> LineString:
+    if line.length < 0.01:
+        raise ValueError(f"has a line of under 1 cm, at {place(line.coords[0])}.")
+    return line
 
 
 def _enclosed(ring: shapely.LinearRing, what: str) -> Polygon:
@@ -69,9 +103,9 @@ def _enclosed(ring: shapely.LinearRing, what: str) -> Polygon:
     return area
 
 
-def _parts(text: str, kind: type, example: str) -> list[Any]:
+def _parts(text: str, kind: type | tuple[type, ...], example: str) -> list[Any]:
     """Without Z and M, and out of any collections."""
-    parts = [part for piece in _pieces(text) for part in _flattened(_parsed(piece, example))]
+    parts = [part for piece in _pieces(text) for part in _flattened(shapely.force_2d(_parsed(piece, example)))]
     if wrong := [part for part in parts if not isinstance(part, kind)]:
         raise ValueError(f"has a {wrong[0].geom_type.upper()}, and must be like {example}.")
     if not parts:
@@ -102,7 +136,7 @@ def _parsed(piece: str, example: str) -> Geometry:
         raise ValueError(f"has brackets that do not match, in {shown}. Inside [ ] or {{ }}, put it in quotes.")
     try:
         with np.errstate(invalid="ignore", over="ignore"):
-            return shapely.force_2d(shapely.from_wkt(piece, on_invalid="fix") or shapely.from_wkt(piece))
+            return shapely.from_wkt(piece, on_invalid="fix") or shapely.from_wkt(piece)
     except (shapely.errors.GEOSException, NotImplementedError) as error:
         cause = str(error).rpartition("Exception: ")[2].strip()
         raise ValueError(

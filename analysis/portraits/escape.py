@@ -11,14 +11,14 @@ from matplotlib.collections import LineCollection
 
 from crowdsweep.analysis.plots.style import BLUE, GREEN, GREY, draw_disks, label_of, legend
 from crowdsweep.analysis.portraits import Portrait, colour_disks
-from crowdsweep.analysis.wkt import read_area, read_lines
+from crowdsweep.analysis.wkt import middle, read_area, read_exits
 
 MOST_PATHS, MOST_STEPS = 300, 200
 
 
 def emptying(runs: xarray.Dataset, point: dict[str, Any], ax: Axes) -> None:
     times = runs.escape_time.fillna(np.inf).values
-    ax.set(xlabel="time (s)", ylabel="people inside", ylim=(0, 1.03 * point["agents"]))
+    ax.set(xlabel="time (s)", ylabel="people inside", ylim=(0, 1.03 * runs.sizes["agent"]))
     clock = np.linspace(0, min(times.max(), point["time_limit"]), MOST_STEPS)
     inside = np.array([len(run) - np.searchsorted(np.sort(run), clock, side="right") for run in times])
     ax.fill_between(clock, inside.min(axis=0), inside.max(axis=0), color=BLUE, alpha=0.25, lw=0, label="range")
@@ -48,13 +48,13 @@ def snapshot(run: xarray.Dataset, point: dict[str, Any], ax: Axes) -> None:
 
 def exit_use(runs: xarray.Dataset, point: dict[str, Any], ax: Axes) -> None:
     _room(point, ax)
-    for line, people in zip(_plan(point)[1], runs.exit_use.mean("replicate").values, strict=True):
+    for shape, people in zip(_plan(point)[1], runs.exit_use.mean("replicate").values, strict=True):
         box = {"boxstyle": "round", "facecolor": "white", "edgecolor": GREEN}
-        middle = np.array(line.interpolate(0.5, normalized=True).coords[0])
-        inwards = np.sign(np.array([np.mean(ax.get_xlim()), np.mean(ax.get_ylim())]) - middle)
+        place = np.array(middle(shape))
+        inwards = np.sign(np.array([np.mean(ax.get_xlim()), np.mean(ax.get_ylim())]) - place)
         ax.annotate(
             f"{people:,.0f}",
-            tuple(middle),
+            tuple(place),
             tuple(14 * inwards),
             textcoords="offset points",
             ha="center",
@@ -73,7 +73,7 @@ def _map(name: str, runs: xarray.Dataset, point: dict[str, Any], ax: Axes) -> No
 
 def _plan(point: dict[str, Any]) -> tuple[Any, list[Any]]:
     if point.get("floor_plan"):
-        return read_area(point["floor_plan"]), read_lines(point["exits"])
+        return read_area(point["floor_plan"]), read_exits(point["exits"])
     side, door = point["room_side"], point["door_width"]
     return shapely.box(0, 0, side, side), [shapely.LineString([(side, (side - door) / 2), (side, (side + door) / 2)])]
 
@@ -85,7 +85,8 @@ def _room(point: dict[str, Any], ax: Axes) -> None:
         if not solid.interiors and not area.intersects(solid.point_on_surface()):
             ax.fill(*solid.exterior.xy, color="0.8", linewidth=0, zorder=2)
     ax.add_collection(LineCollection(rings, colors="black", linewidths=1.2, zorder=3))
-    ax.add_collection(LineCollection([line.coords for line in exits], colors=GREEN, linewidths=3, zorder=4))
+    lines = shapely.get_parts([shape if shape.area == 0 else shape.boundary for shape in exits])
+    ax.add_collection(LineCollection([line.coords for line in lines], colors=GREEN, linewidths=3, zorder=4))
     (left, bottom, right, top), margin = area.bounds, 0.03 * np.ptp(np.reshape(area.bounds, (2, 2)), axis=0).max()
     ax.set(
         aspect="equal",

@@ -63,10 +63,17 @@ def _overlap_limit(p: EscapeParameters) -> float:
 
 
 def room_of(
-    walls: Floats, exits: Floats, law: Law, routes: Routes = NO_ROUTES, goal: tuple[float, float] = (0.0, 0.0)
+    walls: Floats,
+    exits: Floats,
+    law: Law,
+    routes: Routes = NO_ROUTES,
+    goal: tuple[float, float] = (0.0, 0.0),
+    *,
+    has_free_exits: bool = False,
 ) -> Room:
     reach = reach_to_walls(law, law.largest_radius)
-    return Room(walls_of(walls, reach), index_of(exits, reach), routes, *goal)
+    indexed_walls = walls_of(walls, reach, some_behind_exits=routes is not NO_ROUTES)
+    return Room(indexed_walls, index_of(exits, reach), routes, *goal, has_free_exits)
 
 
 def square_room(side: float, door_width: float, law: Law) -> Room:

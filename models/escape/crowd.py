@@ -26,6 +26,7 @@ class Room(NamedTuple):
     # Where everybody heads in a room that has no routes, and then nothing to walk round or to hide behind.
     goal_x: float
     goal_y: float
+    has_free_exits: bool  # lines with floor on both sides
 
 
 class Crowd(NamedTuple):

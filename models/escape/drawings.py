@@ -11,13 +11,16 @@ from crowdsweep.models.checks import is_list
 from crowdsweep.models.errors import InputError
 
 MAX_BYTES = 2**23
+# A minus sign and an en dash are a minus. A zero-width space, a byte order mark and Ctrl-Z are nothing.
+TYPOGRAPHY = str.maketrans("\u2212\u2013", "--", "\u200b\ufeff\x1a")
+QUOTES = "\"'\u201c\u201d\u201e\u2018\u2019"
 
 
 def reader(name: str, parser: str) -> Callable[[Any, Path], str]:
     """`parser` is the function of `analysis.wkt` that checks it."""
 
     def read(given: Any, folder: Path) -> str:
-        if given is None or (isinstance(given, str | list | tuple) and not given):
+        if given is None or (isinstance(given, list | tuple) and not given) or _is_blank(given):
             return ""
         from crowdsweep.analysis import wkt  # slow to import
 
@@ -26,9 +29,13 @@ def reader(name: str, parser: str) -> Callable[[Any, Path], str]:
         items = [getattr(item, "wkt", item) for item in items]
         if not all(isinstance(item, str | os.PathLike) for item in items):
             raise InputError(f"{name} must be WKT text, or the name of a file that holds it.")
-        typed = isinstance(items[0], str) and (wkt.START.match(items[0]) or "((" in items[0])
-        paths = [] if typed else [folder / Path(os.path.expanduser(item)) for item in items]
-        text = " ".join(", ".join(map(str, items) if typed else (_text_of(name, path) for path in paths)).split())
+        if _is_typed(items[0], folder):
+            paths = []
+            pieces = [plain_text(str(item)) for item in items]
+        else:
+            paths = [path_of(item, folder) for item in items]
+            pieces = [_text_of(name, path) for path in paths]
+        text = " ".join(", ".join(pieces).split())
         try:
             getattr(wkt, parser)(text)
         except ValueError as error:
@@ -36,6 +43,34 @@ def reader(name: str, parser: str) -> Callable[[Any, Path], str]:
         return text
 
     return read
+
+
+def _is_blank(given: Any) -> bool:
+    return isinstance(given, str) and not plain_text(given)
+
+
+def _is_typed(item: Any, folder: Path) -> bool:
+    """Return whether this is WKT itself, and not the name of a file."""
+    from crowdsweep.analysis import wkt  # slow to import
+
+    if not isinstance(item, str):
+        return False
+    text = plain_text(item)
+    is_file = os.path.isfile(folder / item)  # noqa: PTH113, since Path raises if the text is too long for a name
+    return bool(wkt.START.match(text) or "((" in text) and not is_file
+
+
+def plain_text(typed: str) -> str:
+    """Return text without what a word processor or a web page adds to it."""
+    return typed.translate(TYPOGRAPHY).strip().strip(QUOTES)
+
+
+def path_of(name: str | os.PathLike[str], folder: Path) -> Path:
+    """Return the path of a name as it is. Quotes around it are taken off only if there is no such file."""
+    path = folder / os.path.expanduser(name)
+    if os.path.exists(path):  # noqa: PTH110, since Path raises if the name is too long
+        return path
+    return folder / os.path.expanduser(os.fspath(name).strip().strip(QUOTES))
 
 
 def _text_of(name: str, path: Path) -> str:
@@ -47,15 +82,22 @@ def _text_of(name: str, path: Path) -> str:
         raise InputError(f"{name} is not WKT, nor a file that can be read: {path!s:.200}: {cause}.") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{name} may have at most {MAX_BYTES >> 20} MiB, and {path} has more.")
-    if "\0" in (text := decode(data)):
-        raise InputError(f"{name} must be WKT text, and {path} is not a text file.")
-    lines = text.replace("\ufeff", "").replace("\x1a", "").replace("\u2212", "-").splitlines()
-    return " ".join(line.strip().strip('"') for line in lines if not line.lstrip().startswith("#"))
+    not_text = InputError(f"{name} must be WKT text, and {path} is not a text file.")
+    try:
+        text = decode(data)
+    except ValueError:
+        raise not_text from None
+    if "\0" in text:
+        raise not_text
+    lines = text.translate(TYPOGRAPHY).splitlines()
+    return " ".join(plain_text(line) for line in lines if not line.lstrip().startswith("#"))
 
 
 def read_start(given: Any, folder: Path) -> str:
     """Points as WKT, or a frame of a file of trajectories."""
-    if isinstance(given, Mapping) or (isinstance(given, str | os.PathLike) and given):
+    if isinstance(given, Mapping) or (
+        isinstance(given, str | os.PathLike) and not _is_blank(given) and not _is_typed(given, folder)
+    ):
         from crowdsweep.models.escape.measured_start import measured_start  # slow to import
 
         given = measured_start(given, folder) or given
@@ -63,10 +105,11 @@ def read_start(given: Any, folder: Path) -> str:
 
 
 @lru_cache(maxsize=64)
-def count_exits(exits: str) -> int:
-    from crowdsweep.analysis.wkt import read_lines
+def exit_middles(exits: str) -> tuple[tuple[float, float], ...]:
+    """Return x and y of the middle of each exit, in the order given."""
+    from crowdsweep.analysis import wkt  # slow to import
 
-    return len(read_lines(exits))
+    return tuple(wkt.middle(shape) for shape in wkt.read_exits(exits))
 
 
 def people_in(start_from: str) -> Mapping[str, int]:

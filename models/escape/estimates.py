@@ -1,13 +1,19 @@
-"""Rough guesses at how a run will go, fitted to the paper's room. They size the work, and alter no result."""
+"""Rough guesses at how a run will go, fitted to measured runs. They size the work, and alter no result."""
 
 import math
+
+import numpy as np
 
 from crowdsweep.models.escape.parameters import EscapeParameters
 
 
 def cpu_seconds(p: EscapeParameters) -> float:
-    duration = p.time_limit if not p.floor_plan and _last_one_stalls(p) else min(_evacuation_time(p), p.time_limit)
-    person_seconds = p.agents * p.time_limit * share_inside(p)
+    duration = p.time_limit if not p.floor_plan and last_one_stalls(p) else min(_evacuation_time(p), p.time_limit)
+    person_seconds = p.people * p.time_limit * share_inside(p)
+    if p.floor_plan:
+        # People look for their way there, and those of a long reach have many neighbours. This is 1 for the paper's.
+        reach = math.pow(min(0.6 + 1.5 * p.repulsion_range / p.radius, 10), 1.5)
+        return 1e-3 + 6e-7 * duration / p.time_step + reach * (20e-9 / p.time_step + 2.3e-6) * person_seconds
     return 5e-4 + (4e-7 * duration + 16e-9 * person_seconds) / p.time_step + 6e-7 * person_seconds
 
 
@@ -19,20 +25,22 @@ def share_inside(p: EscapeParameters) -> float:
 
 
 def _evacuation_time(p: EscapeParameters) -> float:
-    width, side = p.door_width - 2 * p.radius, p.room_side
+    flow_per_metre = 3.8 * math.sqrt(min(p.desired_speed, 1))
     if p.floor_plan:
-        from crowdsweep.models.escape.floor import floor_of, lines_of  # slow to import
+        from crowdsweep.models.escape.queues import passages_of  # slow to import
+        from crowdsweep.models.escape.site import floor_at
 
-        floor = floor_of(p.floor_plan, p.exits)
-        width, side = (
-            max(lines_of(floor.exits).length - 2 * p.radius * len(set(floor.exit_of)), 0.2),
-            max(floor.area.bounds),
-        )
-    flow = max(3.8 * width * math.sqrt(min(p.desired_speed, 1)), 0.01)
-    return p.agents / flow + 0.5 * side / p.desired_speed + p.reaction_time + 2 * p.reaction_spread
+        passages = passages_of(floor_at(p), p.start_area, p.start_from)
+        flows = flow_per_metre * (0.3 / p.radius) * np.maximum(passages.width - 2 * p.radius, 0.15)
+        queueing = float(np.max(p.people * passages.share / flows))
+        walk = passages.longest_walk
+    else:
+        queueing = p.people / max(flow_per_metre * (p.door_width - 2 * p.radius), 0.01)
+        walk = p.room_side
+    return queueing + 0.5 * walk / p.desired_speed + p.reaction_time + 2 * p.reaction_spread
 
 
-def _last_one_stalls(p: EscapeParameters) -> bool:
+def last_one_stalls(p: EscapeParameters) -> bool:
     """Whether the two doorposts push a lone person back harder than they walk, where that push is strongest."""
     short_of_door = math.sqrt(p.repulsion_range * p.door_width / 2)
     distance = math.hypot(short_of_door, p.door_width / 2)

@@ -56,7 +56,7 @@ class Tracking:
         self.scene, self.tracker, p = scene, tracker, scene.point
         self.stride = max(times_in(TRACK_SECONDS, p.time_step), 1)
         self.steps = np.arange(0, p.steps + 1, self.stride)
-        self.last_seen, self.last_frame = np.empty((p.agents, 2)), np.zeros(p.agents, np.int64)
+        self.last_seen, self.last_frame = np.empty((p.people, 2)), np.zeros(p.people, np.int64)
         tracker.set_stage(frame_rate=1 / (self.stride * p.time_step))
 
     def see(self, steps: NDArray[np.int64], frames: Floats) -> None:

@@ -1,4 +1,4 @@
-"""A floor plan as walls and exits, and the part of it that people of one size can use."""
+"""A floor plan as walls and exits."""
 
 import math
 from dataclasses import dataclass
@@ -20,6 +20,10 @@ SNAP = 0.25
 # Beyond these, a plan is taken to be in another unit.
 LEAST_SIDE, LONGEST_SIDE, WIDEST_EXIT = 0.5, 1000.0, 80.0
 MAX_EXIT_SEGMENTS = 2000
+# In metres: how much larger than drawn an exit area is.
+OVERLAP = 1e-4
+# In place of the number of an exit.
+WALL = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,22 +34,15 @@ class Floor:
     area: Any
     walls: Floats  # segments
     exits: Floats  # segments
-    exit_of: NDArray[np.intp]  # which of the user's lines each of those is of
+    exit_of: NDArray[np.intp]  # which of the user's exits each of those is of
+    opens_wall: NDArray[np.bool_]  # whether it has floor only on its right, as the walls have
+    drawn_exits: tuple[Any, ...]  # the user's lines and areas
 
     def local(self, geometry: Any) -> Any:
         return _moved(geometry, self.origin)
 
     def place(self, point: Any) -> str:
         return wkt.place(self.origin + shapely.get_coordinates(point)[0])
-
-
-@dataclass(frozen=True, eq=False)
-class Space:
-    """Where a centre can be."""
-
-    connected: Any  # to an exit
-    cut_off: Any
-    targets: Floats  # segments: the parts of the exits that can be reached
 
 
 @lru_cache(maxsize=64)
@@ -67,36 +64,57 @@ def outline_of(floor_plan: str) -> tuple[Floats, Any]:
 
 @lru_cache(maxsize=64)
 def floor_of(floor_plan: str, exits: str) -> Floor:
-    origin, area = outline_of(floor_plan)
+    """Return the floor of two drawings. An exit that is drawn as an area is cut out of it."""
+    origin, whole = outline_of(floor_plan)
+    drawn = [_moved(shape, origin) for shape in wkt.read_exits(exits)]
+    lines = {number: shape for number, shape in enumerate(drawn) if isinstance(shape, shapely.LineString)}
+    # A little larger, so that one which only touches the floor from outside still opens the wall.
+    areas = {n: shape.buffer(OVERLAP, join_style="mitre") for n, shape in enumerate(drawn) if n not in lines}
+    area = _without_exit_areas(whole, list(areas.values()), origin)
+
     rings = shapely.get_rings(shapely.get_parts(area))
     openings: list[list[tuple[float, float, int]]] = [[] for _ in rings]
-    pieces: dict[int, list[Floats]] = {}  # the segments of each exit, and under -1 the walls
-    for number, drawn in enumerate(wkt.read_lines(exits)):
-        _check_exit(line := _moved(drawn, origin), area, origin)
+    pieces: list[tuple[int, bool, Floats]] = []  # the number of an exit, whether it opens a wall, and segments
+    for number, line in lines.items():
+        _check_exit(line, area, origin)
         for part in [line] if _opening(rings, line) else _on_floor(line, area, origin):
             if opening := _opening(rings, part):
                 openings[opening[0]].append((*opening[1:], number))
             else:
-                pieces.setdefault(number, []).append(segments_of(part.intersection(area)))
+                pieces.append((number, False, segments_of(part.intersection(area))))
     for ring, its in zip(rings, openings, strict=True):
-        for number, segments in _cut(ring, its).items():
-            pieces.setdefault(number, []).append(segments)
-    walls = np.vstack(pieces.pop(-1, [np.empty((0, 4))]))
-    found = {number: np.vstack(pieces[number]) for number in sorted(pieces)}
-    exit_of = np.repeat(list(found), [len(segments) for segments in found.values()])
-    if not 0 < len(exit_of) <= MAX_EXIT_SEGMENTS:
+        pieces += [(number, True, segments) for number, segments in _cut(ring, its).items()]
+
+    counts = [len(segments) for _, _, segments in pieces]
+    exit_of = np.repeat([number for number, _, _ in pieces], counts)
+    opens_wall = np.repeat([opens for _, opens, _ in pieces], counts)
+    segments = np.vstack([segments for _, _, segments in pieces])
+    middles = shapely.points((segments[:, :2] + segments[:, 2:]) / 2)
+    for number, shape in areas.items():
+        exit_of[(exit_of == WALL) & shapely.dwithin(shape, middles, 1e-5)] = number
+
+    order = np.argsort(exit_of, kind="stable")
+    order = order[exit_of[order] != WALL]
+    if not 0 < len(order) <= MAX_EXIT_SEGMENTS:
         raise InputError(f"exits must have from 1 to {MAX_EXIT_SEGMENTS:,} segments on the floor.", ("exits",))
-    return Floor(origin, area, walls, np.vstack(list(found.values())), exit_of)
+    walls = segments[exit_of == WALL]
+    return Floor(origin, area, walls, segments[order], exit_of[order], opens_wall[order], tuple(drawn))
 
 
-@lru_cache(maxsize=256)
-def space_of(floor: Floor, clearance: float) -> Space:
-    blocked = shapely.line_merge(lines_of(floor.walls)).buffer(clearance)
-    targets, parts = lines_of(floor.exits).difference(blocked), shapely.get_parts(floor.area.difference(blocked))
-    reached = shapely.dwithin(parts, targets, 1e-5)
-    return Space(
-        shapely.MultiPolygon([*parts[reached]]), shapely.MultiPolygon([*parts[~reached]]), segments_of(targets)
-    )
+def _without_exit_areas(whole: Any, areas: list[Any], origin: Floats) -> Any:
+    if not areas:
+        return whole
+    for shape in areas:
+        if not shape.intersects(whole):
+            raise InputError(
+                f"the exit at {wkt.place(origin + shape.point_on_surface().coords[0])} is off the floor plan: it lies "
+                f"{shape.distance(whole) + OVERLAP:.3g} m outside it, or inside a hole.",
+                ("exits", "floor_plan"),
+            )
+    rest = whole.difference(shapely.union_all(areas))
+    if rest.is_empty:
+        raise InputError("exits cover the whole floor plan, so nobody could be inside.", ("exits", "floor_plan"))
+    return rest.normalize()
 
 
 def segments_of(lines: Any) -> Floats:
@@ -159,7 +177,7 @@ def _opening(rings: Any, line: Any) -> tuple[int, float, float] | None:
 
 
 def _cut(ring: Any, openings: list[tuple[float, float, int]]) -> dict[int, Floats]:
-    """The ring's segments, by the number of their exit, or -1."""
+    """The ring's segments, by the number of their exit, or WALL."""
     corners = shapely.get_coordinates(ring)
     along = np.r_[0, np.cumsum(np.hypot(*np.diff(corners, axis=0).T))]
     cuts = [end % ring.length for first, length, _ in openings for end in (first, first + length)]
@@ -169,5 +187,5 @@ def _cut(ring: Any, openings: list[tuple[float, float, int]]) -> dict[int, Float
     for (start, end), (a, b) in zip(pairwise(breaks), pairwise(points), strict=True):
         if (a != b).any():
             inside = (n for first, length, n in openings if ((start + end) / 2 - first) % ring.length < length)
-            found.setdefault(next(inside, -1), []).append(np.r_[a, b])
+            found.setdefault(next(inside, WALL), []).append(np.r_[a, b])
     return {number: np.array(segments) for number, segments in found.items()}

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from crowdsweep.models.compiling import Floats, Singles, borrowing, compiled, fused, inlined, kernel
 from crowdsweep.models.escape.crowd import GONE_RADIUS, Crowd, Nearby, Own, Room, has_routes, regroup, set_touching
-from crowdsweep.models.escape.forces import Law, cutoff, desire_force, noise_force, tendency_force
+from crowdsweep.models.escape.forces import Law, cutoff, desire_force, noise_force, push, tendency_force
 from crowdsweep.models.escape.friction import Contacts, rub, take_hold
+from crowdsweep.models.escape.jams import LOOK_INTERVAL, Progress, clear_jams
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.pushing import (
     Forces,
@@ -17,9 +18,9 @@ from crowdsweep.models.escape.pushing import (
     room_for_forces,
     set_to_repulsions,
 )
-from crowdsweep.models.escape.steering import steer
+from crowdsweep.models.escape.steering import push_on, steer
 from crowdsweep.models.escape.walls import any_in_sight
-from crowdsweep.models.segments import Near, crossed
+from crowdsweep.models.segments import Near, crossed, offset_from
 
 NOBODY = -1
 # In seconds: how often people who are still growing to their size do so.
@@ -35,18 +36,20 @@ class Log(NamedTuple):
     last_place: Floats  # (agent, axis), on leaving
     exit_segment: NDArray[np.int64]  # (agent), NOBODY while inside
     spots: Floats  # (agent, 3), for `steer`
+    progress: Progress  # (agent), for `clear_jams`
     walked: Floats  # (agent), the length of the path so far. Empty if not wanted.
     frames: Singles  # (frame, agent, 3): x, y and `walked`
     frame_step: NDArray[np.int64]  # (frame), sorted
 
 
 class Outcome(NamedTuple):
-    """Where `advance` stopped. The others are entries of the crowd, or NOBODY."""
+    """Where `advance` stopped. The next three are entries of the crowd, or NOBODY."""
 
     step: int
     pressed: int
     thrown: int
     through_wall: int
+    stuck: int  # how many are stuck for good
 
 
 @kernel
@@ -55,6 +58,9 @@ def advance(
 ) -> tuple[Crowd, Outcome]:
     """Step on until `last_step`, an empty room or a fault. The crowd returned may hold some who have left."""
     frame = int(np.searchsorted(log.frame_step, step + 1))
+    look_steps = law.steering_steps * max(round(LOOK_INTERVAL / (law.steering_steps * law.time_step)), 1)
+    pushing = 1 if has_routes(room) else 0  # until the first look, there may be some
+    stuck = 0
     while step < last_step:
         inside = still_inside(crowd, log)
         if len(inside) == 0:
@@ -66,30 +72,36 @@ def advance(
         pause = step + 1 + int(GROWTH_INTERVAL / law.time_step) if step < people.grown_step else last_step
         while step < min(pause, last_step) and alarms == 0 and gone < GONE_SHARE * len(inside):
             if has_routes(room) and step % law.steering_steps == 0:
-                steer(crowd, people, room, law, log.spots, step * law.time_step)
+                if step % look_steps == 0:
+                    pushing, stuck = clear_jams(crowd, own, people, room, nearby.people, law, log.progress, step)
+                steer(crowd, people, room, law, log.spots, log.progress, step * law.time_step)
             set_to_repulsions(crowd, nearby, law, forces)
             contacts = add_contact_pushes(crowd, nearby, law, forces)
-            contacts = add_wall_pushes(crowd, own, room, nearby, law, forces, contacts)
+            contacts = add_wall_pushes(crowd, own, room, nearby, law, log.progress, forces, contacts)
             if law.noise_force > 0:
                 add_noise(keys, law, step, forces.x, forces.y)
             pressed = first_pressed(forces.contacts[:contacts], law)
             take_hold(forces.contacts[:contacts], crowd.vx, crowd.vy, law)
             accelerate(crowd, own, law, forces, step * law.time_step)
+            if pushing:
+                push_on(crowd, own, law, log.progress)
             rub(forces.contacts[:contacts], crowd.vx, crowd.vy)
-            alarms = walk(crowd, nearby, law) + (pressed != NOBODY)
+            alarms = walk(crowd, nearby, law) + (pressed != NOBODY) + stuck
             step += 1
             if step % law.steering_steps == 0:
                 alarms += any_in_sight(nearby.hidden, room.walls, nearby.walls, crowd.x, crowd.y, cutoff(law))
             if len(log.walked):
                 add_walked(crowd, law, log)
             gone += let_out(crowd, own, room, nearby, log, step * law.time_step)
+            if room.has_free_exits and step % law.steering_steps == 0:
+                gone += let_out_opposed(crowd, own, room, nearby, law, log, step * law.time_step)
             while frame < len(log.frame_step) and log.frame_step[frame] == step:
                 take_frame(crowd, log, frame)
                 frame += 1
-        outcome = Outcome(step, pressed, first_thrown(crowd, law), first_through_wall(crowd, room, nearby))
-        if outcome.pressed != NOBODY or outcome.thrown != NOBODY or outcome.through_wall != NOBODY:
+        outcome = Outcome(step, pressed, first_thrown(crowd, law), first_through_wall(crowd, own, room, nearby), stuck)
+        if outcome.pressed != NOBODY or outcome.thrown != NOBODY or outcome.through_wall != NOBODY or stuck:
             return crowd, outcome
-    return crowd, Outcome(step, NOBODY, NOBODY, NOBODY)
+    return crowd, Outcome(step, NOBODY, NOBODY, NOBODY, 0)
 
 
 @compiled
@@ -145,13 +157,51 @@ def let_out(crowd: Crowd, own: Own, room: Room, nearby: Nearby, log: Log, time: 
     for i in nearby.exits.some:
         segment = crossed_since_listed(room.exits.segments, nearby.exits, i, nearby, crowd)
         if segment >= 0 and own.radius[i] > 0:
-            log.escape_time[crowd.agent[i]], log.exit_segment[crowd.agent[i]] = time, segment
-            log.last_place[crowd.agent[i], 0], log.last_place[crowd.agent[i], 1] = crowd.x[i], crowd.y[i]
-            own.radius[i], own.speed[i], crowd.vx[i], crowd.vy[i] = GONE_RADIUS, 0, 0, 0
+            leave(crowd, own, log, i, segment, time)
             count += 1
     if count:
         set_touching(nearby.touching, nearby.people, own.radius)
     return count
+
+
+@borrowing
+def let_out_opposed(crowd: Crowd, own: Own, room: Room, nearby: Nearby, law: Law, log: Log, time: float) -> int:
+    """Ours: of two who hold each other off an exit from its two sides, the nearer one leaves. Count those."""
+    exits = room.exits.segments
+    count = 0
+    for k, first in enumerate(nearby.people.first):
+        i = first
+        j = nearby.people.second[k]
+        if nearby.exits.free[j] < nearby.exits.free[i]:
+            i, j = j, i
+        segment = crossed(exits, nearby.exits, i, crowd.x[i], crowd.y[i], crowd.x[j], crowd.y[j])
+        if segment < 0:
+            continue
+        overlap = own.radius[i] + own.radius[j] - np.hypot(crowd.x[i] - crowd.x[j], crowd.y[i] - crowd.y[j])
+        drive = law.mass * own.speed[i] / law.relaxation_time
+        if push(law, law.repulsion_strength, np.float32(overlap)) > drive / 2 and time >= own.reaction_time[i]:
+            dx, dy = offset_from(exits, segment, crowd.x[i], crowd.y[i])
+            leave(crowd, own, log, i, segment, time)
+            log.last_place[crowd.agent[i], 0] -= dx
+            log.last_place[crowd.agent[i], 1] -= dy
+            if len(log.walked):
+                log.walked[crowd.agent[i]] += np.hypot(dx, dy)
+            count += 1
+    if count:
+        set_touching(nearby.touching, nearby.people, own.radius)
+    return count
+
+
+@inlined
+def leave(crowd: Crowd, own: Own, log: Log, i: int, segment: int, time: float) -> None:
+    """Log that someone leaves by a segment of an exit. From then on, nobody feels them."""
+    agent = crowd.agent[i]
+    log.escape_time[agent] = time
+    log.exit_segment[agent] = segment
+    log.last_place[agent, 0], log.last_place[agent, 1] = crowd.x[i], crowd.y[i]
+    own.radius[i] = GONE_RADIUS
+    own.speed[i] = 0
+    crowd.vx[i], crowd.vy[i] = 0, 0
 
 
 @inlined
@@ -194,8 +244,10 @@ def first_thrown(crowd: Crowd, law: Law) -> int:
 
 
 @borrowing
-def first_through_wall(crowd: Crowd, room: Room, nearby: Nearby) -> int:
+def first_through_wall(crowd: Crowd, own: Own, room: Room, nearby: Nearby) -> int:
     for i in nearby.walls.some:
+        if has_routes(room) and own.radius[i] < 0:
+            continue  # the step by which they left may also have crossed the back of a thin wall
         if crossed_since_listed(room.walls.grid.segments, nearby.walls, i, nearby, crowd) >= 0:
             return int(np.int64(i))
     return NOBODY

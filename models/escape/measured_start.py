@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from crowdsweep.analysis import wkt
 from crowdsweep.analysis.trajectory_files import holds_trajectories, read_rows
 from crowdsweep.models.errors import InputError, did_you_mean
+from crowdsweep.models.escape.drawings import path_of, plain_text
 
 KEYS = ("file", "unit", "frame")
 EXAMPLE = "start_from: {file: run.txt, unit: cm, frame: 100}"
@@ -21,13 +21,19 @@ def measured_start(given: Any, folder: Path) -> str:
         raise InputError(f'start_from takes file, unit and frame, not "{unknown[0]!s:.40}".{hint}')
     if not isinstance(name := options.get("file"), str | os.PathLike):
         raise InputError(f"start_from needs the name of a file, like this: {EXAMPLE}")
-    if (frame := options.get("frame")) is not None and (isinstance(frame, bool) or not hasattr(frame, "__index__")):
+    frame = options.get("frame")
+    if isinstance(frame, str) and plain_text(frame).removeprefix("-").isdecimal():
+        frame = int(plain_text(frame))
+    unit = options.get("unit")
+    if isinstance(unit, str):
+        unit = plain_text(unit)
+    if frame is not None and (isinstance(frame, bool) or not hasattr(frame, "__index__")):
         raise InputError(f"the frame of start_from must be a whole number, not {frame!r:.40}.")
-    path = folder / os.path.expanduser(name)
-    if options is not given and (wkt.START.match(str(name)) or not holds_trajectories(path)):
+    path = path_of(name, folder)
+    if options is not given and not holds_trajectories(path):
         return ""
     try:
-        rows = read_rows(path, options.get("unit"), f"start_from: {{file: {name}, unit: cm}}, or m")
+        rows = read_rows(path, unit, f"start_from: {{file: {name}, unit: cm}}, or m")
     except (ValueError, ImportError) as error:
         raise InputError(f"start_from: {error}") from None
     first, last = rows.frame[[0, -1]]

@@ -7,14 +7,28 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from crowdsweep.models.camera import Camera
-from crowdsweep.models.dimensions import AGENT
 from crowdsweep.models.escape import estimates, watching
-from crowdsweep.models.escape.drawings import count_exits
+from crowdsweep.models.escape.drawings import exit_middles
 from crowdsweep.models.escape.parameters import EscapeParameters
+from crowdsweep.models.escape.watching import AGENT
 from crowdsweep.models.interface import Dimension, Model, Output
 from crowdsweep.models.stream import Stream
 
-EXIT = Dimension("exit", "exit", lambda point: count_exits(point.exits) if point.floor_plan else 1)
+# The paper's room has the revision of the class, since the changes after it were to floor plans alone.
+FLOOR_PLAN_REVISION = 3
+STALLING = (
+    "The posts of so narrow a door push a lone person back harder than they walk, so the last people can be stuck "
+    "in front of it for good. Such a run counts as late, but a longer time_limit does not help. On a floor_plan, "
+    "people pass such a door."
+)
+
+
+def exit_places(point: EscapeParameters) -> NDArray[np.float64]:
+    """Return the middle of each exit, as (exit, axis)."""
+    return np.array(exit_middles(point.exits) if point.floor_plan else [(point.room_side, point.room_side / 2)])
+
+
+EXIT = Dimension("exit", "exit", lambda point: len(exit_middles(point.exits)) if point.floor_plan else 1)
 
 
 class Escape(Model):
@@ -34,6 +48,9 @@ class Escape(Model):
         Output("remaining", "people inside at time_limit"),
         Output("escape_time", "escape time", "s", (AGENT,), censored=True),
         Output("exit_use", "people who left by the exit", "1", (EXIT,)),
+        # Outputs and not coordinates, since a store's coordinate cannot start to vary when it gains a case.
+        Output("exit_x", "x of the exit's middle", "m", (EXIT,), averaged=False),
+        Output("exit_y", "y of the exit's middle", "m", (EXIT,), averaged=False),
         Output("own_speed", "desired speed", "m/s", (AGENT,), default=False),
         Output("own_radius", "radius", "m", (AGENT,), default=False),
         Output("own_reaction_time", "time before setting off", "s", (AGENT,), default=False),
@@ -53,6 +70,21 @@ class Escape(Model):
     @staticmethod
     def cost(point: EscapeParameters) -> float:
         return estimates.cpu_seconds(point)
+
+    @classmethod
+    def revision_at(cls, point: EscapeParameters) -> int:
+        return FLOOR_PLAN_REVISION if point.floor_plan else cls.revision
+
+    @classmethod
+    def caveats_at(cls, point: EscapeParameters) -> tuple[str, ...]:
+        found: tuple[str, ...] = ()
+        if not point.floor_plan and estimates.last_one_stalls(point):
+            found = (STALLING,)
+        if point.is_drawn:
+            from crowdsweep.models.escape.caveats import caveats_of_drawings  # slow to import
+
+            found += caveats_of_drawings(point)
+        return found
 
     def simulate(self, stream: Stream, record: Collection[str]) -> Mapping[str, ArrayLike]:
         return self.film(stream, record, None)
@@ -84,6 +116,8 @@ class Escape(Model):
             "remaining": remaining,
             "escape_time": escape_time,
             "exit_use": np.bincount(exits, minlength=EXIT.length_at(self.point)),
+            "exit_x": exit_places(self.point)[:, 0],
+            "exit_y": exit_places(self.point)[:, 1],
             "own_speed": people.speed,
             "own_radius": people.radius,
             "own_reaction_time": people.reaction_time,

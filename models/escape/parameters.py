@@ -43,7 +43,9 @@ class EscapeParameters(Parameters):
     floor_plan: Annotated[str, Special(reader("floor_plan", "read_area"))] = parameter(
         "", "polygon, as WKT or a file", unit="m"
     )
-    exits: Annotated[str, Special(reader("exits", "read_lines"))] = parameter("", "lines, as WKT or a file", unit="m")
+    exits: Annotated[str, Special(reader("exits", "read_exits"))] = parameter(
+        "", "lines or areas, as WKT or a file", unit="m"
+    )
     start_area: Annotated[str, Special(reader("start_area", "read_area"))] = parameter(
         "", "polygon in which people start", unit="m"
     )
@@ -69,6 +71,15 @@ class EscapeParameters(Parameters):
     def clearances(self) -> tuple[float, ...]:
         """How far each layer keeps from walls. Rounded up, so that points with nearly the same radius share routes."""
         return tuple(math.ceil(round(ELBOW_ROOM * size * 400, 6)) / 400 for size in self.sizes)
+
+    @property
+    def people(self) -> int:
+        """How many are simulated: `agents`, less those of `start_from` who have passed an exit already."""
+        if not self.start_from:
+            return self.agents
+        from crowdsweep.models.escape.site import left_out  # slow to import
+
+        return self.agents - left_out(self)
 
     @property
     def is_drawn(self) -> bool:
@@ -132,13 +143,15 @@ class EscapeParameters(Parameters):
         # Centres stay one radius from the walls.
         area, where, remedy = max(side - 2 * largest, 0) ** 2, f"a room of side {side:g} m", "raise room_side"
         if self.is_drawn:
-            from crowdsweep.models.escape.site import site_of  # slow to import
+            from crowdsweep.models.escape.site import narrow_capacity, site_of  # slow to import
 
             site = site_of(self)
-            area, dropped, remedy = site.start.area, self.agents - len(site.given), "give them more floor"
+            area, dropped, remedy = site.start.area, self.people - len(site.given), "give them more floor"
             where = f"the {area:,.3g} m² of {'start_area' if self.start_area else 'floor'} that are clear of walls"
         room_for = max(1, int(MAX_COVERAGE * area / (math.pi * (self.radius**2 + self.radius_spread**2))))
         room_for = room_for if self.is_drawn or side >= 2 * largest else 0
+        if dropped > room_for and self.is_drawn:
+            room_for = max(room_for, narrow_capacity(site.start, math.hypot(self.radius, self.radius_spread)))
         if dropped > room_for:
             raise InputError(
                 f"{dropped:,} people of radius {self.radius:g} m cannot be placed at random in {where}, "

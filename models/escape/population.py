@@ -25,12 +25,12 @@ class People(NamedTuple):
 
 def draw_people(p: EscapeParameters, stream: Stream) -> People:
     def shares(trait: str) -> NDArray[np.float64]:
-        return stream.generator(trait).random(p.agents)
+        return stream.generator(trait).random(p.people)
 
     def uniform(trait: str, mean: float, spread: float) -> NDArray[np.float64]:
-        return mean + UNIFORM_REACH * spread * (2 * shares(trait) - 1) if spread else np.full(p.agents, mean)
+        return mean + UNIFORM_REACH * spread * (2 * shares(trait) - 1) if spread else np.full(p.people, mean)
 
-    speed, radius = np.full(p.agents, p.desired_speed), uniform("radius", p.radius, p.radius_spread)
+    speed, radius = np.full(p.people, p.desired_speed), uniform("radius", p.radius, p.radius_spread)
     if p.speed_spread:
         speed += p.speed_spread * _normal(shares("speed"), SPEED_CUT)
     if p.reaction_spread and p.reaction_distribution == "lognormal":
@@ -38,7 +38,7 @@ def draw_people(p: EscapeParameters, stream: Stream) -> People:
         reaction_time = p.reaction_time * np.exp(sigma * _normal(shares("reaction"), 8) - sigma**2 / 2)
     else:
         reaction_time = uniform("reaction", p.reaction_time, p.reaction_spread)
-    keys = stream.generator("noise").integers(2**64, size=p.agents, dtype=np.uint64)
+    keys = stream.generator("noise").integers(2**64, size=p.people, dtype=np.uint64)
     return People(speed, radius, reaction_time, np.searchsorted(p.sizes[:-1], radius), keys, radius, 0)
 
 

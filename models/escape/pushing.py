@@ -10,6 +10,7 @@ from crowdsweep.models.compiling import Floats, Singles, compiled, fused, inline
 from crowdsweep.models.escape.crowd import Crowd, Nearby, Own, Room, has_routes, regroup
 from crowdsweep.models.escape.forces import Law, body_force, cutoff, felt_repulsion, length, push, repulsion
 from crowdsweep.models.escape.friction import CONTACT, Contacts, touch_at
+from crowdsweep.models.escape.jams import Progress
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.steering import FAR
 from crowdsweep.models.escape.walls import Points, find_points, room_for_points
@@ -17,6 +18,8 @@ from crowdsweep.models.pair_sums import PairSums, add_up, fetch_offsets, pair_su
 
 # Offsets have so many ticks to the cutoff: finer than single precision, however far from the origin.
 TICKS = 2.0**27
+# As a share of the radius. A wall that someone is pressed further into always pushes in full.
+DEEPEST_SQUEEZE = 0.3
 
 
 class Forces(NamedTuple):
@@ -89,9 +92,14 @@ def add_contact_pushes(crowd: Crowd, nearby: Nearby, law: Law, forces: Forces) -
 
 
 @inlined
-def add_wall_pushes(crowd: Crowd, own: Own, room: Room, nearby: Nearby, law: Law, forces: Forces, contacts: int) -> int:
-    """Count on from `contacts`."""
-    count = find_points(room.walls, nearby.pushing, nearby.walls, crowd.x, crowd.y, own.radius, law, forces.points)
+def add_wall_pushes(
+    crowd: Crowd, own: Own, room: Room, nearby: Nearby, law: Law, progress: Progress, forces: Forces, contacts: int
+) -> int:
+    """List the contacts for friction, and count on from `contacts`.
+
+    Ours: for someone who squeezes along, the walls that they touch have no friction, and push only across their way.
+    """
+    count = _wall_points(crowd, own, room, nearby, law, forces.points)
     person, dx, dy, weight = forces.points
     # The last two are forces for each metre of (dx, dy).
     radius, overlap, social, bodily = forces.at_points[0], forces.at_points[1], forces.at_points[2], forces.at_points[3]
@@ -105,7 +113,11 @@ def add_wall_pushes(crowd: Crowd, own: Own, room: Room, nearby: Nearby, law: Law
     sum_x = sum_y = float32(0)
     for k in range(count):
         i, sum_x, sum_y = person[k], sum_x + social[k] * dx[k], sum_y + social[k] * dy[k]
-        if overlap[k] > 0:
+        if 0 < overlap[k] < DEEPEST_SQUEEZE * radius[k] and progress[crowd.agent[i]]["squeezes"]:
+            ex, ey = (crowd.goal_x[i] - crowd.x[i]) / FAR, (crowd.goal_y[i] - crowd.y[i]) / FAR
+            across = bodily[k] * (dy[k] * ex - dx[k] * ey)
+            forces.x[i], forces.y[i] = forces.x[i] - across * ey, forces.y[i] + across * ex
+        elif overlap[k] > 0:
             forces.x[i], forces.y[i] = forces.x[i] + bodily[k] * dx[k], forces.y[i] + bodily[k] * dy[k]
             distance = length(dx[k], dy[k])
             touch_at(forces.contacts[contacts], i, i, weight[k] * overlap[k], dx[k] / distance, dy[k] / distance)
@@ -120,6 +132,14 @@ def add_wall_pushes(crowd: Crowd, own: Own, room: Room, nearby: Nearby, law: Law
     return contacts
 
 
+@inlined
+def _wall_points(crowd: Crowd, own: Own, room: Room, nearby: Nearby, law: Law, found: Points) -> int:
+    exits = room.exits.segments
+    return find_points(
+        room.walls, nearby.pushing, nearby.walls, exits, nearby.exits, crowd.x, crowd.y, own.radius, law, found
+    )
+
+
 @kernel
 def pressures(crowd: Crowd, people: People, room: Room, law: Law, step: int, widest_gap: float) -> Floats:
     """By agent: the summed sizes of the pushes across gaps up to this wide, walls' too, over the circumference."""
@@ -131,7 +151,7 @@ def pressures(crowd: Crowd, people: People, room: Room, law: Law, step: int, wid
         size = push(law, law.repulsion_strength, float32(-gap)) * (gap <= widest_gap)
         total[crowd.agent[i]] += size
         total[crowd.agent[j]] += size
-    for k in range(find_points(room.walls, nearby.pushing, nearby.walls, crowd.x, crowd.y, own.radius, law, found)):
+    for k in range(_wall_points(crowd, own, room, nearby, law, found)):
         i = found.person[k]
         gap = length(found.dx[k], found.dy[k]) - own.radius[i]
         total[crowd.agent[i]] += found.weight[k] * push(law, law.wall_strength, -gap) * (gap <= widest_gap)

@@ -12,6 +12,7 @@ from crowdsweep.models.compiling import Floats
 from crowdsweep.models.errors import SimulationError
 from crowdsweep.models.escape.constants import law_of, room_of, square_room
 from crowdsweep.models.escape.crowd import Crowd, Room
+from crowdsweep.models.escape.jams import STUCK_AFTER, no_progress
 from crowdsweep.models.escape.kernel import NOBODY, Log, Outcome, advance
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.escape.placement import in_polygon, in_square, place
@@ -24,6 +25,8 @@ from crowdsweep.models.stream import Stream
 GROWTH_TIME = 2.0
 # The kernel returns this often, so that Ctrl-C is heard. It sets the order of sums, so a change is a new revision.
 AGENT_STEPS_PER_CALL = 20_000_000
+# A message gives the places of this many people.
+MOST_PLACES = 5
 
 
 class Watcher(Protocol):
@@ -45,7 +48,8 @@ class Scene:
             site = site_of(point)
             self.given, self.drop, floor = site.given, in_polygon(site.start), site.floor
         if point.floor_plan:
-            self.room = room_of(floor.walls, floor.exits, self.law, routes_of(floor, point.clearances))
+            routes = routes_of(floor, point.clearances)
+            self.room = room_of(floor.walls, floor.exits, self.law, routes, has_free_exits=not floor.opens_wall.all())
             self.origin, self.exit_of, self.side = floor.origin, floor.exit_of, max(floor.area.bounds)
         else:
             self.room = square_room(point.room_side, point.door_width, self.law)
@@ -68,12 +72,13 @@ class Scene:
 
         Watchers hear nothing of the steps after the room has emptied, nor of those from a fault on.
         """
-        point, agents, shift = self.point, self.point.agents, np.r_[self.origin, 0]
+        point, agents, shift = self.point, self.point.people, np.r_[self.origin, 0]
         steps = reduce(np.union1d, (watcher.steps for watcher in watchers))
         crowd = at_rest(np.arange(agents), start, self.room)
         first = np.c_[start, np.zeros(agents)].astype(np.float32)[None]
         unknown = np.full(agents, np.nan), np.full((agents, 2), np.nan), np.full(agents, NOBODY)
-        log = Log(*unknown, np.tile([np.nan, np.nan, 0], (agents, 1)), np.zeros(agents * paths), first, steps[:0])
+        spots = np.tile([np.nan, np.nan, 0], (agents, 1))
+        log = Log(*unknown, spots, no_progress(start), np.zeros(agents * paths), first, steps[:0])
         for watcher in watchers if 0 in steps[:1] else ():
             watcher.see(steps[:1], first + shift)
         step = 0
@@ -87,8 +92,8 @@ class Scene:
             for watcher in watchers if taken else ():
                 watcher.see(due[:taken], log.frames[:taken] + shift)
             self._check(crowd, outcome)
-            if point.floor_plan:
-                self._check_ways_out(crowd, people)
+            if outcome.stuck:
+                raise self._stuck_error(crowd, people, log, step)
         # Rounded, so that 8,700 steps of 1 ms read 8.7.
         return log._replace(escape_time=np.round(log.escape_time, 9), last_place=log.last_place + self.origin)
 
@@ -98,17 +103,31 @@ class Scene:
         crowd = at_rest(inside, positions[inside] - self.origin, self.room)
         return pressures(crowd, people, self.room, self.law, step, 0.0 if touching else np.inf)
 
-    def _check_ways_out(self, crowd: Crowd, people: People) -> None:
+    def _stuck_error(self, crowd: Crowd, people: People, log: Log, step: int) -> SimulationError:
+        """Name those who have waited longest, and all who wait with them."""
         from crowdsweep.models.escape.site import floor_at, is_cut_off
 
-        for layer, clearance in enumerate(self.point.clearances):
-            lost = is_cut_off(floor_at(self.point), clearance, crowd.x, crowd.y) & (people.layer[crowd.agent] == layer)
-            if lost.any():
-                x, y = self.origin + np.array([crowd.x[lost][0], crowd.y[lost][0]])
-                raise SimulationError(
-                    f"someone was squeezed through a gap of under {2 * clearance:.3g} m, and has no way out of the "
-                    f"place at ({x:.2f}, {y:.2f}) m. Close that gap in floor_plan, or widen it."
+        time = step * self.point.time_step
+        waited = np.where(np.isnan(log.escape_time), time - log.progress["movement_seen"], 0)[crowd.agent]
+        stuck = np.flatnonzero(waited > STUCK_AFTER / 2)
+        # The heads of the queues come first, since they show what is in the way.
+        stuck = stuck[np.argsort(log.progress["least_distance"][crowd.agent[stuck]])]
+        places = [f"({x:.2f}, {y:.2f})" for x, y in self.origin + np.c_[crowd.x, crowd.y][stuck[:MOST_PLACES]]]
+        if len(stuck) > MOST_PLACES:
+            places.append(f"{len(stuck) - MOST_PLACES:,} more places")
+        who = "1 person is" if len(stuck) == 1 else f"{len(stuck):,} people are"
+        cause = "Widen the way there, or take away what blocks it."
+        for i in stuck[:MOST_PLACES]:
+            clearance = self.point.clearances[people.layer[crowd.agent[i]]]
+            if is_cut_off(floor_at(self.point), clearance, crowd.x[i], crowd.y[i]):
+                cause = (
+                    f"Someone was squeezed through a gap of under {2 * clearance:.3g} m, and cannot get back. "
+                    "Close that gap in floor_plan, or widen it."
                 )
+        return SimulationError(
+            f"{who} stuck for good, at {', '.join(places)}, and had come no nearer to an exit for "
+            f"{waited.max():.0f} s at t = {time:.0f} s. {cause}"
+        )
 
     def _check(self, crowd: Crowd, outcome: Outcome) -> None:
         time_step = self.point.time_step

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import shapely
@@ -12,17 +12,20 @@ from numpy.typing import NDArray
 from crowdsweep.analysis import wkt
 from crowdsweep.analysis.moments import Floats
 from crowdsweep.models.errors import InputError
-from crowdsweep.models.escape.floor import Floor, Space, floor_of, lines_of, space_of
+from crowdsweep.models.escape.floor import Floor, floor_of, lines_of
+from crowdsweep.models.escape.given_places import given_places
+from crowdsweep.models.escape.parameters import MAX_COVERAGE, EscapeParameters
+from crowdsweep.models.escape.space import Space, space_of
 from crowdsweep.models.escape.square import square_segments
-
-if TYPE_CHECKING:
-    from crowdsweep.models.escape.parameters import EscapeParameters
 
 # The nodes of a route field are this close, as a share of the clearance. Further apart, a way could leak through a gap.
 NODE_SHARE = 0.24
 MAX_NODES = 60_000_000
 # In m² of room for centres. Nobody starts in a smaller nook that is cut off.
 LEAST_POCKET = 0.01
+# Disks dropped at random jam when they cover 74.8 % of a line, and at least about 45 % of a strip of any width.
+SINGLE_FILE_COVERAGE = 0.73
+STRIP_COVERAGE = 0.43
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,7 @@ class Site:
     start: Any  # the area in which the centres of all others are dropped
 
 
-def site_of(p: "EscapeParameters") -> Site:
+def site_of(p: EscapeParameters) -> Site:
     floor = floor_at(p)
     nodes = len(p.clearances) * math.prod(floor.area.bounds[2:]) / (NODE_SHARE * p.clearances[0]) ** 2
     if p.floor_plan and nodes > MAX_NODES:
@@ -44,19 +47,49 @@ def site_of(p: "EscapeParameters") -> Site:
     for clearance in p.clearances:
         _check_exits(floor, clearance)
     given = _given(floor, p.clearances[-1], p.start_from)
-    if p.agents < len(given):
-        raise InputError(f"start_from has {len(given):,} people, and agents is {p.agents:,}.", ("agents", "start_from"))
-    start = _start(floor, p.clearances[-1], p.start_area) if p.agents > len(given) else shapely.Polygon()
+    in_file = len(given) + left_out(p)
+    if p.agents < in_file:
+        raise InputError(f"start_from has {in_file:,} people, and agents is {p.agents:,}.", ("agents", "start_from"))
+    if p.people == 0:
+        raise InputError("everybody in start_from has passed an exit already. Take an earlier frame.", ("start_from",))
+    start = _start(floor, p.clearances[-1], p.start_area) if p.people > len(given) else shapely.Polygon()
     return Site(floor, given, start)
 
 
-def floor_at(p: "EscapeParameters") -> Floor:
+def left_out(p: EscapeParameters) -> int:
+    """Count the people of `start_from` who have passed an exit already."""
+    return len(given_places(floor_at(p), p.start_from).past_exit) if p.start_from else 0
+
+
+@lru_cache(maxsize=256)
+def narrow_capacity(start: Any, radius: float) -> int:
+    """Count the people who can be dropped into an area for centres that is narrow, or in many small parts.
+
+    Its size says too little there, since most of each body lies outside it.
+    """
+    disk = math.pi * radius**2
+    capacity = 0
+    covered = shapely.get_parts(start.buffer(radius, quad_segs=4))
+    pieces = shapely.get_parts(start)
+    piece, part = shapely.STRtree(covered).query(shapely.point_on_surface(pieces), "intersects")
+    lengths = np.bincount(part, shapely.length(pieces[piece]) / 2, len(covered))
+    for area, length in zip(shapely.area(covered), lengths, strict=True):
+        in_single_file = min(1 + SINGLE_FILE_COVERAGE * length / (2 * radius), MAX_COVERAGE * area / disk)
+        capacity += int(max(1, in_single_file, STRIP_COVERAGE * area / disk))
+    return capacity
+
+
+def floor_at(p: EscapeParameters) -> Floor:
     return floor_of(p.floor_plan, p.exits) if p.floor_plan else _square_floor(p.room_side, p.door_width)
 
 
 @lru_cache(maxsize=64)
 def _square_floor(side: float, door_width: float) -> Floor:
-    return Floor(np.zeros(2), shapely.box(0, 0, side, side), *square_segments(side, door_width), np.zeros(1, np.intp))
+    walls, door = square_segments(side, door_width)
+    area = shapely.box(0, 0, side, side)
+    # Turned round, so that the floor is on its right.
+    door = door[:, [2, 3, 0, 1]]
+    return Floor(np.zeros(2), area, walls, door, np.zeros(1, np.intp), np.ones(1, np.bool_), (lines_of(door).geoms[0],))
 
 
 def is_cut_off(floor: Floor, clearance: float, x: Floats, y: Floats) -> NDArray[np.bool_]:
@@ -95,14 +128,9 @@ def _check_exits(floor: Floor, clearance: float) -> None:
 def _given(floor: Floor, clearance: float, start_from: str) -> Floats:
     if not start_from:
         return np.empty((0, 2))
-    points, space = floor.local(shapely.points(wkt.read_points(start_from))), space_of(floor, clearance)
-    shapely.prepare([floor.area, space.connected])
-    if len(outside := points[~shapely.contains(floor.area, points)]):
-        raise InputError(
-            f"start_from has {len(outside):,} of {len(points):,} people off the floor, the first at "
-            f"{floor.place(outside[0])}. Are the file and the plan in the same unit and coordinates?",
-            ("start_from",),
-        )
+    points = given_places(floor, start_from).inside
+    space = space_of(floor, clearance)
+    shapely.prepare(space.connected)
     # Someone in a corner is further from the free space than someone by a wall.
     trapped = ~shapely.dwithin(space.connected, points, 1.5 * clearance) | shapely.contains(space.cut_off, points)
     aside = ~trapped & ~shapely.contains(space.connected, points)

@@ -1,8 +1,11 @@
-"""Ours: where people head on a floor plan. They follow their route, unless they are stuck and give way."""
+"""Ours: where people head on a floor plan. They follow their route, unless they are held up and give way."""
+
+import numpy as np
 
 from crowdsweep.models.compiling import Floats, borrowing, inlined
-from crowdsweep.models.escape.crowd import Crowd, Room, reach_to_walls
+from crowdsweep.models.escape.crowd import Crowd, Own, Room, reach_to_walls
 from crowdsweep.models.escape.forces import Law
+from crowdsweep.models.escape.jams import Progress
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.routes import heading
 from crowdsweep.models.segments import is_near
@@ -10,24 +13,44 @@ from crowdsweep.models.vector_math import random_bits, uniform
 
 # In metres: so far that a few steps do not turn the way to it.
 FAR = 1e4
-# Stuck is not to get this share of a second's walk from one spot, for one to two times this many seconds.
+# To be held up is not to get this share of a second's walk from one spot, for one to two times this many seconds.
 PROGRESS, PATIENCE = 0.1, 3.0
 # In seconds: how long they then walk back.
 RETREAT = 1.5
 
 
 @borrowing
-def steer(crowd: Crowd, people: People, room: Room, law: Law, spots: Floats, time: float) -> None:
+def steer(crowd: Crowd, people: People, room: Room, law: Law, spots: Floats, progress: Progress, time: float) -> None:
+    """Set each person's goal."""
     for i, agent in enumerate(crowd.agent):
         x, y = crowd.x[i], crowd.y[i]
         ex, ey = heading(room.routes, room.exits.segments, people.layer[agent], x, y)
         far = -FAR if _gives_way(people, agent, room, law, spots[agent], x, y, time) else FAR
+        if progress[agent]["squeezes"]:
+            far = FAR
+        if time < progress[agent]["clears_until"]:
+            turn = progress[agent]["turn"]
+            ex, ey = ex * np.cos(turn) - ey * np.sin(turn), ex * np.sin(turn) + ey * np.cos(turn)
+            far = FAR
         crowd.goal_x[i], crowd.goal_y[i] = x + far * ex, y + far * ey
+
+
+@borrowing
+def push_on(crowd: Crowd, own: Own, law: Law, progress: Progress) -> None:
+    """Speed the heads of blocked queues up towards their goals, but never beyond their desired speed."""
+    for i, agent in enumerate(crowd.agent):
+        effort = progress[agent]["effort"]
+        if effort > 0:
+            ex, ey = (crowd.goal_x[i] - crowd.x[i]) / FAR, (crowd.goal_y[i] - crowd.y[i]) / FAR
+            missing = max(own.speed[i] - crowd.vx[i] * ex - crowd.vy[i] * ey, 0.0)
+            gain = missing * min(effort * law.time_step / law.relaxation_time, 0.5)
+            crowd.vx[i] += gain * ex
+            crowd.vy[i] += gain * ey
 
 
 @inlined
 def _gives_way(people: People, agent: int, room: Room, law: Law, spot: Floats, x: float, y: float, time: float) -> bool:
-    """Someone who is stuck by a wall or an exit does, or two could block a door for good.
+    """Someone who is held up by a wall or an exit does, or two could block a door for good.
 
     `spot` has their last x and y, and the time from which they wait there. Until then, they retreat.
     """

@@ -17,6 +17,7 @@ class Walls(NamedTuple):
     previous: NDArray[np.int32]  # the segment that ends where each begins, or -1
     followed: NDArray[np.bool_]
     per_metre: Floats  # 1 / length
+    some_behind_exits: bool  # if not, no time is spent on looking for them
 
 
 class Points(NamedTuple):
@@ -28,11 +29,11 @@ class Points(NamedTuple):
     weight: Singles
 
 
-def walls_of(segments: Floats, reach: float) -> Walls:
+def walls_of(segments: Floats, reach: float, *, some_behind_exits: bool) -> Walls:
     ending_at = {(x, y): s for s, (x, y) in enumerate(segments[:, 2:].tolist())}
     previous = np.array([ending_at.get((x, y), -1) for x, y in segments[:, :2].tolist()], np.int32)
     followed, lengths = np.isin(np.arange(len(segments)), previous), np.hypot(*(segments[:, 2:] - segments[:, :2]).T)
-    return Walls(index_of(segments, reach), previous, followed, 1 / lengths)
+    return Walls(index_of(segments, reach), previous, followed, 1 / lengths, some_behind_exits)
 
 
 @inlined
@@ -74,9 +75,18 @@ def room_for_points(pushing: Near) -> Points:
 
 @inlined
 def find_points(
-    walls: Walls, pushing: Near, near: Near, x: Floats, y: Floats, radius: Singles, law: Law, found: Points
+    walls: Walls,
+    pushing: Near,
+    near: Near,
+    exits: Floats,
+    near_exits: Near,
+    x: Floats,
+    y: Floats,
+    radius: Singles,
+    law: Law,
+    found: Points,
 ) -> int:
-    """Fill `found` with those that are in reach and in sight, and count them."""
+    """Fill `found` with those that are in reach and in sight, and count them. An exit hides what is behind it."""
     segments, count = walls.grid.segments, 0
     for i in pushing.some:
         first, reach = count, radius[i] + (CUTOFF_RANGES + 0.001) * law.repulsion_range
@@ -85,8 +95,10 @@ def find_points(
             if dx**2 + dy**2 < reach**2 and _may_push(walls, pushing.segment[k], x[i], y[i], 0.0):
                 found.person[at], found.dx[at], found.dy[at], found.weight[at] = i, dx, dy, 1
                 count += 1
-        if count - first > 1:  # or it is the nearest, which nothing can hide
+        if count - first > 1:  # or it is the nearest, which no wall can hide
             count = _keep_seen(segments, near, i, x[i], y[i], found, first, count)
+        if walls.some_behind_exits:
+            count = _keep_seen(exits, near_exits, i, x[i], y[i], found, first, count)
         if count - first > 1:
             _share_out(found.dx[first:count], found.dy[first:count], found.weight[first:count], law.repulsion_range)
     return count

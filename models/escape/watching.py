@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.dimensions import AGENT, AXIS, multiples
+from crowdsweep.models.dimensions import AXIS, multiples
 from crowdsweep.models.escape.estimates import share_inside
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.interface import Coordinate, Dimension, Output
@@ -39,6 +39,7 @@ def _map_dimension(name: str, axis: int) -> Dimension:
     return Dimension(name, f"{name} of the maps", lambda point: len(middles(point)), coordinate=coordinate)
 
 
+AGENT = Dimension("agent", "person", lambda point: point.people)
 ROW, COLUMN = _map_dimension("row", 1), _map_dimension("column", 0)
 MAPS = (
     Output("peak_density", "peak density", "1/m^2", (ROW, COLUMN), default=False),
@@ -76,7 +77,7 @@ class Watch:
         self.frame_steps = frame_steps(p) if wanted else np.empty(0, np.int64)
         self.moment_steps = np.rint(moments / p.time_step).astype(np.int64)
         self.steps = np.union1d(self.frame_steps, self.moment_steps)
-        self.moments = np.full((len(moments), p.agents, 3), np.nan)
+        self.moments = np.full((len(moments), p.people, 3), np.nan)
 
     def see(self, steps: NDArray[np.int64], frames: NDArray[np.float64]) -> None:
         which, seen = _among(self.moment_steps, steps)

@@ -9,6 +9,7 @@ from crowdsweep.ensemble.commands.export import export_store
 from crowdsweep.ensemble.commands.replay import replay_replicate
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.report import write_report
+from crowdsweep.models.escape.drawings import reader
 
 HALL = "POLYGON ((0 0, 6 0, 6 4, 0 4, 0 0))"
 EXITS = ("LINESTRING (6 1, 6 3)", "LINESTRING (0 1, 0 3)")
@@ -87,3 +88,45 @@ def test_exits_as_people_write_them(tmp_path, exits):
 def test_a_mistake_is_named_with_its_line(tmp_path, text, message):
     with pytest.raises(ValueError, match=message):
         load_plan(sweep_file(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "POLYGON ((\u22121 0, 6 0, 6 4, \u20131 4, -1 0))",
+        "POLYGON\u00a0((-1\u202f0, 6 0,\u2009 6 4, -1 4, -1 0))",
+        "\ufeffPOLY\u200bGON ((-1 0, 6 0, 6 4, -1 4, -1 0))",
+        "\u201cPOLYGON ((-1 0, 6 0, 6 4, -1 4, -1 0))\u201d",
+        "\u2018POLYGON ((-1 0, 6 0, 6 4, -1 4, -1 0))\u2019",
+    ],
+)
+def test_typography_in_typed_text_is_stored_as_plain_text(tmp_path, typed):
+    assert reader("floor_plan", "read_area")(typed, tmp_path) == "POLYGON ((-1 0, 6 0, 6 4, -1 4, -1 0))"
+
+
+def test_curly_quotes_in_a_list_that_yaml_has_cut_at_its_commas(tmp_path):
+    pieces = ["\u201cLINESTRING (6 1", "6 3)\u201d", "\u201cLINESTRING (0 1", "0 3)\u201d"]
+    assert reader("exits", "read_exits")(pieces, tmp_path) == ", ".join(EXITS)
+
+
+@pytest.mark.parametrize(
+    "name", ["Hall \u2013 east.wkt", "Bob\u2019s\u00a0hall.wkt", "\u201cA\u201d", "polygon (2).wkt"]
+)
+def test_the_name_of_a_file_is_taken_as_it_is(tmp_path, name):
+    (tmp_path / "Hall - east.wkt").write_text("POLYGON ((0 0, 1 0, 1 1, 0 0))")
+    (tmp_path / name).write_text(HALL)
+    assert reader("floor_plan", "read_area")(name, tmp_path) == HALL
+
+
+@pytest.mark.slow
+def test_a_store_tells_the_exits_of_its_cases_apart_and_grows_by_others(run_here, tmp_path):
+    given = {"floor_plan": HALL, "start_from": "MULTIPOINT (1 1, 5 3, 6.5 2)", "time_step": 0.01}
+    sweep = {"model": "escape", "replicates": 1, "parameters": given, "cases": {"both": {"exits": list(EXITS)}}}
+    run_here(sweep, tmp_path / "s.zarr")
+    sweep["cases"]["other"] = {"exits": ["POLYGON ((2 0, 4 0, 4 0.2, 2 0.2, 2 0))", EXITS[0]]}
+    results = run_here(sweep, tmp_path / "s.zarr").sel(replicate=0)
+    assert results.exit_x.values.tolist() == [[6, 0], [pytest.approx(3), 6]]
+    assert results.exit_use.values.tolist() == [[1, 1], [1, 1]]
+    assert results.sizes["agent"] == 2  # the third has passed the exit
+    write_report(tmp_path / "s.zarr", str(tmp_path / "s.html"))
+    assert "Use of the exits" in (tmp_path / "s.html").read_text()

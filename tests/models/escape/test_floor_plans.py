@@ -156,7 +156,8 @@ def test_people_start_apart_in_their_area_and_beside_those_given():
 def test_an_exit_inside_is_left_by_from_any_side():
     result = walk(HALL, (2, 3), (8, 3), (5, 5.5), (5, 0.5), exits="LINESTRING (5 2, 5 4)")
     assert result.remaining == 0
-    assert result.escape_time[2:].max() < 4  # end on. The other two meet head on, and one has to give way.
+    assert result.escape_time[2:].max() < 4  # end on
+    assert result.escape_time[:2].max() < 4  # head on
 
 
 def test_an_exit_may_overshoot_its_wall_and_be_split_by_a_rail():
@@ -182,15 +183,8 @@ def test_an_exit_that_is_drawn_near_a_wall_opens_it_in_full(plan, door, width):
 
 @pytest.mark.parametrize("replicate", range(3))
 def test_people_do_not_block_a_narrow_exit_inside_for_good(replicate):
-    """They take 100 to 500 s."""
-    narrow = {"exits": "LINESTRING (7 2.5, 7 3)", "agents": 20, "start_area": LEFT, "time_limit": 1000}
+    narrow = {"exits": "LINESTRING (7 2.5, 7 3)", "agents": 20, "start_area": LEFT, "time_limit": 100}
     assert run(replicate=replicate, **narrow).remaining == 0
-
-
-def test_being_squeezed_into_a_place_with_no_way_out_fails_and_names_it():
-    plan = shapely.union_all([HALL, shapely.box(10, 2.3, 10.1, 2.9), shapely.box(10.1, 0, 12, 2.9)])
-    with pytest.raises(RuntimeError, match=r"squeezed through a gap of under 0.63 m.* at \(1[01]\."):
-        run(plan, "LINESTRING (10 3.1, 10 4.1)", start_area=shapely.box(0, 0, 9.5, 6), agents=70, desired_speed=2)
 
 
 def test_routes_are_found_once_for_a_plan():
@@ -225,7 +219,8 @@ WAYS = {
 
 @pytest.mark.parametrize("drawn", WAYS.values(), ids=WAYS)
 def test_it_does_not_matter_how_a_plan_is_written(drawn):
-    xarray.testing.assert_equal(run(*drawn, agents=20), run(*written(), agents=20))
+    results = [run(*each, agents=20).drop_vars(["exit_x", "exit_y"]) for each in (drawn, written())]
+    xarray.testing.assert_equal(*results)
 
 
 def test_positions_keep_their_centimetres_in_survey_coordinates():
@@ -264,7 +259,7 @@ def test_positions_keep_their_centimetres_in_survey_coordinates():
         ({"start_from": "MULTIPOINT (1 2, 100 200)"}, r"1 of 2 people off the floor, the first at \(100, 200\)"),
         ({"start_from": "MULTIPOINT (1 2, 3 4)", "agents": 1}, "start_from has 2 people, and agents is 1"),
         ({"start_area": shapely.box(20, 0, 21, 1)}, r"start_area, around \(20.5, 0.5\), has no place on the floor"),
-        ({"start_area": shapely.box(1, 1, 3, 3), "agents": 8}, "4 m² of start_area .* at most 7"),
+        ({"start_area": shapely.box(1, 1, 3, 3), "agents": 11}, "4 m² of start_area .* at most 10"),
         ({"door_width": 3}, "door_width is of the paper's square room"),
         ({"speed_spread": 0.5}, "speed_spread may be at most 0.33"),
         ({"reaction_spread": 5}, "reaction_spread may be at most 0 if reaction_time is 0"),

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from crowdsweep.models.escape.constants import law_of, room_of, square_room
+from crowdsweep.models.escape.jams import no_progress
 from crowdsweep.models.escape.kernel import NOBODY, Log, advance
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.escape.population import People
@@ -28,9 +29,10 @@ def stepped(positions, velocities, room, law, steps=1, speed=0.0, radius=0.3):
     radii = np.zeros(count) + radius
     people = People(np.full(count, speed), radii, np.zeros(count), np.zeros(count, np.intp), keys, radii, 0)
     unknown = np.full(count, np.nan), np.empty((count, 2)), np.full(count, NOBODY)
-    log = Log(*unknown, np.zeros((count, 3)), np.empty(0), np.empty((0, count, 3), np.float32), np.empty(0, np.int64))
+    no_frames = np.empty((0, count, 3), np.float32), np.empty(0, np.int64)
+    log = Log(*unknown, np.zeros((count, 3)), no_progress(np.array(positions)), np.empty(0), *no_frames)
     crowd, outcome = advance(crowd, people, room, law, log, 0, steps)
-    assert outcome == (steps, NOBODY, NOBODY, NOBODY)
+    assert outcome == (steps, NOBODY, NOBODY, NOBODY, 0)
     order = np.argsort(crowd.agent)
     return np.c_[crowd.x, crowd.y][order], np.c_[crowd.vx, crowd.vy][order]
 

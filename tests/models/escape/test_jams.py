@@ -1,0 +1,99 @@
+"""Jams on floor plans clear, and whoever is stuck all the same is named."""
+
+import numpy as np
+import pytest
+import shapely
+
+from crowdsweep.models import Stream, simulate
+from crowdsweep.models.checks import check_values
+from crowdsweep.models.escape.model import Escape
+from crowdsweep.models.escape.scene import Scene
+from crowdsweep.models.escape.watching import Watch
+
+CORRIDOR = {"floor_plan": shapely.box(0, 0, 16, 3), "exits": "LINESTRING (16 1.1, 16 1.9)", "agents": 50}
+BENCHES = shapely.union_all([shapely.box(5.5, y, 8.5, y + 0.25) for y in (2.57, 3.44, 4.31, 5.18)])
+
+
+def mean_time(replicates=4, **given):
+    """It is NaN if anybody is late in any replicate."""
+    given = {"time_step": 0.01, "time_limit": 300} | given
+    return np.mean([simulate("escape", replicate=k, **given).evacuation_time for k in range(replicates)])
+
+
+@pytest.mark.parametrize("more", [{}, {"noise": 1}, {"time_step": 0.001}])
+def test_a_corridor_with_a_narrow_door_empties_about_as_fast_as_a_square_room(more):
+    # The square room takes 120 s. One run has a standard deviation of about 12 s.
+    assert mean_time(**CORRIDOR, **more) == pytest.approx(120, abs=4 * 12 / 4**0.5)
+
+
+def test_two_who_stand_in_the_corners_beside_a_door_do_not_block_it():
+    assert mean_time(floor_plan=shapely.box(0, 0, 16, 1.8), exits="LINESTRING (16 0.5, 16 1.3)", agents=30) < 200
+
+
+def test_people_who_are_pushed_between_benches_walk_out_again():
+    plan = shapely.box(0, 0, 10, 8).difference(BENCHES)
+    time = mean_time(
+        floor_plan=plan, exits="LINESTRING (10 3.5, 10 4.5)", start_area=shapely.box(0, 0, 5, 8), agents=50
+    )
+    assert 65 < time < 75
+
+
+@pytest.mark.parametrize("distance", [0.26, 0.4, 1])
+def test_people_on_the_two_sides_of_an_exit_do_not_hold_each_other_off(distance):
+    hall = {"floor_plan": shapely.box(0, 0, 20, 10), "agents": 50, "preset": "bottleneck"}
+    on_the_wall = mean_time(exits="LINESTRING (4 0.25, 5 0.25)", **hall)
+    # A little sooner, since such an exit has no posts.
+    assert 0.8 < mean_time(exits=f"LINESTRING (4 {distance}, 5 {distance})", **hall) / on_the_wall < 1.05
+
+
+def crush_beside_a_closet(gap, **more):
+    """A crowd presses on an exit, beside a gap that leads into a closed room."""
+    parts = [shapely.box(0, 0, 10, 6), shapely.box(10, 2.9 - gap, 10.1, 2.9), shapely.box(10.1, 0, 12, 2.9)]
+    plan = {"floor_plan": shapely.union_all(parts), "exits": "LINESTRING (10 3.1, 10 4.1)"}
+    return simulate("escape", start_area=shapely.box(0, 0, 9.5, 6), agents=70, desired_speed=3, **plan, **more)
+
+
+@pytest.mark.parametrize("gap", [0.54, 0.6])
+def test_someone_who_is_squeezed_through_a_gap_squeezes_back(gap):
+    result = crush_beside_a_closet(gap, time_limit=200, record=["position"])
+    assert result.position.sel(axis="x").max() > 10.2
+    assert result.remaining == 0
+
+
+def test_someone_who_cannot_get_back_is_stuck_and_not_late():
+    message = r"stuck for good, at \(1[01]\.\d\d, \d\.\d\d\).* t = \d{2,3} s.*squeezed through a gap of under 0.63 m"
+    with pytest.raises(RuntimeError, match=message) as caught:
+        crush_beside_a_closet(
+            0.42, body_stiffness=30_000, repulsion_strength=500, sliding_friction=0, time_limit=100_000
+        )
+    assert "time_limit" not in str(caught.value)
+
+
+def test_those_who_are_stuck_are_counted_while_others_still_walk():
+    """Two are put into a closed room, which no input can do. A third has a long way to the exit."""
+    rooms = [shapely.box(0, 0, 4, 4), shapely.box(0, 10, 300, 14)]
+    given = {"floor_plan": rooms, "exits": "LINESTRING (300 10, 300 14)", "start_area": rooms[1], "agents": 3}
+    scene = Scene(check_values(Escape, given | {"time_step": 0.01}))
+    people, _ = scene.populate(Stream(0, 0))
+    message = r"2 people are stuck for good, at \(1.00, 1.00\), \(3.00, 2.00\), .* t = 6\d s"
+    with pytest.raises(RuntimeError, match=message):
+        scene.evacuate(people, np.array([(1.0, 1), (3, 2), (1, 12)]), [Watch(scene.point, ())], paths=False)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"agents": 400, "floor_plan": shapely.box(0, 0, 20, 20), "exits": "LINESTRING (20 1, 20 1.7)"},
+        CORRIDOR | {"agents": 20, "reaction_time": 300, "reaction_spread": 170, "reaction_distribution": "uniform"},
+        CORRIDOR | {"agents": 10, "desired_speed": 0.03},
+        CORRIDOR | {"agents": 10, "relaxation_time": 20},
+    ],
+    ids=["a long queue", "long reaction times", "slow people", "sluggish people"],
+)
+def test_nobody_is_called_stuck_who_is_only_slow(given):
+    result = simulate("escape", time_step=0.01, time_limit=20_000, **given)
+    assert result.evacuation_time > 100
+
+
+def test_people_in_a_jam_at_a_short_time_limit_are_late():
+    assert simulate("escape", time_step=0.01, time_limit=70, **CORRIDOR).remaining > 0

@@ -1,6 +1,7 @@
 """Numbers and tables as plain text."""
 
 import math
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -69,4 +70,4 @@ def shortened(text: str, most: int = 200) -> str:
 
 def printable(text: str) -> str:
     """Text from a store or a file, without the control characters that would drive a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    return "".join(c if c.isprintable() or c == "\n" or unicodedata.category(c) == "Zs" else repr(c)[1:-1] for c in text)

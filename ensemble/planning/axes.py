@@ -11,6 +11,7 @@ import numpy as np
 
 from crowdsweep.ensemble.planning import sections
 from crowdsweep.ensemble.planning.decimals import without_rounding_errors
+from crowdsweep.ensemble.planning.scalars import without_typography
 from crowdsweep.ensemble.planning.sections import at
 from crowdsweep.models import checks
 from crowdsweep.models.errors import InputError, Location
@@ -76,7 +77,8 @@ def check_cases(model: type[Model], content: object, folder: Path) -> dict[str, 
     cases: dict[str, dict[str, Any]] = {}
     for name, given in sections.section("cases", content, example="wide_door: {door_width: 3}").items():
         with at(name):
-            if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= MAX_CASE_NAME):
+            plain = without_typography(name) if isinstance(name, str) else ""
+            if not (plain and plain.isprintable() and len(name) <= MAX_CASE_NAME):
                 raise InputError(f"a case's name must be one line of text, of 1 to {MAX_CASE_NAME} characters.")
             if name in checks.declarations(model) and not isinstance(given, Mapping):
                 raise InputError(f"{name} is a parameter. Indent it under the name of its case, like wide_door:.")

@@ -11,16 +11,9 @@ from typing import Any
 from crowdsweep.ensemble.planning.axes import CASE, Axis, rounded
 from crowdsweep.ensemble.planning.decimals import without_rounding_errors
 from crowdsweep.ensemble.planning.plan import Plan, plan_sweep
+from crowdsweep.ensemble.planning.scalars import without_typography
 from crowdsweep.ensemble.stores.store import Store
 
-# What the first release replaced everywhere in a sweep file.
-_REPLACED = str.maketrans(
-    dict.fromkeys("\t\u00a0\u2007\u2009\u202f\u3000\u0085\u2028\u2029", " ")
-    | dict.fromkeys("\u2212\u2013", "-")
-    | dict.fromkeys("\u201c\u201d\u201e", '"')
-    | dict.fromkeys("\u2018\u2019", "'")
-    | dict.fromkeys("\u200b\ufeff\x1a", "")
-)
 _QUOTED = re.compile(r"""^(["'])(.*)\1$""")
 
 
@@ -54,4 +47,4 @@ def _rounded(values: list[Any]) -> list[Hashable]:
 
 def _as_first_written(names: list[Any]) -> list[Hashable]:
     """Typographic quotes round a name became YAML's own, and so were no part of it."""
-    return [_QUOTED.sub(r"\2", name.translate(_REPLACED).strip()) for name in names]
+    return [_QUOTED.sub(r"\2", without_typography(name)) for name in names]

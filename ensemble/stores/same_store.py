@@ -10,6 +10,7 @@ from zarr.core.buffer import Buffer, BufferPrototype
 
 from crowdsweep.ensemble.storage.folder import Folder
 from crowdsweep.ensemble.storage.guarded import GuardedStore
+from crowdsweep.ensemble.storage.network_cache import refresh
 from crowdsweep.ensemble.stores.attributes import IDENTITY, ROOT
 from crowdsweep.ensemble.stores.store import Store, erased_hint
 from crowdsweep.models.errors import InputError, RunError
@@ -45,6 +46,7 @@ class SameStore(GuardedStore):
         if not isinstance(self.storage, Folder):
             return tuple(self.storage.stamps(ROOT))
         with suppress(OSError):
+            refresh(self.storage.path / ROOT)
             status = (self.storage.path / ROOT).stat()
             return status.st_ino, status.st_size, status.st_ctime_ns
         return None

@@ -155,7 +155,7 @@ def test_a_dry_run_shows_the_cost_and_starts_nothing(crowdsweep, sweep, tmp_path
     for line in ("points +2", "door_width +1.4, 3.0", "replicates +5 at each point, 10 in all", "CPU time +roughly"):
         assert re.search(line, shown.stdout)
     assert re.search(r"store +doors.zarr, roughly \d+ kB", shown.stdout)
-    assert imported(shown) & {"yaml", "ray", "numba"} == {"yaml"}
+    assert imported(shown) & {"ruamel", "ray", "numba"} == {"ruamel"}
     assert list(tmp_path.iterdir()) == [sweep]
 
 
@@ -167,7 +167,7 @@ def test_a_bad_file_is_refused_before_ray_is_loaded(crowdsweep, sweep):
         'doors.yaml, line 5: the escape model has no parameter "door_widht". Did you mean "door_width"?\n'
         "Run `crowdsweep models escape` for the list.\n"
     )
-    assert imported(crowdsweep("run", sweep, PYTHONPROFILEIMPORTTIME="1")) & {"yaml", "ray"} == {"yaml"}
+    assert imported(crowdsweep("run", sweep, PYTHONPROFILEIMPORTTIME="1")) & {"ruamel", "ray"} == {"ruamel"}
 
 
 @pytest.mark.parametrize(

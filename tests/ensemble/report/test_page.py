@@ -130,14 +130,14 @@ def test_a_large_sweep_says_what_is_left_out_and_is_rerun_from_ranges(run_here, 
 
 
 def test_a_sweep_that_no_file_can_hold_is_rerun_from_python(run_here, waiting, report, tmp_path):
-    page = report(run_here(waiting | {"parameters": {"mood": "12"}}, tmp_path / "odd.zarr", blocks=[]))
+    page = report(run_here(waiting | {"parameters": {"mood": "x" * 1001}}, tmp_path / "odd.zarr", blocks=[]))
     page.save_files(tmp_path)
     assert not (tmp_path / "sweep.yaml").exists()
     code, plans = page.texts(".//pre")[0].replace("from crowdsweep.ensemble import run", ""), []
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path)
         exec(code, {"run": lambda sweep, out: plans.append(load_plan(sweep))})
-    assert plans[0].sweep.fixed["mood"] == "12"
+    assert plans[0].sweep.fixed["mood"] == "x" * 1001
 
 
 @pytest.mark.slow

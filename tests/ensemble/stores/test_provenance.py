@@ -390,3 +390,8 @@ def test_an_output_that_varies_only_by_rounding_has_no_effects(study, dtype):
     assert effects.z_total_order.isnull().all()
     assert effects.z_share.isnull().all()
     assert effects.y_total_order.notnull().all()
+
+
+def test_a_case_keeps_its_name_as_typed(study):
+    names = ["Bob’s door", "2\u00a0m – wide"]
+    assert study.run(cases={name: {"x": x} for x, name in enumerate(names)}).case.values.tolist() == names

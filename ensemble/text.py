@@ -70,4 +70,8 @@ def shortened(text: str, most: int = 200) -> str:
 
 def printable(text: str) -> str:
     """Text from a store or a file, without the control characters that would drive a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" or unicodedata.category(c) == "Zs" else repr(c)[1:-1] for c in text)
+    return "".join(character if _is_harmless(character) else repr(character)[1:-1] for character in text)
+
+
+def _is_harmless(character: str) -> bool:
+    return character.isprintable() or character == "\n" or unicodedata.category(character) == "Zs"  # any space

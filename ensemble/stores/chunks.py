@@ -5,6 +5,9 @@ written once and read twice, so a sweep would spend a tenth of its time on that.
 """
 
 import itertools
+import math
+import operator
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -15,11 +18,12 @@ from numpy.typing import NDArray
 from zarr.codecs import BytesCodec, Crc32cCodec, ZstdCodec
 
 from crowdsweep.ensemble.planning.blocks import Region, shape_of
-from crowdsweep.ensemble.storage.folder import Folder
+from crowdsweep.ensemble.storage.folder import PARTIAL, Folder
 from crowdsweep.ensemble.storage.guarded import GuardedStore
 
 LEVEL = 1
 COMPRESSORS = (ZstdCodec(level=LEVEL), Crc32cCodec())
+_KEY = re.compile(r"c(/(0|[1-9][0-9]*))*")
 
 
 class Piece(NamedTuple):
@@ -66,6 +70,28 @@ class Chunks:
                 self.keys.change(piece.key, None)
             else:
                 self.keys.change(piece.key, bytes(CRC32C().encode(Zstd(LEVEL).encode(chunk.tobytes()))))
+
+    def index_of(self, key: str) -> tuple[int, ...] | None:
+        """Return the index of the chunk with this key, or None if Zarr would never read such a key."""
+        name = key.removeprefix(f"{self.array.path}/")
+        if not _KEY.fullmatch(name):
+            return None
+        index = tuple(map(int, name.split("/")[1:]))
+        is_inside = len(index) == len(self.counts) and all(map(operator.lt, index, self.counts))
+        return index if is_inside else None
+
+    def stored_keys(self) -> list[str]:
+        return [key for key in self._listing() if self.index_of(key) is not None]
+
+    def stray_keys(self) -> list[str]:
+        """Return the files among the chunks that are none of them, such as a file manager's copies."""
+        return [key for key in self._listing() if self.index_of(key) is None and not key.endswith(PARTIAL)]
+
+    def are_all_stored(self) -> bool:
+        return len(self.stored_keys()) == math.prod(self.counts)
+
+    def _listing(self) -> Iterator[str]:
+        return self.keys.storage.keys(f"{self.array.path}/c")
 
     def _bounded(self, region: Region) -> Region:
         parts = itertools.zip_longest(region, self.array.shape, fillvalue=slice(None))

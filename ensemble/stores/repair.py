@@ -41,8 +41,8 @@ def survey(store: Store, tables: list[str], figures: list[str]) -> list[str]:
             found.append(f"{counted(count, 'simulation')} had lost the mark in {flag}")
     if figures:
         found.append(f"{listed(figures)} had damaged, missing or outdated chunks, and will be computed again")
-    if strays := [key for path in ours for key in store.stray_keys(path)]:
-        found.append(f"ignored {counted(len(strays), 'stray file')}, which no chunk is named like: {listed(strays)}")
+    if strays := [key for path in ours for key in store.chunks_of(path).stray_keys()]:
+        found.append(f"ignored {counted(len(strays), 'stray file')} among the chunks: {listed(strays)}")
     return found
 
 

@@ -66,7 +66,7 @@ def counts_in_summary(store: Store) -> dict[str, int]:
 
 def _digest(store: Store, path: str) -> str:
     summed = hashlib.blake2b(digest_size=8)
-    keys = sorted(store.chunk_keys(path))
+    keys = sorted(store.chunks_of(path).stored_keys())
     for key, content in zip(keys, overlapped(store.path.read, keys, store.path.at_once), strict=True):
         summed.update(key.encode())
         summed.update(content or b"")

@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import time
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -20,7 +19,7 @@ from crowdsweep.analysis.sensitivity import ORDERS
 from crowdsweep.ensemble.planning.axes import CASE, SAMPLE
 from crowdsweep.ensemble.planning.blocks import Block, Grid, Region
 from crowdsweep.ensemble.planning.until import Until
-from crowdsweep.ensemble.storage.folder import PARTIAL, Folder
+from crowdsweep.ensemble.storage.folder import Folder
 from crowdsweep.ensemble.storage.guarded import GuardedStore
 from crowdsweep.ensemble.storage.lease import Lease
 from crowdsweep.ensemble.storage.location import Storage, Where, storage_at
@@ -50,7 +49,6 @@ CURRENT = "summary/done/current"
 VERDICTS = "summary/until_verdict"
 DECISIONS = (*(f"summary/until_{name}" for name in ("replicates", "estimate", "low", "high")), VERDICTS)
 OVERLAPPED_BYTES = 2**26
-_CHUNK_KEY = re.compile(r"c(/(0|[1-9][0-9]*))*")
 
 
 def length_path(dimension: str) -> str:
@@ -143,7 +141,7 @@ class Store:
             self._arrays[path] = array
         return self._arrays[path]
 
-    def _chunks_of(self, path: str) -> Chunks:
+    def chunks_of(self, path: str) -> Chunks:
         if path not in self._chunks:
             self._chunks[path] = Chunks(self[path])
         return self._chunks[path]
@@ -155,7 +153,7 @@ class Store:
         """
         alike: dict[Hashable, list[str]] = {}
         for key, stamp in self.path.stamps(f"{flag}/c/"):
-            if self._index_of(flag, key) is not None:
+            if self.chunks_of(flag).index_of(key) is not None:
                 alike.setdefault(stamp, []).append(key)
 
         def count(stamp: Hashable) -> dict[Block, int]:
@@ -184,37 +182,17 @@ class Store:
 
     def blocks_with(self, path: str) -> set[Block]:
         """Those that have a chunk of this variable."""
-        return {self._block_of(path, key) for key in self.chunk_keys(path)}
-
-    def chunk_keys(self, path: str) -> list[str]:
-        return [key for key in self.path.keys(f"{path}/c") if self._index_of(path, key) is not None]
-
-    def stray_keys(self, path: str) -> list[str]:
-        """Return the files among an array's chunks that are none of them, such as a file manager's copies."""
-        keys = (key for key in self.path.keys(f"{path}/c") if not key.endswith(PARTIAL))
-        return [key for key in keys if self._index_of(path, key) is None]
-
-    def has_all_chunks(self, path: str) -> bool:
-        return len(self.chunk_keys(path)) == math.prod(self._chunks_of(path).counts)
-
-    def _index_of(self, path: str, key: str) -> tuple[int, ...] | None:
-        """Return the index of the chunk with this key, or None if Zarr would never read such a key."""
-        name = key.removeprefix(f"{path}/")
-        if not _CHUNK_KEY.fullmatch(name):
-            return None
-        index = tuple(map(int, name.split("/")[1:]))
-        counts = self._chunks_of(path).counts
-        return index if len(index) == len(counts) and all(map(int.__lt__, index, counts)) else None
+        return {self._block_of(path, key) for key in self.chunks_of(path).stored_keys()}
 
     def _block_of(self, path: str, key: str) -> Block:
-        index = self._index_of(path, key)
+        index = self.chunks_of(path).index_of(key)
         assert index is not None
         return self.grid.block_at(index[: len(self.grid.shape)])
 
     def read_stored(self, path: str, region: Region = ()) -> NDArray[Any]:
         """Read what the chunks hold now. A subclass may give `read` more to do."""
         try:
-            return self._chunks_of(path)[region]
+            return self.chunks_of(path)[region]
         except RunError:
             raise
         except (ValueError, RuntimeError) as error:  # from the checksum, or from decompression
@@ -229,7 +207,7 @@ class Store:
 
     def write(self, path: str, region: Region, values: NDArray[Any]) -> None:
         try:
-            self._chunks_of(path)[region] = values
+            self.chunks_of(path)[region] = values
         except RunError:
             raise
         except (ValueError, RuntimeError) as error:  # Zarr reads a chunk to write a part of it

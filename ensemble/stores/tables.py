@@ -53,7 +53,7 @@ def _is_sound(store: Store, path: str) -> bool:
         return False
     if path in store.table_digests:
         return table_digest(values) == store.table_digests[path]
-    return store.has_all_chunks(path) and _is_plausible(store, path, values)
+    return store.chunks_of(path).are_all_stored() and _is_plausible(store, path, values)
 
 
 def _is_plausible(store: Store, path: str, values: NDArray[Any]) -> bool:

@@ -77,7 +77,8 @@ class Demand:
 
     def _say(self, cores: int) -> "ray.ObjectRef[None]":
         self.cores, self.said = cores, time.monotonic()
-        return self.broker.remote(SILENCE).ask.remote(self.run, cores)  # type: ignore
+        handle = self.broker.remote(SILENCE)  # Older releases of Ray lose a handle that has no name.
+        return handle.ask.remote(self.run, cores)  # type: ignore
 
 
 def _head_id() -> str:

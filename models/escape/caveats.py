@@ -92,8 +92,10 @@ def _how_exit_was_read(floor: Floor, number: int) -> Iterator[str]:
     elif shapely.hausdorff_distance(opening, drawn) > NEGLIGIBLE:
         yield f"{name} is not drawn exactly on a wall. It was moved there, and opens {opening.length:.2f} m of it."
     behind = [beside(segment, -THICKEST_WALL, -1e-4, -1e-3) for segment in floor.exits[own]]
-    if shapely.intersects(floor.area, behind).any():
-        yield f"{name} opens only one face of its wall. People on the other side cannot use it from there."
+    is_open_behind = shapely.intersects(lines_of(floor.exits[~own]), behind).any()
+    if shapely.intersects(floor.area, behind).any() and not is_open_behind:
+        face = floor.place(opening.interpolate(0.5, normalized=True))
+        yield f"{name} opens only one face of its wall, at {face}. For people on the other side, add an exit there."
 
 
 @lru_cache(maxsize=256)

@@ -97,7 +97,7 @@ def find_points(
                 count += 1
         if count - first > 1:  # or it is the nearest, which no wall can hide
             count = _keep_seen(segments, near, i, x[i], y[i], found, first, count)
-        if walls.some_behind_exits:
+        if walls.some_behind_exits and near_exits.start[i] < near_exits.start[i + np.uint32(1)]:
             count = _keep_seen(exits, near_exits, i, x[i], y[i], found, first, count)
         if count - first > 1:
             _share_out(found.dx[first:count], found.dy[first:count], found.weight[first:count], law.repulsion_range)

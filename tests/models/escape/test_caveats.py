@@ -41,6 +41,7 @@ def test_the_papers_room_has_none_unless_its_door_stops_the_last_person():
         {"floor_plan": without(shapely.Point(9, 5).buffer(1), shapely.box(12, 3, 12.5, 7))},
         {"floor_plan": shapely.Polygon([(0, 0), (20, 0), (0, 4)])},
         {"exits": shapely.box(4, 0, 6, 0.2)},
+        {"floor_plan": without(shapely.box(2, 6, 8, 6.2)), "exits": "MULTILINESTRING ((4 6, 5 6), (4 6.2, 5 6.2))"},
     ],
 )
 def test_every_plan_warns_of_its_flows_and_a_plain_one_of_nothing_else(given):

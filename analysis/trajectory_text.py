@@ -71,6 +71,8 @@ class TextTable:
         self._first_row: Line | None = None
         self._width = 0
         self._names_in_comment = 0
+        # Comments that would name the columns in another order, by their numbers of words.
+        self._other_orders: dict[int, Line] = {}
         # The first line with each way to write a number: "point", "comma", or "unclear" for one like 1,234.
         self._marks: dict[str, Line] = {}
 
@@ -89,11 +91,12 @@ class TextTable:
         names = ["frame" if name == "fr" else name for name in names if name]
         if names and names[0] in COLUMNS and set(COLUMNS) <= set(names):
             if names[:4] != COLUMNS:
-                raise ValueError(
-                    f"its columns are {comment[:60]!r}, and must start with id, frame, x and y, in that order. "
-                    f"To have them read by name, remove the # from line {line.number}."
-                )
+                raise _wrong_order(line)
             self._names_in_comment = len(names)
+        if names and names[0].endswith(":"):  # like "columns:"
+            names = names[1:]
+        if _has_other_order(names):
+            self._other_orders[len(names)] = line
         self.statements.read_comment(comment)
 
     def _starts_the_rows(self, line: Line) -> bool:
@@ -113,6 +116,9 @@ class TextTable:
         if self._layout is None:
             self._layout = _layout_of_row(line)
             self._refuse_unknown_heading(line, self._layout)
+            width = sum(map(bool, _cells(line, self._layout.separator)))
+            if width in self._other_orders:  # with as many words as a row has cells, it is no sentence
+                raise _wrong_order(self._other_orders[width])
         elif self._last_title:
             raise _bad_row(self._last_title)
         self._first_row = line
@@ -180,10 +186,11 @@ class TextTable:
         width = len(cells)
         if layout.separator != ",":  # a comma too many may be a decimal comma
             width = min(width, max(layout.columns) + 2)
-        if not self._width:
-            self._width = width
-            if layout.heading and layout.separator in " ," and len(cells) != len(layout.heading):
+        if layout.heading:
+            is_unnamed = any(cells[len(layout.heading) :])  # R puts a row's name first, with no heading above it
+            if is_unnamed or (not self._width and layout.separator in " ," and len(cells) != len(layout.heading)):
                 raise ValueError(f"{line}, with {len(cells)} columns, but {len(layout.heading)} are named above it.")
+        self._width = self._width or width
         if width != self._width:
             raise ValueError(f"{line}. It and the rows before it differ in their number of columns.")
 
@@ -260,6 +267,15 @@ def _layout_of_heading(line: Line) -> Layout | None:
     return None
 
 
+def _has_other_order(names: list[str]) -> bool:
+    """Tell whether these names include x and y, and put one of the four columns in another place than its usual one."""
+    places = {
+        column: [index for index, name in enumerate(names) if _HEADINGS[column].fullmatch(name)] for column in COLUMNS
+    }
+    is_moved = any(found and COLUMNS.index(column) not in found for column, found in places.items())
+    return bool(places["x"] and places["y"]) and is_moved
+
+
 def _layout_of_row(line: Line) -> Layout:
     """Without a heading, the first four columns that are not empty are id, frame, x and y."""
     for separator in _SEPARATORS:
@@ -269,6 +285,13 @@ def _layout_of_row(line: Line) -> Layout:
         if len(values) == 4 and all(_is_number(cell) or cell.lower() in _ABSENT for cell in values):
             return Layout(separator, list(range(first, first + 4)), [])
     raise _bad_row(line)
+
+
+def _wrong_order(comment: Line) -> ValueError:
+    return ValueError(
+        f"{comment}, but the columns must start with id, frame, x and y, in that order. "
+        "To have them read by name, remove the # from that line."
+    )
 
 
 def _bad_row(line: Line) -> ValueError:

@@ -15,6 +15,11 @@ from crowdsweep.models.errors import InputError
 if TYPE_CHECKING:
     from crowdsweep.ensemble.workers.recompute import Difference
 
+UNREPEATABLE = (
+    "The model gives other values each time, so a change to it cannot be checked. "
+    "Take all its random numbers from `stream`."
+)
+
 Recompute = Callable[[Plan, Mapping[Place, int]], "Difference | None"]
 
 
@@ -24,11 +29,14 @@ class Comparison(NamedTuple):
     changes: list[str]
     compared: int = 0  # how many replicates were to be computed again
     difference: str = ""  # a sentence, unless they all agree
+    is_repeatable: bool = True  # whether the model gives the same twice, as far as was seen
 
     def refusal(self, store: Store) -> InputError:
+        holds = "holds" if self.is_repeatable else "may hold"
+        remedy = "Undo that change, or choose" if self.is_repeatable else "Choose"
         return InputError(
-            f"{store.path} holds results of other code or data: {describe_changes(self.changes)}.\n{self.difference}\n"
-            "Undo that change, or choose another place for the output. Or give `run` one of these:\n"
+            f"{store.path} {holds} results of other code or data: {describe_changes(self.changes)}.\n"
+            f"{self.difference}\n{remedy} another place for the output. Or give `run` one of these:\n"
             "  --overwrite    (overwrite=True)    replaces the store\n"
             "  --allow-mixed  (allow_mixed=True)  keeps its results, adds new ones, and records the mixture"
         )
@@ -55,11 +63,11 @@ def compare(store: Store, plan: Plan, now: Provenance, changes: list[str], recom
         *index, replicate = difference.place
         which = f"The stored result for {settings(store.point(tuple(index)) | {'replicate': replicate})}"
     sentences = [f"{which} was computed again, and {difference.what}."]
-    if plan.sweep.model in MODELS.values():
+    if difference.is_repeatable:
         sentences.append("Another kind of CPU can cause that too.")
     else:
-        sentences.append("Another kind of CPU can cause that too, or random numbers that are not from `stream`.")
-    return Comparison(changes, len(digests), " ".join(sentences))
+        sentences.append(UNREPEATABLE)
+    return Comparison(changes, len(digests), " ".join(sentences), difference.is_repeatable)
 
 
 def is_declared_different(store: Store, plan: Plan) -> bool:

@@ -10,9 +10,9 @@ from crowdsweep.ensemble.storage.lease import Lease
 from crowdsweep.ensemble.stores import repair
 from crowdsweep.ensemble.stores.commit import commit, discard
 from crowdsweep.ensemble.stores.fit import Fit
-from crowdsweep.ensemble.stores.mixture import forget_lost_versions
 from crowdsweep.ensemble.stores.seal import unseal_figures
 from crowdsweep.ensemble.stores.store import Store
+from crowdsweep.ensemble.stores.versions import repair_versions
 from crowdsweep.models.errors import DamageError
 
 
@@ -35,7 +35,7 @@ def prepare(fit: Fit, lease: Lease, *, same_results: bool, retry_failed: bool, t
     if fit.repairing:
         store.erase_figures()
         repairs += repair.describe_losses(repair.verify(store))
-        forget_lost_versions(store)
+        repairs += repair_versions(store)
         lines = "".join(f"\n  {line}." for line in repairs)
         tell(f"Verified {path}:{lines or ' all that is marked done is sound.'}")
     wanted = Wanted.of(fit.asked.sweep, fit.whole.sweep)

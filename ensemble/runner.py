@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dask.system import CPU_COUNT
 
-from crowdsweep.ensemble.code_check import Comparison, compare
+from crowdsweep.ensemble.code_check import UNREPEATABLE, Comparison, compare
 from crowdsweep.ensemble.planning.plan import Plan
-from crowdsweep.ensemble.planning.provenance import provenance_of
+from crowdsweep.ensemble.planning.provenance import changes_during_run, provenance_of
 from crowdsweep.ensemble.preparing import prepare
 from crowdsweep.ensemble.progress import Progress
 from crowdsweep.ensemble.reducing.summarize import damaged_figures, summarize_and_seal
@@ -166,11 +166,14 @@ class Runner(ExitStack):
 
     def _record_changes_meanwhile(self, fit: Fit, lease: Lease) -> list[str]:
         """Workers read data files and import libraries during the run. Return the changes to those that matter."""
-        before, after = fit.provenance, provenance_of(fit.whole.sweep)
-        altered = [f"the file {text}" for text, digest in before.files.items() if after.files.get(text) != digest]
-        altered += [name for name, version in before.libraries.items() if after.libraries.get(name) != version]
-        changes = [f"{what} changed while a run was going on" for what in altered]
-        if not compare(Store(fit.path), fit.whole, after, changes, self._recompute).difference:
+        after = provenance_of(fit.whole.sweep)
+        changes = changes_during_run(fit.provenance, after)
+        comparison = compare(Store(fit.path), fit.whole, after, changes, self._recompute)
+        if not comparison.difference:
+            return []
+        if not comparison.is_repeatable:  # and the change may be only what the model itself has written
+            message = f"The results may be mixed: {describe_changes(changes)}. {UNREPEATABLE}"
+            warnings.warn(message, RunWarning, stacklevel=4)
             return []
         record_mixture(fit.whole, lease, Record.of_plan(fit.whole, after), changes)
         return changes
@@ -249,7 +252,9 @@ def _update_record(fit: Fit) -> None:
 def _warn_if_outdated(path: Storage, comparison: Comparison) -> None:
     """For a run that may mix, but has nothing to add."""
     if comparison.difference:
-        message = f"Outdated: all results in {path} are of other code or data: {describe_changes(comparison.changes)}."
+        are = "are" if comparison.is_repeatable else "may be"
+        changes = describe_changes(comparison.changes)
+        message = f"Outdated: all results in {path} {are} of other code or data: {changes}."
         warnings.warn(message, RunWarning, stacklevel=4)
 
 

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from crowdsweep.ensemble.commands.snapshot import Snapshot
 from crowdsweep.ensemble.progress import tracked
-from crowdsweep.ensemble.stores.store import DECISIONS, EARLIER_VERSIONS, MESSAGES, SUMMARY_STATISTICS, StoredOutput
+from crowdsweep.ensemble.stores.store import DECISIONS, MESSAGES, SUMMARY_STATISTICS, StoredOutput
+from crowdsweep.ensemble.stores.versions import read_versions
 from crowdsweep.ensemble.text import counted
 
 CELLS_AT_ONCE = 2**19
@@ -41,7 +42,7 @@ def write_replicates(store: Snapshot, path: Path) -> list[str]:
                 found[f"{output.name}.censored"] = censored = done & np.isnan(values)
                 late[output.name] += int(censored.sum())
         if store.mixtures:
-            earlier = store.read(EARLIER_VERSIONS, places)
+            earlier = read_versions(store, places)
             versions = np.where(earlier > 0, earlier, len(store.mixtures) + 1).astype(object)
             found["mixed.version"] = np.where(done, versions, "")
         return found | {"failed.message": _where(store, MESSAGES, places, failed)}

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from crowdsweep.ensemble.storage.folder import Folder
 from crowdsweep.ensemble.storage.temporary import temporary_folder
-from crowdsweep.ensemble.stores.store import root_attributes
+from crowdsweep.ensemble.stores.attributes import root_attributes
 from crowdsweep.models.errors import InputError
 
 

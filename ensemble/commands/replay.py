@@ -13,6 +13,7 @@ from crowdsweep.ensemble.commands.replay_check import Outcome, check, stored_out
 from crowdsweep.ensemble.commands.replay_choice import RANKS, choose
 from crowdsweep.ensemble.commands.snapshot import Snapshot
 from crowdsweep.ensemble.planning.axes import CASE
+from crowdsweep.ensemble.planning.data_files import data_files
 from crowdsweep.ensemble.storage.location import Where
 from crowdsweep.ensemble.stores.caveats import describe_mixtures
 from crowdsweep.ensemble.stores.record import Record
@@ -58,7 +59,7 @@ def replay_replicate(
     except InputError as error:
         changes = _changes(store, found, found.revision)
         raise InputError("\n".join([f"the model refuses this point of {store.path}: {error}", *changes])) from None
-    changes = _changes(store, found, _revision_at(store, found, point))
+    changes = _changes(store, found, _revision_at(store, found, point)) + _changed_data(store, found, choice.point)
     stored = stored_outcome(store, place)
     if isinstance(stored, str) and stored.endswith(CRASHED):
         warnings.warn(f"In the sweep, {stored} The same may happen to this command.", RunWarning, stacklevel=2)
@@ -126,6 +127,19 @@ def _changes(store: Store, model: type[Model], revision: int) -> list[str]:
     ):
         found.append(f"{file.path.name}, or a module beside it, is not the text that the store was created with.")
     return found
+
+
+def _changed_data(store: Store, model: type[Model], point: tuple[int, ...]) -> list[str]:
+    """Name the files of this point's parameters that are not as the store recorded them."""
+    provenance = Record.of_store(store).provenance
+    if not provenance:
+        return []
+    values = (store.sweep["parameters"] | store.settings(point)).values()
+    now = data_files(model, values)
+    changed = [text for text, digest in provenance.files.items() if text in values and now.get(text) != digest]
+    return [
+        f"The file {printable(text)} is missing, or is not the one that the store was made with." for text in changed
+    ]
 
 
 def _revision_at(store: Store, model: type[Model], point: Parameters) -> int:

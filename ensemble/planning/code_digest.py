@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from types import CodeType, FunctionType, MappingProxyType, ModuleType, SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 from crowdsweep.models.errors import is_library
 
@@ -21,8 +21,13 @@ from crowdsweep.models.errors import is_library
 _BOOKKEEPING = ("__", "_abc_")
 
 
-def digest_class(model: type) -> tuple[str, set[str]]:
-    """Return the digest, and the names of the modules that the class uses."""
+class ClassCode(NamedTuple):
+    digest: str
+    modules: set[str]  # the names of those that it uses
+    texts: set[str]  # the strings in it
+
+
+def digest_class(model: type) -> ClassCode:
     summed = hashlib.sha256()
     pickler = _CodePickler(SimpleNamespace(write=summed.update))
     try:
@@ -30,7 +35,7 @@ def digest_class(model: type) -> tuple[str, set[str]]:
     except Exception:
         # What cannot be digested may have changed, so it gets a digest that matches no other.
         summed.update(uuid.uuid4().bytes)
-    return summed.hexdigest()[:16], pickler.modules
+    return ClassCode(summed.hexdigest()[:16], pickler.modules, pickler.texts)
 
 
 class _CodePickler(pickle.Pickler):
@@ -40,10 +45,13 @@ class _CodePickler(pickle.Pickler):
         super().__init__(file, protocol=5)
         self.fast = True  # or the bytes would depend on which equal values are one object
         self.modules: set[str] = set()
+        self.texts: set[str] = set()
         self.seen: dict[int, object] = {}
 
     def persistent_id(self, value: Any) -> Any:
         """Return what stands for a value in the pickle, or None if it stands for itself."""
+        if isinstance(value, str):
+            self.texts.add(value)
         if isinstance(value, ModuleType):
             self.modules.add(value.__name__)
             return ["module", value.__name__]
@@ -84,12 +92,14 @@ class _CodePickler(pickle.Pickler):
             members = {
                 key: member
                 for key, member in vars(value).items()
-                if isinstance(member, FunctionType) or not key.startswith(_BOOKKEEPING)
+                if isinstance(member, FunctionType | staticmethod | classmethod) or not key.startswith(_BOOKKEEPING)
             }
             fields = getattr(value, "__pydantic_fields__", {})
-            return [*name, value.__bases__, members, {key: field.default for key, field in fields.items()}]
+            defaults = {key: [field.default, field.default_factory] for key, field in fields.items()}
+            return [*name, value.__bases__, members, defaults]
         used = {key: value.__globals__[key] for key in self._global_names(value.__code__) if key in value.__globals__}
-        return [*name, value.__code__, value.__defaults__, value.__kwdefaults__, list(_closure_of(value)), used]
+        arguments = [value.__defaults__, value.__kwdefaults__]
+        return [*name, value.__code__, arguments, list(_closure_of(value)), used, vars(value)]
 
     def _global_names(self, code: CodeType) -> Iterator[str]:
         """Also note the modules that the code imports when it runs."""

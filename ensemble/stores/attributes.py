@@ -28,6 +28,7 @@ class Attributes(NamedTuple):
     root: dict[str, Any]  # with any that a user has added
     copy: dict[str, Any]  # empty in a store that is older than the copy
     table_digests: dict[str, str]  # of the arrays that are written with the metadata, such as the axes
+    is_readable: bool = True  # whether the root's metadata is
 
     @property
     def true(self) -> dict[str, Any]:
@@ -57,7 +58,7 @@ def read_attributes(path: Storage) -> Attributes:
         root = json.loads(path.read(ROOT) or b"")
         attributes = dict(root["attributes"])
     except (OSError, ValueError, KeyError, TypeError):
-        return Attributes({}, {}, {})
+        return Attributes({}, {}, {}, is_readable=False)
     with suppress(OSError, ValueError, KeyError, TypeError):
         # The consolidated metadata comes first, since one write commits it together with the root's attributes.
         consolidated = root.get("consolidated_metadata")

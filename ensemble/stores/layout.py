@@ -182,7 +182,8 @@ class _Layout:
             self._table(store.MODEL_FILES[1], tuple(names), contents, label("text of the file"))
         if self.record.mixtures:
             meaning = "earlier version of the code and data that made the replicate, or 0 for the latest"
-            self._array(store.EARLIER_VERSIONS, self.runs, "int32", label(meaning))
+            for path in store.EARLIER_VERSIONS:
+                self._array(path, self.runs, "int32", label(meaning))
 
     def _coordinates(self, group: str, dimensions: list[Dimension]) -> None:
         for axis in self.sweep.axes:

@@ -11,7 +11,8 @@ from crowdsweep.ensemble.storage.overlap import do_all
 from crowdsweep.ensemble.stores.commit import commit
 from crowdsweep.ensemble.stores.layout import lay_out
 from crowdsweep.ensemble.stores.record import Record, describe_changes
-from crowdsweep.ensemble.stores.store import EARLIER_VERSIONS, Store
+from crowdsweep.ensemble.stores.store import Store
+from crowdsweep.ensemble.stores.versions import read_versions, write_versions
 from crowdsweep.ensemble.text import counted
 
 
@@ -32,17 +33,10 @@ def record_mixture(plan: Plan, lease: Lease, new: Record, changes: list[str]) ->
 
     def number_block(block: Block) -> None:
         region = store.grid.region(block)
-        versions = store.read(EARLIER_VERSIONS, region)
-        store.write(EARLIER_VERSIONS, region, np.where(store.read("done", region) & (versions == 0), number, versions))
+        versions = read_versions(store, region)
+        write_versions(store, region, np.where(store.read("done", region) & (versions == 0), number, versions))
 
     do_all(number_block, store.blocks_with("done"), store.path.at_once)
     known = set(old.texts.values())
     texts = {f"version {number + 1}/{name}": text for name, text in new.texts.items() if text not in known}
     commit(lay_out(plan, store, new._replace(mixtures=old.mixtures, texts=old.texts | texts)), lease)
-
-
-def forget_lost_versions(store: Store) -> None:
-    """A replicate that is no longer done will be computed by the latest version."""
-    for block in store.blocks_with(EARLIER_VERSIONS) if store.mixtures else ():
-        region = store.grid.region(block)
-        store.write(EARLIER_VERSIONS, region, store.read(EARLIER_VERSIONS, region) * store.read("done", region))

@@ -38,9 +38,11 @@ def check_model_files(store: Store) -> None:
 def check_tables(store: Store) -> None:
     """Check all but the texts of the model's files, which few commands use."""
     if paths := [path for path in damaged_tables(store) if path not in MODEL_FILES]:
+        is_at_root = any("/" not in path for path in paths)
+        cause = ' xarray\'s to_zarr(mode="a") can do that.' if is_at_root else ""
         raise DamageError(
             f"{store.path} has a damaged chunk in {listed(paths)}: it is missing, outdated or overwritten, so values "
-            'would get wrong labels. xarray\'s to_zarr(mode="a") can do that.\n'
+            f"would get wrong labels.{cause}\n"
             "Run its sweep again with --verify, which restores it."
         )
 

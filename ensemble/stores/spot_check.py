@@ -1,5 +1,6 @@
 """Choosing the few stored replicates that are computed again, to see whether changed code or data gives the same."""
 
+import itertools
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from functools import lru_cache, partial
@@ -10,7 +11,8 @@ from numpy.typing import NDArray
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.stores.digests import compare_block, read_block
-from crowdsweep.ensemble.stores.store import DIGESTS, EARLIER_VERSIONS, Store
+from crowdsweep.ensemble.stores.store import DIGESTS, Store
+from crowdsweep.ensemble.stores.versions import read_versions
 from crowdsweep.models.errors import DamageError
 
 # Indices in the store: along each axis, and then the replicate.
@@ -26,7 +28,7 @@ def choose_replicates(store: Store, plan: Plan, changed_files: Collection[str]) 
     """Return the digests of some sound replicates of the store's latest code, spread over its points.
 
     Each changed file gets a point that names it. At a point, those with extreme results come first, since an edit to a
-    limit or to a rare branch shows there.
+    limit or to a rare branch shows there. For the same reason, the lowest and the highest of each single number follow.
     """
     candidates = _candidates(store)
     points = np.argwhere(candidates.any(axis=-1))
@@ -36,22 +38,30 @@ def choose_replicates(store: Store, plan: Plan, changed_files: Collection[str]) 
     spread = list(dict.fromkeys([*required, *_spread_points(points, MOST_POINTS)]))
     wanted = max(LEAST, min(2 * len(points), MOST_OF_FEW_POINTS), min(len(points), MOST_POINTS), len(required))
     queues = [_extremes_first(store, point, candidates[point], turn) for turn, point in enumerate(spread)]
-    chosen: dict[Place, int] = {}
     sound_digests = lru_cache(MOST_POINTS)(partial(_sound_digests, store))
+
+    def with_digests(places: Iterator[Place]) -> Iterator[tuple[Place, int]]:
+        for place in places:
+            sound = sound_digests(store.grid.block_at(tuple(np.floor_divide(place, store.grid.block_shape))))
+            if place in sound:
+                yield place, sound[place]
+
+    at_each_point = itertools.islice(with_digests(_in_turns(queues)), wanted)
+    extremes = with_digests(_extremes_of_each_number(store, spread, candidates))
+    chosen: dict[Place, int] = {}
     seconds = 0.0
-    while queues and len(chosen) < wanted:
-        queue = queues.pop(0)
-        place = next(queue, None)
-        if place is None:
-            continue
-        queues.append(queue)
-        sound = sound_digests(store.grid.block_at(tuple(np.floor_divide(place, store.grid.block_shape))))
-        if place in sound:
-            chosen[place] = sound[place]
+    for place, digest in itertools.chain(at_each_point, extremes):
+        if place not in chosen:
+            chosen[place] = digest
             seconds += float(plan.cost[place[:-1]])
         if seconds > MOST_SECONDS and len(chosen) >= max(LEAST, len(required)):
             break
     return chosen
+
+
+def _in_turns(queues: list[Iterator[Place]]) -> Iterator[Place]:
+    for turn in itertools.zip_longest(*queues):
+        yield from filter(None, turn)
 
 
 def _candidates(store: Store) -> NDArray[np.bool_]:
@@ -59,7 +69,7 @@ def _candidates(store: Store) -> NDArray[np.bool_]:
     for block in store.blocks_with("done"):
         region = store.grid.region(block)
         with suppress(DamageError):  # for --verify to mend
-            is_latest = store.read(EARLIER_VERSIONS, region) == 0 if store.mixtures else True
+            is_latest = read_versions(store, region) == 0 if store.mixtures else True
             marks[region] = store.read("done", region) & is_latest
     return marks
 
@@ -95,18 +105,42 @@ def _spread_points(points: NDArray[np.intp], most: int) -> list[tuple[int, ...]]
 def _extremes_first(store: Store, point: tuple[int, ...], marks: NDArray[np.bool_], turn: int) -> Iterator[Place]:
     """Yield a point's replicates from both ends of its first single number, where NaN is the highest."""
     replicates = np.flatnonzero(marks)
-    scalars = [output.name for output in store.outputs if not output.dimensions]
+    names = _single_numbers(store)
     highest_first = turn % 2 == 0
-    if scalars:
-        row = (*(slice(index, index + 1) for index in point), slice(replicates[-1] + 1))
+    if names:
         with suppress(DamageError):
-            values = store.read(scalars[0], row).ravel()[replicates]
+            values = _values_at(store, names[0], point, replicates)
             replicates = replicates[np.argsort(values, kind="stable")]
             highest_first |= bool(np.isnan(values).any())
     if highest_first:
         replicates = replicates[::-1]
     for rank in range(len(replicates)):
         yield (*point, int(replicates[rank // 2 if rank % 2 == 0 else -1 - rank // 2]))
+
+
+def _extremes_of_each_number(
+    store: Store, points: list[tuple[int, ...]], candidates: NDArray[np.bool_]
+) -> Iterator[Place]:
+    """Yield the replicates at which each single number is lowest, highest and NaN, among those of these points."""
+    which, replicates = np.nonzero([candidates[point] for point in points])
+    for name in _single_numbers(store):
+        with suppress(DamageError):
+            rows = [_values_at(store, name, point, np.flatnonzero(candidates[point])) for point in points]
+            values = np.concatenate(rows)
+            missing = np.flatnonzero(np.isnan(values))
+            indices = list(missing[:1])
+            if len(missing) < len(values):
+                indices += [np.nanargmin(values), np.nanargmax(values)]
+            yield from ((*points[which[index]], int(replicates[index])) for index in indices)
+
+
+def _single_numbers(store: Store) -> list[str]:
+    return [output.name for output in store.outputs if not output.dimensions]
+
+
+def _values_at(store: Store, name: str, point: tuple[int, ...], replicates: NDArray[np.intp]) -> NDArray[np.float64]:
+    row = (*(slice(index, index + 1) for index in point), slice(replicates[-1] + 1))
+    return store.read(name, row).ravel()[replicates]
 
 
 def _sound_digests(store: Store, block: Block) -> dict[Place, int]:

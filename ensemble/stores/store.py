@@ -25,7 +25,6 @@ from crowdsweep.ensemble.storage.lease import Lease
 from crowdsweep.ensemble.storage.location import Storage, Where, storage_at
 from crowdsweep.ensemble.storage.overlap import do_all, overlapped
 from crowdsweep.ensemble.stores.attributes import MIXED, ROOT, read_attributes
-from crowdsweep.ensemble.stores.attributes import root_attributes as root_attributes
 from crowdsweep.ensemble.stores.chunks import Chunks
 from crowdsweep.ensemble.text import listed
 from crowdsweep.models.errors import DamageError, InputError, RunError
@@ -42,7 +41,7 @@ CRASHED = ", at each try."
 # The names and the texts of a model's files.
 MODEL_FILES = ("ledger/file_name", "ledger/file_text")
 # In a mixed store: which earlier version of the code and data made each replicate, from 1. It is 0 for the latest.
-EARLIER_VERSIONS = "ledger/earlier_version"
+EARLIER_VERSIONS = ("ledger/earlier_version", "ledger/earlier_version_copy")
 # The seal, there only while `summary` and `effects` are of all that the store holds.
 CURRENT = "summary/done/current"
 # What `until` decided. The verdict is written last, and erased first.
@@ -355,6 +354,8 @@ def erased_hint(path: Storage) -> str:
     """Return a sentence with a space before it, if `path` was once a store, or else nothing."""
     with suppress(OSError):
         if path.has(ROOT) and path.has(f"{DIGESTS}/{ROOT}"):
+            if not read_attributes(path).is_readable:
+                return f" It was one, but its {ROOT} cannot be read. Restore that file from a backup."
             return (
                 ' It was one, but its attributes are lost, as after xarray\'s to_zarr(mode="a"), and it has no second '
                 "copy of them. Its axes may have been overwritten too: the group ledger has the true ones."

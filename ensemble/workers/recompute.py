@@ -24,6 +24,7 @@ from crowdsweep.models.stream import Stream
 class Difference(NamedTuple):
     place: Place | None  # None if it is not known
     what: str  # what the replicate does now
+    is_repeatable: bool = True  # whether it does the same a second time
 
 
 def first_difference(parcel: Parcel, digests: Mapping[Place, int]) -> Difference | None:
@@ -51,7 +52,7 @@ def first_difference(parcel: Parcel, digests: Mapping[Place, int]) -> Difference
         if isinstance(computed, str):
             return Difference(place, f"now fails ({computed})")
         if computed != stored:
-            return Difference(place, "now gives other values")
+            return Difference(place, "now gives other values", is_repeatable=compute(place) == computed)
     return None
 
 

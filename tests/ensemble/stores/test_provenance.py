@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ import zarr
 from crowdsweep.ensemble import run
 from crowdsweep.ensemble.commands.export import export_store
 from crowdsweep.ensemble.commands.plan_text import describe_plan
+from crowdsweep.ensemble.commands.replay import replay_replicate
 from crowdsweep.ensemble.planning.code_digest import digest_class
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.report import write_report
@@ -113,13 +115,42 @@ def test_an_edited_class_is_refused(study, edit):
 def test_a_class_has_the_same_digest_in_another_cell_and_another_process():
     kernel = "import numba, functools\nWORDS = {'a', 'b', 'c', 'd'}\n@numba.njit\ndef fast(x): return x\n"
     source = kernel + MODEL.replace("x + OFFSET", "fast(x) + len(WORDS) + (str(x) in {'p', 'q', 'r'})")
-    script = source + "from crowdsweep.ensemble.planning.code_digest import digest_class\nprint(digest_class(Toy)[0])"
+    script = (
+        source + "from crowdsweep.ensemble.planning.code_digest import digest_class\nprint(digest_class(Toy).digest)"
+    )
     digests = [
         subprocess.run([sys.executable], input=text, text=True, capture_output=True, check=True).stdout
         for text in (script, "# moved\n\n" + script, script.replace("return x\n", "return 2 * x\n"))
     ]
     assert digests[0] == digests[1] != digests[2]
     assert digest_class(cell()) == digest_class(cell(lines=9))
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        "class Toy(Toy):\n    def __new__(cls, point): return VALUE",
+        "shifted.scale = VALUE",
+        "from pydantic import Field\nclass Z(Inputs):\n    z: int = Field(default_factory=lambda: VALUE)\nToy.z = Z",
+    ],
+)
+def test_every_part_of_a_class_counts_in_its_digest(part):
+    ending = 'return {"y": y}\n'
+    digests = [digest_class(cell(ending, ending + part.replace("VALUE", value))).digest for value in "112"]
+    assert digests[0] == digests[1] != digests[2]
+
+
+@pytest.mark.parametrize("limit", ["min(z, 97)", "max(z, 1)"])
+def test_a_limit_on_another_output_is_found(study, limit):
+    text = MODEL.replace('"y"),)', '"y"), Output("z", "z"))')
+    text = text.replace(
+        'return {"y": y}', 'z = (37 * stream.replicate + 11) % 100\n        return {"y": y, "z": LIMITED}'
+    )
+    (study.folder / "toy.py").write_text(text.replace("LIMITED", "z"))
+    study.run(100)
+    (study.folder / "toy.py").write_text(text.replace("LIMITED", limit))
+    with pytest.raises(ValueError, match=REFUSED.format("toy.py has changed")):
+        study.run(100)
 
 
 def test_a_comment_is_checked_once_and_a_users_note_is_kept(study, capsys):
@@ -178,6 +209,65 @@ def test_a_file_that_changes_during_the_run_marks_the_store(study):
     (study.folder / "n").write_text("1")
     with pytest.raises(RuntimeError, match="the file n changed while a run was going on"):
         study.run(parameters={"data": "n"})
+    assert checked_status(Store(study.store)).mixed
+
+
+@pytest.mark.parametrize("as_class", [False, True])
+@pytest.mark.parametrize(
+    ("path", "given", "file"),
+    [
+        ('"in" / "plans" / self.point.data', "n.txt", "in/plans/n.txt"),
+        ('f"in/plans/{self.point.data}.txt"', "n", "in/plans/n.txt"),
+        ('"in/{}.txt".format(self.point.data)', "n", "in/n.txt"),
+        ("self.point.data", "2\u00a0m.txt", "2\u00a0m.txt"),
+    ],
+)
+def test_a_file_whose_name_the_model_completes_is_watched(study, monkeypatch, path, given, file, as_class):
+    monkeypatch.chdir(study.folder)
+    edit = ("Path(__file__).parent / self.point.data", f"Path() / {path}")
+    study.write(*edit)
+    keys = {"parameters": {"data": given}} | ({"model": cell(*edit)} if as_class else {})
+    (study.folder / "in/plans").mkdir(parents=True)
+    (study.folder / file).write_text("1")
+    study.run(**keys)
+    (study.folder / file).write_text("2")
+    with pytest.raises(ValueError, match=REFUSED.format("the file .* has changed")):
+        study.run(**keys)
+
+
+def test_replay_names_a_changed_file_and_not_the_cpu(study):
+    (study.folder / "n").write_text("1")
+    study.run(parameters={"data": "n"})
+    (study.folder / "n").write_text("2")
+    replayed = replay_replicate(study.store, "0", model=study.sweep()["model"])
+    assert not replayed.agrees
+    assert "The file n is missing, or is not the one" in replayed.text
+    assert "CPU" not in replayed.text
+
+
+def test_a_model_that_never_repeats_is_told_so_and_is_not_recorded_as_mixed(study):
+    logging = "y = __import__('random').random(); Path(self.point.data, str(y)).touch(); return {'y': y}"
+    study.write("y = shifted(self.point.x) + stream.replicate / 100", logging)
+    (study.folder / "logs").mkdir()
+    keys = {"parameters": {"data": str(study.folder / "logs")}}
+    with pytest.warns(RuntimeWarning, match="may be mixed.*other values each time"):
+        assert "mixed" not in study.run(**keys).attrs
+    with pytest.raises(ValueError, match=r"(?s)may hold results.*other values each time.*--allow-mixed"):
+        study.run(3, **keys)
+
+
+def test_a_module_that_changes_during_the_run_marks_the_store(study, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    module = study.folder / "late_value.py"
+    module.write_text("VALUE = 1")
+    editing = f"""
+    from late_value import VALUE
+    del __import__("sys").modules["late_value"]
+    Path({str(module)!r}).write_text("VALUE = 20")
+    return x + VALUE"""
+    monkeypatch.syspath_prepend(study.folder)
+    with pytest.raises(RuntimeError, match=r"late_value\.py changed while a run was going on"):
+        study.run(model=cell("\n    return x + OFFSET", editing))
     assert checked_status(Store(study.store)).mixed
 
 
@@ -251,6 +341,20 @@ def test_a_mixture_is_recorded_and_shown_everywhere(study, tmp_path):
     assert said in page
     assert "version 2/toy.py" in page
     assert 'class="alert good"' not in page
+
+
+@pytest.mark.parametrize("array", ["earlier_version", "earlier_version_copy"])
+@pytest.mark.parametrize("damage", [Path.unlink, lambda chunk: chunk.write_bytes(b"noise")])
+def test_the_versions_of_a_mixture_survive_damage(study, tmp_path, capsys, array, damage):
+    study.run()
+    study.write("OFFSET = 0", "OFFSET = 100")
+    study.run(3, {"allow_mixed": True})
+    damage(study.store / "ledger" / array / "c/0")
+    export_store(study.store, str(tmp_path / "a.csv"), summary=False)
+    assert pd.read_csv(tmp_path / "a.csv")["mixed.version"].tolist() == [1, 1, 2]
+    study.run(3, {"verifying": True})
+    assert f"restored ledger/{array}," in capsys.readouterr().err
+    assert xarray.open_zarr(study.store, group="ledger")[array].values.tolist() == [1, 1, 0]
 
 
 def test_a_new_revision_is_taken_at_its_word(study):

@@ -244,7 +244,8 @@ class Store:
         return {dimension: self.read_stored(length_path(dimension)) for dimension in dimensions}
 
     def for_xarray(self) -> Any:
-        return self.path.path.absolute() if isinstance(self.path, Folder) else GuardedStore(self.path, read_only=True)
+        """Not its path, since xarray would then believe what this machine has cached about a network folder."""
+        return GuardedStore(self.path.absolute(), read_only=True)
 
     def damage(self, path: str, error: Exception | str) -> DamageError:
         remedy = "Run its sweep again with --verify, which computes that part again."

@@ -4,8 +4,10 @@ import subprocess
 
 import pytest
 
+from crowdsweep.ensemble.reducing.caller_analyst import reduce_store
 from crowdsweep.ensemble.storage.folder import Folder
 
+from ..release.stores import unpack
 from .shared_disk import CACHE
 
 
@@ -54,3 +56,13 @@ def test_what_was_absent_is_deleted(mounted):
     server, client = mounted
     client.delete("done/c/0/1")
     assert not server.has("done/c/0/1")
+
+
+def test_a_callers_reducer_reads_a_chunk_that_was_absent(mounted):
+    server, client = (folder.path.parent for folder in mounted)
+    store = unpack("lattice", server).path
+    (store / "flux/c").rename(server / "held back")
+    assert not (client / store.name / "flux/c").exists()
+    (server / "held back").rename(store / "flux/c")
+    reduced = reduce_store(lambda part: part.flux.to_dataset(name="same"), client / store.name)
+    assert reduced.same.notnull().all()

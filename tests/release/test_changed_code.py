@@ -46,3 +46,22 @@ def test_an_axis_that_xarray_sorted_is_noticed_without_a_second_copy(tmp_path, r
         checked_status(Store(released.path))
     run_here(released.sweep, released.path, verifying=True)
     xarray.testing.assert_equal(xarray.open_zarr(released.path).drop_vars("added").load(), before)
+
+
+@pytest.fixture
+def larger_floor_plan(tmp_path):
+    """A released store, with a sweep file that asks for one more replicate."""
+    released = unpack("floor_plan", tmp_path)
+    count = xarray.open_zarr(released.path).sizes["replicate"]
+    released.sweep.write_text(released.sweep.read_text().replace(f"replicates: {count}", f"replicates: {count + 1}"))
+    return released.sweep, released.path
+
+
+def test_a_floor_plan_with_other_results_grows_only_as_a_mixture(larger_floor_plan, run_here, monkeypatch):  # noqa: F811
+    monkeypatch.setattr("crowdsweep.models.escape.model.flow", lambda *_: 7.0)
+    with pytest.raises(ValueError, match=r"(?s)its model's revision is 2, not 3.*--allow-mixed"):
+        run_here(*larger_floor_plan)
+    results = run_here(*larger_floor_plan, allow_mixed=True)
+    assert "revision is 2, not 3" in results.attrs["mixed"]
+    assert (results.flow.isel(replicate=-1) == 7).all()
+    assert (results.flow.isel(replicate=slice(-1)) != 7).all()

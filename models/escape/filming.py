@@ -19,10 +19,12 @@ SHOT_SECONDS, LEAST_STEPS = 0.05, 10
 TRACK_SECONDS = 0.04
 # PedPy misses a crossing that ends in someone's last frame, or within 0.01 mm of the line.
 FRAMES_BEYOND, METRES_BEYOND = 2, 1e-4
+# It may also miss one at the very end of the line. This is how far, in metres, such a crossing is moved inwards.
+INSET = 0.01
 
 
 def filming_for(scene: Scene, people: People, camera: Camera) -> "Filming | Tracking":
-    return Tracking(scene, camera) if isinstance(camera, Tracker) else Filming(scene, people, camera)
+    return Tracking(scene, people, camera) if isinstance(camera, Tracker) else Filming(scene, people, camera)
 
 
 class Filming:
@@ -52,8 +54,9 @@ class Filming:
 
 
 class Tracking:
-    def __init__(self, scene: Scene, tracker: Tracker) -> None:
+    def __init__(self, scene: Scene, people: People, tracker: Tracker) -> None:
         self.scene, self.tracker, p = scene, tracker, scene.point
+        self.people = people
         self.stride = max(times_in(TRACK_SECONDS, p.time_step), 1)
         self.steps = np.arange(0, p.steps + 1, self.stride)
         self.last_seen, self.last_frame = np.empty((p.people, 2)), np.zeros(p.people, np.int64)
@@ -70,10 +73,24 @@ class Tracking:
         """Those who left walk straight on, through the place where they did, so that they are seen to cross."""
         left = np.flatnonzero(np.isfinite(log.escape_time))
         seen, frame = self.last_seen[left], self.last_frame[left]
-        since = log.escape_time[left] / (self.stride * self.scene.point.time_step) - frame
-        pace = (log.last_place[left] - seen) / since[:, None]
+        frame_seconds = self.stride * self.scene.point.time_step
+        since = (log.escape_time[left] / frame_seconds - frame)[:, None]
         x0, y0, x1, y1 = self.scene.room.exits.segments[log.exit_segment[left]].T
+        place = log.last_place[left]
+        pace = (place - seen) / since
+        if self.scene.room.has_free_exits:
+            # Someone who was held off an exit has jumped to its nearest point, which may be one of its ends.
+            middle = np.c_[x0 + x1, y0 + y1] / 2 + self.scene.origin
+            place = place + _shortened(middle - place, INSET)
+            pace = _shortened((place - seen) / since, self.people.speed[left, None] * frame_seconds)
         normal = np.c_[y1 - y0, x0 - x1] / np.hypot(x1 - x0, y1 - y0)[:, None]
         outward = normal * np.sign((normal * pace).sum(axis=1, keepdims=True))
         for more in range(1, FRAMES_BEYOND + 1):
-            self.tracker.write(left, frame + more, seen + more * pace + METRES_BEYOND * outward)
+            self.tracker.write(left, frame + more, place + (more - since) * pace + METRES_BEYOND * outward)
+
+
+def _shortened(vectors: Floats, longest: Floats | float) -> Floats:
+    """Return the vectors with their directions, but none longer than `longest`."""
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    shares = np.divide(longest, lengths, out=np.ones_like(lengths), where=lengths > longest)
+    return vectors * shares

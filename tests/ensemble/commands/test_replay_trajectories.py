@@ -57,6 +57,12 @@ def test_pedpy_sees_everyone_cross_in_the_frame_after_they_left(rooms, tmp_path,
     assert flow(load_trajectories(tmp_path / "run.txt"), DOORS[case]) == pytest.approx(found)
 
 
+def test_nobody_leaps_away_from_an_exit_that_stands_free(rooms, tmp_path):
+    tracks = load_trajectories(replay(rooms, "survey", tmp_path))
+    steps = np.linalg.norm(np.diff(tracks.values, axis=0), axis=-1)
+    assert np.nanmax(steps) < 0.35  # someone who is held off the exit jumps by a little more than a radius
+
+
 def test_they_are_the_stored_positions(rooms, tmp_path):
     stored, written = rooms[1].position.sel(case="paper"), load_trajectories(replay(rooms, "paper", tmp_path))[::5]
     inside = stored[: len(written)].notnull().values

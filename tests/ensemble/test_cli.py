@@ -189,11 +189,11 @@ def test_other_mistakes_get_one_line(crowdsweep, sweep, arguments, cause):
     assert cause in refused.stderr
 
 
-def test_a_home_that_cannot_hold_a_token_gets_a_remedy(crowdsweep, sweep):
-    stopped = crowdsweep("run", sweep, HOME=str(sweep))
-    assert stopped.returncode == 1
-    assert stopped.stderr.endswith("RAY_AUTH_TOKEN to any long random text.\n")
-    assert "Traceback" not in stopped.stderr
+def test_a_home_that_cannot_hold_a_token_is_no_obstacle(crowdsweep, sweep):
+    ran = crowdsweep("run", sweep, HOME=str(sweep))
+    assert ran.returncode == 0
+    assert "10 of 10 simulations" in ran.stderr
+    assert "token" not in ran.stderr
 
 
 def test_help_loads_nothing_heavy(crowdsweep):

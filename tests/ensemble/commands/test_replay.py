@@ -164,7 +164,7 @@ def test_the_least_difference_in_any_output_is_reported(copy):
     assert not agrees
     assert re.search(r"remaining .* differs by 0.5\n", text)
     assert re.search(r"position .* differs in 2 values, by up to \S+e-1[67], with 1 missing on one side", text)
-    assert "in 2 of 8 outputs.\nThe stored values are not those that the run wrote" in text
+    assert "in 2 of 10 outputs.\nThe stored values are not those that the run wrote" in text
 
 
 def test_the_exit_status_tells_agreement_from_a_difference_and_from_bad_input(copy, monkeypatch, capsys):

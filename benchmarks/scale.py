@@ -71,7 +71,7 @@ class Idler:
     """An actor that has nothing to do, so that only Ray and the driver are timed."""
 
     def ready(self):
-        pass
+        return None, {}
 
     def run(self, *_):
         return Report(1, 0)
@@ -135,7 +135,7 @@ class SimulatedCluster:
         while self.due and self.due[0][0] <= time.monotonic():
             _, _, worker, answer = heapq.heappop(self.due)
             if not answer.done():
-                answer.set_result(Report(1, 0) if self.busy.pop(worker, None) else None)
+                answer.set_result(Report(1, 0) if self.busy.pop(worker, None) else {})
 
     def lose_a_node(self):
         for worker in self.chance.sample(list(self.busy), min(NODE, len(self.busy))):

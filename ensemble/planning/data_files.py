@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from crowdsweep.ensemble.planning.code_digest import digest_class
+from crowdsweep.ensemble.storage.network_cache import refresh
 from crowdsweep.models.catalogue import MODELS
 from crowdsweep.models.interface import Model
 from crowdsweep.models.model_file import file_of
@@ -29,20 +30,36 @@ _FIELD = re.compile(r"\{[^{}]*\}|%s")
 
 def data_files(model: type[Model], values: Iterable[object]) -> dict[str, str]:
     """Return a digest for each value that names a file or a folder, from the model's folder or the working one."""
-    texts = sorted({value for value in values if isinstance(value, str) and _may_be_a_path(value)})
-    if not texts or model in MODELS.values():  # a built-in model's files become text in the sweep
-        return {}
-    strings = sorted({part for string in _strings_in(model) for part in _FIELD.split(string)})
-    folders = _folders_named(strings, _folder_of(model))
-    suffixes = ["", *filter(_SUFFIX.fullmatch, strings)]
     reader = _DataReader()
     found = {}
-    for text in texts:
-        paths = (_absolute(folder, text + suffix) for folder in folders for suffix in suffixes)
-        digests = set(map(reader.digest, dict.fromkeys(paths))) - {""}
+    for text, paths in _places(model, values):
+        digests = set(map(reader.digest, paths)) - {""}
         if digests:
             found[text] = " ".join(sorted(digests))
     return found
+
+
+def data_paths(model: type[Model], values: Iterable[object]) -> list[Path]:
+    """Return the files that these values name, and those in the folders that they name."""
+    found: list[Path] = []
+    for _, paths in _places(model, values):
+        found += filter(os.path.isfile, paths)
+        for folder in filter(os.path.isdir, paths):
+            found += itertools.islice(_files_in(folder), MOST_FILES)
+    return found
+
+
+def _places(model: type[Model], values: Iterable[object]) -> Iterator[tuple[str, list[Path]]]:
+    """Yield each text among the values, with the paths that it may stand for."""
+    texts = sorted({value for value in values if isinstance(value, str) and _may_be_a_path(value)})
+    if not texts or model in MODELS.values():  # a built-in model's files become text in the sweep
+        return
+    strings = sorted({part for string in _strings_in(model) for part in _FIELD.split(string)})
+    folders = _folders_named(strings, _folder_of(model))
+    suffixes = ["", *filter(_SUFFIX.fullmatch, strings)]
+    for text in texts:
+        paths = (_absolute(folder, text + suffix) for folder in folders for suffix in suffixes)
+        yield text, list(dict.fromkeys(paths))
 
 
 def _may_be_a_path(text: str) -> bool:
@@ -98,6 +115,7 @@ class _DataReader:
         return ""
 
     def _file_digest(self, path: Path) -> str:
+        refresh(path)
         status = path.stat()
         if status.st_size > self.bytes_left:
             return short_digest(f"{status.st_size} {status.st_mtime_ns}".encode())

@@ -29,9 +29,21 @@ class Provenance(NamedTuple):
 
 def provenance_of(sweep: Sweep) -> Provenance:
     code, libraries = code_and_libraries(sweep.model)
+    return Provenance(code, data_files(sweep.model, parameter_values(sweep)), libraries)
+
+
+def parameter_values(sweep: Sweep) -> list[object]:
+    """Return every value that a parameter takes in the sweep."""
     values = [*sweep.resolved()["parameters"].values()]
-    values += [value for axis in sweep.axes for column in axis.parameters.values() for value in column]
-    return Provenance(code, data_files(sweep.model, values), libraries)
+    return values + [value for axis in sweep.axes for column in axis.parameters.values() for value in column]
+
+
+def imports_of(model: type[Model]) -> Imports:
+    """Return what a user's model imports. For a built-in one, that is nothing."""
+    if file := file_of(model):
+        names = [name for text in file.texts.values() for name in imported_by(text)]
+        return follow_imports(names, file.path.parent)
+    return follow_imports(() if model in MODELS.values() else digest_class(model).modules)
 
 
 def changes_during_run(before: Provenance, after: Provenance) -> list[str]:
@@ -45,16 +57,12 @@ def changes_during_run(before: Provenance, after: Provenance) -> list[str]:
 
 def code_and_libraries(model: type[Model]) -> tuple[dict[str, str], dict[str, str]]:
     code = {}
-    imports = Imports({}, {})
+    imports = imports_of(model)
     if file := file_of(model):
-        names = [name for text in file.texts.values() for name in imported_by(text)]
-        imports = follow_imports(names, file.path.parent)
         code = {name: short_digest(text.encode()) for name, text in file.texts.items()}
         code["the choice of the class"] = file.class_name
     elif model not in MODELS.values():
-        class_code = digest_class(model)
-        imports = follow_imports(class_code.modules)
-        code = {f"{CLASS}{model.__name__}": class_code.digest}
+        code = {f"{CLASS}{model.__name__}": digest_class(model).digest}
     code |= {name: short_digest(path.read_bytes()) for name, path in sorted(imports.files.items()) if name not in code}
     libraries = {"python": ".".join(platform.python_version_tuple()[:2]), "crowdsweep": _own_version()}
     libraries |= dict(sorted(imports.libraries.items()))

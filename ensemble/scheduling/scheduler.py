@@ -1,6 +1,7 @@
 """Handing blocks to whichever simulator is free, and finished blocks to the analysts. It knows nothing of Ray."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from queue import Empty, SimpleQueue
@@ -9,7 +10,7 @@ from typing import Any
 from crowdsweep.ensemble.scheduling.backlog import Backlog, Task
 from crowdsweep.ensemble.scheduling.pool import Actor, DeathError, Pool
 from crowdsweep.ensemble.scheduling.remote_analyst import RemoteAnalyst
-from crowdsweep.models.errors import HopelessError
+from crowdsweep.models.errors import HopelessError, RunWarning
 
 # Of all long blocks together, on their way. With many workers, each saves less often.
 SAVES_PER_SECOND = 50
@@ -25,6 +26,7 @@ class Scheduler:
         self.backlog, self.pool, self.analysts, self.listener = backlog, pool, analysts, listener
         self.answers: SimpleQueue[tuple[Actor, Task | None, Future[Any]]] = SimpleQueue()
         self.warm: set[Actor] = set()  # those that have compiled
+        self.doubted: set[str] = set()  # the subjects of the warnings about nodes so far
 
     def run(self) -> None:
         while self.backlog.unfinished:
@@ -59,6 +61,13 @@ class Scheduler:
             else:
                 self._ask(actor, task, "run", task.block, targets, len(self.pool.working) / SAVES_PER_SECOND)
 
+    def _warn_once(self, doubts: Mapping[str, str]) -> None:
+        """Give each warning for one node only, since a thousand others may be like it."""
+        for subject, message in doubts.items():
+            if subject not in self.doubted:
+                self.doubted.add(subject)
+                warnings.warn(message, RunWarning, stacklevel=1)
+
     def _hear(self, actor: Actor, task: Task | None, answer: Future[Any]) -> None:
         if actor not in self.pool:  # it was no longer needed
             return
@@ -72,6 +81,7 @@ class Scheduler:
                 self.backlog.mourn(task, with_node=death.with_node)
             return
         if task is None:
+            self._warn_once(report)
             self.pool.release(actor)
             return
         self.pool.false_starts = 0

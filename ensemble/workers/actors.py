@@ -77,9 +77,10 @@ class RayActor:
         """In a thread of Ray's, where nothing may call Ray."""
         error = call.exception()
         if error is None:
+            result = call.result()
             if method == "ready":
-                self.node = call.result()
-            answer.set_result(call.result())
+                self.node, result = result
+            answer.set_result(result)
         elif isinstance(error, DEATHS) and not getattr(error, "actor_init_failed", False):
             answer.set_exception(RayDeathError(str(cause_of(error)), self))
         else:  # also if its node cannot import us, as the next there could not

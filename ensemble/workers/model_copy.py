@@ -13,6 +13,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from crowdsweep.ensemble.planning.provenance import parameter_values
 from crowdsweep.ensemble.planning.sweep import Sweep
 from crowdsweep.models.errors import InputError
 from crowdsweep.models.model_file import ModelFile
@@ -39,9 +40,7 @@ def belongings_of(sweep: Sweep, file: ModelFile | None, *, far: bool) -> Belongi
         found.modules.update((path, path.read_bytes()) for path in paths)
     if not far:
         return found
-    values = [*sweep.resolved()["parameters"].values()]
-    values += [value for axis in sweep.axes for column in axis.parameters.values() for value in column]
-    for text in sorted({value for value in values if isinstance(value, str)}):
+    for text in sorted({value for value in parameter_values(sweep) if isinstance(value, str)}):
         path = Path(os.path.normpath(file.path.parent / text if file else text))
         if path.is_absolute() and (stamp := _stamp(path)):
             if Path(text).is_absolute():

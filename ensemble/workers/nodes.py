@@ -36,18 +36,18 @@ def checking(actor_class: type) -> type:
     """The class, made from a ticket by a call of `ready`. Of an error in `__init__`, Ray would tell only as a death.
 
     The ticket is opened after the versions are compared, since another version may not understand it.
-    `ready` returns the ID of the actor's node.
+    `ready` returns the ID of the actor's node, and its `doubts`: warnings about that node, each under its subject.
     """
 
     def __init__(self: Any, ticket: tuple[dict[str, str], bytes]) -> None:
         self.ticket = ticket
 
-    def ready(self: Any) -> str | None:
+    def ready(self: Any) -> tuple[str | None, dict[str, str]]:
         check_versions(self.ticket[0])
         lease, arguments = pickle.loads(self.ticket[1])
         check_store(lease)
         actor_class.__init__(self, *arguments)  # type: ignore[misc]
-        return node_id()
+        return node_id(), getattr(self, "doubts", {})
 
     return type(actor_class.__name__, (actor_class,), {"__init__": __init__, "ready": ready})
 

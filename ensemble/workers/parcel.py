@@ -12,6 +12,7 @@ from ray import cloudpickle
 
 from crowdsweep.ensemble.planning.sweep import Sweep
 from crowdsweep.ensemble.workers.model_copy import Belongings, belongings_of, check_required, on_this_node
+from crowdsweep.ensemble.workers.model_imports import DriversImports, ImportCheck, drivers_imports
 from crowdsweep.ensemble.workers.ray_session import node_id, node_name, scratch_folder
 from crowdsweep.models.errors import InputError, describe_exception, is_library
 from crowdsweep.models.model_file import ModelFile, file_of, reload_model
@@ -22,6 +23,7 @@ class Parcel(NamedTuple):
     file: ModelFile | None  # a model from a file travels as its text, since not all that a module holds can be pickled
     belongings: Belongings
     search_path: list[str]  # for whatever else the model imports
+    imports: DriversImports | None  # None for a private Ray, whose workers import what the driver does
     reducer: bytes  # the caller's, pickled, or empty
     node: str | None  # the driver's
 
@@ -54,7 +56,9 @@ def pack(sweep: Sweep, reducer: object = None, *, far: bool = False) -> Parcel:
             'Put it in a file, and name it like "my_model.py:MyModel".'
         ) from fault
     search_path = [str(Path(entry).absolute()) for entry in sys.path]
-    return Parcel(pickled, file, belongings_of(sweep, file, far=far), search_path, _pickled_reducer(reducer), node_id())
+    belongings = belongings_of(sweep, file, far=far)
+    imports = drivers_imports(sweep) if far else None
+    return Parcel(pickled, file, belongings, search_path, imports, _pickled_reducer(reducer), node_id())
 
 
 def _pickled_with(content: object, modules: set[ModuleType | None]) -> bytes:
@@ -78,8 +82,20 @@ def _pickled_reducer(reducer: object) -> bytes:
         raise InputError(f"the reducer cannot be sent to the workers: {describe_exception(error)}") from error
 
 
-def unpack(parcel: Parcel) -> Sweep:
+def unpack_checked(parcel: Parcel) -> tuple[Sweep, ImportCheck]:
+    """Load the sweep on a worker. Its model may import more as it runs, so repeat the check after each replicate."""
+    _extend_search_path(parcel)
+    imports = ImportCheck(parcel.imports)
+    with imports.checking():
+        return unpack(parcel), imports
+
+
+def _extend_search_path(parcel: Parcel) -> None:
     sys.path += [entry for entry in parcel.search_path if entry not in sys.path]
+
+
+def unpack(parcel: Parcel) -> Sweep:
+    _extend_search_path(parcel)
     sweep = Sweep(**pickle.loads(parcel.pickled))
     if parcel.is_far:
         check_required(parcel.belongings, node_name())

@@ -13,7 +13,7 @@ import ray
 from crowdsweep.ensemble.stores.digests import digest
 from crowdsweep.ensemble.stores.spot_check import Place
 from crowdsweep.ensemble.workers.nodes import check_versions, versions
-from crowdsweep.ensemble.workers.parcel import Parcel, unpack
+from crowdsweep.ensemble.workers.parcel import Parcel, unpack_checked
 from crowdsweep.ensemble.workers.ray_session import DEATHS, cause_of
 from crowdsweep.ensemble.workers.simulator import TRIES
 from crowdsweep.models.errors import RunError, describe_exception
@@ -29,7 +29,7 @@ class Difference(NamedTuple):
 
 def first_difference(parcel: Parcel, digests: Mapping[Place, int]) -> Difference | None:
     """Compute these replicates in this process, until one does not have its digest."""
-    sweep = unpack(parcel)
+    sweep, imports = unpack_checked(parcel)
     watching: Any = nullcontext
     if sweep.timeout:
         from crowdsweep.ensemble.workers.watchdog import Watchdog  # slow to import
@@ -49,6 +49,7 @@ def first_difference(parcel: Parcel, digests: Mapping[Place, int]) -> Difference
 
     for place, stored in digests.items():
         computed = compute(place)
+        imports.check()
         if isinstance(computed, str):
             return Difference(place, f"now fails ({computed})")
         if computed != stored:

@@ -14,7 +14,7 @@ from crowdsweep.ensemble.scheduling.missing import Stage, Targets, Wanted, next_
 from crowdsweep.ensemble.storage.lease import Lease
 from crowdsweep.ensemble.stores.store import Store
 from crowdsweep.ensemble.workers.open_block import OpenBlock, Place
-from crowdsweep.ensemble.workers.parcel import Parcel, unpack
+from crowdsweep.ensemble.workers.parcel import Parcel, unpack_checked
 from crowdsweep.ensemble.workers.ray_session import node_name
 from crowdsweep.models.errors import InputError, OutputError, SimulationError, describe_exception
 from crowdsweep.models.replicate import one_thread, run_replicate
@@ -41,7 +41,9 @@ class Report(NamedTuple):
 
 class Simulator:
     def __init__(self, parcel: Parcel, lease: Lease, wanted: Wanted) -> None:
-        self.sweep = sweep = unpack(parcel)
+        sweep, self.imports = unpack_checked(parcel)
+        self.sweep = sweep
+        self.doubts = self.imports.doubts
         self.outputs, self.is_far = sweep.outputs, parcel.is_far
         self.store, self.wanted = Store(lease.store, lease), wanted
         self.prepared = lru_cache(PREPARED_POINTS)(lambda index: sweep.model(sweep.point(index)))
@@ -145,4 +147,6 @@ class Simulator:
             else:
                 self.block.succeed(place, results)
                 return
+            finally:
+                self.imports.check()
         self.block.fail(place, message)

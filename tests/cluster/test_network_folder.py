@@ -5,8 +5,10 @@ import platform
 from importlib.metadata import version
 
 import pytest
+import xarray
 
 from .shared_disk import Site
+from .study import tally
 
 RUN = "crowdsweep run study/sweep.yaml --address auto --out shared/"
 WITH_REDUCER = """
@@ -25,6 +27,22 @@ from crowdsweep.ensemble.cli import main
 Version = collections.namedtuple("Version", "major minor micro releaselevel serial")
 sys.version_info = Version(*sys.version_info)._replace(micro=99)
 main()
+"""
+# Each node is held up until the other has begun too.
+IMPORTING = """
+import sys
+from pathlib import Path
+
+import rationed
+
+sys.path += ["/tmp/home/shared/lib", "/tmp/home/site-packages"]
+import constants, walk
+
+class Importing(rationed.Rationed):
+    def simulate(self, stream, record):
+        super().simulate(stream, record)
+        data = Path(f"/tmp/home/shared/lib/{self.point.offset_file}").read_text()
+        return {"value": constants.VALUE + len(data)}
 """
 
 
@@ -76,6 +94,37 @@ def test_a_callers_reducer_and_the_returned_dataset_see_every_replicate(site):
         assert site.worker.runs("ray::.*Analyst") == 0
         site.release()
         assert f"counted {2 * replicates} {2 * replicates}" in driver.finish()
+
+
+def install(node, name, number, requires=""):
+    folder = node.home / "site-packages"
+    (folder / f"{name}.dist-info").mkdir(parents=True, exist_ok=True)
+    (folder / f"{name}.py").touch()
+    (folder / f"{name}.dist-info/METADATA").write_text(f"Name: {name}\nVersion: {number}\n{requires}")
+
+
+def test_nodes_import_the_drivers_modules_and_libraries_or_are_named(site):
+    (site.head.home / "study/importing.py").write_text(IMPORTING)
+    (site.server / "lib").mkdir()
+    for number, node in enumerate([site.head, site.worker]):
+        install(node, "walk", "1.0", "Requires-Dist: stride\n")
+        install(node, "stride", number)
+    run = f"sed -i 's/rationed.py:Rationed/importing.py:Importing/' study/sweep.yaml && {RUN}"
+    # After the first run, each node remembers the old size and time of both files.
+    for value, data in [(1, "a"), (175, "abc")]:
+        (site.server / "lib/constants.py").write_text(f"VALUE = {value}\n")
+        (site.server / "lib/offset.txt").write_text(data)
+        driver = site.begin(f"{run}imports{value}.zarr", "replicates: 8")
+        site.release()
+        assert f"({site.worker.address}) has stride 1, and the store records 0" in driver.finish()
+        assert (xarray.open_zarr(site.server / f"imports{value}.zarr").value == value + len(data)).all()
+
+    install(site.worker, "walk", "2.0")
+    tally.ration(site.head.home, 0)
+    printed = site.head.run(f"{RUN}other_walk.zarr", status=1)
+    (site.head.home / "ration").unlink()
+    assert f"({site.worker.address}): it has 2.0, and the run began with 1.0" in printed
+    assert not xarray.open_zarr(site.server / "other_walk.zarr").done.any()
 
 
 def test_another_python_is_refused_with_both_versions(site):

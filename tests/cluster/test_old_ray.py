@@ -20,7 +20,7 @@ from crowdsweep.ensemble.workers.ray_session import node_id, ray_session
 @ray.remote(num_cpus=0, resources={"node:10.77.0.41": 0.01})
 class Victim:
     def ready(self):
-        return node_id()
+        return node_id(), {}
 
     def crash(self):
         os._exit(1)

@@ -56,7 +56,7 @@ class Stage:
         while True:
             free = self.size - sum(actor.alive for actor in self.started) + len(self.waiting("ready"))
             for actor in self.waiting("ready")[: max(free, 0)]:
-                actor.answer.set_result(None)
+                actor.answer.set_result({})
             before, self.scheduler.pool.next_census = len(self.started), 0
             try:
                 self.scheduler.turn(0)
@@ -155,3 +155,12 @@ def test_a_wait_for_workers_is_put_down_to_what_can_cause_it(scene, monkeypatch,
     monkeypatch.setattr(pool, "PATIENCE", -1)
     with pytest.warns(RuntimeWarning, match=cause):
         Pool(stage, stage.backlog, 2, private=private).adjust()
+
+
+def test_a_doubt_about_many_nodes_is_one_warning(scene):
+    stage = Stage(scene, 0, 1000)
+    for number, actor in enumerate(stage.waiting("ready")[:3]):
+        actor.answer.set_result({"packaging": f"node {number} has another packaging"})
+    with pytest.warns(RuntimeWarning) as heard:
+        stage.settle()
+    assert [str(warning.message) for warning in heard] == ["node 0 has another packaging"]

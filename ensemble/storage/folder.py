@@ -17,8 +17,10 @@ from crowdsweep.ensemble.storage.network_cache import refresh
 from crowdsweep.models.errors import InputError, RunError
 
 PARTIAL = ".partial"
-# These errors of fsync mean that data were lost. With any other, a file system says that it has no fsync.
-SYNC_FAILURES = (errno.EIO, errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ESTALE)
+# By these errors, a file system says that it has no fsync. After any other, a file's data may be lost.
+NO_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
+# For a folder, shares say so by many more errors, and only these mean a loss.
+FOLDER_SYNC_FAILURES = (errno.EIO, errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ESTALE)
 # How often a file is read again, if another machine replaces it in the middle of the read.
 REREADS = 5
 
@@ -109,7 +111,7 @@ class Folder:
                 with partial.open("wb") as file:
                     file.write(content)
                     file.flush()
-                    _sync(file.fileno())
+                    _sync_file(file.fileno())
                 partial.replace(path)
             finally:
                 if not by_way_of:
@@ -180,15 +182,18 @@ def _sync_folder(path: Path) -> None:
     except PermissionError:  # We may be allowed to add to a folder, but not to read it.
         return
     try:
-        _sync(descriptor)
+        os.fsync(descriptor)
+    except OSError as error:  # Some file systems, such as SMB shares, have no fsync for folders.
+        if error.errno in FOLDER_SYNC_FAILURES:
+            raise
     finally:
         os.close(descriptor)
 
 
-def _sync(descriptor: int) -> None:
-    """Some file systems, such as SMB shares, have no fsync for folders. The server then decides when to write."""
+def _sync_file(descriptor: int) -> None:
+    """Put a file's data on the disk. On a file system that has no fsync, the server decides when to write."""
     try:
         os.fsync(descriptor)
     except OSError as error:
-        if error.errno in SYNC_FAILURES:
+        if error.errno not in NO_SYNC:
             raise

@@ -5,6 +5,7 @@ import os
 import stat
 import time
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 
@@ -36,6 +37,23 @@ def test_a_sync_that_lost_data_stops_the_run(tmp_path, monkeypatch, number):
     monkeypatch.setattr(os, "fsync", fail_for_folders(number))
     with pytest.raises(RuntimeError, match=os.strerror(number)):
         Folder(tmp_path).write("a", b"")
+
+
+@pytest.mark.parametrize("number", [errno.ETIMEDOUT, errno.EACCES, errno.EROFS, errno.EHOSTDOWN, errno.EIO])
+def test_a_file_that_could_not_be_synced_replaces_nothing(tmp_path, monkeypatch, number):
+    folder = Folder(tmp_path)
+    folder.write("chunk", b"earlier")
+    monkeypatch.setattr(os, "fsync", Mock(side_effect=OSError(number, os.strerror(number))))
+    with pytest.raises(RuntimeError, match=os.strerror(number)):
+        folder.write("chunk", b"new")
+    assert folder.read("chunk") == b"earlier"
+
+
+@pytest.mark.parametrize("number", [errno.EINVAL, errno.ENOSYS, errno.ENOTSUP])
+def test_a_share_that_has_no_fsync_is_written_to(tmp_path, monkeypatch, number):
+    monkeypatch.setattr(os, "fsync", Mock(side_effect=OSError(number, os.strerror(number))))
+    Folder(tmp_path).write("chunk", b"new")
+    assert Folder(tmp_path).read("chunk") == b"new"
 
 
 @pytest.mark.parametrize("server_behind", [40, 86_400, -40, -86_400])

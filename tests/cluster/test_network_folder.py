@@ -41,8 +41,8 @@ import constants, walk
 class Importing(rationed.Rationed):
     def simulate(self, stream, record):
         super().simulate(stream, record)
-        data = Path(f"/tmp/home/shared/lib/{self.point.offset_file}").read_text()
-        return {"value": constants.VALUE + len(data)}
+        data = Path(f"/tmp/home/shared/lib/{self.point.offset_file}")
+        return {"value": constants.VALUE + data.stat().st_size}
 """
 
 

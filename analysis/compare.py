@@ -1,6 +1,5 @@
 """Comparing two points of a sweep. They share random streams, so their replicates pair."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -9,6 +8,7 @@ import xarray
 
 from crowdsweep.analysis.moments import Floats, Moments
 from crowdsweep.analysis.quantiles import quantile_statistics
+from crowdsweep.analysis.run_warning import warn
 
 __all__ = ["paired_difference"]
 
@@ -132,10 +132,10 @@ def _labelled(values: xarray.DataArray, **labels: str) -> xarray.DataArray:
 def _warn(failed: int, censored: int) -> None:
     if failed:
         text = f"A run failed in {failed:,} of the pairs. The difference holds only for seeds on which neither fails."
-        warnings.warn(text, RuntimeWarning, stacklevel=3)
+        warn(text, stacklevel=3)
     if censored:
         text = (
             f"A run reached time_limit in {censored:,} of the pairs, so the interval allows for any later value. "
             'statistic="median" may bound it on both sides, and at_least says how late such a run is known to be.'
         )
-        warnings.warn(text, RuntimeWarning, stacklevel=3)
+        warn(text, stacklevel=3)

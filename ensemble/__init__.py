@@ -2,7 +2,6 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -48,14 +47,13 @@ def run(
     Failed replicates do not raise: they read as NaN, are marked in `failed`, and cause a warning.
     """
     # Imported here, so that `crowdsweep --help` starts at once.
+    from crowdsweep.analysis.run_warning import warn
     from crowdsweep.ensemble.planning.plan import load_plan
     from crowdsweep.ensemble.runner import Runner, store_path
     from crowdsweep.ensemble.stores.caveats import caveats_of, describe_mixtures
     from crowdsweep.ensemble.stores.status import describe_failures, read_status
     from crowdsweep.ensemble.text import printable
-    from crowdsweep.models.errors import RunWarning, keep_warnings_visible
 
-    keep_warnings_visible()
     plan = load_plan(sweep)
     with Runner(workers=workers, address=address, progress=progress) as runner:
         outcome = runner.run(
@@ -68,9 +66,9 @@ def run(
             allow_mixed=allow_mixed,
         )
     if (status := read_status(outcome.store)).failed:
-        warnings.warn(describe_failures(status), RunWarning, stacklevel=2)
+        warn(describe_failures(status), stacklevel=2)
     for mixture in describe_mixtures(status.mixed):
-        warnings.warn(mixture, RunWarning, stacklevel=2)
+        warn(mixture, stacklevel=2)
     for caveat in caveats_of(outcome.store):
         if caveat not in runner.told:
             print(printable(caveat), file=sys.stderr)

@@ -2,13 +2,13 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dask.system import CPU_COUNT
 
+from crowdsweep.analysis.run_warning import warn
 from crowdsweep.ensemble.code_check import UNREPEATABLE, Comparison, compare
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance import changes_during_run, provenance_of
@@ -33,7 +33,7 @@ from crowdsweep.ensemble.stores.status import describe_failures, read_status
 from crowdsweep.ensemble.stores.store import Store
 from crowdsweep.ensemble.text import counted, listed, printable, size
 from crowdsweep.models.checks import check_count
-from crowdsweep.models.errors import HopelessError, InputError, RunError, RunWarning
+from crowdsweep.models.errors import HopelessError, InputError, RunError
 
 if TYPE_CHECKING:
     from crowdsweep.ensemble.reducing.caller_analyst import Reduce
@@ -173,7 +173,7 @@ class Runner(ExitStack):
             return []
         if not comparison.is_repeatable:  # and the change may be only what the model itself has written
             message = f"The results may be mixed: {describe_changes(changes)}. {UNREPEATABLE}"
-            warnings.warn(message, RunWarning, stacklevel=4)
+            warn(message, stacklevel=4)
             return []
         record_mixture(fit.whole, lease, Record.of_plan(fit.whole, after), changes)
         return changes
@@ -210,7 +210,7 @@ class Runner(ExitStack):
         if isinstance(reduced, Exception):
             raise reduced
         for advice in store.sorting_advice(path):
-            warnings.warn(advice, RunWarning, stacklevel=4)
+            warn(advice, stacklevel=4)
         return Outcome(store, work.used, reduced, SameStore(store))
 
     def _parcel(self, plan: Plan, reducer: "Reduce | None") -> "Parcel":
@@ -255,7 +255,7 @@ def _warn_if_outdated(path: Storage, comparison: Comparison) -> None:
         are = "are" if comparison.is_repeatable else "may be"
         changes = describe_changes(comparison.changes)
         message = f"Outdated: all results in {path} {are} of other code or data: {changes}."
-        warnings.warn(message, RunWarning, stacklevel=4)
+        warn(message, stacklevel=4)
 
 
 def _check_whole(work: Work, store: Store) -> None:
@@ -273,4 +273,4 @@ def _check_room(work: Work, path: Storage) -> None:
             f"The results may not fit: they need roughly {size(needed)}, and the disk has {size(free)} free. "
             "If it fills, the run stops, and can go on once there is room."
         )
-        warnings.warn(message, RunWarning, stacklevel=5)
+        warn(message, stacklevel=5)

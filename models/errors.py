@@ -2,13 +2,12 @@
 
 import difflib
 import re
-import sys
 import sysconfig
 import traceback
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+
+from crowdsweep.analysis.run_warning import RunWarning as RunWarning
 
 Location = tuple[str | int, ...]
 
@@ -43,22 +42,6 @@ class DamageError(RunError):
 
 class HopelessError(RunError):
     """Every replicate so far has failed."""
-
-
-class RunWarning(RuntimeWarning):
-    """Something that the user should know. The command line prints it as a plain message."""
-
-
-def keep_warnings_visible() -> None:
-    """Exempt our warnings from PYTHONWARNINGS=ignore, which `ray exec` and `ray submit` set for every command.
-
-    A filter that the program itself has added still comes first.
-    """
-    filters: Any = warnings.filters
-    blanket = ("ignore", None, Warning, None, 0)
-    exemption = ("default", None, RunWarning, None, 0)
-    if "ignore" in sys.warnoptions and blanket in filters and exemption not in filters:
-        filters.insert(filters.index(blanket), exemption)
 
 
 def did_you_mean(word: object, choices: Iterable[str]) -> str:

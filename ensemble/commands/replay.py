@@ -2,12 +2,12 @@
 
 import shlex
 import sys
-import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
 
+from crowdsweep.analysis.run_warning import warn
 from crowdsweep.ensemble.commands.output_file import check_output, replacing
 from crowdsweep.ensemble.commands.replay_check import Outcome, check, stored_outcome
 from crowdsweep.ensemble.commands.replay_choice import RANKS, choose
@@ -23,7 +23,7 @@ from crowdsweep.ensemble.text import counted, printable, settings, size
 from crowdsweep.models import checks, recording
 from crowdsweep.models.camera import Camera, FilmError, develop
 from crowdsweep.models.catalogue import MODELS, find_model
-from crowdsweep.models.errors import InputError, RunWarning, describe_exception
+from crowdsweep.models.errors import InputError, describe_exception
 from crowdsweep.models.interface import Model, Output, Parameters
 from crowdsweep.models.model_file import file_of
 from crowdsweep.models.replicate import dimensions_of, one_thread, run_replicate
@@ -62,7 +62,7 @@ def replay_replicate(
     changes = _changes(store, found, _revision_at(store, found, point)) + _changed_data(store, found, choice.point)
     stored = stored_outcome(store, place)
     if isinstance(stored, str) and stored.endswith(CRASHED):
-        warnings.warn(f"In the sweep, {stored} The same may happen to this command.", RunWarning, stacklevel=2)
+        warn(f"In the sweep, {stored} The same may happen to this command.", stacklevel=2)
 
     title = f"{found.name}: {settings(store.point(choice.point) | {'replicate': choice.replicate})}"
     values = store.settings(choice.point)

@@ -1,7 +1,6 @@
 """A store as it was at one moment, however long it takes to read and whatever a run adds meanwhile."""
 
 import itertools
-import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from crowdsweep.analysis.run_warning import warn
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.reducing.summarize import damaged_figures, summarize
 from crowdsweep.ensemble.storage.location import Where
@@ -18,7 +18,6 @@ from crowdsweep.ensemble.stores.seal import FLAGS, read_seal
 from crowdsweep.ensemble.stores.soundness import check_model_files, check_store
 from crowdsweep.ensemble.stores.store import DIGESTS, MESSAGES, MODEL_FILES, Store
 from crowdsweep.ensemble.text import listed
-from crowdsweep.models.errors import RunWarning
 
 Result = TypeVar("Result")
 
@@ -94,10 +93,9 @@ def read_steadily(snapshot: Snapshot, read: Callable[[Snapshot], Result], *, fig
         return read(snapshot)
     damaged = damaged_figures(snapshot) if snapshot.seal else None
     if damaged and snapshot.figures_still_hold():
-        warnings.warn(
+        warn(
             f"{snapshot.path} has damaged, missing or outdated chunks in {listed(damaged)}. They were computed again "
             "for this file. `crowdsweep summarize` mends the store.",
-            RunWarning,
             stacklevel=2,
         )
     if damaged == []:

@@ -2,13 +2,13 @@
 
 import math
 import time
-import warnings
 from concurrent.futures import Future
 from typing import Any, Protocol
 
+from crowdsweep.analysis.run_warning import warn
 from crowdsweep.ensemble.scheduling.backlog import Backlog, pause
 from crowdsweep.ensemble.text import duration
-from crowdsweep.models.errors import RunError, RunWarning
+from crowdsweep.models.errors import RunError
 
 # Workers that die this many times in a row before they have simulated anything are not the victims of a replicate.
 MOST_FALSE_STARTS = 8
@@ -115,7 +115,7 @@ class Pool:
         elif now > self.deserted + self.patience:
             self.patience *= 2
             message = f"There have been no workers for {duration(now - self.deserted)}. {self._why_no_workers(cores)}"
-            warnings.warn(message, RunWarning, stacklevel=1)
+            warn(message)
 
     def _why_no_workers(self, cores: int) -> str:
         if self.private:

@@ -1,16 +1,16 @@
 """Handing blocks to whichever simulator is free, and finished blocks to the analysts. It knows nothing of Ray."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from crowdsweep.analysis.run_warning import warn
 from crowdsweep.ensemble.scheduling.backlog import Backlog, Task
 from crowdsweep.ensemble.scheduling.pool import Actor, DeathError, Pool
 from crowdsweep.ensemble.scheduling.remote_analyst import RemoteAnalyst
-from crowdsweep.models.errors import HopelessError, RunWarning
+from crowdsweep.models.errors import HopelessError
 
 # Of all long blocks together, on their way. With many workers, each saves less often.
 SAVES_PER_SECOND = 50
@@ -66,7 +66,7 @@ class Scheduler:
         for subject, message in doubts.items():
             if subject not in self.doubted:
                 self.doubted.add(subject)
-                warnings.warn(message, RunWarning, stacklevel=1)
+                warn(message)
 
     def _hear(self, actor: Actor, task: Task | None, answer: Future[Any]) -> None:
         if actor not in self.pool:  # it was no longer needed

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import xarray
@@ -126,3 +128,17 @@ def test_a_bad_request_names_its_cause(options, cause):
     results = results_of([5, 7], [1, 2])
     with pytest.raises(ValueError, match=cause):
         compared(results.assign(each=results.time.expand_dims(agent=3)), **options)
+
+
+@pytest.mark.parametrize("broad", [{}, {"category": RuntimeWarning}, {"message": ".*"}])
+def test_only_a_filter_for_its_text_hides_a_warning(broad):
+    results = results_of([10, 12, np.nan, 11], [1, 2, 3, 4])
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.filterwarnings("ignore", **broad)
+        compared(results)
+        warnings.warn("a library's noise", RuntimeWarning, stacklevel=1)
+        warnings.filterwarnings("ignore", "A run reached")
+        compared(results)
+    [warning] = heard
+    assert issubclass(warning.category, RuntimeWarning)
+    assert warning.filename == __file__

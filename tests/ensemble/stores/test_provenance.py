@@ -460,6 +460,13 @@ def test_the_command_refuses_with_status_2_and_warns_whatever_ray_exec_sets(stud
     assert "Mixed: " in quiet.stderr
 
 
+def test_a_model_that_ignores_all_warnings_does_not_hide_ours(study):
+    study.run()
+    study.write("OFFSET = 0", "import warnings; warnings.filterwarnings('ignore'); OFFSET = 100")
+    with pytest.warns(RuntimeWarning, match="Outdated: "):
+        study.run(2, {"allow_mixed": True})
+
+
 def test_computed_values_are_the_decimals_that_were_meant(study):
     assert study.run(sweep={"x": np.arange(0.1, 0.45, 0.1)}).x.values.tolist() == [0.1, 0.2, 0.3, 0.4]
     study.run(sweep={"x": [0.1 + 0.2, 0.5]})

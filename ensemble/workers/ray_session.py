@@ -136,10 +136,13 @@ def _init(stack: ExitStack, **options: Any) -> None:
 
 
 def _shut_down() -> None:
-    if "wait_for_processes" in inspect.signature(ray.shutdown).parameters:
-        ray.shutdown(wait_for_processes=True)
-    else:
-        ray.shutdown()
+    """Disconnect quietly. Ray holds back a message that repeats, and prints it now, in this thread."""
+    with _FilteredStdout() as stdout:
+        stdout.silenced.add(threading.current_thread())
+        if "wait_for_processes" in inspect.signature(ray.shutdown).parameters:
+            ray.shutdown(wait_for_processes=True)
+        else:
+            ray.shutdown()
 
 
 class _FilteredStdout:

@@ -1,0 +1,28 @@
+"""Connecting to Ray, quietly and in a version that suits."""
+
+import subprocess
+import sys
+
+import pytest
+
+# Ray prints the first of several messages that are alike, and the last when it shuts down.
+REPEATED_MESSAGES = """
+import time
+import ray
+from ray._private.ray_logging import stdout_deduplicator
+from ray._private.utils import push_error_to_driver
+from crowdsweep.ensemble.workers.ray_session import ray_session
+
+stdout_deduplicator.agg_window_s = 1000
+with ray_session(None, 1):
+    while not any(state.count for state in list(stdout_deduplicator.recent.values())):
+        push_error_to_driver(ray._private.worker.global_worker, "worker_died", "A worker died")
+        time.sleep(0.1)
+print("the results")
+"""
+
+
+@pytest.mark.slow
+def test_messages_that_ray_held_back_do_not_reach_the_results():
+    done = subprocess.run([sys.executable, "-c", REPEATED_MESSAGES], capture_output=True, text=True, timeout=200)
+    assert (done.returncode, done.stdout) == (0, "the results\n")

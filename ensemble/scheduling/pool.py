@@ -46,15 +46,41 @@ class Cluster(Protocol):
     def start_simulator(self) -> Actor: ...
 
 
+class Waiting:
+    """Tells the user, less and less often, that there are no workers. Make a new one once there are some."""
+
+    def __init__(self, *, private: bool) -> None:
+        self.private = private  # whether no other job can hold the cluster's cores
+        self.since = time.monotonic()
+        self.patience = PATIENCE
+
+    def warn_if_due(self, cores: int) -> None:
+        """Call this often, with the number of the cluster's cores."""
+        seconds = time.monotonic() - self.since
+        if seconds > self.patience:
+            self.patience *= 2
+            warn(f"There have been no workers for {duration(seconds)}. {self._why_no_workers(cores)}")
+
+    def _why_no_workers(self, cores: int) -> str:
+        if self.private:
+            return "They are still starting: this machine is busy, or its disk is slow."
+        if not cores:
+            return "The cluster has no cores. Waiting for a node. If none comes, `ray monitor` shows why."
+        return (
+            "Either other jobs hold the cluster's cores, which `ray status` shows, or its machines are busy: Ray gives "
+            "workers a low priority, unless their node was started with RAY_worker_niceness=0."
+        )
+
+
 class Pool:
     def __init__(self, cluster: Cluster, backlog: Backlog, most: int, *, private: bool = False) -> None:
         self.cluster, self.backlog, self.most = cluster, backlog, most
-        self.private = private  # whether no other job can hold the cluster's cores
+        self.private = private
         self.starting: dict[Actor, None] = {}  # in order. On a busy cluster, one may never get a core.
         self.working: set[Actor] = set()
         self.idle: list[Actor] = []  # among those
         self.false_starts, self.next_census = 0, 0.0
-        self.deserted, self.patience = time.monotonic(), PATIENCE
+        self.waiting = Waiting(private=private)
 
     def __contains__(self, actor: Actor) -> bool:
         return actor in self.working or actor in self.starting
@@ -65,7 +91,10 @@ class Pool:
             return []
         self.next_census = time.monotonic() + CENSUS
         cores = self.cluster.cores()
-        self._watch_for_workers(cores)
+        if self.working:
+            self.waiting = Waiting(private=self.private)
+        else:
+            self.waiting.warn_if_due(cores)
         usable = min(self.most, self.backlog.usable)
         wanted = min(usable, max(1, math.ceil(self.backlog.seconds_left / WORTHWHILE)))
         self.cluster.ask_for(wanted if wanted > cores else 0)
@@ -107,22 +136,3 @@ class Pool:
         actor.kill()
         self.starting.pop(actor, None)
         self.working.discard(actor)
-
-    def _watch_for_workers(self, cores: int) -> None:
-        now = time.monotonic()
-        if self.working:
-            self.deserted, self.patience = now, PATIENCE
-        elif now > self.deserted + self.patience:
-            self.patience *= 2
-            message = f"There have been no workers for {duration(now - self.deserted)}. {self._why_no_workers(cores)}"
-            warn(message)
-
-    def _why_no_workers(self, cores: int) -> str:
-        if self.private:
-            return "They are still starting: this machine is busy, or its disk is slow."
-        if not cores:
-            return "The cluster has no cores. Waiting for a node. If none comes, `ray monitor` shows why."
-        return (
-            "Either other jobs hold the cluster's cores, which `ray status` shows, or its machines are busy: Ray gives "
-            "workers a low priority, unless their node was started with RAY_worker_niceness=0."
-        )

@@ -20,7 +20,7 @@ from crowdsweep.ensemble.storage.lease import Lease
 from crowdsweep.ensemble.workers.demand import Demand
 from crowdsweep.ensemble.workers.nodes import checking, ticket_for
 from crowdsweep.ensemble.workers.parcel import Parcel
-from crowdsweep.ensemble.workers.ray_session import DEATHS, cause_of, cluster_nodes, is_private, node_id
+from crowdsweep.ensemble.workers.ray_session import DEATHS, cause_of, cluster_nodes, cores_of, is_private, node_id
 from crowdsweep.ensemble.workers.simulator import Simulator
 from crowdsweep.models.errors import InputError, OutputError, RunError
 
@@ -116,7 +116,7 @@ class RayCluster:
         """The pool asks this before it starts simulators."""
         nodes = cluster_nodes()
         self.lost = frozenset(node["NodeID"] for node in nodes if not node["Alive"])
-        return int(sum(node["Resources"].get("CPU", 0) for node in nodes if node["Alive"]))
+        return cores_of(nodes)
 
     def ask_for(self, cores: int) -> None:
         self.demand.keep_at(cores)

@@ -50,6 +50,11 @@ def cluster_nodes() -> list[dict[str, Any]]:
     return list(ray.nodes())  # type: ignore[no-untyped-call]
 
 
+def cores_of(nodes: list[dict[str, Any]]) -> int:
+    """Count the cores of those nodes that are alive."""
+    return int(sum(node["Resources"].get("CPU", 0) for node in nodes if node["Alive"]))
+
+
 def scratch_folder() -> Path:
     """A folder on this node. It is beside Ray's logs, if Ray is new enough to tell where those are."""
     context = ray.get_runtime_context()

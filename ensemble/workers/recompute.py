@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 import ray
 
+from crowdsweep.ensemble.scheduling.pool import CENSUS, Waiting
 from crowdsweep.ensemble.stores.digests import digest
 from crowdsweep.ensemble.stores.spot_check import Place
 from crowdsweep.ensemble.workers.nodes import check_versions, versions
 from crowdsweep.ensemble.workers.parcel import Parcel, unpack_checked
-from crowdsweep.ensemble.workers.ray_session import DEATHS, cause_of
+from crowdsweep.ensemble.workers.ray_session import DEATHS, cause_of, cluster_nodes, cores_of, is_private
 from crowdsweep.ensemble.workers.simulator import TRIES
 from crowdsweep.models.errors import RunError, describe_exception
 from crowdsweep.models.replicate import one_thread, run_replicate
@@ -64,8 +65,7 @@ def first_difference_on_ray(parcel: Parcel, digests: Mapping[Place, int], worker
     shares = [dict(items[first::workers]) for first in range(min(workers, len(items)))]
     calls = [remote.remote(versions(), pickle.dumps((parcel, share))) for share in shares]
     try:
-        differences: Iterator[Any] = map(ray.get, calls)
-        return next(filter(None, differences), None)
+        return next(filter(None, map(_result_of, calls)), None)
     except DEATHS:
         return Difference(None, "now ends its process, or passes the timeout")
     except ray.exceptions.RayError as error:
@@ -75,6 +75,17 @@ def first_difference_on_ray(parcel: Parcel, digests: Mapping[Place, int], worker
             ray.cancel(call, force=True)
 
 
-def _task(drivers_versions: dict[str, str], pickled: bytes) -> Difference | None:
+def _result_of(call: Any) -> Difference | None:
+    """Wait for a task, and warn while it has not begun."""
+    waiting = Waiting(private=is_private())
+    while not ray.wait([call], timeout=CENSUS)[0]:
+        waiting.warn_if_due(cores_of(cluster_nodes()))
+    difference: Difference | None
+    _, difference = ray.get(list(call))
+    return difference
+
+
+def _task(drivers_versions: dict[str, str], pickled: bytes) -> Iterator[Difference | None]:
+    yield None  # This tells the driver that the task has a core.
     check_versions(drivers_versions)
-    return first_difference(*pickle.loads(pickled))
+    yield first_difference(*pickle.loads(pickled))

@@ -105,7 +105,12 @@ def test_a_node_that_is_refused_stops_the_run_with_the_cause(scene, monkeypatch)
     assert scene.calls == []
 
 
-def test_a_run_with_no_workers_says_so_and_goes_on_when_one_comes(scene, monkeypatch):
+@pytest.mark.parametrize("has_changed", [False, True])
+def test_a_run_with_no_workers_says_so_and_goes_on_when_one_comes(scene, monkeypatch, run_here, has_changed):
+    if has_changed:  # so that it is the check of the stored replicates that waits
+        run_here(scene.sweep(), scene.store)
+        with (scene.folder / "faulty.py").open("a") as file:
+            file.write("# a comment\n")
     monkeypatch.setattr(pool, "PATIENCE", 0.2)
     holder = ray.remote(num_cpus=2)(type("Holder", (), {"ready": lambda self: None})).remote()
     ray.get(holder.ready.remote())

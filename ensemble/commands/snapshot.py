@@ -2,8 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Iterable
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +11,7 @@ from crowdsweep.analysis.run_warning import warn
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.reducing.summarize import damaged_figures, summarize
 from crowdsweep.ensemble.storage.location import Where
+from crowdsweep.ensemble.storage.temporary import system_temporary_folder
 from crowdsweep.ensemble.stores.digests import check_block
 from crowdsweep.ensemble.stores.seal import FLAGS, read_seal
 from crowdsweep.ensemble.stores.soundness import check_model_files, check_store
@@ -103,7 +102,7 @@ def read_steadily(snapshot: Snapshot, read: Callable[[Snapshot], Result], *, fig
         if snapshot.figures_still_hold():
             return result
         snapshot = Snapshot(snapshot.path)  # a run began meanwhile
-    with TemporaryDirectory() as folder:
-        snapshot.divert_figures(Path(folder))
+    with system_temporary_folder() as folder:
+        snapshot.divert_figures(folder)
         summarize(snapshot)
         return read(snapshot)

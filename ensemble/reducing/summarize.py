@@ -3,8 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -16,6 +14,7 @@ from crowdsweep.ensemble.reducing.reducers import REDUCERS
 from crowdsweep.ensemble.storage.claim import claim
 from crowdsweep.ensemble.storage.lease import InUseError
 from crowdsweep.ensemble.storage.location import Where
+from crowdsweep.ensemble.storage.temporary import system_temporary_folder
 from crowdsweep.ensemble.stores.seal import altered_figures, counts_in_marks, read_seal, seal_figures, unseal_figures
 from crowdsweep.ensemble.stores.soundness import check_store
 from crowdsweep.ensemble.stores.store import Store
@@ -34,7 +33,7 @@ def summarized(where: Where) -> Iterator[tuple[Store, bool]]:
         try:
             store = Store(store.path, stack.enter_context(claim(store.path, local_writers=True, wait=False)))
         except (InUseError, RunError):
-            store.divert_figures(Path(stack.enter_context(TemporaryDirectory())))
+            store.divert_figures(stack.enter_context(system_temporary_folder()))
             summarize(store)
         else:
             unseal_figures(store)
@@ -64,8 +63,8 @@ def damaged_figures(store: Store) -> list[str] | None:
         return altered_figures(store, seal)
     # The first release's seal has no digests, so the figures are compared with fresh ones.
     fresh = Store(store.path, repairing=True)
-    with TemporaryDirectory() as folder:
-        fresh.divert_figures(Path(folder))
+    with system_temporary_folder() as folder:
+        fresh.divert_figures(folder)
         summarize(fresh)
         return [path for path in store.figure_paths() if not _agree(store, fresh, path)]
 

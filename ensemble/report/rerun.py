@@ -4,8 +4,6 @@ import io
 import re
 import shlex
 from collections.abc import Iterator
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -17,6 +15,7 @@ from crowdsweep.ensemble.planning.scalars import as_text
 from crowdsweep.ensemble.planning.sweep_file import MAX_BYTES, SweepFile
 from crowdsweep.ensemble.report.page import Code, Download, Part, Table
 from crowdsweep.ensemble.report.source import Source
+from crowdsweep.ensemble.storage.temporary import system_temporary_folder
 from crowdsweep.models.errors import InputError
 
 SWEEP, CLASS_FILE = "sweep.yaml", "my_model.py"
@@ -83,8 +82,8 @@ def _sweep_file(sweep: dict[str, Any]) -> str | None:
     """Return the sweep as YAML, or None if it passes a limit of sweep files. A dict has fewer limits."""
     content = sweep | {"sweep": {name: _shortest(values) for name, values in sweep["sweep"].items()}}
     content = {key: value for key, value in content.items() if value != {}}
-    with TemporaryDirectory() as folder:
-        path = Path(folder, SWEEP)
+    with system_temporary_folder() as folder:
+        path = folder / SWEEP
         for allow_unicode in (True, False):
             text = _as_yaml(content, allow_unicode)
             path.write_text(text, "utf-8")

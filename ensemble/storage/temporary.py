@@ -9,8 +9,11 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
+
+# Of all our folders among the system's temporary files, so that any command removes what another has abandoned.
+PREFIX = "crowdsweep-"
 
 # Its input ends when our process does. It tries twice, since our other children may write for a moment longer.
 _REMOVER = """
@@ -42,6 +45,11 @@ def temporary_folder(parent: Path, prefix: str) -> Iterator[Path]:
         stack.callback(remover.kill)
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         yield folder
+
+
+def system_temporary_folder() -> AbstractContextManager[Path]:
+    """Make such a folder among the system's temporary files."""
+    return temporary_folder(Path(tempfile.gettempdir()), PREFIX)
 
 
 def _start_remover(folder: Path) -> "subprocess.Popen[bytes]":

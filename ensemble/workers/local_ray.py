@@ -17,7 +17,7 @@ from unittest.mock import patch
 import ray
 from ray._private import node, ray_constants, services, utils
 
-from crowdsweep.ensemble.storage.temporary import temporary_folder
+from crowdsweep.ensemble.storage.temporary import PREFIX, temporary_folder
 from crowdsweep.models.errors import InputError, RunError
 
 # The releases of Ray with which a local run was seen to contact nothing.
@@ -27,7 +27,6 @@ LEAN_RELEASES = ((2, 61),)
 
 # Ray adds up to 69 characters to its temporary folder to name a socket, and the limit is 107, or 103 on macOS.
 LONGEST_TEMPORARY_PATH = 38 if sys.platform == "linux" else 34
-PREFIX = "crowdsweep-"
 # What `temporary_folder` adds to its parent's path: a slash, the prefix, and 14 characters.
 NAME_LENGTH = 1 + len(PREFIX) + 14
 

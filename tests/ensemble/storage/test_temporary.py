@@ -1,5 +1,6 @@
 """Nothing temporary outlasts its process: neither an export's draft nor Ray's session."""
 
+import os
 import subprocess
 import sys
 import time
@@ -18,6 +19,12 @@ with replacing(pathlib.Path("out.csv")) as draft:
     print(flush=True)
     sys.stdin.read()
 """
+READER = """
+import sys
+from crowdsweep.ensemble.commands.snapshot import Snapshot, read_steadily
+
+read_steadily(Snapshot(sys.argv[1]), lambda _: (print(flush=True), sys.stdin.read()))
+"""
 
 
 @pytest.fixture
@@ -34,13 +41,29 @@ def export(path):
         draft.write_text("whole")
 
 
+def assert_emptied(folder):
+    deadline = time.monotonic() + 60
+    while any(folder.iterdir()) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    assert list(folder.iterdir()) == []
+
+
 def test_a_killed_export_leaves_no_draft(writer, tmp_path):
     assert len(list(tmp_path.iterdir())) == 1
     writer.kill()
-    deadline = time.monotonic() + 60
-    while any(tmp_path.iterdir()) and time.monotonic() < deadline:
-        time.sleep(0.02)
-    assert list(tmp_path.iterdir()) == []
+    assert_emptied(tmp_path)
+
+
+def test_a_killed_command_leaves_no_statistics_that_it_computed_again(scene, run_here, tmp_path):
+    unfinished = run_here(scene.sweep(), scene.store, [])
+    temporary = tmp_path / "temporary"
+    temporary.mkdir()
+    options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "env": os.environ | {"TMPDIR": str(temporary)}}
+    with subprocess.Popen([sys.executable, "-c", READER, unfinished], **options) as reader:
+        assert reader.stdout.readline()
+        assert any(temporary.iterdir())
+        reader.kill()
+    assert_emptied(temporary)
 
 
 def test_the_next_export_removes_an_abandoned_draft_and_no_other(writer, tmp_path):

@@ -18,11 +18,10 @@ import ray
 from ray._private import node, ray_constants, services, utils
 
 from crowdsweep.ensemble.storage.temporary import PREFIX, temporary_folder
+from crowdsweep.ensemble.workers.ray_versions import NEWEST, OLDEST, is_supported, release_of
 from crowdsweep.models.errors import InputError, RunError
 
-# The releases of Ray with which a local run was seen to contact nothing.
-OLDEST, NEWEST = (2, 10), (2, 61)
-# Those whose raylet takes the options of `_leave_out_agents`. The others run with all of their processes.
+# The releases of Ray whose raylet takes the options of `_leave_out_agents`. The others run with all of their processes.
 LEAN_RELEASES = ((2, 61),)
 
 # Ray adds up to 69 characters to its temporary folder to name a socket, and the limit is 107, or 103 on macOS.
@@ -45,7 +44,7 @@ ENVIRONMENT = {
 
 def prepare(stack: ExitStack) -> dict[str, Any]:
     """Set up this process, until the stack closes, to start a private Ray. Return the options for `ray.init`."""
-    release = tuple(int(part) for part in ray.__version__.split(".")[:2])
+    release = release_of(ray.__version__)
     _check_release(release)
     _provide_token()
 
@@ -67,11 +66,10 @@ def prepare(stack: ExitStack) -> dict[str, Any]:
 
 
 def _check_release(release: tuple[int, ...]) -> None:
-    if not OLDEST <= release <= NEWEST:
-        oldest, newest = (".".join(map(str, bound)) for bound in (OLDEST, NEWEST))
+    if not is_supported(release):
         raise InputError(
-            f"a local run needs Ray {oldest} to {newest}, and this is Ray {ray.__version__}, which may contact other "
-            f"machines.\nInstall one of those, as in: pip install 'ray=={newest}.*'. Or start Ray yourself, and give "
+            f"a local run needs Ray {OLDEST} to {NEWEST}, and this is Ray {ray.__version__}, which may contact other "
+            f"machines.\nInstall one of those, as in: pip install 'ray=={NEWEST}.*'. Or start Ray yourself, and give "
             'the address "auto".'
         )
 

@@ -12,6 +12,20 @@ import ray
 
 from crowdsweep.models.errors import InputError
 
+# The releases of Ray that crowdsweep can be installed with. With each, a local run was seen to contact nothing.
+OLDEST = "2.10"
+NEWEST = "2.61"
+
+
+def release_of(version: str) -> tuple[int, ...]:
+    """Return the first two numbers of a version."""
+    return tuple(map(int, re.findall(r"\d+", version)[:2]))
+
+
+def is_supported(release: tuple[int, ...]) -> bool:
+    """Return whether crowdsweep works with this release of Ray."""
+    return release_of(OLDEST) <= release <= release_of(NEWEST)
+
 
 def own_versions() -> str:
     return f"Ray {ray.__version__} on Python {platform.python_version()}"
@@ -35,10 +49,14 @@ def mismatch_in(error: BaseException) -> str | None:
 
 
 def _mismatch(ray_version: str, on_python: str) -> str:
+    if is_supported(release_of(ray_version)):
+        command = f"pip install . 'ray=={ray_version}'"
+        remedy = f"Install crowdsweep with the cluster's Python, and with its Ray, as in: {command}"
+    else:
+        remedy = f"crowdsweep works only with Ray {OLDEST} to {NEWEST}, so start a cluster with one of those."
     return (
         f"it has Ray {ray_version}{on_python}, and this process has {own_versions()}.\n"
-        "Ray needs the same versions of both on all sides. Install crowdsweep with the cluster's Python, and with its "
-        f"Ray, as in: pip install . 'ray=={ray_version}'"
+        f"Ray needs the same versions of both on all sides. {remedy}"
     )
 
 

@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+from crowdsweep.ensemble.workers.ray_versions import mismatch_in
+
 # Ray prints the first of several messages that are alike, and the last when it shuts down.
 REPEATED_MESSAGES = """
 import time
@@ -26,3 +28,10 @@ print("the results")
 def test_messages_that_ray_held_back_do_not_reach_the_results():
     done = subprocess.run([sys.executable, "-c", REPEATED_MESSAGES], capture_output=True, text=True, timeout=200)
     assert (done.returncode, done.stdout) == (0, "the results\n")
+
+
+@pytest.mark.parametrize(("version", "is_supported"), [("2.9.3", 0), ("2.10.0", 1), ("2.61.1", 1), ("3.0.0.dev0", 0)])
+def test_only_a_ray_that_can_be_installed_is_advised(version, is_supported):
+    message = mismatch_in(RuntimeError(f"The cluster was started with:\n Ray: {version}\n Python: 3.11.1"))
+    assert (f"pip install . 'ray=={version}'" in message) == is_supported
+    assert ("works only with Ray 2.10 to 2.61" in message) != is_supported

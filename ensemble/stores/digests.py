@@ -15,8 +15,9 @@ from crowdsweep.ensemble.text import counted
 
 # A large array is digested in parts of this size, so that it is never copied whole.
 VALUES_AT_ONCE = 2**18
-# A block of up to this size is copied into one table for its digests.
+# A block of up to this size is copied into one table for its digests, if each replicate is small enough to gain.
 TABULATED_BYTES = 2**24
+SMALL_REPLICATE_BYTES = 2**15
 # Up to so much of a block is read only to check the rest of it.
 UNUSED_BYTES = 2**22
 
@@ -54,7 +55,8 @@ def compare_block(
     places = indices + [part.start for part in region]
     sound = np.zeros_like(done)
     is_uniform = all(each.min() == each.max() for each in lengths.values())
-    if len(places) and is_uniform and store.block_bytes(outputs) <= TABULATED_BYTES:
+    is_small = store.block_bytes(outputs) <= min(TABULATED_BYTES, SMALL_REPLICATE_BYTES * done.size)
+    if len(places) and is_uniform and is_small:
         # One row of bytes for each replicate, which is many times quicker for small ones.
         columns = [places.astype("<i8")]
         for output in outputs:

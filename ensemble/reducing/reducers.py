@@ -1,5 +1,6 @@
 """The reducers behind the `summary` and `effects` groups."""
 
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -30,11 +31,14 @@ from crowdsweep.ensemble.stores.store import (
 
 Counts = NDArray[np.int64]
 
+# A large output is summarised in slabs of about this many values, since each value has twenty statistics.
+SLAB_VALUES = 2**16
+
 
 class BoxState(NamedTuple):
     done: Counts
     failed: Counts
-    moments: dict[str, Moments]
+    moments: dict[str, list[Moments]]  # of each slab
     samples: dict[str, list[Floats]]  # of scalar outputs only: exact quantiles need every value
 
 
@@ -46,6 +50,7 @@ class SummaryReducer:
         self.outputs = [output for output in store.outputs if output.averaged]
         self.axis = len(store.axes)  # of the replicates, which becomes that of the statistics
         self.groups = self.grid.boxes
+        self.slabs = {output.name: self._slabs(output) for output in self.outputs}
         moments = sum(8 * math.prod(store[output.name].shape[self.axis + 1 :]) for output in self.outputs)
         samples = len(store.scalars) * self.grid.shape[-1]
         self.state_bytes = 8 * math.prod(self.grid.block_shape[:-1]) * (moments + samples)
@@ -62,8 +67,10 @@ class SummaryReducer:
         if not self.store.checks_values:  # or a missing or outdated chunk would pass for late runs
             check_block(self.store, Block(group, turn), done, stored)
         for output in self.outputs:
-            values = _whole_values(stored[output.name], output, done)
-            state.moments[output.name] = Moments.of(values, axis=self.axis)
+            state.moments[output.name] = []
+            for slab in self.slabs[output.name]:
+                values = _whole_values(stored[output.name][slab], output, done)
+                state.moments[output.name].append(_compact(Moments.of(values, axis=self.axis)))
             if not output.dimensions:
                 # Slower than the limit is not missing: it ranks after every other value.
                 late = done & np.isnan(values) & output.censored
@@ -73,21 +80,16 @@ class SummaryReducer:
     def merge(self, earlier: BoxState, later: BoxState) -> BoxState:
         for name, sample in earlier.samples.items():
             sample.extend(later.samples[name])
-        moments = {name: moments.merge(later.moments[name]) for name, moments in earlier.moments.items()}
+        moments = {
+            name: [_compact(first.merge(second)) for first, second in zip(slabs, later.moments[name], strict=True)]
+            for name, slabs in earlier.moments.items()
+        }
         return BoxState(earlier.done + later.done, earlier.failed + later.failed, moments, earlier.samples)
 
     def write(self, group: int, state: BoxState) -> None:
         box = self.grid.region(Block(group, 0))[:-1]
         for output in self.outputs:
-            statistics = state.moments[output.name].statistics()
-            count = statistics["count"]
-            unanswered = _spread(state.done, output) - count
-            statistics["censored"] = np.where(output.censored & self._exists(output, box), unanswered, 0)
-            if not output.dimensions:
-                statistics |= quantile_statistics(np.concatenate(state.samples[output.name], axis=-1))
-            nothing = np.full(count.shape, np.nan)
-            table = np.stack([statistics.get(name, nothing) for name in SUMMARY_STATISTICS], self.axis)
-            self.store.write(f"summary/{output.name}", box, table)
+            self._write_output(output, box, state)
         self.store.write("summary/failed", box, state.failed)
         self.store.write("summary/done", box, state.done)
         if self.store.until:
@@ -96,6 +98,31 @@ class SummaryReducer:
             verdicts[((verdicts == PASSING) | (verdicts == PRECISE)) & (state.failed > 0)] = UNDECIDED
             for path, values in zip(DECISIONS, [*figures, verdicts], strict=True):
                 self.store.write(path, box, values)
+
+    def _write_output(self, output: StoredOutput, box: Region, state: BoxState) -> None:
+        """Write one output's statistics, a slab at a time."""
+        exists = self._exists(output, box)
+        for slab, moments in zip(self.slabs[output.name], state.moments[output.name], strict=True):
+            statistics = moments.statistics()
+            unanswered = _spread(state.done, output) - moments.count
+            statistics["censored"] = np.where(output.censored & exists[slab], unanswered, 0)
+            if not output.dimensions:
+                statistics |= quantile_statistics(np.concatenate(state.samples[output.name], axis=-1))
+            nothing = np.full(moments.count.shape, np.nan)
+            table = np.stack([statistics.get(name, nothing) for name in SUMMARY_STATISTICS], self.axis)
+            self.store.write(f"summary/{output.name}", (*box, slice(None), *slab[1:]), table)
+
+    def _slabs(self, output: StoredOutput) -> list[tuple[Any, ...]]:
+        """Cut an output's first dimension between chunks. Each index has an ellipsis, then its own dimensions."""
+        if not output.dimensions:
+            return [(...,)]
+        array = self.store[f"summary/{output.name}"]
+        length, *others = array.shape[self.axis + 1 :]
+        chunk = array.chunks[self.axis + 1]
+        step = chunk * max(1, SLAB_VALUES // (chunk * math.prod(others)))
+        # The last slab takes the remainder too. Alone, a single row would be summed in another order.
+        edges = [0, *range(step, length - step + 1, step), length]
+        return [(..., slice(start, stop), *map(slice, others)) for start, stop in itertools.pairwise(edges)]
 
     def _exists(self, output: StoredOutput, box: Region) -> NDArray[np.bool_]:
         """False in the padding, whose NaN must not count as censored."""
@@ -160,6 +187,13 @@ class EffectsReducer:
 
 
 REDUCERS: tuple[type[Reducer[Any]], ...] = (SummaryReducer, EffectsReducer)
+
+
+def _compact(moments: Moments) -> Moments:
+    """Return equal moments, which take no memory if they are of nothing but NaN."""
+    if moments.count.any() or moments.count.size <= 1:
+        return moments
+    return Moments(*(np.broadcast_to(each.flat[0], each.shape) for each in vars(moments).values()))
 
 
 def _whole_values(stored: NDArray[Any], output: StoredOutput, done: NDArray[np.bool_]) -> Floats:

@@ -65,7 +65,7 @@ def first_difference_on_ray(parcel: Parcel, digests: Mapping[Place, int], worker
     shares = [dict(items[first::workers]) for first in range(min(workers, len(items)))]
     calls = [remote.remote(versions(), pickle.dumps((parcel, share))) for share in shares]
     try:
-        return next(filter(None, map(_result_of, calls)), None)
+        return next(filter(None, (_result_of(call) for call in calls)), None)
     except DEATHS:
         return Difference(None, "now ends its process, or passes the timeout")
     except ray.exceptions.RayError as error:
@@ -80,8 +80,8 @@ def _result_of(call: Any) -> Difference | None:
     waiting = Waiting(private=is_private())
     while not ray.wait([call], timeout=CENSUS)[0]:
         waiting.warn_if_due(cores_of(cluster_nodes()))
-    difference: Difference | None
-    _, difference = ray.get(list(call))
+    ray.get(next(call))  # its sign of beginning, or its error
+    difference: Difference | None = ray.get(next(call))
     return difference
 
 

@@ -62,10 +62,10 @@ def read_polygons(text: str) -> list[Polygon]:
 
 
 def read_heights(text: str) -> Floats:
-    """Return x, y and z of the vertices that have a height."""
+    """Return x, y and z of the vertices, or nothing if none has a height. Otherwise a missing height is 0."""
     shapes = [_parsed(piece, _POLYGON) for piece in _pieces(text)]
     vertices = shapely.get_coordinates(shapes, include_z=True)
-    return np.asarray(vertices[np.isfinite(vertices[:, 2])])
+    return np.nan_to_num(vertices) if np.isfinite(vertices[:, 2]).any() else np.empty((0, 3))
 
 
 def middle(shape: Any) -> tuple[float, float]:

@@ -131,11 +131,28 @@ def offset_from(segments: Floats, s: int, x: float, y: float) -> tuple[float, fl
 
 @inlined
 def crossed(segments: Floats, near: Near, i: Integer, from_x: float, from_y: float, to_x: float, to_y: float) -> int:
-    """The first of the segments near point i that a straight move crosses, or -1."""
+    """Return one of the segments near point i that a straight move crosses, or -1."""
     for k in range(near.start[i], near.start[i + np.uint32(1)]):
         if crosses(segments, near.segment[k], from_x, from_y, to_x, to_y):
             return np.int64(near.segment[k])  # type: ignore[return-value]
     return -1
+
+
+@inlined
+def first_crossed(
+    segments: Floats, near: Near, i: Integer, from_x: float, from_y: float, to_x: float, to_y: float
+) -> int:
+    """Like `crossed`, but return the one that the move meets first."""
+    first = -1
+    for k in range(near.start[i], near.start[i + np.uint32(1)]):
+        s = near.segment[k]
+        if crosses(segments, s, from_x, from_y, to_x, to_y):
+            first = np.int64(s)  # type: ignore[assignment]
+            x0, y0, x1, y1 = segments[s, 0], segments[s, 1], segments[s, 2], segments[s, 3]
+            before = _turn(x0, y0, x1, y1, from_x, from_y)
+            share = before / (before - _turn(x0, y0, x1, y1, to_x, to_y))
+            to_x, to_y = from_x + share * (to_x - from_x), from_y + share * (to_y - from_y)
+    return first
 
 
 @inlined

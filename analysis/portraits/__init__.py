@@ -19,6 +19,7 @@ class Portrait(NamedTuple):
     outputs: tuple[str, ...]
     draw: Callable[[xarray.Dataset, dict[str, Any], Axes], object]
     one_run: bool = False  # it gets the first, with no dimension `replicate`
+    also_shows: tuple[str, ...] = ()  # outputs that it does not need, but that then need no plot of their own
 
 
 def portraits_of(model: str) -> tuple[Portrait, ...]:

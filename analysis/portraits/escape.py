@@ -107,7 +107,13 @@ PORTRAITS = (
         ("escape_time",),
         emptying,
     ),
-    Portrait("Use of the exits", "The mean number of people who left by each.", ("exit_use",), exit_use),
+    Portrait(
+        "Use of the exits",
+        "The mean number of people who left by each.",
+        ("exit_use",),
+        exit_use,
+        also_shows=("exit_x", "exit_y"),
+    ),
     Portrait(
         "Peak density",
         "The highest that each place had in a run's frames, averaged over the runs.",

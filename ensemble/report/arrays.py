@@ -60,7 +60,7 @@ def _portray(source: Source, portrait: Portrait, index: Index) -> tuple[str, Axe
 
 
 def other_outputs(source: Source) -> Iterator[Part]:
-    shown = {name for portrait in _drawable(source) for name in portrait.outputs}
+    shown = {name for portrait in _drawable(source) for name in (*portrait.outputs, *portrait.also_shows)}
     others = [
         output for output in source.store.outputs if output not in source.store.scalars and output.name not in shown
     ]

@@ -51,19 +51,19 @@ def caveats_of_drawings(p: EscapeParameters) -> tuple[str, ...]:
 
 @lru_cache(maxsize=256)
 def _of_plan(floor: Floor, floor_plan: str) -> tuple[str, ...]:
-    texts = list(_joined_polygons(floor_plan))
+    texts = list(_joined_polygons(floor, floor_plan))
     for number in range(len(floor.drawn_exits)):
         texts += _how_exit_was_read(floor, number)
     return tuple(texts)
 
 
-def _joined_polygons(floor_plan: str) -> Iterator[str]:
-    polygons = np.array(wkt.read_polygons(floor_plan))
+def _joined_polygons(floor: Floor, floor_plan: str) -> Iterator[str]:
+    polygons = shapely.make_valid(floor.local(np.array(wkt.read_polygons(floor_plan))))  # rounded, as the floor is
     first, second = shapely.STRtree(polygons).query(polygons, "intersects")
     common = shapely.intersection(polygons[first[first < second]], polygons[second[first < second]])
     common = common[shapely.length(common) > NEGLIGIBLE]
     if len(common):
-        places = _listed([wkt.place(shape.centroid) for shape in common])
+        places = _listed([floor.place(shape.centroid) for shape in common])
         yield (
             f"Polygons of floor_plan share an edge, or overlap, at {places}. There is no wall between them, and "
             "people walk through. For a wall, leave a gap between the polygons, if only of a centimetre."
@@ -78,6 +78,10 @@ def _how_exit_was_read(floor: Floor, number: int) -> Iterator[str]:
         yield f"{name} lies on another exit, which counts all who leave there."
         return
     if not isinstance(drawn, shapely.LineString):
+        parts = shapely.get_parts(floor.area)
+        sides = parts[shapely.dwithin(parts, drawn, NEGLIGIBLE)]
+        if np.count_nonzero(~shapely.is_empty(shapely.buffer(sides, -NARROWEST_WAY / 2))) > 1:
+            yield f"{name} cuts the floor in parts. Whoever starts behind it walks back to it."
         return
     if not floor.opens_wall[own].all():
         yield (

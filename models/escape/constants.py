@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from crowdsweep.models.compiling import Floats
 from crowdsweep.models.escape.crowd import Room, reach_to_walls
 from crowdsweep.models.escape.forces import Law
@@ -69,11 +72,13 @@ def room_of(
     routes: Routes = NO_ROUTES,
     goal: tuple[float, float] = (0.0, 0.0),
     *,
-    has_free_exits: bool = False,
+    is_door: NDArray[np.bool_] | None = None,
 ) -> Room:
     reach = reach_to_walls(law, law.largest_radius)
     indexed_walls = walls_of(walls, reach, some_behind_exits=routes is not NO_ROUTES)
-    return Room(indexed_walls, index_of(exits, reach), routes, *goal, has_free_exits)
+    if is_door is None:
+        is_door = np.ones(len(exits), np.bool_)
+    return Room(indexed_walls, index_of(exits, reach), routes, *goal, is_door, not is_door.all())
 
 
 def square_room(side: float, door_width: float, law: Law) -> Room:

@@ -10,7 +10,8 @@ from crowdsweep.models.compiling import Floats, Indices, Singles, borrowing, com
 from crowdsweep.models.escape.forces import CUTOFF_RANGES, Law
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.routes import Routes
-from crowdsweep.models.escape.walls import Walls, facing, split_by_sight
+from crowdsweep.models.escape.sight import Screens, split_by_sight
+from crowdsweep.models.escape.walls import Walls, facing
 from crowdsweep.models.neighbours import Pairs, close_pairs, sort_into_cells
 from crowdsweep.models.pair_sums import force_unit
 from crowdsweep.models.segments import Index, Near, close_segments
@@ -26,7 +27,8 @@ class Room(NamedTuple):
     # Where everybody heads in a room that has no routes, and then nothing to walk round or to hide behind.
     goal_x: float
     goal_y: float
-    has_free_exits: bool  # lines with floor on both sides
+    is_door: NDArray[np.bool_]  # by segment of the exits: see `Floor`
+    has_free_exits: bool  # whether any is not
 
 
 class Crowd(NamedTuple):
@@ -55,7 +57,7 @@ class Nearby(NamedTuple):
     people: Pairs
     touching: Singles  # the distance at which each pair does
     force_unit: float  # in which the repulsions of those that do not touch are summed
-    # Left out of `people`, since a wall was between them. Sight is judged again only as often as people steer.
+    # Left out of `people`, since they were out of sight. That is judged again only as often as people steer.
     hidden: Pairs
     walls: Near
     pushing: Near  # those of the walls that may
@@ -68,6 +70,11 @@ class Nearby(NamedTuple):
 @inlined
 def has_routes(room: Room) -> bool:
     return len(room.routes.distance) > 0
+
+
+@compiled
+def screens_of(room: Room, near_walls: Near, near_exits: Near) -> Screens:
+    return Screens(room.walls.grid.segments, near_walls, room.exits.segments, near_exits, room.is_door)
 
 
 @inlined
@@ -95,7 +102,7 @@ def regroup(crowd: Crowd, keep: Indices, people: People, room: Room, law: Law, s
     pairs = close_pairs(x, y, reach, cells)
     hidden = Pairs(pairs.first[:0], pairs.second[:0])
     if has_routes(room):
-        pairs, hidden = split_by_sight(pairs, room.walls, walls, x, y)
+        pairs, hidden = split_by_sight(pairs, screens_of(room, walls, exits), x, y)
     touching = np.empty(len(pairs.first), float32)
     set_touching(touching, pairs, own.radius)
     unit = force_unit(cells, law.repulsion_strength)

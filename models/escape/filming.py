@@ -93,4 +93,4 @@ def _shortened(vectors: Floats, longest: Floats | float) -> Floats:
     """Return the vectors with their directions, but none longer than `longest`."""
     lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
     shares = np.divide(longest, lengths, out=np.ones_like(lengths), where=lengths > longest)
-    return vectors * shares
+    return np.asarray(vectors * shares)

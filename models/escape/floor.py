@@ -20,6 +20,8 @@ SNAP = 0.25
 # Beyond these, a plan is taken to be in another unit.
 LEAST_SIDE, LONGEST_SIDE, WIDEST_EXIT = 0.5, 1000.0, 80.0
 MAX_EXIT_SEGMENTS = 2000
+# The ends of a door are at least this share of its length apart. A line that bends more goes round a corner.
+STRAIGHTNESS = 0.95
 # In metres: how much larger than drawn an exit area is.
 OVERLAP = 1e-4
 # In place of the number of an exit.
@@ -37,6 +39,12 @@ class Floor:
     exit_of: NDArray[np.intp]  # which of the user's exits each of those is of
     opens_wall: NDArray[np.bool_]  # whether it has floor only on its right, as the walls have
     drawn_exits: tuple[Any, ...]  # the user's lines and areas
+
+    @property
+    def is_door(self) -> NDArray[np.bool_]:
+        """Mark the segments of straight lines that open a wall. At other exits, people meet from several sides."""
+        straight = np.array([_is_straight(shape) for shape in self.drawn_exits])
+        return np.asarray(self.opens_wall & straight[self.exit_of])
 
     def local(self, geometry: Any) -> Any:
         return _moved(geometry, self.origin)
@@ -132,6 +140,12 @@ def _moved(geometry: Any, origin: Floats) -> Any:
     return shapely.transform(geometry, lambda points: np.round(points - origin, 6))
 
 
+def _is_straight(shape: Any) -> bool:
+    if not isinstance(shape, shapely.LineString):
+        return False
+    return bool(math.dist(shape.coords[0], shape.coords[-1]) >= STRAIGHTNESS * shape.length)
+
+
 def _named(line: Any, origin: Floats) -> str:
     return "the exit from {} to {}".format(*map(wkt.place, origin + shapely.get_coordinates(line)[[0, -1]]))
 
@@ -167,7 +181,9 @@ def _opening(rings: Any, line: Any) -> tuple[int, float, float] | None:
     """If a line follows a ring: which, where it begins along that, and how far it goes on."""
     ends = shapely.line_interpolate_point(line, [0, 0.5, 1], normalized=True)
     ring = rings[which := int(np.argmin(shapely.distance(rings, ends[1])))]
-    first, middle, last = shapely.line_locate_point(ring, ends)
+    # A line in the middle of a wall is as near to one face as to the other, so move all of it a little towards one.
+    way = np.diff(shapely.shortest_line(ends[1], ring).coords, axis=0)
+    first, middle, last = shapely.line_locate_point(ring, shapely.transform(ends, lambda points: points + 1e-3 * way))
     if (middle - first) % ring.length > (last - first) % ring.length:
         first, last = last, first
     length = ring.length if line.is_closed else (last - first) % ring.length

@@ -16,6 +16,8 @@ from crowdsweep.models.escape.floor import SNAP, Floor, lines_of
 FURTHEST_PAST_EXIT = 20.0
 # In metres. Someone who is off the floor by under SNAP, and further than this from an exit, is in a wall.
 BESIDE_EXIT = 1.0
+# In metres. An exit that is not a door in a wall may have so much floor between it and someone who has passed it.
+FLOOR_BEHIND_EXIT = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +52,10 @@ def _has_passed_an_exit(floor: Floor, points: Any) -> NDArray[np.bool_]:
     off_the_walls = ~shapely.dwithin(floor.area, points, SNAP)
     for number, drawn in enumerate(floor.drawn_exits):
         passed |= shapely.intersects(drawn, points)
-        opening = lines_of(floor.exits[(floor.exit_of == number) & floor.opens_wall])
-        ways = shapely.shortest_line(opening, points)
+        own = floor.exit_of == number
+        ways = shapely.shortest_line(lines_of(floor.exits[own]), points)
         distance = shapely.length(ways)
         near = (distance <= BESIDE_EXIT) | (off_the_walls & (distance <= FURTHEST_PAST_EXIT))
-        passed[near] |= shapely.length(shapely.intersection(ways[near], floor.area)) < 1e-3
+        most_floor = 1e-3 if floor.is_door[own].all() else FLOOR_BEHIND_EXIT
+        passed[near] |= shapely.length(shapely.intersection(ways[near], floor.area)) < most_floor
     return passed

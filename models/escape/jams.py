@@ -1,9 +1,12 @@
 """Ours: how a jam on a floor plan is noticed and cleared, and who is stuck for good.
 
-The head of a queue is whoever has no neighbour nearer to an exit. If the head has not got on for some seconds,
-all who stand behind step back together, and the head pushes ever harder. A queue whose head moves is left alone.
+A person advances when they come nearer to an exit. The head of a queue is whoever has no neighbour nearer to an exit.
+If the head has not advanced for some seconds, all who stand behind step back together, and the head pushes ever harder.
+If that fails, the head steps back too, and leaves the way to others. A queue whose head moves is left alone.
 Whoever is wedged between walls squeezes along them: see `pushing.add_wall_pushes`.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,24 +19,33 @@ from crowdsweep.models.escape.routes import distance_to_exit, heading, is_clear_
 from crowdsweep.models.neighbours import Pairs
 from crowdsweep.models.vector_math import random_bits, uniform
 
-# In seconds: how often the queues are looked at.
-LOOK_INTERVAL = 1.0
-# To get on is to come nearer to an exit than before, by the walk of this many seconds.
+# In seconds: how often the queues are checked.
+CHECK_INTERVAL = 1.0
+# To advance is to come nearer to an exit by the walk of this many seconds.
 LEAST_GAIN = 0.1
 # The next times are in seconds. They are longer for slow people: see `_slowness`.
-# A queue is blocked if its head has not got on for this long.
+# A queue is blocked if its head has not advanced for this long.
 BLOCKED_AFTER = 3.0
-# People step back until the head gets on, and then for this long.
-RETREAT = 2.0
-# Someone is stuck for good if neither they nor anybody around them has got on for this long.
-STUCK_AFTER = 60.0
+# The head gives up after this long.
+GIVE_UP_AFTER = 20.0
+# People step back until the head advances, and then for this long. The longer time is for an old jam.
+STEP_BACK = 2.0
+LONGEST_STEP_BACK = 8.0
+# A jam is old after this long.
+OLD_AFTER = 30.0
+# The head of a queue is stuck for good if they have not advanced for this long.
+STUCK_AFTER = 120.0
+# People who take turns at the head each advance a little. So heads are also stuck if all were hindered for this long.
+STANDSTILL_AFTER = 300.0
+# Someone counts as hindered for this long after stepping back.
+HINDERED_FOR = 60.0
 # Someone who was carried this long a walk from their best place starts anew from where they are.
 FORGET_AFTER = 8.0
 # For so long after stepping back, to regain lost ground is no sign that a jam has cleared.
 RETURNING = 20.0
-# In radians: how far people turn aside at most, at random, in a jam that has lasted half of STUCK_AFTER.
+# In radians: how far people turn aside at most, at random, in an old jam.
 WIDEST_TURN = 1.0
-# The head of a blocked queue adds so many times their drive at each look, up to a limit. It then fades at each look.
+# The head of a blocked queue adds so many times their drive at each check, up to a limit. It then fades at each check.
 EFFORT_RISE = 2.0
 GREATEST_EFFORT = 20.0
 EFFORT_FALL = 1.0
@@ -49,18 +61,30 @@ PROGRESS = np.dtype(
         ("least_ever", "f8"),
         ("trail_x", "f8"),  # a place that they came from
         ("trail_y", "f8"),
-        ("waits_since", "f8"),  # when they last got on, or stopped stepping back
-        ("movement_seen", "f8"),  # when they, or anybody around them, last got on
+        ("waits_since", "f8"),  # when they last advanced, or stopped stepping back
+        ("queue_moved", "f8"),  # when they, or anybody ahead of them in their queue, last won new ground
+        ("unhindered", "f8"),  # when they last won new ground unhindered, waited to set off, or left
         ("clears_until", "f8"),  # until this time they help to clear a jam
         ("turn", "f8"),  # meanwhile, the angle between their route and the way they walk
         ("retreats_until", "f8"),  # the same time, if they help by stepping back
         ("effort", "f8"),  # how many times their drive they add to it, at the head of a blocked queue
         ("squeezes", "?"),  # whether they are working themselves along a wall, or out of a gap
+        ("is_stuck", "?"),
     ],
     align=True,
 )
 Progress = NDArray[np.void]
 Marks = NDArray[np.bool_]
+
+
+class Queues(NamedTuple):
+    """The state of the queues at one check, over the entries of the crowd."""
+
+    distance: Floats  # to an exit, and less for someone who pushes. It is infinite for those who have left.
+    walking: Marks  # they have set off, and not yet left
+    standing: Marks  # they are walking, but have not advanced since the last check
+    blocked: Marks  # they are the head of a blocked queue
+    moved: Floats  # as `queue_moved`, and minus infinity for those who have left
 
 
 def no_progress(start: Floats) -> Progress:
@@ -73,72 +97,126 @@ def no_progress(start: Floats) -> Progress:
     return progress
 
 
+def who_is_stuck(progress: Progress, time: float) -> NDArray[np.intp]:
+    """Return the indices of the stuck heads of queues, and then of all who wait with them, the foremost first."""
+    has_waited = time - progress["queue_moved"] > HINDERED_FOR
+    steps_back = time - progress["retreats_until"] < HINDERED_FOR
+    is_hindered = time - progress["unhindered"] > HINDERED_FOR
+    stuck = np.flatnonzero(progress["is_stuck"] | has_waited | (steps_back & is_hindered))
+    return stuck[np.lexsort([progress["least_distance"][stuck], ~progress["is_stuck"][stuck]])]
+
+
 @compiled
 def clear_jams(
     crowd: Crowd, own: Own, people: People, room: Room, pairs: Pairs, law: Law, progress: Progress, step: int
 ) -> tuple[int, int]:
-    """Make those in blocked queues give way. Count those who push harder, and those who are stuck for good."""
+    """Make those in blocked queues give way. Count those who push harder, and the heads who are stuck for good."""
     time = step * law.time_step
-    count = len(crowd.x)
-    distance = np.full(count, np.inf)
-    walking = np.zeros(count, np.bool_)
-    standing = np.zeros(count, np.bool_)
-    blocked = np.zeros(count, np.bool_)
-    seen = np.full(count, -np.inf)
-    for i, agent in enumerate(crowd.agent):
-        if own.radius[i] > 0:  # or they have left
-            record = progress[agent]
-            x, y = crowd.x[i], crowd.y[i]
-            distance[i] = distance_to_exit(room.routes, people.layer[agent], x, y)
-            walking[i] = time > own.reaction_time[i]
-            slowness = _slowness(law, own.speed[i])
-            _drag_trail(record, x, y, TRAIL * law.largest_radius)
-            standing[i] = not _note_progress(record, distance[i], x, y, own.speed[i], slowness, time) and walking[i]
-            if not walking[i]:
-                record["waits_since"] = record["movement_seen"] = time
-            # Half an interval less, so that rounding does not decide.
-            blocked[i] = time - record["waits_since"] > BLOCKED_AFTER * slowness - LOOK_INTERVAL / 2
-            seen[i] = record["movement_seen"]
-
-    _share_news(pairs, seen)
-    _keep_heads(pairs, distance, walking, blocked)
-    queued = _queues_behind(blocked, pairs, distance, standing)
-
+    queues = _find_queues(crowd, own, people, room, pairs, law, progress, time)
+    queued = _in_blocked_queues(queues, pairs)
+    standstill = time - progress["unhindered"].max()
     pushing = 0
     stuck = 0
     for i, agent in enumerate(crowd.agent):
-        if own.radius[i] > 0:
-            record = progress[agent]
-            x, y = crowd.x[i], crowd.y[i]
-            layer = people.layer[agent]
-            slowness = _slowness(law, own.speed[i])
-            record["movement_seen"] = seen[i]
-            stuck += time - seen[i] > STUCK_AFTER * slowness
-            if queued[i]:
-                record["clears_until"] = time + RETREAT * slowness
-                urgency = min(2 * (time - seen[i]) / (STUCK_AFTER * slowness), 1.0)
-                record["turn"] = urgency * WIDEST_TURN * (2 * uniform(random_bits(people.key[agent], -2 - step)) - 1)
-                if not blocked[i]:  # the head walks on
-                    record["turn"] += _turn_to_retreat(record, room, law, layer, x, y)
-                    record["waits_since"] = record["retreats_until"] = record["clears_until"]
-            retreats = time < record["retreats_until"]
-            if retreats:
-                record["effort"] = 0.0
-            elif blocked[i]:
-                record["effort"] = min(record["effort"] + EFFORT_RISE, GREATEST_EFFORT)
-            else:
-                record["effort"] = max(record["effort"] - EFFORT_FALL, 0.0)
-            pushing += record["effort"] > 0
-            if retreats or is_clear_of_walls(room.routes, layer, x, y):
-                record["squeezes"] = False
-            elif blocked[i] or (standing[i] and is_in_gap(room.routes, layer, x, y)):
-                record["squeezes"] = True
+        if own.radius[i] < 0:  # they have left
+            continue
+        record = progress[agent]
+        x, y = crowd.x[i], crowd.y[i]
+        layer = people.layer[agent]
+        slowness = _slowness(law, own.speed[i])
+        jammed_for = (time - queues.moved[i]) / slowness
+        record["queue_moved"] = queues.moved[i]
+        record["is_stuck"] = queues.blocked[i] and (
+            jammed_for > STUCK_AFTER or standstill > STANDSTILL_AFTER * slowness
+        )
+        if queued[i]:
+            gives_up = queues.blocked[i] and time - record["waits_since"] > GIVE_UP_AFTER * slowness
+            age = min(jammed_for / OLD_AFTER, 1.0)
+            record["clears_until"] = time + slowness * (STEP_BACK + age**2 * (LONGEST_STEP_BACK - STEP_BACK))
+            chance = uniform(random_bits(people.key[agent], -2 - step))
+            record["turn"] = age * WIDEST_TURN * (2 * chance - 1)
+            if gives_up or not queues.blocked[i]:
+                record["turn"] += _turn_to_retreat(record, room, law, layer, x, y)
+                record["waits_since"] = record["retreats_until"] = record["clears_until"]
+        _set_effort(record, room, layer, x, y, queues.blocked[i], queues.standing[i], time)
+        pushing += record["effort"] > 0
+        stuck += record["is_stuck"]
     return pushing, stuck
+
+
+@compiled
+def _find_queues(
+    crowd: Crowd, own: Own, people: People, room: Room, pairs: Pairs, law: Law, progress: Progress, time: float
+) -> Queues:
+    """Note everybody's progress, and find the heads of blocked queues."""
+    count = len(crowd.x)
+    marks = np.zeros((3, count), np.bool_)
+    queues = Queues(np.full(count, np.inf), marks[0], marks[1], marks[2], np.full(count, -np.inf))
+    for i, agent in enumerate(crowd.agent):
+        if own.radius[i] < 0:  # they have left
+            continue
+        record = progress[agent]
+        x, y = crowd.x[i], crowd.y[i]
+        slowness = _slowness(law, own.speed[i])
+        _drag_trail(record, x, y, TRAIL * law.largest_radius)
+        queues.distance[i] = distance_to_exit(room.routes, people.layer[agent], x, y)
+        advanced = _note_progress(record, queues.distance[i], x, y, own.speed[i], slowness, time)
+        if record["effort"] > 0:  # a head stays the head, or two who stand level would take turns too quickly
+            queues.distance[i] -= law.largest_radius
+        queues.walking[i] = time > own.reaction_time[i]
+        queues.standing[i] = queues.walking[i] and not advanced
+        if not queues.walking[i]:
+            record["waits_since"] = record["queue_moved"] = record["unhindered"] = time
+        # Half an interval less, so that rounding does not decide.
+        queues.blocked[i] = time - record["waits_since"] > BLOCKED_AFTER * slowness - CHECK_INTERVAL / 2
+        queues.moved[i] = record["queue_moved"]
+    _compare_neighbours(queues, pairs)
+    return queues
+
+
+@inlined
+def _compare_neighbours(queues: Queues, pairs: Pairs) -> None:
+    """Pass back along the queues when they last moved, and leave only their heads marked as blocked.
+
+    Movement behind a person says nothing of their own way. But a neighbour who has not set off may block it.
+    """
+    for k in range(len(pairs.first)):
+        ahead, behind = _in_order(pairs, k, queues.distance)
+        if min(queues.moved[ahead], queues.moved[behind]) == -np.inf:  # one has left
+            continue
+        latest = max(queues.moved[ahead], queues.moved[behind])
+        queues.moved[behind] = latest
+        if not queues.walking[behind]:
+            queues.moved[ahead] = latest
+        if queues.walking[ahead]:
+            queues.blocked[behind] = False
+
+
+@compiled
+def _in_blocked_queues(queues: Queues, pairs: Pairs) -> Marks:
+    """Mark the heads of blocked queues, whoever stands behind one, whoever stands behind those, and so on."""
+    queued = queues.blocked.copy()
+    growing = bool(queued.any())
+    while growing:
+        growing = False
+        for k in range(len(pairs.first)):
+            ahead, behind = _in_order(pairs, k, queues.distance)
+            if queued[ahead] and queues.standing[behind] and not queued[behind]:
+                queued[behind] = True
+                growing = True
+    return queued
+
+
+@inlined
+def _in_order(pairs: Pairs, k: int, distance: Floats) -> tuple[int, int]:
+    """Return the two of a pair, with the one who is nearer to an exit first."""
+    i, j = pairs.first[k], pairs.second[k]
+    return (i, j) if distance[i] <= distance[j] else (j, i)
 
 
 @inlined
 def _slowness(law: Law, speed: float) -> float:
-    """How many times longer than usual someone needs to make way. It is 1 with both presets."""
+    """Return how many times longer than usual someone needs to make way. It is 1 with both presets."""
     return max(1.0, 2 * law.relaxation_time, 2.5 * law.largest_radius / speed)
 
 
@@ -146,18 +224,46 @@ def _slowness(law: Law, speed: float) -> float:
 def _note_progress(
     record: np.void, distance: float, x: float, y: float, speed: float, slowness: float, time: float
 ) -> bool:
-    """Return whether someone has got on. If so, note it."""
+    """Return whether someone has advanced. If so, note it."""
     nearer = distance < record["least_distance"] - LEAST_GAIN * speed
     carried_off = np.hypot(x - record["x"], y - record["y"]) > FORGET_AFTER * slowness * speed
+    if time < record["retreats_until"] + CHECK_INTERVAL and distance > record["least_distance"]:
+        # Someone who steps back starts anew, so that they do not count as blocked while they walk forward again.
+        record["least_distance"] = distance
+        record["x"], record["y"] = x, y
+        return False
     if not (nearer or carried_off):
         return False
-    if distance < record["least_ever"] or time > record["retreats_until"] + RETURNING * slowness:
-        record["movement_seen"] = time
+    is_new_ground = distance < record["least_ever"] - LEAST_GAIN * speed
+    since_retreat = (time - record["retreats_until"]) / slowness
+    if is_new_ground:
+        record["least_ever"] = distance
+    if is_new_ground or since_retreat > RETURNING:
+        record["queue_moved"] = time
+    if is_new_ground and since_retreat > HINDERED_FOR:
+        record["unhindered"] = time
     record["least_distance"] = distance
-    record["least_ever"] = min(record["least_ever"], distance)
     record["x"], record["y"] = x, y
     record["waits_since"] = max(record["waits_since"], time)
     return True
+
+
+@inlined
+def _set_effort(
+    record: np.void, room: Room, layer: int, x: float, y: float, blocked: bool, standing: bool, time: float
+) -> None:
+    """Decide how hard someone pushes, and whether they squeeze along the walls."""
+    retreats = time < record["retreats_until"]
+    if retreats:
+        record["effort"] = 0.0
+    elif blocked:
+        record["effort"] = min(record["effort"] + EFFORT_RISE, GREATEST_EFFORT)
+    else:
+        record["effort"] = max(record["effort"] - EFFORT_FALL, 0.0)
+    if retreats or is_clear_of_walls(room.routes, layer, x, y):
+        record["squeezes"] = False
+    elif blocked or (standing and is_in_gap(room.routes, layer, x, y)):
+        record["squeezes"] = True
 
 
 @inlined
@@ -170,7 +276,7 @@ def _drag_trail(record: np.void, x: float, y: float, length: float) -> None:
 
 @inlined
 def _turn_to_retreat(record: np.void, room: Room, law: Law, layer: int, x: float, y: float) -> float:
-    """The angle from someone's route to their way back, which is between its opposite and the way they came.
+    """Return the angle from someone's route to their way back, which is between its opposite and the way they came.
 
     The opposite alone would lead someone who stands beside a door into the corner, where they are still in the way.
     """
@@ -180,43 +286,3 @@ def _turn_to_retreat(record: np.void, room: Room, law: Law, layer: int, x: float
     along = weight * (dx * ex + dy * ey)
     aside = weight * (dy * ex - dx * ey)
     return float(np.arctan2(aside, min(along, 0.0) - 1))
-
-
-@inlined
-def _share_news(pairs: Pairs, seen: Floats) -> None:
-    """Give each person the latest time that a neighbour has. Those who have left have none, and get none."""
-    for k, i in enumerate(pairs.first):
-        j = pairs.second[k]
-        if min(seen[i], seen[j]) > -np.inf:
-            seen[i] = seen[j] = max(seen[i], seen[j])
-
-
-@inlined
-def _in_order(pairs: Pairs, k: int, distance: Floats) -> tuple[int, int]:
-    """The two of a pair, with the one who is nearer to an exit first."""
-    i, j = pairs.first[k], pairs.second[k]
-    return (i, j) if distance[i] <= distance[j] else (j, i)
-
-
-@inlined
-def _keep_heads(pairs: Pairs, distance: Floats, walking: Marks, blocked: Marks) -> None:
-    """Unmark in `blocked` whoever has a walking neighbour ahead of them."""
-    for k in range(len(pairs.first)):
-        ahead, behind = _in_order(pairs, k, distance)
-        if walking[ahead]:
-            blocked[behind] = False
-
-
-@compiled
-def _queues_behind(heads: Marks, pairs: Pairs, distance: Floats, standing: Marks) -> Marks:
-    """Mark the heads, whoever stands behind one, whoever stands behind those, and so on."""
-    queued = heads.copy()
-    growing = bool(heads.any())
-    while growing:
-        growing = False
-        for k in range(len(pairs.first)):
-            ahead, behind = _in_order(pairs, k, distance)
-            if queued[ahead] and standing[behind] and not queued[behind]:
-                queued[behind] = True
-                growing = True
-    return queued

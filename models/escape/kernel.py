@@ -6,10 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.models.compiling import Floats, Singles, borrowing, compiled, fused, inlined, kernel
-from crowdsweep.models.escape.crowd import GONE_RADIUS, Crowd, Nearby, Own, Room, has_routes, regroup, set_touching
+from crowdsweep.models.escape.crowd import (
+    GONE_RADIUS,
+    Crowd,
+    Nearby,
+    Own,
+    Room,
+    has_routes,
+    regroup,
+    screens_of,
+    set_touching,
+)
 from crowdsweep.models.escape.forces import Law, cutoff, desire_force, noise_force, push, tendency_force
 from crowdsweep.models.escape.friction import Contacts, rub, take_hold
-from crowdsweep.models.escape.jams import LOOK_INTERVAL, Progress, clear_jams
+from crowdsweep.models.escape.jams import CHECK_INTERVAL, Progress, clear_jams
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.pushing import (
     Forces,
@@ -18,9 +28,9 @@ from crowdsweep.models.escape.pushing import (
     room_for_forces,
     set_to_repulsions,
 )
+from crowdsweep.models.escape.sight import any_in_sight
 from crowdsweep.models.escape.steering import push_on, steer
-from crowdsweep.models.escape.walls import any_in_sight
-from crowdsweep.models.segments import Near, crossed, offset_from
+from crowdsweep.models.segments import Near, crossed, first_crossed, offset_from
 
 NOBODY = -1
 # In seconds: how often people who are still growing to their size do so.
@@ -49,7 +59,7 @@ class Outcome(NamedTuple):
     pressed: int
     thrown: int
     through_wall: int
-    stuck: int  # how many are stuck for good
+    stuck: int  # how many heads of queues are stuck for good
 
 
 @kernel
@@ -58,8 +68,8 @@ def advance(
 ) -> tuple[Crowd, Outcome]:
     """Step on until `last_step`, an empty room or a fault. The crowd returned may hold some who have left."""
     frame = int(np.searchsorted(log.frame_step, step + 1))
-    look_steps = law.steering_steps * max(round(LOOK_INTERVAL / (law.steering_steps * law.time_step)), 1)
-    pushing = 1 if has_routes(room) else 0  # until the first look, there may be some
+    check_steps = law.steering_steps * max(round(CHECK_INTERVAL / (law.steering_steps * law.time_step)), 1)
+    pushing = 1 if has_routes(room) else 0  # until the first check, there may be some
     stuck = 0
     while step < last_step:
         inside = still_inside(crowd, log)
@@ -67,12 +77,13 @@ def advance(
             break
         crowd, own, nearby = regroup(crowd, inside, people, room, law, step)
         forces, keys = room_for_forces(nearby), people.key[crowd.agent] if law.noise_force > 0 else people.key[:0]
+        screens = screens_of(room, nearby.walls, nearby.exits)
         # An alarm says that the lists are out of date, or that there is a fault.
         alarms, gone, pressed = 0, 0, NOBODY
         pause = step + 1 + int(GROWTH_INTERVAL / law.time_step) if step < people.grown_step else last_step
         while step < min(pause, last_step) and alarms == 0 and gone < GONE_SHARE * len(inside):
             if has_routes(room) and step % law.steering_steps == 0:
-                if step % look_steps == 0:
+                if step % check_steps == 0:
                     pushing, stuck = clear_jams(crowd, own, people, room, nearby.people, law, log.progress, step)
                 steer(crowd, people, room, law, log.spots, log.progress, step * law.time_step)
             set_to_repulsions(crowd, nearby, law, forces)
@@ -89,7 +100,7 @@ def advance(
             alarms = walk(crowd, nearby, law) + (pressed != NOBODY) + stuck
             step += 1
             if step % law.steering_steps == 0:
-                alarms += any_in_sight(nearby.hidden, room.walls, nearby.walls, crowd.x, crowd.y, cutoff(law))
+                alarms += any_in_sight(nearby.hidden, screens, crowd.x, crowd.y, cutoff(law))
             if len(log.walked):
                 add_walked(crowd, law, log)
             gone += let_out(crowd, own, room, nearby, log, step * law.time_step)
@@ -174,7 +185,7 @@ def let_out_opposed(crowd: Crowd, own: Own, room: Room, nearby: Nearby, law: Law
         j = nearby.people.second[k]
         if nearby.exits.free[j] < nearby.exits.free[i]:
             i, j = j, i
-        segment = crossed(exits, nearby.exits, i, crowd.x[i], crowd.y[i], crowd.x[j], crowd.y[j])
+        segment = first_crossed(exits, nearby.exits, i, crowd.x[i], crowd.y[i], crowd.x[j], crowd.y[j])
         if segment < 0:
             continue
         overlap = own.radius[i] + own.radius[j] - np.hypot(crowd.x[i] - crowd.x[j], crowd.y[i] - crowd.y[j])
@@ -198,6 +209,7 @@ def leave(crowd: Crowd, own: Own, log: Log, i: int, segment: int, time: float) -
     agent = crowd.agent[i]
     log.escape_time[agent] = time
     log.exit_segment[agent] = segment
+    log.progress[agent]["unhindered"] = time
     log.last_place[agent, 0], log.last_place[agent, 1] = crowd.x[i], crowd.y[i]
     own.radius[i] = GONE_RADIUS
     own.speed[i] = 0

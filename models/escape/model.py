@@ -14,8 +14,8 @@ from crowdsweep.models.escape.watching import AGENT
 from crowdsweep.models.interface import Dimension, Model, Output
 from crowdsweep.models.stream import Stream
 
-# The paper's room has the revision of the class, since the changes after it were to floor plans alone.
-FLOOR_PLAN_REVISION = 3
+# How many changes were to floor plans alone. They leave the revision of the paper's room as it is.
+FLOOR_PLAN_REVISIONS = 1
 STALLING = (
     "The posts of so narrow a door push a lone person back harder than they walk, so the last people can be stuck "
     "in front of it for good. Such a run counts as late, but a longer time_limit does not help. On a floor_plan, "
@@ -49,8 +49,8 @@ class Escape(Model):
         Output("escape_time", "escape time", "s", (AGENT,), censored=True),
         Output("exit_use", "people who left by the exit", "1", (EXIT,)),
         # Outputs and not coordinates, since a store's coordinate cannot start to vary when it gains a case.
-        Output("exit_x", "x of the exit's middle", "m", (EXIT,), averaged=False),
-        Output("exit_y", "y of the exit's middle", "m", (EXIT,), averaged=False),
+        Output("exit_x", "x of the exit's middle", "m", (EXIT,)),
+        Output("exit_y", "y of the exit's middle", "m", (EXIT,)),
         Output("own_speed", "desired speed", "m/s", (AGENT,), default=False),
         Output("own_radius", "radius", "m", (AGENT,), default=False),
         Output("own_reaction_time", "time before setting off", "s", (AGENT,), default=False),
@@ -73,7 +73,7 @@ class Escape(Model):
 
     @classmethod
     def revision_at(cls, point: EscapeParameters) -> int:
-        return FLOOR_PLAN_REVISION if point.floor_plan else cls.revision
+        return cls.revision + FLOOR_PLAN_REVISIONS if point.floor_plan else cls.revision
 
     @classmethod
     def caveats_at(cls, point: EscapeParameters) -> tuple[str, ...]:

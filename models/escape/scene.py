@@ -12,7 +12,7 @@ from crowdsweep.models.compiling import Floats
 from crowdsweep.models.errors import SimulationError
 from crowdsweep.models.escape.constants import law_of, room_of, square_room
 from crowdsweep.models.escape.crowd import Crowd, Room
-from crowdsweep.models.escape.jams import STUCK_AFTER, no_progress
+from crowdsweep.models.escape.jams import no_progress, who_is_stuck
 from crowdsweep.models.escape.kernel import NOBODY, Log, Outcome, advance
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.escape.placement import in_polygon, in_square, place
@@ -49,7 +49,7 @@ class Scene:
             self.given, self.drop, floor = site.given, in_polygon(site.start), site.floor
         if point.floor_plan:
             routes = routes_of(floor, point.clearances)
-            self.room = room_of(floor.walls, floor.exits, self.law, routes, has_free_exits=not floor.opens_wall.all())
+            self.room = room_of(floor.walls, floor.exits, self.law, routes, is_door=floor.is_door)
             self.origin, self.exit_of, self.side = floor.origin, floor.exit_of, max(floor.area.bounds)
         else:
             self.room = square_room(point.room_side, point.door_width, self.law)
@@ -104,14 +104,13 @@ class Scene:
         return pressures(crowd, people, self.room, self.law, step, 0.0 if touching else np.inf)
 
     def _stuck_error(self, crowd: Crowd, people: People, log: Log, step: int) -> SimulationError:
-        """Name those who have waited longest, and all who wait with them."""
+        """Name the heads of the queues first, since they show what is in the way."""
         from crowdsweep.models.escape.site import floor_at, is_cut_off
 
         time = step * self.point.time_step
-        waited = np.where(np.isnan(log.escape_time), time - log.progress["movement_seen"], 0)[crowd.agent]
-        stuck = np.flatnonzero(waited > STUCK_AFTER / 2)
-        # The heads of the queues come first, since they show what is in the way.
-        stuck = stuck[np.argsort(log.progress["least_distance"][crowd.agent[stuck]])]
+        inside = np.flatnonzero(np.isnan(log.escape_time[crowd.agent]))
+        stuck = inside[who_is_stuck(log.progress[crowd.agent[inside]], time)]
+        waited = time - min(log.progress["queue_moved"][crowd.agent[stuck[0]]], log.progress["unhindered"].max())
         places = [f"({x:.2f}, {y:.2f})" for x, y in self.origin + np.c_[crowd.x, crowd.y][stuck[:MOST_PLACES]]]
         if len(stuck) > MOST_PLACES:
             places.append(f"{len(stuck) - MOST_PLACES:,} more places")
@@ -125,8 +124,8 @@ class Scene:
                     "Close that gap in floor_plan, or widen it."
                 )
         return SimulationError(
-            f"{who} stuck for good, at {', '.join(places)}, and had come no nearer to an exit for "
-            f"{waited.max():.0f} s at t = {time:.0f} s. {cause}"
+            f"{who} stuck for good, at {', '.join(places)}, and had been held up for "
+            f"{waited:.0f} s at t = {time:.0f} s. {cause}"
         )
 
     def _check(self, crowd: Crowd, outcome: Outcome) -> None:

@@ -115,13 +115,14 @@ def _check_exits(floor: Floor, clearance: float) -> None:
     """One that is too narrow is only not used. One that is wide enough, and yet out of reach, was misplaced."""
     targets = lines_of(space_of(floor, clearance).targets)
     for number in np.unique(floor.exit_of):
-        for line in shapely.get_parts(shapely.line_merge(lines_of(floor.exits[floor.exit_of == number]))):
-            if line.length > 2.5 * clearance and not line.dwithin(targets, 1e-5):
-                raise InputError(
-                    f"nobody can reach the exit at {floor.place(line.interpolate(0.5, normalized=True))}, since a wall "
-                    f"is in front of it or just behind it. Put it on the wall, or {clearance:.3g} m clear of it.",
-                    ("exits", "floor_plan"),
-                )
+        own = lines_of(floor.exits[floor.exit_of == number])
+        widest = max(shapely.get_parts(shapely.line_merge(own)), key=shapely.length)
+        if widest.length > 2.5 * clearance and not own.dwithin(targets, 1e-5):
+            raise InputError(
+                f"nobody can reach the exit at {floor.place(widest.interpolate(0.5, normalized=True))}, since a wall "
+                f"is in front of it. People keep {clearance:.3g} m from the walls.",
+                ("exits", "floor_plan"),
+            )
 
 
 @lru_cache(maxsize=256)

@@ -47,10 +47,11 @@ def beside(segment: Floats, near: float, far: float, longer: float = 0.0) -> Any
 
 
 def _approaches(floor: Floor, clearance: float) -> list[Any]:
-    """The free floor in front of each opening that has a wall close behind it, such as the back of a thin wall."""
+    """The free floor in front of each exit that has a wall close behind it, such as the back of a thin wall."""
     walls = shapely.STRtree(shapely.linestrings(floor.walls.reshape(-1, 2, 2)))
     found = []
-    for segment in floor.exits[floor.opens_wall]:
+    turned_round = floor.exits[~floor.opens_wall][:, [2, 3, 0, 1]]  # a line that stands free has two fronts
+    for segment in [*floor.exits, *turned_round]:
         behind = beside(segment, -clearance, -IN_LINE, -IN_LINE)
         if len(walls.query(behind, "intersects")):
             front = beside(segment, -IN_LINE, 2 * clearance, clearance)

@@ -14,14 +14,14 @@ from crowdsweep.models.vector_math import random_bits, uniform
 # In metres: so far that a few steps do not turn the way to it.
 FAR = 1e4
 # To be held up is not to get this share of a second's walk from one spot, for one to two times this many seconds.
-PROGRESS, PATIENCE = 0.1, 3.0
+LEAST_MOVE, PATIENCE = 0.1, 3.0
 # In seconds: how long they then walk back.
-RETREAT = 1.5
+WALK_BACK = 1.5
 
 
 @borrowing
 def steer(crowd: Crowd, people: People, room: Room, law: Law, spots: Floats, progress: Progress, time: float) -> None:
-    """Set each person's goal."""
+    """Set each person's goal. The rules for a blocked queue, in `jams`, come before giving way alone."""
     for i, agent in enumerate(crowd.agent):
         x, y = crowd.x[i], crowd.y[i]
         ex, ey = heading(room.routes, room.exits.segments, people.layer[agent], x, y)
@@ -54,11 +54,11 @@ def _gives_way(people: People, agent: int, room: Room, law: Law, spot: Floats, x
 
     `spot` has their last x and y, and the time from which they wait there. Until then, they retreat.
     """
-    moved = not (x - spot[0]) ** 2 + (y - spot[1]) ** 2 < (PROGRESS * people.speed[agent]) ** 2
+    moved = not (x - spot[0]) ** 2 + (y - spot[1]) ** 2 < (LEAST_MOVE * people.speed[agent]) ** 2
     if moved or time < people.reaction_time[agent]:
         spot[0], spot[1], spot[2] = x, y, max(spot[2], time)
     elif time - spot[2] > PATIENCE * (1 + uniform(random_bits(people.key[agent], -1))):
         close = reach_to_walls(law, law.largest_radius / 3)
         hemmed_in = is_near(room.walls.grid, x, y, close) or is_near(room.exits, x, y, close)
-        spot[2] = time + RETREAT * hemmed_in
+        spot[2] = time + WALK_BACK * hemmed_in
     return bool(time < spot[2])

@@ -1,4 +1,4 @@
-"""Where walls push a person, such that it does not matter how they were drawn, and whom they keep apart."""
+"""Where walls push a person, such that it does not matter how they were drawn."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,8 @@ import numpy as np
 from numpy import float32, uint64
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Indices, Integer, Singles, borrowing, compiled, inlined
+from crowdsweep.models.compiling import Floats, Indices, Singles, borrowing, compiled, inlined
 from crowdsweep.models.escape.forces import CUTOFF_RANGES, Law, length
-from crowdsweep.models.neighbours import Pairs
 from crowdsweep.models.segments import Index, Near, crossed, index_of, offset_from, share_along
 
 
@@ -129,41 +128,3 @@ def _share_out(dx: Singles, dy: Singles, weight: Singles, decay: float) -> None:
                 alike = np.exp(min(float(to_a - to_b) / decay, 50.0)) * dot / (to_a * to_b)
                 most, total = max(most, alike), total + alike
         weight[a] = most / total
-
-
-@compiled
-def split_by_sight(pairs: Pairs, walls: Walls, near: Near, x: Floats, y: Floats) -> tuple[Pairs, Pairs]:
-    """Those that see each other, in the memory of `pairs`, and those that have a segment between them."""
-    hidden = Pairs(np.empty_like(pairs.first), np.empty_like(pairs.first))
-    seen, unseen = _move_hidden(pairs, hidden, walls, near, x, y)
-    return Pairs(pairs.first[:seen], pairs.second[:seen]), Pairs(hidden.first[:unseen], hidden.second[:unseen])
-
-
-@borrowing
-def _move_hidden(pairs: Pairs, hidden: Pairs, walls: Walls, near: Near, x: Floats, y: Floats) -> tuple[int, int]:
-    seen = unseen = 0
-    for k in range(len(pairs.first)):
-        i, j = pairs.first[k], pairs.second[k]
-        in_the_open = (x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2 < (near.free[i] + near.free[j]) ** 2
-        if in_the_open or _in_sight(walls, near, i, j, x, y):
-            pairs.first[uint64(seen)], pairs.second[uint64(seen)], seen = i, j, seen + 1
-        else:
-            hidden.first[unseen], hidden.second[unseen], unseen = i, j, unseen + 1
-    return seen, unseen
-
-
-@borrowing
-def any_in_sight(pairs: Pairs, walls: Walls, near: Near, x: Floats, y: Floats, distance: float) -> bool:
-    """Of those closer than this distance."""
-    for k, i in enumerate(pairs.first):
-        j = pairs.second[k]
-        if (x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2 < distance**2 and _in_sight(walls, near, i, j, x, y):
-            return True
-    return False
-
-
-@inlined
-def _in_sight(walls: Walls, near: Near, i: Integer, j: Integer, x: Floats, y: Floats) -> bool:
-    """A segment between two who can push each other is near at least one of them."""
-    segments, ends = walls.grid.segments, (x[i], y[i], x[j], y[j])
-    return crossed(segments, near, i, *ends) < 0 and crossed(segments, near, j, *ends) < 0

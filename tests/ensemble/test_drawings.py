@@ -130,3 +130,6 @@ def test_a_store_tells_the_exits_of_its_cases_apart_and_grows_by_others(run_here
     assert results.sizes["agent"] == 2  # the third has passed the exit
     write_report(tmp_path / "s.zarr", str(tmp_path / "s.html"))
     assert "Use of the exits" in (tmp_path / "s.html").read_text()
+    assert "exit_x:" not in (tmp_path / "s.html").read_text()
+    means = xarray.open_zarr(tmp_path / "s.zarr", group="summary").sel(statistic="mean")
+    assert means.exit_x.values.tolist() == results.exit_x.values.tolist()

@@ -37,6 +37,22 @@ def test_a_crowd_leaves_by_an_exit_in_a_thin_wall():
     assert np.mean(times) == pytest.approx(23, rel=0.2)
 
 
+@pytest.mark.parametrize("angle", [0, 33, 71, 150])
+def test_an_exit_in_the_middle_of_a_wall_opens_one_face(angle):
+    shapes = (with_wall(0.24), shapely.LineString([(4, 6.12), (5.2, 6.12)]))
+    plan, door = (shapely.affinity.rotate(shape, angle, origin=(0, 0)) for shape in shapes)
+    assert run(plan, door, agents=5).remaining == 0
+
+
+@pytest.mark.parametrize(
+    "exits",
+    ["LINESTRING (9.74 4, 9.74 5)", "LINESTRING (9.7 0, 9.7 10)", shapely.box(9, 0, 9.9, 10)],
+    ids=["a line", "a line from wall to wall", "an area from wall to wall"],
+)
+def test_an_exit_with_a_wall_close_behind_it_is_used(exits):
+    assert run(exits=exits, agents=30).remaining == 0
+
+
 def test_an_exit_opens_only_the_face_of_the_wall_that_it_is_drawn_on():
     assert run(with_wall(0.1), "LINESTRING (4 6, 5.2 6)", start_from="POINT (4.6 7)").evacuation_time > 6
 
@@ -82,7 +98,11 @@ def test_each_exit_has_its_place_beside_its_use():
 
 @pytest.mark.parametrize(
     ("exits", "passed"),
-    [(DOOR, "10.6 5"), (DOOR, "10 5"), (DOOR, "11 9"), (DOOR, "18 5"), (shapely.box(8, 4, 9, 6), "8.5 5")],
+    [
+        *((DOOR, passed) for passed in ("10.6 5", "10 5", "11 9", "18 5")),
+        *((shapely.box(8, 4, 9, 6), passed) for passed in ("8.5 5", "10.6 5")),
+        ("LINESTRING (9.5 4, 9.5 6)", "10.6 5"),
+    ],
 )
 def test_whoever_has_passed_an_exit_is_left_out(exits, passed):
     record = ["position", "own_speed", "remaining_path"]
@@ -119,6 +139,13 @@ def test_only_floor_plans_have_the_new_revision():
     square = ({}, {"start_area": shapely.box(1, 1, 9, 9), "agents": 9}, {"start_from": "POINT (1 1)", "noise": 1})
     assert {Escape.revision_at(check_values(Escape, given)) for given in square} == {2}
     assert run(agents=1).attrs["model_revision"] == 3
+
+
+def test_a_new_revision_of_the_model_is_one_of_its_floor_plans_too():
+    class Changed(Escape):
+        revision = 3
+
+    assert Changed.revision_at(check_values(Escape, {"floor_plan": ROOM, "exits": DOOR, "agents": 1})) == 4
 
 
 def test_the_cost_knows_of_a_door_before_the_exit():

@@ -243,7 +243,10 @@ def test_positions_keep_their_centimetres_in_survey_coordinates():
         ({"plan": shapely.box(0, 0, 400, 300), "exits": "LINESTRING (0 0, 0 90)"}, "90 wide, .* centimetres"),
         ({"plan": shapely.box(0, 0, 900, 900), "exits": "LINESTRING (0 0, 0 9)"}, "too large for people of this size"),
         ({"exits": "LINESTRING (12 2, 12 4)"}, r"exit from \(12, 2\) to \(12, 4\) is off the floor plan: .* 2 m"),
-        ({"exits": [DOOR, "LINESTRING (0.3 2, 0.3 3)"]}, r"nobody can reach the exit at \(0.3, 2.5\)"),
+        (
+            {"plan": HALL.difference(shapely.box(0.28, 1, 1, 4)), "exits": [DOOR, "LINESTRING (0 2, 0 3)"]},
+            r"nobody can reach the exit at \(0, 2.5\)",
+        ),
         ({"plan": [HALL, shapely.box(4, 1, 6, 5)]}, r"polygon at \(5, 3\) that lies on another"),
         ({"plan": [without(shapely.box(4, 1, 6, 5)), shapely.box(4, 1, 6, 5)]}, "or fills its hole"),
         ({"plan": [HALL, shapely.box(0, 6.02, 3, 6.5)], "start_from": "POINT (1 6.12)"}, "no exit is in that part"),

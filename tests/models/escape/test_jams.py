@@ -6,6 +6,8 @@ import shapely
 
 from crowdsweep.models import Stream, simulate
 from crowdsweep.models.checks import check_values
+from crowdsweep.models.escape.constants import room_of
+from crowdsweep.models.escape.floor import floor_of
 from crowdsweep.models.escape.model import Escape
 from crowdsweep.models.escape.scene import Scene
 from crowdsweep.models.escape.watching import Watch
@@ -46,6 +48,30 @@ def test_people_on_the_two_sides_of_an_exit_do_not_hold_each_other_off(distance)
     assert 0.8 < mean_time(exits=f"LINESTRING (4 {distance}, 5 {distance})", **hall) / on_the_wall < 1.05
 
 
+@pytest.mark.parametrize("depth", [0.05, 0.2])
+def test_nor_do_those_on_the_two_sides_of_a_thin_exit_area(depth):
+    hall = {"floor_plan": shapely.box(0, 0, 20, 10), "agents": 80}
+    as_a_line = mean_time(exits="LINESTRING (9.4 5, 10.6 5)", **hall)
+    assert 0.8 < mean_time(exits=shapely.box(9.4, 5, 10.6, 5 + depth), **hall) / as_a_line < 1.05
+
+
+@pytest.mark.parametrize("thickness", [0.02, 0.24])
+def test_exits_in_the_two_faces_of_a_thin_wall_are_like_those_in_a_thick_one(thickness):
+    def run(thickness):
+        rooms = [shapely.box(0, 0, 10, 6), shapely.box(0, 6 + thickness, 10, 12 + thickness)]
+        exits = [shapely.LineString([(4, y), (5.2, y)]) for y in (6, 6 + thickness)]
+        places = [(x, y) for x in range(1, 9) for y in range(1, 6)]
+        start = shapely.MultiPoint(places + [(x, y + 6 + thickness) for x, y in places[:30]])
+        # A third room has an exit that stands free, since that switches on another rule.
+        plan = {"floor_plan": [*rooms, shapely.box(20, 0, 25, 5)], "exits": [*exits, "LINESTRING (22 2, 23 2)"]}
+        return [simulate("escape", replicate=k, start_from=start, noise=1, time_step=0.01, **plan) for k in range(6)]
+
+    thin, thick = (np.array([each.evacuation_time for each in run(wall)]) for wall in (thickness, 2))
+    assert thin.mean() == pytest.approx(thick.mean(), abs=4 * np.hypot(thin.std(), thick.std()) / 5**0.5)
+    assert thin.max() < 1.5 * thick.mean()
+    assert run(thickness)[0].exit_use.values.tolist() == [40, 30, 0]
+
+
 def crush_beside_a_closet(gap, **more):
     """A crowd presses on an exit, beside a gap that leads into a closed room."""
     parts = [shapely.box(0, 0, 10, 6), shapely.box(10, 2.9 - gap, 10.1, 2.9), shapely.box(10.1, 0, 12, 2.9)]
@@ -75,9 +101,20 @@ def test_those_who_are_stuck_are_counted_while_others_still_walk():
     given = {"floor_plan": rooms, "exits": "LINESTRING (300 10, 300 14)", "start_area": rooms[1], "agents": 3}
     scene = Scene(check_values(Escape, given | {"time_step": 0.01}))
     people, _ = scene.populate(Stream(0, 0))
-    message = r"2 people are stuck for good, at \(1.00, 1.00\), \(3.00, 2.00\), .* t = 6\d s"
+    message = r"2 people are stuck for good, at \(1.00, 1.00\), \(3.00, 2.00\), .* t = 12\d s"
     with pytest.raises(RuntimeError, match=message):
         scene.evacuate(people, np.array([(1.0, 1), (3, 2), (1, 12)]), [Watch(scene.point, ())], paths=False)
+
+
+@pytest.mark.parametrize("replicate", range(5))
+def test_a_crowd_that_steps_back_and_returns_does_not_hide_a_jam(replicate):
+    """The door is narrowed after the routes are found, which no input can do."""
+    scene = Scene(check_values(Escape, CORRIDOR | {"time_step": 0.01, "time_limit": 400}))
+    closed = floor_of(CORRIDOR["floor_plan"].wkt, "LINESTRING (16 1.45, 16 1.55)")
+    scene.room = room_of(closed.walls, closed.exits, scene.law, scene.room.routes)
+    people, start = scene.populate(Stream(0, replicate))
+    with pytest.raises(RuntimeError, match=r"50 people are stuck for good, at \(15\.\d\d, 1\.\d\d\)"):
+        scene.evacuate(people, start, [Watch(scene.point, ())], paths=False)
 
 
 @pytest.mark.parametrize(

@@ -112,10 +112,23 @@ def random_setting(seed):
     return people | {"floor_plan": floor, "exits": exits, "start_area": start, "agents": agents}
 
 
-def outcome(seed, time_step):
+def tight_corridor(seed):
+    """It is almost three people wide, so two stand in the corners by its door, and a third is wedged behind."""
+    random = np.random.default_rng(seed)
+    preset = str(random.choice(["paper", "bottleneck"]))
+    radius, speed = PRESETS[preset]["radius"], PRESETS[preset]["desired_speed"]
+    people = {"preset": preset, "speed_spread": random.uniform(0.1, 0.25) * speed}
+    people["radius_spread"] = random.choice([0, 0.1]) * radius
+    width = 2 * radius * random.uniform(2.5, 3)
+    door = 2 * radius * random.uniform(1.3, 1.5)
+    exits = shapely.LineString([(100 * radius, (width - door) / 2), (100 * radius, (width + door) / 2)])
+    return people | {"floor_plan": shapely.box(0, 0, 100 * radius, width), "exits": exits, "agents": 50}
+
+
+def outcome(setting, seed, time_step):
     """Return "all out", or what went wrong. A plan is "refused" if furniture shuts somebody in, or covers an exit."""
     try:
-        result = simulate("escape", seed=seed, time_step=time_step, time_limit=3000, **random_setting(seed))
+        result = simulate("escape", seed=seed, time_step=time_step, time_limit=3000, **setting(seed))
     except ValueError as error:
         if any(cause in str(error) for cause in ("no way out", "nobody can reach", "off the floor plan")):
             return "refused"
@@ -126,20 +139,24 @@ def outcome(seed, time_step):
 
 
 @pytest.mark.parametrize(
-    ("seeds", "time_step"),
+    ("setting", "seeds", "time_step"),
     [
-        (range(20), 0.01),
-        pytest.param(range(20, 150), 0.01, marks=pytest.mark.slow),
-        pytest.param(range(150, 170), 0.001, marks=pytest.mark.slow),
+        (random_setting, range(20), 0.01),
+        (tight_corridor, range(20), 0.01),
+        pytest.param(random_setting, range(20, 150), 0.01, marks=pytest.mark.slow),
+        pytest.param(tight_corridor, range(20, 150), 0.01, marks=pytest.mark.slow),
+        pytest.param(random_setting, range(150, 170), 0.001, marks=pytest.mark.slow),
     ],
 )
-def test_everybody_leaves_a_random_plan(seeds, time_step):
-    outcomes = Counter(outcome(seed, time_step) for seed in seeds)
+def test_everybody_leaves_a_random_plan(setting, seeds, time_step):
+    outcomes = Counter(outcome(setting, seed, time_step) for seed in seeds)
     assert set(outcomes) <= {"all out", "refused"}
     assert outcomes["all out"] > len(seeds) / 2
 
 
 if __name__ == "__main__":
     first, last, step = sys.argv[1:]
-    for text, count in Counter(outcome(seed, float(step)) for seed in range(int(first), int(last) + 1)).items():
-        print(count, text)
+    for setting in (random_setting, tight_corridor):
+        outcomes = Counter(outcome(setting, seed, float(step)) for seed in range(int(first), int(last) + 1))
+        for text, count in outcomes.items():
+            print(setting.__name__, count, text, flush=True)

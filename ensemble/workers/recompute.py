@@ -58,34 +58,48 @@ def first_difference(parcel: Parcel, digests: Mapping[Place, int]) -> Difference
     return None
 
 
+class Checker:
+    """An actor, and not a task, since Ray can abort the driver that cancels a task just as it ends."""
+
+    def has_begun(self) -> None:
+        """The answer tells the driver that this actor has a core."""
+
+    def check(self, drivers_versions: dict[str, str], pickled: bytes) -> Difference | None:
+        check_versions(drivers_versions)
+        return first_difference(*pickle.loads(pickled))
+
+
 def first_difference_on_ray(parcel: Parcel, digests: Mapping[Place, int], workers: int) -> Difference | None:
-    # Each task gets a process that no other has imported a model into.
-    remote: Any = ray.remote(num_cpus=1, max_calls=1, max_retries=TRIES - 1)(_task)
+    """Share the replicates out among new actors, into whose processes no model has been imported."""
+    remote: Any = ray.remote(num_cpus=1, max_restarts=TRIES - 1, max_task_retries=TRIES - 1)(Checker)
     items = list(digests.items())
     shares = [dict(items[first::workers]) for first in range(min(workers, len(items)))]
-    calls = [remote.remote(versions(), pickle.dumps((parcel, share))) for share in shares]
+    actors = [remote.remote() for _ in shares]
     try:
-        return next(filter(None, (_result_of(call) for call in calls)), None)
+        beginnings = [actor.has_begun.remote() for actor in actors]
+        calls = {
+            actor.check.remote(versions(), pickle.dumps((parcel, share))): actor
+            for actor, share in zip(actors, shares, strict=True)
+        }
+        waiting = Waiting(private=is_private())
+        while beginnings and not ray.wait(beginnings, timeout=CENSUS)[0]:
+            waiting.warn_if_due(cores_of(cluster_nodes()))
+        return next(filter(None, _results_in_order(calls)), None)
     except DEATHS:
         return Difference(None, "now ends its process, or passes the timeout")
     except ray.exceptions.RayError as error:
         raise RunError(f"stored replicates could not be computed again: {cause_of(error)}") from error
     finally:
-        for call in calls:
-            ray.cancel(call, force=True)
+        for actor in actors:
+            ray.kill(actor)
 
 
-def _result_of(call: Any) -> Difference | None:
-    """Wait for a task, and warn while it has not begun."""
-    waiting = Waiting(private=is_private())
-    while not ray.wait([call], timeout=CENSUS)[0]:
-        waiting.warn_if_due(cores_of(cluster_nodes()))
-    ray.get(next(call))  # its sign of beginning, or its error
-    difference: Difference | None = ray.get(next(call))
-    return difference
-
-
-def _task(drivers_versions: dict[str, str], pickled: bytes) -> Iterator[Difference | None]:
-    yield None  # This tells the driver that the task has a core.
-    check_versions(drivers_versions)
-    yield first_difference(*pickle.loads(pickled))
+def _results_in_order(actor_of_call: dict[Any, Any]) -> Iterator[Difference | None]:
+    """End each actor as soon as it has answered, since another may be waiting for its core."""
+    unanswered = list(actor_of_call)
+    for call in actor_of_call:
+        while call in unanswered:
+            [answered], unanswered = ray.wait(unanswered)
+            ray.kill(actor_of_call[answered])
+        difference: Any = ray.get(call)
+        yield difference

@@ -55,7 +55,7 @@ def changes_since(store: Store, model: type[Model], revision: int, now: Provenan
     record = Record.of_store(store)
     found = []
     if record.revision != revision:
-        found.append(f"its model's revision is {record.revision}, not {revision}")
+        found.append(f"the model's revision has changed from {record.revision} to {revision}")
     if not (then := record.provenance):
         return found + _changes_without_record(store, record, model, now)
     found += [f"{name} has changed" for name in now.code | then.code if now.code.get(name) != then.code.get(name)]

@@ -20,6 +20,7 @@ NOISE_STEP = 0.001
 THROWN_SPEED = 20.0
 # People look at their route about as often as the fastest of them walk so many metres, or after so many seconds.
 STEERING_DISTANCE, LONGEST_STEERING = 0.04, 0.25
+NO_DOORS = np.empty(0, np.bool_)
 
 
 def law_of(p: EscapeParameters) -> Law:
@@ -72,13 +73,12 @@ def room_of(
     routes: Routes = NO_ROUTES,
     goal: tuple[float, float] = (0.0, 0.0),
     *,
-    is_door: NDArray[np.bool_] | None = None,
+    is_door: NDArray[np.bool_] = NO_DOORS,
+    has_free_exits: bool = False,
 ) -> Room:
     reach = reach_to_walls(law, law.largest_radius)
     indexed_walls = walls_of(walls, reach, some_behind_exits=routes is not NO_ROUTES)
-    if is_door is None:
-        is_door = np.ones(len(exits), np.bool_)
-    return Room(indexed_walls, index_of(exits, reach), routes, *goal, is_door, not is_door.all())
+    return Room(indexed_walls, index_of(exits, reach), routes, *goal, is_door, has_free_exits)
 
 
 def square_room(side: float, door_width: float, law: Law) -> Room:

@@ -27,8 +27,8 @@ class Room(NamedTuple):
     # Where everybody heads in a room that has no routes, and then nothing to walk round or to hide behind.
     goal_x: float
     goal_y: float
-    is_door: NDArray[np.bool_]  # by segment of the exits: see `Floor`
-    has_free_exits: bool  # whether any is not
+    is_door: NDArray[np.bool_]  # as in `Screens`
+    has_free_exits: bool  # whether any exit is not a door, and so is reached from several sides
 
 
 class Crowd(NamedTuple):

@@ -46,6 +46,11 @@ class Floor:
         straight = np.array([_is_straight(shape) for shape in self.drawn_exits])
         return np.asarray(self.opens_wall & straight[self.exit_of])
 
+    def has_exits_within(self, distance: float) -> bool:
+        """Return whether two different exits may be this close to each other, once they are moved onto their walls."""
+        first, second = shapely.STRtree(self.drawn_exits).query(self.drawn_exits, "dwithin", distance + 2 * SNAP)
+        return bool((first != second).any())
+
     def local(self, geometry: Any) -> Any:
         return _moved(geometry, self.origin)
 

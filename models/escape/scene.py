@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from crowdsweep.models.compiling import Floats
 from crowdsweep.models.errors import SimulationError
-from crowdsweep.models.escape.constants import law_of, room_of, square_room
+from crowdsweep.models.escape.constants import NO_DOORS, law_of, room_of, square_room
 from crowdsweep.models.escape.crowd import Crowd, Room
+from crowdsweep.models.escape.forces import cutoff
 from crowdsweep.models.escape.jams import no_progress, who_is_stuck
 from crowdsweep.models.escape.kernel import NOBODY, Log, Outcome, advance
 from crowdsweep.models.escape.parameters import EscapeParameters
@@ -49,7 +50,10 @@ class Scene:
             self.given, self.drop, floor = site.given, in_polygon(site.start), site.floor
         if point.floor_plan:
             routes = routes_of(floor, point.clearances)
-            self.room = room_of(floor.walls, floor.exits, self.law, routes, is_door=floor.is_door)
+            # A line of sight that leaves the floor by a door comes back through a wall, unless another exit is near.
+            is_door = floor.is_door if floor.has_exits_within(cutoff(self.law)) else NO_DOORS
+            is_free = not floor.is_door.all()
+            self.room = room_of(floor.walls, floor.exits, self.law, routes, is_door=is_door, has_free_exits=is_free)
             self.origin, self.exit_of, self.side = floor.origin, floor.exit_of, max(floor.area.bounds)
         else:
             self.room = square_room(point.room_side, point.door_width, self.law)

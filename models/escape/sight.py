@@ -18,7 +18,7 @@ class Screens(NamedTuple):
     near_walls: Near
     exits: Floats
     near_exits: Near
-    is_door: NDArray[np.bool_]  # by segment of the exits
+    is_door: NDArray[np.bool_]  # by segment of the exits. It is empty if no door can be between two people.
 
 
 @compiled
@@ -35,7 +35,9 @@ def _move_hidden(pairs: Pairs, hidden: Pairs, screens: Screens, x: Floats, y: Fl
     walls, exits = screens.near_walls, screens.near_exits
     for k in range(len(pairs.first)):
         i, j = pairs.first[k], pairs.second[k]
-        free = min(walls.free[i] + walls.free[j], exits.free[i] + exits.free[j])
+        free = walls.free[i] + walls.free[j]
+        if len(screens.is_door):
+            free = min(free, exits.free[i] + exits.free[j])
         in_the_open = (x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2 < free**2
         if in_the_open or _in_sight(screens, i, j, x, y):
             pairs.first[uint64(seen)], pairs.second[uint64(seen)], seen = i, j, seen + 1
@@ -65,7 +67,8 @@ def _in_sight(screens: Screens, i: Integer, j: Integer, x: Floats, y: Floats) ->
 def _is_screened(screens: Screens, i: Integer, x0: float, y0: float, x1: float, y1: float) -> bool:
     """Return whether a line crosses a wall or a door that is near person i."""
     near = screens.near_exits
-    for k in range(near.start[i], near.start[i + np.uint32(1)]):
-        if screens.is_door[near.segment[k]] and crosses(screens.exits, near.segment[k], x0, y0, x1, y1):
-            return True
+    if len(screens.is_door):
+        for k in range(near.start[i], near.start[i + np.uint32(1)]):
+            if screens.is_door[near.segment[k]] and crosses(screens.exits, near.segment[k], x0, y0, x1, y1):
+                return True
     return crossed(screens.walls, screens.near_walls, i, x0, y0, x1, y1) >= 0

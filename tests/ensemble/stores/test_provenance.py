@@ -360,7 +360,7 @@ def test_the_versions_of_a_mixture_survive_damage(study, tmp_path, capsys, array
 def test_a_new_revision_is_taken_at_its_word(study):
     study.run()
     study.write("    parameters = Inputs", "    revision = 2\n    parameters = Inputs")
-    with pytest.raises(ValueError, match=REFUSED.format("its model's revision is 1, not 2")):
+    with pytest.raises(ValueError, match=REFUSED.format("the model's revision has changed from 1 to 2")):
         study.run()
     assert study.run(3, {"allow_mixed": True}).attrs["model_revision"] == 2
 

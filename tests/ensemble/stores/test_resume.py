@@ -83,7 +83,7 @@ def test_a_smaller_sweep_deletes_nothing_and_runs_only_its_own_part(scene, run_h
         ({"sweep": {}}, "its people is swept, not 3"),
         ({"record": ["lag"]}, "it does not record lag"),
         ({"model": "lattice", "sweep": {}}, "its model is Faulty, not lattice"),
-        (("    parameters =", "    revision = 2\n    parameters ="), "its model's revision is 1, not 2"),
+        (("    parameters =", "    revision = 2\n    parameters ="), "revision has changed from 1 to 2"),
         (('"furthest distance", "m"', '"furthest distance", "m", dtype="float32"'), 'declares "lead" otherwise'),
         (('"furthest distance", "m"', '"furthest distance", "cm"'), 'declares "lead" otherwise'),
         (("lambda point: point.people)", "lambda point: point.people + 1)"), 'person_unpadded" otherwise'),

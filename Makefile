@@ -21,12 +21,14 @@ test-slow: .venv/installed-dev
 test-cluster: .venv/installed-dev .venv/installed-cluster
 	tests/cluster/run --numprocesses 2 --dist loadfile tests/cluster
 
-# mypy cannot follow setuptools' mapping of the four folders into one package, so it is given links.
+# mypy cannot follow setuptools' mapping of five folders into one package, so it is given links.
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	rm -rf build/links
 	mkdir -p build/links/crowdsweep
 	for folder in analysis configs ensemble models; do ln -sfn ../../../$$folder build/links/crowdsweep/$$folder; done
+	ln -sf ../../../package/py.typed $(addprefix ../../../,$(wildcard package/*.py)) build/links/crowdsweep/
 	$(BIN)/mypy
 	PYTHONPATH=build/links $(BIN)/lint-imports --no-cache
 

@@ -5,8 +5,8 @@ import xarray
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from crowdsweep.analysis.moments import Floats
-from crowdsweep.analysis.positions import Result, labelled, measure
+from crowdsweep.analysis.measuring.positions import Result, labelled, measure
+from crowdsweep.array_types import Floats
 
 __all__ = ["autocorrelation", "autocorrelation_time"]
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray
 from scipy import special
 
-from crowdsweep.analysis.moments import CONFIDENCE
+from crowdsweep.analysis.statistics.moments import CONFIDENCE
 
 __all__ = ["Band", "Claim", "about", "above", "below", "between", "equal", "judge"]
 

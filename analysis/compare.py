@@ -6,9 +6,10 @@ from typing import Any, Literal
 import numpy as np
 import xarray
 
-from crowdsweep.analysis.moments import Floats, Moments
-from crowdsweep.analysis.quantiles import quantile_statistics
-from crowdsweep.analysis.run_warning import warn
+from crowdsweep.analysis.statistics.moments import Moments
+from crowdsweep.analysis.statistics.quantiles import quantile_statistics
+from crowdsweep.array_types import Floats
+from crowdsweep.run_warning import warn
 
 __all__ = ["paired_difference"]
 

@@ -11,9 +11,9 @@ import xarray
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
-from crowdsweep.analysis.delaunay import triangulate
-from crowdsweep.analysis.moments import Floats
-from crowdsweep.analysis.positions import CROWD, Result, bin_edges, bin_middles, by_agent, labelled, measure
+from crowdsweep.analysis.measuring.delaunay import triangulate
+from crowdsweep.analysis.measuring.positions import CROWD, Result, bin_edges, bin_middles, by_agent, labelled, measure
+from crowdsweep.array_types import Floats
 
 __all__ = ["neighbour_density", "radial_distribution"]
 

@@ -10,9 +10,9 @@ import xarray
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
-from crowdsweep.analysis.delaunay import Mesh, triangulate
-from crowdsweep.analysis.moments import Floats
-from crowdsweep.analysis.positions import CROWD, Result, by_agent, finite, labelled, measure
+from crowdsweep.analysis.measuring.delaunay import Mesh, triangulate
+from crowdsweep.analysis.measuring.positions import CROWD, Result, by_agent, finite, labelled, measure
+from crowdsweep.array_types import Floats
 
 __all__ = ["delaunay_bonds", "global_order", "jamming_index", "local_structure", "voronoi_fraction"]
 

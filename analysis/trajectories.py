@@ -10,12 +10,12 @@ import shapely
 import xarray
 from numpy.typing import ArrayLike
 
-from crowdsweep.analysis import wkt
-from crowdsweep.analysis.moments import Floats
-from crowdsweep.analysis.positions import Result, finite, labelled, measure
-from crowdsweep.analysis.sparse_positions import DIMENSIONS, SparsePositions, sparse_tracks
-from crowdsweep.analysis.trajectory_files import read_rows
-from crowdsweep.analysis.trajectory_units import settled
+from crowdsweep.analysis.formats import wkt
+from crowdsweep.analysis.formats.trajectory_files import read_rows
+from crowdsweep.analysis.formats.trajectory_units import settled
+from crowdsweep.analysis.measuring.positions import Result, finite, labelled, measure
+from crowdsweep.analysis.measuring.sparse_positions import DIMENSIONS, SparsePositions, sparse_tracks
+from crowdsweep.array_types import Floats
 
 __all__ = ["crossing_times", "flow", "load_trajectories"]
 

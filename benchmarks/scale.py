@@ -15,6 +15,10 @@ from queue import Empty
 
 import ray
 
+from crowdsweep.ensemble.backends.claim import claim
+from crowdsweep.ensemble.backends.location import storage_at
+from crowdsweep.ensemble.executors.ray.actors import RayActor, RayCluster
+from crowdsweep.ensemble.executors.ray.session import ray_session
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.reducing.analyst import Analyst
 from crowdsweep.ensemble.reducing.reducers import REDUCERS
@@ -24,13 +28,9 @@ from crowdsweep.ensemble.scheduling.pool import DeathError, Pool
 from crowdsweep.ensemble.scheduling.remote_analyst import RemoteAnalyst, results_of
 from crowdsweep.ensemble.scheduling.scheduler import Scheduler
 from crowdsweep.ensemble.scheduling.work import Work
-from crowdsweep.ensemble.storage.claim import claim
-from crowdsweep.ensemble.storage.location import storage_at
-from crowdsweep.ensemble.stores.commit import begin, check_place, commit
-from crowdsweep.ensemble.stores.layout import lay_out
-from crowdsweep.ensemble.workers.actors import RayActor, RayCluster
+from crowdsweep.ensemble.store.commit import begin, check_place, commit
+from crowdsweep.ensemble.store.schema import lay_out
 from crowdsweep.ensemble.workers.parcel import pack
-from crowdsweep.ensemble.workers.ray_session import ray_session
 from crowdsweep.ensemble.workers.simulator import Report, Simulator
 from crowdsweep.models import Dimension, Model, Output, Parameters, parameter
 

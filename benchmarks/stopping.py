@@ -5,9 +5,9 @@ import sys
 import numpy as np
 from scipy import stats
 
-from crowdsweep.analysis.moments import Moments
-from crowdsweep.analysis.quantiles import LEVELS, quantile_statistics
-from crowdsweep.analysis.stopping import FAILING, OPEN, PASSING, UNDECIDED, Rule
+from crowdsweep.analysis.statistics.moments import Moments
+from crowdsweep.analysis.statistics.quantiles import LEVELS, quantile_statistics
+from crowdsweep.analysis.statistics.stopping import FAILING, OPEN, PASSING, UNDECIDED, Rule
 
 TRIALS, MOST = 4000, 4000
 # The half-widths that are asked for are those that these fixed counts give.

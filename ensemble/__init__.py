@@ -47,12 +47,12 @@ def run(
     Failed replicates do not raise: they read as NaN, are marked in `failed`, and cause a warning.
     """
     # Imported here, so that `crowdsweep --help` starts at once.
-    from crowdsweep.analysis.run_warning import warn
     from crowdsweep.ensemble.planning.plan import load_plan
     from crowdsweep.ensemble.runner import Runner, store_path
-    from crowdsweep.ensemble.stores.caveats import caveats_of, describe_mixtures
-    from crowdsweep.ensemble.stores.status import describe_failures, read_status
+    from crowdsweep.ensemble.store.caveats import caveats_of, describe_mixtures
+    from crowdsweep.ensemble.store.status import describe_failures, read_status
     from crowdsweep.ensemble.text import printable
+    from crowdsweep.run_warning import warn
 
     plan = load_plan(sweep)
     with Runner(workers=workers, address=address, progress=progress) as runner:

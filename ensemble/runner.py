@@ -8,32 +8,33 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dask.system import CPU_COUNT
 
-from crowdsweep.analysis.run_warning import warn
-from crowdsweep.ensemble.code_check import UNREPEATABLE, Comparison, compare
+from crowdsweep.ensemble.backends.claim import claim
+from crowdsweep.ensemble.backends.lease import InUseError, Lease
+from crowdsweep.ensemble.backends.location import Storage, Where, storage_at
+from crowdsweep.ensemble.errors import HopelessError
+from crowdsweep.ensemble.planning.blocks import Place
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance import changes_during_run, provenance_of
-from crowdsweep.ensemble.preparing import prepare
-from crowdsweep.ensemble.progress import Progress
+from crowdsweep.ensemble.preparing.code_check import UNREPEATABLE, Comparison, compare
+from crowdsweep.ensemble.preparing.store_setup import prepare
 from crowdsweep.ensemble.reducing.summarize import damaged_figures, summarize_and_seal
 from crowdsweep.ensemble.scheduling.missing import Wanted
+from crowdsweep.ensemble.scheduling.progress import Progress
 from crowdsweep.ensemble.scheduling.work import Work
-from crowdsweep.ensemble.storage.claim import claim
-from crowdsweep.ensemble.storage.lease import InUseError, Lease
-from crowdsweep.ensemble.storage.location import Storage, Where, storage_at
-from crowdsweep.ensemble.stores.commit import begin, check_place, commit
-from crowdsweep.ensemble.stores.fit import Fit
-from crowdsweep.ensemble.stores.layout import estimate_bytes
-from crowdsweep.ensemble.stores.mixture import record_mixture
-from crowdsweep.ensemble.stores.record import Record, describe_changes
-from crowdsweep.ensemble.stores.same_store import SameStore
-from crowdsweep.ensemble.stores.seal import seal_figures
-from crowdsweep.ensemble.stores.soundness import check_store
-from crowdsweep.ensemble.stores.spot_check import Place
-from crowdsweep.ensemble.stores.status import describe_failures, read_status
-from crowdsweep.ensemble.stores.store import Store
+from crowdsweep.ensemble.store.commit import begin, check_place, commit
+from crowdsweep.ensemble.store.fit import Fit
+from crowdsweep.ensemble.store.mixture import record_mixture
+from crowdsweep.ensemble.store.record import Record, describe_changes
+from crowdsweep.ensemble.store.same_store import SameStore
+from crowdsweep.ensemble.store.schema import estimate_bytes
+from crowdsweep.ensemble.store.seal import seal_figures
+from crowdsweep.ensemble.store.soundness import check_store
+from crowdsweep.ensemble.store.status import describe_failures, read_status
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import counted, listed, printable, size
-from crowdsweep.models.checks import check_count
-from crowdsweep.models.errors import HopelessError, InputError, RunError
+from crowdsweep.errors import InputError, RunError
+from crowdsweep.models.api.checks import check_count
+from crowdsweep.run_warning import warn
 
 if TYPE_CHECKING:
     from crowdsweep.ensemble.reducing.caller_analyst import Reduce
@@ -187,7 +188,7 @@ class Runner(ExitStack):
         return first_difference_on_ray(parcel.from_here(), digests, min(self.workers or CPU_COUNT, CPU_COUNT))
 
     def _simulate(self, work: Work, lease: Lease, parcel: "Parcel") -> Any:
-        from crowdsweep.ensemble.workers.actors import run_on_actors
+        from crowdsweep.ensemble.executors.ray.actors import run_on_actors
 
         _check_room(work, lease.store)
         with Progress(work, shown=self.progress) as meter:
@@ -219,7 +220,7 @@ class Runner(ExitStack):
         return pack(plan.sweep, reducer, far=not self.private)
 
     def _start_ray(self) -> None:
-        from crowdsweep.ensemble.workers.ray_session import ray_session
+        from crowdsweep.ensemble.executors.ray.session import ray_session
 
         if self.started:
             return

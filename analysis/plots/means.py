@@ -5,7 +5,6 @@ from typing import Any
 import xarray
 from matplotlib.axes import Axes
 
-from crowdsweep.analysis.moments import Moments
 from crowdsweep.analysis.plots.style import (
     COLOURS,
     DASHES,
@@ -17,6 +16,7 @@ from crowdsweep.analysis.plots.style import (
     only_dimension,
     text_of,
 )
+from crowdsweep.analysis.statistics.moments import Moments
 
 
 def plot_mean(

@@ -7,8 +7,9 @@ import xarray
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
-from crowdsweep.analysis.moments import Floats, Moments
 from crowdsweep.analysis.plots.style import DASHES, axes, curves, label_of, legend, only_dimension
+from crowdsweep.analysis.statistics.moments import Moments
+from crowdsweep.array_types import Floats
 
 MOST_STEPS, MOST_COUNTS = 500, 60
 

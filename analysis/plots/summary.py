@@ -7,7 +7,6 @@ import xarray
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from crowdsweep.analysis.moments import Floats
 from crowdsweep.analysis.plots.style import (
     DASHES,
     MARKERS,
@@ -19,6 +18,7 @@ from crowdsweep.analysis.plots.style import (
     literal,
     only_dimension,
 )
+from crowdsweep.array_types import Floats
 
 Statistic = Literal["mean", "q05", "median", "q95"]
 

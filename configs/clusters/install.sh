@@ -63,6 +63,10 @@ freeze() {
 
     rm -f "$frozen"/*.whl
     if [[ -d $source ]]; then
+        if [[ ! -d $source/package ]]; then
+            echo "$source/package is missing. Add to the cluster file's file_mounts: ~/crowdsweep/source/package: package" >&2
+            exit 1
+        fi
         # By way of the source distribution, so that no earlier build can leak in.
         uv build --quiet --python "$venv" --out-dir "$frozen" --no-create-gitignore "$source"
         rm "$frozen"/*.tar.gz

@@ -31,6 +31,7 @@ file_mounts:
   ~/crowdsweep/source/configs: configs
   ~/crowdsweep/source/ensemble: ensemble
   ~/crowdsweep/source/models: models
+  ~/crowdsweep/source/package: package
   ~/crowdsweep/source/README.md: README.md
   ~/crowdsweep/source/constraints.txt: constraints.txt
   ~/crowdsweep/source/pyproject.toml: pyproject.toml

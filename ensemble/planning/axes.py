@@ -13,9 +13,9 @@ from crowdsweep.ensemble.planning import sections
 from crowdsweep.ensemble.planning.decimals import without_rounding_errors
 from crowdsweep.ensemble.planning.scalars import without_typography
 from crowdsweep.ensemble.planning.sections import at
-from crowdsweep.models import checks
-from crowdsweep.models.errors import InputError, Location
-from crowdsweep.models.interface import Model, Special
+from crowdsweep.errors import InputError, Location
+from crowdsweep.models.api import checks
+from crowdsweep.models.api.interface import Model, Special
 
 MAX_AXES = 16
 MAX_POINTS = 1_000_000

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowdsweep.models.interface import Output
+from crowdsweep.models.api.interface import Output
 
 # Writing a block takes some 20 ms, which this much simulation makes negligible.
 BLOCK_SECONDS = 1.0
@@ -22,6 +22,8 @@ SMALL_SWEEP_SECONDS, LONGEST_BLOCK = 500.0, 400
 ROUNDS = 8
 LEAST_SHARE = 0.1
 
+# The index of one replicate in a store: that of its point along each axis, and then its number.
+Place = tuple[int, ...]
 Region = tuple[slice, ...]
 
 

@@ -15,7 +15,7 @@ from functools import cached_property
 from types import CodeType, FunctionType, MappingProxyType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
-from crowdsweep.models.errors import is_library
+from crowdsweep.installation import is_library
 
 # What Python and pydantic keep in a class beside its code.
 _BOOKKEEPING = ("__", "_abc_")

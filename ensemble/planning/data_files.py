@@ -12,11 +12,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from crowdsweep.ensemble.backends.network_cache import refresh
 from crowdsweep.ensemble.planning.code_digest import digest_class
-from crowdsweep.ensemble.storage.network_cache import refresh
-from crowdsweep.models.catalogue import MODELS
-from crowdsweep.models.interface import Model
-from crowdsweep.models.model_file import file_of
+from crowdsweep.models.api.interface import Model
+from crowdsweep.models.loading.model_file import file_of
+from crowdsweep.models.loading.registry import MODELS
 
 # Beyond so much data, a file is known by its size and its time. Of a folder, so many files count.
 MOST_BYTES = 2**30

@@ -15,8 +15,8 @@ from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from typing import NamedTuple
 
-from crowdsweep.ensemble.storage.network_cache import refresh
-from crowdsweep.models.errors import is_library
+from crowdsweep.ensemble.backends.network_cache import refresh
+from crowdsweep.installation import is_library
 
 
 class Imports(NamedTuple):

@@ -16,11 +16,11 @@ from crowdsweep.ensemble.planning.blocks import ROUNDS, Grid, chunked_bytes, cut
 from crowdsweep.ensemble.planning.caveats import Caveats
 from crowdsweep.ensemble.planning.sweep import Sweep, check_sweep
 from crowdsweep.ensemble.planning.sweep_file import SweepFile
-from crowdsweep.models.checks import blaming
-from crowdsweep.models.errors import InputError
-from crowdsweep.models.interface import Dimension, Model, Output, Parameters
-from crowdsweep.models.recording import check_coordinate, check_size, length_hint
-from crowdsweep.models.replicate import dimensions_of
+from crowdsweep.errors import InputError
+from crowdsweep.models.api.checks import blaming
+from crowdsweep.models.api.interface import Dimension, Model, Output, Parameters
+from crowdsweep.models.api.recording import check_coordinate, check_size, length_hint
+from crowdsweep.models.api.replicate import dimensions_of
 
 # Coordinates are held in memory, by the driver and by xarray.
 MAX_COORDINATE_VALUES = 20_000_000

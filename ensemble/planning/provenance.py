@@ -3,17 +3,17 @@
 import platform
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 from typing import NamedTuple
 
+from crowdsweep import __version__
 from crowdsweep.ensemble.planning.code_digest import digest_class
 from crowdsweep.ensemble.planning.data_files import data_files, short_digest
 from crowdsweep.ensemble.planning.imports import Imports, follow_imports, imported_by
 from crowdsweep.ensemble.planning.sweep import Sweep
-from crowdsweep.models import interface
-from crowdsweep.models.catalogue import MODELS
-from crowdsweep.models.interface import Model
-from crowdsweep.models.model_file import file_of
+from crowdsweep.installation import source_digest
+from crowdsweep.models.api.interface import Model
+from crowdsweep.models.loading.model_file import file_of
+from crowdsweep.models.loading.registry import MODELS
 
 # The built-in models use these, and so does any model by way of its random streams or of `simulate`.
 LIBRARIES = ("numpy", "numba", "llvmlite", "scipy", "shapely")
@@ -72,7 +72,5 @@ def code_and_libraries(model: type[Model]) -> tuple[dict[str, str], dict[str, st
 @cache
 def _own_version() -> str:
     """Tell crowdsweep by the source of its models too, since a checkout changes without a new number."""
-    package = Path(interface.__file__).parents[1]
-    files = sorted([*(package / "models").rglob("*.py"), *(package / "analysis").glob("*.py")])
-    lines = [line for file in files if file.stem.isidentifier() for line in file.read_bytes().splitlines()]
-    return f"{version('crowdsweep')} (source {short_digest(b''.join(lines))[:8]})"
+    digest = source_digest(["crowdsweep", "crowdsweep.analysis", "crowdsweep.models"])
+    return f"{__version__} (source {digest[:8]})"

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from crowdsweep.ensemble.planning import sections
 from crowdsweep.ensemble.planning.axes import SAMPLE, Axis, check_scale, rounded
 from crowdsweep.ensemble.planning.sections import at
-from crowdsweep.models import checks
-from crowdsweep.models.errors import InputError
-from crowdsweep.models.interface import Model
+from crowdsweep.errors import InputError
+from crowdsweep.models.api import checks
+from crowdsweep.models.api.interface import Model
 
 DESIGNS = ("sobol", "latin_hypercube", "saltelli")
 MAX_SAMPLES, MAX_RANGES = 200_000, 50
@@ -55,7 +55,7 @@ class Design:
     def _draw(self, generator: np.random.Generator) -> NDArray[np.float64]:
         from scipy.stats import qmc  # slow to import
 
-        from crowdsweep.analysis.sensitivity import saltelli_points
+        from crowdsweep.analysis.statistics.sensitivity import saltelli_points
 
         width = len(self.ranges)
         if self.design == "latin_hypercube":

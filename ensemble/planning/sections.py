@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from crowdsweep.ensemble.planning.scalars import Ambiguous, as_keyword, as_text
-from crowdsweep.models import checks
-from crowdsweep.models.errors import InputError, did_you_mean
-from crowdsweep.models.interface import Model
+from crowdsweep.errors import InputError
+from crowdsweep.messages import did_you_mean
+from crowdsweep.models.api import checks
+from crowdsweep.models.api.interface import Model
 
 
 @contextmanager
@@ -108,7 +109,7 @@ def _drawing(given: Any, folder: Path) -> Any:
     """A drawing is WKT or a file's name, a list of those, or a section with the key "file" and options."""
     first = given[0] if isinstance(given, list) and given else given
     if isinstance(first, str) and first:
-        from crowdsweep.analysis import wkt  # slow to import
+        from crowdsweep.analysis.formats import wkt  # slow to import
 
         if wkt.START.match(as_keyword(first)):  # which has only keywords and numbers
             return [as_keyword(item) for item in given] if isinstance(given, list) else as_keyword(given)

@@ -12,10 +12,10 @@ from crowdsweep.ensemble.planning.samples import Design, check_sample
 from crowdsweep.ensemble.planning.scalars import as_keyword
 from crowdsweep.ensemble.planning.sections import at
 from crowdsweep.ensemble.planning.until import Until, check_until
-from crowdsweep.models import checks, recording
-from crowdsweep.models.catalogue import find_model, reference_to
-from crowdsweep.models.errors import InputError
-from crowdsweep.models.interface import Model, Output, Parameters
+from crowdsweep.errors import InputError
+from crowdsweep.models.api import checks, recording
+from crowdsweep.models.api.interface import Model, Output, Parameters
+from crowdsweep.models.loading.registry import find_model, reference_to
 
 MAX_REPLICATES = 10_000_000
 MAX_SIMULATIONS = 100_000_000

@@ -8,10 +8,10 @@ from typing import Any
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
-from crowdsweep.analysis.text_file import decode
+from crowdsweep.analysis.formats.text_file import decode
 from crowdsweep.ensemble.planning import decimal_commas, yaml_syntax
 from crowdsweep.ensemble.planning.scalars import number_or_text, without_typography
-from crowdsweep.models.errors import InputError, Location
+from crowdsweep.errors import InputError, Location
 
 MAX_BYTES = 2**20
 MAX_VALUE_LENGTH = 1000

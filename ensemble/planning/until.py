@@ -7,13 +7,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from crowdsweep.analysis.stopping import STATISTICS, Rule
+from crowdsweep.analysis.statistics.stopping import STATISTICS, Rule
 from crowdsweep.ensemble.planning import sections
 from crowdsweep.ensemble.planning.scalars import Ambiguous, as_keyword
 from crowdsweep.ensemble.planning.sections import at
-from crowdsweep.models import checks
-from crowdsweep.models.errors import InputError
-from crowdsweep.models.interface import Model, Output
+from crowdsweep.errors import InputError
+from crowdsweep.models.api import checks
+from crowdsweep.models.api.interface import Model, Output
 
 KEYS = ("output", "statistic", "within", "below")
 EXAMPLE = "{statistic: q95, within: 1%}"

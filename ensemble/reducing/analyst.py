@@ -5,10 +5,10 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from crowdsweep.ensemble.backends.lease import Lease
+from crowdsweep.ensemble.backends.overlap import do_all, overlapped
 from crowdsweep.ensemble.planning.blocks import Block, End
-from crowdsweep.ensemble.storage.lease import Lease
-from crowdsweep.ensemble.storage.overlap import do_all, overlapped
-from crowdsweep.ensemble.stores.store import Store
+from crowdsweep.ensemble.store.store import Store
 
 # Past this, a group waits in the store until all its blocks are there.
 OPEN_BYTES = 2**28

@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import xarray
 
+from crowdsweep.ensemble.backends.location import Where
 from crowdsweep.ensemble.planning.blocks import Block, End
-from crowdsweep.ensemble.storage.location import Where
-from crowdsweep.ensemble.stores.store import Store
-from crowdsweep.models.errors import InputError, ReducerError, describe_exception
+from crowdsweep.ensemble.store.store import Store
+from crowdsweep.errors import InputError, ReducerError
+from crowdsweep.messages import describe_exception
 
 Reduce = Callable[[xarray.Dataset], xarray.Dataset]
 

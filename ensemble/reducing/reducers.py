@@ -7,17 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.analysis.effects import Effects
-from crowdsweep.analysis.moments import Floats, Moments
-from crowdsweep.analysis.quantiles import quantile_statistics
-from crowdsweep.analysis.sensitivity import sobol_indices
-from crowdsweep.analysis.stopping import PASSING, PRECISE, UNDECIDED
+from crowdsweep.analysis.statistics.effects import Effects
+from crowdsweep.analysis.statistics.moments import Moments
+from crowdsweep.analysis.statistics.quantiles import quantile_statistics
+from crowdsweep.analysis.statistics.sensitivity import sobol_indices
+from crowdsweep.analysis.statistics.stopping import PASSING, PRECISE, UNDECIDED
+from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.planning.blocks import Block, Region
 from crowdsweep.ensemble.reducing.analyst import Reducer
-from crowdsweep.ensemble.stores.decisions import decide
-from crowdsweep.ensemble.stores.digests import check_block
-from crowdsweep.ensemble.stores.store import (
+from crowdsweep.ensemble.store.decisions import decide
+from crowdsweep.ensemble.store.digests import check_block
+from crowdsweep.ensemble.store.store import (
     DECISIONS,
     EFFECT_STATISTICS,
     SUMMARY_STATISTICS,

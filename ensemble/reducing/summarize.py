@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from crowdsweep.ensemble.backends.claim import claim
+from crowdsweep.ensemble.backends.lease import InUseError
+from crowdsweep.ensemble.backends.location import Where
+from crowdsweep.ensemble.backends.temporary import system_temporary_folder
 from crowdsweep.ensemble.planning.blocks import Block
-from crowdsweep.ensemble.progress import tracked
+from crowdsweep.ensemble.progress_bar import tracked
 from crowdsweep.ensemble.reducing.analyst import Part, Reducer, Reduction
 from crowdsweep.ensemble.reducing.reducers import REDUCERS
-from crowdsweep.ensemble.storage.claim import claim
-from crowdsweep.ensemble.storage.lease import InUseError
-from crowdsweep.ensemble.storage.location import Where
-from crowdsweep.ensemble.storage.temporary import system_temporary_folder
-from crowdsweep.ensemble.stores.seal import altered_figures, counts_in_marks, read_seal, seal_figures, unseal_figures
-from crowdsweep.ensemble.stores.soundness import check_store
-from crowdsweep.ensemble.stores.store import Store
-from crowdsweep.models.errors import DamageError, RunError
+from crowdsweep.ensemble.store.seal import altered_figures, counts_in_marks, read_seal, seal_figures, unseal_figures
+from crowdsweep.ensemble.store.soundness import check_store
+from crowdsweep.ensemble.store.store import Store
+from crowdsweep.errors import DamageError, RunError
 
 
 @contextmanager

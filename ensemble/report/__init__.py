@@ -1,13 +1,13 @@
 """The report: one self-contained page about a store."""
 
-from crowdsweep.ensemble.commands.output_file import check_output, replacing
-from crowdsweep.ensemble.commands.snapshot import Snapshot, read_steadily
-from crowdsweep.ensemble.progress import tracked
+from crowdsweep.ensemble.backends.location import Where
+from crowdsweep.ensemble.output_file import check_output, replacing
+from crowdsweep.ensemble.progress_bar import tracked
 from crowdsweep.ensemble.report import arrays, effects, means, overview, rerun, spread, trouble, verdicts
 from crowdsweep.ensemble.report.drawing import page_style
 from crowdsweep.ensemble.report.page import Alert, Section, render
 from crowdsweep.ensemble.report.source import Source
-from crowdsweep.ensemble.storage.location import Where
+from crowdsweep.ensemble.snapshot import Snapshot, read_steadily
 from crowdsweep.ensemble.text import size
 
 # One that has nothing to say is left out.

@@ -13,7 +13,7 @@ from crowdsweep.ensemble.report.means import varying
 from crowdsweep.ensemble.report.page import Part, Subtitle
 from crowdsweep.ensemble.report.source import MOST_PANELS, Source, rest, spaced
 from crowdsweep.ensemble.report.views import MOST_PLACES
-from crowdsweep.ensemble.stores.store import marginal_path, share_path, sobol_paths
+from crowdsweep.ensemble.store.store import marginal_path, share_path, sobol_paths
 from crowdsweep.ensemble.text import counted
 
 

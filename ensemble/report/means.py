@@ -9,7 +9,7 @@ from crowdsweep.ensemble.report.drawing import gallery
 from crowdsweep.ensemble.report.page import Badge, Gallery, Part, Subtitle, Table
 from crowdsweep.ensemble.report.source import Index, Source, rest
 from crowdsweep.ensemble.report.views import Views
-from crowdsweep.ensemble.stores.store import StoredOutput
+from crowdsweep.ensemble.store.store import StoredOutput
 from crowdsweep.ensemble.text import with_interval
 
 

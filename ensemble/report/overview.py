@@ -11,7 +11,7 @@ from crowdsweep.ensemble.planning.axes import CASE, SAMPLE
 from crowdsweep.ensemble.report.page import Heading, Part, Table
 from crowdsweep.ensemble.report.source import MOST_ROWS, Source, rest, written
 from crowdsweep.ensemble.text import counted, listed, shortened
-from crowdsweep.models.checks import declarations
+from crowdsweep.models.api.checks import declarations
 
 DESIGNS = {"sobol": "a Sobol sequence", "latin_hypercube": "a Latin hypercube", "saltelli": "Saltelli's design"}
 

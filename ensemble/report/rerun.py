@@ -10,13 +10,13 @@ import numpy as np
 from ruamel.yaml import YAML
 from ruamel.yaml.representer import SafeRepresenter
 
+from crowdsweep.ensemble.backends.temporary import system_temporary_folder
 from crowdsweep.ensemble.planning.axes import rounded
 from crowdsweep.ensemble.planning.scalars import as_text
 from crowdsweep.ensemble.planning.sweep_file import MAX_BYTES, SweepFile
 from crowdsweep.ensemble.report.page import Code, Download, Part, Table
 from crowdsweep.ensemble.report.source import Source
-from crowdsweep.ensemble.storage.temporary import system_temporary_folder
-from crowdsweep.models.errors import InputError
+from crowdsweep.errors import InputError
 
 SWEEP, CLASS_FILE = "sweep.yaml", "my_model.py"
 LONGEST_SHOWN, LONGEST_CODE, LONGEST_LIST = 20_000, 2**20, 12

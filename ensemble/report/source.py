@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from crowdsweep.analysis.plots.style import COLOURS, typeset
 from crowdsweep.ensemble.planning.axes import SAMPLE
-from crowdsweep.ensemble.stores.status import read_status
-from crowdsweep.ensemble.stores.store import Store, StoredOutput, length_path
-from crowdsweep.models.catalogue import MODELS
+from crowdsweep.ensemble.store.status import read_status
+from crowdsweep.ensemble.store.store import Store, StoredOutput, length_path
+from crowdsweep.models.loading.registry import MODELS
 
 # The limits that keep a page small. docs/report.md lists them.
 MOST_OUTPUTS, MOST_ROWS, MOST_CURVES, MOST_PANELS = 12, 200, len(COLOURS) - 1, 3

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import xarray
 
 from crowdsweep.analysis.plots import plot_convergence, plot_distribution, plot_precision
-from crowdsweep.analysis.quantiles import LEVELS
+from crowdsweep.analysis.statistics.quantiles import LEVELS
 from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.report.drawing import canvas, gallery
 from crowdsweep.ensemble.report.means import varying

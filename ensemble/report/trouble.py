@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.ensemble.report.page import Alert, Badge, Code, Part, Subtitle, Table, Tone
 from crowdsweep.ensemble.report.source import MOST_ROWS, Source, rest
-from crowdsweep.ensemble.stores.caveats import caveats_of, describe_mixtures
+from crowdsweep.ensemble.store.caveats import caveats_of, describe_mixtures
 from crowdsweep.ensemble.text import counted, printable, settings
 
 TITLE = "Failed and late runs"

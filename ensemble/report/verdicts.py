@@ -11,7 +11,7 @@ from crowdsweep.ensemble.report.page import Alert, Badge, Gallery, Part, Table, 
 from crowdsweep.ensemble.report.source import MOST_ROWS, Source, rest, written
 from crowdsweep.ensemble.report.spread import with_bounds
 from crowdsweep.ensemble.report.views import Views
-from crowdsweep.ensemble.stores.store import DECISIONS
+from crowdsweep.ensemble.store.store import DECISIONS
 from crowdsweep.ensemble.text import counted
 
 TITLE = "Verdicts"

@@ -8,11 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from crowdsweep.ensemble.planning.blocks import Block
+from crowdsweep.ensemble.planning.blocks import Block, Place
 from crowdsweep.ensemble.scheduling.missing import Stage
 from crowdsweep.ensemble.scheduling.work import Work
-from crowdsweep.ensemble.stores.store import CRASHED
-from crowdsweep.ensemble.workers.open_block import Place
+from crowdsweep.ensemble.store.store import CRASHED
 from crowdsweep.ensemble.workers.simulator import TRIES, Report
 
 LONGEST_PAUSE = 30.0

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.analysis.stopping import OPEN
+from crowdsweep.analysis.statistics.stopping import OPEN
 from crowdsweep.ensemble.planning.blocks import Block, Grid, Region, shape_of
 from crowdsweep.ensemble.planning.sweep import Sweep
 from crowdsweep.ensemble.planning.until import Until
-from crowdsweep.ensemble.stores.decisions import decide
-from crowdsweep.ensemble.stores.store import Store
+from crowdsweep.ensemble.store.decisions import decide
+from crowdsweep.ensemble.store.store import Store
 
 # How many replicates each point of a box is to have.
 Targets = NDArray[np.int32]

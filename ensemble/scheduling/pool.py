@@ -5,10 +5,10 @@ import time
 from concurrent.futures import Future
 from typing import Any, Protocol
 
-from crowdsweep.analysis.run_warning import warn
 from crowdsweep.ensemble.scheduling.backlog import Backlog, pause
 from crowdsweep.ensemble.text import duration
-from crowdsweep.models.errors import RunError
+from crowdsweep.errors import RunError
+from crowdsweep.run_warning import warn
 
 # Workers that die this many times in a row before they have simulated anything are not the victims of a replicate.
 MOST_FALSE_STARTS = 8

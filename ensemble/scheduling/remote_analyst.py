@@ -9,7 +9,7 @@ from typing import Any
 from crowdsweep.ensemble.planning.blocks import Block, End
 from crowdsweep.ensemble.scheduling.pool import Actor, DeathError
 from crowdsweep.ensemble.scheduling.work import Work
-from crowdsweep.models.errors import RunError
+from crowdsweep.errors import RunError
 
 BATCH = 1000
 MOST_DEATHS = 5  # in a row

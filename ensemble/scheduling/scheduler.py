@@ -6,11 +6,11 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from crowdsweep.analysis.run_warning import warn
+from crowdsweep.ensemble.errors import HopelessError
 from crowdsweep.ensemble.scheduling.backlog import Backlog, Task
 from crowdsweep.ensemble.scheduling.pool import Actor, DeathError, Pool
 from crowdsweep.ensemble.scheduling.remote_analyst import RemoteAnalyst
-from crowdsweep.models.errors import HopelessError
+from crowdsweep.run_warning import warn
 
 # Of all long blocks together, on their way. With many workers, each saves less often.
 SAVES_PER_SECOND = 50

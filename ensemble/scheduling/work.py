@@ -8,13 +8,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from crowdsweep.ensemble.backends.overlap import overlapped
 from crowdsweep.ensemble.planning.blocks import Block, End
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.until import Until
 from crowdsweep.ensemble.scheduling.missing import Stage, Targets, Wanted, count_missing, next_stage
-from crowdsweep.ensemble.storage.overlap import overlapped
-from crowdsweep.ensemble.stores.fit import Fit
-from crowdsweep.ensemble.stores.store import Store
+from crowdsweep.ensemble.store.fit import Fit
+from crowdsweep.ensemble.store.store import Store
 
 
 class Work:

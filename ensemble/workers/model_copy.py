@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 from crowdsweep.ensemble.planning.provenance import parameter_values
 from crowdsweep.ensemble.planning.sweep import Sweep
-from crowdsweep.models.errors import InputError
-from crowdsweep.models.model_file import ModelFile
+from crowdsweep.errors import InputError
+from crowdsweep.models.loading.model_file import ModelFile
 
 MAX_SENT_BYTES, MAX_COMPARED_FILES = 10**8, 10_000
 

@@ -11,14 +11,14 @@ from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
+from crowdsweep.ensemble.backends.network_cache import refresh
+from crowdsweep.ensemble.executors.ray.session import node_name
 from crowdsweep.ensemble.planning.data_files import data_paths, short_digest
 from crowdsweep.ensemble.planning.imports import distributions_of, find_file, version_of
 from crowdsweep.ensemble.planning.provenance import LIBRARIES, imports_of, parameter_values
 from crowdsweep.ensemble.planning.sweep import Sweep
-from crowdsweep.ensemble.storage.network_cache import refresh
-from crowdsweep.ensemble.workers.ray_session import node_name
-from crowdsweep.models.errors import RunError
-from crowdsweep.models.model_file import file_of
+from crowdsweep.errors import RunError
+from crowdsweep.models.loading.model_file import file_of
 
 ABSENT = "none"
 

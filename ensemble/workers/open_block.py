@@ -7,16 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.planning.blocks import Block, indices_in, shape_of
+from crowdsweep.ensemble.backends.overlap import do_all
+from crowdsweep.ensemble.planning.blocks import Block, Place, indices_in, shape_of
 from crowdsweep.ensemble.planning.sweep import Sweep
-from crowdsweep.ensemble.storage.overlap import do_all
-from crowdsweep.ensemble.stores.digests import digest
-from crowdsweep.ensemble.stores.store import DIGESTS, MESSAGES, Store
+from crowdsweep.ensemble.store.digests import digest
+from crowdsweep.ensemble.store.store import DIGESTS, MESSAGES, Store
 
 MESSAGE_LENGTH = 2000
-
-# Indices in the store: along each axis, and then the replicate.
-Place = tuple[int, ...]
 
 
 class OpenBlock:

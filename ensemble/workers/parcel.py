@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 from ray import cloudpickle
 
+from crowdsweep.ensemble.executors.ray.session import node_id, node_name, scratch_folder
 from crowdsweep.ensemble.planning.sweep import Sweep
 from crowdsweep.ensemble.workers.model_copy import Belongings, belongings_of, check_required, on_this_node
 from crowdsweep.ensemble.workers.model_imports import DriversImports, ImportCheck, drivers_imports
-from crowdsweep.ensemble.workers.ray_session import node_id, node_name, scratch_folder
-from crowdsweep.models.errors import InputError, describe_exception, is_library
-from crowdsweep.models.model_file import ModelFile, file_of, reload_model
+from crowdsweep.errors import InputError
+from crowdsweep.installation import is_library
+from crowdsweep.messages import describe_exception
+from crowdsweep.models.loading.model_file import ModelFile, file_of, reload_model
 
 
 class Parcel(NamedTuple):

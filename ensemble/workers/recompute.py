@@ -10,16 +10,17 @@ from typing import Any, NamedTuple
 
 import ray
 
+from crowdsweep.ensemble.executors.ray.nodes import check_versions, versions
+from crowdsweep.ensemble.executors.ray.session import DEATHS, cause_of, cluster_nodes, cores_of, is_private
+from crowdsweep.ensemble.planning.blocks import Place
 from crowdsweep.ensemble.scheduling.pool import CENSUS, Waiting
-from crowdsweep.ensemble.stores.digests import digest
-from crowdsweep.ensemble.stores.spot_check import Place
-from crowdsweep.ensemble.workers.nodes import check_versions, versions
+from crowdsweep.ensemble.store.digests import digest
 from crowdsweep.ensemble.workers.parcel import Parcel, unpack_checked
-from crowdsweep.ensemble.workers.ray_session import DEATHS, cause_of, cluster_nodes, cores_of, is_private
 from crowdsweep.ensemble.workers.simulator import TRIES
-from crowdsweep.models.errors import RunError, describe_exception
-from crowdsweep.models.replicate import one_thread, run_replicate
-from crowdsweep.models.stream import Stream
+from crowdsweep.errors import RunError
+from crowdsweep.messages import describe_exception
+from crowdsweep.models.api.replicate import one_thread, run_replicate
+from crowdsweep.models.api.stream import Stream
 
 
 class Difference(NamedTuple):

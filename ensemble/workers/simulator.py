@@ -9,16 +9,17 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from crowdsweep.ensemble.planning.blocks import Block
+from crowdsweep.ensemble.backends.lease import Lease
+from crowdsweep.ensemble.executors.ray.session import node_name
+from crowdsweep.ensemble.planning.blocks import Block, Place
 from crowdsweep.ensemble.scheduling.missing import Stage, Targets, Wanted, next_stage
-from crowdsweep.ensemble.storage.lease import Lease
-from crowdsweep.ensemble.stores.store import Store
-from crowdsweep.ensemble.workers.open_block import OpenBlock, Place
+from crowdsweep.ensemble.store.store import Store
+from crowdsweep.ensemble.workers.open_block import OpenBlock
 from crowdsweep.ensemble.workers.parcel import Parcel, unpack_checked
-from crowdsweep.ensemble.workers.ray_session import node_name
-from crowdsweep.models.errors import InputError, OutputError, SimulationError, describe_exception
-from crowdsweep.models.replicate import one_thread, run_replicate
-from crowdsweep.models.stream import Stream
+from crowdsweep.errors import InputError, OutputError, SimulationError
+from crowdsweep.messages import describe_exception
+from crowdsweep.models.api.replicate import one_thread, run_replicate
+from crowdsweep.models.api.stream import Stream
 
 # Prepared points are kept from round to round, up to this many.
 PREPARED_POINTS = 32

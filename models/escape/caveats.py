@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import shapely
 
-from crowdsweep.analysis import wkt
-from crowdsweep.models.escape.floor import SNAP, Floor, lines_of
-from crowdsweep.models.escape.given_places import given_places
+from crowdsweep.analysis.formats import wkt
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.escape.site import floor_at
-from crowdsweep.models.escape.space import beside, space_of
+from crowdsweep.models.geometry.floor import SNAP, Floor, lines_of
+from crowdsweep.models.geometry.given_places import given_places
+from crowdsweep.models.geometry.space import beside, space_of
 
 NOT_FOR_DESIGN = (
     "The door flows of the escape model are not design values, and can be several times too high. "

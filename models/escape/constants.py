@@ -5,14 +5,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats
+from crowdsweep.array_types import Floats
 from crowdsweep.models.escape.crowd import Room, reach_to_walls
 from crowdsweep.models.escape.forces import Law
 from crowdsweep.models.escape.parameters import SPEED_CUT, UNIFORM_REACH, EscapeParameters
-from crowdsweep.models.escape.routes import NO_ROUTES, Routes
 from crowdsweep.models.escape.square import square_segments
-from crowdsweep.models.escape.walls import walls_of
-from crowdsweep.models.segments import index_of
+from crowdsweep.models.geometry.routes import NO_ROUTES, Routes
+from crowdsweep.models.geometry.segments import index_of
+from crowdsweep.models.geometry.walls import walls_of
 
 # The paper draws its noise once per step of this length.
 NOISE_STEP = 0.001

@@ -6,15 +6,16 @@ import numpy as np
 from numpy import float32
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Indices, Singles, borrowing, compiled, inlined
+from crowdsweep.array_types import Floats
 from crowdsweep.models.escape.forces import CUTOFF_RANGES, Law
 from crowdsweep.models.escape.population import People
-from crowdsweep.models.escape.routes import Routes
-from crowdsweep.models.escape.sight import Screens, split_by_sight
-from crowdsweep.models.escape.walls import Walls, facing
-from crowdsweep.models.neighbours import Pairs, close_pairs, sort_into_cells
-from crowdsweep.models.pair_sums import force_unit
-from crowdsweep.models.segments import Index, Near, close_segments
+from crowdsweep.models.geometry.routes import Routes
+from crowdsweep.models.geometry.segments import Index, Near, close_segments
+from crowdsweep.models.geometry.sight import Screens, split_by_sight
+from crowdsweep.models.geometry.walls import Walls, facing
+from crowdsweep.models.numerics.compiling import Indices, Singles, borrowing, compiled, inlined
+from crowdsweep.models.numerics.cpu.neighbours import Pairs, close_pairs, sort_into_cells
+from crowdsweep.models.numerics.cpu.pair_sums import force_unit
 
 # In metres: that of someone who has left, so that nothing is near enough to push them.
 GONE_RADIUS = -100.0

@@ -27,8 +27,8 @@ def share_inside(p: EscapeParameters) -> float:
 def _evacuation_time(p: EscapeParameters) -> float:
     flow_per_metre = 3.8 * math.sqrt(min(p.desired_speed, 1))
     if p.floor_plan:
-        from crowdsweep.models.escape.queues import passages_of  # slow to import
         from crowdsweep.models.escape.site import floor_at
+        from crowdsweep.models.geometry.passages import passages_of  # slow to import
 
         passages = passages_of(floor_at(p), p.start_area, p.start_from)
         flows = flow_per_metre * (0.3 / p.radius) * np.maximum(passages.width - 2 * p.radius, 0.15)

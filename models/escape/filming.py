@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.camera import Camera
-from crowdsweep.models.compiling import Floats
-from crowdsweep.models.dimensions import times_in
+from crowdsweep.array_types import Floats
+from crowdsweep.models.api.camera import Camera
+from crowdsweep.models.api.dimensions import times_in
 from crowdsweep.models.escape.kernel import Log
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.scene import Scene
-from crowdsweep.models.tracker import Tracker
+from crowdsweep.models.observers.trajectory_writer import Tracker
 
 # Nobody knows how long a run will take, so shots are close together, and the camera thins them out.
 SHOT_SECONDS, LEAST_STEPS = 0.05, 10

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, uint64
 
-from crowdsweep.models.compiling import fused, inlined
-from crowdsweep.models.vector_math import LN2, exp2, normal_pair
+from crowdsweep.models.numerics.compiling import fused, inlined
+from crowdsweep.models.numerics.random_numbers import normal_pair
+from crowdsweep.models.numerics.vector_math import LN2, exp2
 
 # The paper's cells are 2r + 5B wide: forces are cut off at a gap of this many repulsion ranges.
 CUTOFF_RANGES = 5

@@ -9,8 +9,9 @@ import numpy as np
 from numpy import float32
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Integer, fused, inlined
+from crowdsweep.array_types import Floats
 from crowdsweep.models.escape.forces import Law, friction_per_speed
+from crowdsweep.models.numerics.compiling import Integer, fused, inlined
 
 # With a wall, `second` is `first`. The change of velocity along the tangent t, `kick`, is to be −(lead + grip × the
 # speed of sliding after the step).

@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, compiled, inlined
+from crowdsweep.array_types import Floats
 from crowdsweep.models.escape.crowd import Crowd, Own, Room
 from crowdsweep.models.escape.forces import Law
 from crowdsweep.models.escape.population import People
-from crowdsweep.models.escape.routes import distance_to_exit, heading, is_clear_of_walls, is_in_gap
-from crowdsweep.models.neighbours import Pairs
-from crowdsweep.models.vector_math import random_bits, uniform
+from crowdsweep.models.geometry.routes import distance_to_exit, heading, is_clear_of_walls, is_in_gap
+from crowdsweep.models.numerics.compiling import compiled, inlined
+from crowdsweep.models.numerics.cpu.neighbours import Pairs
+from crowdsweep.models.numerics.random_numbers import random_bits, uniform
 
 # In seconds: how often the queues are checked.
 CHECK_INTERVAL = 1.0

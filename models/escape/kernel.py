@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Singles, borrowing, compiled, fused, inlined, kernel
+from crowdsweep.array_types import Floats
 from crowdsweep.models.escape.crowd import (
     GONE_RADIUS,
     Crowd,
@@ -28,9 +28,10 @@ from crowdsweep.models.escape.pushing import (
     room_for_forces,
     set_to_repulsions,
 )
-from crowdsweep.models.escape.sight import any_in_sight
 from crowdsweep.models.escape.steering import push_on, steer
-from crowdsweep.models.segments import Near, crossed, first_crossed, offset_from
+from crowdsweep.models.geometry.segments import Near, crossed, first_crossed, offset_from
+from crowdsweep.models.geometry.sight import any_in_sight
+from crowdsweep.models.numerics.compiling import Singles, borrowing, compiled, fused, inlined, kernel
 
 NOBODY = -1
 # In seconds: how often people who are still growing to their size do so.

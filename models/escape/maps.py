@@ -7,12 +7,13 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, kernel
-from crowdsweep.models.escape.floor import Floor
+from crowdsweep.array_types import Floats
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.site import floor_at
 from crowdsweep.models.escape.watching import COLUMN, ROW, frame_steps
-from crowdsweep.models.segments import Index, close_segments, crossed, index_of
+from crowdsweep.models.geometry.floor import Floor
+from crowdsweep.models.geometry.segments import Index, close_segments, crossed, index_of
+from crowdsweep.models.numerics.compiling import kernel
 
 if TYPE_CHECKING:
     from crowdsweep.models.escape.scene import Scene

@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from crowdsweep.models.camera import Camera
+from crowdsweep.models.api.camera import Camera
+from crowdsweep.models.api.interface import Dimension, Model, Output
+from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.escape import estimates, watching
-from crowdsweep.models.escape.drawings import exit_middles
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.escape.watching import AGENT
-from crowdsweep.models.interface import Dimension, Model, Output
-from crowdsweep.models.stream import Stream
+from crowdsweep.models.geometry.geometry_input import exit_middles
 
 # How many changes were to floor plans alone. They leave the revision of the paper's room as it is.
 FLOOR_PLAN_REVISIONS = 1

@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 
 import pydantic
 
-from crowdsweep.models.dimensions import times_in
-from crowdsweep.models.errors import InputError
-from crowdsweep.models.escape.drawings import people_in, read_start, reader
+from crowdsweep.errors import InputError
+from crowdsweep.models.api.dimensions import times_in
+from crowdsweep.models.api.interface import Parameters, Special, parameter
 from crowdsweep.models.escape.presets import PRESETS
-from crowdsweep.models.interface import Parameters, Special, parameter
+from crowdsweep.models.geometry.geometry_input import people_in, read_start, reader
 
 # Disks dropped at random jam when they cover 54.7 % of the floor, and get there ever more slowly.
 MAX_COVERAGE = 0.5

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.escape.parameters import SPEED_CUT, UNIFORM_REACH, EscapeParameters
-from crowdsweep.models.stream import Stream
 
 
 class People(NamedTuple):

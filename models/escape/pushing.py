@@ -6,15 +6,16 @@ import numpy as np
 from numpy import float32, uint64
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Singles, compiled, fused, inlined, kernel
+from crowdsweep.array_types import Floats
 from crowdsweep.models.escape.crowd import Crowd, Nearby, Own, Room, has_routes, regroup
 from crowdsweep.models.escape.forces import Law, body_force, cutoff, felt_repulsion, length, push, repulsion
 from crowdsweep.models.escape.friction import CONTACT, Contacts, touch_at
 from crowdsweep.models.escape.jams import Progress
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.steering import FAR
-from crowdsweep.models.escape.walls import Points, find_points, room_for_points
-from crowdsweep.models.pair_sums import PairSums, add_up, fetch_offsets, pair_sums, read, write
+from crowdsweep.models.geometry.walls import Points, find_points, room_for_points
+from crowdsweep.models.numerics.compiling import Singles, compiled, fused, inlined, kernel
+from crowdsweep.models.numerics.cpu.pair_sums import PairSums, add_up, fetch_offsets, pair_sums, read, write
 
 # Offsets have so many ticks to the cutoff: finer than single precision, however far from the origin.
 TICKS = 2.0**27

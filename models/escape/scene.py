@@ -8,19 +8,19 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats
-from crowdsweep.models.errors import SimulationError
+from crowdsweep.array_types import Floats
+from crowdsweep.errors import SimulationError
+from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.escape.constants import NO_DOORS, law_of, room_of, square_room
 from crowdsweep.models.escape.crowd import Crowd, Room
 from crowdsweep.models.escape.forces import cutoff
 from crowdsweep.models.escape.jams import no_progress, who_is_stuck
 from crowdsweep.models.escape.kernel import NOBODY, Log, Outcome, advance
 from crowdsweep.models.escape.parameters import EscapeParameters
-from crowdsweep.models.escape.placement import in_polygon, in_square, place
 from crowdsweep.models.escape.population import People, draw_people
 from crowdsweep.models.escape.pushing import pressures
-from crowdsweep.models.escape.routes import routes_of
-from crowdsweep.models.stream import Stream
+from crowdsweep.models.geometry.placement import in_polygon, in_square, place
+from crowdsweep.models.geometry.routes import routes_of
 
 # In seconds: by then, people who were given places too close together have their size.
 GROWTH_TIME = 2.0

@@ -9,14 +9,14 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from crowdsweep.analysis import wkt
-from crowdsweep.analysis.moments import Floats
-from crowdsweep.models.errors import InputError
-from crowdsweep.models.escape.floor import Floor, floor_of, lines_of
-from crowdsweep.models.escape.given_places import given_places
+from crowdsweep.analysis.formats import wkt
+from crowdsweep.array_types import Floats
+from crowdsweep.errors import InputError
 from crowdsweep.models.escape.parameters import MAX_COVERAGE, EscapeParameters
-from crowdsweep.models.escape.space import Space, space_of
 from crowdsweep.models.escape.square import square_segments
+from crowdsweep.models.geometry.floor import Floor, floor_of, lines_of
+from crowdsweep.models.geometry.given_places import given_places
+from crowdsweep.models.geometry.space import Space, space_of
 
 # The nodes of a route field are this close, as a share of the clearance. Further apart, a way could leak through a gap.
 NODE_SHARE = 0.24

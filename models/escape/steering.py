@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from crowdsweep.models.compiling import Floats, borrowing, inlined
+from crowdsweep.array_types import Floats
 from crowdsweep.models.escape.crowd import Crowd, Own, Room, reach_to_walls
 from crowdsweep.models.escape.forces import Law
 from crowdsweep.models.escape.jams import Progress
 from crowdsweep.models.escape.population import People
-from crowdsweep.models.escape.routes import heading
-from crowdsweep.models.segments import is_near
-from crowdsweep.models.vector_math import random_bits, uniform
+from crowdsweep.models.geometry.routes import heading
+from crowdsweep.models.geometry.segments import is_near
+from crowdsweep.models.numerics.compiling import borrowing, inlined
+from crowdsweep.models.numerics.random_numbers import random_bits, uniform
 
 # In metres: so far that a few steps do not turn the way to it.
 FAR = 1e4

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.dimensions import AXIS, multiples
+from crowdsweep.models.api.dimensions import AXIS, multiples
+from crowdsweep.models.api.interface import Coordinate, Dimension, Output
 from crowdsweep.models.escape.estimates import share_inside
 from crowdsweep.models.escape.parameters import EscapeParameters
-from crowdsweep.models.interface import Coordinate, Dimension, Output
 
 if TYPE_CHECKING:
     from crowdsweep.models.escape.kernel import Log
@@ -28,7 +28,7 @@ def _map_dimension(name: str, axis: int) -> Dimension:
     def middles(point: EscapeParameters) -> NDArray[np.float64]:
         first, length = 0.0, point.room_side
         if point.floor_plan:
-            from crowdsweep.models.escape.floor import outline_of  # slow to import
+            from crowdsweep.models.geometry.floor import outline_of  # slow to import
 
             origin, area = outline_of(point.floor_plan)
             first, length = origin[axis], area.bounds[2 + axis]

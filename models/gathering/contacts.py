@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 
-from crowdsweep.models.compiling import Floats, borrowing, compiled, fused, inlined
+from crowdsweep.array_types import Floats
 from crowdsweep.models.gathering.forces import Law, repulsion_force
-from crowdsweep.models.neighbours import Cells, close_pairs
-from crowdsweep.models.pair_sums import PairSums, add_up, fetch_offsets, force_unit, pair_sums, read, write
+from crowdsweep.models.numerics.compiling import borrowing, compiled, fused, inlined
+from crowdsweep.models.numerics.cpu.neighbours import Cells, close_pairs
+from crowdsweep.models.numerics.cpu.pair_sums import PairSums, add_up, fetch_offsets, force_unit, pair_sums, read, write
 
 # In radii. The list reaches this much further than the force. Whoever has since moved half as far is a stray.
 SKIN = 0.9

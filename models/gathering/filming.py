@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.camera import Camera, quickening
-from crowdsweep.models.compiling import Floats
+from crowdsweep.array_types import Floats
+from crowdsweep.models.api.camera import Camera, quickening
 from crowdsweep.models.gathering.forces import Law
 from crowdsweep.models.gathering.kernel import pressures
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, int32
 
-from crowdsweep.models.compiling import fused
-from crowdsweep.models.vector_math import box_muller
+from crowdsweep.models.numerics.compiling import fused
+from crowdsweep.models.numerics.random_numbers import box_muller
 
 
 class Law(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import float32, uint64
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Indices, Singles, borrowing, compiled, fused, kernel
+from crowdsweep.array_types import Floats
 from crowdsweep.models.gathering.contacts import (
     MOST_STRAYS,
     Contacts,
@@ -18,9 +18,10 @@ from crowdsweep.models.gathering.contacts import (
     sum_repulsions,
 )
 from crowdsweep.models.gathering.forces import Law, noise_force, propulsion_force, repulsion_force, wall_force
-from crowdsweep.models.neighbours import close_pairs, sort_into_cells
-from crowdsweep.models.pair_sums import Packed, empty_packed
-from crowdsweep.models.vector_math import random_bits
+from crowdsweep.models.numerics.compiling import Indices, Singles, borrowing, compiled, fused, kernel
+from crowdsweep.models.numerics.cpu.neighbours import close_pairs, sort_into_cells
+from crowdsweep.models.numerics.cpu.pair_sums import Packed, empty_packed
+from crowdsweep.models.numerics.random_numbers import random_bits
 
 
 class Crowd(NamedTuple):

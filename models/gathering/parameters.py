@@ -5,9 +5,9 @@ from typing import Self
 
 import pydantic
 
-from crowdsweep.models.dimensions import times_in
-from crowdsweep.models.errors import InputError
-from crowdsweep.models.interface import Parameters, parameter
+from crowdsweep.errors import InputError
+from crowdsweep.models.api.dimensions import times_in
+from crowdsweep.models.api.interface import Parameters, parameter
 
 # The modes need all samples at once, in 16 bytes each, and time that goes with the cube of the fewer of the two.
 MAX_AGENT_SAMPLES, MAX_MODES = 50_000_000, 10_000

@@ -5,14 +5,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.camera import Camera
-from crowdsweep.models.compiling import Floats
-from crowdsweep.models.errors import SimulationError
+from crowdsweep.array_types import Floats
+from crowdsweep.errors import SimulationError
+from crowdsweep.models.api.camera import Camera
+from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.gathering.filming import Filming
 from crowdsweep.models.gathering.forces import Law
 from crowdsweep.models.gathering.kernel import Crowd, Log, advance, pressures
 from crowdsweep.models.gathering.parameters import GatheringParameters
-from crowdsweep.models.stream import Stream
 
 # The paper draws its noise once per step of this length.
 NOISE_STEP = 0.1

@@ -3,8 +3,8 @@
 from numpy import uint32
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import inlined
-from crowdsweep.models.vectors import WIDTH, Vector, load, store
+from crowdsweep.models.numerics.compiling import inlined
+from crowdsweep.models.numerics.cpu.vectors import WIDTH, Vector, load, store
 
 State = tuple[Vector, Vector, Vector, Vector]
 STATE_WORDS = 4 * WIDTH

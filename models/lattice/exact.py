@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from crowdsweep.models.errors import InputError
+from crowdsweep.errors import InputError
 
 if TYPE_CHECKING:
     import xarray
@@ -28,10 +28,10 @@ def exact_solution(
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 
-    from crowdsweep.models import checks
+    from crowdsweep.models.api import checks
+    from crowdsweep.models.api.replicate import as_dataset
     from crowdsweep.models.lattice.model import FLUX_PER_WALKER, OCCUPATION, Lattice
     from crowdsweep.models.lattice.rules import empty_grid, move_weights, rules_of
-    from crowdsweep.models.replicate import as_dataset
 
     given = {"side": side, "quantum": quantum, "rest": rest, "wall_attraction": wall_attraction}
     p: Any = checks.check_values(Lattice, given)

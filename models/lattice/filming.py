@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.camera import Camera, quickening
+from crowdsweep.models.api.camera import Camera, quickening
 from crowdsweep.models.lattice.parameters import LatticeParameters
 
 

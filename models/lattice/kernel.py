@@ -5,11 +5,12 @@ from typing import NamedTuple
 from numpy import float64, int32, uint32, uint64
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Indices, borrowing, inlined, kernel
+from crowdsweep.array_types import Floats
 from crowdsweep.models.lattice.draws import draw, load_state, store_state
 from crowdsweep.models.lattice.rules import Five, Rules, move_weights
-from crowdsweep.models.vector_math import random_bits, uniform
-from crowdsweep.models.vectors import WIDTH, Vector, convert, gather, gather_four, load, store, where
+from crowdsweep.models.numerics.compiling import Indices, borrowing, inlined, kernel
+from crowdsweep.models.numerics.cpu.vectors import WIDTH, Vector, convert, gather, gather_four, load, store, where
+from crowdsweep.models.numerics.random_numbers import random_bits, uniform
 
 
 class Crowd(NamedTuple):

@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from crowdsweep.models.camera import Camera
-from crowdsweep.models.interface import Coordinate, Dimension, Model, Output
+from crowdsweep.models.api.camera import Camera
+from crowdsweep.models.api.interface import Coordinate, Dimension, Model, Output
+from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.lattice.parameters import LatticeParameters
-from crowdsweep.models.stream import Stream
 
 DIRECTIONS = {"left": (-1, 0), "right": (1, 0), "down": (0, -1), "up": (0, 1)}
 # The nine cells of Fig. 3: a direction from the centre, and what the side is divided by to give the distance.

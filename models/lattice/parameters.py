@@ -4,8 +4,8 @@ from typing import Self
 
 import pydantic
 
-from crowdsweep.models.errors import InputError
-from crowdsweep.models.interface import Parameters, parameter
+from crowdsweep.errors import InputError
+from crowdsweep.models.api.interface import Parameters, parameter
 
 
 class LatticeParameters(Parameters):

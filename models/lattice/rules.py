@@ -6,9 +6,9 @@ import numpy as np
 from numpy import int32
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import inlined
 from crowdsweep.models.lattice.parameters import LatticeParameters
-from crowdsweep.models.vectors import Vector, where
+from crowdsweep.models.numerics.compiling import inlined
+from crowdsweep.models.numerics.cpu.vectors import Vector, where
 
 # What a wall holds in place of a count. It outweighs any quantum.
 WALL = -(2**30)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Indices, compiled, inlined
+from crowdsweep.models.numerics.compiling import Indices, compiled, inlined
 
 END = -1
 

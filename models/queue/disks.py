@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Indices, borrowing, compiled, inlined
+from crowdsweep.array_types import Floats
+from crowdsweep.models.numerics.compiling import Indices, borrowing, compiled, inlined
+from crowdsweep.models.numerics.cpu.vectors import WIDTH, as_bits, gather, load
 from crowdsweep.models.queue.cells import Cells, empty_cells, enter, find_near, leave
-from crowdsweep.models.vectors import WIDTH, as_bits, gather, load
 
 LEEWAY = 0.2
 

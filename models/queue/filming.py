@@ -1,7 +1,7 @@
 """How the queue model is filmed: after each serving, in the colours of where people started."""
 
-from crowdsweep.models.camera import Camera
-from crowdsweep.models.compiling import Floats
+from crowdsweep.array_types import Floats
+from crowdsweep.models.api.camera import Camera
 
 
 class Filming:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.compiling import Floats, Indices, borrowing, compiled, kernel
+from crowdsweep.array_types import Floats
+from crowdsweep.models.numerics.compiling import Indices, borrowing, compiled, kernel
+from crowdsweep.models.numerics.random_numbers import random_bits
 from crowdsweep.models.queue.disks import Disks, anchor_all, pick_up, put_down, try_moves
 from crowdsweep.models.queue.rules import Rules, adapted, has_converged, next_served, trial_move
-from crowdsweep.models.vector_math import random_bits
 
 # The kernel returns after about this many moves, so that Ctrl-C is heard. No result depends on it.
 MOVES_PER_CALL = 50_000_000

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from crowdsweep.models.camera import Camera
-from crowdsweep.models.dimensions import AGENT, AXIS, bins
-from crowdsweep.models.interface import Coordinate, Dimension, Model, Output
+from crowdsweep.models.api.camera import Camera
+from crowdsweep.models.api.dimensions import AGENT, AXIS, bins
+from crowdsweep.models.api.interface import Coordinate, Dimension, Model, Output
+from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.queue.parameters import QueueParameters
-from crowdsweep.models.stream import Stream
 
 
 def servings(point: QueueParameters) -> range:

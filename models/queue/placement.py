@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowdsweep.models.compiling import Floats, inlined, kernel
-from crowdsweep.models.errors import SimulationError
+from crowdsweep.array_types import Floats
+from crowdsweep.errors import SimulationError
+from crowdsweep.models.api.stream import Stream
+from crowdsweep.models.numerics.compiling import inlined, kernel
+from crowdsweep.models.numerics.random_numbers import random_bits, uniform
 from crowdsweep.models.queue.cells import Cells, empty_cells, enter, find_near, leave
 from crowdsweep.models.queue.parameters import QueueParameters
 from crowdsweep.models.queue.rules import adapted
-from crowdsweep.models.stream import Stream
-from crowdsweep.models.vector_math import random_bits, uniform
 
 # Unequal disks overlap on the lattice. They get this many sweeps to come apart.
 MOST_SEPARATING_SWEEPS = 20_000

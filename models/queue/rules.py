@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, float64, int32, int64, uint64
 
-from crowdsweep.models.compiling import Floats, compiled, inlined
-from crowdsweep.models.vector_math import sin_cos
+from crowdsweep.array_types import Floats
+from crowdsweep.models.numerics.compiling import compiled, inlined
+from crowdsweep.models.numerics.vector_math import sin_cos
 
 STEP_FACTOR, LONGEST_STEP = 1.1, 2.0
 

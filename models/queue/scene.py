@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from crowdsweep.models.camera import Camera
-from crowdsweep.models.compiling import Floats
+from crowdsweep.array_types import Floats
+from crowdsweep.models.api.camera import Camera
+from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.queue.filming import Filming
 from crowdsweep.models.queue.kernel import Crowd, Progress, advance
 from crowdsweep.models.queue.parameters import QueueParameters
 from crowdsweep.models.queue.placement import starting_crowd
 from crowdsweep.models.queue.rules import Rules
-from crowdsweep.models.stream import Stream
 
 
 class Scene:

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from crowdsweep.analysis.animation import Animation
-from crowdsweep.analysis.footage import Frame, Stage
-from crowdsweep.analysis.framing import colour_scale, extent
+from crowdsweep.analysis.films.animation import Animation
+from crowdsweep.analysis.films.frames import Frame, Stage
+from crowdsweep.analysis.films.framing import colour_scale, extent
 
 NONE = np.empty((0, 4))
 # A triangle, with a door in its base.

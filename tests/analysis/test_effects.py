@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from crowdsweep.analysis.effects import Effects
+from crowdsweep.analysis.statistics.effects import Effects
 
 
 def test_shares_of_a_sum_of_known_parts():

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from crowdsweep.analysis.moments import MOMENT_STATISTICS, Moments
+from crowdsweep.analysis.statistics.moments import MOMENT_STATISTICS, Moments
 
 
 def reference(sample):

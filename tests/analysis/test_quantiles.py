@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from crowdsweep.analysis.quantiles import LEVELS, quantile_statistics
+from crowdsweep.analysis.statistics.quantiles import LEVELS, quantile_statistics
 
 
 @pytest.mark.parametrize("count", [1, 2, 5, 6, 21, 71, 72, 500])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from crowdsweep.analysis.stopping import OPEN, Rule
+from crowdsweep.analysis.statistics.stopping import OPEN, Rule
 
 TRIALS, MOST = 1500, 512
 SKEWED = stats.expon()

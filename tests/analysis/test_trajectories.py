@@ -11,10 +11,10 @@ import pytest
 import shapely
 import xarray
 
+from crowdsweep.analysis.formats.trajectory_files import holds_trajectories
 from crowdsweep.analysis.modes import displacement_modes
 from crowdsweep.analysis.structure import local_structure
 from crowdsweep.analysis.trajectories import crossing_times, flow, load_trajectories
-from crowdsweep.analysis.trajectory_files import holds_trajectories
 
 ROWS = "7 10 100 200 170\n7 11 110 200 170\n3 11 -50 0 180\n3 13 -60 0 180\n"
 TABLE = [(7, 10, 1, 2), (7, 11, 1.1, 2), (3, 11, -0.5, 0), (3, 13, -0.6, 0)]

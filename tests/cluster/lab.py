@@ -38,7 +38,7 @@ class Lab:
 
 def _adapt_checkout(home):
     """A copy, with what a user would fill in. There are no packages to be had, so nodes use this environment."""
-    for name in ("analysis", "configs", "ensemble", "models"):
+    for name in ("analysis", "configs", "ensemble", "models", "package"):
         shutil.copytree(CHECKOUT / name, home / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("README.md", "constraints.txt", "pyproject.toml"):
         shutil.copy(CHECKOUT / name, home)

@@ -4,8 +4,8 @@ import subprocess
 
 import pytest
 
+from crowdsweep.ensemble.backends.folder import Folder
 from crowdsweep.ensemble.reducing.caller_analyst import reduce_store
-from crowdsweep.ensemble.storage.folder import Folder
 
 from ..release.stores import unpack
 from .shared_disk import CACHE

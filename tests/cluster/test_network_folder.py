@@ -22,7 +22,7 @@ print("counted", int(results.value.count()), int(results.same.count()))
 """
 AS_ANOTHER_PYTHON = """
 import collections, sys
-from crowdsweep.ensemble.cli import main
+from crowdsweep.ensemble.cli.commands import main
 
 Version = collections.namedtuple("Version", "major minor micro releaselevel serial")
 sys.version_info = Version(*sys.version_info)._replace(micro=99)

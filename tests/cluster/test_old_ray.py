@@ -14,8 +14,8 @@ RUN = "crowdsweep run study/sweep.yaml --address auto --out shared/"
 DEATHS = """
 import os, pathlib, time
 import ray
-from crowdsweep.ensemble.workers.actors import RayActor
-from crowdsweep.ensemble.workers.ray_session import node_id, ray_session
+from crowdsweep.ensemble.executors.ray.actors import RayActor
+from crowdsweep.ensemble.executors.ray.session import node_id, ray_session
 
 @ray.remote(num_cpus=0, resources={"node:10.77.0.41": 0.01})
 class Victim:

@@ -92,7 +92,7 @@ def test_a_folder_that_only_the_head_sees_is_refused(lab):
 
 
 def test_a_worker_with_other_code_is_refused(lab):
-    original = CHECKOUT / "models/stream.py"
+    original = CHECKOUT / "models/api/stream.py"
     (lab.worker.home / "edited.py").write_text(original.read_text() + "EDITED = True\n")
     lab.worker.run(f"mount --bind edited.py {original}")
     try:

@@ -9,7 +9,7 @@ import yaml
 from crowdsweep.ensemble.planning.plan import Plan, load_plan
 from crowdsweep.ensemble.reducing.summarize import summarize
 from crowdsweep.ensemble.runner import Runner
-from crowdsweep.ensemble.stores.store import Store
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.workers.recompute import first_difference
 from crowdsweep.ensemble.workers.simulator import Simulator
 

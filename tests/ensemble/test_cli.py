@@ -16,8 +16,8 @@ import pytest
 import ray
 import xarray
 
+from crowdsweep.ensemble.executors.ray.session import ray_session
 from crowdsweep.ensemble.text import with_interval
-from crowdsweep.ensemble.workers.ray_session import ray_session
 
 SMALL = "model: escape\nreplicates: 5\nparameters: {agents: 30, room_side: 7}\nsweep:\n  door_width: [1.4, 3]\n"
 LONG = "model: escape\nreplicates: 3000\nparameters: {agents: 100, room_side: 12}\n"

@@ -5,11 +5,11 @@ import json
 import pytest
 import xarray
 
-from crowdsweep.ensemble.commands.export import export_store
-from crowdsweep.ensemble.commands.replay import replay_replicate
+from crowdsweep.ensemble.export import export_store
 from crowdsweep.ensemble.planning.plan import load_plan
+from crowdsweep.ensemble.replay import replay_replicate
 from crowdsweep.ensemble.report import write_report
-from crowdsweep.models.escape.drawings import reader
+from crowdsweep.models.geometry.geometry_input import reader
 
 HALL = "POLYGON ((0 0, 6 0, 6 4, 0 4, 0 0))"
 EXITS = ("LINESTRING (6 1, 6 3)", "LINESTRING (0 1, 0 3)")

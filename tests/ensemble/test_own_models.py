@@ -15,11 +15,11 @@ import pytest
 import xarray
 
 from crowdsweep.ensemble import run
+from crowdsweep.ensemble.backends.claim import claim
 from crowdsweep.ensemble.planning import blocks
 from crowdsweep.ensemble.planning.plan import load_plan
-from crowdsweep.ensemble.storage.claim import claim
-from crowdsweep.ensemble.stores.status import read_status
-from crowdsweep.ensemble.stores.store import Store
+from crowdsweep.ensemble.store.status import read_status
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.models import Model, Output, simulate
 
 PAGE = (Path(__file__).parents[2] / "docs/own-models.md").read_text(encoding="utf-8")
@@ -162,7 +162,7 @@ results = run({"model": Clock, "replicates": 2, "parameters": {"moments": np.ara
 assert (results.reading[1] == simulate(Clock, replicate=1, moments=[0, 1, 2]).reading).all()
 """
     # Both runs share one Ray, to save its start.
-    session = "from crowdsweep.ensemble.workers.ray_session import ray_session\nwith ray_session(None, 1):\n"
+    session = "from crowdsweep.ensemble.executors.ray.session import ray_session\nwith ray_session(None, 1):\n"
     script = session + textwrap.indent(SCRIPT + "assert results.flow.sel(agents=50)[0] == one.flow" + imported, " ")
     (folder := tmp_path / "notebooks").mkdir()
     subprocess.run([sys.executable], input=EXAMPLE + script, text=True, cwd=folder, check=True, timeout=200)

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import xarray
 
+from crowdsweep.ensemble.backends.claim import claim
 from crowdsweep.ensemble.reducing.summarize import summarized
-from crowdsweep.ensemble.storage.claim import claim
-from crowdsweep.ensemble.stores.repair import verify
-from crowdsweep.ensemble.stores.status import read_status
-from crowdsweep.ensemble.stores.store import Store
+from crowdsweep.ensemble.store.repair import verify
+from crowdsweep.ensemble.store.status import read_status
+from crowdsweep.ensemble.store.store import Store
 
 RELEASED = Path(__file__).with_name("released")
 

@@ -5,7 +5,7 @@ import pytest
 import xarray
 from matplotlib.image import imread
 
-from crowdsweep.ensemble.commands.paper_sweeps import PAPERS, paper_sweeps
+from crowdsweep.ensemble.cli.paper_sweeps import PAPERS, paper_sweeps
 from crowdsweep.ensemble.planning.plan import load_plan
 
 FIGURES = {"escape": range(2, 7), "queue": range(1, 9), "lattice": range(1, 7), "gathering": range(1, 5)}

@@ -12,10 +12,10 @@ import xarray
 from scipy import stats
 
 from crowdsweep.ensemble import run
+from crowdsweep.ensemble.executors.ray.session import ray_session
 from crowdsweep.ensemble.planning import blocks
 from crowdsweep.ensemble.reducing.summarize import summarized
-from crowdsweep.ensemble.stores.store import Store
-from crowdsweep.ensemble.workers.ray_session import ray_session
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.models import simulate
 
 pytestmark = pytest.mark.slow

@@ -3,14 +3,14 @@ import pytest
 import xarray
 
 from crowdsweep.ensemble import run
-from crowdsweep.ensemble.commands.plan_text import describe_plan
-from crowdsweep.ensemble.commands.results_text import describe_results
+from crowdsweep.ensemble.backends.location import storage_at
+from crowdsweep.ensemble.cli.plan_text import describe_plan
+from crowdsweep.ensemble.cli.results_text import describe_results
 from crowdsweep.ensemble.planning import blocks
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import load_plan
-from crowdsweep.ensemble.storage.location import storage_at
-from crowdsweep.ensemble.stores.status import describe_status, read_status
-from crowdsweep.ensemble.stores.store import Store
+from crowdsweep.ensemble.store.status import describe_status, read_status
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.workers import simulator
 from crowdsweep.models import Dimension, Model, Output, Parameters, parameter
 

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 
-from crowdsweep.models import Camera, Stream, camera, checks
-from crowdsweep.models.camera import MAX_FRAMES, FilmError, develop, quickening
-from crowdsweep.models.catalogue import MODELS
-from crowdsweep.models.errors import SimulationError
-from crowdsweep.models.replicate import run_replicate
+from crowdsweep.errors import SimulationError
+from crowdsweep.models import Camera, Stream
+from crowdsweep.models.api import camera, checks
+from crowdsweep.models.api.camera import MAX_FRAMES, FilmError, develop, quickening
+from crowdsweep.models.api.replicate import run_replicate
+from crowdsweep.models.loading.registry import MODELS
 
 ROOM = {"agents": 30, "room_side": 6, "time_limit": 20, "frame_interval": 0.4, "moments": [0, 1.234], "noise": 1}
 SCENES = {

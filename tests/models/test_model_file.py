@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from crowdsweep.models import simulate
-from crowdsweep.models.catalogue import find_model
-from crowdsweep.models.model_file import file_of
+from crowdsweep.models.loading.model_file import file_of
+from crowdsweep.models.loading.registry import find_model
 
 TOY = """\
 import numpy as np

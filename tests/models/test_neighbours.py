@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numba import njit
 
-from crowdsweep.models import neighbours
-from crowdsweep.models.segments import close_segments, crosses, index_of, offset_from
+from crowdsweep.models.geometry.segments import close_segments, crosses, index_of, offset_from
+from crowdsweep.models.numerics.cpu import neighbours
 
 sort_into_cells, close_pairs = njit(neighbours.sort_into_cells), njit(neighbours.close_pairs)
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 import xarray
 
+from crowdsweep.errors import OutputError
 from crowdsweep.models import simulate
-from crowdsweep.models.errors import OutputError
-from crowdsweep.models.interface import Dimension, Model, Output, Parameters, parameter
-from crowdsweep.models.replicate import run_replicate
-from crowdsweep.models.stream import Stream
+from crowdsweep.models.api.interface import Dimension, Model, Output, Parameters, parameter
+from crowdsweep.models.api.replicate import run_replicate
+from crowdsweep.models.api.stream import Stream
 
 SMALL = {"agents": 12, "room_side": 5, "time_limit": 30, "noise": 1}
 

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 from scipy import stats
 
-from crowdsweep.models import vector_math
+from crowdsweep.models.numerics import vector_math
 
 
 def apply(function, values):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numba import njit
 
-from crowdsweep.models.vectors import WIDTH, as_bits, convert, gather, gather_four, load, store, where
+from crowdsweep.models.numerics.cpu.vectors import WIDTH, as_bits, convert, gather, gather_four, load, store, where
 
 
 def exercise(values, indices, out):

@@ -10,7 +10,7 @@ import typer.main
 
 import crowdsweep.models
 from crowdsweep.ensemble.cli import app
-from crowdsweep.models.catalogue import MODELS
+from crowdsweep.models.loading.registry import MODELS
 
 REQUIRED = "required"
 LOWER_BOUNDS = ("minimum", "exclusiveMinimum")

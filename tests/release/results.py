@@ -8,7 +8,7 @@ import numpy as np
 import yaml
 
 from crowdsweep.models import simulate
-from crowdsweep.models.catalogue import find_model
+from crowdsweep.models.loading.registry import find_model
 
 from .machine import describe_machine
 

@@ -3,9 +3,9 @@
 import pytest
 import xarray
 
-from crowdsweep.ensemble.stores.status import checked_status
-from crowdsweep.ensemble.stores.store import Store
-from crowdsweep.models.errors import DamageError
+from crowdsweep.ensemble.store.status import checked_status
+from crowdsweep.ensemble.store.store import Store
+from crowdsweep.errors import DamageError
 
 from ..ensemble.conftest import run_here  # noqa: F401
 from .stores import unpack

@@ -5,8 +5,8 @@ import shutil
 import numpy as np
 import pytest
 
-from crowdsweep.models.catalogue import MODELS
 from crowdsweep.models.lattice.model import Lattice
+from crowdsweep.models.loading.registry import MODELS
 
 from .machine import describe_machine, differing_outputs, tolerance_for
 from .results import FOLDER, SETTINGS, compute, read_pin, record_result

@@ -10,7 +10,7 @@ import yaml
 from typer.testing import CliRunner
 
 from crowdsweep.ensemble import run
-from crowdsweep.ensemble.cli import app
+from crowdsweep.ensemble.cli.commands import app
 from crowdsweep.models import simulate
 
 from ..ensemble.conftest import run_here  # noqa: F401

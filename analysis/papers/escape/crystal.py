@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray
 
-from crowdsweep.analysis.delaunay import triangulate
-from crowdsweep.analysis.moments import Floats
+from crowdsweep.analysis.measuring.delaunay import triangulate
+from crowdsweep.analysis.measuring.positions import CROWD, Result, measure
 from crowdsweep.analysis.papers.escape.ring import polar
 from crowdsweep.analysis.papers.results import named, need, setting
-from crowdsweep.analysis.positions import CROWD, Result, measure
 from crowdsweep.analysis.structure import global_order, local_structure
+from crowdsweep.array_types import Floats
 
 LAYERS = 3
 # In seconds: when the paper's tracks have formed, a late moment, and when dislocations are followed.

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray
 
+from crowdsweep.analysis.measuring.positions import CROWD, Result, measure
 from crowdsweep.analysis.modes import polarisation_correlation
-from crowdsweep.analysis.moments import Floats
 from crowdsweep.analysis.papers.results import coordinate, in_bins, mean_of, named, need, setting
-from crowdsweep.analysis.positions import CROWD, Result, measure
 from crowdsweep.analysis.structure import local_structure
+from crowdsweep.array_types import Floats
 
 RHO = coordinate("rho", np.arange(0.5, 10), "distance from the point of interest, ρ", "ell")
 # In ℓ. The paper's crowd has a radius of about 9, and it sets aside soft spots at the rim.

@@ -7,9 +7,9 @@ import pytest
 import xarray
 from scipy.stats import qmc
 
-from crowdsweep.ensemble.commands.results_text import describe_results
+from crowdsweep.ensemble.cli.results_text import describe_results
 from crowdsweep.ensemble.planning.plan import load_plan
-from crowdsweep.ensemble.stores.store import Store
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.models import Model, Output, Parameters, parameter, simulate
 
 

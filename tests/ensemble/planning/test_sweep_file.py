@@ -6,9 +6,9 @@ from importlib.resources import files
 import numpy as np
 import pytest
 
-from crowdsweep.ensemble.commands.model_text import starting_file
+from crowdsweep.ensemble.cli.model_text import starting_file
 from crowdsweep.ensemble.planning.plan import load_plan
-from crowdsweep.models.catalogue import MODELS
+from crowdsweep.models.loading.registry import MODELS
 
 CLEAN = """\
 # Café, 20 °C

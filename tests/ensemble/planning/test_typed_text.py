@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from crowdsweep.analysis.text_file import decode
+from crowdsweep.analysis.formats.text_file import decode
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.planning.sweep import check_sweep
 from crowdsweep.ensemble.planning.sweep_file import SweepFile
 from crowdsweep.ensemble.report.rerun import _sweep_file
-from crowdsweep.models.catalogue import find_model
+from crowdsweep.models.loading.registry import find_model
 
 MODEL = """
 from typing import Literal

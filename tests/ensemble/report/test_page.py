@@ -11,8 +11,9 @@ from crowdsweep.ensemble import report as reporting
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.report import effects, spread, write_report
 from crowdsweep.ensemble.report.source import Source
-from crowdsweep.ensemble.stores.store import Store
-from crowdsweep.models.errors import DamageError, InputError, RunWarning
+from crowdsweep.ensemble.store.store import Store
+from crowdsweep.errors import DamageError, InputError
+from crowdsweep.run_warning import RunWarning
 
 ODD, HIDDEN = "<b>“$x^$”出", "_quiet"
 

@@ -4,13 +4,13 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
-from crowdsweep.analysis.portraits import portraits_of
+from crowdsweep.analysis.model_plots import portraits_of
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.report import arrays
 from crowdsweep.ensemble.report.source import Source
 from crowdsweep.ensemble.report.views import Views
-from crowdsweep.ensemble.stores.store import Store
-from crowdsweep.models.catalogue import MODELS
+from crowdsweep.ensemble.store.store import Store
+from crowdsweep.models.loading.registry import MODELS
 
 TINY = {
     "escape": ({"room_side": 5, "time_limit": 4, "moments": [1, 9]}, [1, 12]),

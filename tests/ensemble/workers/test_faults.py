@@ -15,12 +15,12 @@ from ray.autoscaler._private.commands import AUTOSCALER_RESOURCE_REQUEST_CHANNEL
 from ray.experimental.internal_kv import _internal_kv_get
 
 from crowdsweep.ensemble import run
+from crowdsweep.ensemble.executors.ray import actors, demand, nodes
+from crowdsweep.ensemble.executors.ray.session import ray_session
 from crowdsweep.ensemble.planning import blocks
 from crowdsweep.ensemble.scheduling import pool
-from crowdsweep.ensemble.stores.status import read_status
-from crowdsweep.ensemble.stores.store import Store
-from crowdsweep.ensemble.workers import actors, demand, nodes
-from crowdsweep.ensemble.workers.ray_session import ray_session
+from crowdsweep.ensemble.store.status import read_status
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.models import simulate
 
 pytestmark = pytest.mark.slow

@@ -7,10 +7,10 @@ import sys
 import pytest
 import xarray
 
+from crowdsweep.ensemble.backends.claim import claim
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.scheduling.missing import Wanted
-from crowdsweep.ensemble.storage.claim import claim
 from crowdsweep.ensemble.workers import parcel
 from crowdsweep.ensemble.workers.recompute import first_difference
 from crowdsweep.ensemble.workers.simulator import Simulator

@@ -9,12 +9,13 @@ import sys
 
 import pytest
 
+from crowdsweep.ensemble.backends.claim import claim
+from crowdsweep.ensemble.executors.ray import nodes
+from crowdsweep.ensemble.executors.ray.nodes import checking, ticket_for
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.scheduling.missing import Wanted
-from crowdsweep.ensemble.storage.claim import claim
-from crowdsweep.ensemble.workers import model_copy, nodes, parcel
-from crowdsweep.ensemble.workers.nodes import checking, ticket_for
+from crowdsweep.ensemble.workers import model_copy, parcel
 from crowdsweep.ensemble.workers.simulator import Simulator
 
 MODEL = """
@@ -158,7 +159,7 @@ def test_other_code_is_refused_before_anything_is_unpacked(name):
 
 def test_an_edit_to_our_source_is_another_version(tmp_path, monkeypatch):
     (file := tmp_path / "models/queue/kernel.py").parent.mkdir(parents=True)
-    monkeypatch.setattr(nodes, "__file__", str(tmp_path / "ensemble/workers/nodes.py"))
+    monkeypatch.setattr("crowdsweep.installation.folder_of", lambda package: tmp_path)
     found = []
     for text in (b"a = 1\n", b"a = 1\r\n", b"a = 2\n"):
         file.write_bytes(text)

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from crowdsweep.ensemble.workers.ray_versions import mismatch_in
+from crowdsweep.ensemble.executors.ray.versions import mismatch_in
 
 # Ray prints the first of several messages that are alike, and the last when it shuts down.
 REPEATED_MESSAGES = """
@@ -13,7 +13,7 @@ import time
 import ray
 from ray._private.ray_logging import stdout_deduplicator
 from ray._private.utils import push_error_to_driver
-from crowdsweep.ensemble.workers.ray_session import ray_session
+from crowdsweep.ensemble.executors.ray.session import ray_session
 
 stdout_deduplicator.agg_window_s = 1000
 with ray_session(None, 1):

@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from crowdsweep.models import simulate
-from crowdsweep.models.checks import check_values
+from crowdsweep.models.api.checks import check_values
 from crowdsweep.models.escape.model import Escape
 
 ROOM = shapely.box(0, 0, 10, 10)

@@ -5,12 +5,12 @@ import pytest
 import shapely
 
 from crowdsweep.models import Stream, simulate
-from crowdsweep.models.checks import check_values
+from crowdsweep.models.api.checks import check_values
 from crowdsweep.models.escape.constants import room_of
-from crowdsweep.models.escape.floor import floor_of
 from crowdsweep.models.escape.model import Escape
 from crowdsweep.models.escape.scene import Scene
 from crowdsweep.models.escape.watching import Watch
+from crowdsweep.models.geometry.floor import floor_of
 
 CORRIDOR = {"floor_plan": shapely.box(0, 0, 16, 3), "exits": "LINESTRING (16 1.1, 16 1.9)", "agents": 50}
 BENCHES = shapely.union_all([shapely.box(5.5, y, 8.5, y + 0.25) for y in (2.57, 3.44, 4.31, 5.18)])

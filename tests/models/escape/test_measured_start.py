@@ -3,11 +3,11 @@ import sys
 import numpy as np
 import pytest
 
+from crowdsweep.analysis.formats.wkt import read_points
 from crowdsweep.analysis.trajectories import load_trajectories
-from crowdsweep.analysis.wkt import read_points
+from crowdsweep.errors import InputError
 from crowdsweep.models import simulate
-from crowdsweep.models.errors import InputError
-from crowdsweep.models.escape.drawings import read_start
+from crowdsweep.models.geometry.geometry_input import read_start
 
 ROWS = "7 5 100 200\n7 6 110 200\n3 5 300 150\n9 6 400 400\n"
 

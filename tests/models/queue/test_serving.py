@@ -5,12 +5,13 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 
 from crowdsweep.analysis import structure
-from crowdsweep.models import Stream, simulate, vector_math
+from crowdsweep.models import Stream, simulate
+from crowdsweep.models.numerics import random_numbers
 from crowdsweep.models.queue import rules
 from crowdsweep.models.queue.parameters import QueueParameters
 from crowdsweep.models.queue.scene import Scene
 
-random_bits = njit(vector_math.random_bits)
+random_bits = njit(random_numbers.random_bits)
 
 STRUCTURE = ["voronoi_fraction", "radial_distribution", "global_order", "jamming_index", "position"]
 

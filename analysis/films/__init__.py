@@ -1,0 +1,1 @@
+"""The frames of an animation, and how they are drawn."""

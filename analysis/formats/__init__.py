@@ -1,0 +1,1 @@
+"""Readers of the files that users give: geometry as WKT, and measured trajectories."""

@@ -1,0 +1,1 @@
+"""What the measures of a crowd share: their input of positions, and its triangulation."""

@@ -1,0 +1,1 @@
+"""Statistics of replicates that can be computed in parts and then merged."""

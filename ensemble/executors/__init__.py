@@ -1,0 +1,1 @@
+"""The places where workers run: on Ray, or in this process."""

@@ -1,0 +1,1 @@
+"""Running workers as actors on Ray."""

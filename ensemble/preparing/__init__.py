@@ -1,0 +1,1 @@
+"""What the runner does to a store before it simulates."""

@@ -1,0 +1,1 @@
+"""Floors, walls, exits, routes and the placement of people. They know no model."""

@@ -1,0 +1,1 @@
+"""Finding and loading the model that a user names."""

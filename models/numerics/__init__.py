@@ -1,0 +1,1 @@
+"""The numerical tools that kernels share. They know no model and no geometry."""

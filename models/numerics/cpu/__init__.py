@@ -1,0 +1,1 @@
+"""The numerical tools that work only on a CPU."""

@@ -1,0 +1,1 @@
+"""Stepping a kernel, and recording trajectories, maps and films while it runs."""

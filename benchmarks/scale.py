@@ -16,7 +16,7 @@ from queue import Empty
 import ray
 
 from crowdsweep.ensemble.backends.claim import claim
-from crowdsweep.ensemble.backends.location import storage_at
+from crowdsweep.ensemble.backends.location import backend_at
 from crowdsweep.ensemble.executors.ray.actors import RayActor, RayCluster
 from crowdsweep.ensemble.executors.ray.session import ray_session
 from crowdsweep.ensemble.planning.plan import load_plan
@@ -98,7 +98,7 @@ def driver_seconds():
 
 
 def time_store(where):
-    work, store = work_of(40, 80, seconds=0.1), storage_at(where)
+    work, store = work_of(40, 80, seconds=0.1), backend_at(where)
     if check_place(store):
         sys.exit(f"{store} exists. Name a new place.")
     begin(store)

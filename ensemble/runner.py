@@ -10,14 +10,14 @@ from dask.system import CPU_COUNT
 
 from crowdsweep.ensemble.backends.claim import claim
 from crowdsweep.ensemble.backends.lease import InUseError, Lease
-from crowdsweep.ensemble.backends.location import Storage, Where, storage_at
+from crowdsweep.ensemble.backends.location import Backend, StoreLocation, backend_at
 from crowdsweep.ensemble.errors import HopelessError
-from crowdsweep.ensemble.planning.blocks import Place
+from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance import changes_during_run, provenance_of
 from crowdsweep.ensemble.preparing.code_check import UNREPEATABLE, Comparison, compare
 from crowdsweep.ensemble.preparing.store_setup import prepare
-from crowdsweep.ensemble.reducing.summarize import damaged_figures, summarize_and_seal
+from crowdsweep.ensemble.reducing.summarize import damaged_statistics, summarize_and_seal
 from crowdsweep.ensemble.scheduling.missing import Wanted
 from crowdsweep.ensemble.scheduling.progress import Progress
 from crowdsweep.ensemble.scheduling.work import Work
@@ -27,7 +27,7 @@ from crowdsweep.ensemble.store.mixture import record_mixture
 from crowdsweep.ensemble.store.record import Record, describe_changes
 from crowdsweep.ensemble.store.same_store import SameStore
 from crowdsweep.ensemble.store.schema import estimate_bytes
-from crowdsweep.ensemble.store.seal import seal_figures
+from crowdsweep.ensemble.store.seal import seal_statistics
 from crowdsweep.ensemble.store.soundness import check_store
 from crowdsweep.ensemble.store.status import describe_failures, read_status
 from crowdsweep.ensemble.store.store import Store
@@ -60,8 +60,8 @@ class Outcome(NamedTuple):
         return whole.isel(self.wanted.selection(self.store.grid.shape))
 
 
-def store_path(plan: Plan, out: str | os.PathLike[str] | None) -> Storage:
-    return storage_at(f"./{plan.name}.zarr" if out is None else out)
+def store_path(plan: Plan, out: str | os.PathLike[str] | None) -> Backend:
+    return backend_at(f"./{plan.name}.zarr" if out is None else out)
 
 
 class Runner(ExitStack):
@@ -79,7 +79,7 @@ class Runner(ExitStack):
     def run(
         self,
         plan: Plan,
-        where: Where,
+        where: StoreLocation,
         *,
         reducer: "Reduce | None" = None,
         retry_failed: bool = False,
@@ -87,7 +87,7 @@ class Runner(ExitStack):
         overwrite: bool = False,
         allow_mixed: bool = False,
     ) -> Outcome:
-        path = storage_at(where)
+        path = backend_at(where)
         check_options(path, verifying=verifying, overwrite=overwrite, allow_mixed=allow_mixed)
         fit = Fit(plan, path, repairing=verifying, replacing=overwrite)
         if fit.existing and not verifying:
@@ -127,7 +127,7 @@ class Runner(ExitStack):
                 self._tell(f"{path} has all {counted(work.asked, 'simulation')} of this sweep. Summarising them.")
                 _warn_if_outdated(path, comparison)
             store = Store(path, lease)
-            if not (work.simulations and seal_figures(store)):
+            if not (work.simulations and seal_statistics(store)):
                 summarize_and_seal(store)
         if changes_meanwhile and not allow_mixed:
             raise RunError(
@@ -139,7 +139,7 @@ class Runner(ExitStack):
     def _check_soundness(self, store: Store) -> None:
         if unchecked := check_store(store):
             self._tell(
-                f"{store.path} is large, so the values of {counted(len(unchecked), 'block')} were not compared with "
+                f"{store.backend} is large, so the values of {counted(len(unchecked), 'block')} were not compared with "
                 "their digests on opening. --verify compares all."
             )
 
@@ -160,16 +160,16 @@ class Runner(ExitStack):
         if not fit.existing or fit.existing.until != fit.asked.sweep.until:
             return None
         work = Work.of(fit, retrying=retry_failed)
-        damaged = None if work.simulations else damaged_figures(fit.existing)
+        damaged = None if work.simulations else damaged_statistics(fit.existing)
         if damaged:
-            self._tell(f"{fit.path} has damaged, missing or outdated chunks in {listed(damaged)}.")
+            self._tell(f"{fit.backend} has damaged, missing or outdated chunks in {listed(damaged)}.")
         return work if damaged == [] else None
 
     def _record_changes_meanwhile(self, fit: Fit, lease: Lease) -> list[str]:
         """Workers read data files and import libraries during the run. Return the changes to those that matter."""
         after = provenance_of(fit.whole.sweep)
         changes = changes_during_run(fit.provenance, after)
-        comparison = compare(Store(fit.path), fit.whole, after, changes, self._recompute)
+        comparison = compare(Store(fit.backend), fit.whole, after, changes, self._recompute)
         if not comparison.difference:
             return []
         if not comparison.is_repeatable:  # and the change may be only what the model itself has written
@@ -179,7 +179,7 @@ class Runner(ExitStack):
         record_mixture(fit.whole, lease, Record.of_plan(fit.whole, after), changes)
         return changes
 
-    def _recompute(self, plan: Plan, digests: Mapping[Place, int]) -> "Difference | None":
+    def _recompute(self, plan: Plan, digests: Mapping[ReplicateIndex, int]) -> "Difference | None":
         from crowdsweep.ensemble.workers.recompute import first_difference_on_ray
 
         parcel = self._parcel(plan, None)
@@ -190,7 +190,7 @@ class Runner(ExitStack):
     def _simulate(self, work: Work, lease: Lease, parcel: "Parcel") -> Any:
         from crowdsweep.ensemble.executors.ray.actors import run_on_actors
 
-        _check_room(work, lease.store)
+        _check_room(work, lease.backend)
         with Progress(work, shown=self.progress) as meter:
             self._start_ray()
             most = self.workers or (CPU_COUNT if self.private else USUAL_MOST)
@@ -199,15 +199,15 @@ class Runner(ExitStack):
             except HopelessError:
                 raise RunError(
                     "the run stopped early, because nothing succeeds. "
-                    + describe_failures(read_status(Store(lease.store)))
+                    + describe_failures(read_status(Store(lease.backend)))
                 ) from None
 
-    def _finish(self, work: Work, path: Storage, reducer: "Reduce | None", reduced: Any) -> Outcome:
+    def _finish(self, work: Work, path: Backend, reducer: "Reduce | None", reduced: Any) -> Outcome:
         store = Store(path.absolute())
         if reducer and reduced is None:
             from crowdsweep.ensemble.reducing.caller_analyst import reduce_store  # slow to import
 
-            reduced = reduce_store(reducer, store.path)
+            reduced = reduce_store(reducer, store.backend)
         if isinstance(reduced, Exception):
             raise reduced
         for advice in store.sorting_advice(path):
@@ -235,7 +235,7 @@ class Runner(ExitStack):
             print(printable(message), file=sys.stderr, flush=True)
 
 
-def check_options(path: Storage, *, verifying: bool, overwrite: bool, allow_mixed: bool) -> None:
+def check_options(path: Backend, *, verifying: bool, overwrite: bool, allow_mixed: bool) -> None:
     if overwrite and (verifying or allow_mixed):
         other = "--verify" if verifying else "--allow-mixed"
         raise InputError(f"--overwrite replaces a store's results, and {other} keeps them. Give only one.")
@@ -245,12 +245,12 @@ def check_options(path: Storage, *, verifying: bool, overwrite: bool, allow_mixe
 
 def _update_record(fit: Fit) -> None:
     """So that the same change is not checked again. A store that is read-only or in use is left as it is."""
-    with suppress(InUseError, RunError), claim(fit.path, local_writers=True, wait=False) as lease:
+    with suppress(InUseError, RunError), claim(fit.backend, local_writers=True, wait=False) as lease:
         if fit.afresh() is fit:
             commit(fit.files(), lease)
 
 
-def _warn_if_outdated(path: Storage, comparison: Comparison) -> None:
+def _warn_if_outdated(path: Backend, comparison: Comparison) -> None:
     """For a run that may mix, but has nothing to add."""
     if comparison.difference:
         are = "are" if comparison.is_repeatable else "may be"
@@ -263,11 +263,11 @@ def _check_whole(work: Work, store: Store) -> None:
     """By the store's own marks, and not only by the workers' word."""
     if lacking := Work(work.plan, work.wanted, store).simulations:
         raise RunError(
-            f"{store.path} lacks {counted(lacking, 'simulation')} that were saved. Run the same command with --verify."
+            f"{store.backend} lacks {counted(lacking, 'simulation')} that were saved. Run the same command with --verify."
         )
 
 
-def _check_room(work: Work, path: Storage) -> None:
+def _check_room(work: Work, path: Backend) -> None:
     needed, free = estimate_bytes(work.plan) * work.simulations / work.plan.simulations, path.free_bytes()
     if needed > free:
         message = (

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.backends.location import Where
+from crowdsweep.ensemble.backends.location import StoreLocation
 from crowdsweep.ensemble.backends.temporary import system_temporary_folder
 from crowdsweep.ensemble.planning.blocks import Block
-from crowdsweep.ensemble.reducing.summarize import damaged_figures, summarize
+from crowdsweep.ensemble.reducing.summarize import damaged_statistics, summarize
 from crowdsweep.ensemble.store.digests import check_block
 from crowdsweep.ensemble.store.seal import FLAGS, read_seal
 from crowdsweep.ensemble.store.soundness import check_model_files, check_store
@@ -26,7 +26,7 @@ class Snapshot(Store):
 
     checks_values = True
 
-    def __init__(self, where: Where) -> None:
+    def __init__(self, where: StoreLocation) -> None:
         super().__init__(where)
         self.flags: dict[str, NDArray[np.bool_]] = {}
         self._counts: dict[str, dict[Block, int]] = {}
@@ -79,9 +79,9 @@ class Snapshot(Store):
             spans.append(range(indices.start // size, -(-indices.stop // size)))
         return map(self.grid.block_at, itertools.product(*spans))
 
-    def figures_still_hold(self) -> bool:
+    def statistics_still_hold(self) -> bool:
         """Whether the store's own figures were of these replicates all along. Ask after reading them."""
-        now = Store(self.path)
+        now = Store(self.backend)
         same = now.sweep == self.sweep and all(now.marked(flag) == counts for flag, counts in self._counts.items())
         return same and read_seal(now) == self.seal
 
@@ -90,19 +90,19 @@ def read_steadily(snapshot: Snapshot, read: Callable[[Snapshot], Result], *, fig
     """If it needs `summary` and `effects`, `read` gets those of just its snapshot. It may be called twice."""
     if not figures:
         return read(snapshot)
-    damaged = damaged_figures(snapshot) if snapshot.seal else None
-    if damaged and snapshot.figures_still_hold():
+    damaged = damaged_statistics(snapshot) if snapshot.seal else None
+    if damaged and snapshot.statistics_still_hold():
         warn(
-            f"{snapshot.path} has damaged, missing or outdated chunks in {listed(damaged)}. They were computed again "
+            f"{snapshot.backend} has damaged, missing or outdated chunks in {listed(damaged)}. They were computed again "
             "for this file. `crowdsweep summarize` mends the store.",
             stacklevel=2,
         )
     if damaged == []:
         result = read(snapshot)
-        if snapshot.figures_still_hold():
+        if snapshot.statistics_still_hold():
             return result
-        snapshot = Snapshot(snapshot.path)  # a run began meanwhile
+        snapshot = Snapshot(snapshot.backend)  # a run began meanwhile
     with system_temporary_folder() as folder:
-        snapshot.divert_figures(folder)
+        snapshot.divert_statistics(folder)
         summarize(snapshot)
         return read(snapshot)

@@ -37,12 +37,12 @@ def simulate(
         checks.check_count("replicate", replicate, 0, 2**32 - 1),
     )
     outputs = recording.check_record(found, record)
-    with checks.blaming(found):
+    with checks.reporting_errors_of(found):
         point = checks.check_values(found, parameters)
         recording.check_size(outputs, {d.name: d.length_at(point) for d in dimensions_of(outputs)})
     with one_thread():
         results = run_replicate(found(point), point, stream, outputs)
-    with checks.blaming(found):
+    with checks.reporting_errors_of(found):
         for caveat in found.caveats_at(point):
             _say_once(caveat)
         return as_dataset(found, point, outputs, results)

@@ -1,12 +1,12 @@
 """The errors that users see as a message, never as a traceback."""
 
-Location = tuple[str | int, ...]
+KeyPath = tuple[str | int, ...]
 
 
 class InputError(ValueError):
     """Something that the user gave is wrong. `location` is the path of keys to it, where there is one."""
 
-    def __init__(self, message: str, location: Location = ()) -> None:
+    def __init__(self, message: str, location: KeyPath = ()) -> None:
         super().__init__(message)
         self.location = location
 
@@ -27,5 +27,5 @@ class ReducerError(RunError):
     """A caller's reducer failed. The sweep went on to its end."""
 
 
-class DamageError(RunError):
+class DamagedStoreError(RunError):
     """A chunk cannot be read."""

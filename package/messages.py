@@ -17,7 +17,7 @@ def did_you_mean(word: object, choices: Iterable[str]) -> str:
     return f' Did you mean "{lowered[close[0]]}"?' if close else ""
 
 
-def shown(value: object) -> str:
+def describe_value(value: object) -> str:
     """A bad value, short enough for a message."""
     if value is None:
         return "empty"

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from crowdsweep.analysis.films.frames import Array, Frame, Stage
+from crowdsweep.analysis.films.frames import Array, Backdrop, Frame
 from crowdsweep.analysis.films.framing import colour_scale, extent
 from crowdsweep.analysis.plots.style import BLUE, GREEN, GREY, label_of
 
@@ -31,7 +31,7 @@ Picture = NDArray[np.uint8]  # (row, column, 3)
 class Animation:
     """The figure is drawn once. Each frame adds only the people, the walls and the clock to it."""
 
-    def __init__(self, stage: Stage, frames: Sequence[Frame], title: str, *, dpi: int) -> None:
+    def __init__(self, stage: Backdrop, frames: Sequence[Frame], title: str, *, dpi: int) -> None:
         self.stage, self.frames = stage, frames
         self.scale = colour_scale(frames) if stage.colour else None
         self.decimals = _decimals(np.array([frame.time for frame in frames]))
@@ -120,7 +120,7 @@ class Animation:
             key.ax.tick_params(labelsize=9)
 
 
-def _obstacles(stage: Stage, frames: Sequence[Frame]) -> list[Array]:
+def _obstacles(stage: Backdrop, frames: Sequence[Frame]) -> list[Array]:
     """The outlines of closed walls that have no exit inside, and nobody at the start."""
     crowd = next((frame.positions for frame in frames if len(frame.positions)), np.empty((0, 2)))
     floor = np.r_[crowd, stage.exits.reshape(-1, 2, 2).mean(axis=1)]
@@ -129,7 +129,7 @@ def _obstacles(stage: Stage, frames: Sequence[Frame]) -> list[Array]:
     return [shapely.get_coordinates(area.exterior) for area in solid if not area.interiors]
 
 
-def _fixtures(ax: Axes, stage: Stage) -> list[Any]:
+def _fixtures(ax: Axes, stage: Backdrop) -> list[Any]:
     found: list[Any] = []
     wall: dict[str, Any] = {"label": "wall", "colors": "black", "linewidths": 2, "capstyle": "projecting"}
     door: dict[str, Any] = {"label": "exit", "colors": GREEN, "linewidths": 5, "capstyle": "butt"}

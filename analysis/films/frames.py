@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.floating]
 
 
-class Stage(NamedTuple):
+class Backdrop(NamedTuple):
     """What stays the same through a film."""
 
     walls: Array  # (segment, 4): x0, y0, x1, y1

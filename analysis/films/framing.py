@@ -8,7 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
-from crowdsweep.analysis.films.frames import Array, Frame, Stage
+from crowdsweep.analysis.films.frames import Array, Backdrop, Frame
 from crowdsweep.analysis.plots.style import GREY
 
 # The shorter side of the view is at least this share of the longer, which leaves room for the clock and the legend.
@@ -19,7 +19,7 @@ CLIPPED = 0.005
 MOST_BANDS = 10
 
 
-def extent(stage: Stage, frames: Sequence[Frame]) -> tuple[Array, Array]:
+def extent(stage: Backdrop, frames: Sequence[Frame]) -> tuple[Array, Array]:
     """The corners of the view. It holds the stage and all people, but for those thrown far beyond its walls."""
     fixed = [stage.walls.reshape(-1, 2), stage.exits.reshape(-1, 2), np.reshape([*stage.places.values()], (-1, 2))]
     corners = [

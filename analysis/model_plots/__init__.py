@@ -1,4 +1,4 @@
-"""Each built-in model's own pictures, for the report. A model's module has its name, and lists its `PORTRAITS`."""
+"""Each built-in model's own pictures, for the report. A model's module has its name, and lists its `MODEL_PLOTS`."""
 
 import importlib
 import pkgutil
@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from crowdsweep.analysis.plots.style import label_of
 
 
-class Portrait(NamedTuple):
+class ModelPlot(NamedTuple):
     """A picture of one point. `draw` gets whole replicates of `outputs`, and every parameter's value."""
 
     title: str
@@ -22,10 +22,10 @@ class Portrait(NamedTuple):
     also_shows: tuple[str, ...] = ()  # outputs that it does not need, but that then need no plot of their own
 
 
-def portraits_of(model: str) -> tuple[Portrait, ...]:
+def model_plots_of(model: str) -> tuple[ModelPlot, ...]:
     """No name leads to any module but those here."""
     known = model in (module.name for module in pkgutil.iter_modules(__path__))
-    return importlib.import_module(f"{__name__}.{model}").PORTRAITS if known else ()
+    return importlib.import_module(f"{__name__}.{model}").MODEL_PLOTS if known else ()
 
 
 def colour_disks(ax: Axes, values: xarray.DataArray, label: str | None = None) -> None:

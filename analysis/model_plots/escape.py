@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from crowdsweep.analysis.formats.wkt import middle, read_area, read_exits
-from crowdsweep.analysis.model_plots import Portrait, colour_disks
+from crowdsweep.analysis.model_plots import ModelPlot, colour_disks
 from crowdsweep.analysis.plots.style import BLUE, GREEN, GREY, draw_disks, label_of, legend
 
 MOST_PATHS, MOST_STEPS = 300, 200
@@ -100,40 +100,40 @@ def _room(point: dict[str, Any], ax: Axes) -> None:
     ax.grid(visible=False)
 
 
-PORTRAITS = (
-    Portrait(
+MODEL_PLOTS = (
+    ModelPlot(
         "How the room empties",
         "A straight line is a steady flow, and a level stretch is a clog.",
         ("escape_time",),
         emptying,
     ),
-    Portrait(
+    ModelPlot(
         "Use of the exits",
         "The mean number of people who left by each.",
         ("exit_use",),
         exit_use,
         also_shows=("exit_x", "exit_y"),
     ),
-    Portrait(
+    ModelPlot(
         "Peak density",
         "The highest that each place had in a run's frames, averaged over the runs.",
         ("peak_density",),
         partial(_map, "peak_density"),
     ),
-    Portrait(
+    ModelPlot(
         "Peak contact pressure",
         "The highest on anybody in each cell in a run's frames, averaged over the runs. It is 0 where nobody touched.",
         ("peak_pressure",),
         partial(_map, "peak_pressure"),
     ),
-    Portrait(
+    ModelPlot(
         "Paths to the exits",
         f"Of up to {MOST_PATHS} people, from frame to frame. Those in red never left.",
         ("position", "escape_time"),
         paths,
         one_run=True,
     ),
-    Portrait(
+    ModelPlot(
         "The crowd",
         "With the mean radius, at the last of the chosen moments at which anybody was inside. Those in red never left.",
         ("moment_position", "escape_time"),

@@ -6,7 +6,7 @@ import numpy as np
 import xarray
 from matplotlib.axes import Axes
 
-from crowdsweep.analysis.model_plots import Portrait, colour_disks
+from crowdsweep.analysis.model_plots import ModelPlot, colour_disks
 from crowdsweep.analysis.papers.results import named
 from crowdsweep.analysis.plots import plot_mean
 from crowdsweep.analysis.plots.style import BLUE, GREY, VERMILION, draw_disks, legend
@@ -56,29 +56,29 @@ def _stage(ax: Axes) -> None:
     legend(ax)
 
 
-PORTRAITS = (
-    Portrait(
+MODEL_PLOTS = (
+    ModelPlot(
         "Pressure in the crowd",
         "Each person is drawn to scale, at their mean position.",
         ("mean_position", "pressure"),
         pressure,
         one_run=True,
     ),
-    Portrait(
+    ModelPlot(
         "Soft spots",
         "People in a soft spot move most in the leading modes. A rattler moves by itself, in a gap.",
         ("mean_position", "soft_spot", "rattler", "agitator"),
         soft_spots,
         one_run=True,
     ),
-    Portrait(
+    ModelPlot(
         "The largest collective motion",
         "The first mode of the displacements. The arrows' common length and sign mean nothing.",
         ("mean_position", "mode_field"),
         largest_mode,
         one_run=True,
     ),
-    Portrait(
+    ModelPlot(
         "Sizes of the modes",
         "Means with 95 % intervals. A mode above the curve of chance is a collective motion.",
         ("eigenvalue", "null_eigenvalue"),

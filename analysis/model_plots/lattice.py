@@ -6,7 +6,7 @@ import numpy as np
 import xarray
 from matplotlib.axes import Axes
 
-from crowdsweep.analysis.model_plots import Portrait
+from crowdsweep.analysis.model_plots import ModelPlot
 from crowdsweep.analysis.plots import plot_mean
 from crowdsweep.analysis.plots.style import VERMILION, legend
 
@@ -35,15 +35,17 @@ def _corridor(values: xarray.DataArray, meaning: str, ax: Axes) -> None:
     ax.grid(visible=False)
 
 
-PORTRAITS = (
-    Portrait("Where the walkers are", "The mean count in each cell. An even spread is 1.", ("occupation",), occupation),
-    Portrait(
+MODEL_PLOTS = (
+    ModelPlot(
+        "Where the walkers are", "The mean count in each cell. An even spread is 1.", ("occupation",), occupation
+    ),
+    ModelPlot(
         "Which cells fill together",
         "How each cell's count varies with that of the centre, which is left blank.",
         ("truncated_correlation",),
         correlation,
     ),
-    Portrait(
+    ModelPlot(
         "How the flux settles",
         "If the mean still drifts at the end, the runs or their burn_in were too short. It has its 95 % interval.",
         ("running_flux",),

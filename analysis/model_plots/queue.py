@@ -6,7 +6,7 @@ import numpy as np
 import xarray
 from matplotlib.axes import Axes
 
-from crowdsweep.analysis.model_plots import Portrait, colour_disks
+from crowdsweep.analysis.model_plots import ModelPlot, colour_disks
 from crowdsweep.analysis.plots.style import BLUE, GREY, PAPER, VERMILION, draw_disks, label_of, legend
 
 MOST_PEOPLE = 5000
@@ -36,15 +36,15 @@ def crowd(run: xarray.Dataset, point: dict[str, Any], ax: Axes) -> None:
     colour_disks(ax, run.serving_step, "place in the order of serving")
 
 
-PORTRAITS = (
-    Portrait(
+MODEL_PLOTS = (
+    ModelPlot(
         "Who is served when",
         f"In a fair queue, everybody would lie on the dashed line. Up to {MOST_PEOPLE:,} people are shown.",
         ("serving_step", "start_distance"),
         fairness,
     ),
-    Portrait("Waiting times", "By the size of people, where sizes differ.", ("serving_time", "radius"), waiting),
-    Portrait(
+    ModelPlot("Waiting times", "By the size of people, where sizes differ.", ("serving_time", "radius"), waiting),
+    ModelPlot(
         "The crowd at first",
         "To scale, round the counter at the origin.",
         ("position", "radius", "serving_step"),

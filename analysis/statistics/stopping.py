@@ -22,7 +22,7 @@ WIDTH_LOOKS = 1.5
 LEAST_FOR_MEAN = 32
 
 
-class Look(NamedTuple):
+class Checkpoint(NamedTuple):
     """A judgement of the first `replicates`. A bound that is allowed no error is not drawn."""
 
     replicates: int
@@ -39,7 +39,7 @@ class Rule:
     percent: bool = False  # `within` is in per cent of the estimate
 
     @cached_property
-    def looks(self) -> tuple[Look, ...]:
+    def looks(self) -> tuple[Checkpoint, ...]:
         """At the powers of √2 from 16, and at `most`. There are none if that is too few for both bounds."""
         powers = (round(2 ** (k / 2)) for k in itertools.count(8))
         counts = [*itertools.takewhile(lambda count: count < self.most, powers), self.most]
@@ -49,7 +49,7 @@ class Rule:
             return ()
         if self.below is None:
             lows = highs = min(lows, highs, key=len)
-        return tuple(Look(n, lows.get(n, 0), highs.get(n, 0)) for n in counts if n in lows or n in highs)
+        return tuple(Checkpoint(n, lows.get(n, 0), highs.get(n, 0)) for n in counts if n in lows or n in highs)
 
     def _errors(self, counts: list[int], level: float | None) -> dict[int, float]:
         """Bonferroni's equal shares, among the most looks at which a bound can be drawn with its share."""
@@ -61,7 +61,7 @@ class Rule:
                 return dict.fromkeys(counts[skipped:], error)
         return {}
 
-    def judge(self, values: Floats, look: Look, time_limits: Floats) -> tuple[Interval, NDArray[Any]]:
+    def judge(self, values: Floats, look: Checkpoint, time_limits: Floats) -> tuple[Interval, NDArray[Any]]:
         """An interval and a verdict for each row of `values`, in which late is infinite and NaN has no value.
 
         A late value counts as its row's time limit for the low bound, and as infinite for all else.

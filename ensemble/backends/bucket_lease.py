@@ -26,7 +26,7 @@ _checking = threading.Lock()
 
 @dataclass
 class BucketLease:
-    store: Bucket
+    backend: Bucket
     token: str
     number: int
     seen: float = 0.0  # when this process last found it alive
@@ -42,20 +42,20 @@ class BucketLease:
     def _check(self) -> None:
         for _ in terms.chances():
             began = time.time()
-            if not (holder := holder_of(self.store)).has(self):
-                raise terms.lost(self.store)
+            if not (holder := holder_of(self.backend)).has(self):
+                raise terms.lost(self.backend)
             # A look takes two requests, and a successor may have come during an outage between them.
             if holder.is_alive and time.time() < began + terms.MARGIN:
                 self.seen = time.time()
                 return
-        raise terms.run_out(self.store)
+        raise terms.run_out(self.backend)
 
     def renew(self) -> None:
         try:
-            self.store.impatient().write(_key(self.number), terms.statement(self, renewed=time.time()))
+            self.backend.impatient().write(_key(self.number), terms.statement(self, renewed=time.time()))
         except BucketError as error:
             if not self.cut_off:
-                print(f"Cannot reach {self.store}: {error.cause}. Waiting for it.", file=sys.stderr, flush=True)
+                print(f"Cannot reach {self.backend}: {error.cause}. Waiting for it.", file=sys.stderr, flush=True)
             self.cut_off = True
         else:
             self.cut_off = False

@@ -25,24 +25,24 @@ LEASE, RUN_LOCK, WRITE_LOCK = (f"{FOLDER}/{name}" for name in ("lease.json", "ru
 
 
 class FolderLease(NamedTuple):
-    store: Folder
+    backend: Folder
     token: str
 
     @contextmanager
     def checked(self) -> Iterator[None]:
         for _ in terms.chances():
-            with _locked(self.store, WRITE_LOCK, fcntl.LOCK_SH):
-                if not (holder := holder_of(self.store)).has(self):
-                    raise terms.lost(self.store)
+            with _locked(self.backend, WRITE_LOCK, fcntl.LOCK_SH):
+                if not (holder := holder_of(self.backend)).has(self):
+                    raise terms.lost(self.backend)
                 if holder.is_alive:
                     yield
                     return
-        raise terms.run_out(self.store)
+        raise terms.run_out(self.backend)
 
     def renew(self) -> None:
         with suppress(OSError):  # if it lasts, the lease runs out and the writers say so
-            if holder_of(self.store).has(self):
-                os.utime(self.store.path / LEASE)
+            if holder_of(self.backend).has(self):
+                os.utime(self.backend.path / LEASE)
 
 
 @contextmanager
@@ -61,8 +61,8 @@ def claim(store: Folder, *, local_writers: bool, wait: bool) -> Iterator[FolderL
                 yield lease
         finally:
             with suppress(OSError):
-                if holder_of(lease.store).has(lease):
-                    (lease.store.path / LEASE).unlink()
+                if holder_of(lease.backend).has(lease):
+                    (lease.backend.path / LEASE).unlink()
 
 
 def holder_of(store: Folder) -> Holder:

@@ -11,7 +11,7 @@ from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Sto
 from zarr.core.buffer import Buffer, BufferPrototype
 
 from crowdsweep.ensemble.backends.lease import Lease
-from crowdsweep.ensemble.backends.location import Storage
+from crowdsweep.ensemble.backends.location import Backend
 from crowdsweep.ensemble.backends.overlap import in_background
 
 Result = TypeVar("Result")
@@ -24,7 +24,7 @@ class _TooLateError(Exception):
 class GuardedStore(Store):
     supports_writes = supports_deletes = supports_listing = True
 
-    def __init__(self, storage: Storage, lease: Lease | None = None, *, read_only: bool) -> None:
+    def __init__(self, storage: Backend, lease: Lease | None = None, *, read_only: bool) -> None:
         super().__init__(read_only=read_only)
         self.storage, self.lease = storage, lease
         self.deadline = math.inf  # on the monotonic clock. A change that has not begun by then is left out.

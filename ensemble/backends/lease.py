@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any, NamedTuple, Protocol
 
-from crowdsweep.ensemble.backends.location import Storage
+from crowdsweep.ensemble.backends.location import Backend
 from crowdsweep.errors import InputError, RunError
 
 # An array's folder, where Zarr does not look for members of a group.
@@ -25,7 +25,7 @@ class InUseError(InputError):
 
 class Lease(Protocol):
     @property
-    def store(self) -> Storage: ...
+    def backend(self) -> Backend: ...
 
     @property
     def token(self) -> str: ...
@@ -63,11 +63,11 @@ def chances() -> Iterator[None]:
         time.sleep(RENEWAL / 2)
 
 
-def lost(store: Storage) -> RunError:
+def lost(store: Backend) -> RunError:
     return RunError(f"this run has lost its lease on {store}: another run took over.")
 
 
-def run_out(store: Storage) -> RunError:
+def run_out(store: Backend) -> RunError:
     return RunError(
         f"this run has lost its lease on {store}, as {socket.gethostname()} sees it: the driver was held up or cut "
         "off, or that machine's clock is ahead of the driver's, or a clock was set during the run, there or on the "
@@ -75,13 +75,13 @@ def run_out(store: Storage) -> RunError:
     )
 
 
-def in_use(store: Storage, holder: Holder) -> InUseError:
+def in_use(store: Backend, holder: Holder) -> InUseError:
     said = holder.said
     who = f" (process {said['pid']} on {said['host']})" if {"pid", "host"} <= said.keys() else ""
     return InUseError(f"{store} is in use by another run{who}. Let it end, or stop it, and try again.")
 
 
-def wait_out(store: Storage, holder: Holder, look: Callable[[], Holder], wait: bool) -> None:
+def wait_out(store: Backend, holder: Holder, look: Callable[[], Holder], wait: bool) -> None:
     """Return once this holder's lease has ended. Refuse if it is renewed."""
     if not holder.renewed:
         return

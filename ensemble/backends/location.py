@@ -8,12 +8,12 @@ from crowdsweep.ensemble.backends.bucket import Bucket, bucket_at
 from crowdsweep.ensemble.backends.folder import Folder
 from crowdsweep.errors import InputError
 
-Storage = Folder | Bucket
-Where = str | os.PathLike[str] | Storage
+Backend = Folder | Bucket
+StoreLocation = str | os.PathLike[str] | Backend
 
 
-def storage_at(given: Where) -> Storage:
-    if isinstance(given, Storage):
+def backend_at(given: StoreLocation) -> Backend:
+    if isinstance(given, Backend):
         return given
     text = os.fspath(given)
     if "://" in text:

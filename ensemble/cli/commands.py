@@ -121,7 +121,7 @@ def summarize(store: StoreArgument) -> None:
     from crowdsweep.ensemble.reducing.summarize import summarized
 
     with summarized(store) as (figures, saved):
-        path = figures.path
+        path = figures.backend
         _result(describe_results(figures, path))
     for advice in figures.sorting_advice(path):
         _message(advice)
@@ -217,14 +217,14 @@ def reproduce(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the size and the cost.")] = False,
 ) -> None:
     """Run a paper's sweeps, draw its figures, and judge its claims."""
-    from crowdsweep.ensemble.backends.location import storage_at
+    from crowdsweep.ensemble.backends.location import backend_at
     from crowdsweep.ensemble.cli import reproduce as paper
     from crowdsweep.ensemble.cli.paper_sweeps import paper_sweeps
     from crowdsweep.ensemble.runner import Runner
 
     if full and tiny:
         raise typer.BadParameter("give --full or --tiny, not both.")
-    sweeps, folder = paper_sweeps(model, "full" if full else "tiny" if tiny else "default", runs or ()), storage_at(out)
+    sweeps, folder = paper_sweeps(model, "full" if full else "tiny" if tiny else "default", runs or ()), backend_at(out)
     (_result if dry_run else _message)(paper.describe_size(sweeps, workers))
     if dry_run:
         return

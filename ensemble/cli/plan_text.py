@@ -4,7 +4,7 @@ import math
 
 from dask.system import CPU_COUNT
 
-from crowdsweep.ensemble.backends.location import Storage
+from crowdsweep.ensemble.backends.location import Backend
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.preparing.code_check import is_declared_different
 from crowdsweep.ensemble.scheduling.work import Work
@@ -12,10 +12,10 @@ from crowdsweep.ensemble.store.fit import Fit
 from crowdsweep.ensemble.store.record import describe_changes
 from crowdsweep.ensemble.store.schema import estimate_bytes, lay_out
 from crowdsweep.ensemble.text import counted, duration, listed, size, table
-from crowdsweep.errors import DamageError, InputError
+from crowdsweep.errors import DamagedStoreError, InputError
 
 
-def describe_plan(plan: Plan, path: Storage, workers: int | None, *, retrying: bool, overwrite: bool = False) -> str:
+def describe_plan(plan: Plan, path: Backend, workers: int | None, *, retrying: bool, overwrite: bool = False) -> str:
     lay_out(plan)  # which refuses names that clash
     sweep, cores = plan.sweep, min(workers or CPU_COUNT, len(plan.grid))
     bound = "up to " * bool(sweep.until)
@@ -37,7 +37,7 @@ def describe_plan(plan: Plan, path: Storage, workers: int | None, *, retrying: b
         work = Work.of(fit, retrying=retrying)
         if fit.existing and (work.simulations or fit.changes):
             fit.files()
-    except (InputError, DamageError) as error:
+    except (InputError, DamagedStoreError) as error:
         return "\n\n".join([table(rows, left=2), *plan.caveats, f"A real run would be refused: {error}"])
     if kept := work.asked - work.simulations:
         rest = f"{work.simulations:,}, in roughly {duration(work.seconds)} of CPU time" if work.simulations else "none"
@@ -47,7 +47,7 @@ def describe_plan(plan: Plan, path: Storage, workers: int | None, *, retrying: b
 
 def _about_changes(fit: Fit) -> list[str]:
     if fit.replaced:
-        return [f"A real run would delete the results in {fit.path}, and replace them."]
+        return [f"A real run would delete the results in {fit.backend}, and replace them."]
     if not (fit.existing and fit.changes):
         return []
     changes = describe_changes(fit.changes)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from dask.system import CPU_COUNT
 
 from crowdsweep.analysis.claims import Claim
-from crowdsweep.ensemble.backends.location import Storage
+from crowdsweep.ensemble.backends.location import Backend
 from crowdsweep.ensemble.cli.paper_sweeps import PaperSweep
 from crowdsweep.ensemble.runner import Runner
 from crowdsweep.ensemble.scheduling.work import Work
@@ -37,7 +37,7 @@ def describe_size(sweeps: list[PaperSweep], workers: int | None) -> str:
     return "\n".join([table(rows, left=1), "", total, heading, *cuts])
 
 
-def reproduce(sweeps: list[PaperSweep], folder: Storage, runner: Runner) -> Reproduction:
+def reproduce(sweeps: list[PaperSweep], folder: Backend, runner: Runner) -> Reproduction:
     paper = importlib.import_module(f"crowdsweep.analysis.papers.{sweeps[0].plan.sweep.model.name}")
     paths = [folder / f"{plan.name}.zarr" for plan, _ in sweeps]
     for (plan, _), path in zip(sweeps, paths, strict=True):

@@ -8,7 +8,7 @@ import numpy as np
 
 from crowdsweep.analysis.statistics.stopping import UNDECIDED
 from crowdsweep.array_types import Floats
-from crowdsweep.ensemble.backends.location import Storage
+from crowdsweep.ensemble.backends.location import Backend
 from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.store.caveats import notices
 from crowdsweep.ensemble.store.status import count_pending, describe_verdicts, tally_verdicts
@@ -27,7 +27,7 @@ from crowdsweep.ensemble.text import counted, table, unit_text, with_interval
 MOST_SOBOL_POINTS = 4
 
 
-def describe_results(store: Store, path: Storage, *, most_rows: int | None = None) -> str:
+def describe_results(store: Store, path: Backend, *, most_rows: int | None = None) -> str:
     """The means, what they leave out, the effects, and how to open the store at `path`."""
     opening = f"To open it:  import xarray; results = xarray.open_zarr({json.dumps(str(path), ensure_ascii=False)})"
     indices = list(itertools.islice(itertools.product(*map(store.order, store.axes)), most_rows))

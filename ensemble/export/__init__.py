@@ -4,7 +4,7 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 
-from crowdsweep.ensemble.backends.location import Where
+from crowdsweep.ensemble.backends.location import StoreLocation
 from crowdsweep.ensemble.export import csv_tables
 from crowdsweep.ensemble.output_file import check_output, replacing
 from crowdsweep.ensemble.snapshot import Snapshot, read_steadily
@@ -17,19 +17,19 @@ from crowdsweep.errors import InputError, RunError
 Writer = Callable[[Snapshot, Path], list[str]]
 
 
-def export_store(store: Where, out: str, *, summary: bool) -> str:
+def export_store(store: StoreLocation, out: str, *, summary: bool) -> str:
     """Write the file, and say what it holds and what it lacks."""
     path = check_output(out, (".csv", ".nc"))
     is_table = path.suffix.lower() == ".csv"
     write = _table_writer(summary) if is_table else _netcdf_writer(summary)
     snapshot = Snapshot(store)
-    needs_figures = summary or not is_table or snapshot.until is not None  # whose verdicts say what is finished
+    needs_statistics = summary or not is_table or snapshot.until is not None  # whose verdicts say what is finished
     try:
         with replacing(path) as draft:
-            notes = read_steadily(snapshot, lambda s: _gaps(s) + write(s, draft), figures=needs_figures)
+            notes = read_steadily(snapshot, lambda s: _gaps(s) + write(s, draft), figures=needs_statistics)
             written = draft.stat().st_size
     except OSError as error:
-        raise RunError(f"cannot export {snapshot.path} to {path}: {error}") from None
+        raise RunError(f"cannot export {snapshot.backend} to {path}: {error}") from None
     if summary and (lacking := [output.name for output in snapshot.outputs if not output.averaged]):
         notes.append(f"Not averaged over seeds, and so in no summary: {', '.join(lacking)}.")
     return "\n".join([f"Wrote {path} ({size(written)}).", *notes])

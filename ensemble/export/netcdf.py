@@ -49,7 +49,7 @@ def _write(store: Snapshot, path: Path, targets: Mapping[str, str]) -> list[str]
 
     write_netcdf(path, fill)
     notes = [f"Left out, since NetCDF cannot hold them: {', '.join(left_out)}."] * bool(left_out)
-    return notes + store.sorting_advice(store.path)
+    return notes + store.sorting_advice(store.backend)
 
 
 def _fits(store: Snapshot, source: str) -> bool:

@@ -13,9 +13,9 @@ from crowdsweep.ensemble.planning import sections
 from crowdsweep.ensemble.planning.decimals import without_rounding_errors
 from crowdsweep.ensemble.planning.scalars import without_typography
 from crowdsweep.ensemble.planning.sections import at
-from crowdsweep.errors import InputError, Location
+from crowdsweep.errors import InputError, KeyPath
 from crowdsweep.models.api import checks
-from crowdsweep.models.api.interface import Model, Special
+from crowdsweep.models.api.interface import Model, TextParameter
 
 MAX_AXES = 16
 MAX_POINTS = 1_000_000
@@ -43,7 +43,7 @@ class Axis:
     def settings(self, index: int) -> dict[str, Any]:
         return {name: column[index] for name, column in self.parameters.items()}
 
-    def place_of(self, parameter: str, index: int) -> Location:
+    def place_of(self, parameter: str, index: int) -> KeyPath:
         """Where a sweep file sets it."""
         places = {CASE: ("cases", self.values[index]), SAMPLE: ("sample", "ranges")}
         return (*places.get(self.name, ("sweep",)), parameter)
@@ -54,7 +54,7 @@ def check_swept(model: type[Model], content: object) -> list[Axis]:
     for name, values in sections.section("sweep", content, example="name: [1, 2, 3]").items():
         with at(name):
             declared = checks.check_name(model, name)
-            if declared.special != Special():
+            if declared.special != TextParameter():
                 raise InputError(f'{name} cannot be swept. To compare several, give each a name under "cases:".')
             if declared.is_list:
                 raise InputError(f'{name} is a list, and cannot be swept. Move it under "parameters:" or "cases:".')

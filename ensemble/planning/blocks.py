@@ -23,7 +23,7 @@ ROUNDS = 8
 LEAST_SHARE = 0.1
 
 # The index of one replicate in a store: that of its point along each axis, and then its number.
-Place = tuple[int, ...]
+ReplicateIndex = tuple[int, ...]
 Region = tuple[slice, ...]
 
 
@@ -40,7 +40,7 @@ class End(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class BlockGrid:
     """A sweep cut into blocks. Both shapes are over the swept parameters, and then the replicates."""
 
     shape: tuple[int, ...]
@@ -104,7 +104,9 @@ def chunked_bytes(output: Output, lengths: Mapping[str, int]) -> int:
     return math.prod(sizes) * np.dtype(output.dtype).itemsize
 
 
-def cut_into_blocks(points: tuple[int, ...], replicates: int, seconds: float, nbytes: int, total: float = 0) -> Grid:
+def cut_into_blocks(
+    points: tuple[int, ...], replicates: int, seconds: float, nbytes: int, total: float = 0
+) -> BlockGrid:
     """Blocks within the bounds, if no replicate takes more than `seconds` and `nbytes`, and all take `total`.
 
     The cut depends on the sweep alone, never on the machine, so the same sweep has the same chunks anywhere.
@@ -117,4 +119,4 @@ def cut_into_blocks(points: tuple[int, ...], replicates: int, seconds: float, nb
         most = room // (depth * math.prod(box))
         box.insert(0, -(-length // -(-length // most)))  # as even as the fewest pieces can be
     # This may pass the number of replicates, which leaves room to add more.
-    return Grid((*points, replicates), (*box, max(depth, int(LEAST_SHARE * room / math.prod(box)))))
+    return BlockGrid((*points, replicates), (*box, max(depth, int(LEAST_SHARE * room / math.prod(box)))))

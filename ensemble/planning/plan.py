@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.ensemble.planning.axes import CASE
-from crowdsweep.ensemble.planning.blocks import ROUNDS, Grid, chunked_bytes, cut_into_blocks
+from crowdsweep.ensemble.planning.blocks import ROUNDS, BlockGrid, chunked_bytes, cut_into_blocks
 from crowdsweep.ensemble.planning.caveats import Caveats
 from crowdsweep.ensemble.planning.sweep import Sweep, check_sweep
 from crowdsweep.ensemble.planning.sweep_file import SweepFile
 from crowdsweep.errors import InputError
-from crowdsweep.models.api.checks import blaming
+from crowdsweep.models.api.checks import reporting_errors_of
 from crowdsweep.models.api.interface import Dimension, Model, Output, Parameters
 from crowdsweep.models.api.recording import check_coordinate, check_size, length_hint
 from crowdsweep.models.api.replicate import dimensions_of
@@ -37,7 +37,7 @@ class Table(NamedTuple):
 class Plan:
     name: str
     sweep: Sweep
-    grid: Grid
+    grid: BlockGrid
     # Arrays over the points: the rough seconds of a replicate, and the length of each output's dimensions.
     cost: NDArray[np.float64]
     lengths: dict[str, NDArray[np.int64]]
@@ -88,7 +88,7 @@ def plan_sweep(sweep: Sweep, name: str) -> Plan:
     revisions = set()
     cases = {position: axis.values for position, axis in enumerate(sweep.axes) if axis.name == CASE}
     caveats = Caveats(max(map(len, cases.values()), default=1))
-    with blaming(sweep.model):
+    with reporting_errors_of(sweep.model):
         for index in np.ndindex(sweep.shape):
             point = sweep.point(index)
             cost[index] = _cost(sweep.model, point)
@@ -116,8 +116,8 @@ def plan_sweep(sweep: Sweep, name: str) -> Plan:
     # How far `until` goes is not known, and the upper limit may be far too high.
     likely = min(sweep.replicates, ROUNDS * sweep.until.rule.looks[0].replicates) if sweep.until else sweep.replicates
     cut = cut_into_blocks(sweep.shape, likely, float(cost.max()), nbytes, float(cost.sum()) * likely)
-    grid = Grid((*sweep.shape, sweep.replicates), cut.block_shape)
-    with blaming(sweep.model):
+    grid = BlockGrid((*sweep.shape, sweep.replicates), cut.block_shape)
+    with reporting_errors_of(sweep.model):
         coordinates = {d.name: _coordinate_table(sweep, d, lengths[d.name]) for d in dimensions if d.coordinate}
     return Plan(name, sweep, grid, cost, lengths, filled, longest, coordinates, max(revisions), caveats.texts)
 

@@ -11,7 +11,7 @@ from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from crowdsweep.analysis.formats.text_file import decode
 from crowdsweep.ensemble.planning import decimal_commas, yaml_syntax
 from crowdsweep.ensemble.planning.scalars import number_or_text, without_typography
-from crowdsweep.errors import InputError, Location
+from crowdsweep.errors import InputError, KeyPath
 
 MAX_BYTES = 2**20
 MAX_VALUE_LENGTH = 1000
@@ -116,7 +116,7 @@ class SweepFile:
             "and that each name is followed by a colon and a space.",
         )
 
-    def _convert(self, node: Node, location: Location, merges: int = 0) -> _Part:
+    def _convert(self, node: Node, location: KeyPath, merges: int = 0) -> _Part:
         """Convert each node once, however many aliases it has. `merges` counts the "<<" that led here."""
         identity = (id(node), _holds_names(location))
         if identity in self._parts:
@@ -146,7 +146,7 @@ class SweepFile:
             return None
         return number_or_text(text)
 
-    def _sequence(self, node: Node, location: Location, merges: int) -> _Part:
+    def _sequence(self, node: Node, location: KeyPath, merges: int) -> _Part:
         part = _Part([])
         for index, item in enumerate(node.value):
             child = self._convert(item, (*location, index), merges)
@@ -154,7 +154,7 @@ class SweepFile:
             part.content.append(child.content)
         return part
 
-    def _mapping(self, node: Node, location: Location, merges: int) -> _Part:
+    def _mapping(self, node: Node, location: KeyPath, merges: int) -> _Part:
         children: dict[str | int, tuple[int, _Part]] = {}
         own_lines: dict[str, int] = {}
         for key, value in node.value:
@@ -173,7 +173,7 @@ class SweepFile:
                 children[name] = (_line(key), self._convert(value, (*location, name), merges))
         return _Part({name: child.content for name, (_, child) in children.items()}, children=children)
 
-    def _merged_parts(self, key: Node, value: Node, location: Location, merges: int) -> list[_Part]:
+    def _merged_parts(self, key: Node, value: Node, location: KeyPath, merges: int) -> list[_Part]:
         sources = value.value if isinstance(value, SequenceNode) else [value]
         if not all(isinstance(source, MappingNode) for source in sources):
             raise self._error(_line(key), '"<<" takes a section or a list of sections, like <<: *base.')
@@ -203,7 +203,7 @@ class SweepFile:
             raise self._error(_line(node) + lines_before, decimal_commas.advice(number))
 
 
-def _holds_names(location: Location) -> bool:
+def _holds_names(location: KeyPath) -> bool:
     """Tell whether the keys of a section are names that the user chose. All other keys are keywords."""
     return location == ("cases",)
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
-from crowdsweep.ensemble.planning.blocks import Place
+from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance import Provenance
 from crowdsweep.ensemble.store.record import changed_files, describe_changes
@@ -21,7 +21,7 @@ UNREPEATABLE = (
     "Take all its random numbers from `stream`."
 )
 
-Recompute = Callable[[Plan, Mapping[Place, int]], "Difference | None"]
+Recompute = Callable[[Plan, Mapping[ReplicateIndex, int]], "Difference | None"]
 
 
 class Comparison(NamedTuple):
@@ -36,7 +36,7 @@ class Comparison(NamedTuple):
         holds = "holds" if self.is_repeatable else "may hold"
         remedy = "Undo that change, or choose" if self.is_repeatable else "Choose"
         return InputError(
-            f"{store.path} {holds} results of other code or data: {describe_changes(self.changes)}.\n"
+            f"{store.backend} {holds} results of other code or data: {describe_changes(self.changes)}.\n"
             f"{self.difference}\n{remedy} another place for the output. Or give `run` one of these:\n"
             "  --overwrite    (overwrite=True)    replaces the store\n"
             "  --allow-mixed  (allow_mixed=True)  keeps its results, adds new ones, and records the mixture"
@@ -44,7 +44,7 @@ class Comparison(NamedTuple):
 
     def agreement(self, store: Store) -> str:
         return (
-            f"Checked {store.path}, since {describe_changes(self.changes)}. "
+            f"Checked {store.backend}, since {describe_changes(self.changes)}. "
             f"Computed again, {counted(self.compared, 'stored replicate')} gave the same values."
         )
 

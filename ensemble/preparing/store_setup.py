@@ -4,21 +4,21 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from crowdsweep.ensemble.backends.lease import Lease
-from crowdsweep.ensemble.reducing.summarize import damaged_figures
+from crowdsweep.ensemble.reducing.summarize import damaged_statistics
 from crowdsweep.ensemble.scheduling.missing import Wanted
 from crowdsweep.ensemble.scheduling.work import Work
 from crowdsweep.ensemble.store import repair
 from crowdsweep.ensemble.store.commit import commit, discard
 from crowdsweep.ensemble.store.fit import Fit
-from crowdsweep.ensemble.store.seal import unseal_figures
+from crowdsweep.ensemble.store.seal import unseal_statistics
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.store.versions import repair_versions
-from crowdsweep.errors import DamageError
+from crowdsweep.errors import DamagedStoreError
 
 
 def prepare(fit: Fit, lease: Lease, *, same_results: bool, retry_failed: bool, tell: Callable[[str], None]) -> Work:
     """Return what is left to do. `same_results` is as for `Fit.files`."""
-    path = fit.path
+    path = fit.backend
     files = fit.files(same_results=same_results)
     repairs = []
     if fit.replaced:
@@ -28,12 +28,12 @@ def prepare(fit: Fit, lease: Lease, *, same_results: bool, retry_failed: bool, t
         existing = Store(path, lease, repairing=fit.repairing)
         if fit.repairing:
             repairs = _begin_repairs(existing, fit.damaged_tables)
-        unseal_figures(existing)
+        unseal_statistics(existing)
         existing.erase_decisions()
     commit(files, lease, is_clear=bool(fit.replaced))
     store = Store(path, lease)
     if fit.repairing:
-        store.erase_figures()
+        store.erase_statistics()
         repairs += repair.describe_losses(repair.verify(store))
         repairs += repair_versions(store)
         lines = "".join(f"\n  {line}." for line in repairs)
@@ -47,6 +47,6 @@ def prepare(fit: Fit, lease: Lease, *, same_results: bool, retry_failed: bool, t
 
 def _begin_repairs(store: Store, tables: list[str]) -> list[str]:
     figures: list[str] = []
-    with suppress(DamageError):  # in the replicates, which is told later
-        figures = damaged_figures(store) or []
+    with suppress(DamagedStoreError):  # in the replicates, which is told later
+        figures = damaged_statistics(store) or []
     return repair.survey(store, tables, figures) + repair.reorder_additions(store, tables)

@@ -102,7 +102,7 @@ class Intake(Generic[State]):
 
 class Analyst:
     def __init__(self, reducers: Iterable[type[Reducer[Any]]], lease: Lease) -> None:
-        store = Store(lease.store, lease)
+        store = Store(lease.backend, lease)
         self.intakes = [Intake(reducer(store), store) for reducer in reducers]
 
     def take(self, blocks: Sequence[Block | End]) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import xarray
 
-from crowdsweep.ensemble.backends.location import Where
+from crowdsweep.ensemble.backends.location import StoreLocation
 from crowdsweep.ensemble.planning.blocks import Block, End
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError, ReducerError
@@ -23,10 +23,10 @@ MAX_BYTES = 2**30
 class CallerAnalyst:
     """Each block fills its own part of the result, so their order cannot matter."""
 
-    def __init__(self, reduce: Reduce | bytes, where: Where, search_path: list[str]) -> None:
+    def __init__(self, reduce: Reduce | bytes, where: StoreLocation, search_path: list[str]) -> None:
         sys.path += [entry for entry in search_path if entry not in sys.path]
         store = Store(where)
-        self.reduce, self.path, self.grid, self.runs = reduce, store.path, store.grid, (*store.axes, "replicate")
+        self.reduce, self.path, self.grid, self.runs = reduce, store.backend, store.grid, (*store.axes, "replicate")
         self.results = xarray.open_dataset(store.for_xarray(), engine="zarr", cache=False)
         self.reduced: xarray.Dataset | None = None
         self.fault = ""
@@ -83,7 +83,7 @@ class CallerAnalyst:
         return reduced
 
 
-def reduce_store(reduce: Reduce, where: Where) -> xarray.Dataset:
+def reduce_store(reduce: Reduce, where: StoreLocation) -> xarray.Dataset:
     """The same, in this process."""
     analyst = CallerAnalyst(reduce, where, [])
     analyst.take(sorted(Store(where).blocks_with("done")))

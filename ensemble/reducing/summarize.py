@@ -9,20 +9,26 @@ import numpy as np
 
 from crowdsweep.ensemble.backends.claim import claim
 from crowdsweep.ensemble.backends.lease import InUseError
-from crowdsweep.ensemble.backends.location import Where
+from crowdsweep.ensemble.backends.location import StoreLocation
 from crowdsweep.ensemble.backends.temporary import system_temporary_folder
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.progress_bar import tracked
 from crowdsweep.ensemble.reducing.analyst import Part, Reducer, Reduction
 from crowdsweep.ensemble.reducing.reducers import REDUCERS
-from crowdsweep.ensemble.store.seal import altered_figures, counts_in_marks, read_seal, seal_figures, unseal_figures
+from crowdsweep.ensemble.store.seal import (
+    altered_statistics,
+    counts_in_marks,
+    read_seal,
+    seal_statistics,
+    unseal_statistics,
+)
 from crowdsweep.ensemble.store.soundness import check_store
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.errors import DamageError, RunError
+from crowdsweep.errors import DamagedStoreError, RunError
 
 
 @contextmanager
-def summarized(where: Where) -> Iterator[tuple[Store, bool]]:
+def summarized(where: StoreLocation) -> Iterator[tuple[Store, bool]]:
     """The store with fresh figures, and whether they are saved in it.
 
     They are not if the store cannot be written to, or if a run is going on, whose final figures they could replace.
@@ -31,28 +37,28 @@ def summarized(where: Where) -> Iterator[tuple[Store, bool]]:
     check_store(store)
     with ExitStack() as stack:
         try:
-            store = Store(store.path, stack.enter_context(claim(store.path, local_writers=True, wait=False)))
+            store = Store(store.backend, stack.enter_context(claim(store.backend, local_writers=True, wait=False)))
         except (InUseError, RunError):
-            store.divert_figures(stack.enter_context(system_temporary_folder()))
+            store.divert_statistics(stack.enter_context(system_temporary_folder()))
             summarize(store)
         else:
-            unseal_figures(store)
+            unseal_statistics(store)
             summarize_and_seal(store)
         yield store, store.lease is not None
 
 
 def summarize_and_seal(store: Store) -> None:
     """Compute the figures from nothing, and mark them as current."""
-    store.erase_figures()
+    store.erase_statistics()
     summarize(store)
-    if not seal_figures(store):
+    if not seal_statistics(store):
         raise RunError(
-            f"the summary of {store.path} does not count the replicates that are marked there, so it is not marked as "
+            f"the summary of {store.backend} does not count the replicates that are marked there, so it is not marked as "
             "current. Its disk may be slow to show new files. Run the same command again."
         )
 
 
-def damaged_figures(store: Store) -> list[str] | None:
+def damaged_statistics(store: Store) -> list[str] | None:
     """Return the paths of the figures that are not of the store's replicates, or None if none are marked as current."""
     seal = read_seal(store)
     if seal is None:
@@ -60,13 +66,13 @@ def damaged_figures(store: Store) -> list[str] | None:
     if seal.counts != counts_in_marks(store):
         return ["summary/done"]
     if seal.digests:
-        return altered_figures(store, seal)
+        return altered_statistics(store, seal)
     # The first release's seal has no digests, so the figures are compared with fresh ones.
-    fresh = Store(store.path, repairing=True)
+    fresh = Store(store.backend, repairing=True)
     with system_temporary_folder() as folder:
-        fresh.divert_figures(folder)
+        fresh.divert_statistics(folder)
         summarize(fresh)
-        return [path for path in store.figure_paths() if not _agree(store, fresh, path)]
+        return [path for path in store.statistics_paths() if not _agree(store, fresh, path)]
 
 
 def _agree(store: Store, fresh: Store, path: str) -> bool:
@@ -78,7 +84,7 @@ def _agree(store: Store, fresh: Store, path: str) -> bool:
         expected = fresh.read(path, region)
         try:
             found = store.read(path, region)
-        except DamageError:
+        except DamagedStoreError:
             return False
         is_float = found.dtype.kind == "f"
         if not (np.allclose(found, expected, 1e-9, 1e-12, equal_nan=True) if is_float else (found == expected).all()):

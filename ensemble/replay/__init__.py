@@ -7,7 +7,7 @@ from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
 
-from crowdsweep.ensemble.backends.location import Where
+from crowdsweep.ensemble.backends.location import StoreLocation
 from crowdsweep.ensemble.output_file import check_output, replacing
 from crowdsweep.ensemble.planning.axes import CASE
 from crowdsweep.ensemble.planning.data_files import data_files
@@ -22,13 +22,13 @@ from crowdsweep.ensemble.text import counted, printable, settings, size
 from crowdsweep.errors import InputError
 from crowdsweep.messages import describe_exception
 from crowdsweep.models.api import checks, recording
-from crowdsweep.models.api.camera import Camera, FilmError, develop
+from crowdsweep.models.api.camera import Camera, FilmError, collect_frames
 from crowdsweep.models.api.interface import Model, Output, Parameters
 from crowdsweep.models.api.replicate import dimensions_of, one_thread, run_replicate
 from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.loading.model_file import file_of
 from crowdsweep.models.loading.registry import MODELS, find_model
-from crowdsweep.models.observers.trajectory_writer import Tracker
+from crowdsweep.models.observers.trajectory_writer import TrajectoryWriter
 from crowdsweep.run_warning import warn
 
 TRAJECTORIES = ".txt"
@@ -40,7 +40,7 @@ class Replayed(NamedTuple):
 
 
 def replay_replicate(
-    where: Where, replicate: str, at: Sequence[str] = (), out: str | None = None, model: str | None = None
+    where: StoreLocation, replicate: str, at: Sequence[str] = (), out: str | None = None, model: str | None = None
 ) -> Replayed:
     """The arguments are those of `crowdsweep replay`, as they were typed."""
     store = Snapshot(where) if replicate.strip().lower() in RANKS else Store(where)
@@ -54,12 +54,12 @@ def replay_replicate(
         tuple(o for o in found.outputs if o.name in store.sweep["record"]),
     )
     try:
-        with checks.blaming(found):
+        with checks.reporting_errors_of(found):
             point = checks.check_values(found, store.sweep["parameters"] | store.settings(choice.point))
             recording.check_size(outputs, {d.name: d.length_at(point) for d in dimensions_of(outputs)})
     except InputError as error:
         changes = _changes(store, found, found.revision)
-        raise InputError("\n".join([f"the model refuses this point of {store.path}: {error}", *changes])) from None
+        raise InputError("\n".join([f"the model refuses this point of {store.backend}: {error}", *changes])) from None
     changes = _changes(store, found, _revision_at(store, found, point)) + _changed_data(store, found, choice.point)
     stored = stored_outcome(store, place)
     if isinstance(stored, str) and stored.endswith(CRASHED):
@@ -74,17 +74,17 @@ def replay_replicate(
         camera = Camera() if path else None
         if path and path.suffix.lower() == TRAJECTORIES:
             file = stack.enter_context(stack.enter_context(replacing(path)).open("w", encoding="utf-8"))
-            camera = Tracker(file, found.name, printable(title))
+            camera = TrajectoryWriter(file, found.name, printable(title))
         replayed = _simulate(found, point, Stream(store.sweep["seed"], choice.replicate), outputs, camera)
         checked, failed = check(store, place, stored, replayed, same_model=not changes), isinstance(replayed, str)
         lines = [title, *implied, *filter(None, [choice.reason]), "", checked.text, *changes, *found.caveats_at(point)]
         notes = ", which fails" * failed + " (differs from the store)" * (not checked.agrees)
-        if isinstance(camera, Tracker):
+        if isinstance(camera, TrajectoryWriter):
             if not camera.rows:
                 cause = f"It failed before its first frame: {replayed}" if failed else "The camera was shown nobody."
                 raise InputError(f"{path} was not written. {cause}")
             camera.comment(f"end of the replay{notes}")
-    if path and isinstance(camera, Tracker):
+    if path and isinstance(camera, TrajectoryWriter):
         lines.append(
             f"Wrote {path}: {counted(camera.rows, 'position')} at {camera.frame_rate:.4g} frames a second"
             f"{', up to the failure' * failed}, {size(path.stat().st_size)}."
@@ -106,7 +106,7 @@ def _model_of(store: Store, given: str | None) -> type[Model]:
         raise InputError(f"{name} is not a built-in model, and no code is run on a store's word. {hint}")
     if (found := find_model(given)).name != name:
         hint = " That is built in: leave --model out." if reference in MODELS else ""
-        raise InputError(f"--model is {found.name}, but the model of {store.path} is {name}.{hint}")
+        raise InputError(f"--model is {found.name}, but the model of {store.backend} is {name}.{hint}")
     return found
 
 
@@ -174,8 +174,8 @@ def _check_out(model: type[Model], out: str) -> Path:
 def _save_film(path: Path, model: type[Model], camera: Camera, title: str, *, failed: bool) -> str:
     from crowdsweep.ensemble.replay.video import write_video
 
-    with checks.blaming(model), redirect_stdout(sys.stderr):
-        stage, frames = develop(camera)
+    with checks.reporting_errors_of(model), redirect_stdout(sys.stderr):
+        stage, frames = collect_frames(camera)
     if not frames:
         if failed:
             return f"It failed before its first frame, so {path} was not written."

@@ -71,7 +71,7 @@ def _indices(store: Store, at: Sequence[str]) -> dict[str, int]:
         if (index := _index(store.labels[name], value)) is None:
             words = [label for label in store.labels[name] if isinstance(label, str)]
             hint = " Give --at once for each dimension." if "=" in value else did_you_mean(value, words)
-            raise InputError(f'{store.path} has no {name} "{value}".{hint} It has: {_values(store, name, value)}.')
+            raise InputError(f'{store.backend} has no {name} "{value}".{hint} It has: {_values(store, name, value)}.')
         if found.setdefault(name, index) != index:
             raise InputError(f"--at gives two values of {name}. A replay is of one point.")
     return found
@@ -169,7 +169,7 @@ def _candidates(store: Store, output: Output, given: Mapping[str, int]) -> Itera
         places = tuple(indices + part.start for indices, part in zip(local, region, strict=True))
         return badness[local], np.asarray(np.ravel_multi_index(places, store.grid.shape))
 
-    return overlapped(read, _regions(store, "done", given), store.path.at_once)
+    return overlapped(read, _regions(store, "done", given), store.backend.at_once)
 
 
 def _regions(store: Store, flag: str, given: Mapping[str, int]) -> Iterator[Region]:

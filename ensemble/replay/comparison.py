@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.planning.blocks import Place
+from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.store.digests import digest
 from crowdsweep.ensemble.store.record import Record
 from crowdsweep.ensemble.store.store import DIGESTS, MESSAGES, Store, StoredOutput, length_path
@@ -27,7 +27,7 @@ class Check(NamedTuple):
     agrees: bool
 
 
-def stored_outcome(store: Store, place: Place) -> Outcome:
+def stored_outcome(store: Store, place: ReplicateIndex) -> Outcome:
     region: Any = place
     if not store.read("done", region):
         return str(store.read(MESSAGES, region))
@@ -35,7 +35,7 @@ def stored_outcome(store: Store, place: Place) -> Outcome:
     return {o.name: store.read(o.name, (*region, *(slice(lengths[d]) for d in o.dimensions))) for o in store.outputs}
 
 
-def check(store: Store, place: Place, stored: Outcome, replayed: Outcome, *, same_model: bool) -> Check:
+def check(store: Store, place: ReplicateIndex, stored: Outcome, replayed: Outcome, *, same_model: bool) -> Check:
     """Values agree only if they are equal, with no tolerance."""
     if isinstance(stored, str) or isinstance(replayed, str):
         if isinstance(replayed, str) and replayed[:MESSAGE_LENGTH] == stored:

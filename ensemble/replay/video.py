@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image
 
 from crowdsweep.analysis.films.animation import Animation, Picture
-from crowdsweep.analysis.films.frames import Frame, Stage
+from crowdsweep.analysis.films.frames import Backdrop, Frame
 from crowdsweep.ensemble.output_file import replacing
 from crowdsweep.ensemble.progress_bar import tracked
 from crowdsweep.errors import InputError
@@ -27,7 +27,7 @@ def check_video(path: Path) -> None:
         raise InputError("an MP4 needs the program ffmpeg, which is not on the PATH. Install it, or write a .gif.")
 
 
-def write_video(path: Path, stage: Stage, frames: Sequence[Frame], title: str) -> None:
+def write_video(path: Path, stage: Backdrop, frames: Sequence[Frame], title: str) -> None:
     animation = Animation(stage, frames, title, dpi=DPI[suffix := path.suffix.lower()])
     pictures = map(animation.picture, tracked(frames, "Drawing"))
     with replacing(path) as draft:

@@ -1,6 +1,6 @@
 """The report: one self-contained page about a store."""
 
-from crowdsweep.ensemble.backends.location import Where
+from crowdsweep.ensemble.backends.location import StoreLocation
 from crowdsweep.ensemble.output_file import check_output, replacing
 from crowdsweep.ensemble.progress_bar import tracked
 from crowdsweep.ensemble.report import arrays, effects, means, overview, rerun, spread, trouble, verdicts
@@ -25,7 +25,7 @@ SECTIONS = {
 }
 
 
-def write_report(store: Where, out: str) -> str:
+def write_report(store: StoreLocation, out: str) -> str:
     """It only reads the store, and runs no model. The result is a message for the user."""
     path = check_output(out, (".html", ".htm"))
     with page_style():

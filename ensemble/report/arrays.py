@@ -7,7 +7,7 @@ import numpy as np
 import xarray
 from matplotlib.axes import Axes
 
-from crowdsweep.analysis.model_plots import Portrait, portraits_of
+from crowdsweep.analysis.model_plots import ModelPlot, model_plots_of
 from crowdsweep.analysis.plots import plot_map, plot_summary
 from crowdsweep.ensemble.report.drawing import canvas, gallery
 from crowdsweep.ensemble.report.page import Part, Subtitle
@@ -29,14 +29,14 @@ def portraits(source: Source) -> Iterator[Part]:
         yield from (Subtitle(portrait.title), portrait.caption)
         yield gallery((_portray(source, portrait, index) for index in points), same_colours=True)
     recorded = {output.name for output in source.store.outputs}
-    wanting = [portrait for portrait in portraits_of(source.status.model) if not recorded >= set(portrait.outputs)]
+    wanting = [portrait for portrait in model_plots_of(source.status.model) if not recorded >= set(portrait.outputs)]
     if lacking := {name for portrait in wanting for name in portrait.outputs} - recorded:
         yield f"There would be more pictures with “record: [{', '.join(sorted(lacking))}]” in the sweep."
 
 
-def _drawable(source: Source) -> list[Portrait]:
+def _drawable(source: Source) -> list[ModelPlot]:
     fitting = {output.name for output in source.store.outputs if _values(source, output.name) <= MOST_VALUES}
-    known = portraits_of(source.status.model) if source.built_in else ()
+    known = model_plots_of(source.status.model) if source.built_in else ()
     return [portrait for portrait in known if fitting >= set(portrait.outputs)]
 
 
@@ -45,7 +45,7 @@ def _values(source: Source, name: str) -> int:
     return math.prod(source.store[name].shape[len(source.axes) + 1 :])
 
 
-def _portray(source: Source, portrait: Portrait, index: Index) -> tuple[str, Axes]:
+def _portray(source: Source, portrait: ModelPlot, index: Index) -> tuple[str, Axes]:
     outputs = [output for output in source.store.outputs if output.name in portrait.outputs]
     at = source.at(index, {name for output in outputs for name in output.dimensions})
     most = 1 if portrait.one_run else min(MOST_RUNS, MOST_VALUES // max(_values(source, o.name) for o in outputs))

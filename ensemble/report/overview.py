@@ -25,7 +25,7 @@ def heading(source: Source) -> Heading:
         f"The {status.model} model" + f", by {by}" * bool(varied),
         [
             *_about(source)[:1],
-            f"{counted(status.points, 'point')} × {replicates}, from {source.store.path}. "
+            f"{counted(status.points, 'point')} × {replicates}, from {source.store.backend}. "
             f"Written by crowdsweep {version('crowdsweep')} on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC.",
         ],
     )

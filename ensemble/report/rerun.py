@@ -36,7 +36,7 @@ class _Representer(SafeRepresenter):
 
 
 def rerun(source: Source) -> Iterator[Part]:
-    store, place = source.store, str(source.store.path.absolute())
+    store, place = source.store, str(source.store.backend.absolute())
     model, texts = source.sweep["model"], store.model_texts
     if texts:
         model = f"{next(iter(texts))}:{model.rpartition(':')[2]}"

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from crowdsweep.ensemble.planning.blocks import Block, Place
+from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex
 from crowdsweep.ensemble.scheduling.missing import Stage
 from crowdsweep.ensemble.scheduling.work import Work
 from crowdsweep.ensemble.store.store import CRASHED
@@ -33,12 +33,14 @@ class Task:
 
     block: Block
     judging: bool = False  # its box is to be judged by `until`, and nothing simulated
-    running: Place | None = None
+    running: ReplicateIndex | None = None
     since: float = 0.0  # when its open call was made
     unsettled_seconds: float = 0.0
     losses: int = 0
-    deaths: Counter[Place | None] = field(default_factory=Counter)  # by the replicate that was running, if known
-    given_up: dict[Place, str] = field(default_factory=dict)
+    deaths: Counter[ReplicateIndex | None] = field(
+        default_factory=Counter
+    )  # by the replicate that was running, if known
+    given_up: dict[ReplicateIndex, str] = field(default_factory=dict)
     settled: int = 0
 
     @property

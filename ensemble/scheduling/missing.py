@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.analysis.statistics.stopping import OPEN
-from crowdsweep.ensemble.planning.blocks import Block, Grid, Region, shape_of
+from crowdsweep.ensemble.planning.blocks import Block, BlockGrid, Region, shape_of
 from crowdsweep.ensemble.planning.sweep import Sweep
 from crowdsweep.ensemble.planning.until import Until
 from crowdsweep.ensemble.store.decisions import decide
@@ -45,7 +45,7 @@ class Wanted(NamedTuple):
         return moved | {"replicate": slice(self.replicates)}
 
 
-def count_missing(store: Store | None, grid: Grid, wanted: Wanted, *, retrying: bool) -> NDArray[np.int32]:
+def count_missing(store: Store | None, grid: BlockGrid, wanted: Wanted, *, retrying: bool) -> NDArray[np.int32]:
     """Over (box, round). The store need not have grown to this grid yet."""
     masks = wanted.along(grid.whole)
     counts = [
@@ -74,7 +74,7 @@ class Stage(NamedTuple):
 
 
 def next_stage(
-    store: Store | None, until: Until, grid: Grid, wanted: Wanted, box: int, *, retrying: bool = False
+    store: Store | None, until: Until, grid: BlockGrid, wanted: Wanted, box: int, *, retrying: bool = False
 ) -> Stage:
     region = grid.region(Block(box, 0))
     decided = decide(store, until, region[:-1], wanted.within(region)[..., 0], retrying=retrying)

@@ -55,7 +55,7 @@ class Work:
             source = store if self.ends[box] else None
             return box, next_stage(source, until, self.grid, self.wanted, box, retrying=self.retrying)
 
-        for found in overlapped(stage, range(self.grid.boxes), store.path.at_once if store else 1):
+        for found in overlapped(stage, range(self.grid.boxes), store.backend.at_once if store else 1):
             self.begin(*found)
         self.asked = sum(int(targets.sum()) for targets in self.targets.values())
 

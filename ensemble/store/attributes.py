@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from crowdsweep.ensemble.backends.location import Storage
+from crowdsweep.ensemble.backends.location import Backend
 
 ROOT = "zarr.json"
 LEDGER = "ledger"
@@ -52,7 +52,7 @@ def with_ours(attributes: Mapping[str, Any], ours: Mapping[str, Any]) -> dict[st
     return kept | dict(ours)
 
 
-def read_attributes(path: Storage) -> Attributes:
+def read_attributes(path: Backend) -> Attributes:
     """Return empty attributes where there is no Zarr group that can be read."""
     try:
         root = json.loads(path.read(ROOT) or b"")
@@ -68,6 +68,6 @@ def read_attributes(path: Storage) -> Attributes:
     return Attributes(attributes, {}, {})
 
 
-def root_attributes(path: Storage) -> dict[str, Any]:
+def root_attributes(path: Backend) -> dict[str, Any]:
     """Return the attributes of the crowdsweep store at `path`, which are empty if there is none."""
     return read_attributes(path).true

@@ -9,10 +9,10 @@ from contextlib import suppress
 from crowdsweep.ensemble.backends.bucket import BucketError
 from crowdsweep.ensemble.backends.folder import PARTIAL, Folder
 from crowdsweep.ensemble.backends.lease import FOLDER, Lease
-from crowdsweep.ensemble.backends.location import Storage
+from crowdsweep.ensemble.backends.location import Backend
 from crowdsweep.ensemble.backends.overlap import do_all
 from crowdsweep.ensemble.store.attributes import IDENTITY, ROOT, root_attributes, with_ours
-from crowdsweep.ensemble.store.seal import unseal_figures
+from crowdsweep.ensemble.store.seal import unseal_statistics
 from crowdsweep.ensemble.store.store import Store, erased_hint
 from crowdsweep.errors import InputError
 
@@ -21,7 +21,7 @@ DRAFT = "zarr.json.draft"
 _ZARR_KEY = re.compile(r"/zarr\.json$|/c$|/c/")
 
 
-def check_place(path: Storage) -> bool:
+def check_place(path: Backend) -> bool:
     """Whether a store is there. If not, refuse any place where a new one would replace something, or cannot be made."""
     if root_attributes(path):
         return True
@@ -38,7 +38,7 @@ def check_place(path: Storage) -> bool:
     return False
 
 
-def begin(path: Storage) -> None:
+def begin(path: Backend) -> None:
     """Mark a place that `check_place` found free."""
     path.touch(DRAFT)
 
@@ -50,7 +50,7 @@ def commit(files: Mapping[str, bytes], lease: Lease, *, is_clear: bool = False) 
     must never be ahead of it, so it goes last, except in a new store. `is_clear` says that nothing of an earlier try is
     in a new store's place.
     """
-    path, old_root = lease.store, lease.store.read(ROOT)
+    path, old_root = lease.backend, lease.backend.read(ROOT)
 
     def update(key: str) -> None:
         content = _grown_root(old_root, files[key]) if old_root and key == ROOT else files[key]
@@ -69,10 +69,10 @@ def commit(files: Mapping[str, bytes], lease: Lease, *, is_clear: bool = False) 
 
 def _clear(lease: Lease) -> None:
     """Whatever an earlier try at creating it left, which may have been for another sweep."""
-    parts = (key.split("/") for key in lease.store.keys(""))
+    parts = (key.split("/") for key in lease.backend.keys(""))
     for folder in {first for first, *rest in parts if rest[:1] in ([ROOT], ["c"])} - {FOLDER}:
-        if not root_attributes(lease.store / folder):  # a store that a user keeps inside one that is replaced
-            lease.store.delete_folder(folder, lease.checked)
+        if not root_attributes(lease.backend / folder):  # a store that a user keeps inside one that is replaced
+            lease.backend.delete_folder(folder, lease.checked)
 
 
 def discard(lease: Lease) -> None:
@@ -80,10 +80,10 @@ def discard(lease: Lease) -> None:
 
     The marks go first, so that a kill leaves none without its data. The root goes last, so that it can be done again.
     """
-    store = Store(lease.store, lease, repairing=True)
-    path = store.path
+    store = Store(lease.backend, lease, repairing=True)
+    path = store.backend
     folders = {array.partition("/")[0] for array in store.paths()} - {FOLDER}
-    unseal_figures(store)
+    unseal_statistics(store)
     path.delete(IDENTITY, lease.checked)
     for flag in ("done", "failed"):
         store.erase(flag, ())
@@ -96,7 +96,7 @@ def discard(lease: Lease) -> None:
 
 def _delete_tree(lease: Lease, folder: str) -> None:
     """Delete the metadata and chunks in a folder, and the folder itself unless it has other files."""
-    path = lease.store
+    path = lease.backend
     keys = list(path.keys(f"{folder}/"))
     ours = [key for key in keys if _ZARR_KEY.search(key)]
     if len(ours) < len(keys):

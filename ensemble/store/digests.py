@@ -102,7 +102,7 @@ def read_block(store: Store, block: Block, known: Mapping[str, NDArray[Any]] | N
 def check_block(
     store: Store, block: Block, done: NDArray[np.bool_] | None = None, used: Mapping[str, NDArray[Any]] | None = None
 ) -> bool:
-    """Raise DamageError if a whole replicate's values are not those that were written. Return whether all were read.
+    """Raise DamagedStoreError if a whole replicate's values are not those that were written. Return whether all were read.
 
     A caller that uses only some outputs gives their values, and the marks that it read before them. A digest is of all
     outputs, so if the others are large, they are read only if there is a NaN, as a missing or outdated chunk gives.

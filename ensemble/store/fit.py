@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from crowdsweep.ensemble.backends.location import Storage
+from crowdsweep.ensemble.backends.location import Backend
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance import Provenance, provenance_of
 from crowdsweep.ensemble.store.attributes import ROOT
@@ -22,8 +22,8 @@ class Fit:
     When `repairing`, it accepts damaged attributes and coordinates. When `replacing`, it is as if no store were there.
     """
 
-    def __init__(self, asked: Plan, path: Storage, *, repairing: bool = False, replacing: bool = False) -> None:
-        self.path = path
+    def __init__(self, asked: Plan, path: Backend, *, repairing: bool = False, replacing: bool = False) -> None:
+        self.backend = path
         self.repairing = repairing
         self.replacing = replacing
         self._given = asked
@@ -81,10 +81,10 @@ class Fit:
 
     def afresh(self) -> "Fit":
         """As of now. Every change of a store's shape is a change of its root's metadata."""
-        if _root_at(self.path) == self._root:
+        if _root_at(self.backend) == self._root:
             return self
-        return Fit(self._given, self.path, repairing=self.repairing, replacing=self.replacing)
+        return Fit(self._given, self.backend, repairing=self.repairing, replacing=self.replacing)
 
 
-def _root_at(path: Storage) -> bytes | None:
+def _root_at(path: Backend) -> bytes | None:
     return path.read(ROOT) if check_place(path) else None

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from crowdsweep.ensemble.planning.axes import CASE, MAX_POINTS, SAMPLE, Axis, case_axis
-from crowdsweep.ensemble.planning.blocks import Grid, chunked_bytes
+from crowdsweep.ensemble.planning.blocks import BlockGrid, chunked_bytes
 from crowdsweep.ensemble.planning.plan import Plan, plan_sweep
 from crowdsweep.ensemble.planning.sweep import MAX_SIMULATIONS, Sweep
 from crowdsweep.ensemble.store.store import Store
@@ -25,7 +25,7 @@ def grown_plan(plan: Plan, store: Store) -> Plan:
     asked, stored = plan.sweep, store.sweep
     if found := _differences(asked, store):
         raise InputError(
-            f"{store.path} holds another sweep: {'; '.join(found)}.\nA store can only gain replicates, values of "
+            f"{store.backend} holds another sweep: {'; '.join(found)}.\nA store can only gain replicates, values of "
             "its swept parameters, cases, and points of a sobol or saltelli design. To go on with it, undo that "
             "change. Otherwise choose another place for the output, or replace the store with `run --overwrite`."
         )
@@ -47,10 +47,10 @@ def grown_plan(plan: Plan, store: Store) -> Plan:
             )
     except InputError as error:
         raise InputError(
-            f"{store.path} cannot grow to every combination of its values and these: {error}\n"
+            f"{store.backend} cannot grow to every combination of its values and these: {error}\n"
             "Choose another place for the output."
         ) from None
-    return dataclasses.replace(plan, grid=Grid((*whole.shape, replicates), store.grid.block_shape))
+    return dataclasses.replace(plan, grid=BlockGrid((*whole.shape, replicates), store.grid.block_shape))
 
 
 def _grown_axis(name: str, asked: Sweep, store: Store) -> Axis:

@@ -21,7 +21,7 @@ def record_mixture(plan: Plan, lease: Lease, new: Record, changes: list[str]) ->
 
     The mixture is committed first and the new record last, so that a kill can only leave too much suspicion.
     """
-    store = Store(lease.store, lease)
+    store = Store(lease.backend, lease)
     old = Record.of_store(store)
     number = len(old.mixtures) + 1
     held = counted(sum(store.marked("done").values()), "replicate")
@@ -29,14 +29,14 @@ def record_mixture(plan: Plan, lease: Lease, new: Record, changes: list[str]) ->
     old = old._replace(mixtures=(*old.mixtures, sentence))
     commit(lay_out(plan, store, old), lease)
 
-    store = Store(lease.store, lease)
+    store = Store(lease.backend, lease)
 
     def number_block(block: Block) -> None:
         region = store.grid.region(block)
         versions = read_versions(store, region)
         write_versions(store, region, np.where(store.read("done", region) & (versions == 0), number, versions))
 
-    do_all(number_block, store.blocks_with("done"), store.path.at_once)
+    do_all(number_block, store.blocks_with("done"), store.backend.at_once)
     known = set(old.texts.values())
     texts = {f"version {number + 1}/{name}": text for name, text in new.texts.items() if text not in known}
     commit(lay_out(plan, store, new._replace(mixtures=old.mixtures, texts=old.texts | texts)), lease)

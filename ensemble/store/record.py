@@ -10,7 +10,7 @@ from crowdsweep.ensemble.planning.provenance import Provenance
 from crowdsweep.ensemble.store.attributes import MIXED, PROVENANCE
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import printable, shortened
-from crowdsweep.errors import DamageError
+from crowdsweep.errors import DamagedStoreError
 from crowdsweep.models.api.interface import Model
 from crowdsweep.models.loading.model_file import file_of
 from crowdsweep.models.loading.registry import MODELS
@@ -34,7 +34,7 @@ class Record(NamedTuple):
     @classmethod
     def of_store(cls, store: Store) -> Self:
         texts: dict[str, str] = {}
-        with suppress(DamageError):
+        with suppress(DamagedStoreError):
             texts = store.model_texts
         recorded = store.attributes.get(PROVENANCE)
         provenance = Provenance(*map(json.loads(recorded).get, Provenance._fields)) if recorded else None

@@ -20,7 +20,7 @@ from crowdsweep.ensemble.store.soundness import lost_marks
 from crowdsweep.ensemble.store.store import DIGESTS, MESSAGES, Store
 from crowdsweep.ensemble.store.tables import table_paths
 from crowdsweep.ensemble.text import counted, listed
-from crowdsweep.errors import DamageError
+from crowdsweep.errors import DamagedStoreError
 
 # A file that is there from before the variables that a user has added are reordered, until their axes are restored.
 REORDERING = "done/reordering"
@@ -33,10 +33,10 @@ def survey(store: Store, tables: list[str], figures: list[str]) -> list[str]:
         found.append(f"restored the attributes {listed(store.altered_attributes)}")
     if tables:
         found.append(f"restored the coordinates {listed(tables)}")
-    ours = [*store.variable_paths(), *store.figure_paths(), *table_paths(store)]
+    ours = [*store.variable_paths(), *store.statistics_paths(), *table_paths(store)]
     if unreadable := [path for path in ours if not _has_metadata(store, path)]:
         found.append(f"restored the metadata of {listed(unreadable)}")
-    with suppress(DamageError):  # which is told with its block
+    with suppress(DamagedStoreError):  # which is told with its block
         for flag, count in lost_marks(store, counts_in_marks(store)).items():
             found.append(f"{counted(count, 'simulation')} had lost the mark in {flag}")
     if figures:
@@ -48,16 +48,16 @@ def survey(store: Store, tables: list[str], figures: list[str]) -> list[str]:
 
 def _has_metadata(store: Store, path: str) -> bool:
     with suppress(ValueError, KeyError, TypeError):
-        return tuple(json.loads(store.path.read(f"{path}/{ROOT}") or b"")["shape"]) == store[path].shape
+        return tuple(json.loads(store.backend.read(f"{path}/{ROOT}") or b"")["shape"]) == store[path].shape
     return False
 
 
 def reorder_additions(store: Store, tables: list[str]) -> list[str]:
     """Let the variables that a user has added keep their labels, although a reordered axis is about to be restored."""
     assert store.lease
-    ours = {*store.variable_paths(), *store.figure_paths(), *table_paths(store), *store.table_digests}
+    ours = {*store.variable_paths(), *store.statistics_paths(), *table_paths(store), *store.table_digests}
     added = [path for path in store.paths() if path not in ours]
-    if store.path.has(REORDERING):
+    if store.backend.has(REORDERING):
         return [f"an earlier repair was cut short, so {listed(added)} may have wrong labels: add those again"]
     found = []
     for table in tables:
@@ -66,7 +66,7 @@ def reorder_additions(store: Store, tables: list[str]) -> list[str]:
         order = _order_of(store, table) if along and axis in store.labels else None
         if order is None:
             continue
-        store.path.write(REORDERING, b"", store.lease.checked)
+        store.backend.write(REORDERING, b"", store.lease.checked)
         for path in along:
             _reorder(store, path, store.dimensions(path).index(axis), order)
         found.append(
@@ -79,7 +79,7 @@ def reorder_additions(store: Store, tables: list[str]) -> list[str]:
 def _order_of(store: Store, table: str) -> list[int] | None:
     """Return where each true label is in the overwritten axis, if that has the same labels."""
     labels = store.labels[table.rpartition("/")[2]]
-    with suppress(DamageError):
+    with suppress(DamagedStoreError):
         places = {label: place for place, label in enumerate(store.read(table).tolist())}
         if places.keys() == set(labels):
             return [places[label] for label in labels]
@@ -111,8 +111,8 @@ def verify(store: Store) -> Counter[tuple[str, ...]]:
     lost: Counter[tuple[str, ...]] = Counter()
     for blamed, count in overlapped(partial(_verify_block, store), tracked(blocks, "Verifying"), store.at_once()):
         lost[blamed] += count
-    for leftover in [key for key in store.path.keys("") if key.endswith(PARTIAL) or key == REORDERING]:
-        store.path.delete(leftover)
+    for leftover in [key for key in store.backend.keys("") if key.endswith(PARTIAL) or key == REORDERING]:
+        store.backend.delete(leftover)
     return +lost
 
 
@@ -129,7 +129,7 @@ def _verify_block(store: Store, block: Block) -> tuple[tuple[str, ...], int]:
     for path in store.variable_paths():
         try:
             found[path] = store.read(path, region)
-        except DamageError:
+        except DamagedStoreError:
             unreadable.append(path)
     if unreadable:
         # The marks go first, so that a kill never leaves one without its data.

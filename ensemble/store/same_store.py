@@ -20,7 +20,7 @@ class SameStore(GuardedStore):
     """Reads a store for as long as it is the one that was opened, even if that has grown."""
 
     def __init__(self, store: Store) -> None:
-        super().__init__(store.path.absolute(), read_only=True)
+        super().__init__(store.backend.absolute(), read_only=True)
         self.identity = self.storage.read(IDENTITY)
         self.fixed = _fixed_part(store)
         self.labels = store.labels

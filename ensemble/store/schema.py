@@ -25,7 +25,7 @@ from crowdsweep.ensemble.store.tables import table_digest
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.checks import declarations
 from crowdsweep.models.api.interface import Dimension, Output
-from crowdsweep.models.api.replicate import dimensions_of, index_of, label
+from crowdsweep.models.api.replicate import dimensions_of, label_attributes, labels_of
 
 LIBRARIES = ("crowdsweep", "numpy", "numba", "scipy", "ray", "zarr", "xarray")
 # Whatever a coordinate's length is now, so that it can grow. Text is slow to encode, and its lists are short.
@@ -113,15 +113,15 @@ class _Layout:
             for name, length in zip(existing.dimensions(path), existing[path].shape, strict=False):
                 if self.lengths.get((path.rpartition("/")[0], name), length) != length:
                     raise InputError(
-                        f'{existing.path} cannot grow along {name}, since "{path}" was added to it and would not. '
+                        f'{existing.backend} cannot grow along {name}, since "{path}" was added to it and would not. '
                         "Move that folder out of the store, call zarr.consolidate_metadata on it, and run again."
                     )
 
     def _results(self) -> None:
         self._coordinates("", dimensions_of(self.sweep.outputs))
         self._replicates("")
-        self._array("done", self.runs, "bool", label("the replicate is whole"))
-        self._array("failed", self.runs, "bool", label("the replicate failed"))
+        self._array("done", self.runs, "bool", label_attributes("the replicate is whole"))
+        self._array("failed", self.runs, "bool", label_attributes("the replicate failed"))
         for output in self.sweep.outputs:
             # Numbers, because NetCDF has no boolean attributes.
             flags = {"averaged": int(output.averaged), "censored": int(output.censored)}
@@ -130,9 +130,9 @@ class _Layout:
 
     def _summary(self, outputs: list[Output]) -> None:
         self._coordinates("summary/", dimensions_of(outputs))
-        statistic = self._index("summary/statistic", np.array(store.SUMMARY_STATISTICS), label("statistic"))
-        self._array("summary/done", self.points, "float64", label("whole replicates"))
-        self._array("summary/failed", self.points, "float64", label("failed replicates"))
+        statistic = self._index("summary/statistic", np.array(store.SUMMARY_STATISTICS), label_attributes("statistic"))
+        self._array("summary/done", self.points, "float64", label_attributes("whole replicates"))
+        self._array("summary/failed", self.points, "float64", label_attributes("failed replicates"))
         for output in outputs:
             dimensions = self.points | statistic | self._own(output)
             self._array(f"summary/{output.name}", dimensions, "float64", _labelled(output))
@@ -144,66 +144,76 @@ class _Layout:
         until = self.sweep.until
         unit = next((output.unit for output in self.sweep.outputs if until and output.name == until.output), "1")
         judged = f"{until.rule.statistic} of {until.output}" if until else "estimate"
-        labels = [label(f"{judged}{part}", unit) for part in ("", ", low bound", ", high bound")]
+        labels = [label_attributes(f"{judged}{part}", unit) for part in ("", ", low bound", ", high bound")]
         for path, attributes in zip(
-            store.DECISIONS, [label("deciding replicates"), *labels, label("verdict")], strict=True
+            store.DECISIONS,
+            [label_attributes("deciding replicates"), *labels, label_attributes("verdict")],
+            strict=True,
         ):
             self._array(path, self.points, "str" if path == store.VERDICTS else "float64", attributes)
 
     def _effects(self, outputs: list[Output]) -> None:
         self._coordinates("effects/", [])
-        statistic = self._index("effects/statistic", np.array(store.EFFECT_STATISTICS), label("statistic"))
+        statistic = self._index("effects/statistic", np.array(store.EFFECT_STATISTICS), label_attributes("statistic"))
         sources = np.array([*self.points, "interactions", "seed"])
-        source = self._index("effects/variance_source", sources, label("source of variance"))
+        source = self._index("effects/variance_source", sources, label_attributes("source of variance"))
         for output in outputs:
             meaning = f"share of the variance of {output.meaning}"
-            self._array(store.share_path(output.name), source, "float64", label(meaning))
+            self._array(store.share_path(output.name), source, "float64", label_attributes(meaning))
             for axis, (length, _) in self.points.items():
                 dimensions = {axis: (length, 2**10)} | statistic
                 self._array(store.marginal_path(output.name, axis), dimensions, "float64", _labelled(output))
         if (design := self.sweep.design) and design.design == "saltelli":
             dimensions = {name: sizes for name, sizes in self.points.items() if name != SAMPLE}
-            dimensions |= self._index("effects/sampled_parameter", np.array([*design.ranges]), label("parameter"))
-            dimensions |= self._index("effects/estimate", np.array(ESTIMATES), label("estimate"))
+            dimensions |= self._index(
+                "effects/sampled_parameter", np.array([*design.ranges]), label_attributes("parameter")
+            )
+            dimensions |= self._index("effects/estimate", np.array(ESTIMATES), label_attributes("estimate"))
             for output in outputs:
                 for path, order in zip(store.sobol_paths(output.name), ("first-order", "total"), strict=True):
-                    self._array(path, dimensions, "float64", label(f"{order} Sobol index of {output.meaning}"))
+                    self._array(
+                        path, dimensions, "float64", label_attributes(f"{order} Sobol index of {output.meaning}")
+                    )
 
     def _ledger(self) -> None:
         self._coordinates("ledger/", [])
         self._replicates("ledger/")
-        self._array(store.MESSAGES, self.runs, "str", label("why the replicate failed"))
-        self._array(store.DIGESTS, self.runs, "uint64", label("digest of the replicate's values"))
+        self._array(store.MESSAGES, self.runs, "str", label_attributes("why the replicate failed"))
+        self._array(store.DIGESTS, self.runs, "uint64", label_attributes("digest of the replicate's values"))
         for name, lengths in self.plan.lengths.items():
-            self._table(store.length_path(name), tuple(self.points), lengths, label(f"length of {name}"))
+            self._table(store.length_path(name), tuple(self.points), lengths, label_attributes(f"length of {name}"))
         if texts := self.record.texts:
-            names = self._index(store.MODEL_FILES[0], np.array(list(texts)), label("file of the model"))
+            names = self._index(store.MODEL_FILES[0], np.array(list(texts)), label_attributes("file of the model"))
             contents = np.array(list(texts.values()), np.dtypes.StringDType())
-            self._table(store.MODEL_FILES[1], tuple(names), contents, label("text of the file"))
+            self._table(store.MODEL_FILES[1], tuple(names), contents, label_attributes("text of the file"))
         if self.record.mixtures:
             meaning = "earlier version of the code and data that made the replicate, or 0 for the latest"
             for path in store.EARLIER_VERSIONS:
-                self._array(path, self.runs, "int32", label(meaning))
+                self._array(path, self.runs, "int32", label_attributes(meaning))
 
     def _coordinates(self, group: str, dimensions: list[Dimension]) -> None:
         for axis in self.sweep.axes:
             columns = {k: v for k, v in axis.parameters.items() if not declarations(self.sweep.model)[k].is_drawing}
             if axis.columns is not None:
                 # By this attribute, xarray takes the parameters for coordinates.
-                self._index(group + axis.name, np.array(axis.values), label(axis.name) | _coordinates(columns))
+                self._index(
+                    group + axis.name, np.array(axis.values), label_attributes(axis.name) | _coordinates(columns)
+                )
             for name, values in columns.items():
                 declared = declarations(self.sweep.model)[name]
                 column = np.array([json.dumps(value) for value in values] if declared.is_list else values)
-                self._table(group + name, (axis.name,), column, label(declared.meaning, declared.unit))
+                self._table(group + name, (axis.name,), column, label_attributes(declared.meaning, declared.unit))
         for dimension in dimensions:
             length = self.plan.longest[dimension.name]
-            self._index(group + dimension.name, index_of(dimension, length), label(dimension.meaning))
+            self._index(group + dimension.name, labels_of(dimension, length), label_attributes(dimension.meaning))
             if coordinate := dimension.coordinate:
                 names, table = self.plan.coordinates[dimension.name]
-                self._table(group + coordinate.name, names, table, label(coordinate.meaning, coordinate.unit))
+                self._table(
+                    group + coordinate.name, names, table, label_attributes(coordinate.meaning, coordinate.unit)
+                )
 
     def _replicates(self, group: str) -> None:
-        self._index(group + "replicate", np.arange(self.sweep.replicates), label("replicate"))
+        self._index(group + "replicate", np.arange(self.sweep.replicates), label_attributes("replicate"))
 
     def _own(self, output: Output) -> dict[str, tuple[int, int]]:
         return {name: (self.plan.longest[name], n) for name, n in own_chunks(output, self.plan.longest).items()}
@@ -231,18 +241,18 @@ class _Layout:
     def _redeclared(self, path: str, existing: store.Store) -> InputError:
         if path in existing.columns.get(SAMPLE, ()) and version("scipy") != existing.attributes["scipy_version"]:
             return InputError(
-                f"this scipy draws other values of {path} than {existing.path} holds. To go on with it, install "
+                f"this scipy draws other values of {path} than {existing.backend} holds. To go on with it, install "
                 f"scipy {existing.attributes['scipy_version']}."
             )
         if CASE in self.points and path in {
             d.coordinate.name for d in dimensions_of(self.sweep.outputs) if d.coordinate
         }:
             return InputError(
-                f'the coordinate "{path}" is not as {existing.path} holds it. If it is the same in all cases there, a '
+                f'the coordinate "{path}" is not as {existing.backend} holds it. If it is the same in all cases there, a '
                 "new case cannot vary it. Choose another place for the output."
             )
         return InputError(
-            f'{self.sweep.model.name} now declares "{path}" otherwise than {existing.path} holds it. '
+            f'{self.sweep.model.name} now declares "{path}" otherwise than {existing.backend} holds it. '
             "Undo that change, choose another place for the output, or replace the store with `run --overwrite`."
         )
 
@@ -281,7 +291,7 @@ class _Layout:
 
 def _labelled(output: Output) -> dict[str, Any]:
     coordinates = [d.coordinate.name for d in output.dimensions if d.coordinate]
-    return label(output.meaning, output.unit) | _coordinates(coordinates)
+    return label_attributes(output.meaning, output.unit) | _coordinates(coordinates)
 
 
 def _coordinates(names: Collection[str]) -> dict[str, str]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from crowdsweep.ensemble.backends.overlap import overlapped
 from crowdsweep.ensemble.store.store import CURRENT, Store
-from crowdsweep.errors import DamageError
+from crowdsweep.errors import DamagedStoreError
 
 FLAGS = ("done", "failed")
 
@@ -24,34 +24,34 @@ class Seal(NamedTuple):
 
 def read_seal(store: Store) -> Seal | None:
     """Return None if the figures are not marked as current."""
-    content = store.path.read(CURRENT)
+    content = store.backend.read(CURRENT)
     if content is None:
         return None
     with suppress(ValueError, TypeError):
         return Seal(**json.loads(content))
-    with suppress(DamageError):
+    with suppress(DamagedStoreError):
         return Seal(counts_in_summary(store), {})
     return None
 
 
-def seal_figures(store: Store) -> bool:
+def seal_statistics(store: Store) -> bool:
     """Mark the figures as current, if they count exactly the replicates that the store has marked. Return whether."""
     assert store.lease
     counts = counts_in_marks(store)
     if counts_in_summary(store) != counts or np.isnan(store.read("summary/done")).any():
         return False
-    seal = Seal(counts, {path: _digest(store, path) for path in store.figure_paths()})
-    store.path.write(CURRENT, json.dumps(seal._asdict()).encode(), store.lease.checked)
+    seal = Seal(counts, {path: _digest(store, path) for path in store.statistics_paths()})
+    store.backend.write(CURRENT, json.dumps(seal._asdict()).encode(), store.lease.checked)
     return True
 
 
-def unseal_figures(store: Store) -> None:
+def unseal_statistics(store: Store) -> None:
     """This comes before anything else in the store changes."""
     assert store.lease
-    store.path.delete(CURRENT, store.lease.checked)
+    store.backend.delete(CURRENT, store.lease.checked)
 
 
-def altered_figures(store: Store, seal: Seal) -> list[str]:
+def altered_statistics(store: Store, seal: Seal) -> list[str]:
     """Return the paths of the figures whose chunks are not those that were sealed."""
     return [path for path, digest in seal.digests.items() if not store.has(path) or _digest(store, path) != digest]
 
@@ -67,7 +67,7 @@ def counts_in_summary(store: Store) -> dict[str, int]:
 def _digest(store: Store, path: str) -> str:
     summed = hashlib.blake2b(digest_size=8)
     keys = sorted(store.chunks_of(path).stored_keys())
-    for key, content in zip(keys, overlapped(store.path.read, keys, store.path.at_once), strict=True):
+    for key, content in zip(keys, overlapped(store.backend.read, keys, store.backend.at_once), strict=True):
         summed.update(key.encode())
         summed.update(content or b"")
     return summed.hexdigest()

@@ -11,7 +11,7 @@ from crowdsweep.ensemble.store.seal import FLAGS, read_seal
 from crowdsweep.ensemble.store.store import DIGESTS, MESSAGES, MODEL_FILES, Store
 from crowdsweep.ensemble.store.tables import damaged_tables
 from crowdsweep.ensemble.text import counted, listed
-from crowdsweep.errors import DamageError
+from crowdsweep.errors import DamagedStoreError
 
 # So much of a store is compared with its digests on opening. The rest is, when a command reads it.
 MOST_BLOCKS = 500
@@ -19,7 +19,7 @@ MOST_BYTES = 2**29
 
 
 def check_store(store: Store) -> set[Block]:
-    """Raise DamageError if its coordinates, marks or values are damaged. Return the blocks that were not compared."""
+    """Raise DamagedStoreError if its coordinates, marks or values are damaged. Return the blocks that were not compared."""
     check_tables(store)
     blocks = sorted(check_marks(store))
     most = max(1, min(MOST_BLOCKS, MOST_BYTES // store.block_bytes(store.outputs)))
@@ -40,8 +40,8 @@ def check_tables(store: Store) -> None:
     if paths := [path for path in damaged_tables(store) if path not in MODEL_FILES]:
         is_at_root = any("/" not in path for path in paths)
         cause = ' xarray\'s to_zarr(mode="a") can do that.' if is_at_root else ""
-        raise DamageError(
-            f"{store.path} has a damaged chunk in {listed(paths)}: it is missing, outdated or overwritten, so values "
+        raise DamagedStoreError(
+            f"{store.backend} has a damaged chunk in {listed(paths)}: it is missing, outdated or overwritten, so values "
             f"would get wrong labels.{cause}\n"
             "Run its sweep again with --verify, which restores it."
         )
@@ -59,7 +59,7 @@ def check_marks(store: Store) -> set[Block]:
     if failed := [block for block, count in marked["failed"].items() if count]:
         lacking = set(failed) - store.blocks_with(MESSAGES)
         suspects = itertools.chain(lacking, itertools.islice(failed, MOST_BLOCKS))
-        do_all(lambda block: _check_failures(store, block), suspects, store.path.at_once)
+        do_all(lambda block: _check_failures(store, block), suspects, store.backend.at_once)
     return done
 
 
@@ -69,7 +69,7 @@ def lost_marks(store: Store, counts: dict[str, int]) -> dict[str, int]:
     if seal is None or all(counts[flag] >= seal.counts[flag] for flag in FLAGS):
         return {}
     # A run may have ended since they were counted, or may have begun to try the failed ones again.
-    now = Store(store.path, repairing=True)
+    now = Store(store.backend, repairing=True)
     lost = {flag: seal.counts[flag] - sum(now.marked(flag).values()) for flag in FLAGS}
     return {flag: count for flag, count in lost.items() if count > 0} if read_seal(store) == seal else {}
 

@@ -8,12 +8,12 @@ from functools import lru_cache, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.planning.blocks import Block, Place
+from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.store.digests import compare_block, read_block
 from crowdsweep.ensemble.store.store import DIGESTS, Store
 from crowdsweep.ensemble.store.versions import read_versions
-from crowdsweep.errors import DamageError
+from crowdsweep.errors import DamagedStoreError
 
 # A sweep of few points has two replicates checked at each. One of many has one checked at each of the most points.
 LEAST, MOST_OF_FEW_POINTS, MOST_POINTS = 4, 12, 32
@@ -21,7 +21,7 @@ LEAST, MOST_OF_FEW_POINTS, MOST_POINTS = 4, 12, 32
 MOST_SECONDS = 300.0
 
 
-def choose_replicates(store: Store, plan: Plan, changed_files: Collection[str]) -> dict[Place, int]:
+def choose_replicates(store: Store, plan: Plan, changed_files: Collection[str]) -> dict[ReplicateIndex, int]:
     """Return the digests of some sound replicates of the store's latest code, spread over its points.
 
     Each changed file gets a point that names it. At a point, those with extreme results come first, since an edit to a
@@ -37,7 +37,7 @@ def choose_replicates(store: Store, plan: Plan, changed_files: Collection[str]) 
     queues = [_extremes_first(store, point, candidates[point], turn) for turn, point in enumerate(spread)]
     sound_digests = lru_cache(MOST_POINTS)(partial(_sound_digests, store))
 
-    def with_digests(places: Iterator[Place]) -> Iterator[tuple[Place, int]]:
+    def with_digests(places: Iterator[ReplicateIndex]) -> Iterator[tuple[ReplicateIndex, int]]:
         for place in places:
             sound = sound_digests(store.grid.block_at(tuple(np.floor_divide(place, store.grid.block_shape))))
             if place in sound:
@@ -45,7 +45,7 @@ def choose_replicates(store: Store, plan: Plan, changed_files: Collection[str]) 
 
     at_each_point = itertools.islice(with_digests(_in_turns(queues)), wanted)
     extremes = with_digests(_extremes_of_each_number(store, spread, candidates))
-    chosen: dict[Place, int] = {}
+    chosen: dict[ReplicateIndex, int] = {}
     seconds = 0.0
     for place, digest in itertools.chain(at_each_point, extremes):
         if place not in chosen:
@@ -56,7 +56,7 @@ def choose_replicates(store: Store, plan: Plan, changed_files: Collection[str]) 
     return chosen
 
 
-def _in_turns(queues: list[Iterator[Place]]) -> Iterator[Place]:
+def _in_turns(queues: list[Iterator[ReplicateIndex]]) -> Iterator[ReplicateIndex]:
     for turn in itertools.zip_longest(*queues):
         yield from filter(None, turn)
 
@@ -65,7 +65,7 @@ def _candidates(store: Store) -> NDArray[np.bool_]:
     marks = np.zeros(store.grid.shape, bool)
     for block in store.blocks_with("done"):
         region = store.grid.region(block)
-        with suppress(DamageError):  # for --verify to mend
+        with suppress(DamagedStoreError):  # for --verify to mend
             is_latest = read_versions(store, region) == 0 if store.mixtures else True
             marks[region] = store.read("done", region) & is_latest
     return marks
@@ -99,13 +99,15 @@ def _spread_points(points: NDArray[np.intp], most: int) -> list[tuple[int, ...]]
     return [tuple(points[index].tolist()) for index in chosen]
 
 
-def _extremes_first(store: Store, point: tuple[int, ...], marks: NDArray[np.bool_], turn: int) -> Iterator[Place]:
+def _extremes_first(
+    store: Store, point: tuple[int, ...], marks: NDArray[np.bool_], turn: int
+) -> Iterator[ReplicateIndex]:
     """Yield a point's replicates from both ends of its first single number, where NaN is the highest."""
     replicates = np.flatnonzero(marks)
     names = _single_numbers(store)
     highest_first = turn % 2 == 0
     if names:
-        with suppress(DamageError):
+        with suppress(DamagedStoreError):
             values = _values_at(store, names[0], point, replicates)
             replicates = replicates[np.argsort(values, kind="stable")]
             highest_first |= bool(np.isnan(values).any())
@@ -117,11 +119,11 @@ def _extremes_first(store: Store, point: tuple[int, ...], marks: NDArray[np.bool
 
 def _extremes_of_each_number(
     store: Store, points: list[tuple[int, ...]], candidates: NDArray[np.bool_]
-) -> Iterator[Place]:
+) -> Iterator[ReplicateIndex]:
     """Yield the replicates at which each single number is lowest, highest and NaN, among those of these points."""
     which, replicates = np.nonzero([candidates[point] for point in points])
     for name in _single_numbers(store):
-        with suppress(DamageError):
+        with suppress(DamagedStoreError):
             rows = [_values_at(store, name, point, np.flatnonzero(candidates[point])) for point in points]
             values = np.concatenate(rows)
             missing = np.flatnonzero(np.isnan(values))
@@ -140,10 +142,10 @@ def _values_at(store: Store, name: str, point: tuple[int, ...], replicates: NDAr
     return store.read(name, row).ravel()[replicates]
 
 
-def _sound_digests(store: Store, block: Block) -> dict[Place, int]:
+def _sound_digests(store: Store, block: Block) -> dict[ReplicateIndex, int]:
     """Leave out the damaged replicates, since the code would be blamed for them."""
     region = store.grid.region(block)
-    with suppress(DamageError):
+    with suppress(DamagedStoreError):
         found = read_block(store, block)
         sound = compare_block(store, block, store.read("done", region), found)
         places = np.argwhere(sound) + [part.start for part in region]

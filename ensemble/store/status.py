@@ -14,7 +14,7 @@ from crowdsweep.analysis.statistics.stopping import OPEN
 from crowdsweep.ensemble.backends.claim import holder_of
 from crowdsweep.ensemble.planning.blocks import Block, indices_in
 from crowdsweep.ensemble.store.caveats import describe_mixtures
-from crowdsweep.ensemble.store.seal import altered_figures, read_seal
+from crowdsweep.ensemble.store.seal import altered_statistics, read_seal
 from crowdsweep.ensemble.store.soundness import check_store
 from crowdsweep.ensemble.store.store import MESSAGES, VERDICTS, Store
 from crowdsweep.ensemble.text import counted, settings
@@ -53,10 +53,10 @@ class Status:
 
 
 def checked_status(store: Store) -> Status:
-    """Raise DamageError in place of counting replicates whose values are not there."""
+    """Raise DamagedStoreError in place of counting replicates whose values are not there."""
     check_store(store)
     if store.until and (seal := read_seal(store)):
-        for path in altered_figures(store, seal):
+        for path in altered_statistics(store, seal):
             if path in (VERDICTS, "summary/done", "summary/failed") and read_seal(store) == seal:
                 raise store.damage(path, "it is missing or outdated")
     return read_status(store)
@@ -67,7 +67,7 @@ def read_status(store: Store) -> Status:
     failures = sum(failed.values())
     pending = count_pending(store, done + failures)
     return Status(
-        store=str(store.path),
+        store=str(store.backend),
         model=store.attributes["model"],
         model_revision=store.attributes["model_revision"],
         points=math.prod(store.grid.shape[:-1]),
@@ -76,7 +76,7 @@ def read_status(store: Store) -> Status:
         done=done,
         failed=failures,
         pending=pending,
-        running=holder_of(store.path).is_alive,
+        running=holder_of(store.backend).is_alive,
         failures=list(islice(_failures(store, sorted(failed)), LISTED_FAILURES)),
         verdicts=tally_verdicts(store),
         mixed=store.mixtures,

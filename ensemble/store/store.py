@@ -19,15 +19,15 @@ from crowdsweep.analysis.statistics.sensitivity import ORDERS
 from crowdsweep.ensemble.backends.folder import Folder
 from crowdsweep.ensemble.backends.guarded import GuardedStore
 from crowdsweep.ensemble.backends.lease import Lease
-from crowdsweep.ensemble.backends.location import Storage, Where, storage_at
+from crowdsweep.ensemble.backends.location import Backend, StoreLocation, backend_at
 from crowdsweep.ensemble.backends.overlap import do_all, overlapped
 from crowdsweep.ensemble.planning.axes import CASE, SAMPLE
-from crowdsweep.ensemble.planning.blocks import Block, Grid, Region
+from crowdsweep.ensemble.planning.blocks import Block, BlockGrid, Region
 from crowdsweep.ensemble.planning.until import Until
 from crowdsweep.ensemble.store.attributes import MIXED, ROOT, read_attributes
 from crowdsweep.ensemble.store.chunks import Chunks
 from crowdsweep.ensemble.text import listed
-from crowdsweep.errors import DamageError, InputError, RunError
+from crowdsweep.errors import DamagedStoreError, InputError, RunError
 
 FORMAT = 1
 
@@ -83,8 +83,8 @@ class Store:
     # Whether `read` compares an output with its digests.
     checks_values = False
 
-    def __init__(self, where: Where, lease: Lease | None = None, *, repairing: bool = False) -> None:
-        self.path = path = storage_at(where)
+    def __init__(self, where: StoreLocation, lease: Lease | None = None, *, repairing: bool = False) -> None:
+        self.backend = path = backend_at(where)
         self.lease = lease
         attributes = read_attributes(path)
         self.attributes = attributes.true
@@ -98,7 +98,7 @@ class Store:
                 f"{path} has store format {found}, and this version reads format {FORMAT}. Upgrade crowdsweep."
             )
         if self.altered_attributes and not repairing:
-            raise DamageError(
+            raise DamagedStoreError(
                 f"{path} is damaged: its attributes {listed(self.altered_attributes)} were erased or overwritten. "
                 'xarray\'s to_zarr(mode="a") does that, and may have put wrong labels on its axes too.\n'
                 "Run its sweep again with --verify, which restores both."
@@ -108,7 +108,7 @@ class Store:
         self._arrays: dict[str, zarr.Array[Any]] = {}
         self._chunks: dict[str, Chunks] = {}
         self["summary/done"]  # a copy that xarray saved has our attributes, but not our groups
-        self.grid = Grid(self["done"].shape, self["done"].chunks)
+        self.grid = BlockGrid(self["done"].shape, self["done"].chunks)
         self.axes = self.dimensions("done")[:-1]
         self.sweep: dict[str, Any] = json.loads(self.attributes["sweep"])
         cases, sample = self.sweep.get("cases", {}), self.sweep.get("sample", {})
@@ -136,7 +136,7 @@ class Store:
         if path not in self._arrays:
             array = (self._figures if path.startswith(("summary/", "effects/")) else self._root).get(path)
             if not isinstance(array, zarr.Array):
-                raise InputError(f"{self.path} is not a whole crowdsweep store: it has no {path}.")
+                raise InputError(f"{self.backend} is not a whole crowdsweep store: it has no {path}.")
             self._arrays[path] = array
         return self._arrays[path]
 
@@ -151,7 +151,7 @@ class Store:
         Asking for every chunk would be slow, even if most are absent. So list the files, and decode each content once.
         """
         alike: dict[Hashable, list[str]] = {}
-        for key, stamp in self.path.stamps(f"{flag}/c/"):
+        for key, stamp in self.backend.stamps(f"{flag}/c/"):
             if self.chunks_of(flag).index_of(key) is not None:
                 alike.setdefault(stamp, []).append(key)
 
@@ -161,11 +161,11 @@ class Store:
             while keys:
                 block = self._block_of(flag, key := keys.pop())
                 counts[block] = found = int(self.read(flag, self.grid.region(block)).sum())
-                if keys and (key, stamp) in self.path.stamps(key):  # or a run has written to it since
+                if keys and (key, stamp) in self.backend.stamps(key):  # or a run has written to it since
                     return counts | {self._block_of(flag, other): found for other in keys}
             return counts
 
-        return {block: n for counts in overlapped(count, alike, self.path.at_once) for block, n in counts.items()}
+        return {block: n for counts in overlapped(count, alike, self.backend.at_once) for block, n in counts.items()}
 
     def marks(self, flag: str) -> NDArray[np.bool_]:
         """Return all of `done`, or of `failed`, reading only the chunks that are partly marked."""
@@ -176,7 +176,7 @@ class Store:
             region = self.grid.region(block)
             marks[region] = counts[block] == marks[region].size or self.read(flag, region)
 
-        do_all(fill, counts, self.path.at_once)
+        do_all(fill, counts, self.backend.at_once)
         return marks
 
     def blocks_with(self, path: str) -> set[Block]:
@@ -202,7 +202,7 @@ class Store:
 
     def holds(self, path: str, block: Block) -> bool:
         """Whether a scalar output's chunk is there. It is written even if it is all NaN."""
-        return self.path.has("/".join([path, "c", *map(str, self.grid.corner(block))]))
+        return self.backend.has("/".join([path, "c", *map(str, self.grid.corner(block))]))
 
     def write(self, path: str, region: Region, values: NDArray[Any]) -> None:
         try:
@@ -225,12 +225,12 @@ class Store:
         """Delete all chunks in a region that consists of whole ones."""
         assert self.lease
         corner = (str(part.start // size) for part, size in zip(region, self[path].chunks, strict=False))
-        keys, guard = [*self.path.keys("/".join([path, "c", *corner]))], self.lease.checked
-        do_all(lambda key: self.path.delete(key, guard), keys, self.path.at_once)
+        keys, guard = [*self.backend.keys("/".join([path, "c", *corner]))], self.lease.checked
+        do_all(lambda key: self.backend.delete(key, guard), keys, self.backend.at_once)
 
     def at_once(self, state_bytes: int = 0) -> int:
         """How many blocks to read side by side, if each leads to a state of this size."""
-        return min(self.path.at_once, OVERLAPPED_BYTES // max(self.block_bytes(self.outputs), state_bytes))
+        return min(self.backend.at_once, OVERLAPPED_BYTES // max(self.block_bytes(self.outputs), state_bytes))
 
     def block_bytes(self, outputs: Iterable[StoredOutput]) -> int:
         """Return the most memory that these outputs of one block take."""
@@ -245,31 +245,31 @@ class Store:
 
     def for_xarray(self) -> Any:
         """Not its path, since xarray would then believe what this machine has cached about a network folder."""
-        return GuardedStore(self.path.absolute(), read_only=True)
+        return GuardedStore(self.backend.absolute(), read_only=True)
 
-    def damage(self, path: str, error: Exception | str) -> DamageError:
+    def damage(self, path: str, error: Exception | str) -> DamagedStoreError:
         remedy = "Run its sweep again with --verify, which computes that part again."
-        return DamageError(f"{self.path} has a damaged chunk in {path}: {error}\n{remedy}")
+        return DamagedStoreError(f"{self.backend} has a damaged chunk in {path}: {error}\n{remedy}")
 
-    def divert_figures(self, folder: Path) -> None:
+    def divert_statistics(self, folder: Path) -> None:
         """From now on, write and read the figures in an empty folder. Their coordinates are still the store's."""
-        copy, figures = Folder(folder), set(self.figure_paths())
+        copy, figures = Folder(folder), set(self.statistics_paths())
         kept = {path: self[path] for path in self.paths() if path not in figures}
         for node in ("", "summary/", "effects/", *(f"{path}/" for path in figures)):
-            if metadata := self.path.read(node + ROOT):
+            if metadata := self.backend.read(node + ROOT):
                 copy.write(node + ROOT, metadata)
         self._figures, self._arrays, self._chunks = _open(GuardedStore(copy, read_only=False)), kept, {}
 
-    def erase_figures(self) -> None:
+    def erase_statistics(self) -> None:
         """They can always be computed again, but a damaged chunk of them could not be written to."""
-        for path in self.figure_paths():
+        for path in self.statistics_paths():
             self.erase(path, ())
 
     def variable_paths(self) -> list[str]:
         """Return the arrays that a worker writes for each block."""
         return ["done", "failed", MESSAGES, DIGESTS, *(output.name for output in self.outputs)]
 
-    def figure_paths(self) -> list[str]:
+    def statistics_paths(self) -> list[str]:
         """Return the arrays that are computed from the replicates, in the order in which they are erased."""
         decisions = reversed(DECISIONS) if self.has(VERDICTS) else ()
         summaries = [f"summary/{name}" for name in ("done", "failed", *(o.name for o in self.outputs if o.averaged))]
@@ -299,7 +299,7 @@ class Store:
         values = self.labels[axis]
         return sorted(range(len(values)), key=values.__getitem__ if type(values[0]) in (int, float) else int)
 
-    def sorting_advice(self, shown: Storage) -> list[str]:
+    def sorting_advice(self, shown: Backend) -> list[str]:
         return [
             f'{axis} is not sorted in {shown}, which has grown. In plain xarray, use .sortby("{axis}") before a slice.'
             for axis, values in self.labels.items()
@@ -345,13 +345,13 @@ def _open(keys: GuardedStore) -> zarr.Group:
     return zarr.Group.open(keys, zarr_format=3)
 
 
-def _not_a_store(path: Storage) -> InputError:
+def _not_a_store(path: Backend) -> InputError:
     if not path.is_taken():
         return InputError(f"{path} does not exist.")
     return InputError(f"{path} is not a crowdsweep store that you can read.{erased_hint(path)}")
 
 
-def erased_hint(path: Storage) -> str:
+def erased_hint(path: Backend) -> str:
     """Return a sentence with a space before it, if `path` was once a store, or else nothing."""
     with suppress(OSError):
         if path.has(ROOT) and path.has(f"{DIGESTS}/{ROOT}"):

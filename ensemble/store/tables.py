@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.ensemble.backends.overlap import overlapped
 from crowdsweep.ensemble.store.store import MODEL_FILES, Store, length_path
-from crowdsweep.errors import DamageError
+from crowdsweep.errors import DamagedStoreError
 
 
 def table_digest(values: NDArray[Any]) -> str:
@@ -28,7 +28,7 @@ def table_paths(store: Store) -> list[str]:
     """Return the tables that the store's other arrays name as their dimensions and coordinates."""
     paths = [length_path(dimension) for output in store.outputs for dimension in output.dimensions]
     paths += MODEL_FILES
-    for path in (*store.variable_paths(), *store.figure_paths()):
+    for path in (*store.variable_paths(), *store.statistics_paths()):
         group = path[: path.rfind("/") + 1]
         names = [*store.dimensions(path), *str(store[path].attrs.get("coordinates", "")).split()]
         names += itertools.chain.from_iterable(store.columns.values())
@@ -40,7 +40,7 @@ def damaged_tables(store: Store, only: Collection[str] | None = None) -> list[st
     """Return the paths of those that are unreadable, incomplete, or not as crowdsweep wrote them."""
     paths = list(dict.fromkeys([*store.table_digests, *table_paths(store)]))
     paths = [path for path in paths if only is None or path in only]
-    verdicts = overlapped(partial(_is_sound, store), paths, store.path.at_once)
+    verdicts = overlapped(partial(_is_sound, store), paths, store.backend.at_once)
     return [path for path, is_sound in zip(paths, verdicts, strict=True) if not is_sound]
 
 
@@ -49,7 +49,7 @@ def _is_sound(store: Store, path: str) -> bool:
         return False
     try:
         values = store.read_stored(path)
-    except DamageError:
+    except DamagedStoreError:
         return False
     if path in store.table_digests:
         return table_digest(values) == store.table_digests[path]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.ensemble.planning.blocks import Region, shape_of
 from crowdsweep.ensemble.store.store import EARLIER_VERSIONS, Store
-from crowdsweep.errors import DamageError
+from crowdsweep.errors import DamagedStoreError
 
 
 def read_versions(store: Store, region: Any) -> NDArray[np.int32]:
@@ -50,6 +50,6 @@ def repair_versions(store: Store) -> list[str]:
 def _readable_copies(store: Store, region: Region) -> dict[str, NDArray[np.int32]]:
     copies = {}
     for path in EARLIER_VERSIONS:
-        with suppress(DamageError):
+        with suppress(DamagedStoreError):
             copies[path] = store.read(path, region)
     return copies

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.ensemble.backends.overlap import do_all
-from crowdsweep.ensemble.planning.blocks import Block, Place, indices_in, shape_of
+from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex, indices_in, shape_of
 from crowdsweep.ensemble.planning.sweep import Sweep
 from crowdsweep.ensemble.store.digests import digest
 from crowdsweep.ensemble.store.store import DIGESTS, MESSAGES, Store
@@ -41,10 +41,10 @@ class OpenBlock:
                 values[self.done] = store.read(output.name, (*region, *map(slice, own)))[self.done]
         missing = np.argwhere(wanted & ~self.done & ~self.failed) + self.corner
         # Replicate by replicate, so that the first failures are not all of one point.
-        self.missing: list[Place] = sorted(map(tuple, missing.tolist()), key=lambda place: place[-1])
+        self.missing: list[ReplicateIndex] = sorted(map(tuple, missing.tolist()), key=lambda place: place[-1])
         self.new_done = self.new_failed = 0
 
-    def succeed(self, place: Place, results: Mapping[str, NDArray[Any]]) -> None:
+    def succeed(self, place: ReplicateIndex, results: Mapping[str, NDArray[Any]]) -> None:
         local = self._local(place)
         for name, result in results.items():
             if self.is_single:
@@ -55,7 +55,7 @@ class OpenBlock:
         self.done[local], self.digests[local], self.messages[local] = True, digest(place, results), ""
         self.new_done += 1
 
-    def fail(self, place: Place, message: str) -> None:
+    def fail(self, place: ReplicateIndex, message: str) -> None:
         local = self._local(place)
         # Text that is not valid Unicode, such as some file names, could not be saved.
         self.failed[local], self.messages[local] = True, message[:MESSAGE_LENGTH].encode(errors="replace").decode()
@@ -82,5 +82,5 @@ class OpenBlock:
     def _write(self, name: str, values: NDArray[Any]) -> None:
         self.store.write(name, (*self.region, *map(slice, values.shape[len(self.region) :])), values)
 
-    def _local(self, place: Place) -> Place:
+    def _local(self, place: ReplicateIndex) -> ReplicateIndex:
         return tuple(map(operator.sub, place, self.corner))

@@ -12,7 +12,7 @@ import ray
 
 from crowdsweep.ensemble.executors.ray.nodes import check_versions, versions
 from crowdsweep.ensemble.executors.ray.session import DEATHS, cause_of, cluster_nodes, cores_of, is_private
-from crowdsweep.ensemble.planning.blocks import Place
+from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.scheduling.pool import CENSUS, Waiting
 from crowdsweep.ensemble.store.digests import digest
 from crowdsweep.ensemble.workers.parcel import Parcel, unpack_checked
@@ -24,12 +24,12 @@ from crowdsweep.models.api.stream import Stream
 
 
 class Difference(NamedTuple):
-    place: Place | None  # None if it is not known
+    place: ReplicateIndex | None  # None if it is not known
     what: str  # what the replicate does now
     is_repeatable: bool = True  # whether it does the same a second time
 
 
-def first_difference(parcel: Parcel, digests: Mapping[Place, int]) -> Difference | None:
+def first_difference(parcel: Parcel, digests: Mapping[ReplicateIndex, int]) -> Difference | None:
     """Compute these replicates in this process, until one does not have its digest."""
     sweep, imports = unpack_checked(parcel)
     watching: Any = nullcontext
@@ -38,7 +38,7 @@ def first_difference(parcel: Parcel, digests: Mapping[Place, int]) -> Difference
 
         watching = Watchdog(sweep.timeout).watching
 
-    def compute(place: Place) -> int | str:
+    def compute(place: ReplicateIndex) -> int | str:
         for _ in range(TRIES):
             try:
                 with watching(), one_thread():
@@ -70,7 +70,7 @@ class Checker:
         return first_difference(*pickle.loads(pickled))
 
 
-def first_difference_on_ray(parcel: Parcel, digests: Mapping[Place, int], workers: int) -> Difference | None:
+def first_difference_on_ray(parcel: Parcel, digests: Mapping[ReplicateIndex, int], workers: int) -> Difference | None:
     """Share the replicates out among new actors, into whose processes no model has been imported."""
     remote: Any = ray.remote(num_cpus=1, max_restarts=TRIES - 1, max_task_retries=TRIES - 1)(Checker)
     items = list(digests.items())

@@ -11,7 +11,7 @@ import numpy as np
 
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.executors.ray.session import node_name
-from crowdsweep.ensemble.planning.blocks import Block, Place
+from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex
 from crowdsweep.ensemble.scheduling.missing import Stage, Targets, Wanted, next_stage
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.workers.open_block import OpenBlock
@@ -37,7 +37,7 @@ class Report(NamedTuple):
     done: int
     failed: int
     then: Literal["save", "go_on", "step"] | None = None
-    upcoming: Place | None = None  # what `step` will run
+    upcoming: ReplicateIndex | None = None  # what `step` will run
 
 
 class Simulator:
@@ -46,7 +46,7 @@ class Simulator:
         self.sweep = sweep
         self.doubts = self.imports.doubts
         self.outputs, self.is_far = sweep.outputs, parcel.is_far
-        self.store, self.wanted = Store(lease.store, lease), wanted
+        self.store, self.wanted = Store(lease.backend, lease), wanted
         self.prepared = lru_cache(PREPARED_POINTS)(lambda index: sweep.model(sweep.point(index)))
         self.watching: Any = nullcontext
         if sweep.timeout:
@@ -57,7 +57,7 @@ class Simulator:
     def run(self, block: Block, targets: Targets | None = None, least_save_seconds: float = 0) -> Report:
         """Simulate and save all that a block lacks, or simulate a part if that takes long."""
         self._open(block, targets, {}, None)
-        self.save_seconds = max(self.store.path.save_seconds, least_save_seconds)
+        self.save_seconds = max(self.store.backend.save_seconds, least_save_seconds)
         return self.go_on()
 
     def go_on(self) -> Report:
@@ -70,7 +70,11 @@ class Simulator:
         return self._pause()
 
     def open(
-        self, block: Block, targets: Targets | None, given_up: Mapping[Place, str], suspects: Collection[Place]
+        self,
+        block: Block,
+        targets: Targets | None,
+        given_up: Mapping[ReplicateIndex, str],
+        suspects: Collection[ReplicateIndex],
     ) -> Report:
         """Prepare for `step`, by which the driver learns which replicate it is that ends a process."""
         self._open(block, targets, given_up, suspects)
@@ -80,7 +84,7 @@ class Simulator:
         if self.queue:  # or Ray has repeated a call whose answer was lost
             with one_thread():
                 self._simulate(self.queue.popleft())
-        due = time.monotonic() > self.saved + self.store.path.save_seconds / CARE
+        due = time.monotonic() > self.saved + self.store.backend.save_seconds / CARE
         if due or not self.queue or self.queue[0] in (self.suspects or ()):
             return self._pause()
         return Report(0, 0, "step", self.queue[0])
@@ -107,7 +111,11 @@ class Simulator:
         return next_stage(self.store, self.sweep.until, self.store.grid, self.wanted, box)
 
     def _open(
-        self, block: Block, targets: Targets | None, given_up: Mapping[Place, str], suspects: Collection[Place] | None
+        self,
+        block: Block,
+        targets: Targets | None,
+        given_up: Mapping[ReplicateIndex, str],
+        suspects: Collection[ReplicateIndex] | None,
     ) -> None:
         region = self.store.grid.region(block)
         wanted = self.wanted.within(region)
@@ -126,7 +134,7 @@ class Simulator:
         self.block.save()
         return Report(*self.block.take_counts())
 
-    def _simulate(self, place: Place) -> None:
+    def _simulate(self, place: ReplicateIndex) -> None:
         sweep, index = self.sweep, place[:-1]
         for _ in range(TRIES):
             try:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from crowdsweep.analysis.films.frames import Frame, Stage
+from crowdsweep.analysis.films.frames import Backdrop, Frame
 from crowdsweep.errors import InputError
 
 MAX_FRAMES = 200
@@ -64,7 +64,7 @@ class Camera:
         segments = as_rows("walls", walls, "x0, y0, x1, y1"), as_rows("exits", exits, "x0, y0, x1, y1")
         if not all(np.isfinite(part).all() for part in (*segments, list(spots.values()))):
             raise FilmError("the walls, exits and places of a film must be finite.")
-        self._stage = Stage(*segments, spots, *map(str, (unit, time_unit, colour, colour_unit, ringed)))
+        self._stage = Backdrop(*segments, spots, *map(str, (unit, time_unit, colour, colour_unit, ringed)))
 
     def shoot(
         self,
@@ -98,7 +98,7 @@ class Camera:
             self._kept, self._stride = self._kept[::2], 2 * self._stride
 
 
-def develop(camera: Camera) -> tuple[Stage, list[Frame]]:
+def collect_frames(camera: Camera) -> tuple[Backdrop, list[Frame]]:
     frames = []
     for time, positions, radius, colour, ringed, caption in camera._kept + camera._last:
         here = np.isfinite(positions[:, 0] + positions[:, 1])
@@ -110,7 +110,7 @@ def develop(camera: Camera) -> tuple[Stage, list[Frame]]:
     return camera._stage, frames
 
 
-def quickening(last_step: int, first_gap: float) -> NDArray[np.int64]:
+def frame_schedule(last_step: int, first_gap: float) -> NDArray[np.int64]:
     """Steps from 0 to the last for one film, which is slow enough at first to follow people, and then speeds up."""
     share = np.linspace(0, 1, MAX_FRAMES)
     even = min(last_step, max(first_gap, 1) * (MAX_FRAMES - 1))

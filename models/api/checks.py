@@ -15,8 +15,8 @@ import numpy as np
 import pydantic
 
 from crowdsweep.errors import InputError
-from crowdsweep.messages import describe_exception, did_you_mean, shown
-from crowdsweep.models.api.interface import Model, Parameters, Special
+from crowdsweep.messages import describe_exception, describe_value, did_you_mean
+from crowdsweep.models.api.interface import Model, Parameters, TextParameter
 
 MAX_SEED = 2**128 - 1  # the size of SeedSequence's pool
 MAX_LIST_LENGTH = 10_000
@@ -37,7 +37,7 @@ class Declaration:
     symbol: str
     range: str
     validator: pydantic.TypeAdapter[Any]
-    special: Special
+    special: TextParameter
 
     @property
     def is_drawing(self) -> bool:
@@ -71,7 +71,7 @@ def declarations(model: type[Model]) -> dict[str, Declaration]:
             extra.get("symbol", ""),
             " and ".join(bounds) or " or ".join(choices),
             pydantic.TypeAdapter(annotation),
-            next((mark for mark in field.metadata if isinstance(mark, Special)), Special()),
+            next((mark for mark in field.metadata if isinstance(mark, TextParameter)), TextParameter()),
         )
         try:
             check_value(declared[name], field.default)
@@ -96,7 +96,7 @@ def _read_type(model: type[Model], name: str, annotation: Any) -> tuple[type, bo
 
 
 @contextmanager
-def blaming(model: type[Model]) -> Iterator[None]:
+def reporting_errors_of(model: type[Model]) -> Iterator[None]:
     """Report a fault in the code of a model's declaration as bad input."""
     try:
         yield
@@ -121,12 +121,12 @@ def check_name(model: type[Model], name: object) -> Declaration:
 def check_number(name: str, value: object) -> int | float:
     """A finite number, as Python's own int or float."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{name} must be a number, not {shown(value)}.")
+        raise InputError(f"{name} must be a number, not {describe_value(value)}.")
     # By way of its text, so that a float32's 1.4 is 1.4. Adding 0.0 turns -0.0 into 0.0.
     exact: Any = str(value) if isinstance(value, np.floating) else value
     number = int(exact) if isinstance(value, numbers.Integral) else float(exact) + 0.0
     if not abs(number) <= sys.float_info.max:
-        raise InputError(f"{name} must be finite, not {shown(value)}.")
+        raise InputError(f"{name} must be finite, not {describe_value(value)}.")
     return number
 
 
@@ -147,7 +147,9 @@ def check_value(declared: Declaration, value: Any, folder: Path = Path()) -> Any
         value = declared.special.read(value, folder)
     elif declared.is_list:
         if value is None or isinstance(value, str | Mapping):
-            raise InputError(f"{declared.name} must be a list in brackets, like [1, 2, 3] or [], not {shown(value)}.")
+            raise InputError(
+                f"{declared.name} must be a list in brackets, like [1, 2, 3] or [], not {describe_value(value)}."
+            )
         items = list(itertools.islice(value, MAX_LIST_LENGTH + 1)) if is_list(value) else [value]
         if len(items) > MAX_LIST_LENGTH:
             raise InputError(f"{declared.name} may have at most {MAX_LIST_LENGTH:,} values.")
@@ -165,7 +167,7 @@ def check_value(declared: Declaration, value: Any, folder: Path = Path()) -> Any
         else:
             wanted = problem["msg"].removeprefix("Input should be ")
         what = f"each value of {declared.name}" if declared.is_list else declared.name
-        raise InputError(f"{what} must be {wanted}, not {shown(problem['input'])}.") from None
+        raise InputError(f"{what} must be {wanted}, not {describe_value(problem['input'])}.") from None
 
 
 def check_point(model: type[Model], values: Mapping[str, Any]) -> Parameters:

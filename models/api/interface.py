@@ -55,7 +55,7 @@ def parameter(
 
 
 @dataclass(frozen=True)
-class Special:
+class TextParameter:
     """In the `Annotated` of a built-in model's text parameter, which then cannot be swept, but only set by cases."""
 
     # From what was given, and the folder that paths start from, to text that needs no file. It must accept that too.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.errors import InputError
-from crowdsweep.messages import did_you_mean, shown
+from crowdsweep.messages import describe_value, did_you_mean
 from crowdsweep.models.api.interface import Dimension, Model, Output, Parameters
 
 MAX_REPLICATE_BYTES = 2**31
@@ -17,7 +17,7 @@ def check_record(model: type[Model], record: object) -> tuple[Output, ...]:
     """The model's default outputs and those named, in the model's order."""
     names = [record] if isinstance(record, str) else record
     if not isinstance(names, Iterable) or isinstance(names, Mapping):
-        raise InputError(f"record must be a list of outputs, not {shown(record)}.")
+        raise InputError(f"record must be a list of outputs, not {describe_value(record)}.")
     names, known = list(names), [output.name for output in model.outputs]
     for index, name in enumerate(names):
         if name not in known:

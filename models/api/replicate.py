@@ -27,12 +27,19 @@ def as_dataset(
     coordinates = {}
     for dimension in dimensions_of(outputs):
         name = dimension.name
-        coordinates[name] = (name, index_of(dimension, dimension.length_at(point)), label(dimension.meaning))
+        coordinates[name] = (
+            name,
+            labels_of(dimension, dimension.length_at(point)),
+            label_attributes(dimension.meaning),
+        )
         if extra := dimension.coordinate:
             values = recording.check_coordinate(dimension, point)
-            coordinates[extra.name] = (name, values, label(extra.meaning, extra.unit))
+            coordinates[extra.name] = (name, values, label_attributes(extra.meaning, extra.unit))
     return xarray.Dataset(
-        {o.name: ([d.name for d in o.dimensions], results[o.name], label(o.meaning, o.unit)) for o in outputs},
+        {
+            o.name: ([d.name for d in o.dimensions], results[o.name], label_attributes(o.meaning, o.unit))
+            for o in outputs
+        },
         coordinates,
         {"model": model.name, "model_revision": model.revision_at(point)},
     )
@@ -78,10 +85,10 @@ def dimensions_of(outputs: Iterable[Output]) -> list[Dimension]:
     return list(dict.fromkeys(dimension for output in outputs for dimension in output.dimensions))
 
 
-def index_of(dimension: Dimension, length: int) -> NDArray[Any]:
+def labels_of(dimension: Dimension, length: int) -> NDArray[Any]:
     return np.array(dimension.labels) if dimension.labels else np.arange(length)
 
 
-def label(meaning: str, unit: str = "1") -> dict[str, Any]:
+def label_attributes(meaning: str, unit: str = "1") -> dict[str, Any]:
     """The attributes from which xarray labels an axis."""
     return {"long_name": meaning, "units": unit}

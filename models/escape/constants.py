@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.escape.crowd import Room, reach_to_walls
-from crowdsweep.models.escape.forces import Law
+from crowdsweep.models.escape.crowd import Layout, reach_to_walls
+from crowdsweep.models.escape.forces import ForceConstants
 from crowdsweep.models.escape.parameters import SPEED_CUT, UNIFORM_REACH, EscapeParameters
 from crowdsweep.models.escape.square import square_segments
 from crowdsweep.models.geometry.routes import NO_ROUTES, Routes
-from crowdsweep.models.geometry.segments import index_of
+from crowdsweep.models.geometry.segments import segment_grid_of
 from crowdsweep.models.geometry.walls import walls_of
 
 # The paper draws its noise once per step of this length.
@@ -23,14 +23,14 @@ STEERING_DISTANCE, LONGEST_STEERING = 0.04, 0.25
 NO_DOORS = np.empty(0, np.bool_)
 
 
-def law_of(p: EscapeParameters) -> Law:
+def force_constants_of(p: EscapeParameters) -> ForceConstants:
     desire = p.mass * p.desired_speed / p.relaxation_time
     # The standard deviation of a lone walker's velocity under the noise.
     jitter = p.noise * p.desired_speed * math.sqrt(NOISE_STEP / (2 * p.relaxation_time))
     fastest, smallest = p.desired_speed + SPEED_CUT * p.speed_spread, p.radius - UNIFORM_REACH * p.radius_spread
     # Lists that last longer are made less often, but hold more pairs. The factors are tuned on the paper's room.
     list_time = 0.6 * (p.time_step / fastest) ** (1 / 3)
-    return Law(
+    return ForceConstants(
         mass=p.mass,
         largest_radius=p.sizes[-1],
         relaxation_time=p.relaxation_time,
@@ -66,20 +66,20 @@ def _overlap_limit(p: EscapeParameters) -> float:
     return p.repulsion_range * math.log((bearable - p.body_stiffness) / social) if social else math.inf
 
 
-def room_of(
+def layout_of(
     walls: Floats,
     exits: Floats,
-    law: Law,
+    law: ForceConstants,
     routes: Routes = NO_ROUTES,
     goal: tuple[float, float] = (0.0, 0.0),
     *,
     is_door: NDArray[np.bool_] = NO_DOORS,
     has_free_exits: bool = False,
-) -> Room:
+) -> Layout:
     reach = reach_to_walls(law, law.largest_radius)
     indexed_walls = walls_of(walls, reach, some_behind_exits=routes is not NO_ROUTES)
-    return Room(indexed_walls, index_of(exits, reach), routes, *goal, is_door, has_free_exits)
+    return Layout(indexed_walls, segment_grid_of(exits, reach), routes, *goal, is_door, has_free_exits)
 
 
-def square_room(side: float, door_width: float, law: Law) -> Room:
-    return room_of(*square_segments(side, door_width), law, goal=(side, side / 2))
+def square_layout(side: float, door_width: float, law: ForceConstants) -> Layout:
+    return layout_of(*square_segments(side, door_width), law, goal=(side, side / 2))

@@ -7,10 +7,10 @@ from numpy import float32
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.escape.forces import CUTOFF_RANGES, Law
+from crowdsweep.models.escape.forces import CUTOFF_RANGES, ForceConstants
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.geometry.routes import Routes
-from crowdsweep.models.geometry.segments import Index, Near, close_segments
+from crowdsweep.models.geometry.segments import NearSegments, SegmentGrid, close_segments
 from crowdsweep.models.geometry.sight import Screens, split_by_sight
 from crowdsweep.models.geometry.walls import Walls, facing
 from crowdsweep.models.numerics.compiling import Indices, Singles, borrowing, compiled, inlined
@@ -21,9 +21,9 @@ from crowdsweep.models.numerics.cpu.pair_sums import force_unit
 GONE_RADIUS = -100.0
 
 
-class Room(NamedTuple):
+class Layout(NamedTuple):
     walls: Walls
-    exits: Index  # segments that people leave by
+    exits: SegmentGrid  # segments that people leave by
     routes: Routes
     # Where everybody heads in a room that has no routes, and then nothing to walk round or to hide behind.
     goal_x: float
@@ -52,39 +52,41 @@ class Own(NamedTuple):
     reaction_time: Floats
 
 
-class Nearby(NamedTuple):
-    """What each person can push or cross, as long as everybody stays within their `leeway` of (x, y)."""
+class NeighbourLists(NamedTuple):
+    """What each person can push or cross, as long as everybody stays within their `skin` of (x, y)."""
 
     people: Pairs
     touching: Singles  # the distance at which each pair does
     force_unit: float  # in which the repulsions of those that do not touch are summed
     # Left out of `people`, since they were out of sight. That is judged again only as often as people steer.
     hidden: Pairs
-    walls: Near
-    pushing: Near  # those of the walls that may
-    exits: Near
+    walls: NearSegments
+    pushing: NearSegments  # those of the walls that may
+    exits: NearSegments
     x: Floats
     y: Floats
-    leeway: Floats
+    skin: Floats
 
 
 @inlined
-def has_routes(room: Room) -> bool:
+def has_routes(room: Layout) -> bool:
     return len(room.routes.distance) > 0
 
 
 @compiled
-def screens_of(room: Room, near_walls: Near, near_exits: Near) -> Screens:
+def screens_of(room: Layout, near_walls: NearSegments, near_exits: NearSegments) -> Screens:
     return Screens(room.walls.grid.segments, near_walls, room.exits.segments, near_exits, room.is_door)
 
 
 @inlined
-def reach_to_walls(law: Law, leeway: float) -> float:
-    return law.largest_radius + CUTOFF_RANGES * law.repulsion_range + leeway
+def reach_to_walls(law: ForceConstants, skin: float) -> float:
+    return law.largest_radius + CUTOFF_RANGES * law.repulsion_range + skin
 
 
 @compiled
-def regroup(crowd: Crowd, keep: Indices, people: People, room: Room, law: Law, step: int) -> tuple[Crowd, Own, Nearby]:
+def rebuild_neighbour_lists(
+    crowd: Crowd, keep: Indices, people: People, room: Layout, law: ForceConstants, step: int
+) -> tuple[Crowd, Own, NeighbourLists]:
     """Keep some of the crowd, put neighbours next to each other in memory, and list what is near each."""
     half_cutoff, fastest = CUTOFF_RANGES * law.repulsion_range / 2, 0.0
     for i in keep:
@@ -93,13 +95,13 @@ def regroup(crowd: Crowd, keep: Indices, people: People, room: Room, law: Law, s
     cells = sort_into_cells(crowd.x, crowd.y, keep, 2 * (law.largest_radius + half_cutoff + most))
     crowd = _in_order(crowd, cells.order)
     x, y, own = crowd.x, crowd.y, _own(crowd.agent, people, step)
-    leeway, reach = np.empty(len(x)), np.empty(len(x))
+    skin, reach = np.empty(len(x)), np.empty(len(x))
     for i in range(len(x)):
-        leeway[i] = _leeway(law, np.sqrt(crowd.vx[i] ** 2 + crowd.vy[i] ** 2))
-        reach[i] = own.radius[i] + half_cutoff + leeway[i]
+        skin[i] = _leeway(law, np.sqrt(crowd.vx[i] ** 2 + crowd.vy[i] ** 2))
+        reach[i] = own.radius[i] + half_cutoff + skin[i]
     walls = close_segments(x, y, room.walls.grid, reach_to_walls(law, most))
     exits = close_segments(x, y, room.exits, reach_to_walls(law, most))
-    pushing = facing(room.walls, walls, x, y, reach_to_walls(law, 0.0), leeway)
+    pushing = facing(room.walls, walls, x, y, reach_to_walls(law, 0.0), skin)
     pairs = close_pairs(x, y, reach, cells)
     hidden = Pairs(pairs.first[:0], pairs.second[:0])
     if has_routes(room):
@@ -107,7 +109,7 @@ def regroup(crowd: Crowd, keep: Indices, people: People, room: Room, law: Law, s
     touching = np.empty(len(pairs.first), float32)
     set_touching(touching, pairs, own.radius)
     unit = force_unit(cells, law.repulsion_strength)
-    return crowd, own, Nearby(pairs, touching, unit, hidden, walls, pushing, exits, x.copy(), y.copy(), leeway)
+    return crowd, own, NeighbourLists(pairs, touching, unit, hidden, walls, pushing, exits, x.copy(), y.copy(), skin)
 
 
 @borrowing
@@ -117,7 +119,7 @@ def set_touching(touching: Singles, pairs: Pairs, radius: Singles) -> None:
 
 
 @inlined
-def _leeway(law: Law, speed: float) -> float:
+def _leeway(law: ForceConstants, speed: float) -> float:
     """The few who are fast get more, so that the lists last, and are still short for all others."""
     return min(law.least_leeway + speed * law.list_time, law.largest_radius)
 

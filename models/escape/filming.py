@@ -11,7 +11,7 @@ from crowdsweep.models.api.dimensions import times_in
 from crowdsweep.models.escape.kernel import Log
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.scene import Scene
-from crowdsweep.models.observers.trajectory_writer import Tracker
+from crowdsweep.models.observers.trajectory_writer import TrajectoryWriter
 
 # Nobody knows how long a run will take, so shots are close together, and the camera thins them out.
 SHOT_SECONDS, LEAST_STEPS = 0.05, 10
@@ -24,7 +24,7 @@ INSET = 0.01
 
 
 def filming_for(scene: Scene, people: People, camera: Camera) -> "Filming | Tracking":
-    return Tracking(scene, people, camera) if isinstance(camera, Tracker) else Filming(scene, people, camera)
+    return Tracking(scene, people, camera) if isinstance(camera, TrajectoryWriter) else Filming(scene, people, camera)
 
 
 class Filming:
@@ -54,7 +54,7 @@ class Filming:
 
 
 class Tracking:
-    def __init__(self, scene: Scene, people: People, tracker: Tracker) -> None:
+    def __init__(self, scene: Scene, people: People, tracker: TrajectoryWriter) -> None:
         self.scene, self.tracker, p = scene, tracker, scene.point
         self.people = people
         self.stride = max(times_in(TRACK_SECONDS, p.time_step), 1)

@@ -13,7 +13,7 @@ from crowdsweep.models.numerics.vector_math import LN2, exp2
 CUTOFF_RANGES = 5
 
 
-class Law(NamedTuple):
+class ForceConstants(NamedTuple):
     """The constants of the equation of motion."""
 
     mass: float  # m
@@ -37,13 +37,15 @@ class Law(NamedTuple):
 
 
 @inlined
-def cutoff(law: Law) -> float:
+def cutoff(law: ForceConstants) -> float:
     """No two people push each other from further apart."""
     return 2 * law.largest_radius + CUTOFF_RANGES * law.repulsion_range
 
 
 @fused
-def desire_force(law: Law, speed: float, to_x: float, to_y: float, vx: float, vy: float) -> tuple[float, float]:
+def desire_force(
+    law: ForceConstants, speed: float, to_x: float, to_y: float, vx: float, vy: float
+) -> tuple[float, float]:
     """Equation 1, for someone whose goal is at the offset (to_x, to_y)."""
     scale = speed / np.sqrt(to_x * to_x + (to_y * to_y + 1e-24))
     drag = law.mass / law.relaxation_time
@@ -57,32 +59,32 @@ def length(dx: float32, dy: float32) -> float32:
 
 
 @fused
-def push(law: Law, strength: float, overlap: float32) -> float32:
+def push(law: ForceConstants, strength: float, overlap: float32) -> float32:
     """The part of equations 4 and 5 along n. The overlap is 2r − d with a person, and r − d with a wall."""
     return repulsion(law, strength, overlap) + body_force(law, overlap)
 
 
 @fused
-def repulsion(law: Law, strength: float, overlap: float32) -> float32:
+def repulsion(law: ForceConstants, strength: float, overlap: float32) -> float32:
     """A exp(overlap / B), up to the cutoff."""
     doublings = overlap * float32(1 / (LN2 * law.repulsion_range))
     return float32(strength) * exp2(doublings) if doublings > float32(-CUTOFF_RANGES / LN2) else float32(0)
 
 
 @fused
-def body_force(law: Law, overlap: float32) -> float32:
+def body_force(law: ForceConstants, overlap: float32) -> float32:
     """k g."""
     return float32(law.body_stiffness) * max(overlap, float32(0))
 
 
 @inlined
-def friction_per_speed(law: Law, overlap: float) -> float:
+def friction_per_speed(law: ForceConstants, overlap: float) -> float:
     """The part of equations 4 and 5 along t is κ g times the speed of sliding."""
     return law.sliding_friction * max(overlap, 0.0)
 
 
 @inlined
-def felt_repulsion(law: Law, speed: float, along: float) -> float:
+def felt_repulsion(law: ForceConstants, speed: float, along: float) -> float:
     """Ours: the share of the walls' social repulsion that someone on a route feels, given its part along that route.
 
     It is held to half their will, or the posts of a narrow door would stop them for good, or spit them out.
@@ -91,13 +93,13 @@ def felt_repulsion(law: Law, speed: float, along: float) -> float:
 
 
 @inlined
-def noise_force(law: Law, key: uint64, step: int) -> tuple[float32, float32]:
+def noise_force(law: ForceConstants, key: uint64, step: int) -> tuple[float32, float32]:
     """Equation 8. Each person has a key, and so a stream of random numbers of their own."""
     normal_x, normal_y = normal_pair(key, step)
     return float32(law.noise_force) * normal_x, float32(law.noise_force) * normal_y
 
 
 @inlined
-def tendency_force(law: Law, above_centre_line: float) -> float:
+def tendency_force(law: ForceConstants, above_centre_line: float) -> float:
     """The y component of the last term of equation 9."""
     return -law.tendency_stiffness * above_centre_line

@@ -10,7 +10,7 @@ from numpy import float32
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.escape.forces import Law, friction_per_speed
+from crowdsweep.models.escape.forces import ForceConstants, friction_per_speed
 from crowdsweep.models.numerics.compiling import Integer, fused, inlined
 
 # With a wall, `second` is `first`. The change of velocity along the tangent t, `kick`, is to be −(lead + grip × the
@@ -30,7 +30,7 @@ def touch_at(contact: np.void, i: Integer, j: Integer, overlap: float32, nx: flo
 
 
 @fused
-def take_hold(contacts: Contacts, vx: Floats, vy: Floats, law: Law) -> None:
+def prepare_contacts(contacts: Contacts, vx: Floats, vy: Floats, law: ForceConstants) -> None:
     """With the velocities before the step."""
     for contact in contacts:
         grip = friction_per_speed(law, contact["overlap"]) * law.response
@@ -40,7 +40,7 @@ def take_hold(contacts: Contacts, vx: Floats, vy: Floats, law: Law) -> None:
 
 
 @fused
-def rub(contacts: Contacts, vx: Floats, vy: Floats) -> None:
+def solve_friction(contacts: Contacts, vx: Floats, vy: Floats) -> None:
     """Solve for the kicks at all contacts, one after the other and again, by Gauss and Seidel's method."""
     for _ in range(MOST_SWEEPS):
         correction = largest = grip = 0.0

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.escape.crowd import Crowd, Own, Room
-from crowdsweep.models.escape.forces import Law
+from crowdsweep.models.escape.crowd import Crowd, Layout, Own
+from crowdsweep.models.escape.forces import ForceConstants
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.geometry.routes import distance_to_exit, heading, is_clear_of_walls, is_in_gap
 from crowdsweep.models.numerics.compiling import compiled, inlined
@@ -109,7 +109,14 @@ def who_is_stuck(progress: Progress, time: float) -> NDArray[np.intp]:
 
 @compiled
 def clear_jams(
-    crowd: Crowd, own: Own, people: People, room: Room, pairs: Pairs, law: Law, progress: Progress, step: int
+    crowd: Crowd,
+    own: Own,
+    people: People,
+    room: Layout,
+    pairs: Pairs,
+    law: ForceConstants,
+    progress: Progress,
+    step: int,
 ) -> tuple[int, int]:
     """Make those in blocked queues give way. Count those who push harder, and the heads who are stuck for good."""
     time = step * law.time_step
@@ -147,7 +154,14 @@ def clear_jams(
 
 @compiled
 def _find_queues(
-    crowd: Crowd, own: Own, people: People, room: Room, pairs: Pairs, law: Law, progress: Progress, time: float
+    crowd: Crowd,
+    own: Own,
+    people: People,
+    room: Layout,
+    pairs: Pairs,
+    law: ForceConstants,
+    progress: Progress,
+    time: float,
 ) -> Queues:
     """Note everybody's progress, and find the heads of blocked queues."""
     count = len(crowd.x)
@@ -216,7 +230,7 @@ def _in_order(pairs: Pairs, k: int, distance: Floats) -> tuple[int, int]:
 
 
 @inlined
-def _slowness(law: Law, speed: float) -> float:
+def _slowness(law: ForceConstants, speed: float) -> float:
     """Return how many times longer than usual someone needs to make way. It is 1 with both presets."""
     return max(1.0, 2 * law.relaxation_time, 2.5 * law.largest_radius / speed)
 
@@ -251,7 +265,7 @@ def _note_progress(
 
 @inlined
 def _set_effort(
-    record: np.void, room: Room, layer: int, x: float, y: float, blocked: bool, standing: bool, time: float
+    record: np.void, room: Layout, layer: int, x: float, y: float, blocked: bool, standing: bool, time: float
 ) -> None:
     """Decide how hard someone pushes, and whether they squeeze along the walls."""
     retreats = time < record["retreats_until"]
@@ -276,7 +290,7 @@ def _drag_trail(record: np.void, x: float, y: float, length: float) -> None:
 
 
 @inlined
-def _turn_to_retreat(record: np.void, room: Room, law: Law, layer: int, x: float, y: float) -> float:
+def _turn_to_retreat(record: np.void, room: Layout, law: ForceConstants, layer: int, x: float, y: float) -> float:
     """Return the angle from someone's route to their way back, which is between its opposite and the way they came.
 
     The opposite alone would lead someone who stands beside a door into the corner, where they are still in the way.

@@ -9,16 +9,16 @@ from crowdsweep.array_types import Floats
 from crowdsweep.models.escape.crowd import (
     GONE_RADIUS,
     Crowd,
-    Nearby,
+    Layout,
+    NeighbourLists,
     Own,
-    Room,
     has_routes,
-    regroup,
+    rebuild_neighbour_lists,
     screens_of,
     set_touching,
 )
-from crowdsweep.models.escape.forces import Law, cutoff, desire_force, noise_force, push, tendency_force
-from crowdsweep.models.escape.friction import Contacts, rub, take_hold
+from crowdsweep.models.escape.forces import ForceConstants, cutoff, desire_force, noise_force, push, tendency_force
+from crowdsweep.models.escape.friction import Contacts, prepare_contacts, solve_friction
 from crowdsweep.models.escape.jams import CHECK_INTERVAL, Progress, clear_jams
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.pushing import (
@@ -29,7 +29,7 @@ from crowdsweep.models.escape.pushing import (
     set_to_repulsions,
 )
 from crowdsweep.models.escape.steering import push_on, steer
-from crowdsweep.models.geometry.segments import Near, crossed, first_crossed, offset_from
+from crowdsweep.models.geometry.segments import NearSegments, crossed, first_crossed, offset_from
 from crowdsweep.models.geometry.sight import any_in_sight
 from crowdsweep.models.numerics.compiling import Singles, borrowing, compiled, fused, inlined, kernel
 
@@ -65,7 +65,7 @@ class Outcome(NamedTuple):
 
 @kernel
 def advance(
-    crowd: Crowd, people: People, room: Room, law: Law, log: Log, step: int, last_step: int
+    crowd: Crowd, people: People, room: Layout, law: ForceConstants, log: Log, step: int, last_step: int
 ) -> tuple[Crowd, Outcome]:
     """Step on until `last_step`, an empty room or a fault. The crowd returned may hold some who have left."""
     frame = int(np.searchsorted(log.frame_step, step + 1))
@@ -76,7 +76,7 @@ def advance(
         inside = still_inside(crowd, log)
         if len(inside) == 0:
             break
-        crowd, own, nearby = regroup(crowd, inside, people, room, law, step)
+        crowd, own, nearby = rebuild_neighbour_lists(crowd, inside, people, room, law, step)
         forces, keys = room_for_forces(nearby), people.key[crowd.agent] if law.noise_force > 0 else people.key[:0]
         screens = screens_of(room, nearby.walls, nearby.exits)
         # An alarm says that the lists are out of date, or that there is a fault.
@@ -93,11 +93,11 @@ def advance(
             if law.noise_force > 0:
                 add_noise(keys, law, step, forces.x, forces.y)
             pressed = first_pressed(forces.contacts[:contacts], law)
-            take_hold(forces.contacts[:contacts], crowd.vx, crowd.vy, law)
+            prepare_contacts(forces.contacts[:contacts], crowd.vx, crowd.vy, law)
             accelerate(crowd, own, law, forces, step * law.time_step)
             if pushing:
                 push_on(crowd, own, law, log.progress)
-            rub(forces.contacts[:contacts], crowd.vx, crowd.vy)
+            solve_friction(forces.contacts[:contacts], crowd.vx, crowd.vy)
             alarms = walk(crowd, nearby, law) + (pressed != NOBODY) + stuck
             step += 1
             if step % law.steering_steps == 0:
@@ -126,14 +126,14 @@ def still_inside(crowd: Crowd, log: Log) -> NDArray[np.uint32]:
 
 
 @borrowing
-def add_noise(keys: NDArray[np.uint64], law: Law, step: int, x: Singles, y: Singles) -> None:
+def add_noise(keys: NDArray[np.uint64], law: ForceConstants, step: int, x: Singles, y: Singles) -> None:
     for i in range(len(keys)):
         fx, fy = noise_force(law, keys[i], step)
         x[i], y[i] = x[i] + fx, y[i] + fy
 
 
 @fused
-def accelerate(crowd: Crowd, own: Own, law: Law, forces: Forces, time: float) -> None:
+def accelerate(crowd: Crowd, own: Own, law: ForceConstants, forces: Forces, time: float) -> None:
     """By all but friction."""
     for i in range(len(crowd.x)):
         to_x, to_y, vx, vy = crowd.goal_x[i] - crowd.x[i], crowd.goal_y[i] - crowd.y[i], crowd.vx[i], crowd.vy[i]
@@ -145,25 +145,25 @@ def accelerate(crowd: Crowd, own: Own, law: Law, forces: Forces, time: float) ->
 
 
 @fused
-def walk(crowd: Crowd, nearby: Nearby, law: Law) -> int:
+def walk(crowd: Crowd, nearby: NeighbourLists, law: ForceConstants) -> int:
     """Count those who have outrun the lists or the speed limit."""
     alarms = 0
     for i in range(len(crowd.x)):
         vx, vy = crowd.vx[i], crowd.vy[i]
         x, y = crowd.x[i] + vx * law.time_step, crowd.y[i] + vy * law.time_step
         crowd.x[i], crowd.y[i] = x, y
-        alarms += ((x - nearby.x[i]) ** 2 + (y - nearby.y[i]) ** 2 > nearby.leeway[i] ** 2) | too_fast(law, vx, vy)
+        alarms += ((x - nearby.x[i]) ** 2 + (y - nearby.y[i]) ** 2 > nearby.skin[i] ** 2) | too_fast(law, vx, vy)
     return alarms
 
 
 @inlined
-def too_fast(law: Law, vx: float, vy: float) -> bool:
+def too_fast(law: ForceConstants, vx: float, vy: float) -> bool:
     """True for NaN too."""
     return not vx**2 + vy**2 <= law.speed_limit**2
 
 
 @inlined
-def let_out(crowd: Crowd, own: Own, room: Room, nearby: Nearby, log: Log, time: float) -> int:
+def let_out(crowd: Crowd, own: Own, room: Layout, nearby: NeighbourLists, log: Log, time: float) -> int:
     """Log those who have crossed an exit, and count them."""
     count = 0
     for i in nearby.exits.some:
@@ -177,7 +177,9 @@ def let_out(crowd: Crowd, own: Own, room: Room, nearby: Nearby, log: Log, time: 
 
 
 @borrowing
-def let_out_opposed(crowd: Crowd, own: Own, room: Room, nearby: Nearby, law: Law, log: Log, time: float) -> int:
+def let_out_opposed(
+    crowd: Crowd, own: Own, room: Layout, nearby: NeighbourLists, law: ForceConstants, log: Log, time: float
+) -> int:
     """Ours: of two who hold each other off an exit from its two sides, the nearer one leaves. Count those."""
     exits = room.exits.segments
     count = 0
@@ -218,7 +220,7 @@ def leave(crowd: Crowd, own: Own, log: Log, i: int, segment: int, time: float) -
 
 
 @inlined
-def crossed_since_listed(segments: Floats, near: Near, i: int, nearby: Nearby, crowd: Crowd) -> int:
+def crossed_since_listed(segments: Floats, near: NearSegments, i: int, nearby: NeighbourLists, crowd: Crowd) -> int:
     """A segment, or -1."""
     if (crowd.x[i] - nearby.x[i]) ** 2 + (crowd.y[i] - nearby.y[i]) ** 2 < near.free[i] ** 2:
         return -1
@@ -226,7 +228,7 @@ def crossed_since_listed(segments: Floats, near: Near, i: int, nearby: Nearby, c
 
 
 @borrowing
-def add_walked(crowd: Crowd, law: Law, log: Log) -> None:
+def add_walked(crowd: Crowd, law: ForceConstants, log: Log) -> None:
     for i in range(len(crowd.x)):
         if np.isnan(log.escape_time[crowd.agent[i]]):
             log.walked[crowd.agent[i]] += np.sqrt(crowd.vx[i] ** 2 + crowd.vy[i] ** 2) * law.time_step
@@ -241,7 +243,7 @@ def take_frame(crowd: Crowd, log: Log, frame: int) -> None:
 
 
 @inlined
-def first_pressed(contacts: Contacts, law: Law) -> int:
+def first_pressed(contacts: Contacts, law: ForceConstants) -> int:
     for contact in contacts:
         if contact["overlap"] > law.overlap_limit and contact["first"] != contact["second"]:
             return int(np.int64(contact["first"]))
@@ -249,7 +251,7 @@ def first_pressed(contacts: Contacts, law: Law) -> int:
 
 
 @borrowing
-def first_thrown(crowd: Crowd, law: Law) -> int:
+def first_thrown(crowd: Crowd, law: ForceConstants) -> int:
     for i in range(len(crowd.x)):
         if too_fast(law, crowd.vx[i], crowd.vy[i]):
             return i
@@ -257,7 +259,7 @@ def first_thrown(crowd: Crowd, law: Law) -> int:
 
 
 @borrowing
-def first_through_wall(crowd: Crowd, own: Own, room: Room, nearby: Nearby) -> int:
+def first_through_wall(crowd: Crowd, own: Own, room: Layout, nearby: NeighbourLists) -> int:
     for i in nearby.walls.some:
         if has_routes(room) and own.radius[i] < 0:
             continue  # the step by which they left may also have crossed the back of a thin wall

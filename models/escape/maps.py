@@ -12,7 +12,7 @@ from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.site import floor_at
 from crowdsweep.models.escape.watching import COLUMN, ROW, frame_steps
 from crowdsweep.models.geometry.floor import Floor
-from crowdsweep.models.geometry.segments import Index, close_segments, crossed, index_of
+from crowdsweep.models.geometry.segments import SegmentGrid, close_segments, crossed, segment_grid_of
 from crowdsweep.models.numerics.compiling import kernel
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class Cells(NamedTuple):
     floor: Floats  # (row, column), the area of it in each
     x: Floats  # a point on that floor
     y: Floats
-    walls: Index
+    walls: SegmentGrid
 
 
 class Maps:
@@ -73,7 +73,7 @@ def _cells(floor: Floor, side: float, rows: int, columns: int) -> tuple[Cells, F
             area[row, column] = part.area * (part.area >= LEAST_FLOOR * side**2)
             if area[row, column]:
                 x[row, column], y[row, column] = part.point_on_surface().coords[0]
-    cells, some = Cells(side, area, x, y, index_of(floor.walls, BLUR_REACH * max(BLUR, side))), area > 0
+    cells, some = Cells(side, area, x, y, segment_grid_of(floor.walls, BLUR_REACH * max(BLUR, side))), area > 0
     return cells, np.where(some, _blurred(x[some], y[some], area[some], cells), np.nan)
 
 

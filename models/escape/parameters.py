@@ -7,7 +7,7 @@ import pydantic
 
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.dimensions import times_in
-from crowdsweep.models.api.interface import Parameters, Special, parameter
+from crowdsweep.models.api.interface import Parameters, TextParameter, parameter
 from crowdsweep.models.escape.presets import PRESETS
 from crowdsweep.models.geometry.geometry_input import people_in, read_start, reader
 
@@ -40,16 +40,18 @@ class EscapeParameters(Parameters):
     frame_interval: float = parameter(1.0, "time between frames", unit="s", ge=1e-6, le=100_000)
     moments: tuple[float, ...] = parameter((0.0, 56.0), "times of the outputs by moment", unit="s")
     rim_layers: int = parameter(3, "outer layers left out of the structure", ge=1, le=1000)
-    floor_plan: Annotated[str, Special(reader("floor_plan", "read_area"))] = parameter(
+    floor_plan: Annotated[str, TextParameter(reader("floor_plan", "read_area"))] = parameter(
         "", "polygon, as WKT or a file", unit="m"
     )
-    exits: Annotated[str, Special(reader("exits", "read_exits"))] = parameter(
+    exits: Annotated[str, TextParameter(reader("exits", "read_exits"))] = parameter(
         "", "lines or areas, as WKT or a file", unit="m"
     )
-    start_area: Annotated[str, Special(reader("start_area", "read_area"))] = parameter(
+    start_area: Annotated[str, TextParameter(reader("start_area", "read_area"))] = parameter(
         "", "polygon in which people start", unit="m"
     )
-    start_from: Annotated[str, Special(read_start, people_in)] = parameter("", "file of starting positions", unit="m")
+    start_from: Annotated[str, TextParameter(read_start, people_in)] = parameter(
+        "", "file of starting positions", unit="m"
+    )
     wall_repulsion: float = parameter(1.0, "walls' repulsion, as a share of A", ge=0, le=1000)
     speed_spread: float = parameter(0.0, "standard deviation of speeds", unit="m/s", ge=0, le=20)
     radius_spread: float = parameter(0.0, "standard deviation of radii", unit="m", ge=0, le=2)
@@ -57,7 +59,7 @@ class EscapeParameters(Parameters):
     reaction_spread: float = parameter(0.0, "standard deviation of reaction times", unit="s", ge=0, le=100_000)
     reaction_distribution: Literal["lognormal", "uniform"] = parameter("lognormal", "distribution of reaction times")
     map_cell: float = parameter(0.5, "side of the maps' cells", unit="m", ge=0.05, le=100)
-    preset: Annotated[Literal["paper", "bottleneck"], Special(implies=PRESETS.__getitem__)] = parameter(
+    preset: Annotated[Literal["paper", "bottleneck"], TextParameter(implies=PRESETS.__getitem__)] = parameter(
         "paper", "constants that are not given"
     )
 

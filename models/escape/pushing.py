@@ -7,8 +7,8 @@ from numpy import float32, uint64
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.escape.crowd import Crowd, Nearby, Own, Room, has_routes, regroup
-from crowdsweep.models.escape.forces import Law, body_force, cutoff, felt_repulsion, length, push, repulsion
+from crowdsweep.models.escape.crowd import Crowd, Layout, NeighbourLists, Own, has_routes, rebuild_neighbour_lists
+from crowdsweep.models.escape.forces import ForceConstants, body_force, cutoff, felt_repulsion, length, push, repulsion
 from crowdsweep.models.escape.friction import CONTACT, Contacts, touch_at
 from crowdsweep.models.escape.jams import Progress
 from crowdsweep.models.escape.population import People
@@ -36,7 +36,7 @@ class Forces(NamedTuple):
 
 
 @compiled
-def room_for_forces(nearby: Nearby) -> Forces:
+def room_for_forces(nearby: NeighbourLists) -> Forces:
     people, pairs, points = len(nearby.x), len(nearby.touching), len(nearby.pushing.segment)
     eights = np.zeros((pairs + 7) // 8, uint64)
     return Forces(
@@ -52,7 +52,7 @@ def room_for_forces(nearby: Nearby) -> Forces:
 
 
 @fused
-def set_to_repulsions(crowd: Crowd, nearby: Nearby, law: Law, forces: Forces) -> None:
+def set_to_repulsions(crowd: Crowd, nearby: NeighbourLists, law: ForceConstants, forces: Forces) -> None:
     """Between those who do not touch. They are nearly all, and push with at most A, so their sums have a bound."""
     sums, unit = forces.sums, float32(nearby.force_unit)
     tick, strength = float32(cutoff(law) / TICKS), law.repulsion_strength / nearby.force_unit
@@ -73,7 +73,7 @@ def set_to_repulsions(crowd: Crowd, nearby: Nearby, law: Law, forces: Forces) ->
 
 
 @fused
-def add_contact_pushes(crowd: Crowd, nearby: Nearby, law: Law, forces: Forces) -> int:
+def add_contact_pushes(crowd: Crowd, nearby: NeighbourLists, law: ForceConstants, forces: Forces) -> int:
     """Between those who touch. List them for friction, and count them."""
     count = 0
     for eight in range(len(forces.eights)):
@@ -94,7 +94,14 @@ def add_contact_pushes(crowd: Crowd, nearby: Nearby, law: Law, forces: Forces) -
 
 @inlined
 def add_wall_pushes(
-    crowd: Crowd, own: Own, room: Room, nearby: Nearby, law: Law, progress: Progress, forces: Forces, contacts: int
+    crowd: Crowd,
+    own: Own,
+    room: Layout,
+    nearby: NeighbourLists,
+    law: ForceConstants,
+    progress: Progress,
+    forces: Forces,
+    contacts: int,
 ) -> int:
     """List the contacts for friction, and count on from `contacts`.
 
@@ -134,7 +141,9 @@ def add_wall_pushes(
 
 
 @inlined
-def _wall_points(crowd: Crowd, own: Own, room: Room, nearby: Nearby, law: Law, found: Points) -> int:
+def _wall_points(
+    crowd: Crowd, own: Own, room: Layout, nearby: NeighbourLists, law: ForceConstants, found: Points
+) -> int:
     exits = room.exits.segments
     return find_points(
         room.walls, nearby.pushing, nearby.walls, exits, nearby.exits, crowd.x, crowd.y, own.radius, law, found
@@ -142,9 +151,11 @@ def _wall_points(crowd: Crowd, own: Own, room: Room, nearby: Nearby, law: Law, f
 
 
 @kernel
-def pressures(crowd: Crowd, people: People, room: Room, law: Law, step: int, widest_gap: float) -> Floats:
+def pressures(crowd: Crowd, people: People, room: Layout, law: ForceConstants, step: int, widest_gap: float) -> Floats:
     """By agent: the summed sizes of the pushes across gaps up to this wide, walls' too, over the circumference."""
-    crowd, own, nearby = regroup(crowd, np.arange(len(crowd.x)).astype(np.uint32), people, room, law, step)
+    crowd, own, nearby = rebuild_neighbour_lists(
+        crowd, np.arange(len(crowd.x)).astype(np.uint32), people, room, law, step
+    )
     total, found = np.zeros(len(people.radius)), room_for_points(nearby.pushing)
     for k, i in enumerate(nearby.people.first):
         j = nearby.people.second[k]

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from crowdsweep.array_types import Floats
 from crowdsweep.errors import SimulationError
 from crowdsweep.models.api.stream import Stream
-from crowdsweep.models.escape.constants import NO_DOORS, law_of, room_of, square_room
-from crowdsweep.models.escape.crowd import Crowd, Room
+from crowdsweep.models.escape.constants import NO_DOORS, force_constants_of, layout_of, square_layout
+from crowdsweep.models.escape.crowd import Crowd, Layout
 from crowdsweep.models.escape.forces import cutoff
 from crowdsweep.models.escape.jams import no_progress, who_is_stuck
 from crowdsweep.models.escape.kernel import NOBODY, Log, Outcome, advance
@@ -41,7 +41,7 @@ class Scene:
     """One point, ready to simulate. The kernel's lengths are from `origin`."""
 
     def __init__(self, point: EscapeParameters) -> None:
-        self.point, self.law = point, law_of(point)
+        self.point, self.law = point, force_constants_of(point)
         self.given, self.drop = np.empty((0, 2)), in_square(point.sizes[-1], point.room_side - point.sizes[-1])
         if point.is_drawn:
             from crowdsweep.models.escape.site import site_of  # slow to import
@@ -53,10 +53,10 @@ class Scene:
             # A line of sight that leaves the floor by a door comes back through a wall, unless another exit is near.
             is_door = floor.is_door if floor.has_exits_within(cutoff(self.law)) else NO_DOORS
             is_free = not floor.is_door.all()
-            self.room = room_of(floor.walls, floor.exits, self.law, routes, is_door=is_door, has_free_exits=is_free)
+            self.room = layout_of(floor.walls, floor.exits, self.law, routes, is_door=is_door, has_free_exits=is_free)
             self.origin, self.exit_of, self.side = floor.origin, floor.exit_of, max(floor.area.bounds)
         else:
-            self.room = square_room(point.room_side, point.door_width, self.law)
+            self.room = square_layout(point.room_side, point.door_width, self.law)
             self.origin, self.exit_of, self.side = np.zeros(2), np.zeros(1, np.intp), point.room_side
 
     def populate(self, stream: Stream) -> tuple[People, Floats]:
@@ -152,7 +152,7 @@ class Scene:
             )
 
 
-def at_rest(agents: NDArray[np.intp], positions: Floats, room: Room) -> Crowd:
+def at_rest(agents: NDArray[np.intp], positions: Floats, room: Layout) -> Crowd:
     x, y, vx, vy = np.vstack([positions.T, np.zeros_like(positions.T)]).copy()
     return Crowd(agents.astype(np.uint32), x, y, vx, vy, np.full_like(x, room.goal_x), np.full_like(x, room.goal_y))
 

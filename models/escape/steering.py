@@ -3,8 +3,8 @@
 import numpy as np
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.escape.crowd import Crowd, Own, Room, reach_to_walls
-from crowdsweep.models.escape.forces import Law
+from crowdsweep.models.escape.crowd import Crowd, Layout, Own, reach_to_walls
+from crowdsweep.models.escape.forces import ForceConstants
 from crowdsweep.models.escape.jams import Progress
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.geometry.routes import heading
@@ -21,7 +21,9 @@ WALK_BACK = 1.5
 
 
 @borrowing
-def steer(crowd: Crowd, people: People, room: Room, law: Law, spots: Floats, progress: Progress, time: float) -> None:
+def steer(
+    crowd: Crowd, people: People, room: Layout, law: ForceConstants, spots: Floats, progress: Progress, time: float
+) -> None:
     """Set each person's goal. The rules for a blocked queue, in `jams`, come before giving way alone."""
     for i, agent in enumerate(crowd.agent):
         x, y = crowd.x[i], crowd.y[i]
@@ -37,7 +39,7 @@ def steer(crowd: Crowd, people: People, room: Room, law: Law, spots: Floats, pro
 
 
 @borrowing
-def push_on(crowd: Crowd, own: Own, law: Law, progress: Progress) -> None:
+def push_on(crowd: Crowd, own: Own, law: ForceConstants, progress: Progress) -> None:
     """Speed the heads of blocked queues up towards their goals, but never beyond their desired speed."""
     for i, agent in enumerate(crowd.agent):
         effort = progress[agent]["effort"]
@@ -50,7 +52,9 @@ def push_on(crowd: Crowd, own: Own, law: Law, progress: Progress) -> None:
 
 
 @inlined
-def _gives_way(people: People, agent: int, room: Room, law: Law, spot: Floats, x: float, y: float, time: float) -> bool:
+def _gives_way(
+    people: People, agent: int, room: Layout, law: ForceConstants, spot: Floats, x: float, y: float, time: float
+) -> bool:
     """Someone who is held up by a wall or an exit does, or two could block a door for good.
 
     `spot` has their last x and y, and the time from which they wait there. Until then, they retreat.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import float32
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.gathering.forces import Law, repulsion_force
+from crowdsweep.models.gathering.forces import ForceConstants, repulsion_force
 from crowdsweep.models.numerics.compiling import borrowing, compiled, fused, inlined
 from crowdsweep.models.numerics.cpu.neighbours import Cells, close_pairs
 from crowdsweep.models.numerics.cpu.pair_sums import PairSums, add_up, fetch_offsets, force_unit, pair_sums, read, write
@@ -28,23 +28,23 @@ class Contacts(NamedTuple):
 
 
 @inlined
-def reach_of(law: Law) -> float:
+def reach_of(law: ForceConstants) -> float:
     return (2 + SKIN) * law.radius
 
 
 @inlined
-def has_strayed(law: Law, square_drift: float) -> bool:
+def has_strayed(law: ForceConstants, square_drift: float) -> bool:
     return square_drift > (SKIN / 2 * law.radius) ** 2
 
 
 @compiled
-def list_contacts(x: Floats, y: Floats, cells: Cells, law: Law) -> Contacts:
+def list_contacts(x: Floats, y: Floats, cells: Cells, law: ForceConstants) -> Contacts:
     sums = pair_sums(close_pairs(x, y, np.full(len(x), reach_of(law) / 2), cells), len(x))
     return Contacts(sums, force_unit(cells, law.stiffness), x.copy(), y.copy(), np.empty(len(x)))
 
 
 @fused
-def is_outrun(contacts: Contacts, x: Floats, y: Floats, law: Law) -> bool:
+def is_outrun(contacts: Contacts, x: Floats, y: Floats, law: ForceConstants) -> bool:
     """Whether two people touch who are not listed. One of them would be a stray."""
     listed_x, listed_y, surely_listed = contacts.listed_x, contacts.listed_y, (0.999 * reach_of(law)) ** 2
     for i in range(len(x)):
@@ -60,9 +60,9 @@ def is_outrun(contacts: Contacts, x: Floats, y: Floats, law: Law) -> bool:
 
 
 @borrowing
-def sum_repulsions(contacts: Contacts, x: Floats, y: Floats, law: Law) -> None:
+def sum_repulsions(contacts: Contacts, x: Floats, y: Floats, law: ForceConstants) -> None:
     sums, radius, stiffness = contacts.sums, TICKS_PER_RADIUS, law.stiffness / contacts.force_unit
-    in_ticks = Law(0.0, radius, 0.0, stiffness, 0.0, 0.0)  # the repulsion needs no more
+    in_ticks = ForceConstants(0.0, radius, 0.0, stiffness, 0.0, 0.0)  # the repulsion needs no more
     fetch_offsets(sums, x, y, TICKS_PER_RADIUS / law.radius)
     for k in range(len(sums.pairs.first)):
         write(sums.of_pair, k, *repulsion_force(in_ticks, *read(sums.of_pair, k)))

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.api.camera import Camera, quickening
-from crowdsweep.models.gathering.forces import Law
+from crowdsweep.models.api.camera import Camera, frame_schedule
+from crowdsweep.models.gathering.forces import ForceConstants
 from crowdsweep.models.gathering.kernel import pressures
 
 # At first, walking across the box takes this many frames.
@@ -13,10 +13,10 @@ CROSSING_FRAMES = 60
 
 
 class Filming:
-    def __init__(self, law: Law, agitator: NDArray[np.bool_], last_step: int, camera: Camera) -> None:
+    def __init__(self, law: ForceConstants, agitator: NDArray[np.bool_], last_step: int, camera: Camera) -> None:
         self.camera, self.law, self.agitator = camera, law, agitator
         crossing = law.box_side / (law.desired_speed * law.time_step) if law.desired_speed else last_step
-        self.steps = quickening(last_step, crossing / CROSSING_FRAMES)
+        self.steps = frame_schedule(last_step, crossing / CROSSING_FRAMES)
         corners = law.box_side * np.array([(0, -0.5), (0, 0.5), (-1, 0.5), (-1, -0.5), (0, -0.5)])
         camera.set_stage(
             walls=np.c_[corners[:-1], corners[1:]],

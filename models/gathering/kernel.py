@@ -17,7 +17,13 @@ from crowdsweep.models.gathering.contacts import (
     repulsion_on,
     sum_repulsions,
 )
-from crowdsweep.models.gathering.forces import Law, noise_force, propulsion_force, repulsion_force, wall_force
+from crowdsweep.models.gathering.forces import (
+    ForceConstants,
+    noise_force,
+    propulsion_force,
+    repulsion_force,
+    wall_force,
+)
 from crowdsweep.models.numerics.compiling import Indices, Singles, borrowing, compiled, fused, kernel
 from crowdsweep.models.numerics.cpu.neighbours import close_pairs, sort_into_cells
 from crowdsweep.models.numerics.cpu.pair_sums import Packed, empty_packed
@@ -45,12 +51,12 @@ class Log(NamedTuple):
 
 
 @kernel
-def advance(crowd: Crowd, law: Law, samples: Log, film: Log, step: int, last_step: int) -> Crowd:
+def advance(crowd: Crowd, law: ForceConstants, samples: Log, film: Log, step: int, last_step: int) -> Crowd:
     """The logs hold only steps that are still to come."""
     sample = frame = 0
     fx, fy, draws = np.empty(len(crowd.x), float32), np.empty(len(crowd.x), float32), empty_packed(len(crowd.x))
     while step < last_step:
-        (crowd, contacts), outrun = regroup(crowd, law), False
+        (crowd, contacts), outrun = rebuild_neighbour_lists(crowd, law), False
         while step < last_step and not outrun:
             sum_repulsions(contacts, crowd.x, crowd.y, law)
             sum_forces(crowd, contacts, step, draws, fx, fy)
@@ -62,7 +68,7 @@ def advance(crowd: Crowd, law: Law, samples: Log, film: Log, step: int, last_ste
 
 
 @compiled
-def regroup(crowd: Crowd, law: Law) -> tuple[Crowd, Contacts]:
+def rebuild_neighbour_lists(crowd: Crowd, law: ForceConstants) -> tuple[Crowd, Contacts]:
     """Put neighbours next to each other in memory, and list the pairs within reach."""
     cells = sort_into_cells(crowd.x, crowd.y, np.arange(len(crowd.x), dtype=np.uint32), reach_of(law))
     o = cells.order
@@ -82,7 +88,7 @@ def sum_forces(crowd: Crowd, contacts: Contacts, step: int, draws: Packed, fx: S
 
 
 @fused
-def move(crowd: Crowd, contacts: Contacts, law: Law, fx: Singles, fy: Singles) -> int:
+def move(crowd: Crowd, contacts: Contacts, law: ForceConstants, fx: Singles, fy: Singles) -> int:
     """Take one step, and count the strays."""
     strays = 0
     for i in range(len(fx)):
@@ -111,7 +117,7 @@ def take_frames(crowd: Crowd, log: Log, frame: int, step: int) -> int:
 
 
 @kernel
-def pressures(x: Floats, y: Floats, law: Law) -> Floats:
+def pressures(x: Floats, y: Floats, law: ForceConstants) -> Floats:
     """For each person: the sum of the sizes of their contact forces, walls included, over their circumference."""
     cells = sort_into_cells(x, y, np.arange(len(x), dtype=np.uint32), 2 * law.radius)
     first, second = close_pairs(x[cells.order], y[cells.order], np.full(len(x), law.radius), cells)

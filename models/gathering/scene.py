@@ -10,7 +10,7 @@ from crowdsweep.errors import SimulationError
 from crowdsweep.models.api.camera import Camera
 from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.gathering.filming import Filming
-from crowdsweep.models.gathering.forces import Law
+from crowdsweep.models.gathering.forces import ForceConstants
 from crowdsweep.models.gathering.kernel import Crowd, Log, advance, pressures
 from crowdsweep.models.gathering.parameters import GatheringParameters
 
@@ -25,7 +25,7 @@ class Scene:
 
     def __init__(self, p: GatheringParameters, stream: Stream, camera: Camera | None = None) -> None:
         self.point, self.camera = p, camera
-        self.law = Law(p.box_side, p.radius, p.desired_speed, p.stiffness, p.propulsion, p.time_step)
+        self.law = ForceConstants(p.box_side, p.radius, p.desired_speed, p.stiffness, p.propulsion, p.time_step)
         self.agitator = np.arange(p.agents) < math.floor(p.agitator_fraction * p.agents + 0.5)
         self.noise = np.where(self.agitator, p.agitator_noise, p.noise)
         x, y = (p.box_side - 2 * p.radius) * (stream.generator("start").random((p.agents, 2)).T.copy() - 0.5)

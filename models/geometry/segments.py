@@ -11,7 +11,7 @@ from crowdsweep.models.numerics.compiling import Indices, Integer, borrowing, co
 MOST_CELLS = 1000
 
 
-class Index(NamedTuple):
+class SegmentGrid(NamedTuple):
     """Square cells from (left, bottom), row by row. Cell c has the segments member[start[c]:start[c + 1]], in order."""
 
     segments: Floats
@@ -24,7 +24,7 @@ class Index(NamedTuple):
     member: Indices
 
 
-class Near(NamedTuple):
+class NearSegments(NamedTuple):
     """Point i is near segment[start[i]:start[i + 1]]. Only the points in `some` are near any."""
 
     start: Indices
@@ -33,7 +33,7 @@ class Near(NamedTuple):
     free: Floats  # no segment is this close to the point, even by rounding, so a shorter move crosses none
 
 
-def index_of(segments: Floats, reach: float) -> Index:
+def segment_grid_of(segments: Floats, reach: float) -> SegmentGrid:
     """For searches that go no further than `reach`."""
     points = segments.reshape(-1, 2) if len(segments) else np.zeros((1, 2))
     corner, sides = points.min(axis=0) - reach, np.ptp(points, axis=0) + 2 * reach
@@ -42,7 +42,7 @@ def index_of(segments: Floats, reach: float) -> Index:
     cell, member = _members((segments - np.tile(corner, 2)) / side, reach / side, rows, columns)
     start = np.r_[0, np.cumsum(np.bincount(cell, minlength=rows * columns))].astype(np.uint32)
     member = member[np.argsort(cell, kind="stable")]
-    return Index(
+    return SegmentGrid(
         np.ascontiguousarray(segments), float(corner[0]), float(corner[1]), float(side), rows, columns, start, member
     )
 
@@ -62,17 +62,17 @@ def _members(segments: Floats, reach: float, rows: int, columns: int) -> tuple[I
 
 
 @compiled
-def close_segments(x: Floats, y: Floats, index: Index, distance: float) -> Near:
+def close_segments(x: Floats, y: Floats, index: SegmentGrid, distance: float) -> NearSegments:
     """Those closer than `distance` to each point."""
     start, some, maybe = np.empty(len(x) + 1, np.uint32), np.empty(len(x), np.uint32), np.empty(len(x), np.uint32)
     most = _count_candidates(x, y, index, maybe)
-    near = Near(start, np.empty(most, np.uint32), some, np.full(len(x), 0.999 * distance))
+    near = NearSegments(start, np.empty(most, np.uint32), some, np.full(len(x), 0.999 * distance))
     points = _fill_near(x, y, index, distance, maybe, near)
-    return Near(start, near.segment[: start[-1]], some[:points], near.free)
+    return NearSegments(start, near.segment[: start[-1]], some[:points], near.free)
 
 
 @borrowing
-def _count_candidates(x: Floats, y: Floats, index: Index, of_each: Indices) -> int:
+def _count_candidates(x: Floats, y: Floats, index: SegmentGrid, of_each: Indices) -> int:
     total = 0
     for i in range(len(x)):
         first, end = _candidates(index, x[i], y[i])
@@ -81,7 +81,7 @@ def _count_candidates(x: Floats, y: Floats, index: Index, of_each: Indices) -> i
 
 
 @borrowing
-def _fill_near(x: Floats, y: Floats, index: Index, distance: float, maybe: Indices, near: Near) -> int:
+def _fill_near(x: Floats, y: Floats, index: SegmentGrid, distance: float, maybe: Indices, near: NearSegments) -> int:
     """Count the points that are near any."""
     near.start[0] = count = points = 0
     for i in range(len(x)):
@@ -98,7 +98,7 @@ def _fill_near(x: Floats, y: Floats, index: Index, distance: float, maybe: Indic
 
 
 @inlined
-def is_near(index: Index, x: float, y: float, distance: float) -> bool:
+def is_near(index: SegmentGrid, x: float, y: float, distance: float) -> bool:
     first, end = _candidates(index, x, y)
     for s in index.member[first:end]:
         dx, dy = offset_from(index.segments, s, x, y)
@@ -108,7 +108,7 @@ def is_near(index: Index, x: float, y: float, distance: float) -> bool:
 
 
 @inlined
-def _candidates(index: Index, x: float, y: float) -> tuple[int, int]:
+def _candidates(index: SegmentGrid, x: float, y: float) -> tuple[int, int]:
     column, row = (x - index.left) * (1 / index.side), (y - index.bottom) * (1 / index.side)
     if not (0 <= column < index.columns and 0 <= row < index.rows):
         return 0, 0
@@ -131,7 +131,9 @@ def offset_from(segments: Floats, s: int, x: float, y: float) -> tuple[float, fl
 
 
 @inlined
-def crossed(segments: Floats, near: Near, i: Integer, from_x: float, from_y: float, to_x: float, to_y: float) -> int:
+def crossed(
+    segments: Floats, near: NearSegments, i: Integer, from_x: float, from_y: float, to_x: float, to_y: float
+) -> int:
     """Return one of the segments near point i that a straight move crosses, or -1."""
     for k in range(near.start[i], near.start[i + np.uint32(1)]):
         if crosses(segments, near.segment[k], from_x, from_y, to_x, to_y):
@@ -141,7 +143,7 @@ def crossed(segments: Floats, near: Near, i: Integer, from_x: float, from_y: flo
 
 @inlined
 def first_crossed(
-    segments: Floats, near: Near, i: Integer, from_x: float, from_y: float, to_x: float, to_y: float
+    segments: Floats, near: NearSegments, i: Integer, from_x: float, from_y: float, to_x: float, to_y: float
 ) -> int:
     """Like `crossed`, but return the one that the move meets first."""
     first = -1

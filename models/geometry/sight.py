@@ -7,7 +7,7 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.geometry.segments import Near, crossed, crosses
+from crowdsweep.models.geometry.segments import NearSegments, crossed, crosses
 from crowdsweep.models.numerics.compiling import Integer, borrowing, compiled, inlined
 from crowdsweep.models.numerics.cpu.neighbours import Pairs
 
@@ -16,9 +16,9 @@ class Screens(NamedTuple):
     """The segments that may be between two people, and which of them are near each person."""
 
     walls: Floats
-    near_walls: Near
+    near_walls: NearSegments
     exits: Floats
-    near_exits: Near
+    near_exits: NearSegments
     is_door: NDArray[np.bool_]  # by segment of the exits. It is empty if no door can be between two people.
 
 

@@ -7,13 +7,20 @@ from numpy import float32, uint64
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.escape.forces import CUTOFF_RANGES, Law, length
-from crowdsweep.models.geometry.segments import Index, Near, crossed, index_of, offset_from, share_along
+from crowdsweep.models.escape.forces import CUTOFF_RANGES, ForceConstants, length
+from crowdsweep.models.geometry.segments import (
+    NearSegments,
+    SegmentGrid,
+    crossed,
+    offset_from,
+    segment_grid_of,
+    share_along,
+)
 from crowdsweep.models.numerics.compiling import Indices, Singles, borrowing, compiled, inlined
 
 
 class Walls(NamedTuple):
-    grid: Index
+    grid: SegmentGrid
     previous: NDArray[np.int32]  # the segment that ends where each begins, or -1
     followed: NDArray[np.bool_]
     per_metre: Floats  # 1 / length
@@ -33,27 +40,27 @@ def walls_of(segments: Floats, reach: float, *, some_behind_exits: bool) -> Wall
     ending_at = {(x, y): s for s, (x, y) in enumerate(segments[:, 2:].tolist())}
     previous = np.array([ending_at.get((x, y), -1) for x, y in segments[:, :2].tolist()], np.int32)
     followed, lengths = np.isin(np.arange(len(segments)), previous), np.hypot(*(segments[:, 2:] - segments[:, :2]).T)
-    return Walls(index_of(segments, reach), previous, followed, 1 / lengths, some_behind_exits)
+    return Walls(segment_grid_of(segments, reach), previous, followed, 1 / lengths, some_behind_exits)
 
 
 @inlined
-def _may_push(walls: Walls, s: int, x: float, y: float, leeway: float) -> bool:
-    """Whether, from within `leeway` of (x, y), a point of segment s can be nearer than the wall on either side of it.
+def _may_push(walls: Walls, s: int, x: float, y: float, skin: float) -> bool:
+    """Whether, from within `skin` of (x, y), a point of segment s can be nearer than the wall on either side of it.
 
     A joint belongs to the segment that begins there, and so counts once.
     """
     segments, before = walls.grid.segments, walls.previous[s]
-    share, slack = share_along(segments, s, x, y), leeway * walls.per_metre[s]
+    share, slack = share_along(segments, s, x, y), skin * walls.per_metre[s]
     if share - slack >= 1:
         return not walls.followed[s]
     if share + slack > 0 or before < 0:
         return True
-    return bool(share_along(segments, before, x, y) + leeway * walls.per_metre[before] >= 1)
+    return bool(share_along(segments, before, x, y) + skin * walls.per_metre[before] >= 1)
 
 
 @compiled
-def facing(walls: Walls, near: Near, x: Floats, y: Floats, reach: float, leeway: Floats) -> Near:
-    """Those of the near segments that may push someone within their leeway. Its `start` holds only for `some`."""
+def facing(walls: Walls, near: NearSegments, x: Floats, y: Floats, reach: float, skin: Floats) -> NearSegments:
+    """Those of the near segments that may push someone within their skin. Its `start` holds only for `some`."""
     start, segment, some = np.empty_like(near.start), np.empty_like(near.segment), np.empty_like(near.some)
     count = points = 0
     for i in near.some:
@@ -61,14 +68,14 @@ def facing(walls: Walls, near: Near, x: Floats, y: Floats, reach: float, leeway:
         for k in range(near.start[i], near.start[i + np.uint32(1)]):
             segment[count] = s = near.segment[k]
             dx, dy = offset_from(walls.grid.segments, s, x[i], y[i])
-            count += dx**2 + dy**2 < (reach + leeway[i]) ** 2 and _may_push(walls, s, x[i], y[i], leeway[i])
+            count += dx**2 + dy**2 < (reach + skin[i]) ** 2 and _may_push(walls, s, x[i], y[i], skin[i])
         start[i + np.uint32(1)], some[points] = count, i
         points += count > start[i]
-    return Near(start, segment[:count], some[:points], near.free)
+    return NearSegments(start, segment[:count], some[:points], near.free)
 
 
 @compiled
-def room_for_points(pushing: Near) -> Points:
+def room_for_points(pushing: NearSegments) -> Points:
     most = len(pushing.segment)
     return Points(np.empty(most, np.uint32), np.empty(most, float32), np.empty(most, float32), np.empty(most, float32))
 
@@ -76,14 +83,14 @@ def room_for_points(pushing: Near) -> Points:
 @inlined
 def find_points(
     walls: Walls,
-    pushing: Near,
-    near: Near,
+    pushing: NearSegments,
+    near: NearSegments,
     exits: Floats,
-    near_exits: Near,
+    near_exits: NearSegments,
     x: Floats,
     y: Floats,
     radius: Singles,
-    law: Law,
+    law: ForceConstants,
     found: Points,
 ) -> int:
     """Fill `found` with those that are in reach and in sight, and count them. An exit hides what is behind it."""
@@ -105,7 +112,9 @@ def find_points(
 
 
 @inlined
-def _keep_seen(segments: Floats, near: Near, i: int, x: float, y: float, found: Points, first: int, end: int) -> int:
+def _keep_seen(
+    segments: Floats, near: NearSegments, i: int, x: float, y: float, found: Points, first: int, end: int
+) -> int:
     kept = first
     for k in range(first, end):
         dx, dy = found.dx[k], found.dy[k]

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.api.camera import Camera, quickening
+from crowdsweep.models.api.camera import Camera, frame_schedule
 from crowdsweep.models.lattice.parameters import LatticeParameters
 
 
 class Filming:
     def __init__(self, p: LatticeParameters, camera: Camera) -> None:
         self.point, self.camera = p, camera
-        self.steps: list[int] = quickening(p.burn_in + p.steps, 1).tolist()  # still to come
+        self.steps: list[int] = frame_schedule(p.burn_in + p.steps, 1).tolist()  # still to come
         # Cells have their middles at whole numbers.
         low, high, door = -0.5, p.side - 0.5, p.side // 2
         corners = np.array([(low, door + 0.5), (low, high), (high, high), (high, low), (low, low), (low, door - 0.5)])

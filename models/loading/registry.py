@@ -5,7 +5,7 @@ from pathlib import Path
 
 from crowdsweep.errors import InputError
 from crowdsweep.messages import did_you_mean
-from crowdsweep.models.api.checks import blaming, declarations
+from crowdsweep.models.api.checks import declarations, reporting_errors_of
 from crowdsweep.models.api.interface import Model
 from crowdsweep.models.escape.model import Escape
 from crowdsweep.models.gathering.model import Gathering
@@ -51,7 +51,7 @@ def _checked(model: type[Model]) -> type[Model]:
         raise InputError(f"the name of {model.__name__} must be text, and its revision a whole number.")
     if MODELS.get(model.name, model) is not model:
         raise InputError(f'"{model.name}" is the name of a built-in model. Give {model.__name__} another.')
-    with blaming(model):
+    with reporting_errors_of(model):
         if unknown := sorted(model.example_sweep.keys() - declarations(model).keys()):
             raise InputError(f'the example_sweep of {model.name} names "{unknown[0]}", which is not a parameter.')
     return model

@@ -11,7 +11,7 @@ from crowdsweep.models.api.camera import Camera, FilmError, as_rows
 MAX_ROWS = 500_000_000
 
 
-class Tracker(Camera):
+class TrajectoryWriter(Camera):
     def __init__(self, file: TextIO, model: str, title: str) -> None:
         self._file, self._model, self._title = file, model, title
         self.frame_rate, self.rows, self._frame = 0.0, 0, -np.inf

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from crowdsweep.analysis.films.animation import Animation
-from crowdsweep.analysis.films.frames import Frame, Stage
+from crowdsweep.analysis.films.frames import Backdrop, Frame
 from crowdsweep.analysis.films.framing import colour_scale, extent
 
 NONE = np.empty((0, 4))
 # A triangle, with a door in its base.
-STAGE = Stage(np.array([(0, 0, 5, 8), (5, 8, 10, 0.0)]), np.array([(4, 0, 6, 0.0)]), {}, "m", "s", "heat", "1", "")
+STAGE = Backdrop(np.array([(0, 0, 5, 8), (5, 8, 10, 0.0)]), np.array([(4, 0, 6, 0.0)]), {}, "m", "s", "heat", "1", "")
 
 
 def frame(time, positions, radius=0.5, colour=0.0):

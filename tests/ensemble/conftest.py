@@ -45,7 +45,7 @@ class OneProcess(Runner):
                 break
         if self.blocks is not None:
             raise StoppedError
-        summarize(Store(lease.store, lease))
+        summarize(Store(lease.backend, lease))
 
 
 @pytest.fixture(scope="session")

@@ -29,7 +29,7 @@ def test_it_opens_whole_and_is_summarised_as_it_was(tmp_path, name, counts):
     with claim(path, local_writers=True) as lease:
         store = Store(path, lease)
         assert not verify(store)  # so every value reads as it did when its digest was taken
-        store.erase_figures()
+        store.erase_statistics()
     assert xarray.open_zarr(path, group="summary").to_dataarray().isnull().all()
     with summarized(path):
         after = xarray.open_datatree(path, engine="zarr").load()

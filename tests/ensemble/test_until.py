@@ -3,7 +3,7 @@ import pytest
 import xarray
 
 from crowdsweep.ensemble import run
-from crowdsweep.ensemble.backends.location import storage_at
+from crowdsweep.ensemble.backends.location import backend_at
 from crowdsweep.ensemble.cli.plan_text import describe_plan
 from crowdsweep.ensemble.cli.results_text import describe_results
 from crowdsweep.ensemble.planning import blocks
@@ -92,7 +92,7 @@ def test_nor_does_a_resume_or_a_growth(run_here, whole, tmp_path, contents):
     path = run_here(sweep(spread=[3, 1], replicates=200), tmp_path / "s", blocks=[Block(0, 0)])
     status = describe_status(read_status(Store(path)))
     assert "2 points × up to 200 replicates\n32 done, 0 failed, up to 368 pending\nPoints: 2 open" in status
-    assert "at least" in describe_plan(load_plan(sweep()), storage_at(path), 1, retrying=False)
+    assert "at least" in describe_plan(load_plan(sweep()), backend_at(path), 1, retrying=False)
     xarray.testing.assert_equal(run_here(sweep(), path), whole[1])
     xarray.testing.assert_identical(decisions(path), decisions(whole[0]))
     before = contents(path)

@@ -4,7 +4,7 @@ import pytest
 from crowdsweep.errors import SimulationError
 from crowdsweep.models import Camera, Stream
 from crowdsweep.models.api import camera, checks
-from crowdsweep.models.api.camera import MAX_FRAMES, FilmError, develop, quickening
+from crowdsweep.models.api.camera import MAX_FRAMES, FilmError, collect_frames, frame_schedule
 from crowdsweep.models.api.replicate import run_replicate
 from crowdsweep.models.loading.registry import MODELS
 
@@ -26,7 +26,7 @@ def filmed(name, shown_to, **more):
 
 def film(name, **more):
     results = filmed(name, shown_to := Camera(), **more)
-    return results, *develop(shown_to)
+    return results, *collect_frames(shown_to)
 
 
 def present(positions):
@@ -69,7 +69,7 @@ def test_an_escape_that_fails_is_filmed_up_to_the_fault():
     with pytest.raises(SimulationError, match="at t = ") as error:
         filmed("escape", shown_to := Camera(), time_step=0.01, desired_speed=5, door_width=1, body_stiffness=7.6e5)
     when = float(str(error.value).partition("t = ")[2].split()[0])
-    assert 0 < when - develop(shown_to)[1][-1].time <= 0.1 + 1e-9 < when
+    assert 0 < when - collect_frames(shown_to)[1][-1].time <= 0.1 + 1e-9 < when
 
 
 def test_a_gathering_shows_the_positions_and_pressures_of_its_outputs():
@@ -105,7 +105,7 @@ def test_a_camera_keeps_evenly_spaced_shots_and_the_last(shots):
     for k in range(shots):
         place[:] = k
         shown_to.shoot(k, place, 1, colour=lambda positions: coloured.append(positions) or 0)
-    frames = develop(shown_to)[1]
+    frames = collect_frames(shown_to)[1]
     times = [frame.time for frame in frames]
     assert min(shots, MAX_FRAMES // 2) <= len(frames) == len(coloured) <= MAX_FRAMES
     assert (times[0], times[-1]) == (0, shots - 1)
@@ -118,7 +118,7 @@ def test_a_large_crowd_gets_fewer_frames_and_a_larger_one_none(monkeypatch):
     shown_to = Camera()
     for k in range(500):
         shown_to.shoot(k, np.zeros((100, 2)), 1)
-    assert 5 <= len(develop(shown_to)[1]) <= 10
+    assert 5 <= len(collect_frames(shown_to)[1]) <= 10
     with pytest.raises(FilmError, match="at most 1,000,000 people"):
         shown_to.shoot(500, np.zeros((1_000_001, 2)), 1)
 
@@ -129,7 +129,7 @@ def test_a_large_crowd_gets_fewer_frames_and_a_larger_one_none(monkeypatch):
         (lambda shown_to: shown_to.shoot(0, np.zeros((2, 3)), 1), r"rows of \(x, y\)"),
         (lambda shown_to: shown_to.shoot(0, np.zeros((3, 2)), [1, 2]), "one for each of 3"),
         (lambda shown_to: shown_to.shoot(np.nan, np.zeros((3, 2)), 1), "time of a shot"),
-        (lambda shown_to: shown_to.shoot(0, np.zeros((3, 2)), 0) or develop(shown_to), "above 0"),
+        (lambda shown_to: shown_to.shoot(0, np.zeros((3, 2)), 0) or collect_frames(shown_to), "above 0"),
         (lambda shown_to: shown_to.set_stage(walls=[(0, 0), (1, 1)]), r"rows of \(x0, y0, x1, y1\)"),
         (lambda shown_to: shown_to.set_stage(exits=[(0, 0, 1, np.inf)]), "finite"),
     ],
@@ -141,5 +141,5 @@ def test_a_camera_names_a_mistake(mistake, cause):
 
 @pytest.mark.parametrize("last", [1, 199, 200, 30_000, 2 * 10**11])
 def test_quickening_steps_reach_the_end(last):
-    steps = quickening(last, 1)
+    steps = frame_schedule(last, 1)
     assert (steps[0], steps[1] < 3, steps[-1], len(steps)) == (0, True, last, min(last + 1, MAX_FRAMES))

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 from scipy import stats
 
-from crowdsweep.models.numerics import vector_math
+from crowdsweep.models.numerics import random_numbers, vector_math
 
 
 def apply(function, values):
@@ -14,7 +14,7 @@ def normals(keys, steps):
     found = np.empty((len(keys), steps, 2))
     for i, key in enumerate(keys):
         for step in range(steps):
-            found[i, step] = vector_math.normal_pair(key, step)
+            found[i, step] = random_numbers.normal_pair(key, step)
     return found
 
 
@@ -29,7 +29,7 @@ def test_log():
 
 
 def test_random_bits_are_those_of_splitmix64():
-    random_bits = numba.njit(vector_math.random_bits)
+    random_bits = numba.njit(random_numbers.random_bits)
     found = [random_bits(np.uint64(0), counter) for counter in range(2)]
     assert found == [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4]
 

@@ -55,7 +55,7 @@ def run_on_actors(parcel: Parcel, lease: Lease, work: Work, most: int, listener:
             if isinstance(cause, RunError | InputError):
                 raise RunError(str(cause)) from error
             reason = cause if isinstance(cause, OutputError) else f"a worker failed: {cause}"
-            raise RunError(f"the run stopped because {reason}\nWhat finished is kept in {lease.store}.") from error
+            raise RunError(f"the run stopped because {reason}\nWhat finished is kept in {lease.backend}.") from error
 
 
 class RayActor:
@@ -152,5 +152,5 @@ def start_analysts(parcel: Parcel, lease: Lease, work: Work) -> list[RemoteAnaly
     if parcel.reducer:
         from crowdsweep.ensemble.reducing.caller_analyst import CallerAnalyst  # slow to import
 
-        analysts.append(RemoteAnalyst(start(CallerAnalyst, parcel.reducer, lease.store, parcel.search_path), work))
+        analysts.append(RemoteAnalyst(start(CallerAnalyst, parcel.reducer, lease.backend, parcel.search_path), work))
     return analysts

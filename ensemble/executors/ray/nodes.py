@@ -63,7 +63,7 @@ def check_store(lease: Lease) -> None:
     """The token is new for each run, so a copy of the store at the same path does not pass."""
     end, cause = time.monotonic() + LAG, ""
     try:
-        while not holder_of(lease.store).has(lease):
+        while not holder_of(lease.backend).has(lease):
             if time.monotonic() > end:
                 break
             time.sleep(0.2)
@@ -75,8 +75,8 @@ def check_store(lease: Lease) -> None:
         cause = f": {error.strerror}"
     remedy = (
         "Give that node the extra for buckets, and the same server and access as the head has."
-        if isinstance(lease.store, Bucket)
+        if isinstance(lease.backend, Bucket)
         else "Each node writes its own results. Give --out a bucket, as in s3://BUCKET/NAME, or a folder that all "
         "nodes mount at the same path. To keep what has finished, copy the store there first."
     )
-    raise RunError(f"{node_name()} cannot see this run's store at {lease.store}{cause}. It wrote nothing.\n{remedy}")
+    raise RunError(f"{node_name()} cannot see this run's store at {lease.backend}{cause}. It wrote nothing.\n{remedy}")

@@ -20,7 +20,7 @@ from werkzeug.serving import make_server
 from crowdsweep.ensemble.backends import bucket, bucket_lease
 from crowdsweep.ensemble.backends import lease as leases
 from crowdsweep.ensemble.backends.claim import claim
-from crowdsweep.ensemble.backends.location import storage_at
+from crowdsweep.ensemble.backends.location import backend_at
 from crowdsweep.ensemble.backends.providers import PROVIDERS
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import load_plan
@@ -87,7 +87,7 @@ def new_url(scheme="s3"):
 
 
 def download(url, folder):
-    store = storage_at(url)
+    store = backend_at(url)
     for key in store.keys(""):
         (folder / key).parent.mkdir(parents=True, exist_ok=True)
         (folder / key).write_bytes(store.read(key))
@@ -113,7 +113,7 @@ def test_a_store_in_a_bucket_resumes_grows_and_is_mended(scene, run_here, assert
     xarray.testing.assert_identical(run_here(scene.sweep(2, [3, 5, 40]), url), expected)
     assert sorted(scene.calls) == ["3,1", "40,0", "40,1", "5,1"]
 
-    storage_at(url).write("lead/c/1/0", b"damaged")
+    backend_at(url).write("lead/c/1/0", b"damaged")
     scene.faults({})
     run_here(scene.sweep(2, [3, 5, 40]), url, verifying=True)
     assert scene.calls == ["40,0", "40,1"]
@@ -137,7 +137,7 @@ def test_the_commands_and_plain_xarray_take_a_url(scene, crowdsweep, run_here, c
 
 @pytest.mark.parametrize("scheme", PROVIDERS)
 def test_nothing_in_a_bucket_is_overwritten(scene, run_here, scheme):
-    top = storage_at(new_url(scheme))
+    top = backend_at(new_url(scheme))
     top.write("notes/deep/down", b"mine")
     top.write("store/zarr.json", b'{"attributes": {"crowdsweep_format": 1}}')
     for name, cause in {"notes": "not a store", "notes/deep/down": "not a store", "store/in": "inside a store"}.items():
@@ -165,7 +165,7 @@ def test_nothing_in_a_bucket_is_overwritten(scene, run_here, scheme):
 )
 def test_a_bad_url_is_refused_and_no_secret_is_shown(url, cause):
     with pytest.raises(ValueError, match=cause) as refusal:
-        storage_at(url)
+        backend_at(url)
     assert SECRET not in str(refusal.value)
 
 
@@ -189,7 +189,7 @@ def test_a_bucket_that_cannot_be_used_is_bad_input(crowdsweep, tmp_path, setting
 
 def test_a_server_that_fails_now_and_then_costs_nothing(scene, run_here, assert_same, tmp_path, gate):
     run_here(scene.sweep(2), tmp_path / "local")
-    store, chance = storage_at(new_url()), np.random.default_rng(0)
+    store, chance = backend_at(new_url()), np.random.default_rng(0)
     gate.refuse = lambda *_: chance.random() < 0.1 and chance.choice([500, 503])
     scene.faults({})
     run_here(scene.sweep(2), store)
@@ -200,7 +200,7 @@ def test_a_server_that_fails_now_and_then_costs_nothing(scene, run_here, assert_
 
 @pytest.mark.parametrize("status", [403, 503])
 def test_what_cannot_be_read_is_an_error_and_never_nan(scene, run_here, gate, status):
-    store = Store(bucket.Bucket("s3", run_here(scene.sweep(1), storage_at(new_url()), [Block(0, 0)]).prefix, 0.3))
+    store = Store(bucket.Bucket("s3", run_here(scene.sweep(1), backend_at(new_url()), [Block(0, 0)]).prefix, 0.3))
     gate.refuse = lambda *_: status
     for read in (lambda: store.read("lead"), lambda: store.marked("done")):
         with pytest.raises(RuntimeError, match="cannot use s3://"):
@@ -236,7 +236,7 @@ def test_a_live_run_keeps_others_out(scene, run_here):
 
 
 def test_a_write_that_waits_out_an_outage_stops_if_another_run_took_over(short_leases, gate, capsys):
-    store, tried = storage_at(new_url()), threading.Event()
+    store, tried = backend_at(new_url()), threading.Event()
     orphan = bucket_lease.BucketLease(store, "old", 9)  # whose successor, 10, sorts before it as text
     gate.refuse = lambda _, path: path.endswith("chunk") and (tried.set() or 503)
     orphan.renew()
@@ -255,7 +255,7 @@ def test_a_write_that_waits_out_an_outage_stops_if_another_run_took_over(short_l
 
 
 def test_a_lease_that_was_listed_before_an_outage_is_not_trusted_after_it(short_leases, monkeypatch):
-    store, read = storage_at(new_url()), bucket.Bucket.read
+    store, read = backend_at(new_url()), bucket.Bucket.read
     orphan = bucket_lease.BucketLease(store, "old", 1)
     orphan.renew()
 

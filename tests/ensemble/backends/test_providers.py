@@ -15,7 +15,7 @@ from werkzeug.wrappers import Request, Response
 
 from crowdsweep.ensemble.backends import bucket
 from crowdsweep.ensemble.backends.claim import claim
-from crowdsweep.ensemble.backends.location import storage_at
+from crowdsweep.ensemble.backends.location import backend_at
 from crowdsweep.ensemble.backends.providers import PROVIDERS
 
 # botocore's choice of a checksum depends on HTTPS, and our certificate is signed by nobody.
@@ -68,7 +68,7 @@ def test_a_server_without_chunked_or_conditional_uploads_has_one_writer_at_a_tim
     with serving(older_s3(), ssl_context="adhoc") as address:
         monkeypatch.setenv("AWS_ENDPOINT_URL", f"https://{address}")
         PROVIDERS["s3"].connect().mkdir("older")
-        store = storage_at("s3://older/store")
+        store = backend_at("s3://older/store")
         with claim(store, local_writers=False) as lease:
             store.write("chunk", b"first", lease.checked)
             with pytest.raises(ValueError, match="in use"), claim(store, local_writers=False, wait=False):
@@ -93,7 +93,7 @@ def test_refused_google_credentials_are_named_at_the_first_refusal(monkeypatch, 
         token = "anon" if refuser == "the bucket" else service_account(tmp_path, f"http://{address}/token")
         monkeypatch.setitem(fsspec.config.conf, "gs", {"token": token})
         with pytest.raises(ValueError, match="credentials are missing or were refused"):
-            storage_at("gs://crowds/store")
+            backend_at("gs://crowds/store")
     assert len(paths) == 1
     assert (paths == ["/token"]) == (refuser == "the server of tokens")
 

@@ -17,7 +17,7 @@ from crowdsweep.ensemble.export import csv_tables, export_store
 from crowdsweep.ensemble.export import netcdf as export_netcdf
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.store.store import CURRENT, SUMMARY_STATISTICS, Store
-from crowdsweep.errors import DamageError, InputError, RunError, SimulationError
+from crowdsweep.errors import DamagedStoreError, InputError, RunError, SimulationError
 from crowdsweep.models import Coordinate, Dimension, Model, Output, Parameters, parameter
 
 # The warning that a store has grown, and Zarr's about a user's own consolidation.
@@ -214,11 +214,13 @@ def test_an_unfinished_store_gives_neither_stale_figures_nor_half_written_values
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("had_figures", [True, False])
-def test_a_run_that_comes_and_goes_meanwhile_leaves_the_file_consistent(run_here, tmp_path, monkeypatch, had_figures):
+@pytest.mark.parametrize("had_statistics", [True, False])
+def test_a_run_that_comes_and_goes_meanwhile_leaves_the_file_consistent(
+    run_here, tmp_path, monkeypatch, had_statistics
+):
     path, write = tmp_path / "walk.zarr", netcdf.write_store
     run_here(sweep(20), path, [])
-    run_here(sweep(2), path, None if had_figures else [Block(0, 0)])
+    run_here(sweep(2), path, None if had_statistics else [Block(0, 0)])
 
     def overtaken(snapshot, draft):
         run_here(sweep(20), path)
@@ -226,7 +228,7 @@ def test_a_run_that_comes_and_goes_meanwhile_leaves_the_file_consistent(run_here
 
     monkeypatch.setattr(export_netcdf, "write_store", overtaken)
     tree = netcdf(path)
-    assert tree["summary/done"] == tree["done"].sum() == tree["phase"].count() == (19 if had_figures else 2)
+    assert tree["summary/done"] == tree["done"].sum() == tree["phase"].count() == (19 if had_statistics else 2)
 
 
 @pytest.mark.parametrize(("name", "harm"), [("old.csv", Path.unlink), ("old.nc", lambda chunk: chunk.write_text("?"))])
@@ -234,7 +236,7 @@ def test_damage_is_refused_and_the_old_file_stays(grown, tmp_path, name, harm):
     path = shutil.copytree(grown, tmp_path / "walk.zarr")
     harm(path / "wait/c/0/0/0/0")
     (out := tmp_path / name).write_text("old")
-    with pytest.raises(DamageError, match="damaged chunk in wait"):
+    with pytest.raises(DamagedStoreError, match="damaged chunk in wait"):
         export_store(path, str(out), summary=False)
     assert out.read_text() == "old"
     assert sorted(tmp_path.iterdir()) == [out, path]

@@ -97,7 +97,7 @@ def test_a_model_in_other_units_is_refused(run_here, tmp_path):
 
 def test_shots_become_rows(tmp_path):
     with (tmp_path / "run.txt").open("w") as file:
-        camera = trajectory_writer.Tracker(file, "Mine", "two\nlines")
+        camera = trajectory_writer.TrajectoryWriter(file, "Mine", "two\nlines")
         with pytest.raises(InputError, match="no frame_rate"):
             camera.shoot(0, [(1, 2)], 0.3)
         camera.set_stage(frame_rate=10, colour="speed")

@@ -12,7 +12,7 @@ from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.report import effects, spread, write_report
 from crowdsweep.ensemble.report.source import Source
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.errors import DamageError, InputError
+from crowdsweep.errors import DamagedStoreError, InputError
 from crowdsweep.run_warning import RunWarning
 
 ODD, HIDDEN = "<b>“$x^$”出", "_quiet"
@@ -112,7 +112,7 @@ def test_an_error_leaves_the_earlier_page(troubled, tmp_path):
     with pytest.warns(RuntimeWarning, match="summary/wait. They were computed again"):
         write_report(store, str(tmp_path / "other.html"))
     next(path for path in (store / "wait/c").rglob("*") if path.is_file()).unlink()  # which would pass for late runs
-    with pytest.raises(DamageError, match="wait: it is missing"):
+    with pytest.raises(DamagedStoreError, match="wait: it is missing"):
         write_report(store, str(out))
     assert out.read_text() == "earlier"
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
-from crowdsweep.analysis.model_plots import portraits_of
+from crowdsweep.analysis.model_plots import model_plots_of
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.report import arrays
 from crowdsweep.ensemble.report.source import Source
@@ -36,9 +36,9 @@ def test_three_parameters_give_panels_of_lines_with_the_right_points(run_here, w
 
 def test_every_built_in_model_has_pictures_of_outputs_that_it_declares():
     for name, model in MODELS.items():
-        assert portraits_of(name)
-        assert {o for portrait in portraits_of(name) for o in portrait.outputs} <= {o.name for o in model.outputs}
-    assert portraits_of("os") == portraits_of("..plots") == ()
+        assert model_plots_of(name)
+        assert {o for portrait in model_plots_of(name) for o in portrait.outputs} <= {o.name for o in model.outputs}
+    assert model_plots_of("os") == model_plots_of("..plots") == ()
 
 
 def tiny(model):
@@ -60,7 +60,7 @@ def store_of(run_here, tmp_path_factory):
 @pytest.mark.slow
 def test_a_picture_gets_its_own_point_without_padding(store_of):
     store = Store(store_of("escape"))
-    caption, ax = arrays._portray(Source(store), portraits_of("escape")[0], (0,))
+    caption, ax = arrays._portray(Source(store), model_plots_of("escape")[0], (0,))
     assert caption == "agents = 1; 2 runs"
     assert ax.lines[0].get_ydata()[[0, -1]].tolist() == [1, store.read("remaining")[0].mean()]
 
@@ -70,7 +70,7 @@ def test_a_picture_gets_its_own_point_without_padding(store_of):
 def test_a_built_in_model_gets_all_its_pictures_even_of_one_person(model, store_of, report, tmp_path):
     alike = ("Results", "Distributions", "Effects")  # for all models
     page = report(store_of(model), without=() if model == "lattice" else alike)
-    assert len(page.pictures("the-model-s-pictures")) == 2 * len(portraits_of(model))
+    assert len(page.pictures("the-model-s-pictures")) == 2 * len(model_plots_of(model))
     assert page.pictures("other-outputs")
     page.save_files(tmp_path)
     assert load_plan(tmp_path / "sweep.yaml").sweep.resolved() == load_plan(tiny(model)).sweep.resolved()

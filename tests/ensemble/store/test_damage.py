@@ -18,10 +18,10 @@ from crowdsweep.ensemble.reducing.summarize import summarized
 from crowdsweep.ensemble.replay import replay_replicate
 from crowdsweep.ensemble.report import write_report
 from crowdsweep.ensemble.store import digests, soundness
-from crowdsweep.ensemble.store.seal import read_seal, seal_figures, unseal_figures
+from crowdsweep.ensemble.store.seal import read_seal, seal_statistics, unseal_statistics
 from crowdsweep.ensemble.store.status import checked_status, describe_status
 from crowdsweep.ensemble.store.store import CURRENT, Store
-from crowdsweep.errors import DamageError
+from crowdsweep.errors import DamagedStoreError
 from crowdsweep.models import Dimension, Model, Output
 
 pytestmark = [
@@ -154,7 +154,7 @@ def test_damage_is_named_or_harmless_and_verify_says_what_it_repaired(
         if named.startswith(("summary/last", "summary/done", "effects/", "stray")):
             assert read(copy) == expected[name], name
         else:
-            with pytest.raises(DamageError, match=rf"(?s)chunk in [^:]*{named}.*--verify"):
+            with pytest.raises(DamagedStoreError, match=rf"(?s)chunk in [^:]*{named}.*--verify"):
                 read(copy)
     capsys.readouterr()
     run_here(made[1], store, verifying=True)
@@ -172,25 +172,25 @@ def test_a_large_store_is_checked_where_it_is_read(made, store, run_here, monkey
     outdated(path)(store, made[0] / "older")
     found = readers(made[1], run_here)
     for name in ["netcdf", *["table", "replay"] * (path == "last"), *["summarize"] * (path != "place")]:
-        with pytest.raises(DamageError, match=f"chunk in {path}:"):
+        with pytest.raises(DamagedStoreError, match=f"chunk in {path}:"):
             found[name](store)
 
 
 def test_a_backup_from_during_a_run_has_no_late_runs(made, store, run_here, tmp_path):
     outdated("last")(store, made[0] / "older")
     (store / CURRENT).unlink()
-    with pytest.raises(DamageError, match="chunk in last:"):
+    with pytest.raises(DamagedStoreError, match="chunk in last:"):
         write_report(store, str(tmp_path / "a.html"))
-    with pytest.raises(DamageError, match="chunk in last:"):
+    with pytest.raises(DamagedStoreError, match="chunk in last:"):
         run_here(made[1], store)
 
 
 def test_a_summary_that_counts_other_replicates_is_not_marked_current(made, store, expected, run_here):
     with claim(store, local_writers=True) as lease:
         opened = Store(store, lease)
-        unseal_figures(opened)
+        unseal_statistics(opened)
         opened.write("summary/done", (), np.array([5, 4]))
-        assert not seal_figures(opened)
+        assert not seal_statistics(opened)
     assert read_seal(opened) is None
     (store / CURRENT).touch()  # as the first release would have
     assert readers(made[1], run_here)["run"](store) == expected["run"]
@@ -214,7 +214,7 @@ def test_appending_with_xarray_is_noticed_and_repaired(made, store, run_here, as
     )
     assert xarray.open_zarr(store).people.values.tolist() == [2, 5] != Store(made[0] / "s").labels["people"]
     for read in readers(made[1], run_here).values():
-        with pytest.raises(DamageError, match=r'(?s)to_zarr\(mode="a"\).*--verify'):
+        with pytest.raises(DamagedStoreError, match=r'(?s)to_zarr\(mode="a"\).*--verify'):
             read(store)
     repaired = run_here(made[1], store, verifying=True)
     assert "restored the coordinates people" in capsys.readouterr().err
@@ -225,7 +225,7 @@ def test_appending_with_xarray_is_noticed_and_repaired(made, store, run_here, as
 def test_attributes_that_are_older_than_the_store_are_restored(made, store, run_here):
     true = Store(store).attributes
     zarr.open_group(store).attrs.update(Store(made[0] / "older").attributes | {"note": "mine"})
-    with pytest.raises(DamageError, match="its attributes sweep were"):
+    with pytest.raises(DamagedStoreError, match="its attributes sweep were"):
         Store(store)
     run_here(made[1], store, verifying=True)
     assert json.loads((store / "zarr.json").read_text())["attributes"] == true | {"note": "mine"}

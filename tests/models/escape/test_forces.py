@@ -4,21 +4,21 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from crowdsweep.models.escape.constants import law_of, room_of, square_room
+from crowdsweep.models.escape.constants import force_constants_of, layout_of, square_layout
 from crowdsweep.models.escape.jams import no_progress
 from crowdsweep.models.escape.kernel import NOBODY, Log, advance
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.scene import at_rest
 
-PAPER = law_of(EscapeParameters())
+PAPER = force_constants_of(EscapeParameters())
 # With no will of their own, people feel only each other and the walls.
 PASSIVE = PAPER._replace(relaxation_time=np.inf)
 NO_SEGMENTS = np.empty((0, 4))
 
 
 def open_floor(*walls, goal=(30.0, 15.0)):
-    return room_of(np.array(walls, float).reshape(-1, 4), NO_SEGMENTS, PAPER, goal=goal)
+    return layout_of(np.array(walls, float).reshape(-1, 4), NO_SEGMENTS, PAPER, goal=goal)
 
 
 def stepped(positions, velocities, room, law, steps=1, speed=0.0, radius=0.3):
@@ -141,7 +141,7 @@ def test_a_wall(wall, position, velocity, force):
 def test_people_touch_at_the_sum_of_their_own_radii_and_walls_have_their_own_strength():
     found = forces([(0, 0), (0.58, 0)], np.zeros((2, 2)), open_floor(), PASSIVE, radius=np.array([0.2, 0.3]))
     np.testing.assert_allclose(found, [(-735.759, 0), (735.759, 0)], rtol=1e-5, atol=1e-4)  # y is off by a tick
-    weak = law_of(EscapeParameters(wall_repulsion=0.1))
+    weak = force_constants_of(EscapeParameters(wall_repulsion=0.1))
     found = forces([(4, 0.28)], np.zeros((1, 2)), open_floor((0, 0, 9, 0)), weak, radius=0.2)
     np.testing.assert_allclose(found, [(0, 73.5759)], rtol=1e-5)
 
@@ -180,13 +180,15 @@ def test_both_walls_of_a_corner_push():
 
 def test_desire_and_tendency():
     # 80 × ((0.8, −0.6) − (0.5, 0)) / 0.5, and b = 2 × 3 × 80 / (30 × 0.5) = 32 N/m over 6 m.
-    found = forces([(22, 21)], np.array([(0.5, 0)]), open_floor(), law_of(EscapeParameters(tendency=3)), speed=1.0)
+    found = forces(
+        [(22, 21)], np.array([(0.5, 0)]), open_floor(), force_constants_of(EscapeParameters(tendency=3)), speed=1.0
+    )
     np.testing.assert_allclose(found, [(48, -96 - 192)], rtol=1e-6)
 
 
 @pytest.mark.parametrize(("time_step", "std"), [(0.001, 320), (0.004, 160)])
 def test_noise_is_c_m_v_over_tau_at_1_ms_and_scales_with_the_step(time_step, std):
-    law = law_of(EscapeParameters(noise=2, time_step=time_step))
+    law = force_constants_of(EscapeParameters(noise=2, time_step=time_step))
     apart = 2.0 * np.argwhere(np.ones((100, 100)))
     found = forces(apart, np.zeros_like(apart), open_floor(), law).ravel()
     assert abs(found.std() / std - 1) < 4 / np.sqrt(2 * found.size)
@@ -194,7 +196,7 @@ def test_noise_is_c_m_v_over_tau_at_1_ms_and_scales_with_the_step(time_step, std
 
 
 def test_noise_is_drawn_anew_each_step():
-    law = law_of(EscapeParameters(noise=1))._replace(relaxation_time=np.inf)
+    law = force_constants_of(EscapeParameters(noise=1))._replace(relaxation_time=np.inf)
     apart = 2.0 * np.argwhere(np.ones((50, 50)))
     velocities = stepped(apart, np.zeros_like(apart), open_floor(), law, steps=100)[1]
     expected = np.sqrt(100) * 160 * 0.001 / 80
@@ -211,29 +213,31 @@ def crush(side, spacing, seed):
 @pytest.mark.parametrize("shift", [0, 5e6])
 def test_a_crush_feels_the_forces_of_the_all_pairs_sum(shift):
     p = EscapeParameters(agents=1, room_side=8, tendency=2, desired_speed=1.5)
-    walls = np.vstack([square_room(8.0, 2.0, PAPER).walls.grid.segments, (2, 2.1, 5, 3.3)])
+    walls = np.vstack([square_layout(8.0, 2.0, PAPER).walls.grid.segments, (2, 2.1, 5, 3.3)])
     room = open_floor(*walls + shift, goal=(8.0 + shift, 4.0 + shift))
     positions, velocities = crush(8, 0.574, seed=0)
     expected = all_pairs_forces(positions + shift, velocities, room, p)
-    found = forces(positions + shift, velocities, room, law_of(p), speed=1.5)
+    found = forces(positions + shift, velocities, room, force_constants_of(p), speed=1.5)
     # Single precision, on contact forces of some 10 kN that mostly cancel.
     np.testing.assert_allclose(found, expected, rtol=1e-5, atol=0.1)
 
 
 def test_paths_follow_the_all_pairs_sum_while_the_lists_of_neighbours_change():
     p = EscapeParameters(agents=1, room_side=4, desired_speed=3, time_step=0.002, sliding_friction=0)
-    room = open_floor(*square_room(4.0, 1.0, PAPER).walls.grid.segments, goal=(9.0, 2.0))
+    room = open_floor(*square_layout(4.0, 1.0, PAPER).walls.grid.segments, goal=(9.0, 2.0))
     start = crush(3.5, 1.15, seed=1)
     positions, velocities = start
     for _ in range(400):
-        velocities = velocities + all_pairs_forces(positions, velocities, room, p) * law_of(p).response
+        velocities = velocities + all_pairs_forces(positions, velocities, room, p) * force_constants_of(p).response
         positions = positions + velocities * p.time_step
     assert np.linalg.norm(positions - start[0], axis=1).min() > 0.5
-    np.testing.assert_allclose(stepped(*start, room, law_of(p), steps=400, speed=3.0)[0], positions, atol=1e-5)
+    np.testing.assert_allclose(
+        stepped(*start, room, force_constants_of(p), steps=400, speed=3.0)[0], positions, atol=1e-5
+    )
 
 
 def test_someone_who_has_left_pushes_nobody_even_before_the_lists_are_made_anew():
-    room = room_of(NO_SEGMENTS, np.array([(5, -0.2, 5, 0.2)]), PAPER)
+    room = layout_of(NO_SEGMENTS, np.array([(5, -0.2, 5, 0.2)]), PAPER)
     positions = np.array([(4.9995, 0), (4.3, 0), *((0, 2 * k) for k in range(50))])
     velocities = np.zeros_like(positions)
     velocities[0, 0] = 1

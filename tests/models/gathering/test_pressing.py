@@ -4,7 +4,7 @@ import pytest
 from crowdsweep.analysis.modes import displacement_modes
 from crowdsweep.analysis.pairs import neighbour_density
 from crowdsweep.models import simulate
-from crowdsweep.models.gathering.forces import Law
+from crowdsweep.models.gathering.forces import ForceConstants
 from crowdsweep.models.gathering.kernel import Crowd, Log, advance, pressures
 
 SHORT = {"agents": 60, "box_side": 20, "duration": 400, "burn_in": 100, "sample_interval": 2}
@@ -42,9 +42,9 @@ def stepped(law, place, velocity, steps):
 @pytest.mark.parametrize(
     ("law", "count", "steps"),
     [
-        (Law(10.0, 0.5, 1.0, 25.0, 1.0, 0.02), 150, 30),
-        (Law(6.0, 1.3, 3.0, 0.01, 2.0, 0.02), 400, 30),
-        (Law(8.0, 0.5, 1.0, 25.0, 1.0, 0.02), 10, 300),
+        (ForceConstants(10.0, 0.5, 1.0, 25.0, 1.0, 0.02), 150, 30),
+        (ForceConstants(6.0, 1.3, 3.0, 0.01, 2.0, 0.02), 400, 30),
+        (ForceConstants(8.0, 0.5, 1.0, 25.0, 1.0, 0.02), 10, 300),
     ],
     ids=["the paper's", "all in a heap", "so few that all may stray"],
 )
@@ -63,7 +63,7 @@ def test_steps_and_contacts_are_those_of_a_plain_sum_over_all_pairs(law, count, 
 
 
 def test_two_who_part_feel_nothing_where_their_packed_offset_would_wrap_round():
-    law, place = Law(200.0, 0.5, 0.0, 25.0, 0.001, 0.1), np.array([[-100, -0.6], [-100, 0.6]])
+    law, place = ForceConstants(200.0, 0.5, 0.0, 25.0, 0.001, 0.1), np.array([[-100, -0.6], [-100, 0.6]])
     log = stepped(law, place, np.array([[0, -1.0], [0, 1.0]]), 400)
     assert log.square_speed == pytest.approx(2 * (1 - 0.001 * 0.1) ** 800)
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from crowdsweep.ensemble.planning import sections
+from crowdsweep.ensemble.planning.checking import sections
+from crowdsweep.ensemble.planning.checking.sections import at
 from crowdsweep.ensemble.planning.decimals import without_rounding_errors
 from crowdsweep.ensemble.planning.scalars import without_typography
-from crowdsweep.ensemble.planning.sections import at
 from crowdsweep.errors import InputError, KeyPath
 from crowdsweep.models.api import checks
 from crowdsweep.models.api.interface import Model, TextParameter

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from crowdsweep.ensemble.planning import sections
 from crowdsweep.ensemble.planning.axes import CASE, MAX_POINTS, Axis, case_axis, check_cases, check_swept
-from crowdsweep.ensemble.planning.samples import Design, check_sample
+from crowdsweep.ensemble.planning.checking import sections
+from crowdsweep.ensemble.planning.checking.samples import Design, check_sample
+from crowdsweep.ensemble.planning.checking.sections import at
 from crowdsweep.ensemble.planning.scalars import as_keyword
-from crowdsweep.ensemble.planning.sections import at
 from crowdsweep.ensemble.planning.until import Until, check_until
 from crowdsweep.errors import InputError
 from crowdsweep.models.api import checks, recording

@@ -9,7 +9,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from crowdsweep.analysis.formats.text_file import decode
-from crowdsweep.ensemble.planning import decimal_commas, yaml_syntax
+from crowdsweep.ensemble.planning.reading import decimal_commas, yaml_syntax
 from crowdsweep.ensemble.planning.scalars import number_or_text, without_typography
 from crowdsweep.errors import InputError, KeyPath
 

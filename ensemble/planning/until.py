@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from crowdsweep.analysis.statistics.stopping import STATISTICS, Rule
-from crowdsweep.ensemble.planning import sections
+from crowdsweep.ensemble.planning.checking import sections
+from crowdsweep.ensemble.planning.checking.sections import at
 from crowdsweep.ensemble.planning.scalars import Ambiguous, as_keyword
-from crowdsweep.ensemble.planning.sections import at
 from crowdsweep.errors import InputError
 from crowdsweep.models.api import checks
 from crowdsweep.models.api.interface import Model, Output

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.planning import sections
 from crowdsweep.ensemble.planning.axes import SAMPLE, Axis, check_scale, rounded
-from crowdsweep.ensemble.planning.sections import at
+from crowdsweep.ensemble.planning.checking import sections
+from crowdsweep.ensemble.planning.checking.sections import at
 from crowdsweep.errors import InputError
 from crowdsweep.models.api import checks
 from crowdsweep.models.api.interface import Model

@@ -2,8 +2,8 @@
 
 import re
 
+from crowdsweep.ensemble.planning.reading.yaml_syntax import QUOTED
 from crowdsweep.ensemble.planning.scalars import without_typography
-from crowdsweep.ensemble.planning.yaml_syntax import QUOTED
 
 _COMMA_NUMBER = re.compile(r"(?<![\w.])(?<![eE][-+])[0-9]*(\.[0-9]{3})*,[0-9]+(?![0-9.])")
 _ONLY_NUMBERS = re.compile(r"[-+0-9.,;eE\s]+")

@@ -1,94 +1,127 @@
-"""A folder or a bucket, as Zarr sees it. Zarr's own stores check no lease, sync nothing, and wait out no outage."""
+"""A backend behind the interface that Zarr needs.
+
+Zarr's classes for folders and buckets would not do: they check no lease, sync nothing, and do not survive an outage.
+"""
 
 import asyncio
+import logging
 import math
 import time
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from typing import TypeVar
 
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store, SuffixByteRequest
 from zarr.core.buffer import Buffer, BufferPrototype
 
+from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.backends.lease import Lease
-from crowdsweep.ensemble.backends.location import Backend
-from crowdsweep.ensemble.backends.overlap import in_background
+from crowdsweep.ensemble.backends.overlap import run_in_background
+
+logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
 
-class _TooLateError(Exception):
-    pass
+class _DeadlinePassedError(Exception):
+    """An attempt at a write or a deletion would begin after the adapter's deadline."""
 
 
-class GuardedStore(Store):
-    supports_writes = supports_deletes = supports_listing = True
+class ZarrAdapter(Store):
+    """Zarr's interface `Store` on top of a backend. If a lease is given, it is checked before each change."""
 
-    def __init__(self, storage: Backend, lease: Lease | None = None, *, read_only: bool) -> None:
+    supports_writes = True
+    supports_deletes = True
+    supports_listing = True
+
+    def __init__(self, backend: Backend, lease: Lease | None = None, *, read_only: bool) -> None:
         super().__init__(read_only=read_only)
-        self.storage, self.lease = storage, lease
-        self.deadline = math.inf  # on the monotonic clock. A change that has not begun by then is left out.
+        self.storage = backend
+        self.lease = lease
+        # A time on the monotonic clock. A change that has not begun by then is skipped, without an error.
+        self.deadline = math.inf
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, GuardedStore) and other.storage == self.storage
+        return isinstance(other, ZarrAdapter) and other.storage == self.storage
 
     def __str__(self) -> str:
         return str(self.storage)
 
     async def get(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None) -> Buffer | None:
-        content = await self._aside(lambda: self.storage.read(key))
-        return None if content is None else prototype.buffer.from_bytes(content[_slice(byte_range)])
+        """Return a file's content, or a range of its bytes. Return None if there is no such file."""
+        content = await self._in_thread(lambda: self.storage.read(key))
+        if content is None:
+            return None
+        return prototype.buffer.from_bytes(content[_slice_of(byte_range)])
 
     async def get_partial_values(
         self, prototype: BufferPrototype, key_ranges: Iterable[tuple[str, ByteRequest | None]]
     ) -> list[Buffer | None]:
+        """Return the result of `get` for each pair of a key and a range of bytes."""
         return [await self.get(key, prototype, byte_range) for key, byte_range in key_ranges]
 
     async def exists(self, key: str) -> bool:
-        return await self._aside(lambda: self.storage.has(key))
+        """Return whether a file with this key exists."""
+        return await self._in_thread(lambda: self.storage.has(key))
 
     async def set(self, key: str, value: Buffer) -> None:
-        await self._aside(lambda: self.change(key, value.to_bytes()))
+        """Create or replace a file."""
+        await self._in_thread(lambda: self.change(key, value.to_bytes()))
 
     async def delete(self, key: str) -> None:
-        await self._aside(lambda: self.change(key, None))
+        """Delete a file, if it exists."""
+        await self._in_thread(lambda: self.change(key, None))
 
     def list(self) -> AsyncIterator[str]:
+        """Yield the keys of all files."""
         return self.list_prefix("")
 
     async def list_prefix(self, prefix: str) -> AsyncIterator[str]:
-        for key in await self._aside(lambda: [*self.storage.keys(prefix.rstrip("/"))]):
+        """Yield the keys of all files in and below the folder `prefix`."""
+        folder = prefix.rstrip("/")
+        keys = await self._in_thread(lambda: tuple(self.storage.keys(folder)))
+        for key in keys:
             yield key
 
     async def list_dir(self, prefix: str) -> AsyncIterator[str]:
-        for name in await self._aside(lambda: self.storage.names(prefix.rstrip("/"))):
+        """Yield the names of the files and folders that are directly in the folder `prefix`."""
+        folder = prefix.rstrip("/")
+        names = await self._in_thread(lambda: self.storage.names(folder))
+        for name in names:
             yield name
 
     def change(self, key: str, content: bytes | None) -> None:
-        """Write it, or with no content delete it."""
+        """Write a file in this thread, or delete it if `content` is None. After the deadline, do nothing."""
         self._check_writable()
-        with suppress(_TooLateError):
+        try:
             if content is None:
                 self.storage.delete(key, self._guard)
             else:
                 self.storage.write(key, content, self._guard)
+        except _DeadlinePassedError:
+            logger.debug("Skipped a change of %s in %s, because its deadline had passed", key, self)
 
-    async def _aside(self, action: Callable[[], Result]) -> Result:
-        """The loop's own threads are quicker, but too few for a bucket."""
-        return await (
-            asyncio.wrap_future(in_background(action)) if self.storage.at_once > 1 else asyncio.to_thread(action)
-        )
+    async def _in_thread(self, action: Callable[[], Result]) -> Result:
+        """Run a blocking call in another thread, and return its result.
+
+        The event loop's pool of threads is quicker than a new thread, but it has too few threads for a bucket.
+        """
+        if self.storage.at_once > 1:
+            return await asyncio.wrap_future(run_in_background(action))
+        return await asyncio.to_thread(action)
 
     @contextmanager
     def _guard(self) -> Iterator[None]:
-        with self.lease.checked() if self.lease else nullcontext():
+        """Guard one attempt at a change: check the lease first, which may take long, and then the deadline."""
+        lease_guard = self.lease.checked() if self.lease else nullcontext()
+        with lease_guard:
             if time.monotonic() > self.deadline:
-                raise _TooLateError
+                raise _DeadlinePassedError
             yield
 
 
-def _slice(request: ByteRequest | None) -> slice:
-    """Only a sharded array that a user has added is read in parts."""
+def _slice_of(request: ByteRequest | None) -> slice:
+    """Return the bytes that Zarr asks for as a slice. Only a sharded array that a user has added is read in parts."""
     match request:
         case RangeByteRequest(start, end):
             return slice(start, end)
@@ -97,3 +130,6 @@ def _slice(request: ByteRequest | None) -> slice:
         case SuffixByteRequest(suffix):
             return slice(-suffix, None)
     return slice(None)
+
+
+GuardedStore = ZarrAdapter  # FORWARD

@@ -1,4 +1,4 @@
-"""Overlapping requests to a bucket, each of which is mostly a wait."""
+"""Making several calls at the same time, in threads. This pays for requests to a bucket, which are mostly waiting."""
 
 import threading
 from collections import deque
@@ -11,11 +11,16 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def in_background(action: Callable[[], Result]) -> Future[Result]:
-    """Not in an executor, whose threads Python waits for at its exit: in an outage, that would defy Ctrl-C."""
+def run_in_background(action: Callable[[], Result]) -> Future[Result]:
+    """Start `action` in a new daemon thread, and return a future for its result or its exception.
+
+    A `ThreadPoolExecutor` would not do. Python waits for its threads at exit, so during an outage, Ctrl-C could
+    not end a run.
+    """
     future: Future[Result] = Future()
 
     def run() -> None:
+        """Call the action, and put its outcome into the future."""
         try:
             future.set_result(action())
         except BaseException as error:
@@ -26,19 +31,26 @@ def in_background(action: Callable[[], Result]) -> Future[Result]:
     return future
 
 
-def overlapped(function: Callable[[Item], Result], items: Iterable[Item], at_once: int) -> Iterator[Result]:
-    """As `map`, in order too, but this many ahead."""
+def map_concurrently(function: Callable[[Item], Result], items: Iterable[Item], at_once: int) -> Iterator[Result]:
+    """Yield `function(item)` for each item, in the items' order, with up to `at_once` calls running together."""
     if at_once <= 1:
         yield from map(function, items)
         return
-    begun: deque[Future[Result]] = deque()
+    running: deque[Future[Result]] = deque()
     for item in items:
-        begun.append(in_background(partial(function, item)))
-        if len(begun) == at_once:
-            yield begun.popleft().result()
-    while begun:
-        yield begun.popleft().result()
+        running.append(run_in_background(partial(function, item)))
+        if len(running) == at_once:
+            yield running.popleft().result()
+    while running:
+        yield running.popleft().result()
 
 
-def do_all(function: Callable[[Item], object], items: Iterable[Item], at_once: int) -> None:
-    deque(overlapped(function, items, at_once), maxlen=0)
+def run_concurrently(function: Callable[[Item], object], items: Iterable[Item], at_once: int) -> None:
+    """Call `function(item)` for each item, up to `at_once` at the same time, and return when all calls have ended."""
+    for _ in map_concurrently(function, items, at_once):
+        pass
+
+
+in_background = run_in_background  # FORWARD
+overlapped = map_concurrently  # FORWARD
+do_all = run_concurrently  # FORWARD

@@ -1,4 +1,7 @@
-"""What differs between S3 and Google Cloud Storage: how to connect, and what an error means."""
+"""What differs between S3 and Google Cloud Storage: how to connect, and what an error means.
+
+The client libraries are optional extras, so they are imported only when they are used.
+"""
 
 import errno
 import inspect
@@ -7,66 +10,98 @@ import os
 from collections.abc import Callable
 from enum import Enum, auto
 from functools import cache
+from http import HTTPStatus
 from typing import Any, NamedTuple
+
+_TRANSIENT_S3_STATUSES = (
+    HTTPStatus.REQUEST_TIMEOUT,
+    HTTPStatus.CONFLICT,
+    HTTPStatus.TOO_MANY_REQUESTS,
+    HTTPStatus.INTERNAL_SERVER_ERROR,
+    HTTPStatus.BAD_GATEWAY,
+    HTTPStatus.SERVICE_UNAVAILABLE,
+    HTTPStatus.GATEWAY_TIMEOUT,
+)
 
 
 class Fault(Enum):
-    ABSENT = auto()  # there is no such object
-    PRESENT = auto()  # there is one, and we asked to create it
-    PASSING = auto()  # of the network or the server
-    UNIDENTIFIED = auto()  # no valid credentials. A cloud's machine may withhold them for a moment when many ask.
-    UNSUPPORTED = auto()  # the server lacks a feature
-    LASTING = auto()
+    """The reason why a request failed, which decides whether the request is repeated."""
+
+    NOT_FOUND = auto()  # There is no such object.
+    ALREADY_EXISTS = auto()  # The request was to create an object, and the object exists.
+    TRANSIENT = auto()  # The network or the server has a problem that may pass.
+    NO_CREDENTIALS = auto()  # None are valid. A cloud machine may withhold them for a moment when many processes ask.
+    UNSUPPORTED = auto()  # The server lacks a feature.
+    PERMANENT = auto()  # Any other reason. Repeating the request would not help.
 
 
 class Provider(NamedTuple):
-    connect: Callable[[], Any]  # an fsspec file system, which finds its credentials by itself
-    judge: Callable[[Exception], Fault]
+    """One kind of object store."""
+
+    connect: Callable[[], Any]  # returns this process's fsspec file system, which finds its credentials by itself
+    classify: Callable[[Exception], Fault]  # returns what an error of that file system means
 
 
 @cache
 def _connect_s3() -> Any:
+    """Return this process's client for S3, which makes no retries."""
     from s3fs import S3FileSystem
 
-    # Retries are ours, since the lease must be checked before each. With more concurrency, a read takes two requests.
-    config = {"retries": {"total_max_attempts": 1}, "max_pool_connections": 64}
     # For its checksum, botocore would send an upload as "aws-chunked", which older servers refuse.
-    config["request_checksum_calculation"] = os.environ.get("AWS_REQUEST_CHECKSUM_CALCULATION") or "when_required"
-    files = S3FileSystem(use_listings_cache=False, skip_instance_cache=True, max_concurrency=1, config_kwargs=config)
-    files.retries = 1
-    return files
+    checksums = os.environ.get("AWS_REQUEST_CHECKSUM_CALCULATION") or "when_required"
+    config = {
+        "retries": {"total_max_attempts": 1},  # `Bucket` retries, because the lease must be checked before each attempt
+        "max_pool_connections": 64,
+        "request_checksum_calculation": checksums,
+    }
+    # With a higher `max_concurrency`, each read would take two requests.
+    client = S3FileSystem(use_listings_cache=False, skip_instance_cache=True, max_concurrency=1, config_kwargs=config)
+    client.retries = 1
+    return client
 
 
-def _judge_s3(error: Exception) -> Fault:
+def _classify_s3_error(error: Exception) -> Fault:
+    """Return what an error of s3fs or botocore means."""
     from botocore import exceptions
     from s3fs.core import S3_RETRYABLE_ERRORS
 
-    # s3fs's own translation takes a missing bucket for a missing object, and knows only Amazon's words.
-    cause = error if isinstance(error, exceptions.ClientError) else error.__cause__
-    if isinstance(cause, exceptions.ClientError):
-        status, code = cause.response["ResponseMetadata"]["HTTPStatusCode"], cause.response["Error"].get("Code")
-        if status in (408, 409, 429, 500, 502, 503, 504) or code == "RequestTimeout":
-            return Fault.PASSING
-        if status == 501 or code == "NotImplemented":
-            return Fault.UNSUPPORTED
-        return (
-            Fault.LASTING
-            if code == "NoSuchBucket"
-            else {404: Fault.ABSENT, 412: Fault.PRESENT}.get(status, Fault.LASTING)
-        )
+    # Use the server's original answer. The error that s3fs makes of it takes a missing bucket for a missing object, and
+    # s3fs knows only Amazon's error codes.
+    original = error if isinstance(error, exceptions.ClientError) else error.__cause__
+    if isinstance(original, exceptions.ClientError):
+        status = original.response["ResponseMetadata"]["HTTPStatusCode"]
+        code = original.response["Error"].get("Code")
+        return _classify_s3_answer(status, code)
     if isinstance(error, exceptions.NoCredentialsError | exceptions.CredentialRetrievalError):
-        return Fault.UNIDENTIFIED
+        return Fault.NO_CREDENTIALS
     if isinstance(error, (exceptions.ConnectionError, *S3_RETRYABLE_ERRORS)):
-        return Fault.PASSING
-    return _judge_plainly(error)
+        return Fault.TRANSIENT
+    return _classify_builtin_error(error)
+
+
+def _classify_s3_answer(status: int, code: str | None) -> Fault:
+    """Return what an S3 server means by an HTTP status and an error code."""
+    if status in _TRANSIENT_S3_STATUSES or code == "RequestTimeout":
+        return Fault.TRANSIENT
+    if status == HTTPStatus.NOT_IMPLEMENTED or code == "NotImplemented":
+        return Fault.UNSUPPORTED
+    if code == "NoSuchBucket":
+        return Fault.PERMANENT
+    if status == HTTPStatus.NOT_FOUND:
+        return Fault.NOT_FOUND
+    if status == HTTPStatus.PRECONDITION_FAILED:
+        return Fault.ALREADY_EXISTS
+    return Fault.PERMANENT
 
 
 @cache
 def _connect_gs() -> Any:
-    # The package's own name for this class is an experimental one, which asks a second service about each bucket.
+    """Return this process's client for Google Cloud Storage, which makes no retries."""
+    # `gcsfs.GCSFileSystem` is an experimental class, which asks a second service about each bucket.
     from gcsfs.core import GCSFileSystem
 
-    logging.getLogger("gcsfs").addHandler(logging.NullHandler())  # or it prints a traceback for each refusal
+    # Without a handler, gcsfs prints a traceback for each refusal.
+    logging.getLogger("gcsfs").addHandler(logging.NullHandler())
 
     class WithoutRetries(GCSFileSystem):  # type: ignore[misc]
         """gcsfs would try each request for half a minute, even with refused credentials, and has no setting for it."""
@@ -76,28 +111,49 @@ def _connect_gs() -> Any:
     return WithoutRetries(use_listings_cache=False, skip_instance_cache=True)
 
 
-def _judge_gs(error: Exception) -> Fault:
+def _classify_gs_error(error: Exception) -> Fault:
+    """Return what an error of gcsfs means.
+
+    If credentials are the cause, also discard the client, so that the next attempt searches for credentials again.
+    """
     from gcsfs.retry import HttpError, is_retriable
     from google.auth.exceptions import TransportError
 
-    if isinstance(error, TransportError) or getattr(error.__cause__, "retryable", False):  # of the server of tokens
-        return Fault.PASSING
-    if isinstance(error, HttpError) and error.code == 401:
-        _connect_gs.cache_clear()  # so that the next try looks for credentials anew
-        return Fault.UNIDENTIFIED
-    fault = Fault.PASSING if is_retriable(error) else _judge_plainly(error)
-    if fault is Fault.LASTING and _connect_gs.cache_info().currsize and _connect_gs().credentials.method == "anon":
-        _connect_gs.cache_clear()  # it found no credentials, and would never look again
-        return Fault.UNIDENTIFIED
+    token_server_failed = isinstance(error, TransportError) or getattr(error.__cause__, "retryable", False)
+    if token_server_failed:
+        return Fault.TRANSIENT
+    if isinstance(error, HttpError) and error.code == HTTPStatus.UNAUTHORIZED:
+        _connect_gs.cache_clear()
+        return Fault.NO_CREDENTIALS
+    if is_retriable(error):
+        return Fault.TRANSIENT
+    fault = _classify_builtin_error(error)
+    if fault is Fault.PERMANENT and _has_anonymous_gs_client():
+        _connect_gs.cache_clear()
+        return Fault.NO_CREDENTIALS
     return fault
 
 
-def _judge_plainly(error: Exception) -> Fault:
-    if isinstance(error, FileNotFoundError | FileExistsError):
-        return Fault.ABSENT if isinstance(error, FileNotFoundError) else Fault.PRESENT
-    unreachable = getattr(error, "errno", None) in (errno.EHOSTUNREACH, errno.ENETUNREACH)
-    return Fault.PASSING if unreachable or isinstance(error, TimeoutError | ConnectionError) else Fault.LASTING
+def _has_anonymous_gs_client() -> bool:
+    """Return whether this process has a client that found no credentials. Such a client never searches again."""
+    has_client = _connect_gs.cache_info().currsize > 0
+    return has_client and _connect_gs().credentials.method == "anon"
 
 
-# By the scheme of a URL, which is also the name of the extra.
-PROVIDERS = {"s3": Provider(_connect_s3, _judge_s3), "gs": Provider(_connect_gs, _judge_gs)}
+def _classify_builtin_error(error: Exception) -> Fault:
+    """Return what one of Python's built-in errors means. An unknown error is permanent."""
+    if isinstance(error, FileNotFoundError):
+        return Fault.NOT_FOUND
+    if isinstance(error, FileExistsError):
+        return Fault.ALREADY_EXISTS
+    is_unreachable = getattr(error, "errno", None) in (errno.EHOSTUNREACH, errno.ENETUNREACH)
+    if is_unreachable or isinstance(error, TimeoutError | ConnectionError):
+        return Fault.TRANSIENT
+    return Fault.PERMANENT
+
+
+# The key is the scheme of a URL. It is also the name of the extra that installs the client.
+PROVIDERS = {
+    "s3": Provider(_connect_s3, _classify_s3_error),
+    "gs": Provider(_connect_gs, _classify_gs_error),
+}

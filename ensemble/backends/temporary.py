@@ -2,6 +2,7 @@
 
 import fcntl
 import hashlib
+import logging
 import os
 import shutil
 import socket
@@ -12,11 +13,14 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
-# Of all our folders among the system's temporary files, so that any command removes what another has abandoned.
-PREFIX = "crowdsweep-"
+logger = logging.getLogger(__name__)
 
-# Its input ends when our process does. It tries twice, since our other children may write for a moment longer.
-_REMOVER = """
+# All commands use this prefix in the system's temporary folder, so that each can remove what another has abandoned.
+TEMPORARY_PREFIX = "crowdsweep-"
+
+# The program of the process that removes a folder. Its standard input ends when its parent process does. It removes the
+# folder twice, because the parent's other children may write for a moment longer.
+_REMOVER_PROGRAM = """
 import shutil, sys, time
 sys.stdin.read()
 shutil.rmtree(sys.argv[1], ignore_errors=True)
@@ -29,10 +33,10 @@ shutil.rmtree(sys.argv[1], ignore_errors=True)
 def temporary_folder(parent: Path, prefix: str) -> Iterator[Path]:
     """Make a new folder in `parent` that only this user can enter, and remove it afterwards.
 
-    If this process is killed, a small process of its own removes the folder. If that dies too, as in a power cut, the
-    next call with the same parent and prefix does.
+    If this process is killed, a small child process removes the folder. If the child dies too, as in a power cut, the
+    next call with the same parent and prefix removes it.
     """
-    # The lock that shows a folder to be in use may not reach other machines, so each machine minds its own folders.
+    # The lock that shows a folder to be in use may not reach other machines, so each machine has a separate prefix.
     prefix += hashlib.sha256(os.fsencode(socket.gethostname())).hexdigest()[:6]
     _remove_abandoned(parent, prefix)
     folder = Path(tempfile.mkdtemp(dir=parent, prefix=prefix)).absolute()
@@ -42,20 +46,24 @@ def temporary_folder(parent: Path, prefix: str) -> Iterator[Path]:
         with suppress(OSError):  # Where there are no locks, nobody can find the folder abandoned either.
             fcntl.flock(descriptor, fcntl.LOCK_EX)
         remover = stack.enter_context(_start_remover(folder))
+        # The callbacks run in reverse order: first the folder is removed, and then the remover is stopped.
         stack.callback(remover.kill)
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         yield folder
 
 
 def system_temporary_folder() -> AbstractContextManager[Path]:
-    """Make such a folder among the system's temporary files."""
-    return temporary_folder(Path(tempfile.gettempdir()), PREFIX)
+    """Return a `temporary_folder` among the system's temporary files."""
+    return temporary_folder(Path(tempfile.gettempdir()), TEMPORARY_PREFIX)
 
 
 def _start_remover(folder: Path) -> "subprocess.Popen[bytes]":
-    """It has a session of its own, so that a signal to our process group does not reach it."""
+    """Start the process that removes `folder` when this process dies.
+
+    It runs in a separate session, so that a signal to this process's group does not reach it.
+    """
     return subprocess.Popen(
-        [sys.executable, "-ISc", _REMOVER, folder],
+        [sys.executable, "-ISc", _REMOVER_PROGRAM, folder],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
@@ -64,11 +72,16 @@ def _start_remover(folder: Path) -> "subprocess.Popen[bytes]":
 
 
 def _remove_abandoned(parent: Path, prefix: str) -> None:
+    """Remove this user's folders in `parent` that have the prefix, are not empty, and are locked by no process."""
     for folder in parent.glob(f"{prefix}*"):
         with suppress(OSError), ExitStack() as stack:
             descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
             stack.callback(os.close, descriptor)
             # An empty folder may be so new that its process has not locked it yet.
             if os.fstat(descriptor).st_uid == os.getuid() and any(folder.iterdir()):
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)  # raises OSError if the folder is in use
                 shutil.rmtree(folder)
+                logger.debug("Removed the abandoned temporary folder %s", folder)
+
+
+PREFIX = TEMPORARY_PREFIX  # FORWARD

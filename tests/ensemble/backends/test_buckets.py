@@ -19,9 +19,8 @@ from werkzeug.serving import make_server
 
 from crowdsweep.ensemble.backends import bucket, bucket_lease
 from crowdsweep.ensemble.backends import lease as leases
-from crowdsweep.ensemble.backends.claim import claim
-from crowdsweep.ensemble.backends.location import backend_at
 from crowdsweep.ensemble.backends.providers import PROVIDERS
+from crowdsweep.ensemble.backends.registry import backend_at, claim_lease
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.reducing.summarize import summarized
@@ -96,9 +95,9 @@ def download(url, folder):
 
 @pytest.fixture
 def short_leases(monkeypatch):
-    for name, seconds in {"DURATION": 1.0, "MARGIN": 0.5, "RENEWAL": 0.05}.items():
+    for name, seconds in {"LEASE_SECONDS": 1.0, "MARGIN_SECONDS": 0.5, "RENEWAL_SECONDS": 0.05}.items():
         monkeypatch.setattr(leases, name, seconds)
-    monkeypatch.setattr(bucket_lease, "TRUSTED", 0)
+    monkeypatch.setattr(bucket_lease, "TRUST_SECONDS", 0)
 
 
 @pytest.mark.parametrize("scheme", PROVIDERS)
@@ -208,12 +207,12 @@ def test_what_cannot_be_read_is_an_error_and_never_nan(scene, run_here, gate, st
 
 
 def test_of_two_runs_that_claim_at_once_one_is_refused(monkeypatch):
-    url, both, create = new_url(), threading.Barrier(2), bucket.Bucket.create
-    monkeypatch.setattr(bucket.Bucket, "create", lambda *arguments: (both.wait(60), create(*arguments)))
+    url, both, create = new_url(), threading.Barrier(2), bucket.Bucket.create_if_absent
+    monkeypatch.setattr(bucket.Bucket, "create_if_absent", lambda *arguments: (both.wait(60), create(*arguments)))
 
     def attempt(_):
         try:
-            with claim(url, local_writers=False):
+            with claim_lease(url, local_writers=False):
                 both.wait(60)
                 return "held"
         except ValueError as error:
@@ -226,7 +225,7 @@ def test_of_two_runs_that_claim_at_once_one_is_refused(monkeypatch):
 
 def test_a_live_run_keeps_others_out(scene, run_here):
     url = run_here(scene.sweep(1), new_url(), [Block(0, 0)])
-    with claim(url, local_writers=False):
+    with claim_lease(url, local_writers=False):
         with pytest.raises(ValueError, match="in use"):
             run_here(scene.sweep(1), url)
         assert read_status(Store(url)).running
@@ -244,7 +243,7 @@ def test_a_write_that_waits_out_an_outage_stops_if_another_run_took_over(short_l
         writing = threads.submit(store.write, "chunk", b"stale", orphan.checked)
         assert tried.wait(60)
         orphan.renew()
-        with claim(store, local_writers=False) as lease:
+        with claim_lease(store, local_writers=False) as lease:
             assert "Waiting up to" in capsys.readouterr().err
             gate.refuse = None
             orphan.renew()  # its driver was only held up
@@ -261,7 +260,7 @@ def test_a_lease_that_was_listed_before_an_outage_is_not_trusted_after_it(short_
 
     def held_up(self, key):
         monkeypatch.setattr(bucket.Bucket, "read", read)
-        time.sleep(leases.MARGIN)
+        time.sleep(leases.MARGIN_SECONDS)
         bucket_lease.BucketLease(store, "new", 2).renew()
         orphan.renew()
         return read(self, key)
@@ -277,7 +276,7 @@ def test_a_part_of_a_block_is_not_saved_late(scene, run_here, assert_same, tmp_p
     plan = load_plan(scene.sweep(1, [3, 5, 7]))
     run_here(plan, tmp_path / "local")
     url = run_here(plan, new_url(), [])
-    with claim(url, local_writers=False) as lease:
+    with claim_lease(url, local_writers=False) as lease:
         worker = simulator.Simulator(pack(plan.sweep), lease, Wanted.of(plan.sweep, plan.sweep))
         # Also one replicate at a time, a worker saves no part of its own accord.
         calls = [worker.open(Block(0, 0), None, {}, ()), worker.save(), worker.step()]

@@ -10,8 +10,8 @@ from unittest.mock import Mock
 import pytest
 
 from crowdsweep.ensemble.backends import folder_lease, lease
-from crowdsweep.ensemble.backends.claim import claim, holder_of
 from crowdsweep.ensemble.backends.folder import Folder
+from crowdsweep.ensemble.backends.registry import claim_lease, lease_holder_of
 
 
 def fail_for_folders(number):
@@ -62,8 +62,8 @@ def test_a_lease_lasts_as_long_whatever_the_clock_of_the_server_says(tmp_path, m
     for module in (lease, folder_lease):
         monkeypatch.setattr(module, "time", clock)
     folder = Folder(tmp_path)
-    with claim(folder, local_writers=True) as held:
-        assert holder_of(folder).is_alive
+    with claim_lease(folder, local_writers=True) as held:
+        assert lease_holder_of(folder).is_alive
         folder.write("chunk", b"", held.checked)
-        clock.time = lambda: time.time() + server_behind + 10 * lease.DURATION
-        assert not holder_of(folder).is_alive
+        clock.time = lambda: time.time() + server_behind + 10 * lease.LEASE_SECONDS
+        assert not lease_holder_of(folder).is_alive

@@ -14,9 +14,8 @@ from werkzeug.serving import make_server
 from werkzeug.wrappers import Request, Response
 
 from crowdsweep.ensemble.backends import bucket
-from crowdsweep.ensemble.backends.claim import claim
-from crowdsweep.ensemble.backends.location import backend_at
 from crowdsweep.ensemble.backends.providers import PROVIDERS
+from crowdsweep.ensemble.backends.registry import backend_at, claim_lease
 
 # botocore's choice of a checksum depends on HTTPS, and our certificate is signed by nobody.
 pytestmark = pytest.mark.filterwarnings("ignore:Unverified HTTPS request")
@@ -69,11 +68,11 @@ def test_a_server_without_chunked_or_conditional_uploads_has_one_writer_at_a_tim
         monkeypatch.setenv("AWS_ENDPOINT_URL", f"https://{address}")
         PROVIDERS["s3"].connect().mkdir("older")
         store = backend_at("s3://older/store")
-        with claim(store, local_writers=False) as lease:
+        with claim_lease(store, local_writers=False) as lease:
             store.write("chunk", b"first", lease.checked)
-            with pytest.raises(ValueError, match="in use"), claim(store, local_writers=False, wait=False):
+            with pytest.raises(ValueError, match="in use"), claim_lease(store, local_writers=False, wait=False):
                 pass
-        store.create("chunk", b"second")
+        store.create_if_absent("chunk", b"second")
         assert store.read("chunk") == b"first"
 
 

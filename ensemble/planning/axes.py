@@ -1,4 +1,4 @@
-"""The dimensions of a sweep, and the sections `sweep` and `cases` that make them."""
+"""The axes of a sweep, and the checks of the sections `sweep` and `cases`, which define axes."""
 
 import itertools
 import math
@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from crowdsweep.ensemble.planning.checking import sections
-from crowdsweep.ensemble.planning.checking.sections import at
-from crowdsweep.ensemble.planning.decimals import without_rounding_errors
+from crowdsweep.ensemble.planning.checking.sections import under_key
+from crowdsweep.ensemble.planning.checking.values import check_parameter_value, check_settings
+from crowdsweep.ensemble.planning.decimals import round_generated_value, without_rounding_errors
 from crowdsweep.ensemble.planning.scalars import without_typography
 from crowdsweep.errors import InputError, KeyPath
 from crowdsweep.models.api import checks
@@ -19,143 +20,189 @@ from crowdsweep.models.api.interface import Model, TextParameter
 
 MAX_AXES = 16
 MAX_POINTS = 1_000_000
-MAX_CASES, MAX_CASE_NAME = 10_000, 100
+MAX_CASES = 10_000
+MAX_CASE_NAME_LENGTH = 100
+# In a linear range, a value below this fraction of the range's width is a zero with an error of rounding.
+ZERO_TOLERANCE = 1e-13
 
-CASE, SAMPLE = "case", "sample"
-RANGE_KEYS = ("start", "stop", "num", "scale")
+# The names of the two axes that set several parameters at once.
+CASE = "case"
+SAMPLE = "sample"
+
+REQUIRED_RANGE_KEYS = ("start", "stop", "num")
+RANGE_KEYS = (*REQUIRED_RANGE_KEYS, "scale")
 
 
 @dataclass(frozen=True)
 class Axis:
-    """A dimension of the sweep. Its values are those of the parameter of that name, or else only labels."""
+    """A swept dimension.
+
+    An ordinary axis sets the parameter that it is named after. The axes `case` and `sample` set several parameters.
+    """
 
     name: str
+    # The parameter's values. For `case` these are the names of the cases, and for `sample` the numbers from 0.
     values: tuple[Any, ...]
-    columns: dict[str, tuple[Any, ...]] | None = None  # of `case` and `sample`: the values of each parameter
-    # The values that were given with errors of rounding, by the decimals that have replaced them.
+    # Only for `case` and `sample`: the values of each parameter along the axis.
+    columns: dict[str, tuple[Any, ...]] | None = None
+    # For each value that was given with an error of rounding: the corrected value, and the value as it was given.
     as_given: dict[float, float] = field(default_factory=dict, compare=False)
 
     @property
     def parameters(self) -> dict[str, tuple[Any, ...]]:
-        """Those that it sets, with their values along it."""
+        """The parameters that this axis sets, each with its values along the axis."""
         return {self.name: self.values} if self.columns is None else self.columns
 
-    def settings(self, index: int) -> dict[str, Any]:
+    def settings_at(self, index: int) -> dict[str, Any]:
+        """Return the value of each of this axis's parameters at one index along the axis."""
         return {name: column[index] for name, column in self.parameters.items()}
 
-    def place_of(self, parameter: str, index: int) -> KeyPath:
-        """Where a sweep file sets it."""
-        places = {CASE: ("cases", self.values[index]), SAMPLE: ("sample", "ranges")}
-        return (*places.get(self.name, ("sweep",)), parameter)
+    def key_path_of(self, parameter: str, index: int) -> KeyPath:
+        """Return the path of keys at which a sweep file sets one of this axis's parameters, for one index."""
+        if self.name == CASE:
+            return ("cases", self.values[index], parameter)
+        if self.name == SAMPLE:
+            return ("sample", "ranges", parameter)
+        return ("sweep", parameter)
 
 
 def check_swept(model: type[Model], content: object) -> list[Axis]:
+    """Check the section `sweep`, and return an axis for each of its parameters, in the section's order."""
     axes: list[Axis] = []
-    for name, values in sections.section("sweep", content, example="name: [1, 2, 3]").items():
-        with at(name):
+    for name, given in sections.check_section("sweep", content, example="name: [1, 2, 3]").items():
+        with under_key(name):
             declared = checks.check_name(model, name)
-            if declared.special != TextParameter():
+            if declared.special != TextParameter():  # such as a floor plan or a preset
                 raise InputError(f'{name} cannot be swept. To compare several, give each a name under "cases:".')
             if declared.is_list:
                 raise InputError(f'{name} is a list, and cannot be swept. Move it under "parameters:" or "cases:".')
             if len(axes) == MAX_AXES:
                 raise InputError(f"a sweep may have at most {MAX_AXES} swept parameters.")
-            room = MAX_POINTS // math.prod(len(axis.values) for axis in axes)
-            axes.append(_axis(declared, _axis_values(declared, values, room)))
+            points_so_far = math.prod(len(axis.values) for axis in axes)
+            values = _check_axis_values(declared, given, MAX_POINTS // points_so_far)
+            axes.append(_parameter_axis(declared, values))
     return axes
 
 
-def _axis(declared: checks.Declaration, values: tuple[Any, ...]) -> Axis:
-    if declared.kind is not float:
-        return Axis(declared.name, values)
-    meant = without_rounding_errors(values)
-    as_given = {short: given for short, given in zip(meant, values, strict=True) if short != given}
-    return Axis(declared.name, tuple(sorted(set(meant))), as_given=as_given)
+def _check_axis_values(declared: checks.Declaration, given: Any, max_count: int) -> tuple[Any, ...]:
+    """Check the list, the range or the single value of a swept parameter, and return its values. Numbers are sorted.
+
+    Refuse an empty list, a repeated value, and more than `max_count` values.
+    """
+    name = declared.name
+    is_numeric = declared.kind in (int, float)
+    if isinstance(given, Mapping) and is_numeric:
+        given = _expand_range(declared, given)
+    elif isinstance(given, str) and is_numeric:
+        raise InputError(f'{name} must be a list in brackets, like [1, 2, 3], or a range, not "{given}".')
+    elif given is None:
+        given = []
+    elif not checks.is_list(given):
+        given = [given]
+
+    items = list(itertools.islice(given, max_count + 1))
+    if len(items) > max_count:
+        raise InputError(f"the sweep has more than the limit of {MAX_POINTS:,} points. Use fewer values.")
+    if not items:
+        raise InputError(f"{name} is swept, but its list of values is empty.")
+
+    values: dict[Any, None] = {}  # an ordered set
+    for index, item in enumerate(items):
+        with under_key(index):
+            value = check_parameter_value(declared, item)
+            if value in values:
+                raise InputError(f"the value {value} of {name} is repeated.")
+            values[value] = None
+    return tuple(sorted(values) if is_numeric else values)
 
 
-def check_cases(model: type[Model], content: object, folder: Path) -> dict[str, dict[str, Any]]:
-    cases: dict[str, dict[str, Any]] = {}
-    for name, given in sections.section("cases", content, example="wide_door: {door_width: 3}").items():
-        with at(name):
-            plain = without_typography(name) if isinstance(name, str) else ""
-            if not (plain and plain.isprintable() and len(name) <= MAX_CASE_NAME):
-                raise InputError(f"a case's name must be one line of text, of 1 to {MAX_CASE_NAME} characters.")
-            if name in checks.declarations(model) and not isinstance(given, Mapping):
-                raise InputError(f"{name} is a parameter. Indent it under the name of its case, like wide_door:.")
-            if len(cases) == MAX_CASES:
-                raise InputError(f"a sweep may have at most {MAX_CASES:,} cases.")
-            cases[name] = sections.settings(model, f'the case "{name}"', given, folder)
-    return cases
+def _expand_range(declared: checks.Declaration, given: Mapping[str, Any]) -> list[float]:
+    """Check a range like {start: 1, stop: 5, num: 9}, and return its values, which include both ends."""
+    if "step" in given:
+        raise InputError('a range has no key "step". Give "num", the number of values with both ends.', ("step",))
+    sections.refuse_unknown_keys(given, RANGE_KEYS, "a range")
+    for key in REQUIRED_RANGE_KEYS:
+        if key not in given:
+            raise InputError(f'the range has no "{key}". Write it like {{start: 1, stop: 5, num: 9}}.')
+    with under_key("start"):
+        start = check_parameter_value(declared, given["start"])
+    with under_key("stop"):
+        stop = check_parameter_value(declared, given["stop"])
+    min_count = 1 if start == stop else 2
+    count = sections.check_integer("num", given["num"], min_count, MAX_POINTS)
+
+    if check_scale(given, start, stop) == "log":
+        unrounded = np.geomspace(start, stop, count)
+    else:
+        unrounded = np.linspace(start, stop, count)
+        unrounded[np.abs(unrounded) < ZERO_TOLERANCE * abs(stop - start)] = 0
+    values = [round_generated_value(value) for value in unrounded]
+
+    if declared.kind is int:
+        for value in values:
+            if not value.is_integer():
+                raise InputError(
+                    f"{declared.name} must be a whole number, but this range gives {value}. "
+                    "Change num, or list the values."
+                )
+    return values
 
 
-def case_axis(model: type[Model], cases: Mapping[str, Mapping[str, Any]], fixed: Mapping[str, Any]) -> Axis:
-    """What a case leaves out is as fixed, or else at its default."""
-    columns = {}
-    for name in dict.fromkeys(itertools.chain.from_iterable(cases.values())):
-        declared = checks.declarations(model)[name]
-        given = [case.get(name, fixed.get(name, declared.default)) for case in cases.values()]
-        columns[name] = tuple(
-            given if declared.is_drawing else (checks.check_value(declared, value) for value in given)
-        )
-    return Axis(CASE, tuple(cases), columns)
-
-
-def check_scale(given: Mapping[str, Any], *ends: float) -> str:
-    scale = sections.choice("scale", given.get("scale", "linear"), ("linear", "log"))
-    if scale == "log" and min(ends) <= 0:
+def check_scale(given: Mapping[str, Any], start: float, stop: float) -> str:
+    """Return the scale of a swept or sampled range: "linear", which is the default, or "log"."""
+    scale = sections.check_choice("scale", given.get("scale", "linear"), ("linear", "log"))
+    if scale == "log" and min(start, stop) <= 0:
         raise InputError("a range on a log scale must start and stop above zero.", ("scale",))
     return scale
 
 
-def rounded(value: float) -> float:
-    """So that a longer range finds the same points again."""
-    return float(f"{value:.12g}")
+def _parameter_axis(declared: checks.Declaration, values: tuple[Any, ...]) -> Axis:
+    """Return the axis of one swept parameter. Floats lose their errors of rounding, and those then equal are merged."""
+    if declared.kind is not float:
+        return Axis(declared.name, values)
+    corrected = without_rounding_errors(values)
+    as_given = {new: old for new, old in zip(corrected, values, strict=True) if new != old}
+    return Axis(declared.name, tuple(sorted(set(corrected))), as_given=as_given)
 
 
-def _axis_values(declared: checks.Declaration, given: Any, room: int) -> tuple[Any, ...]:
-    """The distinct values of an axis, at most `room` of them. Numbers are sorted."""
-    name = declared.name
-    numeric = declared.kind in (int, float)
-    if isinstance(given, Mapping) and numeric:
-        given = _range(declared, given)
-    elif isinstance(given, str) and numeric:
-        raise InputError(f'{name} must be a list in brackets, like [1, 2, 3], or a range, not "{given}".')
-    elif not checks.is_list(given):
-        given = [] if given is None else [given]
-    given = list(itertools.islice(given, room + 1))
-    if len(given) > room:
-        raise InputError(f"the sweep has more than the limit of {MAX_POINTS:,} points. Use fewer values.")
-    if not given:
-        raise InputError(f"{name} is swept, but its list of values is empty.")
-    values: dict[Any, None] = {}
-    for index, item in enumerate(given):
-        with at(index):
-            value = sections.value(declared, item)
-            if value in values:
-                raise InputError(f"the value {value} of {name} is repeated.")
-            values[value] = None
-    return tuple(sorted(values) if numeric else values)
+def check_cases(model: type[Model], content: object, folder: Path) -> dict[str, dict[str, Any]]:
+    """Check the section `cases`, and return the values that each case sets. Paths are relative to `folder`."""
+    cases: dict[str, dict[str, Any]] = {}
+    for name, given in sections.check_section("cases", content, example="wide_door: {door_width: 3}").items():
+        with under_key(name):
+            if not _is_valid_case_name(name):
+                raise InputError(f"a case's name must be one line of text, of 1 to {MAX_CASE_NAME_LENGTH} characters.")
+            if name in checks.declarations(model) and not isinstance(given, Mapping):
+                raise InputError(f"{name} is a parameter. Indent it under the name of its case, like wide_door:.")
+            if len(cases) == MAX_CASES:
+                raise InputError(f"a sweep may have at most {MAX_CASES:,} cases.")
+            cases[name] = check_settings(model, f'the case "{name}"', given, folder)
+    return cases
 
 
-def _range(declared: checks.Declaration, given: Mapping[str, Any]) -> list[float]:
-    if "step" in given:
-        raise InputError('a range has no key "step". Give "num", the number of values with both ends.', ("step",))
-    sections.refuse_unknown(given, RANGE_KEYS, "a range")
-    if missing := [key for key in RANGE_KEYS[:3] if key not in given]:
-        raise InputError(f'the range has no "{missing[0]}". Write it like {{start: 1, stop: 5, num: 9}}.')
-    with at("start"):
-        start = sections.value(declared, given["start"])
-    with at("stop"):
-        stop = sections.value(declared, given["stop"])
-    count = sections.count("num", given["num"], 1 if start == stop else 2, MAX_POINTS)
-    if check_scale(given, start, stop) == "log":
-        exact = np.geomspace(start, stop, count)
-    else:
-        exact = np.linspace(start, stop, count)
-        exact[np.abs(exact) < 1e-13 * abs(stop - start)] = 0
-    values = [rounded(value) for value in exact]
-    if declared.kind is int and (odd := [value for value in values if value % 1]):
-        raise InputError(
-            f"{declared.name} must be a whole number, but this range gives {odd[0]}. Change num, or list the values."
-        )
-    return values
+def _is_valid_case_name(name: object) -> bool:
+    if not isinstance(name, str) or len(name) > MAX_CASE_NAME_LENGTH:
+        return False
+    plain = without_typography(name)
+    return plain != "" and plain.isprintable()
+
+
+def case_axis(model: type[Model], cases: Mapping[str, Mapping[str, Any]], fixed: Mapping[str, Any]) -> Axis:
+    """Return the axis `case`, with a column for each parameter that any case sets.
+
+    Where a case leaves such a parameter out, it gets the value in `fixed`, or else the model's default.
+    """
+    columns = {}
+    names = dict.fromkeys(itertools.chain.from_iterable(cases.values()))
+    for name in names:
+        declared = checks.declarations(model)[name]
+        fallback = fixed.get(name, declared.default)
+        column = [case.get(name, fallback) for case in cases.values()]
+        # This converts a default, or a value from a store, to the parameter's type. A geometry is text already.
+        if not declared.is_drawing:
+            column = [checks.check_value(declared, value) for value in column]
+        columns[name] = tuple(column)
+    return Axis(CASE, tuple(cases), columns)
+
+
+rounded = round_generated_value  # FORWARD

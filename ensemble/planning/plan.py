@@ -1,8 +1,9 @@
-"""A sweep with every point checked, measured and cut into blocks."""
+"""The plan of a sweep: every point is checked, its cost and size are estimated, and the sweep is cut into blocks."""
 
+import logging
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.ensemble.planning.axes import CASE
-from crowdsweep.ensemble.planning.blocks import ROUNDS, BlockGrid, chunked_bytes, cut_into_blocks
+from crowdsweep.ensemble.planning.blocks import MIN_ROUNDS, BlockGrid, chunked_bytes, cut_into_blocks
 from crowdsweep.ensemble.planning.caveats import Caveats
 from crowdsweep.ensemble.planning.sweep import Sweep, check_sweep
 from crowdsweep.ensemble.planning.sweep_file import SweepFile
@@ -22,129 +23,210 @@ from crowdsweep.models.api.interface import Dimension, Model, Output, Parameters
 from crowdsweep.models.api.recording import check_coordinate, check_size, length_hint
 from crowdsweep.models.api.replicate import dimensions_of
 
-# Coordinates are held in memory, by the driver and by xarray.
+logger = logging.getLogger(__name__)
+
+# Both the driver and xarray hold the coordinates in memory.
 MAX_COORDINATE_VALUES = 20_000_000
-# In seconds: what it takes to call a model at all.
-LEAST_COST = 2e-5
+# It takes this long to call a model at all.
+MIN_COST_SECONDS = 2e-5
 
 
-class Table(NamedTuple):
-    dimensions: tuple[str, ...]
-    values: NDArray[np.float64]
+class CoordinateTable(NamedTuple):
+    """The values of a coordinate, such as the times of the frames, at all points of a sweep."""
+
+    dimensions: tuple[str, ...]  # the axes that the coordinate depends on, and then the dimension that it labels
+    values: NDArray[np.float64]  # over those dimensions, padded with NaN at points where the dimension is shorter
 
 
 @dataclass(frozen=True)
 class Plan:
-    name: str
+    """A checked sweep, cut into blocks. Each array that has a value "at each point" has the shape `sweep.shape`."""
+
+    name: str  # the stem of the sweep file, or the model's name
     sweep: Sweep
     grid: BlockGrid
-    # Arrays over the points: the rough seconds of a replicate, and the length of each output's dimensions.
-    cost: NDArray[np.float64]
-    lengths: dict[str, NDArray[np.int64]]
-    filled: dict[str, NDArray[np.float64]]  # for the outputs that are mostly NaN
-    longest: dict[str, int]  # of each dimension's lengths, which is its length in the store
-    coordinates: dict[str, Table]  # by the name of the dimension
-    revision: int  # the highest at any point
-    caveats: tuple[str, ...]
+    cost: NDArray[np.float64]  # the estimated CPU seconds of one replicate at each point
+    lengths: dict[str, NDArray[np.int64]]  # for each dimension of the outputs, its length at each point
+    fill_fractions: dict[str, NDArray[np.float64]]  # for each mostly-NaN output, its non-NaN fraction at each point
+    longest: dict[str, int]  # for each dimension of the outputs, its greatest length, which is its length in the store
+    coordinates: dict[str, CoordinateTable]  # by the name of the dimension that the coordinate labels
+    revision: int  # the model's highest revision at any point
+    caveats: tuple[str, ...]  # one line each
 
     @property
     def simulations(self) -> int:
+        """The number of points times the number of replicates."""
         return math.prod(self.grid.shape)
 
     @property
     def seconds(self) -> float:
+        """The estimated CPU seconds of all replicates at all points."""
         return float(self.cost.sum()) * self.sweep.replicates
 
     def values_of(self, output: Output) -> int:
-        """Roughly how many values other than NaN one replicate of every point has."""
-        sizes = self.filled.get(output.name, np.ones(self.sweep.shape))
+        """Estimate how many values of an output are not NaN, in one replicate of every point."""
+        counts = self.fill_fractions.get(output.name, np.ones(self.sweep.shape))
         for dimension in output.dimensions:
-            sizes = sizes * self.lengths[dimension.name]
-        return int(sizes.sum())
+            counts = counts * self.lengths[dimension.name]
+        return int(counts.sum())
+
+
+class _PointSurvey(NamedTuple):
+    """What a model declares about the points of a sweep. The fields mean the same as in `Plan`."""
+
+    cost: NDArray[np.float64]
+    lengths: dict[str, NDArray[np.int64]]
+    fill_fractions: dict[str, NDArray[np.float64]]
+    revision: int
+    caveats: tuple[str, ...]
 
 
 def load_plan(source: str | os.PathLike[str] | Mapping[str, Any]) -> Plan:
-    """Check a sweep file or a dict completely."""
+    """Check a sweep file or a dict completely, and return its plan.
+
+    Raise InputError for any mistake. For a file, the message starts with the file's name and the line.
+    """
     if isinstance(source, Mapping):
         sweep = check_sweep(source)
         return plan_sweep(sweep, sweep.model.name)
     if not isinstance(source, str | os.PathLike):
         raise InputError('a sweep is a path or a dict. A class goes in one: {"model": MyModel, "replicates": 100}.')
-    if ".py:" in f"{source}:".lower():
+    lower_case = f"{source}".lower()
+    if lower_case.endswith(".py") or ".py:" in lower_case:
         raise InputError(f"{source} is Python, not a sweep file. `crowdsweep init FILE.py:CLASS` writes one for it.")
     file = SweepFile(Path(os.path.expanduser(source)))
     try:
-        return plan_sweep(check_sweep(file.content, file.path.parent), file.path.stem)
+        sweep = check_sweep(file.content, file.path.parent)
+        return plan_sweep(sweep, file.path.stem)
     except InputError as error:
-        raise file.locate(error) from None
+        raise file.add_line_to(error) from None
 
 
 def plan_sweep(sweep: Sweep, name: str) -> Plan:
+    """Check every point of a sweep and the size of its outputs, and return its plan under the given name."""
     dimensions = dimensions_of(sweep.outputs)
+    survey = _survey_points(sweep, dimensions)
+    max_lengths = {dimension: int(lengths.max()) for dimension, lengths in survey.lengths.items()}
+    try:
+        check_size(sweep.outputs, max_lengths)
+        for dimension in dimensions:
+            _check_coordinate_size(sweep, dimension, max_lengths[dimension.name])
+    except InputError as error:
+        raise InputError(str(error), ("record",)) from None
+    grid = _choose_grid(sweep, survey.cost, max_lengths)
+    coordinates = {}
+    with reporting_errors_of(sweep.model):
+        for dimension in dimensions:
+            if dimension.coordinate:
+                coordinates[dimension.name] = _coordinate_table(sweep, dimension, survey.lengths[dimension.name])
+    logger.debug("Cut the sweep %s, of shape %s, into blocks of shape %s", name, grid.shape, grid.block_shape)
+    return Plan(
+        name=name,
+        sweep=sweep,
+        grid=grid,
+        cost=survey.cost,
+        lengths=survey.lengths,
+        fill_fractions=survey.fill_fractions,
+        longest=max_lengths,
+        coordinates=coordinates,
+        revision=survey.revision,
+        caveats=survey.caveats,
+    )
+
+
+def _survey_points(sweep: Sweep, dimensions: Sequence[Dimension]) -> _PointSurvey:
+    """Check each point, and ask the model for its cost, its revision, its caveats and the sizes of its outputs."""
     cost = np.empty(sweep.shape)
     lengths = {dimension.name: np.empty(sweep.shape, np.int64) for dimension in dimensions}
-    sparse = {output.name: output.filled for output in sweep.outputs if output.filled}
-    filled = {name: np.empty(sweep.shape) for name in sparse}
+    fill_estimators = {output.name: output.filled for output in sweep.outputs if output.filled}
+    fill_fractions = {name: np.empty(sweep.shape) for name in fill_estimators}
     revisions = set()
-    cases = {position: axis.values for position, axis in enumerate(sweep.axes) if axis.name == CASE}
-    caveats = Caveats(max(map(len, cases.values()), default=1))
+    case_count = next((len(axis.values) for axis in sweep.axes if axis.name == CASE), 1)
+    caveats = Caveats(case_count)
     with reporting_errors_of(sweep.model):
         for index in np.ndindex(sweep.shape):
             point = sweep.point(index)
-            cost[index] = _cost(sweep.model, point)
+            cost[index] = _cost_at(sweep.model, point)
             revisions.add(sweep.model.revision_at(point))
-            if texts := sweep.model.caveats_at(point):
-                caveats.add(texts, next((names[index[position]] for position, names in cases.items()), None))
+            texts = sweep.model.caveats_at(point)
+            if texts:
+                caveats.add(texts, _case_at(sweep, index))
             for dimension in dimensions:
                 lengths[dimension.name][index] = dimension.length_at(point)
-            for output, share in sparse.items():
-                filled[output][index] = share(point)
-
-    longest = {name: int(length.max()) for name, length in lengths.items()}
-    try:
-        check_size(sweep.outputs, longest)
-        for dimension in dimensions:
-            axes = _axes_under(sweep, dimension)
-            if (size := longest[dimension.name] * math.prod(sweep.shape[a] for a in axes)) > MAX_COORDINATE_VALUES:
-                raise InputError(
-                    f"the coordinates of {dimension.name} would have {size:,} values, and the limit is "
-                    f"{MAX_COORDINATE_VALUES:,}. {length_hint(dimension)}Shorten it, or record no output that has it."
-                )
-    except InputError as error:
-        raise InputError(str(error), ("record",)) from None
-    nbytes = sum(chunked_bytes(output, longest) for output in sweep.outputs)
-    # How far `until` goes is not known, and the upper limit may be far too high.
-    likely = min(sweep.replicates, ROUNDS * sweep.until.rule.looks[0].replicates) if sweep.until else sweep.replicates
-    cut = cut_into_blocks(sweep.shape, likely, float(cost.max()), nbytes, float(cost.sum()) * likely)
-    grid = BlockGrid((*sweep.shape, sweep.replicates), cut.block_shape)
-    with reporting_errors_of(sweep.model):
-        coordinates = {d.name: _coordinate_table(sweep, d, lengths[d.name]) for d in dimensions if d.coordinate}
-    return Plan(name, sweep, grid, cost, lengths, filled, longest, coordinates, max(revisions), caveats.texts)
+            for name, estimate in fill_estimators.items():
+                fill_fractions[name][index] = estimate(point)
+    return _PointSurvey(
+        cost=cost, lengths=lengths, fill_fractions=fill_fractions, revision=max(revisions), caveats=caveats.texts
+    )
 
 
-def _cost(model: type[Model], point: Parameters) -> float:
+def _case_at(sweep: Sweep, index: tuple[int, ...]) -> str | None:
+    """Return the name of the case that a point belongs to, or None if the sweep has no cases."""
+    for axis, i in zip(sweep.axes, index, strict=True):
+        if axis.name == CASE:
+            name: str = axis.values[i]
+            return name
+    return None
+
+
+def _cost_at(model: type[Model], point: Parameters) -> float:
+    """Return the model's estimate of the CPU seconds of one replicate, but at least `MIN_COST_SECONDS`."""
     seconds = model.cost(point)
     if not (isinstance(seconds, Real) and 0 <= float(seconds) < math.inf):
         raise InputError(f"the cost of {model.name} must be a number of seconds, not {seconds!r}.", ("model",))
-    return max(float(seconds), LEAST_COST)
+    return max(float(seconds), MIN_COST_SECONDS)
 
 
-def _axes_under(sweep: Sweep, dimension: Dimension) -> list[int]:
-    """The axes of the sweep along which a dimension's coordinate can change."""
-    causes = dimension.coordinate.depends_on if dimension.coordinate else ()
-    return [a for a, axis in enumerate(sweep.axes) if axis.parameters.keys() & causes]
+def _choose_grid(sweep: Sweep, cost: NDArray[np.float64], max_lengths: Mapping[str, int]) -> BlockGrid:
+    """Cut a sweep into blocks that suit its costliest point and its largest outputs."""
+    likely_replicates = sweep.replicates
+    if sweep.until:
+        # Nobody knows yet how far `until` will go, and the upper limit may be far too high.
+        first_checkpoint = sweep.until.rule.looks[0].replicates
+        likely_replicates = min(sweep.replicates, MIN_ROUNDS * first_checkpoint)
+    likely_grid = cut_into_blocks(
+        sweep.shape,
+        likely_replicates,
+        replicate_seconds=float(cost.max()),
+        replicate_bytes=sum(chunked_bytes(output, max_lengths) for output in sweep.outputs),
+        total_seconds=float(cost.sum()) * likely_replicates,
+    )
+    return BlockGrid((*sweep.shape, sweep.replicates), likely_grid.block_shape)
 
 
-def _coordinate_table(sweep: Sweep, dimension: Dimension, lengths: NDArray[np.int64]) -> Table:
-    axes = _axes_under(sweep, dimension)
-    for a, axis in enumerate(sweep.axes):
-        if a not in axes and np.diff(lengths, axis=a).any():
+def _coordinate_axes(sweep: Sweep, dimension: Dimension) -> list[int]:
+    """Return the positions, in `sweep.axes`, of the axes that set a parameter on which a coordinate depends."""
+    depends_on = dimension.coordinate.depends_on if dimension.coordinate else ()
+    return [position for position, axis in enumerate(sweep.axes) if axis.parameters.keys() & depends_on]
+
+
+def _check_coordinate_size(sweep: Sweep, dimension: Dimension, max_length: int) -> None:
+    """Raise InputError if the coordinate of a dimension would have too many values to be held in memory."""
+    variants = math.prod(sweep.shape[position] for position in _coordinate_axes(sweep, dimension))
+    value_count = max_length * variants
+    if value_count > MAX_COORDINATE_VALUES:
+        raise InputError(
+            f"the coordinates of {dimension.name} would have {value_count:,} values, and the limit is "
+            f"{MAX_COORDINATE_VALUES:,}. {length_hint(dimension)}Shorten it, or record no output that has it."
+        )
+
+
+def _coordinate_table(sweep: Sweep, dimension: Dimension, lengths: NDArray[np.int64]) -> CoordinateTable:
+    """Compute a dimension's coordinate along the axes that it depends on. `lengths` has its length at each point."""
+    positions = _coordinate_axes(sweep, dimension)
+    for position, axis in enumerate(sweep.axes):
+        if position not in positions and np.diff(lengths, axis=position).any():
             raise InputError(
                 f'the length of "{dimension.name}" changes with {axis.name}, so its coordinate depends on that too.'
             )
-    table = np.full([*(sweep.shape[a] for a in axes), lengths.max()], np.nan)
-    for index in np.ndindex(table.shape[:-1]):
-        along = dict(zip(axes, index, strict=True))
-        values = check_coordinate(dimension, sweep.point(tuple(along.get(a, 0) for a in range(len(sweep.axes)))))
-        table[index][: len(values)] = values
-    return Table((*(sweep.axes[a].name for a in axes), dimension.name), table)
+    axes_shape = tuple(sweep.shape[position] for position in positions)
+    table = np.full((*axes_shape, lengths.max()), np.nan)
+    for table_index in np.ndindex(axes_shape):
+        # The other axes do not affect the coordinate, so their first values will do.
+        point_index = [0] * len(sweep.axes)
+        for position, i in zip(positions, table_index, strict=True):
+            point_index[position] = i
+        values = check_coordinate(dimension, sweep.point(tuple(point_index)))
+        table[table_index][: len(values)] = values
+    axis_names = [sweep.axes[position].name for position in positions]
+    return CoordinateTable((*axis_names, dimension.name), table)

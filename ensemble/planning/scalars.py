@@ -1,12 +1,13 @@
 """What a single value of a sweep file means.
 
 That depends on where it stands: `007` is seven agents, but also a text of three characters. So a number keeps the text
-that it was typed as, and the code that knows the parameter takes one or the other.
+that it was typed as, and the code that knows the parameter takes either the number or the text.
 """
 
 import re
 from typing import Any
 
+# The characters that word processors and web pages use instead of plain ones.
 ODD_SPACES = "\u00a0\u2007\u2009\u202f\u3000\u0085\u2028\u2029"
 DASHES = "\u2212\u2013"
 DOUBLE_QUOTES = '"\u201c\u201d\u201e'
@@ -27,7 +28,7 @@ _AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
 
 
 class TypedInteger(int):
-    """A whole number, with the text that it was typed as."""
+    """An integer, with the text that it was typed as."""
 
     text: str
 
@@ -38,27 +39,27 @@ class TypedFloat(float):
     text: str
 
 
-class Ambiguous(TypedFloat):
+class AmbiguousNumber(TypedFloat):
     """A number typed like 1.000, which is a thousand in much of the world."""
 
 
 def without_typography(text: str) -> str:
-    """Put plain spaces, minus signs and quotes in place of those that word processors and web pages use."""
+    """Replace a word processor's spaces, dashes and quotes by plain ones, and strip the spaces at both ends."""
     return text.translate(_PLAIN_CHARACTERS).strip()
 
 
-def number_or_text(text: str) -> int | float | str:
-    """Return the number that a text spells in decimal digits, or else the text itself."""
+def parse_number_or_text(text: str) -> int | float | str:
+    """Return the number that a text spells in decimal digits, or else the text itself. A number remembers the text."""
     plain = without_typography(text)
     number: TypedInteger | TypedFloat
     if _INTEGER.fullmatch(plain):
         number = TypedInteger(plain)
     elif _AMBIGUOUS.fullmatch(plain):
-        number = Ambiguous(plain)
+        number = AmbiguousNumber(plain)
     elif _FLOAT.fullmatch(plain):
         number = TypedFloat(plain)
     elif _NOT_FINITE.fullmatch(plain):
-        number = TypedFloat(plain.replace(".", ""))
+        number = TypedFloat(plain.replace(".", ""))  # YAML writes ".inf" and ".nan"
     else:
         return text
     number.text = text
@@ -66,11 +67,14 @@ def number_or_text(text: str) -> int | float | str:
 
 
 def as_text(given: Any) -> Any:
-    """Return a value where text is due: a number from a file is then the text that was typed."""
+    """Return a number from a file as the text that was typed. Return any other value unchanged."""
     return given.text if isinstance(given, TypedInteger | TypedFloat) else given
 
 
 def as_keyword(given: Any) -> Any:
-    """Return a value where one of some known words is due."""
+    """Prepare a value for comparison with known words: return it as text, with plain spaces, dashes and quotes.
+
+    A value that is neither text nor a number from a file is returned unchanged.
+    """
     given = as_text(given)
     return without_typography(given) if isinstance(given, str) else given

@@ -8,145 +8,214 @@ from typing import Any
 
 from crowdsweep.ensemble.planning.axes import CASE, MAX_POINTS, Axis, case_axis, check_cases, check_swept
 from crowdsweep.ensemble.planning.checking import sections
-from crowdsweep.ensemble.planning.checking.samples import Design, check_sample
-from crowdsweep.ensemble.planning.checking.sections import at
+from crowdsweep.ensemble.planning.checking.samples import SampleDesign, check_sample
+from crowdsweep.ensemble.planning.checking.sections import under_key
+from crowdsweep.ensemble.planning.checking.values import check_settings, choose_file_name
 from crowdsweep.ensemble.planning.scalars import as_keyword
 from crowdsweep.ensemble.planning.until import Until, check_until
-from crowdsweep.errors import InputError
+from crowdsweep.errors import InputError, KeyPath
 from crowdsweep.models.api import checks, recording
 from crowdsweep.models.api.interface import Model, Output, Parameters
 from crowdsweep.models.loading.registry import find_model, reference_to
 
 MAX_REPLICATES = 10_000_000
 MAX_SIMULATIONS = 100_000_000
-MAX_TIMEOUT = 10_000_000
-# Of the values of all cases together. The store's metadata holds them.
-MAX_CHARACTERS = 2**25
+MIN_TIMEOUT_SECONDS = 0.01
+MAX_TIMEOUT_SECONDS = 10_000_000
+# The limit on the texts of all cases together, because the store's metadata holds them.
+MAX_CASE_CHARACTERS = 2**25
+# A store holds the integers of an axis in 64 bits.
+MAX_SWEPT_INTEGER = 2**63 - 1
 
 KEYS = ("model", "seed", "replicates", "parameters", "cases", "sweep", "sample", "until", "record", "timeout")
-ROLES = {"parameters": "fixed", "cases": "set by a case", "sweep": "swept", "sample": "sampled"}
+# What a message calls a parameter that stands in each section.
+_ROLE_IN_SECTION = {"parameters": "fixed", "cases": "set by a case", "sweep": "swept", "sample": "sampled"}
 
 
 @dataclass(frozen=True)
 class Sweep:
+    """A model, the points at which to run it, and what to record. The index of a point has one entry for each axis."""
+
     model: type[Model]
     seed: int
-    replicates: int
-    fixed: dict[str, Any]
-    axes: tuple[Axis, ...]
-    record: tuple[str, ...]
+    replicates: int  # at each point. With `until`, this is the upper limit.
+    fixed: dict[str, Any]  # the values under "parameters:", and the values that those imply, as a preset does
+    axes: tuple[Axis, ...]  # in this order: `case`, the swept parameters, `sample`
+    record: tuple[str, ...]  # the names of all recorded outputs
     timeout: float | None = None  # for a replicate, in seconds. It alters no value, so a store does not keep it.
-    design: Design | None = None  # of the axis `sample`
+    design: SampleDesign | None = None  # how the points of the axis `sample` are drawn
     until: Until | None = None
 
     @property
     def outputs(self) -> tuple[Output, ...]:
+        """The recorded outputs, in the order in which the model declares them."""
         return tuple(output for output in self.model.outputs if output.name in self.record)
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The length of each axis."""
         return tuple(len(axis.values) for axis in self.axes)
 
-    def swept(self, index: tuple[int, ...]) -> dict[str, Any]:
-        return {k: v for axis, i in zip(self.axes, index, strict=True) for k, v in axis.settings(i).items()}
+    def varied_values(self, index: tuple[int, ...]) -> dict[str, Any]:
+        """Return the values that the axes give to parameters at the point with this index."""
+        values: dict[str, Any] = {}
+        for axis, i in zip(self.axes, index, strict=True):
+            values |= axis.settings_at(i)
+        return values
 
     def point(self, index: tuple[int, ...]) -> Parameters:
+        """Return all parameters at the point with this index. Raise InputError if the model refuses the point."""
         try:
-            return checks.check_point(self.model, self.fixed | self.swept(index))
+            return checks.check_point(self.model, self.fixed | self.varied_values(index))
         except InputError as error:
-            # Of the parameters that clash, blame one that the user gave.
-            along = list(zip(self.axes, index, strict=True))
-            places = [axis.place_of(n, i) for n in error.location for axis, i in along if n in axis.parameters]
-            places += [("parameters", name) for name in error.location if name in self.fixed]
-            where = "".join(f"in {axis.name} {axis.values[i]}, " for axis, i in along if axis.columns is not None)
-            raise InputError(where + str(error), places[0] if places else ()) from None
+            context = ""
+            for axis, i in zip(self.axes, index, strict=True):
+                if axis.columns is not None:
+                    context += f"in {axis.name} {axis.values[i]}, "
+            raise InputError(context + str(error), self._key_path_to_blame(error.location, index)) from None
+
+    def _key_path_to_blame(self, names: KeyPath, index: tuple[int, ...]) -> KeyPath:
+        """Return where the user set one of these parameters, which clash at the point with this index.
+
+        A varied parameter is preferred to a fixed one. The path is empty if all of them are at their defaults.
+        """
+        for name in names:
+            for axis, i in zip(self.axes, index, strict=True):
+                if name in axis.parameters:
+                    return axis.key_path_of(name, i)
+        for name in names:
+            if name in self.fixed:
+                return ("parameters", name)
+        return ()
 
     def resolved(self) -> dict[str, Any]:
-        """The sweep with every default and swept value written out. Running it gives the same results."""
-        first = (0,) * len(self.axes)
-        cases = {name: a.settings(i) for a in self.axes if a.name == CASE for i, name in enumerate(a.values)}
-        return {
+        """Return the sweep as a dict, with every default and swept value written out. It runs to the same results."""
+        first_index = (0,) * len(self.axes)
+        varied_names = set(self.varied_values(first_index))
+        content: dict[str, Any] = {
             "model": reference_to(self.model),
             "seed": self.seed,
             "replicates": self.until.rule.most if self.until else self.replicates,
-            "parameters": self.point(first).model_dump(exclude=set(self.swept(first))),
-            **({"cases": cases} if cases else {}),
-            "sweep": {axis.name: list(axis.values) for axis in self.axes if axis.columns is None},
-            **({"sample": self.design.resolved()} if self.design else {}),
-            **({"until": self.until.resolved()} if self.until else {}),
-            "record": list(self.record),
+            "parameters": self.point(first_index).model_dump(exclude=varied_names),
         }
+        for axis in self.axes:
+            if axis.name == CASE:
+                content["cases"] = {name: axis.settings_at(i) for i, name in enumerate(axis.values)}
+        content["sweep"] = {axis.name: list(axis.values) for axis in self.axes if axis.columns is None}
+        if self.design:
+            content["sample"] = self.design.resolved()
+        if self.until:
+            content["until"] = self.until.resolved()
+        content["record"] = list(self.record)
+        return content
 
 
 def check_sweep(content: object, folder: Path = Path()) -> Sweep:
-    """Check each value by itself, with paths relative to `folder`. `plan_sweep` goes on to check each point."""
-    given = sections.section("a sweep", content, example="model: escape")
+    """Check the dict of a sweep, and return the sweep. Paths in the dict are relative to `folder`.
+
+    This checks each value by itself. `plan_sweep` goes on to check the combination of values at each point.
+    """
+    given = sections.check_section("a sweep", content, example="model: escape")
     hint = ' A model\'s parameters go under "parameters:" or "sweep:", indented.'
-    sections.refuse_unknown(given, KEYS, "a sweep", hint)
-    sections.require(given, model="escape", replicates=100)
-    with at("model"):
+    sections.refuse_unknown_keys(given, KEYS, "a sweep", hint)
+    sections.require_key(given, "model", example="escape")
+    sections.require_key(given, "replicates", example="100")
+
+    with under_key("model"):
         model = find_model(_model_reference(given["model"], folder), folder)
-    seed = sections.count("seed", given.get("seed", 0), 0, checks.MAX_SEED)
-    replicates = sections.count("replicates", given["replicates"], 1, MAX_REPLICATES)
-    with at("parameters"):
-        fixed = sections.settings(model, "parameters", given.get("parameters"), folder)
-    with at("cases"):
+    seed = sections.check_integer("seed", given.get("seed", 0), 0, checks.MAX_SEED)
+    replicates = sections.check_integer("replicates", given["replicates"], 1, MAX_REPLICATES)
+    with under_key("parameters"):
+        fixed = check_settings(model, "parameters", given.get("parameters"), folder)
+    with under_key("cases"):
         cases = check_cases(model, given.get("cases"), folder)
-    with at("sweep"):
+    with under_key("sweep"):
         axes = check_swept(model, given.get("sweep"))
-    with at("sample"):
+    with under_key("sample"):
         design = check_sample(model, given.get("sample"))
-    axes += [design.axis(seed)] if design else []
-    varied = {name for axis in axes for name in axis.parameters}
-    cases = {name: checks.with_implied(model, case, varied | fixed.keys()) for name, case in cases.items()}
-    fixed = checks.with_implied(model, fixed, varied)
-    axes = [case_axis(model, cases, fixed), *axes] if cases else axes
-    _check_axes(model, axes, fixed, replicates)
-    with at("record"):
+    if design:
+        axes.append(design.axis(seed))
+
+    # A value such as a preset implies other values. These never replace a value that the user gave.
+    varied_names = {name for axis in axes for name in axis.parameters}
+    cases = {name: checks.with_implied(model, case, varied_names | fixed.keys()) for name, case in cases.items()}
+    fixed = checks.with_implied(model, fixed, varied_names)
+    if cases:
+        axes.insert(0, case_axis(model, cases, fixed))
+    _check_varied_parameters(model, axes, fixed)
+    _check_case_characters(axes)
+    _check_simulation_count(axes, replicates)
+
+    with under_key("record"):
         outputs = recording.check_record(model, _recorded_names(given.get("record")))
-    with at("timeout"):
-        timeout = _timeout(given.get("timeout"))
-    with at("until"):
+    with under_key("timeout"):
+        timeout = _check_timeout(given.get("timeout"))
+    with under_key("until"):
         until = check_until(given.get("until"), model, outputs, replicates)
-    return Sweep(model, seed, replicates, fixed, tuple(axes), tuple(o.name for o in outputs), timeout, design, until)
+    return Sweep(
+        model=model,
+        seed=seed,
+        replicates=replicates,
+        fixed=fixed,
+        axes=tuple(axes),
+        record=tuple(output.name for output in outputs),
+        timeout=timeout,
+        design=design,
+        until=until,
+    )
 
 
 def _model_reference(given: object, folder: Path) -> object:
-    """In FILE.py:CLASS, the file has a name of the user's. All else is a keyword."""
+    """Return the value of `model` with plain dashes, quotes and spaces. In FILE.py:CLASS, FILE may stay as typed."""
     if not isinstance(given, str) or ".py:" not in given.lower():
         return as_keyword(given)
     file, _, class_name = given.rpartition(":")
-    class_name = as_keyword(class_name)
-    return f"{sections.file_name(file, folder)}:{class_name}"
+    return f"{choose_file_name(file, folder)}:{as_keyword(class_name)}"
 
 
 def _recorded_names(given: object) -> object:
+    """Return the value of `record`, which is one name or a list of names, with plain dashes, quotes and spaces."""
     if given is None:
         return ()
-    return [as_keyword(name) for name in given] if isinstance(given, list) else as_keyword(given)
+    if isinstance(given, list):
+        return [as_keyword(name) for name in given]
+    return as_keyword(given)
 
 
-def _check_axes(model: type[Model], axes: Sequence[Axis], fixed: Mapping[str, Any], replicates: int) -> None:
-    sections_of = dict.fromkeys(fixed, "parameters")
+def _check_varied_parameters(model: type[Model], axes: Sequence[Axis], fixed: Mapping[str, Any]) -> None:
+    """Refuse a parameter that is set in two sections, and a varied integer that is too large for a store."""
+    section_of = dict.fromkeys(fixed, "parameters")
     for axis in axes:
         for name, values in axis.parameters.items():
-            place = axis.place_of(name, 0)
-            if name in sections_of and axis.name != CASE:  # a case may differ from what is fixed
-                ours, other = str(place[0]), sections_of[name]
-                both = f"both {ROLES[other]} and {ROLES[ours]}"
-                raise InputError(f'{name} is {both}. Remove it from "{other}" or from "{ours}".', place)
+            key_path = axis.key_path_of(name, 0)
+            section = str(key_path[0])
+            if name in section_of and axis.name != CASE:  # A case may override a fixed value.
+                earlier = section_of[name]
+                both = f"both {_ROLE_IN_SECTION[earlier]} and {_ROLE_IN_SECTION[section]}"
+                raise InputError(f'{name} is {both}. Remove it from "{earlier}" or from "{section}".', key_path)
             declared = checks.declarations(model)[name]
-            if declared.kind is int and not declared.is_list and max(map(abs, values)) >= 2**63:
-                raise InputError(f"{name} is too large to be swept: a store holds whole numbers in 64 bits.", place)
-            sections_of[name] = str(place[0])
-    texts = (
-        value for axis in axes for column in (axis.columns or {}).values() for value in column if isinstance(value, str)
-    )
-    if sum(map(len, texts)) > MAX_CHARACTERS:
+            if declared.kind is int and not declared.is_list and max(map(abs, values)) > MAX_SWEPT_INTEGER:
+                raise InputError(f"{name} is too large to be swept: a store holds whole numbers in 64 bits.", key_path)
+            section_of[name] = section
+
+
+def _check_case_characters(axes: Sequence[Axis]) -> None:
+    """Refuse cases whose text values, such as floor plans, are together too long for a store's metadata."""
+    characters = 0
+    for axis in axes:
+        columns = axis.columns or {}
+        for column in columns.values():
+            characters += sum(len(value) for value in column if isinstance(value, str))
+    if characters > MAX_CASE_CHARACTERS:
         raise InputError(
-            f"the cases and their files have over {MAX_CHARACTERS:,} characters. Split the sweep.", ("cases",)
+            f"the cases and their files have over {MAX_CASE_CHARACTERS:,} characters. Split the sweep.", ("cases",)
         )
-    if (points := math.prod(len(axis.values) for axis in axes)) > MAX_POINTS:
+
+
+def _check_simulation_count(axes: Sequence[Axis], replicates: int) -> None:
+    """Refuse a sweep that has too many points, or too many simulations."""
+    points = math.prod(len(axis.values) for axis in axes)
+    if points > MAX_POINTS:
         raise InputError(f"the sweep has {points:,} points, and the limit is {MAX_POINTS:,}. Use fewer values.")
     if points * replicates > MAX_SIMULATIONS:
         raise InputError(
@@ -156,10 +225,13 @@ def _check_axes(model: type[Model], axes: Sequence[Axis], fixed: Mapping[str, An
         )
 
 
-def _timeout(value: object) -> float | None:
-    if value is None:
+def _check_timeout(given: object) -> float | None:
+    """Return the value of `timeout` in seconds, or None if the sweep has no timeout."""
+    if given is None:
         return None
-    seconds = checks.check_number("timeout, in seconds,", value)
-    if not 0.01 <= seconds <= MAX_TIMEOUT:
-        raise InputError(f"timeout must be from 0.01 to {MAX_TIMEOUT:,} seconds, not {seconds}.")
+    seconds = checks.check_number("timeout, in seconds,", given)
+    if not MIN_TIMEOUT_SECONDS <= seconds <= MAX_TIMEOUT_SECONDS:
+        raise InputError(
+            f"timeout must be from {MIN_TIMEOUT_SECONDS} to {MAX_TIMEOUT_SECONDS:,} seconds, not {seconds}."
+        )
     return float(seconds)

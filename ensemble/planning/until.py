@@ -1,6 +1,5 @@
-"""The section `until`: a rule that stops each point."""
+"""The section `until`: a rule that decides when each point has enough replicates."""
 
-import itertools
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -9,95 +8,136 @@ from typing import Any, Self
 
 from crowdsweep.analysis.statistics.stopping import STATISTICS, Rule
 from crowdsweep.ensemble.planning.checking import sections
-from crowdsweep.ensemble.planning.checking.sections import at
-from crowdsweep.ensemble.planning.scalars import Ambiguous, as_keyword
+from crowdsweep.ensemble.planning.checking.sections import under_key
+from crowdsweep.ensemble.planning.scalars import AmbiguousNumber, as_keyword
 from crowdsweep.errors import InputError
 from crowdsweep.models.api import checks
 from crowdsweep.models.api.interface import Model, Output
 
-KEYS = ("output", "statistic", "within", "below")
+# A rule has exactly one of these keys.
+TARGET_KEYS = ("within", "below")
+KEYS = ("output", "statistic", *TARGET_KEYS)
 EXAMPLE = "{statistic: q95, within: 1%}"
 
 
 @dataclass(frozen=True)
 class Until:
+    """The checked section `until`: a stopping rule, and the name of the output that the rule is applied to."""
+
     output: str
     rule: Rule
 
     @classmethod
-    def of(cls, resolved: Mapping[str, Any], most: int) -> Self:
+    def of(cls, resolved: Mapping[str, Any], max_replicates: int) -> Self:
+        """Build the rule from a section that has been checked, in the form that the method `resolved` returns."""
         within = resolved.get("within", 0)
-        percent = isinstance(within, str)
-        rule = Rule(
-            resolved["statistic"], most, resolved.get("below"), float(within[:-1] if percent else within), percent
-        )
+        is_percent = isinstance(within, str)
+        if is_percent:
+            within = within.removesuffix("%")
+        rule = Rule(resolved["statistic"], max_replicates, resolved.get("below"), float(within), is_percent)
         return cls(resolved["output"], rule)
 
     def resolved(self) -> dict[str, Any]:
+        """Return the section `until` with every default written out."""
         rule = self.rule
-        within = f"{rule.within}".removesuffix(".0") + "%" if rule.percent else rule.within
-        aim = {"within": within} if rule.below is None else {"below": rule.below}
-        return {"output": self.output, "statistic": rule.statistic, **aim}
+        section: dict[str, Any] = {"output": self.output, "statistic": rule.statistic}
+        if rule.below is not None:
+            section["below"] = rule.below
+        elif rule.percent:
+            section["within"] = str(rule.within).removesuffix(".0") + "%"
+        else:
+            section["within"] = rule.within
+        return section
 
     def __str__(self) -> str:
+        """Describe the rule in words, like "the q95 of evacuation_time is known within 1 %"."""
         rule = self.rule
-        aim = f"known within {rule.within:.12g}{' %' * rule.percent}"
         if rule.below is not None:
-            aim = f"clearly below {rule.below:.12g}, or clearly not"
-        return f"the {rule.statistic} of {self.output} is {aim}"
+            target = f"clearly below {rule.below:.12g}, or clearly not"
+        elif rule.percent:
+            target = f"known within {rule.within:.12g} %"
+        else:
+            target = f"known within {rule.within:.12g}"
+        return f"the {rule.statistic} of {self.output} is {target}"
 
 
-def check_until(content: object, model: type[Model], recorded: Sequence[Output], most: int) -> Until | None:
-    if not (given := sections.section("until", content, example="within: 1%")):
+def check_until(content: object, model: type[Model], recorded: Sequence[Output], max_replicates: int) -> Until | None:
+    """Check the section `until`, and return its rule. Return None if the section is absent or empty."""
+    given = sections.check_section("until", content, example="within: 1%")
+    if not given:
         return None
-    sections.refuse_unknown(given, KEYS, "until")
-    sections.require(given, statistic="q95")
-    resolved = {
-        "output": _output(given.get("output"), model, recorded),
-        "statistic": sections.choice("statistic", given["statistic"], STATISTICS),
+    sections.refuse_unknown_keys(given, KEYS, "until")
+    sections.require_key(given, "statistic", example="q95")
+    resolved: dict[str, Any] = {
+        "output": _check_output(given.get("output"), model, recorded),
+        "statistic": sections.check_choice("statistic", given["statistic"], STATISTICS),
     }
-    aims = [key for key in ("within", "below") if given.get(key) is not None]
-    if len(aims) != 1:
-        raise InputError(f'until takes either "within" or "below", like {EXAMPLE}.', tuple(aims[1:]))
-    with at(aims[0]):
-        aim = {"within": _within(given["within"])} if "within" in aims else {"below": _limit(given["below"])}
-    until = Until.of(resolved | aim, most)
-    if not until.rule.looks:
-        least = next(n for n in itertools.count(most) if replace(until.rule, most=n).looks)
-        raise InputError(
-            f"an interval for the {until.rule.statistic} needs at least {least} replicates, and this sweep allows "
-            f'{most}. Raise "replicates", which is now the upper limit.',
-            ("statistic",),
-        )
+
+    targets = [key for key in TARGET_KEYS if given.get(key) is not None]
+    if len(targets) != 1:
+        # If both keys are given, the error is about the second one.
+        raise InputError(f'until takes either "within" or "below", like {EXAMPLE}.', tuple(targets[1:]))
+    target = targets[0]
+    with under_key(target):
+        if target == "within":
+            resolved[target] = _check_within(given[target])
+        else:
+            resolved[target] = _check_limit(given[target])
+
+    until = Until.of(resolved, max_replicates)
+    _check_enough_replicates(until.rule)
     return until
 
 
-def _output(given: object, model: type[Model], recorded: Sequence[Output]) -> str:
-    """By default, the model's main one."""
-    scalars = [output.name for output in model.outputs if output.averaged and not output.dimensions]
+def _check_output(given: object, model: type[Model], recorded: Sequence[Output]) -> str:
+    """Return the name of the output that the rule is applied to. By default, this is the model's first output.
+
+    The output must be recorded, must be one number for each replicate, and must have a meaningful mean.
+    """
     name = model.outputs[0].name if given is None else as_keyword(given)
-    if not scalars or (name not in scalars and any(output.name == name for output in model.outputs)):
-        others = f"Name one of these as its output: {', '.join(scalars)}." if scalars else f"{model.name} has none."
-        raise InputError(f"until needs an output that is one number for a replicate, not {name}. {others}", ("output",))
-    name = sections.choice("output", name, scalars)
+    suitable = [output.name for output in model.outputs if output.averaged and not output.dimensions]
+    problem = f"until needs an output that is one number for a replicate, not {name}."
+    if not suitable:
+        raise InputError(f"{problem} {model.name} has none.", ("output",))
+    if name not in suitable and any(output.name == name for output in model.outputs):
+        raise InputError(f"{problem} Name one of these as its output: {', '.join(suitable)}.", ("output",))
+    name = sections.check_choice("output", name, suitable)
     if all(output.name != name for output in recorded):
         raise InputError(f'{name} is not recorded. Add it to "record".', ("output",))
     return name
 
 
-def _limit(given: object) -> float:
-    if isinstance(given, Ambiguous):
-        raise InputError(f'"{given.text}" is ambiguous. Write {given:g} or {given.text.replace(".", "")}.')
+def _check_limit(given: object) -> float:
+    """Return the value of `below`, in the output's unit."""
+    if isinstance(given, AmbiguousNumber):
+        without_point = given.text.replace(".", "")
+        raise InputError(f'"{given.text}" is ambiguous. Write {given:g} or {without_point}.')
     return float(checks.check_number("below, in the output's unit,", given))
 
 
-def _within(given: object) -> float | str:
-    percent = re.fullmatch(r"(.*)[%％]", as_keyword(given)) if isinstance(given, str) else None
-    if percent:
-        with suppress(ValueError):
-            given = float(percent[1])
+def _check_within(given: object) -> float | str:
+    """Return the value of `within`: a number in the output's unit, or a percentage as text like "1.5%"."""
+    percentage = re.fullmatch(r"(.*)[%％]", as_keyword(given)) if isinstance(given, str) else None
+    if percentage:
+        with suppress(ValueError):  # Then the value is still text, and is refused below.
+            given = float(percentage[1])
     if isinstance(given, str):
         raise InputError(f'within must be like 1.5%, or a half-width in the output\'s unit like 2.5, not "{given}".')
-    if (width := float(checks.check_number("within", given))) <= 0:
-        raise InputError(f"within must be above 0, not {width:g}.")
-    return f"{width}%" if percent else width
+    half_width = float(checks.check_number("within", given))
+    if half_width <= 0:
+        raise InputError(f"within must be above 0, not {half_width:g}.")
+    return f"{half_width}%" if percentage else half_width
+
+
+def _check_enough_replicates(rule: Rule) -> None:
+    """Refuse a rule whose upper limit on replicates is too low for any checkpoint, and say which limit would do."""
+    if rule.looks:
+        return
+    needed = rule.most
+    while not replace(rule, most=needed).looks:
+        needed += 1
+    raise InputError(
+        f"an interval for the {rule.statistic} needs at least {needed} replicates, and this sweep allows "
+        f'{rule.most}. Raise "replicates", which is now the upper limit.',
+        ("statistic",),
+    )

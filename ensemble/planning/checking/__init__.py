@@ -8,6 +8,6 @@
 - `sections`: the checks of keys that all sections share, and the path of keys that each error carries.
 - `rounding`: removing errors of rounding from swept values.
 
-To add a key to sweep files, add it to `sweep.KEYS`, check it in `check_sweep`, and keep its value in `Sweep`. If a store
-must remember the value, also add it to `Sweep.resolved`.
+To add a key to sweep files, add it to `sweep.KEYS`, check it in `check_sweep`, and keep its value in `Sweep`. If a
+store must remember the value, also add it to `Sweep.resolved`.
 """

@@ -1,4 +1,11 @@
-"""What makes a sweep's replicates, beside the sweep itself: the model's code, its data files and its libraries."""
+"""What a sweep's results depend on, apart from the sweep itself: the model's code, its data files and its libraries.
+
+A store records these digests and versions, so the way in which they are computed must not change.
+
+- `imports`: the user's modules and the libraries that a model imports.
+- `class_digest`: the digest of a model that has no file, such as a class in a notebook.
+- `data_files`: the digests of the files that parameters name.
+"""
 
 import platform
 from functools import cache
@@ -7,70 +14,104 @@ from typing import NamedTuple
 
 from crowdsweep import __version__
 from crowdsweep.ensemble.planning.code_digest import digest_class
-from crowdsweep.ensemble.planning.data_files import data_files, short_digest
-from crowdsweep.ensemble.planning.imports import Imports, follow_imports, imported_by
+from crowdsweep.ensemble.planning.data_files import digest_data_files, short_digest
+from crowdsweep.ensemble.planning.imports import Imports, follow_imports, imported_names
 from crowdsweep.ensemble.planning.sweep import Sweep
 from crowdsweep.installation import source_digest
 from crowdsweep.models.api.interface import Model
 from crowdsweep.models.loading.model_file import file_of
 from crowdsweep.models.loading.registry import MODELS
 
-# The built-in models use these, and so does any model by way of its random streams or of `simulate`.
-LIBRARIES = ("numpy", "numba", "llvmlite", "scipy", "shapely")
-# How the name of a class begins among the names of files.
-CLASS = "the class "
+# The built-in models use these libraries, and so does any model by way of its random streams or of `simulate`.
+CORE_LIBRARIES = ("numpy", "numba", "llvmlite", "scipy", "shapely")
+# In `Provenance.code`, the key of a class starts with these words.
+CLASS_PREFIX = "the class "
 
 
 class Provenance(NamedTuple):
-    code: dict[str, str]  # a digest of each of the model's files, or of its class
-    files: dict[str, str]  # a digest of each file or folder, by the parameter's text that names it
-    libraries: dict[str, str]  # their versions
+    """The code, the data and the libraries that a sweep uses."""
+
+    code: dict[str, str]  # a digest of each of the model's files, or of its class. It is empty for a built-in model.
+    files: dict[str, str]  # a digest of each data file or folder, by the parameter's text that names it
+    libraries: dict[str, str]  # the version of Python, of crowdsweep, and of each library
 
 
 def provenance_of(sweep: Sweep) -> Provenance:
-    code, libraries = code_and_libraries(sweep.model)
-    return Provenance(code, data_files(sweep.model, parameter_values(sweep)), libraries)
+    """Compute the provenance of a sweep from the files and the libraries that are on the disk at this moment."""
+    imports = imports_of(sweep.model)
+    code = _code_digests(sweep.model, imports)
+    libraries = _library_versions(imports)
+    files = digest_data_files(sweep.model, parameter_values(sweep))
+    return Provenance(code, files, libraries)
 
 
 def parameter_values(sweep: Sweep) -> list[object]:
-    """Return every value that a parameter takes in the sweep."""
-    values = [*sweep.resolved()["parameters"].values()]
-    return values + [value for axis in sweep.axes for column in axis.parameters.values() for value in column]
+    """Return every value that any parameter takes in the sweep, including defaults."""
+    values = list(sweep.resolved()["parameters"].values())
+    for axis in sweep.axes:
+        for column in axis.parameters.values():
+            values.extend(column)
+    return values
 
 
 def imports_of(model: type[Model]) -> Imports:
-    """Return what a user's model imports. For a built-in one, that is nothing."""
-    if file := file_of(model):
-        names = [name for text in file.texts.values() for name in imported_by(text)]
+    """Return the modules and the libraries that a user's model imports. For a built-in model, the result is empty."""
+    file = file_of(model)
+    if file:
+        names = [name for source in file.texts.values() for name in imported_names(source)]
         return follow_imports(names, file.path.parent)
-    return follow_imports(() if model in MODELS.values() else digest_class(model).modules)
+    if model in MODELS.values():
+        return follow_imports(())
+    return follow_imports(digest_class(model).modules)
 
 
 def changes_during_run(before: Provenance, after: Provenance) -> list[str]:
-    """Name the changes to what workers read from the disk as they go. A class is sent to them, and so cannot change."""
-    code = [name for name, digest in before.code.items() if after.code.get(name) != digest]
-    altered = [name for name in code if not name.startswith(CLASS)]
-    altered += [f"the file {text}" for text, digest in before.files.items() if after.files.get(text) != digest]
-    altered += [name for name, version in before.libraries.items() if after.libraries.get(name) != version]
-    return [f"{what} changed while a run was going on" for what in altered]
+    """Return a sentence for each module, data file or library that differs between the start and the end of a run.
+
+    Workers read these from the disk while they run. A class is sent to the workers, so a change to it does not count.
+    """
+    changed = [name for name in _changed_keys(before.code, after.code) if not name.startswith(CLASS_PREFIX)]
+    changed += [f"the file {name}" for name in _changed_keys(before.files, after.files)]
+    changed += _changed_keys(before.libraries, after.libraries)
+    return [f"{name} changed while a run was going on" for name in changed]
 
 
-def code_and_libraries(model: type[Model]) -> tuple[dict[str, str], dict[str, str]]:
-    code = {}
-    imports = imports_of(model)
-    if file := file_of(model):
-        code = {name: short_digest(text.encode()) for name, text in file.texts.items()}
-        code["the choice of the class"] = file.class_name
+def _changed_keys(before: dict[str, str], after: dict[str, str]) -> list[str]:
+    """Return the keys of `before` that are absent from `after`, or have another value there."""
+    return [key for key, value in before.items() if after.get(key) != value]
+
+
+def _code_digests(model: type[Model], imports: Imports) -> dict[str, str]:
+    """Return the digests of a model's files or of its class, and then those of the user's modules that it imports."""
+    digests = {}
+    file = file_of(model)
+    if file:
+        for name, source in file.texts.items():
+            digests[name] = short_digest(source.encode())
+        digests["the choice of the class"] = file.class_name
     elif model not in MODELS.values():
-        code = {f"{CLASS}{model.__name__}": digest_class(model).digest}
-    code |= {name: short_digest(path.read_bytes()) for name, path in sorted(imports.files.items()) if name not in code}
-    libraries = {"python": ".".join(platform.python_version_tuple()[:2]), "crowdsweep": _own_version()}
-    libraries |= dict(sorted(imports.libraries.items()))
-    return code, libraries | {name: version(name) for name in LIBRARIES}
+        digests[CLASS_PREFIX + model.__name__] = digest_class(model).digest
+    for name, path in sorted(imports.files.items()):
+        if name not in digests:
+            digests[name] = short_digest(path.read_bytes())
+    return digests
+
+
+def _library_versions(imports: Imports) -> dict[str, str]:
+    """Return the versions of Python, of crowdsweep, of the imported libraries, and of the core libraries."""
+    major, minor, _ = platform.python_version_tuple()
+    versions = {"python": f"{major}.{minor}", "crowdsweep": _crowdsweep_version()}
+    versions.update(sorted(imports.libraries.items()))
+    for name in CORE_LIBRARIES:
+        versions[name] = version(name)
+    return versions
 
 
 @cache
-def _own_version() -> str:
-    """Tell crowdsweep by the source of its models too, since a checkout changes without a new number."""
+def _crowdsweep_version() -> str:
+    """Return crowdsweep's version with a digest of its models' source, since a checkout changes within one version."""
     digest = source_digest(["crowdsweep", "crowdsweep.analysis", "crowdsweep.models"])
     return f"{__version__} (source {digest[:8]})"
+
+
+LIBRARIES = CORE_LIBRARIES  # FORWARD

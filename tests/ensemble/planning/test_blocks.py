@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from crowdsweep.ensemble.planning.blocks import (
     BLOCK_BYTES,
     BLOCK_SECONDS,
-    LEAST_SHARE,
+    MIN_BLOCK_FRACTION,
     cut_into_blocks,
     indices_in,
     shape_of,
@@ -43,7 +43,7 @@ def test_blocks_are_bounded_but_not_needlessly_small(points, replicates, seconds
     size = math.prod(cut_into_blocks(points, replicates, seconds, nbytes).block_shape)
     assert size == 1 or (size * seconds <= BLOCK_SECONDS * (1 + 1e-12) and size * nbytes <= BLOCK_BYTES)
     # Rounding down to whole numbers can halve a size, twice.
-    assert max(size * seconds / BLOCK_SECONDS, size * nbytes / BLOCK_BYTES) >= LEAST_SHARE / 4
+    assert max(size * seconds / BLOCK_SECONDS, size * nbytes / BLOCK_BYTES) >= MIN_BLOCK_FRACTION / 4
 
 
 def test_a_sweep_of_one_second_is_still_shared_among_workers():

@@ -6,31 +6,57 @@ import traceback
 from collections.abc import Iterable
 from pathlib import Path
 
-from crowdsweep.errors import InputError, SimulationError
+from crowdsweep.errors import DeclarationError, InputError, SimulationError
 from crowdsweep.installation import is_library
+
+# Only so many characters of a word are compared with the choices, since a user's text can be very long.
+MAX_WORD_LENGTH = 80
+MAX_VALUE_LENGTH = 60
+# numba colours its messages with these escape sequences.
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 
 
 def did_you_mean(word: object, choices: Iterable[str]) -> str:
-    """A sentence that offers the closest choice, with a space before it, or nothing."""
-    lowered = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(str(word).lower()[:80], lowered, n=1)
-    return f' Did you mean "{lowered[close[0]]}"?' if close else ""
+    """Return a sentence that suggests the choice closest to `word`, with a space before it, or "" if none is close."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    matches = difflib.get_close_matches(str(word).lower()[:MAX_WORD_LENGTH], by_lower_case, n=1)
+    if not matches:
+        return ""
+    return f' Did you mean "{by_lower_case[matches[0]]}"?'
 
 
 def describe_value(value: object) -> str:
-    """A bad value, short enough for a message."""
+    """Return a wrong value as text that is short enough for a message."""
     if value is None:
         return "empty"
     text = f'"{value}"' if isinstance(value, str) else str(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    if len(text) > MAX_VALUE_LENGTH:
+        return text[: MAX_VALUE_LENGTH - len("...")] + "..."
+    return text
 
 
 def describe_exception(error: BaseException) -> str:
-    """In place of a traceback: the exception, after the last line of the user's own code that it passed through."""
-    places = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]
-    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error)).strip()  # numba colours its messages
+    """Return a short text in place of a traceback, such as "ring.py, line 7: KeyError: 'agents'".
+
+    It names the last line of the user's own code that the exception passed through, if there is one.
+    """
     if isinstance(error, SyntaxError) and error.filename and error.lineno:
-        places, text = [(error.filename, error.lineno)], error.msg
-    own = [f"{Path(file).name}, line {line}: " for file, line in places[1:] or places if not is_library(file)]
-    kind = "" if isinstance(error, InputError | SimulationError) else type(error).__name__
-    return "".join(own[-1:]) + ": ".join(filter(None, [kind, text]))
+        source_lines = [(error.filename, error.lineno)]
+        message = error.msg
+    else:
+        source_lines = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]
+        if len(source_lines) > 1:
+            del source_lines[0]  # This is the frame that caught the exception.
+        message = _COLOUR_CODE.sub("", str(error)).strip()
+
+    prefix = ""
+    for file, line in source_lines:
+        if not is_library(file):
+            prefix = f"{Path(file).name}, line {line}: "
+
+    # The messages of these classes are complete without the name of the class.
+    if isinstance(error, InputError | DeclarationError | SimulationError):
+        return prefix + message
+    if not message:
+        return prefix + type(error).__name__
+    return f"{prefix}{type(error).__name__}: {message}"

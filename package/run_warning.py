@@ -5,14 +5,14 @@ from typing import Any
 
 
 class RunWarning(RuntimeWarning):
-    """Something that the user should know. The command line prints it as a plain message."""
+    """A warning that a result may mislead. The command line prints it as a plain message."""
 
 
 def warn(message: str, *, stacklevel: int = 1) -> None:
-    """Give a RunWarning, which only a filter for its text or for that very class can hide.
+    """Give a RunWarning that only a filter for its text, or for exactly that class, can hide.
 
-    Broader filters are meant for the noise of libraries. Models and notebooks set them at any time, and `ray exec` sets
-    PYTHONWARNINGS=ignore for every command.
+    A broader filter is meant for the noise of libraries. Models and notebooks set such filters at any time, and
+    `ray exec` sets PYTHONWARNINGS=ignore for every command. So an exemption is put before the first broad filter.
     """
     filters: Any = warnings.filters
     exemption = ("default", None, RunWarning, None, 0)
@@ -26,7 +26,8 @@ def warn(message: str, *, stacklevel: int = 1) -> None:
 
 
 def _ignores_broadly(entry: Any) -> bool:
-    """Return whether this filter ignores all warnings, or all of the class RuntimeWarning."""
+    """Return whether an entry of `warnings.filters` ignores all warnings, or all of the class RuntimeWarning."""
     action, text, category, module, _ = entry
-    is_general = all(getattr(pattern, "pattern", pattern) in (None, "", ".*") for pattern in (text, module))
-    return action == "ignore" and category is not RunWarning and issubclass(RunWarning, category) and is_general
+    if action != "ignore" or category is RunWarning or not issubclass(RunWarning, category):
+        return False
+    return all(getattr(pattern, "pattern", pattern) in (None, "", ".*") for pattern in (text, module))

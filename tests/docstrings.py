@@ -1,7 +1,6 @@
 """Reading the list of public names, and running the examples in their docstrings."""
 
 import doctest
-import importlib
 import io
 import re
 from pathlib import Path
@@ -17,10 +16,6 @@ def public_names():
     for module, names in re.findall(r"(?m)^\| `([\w.]+)` \|(.*?)\|", table):
         for name in re.findall(r"\w+", names):
             found.append((f"crowdsweep.{module}", name))
-    # The root package has no row, since the table's modules are those within it.
-    for name in getattr(importlib.import_module("crowdsweep"), "__all__", ()):
-        if not name.startswith("_"):
-            found.append(("crowdsweep", name))
     return found
 
 

@@ -54,10 +54,15 @@ def test_the_docstring_describes_each_argument_and_the_result(module, name):
 
 @pytest.fixture(scope="module")
 def folder_with_stores(tmp_path_factory):
-    """Examples may open doors.zarr, a grid of the escape model, and sensitivity.zarr, a sample for Sobol indices."""
+    """Examples may open doors.zarr, a grid of the escape model, and sensitivity.zarr, a sample for Sobol indices.
+
+    Each has its sweep file beside it.
+    """
     folder = tmp_path_factory.mktemp("examples")
     for released, name in [("escape", "doors.zarr"), ("saltelli", "sensitivity.zarr")]:
-        unpack(released, tmp_path_factory.mktemp(released)).path.rename(folder / name)
+        store = unpack(released, tmp_path_factory.mktemp(released))
+        store.path.rename(folder / name)
+        store.sweep.rename((folder / name).with_suffix(".yaml"))
     return folder
 
 

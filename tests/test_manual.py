@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from crowdsweep.installation import PACKAGES, source_files
+
 CHECKOUT = Path(__file__).parents[1]
 README, PAGES = CHECKOUT / "README.md", sorted((CHECKOUT / "docs").rglob("*.md"))
 
@@ -35,9 +37,9 @@ def test_the_public_names_are_those_that_the_manual_lists():
     rows = re.findall(r"(?m)^\| `([\w.]+)` \|(.*?)\|", prose(CHECKOUT / "docs/python.md").partition("## Running")[0])
     listed = {(module, name) for module, names in rows for name in re.findall(r"\w+", names)}
     exported = {
-        (".".join(file.relative_to(CHECKOUT).with_suffix("").parts).removesuffix(".__init__"), name)
-        for folder in ("analysis", "ensemble", "models")
-        for file in (CHECKOUT / folder).rglob("*.py")
+        (module.removeprefix("crowdsweep.").removesuffix(".__init__"), name)
+        for package in PACKAGES
+        for module, file in source_files(package).items()
         for names in re.findall(r"(?m)^__all__ = (\[[^]]*\])", file.read_text(encoding="utf-8"))
         for name in ast.literal_eval(names)
     }

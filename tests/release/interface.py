@@ -70,6 +70,8 @@ def _public_objects():
 
 
 def _describe_object(value):
+    if inspect.isclass(value) and issubclass(value, Exception):
+        return {"derives from": {base.__name__: True for base in value.__mro__[1:]}}
     if inspect.isclass(value):
         return describe_class(value)
     return describe_function(value)

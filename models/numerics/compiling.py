@@ -1,9 +1,10 @@
-"""How kernels are compiled.
+"""The decorators that compile functions with numba.
 
-Each operation is rounded as IEEE 754 says, and none is reordered, so a NaN is never optimised away. The one
-fast-math flag that is used, in `fused`, lets a product and a sum be rounded once.
+Only a `kernel` can be called in compiled form from Python. Functions with the other decorators are compiled as parts
+of the kernels that call them, which spares them numba's slow wrappers. Called from Python, they run as plain Python.
 
-Only a `kernel` is compiled for calls from Python. The others are spared the wrappers, which are slow to compile.
+Each operation is rounded as IEEE 754 says, and none is reordered, so a NaN is never optimised away. The only exception
+is in `fused`, which lets a product and a sum be rounded once.
 """
 
 from collections.abc import Callable
@@ -23,58 +24,66 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 Integer = int | np.integer[Any]
 Singles = NDArray[np.float32]
-# Unsigned, which spares each look-up numba's test for a negative index.
+# Indices are unsigned, so that numba does not test for a negative index at each look-up.
 Indices = NDArray[np.uint32]
 
 # A kernel can call code only in these packages and in that of its own model. The import contracts ensure that.
 _SHARED_PACKAGES = tuple(f"crowdsweep.models.{name}" for name in ("api", "geometry", "numerics", "observers"))
 
-# Python's error model would test every divisor for zero, and no loop would be vectorised.
+# Python's error model would test every divisor for zero, and then no loop would be vectorised.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
-_BORROWING: dict[str, Any] = _OPTIONS | {"_nrt": False}
-
-
-def inlined(function: Function) -> Function:
-    """Compile a small function into each of its callers. Like a `borrowing` one, it must not make or return arrays."""
-    return register_jitable(forceinline=True, **_BORROWING)(function)
-
-
-def fused(function: Function) -> Function:
-    """Like `inlined`, with a * b + c as one instruction where the CPU has it. Not for tests of exact ties."""
-    return register_jitable(forceinline=True, fastmath={"contract"}, **_BORROWING)(function)
-
-
-def borrowing(function: Function) -> Function:
-    """Compile a function that kernels call often, and that neither makes nor returns arrays.
-
-    numba then counts no references, which would take two atomic operations for each array in each call.
-    """
-    return register_jitable(**_BORROWING)(function)
-
-
-def compiled(function: Function) -> Function:
-    """Compile a function that kernels call."""
-    return register_jitable(**_OPTIONS)(function)
+# Without numba's runtime, no references to arrays are counted, and no array can be made.
+_NON_ALLOCATING_OPTIONS: dict[str, Any] = _OPTIONS | {"_nrt": False}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and keep the machine code on disk."""
-    # numba's cache misses an edit to a callee in another file. It names its files after the function,
-    # so a name that carries a digest of all the source that it may call can never find stale code.
+    """Compile a function that Python calls, and keep its machine code on disk."""
+    # numba's cache misses an edit to a called function in another file. But it names its files after the function, so
+    # with a digest of all the source that may be called in that name, it can never find stale code.
     function.__qualname__ += "_" + _cache_key(function.__module__)
     provide_cache_folder(Path(function.__code__.co_filename).parent)
     return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that kernels call. It may make and return arrays."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def non_allocating(function: Function) -> Function:
+    """Compile a function that kernels call often. It must neither make nor return arrays.
+
+    numba then counts no references, which would take two atomic operations for each array in each call.
+    """
+    return register_jitable(**_NON_ALLOCATING_OPTIONS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small function into the body of each of its callers. It must neither make nor return arrays."""
+    return register_jitable(forceinline=True, **_NON_ALLOCATING_OPTIONS)(function)
+
+
+def fused(function: Function) -> Function:
+    """Compile a function as `inlined` does, but with a * b + c as one instruction where the CPU has it.
+
+    That instruction rounds once and not twice, so do not use this decorator for a function that tests for exact ties.
+    """
+    return register_jitable(forceinline=True, fastmath={"contract"}, **_NON_ALLOCATING_OPTIONS)(function)
 
 
 def _cache_key(module: str) -> str:
     """Return a digest of the source that a kernel in this module may call. Other models are no part of it."""
     packages = set(_SHARED_PACKAGES)
     if module.startswith("crowdsweep.models."):
-        packages.add(".".join(module.split(".")[:3]))
+        own_package = ".".join(module.split(".")[:3])
+        packages.add(own_package)
     return _digest_of(tuple(sorted(packages)))
 
 
 @cache
 def _digest_of(packages: tuple[str, ...]) -> str:
-    """Return a short digest of the packages' source, which is read only once for all kernels."""
+    """Return a short digest of the packages' source, which is read only once for all their kernels."""
     return source_digest(packages)[:12]
+
+
+borrowing = non_allocating  # FORWARD

@@ -1,8 +1,12 @@
-"""Summing a force over listed pairs: fetch their offsets, turn those into pushes, and add the pushes up.
+"""Summing a force over a list of pairs, in three steps.
 
-The step in the middle is the caller's, and is a loop that LLVM vectorises. The other two cannot be, and would take most
-of the time. So x and y are packed into one integer, as two fixed-point numbers, and one addition serves both. A sum may
-wrap round on the way, as long as its result fits. x may borrow one from y for each pair, which is next to nothing.
+1. `fetch_offsets` finds the offset between the two people of each pair.
+2. The caller replaces each offset by a force, with `unpack_vector` and `pack_vector`. LLVM vectorises that loop.
+3. `accumulate_forces` adds up the forces on each person.
+
+Steps 1 and 3 cannot be vectorised, and would take most of the time. So the x and the y of a vector are two 32-bit
+fixed-point numbers in one 64-bit integer, and one addition serves both. A sum may overflow on the way, as long as its
+result fits. x may borrow one unit from y for each pair, which is a negligible error.
 """
 
 from typing import NamedTuple
@@ -13,85 +17,117 @@ from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
 from crowdsweep.models.numerics.compiling import Indices, compiled, inlined
-from crowdsweep.models.numerics.cpu.neighbours import Cells, Pairs
+from crowdsweep.models.numerics.cpu.neighbours import CellList, Pairs
 
-# Added to a float64, it leaves the nearest integer in the lowest bits.
+# Adding this number to a float64 leaves the nearest integer in the lowest bits of the sum.
 _ROUNDER = 1.5 * 2.0**52
 
 
-class Packed(NamedTuple):
-    """The same memory, in two ways."""
+class PackedVectors(NamedTuple):
+    """An array of vectors with fixed-point components, as two views of the same memory."""
 
-    both: NDArray[int64]
-    halves: NDArray[int32]
+    both: NDArray[int64]  # Vector k is both[k].
+    halves: NDArray[int32]  # Its x is halves[2 k], and its y is halves[2 k + 1].
 
 
 class PairSums(NamedTuple):
+    """A list of pairs, with the work arrays for summing a force over it."""
+
     pairs: Pairs
-    end: Indices  # of each point's run in `pairs.first`
-    place: NDArray[int64]  # (point)
-    of_pair: Packed  # an offset, and then a push. It has one entry to spare.
-    of_point: Packed  # the sum
+    end: Indices  # For each person, the end of the range of pairs in which that person is the first.
+    position: NDArray[int64]  # The packed position of each person.
+    of_pair: PackedVectors  # For each pair, the offset and later the force. There is one spare entry at the end.
+    of_point: PackedVectors  # For each person, the sum of the forces.
 
 
 @compiled
-def empty_packed(length: int) -> Packed:
+def empty_packed(length: int) -> PackedVectors:
+    """Return a new array of packed vectors, whose values are not set."""
     both = np.empty(length, int64)
-    return Packed(both, both.view(int32))
+    return PackedVectors(both, both.view(int32))
 
 
 @compiled
-def pair_sums(pairs: Pairs, points: int) -> PairSums:
-    """`pairs.first` must not fall."""
-    end, last = np.zeros(points, np.uint32), np.uint32(0)
+def prepare_pair_sums(pairs: Pairs, people: int) -> PairSums:
+    """Return the work arrays for a list of pairs. `pairs.first` must never decrease."""
+    end = np.zeros(people, np.uint32)
     for k in range(len(pairs.first)):
         end[pairs.first[k]] = k + 1
-    for i in range(points):
-        end[i] = last = max(last, end[i])
-    return PairSums(pairs, end, np.empty(points, int64), empty_packed(len(pairs.first) + 1), empty_packed(points))
+    # Someone who is never the first of a pair gets an empty range, which ends where the one before does.
+    last_end = np.uint32(0)
+    for i in range(people):
+        last_end = max(last_end, end[i])
+        end[i] = last_end
+    return PairSums(pairs, end, np.empty(people, int64), empty_packed(len(pairs.first) + 1), empty_packed(people))
 
 
 @inlined
-def force_unit(cells: Cells, strongest: float) -> float:
-    """In which every sum of pushes up to this size fits, since nobody has more neighbours than nine cells hold."""
+def force_unit(cells: CellList, strongest: float) -> float:
+    """Return the fixed-point unit of force in which any person's sum of forces up to `strongest` fits into 32 bits."""
     fullest = np.uint32(0)
     for c in range(len(cells.start) - 1):
         fullest = max(fullest, np.uint32(cells.start[c + 1] - cells.start[c]))
+    # Nobody has more neighbours than nine cells hold.
     return max(9 * float(fullest) * strongest * 2.0**-31, 1e-30)
 
 
 @inlined
 def fetch_offsets(sums: PairSums, x: Floats, y: Floats, ticks: float) -> None:
-    """From the second of each pair to the first, with so many ticks to the unit of length. They must be below 2³¹."""
-    (first, second), place = sums.pairs, sums.place
+    """Set each pair's vector to the offset from its second person to its first, and set all sums to zero.
+
+    One unit of length becomes `ticks` fixed-point units. Each offset must be below 2³¹ of those.
+    """
+    first, second = sums.pairs
+    position = sums.position
     for i in range(len(x)):
-        low, high = float64(x[i] * ticks + _ROUNDER).view(int64), float64(y[i] * ticks + _ROUNDER).view(int64)
-        place[i], sums.of_point.both[i] = (low & 0xFFFFFFFF) | (high << 32), 0
+        x_bits = float64(x[i] * ticks + _ROUNDER).view(int64)
+        y_bits = float64(y[i] * ticks + _ROUNDER).view(int64)
+        position[i] = (x_bits & 0xFFFFFFFF) | (y_bits << 32)
+        sums.of_point.both[i] = 0
     for k in range(len(first)):
-        sums.of_pair.both[k] = place[first[k]] - place[second[k]]
+        sums.of_pair.both[k] = position[first[k]] - position[second[k]]
 
 
 @inlined
-def add_up(sums: PairSums) -> None:
-    """Each push acts on the first of its pair, and reacts on the second."""
-    second, push, force = sums.pairs.second, sums.of_pair.both, sums.of_point.both
-    # The first of each pair comes in runs, whose sums are differences of one running total.
-    total = before = 0
+def accumulate_forces(sums: PairSums) -> None:
+    """Add each pair's force to the sum of its first person, and subtract it from that of its second.
+
+    This overwrites the pairs' forces.
+    """
+    second = sums.pairs.second
+    pair_force = sums.of_pair.both
+    force = sums.of_point.both
+    # The pairs with the same first person are consecutive, so their sum is the difference of two running totals.
+    total = 0
     for k in range(len(second)):
-        j, this = second[k], push[k]
-        force[j] -= this
-        push[k], total = total, total + this
-    push[len(second)] = total
+        j = second[k]
+        this_force = pair_force[k]
+        force[j] -= this_force
+        pair_force[k] = total
+        total = total + this_force
+    pair_force[len(second)] = total
+    total_before = 0
     for i in range(len(force)):
-        after = push[sums.end[i]]
-        force[i], before = force[i] + after - before, after
+        total_after = pair_force[sums.end[i]]
+        force[i] = force[i] + total_after - total_before
+        total_before = total_after
 
 
 @inlined
-def read(packed: Packed, k: int) -> tuple[float32, float32]:
+def unpack_vector(packed: PackedVectors, k: int) -> tuple[float32, float32]:
+    """Return the x and the y of vector k, in fixed-point units."""
     return float32(packed.halves[uint64(2 * k)]), float32(packed.halves[uint64(2 * k + 1)])
 
 
 @inlined
-def write(packed: Packed, k: int, x: float32, y: float32) -> None:
-    packed.halves[uint64(2 * k)], packed.halves[uint64(2 * k + 1)] = int32(x), int32(y)
+def pack_vector(packed: PackedVectors, k: int, x: float32, y: float32) -> None:
+    """Set vector k to (x, y), which are in fixed-point units and are rounded towards zero."""
+    packed.halves[uint64(2 * k)] = int32(x)
+    packed.halves[uint64(2 * k + 1)] = int32(y)
+
+
+Packed = PackedVectors  # FORWARD
+pair_sums = prepare_pair_sums  # FORWARD
+add_up = accumulate_forces  # FORWARD
+read = unpack_vector  # FORWARD
+write = pack_vector  # FORWARD

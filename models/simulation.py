@@ -5,10 +5,13 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-from crowdsweep.models.api import checks, recording
-from crowdsweep.models.api.interface import Model
-from crowdsweep.models.api.replicate import as_dataset, dimensions_of, one_thread, run_replicate
-from crowdsweep.models.api.stream import Stream
+from crowdsweep.models.api.checks import check_parameters, reporting_errors_of
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.outputs import dimensions_of
+from crowdsweep.models.api.recording import check_replicate_size, recorded_outputs
+from crowdsweep.models.api.replicate import as_dataset, one_thread, run_replicate
+from crowdsweep.models.api.stream import MAX_REPLICATE, MAX_SEED, Stream
+from crowdsweep.models.api.value_checks import check_count
 from crowdsweep.models.loading.registry import find_model
 
 if TYPE_CHECKING:
@@ -20,35 +23,60 @@ def simulate(
 ) -> "xarray.Dataset":
     """Simulate one replicate in this process, without Ray.
 
-    The model is a name, a class, or "FILE.py:CLASS". The numbers are those of the same replicate in a sweep with
-    the same seed. Parameters that are left out take their defaults, and `record` names outputs beyond the
-    default ones.
+    The numbers are those that the same replicate has in any sweep with the same seed. The model's caveats are printed
+    on standard error, each only once.
 
-    Raises ValueError for bad input, and RuntimeError if the simulation fails. An exception in a user's own
-    simulation passes through, with its traceback.
+    Parameters
+    ----------
+    model : str or type
+        The name of a built-in model, a subclass of `Model`, or "FILE.py:CLASS" relative to the working directory.
+    seed : int, optional
+        The seed of the sweep.
+    replicate : int, optional
+        The number of the replicate, from 0.
+    record : iterable of str, optional
+        The names of the outputs to return beside the default ones.
+    **parameters
+        The values of the model's parameters. Those that are left out take their defaults.
 
-    >>> one = simulate("escape", seed=1, replicate=0, agents=20, room_side=6)
-    >>> one.escape_time.dims
-    ('agent',)
+    Returns
+    -------
+    xarray.Dataset
+        A variable for each output, with its dimensions and its unit.
+
+    Raises
+    ------
+    InputError
+        If the model, a parameter or the name of an output is wrong.
+    SimulationError
+        If the simulation has no result that can be trusted. An exception from a model of your own passes through
+        unchanged, with its traceback.
+
+    Examples
+    --------
+    >>> from crowdsweep.models import simulate
+    >>> result = simulate("escape", seed=1, replicate=0, agents=20, room_side=6)
+    >>> dict(result.escape_time.sizes)
+    {'agent': 20}
+    >>> float(result.evacuation_time) == float(result.escape_time.max())
+    True
     """
-    found = find_model(model)
-    stream = Stream(
-        checks.check_count("seed", seed, 0, checks.MAX_SEED),
-        checks.check_count("replicate", replicate, 0, 2**32 - 1),
-    )
-    outputs = recording.check_record(found, record)
-    with checks.reporting_errors_of(found):
-        point = checks.check_values(found, parameters)
-        recording.check_size(outputs, {d.name: d.length_at(point) for d in dimensions_of(outputs)})
+    model_class = find_model(model)
+    stream = Stream(check_count("seed", seed, 0, MAX_SEED), check_count("replicate", replicate, 0, MAX_REPLICATE))
+    outputs = recorded_outputs(model_class, record)
+    with reporting_errors_of(model_class):
+        point = check_parameters(model_class, parameters)
+        lengths = {dimension.name: dimension.length_at(point) for dimension in dimensions_of(outputs)}
+        check_replicate_size(outputs, lengths)
     with one_thread():
-        results = run_replicate(found(point), point, stream, outputs)
-    with checks.reporting_errors_of(found):
-        for caveat in found.caveats_at(point):
-            _say_once(caveat)
-        return as_dataset(found, point, outputs, results)
+        results = run_replicate(model_class(point), point, stream, outputs)
+    with reporting_errors_of(model_class):
+        for caveat in model_class.caveats_at(point):
+            _print_once(caveat)
+        return as_dataset(model_class, point, outputs, results)
 
 
 @lru_cache(maxsize=1000)
-def _say_once(caveat: str) -> None:
-    """`simulate` is called in loops."""
+def _print_once(caveat: str) -> None:
+    """Print a caveat unless it was printed before, since `simulate` is often called in a loop."""
     print(caveat, file=sys.stderr)

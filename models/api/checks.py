@@ -1,103 +1,132 @@
-"""Checking the parameters that a user gives against a model's declaration."""
+"""Checking the parameter values that a user gives against a model's declaration."""
 
 import itertools
-import numbers
-import sys
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from types import GenericAlias
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin
 
-import numpy as np
 import pydantic
+from pydantic.fields import FieldInfo
 
 from crowdsweep.errors import InputError
 from crowdsweep.messages import describe_exception, describe_value, did_you_mean
-from crowdsweep.models.api.interface import Model, Parameters, TextParameter
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.parameters import Parameters, TextParameter
+from crowdsweep.models.api.stream import MAX_SEED as MAX_SEED  # FORWARD
+from crowdsweep.models.api.value_checks import check_count as check_count  # FORWARD
+from crowdsweep.models.api.value_checks import check_number as check_number  # FORWARD
+from crowdsweep.models.api.value_checks import is_list as is_list  # FORWARD
 
-MAX_SEED = 2**128 - 1  # the size of SeedSequence's pool
 MAX_LIST_LENGTH = 10_000
 
-_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+_WORDS_FOR_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
 @dataclass(frozen=True)
 class Declaration:
-    """One parameter, as its model declared it."""
+    """One parameter, as its model declares it. Checks, help texts and the store's attributes are made from this."""
 
     name: str
-    kind: type  # of its items, if it is a list
+    kind: type  # This is int, float, bool or str. For a list, it is the type of the items.
     is_list: bool
     default: Any
     meaning: str
     unit: str
     symbol: str
-    range: str
+    range: str  # The allowed values in words, such as "above 0 and at most 5", or "" if all are allowed.
     validator: pydantic.TypeAdapter[Any]
     special: TextParameter
 
     @property
     def is_drawing(self) -> bool:
-        """Its value may be far too long for a label."""
+        """Return whether the parameter holds geometry, such as a floor plan. Its value may be too long for a label."""
         return self.special.read is not None
 
 
+class _ParameterType(NamedTuple):
+    """What a parameter's type annotation says."""
+
+    item_type: type
+    is_list: bool = False
+    choices: tuple[str, ...] = ()  # The allowed words, if only some are allowed.
+
+
 @lru_cache(maxsize=64)
-def declarations(model: type[Model]) -> dict[str, Declaration]:
-    declared = {}
+def declarations_of(model: type[Model]) -> dict[str, Declaration]:
+    """Return the declaration of each of a model's parameters, by name. An invalid declaration is an InputError."""
+    declarations = {}
     for name, field in model.parameters.model_fields.items():
-        kind, is_list, choices = _read_type(model, name, field.annotation)
-        if field.is_required() or field.default_factory:
-            raise InputError(f'the parameter "{name}" of {model.name} needs a default.')
-        extra: Any = field.json_schema_extra or {}
-        item = pydantic.Field(**extra.get("item_bounds", {}))
-        bounds = [
-            f"{words} {getattr(bound, key):,}"
-            for key, words in _BOUNDS.items()
-            for bound in field.metadata + item.metadata
-            if hasattr(bound, key)
-        ]
-        annotation: Any = GenericAlias(tuple, (Annotated[kind, item], ...)) if is_list else field.rebuild_annotation()
-        declared[name] = Declaration(
-            name,
-            kind,
-            is_list,
-            field.default,
-            field.description or name,
-            extra.get("unit", "1"),
-            extra.get("symbol", ""),
-            " and ".join(bounds) or " or ".join(choices),
-            pydantic.TypeAdapter(annotation),
-            next((mark for mark in field.metadata if isinstance(mark, TextParameter)), TextParameter()),
-        )
+        declarations[name] = _read_declaration(model, name, field)
         try:
-            check_value(declared[name], field.default)
+            check_value(declarations[name], field.default)
         except InputError as error:
             raise InputError(f"a default of {model.name} is not allowed: {error}") from None
-    return declared
+    return declarations
 
 
-def _read_type(model: type[Model], name: str, annotation: Any) -> tuple[type, bool, tuple[str, ...]]:
-    """The type of a parameter's values, whether it has a list of them, and the words that it may be."""
-    origin, arguments = get_origin(annotation), get_args(annotation)
-    if annotation in (int, float, bool, str):
-        return annotation, False, ("true", "false") * (annotation is bool)
+def _read_declaration(model: type[Model], name: str, field: FieldInfo) -> Declaration:
+    """Return the declaration that `parameter` has stored in a field of pydantic."""
+    declared_type = _read_type(model, name, field.annotation)
+    if field.is_required() or field.default_factory:
+        raise InputError(f'the parameter "{name}" of {model.name} needs a default.')
+    extra: Any = field.json_schema_extra or {}
+    item_field = pydantic.Field(**extra.get("item_bounds", {}))
+    annotation: Any = field.rebuild_annotation()
+    if declared_type.is_list:
+        annotation = GenericAlias(tuple, (Annotated[declared_type.item_type, item_field], ...))
+    text_parameters = (item for item in field.metadata if isinstance(item, TextParameter))
+    return Declaration(
+        name=name,
+        kind=declared_type.item_type,
+        is_list=declared_type.is_list,
+        default=field.default,
+        meaning=field.description or name,
+        unit=extra.get("unit", "1"),
+        symbol=extra.get("symbol", ""),
+        range=_describe_bounds(field.metadata + item_field.metadata) or " or ".join(declared_type.choices),
+        validator=pydantic.TypeAdapter(annotation),
+        special=next(text_parameters, TextParameter()),
+    )
+
+
+def _read_type(model: type[Model], name: str, annotation: Any) -> _ParameterType:
+    """Return what a parameter's annotation says, or refuse a type that a store cannot hold."""
+    if annotation is bool:
+        return _ParameterType(bool, choices=("true", "false"))
+    if annotation in (int, float, str):
+        return _ParameterType(annotation)
+    origin = get_origin(annotation)
+    arguments = get_args(annotation)
     if origin is Literal and all(isinstance(choice, str) for choice in arguments):
-        return str, False, arguments
+        return _ParameterType(str, choices=arguments)
     if origin is tuple and arguments in ((int, ...), (float, ...)):
-        return arguments[0], True, ()
+        return _ParameterType(arguments[0], is_list=True)
     raise InputError(
         f'the parameter "{name}" of {model.name} must be an int, a float, a bool, a str, a Literal of words, '
         f"a tuple[int, ...] or a tuple[float, ...], not {annotation}."
     )
 
 
+def _describe_bounds(constraints: list[Any]) -> str:
+    """Return the bounds among pydantic's constraints in words, such as "above 0 and at most 5"."""
+    phrases = []
+    for key, words in _WORDS_FOR_BOUNDS.items():
+        for constraint in constraints:
+            if hasattr(constraint, key):
+                phrases.append(f"{words} {getattr(constraint, key):,}")
+    return " and ".join(phrases)
+
+
 @contextmanager
 def reporting_errors_of(model: type[Model]) -> Iterator[None]:
-    """Report a fault in the code of a model's declaration as bad input."""
+    """Turn any exception in the `with` block into an InputError that says that the model is faulty.
+
+    Use it round calls to the functions that a model declares, such as its cost and the lengths of its dimensions.
+    """
     try:
         yield
     except InputError:
@@ -106,93 +135,100 @@ def reporting_errors_of(model: type[Model]) -> Iterator[None]:
         raise InputError(f"the {model.name} model is faulty: {describe_exception(error)}", ("model",)) from error
 
 
-def check_name(model: type[Model], name: object) -> Declaration:
-    declared = declarations(model)
-    if not isinstance(name, str) or name not in declared:
-        listing = (
-            f"Run `crowdsweep models {model.name}` for the list."
-            if model.__module__.startswith("crowdsweep.")
-            else f"Its parameters are: {', '.join(declared) or 'none'}."
-        )
-        raise InputError(f'the {model.name} model has no parameter "{name}".{did_you_mean(name, declared)}\n{listing}')
-    return declared[name]
+def find_declaration(model: type[Model], name: object) -> Declaration:
+    """Return the declaration of the parameter that a user names. An unknown name is an InputError with a hint."""
+    declarations = declarations_of(model)
+    if isinstance(name, str) and name in declarations:
+        return declarations[name]
+    if model.__module__.startswith("crowdsweep."):
+        listing = f"Run `crowdsweep models {model.name}` for the list."
+    else:
+        listing = f"Its parameters are: {', '.join(declarations) or 'none'}."
+    raise InputError(f'the {model.name} model has no parameter "{name}".{did_you_mean(name, declarations)}\n{listing}')
 
 
-def check_number(name: str, value: object) -> int | float:
-    """A finite number, as Python's own int or float."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{name} must be a number, not {describe_value(value)}.")
-    # By way of its text, so that a float32's 1.4 is 1.4. Adding 0.0 turns -0.0 into 0.0.
-    exact: Any = str(value) if isinstance(value, np.floating) else value
-    number = int(exact) if isinstance(value, numbers.Integral) else float(exact) + 0.0
-    if not abs(number) <= sys.float_info.max:
-        raise InputError(f"{name} must be finite, not {describe_value(value)}.")
-    return number
-
-
-def check_count(name: str, value: object, low: int, high: int) -> int:
-    number = check_number(name, value)
-    if number != int(number) or not low <= number <= high:
-        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {number}.")
-    return int(number)
-
-
-def is_list(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str | Mapping) and getattr(value, "ndim", 1) > 0
-
-
-def check_value(declared: Declaration, value: Any, folder: Path = Path()) -> Any:
-    """A value of one parameter, converted to its type. Paths start from `folder`."""
-    if declared.special.read:
-        value = declared.special.read(value, folder)
-    elif declared.is_list:
-        if value is None or isinstance(value, str | Mapping):
-            raise InputError(
-                f"{declared.name} must be a list in brackets, like [1, 2, 3] or [], not {describe_value(value)}."
-            )
-        items = list(itertools.islice(value, MAX_LIST_LENGTH + 1)) if is_list(value) else [value]
-        if len(items) > MAX_LIST_LENGTH:
-            raise InputError(f"{declared.name} may have at most {MAX_LIST_LENGTH:,} values.")
-        value = tuple(check_number(declared.name, item) for item in items)
-    elif declared.kind in (int, float):
-        value = check_number(declared.name, value)
+def check_value(declaration: Declaration, value: Any, folder: Path = Path()) -> Any:
+    """Return one parameter's value in its declared type, or raise InputError. A file's path starts from `folder`."""
+    if declaration.special.read:
+        value = declaration.special.read(value, folder)
+    elif declaration.is_list:
+        value = _check_list_of_numbers(declaration.name, value)
+    elif declaration.kind in (int, float):
+        value = check_number(declaration.name, value)
     try:
-        return declared.validator.validate_python(value)
+        return declaration.validator.validate_python(value)
     except pydantic.ValidationError as error:
-        problem = error.errors()[0]
-        if problem["type"] == "int_from_float":
-            wanted = "a whole number"
-        elif declared.range:
-            wanted = declared.range + ("" if declared.unit == "1" else f" ({declared.unit})")
-        else:
-            wanted = problem["msg"].removeprefix("Input should be ")
-        what = f"each value of {declared.name}" if declared.is_list else declared.name
-        raise InputError(f"{what} must be {wanted}, not {describe_value(problem['input'])}.") from None
+        raise InputError(_describe_invalid_value(declaration, error)) from None
 
 
-def check_point(model: type[Model], values: Mapping[str, Any]) -> Parameters:
-    """The point with these values, each already checked by itself, and the defaults for the rest."""
+def _check_list_of_numbers(name: str, value: Any) -> tuple[float, ...]:
+    """Return the numbers of a list. A single number counts as a list of one."""
+    if value is None or isinstance(value, str | Mapping):
+        raise InputError(f"{name} must be a list in brackets, like [1, 2, 3] or [], not {describe_value(value)}.")
+    # An iterator may be endless, so read only enough of it to see that it is too long.
+    items = list(itertools.islice(value, MAX_LIST_LENGTH + 1)) if is_list(value) else [value]
+    if len(items) > MAX_LIST_LENGTH:
+        raise InputError(f"{name} may have at most {MAX_LIST_LENGTH:,} values.")
+    return tuple(check_number(name, item) for item in items)
+
+
+def _describe_invalid_value(declaration: Declaration, error: pydantic.ValidationError) -> str:
+    """Return a message that gives the allowed values and the wrong one."""
+    problem = error.errors()[0]
+    if problem["type"] == "int_from_float":
+        allowed = "a whole number"
+    elif declaration.range:
+        allowed = declaration.range
+        if declaration.unit != "1":
+            allowed += f" ({declaration.unit})"
+    else:
+        allowed = problem["msg"].removeprefix("Input should be ")
+    subject = f"each value of {declaration.name}" if declaration.is_list else declaration.name
+    return f"{subject} must be {allowed}, not {describe_value(problem['input'])}."
+
+
+def build_point(model: type[Model], values: Mapping[str, Any]) -> Parameters:
+    """Return the point with these values and with the defaults for the rest, after the model's own validators.
+
+    Each value must have passed `check_value` already. A validator of a built-in model raises InputError, with the names
+    of the parameters that it is about as the location.
+    """
     try:
         return model.parameters(**values)
     except pydantic.ValidationError as error:
         problem = error.errors()[0]
         cause = problem.get("ctx", {}).get("error", problem["msg"])
-        names = problem["loc"][:1]  # empty, unless the validator is of one field
-        raise InputError(": ".join(map(str, (*names, cause))), getattr(cause, "location", names)) from None
+        field = problem["loc"][:1]  # This is empty unless the validator is that of one field.
+        message = f"{field[0]}: {cause}" if field else str(cause)
+        raise InputError(message, getattr(cause, "location", field)) from None
 
 
-def check_values(model: type[Model], given: Mapping[str, Any]) -> Parameters:
-    """The point with these values, and the defaults for the rest."""
-    values = {name: check_value(check_name(model, name), value) for name, value in given.items()}
-    return check_point(model, with_implied(model, values))
+def check_parameters(model: type[Model], given: Mapping[str, Any]) -> Parameters:
+    """Check a user's names and values, and return the point that has them and the defaults for the rest."""
+    values = {}
+    for name, value in given.items():
+        values[name] = check_value(find_declaration(model, name), value)
+    return build_point(model, with_implied_values(model, values))
 
 
-def with_implied(
+def with_implied_values(
     model: type[Model], values: Mapping[str, Any], given_elsewhere: Collection[str] = ()
 ) -> dict[str, Any]:
-    """Checked values, and those that they stand for, as a preset does."""
+    """Return the checked values together with those that they imply, such as the constants of a preset.
+
+    An implied value never replaces one that is in `values`, and is left out if `given_elsewhere` has its name.
+    """
     implied: dict[str, Any] = {}
     for name, value in values.items():
-        if implies := declarations(model)[name].special.implies:
+        implies = declarations_of(model)[name].special.implies
+        if implies:
             implied |= implies(value)
-    return {name: value for name, value in implied.items() if name not in given_elsewhere} | dict(values)
+    kept = {name: value for name, value in implied.items() if name not in given_elsewhere}
+    return kept | dict(values)
+
+
+declarations = declarations_of  # FORWARD
+check_name = find_declaration  # FORWARD
+check_point = build_point  # FORWARD
+check_values = check_parameters  # FORWARD
+with_implied = with_implied_values  # FORWARD

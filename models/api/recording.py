@@ -4,58 +4,74 @@ import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
+from crowdsweep.array_types import Floats
 from crowdsweep.errors import InputError
 from crowdsweep.messages import describe_value, did_you_mean
-from crowdsweep.models.api.interface import Dimension, Model, Output, Parameters
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.outputs import Dimension, Output
+from crowdsweep.models.api.parameters import Parameters
 
-MAX_REPLICATE_BYTES = 2**31
+GIB = 2**30
+MAX_REPLICATE_BYTES = 2 * GIB
 
 
-def check_record(model: type[Model], record: object) -> tuple[Output, ...]:
-    """The model's default outputs and those named, in the model's order."""
-    names = [record] if isinstance(record, str) else record
-    if not isinstance(names, Iterable) or isinstance(names, Mapping):
+def recorded_outputs(model: type[Model], record: object) -> tuple[Output, ...]:
+    """Return the model's default outputs and those that `record` names, in the model's order.
+
+    `record` is one name or a list of names. An unknown name is an InputError.
+    """
+    if isinstance(record, str):
+        record = [record]
+    if not isinstance(record, Iterable) or isinstance(record, Mapping):
         raise InputError(f"record must be a list of outputs, not {describe_value(record)}.")
-    names, known = list(names), [output.name for output in model.outputs]
+    names = list(record)
+    known_names = [output.name for output in model.outputs]
     for index, name in enumerate(names):
-        if name not in known:
+        if name not in known_names:
             raise InputError(
-                f'the {model.name} model has no output "{name}".{did_you_mean(name, known)}\n'
-                f"Its outputs are: {', '.join(known)}.",
+                f'the {model.name} model has no output "{name}".{did_you_mean(name, known_names)}\n'
+                f"Its outputs are: {', '.join(known_names)}.",
                 (index,),
             )
     return tuple(output for output in model.outputs if output.default or output.name in names)
 
 
-def check_size(outputs: Iterable[Output], lengths: Mapping[str, int]) -> None:
-    """Refuse a replicate that is too large when its dimensions have these lengths."""
-    sizes = {
-        output: math.prod(lengths[d.name] for d in output.dimensions) * np.dtype(output.dtype).itemsize
-        for output in outputs
-    }
+def check_replicate_size(outputs: Iterable[Output], lengths: Mapping[str, int]) -> None:
+    """Raise InputError if the outputs of one replicate are too large. `lengths` has the length of each dimension."""
+    sizes = {}
+    for output in outputs:
+        count = math.prod(lengths[dimension.name] for dimension in output.dimensions)
+        sizes[output] = count * np.dtype(output.dtype).itemsize
     total = sum(sizes.values())
-    if total > MAX_REPLICATE_BYTES:
-        largest = max(sizes, key=sizes.__getitem__)
-        shape = " × ".join(f"{lengths[d.name]:,} ({d.name})" for d in largest.dimensions)
-        raise InputError(
-            f"one replicate would take {total / 2**30:,.1f} GiB, and the limit is {MAX_REPLICATE_BYTES >> 30} "
-            f"GiB: {largest.name} has {shape} values. "
-            f"{''.join(map(length_hint, largest.dimensions))}Shorten a dimension, or do not record it."
-        )
+    if total <= MAX_REPLICATE_BYTES:
+        return
+    largest = max(sizes, key=lambda output: sizes[output])
+    shape = " × ".join(f"{lengths[dimension.name]:,} ({dimension.name})" for dimension in largest.dimensions)
+    hints = "".join(length_hint(dimension) for dimension in largest.dimensions)
+    raise InputError(
+        f"one replicate would take {total / GIB:,.1f} GiB, and the limit is {MAX_REPLICATE_BYTES // GIB} GiB: "
+        f"{largest.name} has {shape} values. {hints}Shorten a dimension, or do not record it."
+    )
 
 
 def length_hint(dimension: Dimension) -> str:
-    """For a message that says that it is too long."""
-    causes = dimension.coordinate.depends_on if dimension.coordinate else ()
-    return f"The length of {dimension.name} follows {' and '.join(causes)}. " if causes else ""
+    """Return a sentence that names the parameters which make a dimension long, or "" if they are unknown."""
+    if not (dimension.coordinate and dimension.coordinate.depends_on):
+        return ""
+    return f"The length of {dimension.name} follows {' and '.join(dimension.coordinate.depends_on)}. "
 
 
-def check_coordinate(dimension: Dimension, point: Parameters) -> NDArray[np.float64]:
-    """The values of a dimension's coordinate, which it must have."""
+def coordinate_values(dimension: Dimension, point: Parameters) -> Floats:
+    """Return the values of a dimension's coordinate at one point, after checking that there is one for each index."""
     assert dimension.coordinate
-    values, shape = dimension.coordinate.values_at(point), (dimension.length_at(point),)
+    values = dimension.coordinate.values_at(point)
+    shape = (dimension.length_at(point),)
     if values.shape != shape:
         raise InputError(f'the coordinate "{dimension.coordinate.name}" has shape {values.shape}, not {shape}.')
     return values
+
+
+check_record = recorded_outputs  # FORWARD
+check_size = check_replicate_size  # FORWARD
+check_coordinate = coordinate_values  # FORWARD

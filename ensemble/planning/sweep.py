@@ -56,7 +56,7 @@ class Sweep:
         """The length of each axis."""
         return tuple(len(axis.values) for axis in self.axes)
 
-    def varied_values(self, index: tuple[int, ...]) -> dict[str, Any]:
+    def swept(self, index: tuple[int, ...]) -> dict[str, Any]:
         """Return the values that the axes give to parameters at the point with this index."""
         values: dict[str, Any] = {}
         for axis, i in zip(self.axes, index, strict=True):
@@ -66,7 +66,7 @@ class Sweep:
     def point(self, index: tuple[int, ...]) -> Parameters:
         """Return all parameters at the point with this index. Raise InputError if the model refuses the point."""
         try:
-            return checks.check_point(self.model, self.fixed | self.varied_values(index))
+            return checks.check_point(self.model, self.fixed | self.swept(index))
         except InputError as error:
             context = ""
             for axis, i in zip(self.axes, index, strict=True):
@@ -91,7 +91,7 @@ class Sweep:
     def resolved(self) -> dict[str, Any]:
         """Return the sweep as a dict, with every default and swept value written out. It runs to the same results."""
         first_index = (0,) * len(self.axes)
-        varied_names = set(self.varied_values(first_index))
+        varied_names = set(self.swept(first_index))
         content: dict[str, Any] = {
             "model": reference_to(self.model),
             "seed": self.seed,

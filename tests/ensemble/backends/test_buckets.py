@@ -197,6 +197,17 @@ def test_a_server_that_fails_now_and_then_costs_nothing(scene, run_here, assert_
     assert_same(download(store, tmp_path / "copy"), tmp_path / "local")
 
 
+def test_retries_and_lease_events_are_logged(gate, caplog):
+    store, statuses = backend_at(new_url()), iter([503])
+    caplog.set_level(logging.INFO, "crowdsweep")
+    with claim_lease(store, local_writers=False) as lease:
+        gate.refuse = lambda _, path: path.endswith("chunk") and next(statuses, None)
+        store.write("chunk", b"", lease.checked)
+    messages = [record.getMessage() for record in caplog.records if record.name.startswith("crowdsweep")]
+    assert [message.split()[0] for message in messages] == ["Took", "Repeating", "Released"]
+    assert SECRET not in caplog.text
+
+
 @pytest.mark.parametrize("status", [403, 503])
 def test_what_cannot_be_read_is_an_error_and_never_nan(scene, run_here, gate, status):
     store = Store(bucket.Bucket("s3", run_here(scene.sweep(1), backend_at(new_url()), [Block(0, 0)]).prefix, 0.3))

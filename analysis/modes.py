@@ -4,9 +4,10 @@ import numpy as np
 import xarray
 from numpy.typing import ArrayLike
 
+from crowdsweep.analysis.measuring.broadcasting import Result, measure
 from crowdsweep.analysis.measuring.delaunay import Mask
-from crowdsweep.analysis.measuring.positions import CROWD, Result, bin_edges, bin_middles, labelled, measure
-from crowdsweep.analysis.pairs import binned_pairs
+from crowdsweep.analysis.measuring.distance_bins import bin_edges, bin_middles, binned_pairs
+from crowdsweep.analysis.measuring.inputs import CROWD, labelled
 from crowdsweep.array_types import Floats
 
 __all__ = ["displacement_modes", "polarisation_correlation"]

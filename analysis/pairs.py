@@ -4,23 +4,18 @@
 of the bins. `around` is true for the agents from whom distances are taken, and by default they all are.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 import xarray
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
+from crowdsweep.analysis.measuring.broadcasting import Result, measure
 from crowdsweep.analysis.measuring.delaunay import triangulate
-from crowdsweep.analysis.measuring.positions import CROWD, Result, bin_edges, bin_middles, by_agent, labelled, measure
+from crowdsweep.analysis.measuring.distance_bins import bin_edges, bin_middles, binned_pairs
+from crowdsweep.analysis.measuring.inputs import CROWD, by_agent, labelled
 from crowdsweep.array_types import Floats
 
 __all__ = ["neighbour_density", "radial_distribution"]
-
-# About this many pairs are held at once.
-PAIRS_AT_ONCE = 500_000
-
-Indices = NDArray[np.intp]
 
 
 def neighbour_density(positions: ArrayLike, edges: ArrayLike, *, around: ArrayLike = True) -> xarray.DataArray:
@@ -75,17 +70,6 @@ def radial_distribution(
         {"radial_distribution": Result("g(r)", ("distance",))},
         {"distance": bin_middles(bins)},
     )["radial_distribution"]
-
-
-def binned_pairs(points: Floats, centres: Indices, edges: Floats) -> Iterator[tuple[Indices, Indices, Indices]]:
-    """In batches, each of the centres with each other agent at a distance within the edges, and that distance's bin."""
-    everyone = KDTree(points)
-    pairs_so_far = np.cumsum(everyone.query_ball_point(points[centres], edges[-1], return_length=True))
-    for batch in np.split(centres, np.flatnonzero(np.diff(pairs_so_far // PAIRS_AT_ONCE)) + 1):
-        pairs = KDTree(points[batch]).sparse_distance_matrix(everyone, edges[-1], output_type="ndarray")
-        centre, other, found = batch[pairs["i"]], pairs["j"], np.searchsorted(edges, pairs["v"], side="right") - 1
-        within = (centre != other) & (found >= 0) & (found < len(edges) - 1)
-        yield centre[within], other[within], found[within]
 
 
 def _density(points: Floats, reach: Floats, edges: Floats) -> Floats:

@@ -10,8 +10,9 @@ import xarray
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
+from crowdsweep.analysis.measuring.broadcasting import Result, measure
 from crowdsweep.analysis.measuring.delaunay import Mesh, triangulate
-from crowdsweep.analysis.measuring.positions import CROWD, Result, by_agent, finite, labelled, measure
+from crowdsweep.analysis.measuring.inputs import CROWD, by_agent, finite, labelled
 from crowdsweep.array_types import Floats
 
 __all__ = ["delaunay_bonds", "global_order", "jamming_index", "local_structure", "voronoi_fraction"]

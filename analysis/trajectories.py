@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from crowdsweep.analysis.formats import wkt
 from crowdsweep.analysis.formats.trajectory_files import read_rows
 from crowdsweep.analysis.formats.trajectory_units import settled
-from crowdsweep.analysis.measuring.positions import Result, finite, labelled, measure
+from crowdsweep.analysis.measuring.broadcasting import Result, measure
+from crowdsweep.analysis.measuring.inputs import finite, labelled
 from crowdsweep.analysis.measuring.sparse_positions import DIMENSIONS, SparsePositions, sparse_tracks
 from crowdsweep.array_types import Floats
 

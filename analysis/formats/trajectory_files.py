@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 
 from crowdsweep.analysis.formats import wkt
 from crowdsweep.analysis.formats.text_file import decode
-from crowdsweep.analysis.formats.trajectory_text import COLUMNS, TextTable, is_comment, lines_of
+from crowdsweep.analysis.formats.trajectory_columns import COLUMNS
+from crowdsweep.analysis.formats.trajectory_lines import is_comment, lines_of
+from crowdsweep.analysis.formats.trajectory_text import TextTable
 from crowdsweep.analysis.formats.trajectory_units import PER_METRE, Statements
 from crowdsweep.array_types import Floats
 

@@ -1,64 +1,32 @@
 """Finding the id, frame, x and y in each row of a text file, also one that a spreadsheet saved."""
 
-import csv
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
+from crowdsweep.analysis.formats.trajectory_columns import (
+    COLUMNS,
+    Layout,
+    _has_other_order,
+    _layout_of_heading,
+    _layout_of_row,
+    _resembles_a_row,
+)
+from crowdsweep.analysis.formats.trajectory_lines import (
+    _ABSENT,
+    _DECIMAL_COMMA,
+    _NUMBER,
+    Line,
+    _as_sentence,
+    _bad_row,
+    _cells,
+    _whole,
+    is_comment,
+    lines_of,
+)
 from crowdsweep.analysis.formats.trajectory_units import NUMBER, Statements, units_of_column
 
-COLUMNS = ["id", "frame", "x", "y"]
-MAX_LINE = 1_000_000
-
-# In the order in which they are tried. A space stands for any run of spaces and tabs.
-_SEPARATORS = (" ", "\t", ";", ",", "|")
-_QUOTES = "\"'“”„‘’"
-_NUMBER = re.compile(rf"(?ai){NUMBER}")
 _PLAIN_ROW = re.compile(rf"(?ai)[-+]?\d{{1,15}} [-+]?\d{{1,15}} {NUMBER} {NUMBER}")
-_WHOLE = re.compile(r"(?a)([-+]?\d{1,15})(?:\.0*|,0{1,2})?")
-_DECIMAL_COMMA = re.compile(r"(?ai)[-+]?\d*,\d+(?:e[-+]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"(?a)[-+]?[1-9]\d{0,2},\d{3}")
-_ABSENT = {"", "nan", "na", "n/a", "null"}
-_UNIT_IN_HEADING = r"(?:\s*[/\[(].*|[ _](?:in )?[cm]?m)?"
-_HEADINGS = {
-    "id": re.compile(r"(?:(?:ped|pedestrian|pers|person|agent|track)[ _-]?)?id|ped|pedestrian|person|agent"),
-    "frame": re.compile(r"fr|frame(?:[ _-]?(?:id|no|nr|number))?"),
-    "x": re.compile(rf"(?:pos(?:ition)?[ _-]?)?x(?:[ _-]?(?:pos|position|coordinate))?{_UNIT_IN_HEADING}"),
-    "y": re.compile(rf"(?:pos(?:ition)?[ _-]?)?y(?:[ _-]?(?:pos|position|coordinate))?{_UNIT_IN_HEADING}"),
-}
-
-
-class Line(NamedTuple):
-    number: int
-    text: str
-
-    def __str__(self) -> str:
-        return f"line {self.number} is {self.text.strip()[:60]!r}"
-
-
-class Layout(NamedTuple):
-    """How the rows of a file are divided."""
-
-    separator: str
-    columns: list[int]  # the indices of id, frame, x and y
-    heading: list[str]  # empty if no row names the columns
-
-
-def lines_of(text: str) -> Iterator[Line]:
-    """Yield the lines that are not empty, without a list of all of them."""
-    for number, match in enumerate(re.finditer(r"([^\r\n]*)(?:\r\r\n|\r\n|\r|\n|\Z)", text), 1):
-        line = match[1]
-        if len(line) >= MAX_LINE:
-            raise ValueError(f"it has a line of {MAX_LINE:,} characters or more.")
-        if not line.isascii():
-            line = re.sub("[\u2212\u2013]", "-", re.sub("[\ufeff\u200b]", "", line))
-        if line.strip(' \t\u00a0,;|"\x1a'):
-            yield Line(number, line.strip("\x1a"))
-
-
-def is_comment(line: Line) -> bool:
-    """Tell whether a line starts with #. A spreadsheet may have put a quote or empty cells before that."""
-    return line.text.lstrip().lstrip(' \t,;|"').startswith("#")
 
 
 class TextTable:
@@ -211,90 +179,8 @@ class TextTable:
                 )
 
 
-def _cells(line: Line, separator: str) -> list[str]:
-    text = line.text
-    if separator == " ":
-        cells = text.partition("#")[0].split()
-    elif '"' in text:
-        try:
-            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            raise _bad_row(line) from None
-    else:
-        cells = re.split(r"\s#", text, maxsplit=1)[0].split(separator)
-    return [cell.strip().strip(_QUOTES).strip() for cell in cells]
-
-
-def _as_sentence(line: Line) -> str:
-    """Return a comment or a title without the quotes and the empty cells that a spreadsheet adds."""
-    return " ".join(re.sub(r'[;|"]', " ", line.text).split()).strip(", ")
-
-
-def _is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or _DECIMAL_COMMA.fullmatch(cell))
-
-
-def _whole(cell: str) -> str:
-    """Return an id or a frame as plain digits, or "" if it is no whole number."""
-    digits = _WHOLE.fullmatch(cell)
-    if digits:
-        return digits[1]
-    if _NUMBER.fullmatch(cell) and abs(float(cell)) < 1e15 and float(cell).is_integer():  # as numpy.savetxt writes it
-        return str(int(float(cell)))
-    return ""
-
-
-def _resembles_a_row(line: Line) -> bool:
-    """Also true of a row with a mistake in it, which must not be skipped as a title."""
-    for separator in _SEPARATORS:
-        are_numbers = [_is_number(cell) for cell in _cells(line, separator) if cell]
-        if sum(are_numbers) >= 3 or are_numbers[:2] == [True, True]:
-            return True
-    return False
-
-
-def _layout_of_heading(line: Line) -> Layout | None:
-    for separator in (*_SEPARATORS[1:], " "):
-        if separator == " ":  # "x (m)" is one name
-            line = Line(line.number, re.sub(r"(?<=\w) (?=[\[(])", "", line.text))
-        cells = _cells(line, separator)
-        found = [
-            [index for index, cell in enumerate(cells) if _HEADINGS[column].fullmatch(cell.lower())]
-            for column in COLUMNS
-        ]
-        if all(len(indices) == 1 for indices in found):
-            return Layout(separator, [indices[0] for indices in found], cells)
-    return None
-
-
-def _has_other_order(names: list[str]) -> bool:
-    """Tell whether these names include x and y, and put one of the four columns in another place than its usual one."""
-    places = {
-        column: [index for index, name in enumerate(names) if _HEADINGS[column].fullmatch(name)] for column in COLUMNS
-    }
-    is_moved = any(found and COLUMNS.index(column) not in found for column, found in places.items())
-    return bool(places["x"] and places["y"]) and is_moved
-
-
-def _layout_of_row(line: Line) -> Layout:
-    """Without a heading, the first four columns that are not empty are id, frame, x and y."""
-    for separator in _SEPARATORS:
-        cells = _cells(line, separator)
-        first = next((index for index, cell in enumerate(cells) if cell), 0)
-        values = cells[first : first + 4]
-        if len(values) == 4 and all(_is_number(cell) or cell.lower() in _ABSENT for cell in values):
-            return Layout(separator, list(range(first, first + 4)), [])
-    raise _bad_row(line)
-
-
 def _wrong_order(comment: Line) -> ValueError:
     return ValueError(
         f"{comment}, but the columns must start with id, frame, x and y, in that order. "
         "To have them read by name, remove the # from that line."
-    )
-
-
-def _bad_row(line: Line) -> ValueError:
-    return ValueError(
-        f"{line}. It must start with #, or have a whole id, a whole frame, x and y, divided like the other rows."
     )

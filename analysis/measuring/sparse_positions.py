@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
-from crowdsweep.analysis.measuring.positions import CROWD
+from crowdsweep.analysis.measuring.inputs import CROWD
 from crowdsweep.array_types import Floats
 
 # Frames times people, of a part that is filled in. Each takes 16 bytes.

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import xarray
 
-from crowdsweep.analysis import pairs
+from crowdsweep.analysis.measuring import distance_bins
 from crowdsweep.analysis.pairs import neighbour_density, radial_distribution
 
 EDGES = np.array([0, 0.5, 1, 2, 3])
@@ -56,7 +56,7 @@ def test_it_equals_that_of_freud_away_from_the_rim(measure):
 
 @pytest.mark.parametrize("pairs_at_once", [1, 500, 10**6])
 def test_the_density_of_neighbours_equals_a_direct_count(monkeypatch, pairs_at_once):
-    monkeypatch.setattr(pairs, "PAIRS_AT_ONCE", pairs_at_once)
+    monkeypatch.setattr(distance_bins, "PAIRS_AT_ONCE", pairs_at_once)
     points, around = gas(100), np.arange(100) % 3 == 0
     distances = [np.hypot(*(points[i] - points[j])) for i in np.flatnonzero(around) for j in range(100) if i != j]
     expected = np.histogram(distances, EDGES[1:])[0] / around.sum() / rings(EDGES[1:])

@@ -1,10 +1,14 @@
-"""The rows of a file of trajectories, read through PedPy."""
+"""Reading a file of trajectories through PedPy: text, HDF5 or SQLite.
+
+The reader of each format returns a table: an array of floats with one row for each position, and the four columns id,
+frame, x and y in the file's own unit. It also adds what the file says of its unit and frame rate to the metadata.
+"""
 
 import itertools
 import json
 import re
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,164 +20,222 @@ from numpy.typing import NDArray
 from crowdsweep.analysis.formats import wkt
 from crowdsweep.analysis.formats.text_file import decode
 from crowdsweep.analysis.formats.trajectory_columns import COLUMNS
-from crowdsweep.analysis.formats.trajectory_lines import is_comment, lines_of
-from crowdsweep.analysis.formats.trajectory_text import TextTable
-from crowdsweep.analysis.formats.trajectory_units import PER_METRE, Statements
+from crowdsweep.analysis.formats.trajectory_lines import MAX_NUMBER, is_comment, nonempty_lines
+from crowdsweep.analysis.formats.trajectory_metadata import UNITS_PER_METRE, TrajectoryMetadata
+from crowdsweep.analysis.formats.trajectory_text import plain_rows
 from crowdsweep.array_types import Floats
+from crowdsweep.errors import InputError
 
 MAX_ROWS = 20_000_000
 MAX_TEXT_BYTES = 2**32
-# PedPy takes some 400 bytes for a row, so it gets a text file in parts.
-ROWS_AT_ONCE = 20_000
+# PedPy takes some 400 bytes for each row, so it gets a text file in batches of this many rows.
+ROWS_PER_BATCH = 20_000
+# How much of a file's start is examined to decide whether the file holds trajectories.
+SAMPLE_BYTES = 2**19
+SAMPLE_LINES = 100
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_SQLITE = b"SQLite format 3\0"
+# The bytes with which the binary formats start.
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SQLITE_SIGNATURE = b"SQLite format 3\0"
+# Matches a line that starts with a number, or that has the word "id" or "frame".
+_ROW_OR_HEADING = re.compile(r"(?i)^\W*\d|\b(id|frame)\b")
 
 
-class Rows(NamedTuple):
-    """The positions in a file, sorted by frame and then by person."""
+class TrajectoryRows(NamedTuple):
+    """The positions in a file, with one row for each person in each frame. They are sorted by frame, then by id."""
 
-    agent: NDArray[np.int64]
-    frame: NDArray[np.int64]
-    place: Floats  # (row, axis), in metres
-    frame_rates: set[float]  # those that the file gives
+    agent: NDArray[np.int64]  # (row): the person's id
+    frame: NDArray[np.int64]  # (row): the file's own number of the frame
+    place: Floats  # (row, axis): x and y, in metres
+    metadata: TrajectoryMetadata  # the units and the frame rates that the file states
 
 
 def holds_trajectories(path: Path) -> bool:
-    """Tell by its start whether a file has trajectories, rather than WKT. False if it cannot be read."""
+    """Return whether the start of a file looks like trajectories, and not like WKT. False if it cannot be read."""
     try:
-        start = _read_bytes(path, 2**19)
-        if start.startswith((_HDF5, _SQLITE)):
+        start = _read_start(path, SAMPLE_BYTES)
+        if start.startswith((_HDF5_SIGNATURE, _SQLITE_SIGNATURE)):
             return True
-        lines = [line.text for line in lines_of(decode(start)) if not is_comment(line)][:100]
+        lines = [line.text for line in nonempty_lines(decode(start)) if not is_comment(line)][:SAMPLE_LINES]
     except ValueError:
         return False
-    if wkt.START.search(" ".join(" ".join(lines).split())):
+    words = " ".join(lines).split()
+    if wkt.GEOMETRY_START.search(" ".join(words)):
         return False
-    return any(re.search(r"(?i)^\W*\d|\b(id|frame)\b", line) for line in lines)
+    return any(_ROW_OR_HEADING.search(line) for line in lines)
 
 
-def read_rows(path: Path, unit: str | None, how: str) -> Rows:
-    """Read a file of any of the formats. `how` shows the caller's way to give a unit."""
-    if unit is not None and not (isinstance(unit, str) and unit in PER_METRE):
-        raise ValueError(f"unit must be m, cm or mm, not {unit!r:.40}.")
+def read_trajectory_rows(path: Path, unit: str | None, unit_example: str) -> TrajectoryRows:
+    """Read a file of any of the formats, and return its positions in metres. Raise `InputError` for a bad file.
+
+    `unit` is the unit that the user gave, if any. `unit_example` shows in a message how the user can give one.
+    Raise `ModuleNotFoundError` if PedPy is not installed.
+    """
+    if unit is not None and not (isinstance(unit, str) and unit in UNITS_PER_METRE):
+        raise InputError(f"unit must be m, cm or mm, not {unit!r:.40}.")
     try:
         import pedpy  # slow to import
     except ImportError:
         raise ModuleNotFoundError(
             "files of trajectories are read with PedPy. In a clone: pip install '.[trajectories]'", name="pedpy"
         ) from None
-    start = _read_bytes(path, len(_SQLITE))
-    read = _read_hdf5 if start.startswith(_HDF5) else _read_sqlite if start.startswith(_SQLITE) else _read_text
-    statements = Statements()
+
+    read_table = _choose_reader(path)
+    metadata = TrajectoryMetadata()
     try:
-        numbers = read(path, statements)
+        table = read_table(path, metadata)
     except (ValueError, TypeError, OSError, sqlite3.Error, pedpy.errors.PedPyError) as error:
-        raise ValueError(f"{path} cannot be read as trajectories: {error}") from None
-    numbers = numbers[~np.isnan(numbers[:, 2:]).any(axis=1)]
-    if not len(numbers):
-        raise ValueError(f"{path} has no positions.")
-    if not (np.abs(numbers) < 1e15).all() or (numbers[:, :2] % 1).any():
-        raise ValueError(f"{path} has an id or a frame that is not a whole number, or a position that is not finite.")
-    numbers = numbers[np.lexsort(numbers.T[:2])]
-    agent = numbers[:, 0].astype(np.int64)
-    frame = numbers[:, 1].astype(np.int64)
-    twice = np.flatnonzero((np.diff(agent) == 0) & (np.diff(frame) == 0))
-    if len(twice):
-        raise ValueError(f"{path} has person {agent[twice[0]]} twice in frame {frame[twice[0]]}.")
-    return Rows(agent, frame, numbers[:, 2:] / PER_METRE[statements.unit(path, unit, how)], statements.frame_rates)
+        raise InputError(f"{path} cannot be read as trajectories: {error}") from None
+
+    has_position = ~np.isnan(table[:, 2:]).any(axis=1)
+    table = table[has_position]
+    _check_numbers(path, table)
+    table = table[np.lexsort((table[:, 0], table[:, 1]))]  # by frame, then by id
+    agent = table[:, 0].astype(np.int64)
+    frame = table[:, 1].astype(np.int64)
+    _refuse_repeated_rows(path, agent, frame)
+    units_per_metre = UNITS_PER_METRE[metadata.resolve_unit(path, unit, unit_example)]
+    return TrajectoryRows(agent=agent, frame=frame, place=table[:, 2:] / units_per_metre, metadata=metadata)
 
 
-def _read_text(path: Path, statements: Statements) -> Floats:
-    """PedPy gets only checked rows. It misreads some comments, and after an empty cell it takes z for y."""
+def _choose_reader(path: Path) -> Callable[[Path, TrajectoryMetadata], Floats]:
+    """Return the function that reads this file's format, which its first bytes show."""
+    start = _read_start(path, len(_SQLITE_SIGNATURE))
+    if start.startswith(_HDF5_SIGNATURE):
+        return _read_hdf5
+    if start.startswith(_SQLITE_SIGNATURE):
+        return _read_sqlite
+    return _read_text
+
+
+def _check_numbers(path: Path, table: Floats) -> None:
+    """Raise `InputError` unless the table has rows, all its numbers are in range, and ids and frames are integers."""
+    if not len(table):
+        raise InputError(f"{path} has no positions.")
+    if not (np.abs(table) < MAX_NUMBER).all() or (table[:, :2] % 1).any():
+        raise InputError(f"{path} has an id or a frame that is not a whole number, or a position that is not finite.")
+
+
+def _refuse_repeated_rows(path: Path, agent: NDArray[np.int64], frame: NDArray[np.int64]) -> None:
+    """Raise `InputError` if sorted rows have the same person twice in one frame."""
+    repeated = np.flatnonzero((np.diff(agent) == 0) & (np.diff(frame) == 0))
+    if len(repeated):
+        row = repeated[0]
+        raise InputError(f"{path} has person {agent[row]} twice in frame {frame[row]}.")
+
+
+def _read_text(path: Path, metadata: TrajectoryMetadata) -> Floats:
+    """Return the table of a text file, and add what the file states to `metadata`.
+
+    PedPy gets only checked rows, in a temporary file. On the original it would misread some comments, and would take z
+    for y after an empty cell.
+    """
     import pedpy
 
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise ValueError(f"it has more than {MAX_TEXT_BYTES >> 30} GiB, which is the limit. Cut it into parts.")
-    rows = TextTable(statements).rows(decode(path.read_bytes()))
-    parts = [np.empty((0, len(COLUMNS)))]
+    rows = plain_rows(decode(path.read_bytes()), metadata)
+    tables = [np.empty((0, len(COLUMNS)))]
     with TemporaryDirectory() as folder:
-        copy = Path(folder, "rows.txt")
-        while batch := list(itertools.islice(rows, ROWS_AT_ONCE)):
-            copy.write_text("\n".join(batch), "ascii")
-            as_written = pedpy.TrajectoryUnit.METER
-            found = pedpy.load_trajectory_from_txt(trajectory_file=copy, default_frame_rate=1, default_unit=as_written)
-            parts.append(_numbers(found.data))
-            _check_count(sum(map(len, parts)))
-    return np.concatenate(parts)
+        batch_file = Path(folder, "rows.txt")
+        while True:
+            batch = list(itertools.islice(rows, ROWS_PER_BATCH))
+            if not batch:
+                break
+            batch_file.write_text("\n".join(batch), "ascii")
+            # With these defaults, PedPy leaves the numbers as they are written.
+            loaded = pedpy.load_trajectory_from_txt(
+                trajectory_file=batch_file, default_frame_rate=1, default_unit=pedpy.TrajectoryUnit.METER
+            )
+            tables.append(_as_table(loaded.data))
+            _check_row_count(sum(map(len, tables)))
+    return np.concatenate(tables)
 
 
-def _read_hdf5(path: Path, statements: Statements) -> Floats:
+def _read_hdf5(path: Path, metadata: TrajectoryMetadata) -> Floats:
+    """Return the table of an HDF5 file of the archive or of JuPedSim, and add what the file states to `metadata`."""
     import h5py
     import pedpy
 
     with h5py.File(path, "r") as file:
-        table = file.get("trajectory")
-        if not (isinstance(table, h5py.Dataset) and set(COLUMNS) <= set(table.dtype.names or ())):
+        dataset = file.get("trajectory")
+        if not (isinstance(dataset, h5py.Dataset) and set(COLUMNS) <= set(dataset.dtype.names or ())):
             raise ValueError('it has no table "trajectory" with id, frame, x and y, as the archive\'s files have.')
-        _check_count(table.size)
-        # The file's own attributes count only where the table's say nothing.
-        for attributes in (table.attrs, file.attrs):
-            if not statements.units:
-                _read_hdf5_units(attributes, table.dtype.names, statements)
-            if not statements.frame_rates and "fps" in attributes:
-                statements.frame_rates.add(float(np.asarray(attributes["fps"]).item()))
-        if "fps" not in table.attrs:  # which PedPy refuses
-            return _numbers(table[:])
-    return _numbers(pedpy.load_trajectory_from_ped_data_archive_hdf5(trajectory_file=path).data)
+        _check_row_count(dataset.size)
+        # The attributes of the file as a whole count only where those of the dataset say nothing.
+        for attributes in (dataset.attrs, file.attrs):
+            if not metadata.units:
+                _read_hdf5_units(attributes, dataset.dtype.names, metadata)
+            if not metadata.frame_rates and "fps" in attributes:
+                metadata.frame_rates.add(float(np.asarray(attributes["fps"]).item()))
+        # PedPy refuses a dataset without a frame rate, so such a dataset is read directly.
+        if "fps" not in dataset.attrs:
+            return _as_table(dataset[:])
+    return _as_table(pedpy.load_trajectory_from_ped_data_archive_hdf5(trajectory_file=path).data)
 
 
-def _read_hdf5_units(attributes: Mapping[str, Any], columns: tuple[str, ...], statements: Statements) -> None:
-    """The archive describes each column in an attribute of its name. JuPedSim has JSON with a unit for each column."""
+def _read_hdf5_units(attributes: Mapping[str, Any], columns: tuple[str, ...], metadata: TrajectoryMetadata) -> None:
+    """Add the units of x and y that some HDF5 attributes state to `metadata`. `columns` names the dataset's columns."""
+    # The archive describes each column in an attribute of its own.
     for x_name, y_name in (("x", "y"), ("x_unit", "y_unit"), ("x_units", "y_units")):
-        statements.read_notes(" ".join(_texts(attributes, x_name)), " ".join(_texts(attributes, y_name)))
+        x_description = " ".join(_attribute_texts(attributes, x_name))
+        y_description = " ".join(_attribute_texts(attributes, y_name))
+        metadata.read_column_descriptions(x_description, y_description)
+    # One attribute may also describe all the columns: as a list, as JSON (which JuPedSim writes), or as one unit.
     for name in ("column_units", "units", "unit"):
-        texts = _texts(attributes, name)
+        texts = _attribute_texts(attributes, name)
         if len(texts) == len(columns):
-            statements.read_notes(texts[columns.index("x")], texts[columns.index("y")])
+            metadata.read_column_descriptions(texts[columns.index("x")], texts[columns.index("y")])
         elif len(texts) == 1 and texts[0].lstrip().startswith("{"):
             try:
                 by_column = json.loads(texts[0])
             except ValueError:
                 raise ValueError(f'its attribute "{name}" is not valid JSON: {texts[0][:60]!r}.') from None
-            statements.read_notes(str(by_column.get("x", "")), str(by_column.get("y", "")))
+            metadata.read_column_descriptions(str(by_column.get("x", "")), str(by_column.get("y", "")))
         elif len(texts) == 1:
-            statements.read_notes(texts[0], texts[0])
+            metadata.read_column_descriptions(texts[0], texts[0])
 
 
-def _texts(attributes: Mapping[str, Any], name: str) -> list[str]:
-    """An attribute of HDF5 may be text, bytes or an array of either."""
+def _attribute_texts(attributes: Mapping[str, Any], name: str) -> list[str]:
+    """Return an HDF5 attribute, which may be text, bytes or an array of either, as a list. Empty if it is missing."""
     items = np.ravel(attributes.get(name, [])).tolist()
     return [item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in items]
 
 
-def _read_sqlite(path: Path, statements: Statements) -> Floats:
+def _read_sqlite(path: Path, metadata: TrajectoryMetadata) -> Floats:
+    """Return the table of one of JuPedSim's SQLite files, and add its unit and its frame rate to `metadata`."""
     import pedpy
 
-    statements.units.add("m")  # JuPedSim's format has no other
+    metadata.units.add("m")  # JuPedSim's format has no other unit
     with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
-        _check_count(database.execute("select count(*) from trajectory_data").fetchone()[0])
-        if not database.execute("select value from metadata where key = 'fps'").fetchone():  # which PedPy refuses
+        _check_row_count(database.execute("select count(*) from trajectory_data").fetchone()[0])
+        # PedPy refuses a file without a frame rate, so such a file is read directly.
+        if not database.execute("select value from metadata where key = 'fps'").fetchone():
             rows = database.execute("select id, frame, pos_x, pos_y from trajectory_data")
-            return _numbers(np.fromiter(rows, [(name, np.float64) for name in COLUMNS]))
-    found = pedpy.load_trajectory_from_jupedsim_sqlite(trajectory_file=path)
-    statements.frame_rates.add(found.frame_rate)
-    return _numbers(found.data)
+            return _as_table(np.fromiter(rows, [(name, np.float64) for name in COLUMNS]))
+    loaded = pedpy.load_trajectory_from_jupedsim_sqlite(trajectory_file=path)
+    metadata.frame_rates.add(loaded.frame_rate)
+    return _as_table(loaded.data)
 
 
-def _numbers(table: Any) -> Floats:
-    """Return id, frame, x and y over (row, column)."""
-    return np.stack([np.asarray(table[name], np.float64) for name in COLUMNS], axis=1)
+def _as_table(records: Any) -> Floats:
+    """Return the columns id, frame, x and y of a DataFrame or a structured array, as floats over (row, column)."""
+    return np.stack([np.asarray(records[name], np.float64) for name in COLUMNS], axis=1)
 
 
-def _check_count(rows: int) -> None:
-    if rows > MAX_ROWS:
+def _check_row_count(count: int) -> None:
+    """Raise `ValueError` if a file has more rows than the limit."""
+    if count > MAX_ROWS:
         raise ValueError(f"it has more than {MAX_ROWS:,} rows, which is the limit. Cut it into parts.")
 
 
-def _read_bytes(path: Path, count: int) -> bytes:
+def _read_start(path: Path, byte_count: int) -> bytes:
+    """Return at most this many bytes from the start of a file. Raise `InputError` if the file cannot be read."""
     try:
         with path.open("rb") as file:
-            return file.read(count)
+            return file.read(byte_count)
     except OSError as error:
-        raise ValueError(f"{path} cannot be read: {error.strerror}.") from None
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+read_rows = read_trajectory_rows  # FORWARD

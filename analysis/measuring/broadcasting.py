@@ -1,4 +1,4 @@
-"""Applying a measure of one crowd to many."""
+"""Applying a function of plain arrays to every frame, replicate and point of labelled ones."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -7,54 +7,76 @@ import numpy as np
 import xarray
 from numpy.typing import ArrayLike
 
-from crowdsweep.analysis.measuring.inputs import finite
+from crowdsweep.analysis.measuring.inputs import as_floats_without_infinity
 
 
-class Result(NamedTuple):
-    """One of the arrays that a measure returns."""
+class MeasureOutput(NamedTuple):
+    """The description of one of the arrays that a measure returns."""
 
-    meaning: str
-    dimensions: tuple[str, ...] = ()
-    length_power: int = 0  # its unit is that of the positions, to this power
+    long_name: str
+    dimensions: tuple[str, ...] = ()  # those of the array that one call of the measure's function returns
+    length_power: int = 0  # the array's unit is the positions' unit to this power: 2 for an area
 
 
-def measure(
+def apply_measure(
     function: Callable[..., Any],
     inputs: Sequence[tuple[xarray.DataArray, Sequence[str]]],
-    results: Mapping[str, Result],
-    new: Mapping[str, ArrayLike] | None = None,
+    outputs: Mapping[str, MeasureOutput],
+    new_coordinates: Mapping[str, ArrayLike] | None = None,
 ) -> xarray.Dataset:
-    """Apply a function of float arrays with the given dimensions along all others. Lazy input gives a lazy result.
+    """Call a function of plain arrays for each slice of the inputs, and return all its results as one dataset.
 
-    The first input gives the unit of length. `new` has the coordinates of dimensions that no input has.
+    Each input is an array and its core dimensions. `function` gets one float array for each input, with just those
+    dimensions, and is repeated along all the other dimensions. It returns one value for each of `outputs`, in their
+    order. `new_coordinates` has the coordinates of the outputs' dimensions that no input has.
+
+    The first input gives the unit of length. If an input is backed by dask, the result is lazy.
     """
-    new = new or {}
-    found = xarray.apply_ufunc(
-        lambda *arrays: function(*map(finite, arrays)),
+    new_coordinates = new_coordinates or {}
+    new_sizes = {name: np.size(values) for name, values in new_coordinates.items()}
+
+    def call_with_checked_floats(*slices: ArrayLike) -> Any:
+        """Call the function on one slice of each input, as floats. An infinite value raises `InputError`."""
+        return function(*map(as_floats_without_infinity, slices))
+
+    returned = xarray.apply_ufunc(
+        call_with_checked_floats,
         *(array for array, _ in inputs),
         input_core_dims=[list(dimensions) for _, dimensions in inputs],
-        output_core_dims=[list(result.dimensions) for result in results.values()],
-        output_dtypes=[np.float64] * len(results),
+        output_core_dims=[list(output.dimensions) for output in outputs.values()],
+        output_dtypes=[np.float64] * len(outputs),
         vectorize=True,
         dask="parallelized",
-        dask_gufunc_kwargs={"allow_rechunk": True, "output_sizes": {name: np.size(v) for name, v in new.items()}},
+        dask_gufunc_kwargs={"allow_rechunk": True, "output_sizes": new_sizes},
         keep_attrs=True,
     )
-    arrays = found if len(results) > 1 else [found]
-    # From bare variables, since aligning what is aligned already would be much of the cost of a small crowd.
-    dataset = xarray.Dataset({name: array.variable for name, array in zip(results, arrays, strict=True)}, new)
-    for array in arrays:
-        if array.coords:
-            dataset = dataset.assign_coords(array.coords)
-    unit = inputs[0][0].attrs.get("units")
-    for name, (meaning, _, power) in results.items():
-        dataset.variables[name].attrs = _attributes(meaning, unit, power)
-    if "distance" in new:
-        dataset.variables["distance"].attrs = _attributes("distance", unit, 1)
+    arrays = returned if len(outputs) > 1 else [returned]
+    dataset = _combine(dict(zip(outputs, arrays, strict=True)), new_coordinates)
+
+    first_input, _ = inputs[0]
+    length_unit = first_input.attrs.get("units")
+    for name, output in outputs.items():
+        dataset.variables[name].attrs = _name_and_unit(output.long_name, length_unit, output.length_power)
+    if "distance" in new_coordinates:
+        dataset.variables["distance"].attrs = _name_and_unit("distance", length_unit, 1)
     return dataset
 
 
-def _attributes(meaning: str, unit: str | None, power: int) -> dict[str, str]:
-    if power == 0 or unit == "1":
-        return {"long_name": meaning, "units": "1"}
-    return {"long_name": meaning} | ({"units": f"{unit}^{power}".removesuffix("^1")} if unit else {})
+def _combine(arrays: Mapping[str, xarray.DataArray], new_coordinates: Mapping[str, ArrayLike]) -> xarray.Dataset:
+    """Return a dataset of arrays that are aligned already, with their own coordinates and the new ones."""
+    # The dataset is built from bare variables. Aligning the arrays again would be much of the cost of a small crowd.
+    dataset = xarray.Dataset({name: array.variable for name, array in arrays.items()}, new_coordinates)
+    for array in arrays.values():
+        if array.coords:
+            dataset = dataset.assign_coords(array.coords)
+    return dataset
+
+
+def _name_and_unit(long_name: str, length_unit: str | None, length_power: int) -> dict[str, str]:
+    """Return the attributes of a quantity whose unit is a power of a length. An unknown unit is left out."""
+    attributes = {"long_name": long_name}
+    if length_power == 0 or length_unit == "1":
+        attributes["units"] = "1"
+    elif length_unit:
+        attributes["units"] = f"{length_unit}^{length_power}".removesuffix("^1")
+    return attributes

@@ -1,47 +1,92 @@
-"""What the measures take as positions, and how one that knows a single crowd is applied to many."""
+"""Checks of the arguments that the measures take, and their conversion to labelled arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from crowdsweep.array_types import Floats
+from crowdsweep.errors import InputError
 
-CROWD = ("agent", "axis")
+# The dimensions of the positions at one time, and of the positions over time.
+CROWD_DIMENSIONS = ("agent", "axis")
+TRAJECTORY_DIMENSIONS = ("frame", *CROWD_DIMENSIONS)
+
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 
 
-def labelled(
-    values: ArrayLike, dimensions: Sequence[str], what: str = "positions", like: xarray.DataArray | None = None
+def as_labelled_array(
+    values: ArrayLike, dimensions: Sequence[str], name: str = "positions", positions: xarray.DataArray | None = None
 ) -> xarray.DataArray:
-    """A plain array's last axes are `dimensions`. Those before are named as in `like`, or the nearest is `frame`."""
+    """Return an argument as a DataArray that has at least the given dimensions, or raise `InputError`.
+
+    `name` is what messages call the argument. The last axes of a plain array become `dimensions`. If the argument goes
+    with some `positions`, it must have as many agents as they have, and a plain array lines up with their dimensions.
+    """
     if isinstance(values, xarray.Dataset):
-        raise ValueError(f"{what} must be one variable, such as results.position, not a whole dataset.")
+        raise InputError(f"{name} must be one variable, such as results.position, not a whole dataset.")
     if not isinstance(values, xarray.DataArray):
         array = np.ma.array(values, np.float64).filled(np.nan)
-        leading = [] if like is None else [name for name in like.dims if name not in CROWD]
-        names = [*dict.fromkeys([*(leading or ["frame"]), *dimensions])][-array.ndim :] if array.ndim else []
-        spare = [name for k in range(array.ndim) if (name := f"dim_{k}") not in names]
-        values = xarray.DataArray(array, dims=[*spare[: array.ndim - len(names)], *names])
-    if not set(dimensions) <= set(values.dims) or ("axis" in dimensions and values.sizes["axis"] != 2):
+        values = xarray.DataArray(array, dims=_dimension_names(array.ndim, dimensions, positions))
+    has_dimensions = set(dimensions) <= set(values.dims)
+    if not has_dimensions or ("axis" in dimensions and values.sizes["axis"] != 2):
         wanted = ", ".join(dimensions).replace("axis", "axis of length 2")
-        raise ValueError(f"{what} must have the dimensions (..., {wanted}), not {dict(values.sizes)}.")
-    if like is not None and values.sizes["agent"] != like.sizes["agent"]:
-        raise ValueError(f"{what} has {values.sizes['agent']} agents, and the positions have {like.sizes['agent']}.")
+        raise InputError(f"{name} must have the dimensions (..., {wanted}), not {dict(values.sizes)}.")
+    if positions is not None and values.sizes["agent"] != positions.sizes["agent"]:
+        raise InputError(
+            f"{name} has {values.sizes['agent']} agents, and the positions have {positions.sizes['agent']}."
+        )
     return values
 
 
-def by_agent(values: ArrayLike, positions: xarray.DataArray, what: str) -> xarray.DataArray:
-    """One value for all agents, or one for each. A swept parameter has no `agent`, and holds for all."""
+def _dimension_names(count: int, last: Sequence[str], positions: xarray.DataArray | None) -> list[Hashable]:
+    """Return names for the `count` axes of a plain array, which end with `last`.
+
+    Before those come the dimensions that `positions` have beside agent and axis, or else "frame". Any axes that are
+    still without a name are called "dim_0", "dim_1" and so on.
+    """
+    if count == 0:
+        return []
+    leading: list[Hashable] = []
+    if positions is not None:
+        leading = [name for name in positions.dims if name not in CROWD_DIMENSIONS]
+    if not leading:
+        leading = ["frame"]
+    without_repeats = list(dict.fromkeys([*leading, *last]))
+    known = without_repeats[-count:]
+    numbered = [f"dim_{number}" for number in range(count)]
+    unused = [name for name in numbered if name not in known]
+    return [*unused[: count - len(known)], *known]
+
+
+def as_values_per_agent(values: ArrayLike, positions: xarray.DataArray, name: str) -> xarray.DataArray:
+    """Return an argument such as a radius as a DataArray with the dimension "agent", or raise `InputError`.
+
+    A single number holds for all agents. So does a DataArray without that dimension, such as a swept parameter.
+    """
     if not isinstance(values, xarray.DataArray) and np.ndim(values) == 0:
         values = xarray.DataArray(values)
     if isinstance(values, xarray.DataArray) and "agent" not in values.dims and set(values.dims) <= set(positions.dims):
         values = values.expand_dims(agent=positions.sizes["agent"])
-    return labelled(values, ["agent"], what, like=positions)
+    return as_labelled_array(values, ["agent"], name, positions)
 
 
-def finite(values: ArrayLike) -> Floats:
+def as_floats_without_infinity(values: ArrayLike) -> Floats:
+    """Return the values as a float64 array. NaN is allowed, but an infinite value raises `InputError`."""
     array = np.asarray(values, np.float64)
     if np.isinf(array).any():
-        raise ValueError("a value is infinite. Mark what is absent with NaN.")
+        raise InputError("a value is infinite. Mark what is absent with NaN.")
     return array
+
+
+def check_positive_or_none(name: str, value: float | None) -> None:
+    """Raise `InputError` unless the argument of this name is above 0, or is None."""
+    if value is not None and not value > 0:
+        raise InputError(f"{name} must be above 0, or None, not {value}.")
+
+
+def is_present(positions: Floats) -> Mask:
+    """Return for each agent of one crowd, over (agent, axis), whether neither of its coordinates is NaN."""
+    return np.asarray(~np.isnan(positions).any(axis=1))

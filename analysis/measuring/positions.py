@@ -1,3 +1,6 @@
-from crowdsweep.analysis.measuring.broadcasting import Result as Result  # FORWARD
-from crowdsweep.analysis.measuring.broadcasting import measure as measure  # FORWARD
-from crowdsweep.analysis.measuring.inputs import CROWD as CROWD  # FORWARD
+from crowdsweep.analysis.measuring.broadcasting import MeasureOutput, apply_measure
+from crowdsweep.analysis.measuring.inputs import CROWD_DIMENSIONS
+
+Result = MeasureOutput  # FORWARD
+measure = apply_measure  # FORWARD
+CROWD = CROWD_DIMENSIONS  # FORWARD

@@ -1,1 +1,1 @@
-"""Statistics of replicates that can be computed in parts and then merged."""
+"""Statistics over the replicates of a sweep: moments, quantiles, effects, sensitivity and the stopping rule."""

@@ -1,4 +1,4 @@
-"""What the parameters of a full grid do to a scalar output."""
+"""How much each parameter of a full grid affects an output that has one number for each replicate."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -7,52 +7,65 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from crowdsweep.analysis.statistics.moments import Moments
-from crowdsweep.analysis.statistics.rounding import varies
+from crowdsweep.analysis.statistics.rounding import differ_beyond_rounding
 from crowdsweep.array_types import Floats
 
 
 @dataclass(frozen=True)
 class Effects:
-    """Mergeable across replicates. Only replicates with a value at every point count, so the grid is balanced."""
+    """The moments that an analysis of variance needs. Those of separate sets of replicates can be merged.
 
+    A replicate counts only if it has a value at every point, so that the design is balanced.
+    """
+
+    # The moments over the replicates at each point. The arrays have the shape of the grid.
     points: Moments
-    # For each parameter. A replicate is averaged over the other parameters first: points share random
-    # streams, so only whole replicates are independent.
+    # For each parameter, the moments at each of its values. Each replicate is first averaged over the other
+    # parameters. Points share their random streams, so only different replicates are independent of each other.
     marginals: tuple[Moments, ...]
 
     @classmethod
     def of(cls, values: Floats) -> Self:
-        """From an array with an axis for each parameter, and the replicates last."""
-        axes = tuple(range(values.ndim - 1))
-        whole = values[..., ~np.isnan(values).any(axis=axes)]
-        marginals = (Moments.of(whole.mean(axis=_others(axes, axis)), axis=-1) for axis in axes)
-        return cls(Moments.of(whole, axis=-1), tuple(marginals))
+        """Return the effects in an array that has one axis for each parameter, and the replicates as its last axis."""
+        parameter_axes = tuple(range(values.ndim - 1))
+        is_complete = ~np.isnan(values).any(axis=parameter_axes)
+        complete = values[..., is_complete]
+        marginals = []
+        for axis in parameter_axes:
+            averaged = complete.mean(axis=_axes_except(parameter_axes, axis))
+            marginals.append(Moments.of(averaged, axis=-1))
+        return cls(Moments.of(complete, axis=-1), tuple(marginals))
 
     def merge(self, other: Self) -> Self:
-        marginals = (a.merge(b) for a, b in zip(self.marginals, other.marginals, strict=True))
+        """Return the effects in both sets of replicates together."""
+        marginals = [first.merge(second) for first, second in zip(self.marginals, other.marginals, strict=True)]
         return type(self)(self.points.merge(other.points), tuple(marginals))
 
     def variance_shares(self, dtype: DTypeLike = np.float64) -> Floats:
-        """The share of the total sum of squares due to each parameter, to all interactions, and to the seed.
+        """Return the shares of the variance that are due to each parameter, then to all interactions, then to the seed.
 
-        This is η² of the analysis of variance, and sums to 1. It is NaN if the values, computed as `dtype`, vary
-        only by rounding, or if there are fewer than two replicates, when the seed's part cannot be told from the rest.
+        A share is η² of the analysis of variance: a sum of squares over the total sum of squares. The shares add up
+        to 1. They are all NaN if the values, which were computed as `dtype`, vary only by rounding. They are also NaN
+        with fewer than two replicates, since the seed's part then cannot be separated from the rest.
         """
-        means, replicates = self.points.mean, self.points.count.min()
-        axes = tuple(range(means.ndim))
-        if replicates < 2 or _is_constant(self.points, dtype):
-            return np.full(len(axes) + 2, np.nan)
+        means = self.points.mean
+        replicates = self.points.count.min()
+        parameter_axes = tuple(range(means.ndim))
+        if replicates < 2 or not differ_beyond_rounding(self.points.min.min(), self.points.max.max(), dtype):
+            return np.full(len(parameter_axes) + 2, np.nan)
+
         deviations = means - means.mean()
-        main = [deviations.mean(axis=_others(axes, axis), keepdims=True) for axis in axes]
-        between = [replicates * means.size * np.mean(part**2) for part in (*main, deviations - sum(main))]
-        squares = np.array([*between, self.points.m2.sum()])
-        shares: Floats = squares / squares.sum()
+        main_effects = [
+            deviations.mean(axis=_axes_except(parameter_axes, axis), keepdims=True) for axis in parameter_axes
+        ]
+        interactions = deviations - sum(main_effects)
+        value_count = replicates * means.size
+        between_points = [value_count * np.mean(effect**2) for effect in (*main_effects, interactions)]
+        within_points = self.points.m2.sum()
+        sums_of_squares = np.array([*between_points, within_points])
+        shares: Floats = sums_of_squares / sums_of_squares.sum()
         return shares
 
 
-def _is_constant(points: Moments, dtype: DTypeLike) -> bool:
-    return not varies(points.min.min(), points.max.max(), dtype)
-
-
-def _others(axes: tuple[int, ...], axis: int) -> tuple[int, ...]:
-    return axes[:axis] + axes[axis + 1 :]
+def _axes_except(axes: tuple[int, ...], excluded: int) -> tuple[int, ...]:
+    return tuple(axis for axis in axes if axis != excluded)

@@ -1,4 +1,4 @@
-"""Moments that merge, so that a sample can be summarised in parts. NaN is left out throughout."""
+"""The moments of a sample, in a form that can be computed in parts and then merged. NaN is always left out."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,73 +8,89 @@ from numpy.typing import ArrayLike
 
 from crowdsweep.array_types import Floats
 
+# The level of every confidence interval that crowdsweep gives.
 CONFIDENCE = 0.95
+# The probability that one given bound of such an interval is wrong.
+TAIL_PROBABILITY = (1 - CONFIDENCE) / 2
 MOMENT_STATISTICS = ("count", "mean", "std", "sem", "ci_low", "ci_high", "min", "max", "skewness", "kurtosis")
 
 
 @dataclass(frozen=True)
 class Moments:
-    """Arrays of one shape. `m2`, `m3` and `m4` are sums of powers of the deviations from the mean."""
+    """The moments of many samples at once. All fields have the same shape, with one element for each sample."""
 
-    count: Floats
-    mean: Floats
-    m2: Floats
-    m3: Floats
-    m4: Floats
-    min: Floats
-    max: Floats
+    count: Floats  # the number of values that are not NaN
+    mean: Floats  # 0 for an empty sample
+    m2: Floats  # Σ (x − mean)²
+    m3: Floats  # Σ (x − mean)³
+    m4: Floats  # Σ (x − mean)⁴
+    min: Floats  # +∞ for an empty sample
+    max: Floats  # −∞ for an empty sample
 
     @classmethod
     def of(cls, values: ArrayLike, *, axis: int) -> Self:
-        """The moments along an axis, which may be empty."""
+        """Return the moments of the values along `axis`, which may have length 0."""
         sample = np.asarray(values, np.float64)
-        present = ~np.isnan(sample)
-        count = present.sum(axis, dtype=np.float64)
-        low = sample.min(axis, where=present, initial=np.inf)
-        high = sample.max(axis, where=present, initial=-np.inf)
-        # Rounding must not give a constant sample a spread.
-        mean = np.where(low == high, low, sample.sum(axis, where=present) / np.maximum(count, 1))
-        deviation = np.where(present, sample - np.expand_dims(mean, axis), 0)
-        square = deviation**2
-        return cls(count, mean, square.sum(axis), (square * deviation).sum(axis), (square**2).sum(axis), low, high)
+        is_present = ~np.isnan(sample)
+        count = is_present.sum(axis, dtype=np.float64)
+        lowest = sample.min(axis, where=is_present, initial=np.inf)
+        highest = sample.max(axis, where=is_present, initial=-np.inf)
+        mean = sample.sum(axis, where=is_present) / np.maximum(count, 1)
+        # A constant sample gets its exact value as the mean, or rounding would give it a spread.
+        mean = np.where(lowest == highest, lowest, mean)
+        deviations = np.where(is_present, sample - np.expand_dims(mean, axis), 0)
+        squares = deviations**2
+        return cls(
+            count=count,
+            mean=mean,
+            m2=squares.sum(axis),
+            m3=(squares * deviations).sum(axis),
+            m4=(squares**2).sum(axis),
+            min=lowest,
+            max=highest,
+        )
 
     def merge(self, other: Self) -> Self:
-        """The moments of both samples together (Pébay, Sandia report SAND2008-6212)."""
+        """Return the moments of both samples together, by the formulas of Pébay (Sandia report SAND2008-6212)."""
         count = self.count + other.count
-        a, b = self.count / np.maximum(count, 1), other.count / np.maximum(count, 1)
-        shift = other.mean - self.mean
+        # a and b are the two samples' shares of all the values.
+        a = self.count / np.maximum(count, 1)
+        b = other.count / np.maximum(count, 1)
+        delta = other.mean - self.mean
         weight = count * a * b
-        return type(self)(
-            count,
-            self.mean + b * shift,
-            self.m2 + other.m2 + weight * shift**2,
-            self.m3 + other.m3 + weight * (a - b) * shift**3 + 3 * shift * (a * other.m2 - b * self.m2),
+        m2 = self.m2 + other.m2 + weight * delta**2
+        m3 = self.m3 + other.m3 + weight * (a - b) * delta**3 + 3 * delta * (a * other.m2 - b * self.m2)
+        m4 = (
             self.m4
             + other.m4
-            + weight * (a * a - a * b + b * b) * shift**4
-            + 6 * shift**2 * (a * a * other.m2 + b * b * self.m2)
-            + 4 * shift * (a * other.m3 - b * self.m3),
-            np.minimum(self.min, other.min),
-            np.maximum(self.max, other.max),
+            + weight * (a * a - a * b + b * b) * delta**4
+            + 6 * delta**2 * (a * a * other.m2 + b * b * self.m2)
+            + 4 * delta * (a * other.m3 - b * self.m3)
+        )
+        return type(self)(
+            count=count,
+            mean=self.mean + b * delta,
+            m2=m2,
+            m3=m3,
+            m4=m4,
+            min=np.minimum(self.min, other.min),
+            max=np.maximum(self.max, other.max),
         )
 
     def statistics(self) -> dict[str, Floats]:
-        """Each of `MOMENT_STATISTICS`, NaN where it is not defined.
+        """Return an array for each name in `MOMENT_STATISTICS`, with NaN where that statistic is not defined.
 
-        `std` divides by n − 1, and the interval is Student's. Skewness and excess kurtosis are the plain
-        moment ratios, as in `scipy.stats`.
+        `std` divides by n − 1, and `sem` is the standard error of the mean. `ci_low` and `ci_high` bound Student's
+        interval for the mean. Skewness and excess kurtosis are the plain moment ratios, as in `scipy.stats`.
         """
-        from scipy.special import stdtrit  # slow to import, and a sweep's simulators do not need it
-
-        count = np.where(self.count > 0, self.count, np.nan)
-        freedom = np.where(count > 1, count - 1, np.nan)
-        mean = np.where(self.count > 0, self.mean, np.nan)
-        std = np.sqrt(self.m2 / freedom)
+        has_values = self.count > 0
+        count = np.where(has_values, self.count, np.nan)
+        degrees_of_freedom = np.where(count > 1, count - 1, np.nan)
+        mean = np.where(has_values, self.mean, np.nan)
+        std = np.sqrt(self.m2 / degrees_of_freedom)
         sem = std / np.sqrt(count)
-        # Few counts differ, and the quantile is slow.
-        distinct, where = np.unique(freedom, return_inverse=True)
-        half_width = stdtrit(distinct, (1 + CONFIDENCE) / 2)[where] * sem
-        variance = np.where(self.m2 > 0, self.m2 / count, np.nan)
+        half_width = _student_factor(degrees_of_freedom) * sem
+        population_variance = np.where(self.m2 > 0, self.m2 / count, np.nan)
         return {
             "count": self.count,
             "mean": mean,
@@ -82,8 +98,18 @@ class Moments:
             "sem": sem,
             "ci_low": mean - half_width,
             "ci_high": mean + half_width,
-            "min": np.where(self.count > 0, self.min, np.nan),
-            "max": np.where(self.count > 0, self.max, np.nan),
-            "skewness": self.m3 / count / variance**1.5,
-            "kurtosis": self.m4 / count / variance**2 - 3,
+            "min": np.where(has_values, self.min, np.nan),
+            "max": np.where(has_values, self.max, np.nan),
+            "skewness": self.m3 / count / population_variance**1.5,
+            "kurtosis": self.m4 / count / population_variance**2 - 3,
         }
+
+
+def _student_factor(degrees_of_freedom: Floats) -> Floats:
+    """Return the half-width of Student's confidence interval, in standard errors."""
+    from scipy.special import stdtrit  # slow to import, and a sweep's simulators do not need it
+
+    # The quantile function is slow, and most samples have the same size. So it is called once for each distinct size.
+    distinct, index_in_distinct = np.unique(degrees_of_freedom, return_inverse=True)
+    factor: Floats = stdtrit(distinct, (1 + CONFIDENCE) / 2)[index_in_distinct]
+    return factor

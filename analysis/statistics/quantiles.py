@@ -1,4 +1,4 @@
-"""Quantiles with distribution-free confidence bounds."""
+"""Quantiles, with confidence bounds that hold for any distribution."""
 
 from bisect import bisect_right
 from typing import NamedTuple
@@ -6,60 +6,82 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crowdsweep.analysis.statistics.moments import CONFIDENCE
+from crowdsweep.analysis.statistics.moments import TAIL_PROBABILITY
 from crowdsweep.array_types import Floats
 
-LEVELS = {"q05": 0.05, "median": 0.5, "q95": 0.95}
-QUANTILE_STATISTICS = tuple(name + suffix for name in LEVELS for suffix in ("", "_low", "_high"))
+QUANTILE_LEVELS = {"q05": 0.05, "median": 0.5, "q95": 0.95}
+QUANTILE_STATISTICS = tuple(name + suffix for name in QUANTILE_LEVELS for suffix in ("", "_low", "_high"))
 
 
 class Interval(NamedTuple):
+    """An estimate with its low and high confidence bounds. Each array has one element for each sample."""
+
     estimate: Floats
     low: Floats
     high: Floats
 
 
 def quantile_statistics(values: ArrayLike) -> dict[str, Floats]:
-    """Each of `QUANTILE_STATISTICS` along the last axis, leaving out NaN.
+    """Return an array for each name in `QUANTILE_STATISTICS`, computed along the last axis. NaN is left out.
 
-    Estimates interpolate as `numpy.quantile` does. Bounds are order statistics, each wrong with probability
-    at most 2.5 %, and NaN while the sample is too small for that. Give a value that is only known to exceed
-    all others as infinity: whatever depends on it is then infinite too.
+    Estimates interpolate as `numpy.quantile` does. Bounds are order statistics. Each is wrong with a probability of at
+    most 2.5 %, and is NaN while the sample is too small for that. A value that is only known to exceed all others
+    should be given as infinity. Every result that depends on such a value is then infinite too.
     """
-    ordered = np.sort(np.asarray(values, np.float64), axis=-1)
-    error = (1 - CONFIDENCE) / 2
-    found = (each for level in LEVELS.values() for each in bounded_quantile(ordered, level, error, error))
-    return dict(zip(QUANTILE_STATISTICS, found, strict=True))
+    sorted_values = np.sort(np.asarray(values, np.float64), axis=-1)
+    arrays: list[Floats] = []
+    for level in QUANTILE_LEVELS.values():
+        arrays.extend(quantile_interval(sorted_values, level, TAIL_PROBABILITY, TAIL_PROBABILITY))
+    return dict(zip(QUANTILE_STATISTICS, arrays, strict=True))
 
 
-def bounded_quantile(ordered: Floats, level: float, low_error: float, high_error: float) -> Interval:
-    """Of values that are sorted along their last axis. Each bound is wrong with at most its error's probability."""
-    counts = (~np.isnan(ordered)).sum(axis=-1)
-    estimate, low, high = (np.full(counts.shape, np.nan) for _ in Interval._fields)
+def quantile_interval(sorted_values: Floats, level: float, low_error: float, high_error: float) -> Interval:
+    """Return the quantile at `level` and its bounds, for samples that are sorted along the last axis with NaN last.
+
+    The low bound is wrong with a probability of at most `low_error`, and the high bound with at most `high_error`.
+    A bound is NaN if the sample is too small for that.
+    """
+    counts = (~np.isnan(sorted_values)).sum(axis=-1)
+    estimate = np.full(counts.shape, np.nan)
+    low = np.full(counts.shape, np.nan)
+    high = np.full(counts.shape, np.nan)
+    # Samples of the same size have their bounds at the same ranks, so they are handled together.
     for count in np.unique(counts[counts > 0]).tolist():
-        chosen = counts == count
-        samples = ordered[chosen]
-        estimate[chosen] = _interpolate(samples, level * (count - 1))
-        if rank := bounding_rank(count, level, low_error):
-            low[chosen] = samples[:, rank - 1]
-        if rank := bounding_rank(count, 1 - level, high_error):
-            high[chosen] = samples[:, count - rank]
+        has_this_size = counts == count
+        samples = sorted_values[has_this_size]
+        estimate[has_this_size] = _interpolate(samples, level * (count - 1))
+        rank_from_bottom = lower_bound_rank(count, level, low_error)
+        if rank_from_bottom:
+            low[has_this_size] = samples[:, rank_from_bottom - 1]
+        rank_from_top = lower_bound_rank(count, 1 - level, high_error)
+        if rank_from_top:
+            high[has_this_size] = samples[:, count - rank_from_top]
     return Interval(estimate, low, high)
 
 
-def _interpolate(ordered: Floats, position: float) -> Floats:
-    below, share = int(position), position % 1
-    if share == 0:
-        return ordered[:, below]
-    low, high = ordered[:, below], ordered[:, below + 1]
-    return np.where(low == high, low, (1 - share) * low + share * high)
+def lower_bound_rank(count: int, level: float, error: float) -> int:
+    """Return the largest k for which the k-th smallest of `count` values is a lower bound of the quantile at `level`.
 
-
-def bounding_rank(count: int, level: float, error: float) -> int:
-    """The largest k such that the k-th smallest value is a lower bound of the quantile, or 0 if none is.
-
-    It fails to be one when fewer than k values fall below the quantile, and that number is binomial.
+    The bound may be wrong with a probability of at most `error`. Return 0 if even the smallest value is wrong more
+    often. The k-th smallest value is wrong when fewer than k values fall below the quantile, and the number that fall
+    below it has a binomial distribution.
     """
-    from scipy.special import bdtr  # slow to import
+    from scipy.special import bdtr as binomial_cdf  # slow to import
 
-    return bisect_right(range(count), error, key=lambda below: bdtr(below, count, level)) if error else 0
+    if not error:
+        return 0
+    return bisect_right(range(count), error, key=lambda values_below: binomial_cdf(values_below, count, level))
+
+
+def _interpolate(samples: Floats, index: float) -> Floats:
+    """Return each row's value at a fractional column index, by linear interpolation between the nearest columns."""
+    column = int(index)
+    fraction = index % 1
+    if fraction == 0:
+        return samples[:, column]
+    before = samples[:, column]
+    after = samples[:, column + 1]
+    return np.where(before == after, before, (1 - fraction) * before + fraction * after)
+
+
+LEVELS = QUANTILE_LEVELS  # FORWARD

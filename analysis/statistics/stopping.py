@@ -1,4 +1,8 @@
-"""When a point has had enough replicates. docs/until.md gives the reasons, and the measured rates of error."""
+"""The stopping rule of `until`, which decides when a point has had enough replicates.
+
+The rule is applied at checkpoints: fixed numbers of replicates. At each, it computes a confidence interval and gives a
+verdict. docs/until.md gives the reasons for the method, and its measured rates of error.
+"""
 
 import itertools
 from dataclasses import dataclass
@@ -8,104 +12,219 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.analysis.statistics.moments import CONFIDENCE, Moments
-from crowdsweep.analysis.statistics.quantiles import LEVELS, Interval, bounded_quantile, bounding_rank
+from crowdsweep.analysis.statistics.moments import TAIL_PROBABILITY, Moments
+from crowdsweep.analysis.statistics.quantiles import QUANTILE_LEVELS, Interval, lower_bound_rank, quantile_interval
 from crowdsweep.array_types import Floats
 
-STATISTICS = ("mean", *LEVELS)
-OPEN, PRECISE, PASSING, FAILING, UNDECIDED = "", "precise", "passing", "failing", "undecided"
+STOPPING_STATISTICS = ("mean", *QUANTILE_LEVELS)
 
-ERROR = (1 - CONFIDENCE) / 2  # of each bound, over all looks
-# A rule on the width stops at one of a few neighbouring looks, so the error is shared among no more than this many.
-WIDTH_LOOKS = 1.5
-# A mean knows nothing of a kind of run that has not come up yet. A verdict waits for twice as many, if it may.
-LEAST_FOR_MEAN = 32
+# The verdicts on a point.
+OPEN = ""  # there is no verdict yet, and the point goes on to the next checkpoint
+PRECISE = "precise"  # the interval is as narrow as asked
+PASSING = "passing"  # all of the interval is below the limit
+FAILING = "failing"  # all of the interval is at the limit or above
+UNDECIDED = "undecided"  # the point stops without an answer: its replicates are too few, or are late or missing
+
+# The first checkpoint is at √2 to this power, which is 16.
+FIRST_CHECKPOINT_POWER = 8
+# A rule on the interval's width stops at one of a few neighbouring checkpoints. So its probability of error is divided
+# among no more than this many.
+MAX_ERROR_SHARES_FOR_WIDTH = 1.5
+# A mean knows nothing of a kind of run that has not come up yet, so it needs at least this many replicates.
+MIN_REPLICATES_FOR_MEAN = 32
 
 
 class Checkpoint(NamedTuple):
-    """A judgement of the first `replicates`. A bound that is allowed no error is not drawn."""
+    """A number of replicates at which the rule is applied, and the probabilities of error that it may use there.
 
-    replicates: int
-    low_error: float
-    high_error: float
+    A bound whose probability of error is 0 is not computed at this checkpoint.
+    """
+
+    replicates: int  # the rule sees exactly the first this many
+    low_error: float  # the probability that the low bound is wrong
+    high_error: float  # the probability that the high bound is wrong
+
+
+class _Evidence(NamedTuple):
+    """What the replicates up to a checkpoint show. Each array has one element for each point."""
+
+    interval: Interval
+    is_trusted: NDArray[np.bool_]  # whether a verdict may rest on the interval
+    is_blocked: NDArray[np.bool_]  # whether late replicates leave no hope that more replicates will give an answer
 
 
 @dataclass(frozen=True)
-class Rule:
-    statistic: str
-    most: int  # replicates
-    below: float | None = None  # if given, the width does not matter
-    within: float = 0.0
-    percent: bool = False  # `within` is in per cent of the estimate
+class StoppingRule:
+    """A rule that stops a point once a statistic is known well enough.
+
+    With `below`, the aim is to know on which side of that limit the statistic lies. Without it, the aim is a
+    confidence interval whose half-width is at most `within`.
+    """
+
+    statistic: str  # one of STOPPING_STATISTICS
+    most: int  # the upper limit on a point's replicates
+    below: float | None = None  # the limit to compare with, in the output's unit
+    within: float = 0.0  # the half-width to reach
+    percent: bool = False  # whether `within` is in per cent of the estimate, and not in the output's unit
 
     @cached_property
     def looks(self) -> tuple[Checkpoint, ...]:
-        """At the powers of √2 from 16, and at `most`. There are none if that is too few for both bounds."""
-        powers = (round(2 ** (k / 2)) for k in itertools.count(8))
-        counts = [*itertools.takewhile(lambda count: count < self.most, powers), self.most]
-        level = LEVELS.get(self.statistic)
-        lows, highs = self._errors(counts, level), self._errors(counts, level and 1 - level)
-        if not (lows and highs):
+        """Return the checkpoints in rising order, or none if the upper limit is too low to give both bounds.
+
+        They lie at the powers of √2 from 16 on, and at the upper limit. Those with too few replicates are left out.
+        """
+        counts = _checkpoint_counts(self.most)
+        level = QUANTILE_LEVELS.get(self.statistic)
+        # The high bound of a quantile is a low bound of the opposite quantile, counted from the top.
+        opposite_level = None if level is None else 1 - level
+        low_errors = self._divide_error(counts, level)
+        high_errors = self._divide_error(counts, opposite_level)
+        if not (low_errors and high_errors):
             return ()
         if self.below is None:
-            lows = highs = min(lows, highs, key=len)
-        return tuple(Checkpoint(n, lows.get(n, 0), highs.get(n, 0)) for n in counts if n in lows or n in highs)
+            # A width needs both bounds, so both follow the bound that starts later.
+            low_errors = high_errors = min(low_errors, high_errors, key=len)
+        return tuple(
+            Checkpoint(count, low_errors.get(count, 0), high_errors.get(count, 0))
+            for count in counts
+            if count in low_errors or count in high_errors
+        )
 
-    def _errors(self, counts: list[int], level: float | None) -> dict[int, float]:
-        """Bonferroni's equal shares, among the most looks at which a bound can be drawn with its share."""
-        least = LEAST_FOR_MEAN if self.below is None else max(LEAST_FOR_MEAN, min(2 * LEAST_FOR_MEAN, self.most))
-        for skipped, count in enumerate(counts):
-            looks = len(counts) - skipped
-            error = ERROR / (min(looks, WIDTH_LOOKS) if self.below is None else looks)
-            if bounding_rank(count, level, error) if level else count >= least:
-                return dict.fromkeys(counts[skipped:], error)
+    def judge(self, values: Floats, checkpoint: Checkpoint, time_limits: Floats) -> tuple[Interval, NDArray[Any]]:
+        """Apply the rule at one checkpoint, and return an interval and a verdict for each point.
+
+        `values` is over (point, replicate). It has infinity for a late replicate, and NaN for one without a value.
+        `time_limits` has each point's time limit, or NaN if the model has none.
+
+        For the low bound, a late replicate counts as the time limit, or as the point's largest value if that is larger.
+        For the estimate and the high bound, it counts as infinite.
+        """
+        sorted_values = np.sort(values, axis=-1)
+        largest_known = np.fmax.reduce(np.where(np.isinf(sorted_values), np.nan, sorted_values), axis=-1)
+        late_minimum = np.fmax(time_limits, largest_known)
+        if self.statistic == "mean":
+            evidence = self._evidence_on_mean(sorted_values, checkpoint, late_minimum)
+        else:
+            evidence = self._evidence_on_quantile(sorted_values, checkpoint, late_minimum)
+        missing_counts = np.isnan(sorted_values).sum(axis=-1)
+        return evidence.interval, self._verdicts(evidence, missing_counts, checkpoint)
+
+    def _divide_error(self, counts: list[int], level: float | None) -> dict[int, float]:
+        """Return the probability of error of one bound at each number of replicates where that bound is computed.
+
+        The bound's total error is divided equally among its checkpoints (Bonferroni's correction). They start at the
+        first of `counts` that is large enough to give the bound with its share. The result is empty if none is.
+        `level` is that of the quantile, or None for the mean.
+        """
+        for first, count in enumerate(counts):
+            shares: float = len(counts) - first
+            if self.below is None:
+                shares = min(shares, MAX_ERROR_SHARES_FOR_WIDTH)
+            error = TAIL_PROBABILITY / shares
+            if self._can_give_bound(count, level, error):
+                return dict.fromkeys(counts[first:], error)
         return {}
 
-    def judge(self, values: Floats, look: Checkpoint, time_limits: Floats) -> tuple[Interval, NDArray[Any]]:
-        """An interval and a verdict for each row of `values`, in which late is infinite and NaN has no value.
-
-        A late value counts as its row's time limit for the low bound, and as infinite for all else.
-        """
-        ordered = np.sort(values, axis=-1)
-        late, lacking = np.isinf(ordered), np.isnan(ordered).sum(axis=-1)
-        least = np.fmax(time_limits, np.fmax.reduce(np.where(late, np.nan, ordered), axis=-1))
-        if self.statistic == "mean":
-            estimate, low, high = _bounded_mean(np.where(late, least[:, None], ordered), look.low_error)
-            any_late = late.any(axis=-1)
-            # Values that are all the same may be those of a rare event that has not come up.
-            trusted = (low < high) | any_late | (look.replicates == self.most)
-            hopeless = any_late if self.below is None else any_late & ~(high >= self.below)
-            estimate, high = np.where(any_late, np.inf, [estimate, high])
-        else:
-            estimate, low, high = bounded_quantile(ordered, LEVELS[self.statistic], look.low_error, look.high_error)
-            hopeless, trusted = np.isinf(low), np.full(len(low), True)
-            low = np.where(hopeless, least, low)
-
+    def _can_give_bound(self, count: int, level: float | None, error: float) -> bool:
+        """Return whether `count` replicates are enough to bound the quantile at `level`, or the mean if it is None."""
+        if level is not None:
+            return lower_bound_rank(count, level, error) > 0
+        if count < MIN_REPLICATES_FOR_MEAN:
+            return False
         if self.below is None:
-            allowed = self.within * (np.abs(estimate) / 100 if self.percent else 1)
-            good, bad = np.isfinite(high) & ((high - low) / 2 <= allowed), np.full(len(low), False)
+            return True
+        # A comparison with a limit waits for twice as many replicates, as far as the upper limit allows.
+        return count >= min(2 * MIN_REPLICATES_FOR_MEAN, self.most)
+
+    def _evidence_on_mean(self, sorted_values: Floats, checkpoint: Checkpoint, late_minimum: Floats) -> _Evidence:
+        """Return each point's interval for the mean. A late replicate is at least the point's `late_minimum`.
+
+        One late replicate makes the estimate and the high bound infinite.
+        """
+        is_late = np.isinf(sorted_values)
+        has_late = np.asarray(is_late.any(axis=-1))
+        best_case = _mean_interval(np.where(is_late, late_minimum[:, None], sorted_values), checkpoint.low_error)
+        # Values that are all equal may only mean that a rare event has not come up yet.
+        has_spread = best_case.low < best_case.high
+        is_trusted = has_spread | has_late | (checkpoint.replicates == self.most)
+        if self.below is None:
+            is_blocked = has_late
         else:
-            good, bad = high < self.below, low >= self.below
-        spent = hopeless | (lacking > look.replicates / 2) | (look.replicates == self.most)
-        verdicts = np.select(
-            [bad & trusted, good & trusted & (lacking == 0), (good & trusted) | spent],
-            [FAILING, PRECISE if self.below is None else PASSING, UNDECIDED],
-            OPEN,
+            # A point with a late replicate cannot pass, so it goes on only while it may still fail.
+            may_fail = best_case.high >= self.below
+            is_blocked = has_late & ~may_fail
+        interval = Interval(
+            estimate=np.where(has_late, np.inf, best_case.estimate),
+            low=best_case.low,
+            high=np.where(has_late, np.inf, best_case.high),
         )
-        return Interval(estimate, low, high), verdicts
+        return _Evidence(interval, is_trusted, is_blocked)
+
+    def _evidence_on_quantile(self, sorted_values: Floats, checkpoint: Checkpoint, late_minimum: Floats) -> _Evidence:
+        """Return each point's interval for the quantile. A low bound that is late becomes `late_minimum`."""
+        level = QUANTILE_LEVELS[self.statistic]
+        estimate, low, high = quantile_interval(sorted_values, level, checkpoint.low_error, checkpoint.high_error)
+        is_low_bound_late = np.isinf(low)
+        interval = Interval(estimate, np.where(is_low_bound_late, late_minimum, low), high)
+        return _Evidence(interval, is_trusted=np.full(len(low), True), is_blocked=is_low_bound_late)
+
+    def _verdicts(self, evidence: _Evidence, missing_counts: NDArray[np.intp], checkpoint: Checkpoint) -> NDArray[Any]:
+        """Return each point's verdict. `missing_counts` has the number of its replicates that have no value."""
+        estimate, low, high = evidence.interval
+        if self.below is None:
+            allowed_half_width = self.within * (np.abs(estimate) / 100 if self.percent else 1)
+            meets_aim = np.isfinite(high) & ((high - low) / 2 <= allowed_half_width)
+            exceeds_limit = np.full(len(low), False)
+            success = PRECISE
+        else:
+            meets_aim = high < self.below
+            exceeds_limit = low >= self.below
+            success = PASSING
+
+        fails = exceeds_limit & evidence.is_trusted
+        would_succeed = meets_aim & evidence.is_trusted
+        # A missing value might have changed the answer, so a point that has one never succeeds.
+        succeeds = would_succeed & (missing_counts == 0)
+        is_mostly_missing = missing_counts > checkpoint.replicates / 2
+        is_last_checkpoint = checkpoint.replicates == self.most
+        must_stop = would_succeed | evidence.is_blocked | is_mostly_missing | is_last_checkpoint
+        # The first condition that holds gives the verdict.
+        return np.select([fails, succeeds, must_stop], [FAILING, success, UNDECIDED], OPEN)
 
 
-def _bounded_mean(values: Floats, error: float) -> Interval:
-    """Student's interval, lengthened on the side of the skew by the first term of its Edgeworth series.
+def _checkpoint_counts(max_replicates: int) -> list[int]:
+    """Return the rounded powers of √2 (16, 23, 32, 45, ...) below `max_replicates`, and then that number itself."""
+    counts = []
+    for power in itertools.count(FIRST_CHECKPOINT_POWER):
+        count = round(2 ** (power / 2))
+        if count >= max_replicates:
+            break
+        counts.append(count)
+    return [*counts, max_replicates]
 
-    For that series, see Hall, The Bootstrap and Edgeworth Expansion (1992). A skewness g calls for 28 + 25 g² values
-    (Sugden, Smith and Jones, J. R. Stat. Soc. B 62, 787, equation 4.3). With fewer, that side is longer still.
+
+def _mean_interval(values: Floats, error: float) -> Interval:
+    """Return each row's mean with Student's interval, which is lengthened on the side to which the values are skewed.
+
+    `error` is the probability that one given bound is wrong.
     """
     from scipy.special import stdtrit  # slow to import
 
-    found = Moments.of(values, axis=-1).statistics()
-    mean, count, skewness = found["mean"], np.maximum(found["count"], 1), np.nan_to_num(found["skewness"])
+    statistics = Moments.of(values, axis=-1).statistics()
+    mean = statistics["mean"]
+    count = np.maximum(statistics["count"], 1)
+    skewness = np.nan_to_num(statistics["skewness"])
     t = stdtrit(count - 1, 1 - error)
-    skewed = t + np.abs(skewness) * (2 * t**2 + 1) / (6 * np.sqrt(count))
-    skewed *= np.sqrt(np.maximum((28 + 25 * skewness**2) / count, 1))
-    return Interval(mean, *(mean + side * found["sem"] * np.where(side * skewness > 0, skewed, t) for side in (-1, 1)))
+    # The first term of the Edgeworth series. See Hall, The Bootstrap and Edgeworth Expansion (1992).
+    lengthened_t = t + np.abs(skewness) * (2 * t**2 + 1) / (6 * np.sqrt(count))
+    # A skewness calls for this many values (Sugden, Smith and Jones, J. R. Stat. Soc. B 62, 787, equation 4.3).
+    # With fewer, the skewed side is longer still.
+    needed_count = 28 + 25 * skewness**2
+    lengthened_t *= np.sqrt(np.maximum(needed_count / count, 1))
+    low = mean - statistics["sem"] * np.where(skewness < 0, lengthened_t, t)
+    high = mean + statistics["sem"] * np.where(skewness > 0, lengthened_t, t)
+    return Interval(mean, low, high)
+
+
+Rule = StoppingRule  # FORWARD
+STATISTICS = STOPPING_STATISTICS  # FORWARD

@@ -3,7 +3,9 @@ import pytest
 import xarray
 from scipy.signal import lfilter
 
-from crowdsweep.analysis.autocorrelation import autocorrelation, autocorrelation_time, from_running_sums
+from crowdsweep.analysis.autocorrelation import autocorrelation, autocorrelation_time
+from crowdsweep.analysis.measuring.lagged_products import autocorrelation_from_running_sums
+from crowdsweep.errors import InputError
 
 
 def autoregressive(memory, *shape):
@@ -18,7 +20,7 @@ def by_running_sums(series, max_lag):
     for lag in range(min(max_lag + 1, count)):
         products[..., lag] = (series[..., lag:] * series[..., : count - lag]).sum(axis=-1)
         first[..., lag], last[..., lag] = series[..., lag], series[..., -1 - lag]
-    return from_running_sums(products, series.sum(axis=-1), first, last, count)
+    return autocorrelation_from_running_sums(products, series.sum(axis=-1), first, last, count)
 
 
 @pytest.mark.parametrize(("memory", "time"), [(0, 1), (0.8, 5), (-0.6, 1)])
@@ -101,5 +103,5 @@ def test_a_lazy_series_runs_along_the_named_dimension():
     ],
 )
 def test_bad_input_is_named(call, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         call()

@@ -5,6 +5,7 @@ from scipy import stats
 
 from crowdsweep.analysis.claims import about, above, below, between, equal, judge
 from crowdsweep.analysis.papers.results import moment_ratio, powers, ratio, ratio_of_means
+from crowdsweep.errors import InputError
 
 
 def runs(values):
@@ -61,7 +62,7 @@ def test_a_statistic_that_is_often_undefined_decides_nothing():
 
 
 def test_a_claim_is_one_number():
-    with pytest.raises(ValueError, match="Reduce point"):
+    with pytest.raises(InputError, match="Reduce point"):
         judge("x", equal(1), runs(np.ones((6, 2))))
 
 

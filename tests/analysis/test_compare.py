@@ -6,6 +6,7 @@ import xarray
 from scipy import stats
 
 from crowdsweep.analysis.compare import paired_difference
+from crowdsweep.errors import InputError
 
 TRIALS = 4000
 # Three standard errors of a coverage of 95 %.
@@ -126,7 +127,7 @@ def test_an_open_dimension_is_compared_with_a_baseline():
 )
 def test_a_bad_request_names_its_cause(options, cause):
     results = results_of([5, 7], [1, 2])
-    with pytest.raises(ValueError, match=cause):
+    with pytest.raises(InputError, match=cause):
         compared(results.assign(each=results.time.expand_dims(agent=3)), **options)
 
 

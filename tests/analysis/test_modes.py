@@ -5,6 +5,7 @@ import pytest
 import xarray
 
 from crowdsweep.analysis.modes import displacement_modes, polarisation_correlation
+from crowdsweep.errors import InputError
 
 AGENTS = 100
 HOME = np.indices((10, 10)).reshape(2, -1).T * 1.0
@@ -158,5 +159,5 @@ def test_a_field_with_one_direction_or_none_has_no_correlation(field):
     ],
 )
 def test_bad_input_is_named(call, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         call()

@@ -5,6 +5,7 @@ import xarray
 
 from crowdsweep.analysis.measuring import distance_bins
 from crowdsweep.analysis.pairs import neighbour_density, radial_distribution
+from crowdsweep.errors import InputError
 
 EDGES = np.array([0, 0.5, 1, 2, 3])
 GRID = np.indices((11, 11)).reshape(2, -1).T
@@ -54,9 +55,9 @@ def test_it_equals_that_of_freud_away_from_the_rim(measure):
     np.testing.assert_allclose(found, expected.rdf, rtol=1e-5)
 
 
-@pytest.mark.parametrize("pairs_at_once", [1, 500, 10**6])
-def test_the_density_of_neighbours_equals_a_direct_count(monkeypatch, pairs_at_once):
-    monkeypatch.setattr(distance_bins, "PAIRS_AT_ONCE", pairs_at_once)
+@pytest.mark.parametrize("pairs_per_batch", [1, 500, 10**6])
+def test_the_density_of_neighbours_equals_a_direct_count(monkeypatch, pairs_per_batch):
+    monkeypatch.setattr(distance_bins, "PAIRS_PER_BATCH", pairs_per_batch)
     points, around = gas(100), np.arange(100) % 3 == 0
     distances = [np.hypot(*(points[i] - points[j])) for i in np.flatnonzero(around) for j in range(100) if i != j]
     expected = np.histogram(distances, EDGES[1:])[0] / around.sum() / rings(EDGES[1:])
@@ -122,7 +123,7 @@ def test_a_lazy_transposed_stack_is_measured_frame_by_frame(measure, unit):
 @both_measures
 @pytest.mark.parametrize("edges", [5, [], [1], [-1, 1], [0, 2, 1], [0, 1, 1], [0, np.inf], [0, np.nan], [[0, 1]]])
 def test_bad_edges_are_refused(measure, edges):
-    with pytest.raises(ValueError, match="edges must be at least two distances that rise"):
+    with pytest.raises(InputError, match="edges must be at least two distances that rise"):
         measure(GRID, edges)
 
 
@@ -135,5 +136,5 @@ def test_bad_edges_are_refused(measure, edges):
     ],
 )
 def test_bad_options_are_named(options, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         radial_distribution(GRID, EDGES, **options)

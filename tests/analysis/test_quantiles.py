@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from crowdsweep.analysis.statistics.quantiles import LEVELS, quantile_statistics
+from crowdsweep.analysis.statistics.quantiles import QUANTILE_LEVELS, quantile_statistics
 
 
 @pytest.mark.parametrize("count", [1, 2, 5, 6, 21, 71, 72, 500])
 def test_estimates_equal_numpy_and_bounds_equal_scipy(count):
     sample = np.random.default_rng(count).exponential(size=count)
     found = quantile_statistics([*sample, np.nan])
-    for name, level in LEVELS.items():
+    for name, level in QUANTILE_LEVELS.items():
         assert found[name] == pytest.approx(np.quantile(sample, level))
         bounds = stats.quantile_test(sample, p=level).confidence_interval(0.95)
         np.testing.assert_array_equal([found[f"{name}_low"], found[f"{name}_high"]], bounds)
@@ -23,7 +23,7 @@ def test_the_95th_percentile_needs_72_values_for_an_upper_bound():
 def test_bounds_cover_a_skewed_distribution():
     trials = 4000
     found = quantile_statistics(np.random.default_rng(0).exponential(size=(trials, 100)))
-    for name, level in LEVELS.items():
+    for name, level in QUANTILE_LEVELS.items():
         truth = stats.expon.ppf(level)
         covered = np.mean((found[f"{name}_low"] <= truth) & (truth <= found[f"{name}_high"]))
         assert covered > 0.95 - 3 * np.sqrt(0.95 * 0.05 / trials)

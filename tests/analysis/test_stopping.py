@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from crowdsweep.analysis.statistics.stopping import OPEN, Rule
+from crowdsweep.analysis.statistics.stopping import OPEN, StoppingRule
 
-TRIALS, MOST = 1500, 512
+TRIALS, MAX_REPLICATES = 1500, 512
 SKEWED = stats.expon()
 TRUTHS = {"q95": SKEWED.ppf(0.95), "q05": SKEWED.ppf(0.05), "median": SKEWED.median(), "mean": SKEWED.mean()}
 
@@ -15,11 +15,11 @@ def follow(rule, values, time_limit=np.nan):
     values = np.atleast_2d(values)
     counts, intervals = np.zeros(len(values)), np.zeros((3, len(values)))
     verdicts = np.full(len(values), OPEN, object)
-    for look in rule.looks:
+    for checkpoint in rule.looks:
         rows = np.flatnonzero(verdicts == OPEN)
         limits = np.full(len(rows), time_limit)
-        intervals[:, rows], verdicts[rows] = rule.judge(values[rows, : look.replicates], look, limits)
-        counts[rows] = look.replicates
+        intervals[:, rows], verdicts[rows] = rule.judge(values[rows, : checkpoint.replicates], checkpoint, limits)
+        counts[rows] = checkpoint.replicates
     return counts, intervals, verdicts
 
 
@@ -30,12 +30,14 @@ def at_most(rate):
 
 @pytest.fixture(scope="module")
 def draws():
-    return SKEWED.rvs((TRIALS, MOST), random_state=np.random.default_rng(0))
+    return SKEWED.rvs((TRIALS, MAX_REPLICATES), random_state=np.random.default_rng(0))
 
 
 @pytest.mark.parametrize(("statistic", "within"), [("q95", 25), ("q05", 70), ("median", 20), ("mean", 15)])
 def test_the_interval_at_which_a_point_stops_covers_and_is_as_narrow_as_asked(draws, statistic, within):
-    counts, (estimate, low, high), verdicts = follow(Rule(statistic, MOST, within=within, percent=True), draws)
+    counts, (estimate, low, high), verdicts = follow(
+        StoppingRule(statistic, MAX_REPLICATES, within=within, percent=True), draws
+    )
     precise = verdicts == "precise"
     assert precise.mean() > 0.8
     assert len(set(counts)) >= 4
@@ -45,21 +47,33 @@ def test_the_interval_at_which_a_point_stops_covers_and_is_as_narrow_as_asked(dr
 
 @pytest.mark.parametrize("statistic", TRUTHS)
 def test_verdicts_err_as_stated_even_at_the_limit_and_are_reached_away_from_it(draws, statistic):
-    *_, verdicts = follow(Rule(statistic, MOST, below=TRUTHS[statistic]), draws)
+    *_, verdicts = follow(StoppingRule(statistic, MAX_REPLICATES, below=TRUTHS[statistic]), draws)
     assert max(np.mean(verdicts == "passing"), np.mean(verdicts == "failing")) < at_most(0.025)
     for factor, verdict in ((4, "passing"), (1 / 4, "failing")):
-        assert np.mean(follow(Rule(statistic, MOST, below=factor * TRUTHS[statistic]), draws[:200])[2] == verdict) > 0.9
+        assert (
+            np.mean(
+                follow(StoppingRule(statistic, MAX_REPLICATES, below=factor * TRUTHS[statistic]), draws[:200])[2]
+                == verdict
+            )
+            > 0.9
+        )
 
 
-def test_looks_are_close_together_and_begin_where_an_interval_can():
-    assert [look.replicates for look in Rule("q95", 300, within=1).looks] == [91, 128, 181, 256, 300]
-    assert [bool(Rule("q95", most, below=1).looks) for most in (71, 72)] == [False, True]
+def test_checkpoints_are_close_together_and_begin_where_an_interval_can():
+    assert [checkpoint.replicates for checkpoint in StoppingRule("q95", 300, within=1).looks] == [
+        91,
+        128,
+        181,
+        256,
+        300,
+    ]
+    assert [bool(StoppingRule("q95", maximum, below=1).looks) for maximum in (71, 72)] == [False, True]
     for side in (1, 2):
-        assert sum(look[side] for look in Rule("q95", 4000, below=1).looks) == pytest.approx(0.025)
+        assert sum(checkpoint[side] for checkpoint in StoppingRule("q95", 4000, below=1).looks) == pytest.approx(0.025)
 
 
 def with_every(step, value):
-    values = np.random.default_rng(0).uniform(10, 11, MOST)
+    values = np.random.default_rng(0).uniform(10, 11, MAX_REPLICATES)
     values[::step] = value
     return values
 
@@ -67,26 +81,26 @@ def with_every(step, value):
 @pytest.mark.parametrize(
     ("rule", "values", "verdict", "count"),
     [
-        (Rule("q95", MOST, below=50), with_every(MOST, 10), "passing", 128),
-        (Rule("q95", MOST, below=50), with_every(200, np.inf), "passing", 181),
-        (Rule("q95", MOST, below=50), with_every(2, np.inf), "failing", 16),
-        (Rule("q95", MOST, below=100), with_every(2, np.inf), "failing", 16),
-        (Rule("q95", MOST, below=101), with_every(2, np.inf), "undecided", 16),
-        (Rule("q95", MOST, within=1), with_every(2, np.inf), "undecided", 91),
-        (Rule("median", MOST, within=1), with_every(10, np.inf), "precise", 16),
-        (Rule("mean", MOST, below=55), with_every(2, 100), "undecided", MOST),
-        (Rule("mean", MOST, below=30), with_every(2, np.inf), "failing", 64),
-        (Rule("mean", MOST, below=99), with_every(MOST, np.inf), "undecided", 64),
-        (Rule("mean", MOST, within=99), with_every(MOST, np.inf), "undecided", 32),
-        (Rule("q95", MOST, below=50), with_every(MOST, np.nan), "undecided", 128),
-        (Rule("median", MOST, within=1), with_every(MOST, np.nan), "undecided", 16),
-        (Rule("q95", MOST, below=5), with_every(MOST, np.nan), "failing", 16),
-        (Rule("mean", MOST, below=5), with_every(1, np.nan), "undecided", 64),
-        (Rule("median", MOST, below=5), with_every(1, 5), "failing", 16),
-        (Rule("mean", MOST, below=5), with_every(MOST, np.inf), "failing", 64),
-        (Rule("mean", MOST, below=5), with_every(MOST, 100), "failing", 64),
-        (Rule("mean", MOST, below=99), with_every(MOST, 100), "passing", 64),
-        (Rule("mean", MOST, below=0.01), with_every(1, 0), "passing", MOST),
+        (StoppingRule("q95", MAX_REPLICATES, below=50), with_every(MAX_REPLICATES, 10), "passing", 128),
+        (StoppingRule("q95", MAX_REPLICATES, below=50), with_every(200, np.inf), "passing", 181),
+        (StoppingRule("q95", MAX_REPLICATES, below=50), with_every(2, np.inf), "failing", 16),
+        (StoppingRule("q95", MAX_REPLICATES, below=100), with_every(2, np.inf), "failing", 16),
+        (StoppingRule("q95", MAX_REPLICATES, below=101), with_every(2, np.inf), "undecided", 16),
+        (StoppingRule("q95", MAX_REPLICATES, within=1), with_every(2, np.inf), "undecided", 91),
+        (StoppingRule("median", MAX_REPLICATES, within=1), with_every(10, np.inf), "precise", 16),
+        (StoppingRule("mean", MAX_REPLICATES, below=55), with_every(2, 100), "undecided", MAX_REPLICATES),
+        (StoppingRule("mean", MAX_REPLICATES, below=30), with_every(2, np.inf), "failing", 64),
+        (StoppingRule("mean", MAX_REPLICATES, below=99), with_every(MAX_REPLICATES, np.inf), "undecided", 64),
+        (StoppingRule("mean", MAX_REPLICATES, within=99), with_every(MAX_REPLICATES, np.inf), "undecided", 32),
+        (StoppingRule("q95", MAX_REPLICATES, below=50), with_every(MAX_REPLICATES, np.nan), "undecided", 128),
+        (StoppingRule("median", MAX_REPLICATES, within=1), with_every(MAX_REPLICATES, np.nan), "undecided", 16),
+        (StoppingRule("q95", MAX_REPLICATES, below=5), with_every(MAX_REPLICATES, np.nan), "failing", 16),
+        (StoppingRule("mean", MAX_REPLICATES, below=5), with_every(1, np.nan), "undecided", 64),
+        (StoppingRule("median", MAX_REPLICATES, below=5), with_every(1, 5), "failing", 16),
+        (StoppingRule("mean", MAX_REPLICATES, below=5), with_every(MAX_REPLICATES, np.inf), "failing", 64),
+        (StoppingRule("mean", MAX_REPLICATES, below=5), with_every(MAX_REPLICATES, 100), "failing", 64),
+        (StoppingRule("mean", MAX_REPLICATES, below=99), with_every(MAX_REPLICATES, 100), "passing", 64),
+        (StoppingRule("mean", MAX_REPLICATES, below=0.01), with_every(1, 0), "passing", MAX_REPLICATES),
     ],
 )
 def test_late_runs_are_slower_than_the_time_limit_and_failed_ones_never_pass(rule, values, verdict, count):

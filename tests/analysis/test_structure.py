@@ -11,6 +11,7 @@ from crowdsweep.analysis.structure import (
     local_structure,
     voronoi_fraction,
 )
+from crowdsweep.errors import InputError
 
 CELL = np.sqrt(3) / 2
 MEASURES = {
@@ -266,5 +267,5 @@ def test_units_follow_those_of_the_positions(unit, squared):
     ],
 )
 def test_bad_input_is_named(call, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         call()

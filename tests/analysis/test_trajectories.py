@@ -15,6 +15,7 @@ from crowdsweep.analysis.formats.trajectory_files import holds_trajectories
 from crowdsweep.analysis.modes import displacement_modes
 from crowdsweep.analysis.structure import local_structure
 from crowdsweep.analysis.trajectories import crossing_times, flow, load_trajectories
+from crowdsweep.errors import InputError
 
 ROWS = "7 10 100 200 170\n7 11 110 200 170\n3 11 -50 0 180\n3 13 -60 0 180\n"
 TABLE = [(7, 10, 1, 2), (7, 11, 1.1, 2), (3, 11, -0.5, 0), (3, 13, -0.6, 0)]
@@ -63,7 +64,7 @@ def test_ways_to_state_the_unit(load, comment, x):
     ["recorded in March", "height in m", "z in m", "v_x in m/s", "max/min", "in Mainz", "room size x, y (m): 5 8"],
 )
 def test_other_comments_are_no_unit(load, comment):
-    with pytest.raises(ValueError, match=r'does not give its unit.*unit="cm"'):
+    with pytest.raises(InputError, match=r'does not give its unit.*unit="cm"'):
         load(text := f"# framerate: 10 fps\n# {comment}\n{ROWS}")
     np.testing.assert_array_equal(load(text, unit="cm"), PLACES)
 
@@ -116,7 +117,7 @@ def test_ways_to_state_the_frame_rate(load, comment, rate):
     ],
 )
 def test_what_is_refused(load, text, given, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         load(text, **given)
 
 
@@ -185,7 +186,7 @@ def test_hdf5_that_gives_its_unit(tmp_path, attributes):
         file["trajectory"] = np.array(TABLE, [("id", "u4"), ("frame", "u4"), ("x", float), ("y", float)])
         file["trajectory"].attrs.update(attributes | {"fps": 10.0})
     np.testing.assert_array_equal(load_trajectories(path), PLACES)
-    with pytest.raises(ValueError, match="gives its unit as m, not cm"):
+    with pytest.raises(InputError, match="gives its unit as m, not cm"):
         load_trajectories(path, unit="cm")
 
 
@@ -204,7 +205,7 @@ def test_an_hour_of_passers_by_takes_memory_like_its_file(load):
         assert flow(positions, GATE).item() == pytest.approx(25 / 30)
         assert crossing_times(later, GATE).dropna("agent").agent.values.tolist() == list(range(2000, 3000))
         assert positions.sel(frame=305).dropna("agent").values.tolist() == [[0.03, 1]]
-        with pytest.raises(ValueError, match="Select a stretch first"):
+        with pytest.raises(InputError, match="Select a stretch first"):
             positions.mean()
         peak = tracemalloc.get_traced_memory()[1]
     finally:
@@ -250,13 +251,13 @@ def test_without_pedpy_the_extra_is_named(load, monkeypatch):
 def test_hdf5_that_gives_neither_unit_nor_frame_rate(tmp_path):
     with h5py.File(path := tmp_path / "run.h5", "w") as file:
         file["trajectory"] = np.array(TABLE, [("id", int), ("frame", int), ("x", float), ("y", float)])
-    with pytest.raises(ValueError, match="does not give its unit"):
+    with pytest.raises(InputError, match="does not give its unit"):
         load_trajectories(path)
-    with pytest.raises(ValueError, match="does not give its frame rate"):
+    with pytest.raises(InputError, match="does not give its frame rate"):
         load_trajectories(path, unit="m")
     np.testing.assert_array_equal(load_trajectories(path, unit="m", frame_rate=10), PLACES)
     path.write_bytes(path.read_bytes()[:500])
-    with pytest.raises(ValueError, match="cannot be read as trajectories"):
+    with pytest.raises(InputError, match="cannot be read as trajectories"):
         load_trajectories(path)
 
 
@@ -266,7 +267,7 @@ def test_sqlite_that_gives_no_frame_rate(tmp_path):
             "create table metadata(key, value); create table trajectory_data(id, frame, pos_x, pos_y)"
         )
         database.executemany("insert into trajectory_data values (?, ?, ?, ?)", TABLE)
-    with pytest.raises(ValueError, match="does not give its frame rate"):
+    with pytest.raises(InputError, match="does not give its frame rate"):
         load_trajectories(path)
     np.testing.assert_array_equal(load_trajectories(path, frame_rate=10), PLACES)
 
@@ -302,7 +303,7 @@ def test_real_crowds_have_the_flow_that_pedpy_finds_and_a_structure(real_data, n
 
 
 def test_the_other_real_files(real_data):
-    with pytest.raises(ValueError, match="does not give its unit"):
+    with pytest.raises(InputError, match="does not give its unit"):
         load_trajectories(real_data / "corridor-no-header.txt")
     corridor = load_trajectories(real_data / "corridor-no-header.txt", unit="cm", frame_rate=16)
     np.testing.assert_allclose(corridor.sel(frame=43, agent=1), [0.79035, 7.74009])

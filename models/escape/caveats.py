@@ -14,7 +14,7 @@ from crowdsweep.analysis.formats import wkt
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.escape.site import floor_at
 from crowdsweep.models.geometry.floor import SNAP, Floor, lines_of
-from crowdsweep.models.geometry.given_places import given_places
+from crowdsweep.models.geometry.given_positions import given_places
 from crowdsweep.models.geometry.space import beside, space_of
 
 NOT_FOR_DESIGN = (

@@ -44,7 +44,7 @@ class Crowd(NamedTuple):
     goal_y: Floats
 
 
-class Own(NamedTuple):
+class Traits(NamedTuple):
     """Over the entries of a crowd."""
 
     radius: Singles
@@ -69,47 +69,47 @@ class NeighbourLists(NamedTuple):
 
 
 @inlined
-def has_routes(room: Layout) -> bool:
-    return len(room.routes.distance) > 0
+def has_routes(layout: Layout) -> bool:
+    return len(layout.routes.distance) > 0
 
 
 @compiled
-def screens_of(room: Layout, near_walls: NearSegments, near_exits: NearSegments) -> Screens:
-    return Screens(room.walls.grid.segments, near_walls, room.exits.segments, near_exits, room.is_door)
+def screens_of(layout: Layout, near_walls: NearSegments, near_exits: NearSegments) -> Screens:
+    return Screens(layout.walls.grid.segments, near_walls, layout.exits.segments, near_exits, layout.is_door)
 
 
 @inlined
-def reach_to_walls(law: ForceConstants, skin: float) -> float:
-    return law.largest_radius + CUTOFF_RANGES * law.repulsion_range + skin
+def reach_to_walls(constants: ForceConstants, skin: float) -> float:
+    return constants.largest_radius + CUTOFF_RANGES * constants.repulsion_range + skin
 
 
 @compiled
 def rebuild_neighbour_lists(
-    crowd: Crowd, keep: Indices, people: People, room: Layout, law: ForceConstants, step: int
-) -> tuple[Crowd, Own, NeighbourLists]:
+    crowd: Crowd, keep: Indices, people: People, layout: Layout, constants: ForceConstants, step: int
+) -> tuple[Crowd, Traits, NeighbourLists]:
     """Keep some of the crowd, put neighbours next to each other in memory, and list what is near each."""
-    half_cutoff, fastest = CUTOFF_RANGES * law.repulsion_range / 2, 0.0
+    half_cutoff, fastest = CUTOFF_RANGES * constants.repulsion_range / 2, 0.0
     for i in keep:
         fastest = max(fastest, crowd.vx[i] ** 2 + crowd.vy[i] ** 2)
-    most = _leeway(law, np.sqrt(fastest))
-    cells = sort_into_cells(crowd.x, crowd.y, keep, 2 * (law.largest_radius + half_cutoff + most))
+    most = _leeway(constants, np.sqrt(fastest))
+    cells = sort_into_cells(crowd.x, crowd.y, keep, 2 * (constants.largest_radius + half_cutoff + most))
     crowd = _in_order(crowd, cells.order)
-    x, y, own = crowd.x, crowd.y, _own(crowd.agent, people, step)
+    x, y, traits = crowd.x, crowd.y, _own(crowd.agent, people, step)
     skin, reach = np.empty(len(x)), np.empty(len(x))
     for i in range(len(x)):
-        skin[i] = _leeway(law, np.sqrt(crowd.vx[i] ** 2 + crowd.vy[i] ** 2))
-        reach[i] = own.radius[i] + half_cutoff + skin[i]
-    walls = close_segments(x, y, room.walls.grid, reach_to_walls(law, most))
-    exits = close_segments(x, y, room.exits, reach_to_walls(law, most))
-    pushing = facing(room.walls, walls, x, y, reach_to_walls(law, 0.0), skin)
+        skin[i] = _leeway(constants, np.sqrt(crowd.vx[i] ** 2 + crowd.vy[i] ** 2))
+        reach[i] = traits.radius[i] + half_cutoff + skin[i]
+    walls = close_segments(x, y, layout.walls.grid, reach_to_walls(constants, most))
+    exits = close_segments(x, y, layout.exits, reach_to_walls(constants, most))
+    pushing = facing(layout.walls, walls, x, y, reach_to_walls(constants, 0.0), skin)
     pairs = close_pairs(x, y, reach, cells)
     hidden = Pairs(pairs.first[:0], pairs.second[:0])
-    if has_routes(room):
-        pairs, hidden = split_by_sight(pairs, screens_of(room, walls, exits), x, y)
+    if has_routes(layout):
+        pairs, hidden = split_by_sight(pairs, screens_of(layout, walls, exits), x, y)
     touching = np.empty(len(pairs.first), float32)
-    set_touching(touching, pairs, own.radius)
-    unit = force_unit(cells, law.repulsion_strength)
-    return crowd, own, NeighbourLists(pairs, touching, unit, hidden, walls, pushing, exits, x.copy(), y.copy(), skin)
+    set_touching(touching, pairs, traits.radius)
+    unit = force_unit(cells, constants.repulsion_strength)
+    return crowd, traits, NeighbourLists(pairs, touching, unit, hidden, walls, pushing, exits, x.copy(), y.copy(), skin)
 
 
 @borrowing
@@ -119,9 +119,9 @@ def set_touching(touching: Singles, pairs: Pairs, radius: Singles) -> None:
 
 
 @inlined
-def _leeway(law: ForceConstants, speed: float) -> float:
+def _leeway(constants: ForceConstants, speed: float) -> float:
     """The few who are fast get more, so that the lists last, and are still short for all others."""
-    return min(law.least_leeway + speed * law.list_time, law.largest_radius)
+    return min(constants.least_leeway + speed * constants.list_time, constants.largest_radius)
 
 
 @compiled
@@ -135,10 +135,10 @@ def _in_order(crowd: Crowd, order: Indices) -> Crowd:
 
 
 @compiled
-def _own(agents: NDArray[np.uint32], people: People, step: int) -> Own:
-    own = Own(np.empty(len(agents), float32), np.empty(len(agents)), np.empty(len(agents)))
+def _own(agents: NDArray[np.uint32], people: People, step: int) -> Traits:
+    traits = Traits(np.empty(len(agents), float32), np.empty(len(agents)), np.empty(len(agents)))
     ungrown = 1 - step / people.grown_step if step < people.grown_step else 0.0
     for i, agent in enumerate(agents):
-        own.radius[i] = people.radius[agent] - ungrown * (people.radius[agent] - people.first_radius[agent])
-        own.speed[i], own.reaction_time[i] = people.speed[agent], people.reaction_time[agent]
-    return own
+        traits.radius[i] = people.radius[agent] - ungrown * (people.radius[agent] - people.first_radius[agent])
+        traits.speed[i], traits.reaction_time[i] = people.speed[agent], people.reaction_time[agent]
+    return traits

@@ -37,18 +37,18 @@ class ForceConstants(NamedTuple):
 
 
 @inlined
-def cutoff(law: ForceConstants) -> float:
+def cutoff(constants: ForceConstants) -> float:
     """No two people push each other from further apart."""
-    return 2 * law.largest_radius + CUTOFF_RANGES * law.repulsion_range
+    return 2 * constants.largest_radius + CUTOFF_RANGES * constants.repulsion_range
 
 
 @fused
 def desire_force(
-    law: ForceConstants, speed: float, to_x: float, to_y: float, vx: float, vy: float
+    constants: ForceConstants, speed: float, to_x: float, to_y: float, vx: float, vy: float
 ) -> tuple[float, float]:
     """Equation 1, for someone whose goal is at the offset (to_x, to_y)."""
     scale = speed / np.sqrt(to_x * to_x + (to_y * to_y + 1e-24))
-    drag = law.mass / law.relaxation_time
+    drag = constants.mass / constants.relaxation_time
     return drag * (scale * to_x - vx), drag * (scale * to_y - vy)
 
 
@@ -59,47 +59,47 @@ def length(dx: float32, dy: float32) -> float32:
 
 
 @fused
-def push(law: ForceConstants, strength: float, overlap: float32) -> float32:
+def push(constants: ForceConstants, strength: float, overlap: float32) -> float32:
     """The part of equations 4 and 5 along n. The overlap is 2r − d with a person, and r − d with a wall."""
-    return repulsion(law, strength, overlap) + body_force(law, overlap)
+    return repulsion(constants, strength, overlap) + body_force(constants, overlap)
 
 
 @fused
-def repulsion(law: ForceConstants, strength: float, overlap: float32) -> float32:
+def repulsion(constants: ForceConstants, strength: float, overlap: float32) -> float32:
     """A exp(overlap / B), up to the cutoff."""
-    doublings = overlap * float32(1 / (LN2 * law.repulsion_range))
+    doublings = overlap * float32(1 / (LN2 * constants.repulsion_range))
     return float32(strength) * exp2(doublings) if doublings > float32(-CUTOFF_RANGES / LN2) else float32(0)
 
 
 @fused
-def body_force(law: ForceConstants, overlap: float32) -> float32:
+def body_force(constants: ForceConstants, overlap: float32) -> float32:
     """k g."""
-    return float32(law.body_stiffness) * max(overlap, float32(0))
+    return float32(constants.body_stiffness) * max(overlap, float32(0))
 
 
 @inlined
-def friction_per_speed(law: ForceConstants, overlap: float) -> float:
+def friction_per_speed(constants: ForceConstants, overlap: float) -> float:
     """The part of equations 4 and 5 along t is κ g times the speed of sliding."""
-    return law.sliding_friction * max(overlap, 0.0)
+    return constants.sliding_friction * max(overlap, 0.0)
 
 
 @inlined
-def felt_repulsion(law: ForceConstants, speed: float, along: float) -> float:
+def felt_repulsion(constants: ForceConstants, speed: float, along: float) -> float:
     """Ours: the share of the walls' social repulsion that someone on a route feels, given its part along that route.
 
     It is held to half their will, or the posts of a narrow door would stop them for good, or spit them out.
     """
-    return min(0.5 * law.mass / law.relaxation_time * speed / max(abs(along), 1e-12), 1.0)
+    return min(0.5 * constants.mass / constants.relaxation_time * speed / max(abs(along), 1e-12), 1.0)
 
 
 @inlined
-def noise_force(law: ForceConstants, key: uint64, step: int) -> tuple[float32, float32]:
+def noise_force(constants: ForceConstants, key: uint64, step: int) -> tuple[float32, float32]:
     """Equation 8. Each person has a key, and so a stream of random numbers of their own."""
     normal_x, normal_y = normal_pair(key, step)
-    return float32(law.noise_force) * normal_x, float32(law.noise_force) * normal_y
+    return float32(constants.noise_force) * normal_x, float32(constants.noise_force) * normal_y
 
 
 @inlined
-def tendency_force(law: ForceConstants, above_centre_line: float) -> float:
+def tendency_force(constants: ForceConstants, above_centre_line: float) -> float:
     """The y component of the last term of equation 9."""
-    return -law.tendency_stiffness * above_centre_line
+    return -constants.tendency_stiffness * above_centre_line

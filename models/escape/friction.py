@@ -13,14 +13,18 @@ from crowdsweep.array_types import Floats
 from crowdsweep.models.escape.forces import ForceConstants, friction_per_speed
 from crowdsweep.models.numerics.compiling import Integer, fused, inlined
 
-# With a wall, `second` is `first`. The change of velocity along the tangent t, `kick`, is to be −(lead + grip × the
+# With a wall, `second` is `first`. The change of velocity along the tangent t, `impulse`, is −(lead + damping × the
 # speed of sliding after the step).
 CONTACT = np.dtype(
-    [("first", "u4"), ("second", "u4"), *((name, "f8") for name in ("overlap", "tx", "ty", "lead", "grip", "kick"))]
+    [
+        ("first", "u4"),
+        ("second", "u4"),
+        *((name, "f8") for name in ("overlap", "tx", "ty", "lead", "damping", "impulse")),
+    ]
 )
 Contacts = NDArray[np.void]
 
-# Sweeps end when what they would still correct is below about this share of the largest kick.
+# Sweeps end when what they would still correct is below about this share of the largest impulse.
 TOLERANCE, MOST_SWEEPS = 0.2, 50
 
 
@@ -30,31 +34,31 @@ def touch_at(contact: np.void, i: Integer, j: Integer, overlap: float32, nx: flo
 
 
 @fused
-def prepare_contacts(contacts: Contacts, vx: Floats, vy: Floats, law: ForceConstants) -> None:
+def prepare_contacts(contacts: Contacts, vx: Floats, vy: Floats, constants: ForceConstants) -> None:
     """With the velocities before the step."""
     for contact in contacts:
-        grip = friction_per_speed(law, contact["overlap"]) * law.response
-        before = 3 / (6 + (1 + _yields(contact)) * grip)
-        contact["lead"] = before * grip * _sliding(contact, vx, vy)
-        contact["grip"], contact["kick"] = (1 - before) * grip, 0
+        damping = friction_per_speed(constants, contact["overlap"]) * constants.response
+        before = 3 / (6 + (1 + _yields(contact)) * damping)
+        contact["lead"] = before * damping * _sliding(contact, vx, vy)
+        contact["damping"], contact["impulse"] = (1 - before) * damping, 0
 
 
 @fused
 def solve_friction(contacts: Contacts, vx: Floats, vy: Floats) -> None:
-    """Solve for the kicks at all contacts, one after the other and again, by Gauss and Seidel's method."""
+    """Solve for the impulses at all contacts, one after the other and again, by Gauss and Seidel's method."""
     for _ in range(MOST_SWEEPS):
-        correction = largest = grip = 0.0
+        correction = largest = damping = 0.0
         for contact in contacts:
             i, j, tx, ty, yields = contact["first"], contact["second"], contact["tx"], contact["ty"], _yields(contact)
-            excess = contact["kick"] + contact["lead"] + contact["grip"] * _sliding(contact, vx, vy)
-            more = excess * (-1 / (1 + (1 + yields) * contact["grip"]))
-            contact["kick"] += more
+            excess = contact["impulse"] + contact["lead"] + contact["damping"] * _sliding(contact, vx, vy)
+            more = excess * (-1 / (1 + (1 + yields) * contact["damping"]))
+            contact["impulse"] += more
             vx[j], vy[j] = vx[j] - more * (yields * tx), vy[j] - more * (yields * ty)
             vx[i], vy[i] = vx[i] + more * tx, vy[i] + more * ty
-            correction, largest = max(correction, abs(more)), max(largest, abs(contact["kick"]))
-            grip = max(grip, contact["grip"])
-        # A correction disturbs the contacts beside it by their grip.
-        if correction * min(grip, 1.0) <= TOLERANCE * largest:
+            correction, largest = max(correction, abs(more)), max(largest, abs(contact["impulse"]))
+            damping = max(damping, contact["damping"])
+        # A correction disturbs the contacts beside it by their damping.
+        if correction * min(damping, 1.0) <= TOLERANCE * largest:
             return
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.escape.crowd import Crowd, Layout, Own
+from crowdsweep.models.escape.crowd import Crowd, Layout, Traits
 from crowdsweep.models.escape.forces import ForceConstants
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.geometry.routes import distance_to_exit, heading, is_clear_of_walls, is_in_gap
@@ -74,11 +74,11 @@ PROGRESS = np.dtype(
     ],
     align=True,
 )
-Progress = NDArray[np.void]
+JamRecords = NDArray[np.void]
 Marks = NDArray[np.bool_]
 
 
-class Queues(NamedTuple):
+class QueueState(NamedTuple):
     """The state of the queues at one check, over the entries of the crowd."""
 
     distance: Floats  # to an exit, and less for someone who pushes. It is infinite for those who have left.
@@ -88,7 +88,7 @@ class Queues(NamedTuple):
     moved: Floats  # as `queue_moved`, and minus infinity for those who have left
 
 
-def no_progress(start: Floats) -> Progress:
+def no_progress(start: Floats) -> JamRecords:
     """Return the progress of people who are still at their start."""
     progress = np.zeros(len(start), PROGRESS)
     progress["least_distance"] = np.inf
@@ -98,7 +98,7 @@ def no_progress(start: Floats) -> Progress:
     return progress
 
 
-def who_is_stuck(progress: Progress, time: float) -> NDArray[np.intp]:
+def who_is_stuck(progress: JamRecords, time: float) -> NDArray[np.intp]:
     """Return the indices of the stuck heads of queues, and then of all who wait with them, the foremost first."""
     has_waited = time - progress["queue_moved"] > HINDERED_FOR
     steps_back = time - progress["retreats_until"] < HINDERED_FOR
@@ -110,28 +110,28 @@ def who_is_stuck(progress: Progress, time: float) -> NDArray[np.intp]:
 @compiled
 def clear_jams(
     crowd: Crowd,
-    own: Own,
+    traits: Traits,
     people: People,
-    room: Layout,
+    layout: Layout,
     pairs: Pairs,
-    law: ForceConstants,
-    progress: Progress,
+    constants: ForceConstants,
+    progress: JamRecords,
     step: int,
 ) -> tuple[int, int]:
     """Make those in blocked queues give way. Count those who push harder, and the heads who are stuck for good."""
-    time = step * law.time_step
-    queues = _find_queues(crowd, own, people, room, pairs, law, progress, time)
+    time = step * constants.time_step
+    queues = _find_queues(crowd, traits, people, layout, pairs, constants, progress, time)
     queued = _in_blocked_queues(queues, pairs)
     standstill = time - progress["unhindered"].max()
     pushing = 0
     stuck = 0
     for i, agent in enumerate(crowd.agent):
-        if own.radius[i] < 0:  # they have left
+        if traits.radius[i] < 0:  # they have left
             continue
         record = progress[agent]
         x, y = crowd.x[i], crowd.y[i]
         layer = people.layer[agent]
-        slowness = _slowness(law, own.speed[i])
+        slowness = _slowness(constants, traits.speed[i])
         jammed_for = (time - queues.moved[i]) / slowness
         record["queue_moved"] = queues.moved[i]
         record["is_stuck"] = queues.blocked[i] and (
@@ -144,9 +144,9 @@ def clear_jams(
             chance = uniform(random_bits(people.key[agent], -2 - step))
             record["turn"] = age * WIDEST_TURN * (2 * chance - 1)
             if gives_up or not queues.blocked[i]:
-                record["turn"] += _turn_to_retreat(record, room, law, layer, x, y)
+                record["turn"] += _turn_to_retreat(record, layout, constants, layer, x, y)
                 record["waits_since"] = record["retreats_until"] = record["clears_until"]
-        _set_effort(record, room, layer, x, y, queues.blocked[i], queues.standing[i], time)
+        _set_effort(record, layout, layer, x, y, queues.blocked[i], queues.standing[i], time)
         pushing += record["effort"] > 0
         stuck += record["is_stuck"]
     return pushing, stuck
@@ -155,30 +155,30 @@ def clear_jams(
 @compiled
 def _find_queues(
     crowd: Crowd,
-    own: Own,
+    traits: Traits,
     people: People,
-    room: Layout,
+    layout: Layout,
     pairs: Pairs,
-    law: ForceConstants,
-    progress: Progress,
+    constants: ForceConstants,
+    progress: JamRecords,
     time: float,
-) -> Queues:
+) -> QueueState:
     """Note everybody's progress, and find the heads of blocked queues."""
     count = len(crowd.x)
     marks = np.zeros((3, count), np.bool_)
-    queues = Queues(np.full(count, np.inf), marks[0], marks[1], marks[2], np.full(count, -np.inf))
+    queues = QueueState(np.full(count, np.inf), marks[0], marks[1], marks[2], np.full(count, -np.inf))
     for i, agent in enumerate(crowd.agent):
-        if own.radius[i] < 0:  # they have left
+        if traits.radius[i] < 0:  # they have left
             continue
         record = progress[agent]
         x, y = crowd.x[i], crowd.y[i]
-        slowness = _slowness(law, own.speed[i])
-        _drag_trail(record, x, y, TRAIL * law.largest_radius)
-        queues.distance[i] = distance_to_exit(room.routes, people.layer[agent], x, y)
-        advanced = _note_progress(record, queues.distance[i], x, y, own.speed[i], slowness, time)
+        slowness = _slowness(constants, traits.speed[i])
+        _drag_trail(record, x, y, TRAIL * constants.largest_radius)
+        queues.distance[i] = distance_to_exit(layout.routes, people.layer[agent], x, y)
+        advanced = _note_progress(record, queues.distance[i], x, y, traits.speed[i], slowness, time)
         if record["effort"] > 0:  # a head stays the head, or two who stand level would take turns too quickly
-            queues.distance[i] -= law.largest_radius
-        queues.walking[i] = time > own.reaction_time[i]
+            queues.distance[i] -= constants.largest_radius
+        queues.walking[i] = time > traits.reaction_time[i]
         queues.standing[i] = queues.walking[i] and not advanced
         if not queues.walking[i]:
             record["waits_since"] = record["queue_moved"] = record["unhindered"] = time
@@ -190,7 +190,7 @@ def _find_queues(
 
 
 @inlined
-def _compare_neighbours(queues: Queues, pairs: Pairs) -> None:
+def _compare_neighbours(queues: QueueState, pairs: Pairs) -> None:
     """Pass back along the queues when they last moved, and leave only their heads marked as blocked.
 
     Movement behind a person says nothing of their own way. But a neighbour who has not set off may block it.
@@ -208,7 +208,7 @@ def _compare_neighbours(queues: Queues, pairs: Pairs) -> None:
 
 
 @compiled
-def _in_blocked_queues(queues: Queues, pairs: Pairs) -> Marks:
+def _in_blocked_queues(queues: QueueState, pairs: Pairs) -> Marks:
     """Mark the heads of blocked queues, whoever stands behind one, whoever stands behind those, and so on."""
     queued = queues.blocked.copy()
     growing = bool(queued.any())
@@ -230,9 +230,9 @@ def _in_order(pairs: Pairs, k: int, distance: Floats) -> tuple[int, int]:
 
 
 @inlined
-def _slowness(law: ForceConstants, speed: float) -> float:
+def _slowness(constants: ForceConstants, speed: float) -> float:
     """Return how many times longer than usual someone needs to make way. It is 1 with both presets."""
-    return max(1.0, 2 * law.relaxation_time, 2.5 * law.largest_radius / speed)
+    return max(1.0, 2 * constants.relaxation_time, 2.5 * constants.largest_radius / speed)
 
 
 @inlined
@@ -265,7 +265,7 @@ def _note_progress(
 
 @inlined
 def _set_effort(
-    record: np.void, room: Layout, layer: int, x: float, y: float, blocked: bool, standing: bool, time: float
+    record: np.void, layout: Layout, layer: int, x: float, y: float, blocked: bool, standing: bool, time: float
 ) -> None:
     """Decide how hard someone pushes, and whether they squeeze along the walls."""
     retreats = time < record["retreats_until"]
@@ -275,9 +275,9 @@ def _set_effort(
         record["effort"] = min(record["effort"] + EFFORT_RISE, GREATEST_EFFORT)
     else:
         record["effort"] = max(record["effort"] - EFFORT_FALL, 0.0)
-    if retreats or is_clear_of_walls(room.routes, layer, x, y):
+    if retreats or is_clear_of_walls(layout.routes, layer, x, y):
         record["squeezes"] = False
-    elif blocked or (standing and is_in_gap(room.routes, layer, x, y)):
+    elif blocked or (standing and is_in_gap(layout.routes, layer, x, y)):
         record["squeezes"] = True
 
 
@@ -290,14 +290,16 @@ def _drag_trail(record: np.void, x: float, y: float, length: float) -> None:
 
 
 @inlined
-def _turn_to_retreat(record: np.void, room: Layout, law: ForceConstants, layer: int, x: float, y: float) -> float:
+def _turn_to_retreat(
+    record: np.void, layout: Layout, constants: ForceConstants, layer: int, x: float, y: float
+) -> float:
     """Return the angle from someone's route to their way back, which is between its opposite and the way they came.
 
     The opposite alone would lead someone who stands beside a door into the corner, where they are still in the way.
     """
-    ex, ey = heading(room.routes, room.exits.segments, layer, x, y)
+    ex, ey = heading(layout.routes, layout.exits.segments, layer, x, y)
     dx, dy = record["trail_x"] - x, record["trail_y"] - y
-    weight = 1 / (TRAIL * law.largest_radius)
+    weight = 1 / (TRAIL * constants.largest_radius)
     along = weight * (dx * ex + dy * ey)
     aside = weight * (dy * ex - dx * ey)
     return float(np.arctan2(aside, min(along, 0.0) - 1))

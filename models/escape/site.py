@@ -13,9 +13,9 @@ from crowdsweep.analysis.formats import wkt
 from crowdsweep.array_types import Floats
 from crowdsweep.errors import InputError
 from crowdsweep.models.escape.parameters import MAX_COVERAGE, EscapeParameters
-from crowdsweep.models.escape.square import square_segments
+from crowdsweep.models.escape.square_room import square_segments
 from crowdsweep.models.geometry.floor import Floor, floor_of, lines_of
-from crowdsweep.models.geometry.given_places import given_places
+from crowdsweep.models.geometry.given_positions import given_places
 from crowdsweep.models.geometry.space import Space, space_of
 
 # The nodes of a route field are this close, as a share of the clearance. Further apart, a way could leak through a gap.

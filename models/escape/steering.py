@@ -3,9 +3,9 @@
 import numpy as np
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.escape.crowd import Crowd, Layout, Own, reach_to_walls
+from crowdsweep.models.escape.crowd import Crowd, Layout, Traits, reach_to_walls
 from crowdsweep.models.escape.forces import ForceConstants
-from crowdsweep.models.escape.jams import Progress
+from crowdsweep.models.escape.jams import JamRecords
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.geometry.routes import heading
 from crowdsweep.models.geometry.segments import is_near
@@ -22,13 +22,19 @@ WALK_BACK = 1.5
 
 @borrowing
 def steer(
-    crowd: Crowd, people: People, room: Layout, law: ForceConstants, spots: Floats, progress: Progress, time: float
+    crowd: Crowd,
+    people: People,
+    layout: Layout,
+    constants: ForceConstants,
+    spots: Floats,
+    progress: JamRecords,
+    time: float,
 ) -> None:
     """Set each person's goal. The rules for a blocked queue, in `jams`, come before giving way alone."""
     for i, agent in enumerate(crowd.agent):
         x, y = crowd.x[i], crowd.y[i]
-        ex, ey = heading(room.routes, room.exits.segments, people.layer[agent], x, y)
-        far = -FAR if _gives_way(people, agent, room, law, spots[agent], x, y, time) else FAR
+        ex, ey = heading(layout.routes, layout.exits.segments, people.layer[agent], x, y)
+        far = -FAR if _gives_way(people, agent, layout, constants, spots[agent], x, y, time) else FAR
         if progress[agent]["squeezes"]:
             far = FAR
         if time < progress[agent]["clears_until"]:
@@ -39,21 +45,21 @@ def steer(
 
 
 @borrowing
-def push_on(crowd: Crowd, own: Own, law: ForceConstants, progress: Progress) -> None:
+def push_on(crowd: Crowd, traits: Traits, constants: ForceConstants, progress: JamRecords) -> None:
     """Speed the heads of blocked queues up towards their goals, but never beyond their desired speed."""
     for i, agent in enumerate(crowd.agent):
         effort = progress[agent]["effort"]
         if effort > 0:
             ex, ey = (crowd.goal_x[i] - crowd.x[i]) / FAR, (crowd.goal_y[i] - crowd.y[i]) / FAR
-            missing = max(own.speed[i] - crowd.vx[i] * ex - crowd.vy[i] * ey, 0.0)
-            gain = missing * min(effort * law.time_step / law.relaxation_time, 0.5)
+            missing = max(traits.speed[i] - crowd.vx[i] * ex - crowd.vy[i] * ey, 0.0)
+            gain = missing * min(effort * constants.time_step / constants.relaxation_time, 0.5)
             crowd.vx[i] += gain * ex
             crowd.vy[i] += gain * ey
 
 
 @inlined
 def _gives_way(
-    people: People, agent: int, room: Layout, law: ForceConstants, spot: Floats, x: float, y: float, time: float
+    people: People, agent: int, layout: Layout, constants: ForceConstants, spot: Floats, x: float, y: float, time: float
 ) -> bool:
     """Someone who is held up by a wall or an exit does, or two could block a door for good.
 
@@ -63,7 +69,7 @@ def _gives_way(
     if moved or time < people.reaction_time[agent]:
         spot[0], spot[1], spot[2] = x, y, max(spot[2], time)
     elif time - spot[2] > PATIENCE * (1 + uniform(random_bits(people.key[agent], -1))):
-        close = reach_to_walls(law, law.largest_radius / 3)
-        hemmed_in = is_near(room.walls.grid, x, y, close) or is_near(room.exits, x, y, close)
+        close = reach_to_walls(constants, constants.largest_radius / 3)
+        hemmed_in = is_near(layout.walls.grid, x, y, close) or is_near(layout.exits, x, y, close)
         spot[2] = time + WALK_BACK * hemmed_in
     return bool(time < spot[2])

@@ -98,7 +98,7 @@ def read_start(given: Any, folder: Path) -> str:
     if isinstance(given, Mapping) or (
         isinstance(given, str | os.PathLike) and not _is_blank(given) and not _is_typed(given, folder)
     ):
-        from crowdsweep.models.geometry.measured_start import measured_start  # slow to import
+        from crowdsweep.models.geometry.start_input import measured_start  # slow to import
 
         given = measured_start(given, folder) or given
     return reader("start_from", "read_points")(given, folder)

@@ -27,7 +27,7 @@ class Walls(NamedTuple):
     some_behind_exits: bool  # if not, no time is spent on looking for them
 
 
-class Points(NamedTuple):
+class PushSources(NamedTuple):
     """Points of the walls that push someone. A person's are next to each other."""
 
     person: Indices
@@ -75,9 +75,11 @@ def facing(walls: Walls, near: NearSegments, x: Floats, y: Floats, reach: float,
 
 
 @compiled
-def room_for_points(pushing: NearSegments) -> Points:
+def room_for_points(pushing: NearSegments) -> PushSources:
     most = len(pushing.segment)
-    return Points(np.empty(most, np.uint32), np.empty(most, float32), np.empty(most, float32), np.empty(most, float32))
+    return PushSources(
+        np.empty(most, np.uint32), np.empty(most, float32), np.empty(most, float32), np.empty(most, float32)
+    )
 
 
 @inlined
@@ -90,13 +92,13 @@ def find_points(
     x: Floats,
     y: Floats,
     radius: Singles,
-    law: ForceConstants,
-    found: Points,
+    constants: ForceConstants,
+    found: PushSources,
 ) -> int:
     """Fill `found` with those that are in reach and in sight, and count them. An exit hides what is behind it."""
     segments, count = walls.grid.segments, 0
     for i in pushing.some:
-        first, reach = count, radius[i] + (CUTOFF_RANGES + 0.001) * law.repulsion_range
+        first, reach = count, radius[i] + (CUTOFF_RANGES + 0.001) * constants.repulsion_range
         for k in range(pushing.start[i], pushing.start[i + np.uint32(1)]):
             (dx, dy), at = offset_from(segments, pushing.segment[k], x[i], y[i]), uint64(count)
             if dx**2 + dy**2 < reach**2 and _may_push(walls, pushing.segment[k], x[i], y[i], 0.0):
@@ -107,13 +109,15 @@ def find_points(
         if walls.some_behind_exits and near_exits.start[i] < near_exits.start[i + np.uint32(1)]:
             count = _keep_seen(exits, near_exits, i, x[i], y[i], found, first, count)
         if count - first > 1:
-            _share_out(found.dx[first:count], found.dy[first:count], found.weight[first:count], law.repulsion_range)
+            _share_out(
+                found.dx[first:count], found.dy[first:count], found.weight[first:count], constants.repulsion_range
+            )
     return count
 
 
 @inlined
 def _keep_seen(
-    segments: Floats, near: NearSegments, i: int, x: float, y: float, found: Points, first: int, end: int
+    segments: Floats, near: NearSegments, i: int, x: float, y: float, found: PushSources, first: int, end: int
 ) -> int:
     kept = first
     for k in range(first, end):

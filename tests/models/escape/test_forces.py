@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from crowdsweep.models.escape.constants import force_constants_of, layout_of, square_layout
+from crowdsweep.models.escape.force_constants import force_constants_of, layout_of, square_layout
 from crowdsweep.models.escape.jams import no_progress
-from crowdsweep.models.escape.kernel import NOBODY, Log, advance
+from crowdsweep.models.escape.kernel import NOBODY, ReplicateState, advance
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.scene import at_rest
@@ -21,29 +21,29 @@ def open_floor(*walls, goal=(30.0, 15.0)):
     return layout_of(np.array(walls, float).reshape(-1, 4), NO_SEGMENTS, PAPER, goal=goal)
 
 
-def stepped(positions, velocities, room, law, steps=1, speed=0.0, radius=0.3):
+def stepped(positions, velocities, layout, constants, steps=1, speed=0.0, radius=0.3):
     count = len(positions)
-    crowd = at_rest(np.arange(count), np.array(positions, float), room)
+    crowd = at_rest(np.arange(count), np.array(positions, float), layout)
     crowd.vx[:], crowd.vy[:] = velocities.T
     keys = np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)
     radii = np.zeros(count) + radius
     people = People(np.full(count, speed), radii, np.zeros(count), np.zeros(count, np.intp), keys, radii, 0)
     unknown = np.full(count, np.nan), np.empty((count, 2)), np.full(count, NOBODY)
     no_frames = np.empty((0, count, 3), np.float32), np.empty(0, np.int64)
-    log = Log(*unknown, np.zeros((count, 3)), no_progress(np.array(positions)), np.empty(0), *no_frames)
-    crowd, outcome = advance(crowd, people, room, law, log, 0, steps)
+    log = ReplicateState(*unknown, np.zeros((count, 3)), no_progress(np.array(positions)), np.empty(0), *no_frames)
+    crowd, outcome = advance(crowd, people, layout, constants, log, 0, steps)
     assert outcome == (steps, NOBODY, NOBODY, NOBODY, 0)
     order = np.argsort(crowd.agent)
     return np.c_[crowd.x, crowd.y][order], np.c_[crowd.vx, crowd.vy][order]
 
 
-def forces(positions, velocities, room, law, **own):
+def forces(positions, velocities, layout, constants, **own):
     """In a step so short that friction does not change the velocities that it acts on."""
-    brief = law._replace(response=1e-11)
-    return (stepped(positions, velocities, room, brief, **own)[1] - velocities) / brief.response
+    brief = constants._replace(response=1e-11)
+    return (stepped(positions, velocities, layout, brief, **own)[1] - velocities) / brief.response
 
 
-def all_pairs_forces(positions, velocities, room, p):
+def all_pairs_forces(positions, velocities, layout, p):
     """Equations 1 to 5 and 9, as printed, in double precision."""
 
     def contact(offset, relative_velocity, reach):
@@ -56,14 +56,14 @@ def all_pairs_forces(positions, velocities, room, p):
         push = p.repulsion_strength * np.exp((reach - distance) / p.repulsion_range) + p.body_stiffness * g
         return push * normal + p.sliding_friction * g * (relative_velocity @ tangent) * tangent
 
-    goal = np.array([room.goal_x, room.goal_y])
+    goal = np.array([layout.goal_x, layout.goal_y])
     total = np.zeros_like(positions)
     for i, (r, v) in enumerate(zip(positions, velocities, strict=True)):
         total[i] = p.mass * (p.desired_speed * (goal - r) / np.linalg.norm(goal - r) - v) / p.relaxation_time
         total[i, 1] -= 2 * p.tendency * p.mass * p.desired_speed / (p.room_side * p.relaxation_time) * (r - goal)[1]
         for j in np.delete(np.arange(len(positions)), i):
             total[i] += contact(r - positions[j], velocities[j] - v, 2 * p.radius)
-        for a, b in room.walls.grid.segments.reshape(-1, 2, 2):
+        for a, b in layout.walls.grid.segments.reshape(-1, 2, 2):
             nearest = a + np.clip((r - a) @ (b - a) / ((b - a) @ (b - a)), 0, 1) * (b - a)
             total[i] += contact(r - nearest, -v, p.radius)
     return total
@@ -109,8 +109,10 @@ def test_sliding_fades_by_the_pade_approximant_of_the_exponential_and_keeps_mome
 
 @pytest.mark.parametrize("time_step", [0.001, 0.01, 0.1])
 def test_someone_dragged_along_a_wall_creeps_at_the_speed_that_balances_friction(time_step):
-    law = sliding(time_step)._replace(relaxation_time=0.5)
-    after = stepped([(4, 0.22)], np.zeros((1, 2)), open_floor((0, 0, 9, 0), goal=(99.0, 0.22)), law, 200, speed=1.0)[1]
+    constants = sliding(time_step)._replace(relaxation_time=0.5)
+    after = stepped(
+        [(4, 0.22)], np.zeros((1, 2)), open_floor((0, 0, 9, 0), goal=(99.0, 0.22)), constants, 200, speed=1.0
+    )[1]
     assert after[0, 0] == pytest.approx(160 / (160 + 19200), rel=1e-5)
 
 
@@ -188,17 +190,17 @@ def test_desire_and_tendency():
 
 @pytest.mark.parametrize(("time_step", "std"), [(0.001, 320), (0.004, 160)])
 def test_noise_is_c_m_v_over_tau_at_1_ms_and_scales_with_the_step(time_step, std):
-    law = force_constants_of(EscapeParameters(noise=2, time_step=time_step))
+    constants = force_constants_of(EscapeParameters(noise=2, time_step=time_step))
     apart = 2.0 * np.argwhere(np.ones((100, 100)))
-    found = forces(apart, np.zeros_like(apart), open_floor(), law).ravel()
+    found = forces(apart, np.zeros_like(apart), open_floor(), constants).ravel()
     assert abs(found.std() / std - 1) < 4 / np.sqrt(2 * found.size)
     assert stats.kstest(found / std, "norm").pvalue > 0.001
 
 
 def test_noise_is_drawn_anew_each_step():
-    law = force_constants_of(EscapeParameters(noise=1))._replace(relaxation_time=np.inf)
+    constants = force_constants_of(EscapeParameters(noise=1))._replace(relaxation_time=np.inf)
     apart = 2.0 * np.argwhere(np.ones((50, 50)))
-    velocities = stepped(apart, np.zeros_like(apart), open_floor(), law, steps=100)[1]
+    velocities = stepped(apart, np.zeros_like(apart), open_floor(), constants, steps=100)[1]
     expected = np.sqrt(100) * 160 * 0.001 / 80
     assert abs(velocities.std() / expected - 1) < 4 / np.sqrt(2 * velocities.size)
 
@@ -214,32 +216,32 @@ def crush(side, spacing, seed):
 def test_a_crush_feels_the_forces_of_the_all_pairs_sum(shift):
     p = EscapeParameters(agents=1, room_side=8, tendency=2, desired_speed=1.5)
     walls = np.vstack([square_layout(8.0, 2.0, PAPER).walls.grid.segments, (2, 2.1, 5, 3.3)])
-    room = open_floor(*walls + shift, goal=(8.0 + shift, 4.0 + shift))
+    layout = open_floor(*walls + shift, goal=(8.0 + shift, 4.0 + shift))
     positions, velocities = crush(8, 0.574, seed=0)
-    expected = all_pairs_forces(positions + shift, velocities, room, p)
-    found = forces(positions + shift, velocities, room, force_constants_of(p), speed=1.5)
+    expected = all_pairs_forces(positions + shift, velocities, layout, p)
+    found = forces(positions + shift, velocities, layout, force_constants_of(p), speed=1.5)
     # Single precision, on contact forces of some 10 kN that mostly cancel.
     np.testing.assert_allclose(found, expected, rtol=1e-5, atol=0.1)
 
 
 def test_paths_follow_the_all_pairs_sum_while_the_lists_of_neighbours_change():
     p = EscapeParameters(agents=1, room_side=4, desired_speed=3, time_step=0.002, sliding_friction=0)
-    room = open_floor(*square_layout(4.0, 1.0, PAPER).walls.grid.segments, goal=(9.0, 2.0))
+    layout = open_floor(*square_layout(4.0, 1.0, PAPER).walls.grid.segments, goal=(9.0, 2.0))
     start = crush(3.5, 1.15, seed=1)
     positions, velocities = start
     for _ in range(400):
-        velocities = velocities + all_pairs_forces(positions, velocities, room, p) * force_constants_of(p).response
+        velocities = velocities + all_pairs_forces(positions, velocities, layout, p) * force_constants_of(p).response
         positions = positions + velocities * p.time_step
     assert np.linalg.norm(positions - start[0], axis=1).min() > 0.5
     np.testing.assert_allclose(
-        stepped(*start, room, force_constants_of(p), steps=400, speed=3.0)[0], positions, atol=1e-5
+        stepped(*start, layout, force_constants_of(p), steps=400, speed=3.0)[0], positions, atol=1e-5
     )
 
 
 def test_someone_who_has_left_pushes_nobody_even_before_the_lists_are_made_anew():
-    room = layout_of(NO_SEGMENTS, np.array([(5, -0.2, 5, 0.2)]), PAPER)
+    layout = layout_of(NO_SEGMENTS, np.array([(5, -0.2, 5, 0.2)]), PAPER)
     positions = np.array([(4.9995, 0), (4.3, 0), *((0, 2 * k) for k in range(50))])
     velocities = np.zeros_like(positions)
     velocities[0, 0] = 1
-    on_leaving, later = (stepped(positions, velocities, room, PASSIVE, steps)[1][1, 0] for steps in (1, 10))
+    on_leaving, later = (stepped(positions, velocities, layout, PASSIVE, steps)[1][1, 0] for steps in (1, 10))
     assert later == on_leaving < 0

@@ -1,4 +1,7 @@
-"""Rough guesses at how a run will go, fitted to measured runs. They size the work, and alter no result."""
+"""Rough guesses at how a replicate will go. They size the work, and alter no result.
+
+The bare numbers in the formulas are fitted to measured replicates.
+"""
 
 import math
 
@@ -6,43 +9,66 @@ import numpy as np
 
 from crowdsweep.models.escape.parameters import EscapeParameters
 
-
-def cpu_seconds(p: EscapeParameters) -> float:
-    duration = p.time_limit if not p.floor_plan and last_one_stalls(p) else min(_evacuation_time(p), p.time_limit)
-    person_seconds = p.people * p.time_limit * share_inside(p)
-    if p.floor_plan:
-        # People look for their way there, and those of a long reach have many neighbours. This is 1 for the paper's.
-        reach = math.pow(min(0.6 + 1.5 * p.repulsion_range / p.radius, 10), 1.5)
-        return 1e-3 + 6e-7 * duration / p.time_step + reach * (20e-9 / p.time_step + 2.3e-6) * person_seconds
-    return 5e-4 + (4e-7 * duration + 16e-9 * person_seconds) / p.time_step + 6e-7 * person_seconds
+# In metres.
+PAPER_RADIUS = 0.3
 
 
-def share_inside(p: EscapeParameters) -> float:
-    """The share of the people who are inside, averaged over the time up to `time_limit`."""
-    evacuation = _evacuation_time(p)
-    duration = min(evacuation, p.time_limit)
-    return (1 - 0.55 * duration / evacuation) * duration / p.time_limit
-
-
-def _evacuation_time(p: EscapeParameters) -> float:
-    flow_per_metre = 3.8 * math.sqrt(min(p.desired_speed, 1))
-    if p.floor_plan:
-        from crowdsweep.models.escape.site import floor_at
-        from crowdsweep.models.geometry.passages import passages_of  # slow to import
-
-        passages = passages_of(floor_at(p), p.start_area, p.start_from)
-        flows = flow_per_metre * (0.3 / p.radius) * np.maximum(passages.width - 2 * p.radius, 0.15)
-        queueing = float(np.max(p.people * passages.share / flows))
-        walk = passages.longest_walk
+def cpu_seconds(point: EscapeParameters) -> float:
+    """Return the rough CPU time of one replicate: a part to start, a part for each step and a part for each person."""
+    if not point.floor_plan and last_one_stalls(point):
+        duration = point.time_limit
     else:
-        queueing = p.people / max(flow_per_metre * (p.door_width - 2 * p.radius), 0.01)
-        walk = p.room_side
-    return queueing + 0.5 * walk / p.desired_speed + p.reaction_time + 2 * p.reaction_spread
+        duration = min(_evacuation_time(point), point.time_limit)
+    person_seconds = point.people * point.time_limit * share_inside(point)
+    if not point.floor_plan:
+        return 5e-4 + (4e-7 * duration + 16e-9 * person_seconds) / point.time_step + 6e-7 * person_seconds
+
+    # On a floor plan, people also look up their routes. Those whose repulsion reaches far have many neighbours, and
+    # this factor for that is 1 with the paper's constants.
+    neighbour_factor = math.pow(min(0.6 + 1.5 * point.repulsion_range / point.radius, 10), 1.5)
+    cost_per_person_second = neighbour_factor * (20e-9 / point.time_step + 2.3e-6)
+    return 1e-3 + 6e-7 * duration / point.time_step + cost_per_person_second * person_seconds
 
 
-def last_one_stalls(p: EscapeParameters) -> bool:
-    """Whether the two doorposts push a lone person back harder than they walk, where that push is strongest."""
-    short_of_door = math.sqrt(p.repulsion_range * p.door_width / 2)
-    distance = math.hypot(short_of_door, p.door_width / 2)
-    push = p.wall_repulsion * p.repulsion_strength * math.exp(min((p.radius - distance) / p.repulsion_range, 50))
-    return 2 * push * short_of_door >= distance * p.mass * p.desired_speed / p.relaxation_time
+def share_inside(point: EscapeParameters) -> float:
+    """Return the rough share of the people who are inside, averaged over the time up to `time_limit`."""
+    evacuation_time = _evacuation_time(point)
+    duration = min(evacuation_time, point.time_limit)
+    share_while_running = 1 - 0.55 * duration / evacuation_time
+    return share_while_running * duration / point.time_limit
+
+
+def last_one_stalls(point: EscapeParameters) -> bool:
+    """Return whether the posts of the square room's door push a lone person back harder than they walk forward.
+
+    The forces are compared on the door's centre line, where the backward push is strongest.
+    """
+    distance_to_door = math.sqrt(point.repulsion_range * point.door_width / 2)
+    distance_to_post = math.hypot(distance_to_door, point.door_width / 2)
+    exponent = min((point.radius - distance_to_post) / point.repulsion_range, 50)
+    push_of_post = point.wall_repulsion * point.repulsion_strength * math.exp(exponent)
+    # The backward part of each push is distance_to_door / distance_to_post, and the drive is m vp / τ.
+    return (
+        2 * push_of_post * distance_to_door
+        >= distance_to_post * point.mass * point.desired_speed / point.relaxation_time
+    )
+
+
+def _evacuation_time(point: EscapeParameters) -> float:
+    """Return the rough time in seconds that all need to react, walk to the exit and queue at the narrowest passage."""
+    flow_per_metre = 3.8 * math.sqrt(min(point.desired_speed, 1))
+    if point.floor_plan:
+        from crowdsweep.models.escape.site import floor_at  # slow to import
+        from crowdsweep.models.geometry.passages import passages_of
+
+        passages = passages_of(floor_at(point), point.start_area, point.start_from)
+        usable_widths = np.maximum(passages.width - 2 * point.radius, 0.15)
+        flows = flow_per_metre * (PAPER_RADIUS / point.radius) * usable_widths
+        queueing_time = float(np.max(point.people * passages.share / flows))
+        longest_walk = passages.longest_walk
+    else:
+        flow = max(flow_per_metre * (point.door_width - 2 * point.radius), 0.01)
+        queueing_time = point.people / flow
+        longest_walk = point.room_side
+    walking_time = 0.5 * longest_walk / point.desired_speed
+    return queueing_time + walking_time + point.reaction_time + 2 * point.reaction_spread

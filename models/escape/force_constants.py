@@ -1,85 +1,95 @@
-"""From a point's parameters to what the kernel holds constant: its law and its room."""
+"""The numbers that the kernel holds constant, and how they follow from a point's parameters."""
 
 import math
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
+from crowdsweep.models.escape.parameters import SPEED_HALF_WIDTH, UNIFORM_HALF_WIDTH, EscapeParameters
 
-from crowdsweep.array_types import Floats
-from crowdsweep.models.escape.crowd import Layout, reach_to_walls
-from crowdsweep.models.escape.forces import ForceConstants
-from crowdsweep.models.escape.parameters import SPEED_CUT, UNIFORM_REACH, EscapeParameters
-from crowdsweep.models.escape.square_room import square_segments
-from crowdsweep.models.geometry.routes import NO_ROUTES, Routes
-from crowdsweep.models.geometry.segments import segment_grid_of
-from crowdsweep.models.geometry.walls import walls_of
-
-# The paper draws its noise once per step of this length.
-NOISE_STEP = 0.001
-# In m/s. People squeezed out of the paper's door reach 4 to 8.
+# In seconds. The paper draws its noise once in each step of this length.
+PAPER_TIME_STEP = 0.001
+# In m/s. Someone who is this much faster than their own forces explain was thrown by an unstable step. People who are
+# squeezed out of the paper's door reach 4 to 8.
 THROWN_SPEED = 20.0
-# People look at their route about as often as the fastest of them walk so many metres, or after so many seconds.
-STEERING_DISTANCE, LONGEST_STEERING = 0.04, 0.25
-NO_DOORS = np.empty(0, np.bool_)
+# People look up their route each time that the fastest of them walk so many metres, or after so many seconds at most.
+STEERING_DISTANCE = 0.04
+MAX_STEERING_INTERVAL = 0.25
 
 
-def force_constants_of(p: EscapeParameters) -> ForceConstants:
-    desire = p.mass * p.desired_speed / p.relaxation_time
-    # The standard deviation of a lone walker's velocity under the noise.
-    jitter = p.noise * p.desired_speed * math.sqrt(NOISE_STEP / (2 * p.relaxation_time))
-    fastest, smallest = p.desired_speed + SPEED_CUT * p.speed_spread, p.radius - UNIFORM_REACH * p.radius_spread
-    # Lists that last longer are made less often, but hold more pairs. The factors are tuned on the paper's room.
-    list_time = 0.6 * (p.time_step / fastest) ** (1 / 3)
+class ForceConstants(NamedTuple):
+    """The constants of the equation of motion and of its integration, in SI units, with the paper's symbols."""
+
+    mass: float  # m
+    largest_radius: float  # the largest r that anybody can have
+    relaxation_time: float  # τ
+    repulsion_strength: float  # A
+    wall_strength: float  # the A of walls
+    repulsion_range: float  # B
+    body_stiffness: float  # k
+    sliding_friction: float  # κ
+    noise_force: float  # c m vp / τ, scaled to the time step
+    tendency_stiffness: float  # b
+    time_step: float  # Δt
+    velocity_per_newton: float  # the change of velocity that a force of 1 N makes in a step, about Δt / m
+    speed_limit: float  # anybody who is faster shows that the integration has become unstable
+    overlap_limit: float  # two people who overlap more are too stiff for the time step
+    # A person's skin in the neighbour lists is `min_skin`, and what they walk in `skin_time` at their present speed.
+    min_skin: float
+    skin_time: float
+    steering_steps: int  # the number of time steps from one look-up of the routes to the next
+
+
+def force_constants_of(point: EscapeParameters) -> ForceConstants:
+    """Return the kernel's constants for a point."""
+    drive = point.mass * point.desired_speed / point.relaxation_time
+    top_speed = point.desired_speed + SPEED_HALF_WIDTH * point.speed_spread
+    # Lists that last longer are rebuilt less often, but hold more pairs. The factors are tuned on the paper's room.
+    skin_time = 0.6 * (point.time_step / top_speed) ** (1 / 3)
+    steering_interval = min(STEERING_DISTANCE / top_speed, MAX_STEERING_INTERVAL)
+    # With this factor, the drag of equation 1 acts on the mean of the velocities before and after the step.
+    drag_factor = 1 + point.time_step / (2 * point.relaxation_time)
     return ForceConstants(
-        mass=p.mass,
-        largest_radius=p.sizes[-1],
-        relaxation_time=p.relaxation_time,
-        repulsion_strength=p.repulsion_strength,
-        wall_strength=p.wall_repulsion * p.repulsion_strength,
-        repulsion_range=p.repulsion_range,
-        body_stiffness=p.body_stiffness,
-        sliding_friction=p.sliding_friction,
-        noise_force=p.noise * desire * math.sqrt(NOISE_STEP / p.time_step),
-        tendency_stiffness=2 * p.tendency * desire / p.room_side,
-        time_step=p.time_step,
-        # So the drag of equation 1 acts on the mean of the velocities before and after the step.
-        response=p.time_step / (p.mass * (1 + p.time_step / (2 * p.relaxation_time))),
-        # Below one radius per step, nobody can reach a wall or an exit that is not on their list.
-        speed_limit=min(THROWN_SPEED + fastest * (1 + p.tendency) + 8 * jitter, smallest / p.time_step),
-        overlap_limit=_overlap_limit(p),
-        least_leeway=2 * fastest * list_time**2,
-        list_time=list_time,
-        steering_steps=max(round(min(STEERING_DISTANCE / fastest, LONGEST_STEERING) / p.time_step), 1),
+        mass=point.mass,
+        largest_radius=point.sizes[-1],
+        relaxation_time=point.relaxation_time,
+        repulsion_strength=point.repulsion_strength,
+        wall_strength=point.wall_repulsion * point.repulsion_strength,
+        repulsion_range=point.repulsion_range,
+        body_stiffness=point.body_stiffness,
+        sliding_friction=point.sliding_friction,
+        noise_force=point.noise * drive * math.sqrt(PAPER_TIME_STEP / point.time_step),
+        tendency_stiffness=2 * point.tendency * drive / point.room_side,
+        time_step=point.time_step,
+        velocity_per_newton=point.time_step / (point.mass * drag_factor),
+        speed_limit=_speed_limit(point, top_speed),
+        overlap_limit=_overlap_limit(point),
+        min_skin=2 * top_speed * skin_time**2,
+        skin_time=skin_time,
+        steering_steps=max(round(steering_interval / point.time_step), 1),
     )
 
 
-def _overlap_limit(p: EscapeParameters) -> float:
-    """Where the stiffness k + (A/B) exp(g/B) reaches m/Δt², from which a row of people would ring ever louder.
+def _speed_limit(point: EscapeParameters, top_speed: float) -> float:
+    """Return the speed above which a replicate counts as unstable. `top_speed` is the highest desired speed."""
+    # This is the standard deviation of a lone walker's velocity under the noise.
+    jitter = point.noise * point.desired_speed * math.sqrt(PAPER_TIME_STEP / (2 * point.relaxation_time))
+    thrown = THROWN_SPEED + top_speed * (1 + point.tendency) + 8 * jitter
+    # Below one radius in a step, nobody can reach a wall or an exit that is not on their neighbour list.
+    smallest_radius = point.radius - UNIFORM_HALF_WIDTH * point.radius_spread
+    return min(thrown, smallest_radius / point.time_step)
 
-    A whole jam that is pressed evenly would ring from two thirds of that, and soon press someone to this limit.
+
+def _overlap_limit(point: EscapeParameters) -> float:
+    """Return the overlap g at which the stiffness between two people, k + (A/B) exp(g/B), reaches m/Δt².
+
+    From that stiffness on, a row of people would oscillate ever more strongly. A whole jam that is pressed evenly would
+    do so from two thirds of it, and soon press someone to this limit. A negative result is a gap.
     """
-    bearable, social = p.mass / p.time_step**2, p.repulsion_strength / p.repulsion_range
-    if social > bearable:  # before they touch, where k does not act
-        return p.repulsion_range * math.log(bearable / social)
-    if social + p.body_stiffness >= bearable:
+    max_stiffness = point.mass / point.time_step**2
+    social_stiffness = point.repulsion_strength / point.repulsion_range  # at g = 0
+    if social_stiffness > max_stiffness:  # the limit comes before they touch, where k does not act
+        return point.repulsion_range * math.log(max_stiffness / social_stiffness)
+    if social_stiffness + point.body_stiffness >= max_stiffness:
         return 0.0
-    return p.repulsion_range * math.log((bearable - p.body_stiffness) / social) if social else math.inf
-
-
-def layout_of(
-    walls: Floats,
-    exits: Floats,
-    constants: ForceConstants,
-    routes: Routes = NO_ROUTES,
-    goal: tuple[float, float] = (0.0, 0.0),
-    *,
-    is_door: NDArray[np.bool_] = NO_DOORS,
-    has_free_exits: bool = False,
-) -> Layout:
-    reach = reach_to_walls(constants, constants.largest_radius)
-    indexed_walls = walls_of(walls, reach, some_behind_exits=routes is not NO_ROUTES)
-    return Layout(indexed_walls, segment_grid_of(exits, reach), routes, *goal, is_door, has_free_exits)
-
-
-def square_layout(side: float, door_width: float, constants: ForceConstants) -> Layout:
-    return layout_of(*square_segments(side, door_width), constants, goal=(side, side / 2))
+    if social_stiffness == 0:
+        return math.inf
+    return point.repulsion_range * math.log((max_stiffness - point.body_stiffness) / social_stiffness)

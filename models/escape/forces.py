@@ -1,44 +1,24 @@
-"""The social forces, numbered as in the paper. Each is a function of a few numbers, in SI units."""
+"""The social forces, with the numbers of the paper's equations. Each is a function of a few numbers, in SI units.
 
-from typing import NamedTuple
+An `overlap` is 2r − d between two people, and r − d between a person and a wall. It is negative across a gap, and the
+paper's g is its positive part. The normal n points away from the other person or the wall, and t is the tangent.
+"""
 
 import numpy as np
 from numpy import float32, uint64
 
+from crowdsweep.models.escape.force_constants import ForceConstants as ForceConstants  # FORWARD
 from crowdsweep.models.numerics.compiling import fused, inlined
 from crowdsweep.models.numerics.random_numbers import normal_pair
 from crowdsweep.models.numerics.vector_math import LN2, exp2
 
-# The paper's cells are 2r + 5B wide: forces are cut off at a gap of this many repulsion ranges.
+# The paper's cells are 2r + 5B wide, so forces are cut off at a gap of this many repulsion ranges.
 CUTOFF_RANGES = 5
-
-
-class ForceConstants(NamedTuple):
-    """The constants of the equation of motion."""
-
-    mass: float  # m
-    largest_radius: float
-    relaxation_time: float  # τ
-    repulsion_strength: float  # A
-    wall_strength: float  # A, of walls
-    repulsion_range: float  # B
-    body_stiffness: float  # k
-    sliding_friction: float  # κ
-    noise_force: float  # c m v_p / τ, scaled to the time step
-    tendency_stiffness: float  # b
-    time_step: float  # Δt
-    response: float  # the change of velocity that a newton makes in a step, about Δt / m
-    speed_limit: float  # anyone faster shows that the integration has blown up
-    overlap_limit: float  # two who are pressed closer are too stiff for the time step
-    # Lists of neighbours leave room for this distance, and for walking on for this long.
-    least_leeway: float
-    list_time: float
-    steering_steps: int  # between looks at the route
 
 
 @inlined
 def cutoff(constants: ForceConstants) -> float:
-    """No two people push each other from further apart."""
+    """Return the distance between two centres beyond which no two people push each other."""
     return 2 * constants.largest_radius + CUTOFF_RANGES * constants.repulsion_range
 
 
@@ -46,60 +26,56 @@ def cutoff(constants: ForceConstants) -> float:
 def desire_force(
     constants: ForceConstants, speed: float, to_x: float, to_y: float, vx: float, vy: float
 ) -> tuple[float, float]:
-    """Equation 1, for someone whose goal is at the offset (to_x, to_y)."""
+    """Return m (vp e − v) / τ, which is equation 1. `speed` is vp, and e is the direction of (to_x, to_y)."""
     scale = speed / np.sqrt(to_x * to_x + (to_y * to_y + 1e-24))
     drag = constants.mass / constants.relaxation_time
     return drag * (scale * to_x - vx), drag * (scale * to_y - vy)
 
 
 @fused
-def length(dx: float32, dy: float32) -> float32:
-    """Never zero."""
-    return float32(np.sqrt(dx * dx + (dy * dy + float32(1e-24))))
+def normal_force(constants: ForceConstants, strength: float, overlap: float32) -> float32:
+    """Return A exp(overlap / B) + k g, which is the part of equations 4 and 5 along n. `strength` is A."""
+    return social_repulsion(constants, strength, overlap) + body_force(constants, overlap)
 
 
 @fused
-def push(constants: ForceConstants, strength: float, overlap: float32) -> float32:
-    """The part of equations 4 and 5 along n. The overlap is 2r − d with a person, and r − d with a wall."""
-    return repulsion(constants, strength, overlap) + body_force(constants, overlap)
-
-
-@fused
-def repulsion(constants: ForceConstants, strength: float, overlap: float32) -> float32:
-    """A exp(overlap / B), up to the cutoff."""
+def social_repulsion(constants: ForceConstants, strength: float, overlap: float32) -> float32:
+    """Return the term A exp(overlap / B) of equations 4 and 5, or 0 beyond the cutoff. `strength` is A."""
     doublings = overlap * float32(1 / (LN2 * constants.repulsion_range))
     return float32(strength) * exp2(doublings) if doublings > float32(-CUTOFF_RANGES / LN2) else float32(0)
 
 
 @fused
 def body_force(constants: ForceConstants, overlap: float32) -> float32:
-    """k g."""
+    """Return the term k g of equations 4 and 5, with which a body resists being compressed."""
     return float32(constants.body_stiffness) * max(overlap, float32(0))
 
 
 @inlined
 def friction_per_speed(constants: ForceConstants, overlap: float) -> float:
-    """The part of equations 4 and 5 along t is κ g times the speed of sliding."""
+    """Return κ g. Times the speed of sliding, that is the part of equations 4 and 5 along t."""
     return constants.sliding_friction * max(overlap, 0.0)
 
 
 @inlined
-def felt_repulsion(constants: ForceConstants, speed: float, along: float) -> float:
-    """Ours: the share of the walls' social repulsion that someone on a route feels, given its part along that route.
+def wall_repulsion_share(constants: ForceConstants, speed: float, force_along_route: float) -> float:
+    """Return the share of the walls' social repulsion that someone on a route feels. This is not in the paper.
 
-    It is held to half their will, or the posts of a narrow door would stop them for good, or spit them out.
+    The share holds the repulsion's part along the route to half the person's drive, m vp / τ. Otherwise the posts of a
+    narrow door would stop them for good, or shoot them out.
     """
-    return min(0.5 * constants.mass / constants.relaxation_time * speed / max(abs(along), 1e-12), 1.0)
+    half_drive = 0.5 * constants.mass / constants.relaxation_time * speed
+    return min(half_drive / max(abs(force_along_route), 1e-12), 1.0)
 
 
 @inlined
 def noise_force(constants: ForceConstants, key: uint64, step: int) -> tuple[float32, float32]:
-    """Equation 8. Each person has a key, and so a stream of random numbers of their own."""
+    """Return the random force of equation 8 at a time step, for the person whose random numbers have this key."""
     normal_x, normal_y = normal_pair(key, step)
     return float32(constants.noise_force) * normal_x, float32(constants.noise_force) * normal_y
 
 
 @inlined
 def tendency_force(constants: ForceConstants, above_centre_line: float) -> float:
-    """The y component of the last term of equation 9."""
+    """Return −b y, the pull towards the door's centre line. It is the y component of the last term of equation 9."""
     return -constants.tendency_stiffness * above_centre_line

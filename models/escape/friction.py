@@ -1,8 +1,13 @@
-"""Sliding friction, taken implicitly: it acts on a blend of the velocities before and after the step.
+"""The sliding friction of equations 4 and 5, taken implicitly.
 
-Taken from those before alone, it overshoots, and blows up once κ g Δt nears the mass of a person. The blend is half
-and half at a light contact, which is accurate, and all after at a heavy one, which is stable. A lone contact's sliding
-then fades by the (1, 2) Padé approximant of the exact exponential.
+Friction acts on a blend of the velocities before and after the step. Taken from those before alone, it overshoots, and
+blows up once κ g Δt nears the mass of a person. The blend is half and half at a light contact, which is accurate, and
+all after at a heavy one, which is stable. A lone contact's sliding then fades by the (1, 2) Padé approximant of the
+exact exponential.
+
+An impulse here is for each unit of mass, and so is a change of velocity. Each contact has to meet the equation
+
+    impulse = −(explicit_part + damping × the speed of sliding after the step).
 """
 
 import numpy as np
@@ -10,64 +15,89 @@ from numpy import float32
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.escape.forces import ForceConstants, friction_per_speed
+from crowdsweep.models.escape.force_constants import ForceConstants
+from crowdsweep.models.escape.forces import friction_per_speed
 from crowdsweep.models.numerics.compiling import Integer, fused, inlined
 
-# With a wall, `second` is `first`. The change of velocity along the tangent t, `impulse`, is −(lead + damping × the
-# speed of sliding after the step).
+# The record of one contact, between two people or between a person and a wall.
 CONTACT = np.dtype(
     [
-        ("first", "u4"),
-        ("second", "u4"),
-        *((name, "f8") for name in ("overlap", "tx", "ty", "lead", "damping", "impulse")),
+        ("first", "u4"),  # an entry of the crowd
+        ("second", "u4"),  # the other person's entry, or `first` again at a wall
+        ("overlap", "f8"),  # g
+        ("tx", "f8"),  # the unit tangent t
+        ("ty", "f8"),
+        ("explicit_part", "f8"),  # the part of the friction that comes from the sliding before the step
+        ("damping", "f8"),  # the rest of the friction, for each m/s of sliding after the step
+        ("impulse", "f8"),  # the change of the first person's velocity along t that has been applied so far
     ]
 )
 Contacts = NDArray[np.void]
 
-# Sweeps end when what they would still correct is below about this share of the largest impulse.
-TOLERANCE, MOST_SWEEPS = 0.2, 50
+# The passes end when what they would still correct is below about this share of the largest impulse.
+TOLERANCE = 0.2
+MAX_PASSES = 50
 
 
 @inlined
-def touch_at(contact: np.void, i: Integer, j: Integer, overlap: float32, nx: float32, ny: float32) -> None:
-    contact["first"], contact["second"], contact["overlap"], contact["tx"], contact["ty"] = i, j, overlap, -ny, nx
+def set_contact(contact: np.void, i: Integer, j: Integer, overlap: float32, nx: float32, ny: float32) -> None:
+    """Fill in a contact between entries i and j, whose unit normal is (nx, ny). At a wall, j is i."""
+    contact["first"] = i
+    contact["second"] = j
+    contact["overlap"] = overlap
+    contact["tx"], contact["ty"] = -ny, nx
 
 
 @fused
 def prepare_contacts(contacts: Contacts, vx: Floats, vy: Floats, constants: ForceConstants) -> None:
-    """With the velocities before the step."""
+    """Set up the equation of each contact for `solve_friction`. The velocities must be those before the step."""
     for contact in contacts:
-        damping = friction_per_speed(constants, contact["overlap"]) * constants.response
-        before = 3 / (6 + (1 + _yields(contact)) * damping)
-        contact["lead"] = before * damping * _sliding(contact, vx, vy)
-        contact["damping"], contact["impulse"] = (1 - before) * damping, 0
+        full_damping = friction_per_speed(constants, contact["overlap"]) * constants.velocity_per_newton
+        # The share that acts on the velocities before the step falls from a half towards zero.
+        explicit_share = 3 / (6 + (1 + _mobility_of_second(contact)) * full_damping)
+        contact["explicit_part"] = explicit_share * full_damping * _sliding_speed(contact, vx, vy)
+        contact["damping"] = (1 - explicit_share) * full_damping
+        contact["impulse"] = 0
 
 
 @fused
 def solve_friction(contacts: Contacts, vx: Floats, vy: Floats) -> None:
-    """Solve for the impulses at all contacts, one after the other and again, by Gauss and Seidel's method."""
-    for _ in range(MOST_SWEEPS):
-        correction = largest = damping = 0.0
+    """Apply the friction of all contacts to the velocities, by the Gauss–Seidel method.
+
+    Each pass corrects the impulse of one contact after the other, so that it meets its own equation.
+    """
+    for _ in range(MAX_PASSES):
+        max_correction = 0.0
+        max_impulse = 0.0
+        max_damping = 0.0
         for contact in contacts:
-            i, j, tx, ty, yields = contact["first"], contact["second"], contact["tx"], contact["ty"], _yields(contact)
-            excess = contact["impulse"] + contact["lead"] + contact["damping"] * _sliding(contact, vx, vy)
-            more = excess * (-1 / (1 + (1 + yields) * contact["damping"]))
-            contact["impulse"] += more
-            vx[j], vy[j] = vx[j] - more * (yields * tx), vy[j] - more * (yields * ty)
-            vx[i], vy[i] = vx[i] + more * tx, vy[i] + more * ty
-            correction, largest = max(correction, abs(more)), max(largest, abs(contact["impulse"]))
-            damping = max(damping, contact["damping"])
-        # A correction disturbs the contacts beside it by their damping.
-        if correction * min(damping, 1.0) <= TOLERANCE * largest:
+            i, j = contact["first"], contact["second"]
+            tx, ty = contact["tx"], contact["ty"]
+            mobility = _mobility_of_second(contact)
+            residual = (
+                contact["impulse"] + contact["explicit_part"] + contact["damping"] * _sliding_speed(contact, vx, vy)
+            )
+            correction = residual * (-1 / (1 + (1 + mobility) * contact["damping"]))
+            contact["impulse"] += correction
+            vx[j], vy[j] = vx[j] - correction * (mobility * tx), vy[j] - correction * (mobility * ty)
+            vx[i], vy[i] = vx[i] + correction * tx, vy[i] + correction * ty
+            max_correction = max(max_correction, abs(correction))
+            max_impulse = max(max_impulse, abs(contact["impulse"]))
+            max_damping = max(max_damping, contact["damping"])
+        # A correction disturbs the contacts beside it in proportion to their damping.
+        if max_correction * min(max_damping, 1.0) <= TOLERANCE * max_impulse:
             return
 
 
 @inlined
-def _yields(contact: np.void) -> float:
+def _mobility_of_second(contact: np.void) -> float:
+    """Return 1 if the other side of a contact is a person, who can move, and 0 if it is a wall."""
     return 1.0 if contact["first"] != contact["second"] else 0.0
 
 
 @fused
-def _sliding(contact: np.void, vx: Floats, vy: Floats) -> float:
-    i, j, yields = contact["first"], contact["second"], _yields(contact)
-    return float((vx[i] - yields * vx[j]) * contact["tx"] + (vy[i] - yields * vy[j]) * contact["ty"])
+def _sliding_speed(contact: np.void, vx: Floats, vy: Floats) -> float:
+    """Return the velocity of a contact's first person along its tangent, relative to the other person or the wall."""
+    i, j = contact["first"], contact["second"]
+    mobility = _mobility_of_second(contact)
+    return float((vx[i] - mobility * vx[j]) * contact["tx"] + (vy[i] - mobility * vy[j]) * contact["ty"])

@@ -1,1 +1,3 @@
-from crowdsweep.models.escape.force_sums import pressures as pressures  # FORWARD
+from crowdsweep.models.escape.force_sums import compute_pressures
+
+pressures = compute_pressures  # FORWARD

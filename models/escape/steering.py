@@ -1,23 +1,34 @@
-"""Ours: where people head on a floor plan. They follow their route, unless they are held up and give way."""
+"""Where people head on a floor plan, which is not in the paper.
+
+They follow their route, unless they are held up and give way.
+"""
 
 import numpy as np
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.escape.crowd import Crowd, Layout, Traits, reach_to_walls
-from crowdsweep.models.escape.forces import ForceConstants
+from crowdsweep.models.escape.crowd import Crowd, Traits
+from crowdsweep.models.escape.force_constants import ForceConstants
 from crowdsweep.models.escape.jams import JamRecords
+from crowdsweep.models.escape.layout import Layout, wall_reach
 from crowdsweep.models.escape.population import People
-from crowdsweep.models.geometry.routes import heading
-from crowdsweep.models.geometry.segments import is_near
+from crowdsweep.models.geometry.routes import route_direction
+from crowdsweep.models.geometry.segments import has_segment_within
 from crowdsweep.models.numerics.compiling import borrowing, inlined
 from crowdsweep.models.numerics.random_numbers import random_bits, uniform
 
-# In metres: so far that a few steps do not turn the way to it.
-FAR = 1e4
-# To be held up is not to get this share of a second's walk from one spot, for one to two times this many seconds.
-LEAST_MOVE, PATIENCE = 0.1, 3.0
-# In seconds: how long they then walk back.
-WALK_BACK = 1.5
+# In metres: how far ahead a person's goal is put. That is so far that a few steps do not change its direction.
+GOAL_DISTANCE = 1e4
+# Someone is held up if they stay near one spot for a while. Near is the distance that they would walk in so many
+# seconds, which is about 10 cm.
+MIN_MOVE_SECONDS = 0.1
+# In seconds. That while is from one to two times this, at random for each person.
+MIN_PATIENCE = 3.0
+# In seconds: how long someone who is held up walks back.
+WALK_BACK_SECONDS = 1.5
+# The counter of the random number that sets a person's patience. Their noise has the counters from 0 up.
+PATIENCE_COUNTER = -1
+# In one time step, extra effort makes up at most this share of the speed that someone lacks.
+MAX_GAIN_PER_STEP = 0.5
 
 
 @borrowing
@@ -26,50 +37,61 @@ def steer(
     people: People,
     layout: Layout,
     constants: ForceConstants,
-    spots: Floats,
-    progress: JamRecords,
+    waiting_spots: Floats,
+    jam_records: JamRecords,
     time: float,
 ) -> None:
-    """Set each person's goal. The rules for a blocked queue, in `jams`, come before giving way alone."""
+    """Set each person's goal: far ahead along their route, or behind them if they give way.
+
+    The rules for a blocked queue, which `jams` has applied to the records, come before giving way alone.
+    """
     for i, agent in enumerate(crowd.agent):
         x, y = crowd.x[i], crowd.y[i]
-        ex, ey = heading(layout.routes, layout.exits.segments, people.layer[agent], x, y)
-        far = -FAR if _gives_way(people, agent, layout, constants, spots[agent], x, y, time) else FAR
-        if progress[agent]["squeezes"]:
-            far = FAR
-        if time < progress[agent]["clears_until"]:
-            turn = progress[agent]["turn"]
-            ex, ey = ex * np.cos(turn) - ey * np.sin(turn), ex * np.sin(turn) + ey * np.cos(turn)
-            far = FAR
-        crowd.goal_x[i], crowd.goal_y[i] = x + far * ex, y + far * ey
+        record = jam_records[agent]
+        ex, ey = route_direction(layout.routes, layout.exits.segments, people.layer[agent], x, y)
+        walks_back = _update_giving_way(people, agent, layout, constants, waiting_spots[agent], x, y, time)
+        if record["squeezes"]:
+            walks_back = False
+        if time < record["clears_until"]:
+            angle = record["turn_angle"]
+            ex, ey = ex * np.cos(angle) - ey * np.sin(angle), ex * np.sin(angle) + ey * np.cos(angle)
+            walks_back = False
+        distance = -GOAL_DISTANCE if walks_back else GOAL_DISTANCE
+        crowd.goal_x[i], crowd.goal_y[i] = x + distance * ex, y + distance * ey
 
 
 @borrowing
-def push_on(crowd: Crowd, traits: Traits, constants: ForceConstants, progress: JamRecords) -> None:
+def apply_extra_effort(crowd: Crowd, traits: Traits, constants: ForceConstants, jam_records: JamRecords) -> None:
     """Speed the heads of blocked queues up towards their goals, but never beyond their desired speed."""
     for i, agent in enumerate(crowd.agent):
-        effort = progress[agent]["effort"]
+        effort = jam_records[agent]["effort"]
         if effort > 0:
-            ex, ey = (crowd.goal_x[i] - crowd.x[i]) / FAR, (crowd.goal_y[i] - crowd.y[i]) / FAR
-            missing = max(traits.speed[i] - crowd.vx[i] * ex - crowd.vy[i] * ey, 0.0)
-            gain = missing * min(effort * constants.time_step / constants.relaxation_time, 0.5)
+            ex, ey = (crowd.goal_x[i] - crowd.x[i]) / GOAL_DISTANCE, (crowd.goal_y[i] - crowd.y[i]) / GOAL_DISTANCE
+            missing_speed = max(traits.speed[i] - crowd.vx[i] * ex - crowd.vy[i] * ey, 0.0)
+            gain = missing_speed * min(effort * constants.time_step / constants.relaxation_time, MAX_GAIN_PER_STEP)
             crowd.vx[i] += gain * ex
             crowd.vy[i] += gain * ey
 
 
 @inlined
-def _gives_way(
+def _update_giving_way(
     people: People, agent: int, layout: Layout, constants: ForceConstants, spot: Floats, x: float, y: float, time: float
 ) -> bool:
-    """Someone who is held up by a wall or an exit does, or two could block a door for good.
+    """Update where and since when someone at (x, y) waits, and return whether they walk back at present.
 
-    `spot` has their last x and y, and the time from which they wait there. Until then, they retreat.
+    Someone who is held up beside a wall or an exit walks back for a moment, or two could block a door for good.
+    `spot` holds x and y of where they wait, and the time from which they do. They walk back until that time.
     """
-    moved = not (x - spot[0]) ** 2 + (y - spot[1]) ** 2 < (LEAST_MOVE * people.speed[agent]) ** 2
-    if moved or time < people.reaction_time[agent]:
-        spot[0], spot[1], spot[2] = x, y, max(spot[2], time)
-    elif time - spot[2] > PATIENCE * (1 + uniform(random_bits(people.key[agent], -1))):
-        close = reach_to_walls(constants, constants.largest_radius / 3)
-        hemmed_in = is_near(layout.walls.grid, x, y, close) or is_near(layout.exits, x, y, close)
-        spot[2] = time + WALK_BACK * hemmed_in
-    return bool(time < spot[2])
+    waits_from = spot[2]
+    min_move = MIN_MOVE_SECONDS * people.speed[agent]
+    has_moved = not (x - spot[0]) ** 2 + (y - spot[1]) ** 2 < min_move**2  # also at first, when the spot is NaN
+    if has_moved or time < people.reaction_time[agent]:
+        spot[0], spot[1] = x, y
+        waits_from = max(waits_from, time)
+    elif time - waits_from > MIN_PATIENCE * (1 + uniform(random_bits(people.key[agent], PATIENCE_COUNTER))):
+        reach = wall_reach(constants, constants.largest_radius / 3)
+        is_near_wall = has_segment_within(layout.walls.grid, x, y, reach)
+        is_hemmed_in = is_near_wall or has_segment_within(layout.exits, x, y, reach)
+        waits_from = time + WALK_BACK_SECONDS if is_hemmed_in else time
+    spot[2] = waits_from
+    return bool(time < waits_from)

@@ -3,210 +3,171 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import shapely
-import shapely.ops
 from numpy.typing import NDArray
+from shapely import Geometry, LineString, MultiLineString, Point
 
 from crowdsweep.analysis.formats import wkt
 from crowdsweep.array_types import Floats
 from crowdsweep.errors import InputError
+from crowdsweep.models.geometry.exit_lines import SNAP_DISTANCE, WALL, split_into_pieces
+from crowdsweep.models.geometry.shapes import TOUCHING_DISTANCE, Geometries, lines_of
 
-# In metres. An exit this near to a wall opens it, and one that is drawn across a passage may overshoot so far.
-SNAP = 0.25
-# Beyond these, a plan is taken to be in another unit.
-LEAST_SIDE, LONGEST_SIDE, WIDEST_EXIT = 0.5, 1000.0, 80.0
+# In metres. A floor plan whose longer side is outside these bounds is taken to be in another unit.
+MIN_SIDE = 0.5
+MAX_SIDE = 1000.0
 MAX_EXIT_SEGMENTS = 2000
 # The ends of a door are at least this share of its length apart. A line that bends more goes round a corner.
-STRAIGHTNESS = 0.95
-# In metres: how much larger than drawn an exit area is.
-OVERLAP = 1e-4
-# In place of the number of an exit.
-WALL = -1
+MIN_DOOR_STRAIGHTNESS = 0.95
+# In metres. An exit area is so much larger than drawn, so that one which only touches the floor still opens the wall.
+EXIT_AREA_MARGIN = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Floor:
-    """Lengths are from `origin`, so a plan gives the same numbers wherever it lies."""
+    """The walkable area of one level, with its walls and its exits.
 
-    origin: Floats
-    area: Any
+    All but `origin` is in local coordinates, which are metres from the origin. So a floor plan gives the same numbers
+    wherever it lies. An exit's number is its index in the order that the user gave.
+    """
+
+    origin: Floats  # x and y of the lower left corner of the bounding box, in the drawing's coordinates
+    area: Geometry  # without the exit areas
     walls: Floats  # segments
     exits: Floats  # segments
-    exit_of: NDArray[np.intp]  # which of the user's exits each of those is of
-    opens_wall: NDArray[np.bool_]  # whether it has floor only on its right, as the walls have
-    drawn_exits: tuple[Any, ...]  # the user's lines and areas
+    exit_of: NDArray[np.intp]  # for each exit segment, the number of its exit
+    opens_wall: NDArray[np.bool_]  # for each exit segment, whether it opens a wall, and has floor only on its right
+    drawn_exits: tuple[Geometry, ...]  # for each exit, the line or the area as the user drew it
 
     @property
     def is_door(self) -> NDArray[np.bool_]:
-        """Mark the segments of straight lines that open a wall. At other exits, people meet from several sides."""
-        straight = np.array([_is_straight(shape) for shape in self.drawn_exits])
-        return np.asarray(self.opens_wall & straight[self.exit_of])
+        """For each exit segment, whether it belongs to a door: a straight line that opens a wall.
+
+        People reach a door from one side only. At any other exit, they can meet from several sides.
+        """
+        is_straight = np.array([_is_straight_line(shape) for shape in self.drawn_exits])
+        return np.asarray(self.opens_wall & is_straight[self.exit_of])
 
     def has_exits_within(self, distance: float) -> bool:
         """Return whether two different exits may be this close to each other, once they are moved onto their walls."""
-        first, second = shapely.STRtree(self.drawn_exits).query(self.drawn_exits, "dwithin", distance + 2 * SNAP)
+        tree = shapely.STRtree(self.drawn_exits)
+        first, second = tree.query(self.drawn_exits, "dwithin", distance + 2 * SNAP_DISTANCE)
         return bool((first != second).any())
 
-    def local(self, geometry: Any) -> Any:
-        return _moved(geometry, self.origin)
+    def lines_of_exit(self, number: int) -> MultiLineString:
+        """Return the segments of one exit as a shapely geometry. It is empty if other exits cover all of this one."""
+        return lines_of(self.exits[self.exit_of == number])
 
-    def place(self, point: Any) -> str:
-        return wkt.place(self.origin + shapely.get_coordinates(point)[0])
+    def to_local(self, geometry: Geometry | Geometries) -> Geometry:
+        """Return a geometry, or an array of them, moved from the drawing's coordinates to local ones."""
+        return _to_local(geometry, self.origin)
+
+    def format_position(self, position: Point) -> str:
+        """Return a position in local coordinates as text for a message, in the drawing's coordinates."""
+        return wkt.place(self.origin + shapely.get_coordinates(position)[0])
+
+
+class Outline(NamedTuple):
+    """A floor plan before its exits are added."""
+
+    origin: Floats  # as in `Floor`
+    area: Geometry  # in local coordinates
 
 
 @lru_cache(maxsize=64)
-def outline_of(floor_plan: str) -> tuple[Floats, Any]:
-    """The origin, and the area in one form for all ways of writing it."""
+def outline_of(floor_plan: str) -> Outline:
+    """Return the origin and the area of a floor plan that is given as WKT.
+
+    The area has one form for all ways of writing it. Raise InputError if the floor plan seems not to be in metres.
+    """
     drawn = wkt.read_area(floor_plan)
-    origin, far = np.reshape(drawn.bounds, (2, 2))
-    if not LEAST_SIDE <= max(far - origin) <= LONGEST_SIDE:
-        guess = "millimetres or centimetres" if max(far - origin) > LONGEST_SIDE else "degrees or kilometres"
+    origin, upper_right = np.reshape(drawn.bounds, (2, 2))
+    width, height = upper_right - origin
+    longer_side = max(width, height)
+    if not MIN_SIDE <= longer_side <= MAX_SIDE:
+        guess = "millimetres or centimetres" if longer_side > MAX_SIDE else "degrees or kilometres"
         raise InputError(
-            f"floor_plan spans {far[0] - origin[0]:,.6g} × {far[1] - origin[1]:,.6g} from {wkt.place(origin)}, so it "
-            f"seems to be in {guess}. It must be in metres, and at most {LONGEST_SIDE:,.0f} m long.",
+            f"floor_plan spans {width:,.6g} × {height:,.6g} from {wkt.place(origin)}, so it "
+            f"seems to be in {guess}. It must be in metres, and at most {MAX_SIDE:,.0f} m long.",
             ("floor_plan",),
         )
-    area = shapely.make_valid(_moved(drawn, origin), method="structure", keep_collapsed=False)
-    # Twice, since the pass that keeps thin walls can leave a vertex in the middle of a straight wall.
-    return origin, area.normalize().simplify(1e-4).simplify(1e-5, preserve_topology=False).normalize()
+    area = shapely.make_valid(_to_local(drawn, origin), method="structure", keep_collapsed=False)
+    area = area.normalize().simplify(1e-4)
+    # That pass keeps thin walls, but can leave a vertex in the middle of a straight wall. A second pass removes it.
+    area = area.simplify(1e-5, preserve_topology=False)
+    return Outline(origin, area.normalize())
 
 
 @lru_cache(maxsize=64)
 def floor_of(floor_plan: str, exits: str) -> Floor:
-    """Return the floor of two drawings. An exit that is drawn as an area is cut out of it."""
-    origin, whole = outline_of(floor_plan)
-    drawn = [_moved(shape, origin) for shape in wkt.read_exits(exits)]
-    lines = {number: shape for number, shape in enumerate(drawn) if isinstance(shape, shapely.LineString)}
-    # A little larger, so that one which only touches the floor from outside still opens the wall.
-    areas = {n: shape.buffer(OVERLAP, join_style="mitre") for n, shape in enumerate(drawn) if n not in lines}
-    area = _without_exit_areas(whole, list(areas.values()), origin)
+    """Return the floor for a floor plan and its exits, both given as WKT. Raise InputError if they do not fit.
 
-    rings = shapely.get_rings(shapely.get_parts(area))
-    openings: list[list[tuple[float, float, int]]] = [[] for _ in rings]
-    pieces: list[tuple[int, bool, Floats]] = []  # the number of an exit, whether it opens a wall, and segments
-    for number, line in lines.items():
-        _check_exit(line, area, origin)
-        for part in [line] if _opening(rings, line) else _on_floor(line, area, origin):
-            if opening := _opening(rings, part):
-                openings[opening[0]].append((*opening[1:], number))
-            else:
-                pieces.append((number, False, segments_of(part.intersection(area))))
-    for ring, its in zip(rings, openings, strict=True):
-        pieces += [(number, True, segments) for number, segments in _cut(ring, its).items()]
+    An exit that is drawn as an area is cut out of the floor, and the edges of the cut become its segments.
+    """
+    origin, outline = outline_of(floor_plan)
+    drawn_exits = tuple(_to_local(shape, origin) for shape in wkt.read_exits(exits))
+    exit_lines = {}
+    exit_areas = {}
+    for number, shape in enumerate(drawn_exits):
+        if isinstance(shape, LineString):
+            exit_lines[number] = shape
+        else:
+            exit_areas[number] = shape.buffer(EXIT_AREA_MARGIN, join_style="mitre")
+    area = _cut_out_exit_areas(outline, list(exit_areas.values()), origin)
 
-    counts = [len(segments) for _, _, segments in pieces]
-    exit_of = np.repeat([number for number, _, _ in pieces], counts)
-    opens_wall = np.repeat([opens for _, opens, _ in pieces], counts)
-    segments = np.vstack([segments for _, _, segments in pieces])
+    pieces = split_into_pieces(area, exit_lines, origin)
+    segments = np.vstack([piece.segments for piece in pieces])
+    counts = [len(piece.segments) for piece in pieces]
+    exit_numbers = np.repeat([piece.exit_number for piece in pieces], counts)
+    on_boundary = np.repeat([piece.on_boundary for piece in pieces], counts)
+
+    # So far, the edges of the exit areas count as walls.
     middles = shapely.points((segments[:, :2] + segments[:, 2:]) / 2)
-    for number, shape in areas.items():
-        exit_of[(exit_of == WALL) & shapely.dwithin(shape, middles, 1e-5)] = number
+    for number, shape in exit_areas.items():
+        exit_numbers[(exit_numbers == WALL) & shapely.dwithin(shape, middles, TOUCHING_DISTANCE)] = number
 
-    order = np.argsort(exit_of, kind="stable")
-    order = order[exit_of[order] != WALL]
-    if not 0 < len(order) <= MAX_EXIT_SEGMENTS:
+    sorted_rows = np.argsort(exit_numbers, kind="stable")
+    exit_rows = sorted_rows[exit_numbers[sorted_rows] != WALL]
+    if not 0 < len(exit_rows) <= MAX_EXIT_SEGMENTS:
         raise InputError(f"exits must have from 1 to {MAX_EXIT_SEGMENTS:,} segments on the floor.", ("exits",))
-    walls = segments[exit_of == WALL]
-    return Floor(origin, area, walls, segments[order], exit_of[order], opens_wall[order], tuple(drawn))
+    return Floor(
+        origin=origin,
+        area=area,
+        walls=segments[exit_numbers == WALL],
+        exits=segments[exit_rows],
+        exit_of=exit_numbers[exit_rows],
+        opens_wall=on_boundary[exit_rows],
+        drawn_exits=drawn_exits,
+    )
 
 
-def _without_exit_areas(whole: Any, areas: list[Any], origin: Floats) -> Any:
-    if not areas:
-        return whole
-    for shape in areas:
-        if not shape.intersects(whole):
+def _cut_out_exit_areas(outline: Geometry, exit_areas: list[Geometry], origin: Floats) -> Geometry:
+    """Return the outline without the exit areas. Raise InputError if one is off the floor, or if nothing is left."""
+    if not exit_areas:
+        return outline
+    for shape in exit_areas:
+        if not shape.intersects(outline):
             raise InputError(
                 f"the exit at {wkt.place(origin + shape.point_on_surface().coords[0])} is off the floor plan: it lies "
-                f"{shape.distance(whole) + OVERLAP:.3g} m outside it, or inside a hole.",
+                f"{shape.distance(outline) + EXIT_AREA_MARGIN:.3g} m outside it, or inside a hole.",
                 ("exits", "floor_plan"),
             )
-    rest = whole.difference(shapely.union_all(areas))
+    rest = outline.difference(shapely.union_all(exit_areas))
     if rest.is_empty:
         raise InputError("exits cover the whole floor plan, so nobody could be inside.", ("exits", "floor_plan"))
     return rest.normalize()
 
 
-def segments_of(lines: Any) -> Floats:
-    points, line = shapely.get_coordinates(shapely.get_parts(lines), return_index=True)
-    joined = (line[:-1] == line[1:]) & (points[:-1] != points[1:]).any(axis=1)
-    return np.hstack([points[:-1][joined], points[1:][joined]])
+def _to_local(geometry: Geometry | Geometries, origin: Floats) -> Geometry:
+    """Return a geometry relative to `origin`. It is rounded, since the last digits of survey coordinates are noise."""
+    return shapely.transform(geometry, lambda vertices: np.round(vertices - origin, 6))
 
 
-def lines_of(segments: Floats) -> Any:
-    return shapely.MultiLineString(list(segments.reshape(-1, 2, 2)))
-
-
-def _moved(geometry: Any, origin: Floats) -> Any:
-    # Rounded, since the last digits of survey coordinates are noise.
-    return shapely.transform(geometry, lambda points: np.round(points - origin, 6))
-
-
-def _is_straight(shape: Any) -> bool:
-    if not isinstance(shape, shapely.LineString):
+def _is_straight_line(shape: Geometry) -> bool:
+    """Return whether a drawn exit is a line that bends little enough to be a door."""
+    if not isinstance(shape, LineString):
         return False
-    return bool(math.dist(shape.coords[0], shape.coords[-1]) >= STRAIGHTNESS * shape.length)
-
-
-def _named(line: Any, origin: Floats) -> str:
-    return "the exit from {} to {}".format(*map(wkt.place, origin + shapely.get_coordinates(line)[[0, -1]]))
-
-
-def _check_exit(line: Any, area: Any, origin: Floats) -> None:
-    samples = shapely.line_interpolate_point(line, np.linspace(0, 1, 101), normalized=True)
-    if (gaps := shapely.distance(samples, area)).max() > SNAP:
-        raise InputError(
-            f"{_named(line, origin)} is off the floor plan: {wkt.place(origin + samples[gaps.argmax()].coords[0])} "
-            f"lies {gaps.max():.3g} m outside it, or inside a hole.",
-            ("exits", "floor_plan"),
-        )
-    if (width := max(map(math.dist, line.coords[:-1], line.coords[1:]))) > WIDEST_EXIT:
-        raise InputError(
-            f"{_named(line, origin)} is {width:,.6g} wide, so the plan seems to be in centimetres or millimetres. It "
-            f"must be in metres. If it is, draw that exit in pieces of up to {WIDEST_EXIT:.0f} m.",
-            ("exits", "floor_plan"),
-        )
-
-
-def _on_floor(line: Any, area: Any, origin: Floats) -> Any:
-    """Its parts between the walls that it runs into."""
-    parts = shapely.get_parts(line.intersection(area.buffer(0.01)))
-    if (lost := line.length - shapely.length(parts).sum()) > 2 * SNAP or lost > 0.6 * line.length:
-        raise InputError(
-            f"{_named(line, origin)} has {lost:.2f} m off the floor plan, and follows no one wall. Redraw or split it.",
-            ("exits", "floor_plan"),
-        )
-    return parts[shapely.length(parts) > 0]
-
-
-def _opening(rings: Any, line: Any) -> tuple[int, float, float] | None:
-    """If a line follows a ring: which, where it begins along that, and how far it goes on."""
-    ends = shapely.line_interpolate_point(line, [0, 0.5, 1], normalized=True)
-    ring = rings[which := int(np.argmin(shapely.distance(rings, ends[1])))]
-    # A line in the middle of a wall is as near to one face as to the other, so move all of it a little towards one.
-    way = np.diff(shapely.shortest_line(ends[1], ring).coords, axis=0)
-    first, middle, last = shapely.line_locate_point(ring, shapely.transform(ends, lambda points: points + 1e-3 * way))
-    if (middle - first) % ring.length > (last - first) % ring.length:
-        first, last = last, first
-    length = ring.length if line.is_closed else (last - first) % ring.length
-    stretch = shapely.ops.substring(shapely.LineString([*ring.coords, *ring.coords[1:]]), first, first + length)
-    follows = length > line.length / 2 and shapely.hausdorff_distance(stretch, line, densify=0.05) <= SNAP
-    return (which, first, length) if follows else None
-
-
-def _cut(ring: Any, openings: list[tuple[float, float, int]]) -> dict[int, Floats]:
-    """The ring's segments, by the number of their exit, or WALL."""
-    corners = shapely.get_coordinates(ring)
-    along = np.r_[0, np.cumsum(np.hypot(*np.diff(corners, axis=0).T))]
-    cuts = [end % ring.length for first, length, _ in openings for end in (first, first + length)]
-    breaks = np.union1d(along, cuts)
-    points = np.round(np.column_stack([np.interp(breaks, along, column) for column in corners.T]), 6)
-    found: dict[int, list[Floats]] = {}
-    for (start, end), (a, b) in zip(pairwise(breaks), pairwise(points), strict=True):
-        if (a != b).any():
-            inside = (n for first, length, n in openings if ((start + end) / 2 - first) % ring.length < length)
-            found.setdefault(next(inside, WALL), []).append(np.r_[a, b])
-    return {number: np.array(segments) for number, segments in found.items()}
+    return bool(math.dist(shape.coords[0], shape.coords[-1]) >= MIN_DOOR_STRAIGHTNESS * shape.length)

@@ -1,173 +1,236 @@
-"""Line segments in the plane. Row s of an array of segments is (x0, y0, x1, y1), of non-zero length."""
+"""Line segments in the plane, for kernels: which are near a position, and which a move crosses.
+
+Row s of an array of segments is (x0, y0, x1, y1). No segment has zero length.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy import float32
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.numerics.compiling import Indices, Integer, borrowing, compiled, inlined, kernel
+from crowdsweep.models.numerics.compiling import Indices, Integer, borrowing, compiled, fused, inlined, kernel
 
-# Along the longer side of an index.
-MOST_CELLS = 1000
+# The limit on the number of cells along the longer side of a grid.
+MAX_CELLS_PER_SIDE = 1000
+# In cells: a little more than the distance from the middle of a cell to its corners.
+HALF_DIAGONAL = 0.71
+# A free distance is only this share of the true one, so that rounding cannot make it too long.
+SAFE_SHARE = 0.999
+# This is returned in place of the index of a segment.
+NO_SEGMENT = -1
 
 
 class SegmentGrid(NamedTuple):
-    """Square cells from (left, bottom), row by row. Cell c has the segments member[start[c]:start[c + 1]], in order."""
+    """Segments, with a grid of square cells for finding those near a position. The cells are numbered row by row."""
 
     segments: Floats
-    left: float
-    bottom: float
-    side: float
+    left: float  # x of the grid's lower left corner
+    bottom: float  # y of that corner
+    cell_side: float
     rows: int
     columns: int
+    # The segments that may be within reach of cell c have the indices member[start[c]:start[c + 1]], in rising order.
     start: Indices
     member: Indices
 
 
 class NearSegments(NamedTuple):
-    """Point i is near segment[start[i]:start[i + 1]]. Only the points in `some` are near any."""
+    """For each of some people, a list of the segments that are near them."""
 
+    # The segments near person i have the indices segment[start[i]:start[i + 1]].
     start: Indices
     segment: Indices
-    some: Indices
-    free: Floats  # no segment is this close to the point, even by rounding, so a shorter move crosses none
+    some: Indices  # the people whose lists are not empty
+    free: Floats  # for each person, a distance within which there is no segment, so that a shorter move crosses none
 
 
 def segment_grid_of(segments: Floats, reach: float) -> SegmentGrid:
-    """For searches that go no further than `reach`."""
-    points = segments.reshape(-1, 2) if len(segments) else np.zeros((1, 2))
-    corner, sides = points.min(axis=0) - reach, np.ptp(points, axis=0) + 2 * reach
-    side = max(reach, sides.max() / MOST_CELLS)
-    columns, rows = (int(length / side) + 1 for length in sides)
-    cell, member = _members((segments - np.tile(corner, 2)) / side, reach / side, rows, columns)
-    start = np.r_[0, np.cumsum(np.bincount(cell, minlength=rows * columns))].astype(np.uint32)
-    member = member[np.argsort(cell, kind="stable")]
+    """Return a grid of the segments, for searches that go no further than `reach` from a position."""
+    vertices = segments.reshape(-1, 2) if len(segments) else np.zeros((1, 2))
+    corner = vertices.min(axis=0) - reach
+    width, height = np.ptp(vertices, axis=0) + 2 * reach
+    cell_side = max(reach, max(width, height) / MAX_CELLS_PER_SIDE)
+    columns = int(width / cell_side) + 1
+    rows = int(height / cell_side) + 1
+
+    segments_in_cell_units = (segments - np.tile(corner, 2)) / cell_side
+    cell, member = _cell_members(segments_in_cell_units, reach / cell_side, rows, columns)
+    counts = np.bincount(cell, minlength=rows * columns)
     return SegmentGrid(
-        np.ascontiguousarray(segments), float(corner[0]), float(corner[1]), float(side), rows, columns, start, member
+        segments=np.ascontiguousarray(segments),
+        left=float(corner[0]),
+        bottom=float(corner[1]),
+        cell_side=float(cell_side),
+        rows=rows,
+        columns=columns,
+        start=np.concatenate([[0], np.cumsum(counts)]).astype(np.uint32),
+        member=member[np.argsort(cell, kind="stable")],
     )
 
 
 @kernel
-def _members(segments: Floats, reach: float, rows: int, columns: int) -> tuple[Indices, Indices]:
-    """Each (cell, segment) that may be within reach of each other. Lengths are in cells."""
-    cells, members = [], []
+def _cell_members(segments: Floats, reach: float, rows: int, columns: int) -> tuple[Indices, Indices]:
+    """Return two parallel arrays that pair each segment with every cell within its reach. Lengths are in cells."""
+    cells = []
+    members = []
     for s, (x0, y0, x1, y1) in enumerate(segments):
-        for row in range(max(int(min(y0, y1) - reach), 0), min(int(max(y0, y1) + reach) + 1, rows)):
-            for column in range(max(int(min(x0, x1) - reach), 0), min(int(max(x0, x1) + reach) + 1, columns)):
+        first_row = max(int(min(y0, y1) - reach), 0)
+        end_row = min(int(max(y0, y1) + reach) + 1, rows)
+        first_column = max(int(min(x0, x1) - reach), 0)
+        end_column = min(int(max(x0, x1) + reach) + 1, columns)
+        for row in range(first_row, end_row):
+            for column in range(first_column, end_column):
                 dx, dy = offset_from(segments, s, column + 0.5, row + 0.5)
-                if dx**2 + dy**2 < (reach + 0.71) ** 2:
+                if dx**2 + dy**2 < (reach + HALF_DIAGONAL) ** 2:
                     cells.append(np.uint32(row * columns + column))
                     members.append(np.uint32(s))
     return np.array(cells), np.array(members)
 
 
 @compiled
-def close_segments(x: Floats, y: Floats, index: SegmentGrid, distance: float) -> NearSegments:
-    """Those closer than `distance` to each point."""
-    start, some, maybe = np.empty(len(x) + 1, np.uint32), np.empty(len(x), np.uint32), np.empty(len(x), np.uint32)
-    most = _count_candidates(x, y, index, maybe)
-    near = NearSegments(start, np.empty(most, np.uint32), some, np.full(len(x), 0.999 * distance))
-    points = _fill_near(x, y, index, distance, maybe, near)
-    return NearSegments(start, near.segment[: start[-1]], some[:points], near.free)
+def find_near_segments(x: Floats, y: Floats, grid: SegmentGrid, distance: float) -> NearSegments:
+    """List the segments that are closer to each person than `distance`, which may be at most the grid's reach."""
+    start = np.empty(len(x) + 1, np.uint32)
+    people = np.empty(len(x), np.uint32)
+    candidate_counts = np.empty(len(x), np.uint32)
+    capacity = _count_candidates(x, y, grid, candidate_counts)
+    segment = np.empty(capacity, np.uint32)
+    free_distance = np.full(len(x), SAFE_SHARE * distance)
+    near = NearSegments(start, segment, people, free_distance)
+    people_count = _fill_near_segments(x, y, grid, distance, candidate_counts, near)
+    return NearSegments(start, segment[: start[-1]], people[:people_count], free_distance)
 
 
 @borrowing
-def _count_candidates(x: Floats, y: Floats, index: SegmentGrid, of_each: Indices) -> int:
+def _count_candidates(x: Floats, y: Floats, grid: SegmentGrid, counts: Indices) -> int:
+    """Write into `counts` how many segments the cell of each person has, and return the total."""
     total = 0
     for i in range(len(x)):
-        first, end = _candidates(index, x[i], y[i])
-        of_each[i], total = end - first, total + end - first
+        first, end = _candidate_range(grid, x[i], y[i])
+        counts[i] = end - first
+        total += end - first
     return total
 
 
 @borrowing
-def _fill_near(x: Floats, y: Floats, index: SegmentGrid, distance: float, maybe: Indices, near: NearSegments) -> int:
-    """Count the points that are near any."""
-    near.start[0] = count = points = 0
+def _fill_near_segments(
+    x: Floats, y: Floats, grid: SegmentGrid, distance: float, candidate_counts: Indices, near: NearSegments
+) -> int:
+    """Write the segments within `distance` of each person into `near`, and return how many people have any."""
+    count = 0
+    people_count = 0
+    near.start[0] = 0
     for i in range(len(x)):
-        if maybe[i]:
-            (first, end), least = _candidates(index, x[i], y[i]), distance**2
-            for s in index.member[first:end]:
-                dx, dy = offset_from(index.segments, s, x[i], y[i])
-                near.segment[np.uint64(count)], least = s, min(least, dx**2 + dy**2)
-                count += dx**2 + dy**2 < distance**2
-            near.some[points], near.free[i] = i, max(0.999 * np.sqrt(least) - 1e-9, 0.0)
-            points += count > near.start[i]
+        if candidate_counts[i]:
+            first, end = _candidate_range(grid, x[i], y[i])
+            min_square = distance**2
+            # Each entry is written, and kept only if the count then rises. That spares a branch.
+            for s in grid.member[first:end]:
+                dx, dy = offset_from(grid.segments, s, x[i], y[i])
+                square = dx**2 + dy**2
+                near.segment[np.uint64(count)] = s
+                min_square = min(min_square, square)
+                count += square < distance**2
+            near.some[people_count] = i
+            near.free[i] = max(SAFE_SHARE * np.sqrt(min_square) - 1e-9, 0.0)
+            people_count += count > near.start[i]
         near.start[i + 1] = count
-    return points
+    return people_count
 
 
 @inlined
-def is_near(index: SegmentGrid, x: float, y: float, distance: float) -> bool:
-    first, end = _candidates(index, x, y)
-    for s in index.member[first:end]:
-        dx, dy = offset_from(index.segments, s, x, y)
+def has_segment_within(grid: SegmentGrid, x: float, y: float, distance: float) -> bool:
+    """Return whether any segment is closer to (x, y) than `distance`, which may be at most the grid's reach."""
+    first, end = _candidate_range(grid, x, y)
+    for s in grid.member[first:end]:
+        dx, dy = offset_from(grid.segments, s, x, y)
         if dx**2 + dy**2 < distance**2:
             return True
     return False
 
 
 @inlined
-def _candidates(index: SegmentGrid, x: float, y: float) -> tuple[int, int]:
-    column, row = (x - index.left) * (1 / index.side), (y - index.bottom) * (1 / index.side)
-    if not (0 <= column < index.columns and 0 <= row < index.rows):
+def _candidate_range(grid: SegmentGrid, x: float, y: float) -> tuple[int, int]:
+    """Return the start and the end in `grid.member` of the cell that holds (x, y). Off the grid, the range is empty."""
+    column = (x - grid.left) * (1 / grid.cell_side)
+    row = (y - grid.bottom) * (1 / grid.cell_side)
+    if not (0 <= column < grid.columns and 0 <= row < grid.rows):
         return 0, 0
-    cell = np.uint64(int(row) * index.columns + int(column))
-    return np.int64(index.start[cell]), np.int64(index.start[cell + np.uint64(1)])  # type: ignore[return-value]
+    cell = np.uint64(int(row) * grid.columns + int(column))
+    return np.int64(grid.start[cell]), np.int64(grid.start[cell + np.uint64(1)])  # type: ignore[return-value]
+
+
+@fused
+def vector_length(dx: float32, dy: float32) -> float32:
+    """Return the length of (dx, dy) in single precision. It is never zero, so it is safe to divide by."""
+    return float32(np.sqrt(dx * dx + (dy * dy + float32(1e-24))))
 
 
 @inlined
 def share_along(segments: Floats, s: int, x: float, y: float) -> float:
-    """Where the foot of (x, y) is on the line of segment s: 0 at its start, and 1 at its end."""
+    """Return where (x, y) projects onto the endless line through segment s: 0 at its start, and 1 at its end."""
     along_x, along_y = segments[s, 2] - segments[s, 0], segments[s, 3] - segments[s, 1]
     return float(((x - segments[s, 0]) * along_x + (y - segments[s, 1]) * along_y) / (along_x**2 + along_y**2))
 
 
 @inlined
 def offset_from(segments: Floats, s: int, x: float, y: float) -> tuple[float, float]:
-    """The vector to (x, y) from the nearest point of segment s."""
-    x0, y0, share = segments[s, 0], segments[s, 1], min(max(share_along(segments, s, x, y), 0.0), 1.0)
+    """Return the vector to (x, y) from the nearest position on segment s."""
+    x0, y0 = segments[s, 0], segments[s, 1]
+    share = min(max(share_along(segments, s, x, y), 0.0), 1.0)
     return x - x0 - share * (segments[s, 2] - x0), y - y0 - share * (segments[s, 3] - y0)
 
 
 @inlined
-def crossed(
+def crossed_segment(
     segments: Floats, near: NearSegments, i: Integer, from_x: float, from_y: float, to_x: float, to_y: float
 ) -> int:
-    """Return one of the segments near point i that a straight move crosses, or -1."""
+    """Return the index of any segment near person i that a straight move crosses, or NO_SEGMENT."""
     for k in range(near.start[i], near.start[i + np.uint32(1)]):
         if crosses(segments, near.segment[k], from_x, from_y, to_x, to_y):
             return np.int64(near.segment[k])  # type: ignore[return-value]
-    return -1
+    return NO_SEGMENT
 
 
 @inlined
-def first_crossed(
+def first_crossed_segment(
     segments: Floats, near: NearSegments, i: Integer, from_x: float, from_y: float, to_x: float, to_y: float
 ) -> int:
-    """Like `crossed`, but return the one that the move meets first."""
-    first = -1
+    """Return the index of the segment near person i that a straight move crosses first, or NO_SEGMENT."""
+    first = NO_SEGMENT
     for k in range(near.start[i], near.start[i + np.uint32(1)]):
         s = near.segment[k]
         if crosses(segments, s, from_x, from_y, to_x, to_y):
             first = np.int64(s)  # type: ignore[assignment]
-            x0, y0, x1, y1 = segments[s, 0], segments[s, 1], segments[s, 2], segments[s, 3]
-            before = _turn(x0, y0, x1, y1, from_x, from_y)
-            share = before / (before - _turn(x0, y0, x1, y1, to_x, to_y))
+            # End the move at this segment, so that only an earlier crossing can replace it.
+            x0, y0 = segments[s, 0], segments[s, 1]
+            x1, y1 = segments[s, 2], segments[s, 3]
+            side_before = _side_of_line(x0, y0, x1, y1, from_x, from_y)
+            side_after = _side_of_line(x0, y0, x1, y1, to_x, to_y)
+            share = side_before / (side_before - side_after)
             to_x, to_y = from_x + share * (to_x - from_x), from_y + share * (to_y - from_y)
     return first
 
 
 @inlined
 def crosses(segments: Floats, s: int, from_x: float, from_y: float, to_x: float, to_y: float) -> bool:
-    """Whether a straight move passes from one side of segment s to the other, its ends included."""
-    x0, y0, x1, y1 = segments[s, 0], segments[s, 1], segments[s, 2], segments[s, 3]
-    if (_turn(x0, y0, x1, y1, from_x, from_y) > 0) == (_turn(x0, y0, x1, y1, to_x, to_y) > 0):
+    """Return whether a straight move passes from one side of segment s to the other. The segment includes its ends."""
+    x0, y0 = segments[s, 0], segments[s, 1]
+    x1, y1 = segments[s, 2], segments[s, 3]
+    starts_left = _side_of_line(x0, y0, x1, y1, from_x, from_y) > 0
+    ends_left = _side_of_line(x0, y0, x1, y1, to_x, to_y) > 0
+    if starts_left == ends_left:
         return False
-    return _turn(from_x, from_y, to_x, to_y, x0, y0) * _turn(from_x, from_y, to_x, to_y, x1, y1) <= 0
+    # The move crosses the endless line. It meets the segment if that has an end on each side of the move.
+    return _side_of_line(from_x, from_y, to_x, to_y, x0, y0) * _side_of_line(from_x, from_y, to_x, to_y, x1, y1) <= 0
 
 
 @inlined
-def _turn(x0: float, y0: float, x1: float, y1: float, x: float, y: float) -> float:
-    """Positive if (x, y) is to the left of the line from (x0, y0) to (x1, y1)."""
+def _side_of_line(x0: float, y0: float, x1: float, y1: float, x: float, y: float) -> float:
+    """Return a cross product that is positive if (x, y) is to the left of the line from (x0, y0) to (x1, y1)."""
     return (x1 - x0) * (y - y0) - (y1 - y0) * (x - x0)
+
+
+close_segments = find_near_segments  # FORWARD
+crossed = crossed_segment  # FORWARD

@@ -9,7 +9,7 @@ from crowdsweep.ensemble.export import export_store
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.replay import replay_replicate
 from crowdsweep.ensemble.report import write_report
-from crowdsweep.models.geometry.geometry_input import reader
+from crowdsweep.models.geometry.geometry_input import read_drawing
 
 HALL = "POLYGON ((0 0, 6 0, 6 4, 0 4, 0 0))"
 EXITS = ("LINESTRING (6 1, 6 3)", "LINESTRING (0 1, 0 3)")
@@ -101,12 +101,12 @@ def test_a_mistake_is_named_with_its_line(tmp_path, text, message):
     ],
 )
 def test_typography_in_typed_text_is_stored_as_plain_text(tmp_path, typed):
-    assert reader("floor_plan", "read_area")(typed, tmp_path) == "POLYGON ((-1 0, 6 0, 6 4, -1 4, -1 0))"
+    assert read_drawing(typed, tmp_path, name="floor_plan", kind="area") == "POLYGON ((-1 0, 6 0, 6 4, -1 4, -1 0))"
 
 
 def test_curly_quotes_in_a_list_that_yaml_has_cut_at_its_commas(tmp_path):
     pieces = ["\u201cLINESTRING (6 1", "6 3)\u201d", "\u201cLINESTRING (0 1", "0 3)\u201d"]
-    assert reader("exits", "read_exits")(pieces, tmp_path) == ", ".join(EXITS)
+    assert read_drawing(pieces, tmp_path, name="exits", kind="exits") == ", ".join(EXITS)
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,7 @@ def test_curly_quotes_in_a_list_that_yaml_has_cut_at_its_commas(tmp_path):
 def test_the_name_of_a_file_is_taken_as_it_is(tmp_path, name):
     (tmp_path / "Hall - east.wkt").write_text("POLYGON ((0 0, 1 0, 1 1, 0 0))")
     (tmp_path / name).write_text(HALL)
-    assert reader("floor_plan", "read_area")(name, tmp_path) == HALL
+    assert read_drawing(name, tmp_path, name="floor_plan", kind="area") == HALL
 
 
 @pytest.mark.slow

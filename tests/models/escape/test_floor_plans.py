@@ -11,7 +11,8 @@ from crowdsweep.models.api.checks import check_values
 from crowdsweep.models.escape.model import Escape
 from crowdsweep.models.escape.scene import Scene
 from crowdsweep.models.geometry import routes
-from crowdsweep.models.geometry.floor import floor_of, lines_of
+from crowdsweep.models.geometry.floor import floor_of
+from crowdsweep.models.geometry.shapes import lines_of
 
 HALL = shapely.box(0, 0, 10, 6)
 DOOR = "LINESTRING (10 2.4, 10 3.6)"

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from crowdsweep.models.escape.force_constants import force_constants_of, layout_of, square_layout
-from crowdsweep.models.escape.jams import no_progress
+from crowdsweep.models.escape.force_constants import force_constants_of
+from crowdsweep.models.escape.jams import initial_jam_records
 from crowdsweep.models.escape.kernel import NOBODY, ReplicateState, advance
+from crowdsweep.models.escape.layout import layout_of, square_layout
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.scene import at_rest
@@ -30,7 +31,9 @@ def stepped(positions, velocities, layout, constants, steps=1, speed=0.0, radius
     people = People(np.full(count, speed), radii, np.zeros(count), np.zeros(count, np.intp), keys, radii, 0)
     unknown = np.full(count, np.nan), np.empty((count, 2)), np.full(count, NOBODY)
     no_frames = np.empty((0, count, 3), np.float32), np.empty(0, np.int64)
-    log = ReplicateState(*unknown, np.zeros((count, 3)), no_progress(np.array(positions)), np.empty(0), *no_frames)
+    log = ReplicateState(
+        *unknown, np.zeros((count, 3)), initial_jam_records(np.array(positions)), np.empty(0), *no_frames
+    )
     crowd, outcome = advance(crowd, people, layout, constants, log, 0, steps)
     assert outcome == (steps, NOBODY, NOBODY, NOBODY, 0)
     order = np.argsort(crowd.agent)
@@ -39,8 +42,8 @@ def stepped(positions, velocities, layout, constants, steps=1, speed=0.0, radius
 
 def forces(positions, velocities, layout, constants, **own):
     """In a step so short that friction does not change the velocities that it acts on."""
-    brief = constants._replace(response=1e-11)
-    return (stepped(positions, velocities, layout, brief, **own)[1] - velocities) / brief.response
+    brief = constants._replace(velocity_per_newton=1e-11)
+    return (stepped(positions, velocities, layout, brief, **own)[1] - velocities) / brief.velocity_per_newton
 
 
 def all_pairs_forces(positions, velocities, layout, p):
@@ -93,7 +96,11 @@ def test_sliding_friction_between_a_pair():
 def sliding(time_step):
     """Friction alone, with κ g / m = 240 /s at the overlap of 0.08 m, between people who stay where they are."""
     return PASSIVE._replace(
-        repulsion_strength=0.0, wall_strength=0.0, body_stiffness=0.0, time_step=1e-12, response=time_step / 80
+        repulsion_strength=0.0,
+        wall_strength=0.0,
+        body_stiffness=0.0,
+        time_step=1e-12,
+        velocity_per_newton=time_step / 80,
     )
 
 
@@ -230,7 +237,9 @@ def test_paths_follow_the_all_pairs_sum_while_the_lists_of_neighbours_change():
     start = crush(3.5, 1.15, seed=1)
     positions, velocities = start
     for _ in range(400):
-        velocities = velocities + all_pairs_forces(positions, velocities, layout, p) * force_constants_of(p).response
+        velocities = (
+            velocities + all_pairs_forces(positions, velocities, layout, p) * force_constants_of(p).velocity_per_newton
+        )
         positions = positions + velocities * p.time_step
     assert np.linalg.norm(positions - start[0], axis=1).min() > 0.5
     np.testing.assert_allclose(

@@ -6,7 +6,7 @@ import shapely
 
 from crowdsweep.models import Stream, simulate
 from crowdsweep.models.api.checks import check_values
-from crowdsweep.models.escape.force_constants import layout_of
+from crowdsweep.models.escape.layout import layout_of
 from crowdsweep.models.escape.model import Escape
 from crowdsweep.models.escape.scene import Scene
 from crowdsweep.models.escape.watching import Watch

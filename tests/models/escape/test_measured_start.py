@@ -7,7 +7,7 @@ from crowdsweep.analysis.formats.wkt import read_points
 from crowdsweep.analysis.trajectories import load_trajectories
 from crowdsweep.errors import InputError
 from crowdsweep.models import simulate
-from crowdsweep.models.geometry.geometry_input import read_start
+from crowdsweep.models.geometry.start_input import read_start_from
 
 ROWS = "7 5 100 200\n7 6 110 200\n3 5 300 150\n9 6 400 400\n"
 
@@ -34,7 +34,7 @@ def test_people_start_where_the_first_frame_has_them(folder):
     ],
 )
 def test_it_becomes_text(folder, given, points):
-    assert read_start(given, folder) == points
+    assert read_start_from(given, folder) == points
 
 
 @pytest.mark.parametrize(
@@ -52,17 +52,17 @@ def test_it_becomes_text(folder, given, points):
 )
 def test_what_is_refused(folder, given, message):
     with pytest.raises(InputError, match=message):
-        read_start(given, folder)
+        read_start_from(given, folder)
 
 
 def test_only_trajectories_need_pedpy(folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "pedpy", None)
-    assert read_start("points.txt", folder) == "MULTIPOINT (1 2, 3 4)"
+    assert read_start_from("points.txt", folder) == "MULTIPOINT (1 2, 3 4)"
     with pytest.raises(InputError, match=r"\[trajectories\]"):
-        read_start("run.txt", folder)
+        read_start_from("run.txt", folder)
 
 
 @pytest.mark.parametrize("name", ["bottleneck-080.h5", "jupedsim.sqlite"])
 def test_real_files(real_data, name):
     first = load_trajectories(real_data / name)[0].dropna("agent")
-    np.testing.assert_allclose(read_points(read_start(name, real_data)), first, rtol=1e-14)
+    np.testing.assert_allclose(read_points(read_start_from(name, real_data)), first, rtol=1e-14)

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from crowdsweep.analysis.plots import plot_map, plot_summary
 from crowdsweep.analysis.plots.summary import Statistic
 from crowdsweep.ensemble.planning.axes import SAMPLE
-from crowdsweep.ensemble.report.drawing import canvas
-from crowdsweep.ensemble.report.source import MOST_CURVES, Source, spaced
+from crowdsweep.ensemble.report.data import MOST_CURVES, Source, spaced
+from crowdsweep.ensemble.report.plotting import canvas
 
 MOST_PLACES, MOST_CELLS, MOST_PLOTS = 1000, 200, 9
 

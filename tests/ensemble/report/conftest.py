@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from crowdsweep.ensemble.report import SECTIONS, write_report
+from crowdsweep.ensemble.report.writer import SECTIONS, write_report
 
 VOID = {"meta", "link", "img"}
 

@@ -6,8 +6,8 @@ from matplotlib import pyplot
 
 from crowdsweep.analysis.model_plots import model_plots_of
 from crowdsweep.ensemble.planning.plan import load_plan
-from crowdsweep.ensemble.report import arrays
-from crowdsweep.ensemble.report.source import Source
+from crowdsweep.ensemble.report.data import Source
+from crowdsweep.ensemble.report.sections import array_outputs
 from crowdsweep.ensemble.report.views import Views
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.models.loading.registry import MODELS
@@ -60,7 +60,7 @@ def store_of(run_here, tmp_path_factory):
 @pytest.mark.slow
 def test_a_picture_gets_its_own_point_without_padding(store_of):
     store = Store(store_of("escape"))
-    caption, ax = arrays._portray(Source(store), model_plots_of("escape")[0], (0,))
+    caption, ax = array_outputs._portray(Source(store), model_plots_of("escape")[0], (0,))
     assert caption == "agents = 1; 2 runs"
     assert ax.lines[0].get_ydata()[[0, -1]].tolist() == [1, store.read("remaining")[0].mean()]
 

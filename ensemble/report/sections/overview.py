@@ -8,8 +8,8 @@ from itertools import islice
 
 from crowdsweep.analysis.plots.style import typeset
 from crowdsweep.ensemble.planning.axes import CASE, SAMPLE
+from crowdsweep.ensemble.report.data import MOST_ROWS, Source, rest, written
 from crowdsweep.ensemble.report.page import Heading, Part, Table
-from crowdsweep.ensemble.report.source import MOST_ROWS, Source, rest, written
 from crowdsweep.ensemble.text import counted, listed, shortened
 from crowdsweep.models.api.checks import declarations
 

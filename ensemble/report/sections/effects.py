@@ -8,10 +8,10 @@ import xarray
 
 from crowdsweep.analysis.plots import plot_shares, plot_sobol, plot_summary
 from crowdsweep.ensemble.planning.axes import SAMPLE
-from crowdsweep.ensemble.report.drawing import canvas, gallery
-from crowdsweep.ensemble.report.means import varying
+from crowdsweep.ensemble.report.data import MOST_PANELS, Source, rest, spaced
 from crowdsweep.ensemble.report.page import Part, Subtitle
-from crowdsweep.ensemble.report.source import MOST_PANELS, Source, rest, spaced
+from crowdsweep.ensemble.report.plotting import canvas, gallery
+from crowdsweep.ensemble.report.sections.results import varying
 from crowdsweep.ensemble.report.views import MOST_PLACES
 from crowdsweep.ensemble.store.store import marginal_path, share_path, sobol_paths
 from crowdsweep.ensemble.text import counted

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from crowdsweep.ensemble.report.data import MOST_ROWS, Source, rest
 from crowdsweep.ensemble.report.page import Alert, Badge, Code, Part, Subtitle, Table, Tone
-from crowdsweep.ensemble.report.source import MOST_ROWS, Source, rest
 from crowdsweep.ensemble.store.caveats import caveats_of, describe_mixtures
 from crowdsweep.ensemble.text import counted, printable, settings
 

@@ -9,10 +9,10 @@ import xarray
 from crowdsweep.analysis.plots import plot_convergence, plot_distribution, plot_precision
 from crowdsweep.analysis.statistics.quantiles import LEVELS
 from crowdsweep.ensemble.planning.axes import SAMPLE
-from crowdsweep.ensemble.report.drawing import canvas, gallery
-from crowdsweep.ensemble.report.means import varying
+from crowdsweep.ensemble.report.data import MOST_CURVES, MOST_PANELS, Index, Source, rest
 from crowdsweep.ensemble.report.page import Part, Subtitle, Table
-from crowdsweep.ensemble.report.source import MOST_CURVES, MOST_PANELS, Index, Source, rest
+from crowdsweep.ensemble.report.plotting import canvas, gallery
+from crowdsweep.ensemble.report.sections.results import varying
 from crowdsweep.ensemble.text import counted
 
 MOST_REPLICATES, LONGEST_KEY = 100_000, 24

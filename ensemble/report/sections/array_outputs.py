@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 
 from crowdsweep.analysis.model_plots import ModelPlot, model_plots_of
 from crowdsweep.analysis.plots import plot_map, plot_summary
-from crowdsweep.ensemble.report.drawing import canvas, gallery
+from crowdsweep.ensemble.report.data import MOST_CURVES, MOST_OUTPUTS, MOST_PANELS, Index, Source, spaced
 from crowdsweep.ensemble.report.page import Part, Subtitle
-from crowdsweep.ensemble.report.source import MOST_CURVES, MOST_OUTPUTS, MOST_PANELS, Index, Source, spaced
+from crowdsweep.ensemble.report.plotting import canvas, gallery
 from crowdsweep.ensemble.report.views import MOST_CELLS, MOST_PLACES
 from crowdsweep.ensemble.store.store import SUMMARY_STATISTICS, StoredOutput
 from crowdsweep.ensemble.text import counted

@@ -6,10 +6,10 @@ import numpy as np
 import xarray
 
 from crowdsweep.analysis.plots.style import PAPER, legend
-from crowdsweep.ensemble.report.drawing import gallery
+from crowdsweep.ensemble.report.data import MOST_ROWS, Source, rest, written
 from crowdsweep.ensemble.report.page import Alert, Badge, Gallery, Part, Table, Tone
-from crowdsweep.ensemble.report.source import MOST_ROWS, Source, rest, written
-from crowdsweep.ensemble.report.spread import with_bounds
+from crowdsweep.ensemble.report.plotting import gallery
+from crowdsweep.ensemble.report.sections.distributions import with_bounds
 from crowdsweep.ensemble.report.views import Views
 from crowdsweep.ensemble.store.store import DECISIONS
 from crowdsweep.ensemble.text import counted

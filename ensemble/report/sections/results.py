@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from crowdsweep.ensemble.planning.axes import SAMPLE
-from crowdsweep.ensemble.report.drawing import gallery
+from crowdsweep.ensemble.report.data import Index, Source, rest
 from crowdsweep.ensemble.report.page import Badge, Gallery, Part, Subtitle, Table
-from crowdsweep.ensemble.report.source import Index, Source, rest
+from crowdsweep.ensemble.report.plotting import gallery
 from crowdsweep.ensemble.report.views import Views
 from crowdsweep.ensemble.store.store import StoredOutput
 from crowdsweep.ensemble.text import with_interval

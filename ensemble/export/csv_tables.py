@@ -1,135 +1,242 @@
-"""Tidy tables. A name with a dot, such as `flow.mean`, cannot clash with one of a model's."""
+"""A store as a tidy CSV table, with a row for each replicate or for each point.
 
+The table is read and written in batches of rows, so the store may be larger than memory. The columns that the export
+adds have a dot in their names, such as `flow.mean`, and so cannot clash with a name that a model declares.
+"""
+
+import csv
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from crowdsweep.analysis.statistics.censoring import is_late
 from crowdsweep.ensemble.progress_bar import tracked
 from crowdsweep.ensemble.snapshot import Snapshot
 from crowdsweep.ensemble.store.store import DECISIONS, MESSAGES, SUMMARY_STATISTICS, StoredOutput
 from crowdsweep.ensemble.store.versions import read_versions
 from crowdsweep.ensemble.text import counted
 
-CELLS_AT_ONCE = 2**19
-SPREADSHEET_ROWS = 2**20
-# Where a spreadsheet may begin a cell: in some locales it splits at semicolons, and then overlooks our quotes.
-FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[ \"]*[-=+@'＝＋－＠])")
-SPECIAL = {"nan": "", "inf": "Inf", "-inf": "-Inf"}
+CELLS_PER_BATCH = 2**19
+# The most rows that a spreadsheet holds, with the header.
+MAX_SPREADSHEET_ROWS = 2**20
+# The positions in a text at which a spreadsheet might see a formula: before =, +, - or @ at the start of a cell.
+# In some locales a spreadsheet splits at semicolons and overlooks the quotes, so a cell may start within a text too.
+FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[ \"]*[-=+@'＝＋－＠])")
 
-# For each axis, and then the replicate: the index in the store of each row.
-Places = tuple[NDArray[np.intp], ...]
+# Where a batch of rows lies in the store: an array of indices for each axis, and a last one for the replicate.
+RowIndices = tuple[NDArray[np.intp], ...]
+# The values of a batch of rows, by the name of the column.
 Columns = dict[str, NDArray[Any]]
 
 
+class _TableCounts(NamedTuple):
+    """What was counted while a table was written."""
+
+    rows: int  # without the header
+    late: dict[str, int]  # the late replicates of each output that has a column `OUTPUT.censored`
+
+
+class _PointColumn(NamedTuple):
+    """A column that says which point a row belongs to."""
+
+    axis_number: int  # the axis along which the column varies
+    values: NDArray[np.object_]  # one for each index along that axis
+
+
 def write_replicates(store: Snapshot, path: Path) -> list[str]:
+    """Write a table with a row for each point and replicate, and return notes on it for the user."""
     outputs = [output for output in store.outputs if not output.dimensions]
-    late = dict.fromkeys((output.name for output in outputs), 0)
-
-    def columns(places: Places) -> Columns:
-        if store.until:  # whose upper limit may be far above what any point needs
-            ran = store.read("done", places) | store.read("failed", places)
-            places = tuple(index[ran] for index in places)
-        done, failed = store.read("done", places), store.read("failed", places)
-        found = points(places) | {"replicate": places[-1], "done": done, "failed": failed}
-        for output in outputs:
-            found[output.name] = values = _where(store, output.name, places, done)
-            if output.censored:
-                found[f"{output.name}.censored"] = censored = done & np.isnan(values)
-                late[output.name] += int(censored.sum())
-        if store.mixtures:
-            earlier = read_versions(store, places)
-            versions = np.where(earlier > 0, earlier, len(store.mixtures) + 1).astype(object)
-            found["mixed.version"] = np.where(done, versions, "")
-        return found | {"failed.message": _where(store, MESSAGES, places, failed)}
-
-    points = _point_columns(store)
-    rows = _write(path, map(columns, _in_order(store, store.grid.shape[-1], 4 + 2 * len(outputs))))
-    return _notes(rows, late, store.outputs)
+    point_columns = _read_point_columns(store)
+    # A row has `replicate`, `done`, `failed` and `failed.message`, and up to two cells for each output.
+    batches = _row_batches(store, rows_per_point=store.grid.shape[-1], cells_per_row=4 + 2 * len(outputs))
+    if store.until:
+        # The upper limit of replicates may be far above what any point needs.
+        batches = (_without_pending(store, rows) for rows in batches)
+    columns = (_select(point_columns, rows) | _replicate_columns(store, outputs, rows) for rows in batches)
+    counts = _write_csv(path, columns, outputs)
+    return _notes_on_table(counts, store.outputs)
 
 
 def write_summary(store: Snapshot, path: Path) -> list[str]:
-    late = dict.fromkeys((output.name for output in store.scalars), 0)
-    decisions = DECISIONS if store.until else ()
-
-    def columns(places: Places) -> Columns:
-        found, index = points(places), places[:-1]
-        for name in ("done", "failed"):
-            found[name] = store.read(f"summary/{name}", index).reshape(-1).astype(int)
-        for output in store.scalars:
-            table = store.read(f"summary/{output.name}", (*(i[:, None] for i in index), np.arange(width)[None]))
-            for name, values in zip(SUMMARY_STATISTICS, table.T, strict=True):
-                found[f"{output.name}.{name}"] = values.astype(int) if name in ("count", "censored") else values
-            late[output.name] += int(found[f"{output.name}.censored"].sum())
-        if store.mixtures:
-            found["mixed.versions"] = np.full(len(places[-1]), len(store.mixtures) + 1)
-        return found | {p.removeprefix("summary/"): store.read(p, index).reshape(-1) for p in decisions}
-
-    points, width = _point_columns(store), len(SUMMARY_STATISTICS)
-    rows = _write(path, map(columns, _in_order(store, 1, 2 + width * len(store.scalars))))
-    return _notes(rows, late, [output for output in store.outputs if output.averaged])
+    """Write a table with a row of statistics for each point, and return notes on it for the user."""
+    point_columns = _read_point_columns(store)
+    # A row has `done` and `failed`, and all statistics of each output.
+    batches = _row_batches(store, rows_per_point=1, cells_per_row=2 + len(SUMMARY_STATISTICS) * len(store.scalars))
+    columns = (_select(point_columns, rows) | _summary_columns(store, rows) for rows in batches)
+    counts = _write_csv(path, columns, store.scalars)
+    return _notes_on_table(counts, [output for output in store.outputs if output.averaged])
 
 
-def _in_order(store: Snapshot, depth: int, width: int) -> Iterator[Places]:
-    """`depth` rows for each point, with numbers rising along each axis, a bounded number at a time."""
-    orders = [np.array(store.order(axis)) for axis in store.axes]
-    shape = (*store.grid.shape[:-1], depth)
-    rows, step = math.prod(shape), max(1, CELLS_AT_ONCE // (width + len(orders)))
-    for start in tracked(range(0, rows, step), "Exporting"):
-        *ranks, replicates = np.unravel_index(np.arange(start, min(start + step, rows)), shape)
-        yield (*(order[rank] for order, rank in zip(orders, ranks, strict=True)), replicates)
+def _row_batches(store: Snapshot, *, rows_per_point: int, cells_per_row: int) -> Iterator[RowIndices]:
+    """Yield the indices of all rows, in batches of about `CELLS_PER_BATCH` cells, and show the progress.
+
+    The rows are ordered so that the numbers along each axis rise. `cells_per_row` does not include the axes.
+    """
+    axis_orders = [np.array(store.order(axis)) for axis in store.axes]
+    shape = (*store.grid.shape[:-1], rows_per_point)
+    row_count = math.prod(shape)
+    batch_size = max(1, CELLS_PER_BATCH // (cells_per_row + len(store.axes)))
+    for start in tracked(range(0, row_count, batch_size), "Exporting"):
+        row_numbers = np.arange(start, min(start + batch_size, row_count))
+        *ranks, replicates = np.unravel_index(row_numbers, shape)
+        point_indices = [order[rank] for order, rank in zip(axis_orders, ranks, strict=True)]
+        yield (*point_indices, replicates)
 
 
-def _point_columns(store: Snapshot) -> Callable[[Places], Columns]:
-    """Each axis, followed by the parameters that it sets."""
-    along = {name: k for k, axis in enumerate(store.axes) for name in (axis, *store.columns.get(axis, ()))}
-    values = {name: store.read(name).astype(object) for name in along}
-    return lambda places: {name: values[name][places[k]] for name, k in along.items()}
+def _without_pending(store: Snapshot, rows: RowIndices) -> RowIndices:
+    """Return those of the rows whose replicate is done or has failed."""
+    has_run = store.read("done", rows) | store.read("failed", rows)
+    return tuple(indices[has_run] for indices in rows)
 
 
-def _where(store: Snapshot, path: str, places: Places, marks: NDArray[np.bool_]) -> NDArray[Any]:
-    """Without asking for chunks that hold nothing."""
-    values = np.full(len(marks), store[path].fill_value, store[path].dtype)
-    if marks.any():
-        values[marks] = store.read(path, tuple(index[marks] for index in places))
+def _read_point_columns(store: Snapshot) -> dict[str, _PointColumn]:
+    """Return a column for each axis. Those of `case` and `sample` are followed by the parameters that they set."""
+    columns = {}
+    for axis_number, axis in enumerate(store.axes):
+        for name in (axis, *store.columns.get(axis, ())):
+            columns[name] = _PointColumn(axis_number, store.read(name).astype(object))
+    return columns
+
+
+def _select(point_columns: dict[str, _PointColumn], rows: RowIndices) -> Columns:
+    """Return the values that the point columns have in these rows."""
+    return {name: column.values[rows[column.axis_number]] for name, column in point_columns.items()}
+
+
+def _replicate_columns(store: Snapshot, outputs: list[StoredOutput], rows: RowIndices) -> Columns:
+    """Return the replicate's number, its flags, its outputs and its message of failure, for each of these rows."""
+    done = store.read("done", rows)
+    failed = store.read("failed", rows)
+    columns: Columns = {"replicate": rows[-1], "done": done, "failed": failed}
+    for output in outputs:
+        values = _read_flagged(store, output.name, rows, done)
+        columns[output.name] = values
+        if output.censored:
+            columns[f"{output.name}.censored"] = is_late(values, done, censored=output.censored)
+    if store.mixtures:
+        # The store numbers the earlier versions of the code and data from 1, and has 0 for the latest.
+        stored_versions = read_versions(store, rows)
+        latest_version = len(store.mixtures) + 1
+        versions = np.where(stored_versions > 0, stored_versions, latest_version)
+        columns["mixed.version"] = np.where(done, versions.astype(object), "")
+    columns["failed.message"] = _read_flagged(store, MESSAGES, rows, failed)
+    return columns
+
+
+def _read_flagged(store: Snapshot, array_path: str, rows: RowIndices, flags: NDArray[np.bool_]) -> NDArray[Any]:
+    """Return an array's values in the rows whose flag is set, and its fill value in the others.
+
+    The other rows are not read, so the backend is never asked for chunks that hold nothing.
+    """
+    array = store[array_path]
+    values = np.full(len(flags), array.fill_value, array.dtype)
+    if flags.any():
+        values[flags] = store.read(array_path, tuple(indices[flags] for indices in rows))
     return values
 
 
-def _write(path: Path, parts: Iterable[Columns]) -> int:
-    rows = 0
-    # Without the byte-order mark, Excel takes the file for the system's old encoding.
+def _summary_columns(store: Snapshot, rows: RowIndices) -> Columns:
+    """Return the counts of replicates, each scalar output's statistics and the decisions of `until`, for each row."""
+    points = rows[:-1]
+    columns: Columns = {}
+    for flag in ("done", "failed"):
+        columns[flag] = store.read(f"summary/{flag}", points).reshape(-1).astype(int)
+
+    # These indices broadcast to the shape (row, statistic).
+    point_indices = [indices[:, np.newaxis] for indices in points]
+    statistic_indices = np.arange(len(SUMMARY_STATISTICS))[np.newaxis]
+    for output in store.scalars:
+        summary = store.read(f"summary/{output.name}", (*point_indices, statistic_indices))
+        for statistic, values in zip(SUMMARY_STATISTICS, summary.T, strict=True):
+            is_count = statistic in ("count", "censored")
+            columns[f"{output.name}.{statistic}"] = values.astype(int) if is_count else values
+
+    if store.mixtures:
+        columns["mixed.versions"] = np.full(len(rows[-1]), len(store.mixtures) + 1)
+    if store.until:
+        for array_path in DECISIONS:
+            columns[array_path.removeprefix("summary/")] = store.read(array_path, points).reshape(-1)
+    return columns
+
+
+def _write_csv(path: Path, batches: Iterable[Columns], outputs: list[StoredOutput]) -> _TableCounts:
+    """Write a header and the batches of rows. Count the rows, and the late replicates of each of `outputs`."""
+    row_count = 0
+    late = {output.name: 0 for output in outputs}
+    # Without the byte-order mark, Excel reads the file in the system's legacy encoding.
     with path.open("w", encoding="utf-8-sig", newline="") as file:
-        for number, columns in enumerate(parts):
-            if not number:
-                file.write(",".join(map(cell, columns)) + "\n")
-            cells = [list(map(cell, values.tolist())) for values in columns.values()]
-            file.writelines(",".join(row) + "\n" for row in zip(*cells, strict=True))
-            rows += len(cells[0])
-    return rows
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        for batch_number, columns in enumerate(batches):
+            if batch_number == 0:
+                writer.writerow(map(_as_cell, columns))
+            cells = [map(_as_cell, values.tolist()) for values in columns.values()]
+            writer.writerows(zip(*cells, strict=True))
+            row_count += len(columns["done"])
+            for name in late:
+                late[name] += int(np.sum(columns.get(f"{name}.censored", 0)))
+    return _TableCounts(row_count, late)
 
 
-def cell(value: float | str) -> str:
-    """Not by the module `csv`, which before Python 3.12 cannot quote all text and leave what is missing bare."""
+class _Unquoted:
+    """A word that is written without quotes.
+
+    Before Python 3.12, `csv` can only quote all cells that are not numbers, even empty ones. It takes any object with
+    `__float__` for a number, and writes the `str` of that object.
+    """
+
+    def __init__(self, word: str) -> None:
+        self._word = word
+
+    def __str__(self) -> str:
+        return self._word
+
+    def __float__(self) -> float:
+        return math.nan
+
+
+EMPTY = _Unquoted("")
+TRUE = _Unquoted("TRUE")
+FALSE = _Unquoted("FALSE")
+INFINITY = _Unquoted("Inf")
+MINUS_INFINITY = _Unquoted("-Inf")
+
+
+def _as_cell(value: float | str) -> float | str | _Unquoted:
+    """Return a value in the form that pandas, R and spreadsheets all read correctly.
+
+    Text gets an apostrophe wherever a spreadsheet might otherwise see a formula in it.
+    """
     if isinstance(value, str):
-        return value and '"' + FORMULA.sub("'", value.replace("\0", r"\0")).replace('"', '""') + '"'
+        if not value:
+            return EMPTY
+        return FORMULA_START.sub("'", value.replace("\0", r"\0"))
     if isinstance(value, bool):
-        return "TRUE" if value else "FALSE"
-    digits = repr(value)
-    return SPECIAL.get(digits, digits)
+        return TRUE if value else FALSE
+    if math.isfinite(value):
+        return value
+    if math.isnan(value):
+        return EMPTY
+    return INFINITY if value > 0 else MINUS_INFINITY
 
 
-def _notes(rows: int, late: dict[str, int], outputs: list[StoredOutput]) -> list[str]:
-    lines = [f"It has {counted(rows, 'row')}." + " That is more than a spreadsheet holds." * (rows >= SPREADSHEET_ROWS)]
-    lines += [
-        f"Late: {name} has no value in {counted(count, 'run')} that reached time_limit, so a mean of the others is too "
-        f"low. See the column {name}.censored."
-        for name, count in late.items()
-        if count
-    ]
-    if arrays := [f"{output.name} (by {', '.join(output.dimensions)})" for output in outputs if output.dimensions]:
-        lines.append(f"Left out, since they do not fit a table: {', '.join(arrays)}. A .nc file holds them.")
-    return lines
+def _notes_on_table(counts: _TableCounts, outputs: list[StoredOutput]) -> list[str]:
+    """Return notes on the number of rows, on late replicates, and on those of `outputs` that do not fit a table."""
+    size_note = f"It has {counted(counts.rows, 'row')}."
+    if counts.rows >= MAX_SPREADSHEET_ROWS:
+        size_note += " That is more than a spreadsheet holds."
+    notes = [size_note]
+    for name, late in counts.late.items():
+        if late:
+            notes.append(
+                f"Late: {name} has no value in {counted(late, 'run')} that reached time_limit, so a mean of the others "
+                f"is too low. See the column {name}.censored."
+            )
+    arrays = [f"{output.name} (by {', '.join(output.dimensions)})" for output in outputs if output.dimensions]
+    if arrays:
+        notes.append(f"Left out, since they do not fit a table: {', '.join(arrays)}. A .nc file holds them.")
+    return notes

@@ -1,4 +1,4 @@
-"""Finding the replicate that `--at` and `--replicate` mean."""
+"""Finding the replicate that the options --at and --replicate mean."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,176 +8,314 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from crowdsweep.analysis.statistics.censoring import late_as_infinity
+from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.backends.overlap import overlapped
-from crowdsweep.ensemble.planning.blocks import Block, Region, shape_of
+from crowdsweep.ensemble.planning.blocks import Region, shape_of
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import counted, listed, settings, shortened
 from crowdsweep.errors import InputError
 from crowdsweep.messages import did_you_mean
 from crowdsweep.models.api.interface import Model, Output
 
+# The words that --replicate takes in place of a number.
 RANKS = ("worst", "median")
-# A median needs all of its values at once. No single point has more.
-MAX_RANKED = 10_000_000
-# A number need not be typed with more than six digits.
+# A median needs all of its values in memory at once. No single point has more replicates than this.
+MAX_MEDIAN_REPLICATES = 10_000_000
+# The relative tolerance of a typed number, so that six digits are always enough.
 TYPED_PRECISION = 1e-5
-TRUTHS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+TRUE_WORDS = ("true", "yes", "on", "1")
+FALSE_WORDS = ("false", "no", "off", "0")
+# How many labels of an axis a message lists in full, if they are text and if they are numbers.
+MAX_LISTED_WORDS = 50
+MAX_LISTED_NUMBERS = 12
+
+# For each axis whose value is chosen, the index of that value in the store.
+ChosenIndices = Mapping[str, int]
 
 
 class Choice(NamedTuple):
-    point: tuple[int, ...]  # its index
+    """The replicate to replay."""
+
+    point: tuple[int, ...]  # the index of its point along each axis
     replicate: int
-    reason: str = ""
+    reason: str = ""  # for the worst or the median replicate, a sentence on how it was chosen
 
 
-def choose(store: Store, model: type[Model], replicate: str, at: Sequence[str]) -> Choice:
-    given = {axis: 0 for axis, labels in store.labels.items() if len(labels) == 1} | _indices(store, at)
-    if (word := replicate.strip().lower()) in RANKS:
-        return _ranked(store, _main_output(store, model), word, given)
+def choose_replicate(store: Store, model: type[Model], replicate: str, at: Sequence[str]) -> Choice:
+    """Return the replicate that the options mean, or raise an InputError that lists what could be chosen.
+
+    `replicate` is a number, "worst" or "median". Each item of `at` is "NAME=VALUE". An axis that has a single value
+    needs no item. The worst and the median are taken over all values of the axes that have none.
+    """
+    chosen = {axis: 0 for axis, labels in store.labels.items() if len(labels) == 1}
+    chosen |= _parse_at_options(store, at)
+    word = replicate.strip().lower()
+    if word in RANKS:
+        return _choose_by_rank(store, _main_output(store, model), word, chosen)
+    return _choose_by_number(store, _parse_replicate_number(store, replicate), chosen)
+
+
+# Reading the options
+
+
+def _parse_replicate_number(store: Store, typed: str) -> int:
+    """Return the number that --replicate gives. Raise InputError if the store has no replicate of that number."""
+    word = typed.strip().lower()
+    number = _parse_number(word)
     count = store.grid.shape[-1]
-    if (number := _number(word)) % 1 != 0 or not 0 <= number < count:
+    is_integer = number % 1 == 0
+    if not (is_integer and 0 <= number < count):
         raise InputError(
-            f'--replicate must be a whole number from 0 to {count - 1}, worst or median, not "{replicate}".'
+            f'--replicate must be a whole number from 0 to {count - 1}, worst or median, not "{typed}".'
             + did_you_mean(word, RANKS)
         )
-    if missing := [axis for axis in store.axes if axis not in given]:
-        lines = (f"\n  --at {axis}=VALUE, of: {_values(store, axis)}" for axis in missing)
-        raise InputError(f"each point has a replicate {int(number)}. Say which, with{''.join(lines)}")
-    index = tuple(given[axis] for axis in store.axes)
-    if not (store.read("done", _only(*index, int(number))) | store.read("failed", _only(*index, int(number)))).all():
-        whole = np.flatnonzero(store.read("done", _only(*index)))
-        raise InputError(
-            f"{settings(store.point(index) | {'replicate': int(number)})} has not been run, so there is nothing to "
-            f"check it against. The whole replicates of that point are: {listed(whole.tolist()) or 'none yet'}."
-        )
-    return Choice(index, int(number))
+    return int(number)
 
 
-def _only(*indices: int) -> Region:
-    return tuple(slice(i, i + 1) for i in indices)
+def _parse_at_options(store: Store, at: Sequence[str]) -> dict[str, int]:
+    """Return, for each "NAME=VALUE", the index of that value along the axis of that name."""
+    chosen: dict[str, int] = {}
+    for option in at:
+        axis, equals_sign, value = (part.strip() for part in option.partition("="))
+        if not equals_sign:
+            raise InputError(f'--at takes NAME=VALUE, not "{option}". {_describe_axes(store)}')
+        if axis not in store.axes:
+            raise InputError(f"{_explain_unknown_axis(store, axis)} {_describe_axes(store)}")
+        index = _find_label(store.labels[axis], value)
+        if index is None:
+            raise InputError(_explain_unknown_label(store, axis, value))
+        if axis in chosen and chosen[axis] != index:
+            raise InputError(f"--at gives two values of {axis}. A replay is of one point.")
+        chosen[axis] = index
+    return chosen
 
 
-def _indices(store: Store, at: Sequence[str]) -> dict[str, int]:
-    found: dict[str, int] = {}
-    for item in at:
-        name, equals, value = (part.strip() for part in item.partition("="))
-        if not equals or name not in store.axes:
-            problem = _no_axis(store, name) if equals else f'--at takes NAME=VALUE, not "{item}".'
-            lines = "".join(f"\n  {axis}: {_values(store, axis)}" for axis in store.axes)
-            known = (
-                f"The dimensions of this sweep are:{lines}" if lines else "This sweep has one point: leave --at out."
-            )
-            raise InputError(f"{problem} {known}")
-        if (index := _index(store.labels[name], value)) is None:
-            words = [label for label in store.labels[name] if isinstance(label, str)]
-            hint = " Give --at once for each dimension." if "=" in value else did_you_mean(value, words)
-            raise InputError(f'{store.backend} has no {name} "{value}".{hint} It has: {_values(store, name, value)}.')
-        if found.setdefault(name, index) != index:
-            raise InputError(f"--at gives two values of {name}. A replay is of one point.")
-    return found
+def _find_label(labels: list[Any], typed: str) -> int | None:
+    """Return the index of the label that was typed, or else of the only label that nearly matches, or else None.
 
-
-def _no_axis(store: Store, name: str) -> str:
-    for axis, names in store.columns.items():
-        if name in names:
-            return f"{name} is set by the {axis}, so choose that."
-    if name in store.sweep["parameters"]:
-        return f"{name} is {shortened(str(store.sweep['parameters'][name]))} at every point."
-    return f'there is no dimension "{name}".{did_you_mean(name, store.axes)}'
-
-
-def _index(labels: list[Any], typed: str) -> int | None:
-    """Of the label that is typed, or else of the only one that is nearly so."""
+    A text nearly matches if it differs only in case or in spaces around it, and a float if it agrees in six digits.
+    """
+    value: str | float | None
+    near_matches = []
     if isinstance(labels[0], str):
-        meant: Any = typed
-        near = [i for i, label in enumerate(labels) if label.strip().casefold() == typed.casefold()]
+        value = typed
+        near_matches = [index for index, label in enumerate(labels) if label.strip().casefold() == typed.casefold()]
     elif isinstance(labels[0], float):
-        meant = _number(typed)
-        near = [i for i, label in enumerate(labels) if abs(label - meant) <= TYPED_PRECISION * abs(label)]
+        value = _parse_number(typed)
+        near_matches = [i for i, label in enumerate(labels) if abs(label - value) <= TYPED_PRECISION * abs(label)]
+    elif isinstance(labels[0], bool):
+        value = _parse_boolean(typed)
     else:
-        meant, near = TRUTHS.get(typed.lower()) if isinstance(labels[0], bool) else _number(typed), []
-    return labels.index(meant) if meant in labels else near[0] if len(near) == 1 else None
+        value = _parse_number(typed)
+
+    if value in labels:
+        return labels.index(value)
+    if len(near_matches) == 1:
+        return near_matches[0]
+    return None
 
 
-def _number(typed: str) -> float:
-    """NaN if it is none. Whole numbers stay exact, as far as a store can hold them."""
+def _parse_number(typed: str) -> float:
+    """Return the number in a text, or NaN if there is none. An integer that fits 64 bits stays an exact `int`."""
     with suppress(ValueError):
-        if abs(whole := int(typed)) < 2**63:
-            return whole
+        integer = int(typed)
+        if abs(integer) < 2**63:
+            return integer
     with suppress(ValueError):
         return float(typed)
     return math.nan
 
 
-def _values(store: Store, axis: str, typed: str = "") -> str:
-    labels = [store.labels[axis][i] for i in store.order(axis)]
+def _parse_boolean(typed: str) -> bool | None:
+    """Return the truth value that a word like "yes" or "off" stands for, or None for any other text."""
+    if typed.lower() in TRUE_WORDS:
+        return True
+    if typed.lower() in FALSE_WORDS:
+        return False
+    return None
+
+
+def _describe_axes(store: Store) -> str:
+    """Return the part of a message that lists the sweep's axes, each with its values."""
+    if not store.axes:
+        return "This sweep has one point: leave --at out."
+    lines = [f"  {axis}: {_list_labels(store, axis)}" for axis in store.axes]
+    return "\n".join(["The dimensions of this sweep are:", *lines])
+
+
+def _explain_unknown_axis(store: Store, name: str) -> str:
+    """Return a sentence on why --at cannot choose a value for this name, which is not an axis."""
+    for axis, parameters in store.columns.items():
+        if name in parameters:
+            return f"{name} is set by the {axis}, so choose that."
+    fixed = store.sweep["parameters"]
+    if name in fixed:
+        return f"{name} is {shortened(str(fixed[name]))} at every point."
+    return f'there is no dimension "{name}".{did_you_mean(name, store.axes)}'
+
+
+def _explain_unknown_label(store: Store, axis: str, typed: str) -> str:
+    """Return the message for a value that an axis does not have."""
+    if "=" in typed:
+        hint = " Give --at once for each dimension."
+    else:
+        hint = did_you_mean(typed, [label for label in store.labels[axis] if isinstance(label, str)])
+    return f'{store.backend} has no {axis} "{typed}".{hint} It has: {_list_labels(store, axis, typed)}.'
+
+
+def _list_labels(store: Store, axis: str, typed: str = "") -> str:
+    """Return an axis's values for a message. If a long list of numbers is cut short, name the nearest to `typed`."""
+    labels = [store.labels[axis][index] for index in store.order(axis)]
     if type(labels[0]) not in (int, float):
-        return ", ".join(map(str, labels)) if len(labels) <= 50 else listed(labels)
-    if len(labels) > 12 and math.isfinite(number := _number(typed)):
-        return f"{listed(labels)}, of which {min(labels, key=lambda label: abs(label - number))} is nearest"
+        return ", ".join(map(str, labels)) if len(labels) <= MAX_LISTED_WORDS else listed(labels)
+    number = _parse_number(typed)
+    if len(labels) > MAX_LISTED_NUMBERS and math.isfinite(number):
+        nearest = min(labels, key=lambda label: abs(label - number))
+        return f"{listed(labels)}, of which {nearest} is nearest"
     return listed(labels)
 
 
+# Choosing by number
+
+
+def _choose_by_number(store: Store, replicate: int, chosen: ChosenIndices) -> Choice:
+    """Return this replicate of the chosen point.
+
+    Raise InputError if some axis has no chosen value, or if the replicate has not been run.
+    """
+    open_axes = [axis for axis in store.axes if axis not in chosen]
+    if open_axes:
+        lines = [f"  --at {axis}=VALUE, of: {_list_labels(store, axis)}" for axis in open_axes]
+        raise InputError("\n".join([f"each point has a replicate {replicate}. Say which, with", *lines]))
+
+    point = tuple(chosen[axis] for axis in store.axes)
+    region = _region_at(*point, replicate)
+    has_run = store.read("done", region) | store.read("failed", region)
+    if not has_run.all():
+        done_replicates = np.flatnonzero(store.read("done", _region_at(*point))).tolist()
+        raise InputError(
+            f"{settings(store.point(point) | {'replicate': replicate})} has not been run, so there is nothing to "
+            f"check it against. The whole replicates of that point are: {listed(done_replicates) or 'none yet'}."
+        )
+    return Choice(point, replicate)
+
+
+def _region_at(*indices: int) -> Region:
+    """Return the region that has only this one index along each of the first dimensions."""
+    return tuple(slice(index, index + 1) for index in indices)
+
+
+# Choosing the worst or the median
+
+
+class _Candidates(NamedTuple):
+    """Replicates that can be ranked. Both arrays have an element for each."""
+
+    badness: Floats  # the output's value, with the sign that makes it rise as it gets worse
+    flat_indices: NDArray[np.intp]  # into the flattened array of all points and replicates
+
+
+class _Ranking(NamedTuple):
+    """The candidates for a rank, with counts of all the replicates that were ranked."""
+
+    candidates: list[_Candidates]  # one item for each block that has any
+    total: int  # how many replicates were ranked
+    infinite: int  # how many of them rank as infinite, as the late ones do
+
+
 def _main_output(store: Store, model: type[Model]) -> Output:
-    stored = {output.name for output in store.outputs if not output.dimensions}
+    """Return the first of the model's outputs that is a single number, and is in the store."""
+    stored_scalars = {output.name for output in store.outputs if not output.dimensions}
     for output in model.outputs:
-        if output.name in stored:
+        if output.name in stored_scalars:
             return output
     raise InputError("worst and median go by an output that is a single number, and this store has none.")
 
 
-def _ranked(store: Store, output: Output, rank: str, given: Mapping[str, int]) -> Choice:
-    """Among the whole replicates of all points that agree with `given`. Of equals, the first in the store."""
-    count, late, kept = 0, 0, []
-    for badness, places in _candidates(store, output, given):
-        count, late = count + len(badness), late + int(np.isinf(badness).sum())
-        if rank == "median" and count > MAX_RANKED:
-            raise InputError(f"a median is of at most {MAX_RANKED:,} replicates. Choose fewer points, with --at.")
-        if len(badness):
-            keep = slice(None) if rank == "median" else [badness.argmax()]
-            kept.append((badness[keep], places[keep]))
-    failed = sum(int(store.read("failed", region).sum()) for region in _regions(store, "failed", given))
-    if not kept:
-        hint = f" {failed:,} failed: `crowdsweep status` lists them, and each can be replayed by its number."
-        raise InputError(
-            f"no replicate there has a value of {output.name}, so none is the {rank}.{hint * (failed > 0)}"
-        )
-    badness, places = map(np.concatenate, zip(*kept, strict=True))
-    value = np.partition(badness, count // 2)[count // 2] if rank == "median" else badness.max()
-    *index, replicate = map(int, np.unravel_index(places[badness == value].min(), store.grid.shape))
+def _choose_by_rank(store: Store, output: Output, rank: str, chosen: ChosenIndices) -> Choice:
+    """Return the worst or the median replicate by an output, of all that are done at the points that match `chosen`.
 
-    reason = f"It has the {output.worse[:-1] + 'st' if rank == 'worst' else rank} {output.name}"
-    reason += f" of {counted(count, 'replicate')}"
-    if open_axes := [axis for axis in store.axes if axis not in given]:
+    If several have that value, return the first in the store.
+    """
+    ranking = _collect_candidates(store, output, rank, chosen)
+    failed = sum(int(store.read("failed", region).sum()) for region in _flagged_regions(store, "failed", chosen))
+    if not ranking.candidates:
+        message = f"no replicate there has a value of {output.name}, so none is the {rank}."
+        if failed:
+            message += f" {failed:,} failed: `crowdsweep status` lists them, and each can be replayed by its number."
+        raise InputError(message)
+
+    badness = np.concatenate([candidates.badness for candidates in ranking.candidates])
+    flat_indices = np.concatenate([candidates.flat_indices for candidates in ranking.candidates])
+    if rank == "median":
+        middle = len(badness) // 2
+        wanted_badness = np.partition(badness, middle)[middle]
+    else:
+        wanted_badness = badness.max()
+    flat_index = flat_indices[badness == wanted_badness].min()
+    *point, replicate = map(int, np.unravel_index(flat_index, store.grid.shape))
+
+    reason = f"It has the {_rank_word(output, rank)} {output.name} of {counted(ranking.total, 'replicate')}"
+    open_axes = [axis for axis in store.axes if axis not in chosen]
+    if open_axes:
         reason += f", over every {' and '.join(open_axes)}"
-    if output.censored and late > 1 and np.isinf(value):
-        reason += f". It is the first of {late:,} that reached time_limit, and those cannot be ranked"
+    if output.censored and ranking.infinite > 1 and np.isinf(wanted_badness):
+        reason += f". It is the first of {ranking.infinite:,} that reached time_limit, and those cannot be ranked"
     if failed:
         reason += f". That leaves out {failed:,} that failed"
-    return Choice(tuple(index), replicate, reason + ".")
+    return Choice(tuple(point), replicate, reason + ".")
 
 
-def _candidates(store: Store, output: Output, given: Mapping[str, int]) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
-    """Block by block: values that rise as they get worse, and their flat indices in the store."""
-
-    def read(region: Region) -> tuple[NDArray[Any], NDArray[Any]]:
-        done = store.read("done", region)  # first, since a run may be writing
-        badness = store.read(output.name, region) * (1 if output.worse == "higher" else -1)
-        if output.censored:
-            badness[np.isnan(badness)] = np.inf if output.worse == "higher" else -np.inf
-        local = np.nonzero(done & ~np.isnan(badness))
-        places = tuple(indices + part.start for indices, part in zip(local, region, strict=True))
-        return badness[local], np.asarray(np.ravel_multi_index(places, store.grid.shape))
-
-    return overlapped(read, _regions(store, "done", given), store.backend.at_once)
+def _rank_word(output: Output, rank: str) -> str:
+    """Return "median", or for the worst replicate "highest" or "lowest"."""
+    if rank == "median":
+        return rank
+    return "highest" if output.worse == "higher" else "lowest"
 
 
-def _regions(store: Store, flag: str, given: Mapping[str, int]) -> Iterator[Region]:
-    """Of the blocks that have such a mark, the parts that agree with `given`."""
+def _collect_candidates(store: Store, output: Output, rank: str, chosen: ChosenIndices) -> _Ranking:
+    """Read the output block by block. For a median keep all replicates, and otherwise only the worst of each block."""
+    kept = []
+    total = 0
+    infinite = 0
+    regions = _flagged_regions(store, "done", chosen)
+    blocks = overlapped(lambda region: _read_candidates(store, output, region), regions, store.backend.at_once)
+    for badness, flat_indices in blocks:
+        if len(badness) == 0:
+            continue
+        total += len(badness)
+        infinite += int(np.isinf(badness).sum())
+        if rank == "worst":
+            worst = [badness.argmax()]
+            kept.append(_Candidates(badness[worst], flat_indices[worst]))
+        elif total <= MAX_MEDIAN_REPLICATES:
+            kept.append(_Candidates(badness, flat_indices))
+        else:
+            raise InputError(
+                f"a median is of at most {MAX_MEDIAN_REPLICATES:,} replicates. Choose fewer points, with --at."
+            )
+    return _Ranking(kept, total, infinite)
 
-    def part_of(block: Block) -> Region:
-        parts = dict(zip((*store.axes, "replicate"), store.grid.region(block), strict=True))
-        cut = {axis: slice(max(i, parts[axis].start), min(i + 1, parts[axis].stop)) for axis, i in given.items()}
-        return tuple((parts | cut).values())
 
-    return (region for region in map(part_of, store.marked(flag)) if min(shape_of(region)) > 0)
+def _read_candidates(store: Store, output: Output, region: Region) -> _Candidates:
+    """Return the replicates in a region that are done, and that either have a value of the output or are late."""
+    done = store.read("done", region)  # before the values, because a run may be writing
+    values = late_as_infinity(store.read(output.name, region), done, censored=output.censored)
+    badness = values if output.worse == "higher" else -values
+    local_indices = np.nonzero(done & ~np.isnan(badness))
+    store_indices = tuple(indices + part.start for indices, part in zip(local_indices, region, strict=True))
+    flat_indices = np.asarray(np.ravel_multi_index(store_indices, store.grid.shape))
+    return _Candidates(badness[local_indices], flat_indices)
+
+
+def _flagged_regions(store: Store, flag: str, chosen: ChosenIndices) -> Iterator[Region]:
+    """Yield the part that matches `chosen` of each block in which some replicate has this flag, "done" or "failed"."""
+    dimensions = (*store.axes, "replicate")
+    for block in store.marked(flag):
+        slices = dict(zip(dimensions, store.grid.region(block), strict=True))
+        for axis, index in chosen.items():
+            slices[axis] = slice(max(index, slices[axis].start), min(index + 1, slices[axis].stop))
+        region = tuple(slices.values())
+        if min(shape_of(region)) > 0:
+            yield region

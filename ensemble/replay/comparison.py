@@ -1,4 +1,4 @@
-"""Comparing a replicate that was computed again with what its store holds."""
+"""Comparing a replicate that was simulated again with what its store holds."""
 
 import platform
 from collections.abc import Mapping
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from crowdsweep.analysis.statistics.censoring import is_late
 from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.store.digests import digest
 from crowdsweep.ensemble.store.record import Record
@@ -15,88 +16,161 @@ from crowdsweep.ensemble.store.store import DIGESTS, MESSAGES, Store, StoredOutp
 from crowdsweep.ensemble.text import counted, table, unit_text
 from crowdsweep.ensemble.workers.open_block import MESSAGE_LENGTH
 
-# Those that can alter a result.
-LIBRARIES = ("numpy", "numba", "scipy")
+# The libraries whose version can alter a result.
+NUMERICAL_LIBRARIES = ("numpy", "numba", "scipy")
 
-# The outputs of a replicate, or why it failed.
-Outcome = Mapping[str, NDArray[Any]] | str
+# The values of each output of one replicate, by name.
+OutputValues = Mapping[str, NDArray[Any]]
+# The outputs of a replicate, or else the message of its failure.
+ReplicateResult = OutputValues | str
 
 
-class Check(NamedTuple):
-    text: str
+class ReplayComparison(NamedTuple):
+    """How a replay compares with the store."""
+
+    text: str  # for the user
     agrees: bool
 
 
-def stored_outcome(store: Store, place: ReplicateIndex) -> Outcome:
-    region: Any = place
-    if not store.read("done", region):
-        return str(store.read(MESSAGES, region))
-    lengths = {d: int(store.read(length_path(d), region[:-1])) for output in store.outputs for d in output.dimensions}
-    return {o.name: store.read(o.name, (*region, *(slice(lengths[d]) for d in o.dimensions))) for o in store.outputs}
+def read_stored_result(store: Store, index: ReplicateIndex) -> ReplicateResult:
+    """Return a stored replicate's outputs without their padding, or its message if it failed."""
+    if not _read_at(store, "done", index):
+        return str(_read_at(store, MESSAGES, index))
+    point = index[:-1]
+    values = {}
+    for output in store.outputs:
+        unpadded = [slice(int(_read_at(store, length_path(dimension), point))) for dimension in output.dimensions]
+        values[output.name] = _read_at(store, output.name, (*index, *unpadded))
+    return values
 
 
-def check(store: Store, place: ReplicateIndex, stored: Outcome, replayed: Outcome, *, same_model: bool) -> Check:
-    """Values agree only if they are equal, with no tolerance."""
+def _read_at(store: Store, path: str, selection: tuple[Any, ...]) -> NDArray[Any]:
+    """Read part of an array by a selection that may hold integers, which `Store.read` takes as it takes slices."""
+    return store.read(path, selection)
+
+
+def compare_with_store(
+    store: Store, index: ReplicateIndex, stored: ReplicateResult, replayed: ReplicateResult, *, is_same_model: bool
+) -> ReplayComparison:
+    """Compare the stored and the replayed result of a replicate. If they differ, name the likely causes.
+
+    Values agree only if they are equal, with no tolerance. `is_same_model` says that no change to the model or to its
+    data is known, so that the cause must lie elsewhere.
+    """
     if isinstance(stored, str) or isinstance(replayed, str):
-        if isinstance(replayed, str) and replayed[:MESSAGE_LENGTH] == stored:
-            return Check(f"It fails as it did in the sweep: {stored}", True)
-        then, now = (f"failed: {each}" if isinstance(each, str) else "ran to its end." for each in (stored, replayed))
-        lines = [f"In the sweep, it {then}", f"Now, it {now}", "", "The replay differs from the store."]
-        if not isinstance(replayed, str):
-            return Check("\n".join([*lines, "`crowdsweep run --retry-failed` tries it again."]), False)
+        comparison = _compare_failures(stored, replayed)
     else:
-        differences = {name: _difference(values, replayed.get(name)) for name, values in stored.items()}
-        rows = [
-            (o.name, _shown(o, stored[o.name]), _shown(o, replayed.get(o.name)), differences[o.name] or "same")
-            for o in store.outputs
-        ]
-        lines = [table([("output", "stored", "replayed", ""), *rows], left=4), ""]
-        if not (count := sum(map(bool, differences.values()))):
-            return Check("\n".join([*lines, "The replay agrees with the store in every value."]), True)
-        lines.append(f"The replay differs from the store in {count:,} of {counted(len(stored), 'output')}.")
-    region: Any = place
-    if not isinstance(stored, str) and digest(place, stored) != store.read(DIGESTS, region):
-        lines.append("The stored values are not those that the run wrote. `crowdsweep run --verify` mends that.")
-    elif same_model:
-        if not isinstance(replayed, str):  # an exception has its own cause, such as a folder that cannot be written
-            lines.append("Another kind of CPU can cause that: it rounds otherwise, and a crowd magnifies that.")
-        lines += _other_libraries(store)
-    return Check("\n".join(lines), False)
+        comparison = _compare_values(store.outputs, stored, replayed)
+    if comparison.agrees:
+        return comparison
+    advice = _advice_on_difference(store, index, stored, replayed, is_same_model=is_same_model)
+    return ReplayComparison("\n".join([comparison.text, *advice]), agrees=False)
 
 
-def _difference(stored: NDArray[Any], replayed: NDArray[Any] | None) -> str:
-    """Empty if there is none."""
+def _compare_failures(stored: ReplicateResult, replayed: ReplicateResult) -> ReplayComparison:
+    """Compare two results of which at least one is a failure. They agree only if both have the same message."""
+    # The store keeps only the start of a long message.
+    if isinstance(replayed, str) and replayed[:MESSAGE_LENGTH] == stored:
+        return ReplayComparison(f"It fails as it did in the sweep: {stored}", agrees=True)
+    lines = [
+        f"In the sweep, it {_describe_ending(stored)}",
+        f"Now, it {_describe_ending(replayed)}",
+        "",
+        "The replay differs from the store.",
+    ]
+    return ReplayComparison("\n".join(lines), agrees=False)
+
+
+def _describe_ending(result: ReplicateResult) -> str:
+    return f"failed: {result}" if isinstance(result, str) else "ran to its end."
+
+
+def _compare_values(outputs: list[StoredOutput], stored: OutputValues, replayed: OutputValues) -> ReplayComparison:
+    """Compare the values of every output, and show them side by side in a table."""
+    rows = [["output", "stored", "replayed", ""]]
+    differing = 0
+    for output in outputs:
+        stored_values = stored[output.name]
+        replayed_values = replayed.get(output.name)
+        difference = _describe_difference(stored_values, replayed_values)
+        if difference:
+            differing += 1
+        cells = [_describe_values(output, stored_values), _describe_values(output, replayed_values)]
+        rows.append([output.name, *cells, difference or "same"])
+
+    if differing:
+        conclusion = f"The replay differs from the store in {differing:,} of {counted(len(stored), 'output')}."
+    else:
+        conclusion = "The replay agrees with the store in every value."
+    return ReplayComparison(f"{table(rows, left=4)}\n\n{conclusion}", agrees=differing == 0)
+
+
+def _describe_difference(stored: NDArray[Any], replayed: NDArray[Any] | None) -> str:
+    """Return how the two arrays of one output differ, or no text if they are equal. NaN counts as equal to NaN."""
     if replayed is None:
         return "the model no longer has it"
     if stored.shape != replayed.shape:
         return f"differs in shape: {stored.shape}, and now {replayed.shape}"
-    unequal = (stored != replayed) & ~(np.isnan(stored) & np.isnan(replayed))
+    both_missing = np.isnan(stored) & np.isnan(replayed)
+    unequal = (stored != replayed) & ~both_missing
     if not unequal.any():
         return ""
-    gaps = np.abs(stored[unequal].astype(float) - replayed[unequal])
-    missing = int(np.isnan(gaps).sum())
-    if not stored.ndim:
-        return "differs" if missing else f"differs by {gaps[0]:.3g}"
-    parts = [f"differs in {counted(len(gaps), 'value')}"]
-    parts += [f"by up to {np.nanmax(gaps):.3g}"] if missing < len(gaps) else []
-    parts += [f"with {missing:,} missing on one side"] if missing else []
-    return ", ".join(parts)
+
+    distances = np.abs(stored[unequal].astype(float) - replayed[unequal])
+    missing_on_one_side = int(np.isnan(distances).sum())
+    if stored.ndim == 0:
+        return "differs" if missing_on_one_side else f"differs by {distances[0]:.3g}"
+    text = f"differs in {counted(len(distances), 'value')}"
+    if missing_on_one_side < len(distances):
+        text += f", by up to {np.nanmax(distances):.3g}"
+    if missing_on_one_side:
+        text += f", with {missing_on_one_side:,} missing on one side"
+    return text
 
 
-def _shown(output: StoredOutput, values: NDArray[Any] | None) -> str:
+def _describe_values(output: StoredOutput, values: NDArray[Any] | None) -> str:
+    """Return an output of a replicate that is done as a cell: a number with its unit, or the size of an array."""
     if values is None:
         return "-"
-    if values.ndim:
+    if values.ndim > 0:
         return counted(values.size, "value")
+    if is_late(values, done=True, censored=output.censored):
+        return "after time_limit"
     if np.isnan(values):
-        return "after time_limit" if output.censored else "no value"
+        return "no value"
     return f"{values:.9g} {unit_text(output.unit)}".rstrip()
 
 
-def _other_libraries(store: Store) -> list[str]:
-    ours = {name: version(name) for name in LIBRARIES} | {"python": platform.python_version()}
-    theirs = {name: store.attributes.get(f"{name}_version") for name in ours}
-    if provenance := Record.of_store(store).provenance:  # which follows the store, if it has gone on with other ones
-        theirs |= {name: provenance.libraries[name] for name in LIBRARIES}
-    changed = [f"{name} {theirs[name]} then, {ours[name]} now" for name in ours if theirs[name] != ours[name]]
-    return [f"Other versions can cause that: {'; '.join(changed)}."] if changed else []
+def _advice_on_difference(
+    store: Store, index: ReplicateIndex, stored: ReplicateResult, replayed: ReplicateResult, *, is_same_model: bool
+) -> list[str]:
+    """Return sentences on the likely cause of a difference between the two results, or on its remedy."""
+    failed_in_sweep = isinstance(stored, str)
+    fails_now = isinstance(replayed, str)
+    if failed_in_sweep and not fails_now:
+        return ["`crowdsweep run --retry-failed` tries it again."]
+    if not isinstance(stored, str) and digest(index, stored) != _read_at(store, DIGESTS, index):
+        return ["The stored values are not those that the run wrote. `crowdsweep run --verify` mends that."]
+    if not is_same_model:
+        return []
+
+    causes = []
+    # An exception has a cause other than rounding, such as a folder that cannot be written.
+    if not fails_now:
+        causes.append("Another kind of CPU can cause that: it rounds otherwise, and a crowd magnifies that.")
+    changed_versions = _changed_versions(store)
+    if changed_versions:
+        causes.append(f"Other versions can cause that: {'; '.join(changed_versions)}.")
+    return causes
+
+
+def _changed_versions(store: Store) -> list[str]:
+    """Return a phrase for each numerical library, and for Python, whose version is not the one that made the store."""
+    current = {name: version(name) for name in NUMERICAL_LIBRARIES}
+    current["python"] = platform.python_version()
+    stored = {name: store.attributes.get(f"{name}_version") for name in current}
+    # The attributes are from the store's creation. The provenance is updated when a run goes on with other versions.
+    provenance = Record.of_store(store).provenance
+    if provenance:
+        stored |= {name: provenance.libraries[name] for name in NUMERICAL_LIBRARIES}
+    return [f"{name} {stored[name]} then, {current[name]} now" for name in current if stored[name] != current[name]]

@@ -1,21 +1,22 @@
-"""Computing one replicate of a store again, checking it, and filming or tracking it. The store is only read."""
+"""The steps of a replay: find the model, simulate the replicate again, compare it, and write a film or trajectories.
 
+The store is only read.
+"""
+
+import logging
 import shlex
 import sys
 from collections.abc import Sequence
-from contextlib import ExitStack, redirect_stdout
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
 
 from crowdsweep.ensemble.backends.location import StoreLocation
-from crowdsweep.ensemble.output_file import check_output, replacing
-from crowdsweep.ensemble.planning.axes import CASE
-from crowdsweep.ensemble.planning.data_files import data_files
-from crowdsweep.ensemble.replay.choice import RANKS, choose
-from crowdsweep.ensemble.replay.comparison import Outcome, check, stored_outcome
+from crowdsweep.ensemble.output_file import check_output_path, replacing
+from crowdsweep.ensemble.replay.changes import describe_data_changes, describe_model_changes, revision_to_compare
+from crowdsweep.ensemble.replay.choice import RANKS, Choice, choose_replicate
+from crowdsweep.ensemble.replay.comparison import ReplicateResult, compare_with_store, read_stored_result
 from crowdsweep.ensemble.snapshot import Snapshot
-from crowdsweep.ensemble.store.caveats import describe_mixtures
-from crowdsweep.ensemble.store.record import Record
 from crowdsweep.ensemble.store.soundness import check_marks, check_tables
 from crowdsweep.ensemble.store.store import CRASHED, Store
 from crowdsweep.ensemble.text import counted, printable, settings, size
@@ -23,164 +24,218 @@ from crowdsweep.errors import InputError
 from crowdsweep.messages import describe_exception
 from crowdsweep.models.api import checks, recording
 from crowdsweep.models.api.camera import Camera, FilmError, collect_frames
-from crowdsweep.models.api.interface import Model, Output, Parameters
+from crowdsweep.models.api.interface import Model, Parameters
 from crowdsweep.models.api.replicate import dimensions_of, one_thread, run_replicate
 from crowdsweep.models.api.stream import Stream
-from crowdsweep.models.loading.model_file import file_of
 from crowdsweep.models.loading.registry import MODELS, find_model
 from crowdsweep.models.observers.trajectory_writer import TrajectoryWriter
 from crowdsweep.run_warning import warn
 
-TRAJECTORIES = ".txt"
+logger = logging.getLogger(__name__)
+
+TRAJECTORY_SUFFIX = ".txt"
 
 
-class Replayed(NamedTuple):
-    text: str
-    agrees: bool
+class ReplaySummary(NamedTuple):
+    """What the command `replay` reports."""
+
+    text: str  # for standard output
+    agrees: bool  # whether the replay gave exactly what the store holds
 
 
 def replay_replicate(
-    where: StoreLocation, replicate: str, at: Sequence[str] = (), out: str | None = None, model: str | None = None
-) -> Replayed:
-    """The arguments are those of `crowdsweep replay`, as they were typed."""
-    store = Snapshot(where) if replicate.strip().lower() in RANKS else Store(where)
+    location: StoreLocation, replicate: str, at: Sequence[str] = (), out: str | None = None, model: str | None = None
+) -> ReplaySummary:
+    """Simulate one replicate of a store again, and compare the result with the stored one.
+
+    The arguments are those of `crowdsweep replay`, as they were typed. With `out`, write a film or trajectories too.
+    """
+    store = _open_store(location, replicate)
+    model_class = _model_to_run(store, model)
+    path = None if out is None else _check_film_path(model_class, out)
+    replay = _Replay(store, model_class, choose_replicate(store, model_class, replicate, at))
+
+    if path is None:
+        run = replay.run(camera=None)
+        return ReplaySummary(run.text, run.agrees)
+    if path.suffix.lower() == TRAJECTORY_SUFFIX:
+        return _replay_into_trajectories(replay, path)
+    return _replay_into_film(replay, path)
+
+
+def _open_store(location: StoreLocation, replicate: str) -> Store:
+    """Open a store, and refuse it if its coordinates or its flags are damaged.
+
+    Finding the worst or the median replicate reads many values, so that needs a snapshot, which checks their digests.
+    """
+    is_ranked = replicate.strip().lower() in RANKS
+    store = Snapshot(location) if is_ranked else Store(location)
     check_tables(store)
     check_marks(store)
-    found = _model_of(store, model)
-    path = None if out is None else _check_out(found, out)
-    choice = choose(store, found, replicate, at)
-    place, outputs = (
-        (*choice.point, choice.replicate),
-        tuple(o for o in found.outputs if o.name in store.sweep["record"]),
-    )
-    try:
-        with checks.reporting_errors_of(found):
-            point = checks.check_values(found, store.sweep["parameters"] | store.settings(choice.point))
-            recording.check_size(outputs, {d.name: d.length_at(point) for d in dimensions_of(outputs)})
-    except InputError as error:
-        changes = _changes(store, found, found.revision)
-        raise InputError("\n".join([f"the model refuses this point of {store.backend}: {error}", *changes])) from None
-    changes = _changes(store, found, _revision_at(store, found, point)) + _changed_data(store, found, choice.point)
-    stored = stored_outcome(store, place)
-    if isinstance(stored, str) and stored.endswith(CRASHED):
-        warn(f"In the sweep, {stored} The same may happen to this command.", stacklevel=2)
-
-    title = f"{found.name}: {settings(store.point(choice.point) | {'replicate': choice.replicate})}"
-    values = store.settings(choice.point)
-    implied = [
-        f"The {axis} sets {settings({n: values[n] for n in names})}." for axis, names in store.columns.items() if names
-    ]
-    with ExitStack() as stack:
-        camera = Camera() if path else None
-        if path and path.suffix.lower() == TRAJECTORIES:
-            file = stack.enter_context(stack.enter_context(replacing(path)).open("w", encoding="utf-8"))
-            camera = TrajectoryWriter(file, found.name, printable(title))
-        replayed = _simulate(found, point, Stream(store.sweep["seed"], choice.replicate), outputs, camera)
-        checked, failed = check(store, place, stored, replayed, same_model=not changes), isinstance(replayed, str)
-        lines = [title, *implied, *filter(None, [choice.reason]), "", checked.text, *changes, *found.caveats_at(point)]
-        notes = ", which fails" * failed + " (differs from the store)" * (not checked.agrees)
-        if isinstance(camera, TrajectoryWriter):
-            if not camera.rows:
-                cause = f"It failed before its first frame: {replayed}" if failed else "The camera was shown nobody."
-                raise InputError(f"{path} was not written. {cause}")
-            camera.comment(f"end of the replay{notes}")
-    if path and isinstance(camera, TrajectoryWriter):
-        lines.append(
-            f"Wrote {path}: {counted(camera.rows, 'position')} at {camera.frame_rate:.4g} frames a second"
-            f"{', up to the failure' * failed}, {size(path.stat().st_size)}."
-        )
-    elif path and camera:
-        lines.append(_save_film(path, found, camera, title + notes, failed=failed))
-    return Replayed("\n".join(lines), checked.agrees)
+    return store
 
 
-def _model_of(store: Store, given: str | None) -> type[Model]:
-    """A store may come from anyone, so neither the code that it holds nor the file that it names is run."""
-    name, reference = store.attributes["model"], str(store.sweep["model"])
-    if given is None:
-        if reference in MODELS:
-            return MODELS[reference]
+def _model_to_run(store: Store, model_option: str | None) -> type[Model]:
+    """Return the model that --model names, or else the store's model, if that is built in.
+
+    A store may come from anyone, so neither the code that it holds nor the file that it names is ever run.
+    """
+    name = store.attributes["model"]
+    reference = str(store.sweep["model"])
+    if model_option is not None:
+        model = find_model(model_option)
+        if model.name != name:
+            hint = " That is built in: leave --model out." if reference in MODELS else ""
+            raise InputError(f"--model is {model.name}, but the model of {store.backend} is {name}.{hint}")
+        return model
+
+    if reference in MODELS:
+        return MODELS[reference]
+    if ".py:" in reference.lower():
+        hint = f"If you trust its file, name it. The sweep did so like this: --model {shlex.quote(reference)}"
+    else:
         hint = f"Save its class in a file, and give --model {shlex.quote(f'FILE.py:{name}')}."
-        if ".py:" in reference.lower():
-            hint = f"If you trust its file, name it. The sweep did so like this: --model {shlex.quote(reference)}"
-        raise InputError(f"{name} is not a built-in model, and no code is run on a store's word. {hint}")
-    if (found := find_model(given)).name != name:
-        hint = " That is built in: leave --model out." if reference in MODELS else ""
-        raise InputError(f"--model is {found.name}, but the model of {store.backend} is {name}.{hint}")
-    return found
+    raise InputError(f"{name} is not a built-in model, and no code is run on a store's word. {hint}")
 
 
-def _changes(store: Store, model: type[Model], revision: int) -> list[str]:
-    """What is known to have changed in the model since the store was made."""
-    found = describe_mixtures(store.mixtures)
-    if (stored := store.attributes["model_revision"]) != revision:
-        remedy = (
-            f" crowdsweep {store.attributes.get('crowdsweep_version')} made it." if model in MODELS.values() else ""
-        )
-        found.append(
-            f"The store is of revision {stored} of {model.name}, and this is revision {revision}. "
-            f"The same numbers are promised only within a revision.{remedy}"
-        )
-    elif (
-        (file := file_of(model))
-        and (texts := Record.of_store(store).texts)
-        and not {*file.texts.values()} <= {*texts.values()}
-    ):
-        found.append(f"{file.path.name}, or a module beside it, is not the text that the store was created with.")
-    return found
-
-
-def _changed_data(store: Store, model: type[Model], point: tuple[int, ...]) -> list[str]:
-    """Name the files of this point's parameters that are not as the store recorded them."""
-    provenance = Record.of_store(store).provenance
-    if not provenance:
-        return []
-    values = (store.sweep["parameters"] | store.settings(point)).values()
-    now = data_files(model, values)
-    changed = [text for text, digest in provenance.files.items() if text in values and now.get(text) != digest]
-    return [
-        f"The file {printable(text)} is missing, or is not the one that the store was made with." for text in changed
-    ]
-
-
-def _revision_at(store: Store, model: type[Model], point: Parameters) -> int:
-    """A store has the highest revision of its points, which may be that of another case than this."""
-    revision, stored = model.revision_at(point), store.attributes["model_revision"]
-    return stored if revision < stored and model in MODELS.values() and CASE in store.axes else revision
-
-
-def _simulate(
-    model: type[Model], point: Parameters, stream: Stream, outputs: tuple[Output, ...], camera: Camera | None
-) -> Outcome:
-    """As a sweep's simulator does."""
-    try:
-        with one_thread(), redirect_stdout(sys.stderr):  # standard output is for results
-            return run_replicate(model(point), point, stream, outputs, camera)
-    except FilmError:
-        raise
-    except (Exception, SystemExit) as error:
-        return describe_exception(error) or type(error).__name__
-
-
-def _check_out(model: type[Model], out: str) -> Path:
-    from crowdsweep.ensemble.replay.video import DPI, check_video  # slow to import
+def _check_film_path(model: type[Model], out: str) -> Path:
+    """Return the path that --out names. Raise InputError if the model cannot be filmed, or the file not written."""
+    from crowdsweep.ensemble.replay.video import VIDEO_DPI, check_video_encoder  # slow to import
 
     if model.film is Model.film:
         raise InputError(f'{model.name} has no method "film", which --out needs. Without --out, it is checked.')
-    check_video(path := check_output(out, [*DPI, TRAJECTORIES]))
+    path = check_output_path(out, [*VIDEO_DPI, TRAJECTORY_SUFFIX])
+    check_video_encoder(path)
     return path
 
 
-def _save_film(path: Path, model: type[Model], camera: Camera, title: str, *, failed: bool) -> str:
-    from crowdsweep.ensemble.replay.video import write_video
+class _CheckedRun(NamedTuple):
+    """A replicate that has been simulated again, and compared with the store."""
 
-    with checks.reporting_errors_of(model), redirect_stdout(sys.stderr):
-        stage, frames = collect_frames(camera)
+    text: str  # which replicate it is, and how it compares
+    agrees: bool
+    failure: str | None  # the message, if the replicate failed in the replay
+
+    @property
+    def title_suffix(self) -> str:
+        """The words that a film's title or a trajectory file needs, if the replay failed or differs."""
+        suffix = ""
+        if self.failure:
+            suffix += ", which fails"
+        if not self.agrees:
+            suffix += " (differs from the store)"
+        return suffix
+
+
+class _Replay:
+    """One replicate of a store, checked and ready to be simulated again."""
+
+    def __init__(self, store: Store, model: type[Model], choice: Choice) -> None:
+        self.model = model
+        self._store = store
+        self._choice = choice
+        self._index = (*choice.point, choice.replicate)
+        self._outputs = tuple(output for output in model.outputs if output.name in store.sweep["record"])
+        self._parameters = self._check_parameters()
+
+        revision = revision_to_compare(store, model, self._parameters)
+        self._changes = describe_model_changes(store, model, revision)
+        self._changes += describe_data_changes(store, model, choice.point)
+        self._stored_result = read_stored_result(store, self._index)
+        if isinstance(self._stored_result, str) and self._stored_result.endswith(CRASHED):
+            warn(f"In the sweep, {self._stored_result} The same may happen to this command.", stacklevel=3)
+
+        labels = store.point(choice.point) | {"replicate": choice.replicate}
+        self.title = f"{model.name}: {settings(labels)}"
+
+    def run(self, camera: Camera | None) -> _CheckedRun:
+        """Simulate the replicate, in front of the camera if there is one, and compare its result with the store's."""
+        logger.info("Replaying %s.", self.title)
+        result = self._simulate(camera)
+        comparison = compare_with_store(
+            self._store, self._index, self._stored_result, result, is_same_model=not self._changes
+        )
+        lines = [*self._heading(), "", comparison.text, *self._changes, *self.model.caveats_at(self._parameters)]
+        failure = result if isinstance(result, str) else None
+        return _CheckedRun("\n".join(lines), comparison.agrees, failure)
+
+    def _check_parameters(self) -> Parameters:
+        """Return the parameters of the point. If the model refuses them, say how the model has changed."""
+        store = self._store
+        try:
+            with checks.reporting_errors_of(self.model):
+                values = store.sweep["parameters"] | store.settings(self._choice.point)
+                parameters = checks.check_values(self.model, values)
+                dimensions = dimensions_of(self._outputs)
+                lengths = {dimension.name: dimension.length_at(parameters) for dimension in dimensions}
+                recording.check_size(self._outputs, lengths)
+        except InputError as error:
+            refusal = f"the model refuses this point of {store.backend}: {error}"
+            changes = describe_model_changes(store, self.model, self.model.revision)
+            raise InputError("\n".join([refusal, *changes])) from None
+        return parameters
+
+    def _simulate(self, camera: Camera | None) -> ReplicateResult:
+        """Run the replicate as a sweep's simulator does, and return its outputs or the message of its failure."""
+        stream = Stream(self._store.sweep["seed"], self._choice.replicate)
+        try:
+            with one_thread(), redirect_stdout(sys.stderr):  # standard output is for results
+                prepared_model = self.model(self._parameters)
+                return run_replicate(prepared_model, self._parameters, stream, self._outputs, camera)
+        except FilmError:
+            raise  # this is no failure of the replicate
+        except (Exception, SystemExit) as error:
+            logger.debug("The replicate failed.", exc_info=True)
+            return describe_exception(error) or type(error).__name__
+
+    def _heading(self) -> list[str]:
+        """Return the title, the parameters that the point's case and sample set, and why this replicate was chosen."""
+        lines = [self.title]
+        values = self._store.settings(self._choice.point)
+        for axis, names in self._store.columns.items():
+            if names:
+                lines.append(f"The {axis} sets {settings({name: values[name] for name in names})}.")
+        if self._choice.reason:
+            lines.append(self._choice.reason)
+        return lines
+
+
+def _replay_into_trajectories(replay: _Replay, path: Path) -> ReplaySummary:
+    """Run a replay, and write everyone's positions to a text file while it runs."""
+    with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
+        writer = TrajectoryWriter(file, replay.model.name, printable(replay.title))
+        run = replay.run(writer)
+        if not writer.rows:
+            if run.failure:
+                raise InputError(f"{path} was not written. It failed before its first frame: {run.failure}")
+            raise InputError(f"{path} was not written. The camera was shown nobody.")
+        writer.comment(f"end of the replay{run.title_suffix}")
+    contents = f"{counted(writer.rows, 'position')} at {writer.frame_rate:.4g} frames a second"
+    return _summary_with_file(run, path, contents)
+
+
+def _replay_into_film(replay: _Replay, path: Path) -> ReplaySummary:
+    """Run a replay in front of a camera, and then draw the frames into a GIF or an MP4."""
+    from crowdsweep.ensemble.replay.video import write_video  # slow to import
+
+    camera = Camera()
+    run = replay.run(camera)
+    # Collecting the frames calls the functions by which the model colours them, which may raise or print.
+    with checks.reporting_errors_of(replay.model), redirect_stdout(sys.stderr):
+        backdrop, frames = collect_frames(camera)
     if not frames:
-        if failed:
-            return f"It failed before its first frame, so {path} was not written."
-        raise InputError(f'the method "film" of {model.name} never called camera.shoot, so there is nothing to show.')
-    write_video(path, stage, frames, printable(title))
-    return (
-        f"Wrote {path}: {counted(len(frames), 'frame')}{', up to the failure' * failed}, {size(path.stat().st_size)}."
-    )
+        if run.failure:
+            note = f"It failed before its first frame, so {path} was not written."
+            return ReplaySummary(f"{run.text}\n{note}", run.agrees)
+        raise InputError(
+            f'the method "film" of {replay.model.name} never called camera.shoot, so there is nothing to show.'
+        )
+    write_video(path, backdrop, frames, printable(replay.title + run.title_suffix))
+    return _summary_with_file(run, path, counted(len(frames), "frame"))
+
+
+def _summary_with_file(run: _CheckedRun, path: Path, contents: str) -> ReplaySummary:
+    """Return the summary of a replay, with a last line on the file that was written."""
+    if run.failure:
+        contents += ", up to the failure"
+    return ReplaySummary(f"{run.text}\nWrote {path}: {contents}, {size(path.stat().st_size)}.", run.agrees)

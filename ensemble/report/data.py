@@ -1,145 +1,242 @@
-"""A store as the report reads it: its figures at all points, and the replicates of only a few."""
+"""A store as the sections of the report read it: the statistics of all points, and the replicates of only a few."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import xarray
 from numpy.typing import NDArray
 
-from crowdsweep.analysis.plots.style import COLOURS, typeset
+from crowdsweep.analysis.plots.style import typeset
+from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.planning.axes import SAMPLE
+from crowdsweep.ensemble.report.limits import MAX_OUTPUTS, MAX_TABLE_ROWS
+from crowdsweep.ensemble.report.wording import format_value
 from crowdsweep.ensemble.store.status import read_status
 from crowdsweep.ensemble.store.store import Store, StoredOutput, length_path
 from crowdsweep.models.loading.registry import MODELS
 
-# The limits that keep a page small. docs/report.md lists them.
-MOST_OUTPUTS, MOST_ROWS, MOST_CURVES, MOST_PANELS = 12, 200, len(COLOURS) - 1, 3
+# The statistics that stay in memory, for each output that the report shows.
+CACHED_STATISTICS = ["count", "censored", "mean", "ci_low", "ci_high", "min", "max"]
+# A caption names at most this many of the parameters that a sample sets.
+MAX_CAPTION_PARAMETERS = 4
 
-KEPT = ["count", "censored", "mean", "ci_low", "ci_high", "min", "max"]
-
-Index = tuple[int, ...]
+# The index of a point along each axis of the store.
+PointIndex = tuple[int, ...]
+# An index or a slice for some dimensions, by their names, as for xarray's `isel`.
+Selection = Mapping[str, int | slice]
 Item = TypeVar("Item")
 
 
-class Source:
+class ExamplePoints(NamedTuple):
+    """A few points that stand for the sweep."""
+
+    points: list[PointIndex]
+    notes: list[str]  # a sentence on how they were chosen, if some points were left out
+
+
+class ReportData:
+    """Reads a store's arrays with their labels, chooses the points to show, and words their names.
+
+    Attributes:
+        built_in_model: The model's class if it is built in, and otherwise None. No other model's code is run.
+        done_counts, failed_counts: The number of replicates with that flag, as an array over the points.
+        axis_order: The indices along each axis, ordered so that its numbers rise.
+        varied_axes: The axes that have more than one value.
+        label_texts: The values along each axis as text, in the store's order.
+        sampled_parameters: The parameters that the axis `sample` sets.
+        scalars: The outputs that are single numbers and have a summary, as many as the report shows.
+        summaries: The `CACHED_STATISTICS` of each of `scalars`, by its name.
+    """
+
     def __init__(self, store: Store) -> None:
-        self.store, self.axes, self.sweep = store, store.axes, store.sweep
-        self.status, self.built_in = read_status(store), MODELS.get(store.sweep["model"])
-        self.done, self.failed = store.read("summary/done"), store.read("summary/failed")
-        self.order = {axis: store.order(axis) for axis in self.axes}
-        self.varied = [axis for axis in self.axes if len(self.order[axis]) > 1]
-        self.labels = {axis: _distinct(values) for axis, values in store.labels.items()}
-        self.sampled = store.columns.get(SAMPLE, [])
+        self.store = store
+        self.axes = store.axes
+        self.sweep = store.sweep
+        self.status = read_status(store)
+        self.built_in_model = MODELS.get(store.sweep["model"])
+        self.done_counts = store.read("summary/done")
+        self.failed_counts = store.read("summary/failed")
+        self.axis_order = {axis: store.order(axis) for axis in self.axes}
+        self.varied_axes = [axis for axis in self.axes if len(self.axis_order[axis]) > 1]
+        self.label_texts = {axis: _distinct_texts(labels) for axis, labels in store.labels.items()}
+        self.sampled_parameters = store.columns.get(SAMPLE, [])
         self._coordinates: dict[str, xarray.Variable] = {}
-        self.scalars = store.scalars[:MOST_OUTPUTS]
-        self.summaries = {o.name: self.summary(o).sel(statistic=KEPT) for o in self.scalars}
-
-    def summary(self, output: StoredOutput) -> xarray.DataArray:
-        return self.array(f"summary/{output.name}")
-
-    def statistic(self, output: StoredOutput, name: str) -> NDArray[np.float64]:
-        summary = self.summaries[output.name] if output in self.scalars else self.summary(output)
-        return summary.sel(statistic=name).values
-
-    def array(self, path: str, at: Mapping[str, int | slice] | None = None) -> xarray.DataArray:
-        """A part of an array, with its coordinates. Plain xarray would see neither fresh figures nor damage."""
-        at, group, names = at or {}, path[: path.rfind("/") + 1], self.store.dimensions(path)
-        left = [name for name in names if not isinstance(at.get(name), int)]
-        listed = (str(self.store[each].attrs.get("coordinates", "")) for each in (path, *(group + n for n in left)))
-        coordinates = {
-            name: self._coordinate(group + name).isel(at, missing_dims="ignore")
-            for name in (*left, *" ".join(listed).split())
+        self.scalars = store.scalars[:MAX_OUTPUTS]
+        self.summaries = {
+            output.name: self.read_summary(output).sel(statistic=CACHED_STATISTICS) for output in self.scalars
         }
-        values = self.store.read(path, tuple(at.get(name, slice(None)) for name in names))  # type: ignore[misc]
-        return xarray.DataArray(values, coordinates, left, path[len(group) :], dict(self.store[path].attrs))
 
-    def _coordinate(self, path: str) -> xarray.Variable:
+    # Reading
+
+    def read_array(self, path: str, selection: Selection | None = None) -> xarray.DataArray:
+        """Return a part of one of the store's arrays, with its coordinates and attributes.
+
+        The values come through `Store.read`. Plain xarray would neither notice damage, nor see the statistics that were
+        computed again for this report.
+        """
+        selection = selection or {}
+        group, separator, name = path.rpartition("/")
+        prefix = group + separator
+        dimensions = self.store.dimensions(path)
+        kept_dimensions = [dimension for dimension in dimensions if not isinstance(selection.get(dimension), int)]
+
+        # The array, and the coordinate of each of its dimensions, may list further coordinates in an attribute.
+        coordinate_names = list(kept_dimensions)
+        for listing_name in (name, *kept_dimensions):
+            coordinate_names += str(self.store[prefix + listing_name].attrs.get("coordinates", "")).split()
+        coordinates = {
+            coordinate: self._read_coordinate(prefix + coordinate).isel(selection, missing_dims="ignore")
+            for coordinate in coordinate_names
+        }
+
+        region: Any = tuple(selection.get(dimension, slice(None)) for dimension in dimensions)
+        values = self.store.read(path, region)
+        return xarray.DataArray(values, coordinates, kept_dimensions, name=name, attrs=dict(self.store[path].attrs))
+
+    def _read_coordinate(self, path: str) -> xarray.Variable:
+        """Return a complete coordinate, which is read from the store only once."""
         if path not in self._coordinates:
             values = self.store.read(path)
-            values = values.astype(object) if values.dtype.kind == "T" else values
+            if isinstance(values.dtype, np.dtypes.StringDType):
+                values = values.astype(object)
             self._coordinates[path] = xarray.Variable(self.store.dimensions(path), values, self.store[path].attrs)
         return self._coordinates[path]
 
-    def at(self, index: Index, dimensions: Iterable[str] = ()) -> dict[str, int | slice]:
-        """A point for `array`, without the padding of these dimensions."""
-        unpadded = {name: slice(int(self.store[length_path(name)][index])) for name in dimensions}  # type: ignore[arg-type]
-        return {**dict(zip(self.axes, index, strict=True)), **unpadded}
+    def read_replicates(self, names: Iterable[str], selection: Selection) -> xarray.Dataset:
+        """Return a part of some outputs, or of the flag `done`, as a Dataset."""
+        return xarray.Dataset({name: self.read_array(name, selection) for name in names})
 
-    def where(self, chosen: NDArray[Any], most: int | None = None) -> list[Index]:
-        """The first points at which it is not 0, in sorted order."""
-        orders = [np.array(order) for order in self.order.values()]
-        found = np.argwhere(chosen[np.ix_(*orders)])[:most]
-        return [tuple(int(order[k]) for order, k in zip(orders, place, strict=True)) for place in found]
+    def read_summary(self, output: StoredOutput) -> xarray.DataArray:
+        """Return all statistics of an output, at all points."""
+        return self.read_array(f"summary/{output.name}")
 
-    def examples(self, most: int, runs: NDArray[Any] | None = None) -> tuple[list[Index], list[str]]:
-        """Of the points that have `runs`, or have run at all: so many, and a note if there are more."""
-        ranked, span = np.flatnonzero(self.done if runs is None else runs), ""
+    def statistic(self, output: StoredOutput, name: str) -> Floats:
+        """Return one of the `CACHED_STATISTICS` of a scalar output, as an array over the points."""
+        summary = self.summaries[output.name] if output in self.scalars else self.read_summary(output)
+        return summary.sel(statistic=name).values
+
+    def selection_of(self, point: PointIndex, dimensions: Iterable[str] = ()) -> dict[str, int | slice]:
+        """Return the selection of a point, which also cuts off the padding along these dimensions of the outputs."""
+        selection: dict[str, int | slice] = dict(zip(self.axes, point, strict=True))
+        for dimension in dimensions:
+            length: Any = self.store[length_path(dimension)][point]
+            selection[dimension] = slice(int(length))
+        return selection
+
+    # Choosing what to show
+
+    def has_no_values(self, output: StoredOutput) -> bool:
+        """Return whether no replicate has a value of this scalar output."""
+        return not (self.statistic(output, "count") > 0).any()
+
+    def constant_value(self, output: StoredOutput) -> float | None:
+        """Return the value of a scalar output, if every replicate that is done has that same value, and else None."""
+        if self.has_no_values(output):
+            return None
+        counts = self.statistic(output, "count")
+        has_values = counts > 0
+        lowest: float = self.statistic(output, "min")[has_values].min()
+        highest = self.statistic(output, "max")[has_values].max()
+        all_have_a_value = counts[has_values].sum() == self.done_counts.sum()
+        return lowest if lowest == highest and all_have_a_value else None
+
+    def varying_scalars(self) -> list[StoredOutput]:
+        """Return the scalar outputs that are worth a plot: those that have values, and are not constant."""
+        with_values = [output for output in self.scalars if not self.has_no_values(output)]
+        return [output for output in with_values if self.constant_value(output) is None]
+
+    def points_where(self, mask: NDArray[np.bool_], limit: int | None = None) -> list[PointIndex]:
+        """Return the first points at which a mask over the points is true, ordered so that the axes' numbers rise."""
+        orders = [np.array(order) for order in self.axis_order.values()]
+        sorted_mask = mask[np.ix_(*orders)]
+        points = []
+        for ranks in np.argwhere(sorted_mask)[:limit]:
+            points.append(tuple(int(order[rank]) for order, rank in zip(orders, ranks, strict=True)))
+        return points
+
+    def example_points(self, limit: int, eligible: NDArray[np.bool_] | None = None) -> ExamplePoints:
+        """Choose at most `limit` points, evenly spread over their ranks by the mean of the first scalar output.
+
+        `eligible` is a mask of the points to choose from. By default they are all that have a replicate that is done.
+        """
+        candidates = np.flatnonzero(self.done_counts if eligible is None else eligible)
+        how_chosen = ""
         if self.scalars:
-            ranked = ranked[self.statistic(self.scalars[0], "mean").flat[ranked].argsort(kind="stable")]
-            span = f", chosen to span the range of the mean of {self.scalars[0].name}"
-        chosen = np.zeros(self.done.shape, bool)
-        chosen.flat[ranked[spaced(range(len(ranked)), most)]] = True
-        return self.where(chosen), [f"These are {most} of {self.done.size:,} points{span}."] * (len(ranked) > most)
+            means = self.statistic(self.scalars[0], "mean").flat[candidates]
+            candidates = candidates[means.argsort(kind="stable")]
+            how_chosen = f", chosen to span the range of the mean of {self.scalars[0].name}"
+        is_chosen = np.zeros(self.done_counts.shape, bool)
+        chosen_ranks = evenly_spaced(range(len(candidates)), limit)
+        is_chosen.flat[candidates[chosen_ranks]] = True
 
-    def meaning(self, name: str) -> str:
+        notes = []
+        if len(candidates) > limit:
+            notes.append(f"These are {limit} of {self.done_counts.size:,} points{how_chosen}.")
+        return ExamplePoints(self.points_where(is_chosen), notes)
+
+    def combinations(self, axes: Sequence[str], limit: int) -> list[dict[str, int]]:
+        """Return a selection for each combination of the values of some axes, or for `limit` evenly spaced ones."""
+        shape = [len(self.axis_order[axis]) for axis in axes]
+        selections = []
+        for number in evenly_spaced(range(math.prod(shape)), limit):
+            ranks = np.unravel_index(number, shape)
+            selections.append({axis: self.axis_order[axis][rank] for axis, rank in zip(axes, ranks, strict=True)})
+        return selections
+
+    def table_points(self) -> list[PointIndex]:
+        """Return the points that get a row in a table: all of them, or as many evenly spaced ones as a table holds."""
+        return [tuple(selection.values()) for selection in self.combinations(self.axes, MAX_TABLE_ROWS)]
+
+    # Wording
+
+    def meaning_of(self, name: str) -> str:
+        """Return the description of an output or a coordinate."""
         return str(self.store[name].attrs["long_name"])
 
-    def unit(self, name: str) -> str:
+    def unit_of(self, name: str) -> str:
+        """Return the unit of an output or a coordinate for display, or no text for a pure number."""
         return typeset(str(self.store[name].attrs["units"]))
 
-    def with_unit(self, name: str) -> str:
-        return f"{name} ({unit})" if (unit := self.unit(name)) else name
+    def name_with_unit(self, name: str) -> str:
+        """Return a name like "door_width (m)", or only the name for a pure number."""
+        unit = self.unit_of(name)
+        return f"{name} ({unit})" if unit else name
 
-    @property
-    def header(self) -> list[str]:
-        """Of the columns that say which point a row is."""
-        return [self.with_unit(name) for name in (*self.axes, *self.sampled)]
+    def point_header(self) -> list[str]:
+        """Return the headers of the columns that identify a point: the axes, and then the sampled parameters."""
+        return [self.name_with_unit(name) for name in (*self.axes, *self.sampled_parameters)]
 
-    def cells(self, index: Index) -> list[str]:
-        settings = self.store.settings(index)
-        labels = (self.labels[axis][k] for axis, k in zip(self.axes, index, strict=True))
-        return [*labels, *(f"{settings[name]:.4g}" for name in self.sampled)]
+    def point_cells(self, point: PointIndex) -> list[str]:
+        """Return the cells of a point for the columns of `point_header`."""
+        values = self.store.settings(point)
+        cells = [self.label_texts[axis][index] for axis, index in zip(self.axes, point, strict=True)]
+        cells += [f"{values[name]:.4g}" for name in self.sampled_parameters]
+        return cells
 
-    def caption(self, at: Mapping[str, Any]) -> str:
-        """Of a point, or of a place on some of the axes."""
-        values = {axis: self.labels[axis][at[axis]] for axis in self.varied if axis in at}
-        if SAMPLE in values:
-            settings = self.store.settings(tuple(at.get(axis, 0) for axis in self.axes))
-            values |= {name: f"{settings[name]:.4g}" for name in self.sampled[:4]}
-        return ", ".join(f"{name} = {value} {self.unit(name)}".strip() for name, value in values.items())
-
-    def places(self, axes: Sequence[str], most: int) -> list[dict[str, int]]:
-        """All combinations along some axes, or else so many, evenly spread."""
-        shape = [len(self.order[axis]) for axis in axes]
-        flat = spaced(range(int(np.prod(shape))), most)
-        ranks = (np.unravel_index(k, shape) for k in flat)
-        return [{axis: self.order[axis][k] for axis, k in zip(axes, rank, strict=True)} for rank in ranks]
-
-    def rows(self) -> list[Index]:
-        """The points of a table."""
-        return [tuple(at.values()) for at in self.places(self.axes, MOST_ROWS)]
+    def caption_of(self, selection: Mapping[str, Any]) -> str:
+        """Return a text like "door_width = 2 m, agents = 100", for the varied axes that a selection fixes."""
+        texts = {axis: self.label_texts[axis][selection[axis]] for axis in self.varied_axes if axis in selection}
+        if SAMPLE in texts:
+            # The values of a sample are the same whatever the other axes are.
+            point = tuple(selection.get(axis, 0) for axis in self.axes)
+            values = self.store.settings(point)
+            texts |= {name: f"{values[name]:.4g}" for name in self.sampled_parameters[:MAX_CAPTION_PARAMETERS]}
+        return ", ".join(f"{name} = {text} {self.unit_of(name)}".strip() for name, text in texts.items())
 
 
-def spaced(items: Sequence[Item], most: int) -> list[Item]:
-    """Evenly, with both ends."""
-    return [items[k] for k in np.linspace(0, len(items) - 1, min(len(items), most)).round().astype(int)]
+def evenly_spaced(items: Sequence[Item], limit: int) -> list[Item]:
+    """Return at most `limit` of the items, evenly spaced from the first to the last."""
+    count = min(len(items), limit)
+    indices = np.linspace(0, len(items) - 1, count).round().astype(int)
+    return [items[index] for index in indices]
 
 
-def _distinct(values: list[Any]) -> list[str]:
-    """With six digits, if they tell all apart."""
-    short = [written(float(f"{value:.6g}") if isinstance(value, float) else value) for value in values]
-    return short if len(set(short)) == len(values) else list(map(str, values))
-
-
-def written(value: object) -> str:
-    """As in a sweep file, without a needless ".0"."""
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(written, value))}]"
-    return (
-        str(value).lower() if isinstance(value, bool) else f"{value:.12g}" if isinstance(value, float) else str(value)
-    )
-
-
-def rest(shown: int, total: int, things: str) -> list[str]:
-    return [f"This shows {shown:,} of {total:,} {things}. The store has all."] * (total > shown)
+def _distinct_texts(labels: list[Any]) -> list[str]:
+    """Return an axis's labels as text. Floats get six digits, unless two labels would then look the same."""
+    shortened_labels = [float(f"{label:.6g}") if isinstance(label, float) else label for label in labels]
+    texts = [format_value(label) for label in shortened_labels]
+    if len(set(texts)) == len(labels):
+        return texts
+    return [str(label) for label in labels]

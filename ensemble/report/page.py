@@ -1,4 +1,7 @@
-"""What a page is made of. All of it is plain text, which only the template turns into HTML."""
+"""The parts that a report's page is made of. They hold plain text, which only the template page.html turns into HTML.
+
+The template tells the parts apart by the names of their classes.
+"""
 
 import base64
 import re
@@ -7,74 +10,109 @@ from typing import Literal, NamedTuple
 
 import jinja2
 
+# The colour of an alert or a badge. Each is a class in page.css.
 Tone = Literal["good", "warning", "bad"]
 
 
 class Heading(NamedTuple):
+    """The title of the page, and the lines below it."""
+
     title: str
     lines: list[str]
 
 
 class Alert(NamedTuple):
+    """A paragraph in a coloured box."""
+
     text: str
     tone: Tone
-    section: str = ""  # the title of the one that says more
+    section: str = ""  # the title of a section with details. An alert at the top of the page links to it.
 
 
 class Subtitle(NamedTuple):
+    """A heading within a section."""
+
     text: str
 
 
 class Code(NamedTuple):
+    """A block of commands or source code."""
+
     text: str
 
 
 class Badge(NamedTuple):
+    """A coloured cell of a table."""
+
     text: str
     tone: Tone
 
 
+Cell = str | Badge
+
+
 class Table(NamedTuple):
+    """A table with a header."""
+
     header: Sequence[str]
-    rows: Sequence[Sequence[str | Badge]]
-    left: int  # how many columns are flush left. The others hold numbers.
-    folded: str = ""  # if given, the table opens at a click on this
+    rows: Sequence[Sequence[Cell]]
+    text_columns: int  # how many of the first columns are aligned left. The others hold numbers.
+    folded_label: str = ""  # if given, the table is hidden until the reader clicks on this text
 
 
 class Picture(NamedTuple):
+    """One finished plot."""
+
     svg: bytes
-    description: str
+    description: str  # for a reader who cannot see the picture
     caption: str
 
 
 class Gallery(NamedTuple):
+    """Pictures side by side, which wrap onto further rows on a narrow screen."""
+
     pictures: list[Picture]
 
 
 class Download(NamedTuple):
-    name: str
+    """A link that saves a text file, which is embedded in the page."""
+
+    name: str  # of the file
     text: str
 
 
+# A plain text is a paragraph.
 Part = str | Alert | Subtitle | Code | Table | Gallery | Download
 
 
 class Section(NamedTuple):
+    """A titled sequence of parts, which has a link in the page's navigation."""
+
     title: str
     parts: list[Part]
 
 
-def render(heading: Heading, alerts: list[Alert], sections: list[Section]) -> str:
-    templates = jinja2.Environment(
+class Page(NamedTuple):
+    """A complete report."""
+
+    heading: Heading
+    alerts: list[Alert]  # shown below the heading
+    sections: list[Section]
+
+
+def render_page(page: Page) -> str:
+    """Return a page as one HTML document that refers to no other file. All text is escaped."""
+    environment = jinja2.Environment(
         loader=jinja2.PackageLoader("crowdsweep.ensemble.report", ""),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {
+    environment.filters |= {
         "kind": lambda part: type(part).__name__,
         "base64": lambda data: base64.b64encode(data).decode(),
         "anchor": lambda title: re.sub(r"\W+", "-", title.lower()),
     }
-    return templates.get_template("page.html").render(heading=heading, alerts=alerts, sections=sections)
+    template = environment.get_template("page.html")
+    return template.render(heading=page.heading, alerts=page.alerts, sections=page.sections)

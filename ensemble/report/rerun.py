@@ -1,1 +1,3 @@
-from crowdsweep.ensemble.report.sections.rerun import _sweep_file as _sweep_file  # FORWARD
+from crowdsweep.ensemble.report.sections.rerun import sweep_as_yaml
+
+_sweep_file = sweep_as_yaml  # FORWARD

@@ -1,11 +1,14 @@
-"""The report: one self-contained page about a store."""
+"""The steps of a report: take a snapshot of the store, build each section, and write the page."""
+
+import logging
+from collections.abc import Callable, Iterable
 
 from crowdsweep.ensemble.backends.location import StoreLocation
-from crowdsweep.ensemble.output_file import check_output, replacing
+from crowdsweep.ensemble.output_file import check_output_path, replacing
 from crowdsweep.ensemble.progress_bar import tracked
-from crowdsweep.ensemble.report.data import Source
-from crowdsweep.ensemble.report.page import Alert, Section, render
-from crowdsweep.ensemble.report.plotting import page_style
+from crowdsweep.ensemble.report.data import ReportData
+from crowdsweep.ensemble.report.page import Page, Part, Section, render_page
+from crowdsweep.ensemble.report.plotting import report_style
 from crowdsweep.ensemble.report.sections import (
     array_outputs,
     distributions,
@@ -19,33 +22,48 @@ from crowdsweep.ensemble.report.sections import (
 from crowdsweep.ensemble.snapshot import Snapshot, read_steadily
 from crowdsweep.ensemble.text import size
 
-# One that has nothing to say is left out.
-SECTIONS = {
-    "What was run": overview.what_was_run,
-    failures.TITLE: failures.failed_and_late,
-    verdicts.TITLE: verdicts.verdicts,
-    "Results": results.means,
-    "Distributions": distributions.distributions,
-    "Convergence": distributions.convergence,
-    "Effects": effects.effects,
-    "The model's pictures": array_outputs.portraits,
-    "Other outputs": array_outputs.other_outputs,
-    "How to rerun it": rerun.rerun,
+logger = logging.getLogger(__name__)
+
+# The title of each section, in the order of the page, and the function that yields its parts.
+# A section that yields no part is left out.
+SECTIONS: dict[str, Callable[[ReportData], Iterable[Part]]] = {
+    "What was run": overview.overview_section,
+    failures.TITLE: failures.failures_section,
+    verdicts.TITLE: verdicts.verdicts_section,
+    "Results": results.results_section,
+    "Distributions": distributions.distributions_section,
+    "Convergence": distributions.convergence_section,
+    "Effects": effects.effects_section,
+    "The model's pictures": array_outputs.model_plots_section,
+    "Other outputs": array_outputs.other_outputs_section,
+    "How to rerun it": rerun.rerun_section,
 }
 
 
-def write_report(store: StoreLocation, out: str) -> str:
-    """It only reads the store, and runs no model. The result is a message for the user."""
-    path = check_output(out, (".html", ".htm"))
-    with page_style():
-        page, alerts = read_steadily(Snapshot(store), _page)
+def write_report(location: StoreLocation, out: str) -> str:
+    """Write the report of a store to the HTML file `out`, and return a message for the user with the page's alerts.
+
+    The store is only read, and no model is run.
+    """
+    path = check_output_path(out, (".html", ".htm"))
+    with report_style():
+        page = read_steadily(Snapshot(location), _build_page)
+    html = render_page(page)
     with replacing(path) as draft:
-        draft.write_text(page, "utf-8", "backslashreplace")
-    return "\n".join([f"Wrote {path} ({size(path.stat().st_size)}).", *(alert.text for alert in alerts)])
+        draft.write_text(html, encoding="utf-8", errors="backslashreplace")
+    lines = [f"Wrote {path} ({size(path.stat().st_size)})."]
+    lines += [alert.text for alert in page.alerts]
+    return "\n".join(lines)
 
 
-def _page(snapshot: Snapshot) -> tuple[str, list[Alert]]:
-    source = Source(snapshot)
-    sections = [Section(title, list(parts(source))) for title, parts in tracked(SECTIONS.items(), "Drawing")]
-    alerts = [*failures.alerts(source), *verdicts.alerts(source)]
-    return render(overview.heading(source), alerts, [section for section in sections if section.parts]), alerts
+def _build_page(snapshot: Snapshot) -> Page:
+    """Return the heading, the alerts and the sections of the report, with all plots drawn."""
+    data = ReportData(snapshot)
+    sections = []
+    for title, section_function in tracked(SECTIONS.items(), "Drawing"):
+        logger.debug('Building the section "%s".', title)
+        parts = list(section_function(data))
+        if parts:
+            sections.append(Section(title, parts))
+    alerts = [*failures.status_alerts(data), *verdicts.verdict_alerts(data)]
+    return Page(overview.page_heading(data), alerts, sections)

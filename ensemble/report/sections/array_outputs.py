@@ -1,4 +1,4 @@
-"""Outputs that are arrays: a built-in model's own pictures of them, and plain plots of the others."""
+"""The sections on outputs that are arrays: "The model's pictures" of a built-in model, and "Other outputs"."""
 
 import math
 from collections.abc import Iterator
@@ -9,95 +9,175 @@ from matplotlib.axes import Axes
 
 from crowdsweep.analysis.model_plots import ModelPlot, model_plots_of
 from crowdsweep.analysis.plots import plot_map, plot_summary
-from crowdsweep.ensemble.report.data import MOST_CURVES, MOST_OUTPUTS, MOST_PANELS, Index, Source, spaced
+from crowdsweep.ensemble.report.data import PointIndex, ReportData, evenly_spaced
+from crowdsweep.ensemble.report.limits import (
+    MAX_CURVE_VALUES,
+    MAX_CURVES,
+    MAX_MAP_CELLS,
+    MAX_OUTPUTS,
+    MAX_PANELS,
+    MAX_PICTURE_REPLICATES,
+    MAX_PICTURE_VALUES,
+)
 from crowdsweep.ensemble.report.page import Part, Subtitle
-from crowdsweep.ensemble.report.plotting import canvas, gallery
-from crowdsweep.ensemble.report.views import MOST_CELLS, MOST_PLACES
+from crowdsweep.ensemble.report.plotting import Plot, make_gallery, new_axes
+from crowdsweep.ensemble.report.wording import join_phrases
 from crowdsweep.ensemble.store.store import SUMMARY_STATISTICS, StoredOutput
 from crowdsweep.ensemble.text import counted
 
-# For one picture.
-MOST_RUNS, MOST_VALUES = 100, 2**25
 
-
-def portraits(source: Source) -> Iterator[Part]:
-    if not (source.built_in and source.done.any()):
+def model_plots_section(data: ReportData) -> Iterator[Part]:
+    """Yield each of a built-in model's plots at a few example points, and say which outputs would give more."""
+    if not (data.built_in_model and data.done_counts.any()):
         return
-    points, choice = source.examples(MOST_PANELS)
-    yield from choice if _drawable(source) else ()
-    for portrait in _drawable(source):
-        yield from (Subtitle(portrait.title), portrait.caption)
-        yield gallery((_portray(source, portrait, index) for index in points), same_colours=True)
-    recorded = {output.name for output in source.store.outputs}
-    wanting = [portrait for portrait in model_plots_of(source.status.model) if not recorded >= set(portrait.outputs)]
-    if lacking := {name for portrait in wanting for name in portrait.outputs} - recorded:
-        yield f"There would be more pictures with “record: [{', '.join(sorted(lacking))}]” in the sweep."
+    model_plots = _drawable_model_plots(data)
+    points, notes = data.example_points(MAX_PANELS)
+    if model_plots:
+        yield from notes
+    for model_plot in model_plots:
+        yield Subtitle(model_plot.title)
+        yield model_plot.caption
+        yield make_gallery([_draw_model_plot(data, model_plot, point) for point in points], share_colours=True)
+
+    needed: set[str] = set()
+    for model_plot in model_plots_of(data.status.model):
+        needed.update(model_plot.outputs)
+    unrecorded = needed - {output.name for output in data.store.outputs}
+    if unrecorded:
+        yield f"There would be more pictures with “record: [{', '.join(sorted(unrecorded))}]” in the sweep."
 
 
-def _drawable(source: Source) -> list[ModelPlot]:
-    fitting = {output.name for output in source.store.outputs if _values(source, output.name) <= MOST_VALUES}
-    known = model_plots_of(source.status.model) if source.built_in else ()
-    return [portrait for portrait in known if fitting >= set(portrait.outputs)]
+def _drawable_model_plots(data: ReportData) -> list[ModelPlot]:
+    """Return those plots of a built-in model whose outputs are all recorded, and small enough to read."""
+    if not data.built_in_model:
+        return []
+    readable = {
+        output.name for output in data.store.outputs if _values_per_replicate(data, output) <= MAX_PICTURE_VALUES
+    }
+    return [model_plot for model_plot in model_plots_of(data.status.model) if readable.issuperset(model_plot.outputs)]
 
 
-def _values(source: Source, name: str) -> int:
-    """In one replicate."""
-    return math.prod(source.store[name].shape[len(source.axes) + 1 :])
+def _values_per_replicate(data: ReportData, output: StoredOutput) -> int:
+    """Return how many values an output has in one replicate, with its padding."""
+    leading_dimensions = len(data.axes) + 1  # the axes and `replicate`
+    return math.prod(data.store[output.name].shape[leading_dimensions:])
 
 
-def _portray(source: Source, portrait: ModelPlot, index: Index) -> tuple[str, Axes]:
-    outputs = [output for output in source.store.outputs if output.name in portrait.outputs]
-    at = source.at(index, {name for output in outputs for name in output.dimensions})
-    most = 1 if portrait.one_run else min(MOST_RUNS, MOST_VALUES // max(_values(source, o.name) for o in outputs))
-    whole = np.flatnonzero(source.store.read("done", index))  # type: ignore[arg-type]
-    whole = whole[whole < whole[0] + most]
-    at["replicate"] = slice(int(whole[0]), int(whole[-1]) + 1)
-    runs = xarray.Dataset({output.name: source.array(output.name, at) for output in outputs})
-    point, ax = source.sweep["parameters"] | source.store.settings(index), canvas()
-    portrait.draw(runs.sel(replicate=whole[0] if portrait.one_run else whole), point, ax)
-    which = f"replicate {whole[0]}" if portrait.one_run else counted(len(whole), "run")
-    return "; ".join(filter(None, [source.caption(at), which])), ax
-
-
-def other_outputs(source: Source) -> Iterator[Part]:
-    shown = {name for portrait in _drawable(source) for name in (*portrait.outputs, *portrait.also_shows)}
-    others = [
-        output for output in source.store.outputs if output not in source.store.scalars and output.name not in shown
-    ]
-    if not (others and source.done.any()):
-        return
-    small = MOST_VALUES // len(SUMMARY_STATISTICS)
-    drawn = [o for o in others if o.averaged and len(o.dimensions) <= 2 and _values(source, o.name) <= small]
-    points, choice = source.examples(MOST_PANELS)
-    if drawn := drawn[:MOST_OUTPUTS]:
-        yield "Means over the replicates that have a value there. Bars and bands are 95 % intervals."
-        yield from choice
-    for output in drawn:
-        yield Subtitle(f"{output.name}: {source.meaning(output.name)}")
-        plots = [_mean(source, output, index) for index in points]
-        yield gallery(plots, same_y=all(len(ax.figure.axes) == 1 for _, ax in plots))
-    if left := [output.name for output in others if output not in drawn]:
-        yield f"In the store, but not drawn here: {', '.join(left)}."
-
-
-def _mean(source: Source, output: StoredOutput, index: Index) -> tuple[str, Axes]:
-    at = source.at(index, output.dimensions)
-    summary = source.array(f"summary/{output.name}", at)
-    *across, along = sorted(output.dimensions, key=lambda name: summary.sizes[name])
-    # Frames after the end of the longest run.
-    filled = np.flatnonzero((summary.sel(statistic=["count", "censored"]) > 0).any(["statistic", *across]))
-    summary = summary.isel({along: slice(filled[-1] + 1 if len(filled) else None)})
-    mapped = bool(across) and summary.sizes[across[0]] > MOST_CURVES
-    most = MOST_CELLS if mapped else MOST_PLACES
-    thinned = f"{most:,} of {summary.sizes[along]:,} values of {along}" * (summary.sizes[along] > most)
-    summary = summary.isel({name: spaced(range(summary.sizes[name]), most) for name in output.dimensions})
-    # What the indices stand for, such as the times of frames.
-    meant = {each.dims[0]: str(name) for name, each in summary.coords.items() if name not in summary.dims}
-    if mapped:
-        y, x = (meant.get(name, name) for name in output.dimensions)
-        ax = plot_map(summary, x, y, ax=canvas())
+def _draw_model_plot(data: ReportData, model_plot: ModelPlot, point: PointIndex) -> Plot:
+    """Draw one of a model's plots for a point, from as many of its first replicates as the limits allow."""
+    outputs = [output for output in data.store.outputs if output.name in model_plot.outputs]
+    if model_plot.one_run:
+        replicate_limit = 1
     else:
-        hue = across[0] if across else None
-        summary = summary.swap_dims({hue: meant[hue]}) if hue in meant else summary
-        ax = plot_summary(summary, meant.get(along, along), meant.get(hue, hue), ax=canvas())
-    return "; ".join(filter(None, [source.caption(at), thinned])), ax
+        largest_output = max(_values_per_replicate(data, output) for output in outputs)
+        replicate_limit = min(MAX_PICTURE_REPLICATES, MAX_PICTURE_VALUES // largest_output)
+    # Replicates are read as one range, so the limit counts from the first that is done, and includes any gaps.
+    done_replicates = np.flatnonzero(data.store.read("done", point))  # type: ignore[arg-type]
+    first = int(done_replicates[0])
+    done_replicates = done_replicates[done_replicates < first + replicate_limit]
+
+    dimensions = set().union(*(output.dimensions for output in outputs))
+    selection = data.selection_of(point, dimensions)
+    selection["replicate"] = slice(first, int(done_replicates[-1]) + 1)
+    replicates = data.read_replicates([output.name for output in outputs], selection)
+    if model_plot.one_run:
+        replicates = replicates.sel(replicate=first)
+        replicates_text = f"replicate {first}"
+    else:
+        replicates = replicates.sel(replicate=done_replicates)
+        replicates_text = counted(len(done_replicates), "run")
+
+    parameters = data.sweep["parameters"] | data.store.settings(point)
+    ax = new_axes()
+    model_plot.draw(replicates, parameters, ax)
+    return Plot(join_phrases("; ", data.caption_of(selection), replicates_text), ax)
+
+
+def other_outputs_section(data: ReportData) -> Iterator[Part]:
+    """Yield plots of the means of the outputs that no other section shows, and name those that cannot be plotted."""
+    shown = {output.name for output in data.store.scalars}
+    for model_plot in _drawable_model_plots(data):
+        shown.update(model_plot.outputs, model_plot.also_shows)
+    remaining = [output for output in data.store.outputs if output.name not in shown]
+    if not (remaining and data.done_counts.any()):
+        return
+
+    plotted = [output for output in remaining if _can_plot_mean(data, output)][:MAX_OUTPUTS]
+    points, notes = data.example_points(MAX_PANELS)
+    if plotted:
+        yield "Means over the replicates that have a value there. Bars and bands are 95 % intervals."
+        yield from notes
+    for output in plotted:
+        yield Subtitle(f"{output.name}: {data.meaning_of(output.name)}")
+        plots = [_plot_array_mean(data, output, point) for point in points]
+        has_maps = any(len(plot.ax.figure.axes) > 1 for plot in plots)  # the second axes is a map's colour bar
+        yield make_gallery(plots, share_y=not has_maps)
+
+    not_plotted = [output.name for output in remaining if output not in plotted]
+    if not_plotted:
+        yield f"In the store, but not drawn here: {', '.join(not_plotted)}."
+
+
+def _can_plot_mean(data: ReportData, output: StoredOutput) -> bool:
+    """Return whether an output has a summary with at most two dimensions, which is small enough to read at a point."""
+    summary_values = _values_per_replicate(data, output) * len(SUMMARY_STATISTICS)
+    return output.averaged and len(output.dimensions) <= 2 and summary_values <= MAX_PICTURE_VALUES
+
+
+def _plot_array_mean(data: ReportData, output: StoredOutput, point: PointIndex) -> Plot:
+    """Plot the mean of an output with one or two dimensions, at a point.
+
+    The plot has curves along the longer dimension, or is a map if the shorter one has too many values for curves.
+    """
+    selection = data.selection_of(point, output.dimensions)
+    summary = data.read_array(f"summary/{output.name}", selection)
+    dimensions_by_length = sorted(output.dimensions, key=lambda dimension: summary.sizes[dimension])
+    longer = dimensions_by_length[-1]
+    shorter = dimensions_by_length[0] if len(dimensions_by_length) > 1 else None
+    summary = _without_empty_end(summary, longer)
+
+    is_map = shorter is not None and summary.sizes[shorter] > MAX_CURVES
+    limit = MAX_MAP_CELLS if is_map else MAX_CURVE_VALUES
+    caption = data.caption_of(selection)
+    if summary.sizes[longer] > limit:
+        caption = join_phrases("; ", caption, f"{limit:,} of {summary.sizes[longer]:,} values of {longer}")
+    thinned = {dimension: evenly_spaced(range(summary.sizes[dimension]), limit) for dimension in output.dimensions}
+    summary = summary.isel(thinned)
+
+    if is_map:
+        y, x = (_coordinate_along(summary, dimension) for dimension in output.dimensions)
+        return Plot(caption, plot_map(summary, x, y, ax=new_axes()))
+    return Plot(caption, _plot_curves(summary, longer, shorter))
+
+
+def _without_empty_end(summary: xarray.DataArray, dimension: str) -> xarray.DataArray:
+    """Cut off the end of a dimension where no replicate has a value or is late, such as frames after the longest run.
+
+    A summary that is empty everywhere is returned as it is.
+    """
+    has_replicates = summary.sel(statistic=["count", "censored"]) > 0
+    other_dimensions = [name for name in has_replicates.dims if name != dimension]
+    used_indices = np.flatnonzero(has_replicates.any(other_dimensions))
+    if len(used_indices) == 0:
+        return summary
+    return summary.isel({dimension: slice(used_indices[-1] + 1)})
+
+
+def _plot_curves(summary: xarray.DataArray, x_dimension: str, hue_dimension: str | None) -> Axes:
+    """Plot a summary's mean along one dimension, with a curve for each index of the other, if there is one."""
+    x = _coordinate_along(summary, x_dimension)
+    hue = None
+    if hue_dimension:
+        hue = _coordinate_along(summary, hue_dimension)
+        if hue != hue_dimension:
+            summary = summary.swap_dims({hue_dimension: hue})
+    return plot_summary(summary, x, hue, ax=new_axes())
+
+
+def _coordinate_along(summary: xarray.DataArray, dimension: str) -> str:
+    """Return the name of the coordinate that says what a dimension's indices stand for, such as the times of frames.
+
+    If the dimension has no such coordinate, return the name of the dimension.
+    """
+    names = {coordinate.dims[0]: str(name) for name, coordinate in summary.coords.items() if name not in summary.dims}
+    return names.get(dimension, dimension)

@@ -1,129 +1,195 @@
-"""How the replicates of some points spread, and how their means settle."""
+"""The sections "Distributions" and "Convergence": how the replicates of some points spread, and their means settle."""
 
 import math
 import string
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import xarray
 
 from crowdsweep.analysis.plots import plot_convergence, plot_distribution, plot_precision
 from crowdsweep.analysis.statistics.quantiles import LEVELS
 from crowdsweep.ensemble.planning.axes import SAMPLE
-from crowdsweep.ensemble.report.data import MOST_CURVES, MOST_PANELS, Index, Source, rest
+from crowdsweep.ensemble.report.data import PointIndex, ReportData
+from crowdsweep.ensemble.report.limits import MAX_CURVE_REPLICATES, MAX_CURVES, MAX_PANELS
 from crowdsweep.ensemble.report.page import Part, Subtitle, Table
-from crowdsweep.ensemble.report.plotting import canvas, gallery
-from crowdsweep.ensemble.report.sections.results import varying
+from crowdsweep.ensemble.report.plotting import Plot, make_gallery, new_axes
+from crowdsweep.ensemble.report.wording import format_with_bounds, join_phrases, omission_notes
+from crowdsweep.ensemble.store.store import StoredOutput
 from crowdsweep.ensemble.text import counted
 
-MOST_REPLICATES, LONGEST_KEY = 100_000, 24
+# If a legend's texts are longer than this, the points get letters instead, which a table explains.
+MAX_LEGEND_LABEL_CHARACTERS = 24
+MAX_LEGEND_TITLE_CHARACTERS = 96
+# Convergence is shown if some point has this many replicates.
+MIN_CONVERGENCE_REPLICATES = 3
+# Names for temporary dimensions. No name that a model declares starts with an underscore.
+POINT_DIMENSION = "_point"
+POOLED_DIMENSION = "_run"
 
 
-def distributions(source: Source) -> Iterator[Part]:
-    names, repeated = [output.name for output in varying(source)], source.done.max() > 1
-    if not (names and (repeated or SAMPLE in source.varied)):
+class _ExampleCurves(NamedTuple):
+    """The replicates of a few points, for plots that have a curve for each point."""
+
+    replicates: xarray.Dataset
+    hue: str | None  # the dimension that runs over the points, or None if the sweep has only one point
+    notes: list[Part]  # what the reader must know about the choice of points and the legend
+
+
+def distributions_section(data: ReportData) -> Iterator[Part]:
+    """Yield the cumulative distribution of each varying scalar output, and the quantiles of the first output."""
+    names = [output.name for output in data.varying_scalars()]
+    has_several_replicates = data.done_counts.max() > 1
+    has_samples = SAMPLE in data.varied_axes
+    if not names or not (has_several_replicates or has_samples):
         return
     yield "Each step is a run, or a few. A curve that ends below 100 % has runs that reached the time limit."
-    if SAMPLE in source.varied:
-        yield from _over_samples(source, names)
-        if not repeated:
+    if has_samples:
+        yield from _distributions_over_samples(data, names)
+        if not has_several_replicates:
             return
         yield Subtitle("At single points")
-    runs, hue, notes = _replicates(source, names)
-    yield from notes
-    yield gallery((name, plot_distribution(runs, name, hue, ax=canvas())) for name in names)
 
-    main = source.scalars[0]
-    yield Subtitle(f"Quantiles of {source.with_unit(main.name)}")
+    replicates, hue, notes = _read_example_curves(data, names)
+    yield from notes
+    yield make_gallery(Plot(name, plot_distribution(replicates, name, hue, ax=new_axes())) for name in names)
+    yield from _quantile_table(data, data.scalars[0])
+
+
+def _distributions_over_samples(data: ReportData, names: list[str]) -> Iterator[Part]:
+    """Yield the distributions of these outputs, with the replicates of all samples pooled."""
+    # Every sample contributes equally many replicates. Otherwise those that have run more would weigh more.
+    fewest_finished = (data.done_counts + data.failed_counts).min()
+    sample_count = data.done_counts.shape[-1]
+    replicates_per_sample = max(1, int(min(fewest_finished, MAX_CURVE_REPLICATES // sample_count)))
+
+    yield Subtitle("Over all samples")
+    if replicates_per_sample > 1:
+        yield (
+            f"The first {replicates_per_sample:,} replicates of each, so this is the spread from the sampled ranges "
+            "and from chance."
+        )
+    else:
+        yield "The first replicate of each. These share their random numbers, so chance is partly left out."
+
+    other_axes = data.axes[:-1]  # `sample` is always the last axis
+    selections = data.combinations(other_axes, MAX_PANELS)
+    plots = []
+    for selection in selections:
+        replicates = data.read_replicates(["done", *names], {**selection, "replicate": slice(replicates_per_sample)})
+        pooled = replicates.stack({POOLED_DIMENSION: (SAMPLE, "replicate")}, create_index=False)
+        for name in names:
+            caption = join_phrases(", ", name, data.caption_of(selection))
+            plots.append(Plot(caption, plot_distribution(pooled, name, ax=new_axes())))
+    combination_count = math.prod(data.done_counts.shape[:-1])
+    yield from omission_notes(len(selections), combination_count, f"choices of {', '.join(other_axes)}")
+    yield make_gallery(plots)
+
+
+def _quantile_table(data: ReportData, output: StoredOutput) -> Iterator[Part]:
+    """Yield a table of an output's quantiles and their bounds, with a row for each point."""
+    yield Subtitle(f"Quantiles of {data.name_with_unit(output.name)}")
     yield (
         "One run in twenty lies below q05, and one above q95. In brackets are 95 % bounds that hold for any "
         "distribution. A ? is a bound that needs more runs: 6 for the median, and 72 for the outer ones."
     )
-    table = source.summary(main)
-    columns = [[table.sel(statistic=name + end).values for end in ("", "_low", "_high")] for name in LEVELS]
-    rows = [
-        [*source.cells(i), f"{source.done[i]:,.0f}", *(with_bounds(*(each[i] for each in c)) for c in columns)]
-        for i in source.rows()
-    ]
-    yield Table([*source.header, "runs", *LEVELS], rows, len(source.header))
-    yield from rest(len(rows), source.status.points, "points, evenly chosen")
+    summary = data.read_summary(output)
+    points = data.table_points()
+    rows = [[*data.point_cells(point), f"{data.done_counts[point]:,.0f}"] for point in points]
+    for quantile in LEVELS:
+        estimate = summary.sel(statistic=quantile).values
+        low = summary.sel(statistic=f"{quantile}_low").values
+        high = summary.sel(statistic=f"{quantile}_high").values
+        for row, point in zip(rows, points, strict=True):
+            row.append(format_with_bounds(estimate[point], low[point], high[point]))
+    point_header = data.point_header()
+    yield Table([*point_header, "runs", *LEVELS], rows, text_columns=len(point_header))
+    yield from omission_notes(len(rows), data.status.points, "points, evenly chosen")
 
 
-def _over_samples(source: Source, names: list[str]) -> Iterator[Part]:
-    yield Subtitle("Over all samples")
-    # As many of each sample, or those that have run more would weigh more.
-    count = max(1, int(min((source.done + source.failed).min(), MOST_REPLICATES // source.done.shape[-1])))
-    yield (
-        f"The first {count:,} replicates of each, so this is the spread from the sampled ranges and from chance."
-        if count > 1
-        else "The first replicate of each. These share their random numbers, so chance is partly left out."
-    )
-    others, plots = source.axes[:-1], []
-    for at in (places := source.places(others, MOST_PANELS)):
-        runs = xarray.Dataset({name: source.array(name, at | {"replicate": slice(count)}) for name in ("done", *names)})
-        runs = runs.stack(_run=(SAMPLE, "replicate"), create_index=False)
-        for name in names:
-            plots.append(
-                (", ".join(filter(None, [name, source.caption(at)])), plot_distribution(runs, name, ax=canvas()))
-            )
-    yield from rest(len(places), math.prod(source.done.shape[:-1]), f"choices of {', '.join(others)}")
-    yield gallery(plots)
-
-
-def convergence(source: Source) -> Iterator[Part]:
-    if not (names := [output.name for output in varying(source)]) or source.done.max() < 3:
+def convergence_section(data: ReportData) -> Iterator[Part]:
+    """Yield plots of the first varying output's mean, and of each one's interval, against the number of replicates."""
+    outputs = data.varying_scalars()
+    if not outputs or data.done_counts.max() < MIN_CONVERGENCE_REPLICATES:
         return
-    main = next(output for output in source.scalars if output.name == names[0])
-    points, choice = source.examples(MOST_PANELS, source.statistic(main, "count") > 1)
-    if points:
-        yield " ".join(
-            [f"The mean of {main.name} with its 95 % interval, as replicates that have a value are added.", *choice]
-        )
-        late, running = source.statistic(main, "censored"), []
-        for i in points:
-            warning = f"too low: leaves out {counted(int(late[i]), 'late run')}" * bool(late[i])
-            ax = plot_convergence(_runs(source, i, names[:1]), main.name, ax=canvas())
-            running.append(("; ".join(filter(None, [source.caption(source.at(i)), warning])), ax))
-        yield gallery(running)
-    runs, hue, notes = _replicates(source, names)
+    yield from _running_means(data, outputs[0])
+    yield from _interval_widths(data, [output.name for output in outputs])
+
+
+def _running_means(data: ReportData, output: StoredOutput) -> Iterator[Part]:
+    """Yield plots of an output's mean as replicates are added, at a few points that have at least two values."""
+    points, notes = data.example_points(MAX_PANELS, eligible=data.statistic(output, "count") > 1)
+    if not points:
+        return
+    introduction = f"The mean of {output.name} with its 95 % interval, as replicates that have a value are added."
+    yield " ".join([introduction, *notes])
+
+    late_counts = data.statistic(output, "censored")
+    plots = []
+    for point in points:
+        caption = data.caption_of(data.selection_of(point))
+        if late_counts[point]:
+            warning = f"too low: leaves out {counted(int(late_counts[point]), 'late run')}"
+            caption = join_phrases("; ", caption, warning)
+        replicates = _read_point(data, point, [output.name])
+        plots.append(Plot(caption, plot_convergence(replicates, output.name, ax=new_axes())))
+    yield make_gallery(plots)
+
+
+def _interval_widths(data: ReportData, names: list[str]) -> Iterator[Part]:
+    """Yield plots of how the interval of each output's mean narrows as replicates are added, at a few points."""
+    replicates, hue, notes = _read_example_curves(data, names)
     yield Subtitle("How the intervals narrow")
     yield "Halving an interval takes four times the replicates. A jump upwards is a rare run, far from the others."
     yield from notes
-    plots = {name: plot_precision(runs, name, hue, ax=canvas()) for name in names}
-    yield gallery((name, ax) for name, ax in plots.items() if ax.get_yscale() == "log")
-    if same := [name for name, ax in plots.items() if ax.get_yscale() != "log"]:
-        yield f"At these points, no two runs differ in {', '.join(same)}."
+
+    plots = []
+    without_spread = []
+    for name in names:
+        ax = plot_precision(replicates, name, hue, ax=new_axes())
+        # The scale is logarithmic only if some interval is wider than 0.
+        if ax.get_yscale() == "log":
+            plots.append(Plot(name, ax))
+        else:
+            without_spread.append(name)
+    yield make_gallery(plots)
+    if without_spread:
+        yield f"At these points, no two runs differ in {', '.join(without_spread)}."
 
 
-def with_bounds(value: float, low: float, high: float) -> str:
-    """With the digits that tell them apart, and at least four."""
-    finite = [each for each in (value, low, high) if math.isfinite(each)]
-    span = max(finite) - min(finite) if finite else 0
-    digits = min(max(4, 2 + math.ceil(math.log10(max(map(abs, finite)) / span))), 12) if span else 4
+def _read_example_curves(data: ReportData, names: list[str]) -> _ExampleCurves:
+    """Read these outputs at as many example points as a plot has curves, and label the points for a legend."""
+    examples = data.example_points(MAX_CURVES)
+    points = examples.points
+    datasets = [_read_point(data, point, names) for point in points]
+    notes: list[Part] = list(examples.notes)
+    if any(data.done_counts[point] > MAX_CURVE_REPLICATES for point in points):
+        notes.append(f"The curves are of the first {MAX_CURVE_REPLICATES:,} replicates.")
+    if not data.varied_axes:
+        return _ExampleCurves(datasets[0], None, notes)
 
-    def number(each: float) -> str:
-        return f"{float(f'{each:.{digits}g}'):.12g}" if math.isfinite(each) else "late" if each > 0 else "?"
+    title = ", ".join(data.name_with_unit(axis) for axis in data.varied_axes)
+    labels = [_legend_label(data, point) for point in points]
+    is_too_long = len(title) > MAX_LEGEND_TITLE_CHARACTERS or max(map(len, labels)) > MAX_LEGEND_LABEL_CHARACTERS
+    if is_too_long or SAMPLE in data.varied_axes:
+        title = "point"
+        labels = list(string.ascii_uppercase[: len(points)])
+        header = [title, *data.point_header()]
+        rows = [[letter, *data.point_cells(point)] for letter, point in zip(labels, points, strict=True)]
+        notes.append(Table(header, rows, text_columns=len(header)))
 
-    return "-" if math.isnan(value) else f"{number(value)} ({number(low)} to {number(high)})"
-
-
-def _replicates(source: Source, names: list[str]) -> tuple[xarray.Dataset, str | None, list[Part]]:
-    """Of some points, with the dimension that runs over them if there is one, and what must be said about them."""
-    points, choice = source.examples(MOST_CURVES)
-    found = [_runs(source, index, names) for index in points]
-    cut = any(source.done[index] > MOST_REPLICATES for index in points)
-    notes: list[Part] = [*choice, *[f"The curves are of the first {MOST_REPLICATES:,} replicates."] * cut]
-    if not source.varied:
-        return found[0], None, notes
-    title = ", ".join(map(source.with_unit, source.varied))
-    keys = [", ".join(source.labels[a][i[source.axes.index(a)]] for a in source.varied) for i in points]
-    if SAMPLE in source.varied or len(title) > 4 * LONGEST_KEY or max(map(len, keys)) > LONGEST_KEY:
-        title, keys = "point", list(string.ascii_uppercase[: len(points)])
-        rows = [[key, *source.cells(index)] for key, index in zip(keys, points, strict=True)]
-        notes.append(Table([title, *source.header], rows, 1 + len(source.header)))
-    # No output's name begins like this.
-    return xarray.concat(found, "_point").assign_coords(_point=("_point", keys, {"long_name": title})), "_point", notes
+    coordinate = xarray.Variable(POINT_DIMENSION, labels, {"long_name": title})
+    replicates = xarray.concat(datasets, POINT_DIMENSION).assign_coords({POINT_DIMENSION: coordinate})
+    return _ExampleCurves(replicates, POINT_DIMENSION, notes)
 
 
-def _runs(source: Source, index: Index, names: list[str]) -> xarray.Dataset:
-    at = source.at(index) | {"replicate": slice(MOST_REPLICATES)}
-    return xarray.Dataset({name: source.array(name, at) for name in ("done", *names)})
+def _legend_label(data: ReportData, point: PointIndex) -> str:
+    """Return the values of the varied axes at a point, separated by commas."""
+    index_of_axis = dict(zip(data.axes, point, strict=True))
+    return ", ".join(data.label_texts[axis][index_of_axis[axis]] for axis in data.varied_axes)
+
+
+def _read_point(data: ReportData, point: PointIndex, names: list[str]) -> xarray.Dataset:
+    """Return `done` and these outputs, for the first `MAX_CURVE_REPLICATES` replicates of a point."""
+    selection = data.selection_of(point) | {"replicate": slice(MAX_CURVE_REPLICATES)}
+    return data.read_replicates(["done", *names], selection)

@@ -1,83 +1,128 @@
-"""What the figures leave out: replicates that have not run, that failed, or that reached the time limit."""
+"""The replicates that the statistics leave out: those that have not run, that failed, or that are late.
+
+They get alerts at the top of the page, and the section "Failed and late runs".
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from crowdsweep.ensemble.report.data import MOST_ROWS, Source, rest
-from crowdsweep.ensemble.report.page import Alert, Badge, Code, Part, Subtitle, Table, Tone
+from crowdsweep.array_types import Floats
+from crowdsweep.ensemble.report.data import ReportData
+from crowdsweep.ensemble.report.limits import MAX_FAILURE_MESSAGES, MAX_MESSAGE_CHARACTERS, MAX_TABLE_ROWS
+from crowdsweep.ensemble.report.page import Alert, Badge, Cell, Code, Part, Subtitle, Table, Tone
+from crowdsweep.ensemble.report.wording import omission_notes
 from crowdsweep.ensemble.store.caveats import caveats_of, describe_mixtures
+from crowdsweep.ensemble.store.status import Failure, Status
 from crowdsweep.ensemble.text import counted, printable, settings
 
 TITLE = "Failed and late runs"
-MOST_FAILURES, LONGEST_MESSAGE = 20, 1000
 
 
-def alerts(source: Source) -> Iterator[Alert]:
-    status, late = source.status, int(_late(source).sum())
-    yield from (Alert(text, "bad") for text in describe_mixtures(status.mixed))
-    caveats = caveats_of(source.store)
-    yield from (Alert(text, "warning") for text in caveats)
+def status_alerts(data: ReportData) -> Iterator[Alert]:
+    """Yield alerts on mixtures, on the model's caveats, on how far the sweep has run, and on failed and late runs."""
+    status = data.status
+    late = int(_late_counts(data).sum())
+    caveats = caveats_of(data.store)
+    for mixture in describe_mixtures(status.mixed):
+        yield Alert(mixture, "bad")
+    for caveat in caveats:
+        yield Alert(caveat, "warning")
+
+    simulations = counted(status.total, "simulation")
     if status.pending:
-        going = "A run is going on" if status.running else "No run is going on"
-        pending = "up to " * bool(status.verdicts) + f"{status.pending:,}"
-        empty = int((source.done + source.failed == 0).sum())
-        yield Alert(
-            f"Unfinished: {pending} of {counted(status.total, 'simulation')} have not run. {going}. "
-            f"The figures are of the {source.done.sum():,.0f} that are done"
-            + (f", with none yet at {counted(empty, 'point')}." if empty else "."),
-            "warning",
-        )
+        yield Alert(_describe_unfinished(data), "warning")
     elif status.failed or late:
-        yield Alert(f"Finished: {counted(status.total, 'simulation')}, but not all have every result.", "warning")
+        yield Alert(f"Finished: {simulations}, but not all have every result.", "warning")
     else:
         tone: Tone = "warning" if status.mixed or caveats else "good"
-        yield Alert(f"Finished: {counted(status.total, 'simulation')}, none failed and none late.", tone)
+        yield Alert(f"Finished: {simulations}, none failed and none late.", tone)
+
     if status.failed:
         yield Alert(f"{counted(status.failed, 'simulation')} failed, and no figure includes a failure.", "bad", TITLE)
     if late:
-        meaning = "The means that are marked leave out these, the slowest, and so are too low."
-        yield Alert(f"{counted(late, 'run')} reached the time limit. {meaning}", "bad", TITLE)
+        consequence = "The means that are marked leave out these, the slowest, and so are too low."
+        yield Alert(f"{counted(late, 'run')} reached the time limit. {consequence}", "bad", TITLE)
 
 
-def failed_and_late(source: Source) -> Iterator[Part]:
-    status, late = source.status, _late(source)
-    if late.any():
-        names = ", ".join(output.name for output in source.store.scalars if output.censored)
+def _describe_unfinished(data: ReportData) -> str:
+    """Return how many simulations are pending, whether a run is going on, and how many the statistics include."""
+    status = data.status
+    up_to = "up to " if status.verdicts else ""
+    activity = "A run is going on" if status.running else "No run is going on"
+    text = (
+        f"Unfinished: {up_to}{status.pending:,} of {counted(status.total, 'simulation')} have not run. {activity}. "
+        f"The figures are of the {data.done_counts.sum():,.0f} that are done"
+    )
+    empty_points = int((data.done_counts + data.failed_counts == 0).sum())
+    if empty_points:
+        text += f", with none yet at {counted(empty_points, 'point')}"
+    return text + "."
+
+
+def failures_section(data: ReportData) -> Iterator[Part]:
+    """Yield what late and failed runs mean for the results, their counts by point, and the messages of the failures."""
+    late_counts = _late_counts(data)
+    if late_counts.any():
+        names = ", ".join(output.name for output in data.store.scalars if output.censored)
         yield (
             f"A late, or censored, run was stopped at the time limit, and has no value of {names}. "
             "Means leave it out. Quantiles and distributions count it as slower than every other run."
         )
-    if status.failed:
+    if data.status.failed:
         yield "A failed run has no results. If failing is tied to the outcome, the runs that are left are biased."
-    if points := source.where(touched := (late + source.failed) > 0, MOST_ROWS):
-        rows = [
-            [*source.cells(index), f"{source.done[index]:,.0f}", _count(late[index]), _count(source.failed[index])]
-            for index in points
-        ]
-        yield Table([*source.header, "done", "late, of those", "failed"], rows, len(source.header))
-        yield from rest(len(rows), int(touched.sum()), "points that have such runs")
-    if status.failures:
-        yield Subtitle("Why they failed")
-        alike = {failure.message: failure for failure in reversed(status.failures)}
-        shown = [failure for failure in status.failures if alike[failure.message] is failure][:MOST_FAILURES]
-        yield (
-            f"Each message is given once, with its first run. The store's ledger has all {status.failed:,}. "
-            "In Python, the call repeats that run, after “from crowdsweep.models import simulate”."
-        )
-        if len(shown) < len(alike) or len(status.failures) < status.failed:
-            yield f"These are {counted(len(shown), 'message')} from the first {len(status.failures)} failures."
-        for failure in shown:
-            message = printable(failure.message[:LONGEST_MESSAGE]) + "…" * (len(failure.message) > LONGEST_MESSAGE)
-            yield Alert(f"{settings(failure.point | {'replicate': failure.replicate})}: {message}", "bad")
-            yield Code(failure.call)
+    yield from _counts_by_point(data, late_counts)
+    if data.status.failures:
+        yield from _failure_messages(data.status)
 
 
-def _late(source: Source) -> NDArray[np.float64]:
-    counts = [source.statistic(output, "censored") for output in source.store.scalars if output.censored]
-    return np.asarray(np.fmax.reduce([np.zeros(source.done.shape), *counts]))
+def _late_counts(data: ReportData) -> Floats:
+    """Return the number of late replicates at each point: the highest count of any scalar output in the summary."""
+    counts = np.zeros(data.done_counts.shape)
+    for output in data.store.scalars:
+        if output.censored:
+            counts = np.fmax(counts, data.statistic(output, "censored"))
+    return np.asarray(counts)
 
 
-def _count(runs: float) -> str | Badge:
-    return Badge(f"{runs:,.0f}", "bad") if runs else "0"
+def _counts_by_point(data: ReportData, late_counts: Floats) -> Iterator[Part]:
+    """Yield a table of the points that have late or failed replicates, if there are any."""
+    is_affected = (late_counts + data.failed_counts) > 0
+    rows: list[list[Cell]] = []
+    for point in data.points_where(is_affected, MAX_TABLE_ROWS):
+        done = f"{data.done_counts[point]:,.0f}"
+        late = _count_cell(late_counts[point])
+        failed = _count_cell(data.failed_counts[point])
+        rows.append([*data.point_cells(point), done, late, failed])
+    if rows:
+        point_header = data.point_header()
+        yield Table([*point_header, "done", "late, of those", "failed"], rows, text_columns=len(point_header))
+        yield from omission_notes(len(rows), int(is_affected.sum()), "points that have such runs")
+
+
+def _count_cell(count: float) -> Cell:
+    """Return a count of late or failed replicates as a cell, which is highlighted unless the count is 0."""
+    return Badge(f"{count:,.0f}", "bad") if count else "0"
+
+
+def _failure_messages(status: Status) -> Iterator[Part]:
+    """Yield each different message of failure once, with its first replicate and the call that repeats it."""
+    first_by_message: dict[str, Failure] = {}
+    for failure in status.failures:
+        first_by_message.setdefault(failure.message, failure)
+    shown = list(first_by_message.values())[:MAX_FAILURE_MESSAGES]
+
+    yield Subtitle("Why they failed")
+    yield (
+        f"Each message is given once, with its first run. The store's ledger has all {status.failed:,}. "
+        "In Python, the call repeats that run, after “from crowdsweep.models import simulate”."
+    )
+    if len(shown) < len(first_by_message) or len(status.failures) < status.failed:
+        yield f"These are {counted(len(shown), 'message')} from the first {len(status.failures)} failures."
+    for failure in shown:
+        message = printable(failure.message[:MAX_MESSAGE_CHARACTERS])
+        if len(failure.message) > MAX_MESSAGE_CHARACTERS:
+            message += "…"
+        labels = failure.point | {"replicate": failure.replicate}
+        yield Alert(f"{settings(labels)}: {message}", "bad")
+        yield Code(failure.call)

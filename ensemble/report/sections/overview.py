@@ -1,92 +1,145 @@
-"""What was run."""
+"""The heading of the page, and the section "What was run"."""
 
 import inspect
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from importlib.metadata import version
 from itertools import islice
 
+from crowdsweep import __version__
 from crowdsweep.analysis.plots.style import typeset
 from crowdsweep.ensemble.planning.axes import CASE, SAMPLE
-from crowdsweep.ensemble.report.data import MOST_ROWS, Source, rest, written
+from crowdsweep.ensemble.report.data import ReportData
+from crowdsweep.ensemble.report.limits import MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.page import Heading, Part, Table
+from crowdsweep.ensemble.report.wording import format_value, omission_notes
 from crowdsweep.ensemble.text import counted, listed, shortened
 from crowdsweep.models.api.checks import declarations
 
-DESIGNS = {"sobol": "a Sobol sequence", "latin_hypercube": "a Latin hypercube", "saltelli": "Saltelli's design"}
+DESIGN_NAMES = {"sobol": "a Sobol sequence", "latin_hypercube": "a Latin hypercube", "saltelli": "Saltelli's design"}
+# The title names at most this many varied parameters. If there are more, it gives their number.
+MAX_TITLE_PARAMETERS = 4
+MAX_CASE_VALUE_CHARACTERS = 60
 
 
-def heading(source: Source) -> Heading:
-    status = source.status
-    varied = [name for name in (*source.varied, *source.sampled) if name != SAMPLE]
-    by = ", ".join(varied) if len(varied) <= 4 else counted(len(varied), "parameter")
-    replicates = "up to " * ("until" in source.sweep) + counted(status.replicates, "replicate")
-    return Heading(
-        f"The {status.model} model" + f", by {by}" * bool(varied),
-        [
-            *_about(source)[:1],
-            f"{counted(status.points, 'point')} × {replicates}, from {source.store.backend}. "
-            f"Written by crowdsweep {version('crowdsweep')} on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC.",
-        ],
+def page_heading(data: ReportData) -> Heading:
+    """Return the page's title, a built-in model's summary, and a line with the sweep's size, its store and the date."""
+    status = data.status
+    title = f"The {status.model} model"
+    varied = [name for name in (*data.varied_axes, *data.sampled_parameters) if name != SAMPLE]
+    if len(varied) > MAX_TITLE_PARAMETERS:
+        title += f", by {counted(len(varied), 'parameter')}"
+    elif varied:
+        title += f", by {', '.join(varied)}"
+
+    up_to = "up to " if "until" in data.sweep else ""
+    sweep_size = f"{counted(status.points, 'point')} × {up_to}{counted(status.replicates, 'replicate')}"
+    origin = (
+        f"{sweep_size}, from {data.store.backend}. "
+        f"Written by crowdsweep {__version__} on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC."
     )
+    return Heading(title, [*_model_paragraphs(data)[:1], origin])
 
 
-def what_was_run(source: Source) -> Iterator[Part]:
-    store, status = source.store, source.status
+def overview_section(data: ReportData) -> Iterator[Part]:
+    """Yield the model and the seed, and tables of the varied parameters, the cases, the fixed ones and the outputs."""
     yield (
         "A point is one choice of all parameters, and a replicate is one simulation of it, with random numbers of its "
-        f"own. The seed is {source.sweep['seed']}. Replicates of the same number share their random numbers at all "
-        f"points. The model is {source.sweep['model']}, in revision {status.model_revision}."
+        f"own. The seed is {data.sweep['seed']}. Replicates of the same number share their random numbers at all "
+        f"points. The model is {data.sweep['model']}, in revision {data.status.model_revision}."
     )
-    if source.built_in:
-        yield f"It follows {' '.join(_about(source)[1:])} Its default constants are not calibrated to measured crowds."
-    rows = [
-        [axis, source.meaning(axis), listed([source.labels[axis][k] for k in order]), source.unit(axis)]
-        for axis, order in source.order.items()
-        if axis not in store.columns
-    ]
-    for name, ends in source.sweep.get("sample", {}).get("ranges", {}).items():
-        span = f"sampled from {written(ends['start'])} to {written(ends['stop'])}"
-        rows.append(
-            [name, source.meaning(name), span + ", on a log scale" * (ends["scale"] == "log"), source.unit(name)]
-        )
+    if data.built_in_model:
+        citation = " ".join(_model_paragraphs(data)[1:])
+        yield f"It follows {citation} Its default constants are not calibrated to measured crowds."
+    yield from _varied_parameters(data)
+    if CASE in data.store.columns:
+        yield from _cases(data)
+    yield from _fixed_parameters(data)
+    yield _output_table(data)
+
+
+def _model_paragraphs(data: ReportData) -> list[str]:
+    """Return the paragraphs of a built-in model's docstring, each on one line: its summary, and then its paper."""
+    if not data.built_in_model:
+        return []
+    docstring = inspect.getdoc(data.built_in_model) or ""
+    return [" ".join(paragraph.split()) for paragraph in docstring.split("\n\n") if paragraph]
+
+
+def _varied_parameters(data: ReportData) -> Iterator[Part]:
+    """Yield a table of the swept and the sampled parameters, and a sentence on the design of the samples."""
+    rows = []
+    for axis, order in data.axis_order.items():
+        if axis not in data.store.columns:  # which are `case` and `sample`
+            values = listed([data.label_texts[axis][index] for index in order])
+            rows.append([axis, data.meaning_of(axis), values, data.unit_of(axis)])
+    sample = data.sweep.get("sample", {})
+    for name, sampled_range in sample.get("ranges", {}).items():
+        values = f"sampled from {format_value(sampled_range['start'])} to {format_value(sampled_range['stop'])}"
+        if sampled_range["scale"] == "log":
+            values += ", on a log scale"
+        rows.append([name, data.meaning_of(name), values, data.unit_of(name)])
     if rows:
-        yield Table(["varied parameter", "meaning", "values", "unit"], rows, left=4)
-    if SAMPLE in store.columns:
-        design = source.sweep["sample"]["design"]
-        yield f"The {counted(len(store.labels[SAMPLE]), 'sample')} come from {DESIGNS.get(design, design)}."
-    if CASE in store.columns:
-        cases = source.sweep["cases"]
-        names = list(next(iter(cases.values())))
-        rows = [
-            [case, *(shortened(written(its[name]), 60) for name in names)]
-            for case, its in islice(cases.items(), MOST_ROWS)
-        ]
-        yield Table([CASE, *(source.with_unit(n) if n in store.columns[CASE] else n for n in names)], rows, left=1)
-        yield from rest(len(rows), len(cases), "cases")
-    yield from _fixed(source)
-    rows = [[o.name, source.meaning(o.name), source.unit(o.name), ", ".join(o.dimensions)] for o in store.outputs]
-    yield Table(["output", "meaning", "unit", "for each"], rows, left=4, folded=counted(len(rows), "output"))
+        yield Table(["varied parameter", "meaning", "values", "unit"], rows, text_columns=4)
+
+    if SAMPLE in data.store.columns:
+        design_name = DESIGN_NAMES.get(sample["design"], sample["design"])
+        yield f"The {counted(len(data.store.labels[SAMPLE]), 'sample')} come from {design_name}."
 
 
-def _fixed(source: Source) -> Iterator[Part]:
-    """A store has only their values. The rest is known of a built-in model alone, since no other's code is run."""
-    fixed = {name: shortened(written(value)) for name, value in source.sweep["parameters"].items()}
-    if not source.built_in:
-        yield from [Table(["fixed parameter", "value"], list(fixed.items()), left=2)] * bool(fixed)
+def _cases(data: ReportData) -> Iterator[Part]:
+    """Yield a table of the values that each case sets."""
+    cases = data.sweep["cases"]
+    names = list(next(iter(cases.values())))  # in a stored sweep, every case sets the same parameters
+    # The store knows a parameter's unit only if that parameter is a coordinate.
+    header = [data.name_with_unit(name) if name in data.store.columns[CASE] else name for name in names]
+    rows = []
+    for case, values in islice(cases.items(), MAX_TABLE_ROWS):
+        cells = [shortened(format_value(values[name]), MAX_CASE_VALUE_CHARACTERS) for name in names]
+        rows.append([case, *cells])
+    yield Table([CASE, *header], rows, text_columns=1)
+    yield from omission_notes(len(rows), len(cases), "cases")
+
+
+def _fixed_parameters(data: ReportData) -> Iterator[Part]:
+    """Yield tables of the fixed parameters. Those at their defaults get a separate table, which is folded.
+
+    A store has only their values. Meanings, units and defaults are known for a built-in model alone, because no other
+    model's code is run.
+    """
+    values = {name: shortened(format_value(value)) for name, value in data.sweep["parameters"].items()}
+    if not data.built_in_model:
+        if values:
+            yield Table(["fixed parameter", "value"], list(values.items()), text_columns=2)
         return
-    changed, usual, declared = [], [], declarations(source.built_in)
-    for name, value in fixed.items():
-        if known := declared.get(name):
-            row = [name, known.meaning, value, typeset(known.unit)]
-            usual.append(row) if value == written(known.default) else changed.append([*row, written(known.default)])
+
+    declared = declarations(data.built_in_model)
+    changed_rows = []
+    default_rows = []
+    for name, value in values.items():
+        if name not in declared:  # the store is of another version of the model
+            changed_rows.append([name, "", value, "", ""])
+            continue
+        parameter = declared[name]
+        row = [name, parameter.meaning, value, typeset(parameter.unit)]
+        default = format_value(parameter.default)
+        if value == default:
+            default_rows.append(row)
         else:
-            changed.append([name, "", value, "", ""])
+            changed_rows.append([*row, default])
+
     header = ["fixed parameter", "meaning", "value", "unit"]
-    yield from [Table([*header, "default"], changed, left=5)] * bool(changed)
-    yield from [Table(header, usual, left=4, folded=f"{counted(len(usual), 'parameter')} at the default")] * bool(usual)
+    if changed_rows:
+        yield Table([*header, "default"], changed_rows, text_columns=5)
+    if default_rows:
+        label = f"{counted(len(default_rows), 'parameter')} at the default"
+        yield Table(header=header, rows=default_rows, text_columns=4, folded_label=label)
 
 
-def _about(source: Source) -> list[str]:
-    text = (inspect.getdoc(source.built_in) or "") if source.built_in else ""
-    return [" ".join(paragraph.split()) for paragraph in text.split("\n\n") if paragraph]
+def _output_table(data: ReportData) -> Table:
+    """Return a folded table of the recorded outputs."""
+    rows = [
+        [output.name, data.meaning_of(output.name), data.unit_of(output.name), ", ".join(output.dimensions)]
+        for output in data.store.outputs
+    ]
+    header = ["output", "meaning", "unit", "for each"]
+    return Table(header=header, rows=rows, text_columns=4, folded_label=counted(len(rows), "output"))

@@ -1,4 +1,4 @@
-"""The files and the commands that give the same store again."""
+"""The section "How to rerun it": the files and the commands that give the same store again."""
 
 import io
 import re
@@ -14,90 +14,148 @@ from crowdsweep.ensemble.backends.temporary import system_temporary_folder
 from crowdsweep.ensemble.planning.axes import rounded
 from crowdsweep.ensemble.planning.scalars import as_text
 from crowdsweep.ensemble.planning.sweep_file import MAX_BYTES, SweepFile
-from crowdsweep.ensemble.report.data import Source
+from crowdsweep.ensemble.report.data import ReportData
+from crowdsweep.ensemble.report.limits import MAX_MODEL_CODE_CHARACTERS
 from crowdsweep.ensemble.report.page import Code, Download, Part, Table
 from crowdsweep.errors import InputError
 
-SWEEP, CLASS_FILE = "sweep.yaml", "my_model.py"
-LONGEST_SHOWN, LONGEST_CODE, LONGEST_LIST = 20_000, 2**20, 12
+SWEEP_FILE_NAME = "sweep.yaml"
+# The file into which the reader is asked to put a model that was given as a class.
+MODEL_FILE_NAME = "my_model.py"
+# A longer sweep file can be saved from the page, but is not displayed.
+MAX_DISPLAYED_CHARACTERS = 20_000
+# A longer list of swept values is written as a range, if a range gives the same values.
+MAX_LISTED_VALUES = 12
+# A word or a path, which needs no quotes in a sweep file.
+SIMPLE_TEXT = re.compile(r"[A-Za-z][\w./:-]*")
 
 
-class _Representer(SafeRepresenter):
-    """Writes lists in brackets, as people do, and puts quotes around all text but a simple word or path."""
+def rerun_section(data: ReportData) -> Iterator[Part]:
+    """Yield the model's files, the sweep and the commands to run it, how to open the store, and the versions used."""
+    location = str(data.store.backend.absolute())
+    model_texts = data.store.model_texts
+    reference = data.sweep["model"]
+    if model_texts:
+        main_file = next(iter(model_texts))
+        class_name = reference.rpartition(":")[2]
+        reference = f"{main_file}:{class_name}"
+        yield from _model_downloads(model_texts)
+    elif reference.startswith("class "):
+        class_name = reference.rpartition(".")[2]
+        reference = f"{MODEL_FILE_NAME}:{class_name}"
+        yield f"The model was given as a class, whose code the store does not have. Put it in a file {MODEL_FILE_NAME}."
+
+    sweep_text = sweep_as_yaml(data.sweep | {"model": reference})
+    if sweep_text:
+        yield from _rerun_from_file(data, sweep_text, location)
+    else:
+        yield from _rerun_from_python(reference, location)
+
+    yield (
+        f"The numbers are the same with revision {data.status.model_revision} of the model, on the same kind of "
+        "CPU. To look further into the results, in Python:"
+    )
+    yield Code(f"import xarray\n\nresults = xarray.open_zarr({location!r})")
+    yield _version_table(data)
+
+
+def _model_downloads(model_texts: dict[str, str]) -> Iterator[Part]:
+    """Yield a link that saves each file of a user's model, unless the files are too long for the page."""
+    if sum(map(len, model_texts.values())) > MAX_MODEL_CODE_CHARACTERS:
+        yield f"The model's code is too long for this page. The store's ledger has it: {', '.join(model_texts)}."
+        return
+    yield "This is the model's code as it was when the store began. Save it under these names, with any data it reads."
+    for name, text in model_texts.items():
+        yield Download(name, text)
+
+
+def _rerun_from_file(data: ReportData, sweep_text: str, location: str) -> Iterator[Part]:
+    """Yield the sweep file, the commands that run it afresh, and the one that resumes an incomplete store."""
+    yield "This file has the whole sweep, with every default written out."
+    yield Download(SWEEP_FILE_NAME, sweep_text)
+    if len(sweep_text) <= MAX_DISPLAYED_CHARACTERS:
+        yield Code(sweep_text)
+    yield "With crowdsweep installed, in the folder where it is saved:"
+    yield Code(f"crowdsweep run {SWEEP_FILE_NAME} --out again.zarr\ncrowdsweep report again.zarr --out again.html")
+    if data.status.pending or data.status.failed:
+        command = f"crowdsweep run {SWEEP_FILE_NAME} --out {shlex.quote(location)}"
+        if data.status.failed:
+            command += " --retry-failed"
+        yield "To go on with the store itself instead:"
+        yield Code(command)
+
+
+def _rerun_from_python(model_reference: str, location: str) -> Iterator[Part]:
+    """Yield Python code that reads the sweep from the store's attributes, and runs it."""
+    yield "No sweep file can hold this sweep. Python takes it from the store:"
+    yield Code(
+        "import json, xarray\nfrom crowdsweep.ensemble import run\n\n"
+        f'sweep = json.loads(xarray.open_zarr({location!r}).attrs["sweep"])\n'
+        f'run(sweep | {{"model": {model_reference!r}}}, out="again.zarr")'
+    )
+
+
+def _version_table(data: ReportData) -> Table:
+    """Return a folded table of the versions of crowdsweep, Python and the libraries that created the store."""
+    rows = [
+        [name.removesuffix("_version"), str(value)]
+        for name, value in data.store.attributes.items()
+        if name.endswith("_version")
+    ]
+    return Table(header=["program", "version"], rows=rows, text_columns=2, folded_label="What created the store")
+
+
+def sweep_as_yaml(sweep: dict[str, Any]) -> str | None:
+    """Return a resolved sweep as the text of a sweep file, or None if no sweep file gives back the same values.
+
+    That can happen because a sweep that was given as a dict has fewer limits than a file has.
+    """
+    swept = {name: _as_range_if_long(values) for name, values in sweep["sweep"].items()}
+    content = sweep | {"sweep": swept}
+    content = {key: section for key, section in content.items() if section != {}}
+    # Letters beyond ASCII are easier to read as they are. They are escaped only if they would not be read back.
+    for allow_unicode in (True, False):
+        text = _dump_yaml(content, allow_unicode)
+        if _reads_back(text, content):
+            return text
+    return None
+
+
+def _as_range_if_long(values: list[Any]) -> list[Any] | dict[str, Any]:
+    """Return a long list of values as a linear or a logarithmic range, if one gives exactly them, and else as it is."""
+    if len(values) <= MAX_LISTED_VALUES or type(values[0]) not in (int, float):
+        return values
+    ordered = sorted(values)
+    start = ordered[0]
+    stop = ordered[-1]
+    values_by_scale = {"linear": np.linspace(float(start), float(stop), len(values))}
+    if start > 0:
+        values_by_scale["log"] = np.geomspace(float(start), float(stop), len(values))
+    for scale, range_values in values_by_scale.items():
+        if [rounded(value) for value in range_values] == ordered:
+            return {"start": start, "stop": stop, "num": len(values), "scale": scale}
+    return values
+
+
+class _SweepRepresenter(SafeRepresenter):
+    """Makes the YAML of a sweep look as people type it."""
 
     def represent_sequence(self, tag: Any, sequence: Any, flow_style: Any = None) -> Any:
+        """Write every list on one line, in brackets."""
         return super().represent_sequence(tag, sequence, flow_style=True)
 
     def represent_scalar(self, tag: Any, value: Any, style: Any = None, anchor: Any = None) -> Any:
-        is_simple = re.fullmatch(r"[A-Za-z][\w./:-]*", value) and value.lower() != "null"
+        """Put double quotes around every text but a simple word or path."""
+        is_simple = SIMPLE_TEXT.fullmatch(value) and value.lower() != "null"
         if str(tag).endswith(":str") and not is_simple:
             style = '"'
         return super().represent_scalar(tag, value, style, anchor)
 
 
-def rerun(source: Source) -> Iterator[Part]:
-    store, place = source.store, str(source.store.backend.absolute())
-    model, texts = source.sweep["model"], store.model_texts
-    if texts:
-        model = f"{next(iter(texts))}:{model.rpartition(':')[2]}"
-        yield from _model_files(texts)
-    elif model.startswith("class "):
-        model = f"{CLASS_FILE}:{model.rpartition('.')[2]}"
-        yield f"The model was given as a class, whose code the store does not have. Put it in a file {CLASS_FILE}."
-    if text := _sweep_file(source.sweep | {"model": model}):
-        yield "This file has the whole sweep, with every default written out."
-        yield Download(SWEEP, text)
-        yield from [Code(text)] * (len(text) <= LONGEST_SHOWN)
-        yield "With crowdsweep installed, in the folder where it is saved:"
-        yield Code(f"crowdsweep run {SWEEP} --out again.zarr\ncrowdsweep report again.zarr --out again.html")
-        if source.status.pending or source.status.failed:
-            yield "To go on with the store itself instead:"
-            retry = " --retry-failed" * bool(source.status.failed)
-            yield Code(f"crowdsweep run {SWEEP} --out {shlex.quote(place)}{retry}")
-    else:
-        yield "No sweep file can hold this sweep. Python takes it from the store:"
-        yield Code(
-            "import json, xarray\nfrom crowdsweep.ensemble import run\n\n"
-            f'sweep = json.loads(xarray.open_zarr({place!r}).attrs["sweep"])\n'
-            f'run(sweep | {{"model": {model!r}}}, out="again.zarr")'
-        )
-    yield (
-        f"The numbers are the same with revision {source.status.model_revision} of the model, on the same kind of "
-        "CPU. To look further into the results, in Python:"
-    )
-    yield Code(f"import xarray\n\nresults = xarray.open_zarr({place!r})")
-    rows = [[key.removesuffix("_version"), str(v)] for key, v in store.attributes.items() if key.endswith("_version")]
-    yield Table(["program", "version"], rows, left=2, folded="What created the store")
-
-
-def _model_files(texts: dict[str, str]) -> Iterator[Part]:
-    if sum(map(len, texts.values())) > LONGEST_CODE:
-        yield f"The model's code is too long for this page. The store's ledger has it: {', '.join(texts)}."
-        return
-    yield "This is the model's code as it was when the store began. Save it under these names, with any data it reads."
-    yield from (Download(name, text) for name, text in texts.items())
-
-
-def _sweep_file(sweep: dict[str, Any]) -> str | None:
-    """Return the sweep as YAML, or None if it passes a limit of sweep files. A dict has fewer limits."""
-    content = sweep | {"sweep": {name: _shortest(values) for name, values in sweep["sweep"].items()}}
-    content = {key: value for key, value in content.items() if value != {}}
-    with system_temporary_folder() as folder:
-        path = folder / SWEEP
-        for allow_unicode in (True, False):
-            text = _as_yaml(content, allow_unicode)
-            path.write_text(text, "utf-8")
-            try:
-                if _reads_as(SweepFile(path).content, content):
-                    return text
-            except InputError:
-                continue
-    return None
-
-
-def _as_yaml(content: dict[str, Any], allow_unicode: bool) -> str:
+def _dump_yaml(content: dict[str, Any], allow_unicode: bool) -> str:
+    """Return the content as YAML, with its keys in their order and no line broken."""
     yaml = YAML(typ="safe", pure=True)
-    yaml.Representer = _Representer
+    yaml.Representer = _SweepRepresenter
     yaml.default_flow_style = False
     yaml.allow_unicode = allow_unicode
     yaml.width = MAX_BYTES
@@ -107,24 +165,25 @@ def _as_yaml(content: dict[str, Any], allow_unicode: bool) -> str:
     return text.getvalue()
 
 
-def _reads_as(read: Any, meant: Any) -> bool:
-    """Tell whether a part of a sweep file gives the value that was written, to a parameter of that value's type."""
-    if isinstance(meant, dict):
-        return list(read) == list(meant) and all(_reads_as(read[key], meant[key]) for key in meant)
-    if isinstance(meant, list):
-        return len(read) == len(meant) and all(map(_reads_as, read, meant))
-    if isinstance(meant, bool):
-        return bool(read == str(meant).lower())
-    return bool(meant == (as_text(read) if isinstance(meant, str) else read))
+def _reads_back(text: str, content: dict[str, Any]) -> bool:
+    """Return whether the reader of sweep files accepts a file with this text, and finds this content in it."""
+    with system_temporary_folder() as folder:
+        path = folder / SWEEP_FILE_NAME
+        path.write_text(text, encoding="utf-8")
+        try:
+            return _is_same_value(SweepFile(path).content, content)
+        except InputError:
+            return False
 
 
-def _shortest(values: list[Any]) -> list[Any] | dict[str, Any]:
-    """A range in place of a long list, if it gives exactly those values."""
-    if len(values) > LONGEST_LIST and type(values[0]) in (int, float):
-        ordered = sorted(values)
-        ends = {"start": ordered[0], "stop": ordered[-1], "num": len(values)}
-        for scale, space in (("linear", np.linspace), ("log", np.geomspace))[: 1 + (ordered[0] > 0)]:
-            exact = space(float(ordered[0]), float(ordered[-1]), len(values))
-            if [rounded(value) for value in exact] == ordered:
-                return ends | {"scale": scale}
-    return values
+def _is_same_value(read: Any, written: Any) -> bool:
+    """Return whether a part of a sweep file, as it was read, gives the written value to a parameter of that type."""
+    if isinstance(written, dict):
+        return list(read) == list(written) and all(_is_same_value(read[key], written[key]) for key in written)
+    if isinstance(written, list):
+        return len(read) == len(written) and all(map(_is_same_value, read, written))
+    if isinstance(written, bool):
+        return bool(read == str(written).lower())  # the reader leaves "true" and "false" as text
+    if isinstance(written, str):
+        return bool(as_text(read) == written)
+    return bool(read == written)

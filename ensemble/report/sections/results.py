@@ -1,72 +1,97 @@
-"""Each scalar output against the parameters."""
+"""The section "Results": the mean of each scalar output against the parameters, as plots and as a table."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from crowdsweep.ensemble.planning.axes import SAMPLE
-from crowdsweep.ensemble.report.data import Index, Source, rest
-from crowdsweep.ensemble.report.page import Badge, Gallery, Part, Subtitle, Table
-from crowdsweep.ensemble.report.plotting import gallery
-from crowdsweep.ensemble.report.views import Views
+from crowdsweep.ensemble.report.data import PointIndex, ReportData
+from crowdsweep.ensemble.report.page import Badge, Cell, Gallery, Part, Subtitle, Table
+from crowdsweep.ensemble.report.plotting import SweepPlotter, make_gallery
+from crowdsweep.ensemble.report.wording import omission_notes
 from crowdsweep.ensemble.store.store import StoredOutput
 from crowdsweep.ensemble.text import with_interval
 
 
-def means(source: Source) -> Iterator[Part]:
-    if not (source.scalars and source.done.any()):
+def results_section(data: ReportData) -> Iterator[Part]:
+    """Yield notes on how to read the means, their plots and their table. Yield nothing if no replicate is done."""
+    if not (data.scalars and data.done_counts.any()):
         return
-    views = Views(source)
+    plotter = SweepPlotter(data)
     yield (
         "Means over the replicates. Bars, bands and ± are Student's 95 % confidence intervals: they say how well the "
         "mean is known, not how far single runs stray from it. A point needs two runs to have one."
     )
-    if "until" in source.sweep:
+    if "until" in data.sweep:
         yield "These intervals do not allow for each point having stopped by its results. Those of the verdicts do."
-    if views.x == SAMPLE:
+    if plotter.x_axis == SAMPLE:
         yield "Each dot is one sample. The other sampled parameters vary too, which scatters the dots."
-    yield from views.omissions()
-    yield from rest(len(source.scalars), len(source.store.scalars), "outputs that are single numbers")
-    yield from filter(None, (_sameness(source, output) for output in source.scalars))
-    together = []
-    for k, output in enumerate(varying(source) if views.x else ()):
-        summary = source.summaries[output.name]
-        pictures = (
-            gallery(views.maps(summary)).pictures + gallery(views.lines(summary, first=not k), same_y=True).pictures
-        )
+    yield from plotter.omission_notes()
+    yield from omission_notes(len(data.scalars), len(data.store.scalars), "outputs that are single numbers")
+    yield from _notes_on_unplotted_outputs(data)
+    if plotter.x_axis:
+        yield from _plots_of_means(data, plotter)
+    yield from _table_of_means(data)
+
+
+def _notes_on_unplotted_outputs(data: ReportData) -> Iterator[str]:
+    """Yield a sentence for each scalar output that gets no plot, because it has no values or is constant."""
+    for output in data.scalars:
+        constant = data.constant_value(output)
+        if data.has_no_values(output):
+            yield f"{output.name} has no value in any run."
+        elif constant is not None:
+            quantity = f"{constant:g} {data.unit_of(output.name)}".strip()
+            yield f"{output.name} is {quantity} in every run."
+
+
+def _plots_of_means(data: ReportData, plotter: SweepPlotter) -> Iterator[Part]:
+    """Yield a titled gallery for each output that needs several plots, and then one gallery for all the others."""
+    single_pictures = []
+    for number, output in enumerate(data.varying_scalars()):
+        summary = data.summaries[output.name]
+        maps = make_gallery(plotter.plot_maps(summary))
+        curves = make_gallery(plotter.plot_curves(summary, is_first_output=number == 0), share_y=True)
+        pictures = maps.pictures + curves.pictures
         if len(pictures) == 1:
-            together.append(pictures[0]._replace(caption=output.name))
+            single_pictures.append(pictures[0]._replace(caption=output.name))
         else:
-            yield from (Subtitle(f"{output.name}: {source.meaning(output.name)}"), Gallery(pictures))
-    yield from [Gallery(together)] * bool(together)
-
-    points = source.rows()
-    cells = [_cells(source, output, points) for output in source.scalars]
-    rows = [[*source.cells(i), f"{source.done[i]:,.0f}", *row] for i, *row in zip(points, *cells, strict=True)]
-    header = [*source.header, "runs", *(source.with_unit(output.name) for output in source.scalars)]
-    yield Table(header, rows, len(source.header))
-    yield from rest(len(rows), source.status.points, "points, evenly chosen")
+            yield Subtitle(f"{output.name}: {data.meaning_of(output.name)}")
+            yield Gallery(pictures)
+    if single_pictures:
+        yield Gallery(single_pictures)
 
 
-def varying(source: Source) -> list[StoredOutput]:
-    """The scalar outputs that are worth a plot."""
-    return [output for output in source.scalars if not _sameness(source, output)]
+def _table_of_means(data: ReportData) -> Iterator[Part]:
+    """Yield a table with a row for each point, and a column for the mean of each scalar output."""
+    points = data.table_points()
+    mean_columns = [_mean_cells(data, output, points) for output in data.scalars]
+    rows: list[list[Cell]] = []
+    for row_number, point in enumerate(points):
+        means = [column[row_number] for column in mean_columns]
+        rows.append([*data.point_cells(point), f"{data.done_counts[point]:,.0f}", *means])
+
+    point_header = data.point_header()
+    output_header = [data.name_with_unit(output.name) for output in data.scalars]
+    yield Table([*point_header, "runs", *output_header], rows, text_columns=len(point_header))
+    yield from omission_notes(len(rows), data.status.points, "points, evenly chosen")
 
 
-def _sameness(source: Source, output: StoredOutput) -> str:
-    counts = source.statistic(output, "count")
-    if not (has_values := counts > 0).any():
-        return f"{output.name} has no value in any run."
-    low, high = source.statistic(output, "min")[has_values].min(), source.statistic(output, "max")[has_values].max()
-    same = low == high and counts[has_values].sum() == source.done.sum()
-    return f"{output.name} is {f'{low:g} {source.unit(output.name)}'.strip()} in every run." * bool(same)
-
-
-def _cells(source: Source, output: StoredOutput, points: list[Index]) -> Iterator[str | Badge]:
-    count, late, mean, high = (source.statistic(output, name) for name in ("count", "censored", "mean", "ci_high"))
-    for index in points:
-        cell = with_interval(mean[index], high[index] - mean[index] if np.isfinite(mean[index]) else np.nan)
-        if late[index] > 0:
-            yield Badge(f"{cell} ({late[index]:,.0f} late)", "bad")
+def _mean_cells(data: ReportData, output: StoredOutput, points: list[PointIndex]) -> list[Cell]:
+    """Return an output's mean and interval at each point, with a note where the mean leaves out some replicates."""
+    counts = data.statistic(output, "count")
+    late_counts = data.statistic(output, "censored")
+    means = data.statistic(output, "mean")
+    upper_bounds = data.statistic(output, "ci_high")
+    cells: list[Cell] = []
+    for point in points:
+        mean = means[point]
+        half_width = upper_bounds[point] - mean if np.isfinite(mean) else np.nan
+        text = with_interval(mean, half_width)
+        if late_counts[point] > 0:
+            cells.append(Badge(f"{text} ({late_counts[point]:,.0f} late)", "bad"))
+        elif counts[point] < data.done_counts[point]:
+            cells.append(f"{text} (of {counts[point]:,.0f})")
         else:
-            yield cell + f" (of {count[index]:,.0f})" * bool(count[index] < source.done[index])
+            cells.append(text)
+    return cells

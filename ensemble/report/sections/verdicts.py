@@ -1,100 +1,180 @@
-"""Where each point of a sweep with `until` stopped, and why."""
+"""The section "Verdicts" and its alert: where each point of a sweep with `until` stopped, and why."""
 
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray
+from numpy.typing import NDArray
 
 from crowdsweep.analysis.plots.style import PAPER, legend
-from crowdsweep.ensemble.report.data import MOST_ROWS, Source, rest, written
-from crowdsweep.ensemble.report.page import Alert, Badge, Gallery, Part, Table, Tone
-from crowdsweep.ensemble.report.plotting import gallery
-from crowdsweep.ensemble.report.sections.distributions import with_bounds
-from crowdsweep.ensemble.report.views import Views
+from crowdsweep.analysis.statistics.stopping import FAILING, OPEN, PASSING, PRECISE, UNDECIDED
+from crowdsweep.ensemble.report.data import PointIndex, ReportData
+from crowdsweep.ensemble.report.limits import MAX_TABLE_ROWS
+from crowdsweep.ensemble.report.page import Alert, Badge, Cell, Gallery, Part, Table, Tone
+from crowdsweep.ensemble.report.plotting import Plot, SweepPlotter, make_gallery
+from crowdsweep.ensemble.report.wording import format_value, format_with_bounds, omission_notes
 from crowdsweep.ensemble.store.store import DECISIONS
 from crowdsweep.ensemble.text import counted
 
 TITLE = "Verdicts"
-# The worst first. A point that is still open has none.
-VERDICTS: dict[str, tuple[Tone, str]] = {
-    "failing": ("bad", "it is shown to be above the limit"),
-    "undecided": ("warning", "it stopped without an answer, or some of its runs failed or have no value"),
-    "": ("warning", "it has not run enough yet"),
-    "passing": ("good", "it is shown to be below the limit"),
-    "precise": ("good", "its interval is as narrow as was asked"),
+STATISTIC_NAMES = {"mean": "mean", "median": "median", "q05": "5th percentile", "q95": "95th percentile"}
+
+
+class _VerdictStyle(NamedTuple):
+    """How the page shows a verdict."""
+
+    name: str
+    tone: Tone
+    meaning: str
+
+
+# The worst verdict comes first.
+VERDICT_STYLES = {
+    FAILING: _VerdictStyle("failing", "bad", "it is shown to be above the limit"),
+    UNDECIDED: _VerdictStyle(
+        "undecided", "warning", "it stopped without an answer, or some of its runs failed or have no value"
+    ),
+    OPEN: _VerdictStyle("open", "warning", "it has not run enough yet"),
+    PASSING: _VerdictStyle("passing", "good", "it is shown to be below the limit"),
+    PRECISE: _VerdictStyle("precise", "good", "its interval is as narrow as was asked"),
 }
-NAMES = {"mean": "mean", "median": "median", "q05": "5th percentile", "q95": "95th percentile"}
 
 
-def alerts(source: Source) -> Iterator[Alert]:
-    if "until" in source.sweep:
-        counts = {verdict: count for verdict in VERDICTS if (count := source.status.verdicts.get(verdict or "open"))}
-        tally = ", ".join(f"{counted(count, 'point')} {verdict or 'open'}" for verdict, count in counts.items())
-        yield Alert(f"{_question(source)} {tally}.", VERDICTS[next(iter(counts))][0], TITLE)
+class _StoredDecisions(NamedTuple):
+    """What `until` decided. Each field is an array over the points."""
+
+    replicates: xarray.DataArray  # how many the verdict rests on
+    estimate: xarray.DataArray
+    low: xarray.DataArray  # the bounds of the estimate's 95 % interval
+    high: xarray.DataArray
+    verdicts: NDArray[Any]  # the keys of `VERDICT_STYLES`
 
 
-def verdicts(source: Source) -> Iterator[Part]:
-    if not (rule := source.sweep.get("until")):
+def verdict_alerts(data: ReportData) -> Iterator[Alert]:
+    """Yield an alert that counts the points of each verdict, in the tone of the worst. Yield none without `until`."""
+    if "until" not in data.sweep:
         return
-    n, *interval = map(source.array, DECISIONS[:-1])
-    found = source.store.read(DECISIONS[-1])
+    counts = data.status.verdicts
+    present = [style for style in VERDICT_STYLES.values() if counts.get(style.name)]
+    tally = ", ".join(f"{counted(counts[style.name], 'point')} {style.name}" for style in present)
+    yield Alert(f"{_question_of_until(data)} {tally}.", present[0].tone, TITLE)
+
+
+def verdicts_section(data: ReportData) -> Iterator[Part]:
+    """Yield the question that `until` asks, the meanings of its verdicts, and plots and a table of the decisions."""
+    if not data.sweep.get("until"):
+        return
+    decisions = _read_decisions(data)
     yield (
-        f"{_question(source)} Each point ran until that was settled, or up to "
-        f"{counted(source.status.replicates, 'replicate')}. The 95 % intervals allow for the repeated looks. "
+        f"{_question_of_until(data)} Each point ran until that was settled, or up to "
+        f"{counted(data.status.replicates, 'replicate')}. The 95 % intervals allow for the repeated looks. "
         "A run that reached the time limit counts as slower than all others. A dotted interval, or a ?, means that "
         "a point had too few runs for that bound."
     )
-    yield " ".join(f"{(v or 'open').capitalize()}: {why}." for v, (_, why) in VERDICTS.items() if (found == v).any())
-    if source.varied and interval[0].notnull().any():
-        yield from _plots(source, n, interval)
-
-    points = source.rows()
-    if found.size > MOST_ROWS:
-        points = [index for verdict in VERDICTS for index in source.where(found == verdict, MOST_ROWS)][:MOST_ROWS]
-    rows: list[list[str | Badge]] = [
-        [
-            *source.cells(index),
-            Badge(str(found[index]) or "open", VERDICTS[str(found[index])][0]),
-            f"{n.values[index]:,.0f}" if n.values[index] > 0 else "-",
-            with_bounds(*(each.values[index] for each in interval)),
-        ]
-        for index in points
-    ]
-    header = [
-        *source.header,
-        "verdict",
-        "deciding replicates",
-        f"{rule['statistic']} of {source.with_unit(rule['output'])}",
-    ]
-    yield Table(header, rows, len(source.header) + 1)
-    yield from rest(len(rows), found.size, "points, the worst verdicts first")
+    present = [style for verdict, style in VERDICT_STYLES.items() if (decisions.verdicts == verdict).any()]
+    yield " ".join(f"{style.name.capitalize()}: {style.meaning}." for style in present)
+    if data.varied_axes and decisions.estimate.notnull().any():
+        yield from _decision_plots(data, decisions)
+    yield from _decision_table(data, decisions)
 
 
-def _plots(source: Source, n: xarray.DataArray, interval: list[xarray.DataArray]) -> Iterator[Part]:
-    rule, views = source.sweep["until"], Views(source)
-    statistic = rule["statistic"]
-    estimates = _as_summary(statistic, *interval).assign_attrs(source.store[rule["output"]].attrs)
-    lines = views.lines(estimates, statistic, first=True)
-    for _, ax in lines if "below" in rule else ():
-        ax.axhline(rule["below"], **PAPER, label="the limit")
-        legend(ax).update_datalim([(1, rule["below"])], updatex=False)
-        ax.autoscale_view()
-    counts = _as_summary("mean", n.where(n > 0), n * np.nan, n * np.nan)
+def _read_decisions(data: ReportData) -> _StoredDecisions:
+    replicates_path, estimate_path, low_path, high_path, verdicts_path = DECISIONS
+    return _StoredDecisions(
+        replicates=data.read_array(replicates_path),
+        estimate=data.read_array(estimate_path),
+        low=data.read_array(low_path),
+        high=data.read_array(high_path),
+        verdicts=data.store.read(verdicts_path),
+    )
+
+
+def _question_of_until(data: ReportData) -> str:
+    """Return the sweep's `until` as a question, like "Is the median of wait below 20 s?"."""
+    until = data.sweep["until"]
+    subject = f"the {STATISTIC_NAMES[until['statistic']]} of {until['output']}"
+    goal = until.get("below", until.get("within"))
+    if not isinstance(goal, str):  # a text is a percentage, which needs no unit
+        goal = f"{format_value(goal)} {data.unit_of(until['output'])}".strip()
+    if "below" in until:
+        return f"Is {subject} below {goal}?"
+    return f"What is {subject}, to within {goal}?"
+
+
+def _decision_plots(data: ReportData, decisions: _StoredDecisions) -> Iterator[Part]:
+    """Yield one gallery with the estimates against the parameters, and the number of replicates that decided them."""
+    until = data.sweep["until"]
+    statistic = until["statistic"]
+    plotter = SweepPlotter(data)
+
+    estimates = _as_summary(statistic, decisions.estimate, decisions.low, decisions.high)
+    estimates = estimates.assign_attrs(data.store[until["output"]].attrs)
+    estimate_curves = plotter.plot_curves(estimates, statistic, is_first_output=True)
+    if "below" in until:
+        for plot in estimate_curves:
+            _draw_limit(plot, until["below"])
+
+    replicates = decisions.replicates
+    no_bound = replicates * np.nan
+    counts = _as_summary("mean", replicates.where(replicates > 0), no_bound, no_bound)
     counts.attrs = {"long_name": "deciding replicates"}
-    work = views.maps(counts) or views.lines(counts, first=False)
-    yield from views.omissions()
-    groups = gallery(views.maps(estimates, statistic)), gallery(lines, same_y=True), gallery(work, same_y=True)
-    yield Gallery([picture for group in groups for picture in group.pictures])
+    count_plots = plotter.plot_maps(counts) or plotter.plot_curves(counts, is_first_output=False)
+
+    yield from plotter.omission_notes()
+    pictures = make_gallery(plotter.plot_maps(estimates, statistic)).pictures
+    pictures += make_gallery(estimate_curves, share_y=True).pictures
+    pictures += make_gallery(count_plots, share_y=True).pictures
+    yield Gallery(pictures)
 
 
-def _as_summary(statistic: str, *interval: xarray.DataArray) -> xarray.DataArray:
-    prefix = "ci" if statistic == "mean" else statistic
-    table = xarray.concat([*interval, 1.0 * (interval[0] == np.inf)], "statistic")
-    return table.assign_coords(statistic=[statistic, f"{prefix}_low", f"{prefix}_high", "censored"])
+def _draw_limit(plot: Plot, limit: float) -> None:
+    """Add a horizontal line at the limit to a plot and to its legend, and widen the y range to include the line."""
+    plot.ax.axhline(limit, **PAPER, label="the limit")
+    legend(plot.ax)
+    plot.ax.update_datalim([(1, limit)], updatex=False)
+    plot.ax.autoscale_view()
 
 
-def _question(source: Source) -> str:
-    rule = source.sweep["until"]
-    what, goal = f"the {NAMES[rule['statistic']]} of {rule['output']}", rule.get("below", rule.get("within"))
-    amount = goal if isinstance(goal, str) else f"{written(goal)} {source.unit(rule['output'])}".strip()
-    return f"Is {what} below {amount}?" if "below" in rule else f"What is {what}, to within {amount}?"
+def _as_summary(
+    statistic: str, estimate: xarray.DataArray, low: xarray.DataArray, high: xarray.DataArray
+) -> xarray.DataArray:
+    """Stack an estimate and its bounds along the dimension `statistic`, as the plots of a summary expect them."""
+    bound_prefix = "ci" if statistic == "mean" else statistic
+    # The stopping rule gives an infinite estimate where late replicates hide the true one.
+    censored = (estimate == np.inf).astype(float)
+    summary = xarray.concat([estimate, low, high, censored], "statistic")
+    return summary.assign_coords(statistic=[statistic, f"{bound_prefix}_low", f"{bound_prefix}_high", "censored"])
+
+
+def _decision_table(data: ReportData, decisions: _StoredDecisions) -> Iterator[Part]:
+    """Yield a table of each point's verdict, its deciding number of replicates, and its estimate with the bounds."""
+    rows = [_decision_row(data, decisions, point) for point in _points_to_list(data, decisions.verdicts)]
+    until = data.sweep["until"]
+    point_header = data.point_header()
+    estimate_header = f"{until['statistic']} of {data.name_with_unit(until['output'])}"
+    header = [*point_header, "verdict", "deciding replicates", estimate_header]
+    yield Table(header, rows, text_columns=len(point_header) + 1)
+    yield from omission_notes(len(rows), decisions.verdicts.size, "points, the worst verdicts first")
+
+
+def _points_to_list(data: ReportData, verdicts: NDArray[Any]) -> list[PointIndex]:
+    """Return all points if they fit in a table, and otherwise those with the worst verdicts."""
+    if verdicts.size <= MAX_TABLE_ROWS:
+        return data.table_points()
+    points = []
+    for verdict in VERDICT_STYLES:
+        points += data.points_where(verdicts == verdict, MAX_TABLE_ROWS)
+    return points[:MAX_TABLE_ROWS]
+
+
+def _decision_row(data: ReportData, decisions: _StoredDecisions, point: PointIndex) -> list[Cell]:
+    """Return the row of one point in the table of decisions."""
+    style = VERDICT_STYLES[str(decisions.verdicts[point])]
+    replicates = decisions.replicates.values[point]
+    return [
+        *data.point_cells(point),
+        Badge(style.name, style.tone),
+        f"{replicates:,.0f}" if replicates > 0 else "-",
+        format_with_bounds(decisions.estimate.values[point], decisions.low.values[point], decisions.high.values[point]),
+    ]

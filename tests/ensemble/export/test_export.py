@@ -95,8 +95,8 @@ def grown(run_here, tmp_path_factory):
 
 @pytest.fixture
 def small_pieces(monkeypatch):
-    monkeypatch.setattr(csv_tables, "CELLS_AT_ONCE", 400)
-    monkeypatch.setattr(export_netcdf, "CHUNK_VALUES", 1)
+    monkeypatch.setattr(csv_tables, "CELLS_PER_BATCH", 400)
+    monkeypatch.setattr(export_netcdf, "VALUES_PER_CHUNK", 1)
 
 
 def test_the_table_has_every_number_exactly_and_in_order(grown, small_pieces, contents):
@@ -151,6 +151,14 @@ def test_text_stays_text_and_negative_numbers_stay_numbers(run_here, tmp_path):
         header, *rows = csv.reader(file)
     assert header[0].startswith("\ufeff")
     assert {row[0] for row in rows} == {"-1.5"}
+
+
+def test_only_text_is_quoted(tmp_path):
+    numbers = np.array([0.1, np.nan, np.inf, -np.inf])
+    columns = {"done": np.array([True, False] * 2), "x": numbers, "text": np.array(["1", "", 'a "b"', "c,\nd"], object)}
+    csv_tables._write_csv(path := tmp_path / "table.csv", [columns], [])
+    expected = '"done","x","text"\nTRUE,0.1,"1"\nFALSE,,\nTRUE,Inf,"a ""b"""\nFALSE,-Inf,"c,\nd"\n'
+    assert path.read_bytes() == expected.encode("utf-8-sig")
 
 
 @pytest.mark.slow

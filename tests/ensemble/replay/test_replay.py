@@ -14,7 +14,7 @@ from PIL import Image
 from crowdsweep.analysis.trajectories import load_trajectories
 from crowdsweep.ensemble.cli import commands
 from crowdsweep.ensemble.replay import choice, replay_replicate
-from crowdsweep.ensemble.replay.choice import choose
+from crowdsweep.ensemble.replay.choice import choose_replicate
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError
 from crowdsweep.models import Model, Output, Parameters, parameter
@@ -104,7 +104,7 @@ def set_attributes(path, **attributes):
     ],
 )
 def test_the_replicate_is_found(known, model, replicate, at, expected, reason):
-    choice = choose(known, model, replicate, at)
+    choice = choose_replicate(known, model, replicate, at)
     assert (choice.point[0], choice.replicate) == expected
     assert reason in choice.reason
 
@@ -129,18 +129,20 @@ def test_the_replicate_is_found(known, model, replicate, at, expected, reason):
 )
 def test_a_bad_choice_is_explained(known, replicate, at, cause):
     with pytest.raises(InputError, match=re.escape(cause)):
-        choose(known, Known, replicate, at)
+        choose_replicate(known, Known, replicate, at)
 
 
 def test_a_late_replicate_is_not_called_worse_than_other_late_ones(rooms):
-    assert "the first of 8 that reached time_limit" in choose(Store(rooms), MODELS["escape"], "worst", []).reason
+    assert (
+        "the first of 8 that reached time_limit" in choose_replicate(Store(rooms), MODELS["escape"], "worst", []).reason
+    )
 
 
 def test_only_a_median_is_limited_in_size(known, monkeypatch):
-    monkeypatch.setattr(choice, "MAX_RANKED", 10)
-    assert choose(known, Known, "worst", []).replicate == 5
+    monkeypatch.setattr(choice, "MAX_MEDIAN_REPLICATES", 10)
+    assert choose_replicate(known, Known, "worst", []).replicate == 5
     with pytest.raises(InputError, match="at most 10 replicates"):
-        choose(known, Known, "median", [])
+        choose_replicate(known, Known, "median", [])
 
 
 def test_cases_and_samples_are_replayed_from_the_store_alone(rooms, contents):
@@ -219,9 +221,9 @@ def test_a_users_model_runs_only_when_it_is_named(scene, run_here, monkeypatch):
 def test_what_has_not_run_is_refused(run_here, tmp_path):
     store = Store(run_here({"model": Known, "replicates": 3}, tmp_path / "empty.zarr", blocks=[]))
     with pytest.raises(InputError, match=r"replicate=2 has not been run.*none yet"):
-        choose(store, Known, "2", [])
+        choose_replicate(store, Known, "2", [])
     with pytest.raises(InputError, match="none is the worst"):
-        choose(store, Known, "worst", [])
+        choose_replicate(store, Known, "worst", [])
 
 
 def test_a_gif_has_every_frame(rooms, tmp_path):

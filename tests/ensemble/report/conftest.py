@@ -62,7 +62,7 @@ def report():
     def write(store, without=()):
         with pytest.MonkeyPatch.context() as patch:
             for title in without:
-                patch.setitem(SECTIONS, title, lambda source: ())
+                patch.setitem(SECTIONS, title, lambda data: ())
             write_report(store, str(store.with_suffix(".html")))
         return Page(store.with_suffix(".html"))
 

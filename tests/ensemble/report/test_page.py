@@ -9,7 +9,7 @@ import xarray
 
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.report import write_report, writer
-from crowdsweep.ensemble.report.data import Source
+from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.sections import distributions, effects
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import DamagedStoreError, InputError
@@ -89,9 +89,9 @@ def test_an_unfinished_store_gets_figures_of_one_moment_and_is_left_alone(
     def overtaken(snapshot):
         assert contents(store) == before
         run_here(plan, store)
-        return Source(snapshot)
+        return ReportData(snapshot)
 
-    monkeypatch.setattr(writer, "Source", overtaken)
+    monkeypatch.setattr(writer, "ReportData", overtaken)
     page = report(store, without=["Distributions", "Convergence"])
     assert any(text.startswith("Unfinished: 700 of 800 simulations") for text in page.texts(".//header/p"))
     assert page.rows("results") == [["100", "11.50 ± 0.22"]]
@@ -156,12 +156,12 @@ def test_samples_are_pooled_over_replicates_and_effects_say_what_they_leave_out(
 ):
     sample = {"design": "sobol", "points": 2, "ranges": {"a": [0, 0.01]}}
     results = run_here(waiting | {"parameters": {"time_limit": 3}, "sample": sample}, tmp_path / "sample.zarr")
-    source = Source(Store(tmp_path / "sample.zarr"))
-    monkeypatch.setattr(distributions, "gallery", list)
-    *_, ((_, ax),) = distributions._over_samples(source, ["wait"])
+    data = ReportData(Store(tmp_path / "sample.zarr"))
+    monkeypatch.setattr(distributions, "make_gallery", list)
+    *_, ((_, ax),) = distributions._distributions_over_samples(data, ["wait"])
     times, shares = ax.lines[0].get_data()
     assert (set(times), shares[-1]) == (set(results.wait[:, :3].values.flat), 3 / 4)
-    assert effects._basis(source, "wait") == "over 3 replicates; leaves out 1 with a late run"
+    assert effects._describe_replicates_used(data, "wait") == "over 3 replicates; leaves out 1 with a late run"
 
 
 def test_verdicts_come_with_their_intervals_and_deciding_counts(run_here, waiting, report, tmp_path):

@@ -6,9 +6,9 @@ from matplotlib import pyplot
 
 from crowdsweep.analysis.model_plots import model_plots_of
 from crowdsweep.ensemble.planning.plan import load_plan
-from crowdsweep.ensemble.report.data import Source
+from crowdsweep.ensemble.report.data import ReportData
+from crowdsweep.ensemble.report.plotting import SweepPlotter
 from crowdsweep.ensemble.report.sections import array_outputs
-from crowdsweep.ensemble.report.views import Views
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.models.loading.registry import MODELS
 
@@ -23,21 +23,21 @@ TINY = {
 def test_three_parameters_give_panels_of_lines_with_the_right_points(run_here, waiting, tmp_path):
     axes = {"mood": ["calm", "cross"], "b": [0, 5], "c": [7], "a": [1, 2, 3]}
     run_here(waiting | {"sweep": axes}, tmp_path / "store")
-    source = Source(Store(tmp_path / "store"))
-    views = Views(source)
-    panels = views.lines(source.summaries["wait"], first=True)
+    data = ReportData(Store(tmp_path / "store"))
+    plotter = SweepPlotter(data)
+    panels = plotter.plot_curves(data.summaries["wait"], is_first_output=True)
     assert [caption for caption, _ in panels] == ["mood = calm", "mood = cross"]
     assert panels[1][1].lines[1].get_xydata().tolist() == [[1, 16.5], [2, 26.5], [3, 36.5]]
-    assert not views.maps(source.summaries["wait"])
-    points, note = source.examples(2)
-    assert [source.statistic(source.scalars[0], "mean")[index] for index in points] == [11.5, 36.5]
+    assert not plotter.plot_maps(data.summaries["wait"])
+    points, note = data.example_points(2)
+    assert [data.statistic(data.scalars[0], "mean")[index] for index in points] == [11.5, 36.5]
     assert "2 of 12 points" in note[0]
 
 
 def test_every_built_in_model_has_pictures_of_outputs_that_it_declares():
     for name, model in MODELS.items():
         assert model_plots_of(name)
-        assert {o for portrait in model_plots_of(name) for o in portrait.outputs} <= {o.name for o in model.outputs}
+        assert {o for plot in model_plots_of(name) for o in plot.outputs} <= {o.name for o in model.outputs}
     assert model_plots_of("os") == model_plots_of("..plots") == ()
 
 
@@ -60,7 +60,7 @@ def store_of(run_here, tmp_path_factory):
 @pytest.mark.slow
 def test_a_picture_gets_its_own_point_without_padding(store_of):
     store = Store(store_of("escape"))
-    caption, ax = array_outputs._portray(Source(store), model_plots_of("escape")[0], (0,))
+    caption, ax = array_outputs._draw_model_plot(ReportData(store), model_plots_of("escape")[0], (0,))
     assert caption == "agents = 1; 2 runs"
     assert ax.lines[0].get_ydata()[[0, -1]].tolist() == [1, store.read("remaining")[0].mean()]
 

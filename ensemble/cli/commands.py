@@ -1,23 +1,35 @@
-"""The command line. Each command imports what it needs, so that `--help` starts at once."""
+"""The commands of `crowdsweep`. The docstring of a command is the help that users see.
+
+Each command imports what it needs when it is called, so that `--help` starts at once.
+"""
 
 import dataclasses
 import io
 import json
+import logging
 import shlex
 import signal
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
-from crowdsweep.ensemble import text
+from crowdsweep import __version__
+from crowdsweep.ensemble.cli.verbose import show_log
+from crowdsweep.ensemble.text import printable
+from crowdsweep.errors import InputError, RunError
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-TABLE_ROWS = 50
+logger = logging.getLogger(__name__)
+
+EXIT_FAILED = 1
+EXIT_BAD_INPUT = 2
+EXIT_INTERRUPTED = 130
+
+# `run` prints the means of at most this many points. `summarize` prints those of all.
+MAX_PRINTED_POINTS = 50
 
 app = typer.Typer(
     help="Crowd-simulation ensembles: one small file in, one labelled dataset with error bars out.",
@@ -25,6 +37,22 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+
+def _on_version(is_given: bool) -> None:
+    """Print the version and exit, if --version is given."""
+    if is_given:
+        print(f"crowdsweep {__version__}")
+        raise typer.Exit
+
+
+def _on_verbose(is_given: bool) -> bool:
+    """Show the log, if --verbose is given. Return the option's value, as Typer expects of a callback."""
+    if is_given:
+        show_log()
+    return is_given
+
+
 StoreArgument = Annotated[str, typer.Argument(metavar="STORE", help="A folder or a URL that `crowdsweep run` wrote.")]
 WorkersOption = Annotated[
     int | None, typer.Option(metavar="N", min=1, help="How many simulators.", show_default="one per core")
@@ -35,21 +63,18 @@ AddressOption = Annotated[
         metavar="RAY_ADDRESS", help="A Ray cluster to join: auto, or HOST:PORT.", show_default="a private local Ray"
     ),
 ]
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"crowdsweep {version('crowdsweep')}")
-        raise typer.Exit
+# These two act through their callbacks, so a function that declares one need not read its value.
+VersionOption = Annotated[
+    bool, typer.Option("--version", callback=_on_version, is_eager=True, help="Show the version.")
+]
+VerboseOption = Annotated[
+    bool, typer.Option("--verbose", callback=_on_verbose, help="Log each step to standard error.")
+]
 
 
 @app.callback()
-def _options(
-    _: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
-    pass
+def _global_options(version: VersionOption = False, verbose: VerboseOption = False) -> None:
+    """Declare the options that may stand before the name of a command."""
 
 
 @app.command()
@@ -78,10 +103,12 @@ def run(
     allow_mixed: Annotated[
         bool, typer.Option("--allow-mixed", help="Add to a store of other code or data, and record the mixture.")
     ] = False,
+    verbose: VerboseOption = False,
 ) -> None:
     """Run a sweep, or what its store still lacks of it, and print the means."""
     from crowdsweep.ensemble.planning.plan import load_plan
 
+    # A mistake in the file is reported before the slower imports below.
     plan = load_plan(sweep)
 
     from crowdsweep.ensemble.cli.plan_text import describe_plan
@@ -89,54 +116,68 @@ def run(
     from crowdsweep.ensemble.runner import Runner, check_options, store_path
     from crowdsweep.ensemble.store.status import describe_failures, read_status
 
-    path, runner = store_path(plan, out), Runner(workers=workers, address=address, progress=True)
+    backend = store_path(plan, out)
+    runner = Runner(workers=workers, address=address, progress=True)
     if dry_run:
-        check_options(path, verifying=False, overwrite=overwrite, allow_mixed=allow_mixed)
-        _result(describe_plan(plan, path, runner.workers, retrying=retry_failed, overwrite=overwrite))
+        check_options(backend, verifying=False, overwrite=overwrite, allow_mixed=allow_mixed)
+        _print_result(describe_plan(plan, backend, runner.workers, retrying=retry_failed, overwrite=overwrite))
         return
-    with _resumable(), runner:
-        store = runner.run(
-            plan, path, retry_failed=retry_failed, verifying=verify, overwrite=overwrite, allow_mixed=allow_mixed
-        ).store
-    _result(describe_results(store, path, most_rows=TABLE_ROWS))
-    if (found := read_status(store)).failed:
-        _message("\n" + describe_failures(found))
-        raise typer.Exit(FAILED)
+
+    with _exit_on_interrupt(), runner:
+        outcome = runner.run(
+            plan, backend, retry_failed=retry_failed, verifying=verify, overwrite=overwrite, allow_mixed=allow_mixed
+        )
+    _print_result(describe_results(outcome.store, backend, most_rows=MAX_PRINTED_POINTS))
+    store_status = read_status(outcome.store)
+    if store_status.failed:
+        _print_message("\n" + describe_failures(store_status))
+        raise typer.Exit(EXIT_FAILED)
 
 
 @app.command()
-def status(store: StoreArgument, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
+def status(
+    store: StoreArgument,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    verbose: VerboseOption = False,
+) -> None:
     """Show how much of a store is done, and what failed. Safe during a run."""
     from crowdsweep.ensemble.store.status import checked_status, describe_status
     from crowdsweep.ensemble.store.store import Store
 
-    found = checked_status(Store(store))
-    _result(json.dumps(dataclasses.asdict(found), indent=2) if as_json else describe_status(found))
+    store_status = checked_status(Store(store))
+    if as_json:
+        _print_result(json.dumps(dataclasses.asdict(store_status), indent=2))
+    else:
+        _print_result(describe_status(store_status))
 
 
 @app.command()
-def summarize(store: StoreArgument) -> None:
+def summarize(store: StoreArgument, verbose: VerboseOption = False) -> None:
     """Compute a store's summary and effects again from its replicates, and print the means."""
     from crowdsweep.ensemble.cli.results_text import describe_results
     from crowdsweep.ensemble.reducing.summarize import summarized
 
-    with summarized(store) as (figures, saved):
-        path = figures.backend
-        _result(describe_results(figures, path))
-    for advice in figures.sorting_advice(path):
-        _message(advice)
-    if not saved:
-        _message(f"\nThese figures were not saved in {path}, because it is read-only or a run is writing to it.")
+    with summarized(store) as (summarized_store, is_saved):
+        backend = summarized_store.backend
+        _print_result(describe_results(summarized_store, backend))
+    for advice in summarized_store.sorting_advice(backend):
+        _print_message(advice)
+    if not is_saved:
+        _print_message(
+            f"\nThese figures were not saved in {backend}, because it is read-only or a run is writing to it."
+        )
 
 
 @app.command()
 def report(
-    store: StoreArgument, out: Annotated[str, typer.Option(metavar="FILE.html", help="The page to write.")]
+    store: StoreArgument,
+    out: Annotated[str, typer.Option(metavar="FILE.html", help="The page to write.")],
+    verbose: VerboseOption = False,
 ) -> None:
     """Write one self-contained page about a store, finished or not."""
     from crowdsweep.ensemble.report import write_report
 
-    _message(write_report(store, out))
+    _print_message(write_report(store, out))
 
 
 @app.command()
@@ -155,14 +196,15 @@ def replay(
     model: Annotated[
         str | None, typer.Option(metavar="FILE.py:CLASS", help="The code to run, if the model is your own.")
     ] = None,
+    verbose: VerboseOption = False,
 ) -> None:
     """Compute one replicate again, check it against the store, and film it or write its trajectories."""
     from crowdsweep.ensemble.replay import replay_replicate
 
-    replayed = replay_replicate(store, replicate, at or [], out, model)
-    _result(replayed.text)
-    if not replayed.agrees:
-        raise typer.Exit(FAILED)
+    result = replay_replicate(store, replicate, at or [], out, model)
+    _print_result(result.text)
+    if not result.agrees:
+        raise typer.Exit(EXIT_FAILED)
 
 
 @app.command()
@@ -170,11 +212,12 @@ def export(
     store: StoreArgument,
     out: Annotated[str, typer.Option(metavar="FILE", help="A tidy table, .csv, or NetCDF, .nc.")],
     summary: Annotated[bool, typer.Option("--summary", help="The summary in place of the replicates.")] = False,
+    verbose: VerboseOption = False,
 ) -> None:
     """Write a store's results for other programs."""
     from crowdsweep.ensemble.export import export_store
 
-    _message(export_store(store, out, summary=summary))
+    _print_message(export_store(store, out, summary=summary))
 
 
 @app.command()
@@ -187,7 +230,10 @@ def models(
     from crowdsweep.ensemble.cli.model_text import describe_model, list_models
     from crowdsweep.models.loading.registry import find_model
 
-    _result(list_models() if name is None else describe_model(find_model(name)))
+    if name is None:
+        _print_result(list_models())
+    else:
+        _print_result(describe_model(find_model(name)))
 
 
 @app.command()
@@ -195,12 +241,12 @@ def init(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="One of `crowdsweep models`, or FILE.py:CLASS.")],
 ) -> None:
     """Write a commented sweep file to standard output: crowdsweep init escape > sweep.yaml"""
-    from crowdsweep.ensemble.cli.model_text import starting_file
+    from crowdsweep.ensemble.cli.model_text import sweep_file_template
     from crowdsweep.models.loading.registry import find_model
 
-    _result(starting_file(find_model(model)))
+    _print_result(sweep_file_template(find_model(model)))
     if sys.stdout.isatty():
-        _message(f"\nTo save this:  crowdsweep init {shlex.quote(model)} > sweep.yaml")
+        _print_message(f"\nTo save this:  crowdsweep init {shlex.quote(model)} > sweep.yaml")
 
 
 @app.command()
@@ -215,58 +261,72 @@ def reproduce(
     workers: WorkersOption = None,
     address: AddressOption = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the size and the cost.")] = False,
+    verbose: VerboseOption = False,
 ) -> None:
     """Run a paper's sweeps, draw its figures, and judge its claims."""
     from crowdsweep.ensemble.backends.location import backend_at
-    from crowdsweep.ensemble.cli import reproduce as paper
-    from crowdsweep.ensemble.cli.paper_sweeps import paper_sweeps
+    from crowdsweep.ensemble.cli.paper_sweeps import PaperSize, paper_sweeps
+    from crowdsweep.ensemble.cli.reproduce import describe_claims, describe_size, reproduce_paper
     from crowdsweep.ensemble.runner import Runner
 
     if full and tiny:
         raise typer.BadParameter("give --full or --tiny, not both.")
-    sweeps, folder = paper_sweeps(model, "full" if full else "tiny" if tiny else "default", runs or ()), backend_at(out)
-    (_result if dry_run else _message)(paper.describe_size(sweeps, workers))
+    paper_size: PaperSize = "default"
+    if full:
+        paper_size = "full"
+    if tiny:
+        paper_size = "tiny"
+    sweeps = paper_sweeps(model, paper_size, runs or ())
+    folder = backend_at(out)
     if dry_run:
+        _print_result(describe_size(sweeps, workers))
         return
-    with _resumable(), Runner(workers=workers, address=address, progress=True) as runner:
-        claims, failures = paper.reproduce(sweeps, folder, runner)
+
+    _print_message(describe_size(sweeps, workers))
+    with _exit_on_interrupt(), Runner(workers=workers, address=address, progress=True) as runner:
+        claims, failures = reproduce_paper(sweeps, folder, runner)
     if claims:
-        _result(paper.describe_claims(claims))
-        _message(f"\nThe figures and claims.csv are in {folder}.")
+        _print_result(describe_claims(claims))
+        _print_message(f"\nThe figures and claims.csv are in {folder}.")
     if failures:
-        _message("\n" + "\n".join(failures))
-        raise typer.Exit(FAILED)
-
-
-@contextmanager
-def _resumable() -> Iterator[None]:
-    try:
-        yield
-    except KeyboardInterrupt:
-        _message("Interrupted. What finished is kept: run the same command again to resume.")
-        raise typer.Exit(INTERRUPTED) from None
+        _print_message("\n" + "\n".join(failures))
+        raise typer.Exit(EXIT_FAILED)
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    """Run the command that `sys.argv` names, and exit with its status.
+
+    Warnings and expected errors are printed as plain messages. Any other exception keeps its traceback.
+    """
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # SIGTERM then acts like Ctrl-C
     warnings.filterwarnings("default", category=RuntimeWarning)  # `ray exec` sets PYTHONWARNINGS=ignore
-    warnings.showwarning = lambda message, *_, **__: _message(str(message))
+    warnings.showwarning = lambda message, *_, **__: _print_message(str(message))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every terminal has a ±
     try:
         app()
-    except Exception as error:
-        from crowdsweep.errors import InputError, RunError
-
-        if not isinstance(error, InputError | RunError | OSError):
-            raise
-        _message(str(error))
-        sys.exit(FAILED if isinstance(error, RunError) else BAD_INPUT)
+    except (InputError, RunError, OSError) as error:
+        logger.debug("The command ended with an error.", exc_info=True)
+        _print_message(str(error))
+        sys.exit(EXIT_FAILED if isinstance(error, RunError) else EXIT_BAD_INPUT)
 
 
-def _result(result: str) -> None:
-    print(text.printable(result), flush=True)
+@contextmanager
+def _exit_on_interrupt() -> Iterator[None]:
+    """Turn Ctrl-C within the `with` block into a message on how to resume, and the exit status 130."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        logger.debug("The command was interrupted.", exc_info=True)
+        _print_message("Interrupted. What finished is kept: run the same command again to resume.")
+        raise typer.Exit(EXIT_INTERRUPTED) from None
 
 
-def _message(message: str) -> None:
-    print(text.printable(message), file=sys.stderr)
+def _print_result(result: str) -> None:
+    """Print to standard output, with control characters escaped."""
+    print(printable(result), flush=True)
+
+
+def _print_message(message: str) -> None:
+    """Print to standard error, with control characters escaped."""
+    print(printable(message), file=sys.stderr)

@@ -1,4 +1,4 @@
-"""A model's declaration as text: its help, and a sweep file to start from."""
+"""What the commands `models` and `init` print. All of it comes from a model's declaration."""
 
 import inspect
 import json
@@ -8,49 +8,79 @@ import numpy as np
 
 from crowdsweep.ensemble.text import table, unit_text
 from crowdsweep.models.api.checks import declarations
-from crowdsweep.models.api.interface import Model
+from crowdsweep.models.api.interface import Model, Output
 from crowdsweep.models.loading.registry import MODELS, reference_to
 
-# Text that YAML needs no quotes for.
-PLAIN = r"(?a)[\w./]([\w./:-]*\w)?"
+# Text that needs no quotes in YAML.
+PLAIN_YAML_TEXT = re.compile(r"[\w./]([\w./:-]*\w)?", re.ASCII)
 
 
 def list_models() -> str:
-    return table([[name, _documentation(model).splitlines()[0]] for name, model in MODELS.items()], left=2)
+    """Return a table of the built-in models, with the name and a one-line description of each."""
+    return table([[name, _headline_of(model)] for name, model in MODELS.items()], left=2)
 
 
 def describe_model(model: type[Model]) -> str:
-    parameters = [["parameter", "default", "unit", "symbol", "meaning", "range"]]
-    for p in declarations(model).values():
-        parameters.append([p.name, _written(p.default), unit_text(p.unit), p.symbol, p.meaning, p.range])
-    outputs = [["output", "dimensions", "unit", "meaning", "notes"]]
-    for o in model.outputs:
-        notes = {
-            "on request": not o.default,
-            "not averaged": not o.averaged,
-            "NaN if past time_limit": o.censored,
-        }
-        dimensions = ", ".join(dimension.name for dimension in o.dimensions)
-        outputs.append([o.name, dimensions, unit_text(o.unit), o.meaning, ", ".join(n for n in notes if notes[n])])
-    heading = f"{model.name} (revision {model.revision}): {_documentation(model)}"
-    return "\n\n".join([heading, table(parameters, left=6), table(outputs, left=5)])
+    """Return a model's docstring, a table of its parameters and a table of its outputs."""
+    heading = f"{model.name} (revision {model.revision}): {_docstring_of(model)}"
+    return "\n\n".join([heading, _parameter_table(model), _output_table(model)])
 
 
-def starting_file(model: type[Model]) -> str:
-    """In ASCII for the built-in models, so that it survives any shell's redirection."""
-    fixed, swept = [], []
-    for p in declarations(model).values():
-        comment = f"# {p.meaning}" + (f" ({p.unit})" if unit_text(p.unit) else "")
-        if p.name in model.example_sweep:
-            swept.append([f"  {p.name}: {_written(model.example_sweep[p.name])}", comment])
+def _parameter_table(model: type[Model]) -> str:
+    header = ["parameter", "default", "unit", "symbol", "meaning", "range"]
+    rows = []
+    for parameter in declarations(model).values():
+        default = _as_json(parameter.default)
+        unit = unit_text(parameter.unit)
+        rows.append([parameter.name, default, unit, parameter.symbol, parameter.meaning, parameter.range])
+    return table([header, *rows], left=len(header))
+
+
+def _output_table(model: type[Model]) -> str:
+    header = ["output", "dimensions", "unit", "meaning", "notes"]
+    rows = []
+    for output in model.outputs:
+        dimensions = ", ".join(dimension.name for dimension in output.dimensions)
+        rows.append([output.name, dimensions, unit_text(output.unit), output.meaning, _notes_on(output)])
+    return table([header, *rows], left=len(header))
+
+
+def _notes_on(output: Output) -> str:
+    """Return the ways in which an output differs from an ordinary one, separated by commas."""
+    notes = []
+    if not output.default:
+        notes.append("on request")
+    if not output.averaged:
+        notes.append("not averaged")
+    if output.censored:
+        notes.append("NaN if past time_limit")
+    return ", ".join(notes)
+
+
+def sweep_file_template(model: type[Model]) -> str:
+    """Return a commented sweep file for a model, which a user can run as it is, or edit.
+
+    For a built-in model the text is ASCII, so that it survives any shell's redirection into a file.
+    """
+    fixed_rows = []
+    swept_rows = []
+    for name, parameter in declarations(model).items():
+        comment = f"# {parameter.meaning}"
+        if unit_text(parameter.unit):
+            comment += f" ({parameter.unit})"
+        if name in model.example_sweep:
+            swept_rows.append([f"  {name}: {_as_json(model.example_sweep[name])}", comment])
         else:
-            fixed.append([f"  # {p.name}: {_written(p.default)}", comment])
+            fixed_rows.append([f"  # {name}: {_as_json(parameter.default)}", comment])
+
     reference = reference_to(model)
-    optional = ", ".join(output.name for output in model.outputs if not output.default)
+    if not PLAIN_YAML_TEXT.fullmatch(reference):
+        reference = json.dumps(reference)
+    optional_outputs = ", ".join(output.name for output in model.outputs if not output.default)
     return f"""\
-# {_documentation(model).splitlines()[0]}
+# {_headline_of(model)}
 # Check this file with `crowdsweep run FILE --dry-run`, and run it with `crowdsweep run FILE`.
-model: {reference if re.fullmatch(PLAIN, reference) else json.dumps(reference)}
+model: {reference}
 seed: 0          # the same seed gives the same results
 replicates: 10   # runs at each point
 
@@ -60,20 +90,30 @@ replicates: 10   # runs at each point
 
 # Fixed parameters, with their defaults. Remove the first "# " of a line to set one.
 parameters:
-{table(fixed, left=2)}
+{table(fixed_rows, left=2)}
 
 # Every combination of these is a point. Give a list, or a range that includes its ends:
 # {{start: 1, stop: 5, num: 9}}, with `scale: log` if you like.
 sweep:
-{table(swept, left=2)}
+{table(swept_rows, left=2)}
 
-# Outputs beyond the default ones: {optional or "none"}.
+# Outputs beyond the default ones: {optional_outputs or "none"}.
 record: []"""
 
 
-def _written(value: object) -> str:
+def _as_json(value: object) -> str:
+    """Return a value as JSON, which is also valid YAML. An array or a range becomes a list."""
     return json.dumps(value, default=lambda numbers: np.asarray(numbers).tolist())
 
 
-def _documentation(model: type[Model]) -> str:
+def _docstring_of(model: type[Model]) -> str:
+    """Return the docstring of the model's class, or the model's name if the class has none."""
     return inspect.cleandoc(model.__doc__ or "") or model.name
+
+
+def _headline_of(model: type[Model]) -> str:
+    """Return the first line of the model's docstring."""
+    return _docstring_of(model).splitlines()[0]
+
+
+starting_file = sweep_file_template  # FORWARD

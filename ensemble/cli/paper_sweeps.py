@@ -1,4 +1,8 @@
-"""A paper's sweeps at a chosen size. Its folder in `configs/papers` has them at full size, and their cuts."""
+"""The sweeps that reproduce a paper, at a chosen size.
+
+A paper's folder in `configs/papers` has one sweep file for each sweep, at the paper's full size. Beside them,
+`cuts.yaml` lists the changes that make the sweeps smaller.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,68 +15,108 @@ from crowdsweep.ensemble.planning.sweep_file import SweepFile
 from crowdsweep.errors import InputError
 from crowdsweep.messages import did_you_mean
 
-Size = Literal["tiny", "default", "full"]
+PaperSize = Literal["tiny", "default", "full"]
 
 PAPERS = Path(configs.__file__).with_name("papers")
-CUTS = "cuts.yaml"
+CUTS_FILE = "cuts.yaml"
+# The sections of cuts.yaml that apply to each size, in order. The tiny size is cut from the default one.
+CUT_SECTIONS: dict[PaperSize, tuple[str, ...]] = {"full": (), "default": ("default",), "tiny": ("default", "tiny")}
+# A number of replicates with more digits is refused before Python converts it.
+MAX_COUNT_DIGITS = 19
 
 
 class PaperSweep(NamedTuple):
+    """One sweep of a paper, ready to run."""
+
     plan: Plan
-    cuts: list[str]  # how it differs from the full size
+    cuts: list[str]  # how the sweep differs from the full size, like "replicates 200 (not 6000)"
 
 
-def paper_sweeps(model: str, size: Size, runs: Sequence[str] = ()) -> list[PaperSweep]:
-    """Each of `runs` is N, or SWEEP=N, and sets a number of replicates."""
-    papers = sorted(folder.name for folder in PAPERS.iterdir() if (folder / CUTS).exists())
-    if model not in papers:
-        raise InputError(f'no paper is named "{model}".{did_you_mean(model, papers)} They are: {", ".join(papers)}.')
-    files = {file.stem: file for file in sorted((PAPERS / model).glob("*.yaml")) if file.name != CUTS}
-    cuts, replicates = SweepFile(PAPERS / model / CUTS).content, _read_runs(runs, list(files))
+def paper_sweeps(model: str, paper_size: PaperSize, runs: Sequence[str] = ()) -> list[PaperSweep]:
+    """Return the sweeps of a built-in model's paper, cut down to a size.
+
+    `runs` holds the values of the option --runs. "N" sets the replicates of all sweeps, and "SWEEP=N" those of one.
+    """
+    folder = _folder_of_paper(model)
+    files = {file.stem: file for file in sorted(folder.glob("*.yaml")) if file.name != CUTS_FILE}
+    cuts = SweepFile(folder / CUTS_FILE).content
+    replicates = _parse_runs(runs, list(files))
+
     sweeps = []
     for name, file in files.items():
-        content = SweepFile(file).content
         changes: dict[str, Any] = {}
-        # Each size is cut from the one before.
-        for level in {"full": (), "default": ("default",), "tiny": ("default", "tiny")}[size]:
-            changes |= cuts[level].get("all", {}) | cuts[level].get(name, {})
+        for section in CUT_SECTIONS[paper_size]:
+            changes |= cuts[section].get("all", {})
+            changes |= cuts[section].get(name, {})
         if name in replicates:
             changes["replicates"] = replicates[name]
-        full, cut = check_sweep(content), check_sweep(_changed(content, changes))
-        sweeps.append(PaperSweep(plan_sweep(cut, name), _differences(cut.resolved(), full.resolved())))
+
+        content = SweepFile(file).content
+        full_sweep = check_sweep(content)
+        cut_sweep = check_sweep(_apply_changes(content, changes))
+        differences = _describe_differences(cut_sweep.resolved(), full_sweep.resolved())
+        sweeps.append(PaperSweep(plan_sweep(cut_sweep, name), differences))
     return sweeps
 
 
-def _read_runs(runs: Sequence[str], names: list[str]) -> dict[str, int]:
+def _folder_of_paper(model: str) -> Path:
+    """Return the folder with the sweep files of a model's paper. Raise InputError if there is no such paper."""
+    papers = sorted(folder.name for folder in PAPERS.iterdir() if (folder / CUTS_FILE).exists())
+    if model not in papers:
+        raise InputError(f'no paper is named "{model}".{did_you_mean(model, papers)} They are: {", ".join(papers)}.')
+    return PAPERS / model
+
+
+def _parse_runs(runs: Sequence[str], names: list[str]) -> dict[str, int]:
+    """Return the number of replicates for each sweep that --runs sets. `names` are those of the paper's sweeps."""
+    # "SWEEP=N" comes last, so that it wins over a plain "N" in whatever order they were typed.
+    plain_first = sorted(runs, key=lambda text: "=" in text)
     replicates: dict[str, int] = {}
-    for text in sorted(runs, key=lambda text: "=" in text):
+    for text in plain_first:
         name, _, count = (part.strip() for part in text.rpartition("="))
-        if not (count.isdecimal() and len(count) < 20):
+        if not count.isdecimal() or len(count) > MAX_COUNT_DIGITS:
             raise InputError(f'--runs takes a whole number, or a sweep and one, like {names[0]}=100, not "{text}".')
-        if name and name not in names:
+        if not name:
+            replicates |= dict.fromkeys(names, int(count))
+        elif name in names:
+            replicates[name] = int(count)
+        else:
             raise InputError(f'there is no sweep "{name}".{did_you_mean(name, names)} They are: {", ".join(names)}.')
-        replicates |= dict.fromkeys([name] if name else names, int(count))
     return replicates
 
 
-def _changed(content: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A change names `replicates` or a parameter. One value leaves a swept parameter alone."""
-    fixed, swept = dict(content.get("parameters", {})), dict(content.get("sweep", {}))
+def _apply_changes(content: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the content of a sweep file, with new values for `replicates` and for parameters.
+
+    Only a list replaces the values of a swept parameter. A single value is meant for the sweeps in which that
+    parameter is fixed.
+    """
+    fixed = dict(content.get("parameters", {}))
+    swept = dict(content.get("sweep", {}))
+    replicates = content["replicates"]
     for name, value in changes.items():
-        if name in swept:
-            swept[name] = value if isinstance(value, list) else swept[name]
-        elif name != "replicates":
+        if name == "replicates":
+            replicates = value
+        elif name not in swept:
             fixed[name] = value
-    replicates = changes.get("replicates", content["replicates"])
+        elif isinstance(value, list):
+            swept[name] = value
     return {**content, "replicates": replicates, "parameters": fixed, "sweep": swept}
 
 
-def _differences(sweep: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:
-    """Between two resolved sweeps, like "replicates 200 (not 6000)"."""
-    ours, theirs = (
-        {name: list(value) if isinstance(value, tuple) else value for name, value in flat.items()}
-        for flat in (
-            {**one, "parameters": None, "sweep": None, **one["parameters"], **one["sweep"]} for one in (sweep, other)
-        )
-    )
-    return [f"{name} {value} (not {theirs.get(name)})" for name, value in ours.items() if value != theirs.get(name)]
+def _describe_differences(cut_sweep: Mapping[str, Any], full_sweep: Mapping[str, Any]) -> list[str]:
+    """Return a phrase like "replicates 200 (not 6000)" for each value in which two resolved sweeps differ."""
+    full_values = _flatten(full_sweep)
+    return [
+        f"{name} {value} (not {full_values.get(name)})"
+        for name, value in _flatten(cut_sweep).items()
+        if value != full_values.get(name)
+    ]
+
+
+def _flatten(sweep: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a resolved sweep with its fixed and swept parameters at the top level, and with lists for tuples."""
+    values = {key: value for key, value in sweep.items() if key not in ("parameters", "sweep")}
+    values |= sweep["parameters"]
+    values |= sweep["sweep"]
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}

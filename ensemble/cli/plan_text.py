@@ -1,4 +1,4 @@
-"""What a sweep would do and cost, as text."""
+"""What `crowdsweep run --dry-run` prints: the size and the cost of a sweep, and what a real run would do."""
 
 import math
 
@@ -15,37 +15,62 @@ from crowdsweep.ensemble.text import counted, duration, listed, size, table
 from crowdsweep.errors import DamagedStoreError, InputError
 
 
-def describe_plan(plan: Plan, path: Backend, workers: int | None, *, retrying: bool, overwrite: bool = False) -> str:
-    lay_out(plan)  # which refuses names that clash
-    sweep, cores = plan.sweep, min(workers or CPU_COUNT, len(plan.grid))
-    bound = "up to " * bool(sweep.until)
+def describe_plan(plan: Plan, backend: Backend, workers: int | None, *, retrying: bool, overwrite: bool = False) -> str:
+    """Return a table of a plan's size and cost, the model's caveats, and what a run would do to an existing store.
+
+    Nothing is written. If a real run would refuse the store, the text says so, and no error is raised.
+    """
+    lay_out(plan)  # only to refuse names that clash in the store
+    rows = _size_and_cost_rows(plan, backend, workers)
+    try:
+        fit = Fit(plan, backend, replacing=overwrite)
+        work = Work.of(fit, retrying=retrying)
+        if fit.existing and (work.simulations or fit.changes):
+            fit.files()  # only to refuse a store that cannot take this sweep
+    except (InputError, DamagedStoreError) as error:
+        notes = [f"A real run would be refused: {error}"]
+    else:
+        stored_simulations = work.asked - work.simulations
+        if stored_simulations:
+            remaining = _describe_remaining(work, is_lower_bound=bool(plan.sweep.until))
+            rows.append(["still to run", f"{remaining}: the store has {stored_simulations:,}"])
+        notes = _notes_on_existing_store(fit)
+    return "\n\n".join([table(rows, left=2), *plan.caveats, *notes])
+
+
+def _size_and_cost_rows(plan: Plan, backend: Backend, workers: int | None) -> list[list[str]]:
+    """Return the rows of the table that do not depend on what the store holds. Each has a label and a text."""
+    sweep = plan.sweep
+    up_to = "up to " if sweep.until else ""
     rows = [
         ["model", f"{sweep.model.name}, with seed {sweep.seed}"],
         ["points", f"{math.prod(sweep.shape):,}"],
-        *([f"  {axis.name}", listed(axis.values)] for axis in sweep.axes),
-        ["replicates", f"{bound}{sweep.replicates:,} at each point, {plan.simulations:,} in all"],
-        *([["until", f"{sweep.until}; first judged at {sweep.until.rule.looks[0].replicates}"]] if sweep.until else []),
-        ["outputs", ", ".join(output.name for output in sweep.outputs)],
-        [
-            "CPU time",
-            f"{bound}roughly {duration(plan.seconds)}, or {duration(plan.seconds / cores)} on {counted(cores, 'core')}",
-        ],
-        ["store", f"{path}, {bound}roughly {size(estimate_bytes(plan))}"],
     ]
-    try:
-        fit = Fit(plan, path, replacing=overwrite)
-        work = Work.of(fit, retrying=retrying)
-        if fit.existing and (work.simulations or fit.changes):
-            fit.files()
-    except (InputError, DamagedStoreError) as error:
-        return "\n\n".join([table(rows, left=2), *plan.caveats, f"A real run would be refused: {error}"])
-    if kept := work.asked - work.simulations:
-        rest = f"{work.simulations:,}, in roughly {duration(work.seconds)} of CPU time" if work.simulations else "none"
-        rows.append(["still to run", f"{'at least ' * bool(bound and work.simulations)}{rest}: the store has {kept:,}"])
-    return "\n\n".join([table(rows, left=2), *plan.caveats, *_about_changes(fit)])
+    for axis in sweep.axes:
+        rows.append([f"  {axis.name}", listed(axis.values)])
+    rows.append(["replicates", f"{up_to}{sweep.replicates:,} at each point, {plan.simulations:,} in all"])
+    if sweep.until:
+        first_checkpoint = sweep.until.rule.looks[0]
+        rows.append(["until", f"{sweep.until}; first judged at {first_checkpoint.replicates}"])
+    rows.append(["outputs", ", ".join(output.name for output in sweep.outputs)])
+
+    cores = min(workers or CPU_COUNT, len(plan.grid))  # a block runs on one core, so further cores would be idle
+    wall_time = f"{duration(plan.seconds / cores)} on {counted(cores, 'core')}"
+    rows.append(["CPU time", f"{up_to}roughly {duration(plan.seconds)}, or {wall_time}"])
+    rows.append(["store", f"{backend}, {up_to}roughly {size(estimate_bytes(plan))}"])
+    return rows
 
 
-def _about_changes(fit: Fit) -> list[str]:
+def _describe_remaining(work: Work, *, is_lower_bound: bool) -> str:
+    """Return how many simulations the store lacks, and their CPU time. With `until`, that is a lower bound."""
+    if not work.simulations:
+        return "none"
+    at_least = "at least " if is_lower_bound else ""
+    return f"{at_least}{work.simulations:,}, in roughly {duration(work.seconds)} of CPU time"
+
+
+def _notes_on_existing_store(fit: Fit) -> list[str]:
+    """Return a note if the store would be replaced, or was made with other code or data. Otherwise return no note."""
     if fit.replaced:
         return [f"A real run would delete the results in {fit.backend}, and replace them."]
     if not (fit.existing and fit.changes):

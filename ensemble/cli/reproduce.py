@@ -1,16 +1,18 @@
-"""Reproducing a paper: its sweeps, and then its figures and claims from their stores."""
+"""The command `reproduce`: it runs a paper's sweeps, and then draws the figures and evaluates the claims."""
 
 import csv
 import importlib
 import io
 import sys
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple
 
 from dask.system import CPU_COUNT
 
 from crowdsweep.analysis.claims import Claim
 from crowdsweep.ensemble.backends.location import Backend
 from crowdsweep.ensemble.cli.paper_sweeps import PaperSweep
+from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.runner import Runner
 from crowdsweep.ensemble.scheduling.work import Work
 from crowdsweep.ensemble.store.fit import Fit
@@ -19,59 +21,106 @@ from crowdsweep.ensemble.store.status import describe_failures, read_status
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import counted, duration, size, table
 
-DPI = 110
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURE_DPI = 110
 
 
 class Reproduction(NamedTuple):
-    claims: list[Claim]
-    failures: list[str]  # for each sweep that has any
+    """The result of reproducing a paper."""
+
+    claims: list[Claim]  # empty if some point has no replicate that is done
+    failures: list[str]  # a message for each sweep that has failed replicates
 
 
-def describe_size(sweeps: list[PaperSweep], workers: int | None) -> str:
-    rows = [["sweep", "simulations", "CPU time", "store"]]
-    rows += [[p.name, f"{p.simulations:,}", duration(p.seconds), size(estimate_bytes(p))] for p, _ in sweeps]
-    seconds, cores = sum(plan.seconds for plan, _ in sweeps), workers or CPU_COUNT
-    total = f"Roughly {duration(seconds)} of CPU time, or {duration(seconds / cores)} on {counted(cores, 'core')}."
-    cuts = [f"  {plan.name}: {', '.join(cuts)}" for plan, cuts in sweeps if cuts]
-    heading = "Where this is cut down from --full:" if cuts else "Nothing is cut down."
-    return "\n".join([table(rows, left=1), "", total, heading, *cuts])
+def reproduce_paper(sweeps: list[PaperSweep], folder: Backend, runner: Runner) -> Reproduction:
+    """Run each sweep into a store in `folder`, and write claims.csv, size.txt and the paper's figures beside them.
 
+    If every replicate of some point fails, stop after that sweep, and write none of those files.
+    """
+    plans = [sweep.plan for sweep in sweeps]
+    paper = importlib.import_module(f"crowdsweep.analysis.papers.{plans[0].sweep.model.name}")
+    _check_stores(plans, folder)
 
-def reproduce(sweeps: list[PaperSweep], folder: Backend, runner: Runner) -> Reproduction:
-    paper = importlib.import_module(f"crowdsweep.analysis.papers.{sweeps[0].plan.sweep.model.name}")
-    paths = [folder / f"{plan.name}.zarr" for plan, _ in sweeps]
-    for (plan, _), path in zip(sweeps, paths, strict=True):
-        Work.of(Fit(plan, path), retrying=False)  # so that no place is refused only after hours
-    results, failures = {}, []
-    for number, ((plan, _), path) in enumerate(zip(sweeps, paths, strict=True), 1):
-        name = plan.name
-        print(f"\nSweep {number} of {len(sweeps)}: {name}", file=sys.stderr, flush=True)
-        results[name] = runner.run(plan, path, reducer=paper.REDUCERS.get(name)).results(chunks=None)
-        if (status := read_status(Store(path))).failed:
-            failures.append(f"{path}: {describe_failures(status)}")
-            if not results[name].done.any("replicate").all():
-                return Reproduction([], [*failures, "A point has no replicate left, so nothing was drawn or judged."])
-
+    results = {}
+    failures = []
+    for number, plan in enumerate(plans, start=1):
+        print(f"\nSweep {number} of {len(plans)}: {plan.name}", file=sys.stderr, flush=True)
+        backend = _backend_for(plan, folder)
+        outcome = runner.run(plan, backend, reducer=paper.REDUCERS.get(plan.name))
+        results[plan.name] = outcome.results(chunks=None)
+        status = read_status(Store(backend))
+        if status.failed:
+            failures.append(f"{backend}: {describe_failures(status)}")
+            point_has_results = results[plan.name].done.any("replicate")
+            if not point_has_results.all():
+                failures.append("A point has no replicate left, so nothing was drawn or judged.")
+                return Reproduction([], failures)
     runner.close()
+
     print("\nDrawing the figures and judging the claims", file=sys.stderr, flush=True)
     claims = list(paper.claims(results))
-    folder.write("claims.csv", _claims_file(claims))
-    folder.write("size.txt", ("\n\n".join([describe_size(sweeps, runner.workers), *failures]) + "\n").encode())
-    for name, figure in paper.figures(results):
-        figure.savefig(picture := io.BytesIO(), format="png", dpi=DPI)
-        folder.write(f"{name}.png", picture.getvalue())
+    folder.write("claims.csv", _claims_as_csv(claims))
+    size_text = "\n\n".join([describe_size(sweeps, runner.workers), *failures]) + "\n"
+    folder.write("size.txt", size_text.encode())
+    _write_figures(paper.figures(results), folder)
     return Reproduction(claims, failures)
 
 
-def _claims_file(claims: list[Claim]) -> bytes:
-    csv.writer(text := io.StringIO()).writerows([Claim._fields, *map(_cells, claims)])
-    return text.getvalue().encode("utf-8-sig")  # with a byte-order mark, by which spreadsheets know UTF-8
+def _backend_for(plan: Plan, folder: Backend) -> Backend:
+    """Return where the store of one sweep lies within the folder of the reproduction."""
+    return folder / f"{plan.name}.zarr"
+
+
+def _check_stores(plans: list[Plan], folder: Backend) -> None:
+    """Raise the error with which a run would refuse any of the stores, so that it does not come only after hours."""
+    for plan in plans:
+        fit = Fit(plan, _backend_for(plan, folder))
+        Work.of(fit, retrying=False)
+
+
+def _write_figures(figures: Iterable[tuple[str, "Figure"]], folder: Backend) -> None:
+    """Write each named figure into the folder as NAME.png."""
+    for name, figure in figures:
+        png = io.BytesIO()
+        figure.savefig(png, format="png", dpi=FIGURE_DPI)
+        folder.write(f"{name}.png", png.getvalue())
+
+
+def describe_size(sweeps: list[PaperSweep], workers: int | None) -> str:
+    """Return a table of each sweep's size and cost, the total cost, and how the sweeps differ from the full size."""
+    plans = [sweep.plan for sweep in sweeps]
+    rows = [["sweep", "simulations", "CPU time", "store"]]
+    for plan in plans:
+        rows.append([plan.name, f"{plan.simulations:,}", duration(plan.seconds), size(estimate_bytes(plan))])
+
+    seconds = sum(plan.seconds for plan in plans)
+    cores = workers or CPU_COUNT
+    total = f"Roughly {duration(seconds)} of CPU time, or {duration(seconds / cores)} on {counted(cores, 'core')}."
+
+    cut_lines = [f"  {sweep.plan.name}: {', '.join(sweep.cuts)}" for sweep in sweeps if sweep.cuts]
+    cut_heading = "Where this is cut down from --full:" if cut_lines else "Nothing is cut down."
+    return "\n".join([table(rows, left=1), "", total, cut_heading, *cut_lines])
 
 
 def describe_claims(claims: list[Claim]) -> str:
-    rows = [[claim.verdict, *_cells(claim)[2:5], f"{claim.claim}: {claim.paper}"] for claim in claims]
-    return table([["verdict", "measured", "low", "high", "claim"], *rows], left=5)
+    """Return a table of the claims for the terminal, with the verdict first."""
+    header = ["verdict", "measured", "low", "high", "claim"]
+    rows = [[claim.verdict, *_measurement_cells(claim), f"{claim.claim}: {claim.paper}"] for claim in claims]
+    return table([header, *rows], left=len(header))
 
 
-def _cells(claim: Claim) -> list[str]:
-    return [claim.claim, claim.paper, *(f"{value:.4g}".replace("nan", "") for value in claim[2:5]), claim.verdict]
+def _claims_as_csv(claims: list[Claim]) -> bytes:
+    """Return the content of claims.csv. It starts with a byte-order mark, by which spreadsheets recognise UTF-8."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(Claim._fields)
+    for claim in claims:
+        writer.writerow([claim.claim, claim.paper, *_measurement_cells(claim), claim.verdict])
+    return text.getvalue().encode("utf-8-sig")
+
+
+def _measurement_cells(claim: Claim) -> list[str]:
+    """Return the measured value and its two bounds, each with four digits. NaN gives an empty cell."""
+    return [f"{value:.4g}".replace("nan", "") for value in (claim.measured, claim.low, claim.high)]

@@ -1,8 +1,9 @@
-"""A store's summary as text."""
+"""What the commands `run` and `summarize` print: a store's statistics, as tables of plain text."""
 
 import itertools
 import json
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -24,131 +25,212 @@ from crowdsweep.ensemble.store.store import (
 )
 from crowdsweep.ensemble.text import counted, table, unit_text, with_interval
 
-MOST_SOBOL_POINTS = 4
+# Sobol indices are printed only if the axes other than `sample` have at most this many combinations of values.
+MAX_SOBOL_COMBINATIONS = 4
+
+# The index of a point along each axis of the store.
+PointIndex = tuple[int, ...]
+# A column of a table: its name, its unit, and then a cell for each point.
+Column = list[str]
 
 
-def describe_results(store: Store, path: Backend, *, most_rows: int | None = None) -> str:
-    """The means, what they leave out, the effects, and how to open the store at `path`."""
-    opening = f"To open it:  import xarray; results = xarray.open_zarr({json.dumps(str(path), ensure_ascii=False)})"
-    indices = list(itertools.islice(itertools.product(*map(store.order, store.axes)), most_rows))
-    parts = [
-        _means(store, indices),
-        _caveats(store),
-        _effects(store),
-        _sobol_indices(store),
-        _decisions(store, indices),
+def describe_results(store: Store, backend: Backend, *, most_rows: int | None = None) -> str:
+    """Return the means, what they leave out, the effects, the verdicts of `until`, and how to open the store.
+
+    `backend` is the store's location as the user gave it. A table of points has at most `most_rows` rows.
+    """
+    points = _first_combinations(store, store.axes, most_rows)
+    quoted_location = json.dumps(str(backend), ensure_ascii=False)
+    paragraphs = [
+        _describe_means(store, points),
+        _describe_omissions(store),
+        _describe_variance_shares(store),
+        _describe_sobol_indices(store),
+        _describe_decisions(store, points),
+        f"To open it:  import xarray; results = xarray.open_zarr({quoted_location})",
     ]
-    return "\n\n".join(filter(None, [*parts, opening]))
+    return "\n\n".join(paragraph for paragraph in paragraphs if paragraph)
 
 
-def _means(store: Store, indices: list[tuple[int, ...]]) -> str:
-    points = math.prod(store.grid.shape[:-1])
-    columns = point_columns(store, indices)
-    done, failed = store.read("summary/done"), store.read("summary/failed")
-    columns.append(["runs", "", *(f"{done[index]:,.0f}" for index in indices)])
+def _first_combinations(store: Store, axes: Sequence[str], limit: int | None) -> list[tuple[int, ...]]:
+    """Return the first combinations of indices along these axes, ordered so that the axes' numbers rise."""
+    combinations = itertools.product(*(store.order(axis) for axis in axes))
+    return list(itertools.islice(combinations, limit))
+
+
+def _describe_means(store: Store, points: list[PointIndex]) -> str:
+    """Return a table with a row for each of these points, and the mean of each scalar output there."""
+    columns = _point_columns(store, points)
+    done = store.read("summary/done")
+    failed = store.read("summary/failed")
+    columns.append(["runs", "", *(f"{done[point]:,.0f}" for point in points)])
     if failed.any():
-        columns.append(["failed", "", *(f"{failed[index]:,.0f}" for index in indices)])
+        columns.append(["failed", "", *(f"{failed[point]:,.0f}" for point in points)])
     for output in store.scalars:
-        count, censored, mean, high = _statistics(store, output, "count", "censored", "mean", "ci_high")
-        cells = [output.name, unit_text(output.unit)]
-        for index in indices:
-            cell = with_interval(mean[index], high[index] - mean[index])
-            if censored[index]:
-                cell += f" ({censored[index]:,.0f} late)"
-            elif count[index] < done[index]:
-                cell += f" (of {count[index]:,.0f})"
-            cells.append(cell)
-        columns.append(cells)
-    lines = ["Means, with 95 % confidence intervals:", "", table(list(zip(*columns, strict=True)))]
-    if points > len(indices):
-        lines.append(f"and {counted(points - len(indices), 'more point')}, which `crowdsweep summarize` prints.")
+        columns.append(_mean_column(store, output, points, done))
+
+    lines = ["Means, with 95 % confidence intervals:", "", _table_from_columns(columns)]
+    points_left_out = math.prod(store.grid.shape[:-1]) - len(points)
+    if points_left_out > 0:
+        lines.append(f"and {counted(points_left_out, 'more point')}, which `crowdsweep summarize` prints.")
     return "\n".join(lines)
 
 
-def point_columns(store: Store, indices: list[tuple[int, ...]]) -> list[list[str]]:
-    """Each has a name, a unit and a cell for each index. A sample shows its values, and a case only its name."""
-    points, sampled = [store.point(index) for index in indices], store.columns.get(SAMPLE, ())
-    for point, index in zip(points, indices, strict=True):
-        settings = store.settings(index)
-        point |= {name: f"{settings[name]:.4g}" for name in sampled}
-    names = [*store.axes, *sampled]
-    return [[name, unit_text(str(store[name].attrs["units"])), *(str(p[name]) for p in points)] for name in names]
+def _mean_column(store: Store, output: StoredOutput, points: list[PointIndex], done: Floats) -> Column:
+    """Return an output's mean and interval at each point, with a note where it is not of all `done` replicates."""
+    summary = _read_summary(store, output)
+    column = [output.name, unit_text(output.unit)]
+    for point in points:
+        mean = summary["mean"][point]
+        late = summary["censored"][point]
+        count = summary["count"][point]
+        cell = with_interval(mean, summary["ci_high"][point] - mean)
+        if late:
+            cell += f" ({late:,.0f} late)"
+        elif count < done[point]:
+            cell += f" (of {count:,.0f})"
+        column.append(cell)
+    return column
 
 
-def _decisions(store: Store, indices: list[tuple[int, ...]]) -> str:
-    if not store.until:
-        return ""
-    counts, *interval, verdicts = map(store.read, DECISIONS)
-    unit = unit_text(str(store[store.until.output].attrs["units"]))
-    columns = [*point_columns(store, indices), ["runs", "", *(_number(counts[i], ",.0f") for i in indices)]]
-    for name, values in zip((store.until.rule.statistic, "from", "to"), interval, strict=True):
-        columns.append([name, unit, *(_number(values[i], "#.5g") for i in indices)])
-    columns.append(["verdict", "", *(str(verdicts[i]) or "open" for i in indices)])
-    lines = [f"Until {store.until}, with 95 % intervals:", "", table(list(zip(*columns, strict=True))), ""]
-    lines.append(describe_verdicts(tally := tally_verdicts(store)))
-    if UNDECIDED in tally:
-        lines.append(
-            f"Undecided before {store.until.rule.most:,} runs means that late or failed ones stand in the way. "
-            "Otherwise, raise replicates."
-        )
-    return "\n".join(lines)
+def _point_columns(store: Store, points: list[PointIndex]) -> list[Column]:
+    """Return the columns that identify each point: one for each axis, and one for each sampled parameter.
+
+    The parameters that a case sets get no columns. Only the name of the case is shown.
+    """
+    sampled = store.columns.get(SAMPLE, ())
+    columns = {name: [name, _unit_of(store, name)] for name in (*store.axes, *sampled)}
+    for point in points:
+        for axis, label in store.point(point).items():
+            columns[axis].append(str(label))
+        values = store.settings(point)
+        for name in sampled:
+            columns[name].append(f"{values[name]:.4g}")
+    return list(columns.values())
 
 
-def _number(value: float, form: str) -> str:
-    return "-" if math.isnan(value) else "late" if math.isinf(value) else format(value, form).rstrip(".")
-
-
-def _sobol_indices(store: Store) -> str:
-    if not (store.has_sobol_indices and store.scalars):
-        return ""
-    rows = [["", *store.axes[:-1], "parameter", "first order", "total"]]
-    others = list(itertools.islice(itertools.product(*map(store.order, store.axes[:-1])), MOST_SOBOL_POINTS + 1))
-    if len(others) > MOST_SOBOL_POINTS:
-        return 'The Sobol indices are in the group "effects".'
-    lacking = []
-    for output in store.scalars:
-        orders = [store.read(path) for path in sobol_paths(output.name)]
-        if np.isnan(orders[0]).any():
-            lacking.append(output.name)
-        for index, (p, name) in itertools.product(others, enumerate(store.columns[SAMPLE])):
-            if not np.isnan(orders[0][index][p, 0]):
-                cells = ("{:.2f} ({:.2f} to {:.2f})".format(*order[index][p]) for order in orders)
-                rows.append([output.name, *map(str, [*store.point((*index, 0)).values()][:-1]), name, *cells])
-    title = "Sobol indices, with 95 % intervals, over the replicates that have a value at every sample:"
-    lines = [title, "", *[table(rows, left=len(store.axes) + 1)] * (len(rows) > 1)]
-    if lacking:
-        lines.append(f"Some are lacking for {', '.join(lacking)}: they need such a replicate, and values that vary.")
-    return "\n".join(lines)
-
-
-def _caveats(store: Store) -> str:
+def _describe_omissions(store: Store) -> str:
+    """Return notes on late and pending replicates, followed by the store's mixtures and caveats."""
     lines = []
-    late = max((_statistics(store, o, "censored")[0].sum() for o in store.scalars if o.censored), default=0)
+    late_counts = [_read_summary(store, output)["censored"].sum() for output in store.scalars if output.censored]
+    late = max(late_counts, default=0)
     if late:
         lines.append(
             f"Late: {counted(int(late), 'run')} reached time_limit. The means marked leave out these, the slowest "
             "runs,\nand so are too low. A higher time_limit includes them, unless they are stuck for good."
         )
-    settled = int(store.read("summary/done").sum() + store.read("summary/failed").sum())
-    if not store.until and (pending := count_pending(store, settled)):
-        lines.append(f"Unfinished: {pending:,} of {counted(settled + pending, 'simulation')} have not run.")
+    finished = int(store.read("summary/done").sum() + store.read("summary/failed").sum())
+    pending = 0 if store.until else count_pending(store, finished)
+    if pending:
+        lines.append(f"Unfinished: {pending:,} of {counted(finished + pending, 'simulation')} have not run.")
     return "\n".join([*lines, *notices(store)])
 
 
-def _effects(store: Store) -> str:
+def _describe_variance_shares(store: Store) -> str:
+    """Return a table of how each scalar output's variance divides among the axes, their interactions and the seed."""
     if not (store.axes and store.scalars):
         return ""
     rows = [["", "replicates", *store.axes, "interactions", "seed"]]
     for output in store.scalars:
         shares = store.read(share_path(output.name))
-        count = store.read(marginal_path(output.name, store.axes[0]))[0, EFFECT_STATISTICS.index("count")]
-        rows.append([output.name, f"{count:,.0f}", *("-" if np.isnan(s) else f"{100 * s:.1f} %" for s in shares)])
+        # The effects of an output are all over the same replicates, so any marginal mean has their number.
+        marginal = store.read(marginal_path(output.name, store.axes[0]))
+        replicates = marginal[0, EFFECT_STATISTICS.index("count")]
+        percentages = ["-" if np.isnan(share) else f"{100 * share:.1f} %" for share in shares]
+        rows.append([output.name, f"{replicates:,.0f}", *percentages])
     if len(store.axes) == 1:
-        rows = [row[:-2] + row[-1:] for row in rows]  # one parameter has nothing to interact with
+        for row in rows:
+            del row[-2]  # the interactions, of which a single axis has none
     title = "Shares of the variance, over the replicates that have a value at every point:"
     return f"{title}\n\n{table(rows, left=1)}"
 
 
-def _statistics(store: Store, output: StoredOutput, *names: str) -> Floats:
-    chosen = [SUMMARY_STATISTICS.index(name) for name in names]
-    return np.moveaxis(store.read(f"summary/{output.name}")[..., chosen], -1, 0)
+def _describe_sobol_indices(store: Store) -> str:
+    """Return a table of the Sobol indices of each scalar output, or no text if the sweep has no Saltelli design."""
+    if not (store.has_sobol_indices and store.scalars):
+        return ""
+    other_axes = store.axes[:-1]  # `sample` is always the last axis
+    combinations = _first_combinations(store, other_axes, MAX_SOBOL_COMBINATIONS + 1)
+    if len(combinations) > MAX_SOBOL_COMBINATIONS:
+        return 'The Sobol indices are in the group "effects".'
+
+    rows = []
+    incomplete_outputs = []
+    for output in store.scalars:
+        first_order, total = (store.read(path) for path in sobol_paths(output.name))
+        if np.isnan(first_order).any():
+            incomplete_outputs.append(output.name)
+        for combination in combinations:
+            labels = [str(store.labels[axis][index]) for axis, index in zip(other_axes, combination, strict=True)]
+            for cells in _sobol_cells(store.columns[SAMPLE], first_order[combination], total[combination]):
+                rows.append([output.name, *labels, *cells])
+
+    lines = ["Sobol indices, with 95 % intervals, over the replicates that have a value at every sample:", ""]
+    if rows:
+        text_columns = ["", *other_axes, "parameter"]
+        lines.append(table([[*text_columns, "first order", "total"], *rows], left=len(text_columns)))
+    if incomplete_outputs:
+        names = ", ".join(incomplete_outputs)
+        lines.append(f"Some are lacking for {names}: they need such a replicate, and values that vary.")
+    return "\n".join(lines)
+
+
+def _sobol_cells(parameters: Sequence[str], first_order: Floats, total: Floats) -> list[list[str]]:
+    """Return the name, the first-order index and the total index of each parameter that has an estimate.
+
+    Both arrays have a row (estimate, lower bound, upper bound) for each parameter.
+    """
+    template = "{:.2f} ({:.2f} to {:.2f})"
+    return [
+        [name, template.format(*first_order[row]), template.format(*total[row])]
+        for row, name in enumerate(parameters)
+        if not np.isnan(first_order[row, 0])
+    ]
+
+
+def _describe_decisions(store: Store, points: list[PointIndex]) -> str:
+    """Return a table of the estimate and the verdict of `until` at each point, or no text without `until`."""
+    if not store.until:
+        return ""
+    rule = store.until.rule
+    replicates, estimate, low, high, verdicts = (store.read(path) for path in DECISIONS)
+    unit = _unit_of(store, store.until.output)
+    columns = _point_columns(store, points)
+    columns.append(["runs", "", *(_format_number(replicates[point], ",.0f") for point in points)])
+    for name, values in ((rule.statistic, estimate), ("from", low), ("to", high)):
+        columns.append([name, unit, *(_format_number(values[point], "#.5g") for point in points)])
+    columns.append(["verdict", "", *(str(verdicts[point]) or "open" for point in points)])
+
+    tally = tally_verdicts(store)
+    title = f"Until {store.until}, with 95 % intervals:"
+    lines = [title, "", _table_from_columns(columns), "", describe_verdicts(tally)]
+    if UNDECIDED in tally:
+        lines.append(
+            f"Undecided before {rule.most:,} runs means that late or failed ones stand in the way. "
+            "Otherwise, raise replicates."
+        )
+    return "\n".join(lines)
+
+
+def _format_number(value: float, format_spec: str) -> str:
+    """Return a number as a cell. NaN gives "-", and infinity, by which the statistics stand for late, gives "late"."""
+    if math.isnan(value):
+        return "-"
+    if math.isinf(value):
+        return "late"
+    return format(value, format_spec).rstrip(".")
+
+
+def _read_summary(store: Store, output: StoredOutput) -> dict[str, Floats]:
+    """Return each statistic of a scalar output by its name, as an array over the points."""
+    summary = store.read(f"summary/{output.name}")
+    return {name: summary[..., index] for index, name in enumerate(SUMMARY_STATISTICS)}
+
+
+def _unit_of(store: Store, name: str) -> str:
+    """Return the unit of an output or a coordinate, or no text for a pure number."""
+    return unit_text(str(store[name].attrs["units"]))
+
+
+def _table_from_columns(columns: list[Column]) -> str:
+    return table(list(zip(*columns, strict=True)))

@@ -14,8 +14,10 @@ from pathlib import Path
 
 import pytest
 import ray
+import typer
 import xarray
 
+from crowdsweep.ensemble.cli import app
 from crowdsweep.ensemble.executors.ray.session import ray_session
 from crowdsweep.ensemble.text import with_interval
 
@@ -187,6 +189,55 @@ def test_other_mistakes_get_one_line(crowdsweep, sweep, arguments, cause):
     refused = crowdsweep(*arguments.split())
     assert (refused.returncode, refused.stderr.count("\n")) == (2, 1)
     assert cause in refused.stderr
+
+
+def test_verbose_is_an_option_of_every_command_that_uses_a_store():
+    commands = typer.main.get_command(app).commands
+    without = {name for name, command in commands.items() if not any("--verbose" in p.opts for p in command.params)}
+    assert without == {"models", "init"}
+
+
+@pytest.mark.parametrize("arguments", ["--verbose status x", "status x --verbose", "--verbose status x --verbose"])
+def test_verbose_logs_the_traceback_of_an_error_once(crowdsweep, arguments):
+    refused = crowdsweep(*arguments.split())
+    assert (refused.returncode, refused.stdout) == (2, "")
+    assert re.match(r"[\d-]+ [\d:,]+ crowdsweep\.ensemble\.", refused.stderr)
+    assert refused.stderr.count("Traceback (most recent call last)") == 1
+    assert refused.stderr.endswith("InputError: x does not exist.\nx does not exist.\n")
+
+
+LOGGING_UNDER_A_BAR = """
+import logging, time
+from crowdsweep.ensemble.cli.verbose import show_log
+from crowdsweep.ensemble.progress_bar import tracked
+
+show_log()
+logging.basicConfig()
+for _ in tracked([0], "Working"):
+    time.sleep(0.3)
+    logging.getLogger("crowdsweep.part").debug("detail \\a")
+    logging.getLogger("zarr").info("noise")
+"""
+
+
+def test_the_log_is_printed_above_a_progress_bar_and_is_only_ours():
+    screen, terminal = pty.openpty()
+    process = subprocess.Popen(
+        [sys.executable, "-I", "-c", LOGGING_UNDER_A_BAR],
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        env=os.environ | {"TERM": "xterm"},
+    )
+    os.close(terminal)
+    shown = b""
+    with suppress(OSError):  # Linux's way to say that every writer has gone
+        while more := os.read(screen, 4096):
+            shown += more
+    os.close(screen)
+    assert (process.communicate()[0], process.returncode) == (b"", 0)
+    # The bar's line is erased before the record, and the bar is drawn again after it.
+    assert re.search(rb"Working[^\n]*\r\x1b\[2K[\d-]+ [\d:,]+ crowdsweep.part: detail \\x07\r\nWorking", shown)
+    assert (shown.count(b"detail"), shown.count(b"noise")) == (1, 0)
 
 
 def test_a_home_that_cannot_hold_a_token_is_no_obstacle(crowdsweep, sweep):

@@ -45,7 +45,7 @@ class _PointColumn(NamedTuple):
     """A column that says which point a row belongs to."""
 
     axis_number: int  # the axis along which the column varies
-    values: NDArray[np.object_]  # one for each index along that axis
+    values: NDArray[Any]  # one for each index along that axis
 
 
 def write_replicates(store: Snapshot, path: Path) -> list[str]:
@@ -99,7 +99,10 @@ def _read_point_columns(store: Snapshot) -> dict[str, _PointColumn]:
     columns = {}
     for axis_number, axis in enumerate(store.axes):
         for name in (axis, *store.columns.get(axis, ())):
-            columns[name] = _PointColumn(axis_number, store.read(name).astype(object))
+            values = store.read(name)
+            if isinstance(values.dtype, np.dtypes.StringDType):
+                values = values.astype(object)
+            columns[name] = _PointColumn(axis_number, values)
     return columns
 
 
@@ -173,8 +176,8 @@ def _write_csv(path: Path, batches: Iterable[Columns], outputs: list[StoredOutpu
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
         for batch_number, columns in enumerate(batches):
             if batch_number == 0:
-                writer.writerow(map(_as_cell, columns))
-            cells = [map(_as_cell, values.tolist()) for values in columns.values()]
+                writer.writerow(map(_text_cell, columns))
+            cells = [_as_cells(values) for values in columns.values()]
             writer.writerows(zip(*cells, strict=True))
             row_count += len(columns["done"])
             for name in late:
@@ -206,22 +209,24 @@ INFINITY = _Unquoted("Inf")
 MINUS_INFINITY = _Unquoted("-Inf")
 
 
-def _as_cell(value: float | str) -> float | str | _Unquoted:
-    """Return a value in the form that pandas, R and spreadsheets all read correctly.
+def _as_cells(values: NDArray[Any]) -> list[object]:
+    """Return a column's values in the form that pandas, R and spreadsheets all read correctly."""
+    if values.dtype == bool:
+        return [TRUE if value else FALSE for value in values.tolist()]
+    if np.issubdtype(values.dtype, np.number):
+        cells = values.astype(object)
+        cells[np.isnan(values)] = EMPTY
+        cells[values == np.inf] = INFINITY
+        cells[values == -np.inf] = MINUS_INFINITY
+        return list(cells.tolist())
+    return [_text_cell(value) if isinstance(value, str) else value for value in values.tolist()]
 
-    Text gets an apostrophe wherever a spreadsheet might otherwise see a formula in it.
-    """
-    if isinstance(value, str):
-        if not value:
-            return EMPTY
-        return FORMULA_START.sub("'", value.replace("\0", r"\0"))
-    if isinstance(value, bool):
-        return TRUE if value else FALSE
-    if math.isfinite(value):
-        return value
-    if math.isnan(value):
+
+def _text_cell(text: str) -> str | _Unquoted:
+    """Return a text with its zero bytes escaped, and an apostrophe wherever a spreadsheet might see a formula."""
+    if not text:
         return EMPTY
-    return INFINITY if value > 0 else MINUS_INFINITY
+    return FORMULA_START.sub("'", text.replace("\0", r"\0"))
 
 
 def _notes_on_table(counts: _TableCounts, outputs: list[StoredOutput]) -> list[str]:

@@ -226,7 +226,7 @@ def test_an_unfinished_store_gives_neither_stale_figures_nor_half_written_values
 def test_a_run_that_comes_and_goes_meanwhile_leaves_the_file_consistent(
     run_here, tmp_path, monkeypatch, had_statistics
 ):
-    path, write = tmp_path / "walk.zarr", netcdf.write_store
+    path, write = tmp_path / "walk.zarr", export_netcdf.write_store
     run_here(sweep(20), path, [])
     run_here(sweep(2), path, None if had_statistics else [Block(0, 0)])
 

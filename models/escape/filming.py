@@ -10,7 +10,7 @@ from crowdsweep.models.api.camera import Camera
 from crowdsweep.models.api.dimensions import times_in
 from crowdsweep.models.escape.kernel import Log
 from crowdsweep.models.escape.population import People
-from crowdsweep.models.escape.scene import Scene
+from crowdsweep.models.escape.replicate import Scene
 from crowdsweep.models.observers.trajectory_writer import TrajectoryWriter
 
 # Nobody knows how long a run will take, so shots are close together, and the camera thins them out.

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from crowdsweep.models.api.camera import Camera
 from crowdsweep.models.api.interface import Dimension, Model, Output
 from crowdsweep.models.api.stream import Stream
-from crowdsweep.models.escape import estimates, watching
+from crowdsweep.models.escape import estimates, frame_outputs
+from crowdsweep.models.escape.frame_outputs import AGENT
 from crowdsweep.models.escape.parameters import EscapeParameters
-from crowdsweep.models.escape.watching import AGENT
 from crowdsweep.models.geometry.geometry_input import exit_middles
 
 # How many changes were to floor plans alone. They leave the revision of the paper's room as it is.
@@ -54,7 +54,7 @@ class Escape(Model):
         Output("own_speed", "desired speed", "m/s", (AGENT,), default=False),
         Output("own_radius", "radius", "m", (AGENT,), default=False),
         Output("own_reaction_time", "time before setting off", "s", (AGENT,), default=False),
-        *watching.OUTPUTS,
+        *frame_outputs.OUTPUTS,
     )
     example_sweep: ClassVar = {"door_width": [1.4, 2.0, 3.0]}
 
@@ -62,7 +62,7 @@ class Escape(Model):
 
     def __init__(self, point: EscapeParameters) -> None:
         # Imported here, so that checking a sweep does not load numba.
-        from crowdsweep.models.escape.scene import Scene
+        from crowdsweep.models.escape.replicate import Scene
 
         super().__init__(point)
         self.scene = Scene(point)
@@ -90,15 +90,15 @@ class Escape(Model):
         return self.film(stream, record, None)
 
     def film(self, stream: Stream, record: Collection[str], camera: Camera | None) -> Mapping[str, ArrayLike]:
-        watch = watching.Watch(self.point, record)
+        watch = frame_outputs.Watch(self.point, record)
         people, start = self.scene.populate(stream)
         filming = maps = None
         if camera:
             from crowdsweep.models.escape.filming import filming_for
 
             filming = filming_for(self.scene, people, camera)
-        if any(output.name in record for output in watching.MAPS):
-            from crowdsweep.models.escape.maps import Maps  # slow to import
+        if any(output.name in record for output in frame_outputs.MAPS):
+            from crowdsweep.models.observers.maps import Maps  # slow to import
 
             maps = Maps(self.scene, people)
         watchers = [watcher for watcher in (watch, filming, maps) if watcher]

@@ -70,7 +70,7 @@ class Gathering(Model):
         # Imported here, so that checking a sweep loads neither numba nor xarray.
         from crowdsweep.analysis.modes import displacement_modes, polarisation_correlation
         from crowdsweep.analysis.pairs import neighbour_density
-        from crowdsweep.models.gathering.scene import Scene
+        from crowdsweep.models.gathering.replicate import Scene
 
         p, scene = self.point, Scene(self.point, stream, camera)
         log = scene.run(sample_times(p))

@@ -6,8 +6,8 @@ from numpy import float64, int32, uint32, uint64
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.lattice.draws import draw, load_state, store_state
 from crowdsweep.models.lattice.rules import Five, Rules, move_weights
+from crowdsweep.models.lattice.xoshiro import draw, load_state, store_state
 from crowdsweep.models.numerics.compiling import Indices, borrowing, inlined, kernel
 from crowdsweep.models.numerics.cpu.vectors import WIDTH, Vector, convert, gather, gather_four, load, store, where
 from crowdsweep.models.numerics.random_numbers import random_bits, uniform

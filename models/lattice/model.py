@@ -71,7 +71,7 @@ class Lattice(Model):
 
     def film(self, stream: Stream, record: Collection[str], camera: Camera | None) -> Mapping[str, ArrayLike]:
         # Imported here, so that checking a sweep does not load numba.
-        from crowdsweep.models.lattice.scene import Scene
+        from crowdsweep.models.lattice.replicate import Scene
 
         p, maps = self.point, "occupation" in record or "truncated_correlation" in record
         sites = site_cells(p.side) if "autocorrelation" in record else []

@@ -68,7 +68,7 @@ class Queue(Model):
 
     def film(self, stream: Stream, record: Collection[str], camera: Camera | None) -> Mapping[str, ArrayLike]:
         # Imported here, so that checking a sweep does not load numba.
-        from crowdsweep.models.queue.scene import Scene
+        from crowdsweep.models.queue.replicate import Scene
 
         p, scene = self.point, Scene(self.point, stream, camera)
         by_frame = {output.name: np.empty(output.shape_at(p)) for output in BY_FRAME if output.name in record}

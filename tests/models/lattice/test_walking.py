@@ -6,9 +6,9 @@ from numba import njit
 
 from crowdsweep.analysis.autocorrelation import autocorrelation
 from crowdsweep.models import Stream, simulate
-from crowdsweep.models.lattice import draws, exact_solution
+from crowdsweep.models.lattice import exact_solution, xoshiro
 from crowdsweep.models.lattice.parameters import LatticeParameters
-from crowdsweep.models.lattice.scene import Scene
+from crowdsweep.models.lattice.replicate import Scene
 
 ALL = ["running_flux", "occupation", "truncated_correlation", "autocorrelation"]
 
@@ -128,9 +128,9 @@ def test_each_lane_draws_from_xoshiro128_plus_plus():
     @njit
     def first_draws(words, out):
         for k in range(0, len(out), 8):
-            bits, state = draws.draw(draws.load_state(words))
-            draws.store_state(words, state)
-            draws.store(out, k, bits)
+            bits, state = xoshiro.draw(xoshiro.load_state(words))
+            xoshiro.store_state(words, state)
+            xoshiro.store(out, k, bits)
 
     out = np.empty((6, 8), np.uint32)
     first_draws(np.repeat(np.uint32([1, 2, 3, 4]), 8), out.ravel())

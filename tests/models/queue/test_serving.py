@@ -9,7 +9,7 @@ from crowdsweep.models import Stream, simulate
 from crowdsweep.models.numerics import random_numbers
 from crowdsweep.models.queue import rules
 from crowdsweep.models.queue.parameters import QueueParameters
-from crowdsweep.models.queue.scene import Scene
+from crowdsweep.models.queue.replicate import Scene
 
 random_bits = njit(random_numbers.random_bits)
 

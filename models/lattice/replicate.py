@@ -5,11 +5,11 @@ import numpy as np
 from crowdsweep.array_types import Floats
 from crowdsweep.models.api.camera import Camera
 from crowdsweep.models.api.stream import Stream
-from crowdsweep.models.lattice.draws import STATE_WORDS
 from crowdsweep.models.lattice.filming import Filming
 from crowdsweep.models.lattice.kernel import Crowd, Maps, Probes, advance, cell_of, exit_of
 from crowdsweep.models.lattice.parameters import LatticeParameters
 from crowdsweep.models.lattice.rules import Rules, empty_grid, rules_of
+from crowdsweep.models.lattice.xoshiro import STATE_WORDS
 from crowdsweep.models.numerics.cpu.vectors import WIDTH
 
 # The kernel returns this often, so that Ctrl-C is heard. No result depends on it.

@@ -8,15 +8,15 @@ import shapely
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
+from crowdsweep.models.escape.frame_outputs import COLUMN, ROW, frame_steps
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.site import floor_at
-from crowdsweep.models.escape.watching import COLUMN, ROW, frame_steps
 from crowdsweep.models.geometry.floor import Floor
 from crowdsweep.models.geometry.segments import SegmentGrid, close_segments, crossed, segment_grid_of
 from crowdsweep.models.numerics.compiling import kernel
 
 if TYPE_CHECKING:
-    from crowdsweep.models.escape.scene import Scene
+    from crowdsweep.models.escape.replicate import Scene
 
 # A person is spread over the floor by a Gaussian of this standard deviation in metres, or of a cell if that is more.
 BLUR, BLUR_REACH = 0.5, 3

@@ -1,121 +1,181 @@
-"""The outputs that follow the crowd through time. Frames are measured as they come, and kept only if asked for."""
+"""The outputs of the escape model that are measured on frames: their declarations, and the observers that fill them."""
 
 import math
-from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Iterable
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from crowdsweep.array_types import Floats
 from crowdsweep.models.api.dimensions import AXIS, multiples
 from crowdsweep.models.api.interface import Coordinate, Dimension, Output
 from crowdsweep.models.escape.estimates import share_inside
 from crowdsweep.models.escape.parameters import EscapeParameters
+from crowdsweep.models.observers.protocol import NO_STEPS, Frame, Observer, Steps
+from crowdsweep.models.observers.recorders import MeasureRecorder, TrajectoryRecorder
 
 if TYPE_CHECKING:
     from crowdsweep.models.escape.kernel import Log
+    from crowdsweep.models.escape.population import People
+    from crowdsweep.models.escape.prepared import PreparedPoint
 
 
-def frame_times(point: EscapeParameters) -> NDArray[np.float64]:
+def frame_times(point: EscapeParameters) -> Floats:
+    """Return the time of each frame, in seconds: every `frame_interval` from 0 to `time_limit`."""
     return multiples(point.frame_interval, np.arange(point.frames))
 
 
-def frame_steps(p: EscapeParameters) -> NDArray[np.int64]:
-    return np.minimum(np.rint(frame_times(p) / p.time_step), p.steps).astype(np.int64)
+def frame_steps(point: EscapeParameters) -> Steps:
+    """Return the step that is nearest to the time of each frame, but not beyond the last step."""
+    return np.minimum(np.rint(frame_times(point) / point.time_step), point.steps).astype(np.int64)
 
 
-def _map_dimension(name: str, axis: int) -> Dimension:
-    def middles(point: EscapeParameters) -> NDArray[np.float64]:
-        first, length = 0.0, point.room_side
+def _map_dimension(name: str, component: int) -> Dimension:
+    """Return the dimension of the maps along x (component 0) or y (component 1)."""
+
+    def cell_middles(point: EscapeParameters) -> Floats:
+        """Return this component of each cell's middle, in metres, for cells that cover the floor."""
         if point.floor_plan:
             from crowdsweep.models.geometry.floor import outline_of  # slow to import
 
             origin, area = outline_of(point.floor_plan)
-            first, length = origin[axis], area.bounds[2 + axis]
-        return multiples(point.map_cell, np.arange(math.ceil(length / point.map_cell - 1e-9) or 1) + 0.5, after=first)
+            start = origin[component]
+            length = area.bounds[2 + component]
+        else:
+            start = 0.0
+            length = point.room_side
+        # A rounding error in the division must not add a cell.
+        cells = max(math.ceil(length / point.map_cell - 1e-9), 1)
+        return multiples(point.map_cell, np.arange(cells) + 0.5, after=start)
 
-    letter, causes = "xy"[axis], ("floor_plan", "room_side", "map_cell")
-    coordinate = Coordinate(f"cell_{letter}", letter, "m", middles, depends_on=causes)
-    return Dimension(name, f"{name} of the maps", lambda point: len(middles(point)), coordinate=coordinate)
+    letter = "xy"[component]
+    depends_on = ("floor_plan", "room_side", "map_cell")
+    coordinate = Coordinate(f"cell_{letter}", letter, "m", cell_middles, depends_on=depends_on)
+    return Dimension(name, f"{name} of the maps", lambda point: len(cell_middles(point)), coordinate=coordinate)
 
 
 AGENT = Dimension("agent", "person", lambda point: point.people)
-ROW, COLUMN = _map_dimension("row", 1), _map_dimension("column", 0)
-MAPS = (
-    Output("peak_density", "peak density", "1/m^2", (ROW, COLUMN), default=False),
-    Output("peak_pressure", "peak contact pressure", "N/m", (ROW, COLUMN), default=False),
-)
+ROW = _map_dimension("row", 1)
+COLUMN = _map_dimension("column", 0)
 TIME = Coordinate("time", "time", "s", frame_times, depends_on=("time_limit", "frame_interval"))
 FRAME = Dimension("frame", "frame", lambda point: point.frames, coordinate=TIME)
 MOMENT_TIME = Coordinate("moment_time", "time", "s", lambda point: point.moments, depends_on=("moments",))
 MOMENT = Dimension("moment", "chosen moment", lambda point: len(point.moments), coordinate=MOMENT_TIME)
 
+POSITION = Output("position", "position", "m", (FRAME, AGENT, AXIS), default=False, averaged=False, filled=share_inside)
 STRUCTURE = (
     Output("local_order", "mean local sixfold order", "1", (FRAME,), default=False),
     Output("defect_share", "share without six neighbours", "1", (FRAME,), default=False),
     Output("fivefold", "people with five neighbours", "1", (FRAME,), default=False),
     Output("sevenfold", "people with seven neighbours", "1", (FRAME,), default=False),
 )
-_PLACES: dict[str, Any] = {"default": False, "averaged": False}
-POSITION = Output("position", "position", "m", (FRAME, AGENT, AXIS), filled=share_inside, **_PLACES)
 BY_MOMENT = (
-    Output("moment_position", "position", "m", (MOMENT, AGENT, AXIS), **_PLACES),
+    Output("moment_position", "position", "m", (MOMENT, AGENT, AXIS), default=False, averaged=False),
     Output("remaining_path", "path still to walk", "m", (MOMENT, AGENT), default=False, censored=True),
     Output("remaining_distance", "straight line still to walk", "m", (MOMENT, AGENT), default=False, censored=True),
 )
-OUTPUTS = (POSITION, *STRUCTURE, *BY_MOMENT, *MAPS)
+MAPS = (
+    Output("peak_density", "peak density", "1/m^2", (ROW, COLUMN), default=False),
+    Output("peak_pressure", "peak contact pressure", "N/m", (ROW, COLUMN), default=False),
+)
+FRAME_OUTPUTS = (POSITION, *STRUCTURE, *BY_MOMENT, *MAPS)
 
 
-class Watch:
-    """Gathers those of one replicate that are in `record`. Each time is taken at the nearest step."""
+class FrameOutputs:
+    """Those of `FRAME_OUTPUTS` that are named in `record`, for one replicate.
 
-    def __init__(self, p: EscapeParameters, record: Collection[str]) -> None:
-        self.point = p
-        wanted = [output for output in (POSITION, *STRUCTURE) if output.name in record]
-        self.by_frame = {output.name: np.full(output.shape_at(p), np.nan, output.dtype) for output in wanted}
-        moments = np.array(p.moments if any(output.name in record for output in BY_MOMENT) else ())
-        self.frame_steps = frame_steps(p) if wanted else np.empty(0, np.int64)
-        self.moment_steps = np.rint(moments / p.time_step).astype(np.int64)
-        self.steps = np.union1d(self.frame_steps, self.moment_steps)
-        self.moments = np.full((len(moments), p.people, 3), np.nan)
+    Pass `observers` to the run, and then call `results`. `needs_paths` says whether the run must measure how far each
+    person walks.
+    """
 
-    def see(self, steps: NDArray[np.int64], frames: NDArray[np.float64]) -> None:
-        which, seen = _among(self.moment_steps, steps)
-        self.moments[which] = frames[seen]
-        which, seen = _among(self.frame_steps, steps)
-        found = {"position": frames[seen, :, :2]}
-        if len(seen) and self.by_frame.keys() - found.keys():
-            found |= _structure(found["position"], self.point.rim_layers)
-        for name in self.by_frame.keys() & found.keys():
-            self.by_frame[name][which] = found[name]
+    def __init__(self, prepared: "PreparedPoint", people: "People", record: Collection[str]) -> None:
+        point = prepared.point
+        self.needs_paths = "remaining_path" in record
+        structure = structure_recorder(point, record)
+        self.observers: list[Observer] = [structure]
+        # The arrays that the observers fill in place, by the name of their output.
+        self._arrays = dict(structure.values)
+        self._moments: TrajectoryRecorder | None = None
 
-    def results(self, log: "Log") -> dict[str, NDArray[Any]]:
-        place, walked = self.moments[..., :2], self.moments[..., 2]
-        never_left = np.where(np.isnan(log.escape_time), np.nan, 0)
-        path = log.walked - walked if len(log.walked) else walked
-        return self.by_frame | {
-            "moment_position": place,
-            "remaining_path": np.nan_to_num(path) + never_left,
-            "remaining_distance": np.nan_to_num(np.linalg.norm(log.last_place - place, axis=-1)) + never_left,
-        }
+        if "position" in record:
+            trajectories = TrajectoryRecorder(frame_steps(point), point.people)
+            self.observers.append(trajectories)
+            self._arrays["position"] = trajectories.position
+        if _names_in(record, BY_MOMENT):
+            moment_steps = np.rint(np.array(point.moments) / point.time_step).astype(np.int64)
+            self._moments = TrajectoryRecorder(moment_steps, point.people, {"walked": (point.people,)})
+            self.observers.append(self._moments)
+        if _names_in(record, MAPS):
+            self._add_maps(prepared, people, record)
+
+    def _add_maps(self, prepared: "PreparedPoint", people: "People", record: Collection[str]) -> None:
+        """Add an observer for each map that is named in `record`."""
+        # These are slow to import.
+        from crowdsweep.models.escape.site import floor_at
+        from crowdsweep.models.observers.maps import PeakDensityMap, PeakValueMap, map_grid_of
+
+        def contact_pressure_of(frame: Frame) -> Floats:
+            """Return the pressure on each agent from the people and walls that touch them."""
+            return prepared.pressure(people, frame.step, frame.position, touching=True)
+
+        point = prepared.point
+        steps = np.unique(frame_steps(point))
+        grid = map_grid_of(floor_at(point), point.map_cell, ROW.length_at(point), COLUMN.length_at(point))
+        if "peak_density" in record:
+            density = PeakDensityMap(steps, grid)
+            self.observers.append(density)
+            self._arrays["peak_density"] = density.peak
+        if "peak_pressure" in record:
+            pressure = PeakValueMap(steps, grid, contact_pressure_of)
+            self.observers.append(pressure)
+            self._arrays["peak_pressure"] = pressure.peak
+
+    def results(self, log: "Log") -> dict[str, Floats]:
+        """Return the outputs by name, after the run that gave this log."""
+        if self._moments is None:
+            return self._arrays
+        position = self._moments.position
+        distance = np.linalg.norm(log.last_place - position, axis=-1)
+        by_moment = {"moment_position": position, "remaining_distance": _still_to_walk(distance, log.escape_time)}
+        if self.needs_paths:
+            path = log.walked - self._moments.extras["walked"]
+            by_moment["remaining_path"] = _still_to_walk(path, log.escape_time)
+        return self._arrays | by_moment
 
 
-def _among(wanted: NDArray[np.int64], steps: NDArray[np.int64]) -> tuple[slice, NDArray[np.intp]]:
-    """Which of the wanted steps have come, and where each is in `steps`."""
-    which = slice(np.searchsorted(wanted, steps[0]), np.searchsorted(wanted, steps[-1], side="right"))
-    return which, np.searchsorted(steps, wanted[which])
+def structure_recorder(point: EscapeParameters, record: Collection[str]) -> MeasureRecorder:
+    """Return the observer of those of `STRUCTURE` that are named in `record`. If there are none, it wants no frames."""
+    names = _names_in(record, STRUCTURE)
+    steps = frame_steps(point) if names else NO_STEPS
+    return MeasureRecorder(steps, dict.fromkeys(names, ()), partial(_measure_structure, rim_layers=point.rim_layers))
 
 
-def _structure(positions: NDArray[np.float64], layers: int) -> dict[str, NDArray[Any]]:
+def _names_in(record: Collection[str], outputs: Iterable[Output]) -> list[str]:
+    """Return the names of those outputs that are in `record`."""
+    return [output.name for output in outputs if output.name in record]
+
+
+def _still_to_walk(lengths: Floats, escape_time: Floats) -> Floats:
+    """Return lengths over (moment, agent), with 0 where a person had left already, and NaN for one who never left."""
+    return np.where(np.isnan(escape_time), np.nan, np.nan_to_num(lengths))
+
+
+def _measure_structure(positions: Floats, rim_layers: int) -> dict[str, Floats]:
+    """Return each of `STRUCTURE` for each frame of positions (frame, agent, axis).
+
+    The people in the outer `rim_layers` are not counted. A frame in which nobody is counted gives NaN.
+    """
     from crowdsweep.analysis.structure import local_structure  # slow to import
 
-    found = local_structure(positions, layers=layers)
-    neighbours = found.neighbours.values
+    structure = local_structure(positions, layers=rim_layers)
+    neighbours = structure.neighbours.values
     counted = np.isfinite(neighbours).sum(axis=1)
-    counted = np.where(counted > 0, counted, np.nan)
+    has_people = counted > 0
+    divisor = np.where(has_people, counted, np.nan)
     return {
-        "local_order": np.nansum(found.local_order.values, axis=1) / counted,
-        "defect_share": 1 - (neighbours == 6).sum(axis=1) / counted,
-        "fivefold": (neighbours == 5).sum(axis=1) + 0 * counted,
-        "sevenfold": (neighbours == 7).sum(axis=1) + 0 * counted,
+        "local_order": np.nansum(structure.local_order.values, axis=1) / divisor,
+        "defect_share": 1 - (neighbours == 6).sum(axis=1) / divisor,
+        "fivefold": np.where(has_people, (neighbours == 5).sum(axis=1), np.nan),
+        "sevenfold": np.where(has_people, (neighbours == 7).sum(axis=1), np.nan),
     }

@@ -1,34 +1,41 @@
 """The escape model's declaration and its outputs."""
 
 from collections.abc import Collection, Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from crowdsweep.array_types import Floats
 from crowdsweep.models.api.camera import Camera
 from crowdsweep.models.api.interface import Dimension, Model, Output
 from crowdsweep.models.api.stream import Stream
-from crowdsweep.models.escape import estimates, frame_outputs
-from crowdsweep.models.escape.frame_outputs import AGENT
+from crowdsweep.models.escape import estimates
+from crowdsweep.models.escape.frame_outputs import AGENT, FRAME_OUTPUTS, FrameOutputs
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.geometry.geometry_input import exit_middles
 
-# How many changes were to floor plans alone. They leave the revision of the paper's room as it is.
+if TYPE_CHECKING:
+    from crowdsweep.models.escape.kernel import Log
+    from crowdsweep.models.escape.population import People
+
+# The number of changes that altered results only on floor plans. They leave the revision of the paper's room as it is.
 FLOOR_PLAN_REVISIONS = 1
-STALLING = (
+NARROW_DOOR_CAVEAT = (
     "The posts of so narrow a door push a lone person back harder than they walk, so the last people can be stuck "
     "in front of it for good. Such a run counts as late, but a longer time_limit does not help. On a floor_plan, "
     "people pass such a door."
 )
 
 
-def exit_places(point: EscapeParameters) -> NDArray[np.float64]:
-    """Return the middle of each exit, as (exit, axis)."""
-    return np.array(exit_middles(point.exits) if point.floor_plan else [(point.room_side, point.room_side / 2)])
+def exit_positions(point: EscapeParameters) -> Floats:
+    """Return the middle of each exit, over (exit, axis)."""
+    if point.floor_plan:
+        return np.array(exit_middles(point.exits))
+    return np.array([(point.room_side, point.room_side / 2)])
 
 
-EXIT = Dimension("exit", "exit", lambda point: len(exit_middles(point.exits)) if point.floor_plan else 1)
+EXIT = Dimension("exit", "exit", lambda point: len(exit_positions(point)))
 
 
 class Escape(Model):
@@ -48,13 +55,13 @@ class Escape(Model):
         Output("remaining", "people inside at time_limit"),
         Output("escape_time", "escape time", "s", (AGENT,), censored=True),
         Output("exit_use", "people who left by the exit", "1", (EXIT,)),
-        # Outputs and not coordinates, since a store's coordinate cannot start to vary when it gains a case.
+        # These two are not coordinates, since a store's coordinate cannot start to vary when the store gains a case.
         Output("exit_x", "x of the exit's middle", "m", (EXIT,)),
         Output("exit_y", "y of the exit's middle", "m", (EXIT,)),
         Output("own_speed", "desired speed", "m/s", (AGENT,), default=False),
         Output("own_radius", "radius", "m", (AGENT,), default=False),
         Output("own_reaction_time", "time before setting off", "s", (AGENT,), default=False),
-        *frame_outputs.OUTPUTS,
+        *FRAME_OUTPUTS,
     )
     example_sweep: ClassVar = {"door_width": [1.4, 2.0, 3.0]}
 
@@ -62,77 +69,82 @@ class Escape(Model):
 
     def __init__(self, point: EscapeParameters) -> None:
         # Imported here, so that checking a sweep does not load numba.
-        from crowdsweep.models.escape.replicate import Scene
+        from crowdsweep.models.escape.prepared import PreparedPoint
 
         super().__init__(point)
-        self.scene = Scene(point)
+        self._prepared = PreparedPoint(point)
 
     @staticmethod
     def cost(point: EscapeParameters) -> float:
+        """Return the rough CPU seconds of one replicate."""
         return estimates.cpu_seconds(point)
 
     @classmethod
     def revision_at(cls, point: EscapeParameters) -> int:
+        """Return the revision of a point's results, which is higher on a floor plan than in the paper's room."""
         return cls.revision + FLOOR_PLAN_REVISIONS if point.floor_plan else cls.revision
 
     @classmethod
     def caveats_at(cls, point: EscapeParameters) -> tuple[str, ...]:
-        found: tuple[str, ...] = ()
+        """Return the warnings about a door that is too narrow, and about what the user has drawn."""
+        caveats: list[str] = []
         if not point.floor_plan and estimates.last_one_stalls(point):
-            found = (STALLING,)
+            caveats.append(NARROW_DOOR_CAVEAT)
         if point.is_drawn:
             from crowdsweep.models.escape.caveats import caveats_of_drawings  # slow to import
 
-            found += caveats_of_drawings(point)
-        return found
+            caveats.extend(caveats_of_drawings(point))
+        return tuple(caveats)
 
     def simulate(self, stream: Stream, record: Collection[str]) -> Mapping[str, ArrayLike]:
+        """Run one replicate, and return its outputs."""
         return self.film(stream, record, None)
 
     def film(self, stream: Stream, record: Collection[str], camera: Camera | None) -> Mapping[str, ArrayLike]:
-        watch = frame_outputs.Watch(self.point, record)
-        people, start = self.scene.populate(stream)
-        filming = maps = None
-        if camera:
-            from crowdsweep.models.escape.filming import filming_for
+        """Run one replicate, show it to the camera if there is one, and return its outputs."""
+        prepared = self._prepared
+        people, start = prepared.populate(stream)
+        frame_outputs = FrameOutputs(prepared, people, record)
+        if camera is None:
+            log = prepared.evacuate(people, start, frame_outputs.observers, paths=frame_outputs.needs_paths)
+        else:
+            from crowdsweep.models.escape.filming import departures_of, start_film  # loads numba
 
-            filming = filming_for(self.scene, people, camera)
-        if any(output.name in record for output in frame_outputs.MAPS):
-            from crowdsweep.models.observers.maps import Maps  # slow to import
+            film = start_film(prepared, people, camera)
+            log = prepared.evacuate(people, start, [*frame_outputs.observers, film], paths=frame_outputs.needs_paths)
+            film.finish(departures_of(log))
+        return self._outputs_of_log(people, log) | frame_outputs.results(log)
 
-            maps = Maps(self.scene, people)
-        watchers = [watcher for watcher in (watch, filming, maps) if watcher]
-        log = self.scene.evacuate(people, start, watchers, paths="remaining_path" in record)
-        exits = self.scene.exit_of[log.exit_segment[log.exit_segment >= 0]]
+    def _outputs_of_log(self, people: "People", log: "Log") -> dict[str, ArrayLike]:
+        """Return the outputs that need no frames. A person who is still inside has the escape time NaN."""
         escape_time = log.escape_time
-        if filming:
-            filming.end(log)
-        escaped = escape_time[~np.isnan(escape_time)]
-        remaining = len(escape_time) - len(escaped)
+        has_left = ~np.isnan(escape_time)
+        remaining = len(escape_time) - np.count_nonzero(has_left)
+        exits = exit_positions(self.point)
+        exits_taken = self._prepared.exit_of_segment[log.exit_segment[has_left]]
         return {
             "evacuation_time": escape_time.max(),
             "mean_escape_time": escape_time.mean(),
-            "flow": flow(escaped, self.point.time_limit if remaining else None),
+            "flow": flow(escape_time[has_left], self.point.time_limit if remaining else None),
             "remaining": remaining,
             "escape_time": escape_time,
-            "exit_use": np.bincount(exits, minlength=EXIT.length_at(self.point)),
-            "exit_x": exit_places(self.point)[:, 0],
-            "exit_y": exit_places(self.point)[:, 1],
+            "exit_use": np.bincount(exits_taken, minlength=len(exits)),
+            "exit_x": exits[:, 0],
+            "exit_y": exits[:, 1],
             "own_speed": people.speed,
             "own_radius": people.radius,
             "own_reaction_time": people.reaction_time,
-            **watch.results(log),
-            **(maps.results() if maps else {}),
         }
 
 
-def flow(escaped: NDArray[Any], stopped_at: float | None) -> float:
-    """(People − 1) / (last crossing − first crossing), as experiments measure it.
+def flow(escape_times: Floats, stopped_at: float | None) -> float:
+    """Return the flow in people per second, as experiments measure it: (people − 1) / (last time − first time).
 
-    If the run was stopped with people inside, the time runs on to `stopped_at`, so that a door that
-    clogged has a low flow rather than the flow of its first moments.
+    If the run was stopped with people inside, the last time is `stopped_at`. So a door that clogged has a low flow,
+    and not the flow of its first moments. The flow is 0 if nobody left, and NaN if the two times are equal.
     """
-    if len(escaped) == 0:
+    if len(escape_times) == 0:
         return 0.0
-    duration = (escaped.max() if stopped_at is None else stopped_at) - escaped.min()
-    return float((len(escaped) - 1) / duration) if duration > 0 else np.nan
+    last_time = escape_times.max() if stopped_at is None else stopped_at
+    duration = last_time - escape_times.min()
+    return float((len(escape_times) - 1) / duration) if duration > 0 else np.nan

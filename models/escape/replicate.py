@@ -1,162 +1,200 @@
-"""One replicate from start to end: placing people, calling the kernel, and putting its faults into words."""
+"""One replicate of the escape model: its state between calls of the kernel, and the messages for its faults."""
 
 import math
-from collections.abc import Sequence
-from functools import reduce
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
 from crowdsweep.errors import SimulationError
-from crowdsweep.models.api.stream import Stream
-from crowdsweep.models.escape.constants import NO_DOORS, force_constants_of, layout_of, square_layout
 from crowdsweep.models.escape.crowd import Crowd, Layout
-from crowdsweep.models.escape.forces import cutoff
+from crowdsweep.models.escape.forces import ForceConstants
 from crowdsweep.models.escape.jams import no_progress, who_is_stuck
 from crowdsweep.models.escape.kernel import NOBODY, Log, Outcome, advance
 from crowdsweep.models.escape.parameters import EscapeParameters
-from crowdsweep.models.escape.population import People, draw_people
-from crowdsweep.models.escape.pushing import pressures
-from crowdsweep.models.geometry.placement import in_polygon, in_square, place
-from crowdsweep.models.geometry.routes import routes_of
+from crowdsweep.models.escape.population import People
+from crowdsweep.models.observers.protocol import NO_STEPS, Frame, FrameBatch, Steps
 
-# In seconds: by then, people who were given places too close together have their size.
-GROWTH_TIME = 2.0
-# The kernel returns this often, so that Ctrl-C is heard. It sets the order of sums, so a change is a new revision.
+# The kernel returns this often, so that Python notices Ctrl-C. The steps at which it returns decide the order of its
+# sums, so a change to either number is a new revision of the model.
 AGENT_STEPS_PER_CALL = 20_000_000
-# A message gives the places of this many people.
-MOST_PLACES = 5
+MIN_AGENTS_COUNTED = 20
+# In seconds.
+PAPER_TIME_STEP = 0.001
+# The message about stuck people gives the positions of this many.
+MAX_LISTED_POSITIONS = 5
 
 
-class Watcher(Protocol):
-    steps: NDArray[np.int64]  # that it wants to see, sorted
+class EscapeReplicate:
+    """The `Stepper` of the escape model. It ends when everybody has left, or at a fault.
 
-    def see(self, steps: NDArray[np.int64], frames: Floats) -> None:
-        """Some steps at a time, with frames as in `Log`, in the plan's coordinates. They include other watchers'."""
+    `layout` and `start` are in local coordinates, which begin at `origin`. The frames are in the coordinates of the
+    floor plan. If `paths` is true, their extra "walked" has the metres that each agent has walked so far.
+    """
 
+    def __init__(
+        self,
+        point: EscapeParameters,
+        people: People,
+        start: Floats,
+        *,
+        constants: ForceConstants,
+        layout: Layout,
+        origin: Floats,
+        paths: bool,
+    ) -> None:
+        self.step = 0
+        self.steps_per_call = AGENT_STEPS_PER_CALL // max(point.people, MIN_AGENTS_COUNTED)
+        self._point = point
+        self._constants = constants
+        self._layout = layout
+        self._origin = origin
+        self._people = people
+        self._start = start
+        self._crowd = crowd_at_rest(np.arange(point.people), start, layout)
+        self._log = _empty_log(start, paths=paths)
+        self._fault: SimulationError | None = None
 
-class Scene:
-    """One point, ready to simulate. The kernel's lengths are from `origin`."""
+    @property
+    def has_ended(self) -> bool:
+        """Whether the kernel has reported a fault, or everybody has left."""
+        return self._fault is not None or not np.isnan(self._log.escape_time).any()
 
-    def __init__(self, point: EscapeParameters) -> None:
-        self.point, self.law = point, force_constants_of(point)
-        self.given, self.drop = np.empty((0, 2)), in_square(point.sizes[-1], point.room_side - point.sizes[-1])
-        if point.is_drawn:
-            from crowdsweep.models.escape.site import site_of  # slow to import
+    def start_frame(self) -> Frame:
+        """Return the frame of step 0, rounded to single precision as the kernel's frames are."""
+        position = self._start.astype(np.float32) + self._origin
+        return Frame(step=0, time=0.0, position=position, extras={"walked": np.zeros(len(position))})
 
-            site = site_of(point)
-            self.given, self.drop, floor = site.given, in_polygon(site.start), site.floor
-        if point.floor_plan:
-            routes = routes_of(floor, point.clearances)
-            # A line of sight that leaves the floor by a door comes back through a wall, unless another exit is near.
-            is_door = floor.is_door if floor.has_exits_within(cutoff(self.law)) else NO_DOORS
-            is_free = not floor.is_door.all()
-            self.room = layout_of(floor.walls, floor.exits, self.law, routes, is_door=is_door, has_free_exits=is_free)
-            self.origin, self.exit_of, self.side = floor.origin, floor.exit_of, max(floor.area.bounds)
+    def advance(self, stop: int, frame_steps: Steps) -> FrameBatch:
+        """Step on until `stop`, a fault or an empty floor, and return the frames of the `frame_steps` up to there."""
+        frames = np.full((len(frame_steps), len(self._start), 3), np.nan, np.float32)  # x, y and the distance walked
+        log = self._log._replace(frames=frames, frame_step=frame_steps)
+        self._crowd, outcome = advance(self._crowd, self._people, self._layout, self._constants, log, self.step, stop)
+        self.step = outcome.step
+
+        instability = self._instability_error(outcome) or self._through_wall_error(outcome)
+        if instability:
+            self._fault = instability
+        elif outcome.stuck:
+            self._fault = self._stuck_error()
+
+        # The positions of the step that went wrong mean nothing.
+        last_sound_step = self.step - 1 if instability else self.step
+        steps = frame_steps[frame_steps <= last_sound_step]
+        frames = frames[: len(steps)]
+        return FrameBatch(
+            step=steps,
+            time=steps * self._point.time_step,
+            position=frames[..., :2] + self._origin,
+            extras={"walked": frames[..., 2]},
+        )
+
+    def finish(self) -> Log:
+        """Return the kernel's log in the coordinates of the floor plan, or raise the fault that ended the run."""
+        if self._fault:
+            raise self._fault
+        log = self._log
+        # Times are rounded, so that 8,700 steps of 1 ms read 8.7.
+        return log._replace(escape_time=np.round(log.escape_time, 9), last_place=log.last_place + self._origin)
+
+    def _instability_error(self, outcome: Outcome) -> SimulationError | None:
+        """Return the error for a person who was thrown or pressed too hard, if the kernel reported one."""
+        if outcome.thrown != NOBODY:
+            speed = math.hypot(self._crowd.vx[outcome.thrown], self._crowd.vy[outcome.thrown])
+            symptom = f"someone was thrown at {speed:.0f} m/s"
+        elif outcome.pressed != NOBODY:
+            symptom = "two people were pressed together so hard that they would shake"
         else:
-            self.room = square_layout(point.room_side, point.door_width, self.law)
-            self.origin, self.exit_of, self.side = np.zeros(2), np.zeros(1, np.intp), point.room_side
+            return None
+        time_step = self._point.time_step
+        return SimulationError(
+            f"the simulation became unstable at t = {self.step * time_step:.3f} s: {symptom}. A time_step of "
+            f"{time_step:g} s is too long for the forces in this crowd. Try {_shorter_time_step(time_step):g} s."
+        )
 
-    def populate(self, stream: Stream) -> tuple[People, Floats]:
-        """Who they are, and where they start."""
-        people = draw_people(self.point, stream)
-        start = place(stream.generator("start"), people.radius, self.given, self.drop, self.side)
-        if len(self.given):
-            from crowdsweep.models.escape.site import fitting_radii
+    def _through_wall_error(self, outcome: Outcome) -> SimulationError | None:
+        """Return the error for a person who was pushed through a wall, if the kernel reported one."""
+        if outcome.through_wall == NOBODY:
+            return None
+        time_step = self._point.time_step
+        return SimulationError(
+            f"someone was pushed through a wall at t = {self.step * time_step:.3f} s, "
+            f"at {self._position_text(outcome.through_wall)} m. "
+            f"Try a time_step of {_shorter_time_step(time_step):g} s. If it still happens, the crowd pushes harder "
+            "than a wall can: raise body_stiffness or repulsion_strength, or lower desired_speed or noise."
+        )
 
-            first_radius = fitting_radii(start, people.radius, self.room.walls.grid.segments)
-            if (first_radius < people.radius).any():
-                people = people._replace(first_radius=first_radius, grown_step=round(GROWTH_TIME / self.law.time_step))
-        return people, start
+    def _stuck_error(self) -> SimulationError:
+        """Return the error for people who are stuck. It lists the heads of queues first, since they show the cause."""
+        agent = self._crowd.agent
+        progress = self._log.progress
+        time = self.step * self._point.time_step
+        # `inside` and `stuck` are indices into the crowd's arrays.
+        inside = np.flatnonzero(np.isnan(self._log.escape_time[agent]))
+        stuck = inside[who_is_stuck(progress[agent[inside]], time)]
+        held_up_since = min(progress["queue_moved"][agent[stuck[0]]], progress["unhindered"].max())
 
-    def evacuate(self, people: People, start: Floats, watchers: Sequence[Watcher], *, paths: bool) -> Log:
-        """Run one replicate. With `paths`, the distances walked are kept.
-
-        Watchers hear nothing of the steps after the room has emptied, nor of those from a fault on.
-        """
-        point, agents, shift = self.point, self.point.people, np.r_[self.origin, 0]
-        steps = reduce(np.union1d, (watcher.steps for watcher in watchers))
-        crowd = at_rest(np.arange(agents), start, self.room)
-        first = np.c_[start, np.zeros(agents)].astype(np.float32)[None]
-        unknown = np.full(agents, np.nan), np.full((agents, 2), np.nan), np.full(agents, NOBODY)
-        spots = np.tile([np.nan, np.nan, 0], (agents, 1))
-        log = Log(*unknown, spots, no_progress(start), np.zeros(agents * paths), first, steps[:0])
-        for watcher in watchers if 0 in steps[:1] else ():
-            watcher.see(steps[:1], first + shift)
-        step = 0
-        while step < point.steps and np.isnan(log.escape_time).any():
-            last_step = min(step + AGENT_STEPS_PER_CALL // max(agents, 20), point.steps)
-            due = steps[slice(*np.searchsorted(steps, [step, last_step], side="right"))]
-            log = log._replace(frames=np.full((len(due), agents, 3), np.nan, np.float32), frame_step=due)
-            crowd, outcome = advance(crowd, people, self.room, self.law, log, step, last_step)
-            step, sound = outcome.step, outcome.pressed == outcome.thrown == outcome.through_wall == NOBODY
-            taken = np.searchsorted(due, step, side="right" if sound else "left")
-            for watcher in watchers if taken else ():
-                watcher.see(due[:taken], log.frames[:taken] + shift)
-            self._check(crowd, outcome)
-            if outcome.stuck:
-                raise self._stuck_error(crowd, people, log, step)
-        # Rounded, so that 8,700 steps of 1 ms read 8.7.
-        return log._replace(escape_time=np.round(log.escape_time, 9), last_place=log.last_place + self.origin)
-
-    def pressure(self, people: People, step: int, positions: Floats, *, touching: bool = False) -> Floats:
-        """Of each person of a frame, from all that push them, or only from what they touch."""
-        inside = np.flatnonzero(np.isfinite(positions[:, 0]))
-        crowd = at_rest(inside, positions[inside] - self.origin, self.room)
-        return pressures(crowd, people, self.room, self.law, step, 0.0 if touching else np.inf)
-
-    def _stuck_error(self, crowd: Crowd, people: People, log: Log, step: int) -> SimulationError:
-        """Name the heads of the queues first, since they show what is in the way."""
-        from crowdsweep.models.escape.site import floor_at, is_cut_off
-
-        time = step * self.point.time_step
-        inside = np.flatnonzero(np.isnan(log.escape_time[crowd.agent]))
-        stuck = inside[who_is_stuck(log.progress[crowd.agent[inside]], time)]
-        waited = time - min(log.progress["queue_moved"][crowd.agent[stuck[0]]], log.progress["unhindered"].max())
-        places = [f"({x:.2f}, {y:.2f})" for x, y in self.origin + np.c_[crowd.x, crowd.y][stuck[:MOST_PLACES]]]
-        if len(stuck) > MOST_PLACES:
-            places.append(f"{len(stuck) - MOST_PLACES:,} more places")
+        listed = stuck[:MAX_LISTED_POSITIONS]
+        positions = [self._position_text(i) for i in listed]
+        if len(stuck) > len(listed):
+            positions.append(f"{len(stuck) - len(listed):,} more places")
         who = "1 person is" if len(stuck) == 1 else f"{len(stuck):,} people are"
-        cause = "Widen the way there, or take away what blocks it."
-        for i in stuck[:MOST_PLACES]:
-            clearance = self.point.clearances[people.layer[crowd.agent[i]]]
-            if is_cut_off(floor_at(self.point), clearance, crowd.x[i], crowd.y[i]):
-                cause = (
+        return SimulationError(
+            f"{who} stuck for good, at {', '.join(positions)}, and had been held up for "
+            f"{time - held_up_since:.0f} s at t = {time:.0f} s. {self._advice_for_stuck(listed)}"
+        )
+
+    def _advice_for_stuck(self, stuck: NDArray[np.intp]) -> str:
+        """Return what the user should change. It depends on whether any of these people is cut off from all exits."""
+        from crowdsweep.models.escape.site import floor_at, is_cut_off  # slow to import
+
+        point = self._point
+        crowd = self._crowd
+        advice = "Widen the way there, or take away what blocks it."
+        for i in stuck:
+            clearance = point.clearances[self._people.layer[crowd.agent[i]]]
+            if is_cut_off(floor_at(point), clearance, crowd.x[i], crowd.y[i]):
+                advice = (
                     f"Someone was squeezed through a gap of under {2 * clearance:.3g} m, and cannot get back. "
                     "Close that gap in floor_plan, or widen it."
                 )
-        return SimulationError(
-            f"{who} stuck for good, at {', '.join(places)}, and had been held up for "
-            f"{waited:.0f} s at t = {time:.0f} s. {cause}"
-        )
+        return advice
 
-    def _check(self, crowd: Crowd, outcome: Outcome) -> None:
-        time_step = self.point.time_step
-        when = f"at t = {outcome.step * time_step:.3f} s"
-        if outcome.pressed != NOBODY or outcome.thrown != NOBODY:
-            sign = "two people were pressed together so hard that they would shake"
-            if outcome.thrown != NOBODY:
-                sign = f"someone was thrown at {math.hypot(crowd.vx[outcome.thrown], crowd.vy[outcome.thrown]):.0f} m/s"
-            raise SimulationError(
-                f"the simulation became unstable {when}: {sign}. A time_step of {time_step:g} s is too long for the "
-                f"forces in this crowd. Try {_shorter(time_step):g} s."
-            )
-        if (i := outcome.through_wall) != NOBODY:
-            x, y = self.origin + np.array([crowd.x[i], crowd.y[i]])
-            raise SimulationError(
-                f"someone was pushed through a wall {when}, at ({x:.2f}, {y:.2f}) m. "
-                f"Try a time_step of {_shorter(time_step):g} s. If it still happens, the crowd pushes harder than "
-                "a wall can: raise body_stiffness or repulsion_strength, or lower desired_speed or noise."
-            )
+    def _position_text(self, i: int) -> str:
+        """Return the position of entry `i` of the crowd as "(x, y)", in the coordinates of the floor plan."""
+        x, y = self._origin + np.array([self._crowd.x[i], self._crowd.y[i]])
+        return f"({x:.2f}, {y:.2f})"
 
 
-def at_rest(agents: NDArray[np.intp], positions: Floats, room: Layout) -> Crowd:
-    x, y, vx, vy = np.vstack([positions.T, np.zeros_like(positions.T)]).copy()
-    return Crowd(agents.astype(np.uint32), x, y, vx, vy, np.full_like(x, room.goal_x), np.full_like(x, room.goal_y))
+def crowd_at_rest(agents: NDArray[np.intp], positions: Floats, layout: Layout) -> Crowd:
+    """Return the kernel's state for these agents, standing still at `positions` (agent, axis) in local coordinates."""
+    x, y = positions.T.copy()
+    return Crowd(
+        agent=agents.astype(np.uint32),
+        x=x,
+        y=y,
+        vx=np.zeros_like(x),
+        vy=np.zeros_like(x),
+        goal_x=np.full_like(x, layout.goal_x),
+        goal_y=np.full_like(x, layout.goal_y),
+    )
 
 
-def _shorter(time_step: float) -> float:
-    """The paper's step, or half of one that is already as short."""
-    return min(0.001, time_step / 2)
+def _empty_log(start: Floats, *, paths: bool) -> Log:
+    """Return the log of a run that has not begun: nobody has left, been held up or walked."""
+    agents = len(start)
+    return Log(
+        escape_time=np.full(agents, np.nan),
+        last_place=np.full((agents, 2), np.nan),
+        exit_segment=np.full(agents, NOBODY),
+        spots=np.tile([np.nan, np.nan, 0], (agents, 1)),
+        progress=no_progress(start),
+        walked=np.zeros(agents if paths else 0),
+        frames=np.empty((0, agents, 3), np.float32),
+        frame_step=NO_STEPS,
+    )
+
+
+def _shorter_time_step(time_step: float) -> float:
+    """Return the time step to recommend after a fault: the paper's, or half of this one if that is shorter."""
+    return min(PAPER_TIME_STEP, time_step / 2)

@@ -1,4 +1,8 @@
-"""The sum of the repulsions on each person, from a list of the pairs that may touch."""
+"""The sum of the repulsions on each person, from a Verlet list of the pairs that may touch.
+
+A person who has moved more than half the list's skin since the list was built is called a stray. Only a stray can touch
+somebody without being listed with them.
+"""
 
 from typing import NamedTuple
 
@@ -11,65 +15,88 @@ from crowdsweep.models.numerics.compiling import borrowing, compiled, fused, inl
 from crowdsweep.models.numerics.cpu.neighbours import Cells, close_pairs
 from crowdsweep.models.numerics.cpu.pair_sums import PairSums, add_up, fetch_offsets, force_unit, pair_sums, read, write
 
-# In radii. The list reaches this much further than the force. Whoever has since moved half as far is a stray.
+# In radii: how much further the list reaches than the force does.
 SKIN = 0.9
-# Testing more strays than this would cost more than new lists do.
-MOST_STRAYS = 12
-# Offsets of up to 32 radii fit, so those of a listed pair do until one of them has moved this many.
-TICKS_PER_RADIUS, LONGEST_DRIFT = 2.0**26, 10
+# Testing more strays than this would cost more than building a new list.
+MAX_STRAYS = 12
+# Offsets between people are 32-bit integers, in a unit that is called a tick. So an offset of up to 32 radii fits.
+TICKS_PER_RADIUS = 2.0**26
+# In radii: the offset of a listed pair surely fits until one of the two has moved this far.
+MAX_DRIFT = 10
 
 
-class Contacts(NamedTuple):
+class NeighbourList(NamedTuple):
+    """The listed pairs, with the buffers in which their forces are summed."""
+
     sums: PairSums
-    force_unit: float
-    listed_x: Floats  # where people were when they were listed
+    force_unit: float  # the unit of the integer forces in `sums`
+    listed_x: Floats  # where each person was when the list was built
     listed_y: Floats
-    square_drift: Floats  # from there
+    drift_squared: Floats  # each person's squared distance from there
 
 
 @inlined
-def reach_of(law: ForceConstants) -> float:
-    return (2 + SKIN) * law.radius
+def list_reach(constants: ForceConstants) -> float:
+    """Return the distance between centres up to which two people are listed as a pair."""
+    return (2 + SKIN) * constants.radius
 
 
 @inlined
-def has_strayed(law: ForceConstants, square_drift: float) -> bool:
-    return square_drift > (SKIN / 2 * law.radius) ** 2
+def is_stray(constants: ForceConstants, drift_squared: float) -> bool:
+    """Return whether a person has moved more than half the skin since the list was built."""
+    return drift_squared > (SKIN / 2 * constants.radius) ** 2
 
 
 @compiled
-def list_contacts(x: Floats, y: Floats, cells: Cells, law: ForceConstants) -> Contacts:
-    sums = pair_sums(close_pairs(x, y, np.full(len(x), reach_of(law) / 2), cells), len(x))
-    return Contacts(sums, force_unit(cells, law.stiffness), x.copy(), y.copy(), np.empty(len(x)))
+def build_neighbour_list(x: Floats, y: Floats, cells: Cells, constants: ForceConstants) -> NeighbourList:
+    """List the pairs that are within `list_reach`. The people must already be in the order of `cells`."""
+    reach_of_each = np.full(len(x), list_reach(constants) / 2)
+    sums = pair_sums(close_pairs(x, y, reach_of_each, cells), len(x))
+    return NeighbourList(sums, force_unit(cells, constants.stiffness), x.copy(), y.copy(), np.empty(len(x)))
 
 
 @fused
-def is_outrun(contacts: Contacts, x: Floats, y: Floats, law: ForceConstants) -> bool:
-    """Whether two people touch who are not listed. One of them would be a stray."""
-    listed_x, listed_y, surely_listed = contacts.listed_x, contacts.listed_y, (0.999 * reach_of(law)) ** 2
+def is_out_of_date(neighbours: NeighbourList, x: Floats, y: Floats, constants: ForceConstants) -> bool:
+    """Return whether a stray touches a person who may not be listed with them, or has moved further than MAX_DRIFT."""
+    listed_x, listed_y = neighbours.listed_x, neighbours.listed_y
+    # A pair that was this close is listed, whatever the rounding.
+    surely_listed_squared = (0.999 * list_reach(constants)) ** 2
     for i in range(len(x)):
-        if has_strayed(law, contacts.square_drift[i]):
+        if is_stray(constants, neighbours.drift_squared[i]):
             missed = 0
             for j in range(len(x)):
-                dx, dy, then_x, then_y = x[j] - x[i], y[j] - y[i], listed_x[j] - listed_x[i], listed_y[j] - listed_y[i]
-                touch = dx * dx + dy * dy < (2 * law.radius) ** 2
-                missed += touch & (then_x * then_x + then_y * then_y > surely_listed)
-            if missed or contacts.square_drift[i] > (LONGEST_DRIFT * law.radius) ** 2:
+                dx, dy = x[j] - x[i], y[j] - y[i]
+                listed_dx, listed_dy = listed_x[j] - listed_x[i], listed_y[j] - listed_y[i]
+                touch = dx * dx + dy * dy < (2 * constants.radius) ** 2
+                missed += touch & (listed_dx * listed_dx + listed_dy * listed_dy > surely_listed_squared)
+            if missed or neighbours.drift_squared[i] > (MAX_DRIFT * constants.radius) ** 2:
                 return True
     return False
 
 
 @borrowing
-def sum_repulsions(contacts: Contacts, x: Floats, y: Floats, law: ForceConstants) -> None:
-    sums, radius, stiffness = contacts.sums, TICKS_PER_RADIUS, law.stiffness / contacts.force_unit
-    in_ticks = ForceConstants(0.0, radius, 0.0, stiffness, 0.0, 0.0)  # the repulsion needs no more
-    fetch_offsets(sums, x, y, TICKS_PER_RADIUS / law.radius)
+def sum_repulsions(neighbours: NeighbourList, x: Floats, y: Floats, constants: ForceConstants) -> None:
+    """Compute the repulsion of each listed pair, and add them up for each person. `repulsion_on` reads the result."""
+    sums = neighbours.sums
+    # These constants take offsets in ticks, and give forces in `force_unit`. The repulsion reads only two of them.
+    in_integer_units = ForceConstants(
+        box_side=0.0,
+        radius=TICKS_PER_RADIUS,
+        desired_speed=0.0,
+        stiffness=constants.stiffness / neighbours.force_unit,
+        propulsion=0.0,
+        time_step=0.0,
+    )
+    fetch_offsets(sums, x, y, TICKS_PER_RADIUS / constants.radius)
     for k in range(len(sums.pairs.first)):
-        write(sums.of_pair, k, *repulsion_force(in_ticks, *read(sums.of_pair, k)))
+        dx, dy = read(sums.of_pair, k)
+        fx, fy = repulsion_force(in_integer_units, dx, dy)
+        write(sums.of_pair, k, fx, fy)
     add_up(sums)
 
 
 @inlined
-def repulsion_on(contacts: Contacts, i: int) -> tuple[float32, float32]:
-    x, y = read(contacts.sums.of_point, i)
-    return x * float32(contacts.force_unit), y * float32(contacts.force_unit)
+def repulsion_on(neighbours: NeighbourList, i: int) -> tuple[float32, float32]:
+    """Return the total repulsion on person i, as `sum_repulsions` last computed it."""
+    fx, fy = read(neighbours.sums.of_point, i)
+    return fx * float32(neighbours.force_unit), fy * float32(neighbours.force_unit)

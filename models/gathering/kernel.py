@@ -1,4 +1,4 @@
-"""The time loop: v += F dt, then x += v dt."""
+"""The time loop, by the semi-implicit Euler method: v += F dt, and then x += v dt."""
 
 from typing import NamedTuple
 
@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
 from crowdsweep.models.gathering.contacts import (
-    MOST_STRAYS,
-    Contacts,
-    has_strayed,
-    is_outrun,
-    list_contacts,
-    reach_of,
+    MAX_STRAYS,
+    NeighbourList,
+    build_neighbour_list,
+    is_out_of_date,
+    is_stray,
+    list_reach,
     repulsion_on,
     sum_repulsions,
 )
@@ -31,103 +31,126 @@ from crowdsweep.models.numerics.random_numbers import random_bits
 
 
 class Crowd(NamedTuple):
-    """An entry for each person, in no lasting order: `agent` says who it is."""
+    """An entry for each person. The order of the entries changes whenever the neighbour list is rebuilt."""
 
-    agent: Indices
+    agent: Indices  # who each entry is
     x: Floats
     y: Floats
     vx: Floats
     vy: Floats
-    noise: Singles  # σ or σa, scaled to the time step
-    noise_key: NDArray[uint64]
+    noise_strength: Singles  # σ or σa, scaled to the time step
+    noise_key: NDArray[uint64]  # the key of the person's own random numbers
 
 
-class Log(NamedTuple):
-    """The crowd after some steps."""
+class FrameBuffer(NamedTuple):
+    """The arrays into which the kernel records the crowd at some steps."""
 
-    step: NDArray[np.int64]  # (frame), sorted
+    step: NDArray[np.int64]  # (frame), rising
     position: Floats  # (frame, agent, axis)
-    square_speed: Floats  # (frame), summed over people
+    square_speed_sum: Floats  # (frame): the sum of everybody's squared speed. It must start at 0.
 
 
 @kernel
-def advance(crowd: Crowd, law: ForceConstants, samples: Log, film: Log, step: int, last_step: int) -> Crowd:
-    """The logs hold only steps that are still to come."""
-    sample = frame = 0
-    fx, fy, draws = np.empty(len(crowd.x), float32), np.empty(len(crowd.x), float32), empty_packed(len(crowd.x))
+def advance(crowd: Crowd, constants: ForceConstants, frames: FrameBuffer, step: int, last_step: int) -> Crowd:
+    """Go from `step` to `last_step`, and return the new crowd. Fill `frames`, whose steps must be later than `step`."""
+    count = len(crowd.x)
+    fx, fy = np.empty(count, float32), np.empty(count, float32)
+    noise_bits = empty_packed(count)
+    next_frame = 0
     while step < last_step:
-        (crowd, contacts), outrun = rebuild_neighbour_lists(crowd, law), False
-        while step < last_step and not outrun:
-            sum_repulsions(contacts, crowd.x, crowd.y, law)
-            sum_forces(crowd, contacts, step, draws, fx, fy)
-            strays = move(crowd, contacts, law, fx, fy)
-            outrun = strays > MOST_STRAYS or (strays > 0 and is_outrun(contacts, crowd.x, crowd.y, law))
+        crowd, neighbours = rebuild_neighbour_list(crowd, constants)
+        must_rebuild = False
+        while step < last_step and not must_rebuild:
+            sum_repulsions(neighbours, crowd.x, crowd.y, constants)
+            set_repulsion_and_noise(crowd, neighbours, step, noise_bits, fx, fy)
+            strays = move(crowd, neighbours, constants, fx, fy)
+            if strays > 0:
+                must_rebuild = strays > MAX_STRAYS or is_out_of_date(neighbours, crowd.x, crowd.y, constants)
             step += 1
-            sample, frame = take_frames(crowd, samples, sample, step), take_frames(crowd, film, frame, step)
+            next_frame = record_due_frames(crowd, frames, next_frame, step)
     return crowd
 
 
 @compiled
-def rebuild_neighbour_lists(crowd: Crowd, law: ForceConstants) -> tuple[Crowd, Contacts]:
-    """Put neighbours next to each other in memory, and list the pairs within reach."""
-    cells = sort_into_cells(crowd.x, crowd.y, np.arange(len(crowd.x), dtype=np.uint32), reach_of(law))
-    o = cells.order
-    crowd = Crowd(crowd.agent[o], crowd.x[o], crowd.y[o], crowd.vx[o], crowd.vy[o], crowd.noise[o], crowd.noise_key[o])
-    return crowd, list_contacts(crowd.x, crowd.y, cells, law)
+def rebuild_neighbour_list(crowd: Crowd, constants: ForceConstants) -> tuple[Crowd, NeighbourList]:
+    """Return the crowd in an order that puts neighbours close together in memory, and the list of its near pairs."""
+    everybody = np.arange(len(crowd.x), dtype=np.uint32)
+    cells = sort_into_cells(crowd.x, crowd.y, everybody, list_reach(constants))
+    order = cells.order
+    crowd = Crowd(
+        crowd.agent[order],
+        crowd.x[order],
+        crowd.y[order],
+        crowd.vx[order],
+        crowd.vy[order],
+        crowd.noise_strength[order],
+        crowd.noise_key[order],
+    )
+    return crowd, build_neighbour_list(crowd.x, crowd.y, cells, constants)
 
 
 @fused
-def sum_forces(crowd: Crowd, contacts: Contacts, step: int, draws: Packed, fx: Singles, fy: Singles) -> None:
-    """Repulsion and noise. A loop without 64-bit numbers takes twice as many people at once."""
+def set_repulsion_and_noise(
+    crowd: Crowd, neighbours: NeighbourList, step: int, noise_bits: Packed, fx: Singles, fy: Singles
+) -> None:
+    """Set (fx, fy) to each person's summed repulsion plus their noise in this step. `noise_bits` is a buffer."""
+    # The bits are drawn in a loop of their own, since a loop without 64-bit numbers takes twice as many people at once.
     for i in range(len(fx)):
-        draws.both[i] = random_bits(crowd.noise_key[i], step)
+        noise_bits.both[i] = random_bits(crowd.noise_key[i], step)
     for i in range(len(fx)):
-        push_x, push_y = repulsion_on(contacts, i)
-        noise_x, noise_y = noise_force(crowd.noise[i], draws.halves[2 * i], draws.halves[2 * i + 1])
-        fx[i], fy[i] = push_x + noise_x, push_y + noise_y
+        repulsion_x, repulsion_y = repulsion_on(neighbours, i)
+        noise_x, noise_y = noise_force(crowd.noise_strength[i], noise_bits.halves[2 * i], noise_bits.halves[2 * i + 1])
+        fx[i], fy[i] = repulsion_x + noise_x, repulsion_y + noise_y
 
 
 @fused
-def move(crowd: Crowd, contacts: Contacts, law: ForceConstants, fx: Singles, fy: Singles) -> int:
-    """Take one step, and count the strays."""
+def move(crowd: Crowd, neighbours: NeighbourList, constants: ForceConstants, fx: Singles, fy: Singles) -> int:
+    """Move everybody by one time step, under the forces (fx, fy) plus those of propulsion and of the walls.
+
+    Return the number of strays, who have moved more than half the skin since the neighbour list was built.
+    """
     strays = 0
     for i in range(len(fx)):
-        x, y, vx, vy = crowd.x[i], crowd.y[i], crowd.vx[i], crowd.vy[i]
-        drive_x, drive_y = propulsion_force(law, x, y, vx, vy)
-        vx += (drive_x + (fx[i] + wall_force(law, x + law.box_side / 2))) * law.time_step
-        vy += (drive_y + (fy[i] + wall_force(law, y))) * law.time_step
-        x += vx * law.time_step
-        y += vy * law.time_step
-        drift_x, drift_y = x - contacts.listed_x[i], y - contacts.listed_y[i]
-        square_drift = drift_x * drift_x + drift_y * drift_y
-        crowd.x[i], crowd.y[i], crowd.vx[i], crowd.vy[i], contacts.square_drift[i] = x, y, vx, vy, square_drift
-        strays += has_strayed(law, square_drift)
+        x, y = crowd.x[i], crowd.y[i]
+        vx, vy = crowd.vx[i], crowd.vy[i]
+        propulsion_x, propulsion_y = propulsion_force(constants, x, y, vx, vy)
+        vx += (propulsion_x + (fx[i] + wall_force(constants, x + constants.box_side / 2))) * constants.time_step
+        vy += (propulsion_y + (fy[i] + wall_force(constants, y))) * constants.time_step
+        x += vx * constants.time_step
+        y += vy * constants.time_step
+        drift_x, drift_y = x - neighbours.listed_x[i], y - neighbours.listed_y[i]
+        drift_squared = drift_x * drift_x + drift_y * drift_y
+        crowd.x[i], crowd.y[i] = x, y
+        crowd.vx[i], crowd.vy[i] = vx, vy
+        neighbours.drift_squared[i] = drift_squared
+        strays += is_stray(constants, drift_squared)
     return strays
 
 
 @borrowing
-def take_frames(crowd: Crowd, log: Log, frame: int, step: int) -> int:
-    """Those that are due, from this one on. Return the next."""
-    while frame < len(log.step) and log.step[frame] == step:
+def record_due_frames(crowd: Crowd, frames: FrameBuffer, frame: int, step: int) -> int:
+    """Record the crowd in each frame from `frame` on that belongs to this step. Return the next frame to fill."""
+    while frame < len(frames.step) and frames.step[frame] == step:
         for i, agent in enumerate(crowd.agent):
-            log.position[frame, agent, 0], log.position[frame, agent, 1] = crowd.x[i], crowd.y[i]
-            log.square_speed[frame] += crowd.vx[i] ** 2 + crowd.vy[i] ** 2
+            frames.position[frame, agent, 0], frames.position[frame, agent, 1] = crowd.x[i], crowd.y[i]
+            frames.square_speed_sum[frame] += crowd.vx[i] ** 2 + crowd.vy[i] ** 2
         frame += 1
     return frame
 
 
 @kernel
-def pressures(x: Floats, y: Floats, law: ForceConstants) -> Floats:
-    """For each person: the sum of the sizes of their contact forces, walls included, over their circumference."""
-    cells = sort_into_cells(x, y, np.arange(len(x), dtype=np.uint32), 2 * law.radius)
-    first, second = close_pairs(x[cells.order], y[cells.order], np.full(len(x), law.radius), cells)
+def pressures(x: Floats, y: Floats, constants: ForceConstants) -> Floats:
+    """Return each person's pressure: the summed sizes of the forces of people and walls, over the circumference."""
+    cells = sort_into_cells(x, y, np.arange(len(x), dtype=np.uint32), 2 * constants.radius)
+    first, second = close_pairs(x[cells.order], y[cells.order], np.full(len(x), constants.radius), cells)
     total = np.empty(len(x))
     for i in range(len(x)):
-        total[i] = abs(wall_force(law, x[i] + law.box_side / 2)) + abs(wall_force(law, y[i]))
+        total[i] = abs(wall_force(constants, x[i] + constants.box_side / 2)) + abs(wall_force(constants, y[i]))
     for k in range(len(first)):
-        i, j = cells.order[first[k]], cells.order[second[k]]
-        push_x, push_y = repulsion_force(law, float32(x[i] - x[j]), float32(y[i] - y[j]))
-        push = np.sqrt(push_x * push_x + push_y * push_y)
-        total[i] += push
-        total[j] += push
-    return total / (2 * np.pi * law.radius)
+        i = cells.order[first[k]]
+        j = cells.order[second[k]]
+        fx, fy = repulsion_force(constants, float32(x[i] - x[j]), float32(y[i] - y[j]))
+        size = np.sqrt(fx * fx + fy * fy)
+        total[i] += size
+        total[j] += size
+    return total / (2 * np.pi * constants.radius)

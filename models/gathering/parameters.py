@@ -1,4 +1,4 @@
-"""The parameters of the gathering model, in the paper's units ℓ and τ. Defaults are its own, unless marked as ours."""
+"""The parameters of the gathering model."""
 
 import math
 from typing import Self
@@ -9,11 +9,15 @@ from crowdsweep.errors import InputError
 from crowdsweep.models.api.dimensions import times_in
 from crowdsweep.models.api.interface import Parameters, parameter
 
-# The modes need all samples at once, in 16 bytes each, and time that goes with the cube of the fewer of the two.
-MAX_AGENT_SAMPLES, MAX_MODES = 50_000_000, 10_000
+# Computing the modes needs all samples in memory at once, with 16 bytes for each person in each sample.
+MAX_AGENT_SAMPLES = 50_000_000
+# The time that this takes grows with the cube of the number of modes.
+MAX_MODES = 10_000
 
 
 class GatheringParameters(Parameters):
+    """One point of the gathering model, in the paper's units ℓ and τ. The defaults are the paper's."""
+
     agents: int = parameter(200, "number of people", symbol="N", ge=1, le=100_000)
     box_side: float = parameter(50.0, "side of the square box", unit="ell", symbol="L", gt=0, le=10_000)
     noise: float = parameter(1.0, "standard deviation of the noise", unit="ell/tau^2", symbol="σ", ge=0, le=100)
@@ -30,7 +34,7 @@ class GatheringParameters(Parameters):
     leading_modes: int = parameter(10, "modes whose fields are examined", ge=1, le=1000)
     rattler_threshold: float = parameter(4.0, "standard deviations that make a rattler", gt=0, le=1000)
     soft_spot_threshold: float = parameter(2.5, "standard deviations that make a soft spot", gt=0, le=1000)
-    # The rest are ours.
+    # The paper does not give the parameters below.
     bin_width: float = parameter(0.04, "width of the bins of distance", unit="ell", ge=0.001, le=100)
     max_distance: float = parameter(3.0, "end of the last bin", unit="ell", ge=0.001, le=100)
     correlation_bin_width: float = parameter(1.0, "width of the correlation's bins", unit="ell", ge=0.01, le=1000)
@@ -38,19 +42,28 @@ class GatheringParameters(Parameters):
 
     @property
     def samples(self) -> int:
+        """The number of samples, which are taken every `sample_interval` after `burn_in`."""
         return times_in(self.duration, self.sample_interval, after=self.burn_in)
 
     @property
     def modes(self) -> int:
+        """The number of displacement modes along x, or along y, that the samples can give."""
         return min(self.agents, self.samples - 1)
 
     @pydantic.model_validator(mode="after")
     def _check_together(self) -> Self:
+        self._check_sampling()
+        self._check_box()
+        self._check_stability()
+        return self
+
+    def _check_sampling(self) -> None:
+        """Raise InputError if the samples are too few, too many, or closer together than the steps."""
         sampling = ("duration", "burn_in", "sample_interval")
         if self.samples < 2:
-            least = self.burn_in + 2 * self.sample_interval
+            min_duration = self.burn_in + 2 * self.sample_interval
             raise InputError(
-                f"duration includes burn_in, and must leave time for two samples: at least {least:g}, "
+                f"duration includes burn_in, and must leave time for two samples: at least {min_duration:g}, "
                 f"not {self.duration:g}.",
                 sampling,
             )
@@ -65,17 +78,22 @@ class GatheringParameters(Parameters):
                 f"sample_interval ({self.sample_interval:g}) is shorter than time_step ({self.time_step:g}).",
                 ("sample_interval", "time_step"),
             )
+
+    def _check_box(self) -> None:
+        """Raise InputError if a person does not fit in the box."""
         if self.box_side < 2 * self.radius:
             raise InputError(
                 f"a person of radius {self.radius:g} does not fit in a box_side of {self.box_side:g}.",
                 ("box_side", "radius"),
             )
-        # Beyond this, the drag overshoots, or one person pressed flat against a wall bounces ever harder.
-        longest = 1 / max(self.propulsion, math.sqrt(1.5 * self.stiffness / self.radius) / 2)
-        if self.time_step > longest:
+
+    def _check_stability(self) -> None:
+        """Raise InputError if the time step is too long even for a single person."""
+        # With a longer step, the drag overshoots, or one person pressed flat against a wall bounces ever harder.
+        max_time_step = 1 / max(self.propulsion, math.sqrt(1.5 * self.stiffness / self.radius) / 2)
+        if self.time_step > max_time_step:
             raise InputError(
                 f"a time_step of {self.time_step:g} is unstable with this stiffness, radius and propulsion. "
-                f"It must be below {longest:.3g}. Try {longest / 3:.1g}.",
+                f"It must be below {max_time_step:.3g}. Try {max_time_step / 3:.1g}.",
                 ("time_step", "stiffness", "radius", "propulsion"),
             )
-        return self

@@ -1,93 +1,157 @@
-"""From parameters to the kernel's inputs, and from its faults to messages."""
+"""One replicate of the gathering model: its start, its state between calls of the kernel, and the test for heating."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
 from crowdsweep.errors import SimulationError
-from crowdsweep.models.api.camera import Camera
 from crowdsweep.models.api.stream import Stream
-from crowdsweep.models.gathering.filming import Filming
 from crowdsweep.models.gathering.forces import ForceConstants
-from crowdsweep.models.gathering.kernel import Crowd, Log, advance, pressures
+from crowdsweep.models.gathering.kernel import Crowd, FrameBuffer, advance, pressures
 from crowdsweep.models.gathering.parameters import GatheringParameters
+from crowdsweep.models.observers.protocol import Frame, FrameBatch, Observer, Steps
+from crowdsweep.models.observers.recorders import TrajectoryRecorder
+from crowdsweep.models.observers.stepping import run_steps
 
-# The paper draws its noise once per step of this length.
+# In τ. The paper draws its noise once in each step of this length.
 NOISE_STEP = 0.1
-# The kernel returns this often, so that Ctrl-C is heard. It sets when pairs are listed, so a change is a new revision.
+# The kernel returns this often, so that Python notices Ctrl-C. Each call starts with a new neighbour list, which
+# decides the order of sums. So a change to either number is a new revision of the model.
 AGENT_STEPS_PER_CALL = 2_000_000
+MIN_AGENTS_COUNTED = 20
 
 
-class Scene:
-    """One replicate."""
+class Samples(NamedTuple):
+    """The crowd at the times of the samples."""
 
-    def __init__(self, p: GatheringParameters, stream: Stream, camera: Camera | None = None) -> None:
-        self.point, self.camera = p, camera
-        self.law = ForceConstants(p.box_side, p.radius, p.desired_speed, p.stiffness, p.propulsion, p.time_step)
-        self.agitator = np.arange(p.agents) < math.floor(p.agitator_fraction * p.agents + 0.5)
-        self.noise = np.where(self.agitator, p.agitator_noise, p.noise)
-        x, y = (p.box_side - 2 * p.radius) * (stream.generator("start").random((p.agents, 2)).T.copy() - 0.5)
-        self.crowd = Crowd(
-            np.arange(p.agents, dtype=np.uint32),
-            x - p.box_side / 2,
-            y,
-            np.zeros(p.agents),
-            np.zeros(p.agents),
-            (self.noise * math.sqrt(NOISE_STEP / p.time_step)).astype(np.float32),
-            stream.generator("noise").integers(2**64, size=p.agents, dtype=np.uint64),
+    position: Floats  # (sample, agent, axis)
+    square_speed_sum: Floats  # (sample): the sum of everybody's squared speed
+
+
+class GatheringReplicate:
+    """The `Stepper` of the gathering model. People start at rest, at random positions in the box.
+
+    The extra "square_speed_sum" of a frame is the sum of everybody's squared speed.
+    """
+
+    has_ended = False
+
+    def __init__(self, point: GatheringParameters, stream: Stream) -> None:
+        self.point = point
+        self.step = 0
+        self.steps_per_call = AGENT_STEPS_PER_CALL // max(point.agents, MIN_AGENTS_COUNTED)
+        self.constants = ForceConstants(
+            box_side=point.box_side,
+            radius=point.radius,
+            desired_speed=point.desired_speed,
+            stiffness=point.stiffness,
+            propulsion=point.propulsion,
+            time_step=point.time_step,
         )
+        agitators = math.floor(point.agitator_fraction * point.agents + 0.5)
+        self.is_agitator = np.arange(point.agents) < agitators
+        self._noise = np.where(self.is_agitator, point.agitator_noise, point.noise)
+        self._crowd = _starting_crowd(point, self._noise, stream)
 
-    def run(self, times: Floats) -> Log:
-        """From the start, with samples at the steps nearest `times`."""
-        p, samples = self.point, self._empty_log(np.rint(times / self.point.time_step).astype(np.int64))
-        last_step, stride = int(samples.step[-1]), AGENT_STEPS_PER_CALL // max(p.agents, 20)
-        if filming := Filming(self.law, self.agitator, last_step, self.camera) if self.camera else None:
-            filming.see(filming.steps[:1], np.c_[self.crowd.x, self.crowd.y][None])
-        shots = filming.steps if filming else samples.step[:0]
-        for step in range(0, last_step, stride):
-            film = self._empty_log(shots[(step < shots) & (shots <= step + stride)])
-            taken = np.searchsorted(samples.step, step, side="right")
-            to_come = Log(samples.step[taken:], samples.position[taken:], samples.square_speed[taken:])
-            self.crowd = advance(self.crowd, self.law, to_come, film, step, min(step + stride, last_step))
-            if filming:
-                filming.see(film.step, film.position)
-        _check_heating(p, times, samples.square_speed / p.agents, self.noise)
+    def run(self, times: Floats, observers: Sequence[Observer] = ()) -> Samples:
+        """Run from the start to the last of `times`, and return a sample at the step nearest to each time.
+
+        Raise SimulationError if the time step was so long that the crowd heated up.
+        """
+        point = self.point
+        steps = self.nearest_steps(times)
+        recorder = TrajectoryRecorder(steps, point.agents, {"square_speed_sum": ()})
+        run_steps(self, int(steps[-1]), [recorder, *observers])
+        samples = Samples(recorder.position, recorder.extras["square_speed_sum"])
+        _check_heating(point, times, samples.square_speed_sum / point.agents, self._noise)
         return samples
 
-    def mean_pressure(self, samples: Log) -> Floats:
+    def nearest_steps(self, times: Floats) -> Steps:
+        """Return the step that is nearest to each time."""
+        return np.rint(times / self.point.time_step).astype(np.int64)
+
+    def start_frame(self) -> Frame:
+        """Return the frame of step 0, when the crowd is still in the order of the agents."""
+        position = np.column_stack([self._crowd.x, self._crowd.y])
+        return Frame(step=0, time=0.0, position=position, extras={"square_speed_sum": 0.0})
+
+    def advance(self, stop: int, frame_steps: Steps) -> FrameBatch:
+        """Step on to `stop`, and return the frames of `frame_steps`."""
+        frame_count = len(frame_steps)
+        buffer = FrameBuffer(frame_steps, np.empty((frame_count, self.point.agents, 2)), np.zeros(frame_count))
+        self._crowd = advance(self._crowd, self.constants, buffer, self.step, stop)
+        self.step = stop
+        return FrameBatch(
+            step=frame_steps,
+            time=frame_steps * self.point.time_step,
+            position=buffer.position,
+            extras={"square_speed_sum": buffer.square_speed_sum},
+        )
+
+    def pressure(self, positions: Floats) -> Floats:
+        """Return the contact pressure on each person, when people are at these positions (agent, axis)."""
+        x, y = positions.T.copy()
+        return pressures(x, y, self.constants)
+
+    def mean_pressure(self, samples: Samples) -> Floats:
+        """Return the contact pressure on each person, averaged over the samples."""
         total = np.zeros(self.point.agents)
         for positions in samples.position:
-            x, y = positions.T.copy()
-            total += pressures(x, y, self.law)
-        return total / len(samples.step)
-
-    def _empty_log(self, steps: NDArray[np.int64]) -> Log:
-        return Log(steps, np.empty((len(steps), self.point.agents, 2)), np.zeros(len(steps)))
+            total += self.pressure(positions)
+        return total / len(samples.position)
 
 
-def _check_heating(p: GatheringParameters, times: Floats, square_speed: Floats, noise: Floats) -> None:
-    """Too long a step need not blow up. It may only make heat, which looks like more noise.
-
-    The drag takes out what the noise puts in, which fixes the mean square speed once the start is forgotten.
-    """
-    thermal = noise**2 * NOISE_STEP / p.propulsion
-    independent = p.agents * max(1, len(times) * min(1, p.sample_interval * p.propulsion / 2))
-    by_chance = 30 * thermal.max() / independent + 1e-6
-    # People walk until they have arrived, and may creep after that.
-    on_the_way = p.desired_speed * (times - 20 / p.propulsion) < 1.2 * p.box_side
-    walking = np.where(on_the_way, 2, 0.01) * p.desired_speed**2
-    # Twice what the overlaps of a random start release on average, and a few whole ones more.
-    overlaps = (
-        p.stiffness
-        * p.radius
-        * (2.6 * p.agents * (p.radius / max(p.box_side - 2 * p.radius, p.radius)) ** 2 + 8 / p.agents)
+def _starting_crowd(point: GatheringParameters, noise: Floats, stream: Stream) -> Crowd:
+    """Return people at rest, at uniformly random positions that are clear of the walls. `noise` has each one's σ."""
+    shares = stream.generator("start").random((point.agents, 2))
+    # These are offsets from the centre of the box, which is at x = −L/2.
+    x, y = (point.box_side - 2 * point.radius) * (shares.T.copy() - 0.5)
+    return Crowd(
+        agent=np.arange(point.agents, dtype=np.uint32),
+        x=x - point.box_side / 2,
+        y=y,
+        vx=np.zeros(point.agents),
+        vy=np.zeros(point.agents),
+        noise_strength=(noise * math.sqrt(NOISE_STEP / point.time_step)).astype(np.float32),
+        noise_key=stream.generator("noise").integers(2**64, size=point.agents, dtype=np.uint64),
     )
-    explained = thermal.mean() + np.mean(walking + overlaps * np.exp(-p.propulsion * times / 2))
-    if not square_speed.mean() <= explained + thermal.mean() + by_chance:
+
+
+def _check_heating(point: GatheringParameters, times: Floats, square_speed: Floats, noise: Floats) -> None:
+    """Raise SimulationError if the crowd moves faster than its noise and its start can explain.
+
+    A time step that is too long need not make the run blow up. It may only make heat, which looks like more noise.
+    `square_speed` has the mean over people at each of `times`, and `noise` has each person's σ.
+    """
+    # The drag takes out what the noise puts in. That fixes each mean square speed, once the start is forgotten.
+    thermal = noise**2 * NOISE_STEP / point.propulsion
+    explained = thermal.mean() + np.mean(_square_speed_from_start(point, times))
+
+    independent_samples = max(1, len(times) * min(1, point.sample_interval * point.propulsion / 2))
+    by_chance = 30 * thermal.max() / (point.agents * independent_samples) + 1e-6
+    # The thermal part may be twice its expected value.
+    limit = explained + thermal.mean() + by_chance
+
+    measured = square_speed.mean()
+    if not measured <= limit:  # also if it is NaN
         raise SimulationError(
-            f"the crowd heated up: its mean square speed is {np.nan_to_num(square_speed.mean(), nan=np.inf):.3g}, and "
-            f"the noise and the start explain {explained:.3g}. A time_step of {p.time_step:g} is too long for the "
-            f"forces in this crowd. Try {p.time_step / 2:g}."
+            f"the crowd heated up: its mean square speed is {np.nan_to_num(measured, nan=np.inf):.3g}, and "
+            f"the noise and the start explain {explained:.3g}. A time_step of {point.time_step:g} is too long for the "
+            f"forces in this crowd. Try {point.time_step / 2:g}."
         )
+
+
+def _square_speed_from_start(point: GatheringParameters, times: Floats) -> Floats:
+    """Return, for each time, a generous estimate of the mean square speed that walking and the first overlaps cause."""
+    # People walk until they have had time to arrive, and may creep after that.
+    is_on_the_way = point.desired_speed * (times - 20 / point.propulsion) < 1.2 * point.box_side
+    walking = np.where(is_on_the_way, 2, 0.01) * point.desired_speed**2
+
+    # This is twice what the overlaps of a random start release on average, plus a few complete overlaps.
+    free_side = max(point.box_side - 2 * point.radius, point.radius)
+    overlaps = 2.6 * point.agents * (point.radius / free_side) ** 2 + 8 / point.agents
+    released = point.stiffness * point.radius * overlaps
+    return np.asarray(walking + released * np.exp(-point.propulsion * times / 2))

@@ -9,28 +9,44 @@ from numpy.typing import ArrayLike, NDArray
 from crowdsweep.models.api.camera import Camera
 from crowdsweep.models.api.interface import Coordinate, Dimension, Model, Output
 from crowdsweep.models.api.stream import Stream
+from crowdsweep.models.lattice.filming import start_film
 from crowdsweep.models.lattice.parameters import LatticeParameters
 
-DIRECTIONS = {"left": (-1, 0), "right": (1, 0), "down": (0, -1), "up": (0, 1)}
-# The nine cells of Fig. 3: a direction from the centre, and what the side is divided by to give the distance.
-SITES = {"centre": (0, 0, 1)} | {
-    f"{name}_{place}": (*direction, part)
-    for place, part in (("halfway", 4), ("wall", 2))
-    for name, direction in DIRECTIONS.items()
+# The nine cells of Fig. 3. Each has its direction (x, y) from the centre, and the number that the side is divided by
+# to give its distance from the centre.
+SITES = {
+    "centre": (0, 0, 1),
+    "left_halfway": (-1, 0, 4),
+    "right_halfway": (1, 0, 4),
+    "down_halfway": (0, -1, 4),
+    "up_halfway": (0, 1, 4),
+    "left_wall": (-1, 0, 2),
+    "right_wall": (1, 0, 2),
+    "down_wall": (0, -1, 2),
+    "up_wall": (0, 1, 2),
 }
 
 
 def site_cells(side: int) -> list[tuple[int, int]]:
-    return [(side // 2 + x * (side // part), side // 2 + y * (side // part)) for x, y, part in SITES.values()]
+    """Return the (column, row) of each of `SITES`, on a lattice with this side."""
+    centre = side // 2
+    cells = []
+    for x, y, divisor in SITES.values():
+        distance = side // divisor
+        cells.append((centre + x * distance, centre + y * distance))
+    return cells
 
 
-def checkpoint_steps(point: LatticeParameters) -> NDArray[np.int64]:
+def running_flux_steps(point: LatticeParameters) -> NDArray[np.int64]:
+    """Return the evenly spaced numbers of steps after the burn-in at which `running_flux` is noted."""
     count = min(point.checkpoints, point.steps)
     return np.arange(1, count + 1) * point.steps // count
 
 
-ELAPSED = Coordinate("elapsed", "steps since burn_in", "1", checkpoint_steps, depends_on=("steps", "checkpoints"))
-CHECKPOINT = Dimension("checkpoint", "checkpoint", lambda p: min(p.checkpoints, p.steps), coordinate=ELAPSED)
+ELAPSED = Coordinate("elapsed", "steps since burn_in", "1", running_flux_steps, depends_on=("steps", "checkpoints"))
+CHECKPOINT = Dimension(
+    "checkpoint", "checkpoint", lambda point: min(point.checkpoints, point.steps), coordinate=ELAPSED
+)
 ROW = Dimension("row", "row", lambda point: point.side)
 COLUMN = Dimension("column", "column, from the exit's wall", lambda point: point.side)
 SITE = Dimension("site", "cell", labels=tuple(SITES))
@@ -63,24 +79,42 @@ class Lattice(Model):
     point: LatticeParameters
 
     @staticmethod
-    def cost(p: LatticeParameters) -> float:
-        return 1e-4 + 5e-9 * p.side**2 + (p.burn_in + p.steps) * (3e-8 + 3e-9 * p.agents)
+    def cost(point: LatticeParameters) -> float:
+        """Return the rough CPU seconds of one replicate."""
+        setup = 1e-4 + 5e-9 * point.side**2
+        per_step = 3e-8 + 3e-9 * point.agents
+        return setup + (point.burn_in + point.steps) * per_step
 
     def simulate(self, stream: Stream, record: Collection[str]) -> Mapping[str, ArrayLike]:
+        """Run one replicate, and return its outputs."""
         return self.film(stream, record, None)
 
     def film(self, stream: Stream, record: Collection[str], camera: Camera | None) -> Mapping[str, ArrayLike]:
+        """Run one replicate, show it to the camera if there is one, and return its outputs."""
         # Imported here, so that checking a sweep does not load numba.
-        from crowdsweep.models.lattice.replicate import Scene
+        from crowdsweep.models.lattice.replicate import LatticeReplicate
 
-        p, maps = self.point, "occupation" in record or "truncated_correlation" in record
-        sites = site_cells(p.side) if "autocorrelation" in record else []
-        scene, results = Scene(p, stream, maps=maps, sites=sites, camera=camera), dict[str, ArrayLike]()
+        point = self.point
+        needs_maps = "occupation" in record or "truncated_correlation" in record
+        sites = site_cells(point.side) if "autocorrelation" in record else []
+        replicate = LatticeReplicate(point, stream, maps=needs_maps, sites=sites)
+        observers = [] if camera is None else [start_film(point, camera)]
+
+        results: dict[str, ArrayLike] = {}
         if "running_flux" in record:
-            elapsed = checkpoint_steps(p).tolist()
-            results["running_flux"] = [scene.run_to(p.burn_in + steps) / steps for steps in elapsed]
-        flux = scene.run_to(p.burn_in + p.steps) / p.steps
-        for name in ("occupation", "truncated_correlation", "autocorrelation"):
-            if name in record:
-                results[name] = getattr(scene, name)()
-        return results | {"flux": flux, "flux_per_walker": flux / p.agents}
+            # Pausing the run costs less than making a frame, and only the number of exits is needed.
+            running_flux = []
+            for elapsed in running_flux_steps(point).tolist():
+                exits = replicate.run_to(point.burn_in + elapsed, observers)
+                running_flux.append(exits / elapsed)
+            results["running_flux"] = running_flux
+        flux = replicate.run_to(point.burn_in + point.steps, observers) / point.steps
+        results["flux"] = flux
+        results["flux_per_walker"] = flux / point.agents
+        if "occupation" in record:
+            results["occupation"] = replicate.occupation()
+        if "truncated_correlation" in record:
+            results["truncated_correlation"] = replicate.truncated_correlation()
+        if "autocorrelation" in record:
+            results["autocorrelation"] = replicate.autocorrelation()
+        return results

@@ -1,4 +1,4 @@
-"""The parameters of the lattice model. Defaults are from section 4 of the paper, unless marked as ours."""
+"""The parameters of the lattice model."""
 
 from typing import Self
 
@@ -9,7 +9,9 @@ from crowdsweep.models.api.interface import Parameters, parameter
 
 
 class LatticeParameters(Parameters):
-    # With these limits, the weights of all five moves sum to less than 2³¹. The paper sweeps the first two.
+    """One point of the lattice model. The defaults are from section 4 of the paper."""
+
+    # With these limits, the weights of all five moves sum to less than 2³¹. The paper sweeps N and T.
     agents: int = parameter(1000, "number of walkers", symbol="N", ge=1, le=10_000_000)
     threshold: int = parameter(0, "most walkers that make a cell attractive", symbol="T", ge=0, le=10**8)
     side: int = parameter(101, "cells along a side, an odd number", symbol="L", ge=3, le=4001)
@@ -19,12 +21,12 @@ class LatticeParameters(Parameters):
     steps: int = parameter(5_000_000, "steps measured, after burn_in", symbol="tf", ge=1, le=10**11)
     burn_in: int = parameter(100_000, "steps before measuring", symbol="tterm", ge=0, le=10**11)
     sample_interval: int = parameter(100, "steps between samples of the occupation", symbol="tmeas", ge=1, le=10**11)
-    # These two are ours.
+    # The paper does not give these two.
     max_lag: int = parameter(200, "longest lag of the autocorrelation, in steps", ge=1, le=100_000)
     checkpoints: int = parameter(100, "number of moments at which the flux is noted", ge=1, le=1_000_000)
 
     @pydantic.model_validator(mode="after")
-    def _check_together(self) -> Self:
+    def _check_side_is_odd(self) -> Self:
         if self.side % 2 == 0:
             raise InputError(
                 f"side must be odd, so that a wall has a middle cell for the exit, not {self.side}.", ("side",)

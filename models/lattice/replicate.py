@@ -1,87 +1,159 @@
-"""From parameters to the kernel's inputs, and from its sums to results."""
+"""One replicate of the lattice model: its state between calls of the kernel, and the results from the kernel's sums."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.api.camera import Camera
 from crowdsweep.models.api.stream import Stream
-from crowdsweep.models.lattice.filming import Filming
-from crowdsweep.models.lattice.kernel import Crowd, Maps, Probes, advance, cell_of, exit_of
+from crowdsweep.models.lattice.kernel import (
+    AutocorrelationSums,
+    OccupationSums,
+    Walkers,
+    advance,
+    cell_of,
+    exit_cell_of,
+)
 from crowdsweep.models.lattice.parameters import LatticeParameters
-from crowdsweep.models.lattice.rules import Rules, empty_grid, rules_of
+from crowdsweep.models.lattice.rules import WalkingRules, empty_grid, rules_of, without_border
 from crowdsweep.models.lattice.xoshiro import STATE_WORDS
 from crowdsweep.models.numerics.cpu.vectors import WIDTH
+from crowdsweep.models.observers.protocol import Frame, FrameBatch, Observer, Steps
+from crowdsweep.models.observers.stepping import run_steps
 
-# The kernel returns this often, so that Ctrl-C is heard. No result depends on it.
+# The kernel returns this often, so that Python notices Ctrl-C. No result depends on it.
 WALKER_STEPS_PER_CALL = 100_000_000
+# The fixed cost of a step is about that of moving this many walkers.
+STEP_OVERHEAD = 20
 
 
-def starting_crowd(rules: Rules, agents: int, stream: Stream) -> Crowd:
-    """All in the exit, from where the kernel lets them in."""
-    grid, outside = empty_grid(rules).ravel(), exit_of(rules.side)
-    grid[outside] += agents
-    cell = np.full((2, agents + -agents % WIDTH), outside, np.uint32)
-    # One substream, since making it takes longer than a small replicate's steps do.
+def starting_walkers(rules: WalkingRules, agents: int, stream: Stream) -> Walkers:
+    """Return walkers who are all in the exit. The kernel's first call puts them on random cells."""
+    exit_cell = exit_cell_of(rules.side)
+    grid = empty_grid(rules).ravel()
+    grid[exit_cell] += agents
+    padding = -agents % WIDTH
+    # One substream serves for all keys, since making a substream takes longer than the steps of a small replicate.
     keys = stream.generator("moves").bit_generator.random_raw(STATE_WORDS + 1)
-    return Crowd(agents, cell, grid, keys[1:].astype(np.uint32), keys[0])
+    return Walkers(
+        agents=agents,
+        cell=np.full((2, agents + padding), exit_cell, np.uint32),
+        grid=grid,
+        move_state=keys[1:].astype(np.uint32),
+        entry_key=keys[0],
+    )
 
 
-def empty_probes(cells: list[int], lags: int) -> Probes:
-    shapes = [(), (), (lags,), (2 * lags,), (lags,)]
-    return Probes(np.array(cells, np.uint32), *(np.zeros((len(cells), *shape)) for shape in shapes))
+def empty_autocorrelation_sums(cells: Sequence[int], lags: int) -> AutocorrelationSums:
+    """Return the sums for these cells before the first sample, for the lags from 0 to `lags - 1`."""
+    sites = len(cells)
+    return AutocorrelationSums(
+        cell=np.array(cells, np.uint32),
+        first_count=np.zeros(sites),
+        total=np.zeros(sites),
+        first_values=np.zeros((sites, lags)),
+        recent_values=np.zeros((sites, 2 * lags)),
+        products=np.zeros((sites, lags)),
+    )
 
 
-NO_MAPS, NO_PROBES = Maps(1, np.zeros(0), np.zeros(0)), empty_probes([], 1)
+NO_OCCUPATION_SUMS = OccupationSums(1, np.zeros(0), np.zeros(0))
+NO_AUTOCORRELATION_SUMS = empty_autocorrelation_sums([], 1)
 
 
-class Scene:
-    """One replicate. `sites` are the (column, row) of the cells whose autocorrelation is wanted."""
+class LatticeReplicate:
+    """The `Stepper` of the lattice model. `exits` counts the exits since the burn-in.
+
+    With `maps`, the kernel sums what `occupation` and `truncated_correlation` need. `sites` has the (column, row) of
+    each cell whose autocorrelation is wanted.
+
+    A frame has a position (column, row) for each occupied cell, and not for each walker. Its extra "count" has the
+    walkers on each of these cells, and "exits" has the exits so far.
+    """
+
+    has_ended = False
 
     def __init__(
-        self,
-        p: LatticeParameters,
-        stream: Stream,
-        *,
-        maps: bool,
-        sites: list[tuple[int, int]],
-        camera: Camera | None = None,
+        self, point: LatticeParameters, stream: Stream, *, maps: bool, sites: Sequence[tuple[int, int]]
     ) -> None:
-        self.point, self.rules, self.step, self.exits = p, rules_of(p), 0, 0
-        self.crowd, self.maps, self.probes = starting_crowd(self.rules, p.agents, stream), NO_MAPS, NO_PROBES
+        self.point = point
+        self.rules = rules_of(point)
+        self.walkers = starting_walkers(self.rules, point.agents, stream)
+        self.step = 0
+        self.exits = 0
+        self.occupation_sums = NO_OCCUPATION_SUMS
+        self.autocorrelation_sums = NO_AUTOCORRELATION_SUMS
         if maps:
-            self.maps = Maps(p.sample_interval, *np.zeros((2, len(self.crowd.grid))))
+            cell_count = len(self.walkers.grid)
+            self.occupation_sums = OccupationSums(point.sample_interval, np.zeros(cell_count), np.zeros(cell_count))
         if sites:
-            self.probes = empty_probes([cell_of(p.side, *site) for site in sites], p.max_lag + 1)
-        self.filming = Filming(p, camera) if camera else None
+            cells = [cell_of(point.side, column, row) for column, row in sites]
+            self.autocorrelation_sums = empty_autocorrelation_sums(cells, point.max_lag + 1)
+        work_per_step = point.agents + self.autocorrelation_sums.products.size + STEP_OVERHEAD
+        self.steps_per_call = max(1, WALKER_STEPS_PER_CALL // work_per_step)
 
-    def run_to(self, last_step: int) -> int:
-        """Step on, and count all exits since the burn-in."""
-        stride = max(1, WALKER_STEPS_PER_CALL // (self.point.agents + self.probes.products.size + 20))
-        while self.step < last_step:
-            until = min(self.step + stride, last_step, self.filming.steps[0] if self.filming else last_step)
-            self.exits += advance(self.crowd, self.rules, self.maps, self.probes, self.step, until, self.point.burn_in)
-            self.step = until
-            if self.filming and until == self.filming.steps[0]:
-                self.filming.see(self.crowd.grid, self.exits)
+    def run_to(self, last_step: int, observers: Sequence[Observer] = ()) -> int:
+        """Go on to `last_step`, which includes the burn-in, and return the number of exits since the burn-in."""
+        run_steps(self, last_step, observers)
         return self.exits
 
+    def start_frame(self) -> Frame:
+        """Return the frame of step 0."""
+        self._call_kernel(0)  # takes no step, but puts the walkers on their first cells
+        return self._present_frame()
+
+    def advance(self, stop: int, frame_steps: Steps) -> FrameBatch | None:
+        """Step to the first of `frame_steps` and return its frame, or step to `stop` if there is none."""
+        if len(frame_steps) == 0:
+            self._call_kernel(stop)
+            return None
+        self._call_kernel(int(frame_steps[0]))
+        return FrameBatch.of_frame(self._present_frame())
+
+    def _call_kernel(self, stop: int) -> None:
+        burn_in = self.point.burn_in
+        self.exits += advance(
+            self.walkers, self.rules, self.occupation_sums, self.autocorrelation_sums, self.step, stop, burn_in
+        )
+        self.step = stop
+
+    def _present_frame(self) -> Frame:
+        counts = without_border(self.walkers.grid, self.point.side)
+        row, column = np.nonzero(counts)
+        return Frame(
+            step=self.step,
+            time=self.step,
+            position=np.column_stack([column, row]).astype(np.float64),
+            extras={"count": counts[row, column], "exits": self.exits},
+        )
+
     def occupation(self) -> Floats:
-        """⟨u⟩ over (row, column), where u is the count over its mean (section 4.2)."""
-        return self._mean(self.maps.total) * self.point.side**2 / self.point.agents
+        """Return ⟨u⟩ over (row, column), where u is a cell's count over the mean count N/L² (section 4.2)."""
+        return self._mean_over_samples(self.occupation_sums.total) * self.point.side**2 / self.point.agents
 
     def truncated_correlation(self) -> Floats:
-        """Each cell's covariance with the centre, over the centre's variance (section 4.3)."""
-        centre, mean = (self.point.side // 2,) * 2, self._mean(self.maps.total)
-        covariance: Floats = self._mean(self.maps.product) - mean * mean[centre]
-        return covariance / float(covariance[centre] if covariance[centre] > 0 else np.nan)
+        """Return each cell's covariance with the centre, over the centre's variance (section 4.3).
+
+        It is over (row, column), and is NaN if the centre's count never varied.
+        """
+        middle = self.point.side // 2
+        mean = self._mean_over_samples(self.occupation_sums.total)
+        covariance: Floats = self._mean_over_samples(self.occupation_sums.product) - mean * mean[middle, middle]
+        variance = float(covariance[middle, middle])
+        return covariance / (variance if variance > 0 else np.nan)
 
     def autocorrelation(self) -> Floats:
+        """Return the autocorrelation of the count at each site, over (site, lag)."""
         from crowdsweep.analysis.autocorrelation import from_running_sums  # slow to import
 
-        probes, steps, lags = self.probes, self.point.steps, self.point.max_lag + 1
-        last = probes.recent[:, -(steps - 1) % lags :][:, :lags]
-        return from_running_sums(probes.products, probes.total, probes.first, last, steps)
+        sums = self.autocorrelation_sums
+        samples = self.point.steps
+        lags = self.point.max_lag + 1
+        newest_slot = -(samples - 1) % lags
+        last_values = sums.recent_values[:, newest_slot : newest_slot + lags]
+        return from_running_sums(sums.products, sums.total, sums.first_values, last_values, samples)
 
-    def _mean(self, sums: Floats) -> Floats:
-        samples = -(-self.point.steps // self.point.sample_interval)
-        return sums.reshape(self.point.side + 2, -1)[1:-1, 1:-1] / samples
+    def _mean_over_samples(self, sums: Floats) -> Floats:
+        """Return the means over (row, column), from sums over all samples for each cell of the flattened grid."""
+        samples = len(range(0, self.point.steps, self.point.sample_interval))
+        return np.asarray(without_border(sums, self.point.side) / samples)

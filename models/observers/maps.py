@@ -1,96 +1,150 @@
-"""The maps of peak density and contact pressure, over the frames of a run."""
+"""Observers that keep the highest density, or the highest of some other value, in each cell of a grid on a floor.
 
+Lengths are in metres. A map is over (row, column), and is NaN in a cell that has no floor.
+"""
+
+from collections.abc import Callable
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.escape.frame_outputs import COLUMN, ROW, frame_steps
-from crowdsweep.models.escape.population import People
-from crowdsweep.models.escape.site import floor_at
 from crowdsweep.models.geometry.floor import Floor
 from crowdsweep.models.geometry.segments import SegmentGrid, close_segments, crossed, segment_grid_of
 from crowdsweep.models.numerics.compiling import kernel
+from crowdsweep.models.observers.protocol import Frame, FrameBatch, Steps
 
-if TYPE_CHECKING:
-    from crowdsweep.models.escape.replicate import Scene
+# A person is spread over the floor by a Gaussian. Its standard deviation is this, or a cell's side if that is more.
+MIN_SIGMA = 0.5
+# The Gaussian is cut off at this many standard deviations.
+CUTOFF_SIGMAS = 3
+# A cell with a smaller share of floor counts as having none.
+MIN_FLOOR_SHARE = 0.1
 
-# A person is spread over the floor by a Gaussian of this standard deviation in metres, or of a cell if that is more.
-BLUR, BLUR_REACH = 0.5, 3
-# A cell with a smaller share of floor has no value.
-LEAST_FLOOR = 0.1
 
+class FloorCells(NamedTuple):
+    """Square cells that cover a floor, in the floor's local coordinates."""
 
-class Cells(NamedTuple):
     side: float
-    floor: Floats  # (row, column), the area of it in each
-    x: Floats  # a point on that floor
+    floor_area: Floats  # (row, column): the area of floor in each cell
+    x: Floats  # (row, column): the cell's middle, or a position on its floor if a wall cuts the cell
     y: Floats
     walls: SegmentGrid
 
 
-class Maps:
-    """A watcher."""
+class MapGrid(NamedTuple):
+    """What all maps of one floor with one size of cell share."""
 
-    def __init__(self, scene: "Scene", people: People) -> None:
-        p = scene.point
-        self.scene, self.people, self.steps = scene, people, frame_steps(p)
-        self.cells, self.floor = _cells(floor_at(p), p.map_cell, ROW.length_at(p), COLUMN.length_at(p))
-        self.density, self.pressure = np.where(self.cells.floor > 0, np.zeros((2, 1, 1)), np.nan)
+    origin: Floats  # (axis): the corner of the first cell, in the coordinates of the frames
+    cells: FloorCells
+    # (row, column): the area of floor, blurred in the same way as people. Blurred people over blurred area give a
+    # density that is not too low beside a wall, and that does not leak through one.
+    blurred_area: Floats
 
-    def see(self, steps: NDArray[np.int64], frames: Floats) -> None:
-        for step, frame in zip(steps[own := np.isin(steps, self.steps)].tolist(), frames[own, :, :2], strict=True):
-            inside = np.isfinite(frame[:, 0])
-            x, y = (frame[inside] - self.scene.origin).T.copy()
-            np.maximum(self.density, _blurred(x, y, np.ones(len(x)), self.cells) / self.floor, out=self.density)
-            row, column = (
-                np.clip(v / self.cells.side, 0, n - 1).astype(int)
-                for v, n in zip((y, x), self.density.shape, strict=True)
-            )
-            with np.errstate(invalid="ignore"):
-                np.maximum.at(
-                    self.pressure, (row, column), self.scene.pressure(self.people, step, frame, touching=True)[inside]
-                )
 
-    def results(self) -> dict[str, Floats]:
-        return {"peak_density": self.density, "peak_pressure": self.pressure}
+class PeakDensityMap:
+    """An observer that keeps, in `peak`, the highest density that each cell has had, in people per m²."""
+
+    def __init__(self, steps: Steps, grid: MapGrid) -> None:
+        self.steps = steps
+        self.peak = _zero_map(grid)
+        self._grid = grid
+
+    def observe(self, frames: FrameBatch) -> None:
+        """Raise each cell's peak to its density in each of the frames."""
+        grid = self._grid
+        for frame in frames:
+            inside = np.isfinite(frame.position[:, 0])
+            x, y = (frame.position[inside] - grid.origin).T.copy()
+            density = _blur(x, y, np.ones(len(x)), grid.cells) / grid.blurred_area
+            np.maximum(self.peak, density, out=self.peak)
+
+
+class PeakValueMap:
+    """An observer that keeps, in `peak`, the highest value that any person has had in each cell, or else 0.
+
+    `values_of` gives a value for each agent of a frame, such as the pressure on them.
+    """
+
+    def __init__(self, steps: Steps, grid: MapGrid, values_of: Callable[[Frame], Floats]) -> None:
+        self.steps = steps
+        self.peak = _zero_map(grid)
+        self._grid = grid
+        self._values_of = values_of
+
+    def observe(self, frames: FrameBatch) -> None:
+        """Raise each cell's peak to the values of the people whose centres are in the cell."""
+        grid = self._grid
+        rows, columns = self.peak.shape
+        for frame in frames:
+            inside = np.isfinite(frame.position[:, 0])
+            x, y = (frame.position[inside] - grid.origin).T
+            row = np.clip(y / grid.cells.side, 0, rows - 1).astype(int)
+            column = np.clip(x / grid.cells.side, 0, columns - 1).astype(int)
+            with np.errstate(invalid="ignore"):  # a cell without floor stays NaN
+                np.maximum.at(self.peak, (row, column), self._values_of(frame)[inside])
 
 
 @lru_cache(maxsize=4)
-def _cells(floor: Floor, side: float, rows: int, columns: int) -> tuple[Cells, Floats]:
-    """With the floor blurred as people are. Their ratio is a density that walls neither thin nor let through."""
+def map_grid_of(floor: Floor, side: float, rows: int, columns: int) -> MapGrid:
+    """Return a grid of square cells with this side, which starts at the floor's origin."""
+    cells = _floor_cells_of(floor, side, rows, columns)
+    has_floor = cells.floor_area > 0
+    blurred_area = _blur(cells.x[has_floor], cells.y[has_floor], cells.floor_area[has_floor], cells)
+    return MapGrid(floor.origin, cells, np.where(has_floor, blurred_area, np.nan))
+
+
+def _zero_map(grid: MapGrid) -> Floats:
+    """Return a map that is 0 in each cell with floor."""
+    return np.where(grid.cells.floor_area > 0, 0.0, np.nan)
+
+
+def _floor_cells_of(floor: Floor, side: float, rows: int, columns: int) -> FloorCells:
+    """Measure the floor in each cell. If a wall cuts a cell's floor into pieces, only the largest piece counts."""
     y, x = side * (np.indices((rows, columns)) + 0.5)
     shapely.prepare(floor.area)
-    area = side**2 * shapely.contains_xy(floor.area, x, y)
-    for row in range(rows):  # a row at a time, since a box takes far more memory than a number
-        boxes = shapely.box(x[row] - side / 2, row * side, x[row] + side / 2, (row + 1) * side)
-        strip = floor.area.intersection(shapely.box(0, row * side, columns * side, (row + 1) * side))
-        for column in np.flatnonzero(shapely.intersects(floor.area, boxes) & ~shapely.covers(floor.area, boxes)):
-            part = max(shapely.get_parts(boxes[column].intersection(strip)), key=shapely.area)
-            area[row, column] = part.area * (part.area >= LEAST_FLOOR * side**2)
-            if area[row, column]:
-                x[row, column], y[row, column] = part.point_on_surface().coords[0]
-    cells, some = Cells(side, area, x, y, segment_grid_of(floor.walls, BLUR_REACH * max(BLUR, side))), area > 0
-    return cells, np.where(some, _blurred(x[some], y[some], area[some], cells), np.nan)
+    floor_area = side**2 * shapely.contains_xy(floor.area, x, y)
+    # One row is done at a time, since a shapely square takes far more memory than a number.
+    for row in range(rows):
+        bottom = row * side
+        top = (row + 1) * side
+        squares = shapely.box(x[row] - side / 2, bottom, x[row] + side / 2, top)
+        floor_in_row = floor.area.intersection(shapely.box(0, bottom, columns * side, top))
+        is_cut = shapely.intersects(floor.area, squares) & ~shapely.covers(floor.area, squares)
+        for column in np.flatnonzero(is_cut):
+            pieces = shapely.get_parts(squares[column].intersection(floor_in_row))
+            largest = max(pieces, key=shapely.area)
+            if largest.area >= MIN_FLOOR_SHARE * side**2:
+                floor_area[row, column] = largest.area
+                x[row, column], y[row, column] = largest.point_on_surface().coords[0]
+            else:
+                floor_area[row, column] = 0
+    walls = segment_grid_of(floor.walls, CUTOFF_SIGMAS * max(MIN_SIGMA, side))
+    return FloorCells(side=side, floor_area=floor_area, x=x, y=y, walls=walls)
 
 
 @kernel
-def _blurred(x: Floats, y: Floats, amounts: Floats, cells: Cells) -> Floats:
-    """Spread what is at some points over the cells that are in their sight."""
-    (rows, columns), blur = cells.floor.shape, max(BLUR, cells.side)
-    span = int(BLUR_REACH * blur / cells.side) + 1
-    near, total = close_segments(x, y, cells.walls, BLUR_REACH * blur), np.zeros((rows, columns))
+def _blur(x: Floats, y: Floats, amounts: Floats, cells: FloorCells) -> Floats:
+    """Return, for each cell, the sum of the amounts at the positions (x, y), weighted by a Gaussian of the distance.
+
+    An amount adds nothing to a cell that is behind a wall. The Gaussian's peak is 1.
+    """
+    rows, columns = cells.floor_area.shape
+    sigma = max(MIN_SIGMA, cells.side)
+    span = int(CUTOFF_SIGMAS * sigma / cells.side) + 1  # in cells
+    near_walls = close_segments(x, y, cells.walls, CUTOFF_SIGMAS * sigma)
+    total = np.zeros((rows, columns))
     for i in range(len(x)):
-        row, column = int(y[i] / cells.side), int(x[i] / cells.side)
-        for r in range(max(row - span, 0), min(row + span + 1, rows)):
-            for c in range(max(column - span, 0), min(column + span + 1, columns)):
-                square = ((cells.x[r, c] - x[i]) ** 2 + (cells.y[r, c] - y[i]) ** 2) / blur**2
-                if (
-                    square < BLUR_REACH**2
-                    and crossed(cells.walls.segments, near, i, x[i], y[i], cells.x[r, c], cells.y[r, c]) < 0
-                ):
-                    total[r, c] += amounts[i] * np.exp(-square / 2)
+        centre_row = int(y[i] / cells.side)
+        centre_column = int(x[i] / cells.side)
+        for row in range(max(centre_row - span, 0), min(centre_row + span + 1, rows)):
+            for column in range(max(centre_column - span, 0), min(centre_column + span + 1, columns)):
+                cell_x, cell_y = cells.x[row, column], cells.y[row, column]
+                sigmas_squared = ((cell_x - x[i]) ** 2 + (cell_y - y[i]) ** 2) / sigma**2
+                if sigmas_squared < CUTOFF_SIGMAS**2:
+                    wall_between = crossed(cells.walls.segments, near_walls, i, x[i], y[i], cell_x, cell_y)
+                    if wall_between < 0:
+                        total[row, column] += amounts[i] * np.exp(-sigmas_squared / 2)
     return total

@@ -1,4 +1,7 @@
-"""A grid of cells that points enter and leave one at a time. It wraps round at its edges."""
+"""A cell list: a grid that disks enter and leave one at a time, for finding those near a position.
+
+The grid wraps round at its edges, so every position is in some cell.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,61 +11,78 @@ from numpy.typing import NDArray
 
 from crowdsweep.models.numerics.compiling import Indices, compiled, inlined
 
-END = -1
+END_OF_LIST = -1
 
 
-class Cells(NamedTuple):
-    """A linked list of points for each cell."""
+class CellList(NamedTuple):
+    """A linked list of disks for each cell of a grid."""
 
-    first: NDArray[np.int32]  # (row, column)
-    following: NDArray[np.int32]  # (point)
-    width: float  # of a cell
-    height: float
-    found: Indices  # what `find_near` found
+    first_disk: NDArray[np.int32]  # (row, column): the start of the cell's list, or END_OF_LIST
+    next_disk: NDArray[np.int32]  # (disk): the next one in the same cell, or END_OF_LIST
+    cell_width: float
+    cell_height: float
+    nearby: Indices  # (disk): the buffer that `find_nearby` fills
 
 
 @compiled
-def empty_cells(points: int, width: float, height: float, reach: float) -> Cells:
-    """For finding all points within `reach`, in a box that is at least three times as wide and high."""
-    side = max(reach, math.sqrt(width * height / points))
-    columns, rows = max(3, int(width / side)), max(3, int(height / side))
-    first = np.full((rows, columns), END, np.int32)
-    return Cells(first, np.empty(points, np.int32), width / columns, height / rows, np.empty(points, np.uint32))
+def empty_cell_list(disk_count: int, width: float, height: float, reach: float) -> CellList:
+    """Return an empty grid on a box of this width and height, in which `find_nearby` finds all disks within `reach`.
+
+    The box must be at least three times as wide and as high as `reach`.
+    """
+    min_side = max(reach, math.sqrt(width * height / disk_count))
+    columns = max(3, int(width / min_side))
+    rows = max(3, int(height / min_side))
+    return CellList(
+        first_disk=np.full((rows, columns), END_OF_LIST, np.int32),
+        next_disk=np.empty(disk_count, np.int32),
+        cell_width=width / columns,
+        cell_height=height / rows,
+        nearby=np.empty(disk_count, np.uint32),
+    )
 
 
 @inlined
-def cell_at(cells: Cells, x: float, y: float) -> tuple[int, int]:
-    rows, columns = cells.first.shape
-    return math.floor(y / cells.height) % rows, math.floor(x / cells.width) % columns
+def cell_at(cells: CellList, x: float, y: float) -> tuple[int, int]:
+    """Return the row and the column of the cell that holds the position (x, y)."""
+    rows, columns = cells.first_disk.shape
+    return math.floor(y / cells.cell_height) % rows, math.floor(x / cells.cell_width) % columns
 
 
 @inlined
-def enter(cells: Cells, point: int, x: float, y: float) -> None:
+def add_to_cell(cells: CellList, disk: int, x: float, y: float) -> None:
+    """Put a disk at the front of the list of the cell at (x, y)."""
     cell = cell_at(cells, x, y)
-    cells.following[point], cells.first[cell] = cells.first[cell], point
+    cells.next_disk[disk] = cells.first_disk[cell]
+    cells.first_disk[cell] = disk
 
 
 @inlined
-def leave(cells: Cells, point: int, x: float, y: float) -> None:
+def remove_from_cell(cells: CellList, disk: int, x: float, y: float) -> None:
+    """Take a disk out of the list of the cell at (x, y), which must hold it."""
     cell = cell_at(cells, x, y)
-    before = cells.first[cell]
-    if before == point:
-        cells.first[cell] = cells.following[point]
+    previous = cells.first_disk[cell]
+    if previous == disk:
+        cells.first_disk[cell] = cells.next_disk[disk]
         return
-    while cells.following[before] != point:
-        before = cells.following[before]
-    cells.following[before] = cells.following[point]
+    while cells.next_disk[previous] != disk:
+        previous = cells.next_disk[previous]
+    cells.next_disk[previous] = cells.next_disk[disk]
 
 
 @inlined
-def find_near(cells: Cells, x: float, y: float) -> int:
-    """Put the points of the nine cells round a place in `found`, and count them."""
-    (rows, columns), (row, column), count = cells.first.shape, cell_at(cells, x, y), 0
+def find_nearby(cells: CellList, x: float, y: float) -> int:
+    """Write the disks of the nine cells round (x, y) to the start of `cells.nearby`, and return their number."""
+    rows, columns = cells.first_disk.shape
+    row, column = cell_at(cells, x, y)
+    count = 0
     # An index of -1 wraps round by itself.
-    for r in (row - 1, row, row + 1 if row + 1 < rows else 0):
-        for c in (column - 1, column, column + 1 if column + 1 < columns else 0):
-            point = cells.first[r, c]
-            while point != END:
-                cells.found[count], point = point, cells.following[point]
+    for near_row in (row - 1, row, row + 1 if row + 1 < rows else 0):
+        for near_column in (column - 1, column, column + 1 if column + 1 < columns else 0):
+            disk = cells.first_disk[near_row, near_column]
+            while disk != END_OF_LIST:
+                following = cells.next_disk[disk]
+                cells.nearby[count] = disk
                 count += 1
+                disk = following
     return count

@@ -1,13 +1,20 @@
-"""How the queue model is filmed: after each serving, in the colours of where people started."""
+"""How the queue model is shown to a camera: after each serving, in colours that show where people started."""
 
-from crowdsweep.array_types import Floats
+import numpy as np
+
 from crowdsweep.models.api.camera import Camera
+from crowdsweep.models.observers.film import Film
+from crowdsweep.models.queue.replicate import QueueReplicate
 
 
-class Filming:
-    def __init__(self, radius: Floats, start_distance: Floats, camera: Camera) -> None:
-        self.camera, self.radius, self.start_distance = camera, radius, start_distance
-        camera.set_stage(places={"counter": (0, 0)}, unit="r", colour="distance from the counter at first, over R")
-
-    def see(self, time: float, positions: Floats, waiting: int) -> None:
-        self.camera.shoot(time, positions, self.radius, colour=self.start_distance, caption=f"{waiting:,} waiting")
+def start_film(replicate: QueueReplicate, camera: Camera) -> Film:
+    """Set the camera's stage, and return the observer that shows the camera this replicate."""
+    camera.set_stage(places={"counter": (0, 0)}, unit="r", colour="distance from the counter at first, over R")
+    agents = len(replicate.start)
+    return Film(
+        camera,
+        steps=np.arange(agents + 1),
+        radius=replicate.radius,
+        colour_of=lambda _: replicate.start_distance,
+        caption_of=lambda frame: f"{agents - frame.step:,} waiting",
+    )

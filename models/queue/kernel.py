@@ -1,4 +1,4 @@
-"""The serving process: one person leaves, and the rest rearrange."""
+"""The serving process: one person is served and leaves, and then the others rearrange."""
 
 from typing import NamedTuple
 
@@ -8,79 +8,99 @@ from numpy.typing import NDArray
 from crowdsweep.array_types import Floats
 from crowdsweep.models.numerics.compiling import Indices, borrowing, compiled, kernel
 from crowdsweep.models.numerics.random_numbers import random_bits
-from crowdsweep.models.queue.disks import Disks, anchor_all, pick_up, put_down, try_moves
-from crowdsweep.models.queue.rules import Rules, adapted, has_converged, next_served, trial_move
+from crowdsweep.models.queue.disks import Disks, anchored_disks, insert_disk, remove_disk, try_moves
+from crowdsweep.models.queue.rules import ServingRules, adapted_step_length, has_converged, next_served, trial_move
 
-# The kernel returns after about this many moves, so that Ctrl-C is heard. No result depends on it.
+# The kernel returns after about this many moves, so that Python notices Ctrl-C. No result depends on it.
 MOVES_PER_CALL = 50_000_000
 
 
 class Crowd(NamedTuple):
-    """Those who wait come first, in the order in which they move. `agent` says who each is."""
+    """The people. The first four arrays start with those who still wait, in the order in which they move."""
 
-    agent: Indices
+    agent: Indices  # who each entry is
     x: Floats
     y: Floats
     radius: Floats
-    key: np.uint64
-    serving_step: NDArray[np.int64]  # (agent)
+    move_key: np.uint64  # the key of the random numbers for all moves
+    serving_step: NDArray[np.int64]  # (agent): the number in the order of serving, from 1, or 0 while waiting
 
 
-class Progress(NamedTuple):
-    waiting: int
-    step: float  # δ
-    moves: int  # tried so far
-    sweeps: int
-    capped: int  # rearrangements that had not converged
+class ServingProgress(NamedTuple):
+    """The counters that one call of the kernel hands on to the next."""
+
+    waiting: int  # people who have not been served
+    step_length: float  # δ
+    moves: int  # moves tried so far, which is also the counter of the random numbers
+    passes: int  # Monte Carlo passes so far
+    capped: int  # rearrangements that reached `max_passes` before they converged
 
 
 @kernel
-def advance(crowd: Crowd, rules: Rules, progress: Progress, until_waiting: int) -> Progress:
-    waiting, step, moves, sweeps, capped = progress
-    disks = anchor_all(crowd.x[:waiting], crowd.y[:waiting], crowd.radius[:waiting])
+def advance(crowd: Crowd, rules: ServingRules, progress: ServingProgress, until_waiting: int) -> ServingProgress:
+    """Serve people until only `until_waiting` still wait, or MOVES_PER_CALL moves are tried. Return the new counters.
+
+    The others rearrange after each serving. The crowd is changed in place.
+    """
+    waiting, step_length, moves, passes, capped = progress
+    disks = anchored_disks(crowd.x[:waiting], crowd.y[:waiting], crowd.radius[:waiting])
     while waiting > until_waiting and moves - progress.moves < MOVES_PER_CALL:
-        remove(crowd, disks, next_served(disks.x[:waiting], disks.y[:waiting]), waiting)
+        served = next_served(disks.x[:waiting], disks.y[:waiting])
+        serve(crowd, disks, served, waiting)
         waiting -= 1
         if waiting:
-            step = rules.initial_step if rules.reset_step else step
-            step, taken, converged = rearrange(disks, waiting, rules, step, crowd.key, moves)
-            moves, sweeps = moves + taken * waiting, sweeps + taken
-            capped += rules.tolerance > 0 and not converged
-    return Progress(waiting, step, moves, sweeps, capped)
+            if rules.reset_step_length:
+                step_length = rules.initial_step_length
+            step_length, new_passes, converged = rearrange(disks, waiting, rules, step_length, crowd.move_key, moves)
+            moves += new_passes * waiting
+            passes += new_passes
+            if rules.tolerance > 0 and not converged:
+                capped += 1
+    return ServingProgress(waiting, step_length, moves, passes, capped)
 
 
 @borrowing
-def remove(crowd: Crowd, disks: Disks, i: int, waiting: int) -> None:
-    """The last in the order of moving takes over the turn of whoever is served."""
+def serve(crowd: Crowd, disks: Disks, i: int, waiting: int) -> None:
+    """Note that entry i of the crowd is served, and remove it. The last waiting person takes over that entry."""
     last = waiting - 1
     crowd.serving_step[crowd.agent[i]] = len(crowd.agent) - last
-    pick_up(disks, i)
+    remove_disk(disks, i)
     if i != last:
-        pick_up(disks, last)
-        crowd.agent[i], disks.radius[i] = crowd.agent[last], disks.radius[last]
-        put_down(disks, i, disks.x[last], disks.y[last])
+        remove_disk(disks, last)
+        crowd.agent[i] = crowd.agent[last]
+        disks.radius[i] = disks.radius[last]
+        insert_disk(disks, i, disks.x[last], disks.y[last])
 
 
 @compiled
 def rearrange(
-    disks: Disks, waiting: int, rules: Rules, step: float, key: np.uint64, moves: int
+    disks: Disks, waiting: int, rules: ServingRules, step_length: float, key: np.uint64, earlier_moves: int
 ) -> tuple[float, int, bool]:
-    """Sweep until the stop rule holds. Return the step, the number of sweeps, and whether they converged."""
-    to_x, to_y, mean = np.empty(waiting), np.empty(waiting), 0.0
-    for done in range(1, rules.most_sweeps + 1):
-        acceptance = sweep(disks, rules, step, key, moves + (done - 1) * waiting, to_x, to_y) / waiting
-        step = adapted(step, acceptance)
-        if done % rules.check_interval == 0:
-            samples = done // rules.check_interval
-            earlier_mean, mean = mean, mean + (acceptance - mean) / samples
+    """Make Monte Carlo passes until the acceptance has converged, or `max_passes` are done.
+
+    Return the new step length, the number of passes, and whether the acceptance converged.
+    """
+    to_x, to_y = np.empty(waiting), np.empty(waiting)
+    mean = 0.0  # of the samples of the acceptance
+    for passes in range(1, rules.max_passes + 1):
+        first_move = earlier_moves + (passes - 1) * waiting
+        acceptance = monte_carlo_pass(disks, rules, step_length, key, first_move, to_x, to_y) / waiting
+        step_length = adapted_step_length(step_length, acceptance)
+        if passes % rules.check_interval == 0:
+            samples = passes // rules.check_interval
+            earlier_mean = mean
+            mean += (acceptance - mean) / samples
             if samples > 1 and has_converged(rules, earlier_mean, mean):
-                return step, done, True
-    return step, rules.most_sweeps, False
+                return step_length, passes, True
+    return step_length, rules.max_passes, False
 
 
 @borrowing
-def sweep(disks: Disks, rules: Rules, step: float, key: np.uint64, moves: int, to_x: Floats, to_y: Floats) -> int:
-    """Everyone tries a move in turn. A trial depends on nobody else, so a vectorised loop draws them all first."""
+def monte_carlo_pass(
+    disks: Disks, rules: ServingRules, step_length: float, key: np.uint64, first_move: int, to_x: Floats, to_y: Floats
+) -> int:
+    """Let each waiting person try one move in turn, and return how many moved. `to_x` and `to_y` are buffers."""
+    # A trial move depends on no other person, so one vectorised loop draws them all first.
     for i in range(len(to_x)):
-        to_x[i], to_y[i] = trial_move(rules, disks.x[i], disks.y[i], step, random_bits(key, moves + i))
+        to_x[i], to_y[i] = trial_move(rules, disks.x[i], disks.y[i], step_length, random_bits(key, first_move + i))
     return try_moves(disks, to_x, to_y)

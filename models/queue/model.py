@@ -1,35 +1,19 @@
 """The queue model's declaration and its outputs."""
 
 from collections.abc import Collection, Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from crowdsweep.array_types import Floats
 from crowdsweep.models.api.camera import Camera
-from crowdsweep.models.api.dimensions import AGENT, AXIS, bins
-from crowdsweep.models.api.interface import Coordinate, Dimension, Model, Output
+from crowdsweep.models.api.dimensions import AGENT
+from crowdsweep.models.api.interface import Model, Output
 from crowdsweep.models.api.stream import Stream
+from crowdsweep.models.observers.protocol import Observer
+from crowdsweep.models.queue.frame_outputs import FRAME_OUTPUTS, frame_recorder
 from crowdsweep.models.queue.parameters import QueueParameters
-
-
-def servings(point: QueueParameters) -> range:
-    return range(0, point.agents, point.frame_interval)
-
-
-SERVED = Coordinate("served", "people served", "1", servings, depends_on=("agents", "frame_interval"))
-FRAME = Dimension("frame", "frame", lambda point: len(servings(point)), coordinate=SERVED)
-BIN = bins("bin", "distance", "r", width="bin_width", reach="max_distance")
-
-BY_FRAME = (
-    Output("voronoi_fraction", "area fraction of the Voronoi cells", "1", (FRAME,), default=False),
-    Output("radial_distribution", "g(r)", "1", (FRAME, BIN), default=False),
-    Output("global_order", "global sixfold order", "1", (FRAME,), default=False),
-    Output("global_order_x", "global sixfold order along x", "1", (FRAME,), default=False),
-    Output("bonds", "Delaunay bonds", "1", (FRAME,), default=False),
-    Output("jamming_index", "jamming index, reconstructed", "1", (FRAME,), default=False),
-    Output("position", "position", "r", (FRAME, AGENT, AXIS), default=False, averaged=False, filled=lambda _: 0.5),
-)
 
 
 class Queue(Model):
@@ -50,57 +34,59 @@ class Queue(Model):
         Output("serving_time", "time until served", "s", (AGENT,)),
         Output("start_distance", "distance from the counter at first, over R", "1", (AGENT,)),
         Output("radius", "radius", "r", (AGENT,)),
-        *BY_FRAME,
+        *FRAME_OUTPUTS,
     )
     example_sweep: ClassVar = {"sidestep_probability": [0.1, 0.2, 0.5]}
 
     point: QueueParameters
 
     @staticmethod
-    def cost(p: QueueParameters) -> float:
-        sweeps = (
-            p.sweeps if p.stop_rule == "fixed" else min(p.max_sweeps, 0.7 * p.check_interval / p.stop_tolerance**0.5)
-        )
-        return 1e-3 + 1e-7 * (1.5 * p.agents + 100) * p.melting_sweeps + 7e-9 * (sweeps + 1) * p.agents**2
+    def cost(point: QueueParameters) -> float:
+        """Return the rough CPU seconds of one replicate."""
+        if point.stop_rule == "fixed":
+            passes: float = point.sweeps
+        else:
+            passes = min(point.max_sweeps, 0.7 * point.check_interval / point.stop_tolerance**0.5)
+        melting = 1e-7 * (1.5 * point.agents + 100) * point.melting_sweeps
+        serving = 7e-9 * (passes + 1) * point.agents**2
+        return 1e-3 + melting + serving
 
     def simulate(self, stream: Stream, record: Collection[str]) -> Mapping[str, ArrayLike]:
+        """Run one replicate, and return its outputs."""
         return self.film(stream, record, None)
 
     def film(self, stream: Stream, record: Collection[str], camera: Camera | None) -> Mapping[str, ArrayLike]:
+        """Run one replicate, show it to the camera if there is one, and return its outputs."""
         # Imported here, so that checking a sweep does not load numba.
-        from crowdsweep.models.queue.replicate import Scene
+        from crowdsweep.models.queue.filming import start_film
+        from crowdsweep.models.queue.replicate import QueueReplicate
 
-        p, scene = self.point, Scene(self.point, stream, camera)
-        by_frame = {output.name: np.empty(output.shape_at(p)) for output in BY_FRAME if output.name in record}
-        for frame, served in enumerate(servings(p) if by_frame else ()):
-            found = self._structure(scene.positions_after(served), scene.radius, by_frame)
-            for name, values in by_frame.items():
-                values[frame] = found[name]
-        scene.positions_after(p.agents)
+        point = self.point
+        replicate = QueueReplicate(point, stream)
+        recorder = frame_recorder(point, replicate.radius, record)
+        observers: list[Observer] = [recorder]
+        if camera is not None:
+            observers.append(start_film(replicate, camera))
+        replicate.positions_after(point.agents, observers)
 
-        step, distance = scene.crowd.serving_step, np.hypot(*scene.start.T)
-        return by_frame | {
-            "reordering": np.abs(step[distance.argsort()] - np.arange(1, p.agents + 1)).mean() / p.agents,
-            "total_time": scene.times[-1],
-            "mean_sweeps": scene.progress.sweeps / max(p.agents - 1, 1),
-            "capped": scene.progress.capped,
-            "serving_step": step,
-            "serving_time": scene.times[step - 1],
-            "start_distance": scene.start_distance,
-            "radius": scene.radius,
+        serving_step = replicate.crowd.serving_step
+        rearrangements = max(point.agents - 1, 1)
+        return {
+            "reordering": _reordering(serving_step, replicate.start),
+            "total_time": replicate.serving_times[-1],
+            "mean_sweeps": replicate.progress.passes / rearrangements,
+            "capped": replicate.progress.capped,
+            "serving_step": serving_step,
+            "serving_time": replicate.serving_times[serving_step - 1],
+            "start_distance": replicate.start_distance,
+            "radius": replicate.radius,
+            **recorder.values,
         }
 
-    def _structure(self, positions: NDArray[Any], radius: NDArray[Any], wanted: Collection[str]) -> dict[Any, Any]:
-        from crowdsweep.analysis import pairs, structure  # slow to import
 
-        p, found = self.point, dict[Any, Any]({"position": positions})
-        if "voronoi_fraction" in wanted:
-            found["voronoi_fraction"] = structure.voronoi_fraction(positions, radius, layers=p.rim_layers)
-        if "radial_distribution" in wanted:
-            edges = p.bin_width * np.arange(BIN.length_at(p) + 1)
-            found["radial_distribution"] = pairs.radial_distribution(positions, edges)
-        if any(name in wanted for name in ("global_order", "global_order_x", "bonds")):
-            found |= structure.global_order(positions, layers=p.rim_layers).data_vars
-        if "jamming_index" in wanted:
-            found["jamming_index"] = structure.jamming_index(positions, radius)
-        return found
+def _reordering(serving_step: NDArray[np.int64], start: Floats) -> float:
+    """Return the mean of |serving step − rank by distance from the counter at the start|, over the number of people."""
+    agents = len(serving_step)
+    nearest_first = np.hypot(*start.T).argsort()
+    shifts = serving_step[nearest_first] - np.arange(1, agents + 1)
+    return float(np.abs(shifts).mean() / agents)

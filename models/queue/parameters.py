@@ -1,4 +1,4 @@
-"""The parameters of the queue model. Lengths are in mean radii. Defaults are from Fig. 1, unless marked as ours."""
+"""The parameters of the queue model."""
 
 from typing import Literal
 
@@ -6,15 +6,17 @@ from crowdsweep.models.api.interface import Parameters, parameter
 
 
 class QueueParameters(Parameters):
+    """One point of the queue model. Lengths are in mean radii, and the first defaults are from the paper's Fig. 1."""
+
     agents: int = parameter(843, "number of people", symbol="N", ge=1, le=100_000)
-    # The square lattice that is melted is full at π/4.
+    # The start is melted from a square lattice, which cannot cover more than π/4.
     area_fraction: float = parameter(0.6, "share of the floor covered at first", symbol="φ", ge=0.01, le=0.75)
     size_spread: float = parameter(0.0, "half the range of the radii", symbol="Δr", ge=0, le=0.9)
     sidestep_probability: float = parameter(0.2, "chance of a sidestep in a move", symbol="p", ge=0, le=1)
     perimeter: Literal["circle", "rectangle"] = parameter("circle", "shape of the crowd at first")
     check_interval: int = parameter(50, "converged: sweeps between samples", symbol="Δj", ge=1, le=1_000_000)
     stop_tolerance: float = parameter(1e-4, "converged: relative change that stops", symbol="TOL", gt=0, le=1)
-    # The rest are ours.
+    # The paper does not give the parameters below.
     stop_rule: Literal["fixed", "converged"] = parameter("fixed", "what ends a rearrangement")
     sweeps: int = parameter(80, "fixed: sweeps after each serving", ge=0, le=1_000_000)
     max_sweeps: int = parameter(20_000, "converged: most sweeps after a serving", ge=1, le=1_000_000)

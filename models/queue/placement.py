@@ -1,4 +1,4 @@
-"""The crowd at first: a piece cut from a melted square lattice of hard disks."""
+"""The crowd at the start: a piece that is cut from a melted square lattice of hard disks. Lengths are in mean radii."""
 
 import math
 from typing import NamedTuple
@@ -10,112 +10,178 @@ from crowdsweep.errors import SimulationError
 from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.numerics.compiling import inlined, kernel
 from crowdsweep.models.numerics.random_numbers import random_bits, uniform
-from crowdsweep.models.queue.cells import Cells, empty_cells, enter, find_near, leave
+from crowdsweep.models.queue.cells import CellList, add_to_cell, empty_cell_list, find_nearby, remove_from_cell
 from crowdsweep.models.queue.parameters import QueueParameters
-from crowdsweep.models.queue.rules import adapted
+from crowdsweep.models.queue.rules import adapted_step_length
 
-# Unequal disks overlap on the lattice. They get this many sweeps to come apart.
-MOST_SEPARATING_SWEEPS = 20_000
-SWEEPS_PER_CALL = 20
+# Unequal disks overlap on the lattice. They get this many Monte Carlo passes to come apart.
+MAX_SEPARATING_PASSES = 20_000
+# Each call of the kernel has its own random key, so a change is a new revision of the model.
+PASSES_PER_CALL = 20
+INITIAL_STEP_LENGTH = 0.5
+# The periodic box is larger than the crowd that is cut from it: by this factor, and then by this many disks.
+BOX_FACTOR = 1.02
+BOX_EXTRA_DISKS = 6
+# For radial melting, the box is this much wider than the circle, so that no disks meet across its edges.
+CIRCLE_MARGIN = 20
 
 
-class Melt(NamedTuple):
-    """Disks in a periodic box. With a `circle`, they move only along their diameters of it, modulo their length."""
+class MeltingDisks(NamedTuple):
+    """Disks in a periodic box."""
 
     x: Floats
     y: Floats
     radius: Floats
-    width: float
-    height: float
-    circle: float  # R, or 0
+    box_width: float
+    box_height: float
+    # R for radial melting, in which a disk moves only along its diameter of this circle. It is 0 for free moves.
+    circle_radius: float
 
 
-def starting_crowd(p: QueueParameters, stream: Stream) -> tuple[Floats, Floats]:
-    """Positions (agent, axis) round the counter, and radii, in a random order."""
+def starting_crowd(point: QueueParameters, stream: Stream) -> tuple[Floats, Floats]:
+    """Return the positions (agent, axis) round the counter and the radii (agent), with people in a random order."""
     generator = stream.generator("start")
-    stretch = np.array([p.aspect_ratio**0.5, p.aspect_ratio**-0.5]) if p.perimeter == "rectangle" else np.ones(2)
-    positions, radius = (_melted_radially if p.melting == "radial" else _melted_in_box)(p, stretch, generator)
-    size = np.linalg.norm(positions / stretch, np.inf if p.perimeter == "rectangle" else 2, axis=1)
-    kept = generator.permutation(np.argsort(size, kind="stable")[: p.agents])
+    if point.melting == "radial":
+        positions, radius = _melted_radially(point, generator)
+    else:
+        positions, radius = _melted_in_box(point, generator)
+    # Keep the disks that are nearest to the counter, by the norm whose contours have the perimeter's shape.
+    norm = np.inf if point.perimeter == "rectangle" else 2
+    distance = np.linalg.norm(positions / _stretch_of(point), norm, axis=1)
+    nearest = np.argsort(distance, kind="stable")[: point.agents]
+    kept = generator.permutation(nearest)
     return positions[kept], radius[kept]
 
 
-def _melted_in_box(p: QueueParameters, stretch: Floats, generator: np.random.Generator) -> tuple[Floats, Floats]:
-    across = math.sqrt(p.agents * (1 if p.perimeter == "rectangle" else 4 / math.pi))
-    columns, rows = np.ceil(1.02 * across * stretch + 6).astype(int)
-    radius, spacing = _sizes(p, columns * rows, generator)
+def _stretch_of(point: QueueParameters) -> Floats:
+    """Return the factors along x and y that turn a square into the perimeter's bounding box, and keep its area."""
+    if point.perimeter == "rectangle":
+        return np.array([point.aspect_ratio**0.5, point.aspect_ratio**-0.5])
+    return np.ones(2)
+
+
+def _melted_in_box(point: QueueParameters, generator: np.random.Generator) -> tuple[Floats, Floats]:
+    """Return the positions and radii of a lattice that was melted by free moves in a box round the perimeter."""
+    box_area_over_crowd_area = 1 if point.perimeter == "rectangle" else 4 / math.pi
+    disks_across = math.sqrt(point.agents * box_area_over_crowd_area)
+    columns, rows = np.ceil(BOX_FACTOR * disks_across * _stretch_of(point) + BOX_EXTRA_DISKS).astype(int)
+    radius, spacing = _radii_and_spacing(point, columns * rows, generator)
     box = spacing * np.array([columns, rows])
     x, y = spacing * (np.mgrid[:columns, :rows].reshape(2, -1) + 0.5)
-    _melt(p, Melt(x, y, radius, box[0], box[1], 0.0), generator)
-    return (np.c_[x, y] + box * generator.random(2)) % box - box / 2, radius
+    disks = MeltingDisks(x=x, y=y, radius=radius, box_width=box[0], box_height=box[1], circle_radius=0.0)
+    _melt(point, disks, generator)
+    # The counter is at a random position in the periodic box.
+    shift = box * generator.random(2)
+    return (np.column_stack([x, y]) + shift) % box - box / 2, radius
 
 
-def _melted_radially(p: QueueParameters, stretch: Floats, generator: np.random.Generator) -> tuple[Floats, Floats]:
-    """The paper's own start, in a circle that just holds the perimeter."""
-    count = math.ceil(p.agents * (math.pi / 4 * (stretch**2).sum() if p.perimeter == "rectangle" else 1))
-    radius, spacing = _sizes(p, count, generator)
-    circle, half = spacing * math.sqrt(count / math.pi), math.ceil(math.sqrt(count / math.pi)) + 2
+def _melted_radially(point: QueueParameters, generator: np.random.Generator) -> tuple[Floats, Floats]:
+    """Return the positions and radii of a lattice that was melted as in the paper, by moves along diameters.
+
+    The disks fill a circle that just holds the perimeter.
+    """
+    circle_area_over_crowd_area = 1.0
+    if point.perimeter == "rectangle":
+        circle_area_over_crowd_area = math.pi / 4 * (_stretch_of(point) ** 2).sum()
+    count = math.ceil(point.agents * circle_area_over_crowd_area)
+    radius, spacing = _radii_and_spacing(point, count, generator)
+    circle_in_spacings = math.sqrt(count / math.pi)
+    circle_radius = spacing * circle_in_spacings
+
+    # Of a larger lattice with a random offset, take the sites that are nearest to the counter.
+    half = math.ceil(circle_in_spacings) + 2
     sites = spacing * (np.mgrid[-half:half, -half:half].reshape(2, -1) + generator.random((2, 1)))
-    x, y = sites[:, np.hypot(*sites).argsort()[:count]].copy()
-    _melt(p, Melt(x, y, radius, 2 * circle + 20, 2 * circle + 20, circle), generator)
-    return np.c_[x, y], radius
+    nearest = np.hypot(*sites).argsort()[:count]
+    x, y = sites[:, nearest].copy()
+
+    side = 2 * circle_radius + CIRCLE_MARGIN
+    disks = MeltingDisks(x=x, y=y, radius=radius, box_width=side, box_height=side, circle_radius=circle_radius)
+    _melt(point, disks, generator)
+    return np.column_stack([x, y]), radius
 
 
-def _sizes(p: QueueParameters, count: int, generator: np.random.Generator) -> tuple[Floats, float]:
-    """Radii, and the spacing of the lattice that gives them the area fraction."""
-    radius = 1 + p.size_spread * generator.uniform(-1, 1, count)
-    return radius, math.sqrt(math.pi * np.mean(radius**2) / p.area_fraction)
+def _radii_and_spacing(point: QueueParameters, count: int, generator: np.random.Generator) -> tuple[Floats, float]:
+    """Draw `count` radii. Return them, with the spacing of the square lattice on which they cover `area_fraction`."""
+    radius = 1 + point.size_spread * generator.uniform(-1, 1, count)
+    spacing = math.sqrt(math.pi * np.mean(radius**2) / point.area_fraction)
+    return radius, spacing
 
 
-def _melt(p: QueueParameters, melt: Melt, generator: np.random.Generator) -> None:
-    step, free_sweeps, separating = 0.5, 0, p.size_spread > 0
-    for _ in range(0, MOST_SEPARATING_SWEEPS + p.melting_sweeps, SWEEPS_PER_CALL):
-        sweeps = SWEEPS_PER_CALL if separating else min(SWEEPS_PER_CALL, p.melting_sweeps - free_sweeps)
-        free_sweeps += 0 if separating else sweeps
-        step, separating = shake(melt, step, sweeps, generator.integers(2**64, dtype=np.uint64), separating)
-        if free_sweeps == p.melting_sweeps:
+def _melt(point: QueueParameters, disks: MeltingDisks, generator: np.random.Generator) -> None:
+    """Move the disks at random, in place: first until none overlap, and then for `melting_sweeps` more passes."""
+    step_length = INITIAL_STEP_LENGTH
+    may_overlap = point.size_spread > 0
+    passes_left = point.melting_sweeps
+    for _ in range(0, MAX_SEPARATING_PASSES + point.melting_sweeps, PASSES_PER_CALL):
+        passes = PASSES_PER_CALL
+        if not may_overlap:
+            passes = min(passes, passes_left)
+            passes_left -= passes
+        key = generator.integers(2**64, dtype=np.uint64)
+        step_length, may_overlap = move_at_random(disks, step_length, passes, key, may_overlap)
+        if passes_left == 0:
             return
     raise SimulationError("the disks of the starting crowd still overlap. Lower area_fraction or size_spread.")
 
 
 @kernel
-def shake(melt: Melt, step: float, sweeps: int, key: np.uint64, overlapping: bool) -> tuple[float, bool]:
-    """Random moves, kept if they add no overlap. Return the step, and whether any overlap may be left."""
-    x, y, count = melt.x, melt.y, len(melt.x)
-    cells = empty_cells(count, melt.width, melt.height, 2 * melt.radius.max())
+def move_at_random(
+    disks: MeltingDisks, step_length: float, passes: int, key: np.uint64, may_overlap: bool
+) -> tuple[float, bool]:
+    """Make Monte Carlo passes, in which each disk tries a random move, and keeps it unless its overlap grows.
+
+    Return the adapted step length, and whether some disks may still overlap.
+    """
+    x, y = disks.x, disks.y
+    count = len(x)
+    cells = empty_cell_list(count, disks.box_width, disks.box_height, 2 * disks.radius.max())
     for i in range(count):
-        enter(cells, i, x[i], y[i])
-    for sweep in range(sweeps):
-        accepted, left = 0, 0.0
+        add_to_cell(cells, i, x[i], y[i])
+    for pass_number in range(passes):
+        accepted = 0
+        total_overlap = 0.0
         for i in range(count):
-            to_x, to_y = _trial(melt, x[i], y[i], step, key, 2 * (sweep * count + i))
-            before = _overlap(melt, cells, i, x[i], y[i]) if overlapping else 0.0
-            left += before
-            if _overlap(melt, cells, i, to_x, to_y) <= before:
-                leave(cells, i, x[i], y[i])
-                enter(cells, i, to_x, to_y)
-                x[i], y[i], accepted = to_x, to_y, accepted + 1
-        step, overlapping = adapted(step, accepted / count), left > 0
-    return step, overlapping
+            to_x, to_y = _random_move(disks, x[i], y[i], step_length, key, 2 * (pass_number * count + i))
+            overlap_before = _overlap_penalty(disks, cells, i, x[i], y[i]) if may_overlap else 0.0
+            total_overlap += overlap_before
+            if _overlap_penalty(disks, cells, i, to_x, to_y) <= overlap_before:
+                remove_from_cell(cells, i, x[i], y[i])
+                add_to_cell(cells, i, to_x, to_y)
+                x[i], y[i] = to_x, to_y
+                accepted += 1
+        step_length = adapted_step_length(step_length, accepted / count)
+        may_overlap = total_overlap > 0
+    return step_length, may_overlap
 
 
 @inlined
-def _trial(melt: Melt, x: float, y: float, step: float, key: np.uint64, draw: int) -> tuple[float, float]:
-    shift = step * (2 * uniform(random_bits(key, draw)) - 1)
-    if melt.circle == 0:
-        return x + shift, y + step * (2 * uniform(random_bits(key, draw + 1)) - 1)
+def _random_move(
+    disks: MeltingDisks, x: float, y: float, step_length: float, key: np.uint64, counter: int
+) -> tuple[float, float]:
+    """Return a trial position for the disk at (x, y), from the random numbers `counter` and `counter + 1`."""
+    shift = step_length * (2 * uniform(random_bits(key, counter)) - 1)
+    if disks.circle_radius == 0:
+        return x + shift, y + step_length * (2 * uniform(random_bits(key, counter + 1)) - 1)
+    # A disk that leaves the circle at one end of its diameter comes back at the other end.
     distance = math.sqrt(x * x + y * y)
-    scale = ((distance + shift + melt.circle) % (2 * melt.circle) - melt.circle) / distance
+    signed_distance = (distance + shift + disks.circle_radius) % (2 * disks.circle_radius) - disks.circle_radius
+    scale = signed_distance / distance
     return x * scale, y * scale
 
 
 @inlined
-def _overlap(melt: Melt, cells: Cells, i: int, x: float, y: float) -> float:
+def _overlap_penalty(disks: MeltingDisks, cells: CellList, i: int, x: float, y: float) -> float:
+    """Return how much disk i would overlap the others if it were at (x, y), or 0 if it would overlap none.
+
+    Each disk that it overlaps adds (squared sum of the radii − squared distance)².
+    """
     total = 0.0
-    for k in range(find_near(cells, x, y)):
-        j = cells.found[k]
-        dx, dy = x - melt.x[j], y - melt.y[j]
-        dx -= melt.width * np.rint(dx * (1 / melt.width))
-        dy -= melt.height * np.rint(dy * (1 / melt.height))
-        total += max((melt.radius[i] + melt.radius[j]) ** 2 - dx * dx - dy * dy, 0.0) ** 2 * (i != j)
+    for k in range(find_nearby(cells, x, y)):
+        j = cells.nearby[k]
+        dx, dy = x - disks.x[j], y - disks.y[j]
+        # Take the nearest periodic image.
+        dx -= disks.box_width * np.rint(dx * (1 / disks.box_width))
+        dy -= disks.box_height * np.rint(dy * (1 / disks.box_height))
+        depth = max((disks.radius[i] + disks.radius[j]) ** 2 - dx * dx - dy * dy, 0.0)
+        total += depth**2 * (i != j)  # leaves out the disk itself, without a branch
     return total

@@ -4,9 +4,10 @@ import pytest
 from crowdsweep.errors import SimulationError
 from crowdsweep.models import Camera, Stream
 from crowdsweep.models.api import camera, checks
-from crowdsweep.models.api.camera import MAX_FRAMES, FilmError, collect_frames, frame_schedule
+from crowdsweep.models.api.camera import MAX_FRAMES, FilmError, collect_frames
 from crowdsweep.models.api.replicate import run_replicate
 from crowdsweep.models.loading.registry import MODELS
+from crowdsweep.models.observers.film import frame_schedule
 
 ROOM = {"agents": 30, "room_side": 6, "time_limit": 20, "frame_interval": 0.4, "moments": [0, 1.234], "noise": 1}
 SCENES = {
@@ -140,6 +141,6 @@ def test_a_camera_names_a_mistake(mistake, cause):
 
 
 @pytest.mark.parametrize("last", [1, 199, 200, 30_000, 2 * 10**11])
-def test_quickening_steps_reach_the_end(last):
+def test_the_steps_of_a_film_reach_the_end(last):
     steps = frame_schedule(last, 1)
     assert (steps[0], steps[1] < 3, steps[-1], len(steps)) == (0, True, last, min(last + 1, MAX_FRAMES))

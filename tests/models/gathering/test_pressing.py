@@ -5,7 +5,7 @@ from crowdsweep.analysis.modes import displacement_modes
 from crowdsweep.analysis.pairs import neighbour_density
 from crowdsweep.models import simulate
 from crowdsweep.models.gathering.forces import ForceConstants
-from crowdsweep.models.gathering.kernel import Crowd, Log, advance, pressures
+from crowdsweep.models.gathering.kernel import Crowd, FrameBuffer, advance, pressures
 
 SHORT = {"agents": 60, "box_side": 20, "duration": 400, "burn_in": 100, "sample_interval": 2}
 
@@ -34,8 +34,8 @@ def stepped(law, place, velocity, steps):
     count = len(place)
     quiet = np.zeros(count, np.float32), np.zeros(count, np.uint64)
     crowd = Crowd(np.arange(count, dtype=np.uint32), *place.T.copy(), *velocity.T.copy(), *quiet)
-    log = Log(np.array([steps]), np.empty((1, count, 2)), np.zeros(1))
-    advance(crowd, law, log, log._replace(step=np.arange(0)), 0, steps)
+    log = FrameBuffer(np.array([steps]), np.empty((1, count, 2)), np.zeros(1))
+    advance(crowd, law, log, 0, steps)
     return log
 
 
@@ -59,13 +59,13 @@ def test_steps_and_contacts_are_those_of_a_plain_sum_over_all_pairs(law, count, 
     np.testing.assert_allclose(log.position[0], place, atol=1e-4)
     contact = pressures(*log.position[0].T.copy(), law) * 2 * np.pi * law.radius
     np.testing.assert_allclose(contact, plain_forces(law, place, velocity)[1], atol=1e-4 * law.stiffness)
-    assert log.square_speed == pytest.approx((velocity**2).sum(), rel=1e-4)
+    assert log.square_speed_sum == pytest.approx((velocity**2).sum(), rel=1e-4)
 
 
 def test_two_who_part_feel_nothing_where_their_packed_offset_would_wrap_round():
     law, place = ForceConstants(200.0, 0.5, 0.0, 25.0, 0.001, 0.1), np.array([[-100, -0.6], [-100, 0.6]])
     log = stepped(law, place, np.array([[0, -1.0], [0, 1.0]]), 400)
-    assert log.square_speed == pytest.approx(2 * (1 - 0.001 * 0.1) ** 800)
+    assert log.square_speed_sum == pytest.approx(2 * (1 - 0.001 * 0.1) ** 800)
 
 
 @pytest.mark.parametrize("time_step", [0.1, 0.02])

@@ -8,7 +8,7 @@ from crowdsweep.analysis.autocorrelation import autocorrelation
 from crowdsweep.models import Stream, simulate
 from crowdsweep.models.lattice import exact_solution, xoshiro
 from crowdsweep.models.lattice.parameters import LatticeParameters
-from crowdsweep.models.lattice.replicate import Scene
+from crowdsweep.models.lattice.replicate import LatticeReplicate
 
 ALL = ["running_flux", "occupation", "truncated_correlation", "autocorrelation"]
 
@@ -99,12 +99,12 @@ def test_the_flux_agrees_with_an_independent_implementation():
 
 def test_the_sums_in_the_kernel_are_those_of_the_whole_history():
     setting = {"side": 9, "agents": 300, "threshold": 6, "burn_in": 17, "steps": 400, "sample_interval": 7}
-    scene = Scene(LatticeParameters(**setting), Stream(0, 0), maps=False, sites=[])
-    scene.run_to(17)
+    replicate = LatticeReplicate(LatticeParameters(**setting), Stream(0, 0), maps=False, sites=[])
+    replicate.run_to(17)
     exits, history = [], []
     for step in range(18, 418):
-        exits.append(scene.run_to(step))
-        history.append(scene.crowd.grid.reshape(11, 11)[1:-1, 1:-1].copy())
+        exits.append(replicate.run_to(step))
+        history.append(replicate.walkers.grid.reshape(11, 11)[1:-1, 1:-1].copy())
     history = np.array(history)
     assert (history.sum(axis=(1, 2)) == 300).all()
     assert history.min() == 0
@@ -145,17 +145,17 @@ def test_lags_beyond_the_run_are_nan():
 def test_nothing_overflows_with_a_million_walkers_on_one_cell():
     million = 1_000_000
     p = LatticeParameters(agents=million, side=5, threshold=10**8, burn_in=1, steps=20, sample_interval=1, max_lag=2)
-    scene = Scene(p, Stream(0, 0), maps=True, sites=[(2, 2)])
-    scene.run_to(1)
-    count = scene.crowd.grid.reshape(7, 7)[1:-1, 1:-1]
-    scene.crowd.cell[:], count[:], count[2, 2] = 24, 0, million
-    scene.run_to(21)
+    replicate = LatticeReplicate(p, Stream(0, 0), maps=True, sites=[(2, 2)])
+    replicate.run_to(1)
+    count = replicate.walkers.grid.reshape(7, 7)[1:-1, 1:-1]
+    replicate.walkers.cell[:], count[:], count[2, 2] = 24, 0, million
+    replicate.run_to(21)
     assert count.sum() == million
     # With n next door, all of them return and Poisson(4 + n) step out: after 20 steps, a mean of 80 and an SD of 29.
     assert 0 < million - count[2, 2] < 80 + 5 * 29
-    assert scene.occupation()[2, 2] == pytest.approx(25, rel=1e-3)
-    assert scene.maps.product[24] == pytest.approx(20 * million**2, rel=1e-3)
-    assert scene.autocorrelation()[0, 0] == 1
+    assert replicate.occupation()[2, 2] == pytest.approx(25, rel=1e-3)
+    assert replicate.occupation_sums.product[24] == pytest.approx(20 * million**2, rel=1e-3)
+    assert replicate.autocorrelation()[0, 0] == 1
 
 
 def test_the_largest_weights_do_not_overflow():

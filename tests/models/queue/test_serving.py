@@ -9,7 +9,7 @@ from crowdsweep.models import Stream, simulate
 from crowdsweep.models.numerics import random_numbers
 from crowdsweep.models.queue import rules
 from crowdsweep.models.queue.parameters import QueueParameters
-from crowdsweep.models.queue.replicate import Scene
+from crowdsweep.models.queue.replicate import QueueReplicate
 
 random_bits = njit(random_numbers.random_bits)
 
@@ -23,9 +23,9 @@ def test_reordering_agrees_with_an_independent_implementation():
     assert abs(np.mean(values) - 0.131) < 3.5 * 0.023 * np.sqrt(1 / 48 + 1 / 32)
 
 
-def served_plainly(scene, p):
+def served_plainly(replicate, p):
     """The same draws, with every move tested against everyone. Returns the order of serving, and the sweeps."""
-    people = [[agent, *place, scene.radius[agent]] for agent, place in enumerate(scene.start)]
+    people = [[agent, *place, replicate.radius[agent]] for agent, place in enumerate(replicate.start)]
     order, step, moves, sweeps = [], p.initial_step, 0, 0
     while True:
         nearest = int(np.argmin([x * x + y * y for _, x, y, _ in people]))
@@ -38,8 +38,8 @@ def served_plainly(scene, p):
         for sweep in range(1, (p.sweeps if p.stop_rule == "fixed" else p.max_sweeps) + 1):
             accepted, sweeps = 0, sweeps + 1
             for me in people:
-                bits = np.uint64(random_bits(scene.crowd.key, moves))
-                x, y = rules.trial_move(scene.rules, me[1], me[2], step, bits)
+                bits = np.uint64(random_bits(replicate.crowd.move_key, moves))
+                x, y = rules.trial_move(replicate.rules, me[1], me[2], step, bits)
                 moves += 1
                 if all(o is me or (x - o[1]) ** 2 + (y - o[2]) ** 2 >= (me[3] + o[3]) ** 2 for o in people):
                     me[1], me[2], accepted = x, y, accepted + 1
@@ -61,11 +61,11 @@ def served_plainly(scene, p):
 )
 def test_lists_and_cells_alter_no_move(parameters):
     p = QueueParameters(agents=50, sweeps=25, **parameters)
-    scene = Scene(p, Stream(0, 0))
-    order, sweeps = served_plainly(scene, p)
-    scene.positions_after(p.agents)
-    assert scene.crowd.serving_step.argsort().tolist() == order
-    assert scene.progress.sweeps == sweeps
+    replicate = QueueReplicate(p, Stream(0, 0))
+    order, sweeps = served_plainly(replicate, p)
+    replicate.positions_after(p.agents)
+    assert replicate.crowd.serving_step.argsort().tolist() == order
+    assert replicate.progress.passes == sweeps
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,7 @@ def test_no_disks_overlap_and_the_nearest_is_served_once(parameters):
 
 
 def test_a_move_heads_for_the_counter_and_sidesteps_within_a_right_angle():
-    law = rules.Rules(0.3, 1.0, True, 1, 1, 0.0)
+    law = rules.ServingRules(0.3, 1.0, True, 1, 1, 0.0)
     bits = np.random.default_rng(0).integers(2**64, size=4000, dtype=np.uint64)
     extra = np.array([complex(*rules.trial_move(law, 3.0, 4.0, 0.5, b)) for b in bits]) - (2.7 + 3.6j)
     sidesteps = extra[abs(extra) > 1e-9] / (-0.3 - 0.4j)

@@ -1,0 +1,3 @@
+from crowdsweep.models.gathering.replicate import GatheringReplicate
+
+Scene = GatheringReplicate  # FORWARD

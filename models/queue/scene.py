@@ -1,0 +1,3 @@
+from crowdsweep.models.queue.replicate import QueueReplicate
+
+Scene = QueueReplicate  # FORWARD

@@ -48,7 +48,8 @@ class FrameBatch:
 
     def select(self, steps: Steps) -> "FrameBatch":
         """Return the frame at each of `steps`. They must all be in this batch, and may repeat."""
-        if len(steps) == len(self.step) == 1:  # a shortcut for the kernels that stop at every frame
+        is_single_frame = len(steps) == len(self.step) == 1  # the quickest test, for kernels that stop at every frame
+        if is_single_frame or np.array_equal(steps, self.step):
             return self
         indices = self.step.searchsorted(steps)
         return FrameBatch(

@@ -11,9 +11,9 @@ from crowdsweep.ensemble.backends.location import StoreLocation
 from crowdsweep.ensemble.backends.temporary import system_temporary_folder
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.reducing.summarize import damaged_statistics, summarize
-from crowdsweep.ensemble.store.digests import check_block
-from crowdsweep.ensemble.store.seal import FLAGS, read_seal
-from crowdsweep.ensemble.store.soundness import check_model_files, check_store
+from crowdsweep.ensemble.store.integrity.checks import check_model_files, check_store
+from crowdsweep.ensemble.store.integrity.digests import check_block
+from crowdsweep.ensemble.store.integrity.seal import FLAGS, read_seal
 from crowdsweep.ensemble.store.store import DIGESTS, MESSAGES, MODEL_FILES, Store
 from crowdsweep.ensemble.text import listed
 from crowdsweep.run_warning import warn

@@ -15,9 +15,9 @@ from crowdsweep.analysis.statistics.stopping import PASSING, PRECISE, UNDECIDED
 from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.planning.blocks import Block, Region
-from crowdsweep.ensemble.reducing.analyst import Reducer
-from crowdsweep.ensemble.store.decisions import decide
-from crowdsweep.ensemble.store.digests import check_block
+from crowdsweep.ensemble.reducing.analysis_worker import Reducer
+from crowdsweep.ensemble.store.integrity.digests import check_block
+from crowdsweep.ensemble.store.reading.decisions import decide
 from crowdsweep.ensemble.store.store import (
     DECISIONS,
     EFFECT_STATISTICS,

@@ -13,16 +13,16 @@ from crowdsweep.ensemble.backends.location import StoreLocation
 from crowdsweep.ensemble.backends.temporary import system_temporary_folder
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.progress_bar import tracked
-from crowdsweep.ensemble.reducing.analyst import Part, Reducer, Reduction
+from crowdsweep.ensemble.reducing.analysis_worker import Part, Reducer, Reduction
 from crowdsweep.ensemble.reducing.reducers import REDUCERS
-from crowdsweep.ensemble.store.seal import (
+from crowdsweep.ensemble.store.integrity.checks import check_store
+from crowdsweep.ensemble.store.integrity.seal import (
     altered_statistics,
     counts_in_marks,
     read_seal,
     seal_statistics,
     unseal_statistics,
 )
-from crowdsweep.ensemble.store.soundness import check_store
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import DamagedStoreError, RunError
 

@@ -14,11 +14,11 @@ from crowdsweep.ensemble.backends.overlap import overlapped
 from crowdsweep.ensemble.planning.blocks import Block, shape_of
 from crowdsweep.ensemble.progress_bar import tracked
 from crowdsweep.ensemble.store.attributes import ROOT
-from crowdsweep.ensemble.store.digests import compare_block, suspects_in
-from crowdsweep.ensemble.store.seal import counts_in_marks
-from crowdsweep.ensemble.store.soundness import lost_marks
+from crowdsweep.ensemble.store.integrity.checks import lost_marks
+from crowdsweep.ensemble.store.integrity.digests import compare_block, suspects_in
+from crowdsweep.ensemble.store.integrity.seal import counts_in_marks
+from crowdsweep.ensemble.store.integrity.tables import table_paths
 from crowdsweep.ensemble.store.store import DIGESTS, MESSAGES, Store
-from crowdsweep.ensemble.store.tables import table_paths
 from crowdsweep.ensemble.text import counted, listed
 from crowdsweep.errors import DamagedStoreError
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex
 from crowdsweep.ensemble.planning.plan import Plan
-from crowdsweep.ensemble.store.digests import compare_block, read_block
+from crowdsweep.ensemble.store.integrity.digests import compare_block, read_block
+from crowdsweep.ensemble.store.provenance.code_versions import read_versions
 from crowdsweep.ensemble.store.store import DIGESTS, Store
-from crowdsweep.ensemble.store.versions import read_versions
 from crowdsweep.errors import DamagedStoreError
 
 # A sweep of few points has two replicates checked at each. One of many has one checked at each of the most points.

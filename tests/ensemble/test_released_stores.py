@@ -9,8 +9,8 @@ import xarray
 
 from crowdsweep.ensemble.backends.claim import claim
 from crowdsweep.ensemble.reducing.summarize import summarized
+from crowdsweep.ensemble.store.reading.status import read_status
 from crowdsweep.ensemble.store.repair import verify
-from crowdsweep.ensemble.store.status import read_status
 from crowdsweep.ensemble.store.store import Store
 
 RELEASED = Path(__file__).with_name("released")

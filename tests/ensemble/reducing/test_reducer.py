@@ -6,7 +6,7 @@ import pytest
 import xarray
 
 from crowdsweep.ensemble import run
-from crowdsweep.ensemble.reducing.caller_analyst import reduce_store
+from crowdsweep.ensemble.reducing.user_reducer import reduce_store
 
 SWEEP = {"model": "escape", "replicates": 6, "parameters": {"room_side": 8}, "sweep": {"agents": [20, 40]}}
 

@@ -17,9 +17,9 @@ from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.reducing.summarize import summarized
 from crowdsweep.ensemble.replay import replay_replicate
 from crowdsweep.ensemble.report import write_report
-from crowdsweep.ensemble.store import digests, soundness
-from crowdsweep.ensemble.store.seal import read_seal, seal_statistics, unseal_statistics
-from crowdsweep.ensemble.store.status import checked_status, describe_status
+from crowdsweep.ensemble.store.integrity import checks, digests
+from crowdsweep.ensemble.store.integrity.seal import read_seal, seal_statistics, unseal_statistics
+from crowdsweep.ensemble.store.reading.status import checked_status, describe_status
 from crowdsweep.ensemble.store.store import CURRENT, Store
 from crowdsweep.errors import DamagedStoreError
 from crowdsweep.models import Dimension, Model, Output
@@ -250,4 +250,4 @@ def test_a_large_replicate_is_saved_without_copies(run_here, tmp_path):
     finally:
         tracemalloc.stop()
     assert peak < 1.3 * 8 * 2**23
-    assert soundness.check_store(Store(tmp_path / "s")) == set()
+    assert checks.check_store(Store(tmp_path / "s")) == set()

@@ -21,7 +21,7 @@ from crowdsweep.ensemble.planning.code_digest import digest_class
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.replay import replay_replicate
 from crowdsweep.ensemble.report import write_report
-from crowdsweep.ensemble.store.status import checked_status, describe_status
+from crowdsweep.ensemble.store.reading.status import checked_status, describe_status
 from crowdsweep.ensemble.store.store import Store
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* is not sorted")

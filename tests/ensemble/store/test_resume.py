@@ -13,7 +13,7 @@ import zarr
 from crowdsweep.ensemble.planning import blocks
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.reducing.summarize import summarized
-from crowdsweep.ensemble.store.status import read_status
+from crowdsweep.ensemble.store.reading.status import read_status
 from crowdsweep.ensemble.store.store import Store
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* is not sorted")

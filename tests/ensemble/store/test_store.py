@@ -13,14 +13,14 @@ from crowdsweep.ensemble.cli.results_text import describe_results
 from crowdsweep.ensemble.planning import blocks
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import load_plan
-from crowdsweep.ensemble.reducing import analyst
-from crowdsweep.ensemble.reducing.analyst import Analyst
+from crowdsweep.ensemble.reducing import analysis_worker
+from crowdsweep.ensemble.reducing.analysis_worker import Analyst
 from crowdsweep.ensemble.reducing.reducers import REDUCERS, SummaryReducer
 from crowdsweep.ensemble.reducing.summarize import summarized
 from crowdsweep.ensemble.scheduling.missing import Wanted
-from crowdsweep.ensemble.store.schema import estimate_bytes
-from crowdsweep.ensemble.store.status import read_status
+from crowdsweep.ensemble.store.reading.status import read_status
 from crowdsweep.ensemble.store.store import Store
+from crowdsweep.ensemble.store.writing.layout import estimate_bytes
 from crowdsweep.ensemble.workers.parcel import pack
 from crowdsweep.ensemble.workers.simulator import Simulator
 
@@ -52,7 +52,7 @@ def test_a_block_that_was_not_marked_done_counts_for_nothing(plan, tmp_path, run
     assert summary.sel(statistic=["count", "censored"]).values.tolist() == [[1, 0], [2, 0], [1, 0]]
 
 
-@pytest.mark.parametrize("open_bytes", [analyst.OPEN_BYTES, 0])
+@pytest.mark.parametrize("open_bytes", [analysis_worker.OPEN_BYTES, 0])
 def test_figures_do_not_depend_on_the_order_of_arrival(plan, tmp_path, run_here, monkeypatch, open_bytes):
     monkeypatch.setattr(analyst, "OPEN_BYTES", open_bytes)
     with summarized(run_here(plan, tmp_path / "reference", plan.grid)):

@@ -8,11 +8,11 @@ from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.backends.overlap import do_all
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import Plan
-from crowdsweep.ensemble.store.commit import commit
-from crowdsweep.ensemble.store.record import Record, describe_changes
-from crowdsweep.ensemble.store.schema import lay_out
+from crowdsweep.ensemble.store.provenance.code_versions import read_versions, write_versions
+from crowdsweep.ensemble.store.provenance.record import Record, describe_changes
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.ensemble.store.versions import read_versions, write_versions
+from crowdsweep.ensemble.store.writing.commit import commit
+from crowdsweep.ensemble.store.writing.layout import lay_out
 from crowdsweep.ensemble.text import counted
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from crowdsweep.ensemble.backends.overlap import do_all
 from crowdsweep.ensemble.planning.blocks import Block
-from crowdsweep.ensemble.store.digests import check_block
-from crowdsweep.ensemble.store.seal import FLAGS, read_seal
+from crowdsweep.ensemble.store.integrity.digests import check_block
+from crowdsweep.ensemble.store.integrity.seal import FLAGS, read_seal
+from crowdsweep.ensemble.store.integrity.tables import damaged_tables
 from crowdsweep.ensemble.store.store import DIGESTS, MESSAGES, MODEL_FILES, Store
-from crowdsweep.ensemble.store.tables import damaged_tables
 from crowdsweep.ensemble.text import counted, listed
 from crowdsweep.errors import DamagedStoreError
 

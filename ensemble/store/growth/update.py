@@ -6,14 +6,14 @@ from crowdsweep.ensemble.backends.location import Backend
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance import Provenance, provenance_of
 from crowdsweep.ensemble.store.attributes import ROOT
-from crowdsweep.ensemble.store.commit import check_place
-from crowdsweep.ensemble.store.growth import grown_plan
-from crowdsweep.ensemble.store.record import Record, changes_since
-from crowdsweep.ensemble.store.relabel import with_stored_labels
-from crowdsweep.ensemble.store.schema import lay_out
-from crowdsweep.ensemble.store.soundness import check_model_files, check_tables
+from crowdsweep.ensemble.store.growth.labels import with_stored_labels
+from crowdsweep.ensemble.store.growth.merged_plan import grown_plan
+from crowdsweep.ensemble.store.integrity.checks import check_model_files, check_tables
+from crowdsweep.ensemble.store.integrity.tables import damaged_tables
+from crowdsweep.ensemble.store.provenance.record import Record, changes_since
 from crowdsweep.ensemble.store.store import MODEL_FILES, Store
-from crowdsweep.ensemble.store.tables import damaged_tables
+from crowdsweep.ensemble.store.writing.commit import check_place
+from crowdsweep.ensemble.store.writing.layout import lay_out
 
 
 class Fit:

@@ -13,9 +13,9 @@ import numpy as np
 from crowdsweep.analysis.statistics.stopping import OPEN
 from crowdsweep.ensemble.backends.claim import holder_of
 from crowdsweep.ensemble.planning.blocks import Block, indices_in
-from crowdsweep.ensemble.store.caveats import describe_mixtures
-from crowdsweep.ensemble.store.seal import altered_statistics, read_seal
-from crowdsweep.ensemble.store.soundness import check_store
+from crowdsweep.ensemble.store.integrity.checks import check_store
+from crowdsweep.ensemble.store.integrity.seal import altered_statistics, read_seal
+from crowdsweep.ensemble.store.reading.caveats import describe_mixtures
 from crowdsweep.ensemble.store.store import MESSAGES, VERDICTS, Store
 from crowdsweep.ensemble.text import counted, settings
 from crowdsweep.models.api.checks import declarations

@@ -12,7 +12,7 @@ from crowdsweep.ensemble.backends.lease import FOLDER, Lease
 from crowdsweep.ensemble.backends.location import Backend
 from crowdsweep.ensemble.backends.overlap import do_all
 from crowdsweep.ensemble.store.attributes import IDENTITY, ROOT, root_attributes, with_ours
-from crowdsweep.ensemble.store.seal import unseal_statistics
+from crowdsweep.ensemble.store.integrity.seal import unseal_statistics
 from crowdsweep.ensemble.store.store import Store, erased_hint
 from crowdsweep.errors import InputError
 

@@ -20,8 +20,8 @@ from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.store import store
 from crowdsweep.ensemble.store.attributes import CAVEATS, COPY, LEDGER, TABLE_DIGESTS
 from crowdsweep.ensemble.store.chunks import COMPRESSORS
-from crowdsweep.ensemble.store.record import Record
-from crowdsweep.ensemble.store.tables import table_digest
+from crowdsweep.ensemble.store.integrity.tables import table_digest
+from crowdsweep.ensemble.store.provenance.record import Record
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.checks import declarations
 from crowdsweep.models.api.interface import Dimension, Output

@@ -1,0 +1,1 @@
+from crowdsweep.ensemble.reducing.analysis_worker import Analyst as Analyst  # FORWARD

@@ -1,0 +1,3 @@
+from crowdsweep.ensemble.store.reading.caveats import caveats_of as caveats_of  # FORWARD
+from crowdsweep.ensemble.store.reading.caveats import describe_mixtures as describe_mixtures  # FORWARD
+from crowdsweep.ensemble.store.reading.caveats import notices as notices  # FORWARD

@@ -1,0 +1,1 @@
+from crowdsweep.ensemble.store.reading.decisions import decide as decide  # FORWARD

@@ -1,0 +1,1 @@
+from crowdsweep.ensemble.store.integrity.digests import digest as digest  # FORWARD

@@ -1,0 +1,1 @@
+from crowdsweep.ensemble.store.growth.update import Fit as Fit  # FORWARD

@@ -1,0 +1,1 @@
+from crowdsweep.ensemble.store.reading.identity_check import SameStore as SameStore  # FORWARD

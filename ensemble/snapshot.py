@@ -1,6 +1,8 @@
 """A store as it was at one moment, however long it takes to read and whatever a run adds meanwhile."""
 
 import itertools
+import logging
+import math
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
@@ -13,96 +15,138 @@ from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.reducing.summarize import damaged_statistics, summarize
 from crowdsweep.ensemble.store.integrity.checks import check_model_files, check_store
 from crowdsweep.ensemble.store.integrity.digests import check_block
-from crowdsweep.ensemble.store.integrity.seal import FLAGS, read_seal
-from crowdsweep.ensemble.store.store import DIGESTS, MESSAGES, MODEL_FILES, Store
+from crowdsweep.ensemble.store.integrity.seal import read_seal
+from crowdsweep.ensemble.store.paths import DIGESTS, FLAGS, MESSAGES, MODEL_FILES
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import listed
 from crowdsweep.run_warning import warn
+
+logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
 
 class Snapshot(Store):
-    """Keeps `done` and `failed`, a byte each per replicate, and reads only what they and the digests vouch for."""
+    """A read-only store that shows only the replicates that had finished when it was opened.
 
-    checks_values = True
+    It keeps `done` and `failed` in memory, which takes two bytes for each replicate. It raises DamagedStoreError
+    rather than return values that do not match their digests.
+    """
+
+    read_checks_digests = True
 
     def __init__(self, where: StoreLocation) -> None:
         super().__init__(where)
-        self.flags: dict[str, NDArray[np.bool_]] = {}
-        self._counts: dict[str, dict[Block, int]] = {}
-        self._vouching = {MESSAGES: "failed", DIGESTS: "done"} | {output.name: "done" for output in self.outputs}
-        self._unchecked: set[Block] = set()
-        self._checked_outputs: set[tuple[Block, str]] = set()
+        self._flags: dict[str, NDArray[np.bool_]] = {}
+        self._counts_by_flag: dict[str, dict[Block, int]] = {}
+        # For each array over the replicates, the flag that says where its values are valid.
+        self._flag_by_path = {MESSAGES: "failed", DIGESTS: "done"} | {output.name: "done" for output in self.outputs}
+        # The blocks that have not been compared with their digests.
+        self._unchecked_blocks: set[Block] = set()
+        # In such blocks, the outputs that have passed the cheaper check for unexpected NaN.
+        self._plausible_outputs: set[tuple[Block, str]] = set()
         self.seal = read_seal(self)
         for flag in FLAGS:
-            self._counts[flag] = super().marked(flag)
-            self.flags[flag] = marks = self.marks(flag)
-            self._counts[flag] = {block: int(marks[self.grid.region(block)].sum()) for block in self._counts[flag]}
-        self._unchecked = check_store(self)
+            self._freeze_flag(flag)
+        self._unchecked_blocks = check_store(self)
+
+    def _freeze_flag(self, flag: str) -> None:
+        """Read all of "done", or of "failed", into memory, with its count in each block."""
+        listed_counts = super().marked(flag)
+        self._counts_by_flag[flag] = listed_counts  # which `read_flags` needs
+        flags = self.read_flags(flag)
+        self._flags[flag] = flags
+        # Count again, since a run may have set more flags between the listing and the reading.
+        self._counts_by_flag[flag] = {block: int(flags[self.grid.region(block)].sum()) for block in listed_counts}
 
     def marked(self, flag: str) -> dict[Block, int]:
-        return dict(self._counts[flag])
+        """Return how many replicates had this flag in each block when the snapshot was opened."""
+        return dict(self._counts_by_flag[flag])
 
     def read(self, path: str, region: Any = ()) -> NDArray[Any]:
-        """The region may also be an array of indices for each dimension."""
-        if path in self.flags:
-            return np.array(self.flags[path][region])
+        """Return an array's checked values. A replicate that finished after the snapshot was opened reads as not run.
+
+        The region has a slice or an integer for each of the first dimensions, or an array of indices for each.
+        """
+        if path in self._flags:
+            return np.array(self._flags[path][region])
         if path in MODEL_FILES:
             check_model_files(self)
         values = super().read(path, region)
-        if path not in self._vouching:
+        if path not in self._flag_by_path:
             return values
-        if self._unchecked and path != MESSAGES:
-            for block in self._unchecked.intersection(self._blocks_in(region)):
-                self._check(block, path)
-        marks = self.flags[self._vouching[path]][region[: len(self.grid.shape)]]
-        return np.where(np.expand_dims(marks, tuple(range(marks.ndim, values.ndim))), values, self[path].fill_value)
+        if self._unchecked_blocks and path != MESSAGES:
+            for block in self._unchecked_blocks.intersection(self._blocks_in(region)):
+                self._check_output(block, path)
+        is_valid = self._flags[self._flag_by_path[path]][region[: len(self.grid.shape)]]
+        output_axes = tuple(range(is_valid.ndim, values.ndim))
+        return np.where(np.expand_dims(is_valid, output_axes), values, self[path].fill_value)
 
-    def _check(self, block: Block, path: str) -> None:
-        if (block, path) in self._checked_outputs:
+    def _check_output(self, block: Block, path: str) -> None:
+        """Raise DamagedStoreError if an output, or the digests, are damaged in this block. No check is made twice."""
+        if (block, path) in self._plausible_outputs:
             return
-        used = None if path == DIGESTS else {path: self.read_stored(path, self.grid.region(block))}
-        if check_block(self, block, used=used):
-            self._unchecked.discard(block)
+        used = None if path == DIGESTS else {path: self.read_raw(path, self.grid.region(block))}
+        was_compared_with_digests = check_block(self, block, used=used)
+        if was_compared_with_digests:
+            self._unchecked_blocks.discard(block)
         else:
-            self._checked_outputs.add((block, path))
+            self._plausible_outputs.add((block, path))
 
     def _blocks_in(self, region: Any) -> Iterable[Block]:
-        sizes = self.grid.block_shape
-        parts: list[Any] = [*region[: len(sizes)], *[slice(None)] * (len(sizes) - len(region))]
+        """Return the blocks that a region touches. The region is as for `read`."""
+        block_shape = self.grid.block_shape
+        parts = list(region[: len(block_shape)])
+        parts += [slice(None)] * (len(block_shape) - len(parts))
         if all(isinstance(part, np.ndarray) for part in parts):
-            corners = np.unique(np.stack(parts, axis=-1) // sizes, axis=0).tolist()
-            return (self.grid.block_at(tuple(corner)) for corner in corners)
-        spans = []
-        for part, length, size in zip(parts, self.grid.shape, sizes, strict=True):
+            chunk_indices = np.unique(np.stack(parts, axis=-1) // block_shape, axis=0).tolist()
+            return (self.grid.block_at(tuple(chunk_index)) for chunk_index in chunk_indices)
+        touched = []
+        for part, length, size in zip(parts, self.grid.shape, block_shape, strict=True):
             indices = range(length)[part] if isinstance(part, slice) else range(part, part + 1)
-            spans.append(range(indices.start // size, -(-indices.stop // size)))
-        return map(self.grid.block_at, itertools.product(*spans))
+            touched.append(range(indices.start // size, math.ceil(indices.stop / size)))
+        return map(self.grid.block_at, itertools.product(*touched))
 
-    def statistics_still_hold(self) -> bool:
-        """Whether the store's own figures were of these replicates all along. Ask after reading them."""
-        now = Store(self.backend)
-        same = now.sweep == self.sweep and all(now.marked(flag) == counts for flag, counts in self._counts.items())
-        return same and read_seal(now) == self.seal
+    def is_store_unchanged(self) -> bool:
+        """Return whether the store still has the sweep, the flag counts and the seal that it had on opening.
+
+        If so, the stored statistics that were read before this call belong to the snapshot's replicates.
+        """
+        current = Store(self.backend)
+        if current.sweep != self.sweep:
+            return False
+        if any(current.marked(flag) != counts for flag, counts in self._counts_by_flag.items()):
+            return False
+        return read_seal(current) == self.seal
 
 
-def read_steadily(snapshot: Snapshot, read: Callable[[Snapshot], Result], *, figures: bool = True) -> Result:
-    """If it needs `summary` and `effects`, `read` gets those of just its snapshot. It may be called twice."""
+def read_consistently(snapshot: Snapshot, read: Callable[[Snapshot], Result], *, figures: bool = True) -> Result:
+    """Return `read(snapshot)`, and make sure that it sees the statistics of exactly the snapshot's replicates.
+
+    The stored statistics are used if they are sealed and intact. Otherwise they are computed in a temporary folder. If
+    a run begins during `read`, that is called again, with a new snapshot. Set `figures` to False if `read` uses
+    neither `summary` nor `effects`.
+    """
     if not figures:
         return read(snapshot)
     damaged = damaged_statistics(snapshot) if snapshot.seal else None
-    if damaged and snapshot.statistics_still_hold():
+    are_sealed_and_intact = damaged == []
+    if are_sealed_and_intact:
+        result = read(snapshot)
+        if snapshot.is_store_unchanged():
+            return result
+        logger.info("A run changed %s while it was read, so it is read again.", snapshot.backend)
+        snapshot = Snapshot(snapshot.backend)
+    elif damaged and snapshot.is_store_unchanged():
         warn(
-            f"{snapshot.backend} has damaged, missing or outdated chunks in {listed(damaged)}. They were computed again "
-            "for this file. `crowdsweep summarize` mends the store.",
+            f"{snapshot.backend} has damaged, missing or outdated chunks in {listed(damaged)}. They were computed "
+            "again for this file. `crowdsweep summarize` mends the store.",
             stacklevel=2,
         )
-    if damaged == []:
-        result = read(snapshot)
-        if snapshot.statistics_still_hold():
-            return result
-        snapshot = Snapshot(snapshot.backend)  # a run began meanwhile
     with system_temporary_folder() as folder:
         snapshot.divert_statistics(folder)
         summarize(snapshot)
         return read(snapshot)
+
+
+read_steadily = read_consistently  # FORWARD

@@ -1,1 +1,1 @@
-"""From finished blocks to the summary, the effects, and what a caller's reducer makes."""
+"""From finished blocks to a store's `summary` and `effects`, and to the results of a user's own reducer."""

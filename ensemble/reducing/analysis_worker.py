@@ -1,113 +1,97 @@
-"""The analysis actor: it feeds finished blocks to a reducer, in an order that no accident can change."""
+"""The analysis worker, which computes a store's statistics during a run, as the blocks finish."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic
 
 import numpy as np
 
 from crowdsweep.ensemble.backends.lease import Lease
-from crowdsweep.ensemble.backends.overlap import do_all, overlapped
 from crowdsweep.ensemble.planning.blocks import Block, End
+from crowdsweep.ensemble.reducing.reduction import GroupRound, Reducer, Reduction, State
 from crowdsweep.ensemble.store.store import Store
 
-# Past this, a group waits in the store until all its blocks are there.
-OPEN_BYTES = 2**28
-
-State = TypeVar("State")
+# The most memory for the states of unfinished groups. Beyond it, a group is not read until all its blocks are finished.
+MAX_OPEN_BYTES = 2**28
 
 
-class Reducer(Protocol[State]):
-    """Splits the boxes of points into equal groups, and reduces each group round by round.
+class AnalysisWorker:
+    """Hears which blocks are finished, reads them from the store, and writes the statistics of these reducers."""
 
-    A round must add nothing to its group unless every box has something in it.
+    def __init__(self, reducers: Iterable[type[Reducer[Any]]], lease: Lease) -> None:
+        store = Store(lease.backend, lease)
+        self.sequencers = [RoundSequencer(reducer(store), store) for reducer in reducers]
+
+    def take(self, blocks: Sequence[Block | End]) -> None:
+        """Pass these finished blocks, which may come in any order, to each reducer."""
+        for sequencer in self.sequencers:
+            sequencer.take(blocks)
+
+    def result(self) -> None:
+        """Return nothing, since this worker's statistics are in the store."""
+
+
+class RoundSequencer(Generic[State]):
+    """Takes finished blocks in any order, and gives one reducer the rounds of each group in their own order.
+
+    A round of a group is complete once the block of every box in the group is finished. A group is open while some but
+    not all of its rounds are reduced.
     """
 
-    groups: int
-    state_bytes: int  # about the most that one group's state takes
-
-    def __init__(self, store: Store) -> None: ...
-
-    def group_of(self, box: int) -> int: ...
-
-    def reduce(self, group: int, turn: int) -> State:
-        """Read one round of one group from the store."""
-
-    def merge(self, earlier: State, later: State) -> State: ...
-
-    def write(self, group: int, state: State) -> None: ...
-
-
-class Part(NamedTuple):
-    group: int
-    turn: int
-    is_last: bool
-
-
-class Reduction(Generic[State]):
-    """Merges parts strictly in the order given, so that even the last bit of a figure is always the same."""
-
     def __init__(self, reducer: Reducer[State], store: Store) -> None:
-        self.reducer, self.at_once = reducer, store.at_once(reducer.state_bytes)
-        self.states: dict[int, State] = {}
-
-    def feed(self, parts: Iterable[Part]) -> None:
-        do_all(lambda finished: self.reducer.write(*finished), self._finished(parts), self.at_once)
-
-    def _finished(self, parts: Iterable[Part]) -> Iterator[tuple[int, State]]:
-        for part, state in overlapped(lambda part: (part, self.reducer.reduce(*part[:2])), parts, self.at_once):
-            merged = self.reducer.merge(self.states.pop(part.group), state) if part.turn else state
-            if part.is_last:
-                yield part.group, merged
-            else:
-                self.states[part.group] = merged
-
-
-class Intake(Generic[State]):
-    """Hears of blocks in any order, and has the rounds of each group reduced in turn."""
-
-    def __init__(self, reducer: Reducer[State], store: Store) -> None:
-        self.reducer = reducer
-        self.reduction, groups, rounds = Reduction(self.reducer, store), self.reducer.groups, store.grid.rounds
-        self.missing = np.full((groups, rounds), store.grid.boxes // groups, np.int32)
-        self.ends, self.incomplete = np.full(groups, rounds), np.full(groups, rounds)
-        self.open: dict[int, int] = {}  # the next round of each group that has a state
+        self._reducer = reducer
+        self._reduction = Reduction(reducer, store)
+        groups = reducer.group_count
+        rounds = store.grid.rounds
+        # Over (group, round): how many blocks are not finished yet.
+        self._unfinished_blocks = np.full((groups, rounds), store.grid.boxes // groups, np.int32)
+        # Over the groups: how many rounds each has, which `until` may lower, and how many of them are not complete.
+        self._round_counts = np.full(groups, rounds)
+        self._incomplete_rounds = np.full(groups, rounds)
+        # The next round to reduce in each open group.
+        self.open_groups: dict[int, int] = {}
 
     def take(self, blocks: Iterable[Block | End]) -> None:
-        """Reduce all that these finished blocks make ready, and write the figures of the groups that they complete.
+        """Reduce every round that these finished blocks make ready, and write the statistics of the completed groups.
 
         A box's `End` must come before its blocks.
         """
-        self.reduction.feed(part for block in blocks for part in self._made_ready(block))
+        self._reduction.feed(self._ready_rounds(blocks))
 
-    def _made_ready(self, block: Block | End) -> Iterator[Part]:
-        group = self.reducer.group_of(block.box)
-        if block.round >= (end := int(self.ends[group])):
-            return
-        if isinstance(block, End):
-            self.incomplete[group] -= np.count_nonzero(self.missing[group, block.round : end])
-            self.ends[group] = block.round
-            return
-        self.missing[group, block.round] -= 1
-        self.incomplete[group] -= self.missing[group, block.round] == 0
-        crowded = (len(self.open) + 1) * self.reducer.state_bytes > OPEN_BYTES and self.open
-        if group not in self.open and crowded and self.incomplete[group]:
-            return
-        turn = self.open.pop(group, 0)
-        while turn < end and not self.missing[group, turn]:
-            turn += 1
-            yield Part(group, turn - 1, turn == end)
-        if 0 < turn < end:
-            self.open[group] = turn
+    def _ready_rounds(self, blocks: Iterable[Block | End]) -> Iterator[GroupRound]:
+        """Note each finished block and each end, and yield the rounds that can then be reduced."""
+        for block in blocks:
+            group = self._reducer.group_of(block.box)
+            if block.round >= self._round_counts[group]:
+                continue
+            if isinstance(block, End):
+                self._drop_rounds_from(group, block.round)
+                continue
+            self._unfinished_blocks[group, block.round] -= 1
+            if self._unfinished_blocks[group, block.round] == 0:
+                self._incomplete_rounds[group] -= 1
+            if not self._must_wait_for_memory(group):
+                yield from self._advance(group)
 
+    def _drop_rounds_from(self, group: int, first_dropped: int) -> None:
+        """Stop waiting for this round of a group, and for all later ones."""
+        dropped = self._unfinished_blocks[group, first_dropped : self._round_counts[group]]
+        self._incomplete_rounds[group] -= np.count_nonzero(dropped)
+        self._round_counts[group] = first_dropped
 
-class Analyst:
-    def __init__(self, reducers: Iterable[type[Reducer[Any]]], lease: Lease) -> None:
-        store = Store(lease.backend, lease)
-        self.intakes = [Intake(reducer(store), store) for reducer in reducers]
+    def _must_wait_for_memory(self, group: int) -> bool:
+        """Return whether opening this group would take too much memory. One group may always be open."""
+        if not self.open_groups or group in self.open_groups:
+            return False
+        if not self._incomplete_rounds[group]:
+            return False  # it is reduced to its end at once, and so does not stay open
+        return (len(self.open_groups) + 1) * self._reducer.state_bytes > MAX_OPEN_BYTES
 
-    def take(self, blocks: Sequence[Block | End]) -> None:
-        for intake in self.intakes:
-            intake.take(blocks)
-
-    def result(self) -> None:
-        """Its figures are in the store."""
+    def _advance(self, group: int) -> Iterator[GroupRound]:
+        """Yield a group's next rounds, up to the first one that is not complete."""
+        round_count = int(self._round_counts[group])
+        next_round = self.open_groups.pop(group, 0)
+        while next_round < round_count and not self._unfinished_blocks[group, next_round]:
+            yield GroupRound(group, next_round, is_last=next_round == round_count - 1)
+            next_round += 1
+        if 0 < next_round < round_count:
+            self.open_groups[group] = next_round

@@ -1,1 +1,2 @@
-from crowdsweep.ensemble.reducing.analysis_worker import Analyst as Analyst  # FORWARD
+from crowdsweep.ensemble.reducing.analysis_worker import AnalysisWorker as AnalysisWorker  # FORWARD
+Analyst = AnalysisWorker  # FORWARD

@@ -1,4 +1,4 @@
-"""The reducers behind the `summary` and `effects` groups."""
+"""The two reducers that compute a store's groups `summary` and `effects`."""
 
 import itertools
 import math
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from crowdsweep.analysis.statistics.censoring import is_late, late_as_infinity
 from crowdsweep.analysis.statistics.effects import Effects
 from crowdsweep.analysis.statistics.moments import Moments
 from crowdsweep.analysis.statistics.quantiles import quantile_statistics
@@ -15,193 +16,248 @@ from crowdsweep.analysis.statistics.stopping import PASSING, PRECISE, UNDECIDED
 from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.planning.blocks import Block, Region
-from crowdsweep.ensemble.reducing.analysis_worker import Reducer
+from crowdsweep.ensemble.planning.until import Until
+from crowdsweep.ensemble.reducing.reduction import Reducer
+from crowdsweep.ensemble.store import paths
 from crowdsweep.ensemble.store.integrity.digests import check_block
-from crowdsweep.ensemble.store.reading.decisions import decide
-from crowdsweep.ensemble.store.store import (
-    DECISIONS,
-    EFFECT_STATISTICS,
-    SUMMARY_STATISTICS,
-    Store,
-    StoredOutput,
-    length_path,
-    marginal_path,
-    share_path,
-    sobol_paths,
-)
+from crowdsweep.ensemble.store.reading.decisions import apply_stopping_rule
+from crowdsweep.ensemble.store.store import BYTES_PER_VALUE, Store, StoredOutput
 
 Counts = NDArray[np.int64]
+# The index of a part of an output: an ellipsis, and then a slice for each of the output's dimensions.
+Slab = tuple[Any, ...]
 
 # A large output is summarised in slabs of about this many values, since each value has twenty statistics.
 SLAB_VALUES = 2**16
+# For the estimates of memory: the arrays that `Moments` has, and the same with one to spare.
+MOMENT_ARRAYS = 7
+SUMMARY_ARRAYS = MOMENT_ARRAYS + 1
 
 
-class BoxState(NamedTuple):
-    done: Counts
-    failed: Counts
-    moments: dict[str, list[Moments]]  # of each slab
-    samples: dict[str, list[Floats]]  # of scalar outputs only: exact quantiles need every value
+class SummaryState(NamedTuple):
+    """What is known of one box after some of its rounds. The dicts have an entry for each output."""
+
+    done: Counts  # over the box: how many replicates are done
+    failed: Counts  # over the box: how many failed
+    moments: dict[str, list[Moments]]  # of each slab of the output
+    samples: dict[str, list[Floats]]  # the values in each round, of scalar outputs only: exact quantiles need all
 
 
 class SummaryReducer:
-    """Across seeds. Each box of points is a group, and owns whole chunks of `summary`."""
+    """Computes `summary`: the statistics across the replicates of each point.
+
+    Each box is a group by itself, and no two boxes share a chunk of `summary`.
+    """
 
     def __init__(self, store: Store) -> None:
-        self.store, self.grid = store, store.grid
-        self.outputs = [output for output in store.outputs if output.averaged]
-        self.axis = len(store.axes)  # of the replicates, which becomes that of the statistics
-        self.groups = self.grid.boxes
-        self.slabs = {output.name: self._slabs(output) for output in self.outputs}
-        moments = sum(8 * math.prod(store[output.name].shape[self.axis + 1 :]) for output in self.outputs)
-        samples = len(store.scalars) * self.grid.shape[-1]
-        self.state_bytes = 8 * math.prod(self.grid.block_shape[:-1]) * (moments + samples)
+        self._store = store
+        self._outputs = [output for output in store.outputs if output.averaged]
+        # An array of the summary has `statistic` where the results have `replicate`.
+        self._replicate_axis = len(store.axes)
+        self._slabs = {output.name: self._cut_into_slabs(output) for output in self._outputs}
+        self.group_count = store.grid.boxes
+        moment_values = sum(SUMMARY_ARRAYS * math.prod(store.value_shape(output)) for output in self._outputs)
+        sample_values = len(store.scalars) * store.grid.shape[-1]
+        points_per_box = math.prod(store.grid.block_shape[:-1])
+        self.state_bytes = BYTES_PER_VALUE * points_per_box * (moment_values + sample_values)
 
     def group_of(self, box: int) -> int:
+        """Return the box's own number, since each box is a group."""
         return box
 
-    def reduce(self, group: int, turn: int) -> BoxState:
-        region = self.grid.region(Block(group, turn))
-        # First, because a run may be writing: what was done by then is whole.
-        done = self.store.read("done", region)
-        state = BoxState(done.sum(-1), self.store.read("failed", region).sum(-1), {}, {})
-        stored = {output.name: self.store.read(output.name, region) for output in self.outputs}
-        if not self.store.checks_values:  # or a missing or outdated chunk would pass for late runs
-            check_block(self.store, Block(group, turn), done, stored)
-        for output in self.outputs:
+    def reduce(self, group: int, round_index: int) -> SummaryState:
+        """Read one block, check it against its digests, and return its counts, moments and scalar values."""
+        store = self._store
+        block = Block(group, round_index)
+        region = store.grid.region(block)
+        # The flags are read first, because a run may be writing: whatever was done by then has all its values.
+        done = store.read("done", region)
+        failed = store.read("failed", region)
+        stored = {output.name: store.read(output.name, region) for output in self._outputs}
+        if not store.read_checks_digests:  # unchecked, a missing or outdated chunk would look like late replicates
+            check_block(store, block, done, stored)
+        state = SummaryState(done=done.sum(axis=-1), failed=failed.sum(axis=-1), moments={}, samples={})
+        for output in self._outputs:
             state.moments[output.name] = []
-            for slab in self.slabs[output.name]:
-                values = _whole_values(stored[output.name][slab], output, done)
-                state.moments[output.name].append(_compact(Moments.of(values, axis=self.axis)))
-            if not output.dimensions:
-                # Slower than the limit is not missing: it ranks after every other value.
-                late = done & np.isnan(values) & output.censored
-                state.samples[output.name] = [np.where(late, np.inf, values)]
+            for slab in self._slabs[output.name]:
+                values = _values_where_done(stored[output.name][slab], output, done)
+                state.moments[output.name].append(_compact_if_empty(Moments.of(values, axis=self._replicate_axis)))
+            if output.is_scalar:
+                # A late replicate ranks last in every censored output, as docs/store.md promises. `until` gives
+                # verdicts, and is stricter: it ranks one last only in an output that is also `past_limit`.
+                values = _values_where_done(stored[output.name], output, done)
+                state.samples[output.name] = [late_as_infinity(values, done, censored=output.censored)]
         return state
 
-    def merge(self, earlier: BoxState, later: BoxState) -> BoxState:
-        for name, sample in earlier.samples.items():
-            sample.extend(later.samples[name])
-        moments = {
-            name: [_compact(first.merge(second)) for first, second in zip(slabs, later.moments[name], strict=True)]
-            for name, slabs in earlier.moments.items()
-        }
-        return BoxState(earlier.done + later.done, earlier.failed + later.failed, moments, earlier.samples)
+    def merge(self, earlier: SummaryState, later: SummaryState) -> SummaryState:
+        """Return the state of the rounds of both states together. The samples of `earlier` are extended in place."""
+        for name, samples in earlier.samples.items():
+            samples.extend(later.samples[name])
+        moments = {}
+        for name, earlier_slabs in earlier.moments.items():
+            pairs = zip(earlier_slabs, later.moments[name], strict=True)
+            moments[name] = [_compact_if_empty(first.merge(second)) for first, second in pairs]
+        return SummaryState(
+            done=earlier.done + later.done,
+            failed=earlier.failed + later.failed,
+            moments=moments,
+            samples=earlier.samples,
+        )
 
-    def write(self, group: int, state: BoxState) -> None:
-        box = self.grid.region(Block(group, 0))[:-1]
-        for output in self.outputs:
-            self._write_output(output, box, state)
-        self.store.write("summary/failed", box, state.failed)
-        self.store.write("summary/done", box, state.done)
-        if self.store.until:
-            *figures, verdicts = decide(self.store, self.store.until, box).figures
-            # An earlier sweep may have had a failure beyond the deciding count.
-            verdicts[((verdicts == PASSING) | (verdicts == PRECISE)) & (state.failed > 0)] = UNDECIDED
-            for path, values in zip(DECISIONS, [*figures, verdicts], strict=True):
-                self.store.write(path, box, values)
+    def write(self, group: int, state: SummaryState) -> None:
+        """Write a box's statistics, then its counts, and last the decisions of `until`."""
+        box = self._store.grid.region(Block(group, 0))[:-1]
+        for output in self._outputs:
+            self._write_statistics(output, box, state)
+        self._store.write("summary/failed", box, state.failed)
+        self._store.write("summary/done", box, state.done)
+        if self._store.until:
+            self._write_decisions(self._store.until, box, state.failed)
 
-    def _write_output(self, output: StoredOutput, box: Region, state: BoxState) -> None:
-        """Write one output's statistics, a slab at a time."""
-        exists = self._exists(output, box)
-        for slab, moments in zip(self.slabs[output.name], state.moments[output.name], strict=True):
+    def _write_statistics(self, output: StoredOutput, box: Region, state: SummaryState) -> None:
+        """Write one output's statistics at the points of a box, one slab at a time."""
+        is_unpadded = self._unpadded_mask(output, box)
+        for slab, moments in zip(self._slabs[output.name], state.moments[output.name], strict=True):
             statistics = moments.statistics()
-            unanswered = _spread(state.done, output) - moments.count
-            statistics["censored"] = np.where(output.censored & exists[slab], unanswered, 0)
-            if not output.dimensions:
+            late = _count_late(output, done=_with_output_axes(state.done, output), with_value=moments.count)
+            statistics["censored"] = np.where(is_unpadded[slab], late, 0)  # NaN in the padding is not late
+            if output.is_scalar:
                 statistics |= quantile_statistics(np.concatenate(state.samples[output.name], axis=-1))
-            nothing = np.full(moments.count.shape, np.nan)
-            table = np.stack([statistics.get(name, nothing) for name in SUMMARY_STATISTICS], self.axis)
-            self.store.write(f"summary/{output.name}", (*box, slice(None), *slab[1:]), table)
+            undefined = np.full(moments.count.shape, np.nan)
+            rows = [statistics.get(name, undefined) for name in paths.SUMMARY_STATISTICS]
+            region = (*box, slice(None), *slab[1:])
+            self._store.write(f"summary/{output.name}", region, np.stack(rows, axis=self._replicate_axis))
 
-    def _slabs(self, output: StoredOutput) -> list[tuple[Any, ...]]:
-        """Cut an output's first dimension between chunks. Each index has an ellipsis, then its own dimensions."""
-        if not output.dimensions:
+    def _write_decisions(self, until: Until, box: Region, failed: Counts) -> None:
+        """Write what `until` decides at the points of a box. A point with any failed replicate cannot pass."""
+        decisions = apply_stopping_rule(self._store, until, box)
+        # The rule sees no failure beyond the deciding checkpoint, but an earlier sweep may have had one there.
+        is_good = (decisions.verdicts == PASSING) | (decisions.verdicts == PRECISE)
+        decisions.verdicts[is_good & (failed > 0)] = UNDECIDED
+        for path, values in zip(paths.DECISIONS, decisions.stored_arrays(), strict=True):
+            self._store.write(path, box, values)
+
+    def _cut_into_slabs(self, output: StoredOutput) -> list[Slab]:
+        """Cut an output along its first dimension, at edges of the summary's chunks. A scalar output is one slab."""
+        if output.is_scalar:
             return [(...,)]
-        array = self.store[f"summary/{output.name}"]
-        length, *others = array.shape[self.axis + 1 :]
-        chunk = array.chunks[self.axis + 1]
-        step = chunk * max(1, SLAB_VALUES // (chunk * math.prod(others)))
+        summary = self._store[f"summary/{output.name}"]
+        first_axis = self._replicate_axis + 1
+        length, *other_lengths = summary.shape[first_axis:]
+        chunk_length = summary.chunks[first_axis]
+        chunks_per_slab = max(1, SLAB_VALUES // (chunk_length * math.prod(other_lengths)))
+        slab_length = chunk_length * chunks_per_slab
         # The last slab takes the remainder too. Alone, a single row would be summed in another order.
-        edges = [0, *range(step, length - step + 1, step), length]
-        return [(..., slice(start, stop), *map(slice, others)) for start, stop in itertools.pairwise(edges)]
+        edges = [0, *range(slab_length, length - slab_length + 1, slab_length), length]
+        other_slices = [slice(other_length) for other_length in other_lengths]
+        return [(..., slice(start, stop), *other_slices) for start, stop in itertools.pairwise(edges)]
 
-    def _exists(self, output: StoredOutput, box: Region) -> NDArray[np.bool_]:
-        """False in the padding, whose NaN must not count as censored."""
-        exists = np.array(True)
-        own = np.indices(self.store[output.name].shape[self.axis + 1 :], sparse=True)
-        for dimension, index in zip(output.dimensions, own, strict=True):
-            exists = exists & (index < _spread(self.store.read(length_path(dimension), box), output))
-        return exists
+    def _unpadded_mask(self, output: StoredOutput, box: Region) -> NDArray[np.bool_]:
+        """Return a mask over a box's points and an output's dimensions that is False in the padding."""
+        is_unpadded = np.array(True)
+        indices = np.indices(self._store.value_shape(output), sparse=True)
+        for dimension, index in zip(output.dimensions, indices, strict=True):
+            lengths = self._store.read(paths.length_path(dimension), box)
+            is_unpadded = is_unpadded & (index < _with_output_axes(lengths, output))
+        return is_unpadded
 
 
-class GridState(NamedTuple):
-    common: int  # replicates that are whole at every point
+class EffectsState(NamedTuple):
+    """What is known of all points after some rounds. The dicts have an entry for each scalar output."""
+
+    done_everywhere: int  # how many replicates are done at every point
     effects: dict[str, Effects]
-    sampled: dict[str, Moments]  # for Sobol indices: over the replicates that have a value at every sample
+    sobol_moments: dict[str, Moments]  # at each point, of the replicates that have a value at every sample
 
 
 class EffectsReducer:
-    """Across parameters. All points are one group, since a replicate counts only if every point has it."""
+    """Computes `effects`: what each axis of the sweep does to each scalar output.
 
-    groups = 1
+    All boxes are one group, since a replicate counts only if every point has it.
+    """
+
+    group_count = 1
 
     def __init__(self, store: Store) -> None:
-        self.store = store
-        self.state_bytes = 8 * 7 * (1 + store.has_sobol_indices) * len(store.scalars) * math.prod(store.grid.shape[:-1])
+        self._store = store
+        moments_per_output = 2 if store.has_sobol_indices else 1
+        points = math.prod(store.grid.shape[:-1])
+        self.state_bytes = BYTES_PER_VALUE * MOMENT_ARRAYS * moments_per_output * len(store.scalars) * points
 
     def group_of(self, box: int) -> int:
+        """Return 0, since there is only one group."""
         return 0
 
-    def reduce(self, group: int, turn: int) -> GridState:
-        region = (*(slice(None) for _ in self.store.axes), self.store.grid.region(Block(0, turn))[-1])
-        done = self.store.read("done", region)
-        common = done.reshape(-1, done.shape[-1]).all(axis=0)
-        state = GridState(int(common.sum()), {}, {})
-        for output in self.store.scalars:
-            values = _whole_values(self.store.read(output.name, region), output, done)
+    def reduce(self, group: int, round_index: int) -> EffectsState:
+        """Read one round of the scalar outputs at all points, and return its state."""
+        store = self._store
+        replicates = store.grid.region(Block(0, round_index))[-1]
+        region = (*(slice(None) for _ in store.axes), replicates)
+        done = store.read("done", region)
+        is_done_everywhere = done.reshape(-1, done.shape[-1]).all(axis=0)
+        state = EffectsState(done_everywhere=int(is_done_everywhere.sum()), effects={}, sobol_moments={})
+        for output in store.scalars:
+            values = _values_where_done(store.read(output.name, region), output, done)
             state.effects[output.name] = Effects.of(values)
-            if self.store.has_sobol_indices:
-                usable = common & ~np.isnan(values).any(axis=-2, keepdims=True)
-                state.sampled[output.name] = Moments.of(np.where(usable, values, np.nan), axis=-1)
+            if store.has_sobol_indices:
+                has_every_sample = ~np.isnan(values).any(axis=-2, keepdims=True)  # `sample` is the last axis of points
+                usable = np.where(is_done_everywhere & has_every_sample, values, np.nan)
+                state.sobol_moments[output.name] = Moments.of(usable, axis=-1)
         return state
 
-    def merge(self, earlier: GridState, later: GridState) -> GridState:
-        effects = {name: effects.merge(later.effects[name]) for name, effects in earlier.effects.items()}
-        sampled = {name: moments.merge(later.sampled[name]) for name, moments in earlier.sampled.items()}
-        return GridState(earlier.common + later.common, effects, sampled)
+    def merge(self, earlier: EffectsState, later: EffectsState) -> EffectsState:
+        """Return the state of the rounds of both states together."""
+        effects = {name: first.merge(later.effects[name]) for name, first in earlier.effects.items()}
+        sobol_moments = {name: first.merge(later.sobol_moments[name]) for name, first in earlier.sobol_moments.items()}
+        return EffectsState(earlier.done_everywhere + later.done_everywhere, effects, sobol_moments)
 
-    def write(self, group: int, state: GridState) -> None:
-        for output in self.store.scalars:
+    def write(self, group: int, state: EffectsState) -> None:
+        """Write each scalar output's shares of variance, its marginal statistics, and any Sobol indices."""
+        store = self._store
+        for output in store.scalars:
             effects = state.effects[output.name]
-            dtype = self.store[output.name].dtype
-            self.store.write(share_path(output.name), (), effects.variance_shares(dtype))
-            for axis, marginal in zip(self.store.axes, effects.marginals, strict=True):
+            store.write(paths.share_path(output.name), (), effects.variance_shares(store[output.name].dtype))
+            for axis, marginal in zip(store.axes, effects.marginals, strict=True):
                 statistics = marginal.statistics()
-                statistics["censored"] = (state.common - marginal.count) * output.censored
-                table = np.stack([statistics[name] for name in EFFECT_STATISTICS], axis=-1)
-                self.store.write(marginal_path(output.name, axis), (), table)
-            if sampled := state.sampled.get(output.name):
-                means = np.where(sampled.count > 0, sampled.mean, np.nan)
-                indices = sobol_indices(means, len(self.store.columns[SAMPLE]), dtype)
-                for path, values in zip(sobol_paths(output.name), indices, strict=True):
-                    self.store.write(path, (), values)
+                statistics["censored"] = _count_late(output, done=state.done_everywhere, with_value=marginal.count)
+                table = np.stack([statistics[name] for name in paths.EFFECT_STATISTICS], axis=-1)
+                store.write(paths.marginal_path(output.name, axis), (), table)
+            if store.has_sobol_indices:
+                self._write_sobol_indices(output, state.sobol_moments[output.name])
+
+    def _write_sobol_indices(self, output: StoredOutput, moments: Moments) -> None:
+        """Write an output's first-order and total indices, which are computed from its mean at each point."""
+        store = self._store
+        means = np.where(moments.count > 0, moments.mean, np.nan)
+        indices = sobol_indices(means, len(store.columns[SAMPLE]), store[output.name].dtype)
+        for path, values in zip(paths.sobol_paths(output.name), indices, strict=True):
+            store.write(path, (), values)
 
 
 REDUCERS: tuple[type[Reducer[Any]], ...] = (SummaryReducer, EffectsReducer)
 
 
-def _compact(moments: Moments) -> Moments:
-    """Return equal moments, which take no memory if they are of nothing but NaN."""
+def _count_late(output: StoredOutput, *, done: Counts | int, with_value: Floats) -> Floats:
+    """Return how many replicates are late, from how many are `done` and how many of those have a value."""
+    # The others are all done and all read NaN, so `is_late` has one answer for them.
+    return np.where(is_late(np.nan, True, censored=output.censored), done - with_value, 0)
+
+
+def _compact_if_empty(moments: Moments) -> Moments:
+    """Return equal moments. If they count no value at all, their arrays are views of one number, and take no memory."""
     if moments.count.any() or moments.count.size <= 1:
         return moments
-    return Moments(*(np.broadcast_to(each.flat[0], each.shape) for each in vars(moments).values()))
+    return Moments(*(np.broadcast_to(array.flat[0], array.shape) for array in vars(moments).values()))
 
 
-def _whole_values(stored: NDArray[Any], output: StoredOutput, done: NDArray[np.bool_]) -> Floats:
-    """An output's values, with NaN for whatever an interrupted block left behind."""
-    return np.where(_spread(done, output), stored.astype(np.float64), np.nan)
+def _values_where_done(stored: NDArray[Any], output: StoredOutput, done: NDArray[np.bool_]) -> Floats:
+    """Return an output's values as float64, with NaN in each replicate that is not done.
+
+    An interrupted block may have left values in such a replicate.
+    """
+    return np.where(_with_output_axes(done, output), stored.astype(np.float64), np.nan)
 
 
-def _spread(values: NDArray[Any], output: StoredOutput) -> NDArray[Any]:
-    """Ready to broadcast along the output's own dimensions."""
+def _with_output_axes(values: NDArray[Any], output: StoredOutput) -> NDArray[Any]:
+    """Append an axis of length 1 for each of an output's dimensions, so that the values broadcast along them."""
     return np.reshape(values, (*np.shape(values), *(1 for _ in output.dimensions)))

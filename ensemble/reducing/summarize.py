@@ -1,5 +1,6 @@
-"""Computing a store's `summary` and `effects` again from its replicates, in this process."""
+"""The computation of a store's `summary` and `effects` from its replicates, in this process."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -11,14 +12,14 @@ from crowdsweep.ensemble.backends.claim import claim
 from crowdsweep.ensemble.backends.lease import InUseError
 from crowdsweep.ensemble.backends.location import StoreLocation
 from crowdsweep.ensemble.backends.temporary import system_temporary_folder
-from crowdsweep.ensemble.planning.blocks import Block
+from crowdsweep.ensemble.planning.blocks import Block, Region
 from crowdsweep.ensemble.progress_bar import tracked
-from crowdsweep.ensemble.reducing.analysis_worker import Part, Reducer, Reduction
 from crowdsweep.ensemble.reducing.reducers import REDUCERS
+from crowdsweep.ensemble.reducing.reduction import GroupRound, Reducer, Reduction
 from crowdsweep.ensemble.store.integrity.checks import check_store
 from crowdsweep.ensemble.store.integrity.seal import (
     altered_statistics,
-    counts_in_marks,
+    counts_in_flags,
     read_seal,
     seal_statistics,
     unseal_statistics,
@@ -26,19 +27,28 @@ from crowdsweep.ensemble.store.integrity.seal import (
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import DamagedStoreError, RunError
 
+logger = logging.getLogger(__name__)
+
+# Stored statistics may differ from fresh ones by this much, through the rounding of another processor.
+RELATIVE_TOLERANCE = 1e-9
+ABSOLUTE_TOLERANCE = 1e-12
+
 
 @contextmanager
-def summarized(where: StoreLocation) -> Iterator[tuple[Store, bool]]:
-    """The store with fresh figures, and whether they are saved in it.
+def open_summarized(where: StoreLocation) -> Iterator[tuple[Store, bool]]:
+    """Compute a store's statistics again. Yield the store, and whether the new statistics are saved in it.
 
-    They are not if the store cannot be written to, or if a run is going on, whose final figures they could replace.
+    They go to a temporary folder instead if the store cannot be written to, or if a run is going on, whose final
+    statistics they could replace. The store that is yielded then reads them from there.
     """
     store = Store(where)
     check_store(store)
     with ExitStack() as stack:
         try:
-            store = Store(store.backend, stack.enter_context(claim(store.backend, local_writers=True, wait=False)))
-        except (InUseError, RunError):
+            lease = stack.enter_context(claim(store.backend, local_writers=True, wait=False))
+            store = Store(store.backend, lease)
+        except (InUseError, RunError) as error:
+            logger.info("The statistics of %s will not be saved: %s", store.backend, error)
             store.divert_statistics(stack.enter_context(system_temporary_folder()))
             summarize(store)
         else:
@@ -48,61 +58,88 @@ def summarized(where: StoreLocation) -> Iterator[tuple[Store, bool]]:
 
 
 def summarize_and_seal(store: Store) -> None:
-    """Compute the figures from nothing, and mark them as current."""
+    """Erase the store's statistics, compute them again, and seal them. Raise RunError if they miss some replicate."""
     store.erase_statistics()
     summarize(store)
     if not seal_statistics(store):
         raise RunError(
-            f"the summary of {store.backend} does not count the replicates that are marked there, so it is not marked as "
-            "current. Its disk may be slow to show new files. Run the same command again."
+            f"the summary of {store.backend} does not count the replicates that are marked there, so it is not marked "
+            "as current. Its disk may be slow to show new files. Run the same command again."
         )
 
 
+def summarize(store: Store) -> None:
+    """Compute and write the same `summary` and `effects` as the analysis workers of a run would."""
+    blocks = store.marked("done").keys() | store.marked("failed").keys()
+    logger.info("Summarising %d blocks of %s.", len(blocks), store.backend)
+    for reducer_class in REDUCERS:
+        reducer = reducer_class(store)
+        rounds = _rounds_to_reduce(reducer, blocks, boxes_per_group=store.grid.boxes // reducer.group_count)
+        Reduction(reducer, store).feed(tracked(rounds, "Summarising"))
+
+
+def _rounds_to_reduce(reducer: Reducer[Any], blocks: Iterable[Block], boxes_per_group: int) -> list[GroupRound]:
+    """Return, group by group, the rounds in which every box of the group has one of these blocks.
+
+    Other rounds would add nothing. Round 0 is always included, so that every group is written.
+    """
+    block_counts = Counter((reducer.group_of(block.box), block.round) for block in blocks)
+    rounds_by_group = [{0} for _ in range(reducer.group_count)]
+    for (group, round_index), count in block_counts.items():
+        if count == boxes_per_group:
+            rounds_by_group[group].add(round_index)
+    steps = []
+    for group, rounds in enumerate(rounds_by_group):
+        last_round = max(rounds)
+        steps += [GroupRound(group, round_index, is_last=round_index == last_round) for round_index in sorted(rounds)]
+    return steps
+
+
 def damaged_statistics(store: Store) -> list[str] | None:
-    """Return the paths of the figures that are not of the store's replicates, or None if none are marked as current."""
+    """Return the paths of the sealed statistics that do not match the store's replicates, or None if it has no seal.
+
+    So an empty list means that the statistics can be trusted.
+    """
     seal = read_seal(store)
     if seal is None:
         return None
-    if seal.counts != counts_in_marks(store):
+    if seal.counts != counts_in_flags(store):
         return ["summary/done"]
     if seal.digests:
         return altered_statistics(store, seal)
-    # The first release's seal has no digests, so the figures are compared with fresh ones.
+    logger.info("The seal of %s has no digests, so its statistics are compared with fresh ones.", store.backend)
+    # Only the first release wrote such a seal.
     fresh = Store(store.backend, repairing=True)
     with system_temporary_folder() as folder:
         fresh.divert_statistics(folder)
         summarize(fresh)
-        return [path for path in store.statistics_paths() if not _agree(store, fresh, path)]
+        return [path for path in store.statistics_paths() if not _agrees_with_fresh(store, fresh, path)]
 
 
-def _agree(store: Store, fresh: Store, path: str) -> bool:
-    """Compare a few chunks at a time, and allow for the rounding of another processor."""
-    array = store[path]
-    step = array.chunks[0] if array.ndim else 1
-    for start in range(0, array.shape[0] if array.ndim else 1, step):
-        region = (slice(start, start + step),)[: array.ndim]
+def _agrees_with_fresh(store: Store, fresh: Store, path: str) -> bool:
+    """Return whether an array of the store can be read, and has the values of the `fresh` one, up to rounding."""
+    for region in _rows_of_chunks(store, path):
         expected = fresh.read(path, region)
         try:
-            found = store.read(path, region)
+            stored = store.read(path, region)
         except DamagedStoreError:
             return False
-        is_float = found.dtype.kind == "f"
-        if not (np.allclose(found, expected, 1e-9, 1e-12, equal_nan=True) if is_float else (found == expected).all()):
+        if stored.dtype.kind == "f":
+            agrees = np.allclose(stored, expected, rtol=RELATIVE_TOLERANCE, atol=ABSOLUTE_TOLERANCE, equal_nan=True)
+        else:
+            agrees = bool((stored == expected).all())
+        if not agrees:
             return False
     return True
 
 
-def summarize(store: Store) -> None:
-    blocks = store.marked("done").keys() | store.marked("failed").keys()
-    for reducer in REDUCERS:
-        _reduce(reducer(store), store, blocks)
+def _rows_of_chunks(store: Store, path: str) -> list[Region]:
+    """Return regions that cover an array, each one chunk long in its first dimension, so that each fits in memory."""
+    array = store[path]
+    if not array.ndim:
+        return [()]
+    chunk_length = array.chunks[0]
+    return [(slice(start, start + chunk_length),) for start in range(0, array.shape[0], chunk_length)]
 
 
-def _reduce(reducer: Reducer[Any], store: Store, blocks: Iterable[Block]) -> None:
-    """What an analyst would write, one group at a time. Rounds that add nothing are skipped."""
-    turns: list[set[int]] = [{0} for _ in range(reducer.groups)]
-    for (group, turn), boxes in Counter((reducer.group_of(box), turn) for box, turn in blocks).items():
-        if boxes == store.grid.boxes // reducer.groups:
-            turns[group].add(turn)
-    parts = [Part(group, turn, turn == its[-1]) for group, its in enumerate(map(sorted, turns)) for turn in its]
-    Reduction(reducer, store).feed(tracked(parts, "Summarising"))
+summarized = open_summarized  # FORWARD

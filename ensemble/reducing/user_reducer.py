@@ -1,92 +1,122 @@
-"""The analysis actor for a caller's own reducer: a function that makes results smaller, replicate by replicate."""
+"""The analysis worker for a user's own reducer: a function that computes new variables for each replicate."""
 
+import logging
 import math
 import pickle
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 
 import numpy as np
 import xarray
 
 from crowdsweep.ensemble.backends.location import StoreLocation
 from crowdsweep.ensemble.planning.blocks import Block, End
-from crowdsweep.ensemble.store.store import Store
+from crowdsweep.ensemble.store.store import BYTES_PER_VALUE, Store
 from crowdsweep.errors import InputError, ReducerError
 from crowdsweep.messages import describe_exception
 
-Reduce = Callable[[xarray.Dataset], xarray.Dataset]
+logger = logging.getLogger(__name__)
 
-# The reduced results are held in memory.
-MAX_BYTES = 2**30
+# It gets the results of one block, and returns new variables with the same points and replicates.
+UserReducer = Callable[[xarray.Dataset], xarray.Dataset]
+
+# The reduced variables of the entire sweep are held in memory.
+MAX_REDUCED_BYTES = 2**30
 
 
-class CallerAnalyst:
-    """Each block fills its own part of the result, so their order cannot matter."""
+class UserAnalysisWorker:
+    """Applies a user's reducer to each finished block, and gathers what it returns in one Dataset.
 
-    def __init__(self, reduce: Reduce | bytes, where: StoreLocation, search_path: list[str]) -> None:
+    Each block fills a separate part of that Dataset, so the order of the blocks cannot matter. The reducer may be
+    pickled. `search_path` has the folders from which it imports its modules.
+    """
+
+    def __init__(self, reducer: UserReducer | bytes, where: StoreLocation, search_path: list[str]) -> None:
         sys.path += [entry for entry in search_path if entry not in sys.path]
         store = Store(where)
-        self.reduce, self.path, self.grid, self.runs = reduce, store.backend, store.grid, (*store.axes, "replicate")
-        self.results = xarray.open_dataset(store.for_xarray(), engine="zarr", cache=False)
-        self.reduced: xarray.Dataset | None = None
-        self.fault = ""
+        self._reducer = reducer
+        self._backend = store.backend
+        self._grid = store.grid
+        self._sweep_dimensions = (*store.axes, "replicate")
+        self._results = xarray.open_dataset(store.zarr_store_for_xarray(), engine="zarr", cache=False)
+        self._reduced: xarray.Dataset | None = None
+        self._error_message = ""
 
     def take(self, blocks: Iterable[Block | End]) -> None:
-        for block in blocks:
-            if isinstance(block, Block):
-                self._take(block)
+        """Apply the reducer to these finished blocks.
 
-    def _take(self, block: Block) -> None:
-        """A fault is kept for the end, so that it costs no simulation."""
-        if self.fault:
-            return
-        try:
-            if isinstance(self.reduce, bytes):
-                self.reduce = pickle.loads(self.reduce)
-            region = dict(zip(self.runs, self.grid.region(block), strict=True))
-            results = self.results.isel(region)
-            if results.done.any():
-                self._keep(self.reduce(results), region, results.done)
-        except Exception as error:
-            self.fault = describe_exception(error)
+        Its first error is kept for `result`, so that the simulations go on. Later blocks are then ignored.
+        """
+        for block in blocks:
+            if isinstance(block, End) or self._error_message:
+                continue
+            try:
+                self._reduce_block(block)
+            except Exception as error:
+                logger.info("The user's reducer failed on %s.", block, exc_info=True)
+                self._error_message = describe_exception(error)
 
     def result(self) -> xarray.Dataset | ReducerError:
-        """The error is returned, for the driver to raise once the store is finished."""
-        if self.fault:
-            return ReducerError(f"the reducer failed: {self.fault}\nThe sweep is whole, in {self.path}.")
-        return xarray.Dataset() if self.reduced is None else self.reduced
+        """Return the reduced variables, or the reducer's error. The driver raises that once the store is finished."""
+        if self._error_message:
+            return ReducerError(f"the reducer failed: {self._error_message}\nThe sweep is whole, in {self._backend}.")
+        return xarray.Dataset() if self._reduced is None else self._reduced
 
-    def _keep(self, part: xarray.Dataset, region: dict[str, slice], done: xarray.DataArray) -> None:
-        if not isinstance(part, xarray.Dataset):
-            raise InputError(f"it must return an xarray.Dataset, not {type(part).__name__}.")
-        for name, values in part.items():
-            if name in self.results.variables:
-                raise InputError(f'it returns "{name}", which the results have already. Choose another name.')
-            if any(values.sizes.get(run) != length for run, length in done.sizes.items()):
-                raise InputError(f'"{name}" must keep the dimensions {", ".join(self.runs)}, whole.')
-        part = part.transpose(*self.runs, ...).drop_vars(name for name in self.results.coords if name in part.coords)
-        if self.reduced is None:
-            self.reduced = self._room_for(part)
-        own = [{n: (v.dims, v.shape[len(self.runs) :]) for n, v in d.items()} for d in (part, self.reduced)]
-        if own[0] != own[1] or not part.coords.equals(self.reduced.coords):
+    def _reduce_block(self, block: Block) -> None:
+        """Apply the reducer to one block, and keep what it returns for the replicates that are done."""
+        if isinstance(self._reducer, bytes):
+            self._reducer = pickle.loads(self._reducer)
+        region = self._grid.region(block)
+        results = self._results.isel(dict(zip(self._sweep_dimensions, region, strict=True)))
+        if not results.done.any():
+            return
+        returned = self._reducer(results)
+        self._check_returned(returned, results.done)
+        known_coordinates = [name for name in self._results.coords if name in returned.coords]
+        part = returned.transpose(*self._sweep_dimensions, ...).drop_vars(known_coordinates)
+        if self._reduced is None:
+            self._reduced = self._allocate_like(part)
+        if self._shapes_in(part) != self._shapes_in(self._reduced) or not part.coords.equals(self._reduced.coords):
             raise InputError("it must return the same variables, lengths and coordinates for all replicates.")
         for name, values in part.items():
-            self.reduced[name].data[tuple(region.values())] = values.where(done)
+            self._reduced[name].data[region] = values.where(results.done)
 
-    def _room_for(self, part: xarray.Dataset) -> xarray.Dataset:
-        shapes = {name: (*self.grid.shape, *values.shape[len(self.runs) :]) for name, values in part.items()}
-        if (size := 8 * sum(map(math.prod, shapes.values()))) > MAX_BYTES:
-            raise InputError(f"its results would take {size / 2**30:,.1f} GiB, and the limit is 1 GiB.")
-        variables = {name: (part[name].dims, np.full(shapes[name], np.nan), part[name].attrs) for name in shapes}
+    def _check_returned(self, returned: object, done: xarray.DataArray) -> None:
+        """Raise InputError unless the reducer returned a Dataset of new variables, with all the block's replicates."""
+        if not isinstance(returned, xarray.Dataset):
+            raise InputError(f"it must return an xarray.Dataset, not {type(returned).__name__}.")
+        for name, values in returned.items():
+            if name in self._results.variables:
+                raise InputError(f'it returns "{name}", which the results have already. Choose another name.')
+            if any(values.sizes.get(dimension) != length for dimension, length in done.sizes.items()):
+                raise InputError(f'"{name}" must keep the dimensions {", ".join(self._sweep_dimensions)}, whole.')
+
+    def _shapes_in(self, dataset: xarray.Dataset) -> dict[Hashable, tuple[tuple[Hashable, ...], tuple[int, ...]]]:
+        """Return, for each variable, the names of its dimensions and the shape of one replicate's value."""
+        return {name: (values.dims, self._value_shape(values)) for name, values in dataset.items()}
+
+    def _value_shape(self, values: xarray.DataArray) -> tuple[int, ...]:
+        """Return the shape of one replicate's value, in a variable that has the sweep's dimensions first."""
+        return values.shape[len(self._sweep_dimensions) :]
+
+    def _allocate_like(self, part: xarray.Dataset) -> xarray.Dataset:
+        """Return a Dataset of NaN with the variables of one reduced block, but over all points and replicates."""
+        shapes = {name: (*self._grid.shape, *self._value_shape(values)) for name, values in part.items()}
+        total_bytes = BYTES_PER_VALUE * sum(math.prod(shape) for shape in shapes.values())
+        if total_bytes > MAX_REDUCED_BYTES:
+            raise InputError(f"its results would take {total_bytes / 2**30:,.1f} GiB, and the limit is 1 GiB.")
+        variables = {name: (values.dims, np.full(shapes[name], np.nan), values.attrs) for name, values in part.items()}
         reduced = xarray.Dataset(variables, part.coords)
-        xarray.align(reduced, self.results, join="exact", copy=False)
+        # This raises if a dimension has another length or other labels than in the results, which it must join later.
+        xarray.align(reduced, self._results, join="exact", copy=False)
         return reduced
 
 
-def reduce_store(reduce: Reduce, where: StoreLocation) -> xarray.Dataset:
-    """The same, in this process."""
-    analyst = CallerAnalyst(reduce, where, [])
-    analyst.take(sorted(Store(where).blocks_with("done")))
-    if isinstance(result := analyst.result(), ReducerError):
+def apply_user_reducer(reducer: UserReducer, where: StoreLocation) -> xarray.Dataset:
+    """Apply a user's reducer to every block of a store, in this process. Raise ReducerError if it fails."""
+    worker = UserAnalysisWorker(reducer, where, [])
+    worker.take(sorted(Store(where).blocks_with("done")))
+    result = worker.result()
+    if isinstance(result, ReducerError):
         raise result
     return result

@@ -1,73 +1,90 @@
 """A store's root attributes, and the second copy of them in the group `ledger`.
 
-xarray's `to_zarr(mode="a")` replaces the root's attributes and writes the axes again, but leaves the groups alone.
+xarray's `to_zarr(mode="a")` replaces the root's attributes and writes the axes again, but leaves the groups alone. So
+the copy shows which attributes were overwritten, and can restore them.
 """
 
 import json
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 from crowdsweep.ensemble.backends.location import Backend
+from crowdsweep.ensemble.store.paths import LEDGER, METADATA_FILE
 
-ROOT = "zarr.json"
-LEDGER = "ledger"
-# A file with a random text, which tells a store from any other that is later made in its place.
-IDENTITY = "done/store.id"
-
-# Attributes of the ledger, each with JSON text.
-COPY = "root_attributes"
+# Attributes of the ledger. Each is a JSON text.
+ROOT_COPY = "root_attributes"
 TABLE_DIGESTS = "table_digests"
-# Attributes of the root that are there only if they have something to say. Each has a sentence in each line.
+# An attribute of the root, with JSON text. A store of the first release lacks it.
+PROVENANCE = "provenance"
+# Attributes of the root, with a sentence in each line. They are absent if they would be empty.
 CAVEATS = "caveats"
 MIXED = "mixed"
-PROVENANCE = "provenance"
+
+# What reading raises if a metadata file is missing, is not JSON, or lacks an entry.
+_UNREADABLE = (OSError, ValueError, KeyError, TypeError)
 
 
-class Attributes(NamedTuple):
-    root: dict[str, Any]  # with any that a user has added
-    copy: dict[str, Any]  # empty in a store that is older than the copy
-    table_digests: dict[str, str]  # of the arrays that are written with the metadata, such as the axes
-    is_readable: bool = True  # whether the root's metadata is
+class StoredAttributes(NamedTuple):
+    """The attributes as they were read from a store's metadata."""
+
+    root: dict[str, Any]  # those of the root group, with any that a user has added
+    copy: dict[str, Any]  # the ledger's copy of crowdsweep's own; empty in a store of the first release
+    table_digests: dict[str, str]  # by path, of the arrays that are written with the metadata, such as the axes
+    is_readable: bool = True  # whether the root's metadata could be read
 
     @property
-    def true(self) -> dict[str, Any]:
-        """The root's, with ours as crowdsweep wrote them. Empty if this is not a crowdsweep store."""
+    def restored(self) -> dict[str, Any]:
+        """Return the root's attributes, with crowdsweep's own as it wrote them. They are empty if this is no store."""
         if not self.copy:
             return self.root if "crowdsweep_format" in self.root else {}
-        # A format that is not ours must be refused, and the versions are only for information.
-        kept = {name: value for name, value in self.root.items() if name.endswith(("_format", "_version"))}
-        return with_ours(self.root, self.copy) | kept
+        # The root's values win for these: an unknown format must be refused, and versions are only for information.
+        versions = {name: value for name, value in self.root.items() if name.endswith(("_format", "_version"))}
+        return merge_attributes(self.root, self.copy) | versions
 
     @property
-    def altered(self) -> list[str]:
-        """The names of those of ours that another program has erased or changed."""
-        true = self.true if self.copy else self.root
-        return sorted(name for name in true.keys() | self.root.keys() if true.get(name) != self.root.get(name))
+    def altered_names(self) -> list[str]:
+        """Return the names of crowdsweep's attributes that another program has erased or changed."""
+        if not self.copy:
+            return []
+        restored = self.restored
+        names = restored.keys() | self.root.keys()
+        return sorted(name for name in names if restored.get(name) != self.root.get(name))
 
 
-def with_ours(attributes: Mapping[str, Any], ours: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a user's attributes together with exactly these of ours."""
-    kept = {name: value for name, value in attributes.items() if name in ours or name not in (CAVEATS, MIXED)}
-    return kept | dict(ours)
+def merge_attributes(existing: Mapping[str, Any], written: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the attributes that crowdsweep has `written`, together with those that a user added to `existing`.
+
+    The optional attributes `caveats` and `mixed` are dropped unless `written` has them.
+    """
+    kept = {name: value for name, value in existing.items() if name in written or name not in (CAVEATS, MIXED)}
+    return kept | dict(written)
 
 
-def read_attributes(path: Backend) -> Attributes:
-    """Return empty attributes where there is no Zarr group that can be read."""
+def read_attributes(backend: Backend) -> StoredAttributes:
+    """Read the root's attributes and their copy. Whatever cannot be read is returned empty."""
     try:
-        root = json.loads(path.read(ROOT) or b"")
-        attributes = dict(root["attributes"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return Attributes({}, {}, {}, is_readable=False)
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        # The consolidated metadata comes first, since one write commits it together with the root's attributes.
-        consolidated = root.get("consolidated_metadata")
-        ledger = consolidated["metadata"][LEDGER] if consolidated else json.loads(path.read(f"{LEDGER}/{ROOT}") or b"")
-        copy = json.loads(ledger["attributes"][COPY])
-        return Attributes(attributes, dict(copy), dict(json.loads(ledger["attributes"][TABLE_DIGESTS])))
-    return Attributes(attributes, {}, {})
+        metadata = json.loads(backend.read(METADATA_FILE) or b"")
+        root = dict(metadata["attributes"])
+    except _UNREADABLE:
+        return StoredAttributes(root={}, copy={}, table_digests={}, is_readable=False)
+    try:
+        ledger = _ledger_metadata(backend, metadata)["attributes"]
+        copy = dict(json.loads(ledger[ROOT_COPY]))
+        table_digests = dict(json.loads(ledger[TABLE_DIGESTS]))
+    except _UNREADABLE:
+        return StoredAttributes(root=root, copy={}, table_digests={})
+    return StoredAttributes(root=root, copy=copy, table_digests=table_digests)
 
 
-def root_attributes(path: Backend) -> dict[str, Any]:
-    """Return the attributes of the crowdsweep store at `path`, which are empty if there is none."""
-    return read_attributes(path).true
+def _ledger_metadata(backend: Backend, root_metadata: dict[str, Any]) -> Any:
+    """Return the metadata of the group `ledger`, from the root's consolidated metadata or else from its own file."""
+    # The consolidated metadata comes first, since one write commits it together with the root's attributes.
+    consolidated = root_metadata.get("consolidated_metadata")
+    if consolidated:
+        return consolidated["metadata"][LEDGER]
+    return json.loads(backend.read(f"{LEDGER}/{METADATA_FILE}") or b"")
+
+
+def root_attributes(backend: Backend) -> dict[str, Any]:
+    """Return the attributes of the crowdsweep store in this backend. They are empty if no store is there."""
+    return read_attributes(backend).restored

@@ -1,4 +1,4 @@
-"""A short cut to the chunks of an array in a folder, with the very bytes that Zarr would read and write.
+"""Direct access to the chunks of an array in a folder, with exactly the bytes that Zarr would read and write.
 
 Zarr passes each chunk between three threads, which takes 2 to 4 ms of CPU time. A block has some ten chunks, each
 written once and read twice, so a sweep would spend a tenth of its time on that.
@@ -6,7 +6,6 @@ written once and read twice, so a sweep would spend a tenth of its time on that.
 
 import itertools
 import math
-import operator
 import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -21,101 +20,141 @@ from crowdsweep.ensemble.backends.folder import PARTIAL, Folder
 from crowdsweep.ensemble.backends.guarded import GuardedStore
 from crowdsweep.ensemble.planning.blocks import Region, shape_of
 
-LEVEL = 1
-COMPRESSORS = (ZstdCodec(level=LEVEL), Crc32cCodec())
-_KEY = re.compile(r"c(/(0|[1-9][0-9]*))*")
+ZSTD_LEVEL = 1
+COMPRESSORS = (ZstdCodec(level=ZSTD_LEVEL), Crc32cCodec())
+# The codecs of the numeric arrays that crowdsweep writes. A type of one byte, such as bool, has no byte order.
+_DIRECT_CODECS = [(BytesCodec(endian="little"), *COMPRESSORS), (BytesCodec(endian=None), *COMPRESSORS)]
+# A chunk's key within its array, such as "c/0/12". Zarr writes no leading zeros.
+_CHUNK_KEY = re.compile(r"c(/(0|[1-9][0-9]*))*")
 
 
-class Piece(NamedTuple):
-    """What a region has of one chunk."""
+class Overlap(NamedTuple):
+    """The part that a region and one chunk have in common."""
 
-    key: str
-    in_chunk: Region
-    in_region: Region
+    key: str  # of the chunk's file
+    in_chunk: Region  # the common part, counted from the chunk's corner
+    in_region: Region  # the same part, counted from the region's corner
 
 
-class Chunks:
-    """Indexed like its array, to which it leaves text, buckets, parts of chunks to write, and what a user has added."""
+class ArrayChunks:
+    """The chunks of one Zarr array, which are read and written by indexing this object like the array.
+
+    Zarr itself still handles text, buckets, writes to a part of a chunk, and arrays with other codecs, which a user
+    may have added.
+    """
 
     def __init__(self, array: "zarr.Array[Any]") -> None:
         assert isinstance(array.store, GuardedStore)
-        self.array, self.keys = array, array.store
-        self.counts = tuple(-(-length // size) for length, size in zip(array.shape, array.chunks, strict=True))
-        codecs = getattr(array.metadata, "codecs", ())
-        plain = codecs in [(BytesCodec(endian=endian), *COMPRESSORS) for endian in ("little", None)]
-        self.is_direct = plain and isinstance(self.keys.storage, Folder)
-        self.dtype = array.dtype.newbyteorder("<") if plain else array.dtype
+        self._array = array
+        self._zarr_store = array.store
+        self._backend = array.store.storage
+        self._chunk_counts = tuple(
+            math.ceil(length / size) for length, size in zip(array.shape, array.chunks, strict=True)
+        )
+        has_direct_codecs = getattr(array.metadata, "codecs", ()) in _DIRECT_CODECS
+        self.is_direct = has_direct_codecs and isinstance(self._backend, Folder)
+        self._stored_dtype = array.dtype.newbyteorder("<") if has_direct_codecs else array.dtype
 
     def __getitem__(self, region: Region) -> NDArray[Any]:
-        if not (self.is_direct and _is_box(region)):
-            return np.asarray(self.array[region])
-        box = self._bounded(region)
-        values = np.full(shape_of(box), self.array.fill_value, self.array.dtype)
-        for piece in self._pieces(box):
-            if (content := self.keys.storage.read(piece.key)) is not None:
-                chunk = np.frombuffer(Zstd().decode(CRC32C().decode(content)), self.dtype).reshape(self.array.chunks)
-                values[piece.in_region] = chunk[piece.in_chunk]
+        if not (self.is_direct and _has_only_plain_slices(region)):
+            return np.asarray(self._array[region])
+        region = self._with_explicit_bounds(region)
+        values = np.full(shape_of(region), self._array.fill_value, self._array.dtype)
+        for overlap in self._overlaps(region):
+            content = self._backend.read(overlap.key)
+            if content is not None:
+                values[overlap.in_region] = self._decode(content)[overlap.in_chunk]
         return values
 
     def __setitem__(self, region: Region, values: NDArray[Any]) -> None:
-        if not (self.is_direct and _is_box(region) and self._has_whole_chunks(box := self._bounded(region))):
-            self.array[region] = values
-            return
-        values, empty = np.broadcast_to(values, shape_of(box)), self.array.fill_value
-        for piece in self._pieces(box):
-            chunk = np.full(self.array.chunks, empty, self.dtype)
-            chunk[piece.in_chunk] = values[piece.in_region]
-            is_empty = (np.isnan(chunk) if np.isnan(empty) else chunk == empty).all()
-            if is_empty and not self.array.config.write_empty_chunks:
-                self.keys.change(piece.key, None)
-            else:
-                self.keys.change(piece.key, bytes(CRC32C().encode(Zstd(LEVEL).encode(chunk.tobytes()))))
+        if self.is_direct and _has_only_plain_slices(region):
+            bounded = self._with_explicit_bounds(region)
+            if self._is_aligned_with_chunks(bounded):
+                self._write_chunks(bounded, values)
+                return
+        self._array[region] = values
 
     def index_of(self, key: str) -> tuple[int, ...] | None:
         """Return the index of the chunk with this key, or None if Zarr would never read such a key."""
-        name = key.removeprefix(f"{self.array.path}/")
-        if not _KEY.fullmatch(name):
+        name = key.removeprefix(f"{self._array.path}/")
+        if not _CHUNK_KEY.fullmatch(name):
             return None
         index = tuple(map(int, name.split("/")[1:]))
-        is_inside = len(index) == len(self.counts) and all(map(operator.lt, index, self.counts))
+        if len(index) != len(self._chunk_counts):
+            return None
+        is_inside = all(i < count for i, count in zip(index, self._chunk_counts, strict=True))
         return index if is_inside else None
 
     def stored_keys(self) -> list[str]:
-        return [key for key in self._listing() if self.index_of(key) is not None]
+        """Return the keys of the chunks that have been written."""
+        return [key for key in self._list_files() if self.index_of(key) is not None]
 
     def stray_keys(self) -> list[str]:
-        """Return the files among the chunks that are none of them, such as a file manager's copies."""
-        return [key for key in self._listing() if self.index_of(key) is None and not key.endswith(PARTIAL)]
+        """Return the keys of other files that lie among the chunks, such as a file manager's copies."""
+        return [key for key in self._list_files() if self.index_of(key) is None and not key.endswith(PARTIAL)]
 
     def are_all_stored(self) -> bool:
-        return len(self.stored_keys()) == math.prod(self.counts)
+        """Return whether every chunk of the array has been written."""
+        return len(self.stored_keys()) == math.prod(self._chunk_counts)
 
-    def _listing(self) -> Iterator[str]:
-        return self.keys.storage.keys(f"{self.array.path}/c")
+    def _list_files(self) -> Iterator[str]:
+        return self._backend.keys(f"{self._array.path}/c")
 
-    def _bounded(self, region: Region) -> Region:
-        parts = itertools.zip_longest(region, self.array.shape, fillvalue=slice(None))
+    def _write_chunks(self, region: Region, values: NDArray[Any]) -> None:
+        """Replace each chunk in the region. Like Zarr, delete a chunk that would hold only the fill value."""
+        values = np.broadcast_to(values, shape_of(region))
+        fill_value = self._array.fill_value
+        for overlap in self._overlaps(region):
+            chunk = np.full(self._array.chunks, fill_value, self._stored_dtype)
+            chunk[overlap.in_chunk] = values[overlap.in_region]
+            is_empty = np.isnan(chunk).all() if np.isnan(fill_value) else (chunk == fill_value).all()
+            if is_empty and not self._array.config.write_empty_chunks:
+                self._zarr_store.change(overlap.key, None)
+            else:
+                self._zarr_store.change(overlap.key, _encode(chunk))
+
+    def _decode(self, content: bytes) -> NDArray[Any]:
+        """Return the values in a chunk's file. A wrong checksum raises ValueError or RuntimeError."""
+        decompressed = Zstd().decode(CRC32C().decode(content))
+        return np.frombuffer(decompressed, self._stored_dtype).reshape(self._array.chunks)
+
+    def _with_explicit_bounds(self, region: Region) -> Region:
+        """Return the same region with a slice for every dimension, whose start and stop lie within the array."""
+        parts = itertools.zip_longest(region, self._array.shape, fillvalue=slice(None))
         spans = (range(length)[part] for part, length in parts)  # type: ignore
         return tuple(slice(span.start, span.start + len(span)) for span in spans)
 
-    def _has_whole_chunks(self, box: Region) -> bool:
+    def _is_aligned_with_chunks(self, region: Region) -> bool:
+        """Return whether the region starts and stops at the edges of chunks, or at the end of the array."""
         return all(
             part.start % size == 0 and (part.stop % size == 0 or part.stop == length)
-            for part, size, length in zip(box, self.array.chunks, self.array.shape, strict=True)
+            for part, size, length in zip(region, self._array.chunks, self._array.shape, strict=True)
         )
 
-    def _pieces(self, box: Region) -> Iterator[Piece]:
-        sizes = self.array.chunks
-        indices = (range(part.start // size, -(-part.stop // size)) for part, size in zip(box, sizes, strict=True))
-        for corner in itertools.product(*indices):
-            in_chunk, in_region = [], []
-            for i, size, part in zip(corner, sizes, box, strict=True):
-                start, stop = max(part.start, i * size), min(part.stop, (i + 1) * size)
-                in_chunk.append(slice(start - i * size, stop - i * size))
+    def _overlaps(self, region: Region) -> Iterator[Overlap]:
+        """Yield the overlap of the region with each chunk that it touches."""
+        sizes = self._array.chunks
+        touched = [
+            range(part.start // size, math.ceil(part.stop / size)) for part, size in zip(region, sizes, strict=True)
+        ]
+        for chunk_index in itertools.product(*touched):
+            in_chunk = []
+            in_region = []
+            for i, size, part in zip(chunk_index, sizes, region, strict=True):
+                chunk_start = i * size
+                start = max(part.start, chunk_start)
+                stop = min(part.stop, chunk_start + size)
+                in_chunk.append(slice(start - chunk_start, stop - chunk_start))
                 in_region.append(slice(start - part.start, stop - part.start))
-            key = f"{self.array.path}/{self.array.metadata.encode_chunk_key(corner)}"
-            yield Piece(key, tuple(in_chunk), tuple(in_region))
+            key = f"{self._array.path}/{self._array.metadata.encode_chunk_key(chunk_index)}"
+            yield Overlap(key, tuple(in_chunk), tuple(in_region))
 
 
-def _is_box(region: Region) -> bool:
+def _encode(chunk: NDArray[Any]) -> bytes:
+    """Return the content of a chunk's file: its compressed values, and then their checksum."""
+    return bytes(CRC32C().encode(Zstd(ZSTD_LEVEL).encode(chunk.tobytes())))
+
+
+def _has_only_plain_slices(region: Region) -> bool:
+    """Return whether every part of an index is a slice without a step, and so not an integer or an array."""
     return all(isinstance(part, slice) and part.step is None for part in region)

@@ -1,4 +1,8 @@
-from crowdsweep.ensemble.store.writing.commit import begin as begin  # FORWARD
-from crowdsweep.ensemble.store.writing.commit import check_place as check_place  # FORWARD
-from crowdsweep.ensemble.store.writing.commit import commit as commit  # FORWARD
-from crowdsweep.ensemble.store.writing.commit import discard as discard  # FORWARD
+from crowdsweep.ensemble.store.writing.commit import reserve_store_location as reserve_store_location  # FORWARD
+from crowdsweep.ensemble.store.writing.commit import check_store_location as check_store_location  # FORWARD
+from crowdsweep.ensemble.store.writing.commit import commit_metadata as commit_metadata  # FORWARD
+from crowdsweep.ensemble.store.writing.commit import delete_store_arrays as delete_store_arrays  # FORWARD
+begin = reserve_store_location  # FORWARD
+check_place = check_store_location  # FORWARD
+commit = commit_metadata  # FORWARD
+discard = delete_store_arrays  # FORWARD

@@ -1,1 +1,2 @@
-from crowdsweep.ensemble.store.integrity.digests import digest as digest  # FORWARD
+from crowdsweep.ensemble.store.integrity.digests import replicate_digest as replicate_digest  # FORWARD
+digest = replicate_digest  # FORWARD

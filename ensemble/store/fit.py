@@ -1,1 +1,2 @@
-from crowdsweep.ensemble.store.growth.update import Fit as Fit  # FORWARD
+from crowdsweep.ensemble.store.growth.update import StoreUpdate as StoreUpdate  # FORWARD
+Fit = StoreUpdate  # FORWARD

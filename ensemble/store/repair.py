@@ -1,156 +1,236 @@
-"""What `run --verify` does to a store, and what it says of that. Lost replicates are computed again afterwards."""
+"""What `run --verify` does to a store, and how it describes that. Lost replicates are computed again afterwards."""
 
 import json
+import logging
+import math
 from collections import Counter
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from crowdsweep.ensemble.backends.folder import PARTIAL
 from crowdsweep.ensemble.backends.overlap import overlapped
-from crowdsweep.ensemble.planning.blocks import Block, shape_of
+from crowdsweep.ensemble.planning.blocks import Block, Region, shape_of
 from crowdsweep.ensemble.progress_bar import tracked
-from crowdsweep.ensemble.store.attributes import ROOT
-from crowdsweep.ensemble.store.integrity.checks import lost_marks
-from crowdsweep.ensemble.store.integrity.digests import compare_block, suspects_in
-from crowdsweep.ensemble.store.integrity.seal import counts_in_marks
+from crowdsweep.ensemble.store.integrity.checks import count_lost_flags
+from crowdsweep.ensemble.store.integrity.digests import find_intact_replicates, suspect_paths
+from crowdsweep.ensemble.store.integrity.seal import counts_in_flags
 from crowdsweep.ensemble.store.integrity.tables import table_paths
-from crowdsweep.ensemble.store.store import DIGESTS, MESSAGES, Store
+from crowdsweep.ensemble.store.paths import DIGESTS, FLAGS, MESSAGES, METADATA_FILE, array_name, group_prefix
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import counted, listed
 from crowdsweep.errors import DamagedStoreError
 
-# A file that is there from before the variables that a user has added are reordered, until their axes are restored.
-REORDERING = "done/reordering"
+logger = logging.getLogger(__name__)
+
+# This file is written before a user's arrays are reordered, and deleted once their axes are restored. So it shows that
+# a repair was interrupted in between.
+REORDERING_FILE = "done/reordering"
 
 
-def survey(store: Store, tables: list[str], figures: list[str]) -> list[str]:
-    """Describe the damage that writing the metadata and figures again will mend, before that hides it."""
-    found = []
-    if store.altered_attributes:
-        found.append(f"restored the attributes {listed(store.altered_attributes)}")
-    if tables:
-        found.append(f"restored the coordinates {listed(tables)}")
-    ours = [*store.variable_paths(), *store.statistics_paths(), *table_paths(store)]
-    if unreadable := [path for path in ours if not _has_metadata(store, path)]:
-        found.append(f"restored the metadata of {listed(unreadable)}")
-    with suppress(DamagedStoreError):  # which is told with its block
-        for flag, count in lost_marks(store, counts_in_marks(store)).items():
-            found.append(f"{counted(count, 'simulation')} had lost the mark in {flag}")
-    if figures:
-        found.append(f"{listed(figures)} had damaged, missing or outdated chunks, and will be computed again")
-    if strays := [key for path in ours for key in store.chunks_of(path).stray_keys()]:
-        found.append(f"ignored {counted(len(strays), 'stray file')} among the chunks: {listed(strays)}")
-    return found
+class Loss(NamedTuple):
+    """The replicates of one block that lost their flag in a repair."""
+
+    suspect_paths: tuple[str, ...]  # of the arrays in which the damage lies, or may lie
+    replicates: int
 
 
-def _has_metadata(store: Store, path: str) -> bool:
-    with suppress(ValueError, KeyError, TypeError):
-        return tuple(json.loads(store.backend.read(f"{path}/{ROOT}") or b"")["shape"]) == store[path].shape
-    return False
+def describe_metadata_repairs(store: Store, damaged_tables: list[str], damaged_statistics: list[str]) -> list[str]:
+    """Return a phrase for each kind of damage that writing the metadata and the statistics again will repair.
 
-
-def reorder_additions(store: Store, tables: list[str]) -> list[str]:
-    """Let the variables that a user has added keep their labels, although a reordered axis is about to be restored."""
-    assert store.lease
-    ours = {*store.variable_paths(), *store.statistics_paths(), *table_paths(store), *store.table_digests}
-    added = [path for path in store.paths() if path not in ours]
-    if store.backend.has(REORDERING):
-        return [f"an earlier repair was cut short, so {listed(added)} may have wrong labels: add those again"]
-    found = []
-    for table in tables:
-        group, _, axis = table.rpartition("/")
-        along = [path for path in added if path.rpartition("/")[0] == group and axis in store.dimensions(path)]
-        order = _order_of(store, table) if along and axis in store.labels else None
-        if order is None:
-            continue
-        store.backend.write(REORDERING, b"", store.lease.checked)
-        for path in along:
-            _reorder(store, path, store.dimensions(path).index(axis), order)
-        found.append(
-            f"reordered your {listed(along)} along {axis}, to keep the labels that xarray showed. One that was added "
-            "in the store's own order, before the axis was overwritten, has wrong labels: add it again"
-        )
-    return found
-
-
-def _order_of(store: Store, table: str) -> list[int] | None:
-    """Return where each true label is in the overwritten axis, if that has the same labels."""
-    labels = store.labels[table.rpartition("/")[2]]
-    with suppress(DamagedStoreError):
-        places = {label: place for place, label in enumerate(store.read(table).tolist())}
-        if places.keys() == set(labels):
-            return [places[label] for label in labels]
-    return None
-
-
-def _reorder(store: Store, path: str, axis: int, order: list[int]) -> None:
-    """Move one slice at a time, round each cycle of the permutation, since the variable may be larger than memory."""
-    array: Any = store[path]
-    before = (slice(None),) * axis
-    moved: set[int] = set()
-    for first in (place for place, source in enumerate(order) if place != source and place not in moved):
-        kept = array[(*before, first)]
-        place = first
-        while order[place] != first:
-            array[(*before, place)] = array[(*before, order[place])]
-            moved.add(place)
-            place = order[place]
-        array[(*before, place)] = kept
-        moved.add(place)
-
-
-def verify(store: Store) -> Counter[tuple[str, ...]]:
-    """Mark as not run every replicate whose data is damaged, missing or outdated.
-
-    Return how many there are, by the paths of the arrays that are to blame.
+    This only reads. Call it before that writing, which hides the damage. Stray files are named too, but are left alone.
     """
-    blocks = sorted({block for path in store.variable_paths() for block in store.blocks_with(path)})
+    phrases = []
+    if store.altered_attributes:
+        phrases.append(f"restored the attributes {listed(store.altered_attributes)}")
+    if damaged_tables:
+        phrases.append(f"restored the coordinates {listed(damaged_tables)}")
+    paths = _crowdsweep_paths(store)
+    unreadable = [path for path in paths if not _has_intact_metadata(store, path)]
+    if unreadable:
+        phrases.append(f"restored the metadata of {listed(unreadable)}")
+    try:
+        for flag, count in count_lost_flags(store, counts_in_flags(store)).items():
+            phrases.append(f"{counted(count, 'simulation')} had lost the mark in {flag}")
+    except DamagedStoreError as error:  # it is reported later, with its block
+        logger.debug("Cannot count the flags: %s", error)
+    if damaged_statistics:
+        names = listed(damaged_statistics)
+        phrases.append(f"{names} had damaged, missing or outdated chunks, and will be computed again")
+    strays = [key for path in paths for key in store.chunks_of(path).stray_keys()]
+    if strays:
+        phrases.append(f"ignored {counted(len(strays), 'stray file')} among the chunks: {listed(strays)}")
+    return phrases
+
+
+def _crowdsweep_paths(store: Store) -> list[str]:
+    """Return the paths of the arrays that crowdsweep writes, and so of none that a user has added."""
+    return [*store.replicate_paths(), *store.statistics_paths(), *table_paths(store)]
+
+
+def _has_intact_metadata(store: Store, path: str) -> bool:
+    """Return whether an array's own metadata file can be read, and has the shape that the root's metadata gives."""
+    try:
+        metadata = json.loads(store.backend.read(f"{path}/{METADATA_FILE}") or b"")
+        return tuple(metadata["shape"]) == store[path].shape
+    except (ValueError, KeyError, TypeError):
+        return False
+
+
+def reorder_user_arrays(store: Store, damaged_tables: list[str]) -> list[str]:
+    """Reorder the arrays that a user has added, so that their values keep their labels when an axis is restored.
+
+    This is needed where xarray has overwritten an axis with the same labels in another order. Return phrases that say
+    what was done.
+    """
+    assert store.lease
+    crowdsweep_paths = {*_crowdsweep_paths(store), *store.table_digests}
+    added = [path for path in store.paths() if path not in crowdsweep_paths]
+    if store.backend.has(REORDERING_FILE):
+        return [f"an earlier repair was cut short, so {listed(added)} may have wrong labels: add those again"]
+    phrases = []
+    for table in damaged_tables:
+        axis = array_name(table)
+        in_same_group = [path for path in added if group_prefix(path) == group_prefix(table)]
+        along_axis = [path for path in in_same_group if axis in store.dimensions(path)]
+        if not along_axis or axis not in store.labels:
+            continue
+        sources = _find_labels(store, table)
+        if sources is None:
+            continue
+        store.backend.write(REORDERING_FILE, b"", store.lease.checked)
+        for path in along_axis:
+            logger.info("Reordering %s along %s.", path, axis)
+            _permute_in_place(store[path], store.dimensions(path).index(axis), sources)
+        phrases.append(
+            f"reordered your {listed(along_axis)} along {axis}, to keep the labels that xarray showed. One that was "
+            "added in the store's own order, before the axis was overwritten, has wrong labels: add it again"
+        )
+    return phrases
+
+
+def _find_labels(store: Store, table: str) -> list[int] | None:
+    """Return the index that each true label has in an overwritten axis. None if that is unreadable or has others."""
+    true_labels = store.labels[array_name(table)]
+    try:
+        overwritten = store.read(table).tolist()
+    except DamagedStoreError:
+        return None
+    index_by_label = {label: index for index, label in enumerate(overwritten)}
+    if index_by_label.keys() != set(true_labels):
+        return None
+    return [index_by_label[label] for label in true_labels]
+
+
+def _permute_in_place(array: Any, axis: int, sources: list[int]) -> None:
+    """Give each index `i` along one axis of a Zarr array the values that were at `sources[i]`.
+
+    The array may be larger than memory. So one slice is moved at a time, around each cycle of the permutation.
+    """
+    earlier_axes = (slice(None),) * axis
+    moved: set[int] = set()
+    for first, source in enumerate(sources):
+        if source == first or first in moved:
+            continue
+        first_values = array[(*earlier_axes, first)]
+        target = first
+        while sources[target] != first:
+            array[(*earlier_axes, target)] = array[(*earlier_axes, sources[target])]
+            moved.add(target)
+            target = sources[target]
+        array[(*earlier_axes, target)] = first_values
+        moved.add(target)
+
+
+def discard_damaged_replicates(store: Store) -> Counter[tuple[str, ...]]:
+    """Clear the flags of every replicate whose data is damaged, missing or outdated, so that it runs again.
+
+    Return how many there are, by the paths of the arrays in which the damage may lie. Temporary files are deleted too.
+    """
+    blocks = sorted({block for path in store.replicate_paths() for block in store.blocks_with(path)})
     lost: Counter[tuple[str, ...]] = Counter()
-    for blamed, count in overlapped(partial(_verify_block, store), tracked(blocks, "Verifying"), store.at_once()):
-        lost[blamed] += count
-    for leftover in [key for key in store.backend.keys("") if key.endswith(PARTIAL) or key == REORDERING]:
-        store.backend.delete(leftover)
-    return +lost
+    for loss in overlapped(partial(_repair_block, store), tracked(blocks, "Verifying"), store.at_once()):
+        lost[loss.suspect_paths] += loss.replicates
+    leftovers = [key for key in store.backend.keys("") if key.endswith(PARTIAL) or key == REORDERING_FILE]
+    for key in leftovers:
+        store.backend.delete(key)
+    logger.info(
+        "Verified %d blocks: discarded %d replicates and %d temporary files.", len(blocks), lost.total(), len(leftovers)
+    )
+    return Counter({paths: count for paths, count in lost.items() if count})
 
 
 def describe_losses(lost: Mapping[tuple[str, ...], int]) -> list[str]:
+    """Return a phrase for each number of discarded replicates, with the arrays in which their damage may lie."""
     return [
         f"{counted(count, 'simulation')} had damaged, missing or outdated data in {' or '.join(paths)}"
         for paths, count in lost.items()
     ]
 
 
-def _verify_block(store: Store, block: Block) -> tuple[tuple[str, ...], int]:
+def _repair_block(store: Store, block: Block) -> Loss:
+    """Clear the flags of one block's damaged replicates. If any of its chunks is unreadable, clear all its flags."""
     region = store.grid.region(block)
-    found, unreadable = {}, []
-    for path in store.variable_paths():
+    values = {}
+    unreadable = []
+    for path in store.replicate_paths():
         try:
-            found[path] = store.read(path, region)
+            values[path] = store.read(path, region)
         except DamagedStoreError:
             unreadable.append(path)
     if unreadable:
-        # The marks go first, so that a kill never leaves one without its data.
-        for path in dict.fromkeys(["done", "failed", *unreadable]):
-            store.erase(path, region)
-        return tuple(unreadable), int(found["done"].sum()) if "done" in found else int(np.prod(shape_of(region)))
+        loss = _discard_block(store, region, values.get("done"), unreadable)
+    else:
+        loss = _discard_mismatches(store, block, values)
+    if loss.replicates:
+        logger.debug("Discarded %d replicates of %s, for damage in %s.", loss.replicates, block, loss.suspect_paths)
+    return loss
 
-    done, failed = found["done"], found["failed"]
-    sound = compare_block(store, block, done, found)
-    absent = [output.name for output in store.outputs if not output.dimensions and not store.holds(output.name, block)]
-    if absent:
-        sound[...] = False  # even if the digests say that the chunk was all NaN
-    blamed = absent or suspects_in(store, found, done & ~sound) if (done & ~sound).any() else []
-    explained = failed & (found[MESSAGES] != "") & ~sound
-    if (failed & ~explained).any():
-        blamed += ["failed", MESSAGES]
-    for flag, marks in (("done", sound), ("failed", explained)):
-        if (marks != found[flag]).any():
-            store.write(flag, region, marks)
-    for output in store.outputs if (done & ~sound).any() else ():
-        # Computing them again would not reach their padding, where wrong values may be too.
-        found[output.name][~sound] = np.nan
-        store.write(output.name, region, found[output.name])
-    return tuple(blamed or [DIGESTS]), int(((done & ~sound) | (failed & ~explained)).sum())
+
+def _discard_block(store: Store, region: Region, done: NDArray[np.bool_] | None, unreadable: list[str]) -> Loss:
+    """Delete a block's flags and its unreadable chunks. If `done` is unreadable too, every replicate counts as lost."""
+    # The flags go first, so that a kill never leaves one without its data.
+    for path in dict.fromkeys([*FLAGS, *unreadable]):
+        store.erase(path, region)
+    replicates = math.prod(shape_of(region)) if done is None else int(done.sum())
+    return Loss(tuple(unreadable), replicates)
+
+
+def _discard_mismatches(store: Store, block: Block, values: dict[str, NDArray[Any]]) -> Loss:
+    """Clear `done` where a replicate does not match its digest, and `failed` where it is intact or has no message.
+
+    `values` has every array of the block, by its path.
+    """
+    region = store.grid.region(block)
+    still_done = find_intact_replicates(store, block, values["done"], values)
+    without_chunk = [name for name in store.scalar_names if not store.has_scalar_chunk(name, block)]
+    if without_chunk:
+        still_done[...] = False  # even if the digests say that the chunk was all NaN
+    still_failed = values["failed"] & (values[MESSAGES] != "") & ~still_done
+    lost_done = values["done"] & ~still_done
+    lost_failed = values["failed"] & ~still_failed
+
+    suspects = []
+    if lost_done.any():
+        suspects += without_chunk or suspect_paths(store, values, lost_done)
+    if lost_failed.any():
+        suspects += ["failed", MESSAGES]
+
+    if lost_done.any():
+        store.write("done", region, still_done)
+    if lost_failed.any():
+        store.write("failed", region, still_failed)
+    if lost_done.any():
+        # Running a replicate again would not overwrite its padding, where wrong values may be too.
+        for output in store.outputs:
+            values[output.name][~still_done] = np.nan
+            store.write(output.name, region, values[output.name])
+    return Loss(tuple(suspects or [DIGESTS]), int((lost_done | lost_failed).sum()))
+
+
+reorder_additions = reorder_user_arrays  # FORWARD
+survey = describe_metadata_repairs  # FORWARD
+verify = discard_damaged_replicates  # FORWARD

@@ -1,1 +1,2 @@
-from crowdsweep.ensemble.store.reading.identity_check import SameStore as SameStore  # FORWARD
+from crowdsweep.ensemble.store.reading.identity_check import IdentityCheckingStore as IdentityCheckingStore  # FORWARD
+SameStore = IdentityCheckingStore  # FORWARD

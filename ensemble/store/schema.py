@@ -1,2 +1,4 @@
-from crowdsweep.ensemble.store.writing.layout import estimate_bytes as estimate_bytes  # FORWARD
-from crowdsweep.ensemble.store.writing.layout import lay_out as lay_out  # FORWARD
+from crowdsweep.ensemble.store.writing.layout import estimate_store_bytes as estimate_store_bytes  # FORWARD
+from crowdsweep.ensemble.store.writing.layout import build_metadata as build_metadata  # FORWARD
+estimate_bytes = estimate_store_bytes  # FORWARD
+lay_out = build_metadata  # FORWARD

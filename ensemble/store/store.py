@@ -1,364 +1,254 @@
 """An existing store, known from its own metadata alone: no model is looked up and no code is run."""
 
 import json
+import logging
 import math
-import time
-from collections.abc import Hashable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-import zarr
 from numpy.typing import NDArray
 
-from crowdsweep.analysis.statistics.moments import MOMENT_STATISTICS
-from crowdsweep.analysis.statistics.quantiles import QUANTILE_STATISTICS
-from crowdsweep.analysis.statistics.sensitivity import ORDERS
-from crowdsweep.ensemble.backends.folder import Folder
-from crowdsweep.ensemble.backends.guarded import GuardedStore
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.backends.location import Backend, StoreLocation, backend_at
-from crowdsweep.ensemble.backends.overlap import do_all, overlapped
 from crowdsweep.ensemble.planning.axes import CASE, SAMPLE
-from crowdsweep.ensemble.planning.blocks import Block, BlockGrid, Region
+from crowdsweep.ensemble.planning.blocks import Region
 from crowdsweep.ensemble.planning.until import Until
-from crowdsweep.ensemble.store.attributes import MIXED, ROOT, read_attributes
-from crowdsweep.ensemble.store.chunks import Chunks
-from crowdsweep.ensemble.text import listed
-from crowdsweep.errors import DamagedStoreError, InputError, RunError
+from crowdsweep.ensemble.store import paths
+from crowdsweep.ensemble.store.advice import check_attributes, describe_unsorted_axes
+from crowdsweep.ensemble.store.arrays import StoreArrays
+from crowdsweep.ensemble.store.attributes import MIXED, read_attributes
 
-FORMAT = 1
+logger = logging.getLogger(__name__)
 
-# The labels of `statistic`, in `effects` and in `summary`.
-EFFECT_STATISTICS = ("count", "censored", *MOMENT_STATISTICS[1:])
-SUMMARY_STATISTICS = (*EFFECT_STATISTICS, *QUANTILE_STATISTICS)
-
-MESSAGES, DIGESTS = "ledger/message", "ledger/digest"
-# How the message ends if a replicate ended its process, and raised nothing. Part of the format.
-CRASHED = ", at each try."
-# The names and the texts of a model's files.
-MODEL_FILES = ("ledger/file_name", "ledger/file_text")
-# In a mixed store: which earlier version of the code and data made each replicate, from 1. It is 0 for the latest.
-EARLIER_VERSIONS = ("ledger/earlier_version", "ledger/earlier_version_copy")
-# The seal, there only while `summary` and `effects` are of all that the store holds.
-CURRENT = "summary/done/current"
-# What `until` decided. The verdict is written last, and erased first.
-VERDICTS = "summary/until_verdict"
-DECISIONS = (*(f"summary/until_{name}" for name in ("replicates", "estimate", "low", "high")), VERDICTS)
-OVERLAPPED_BYTES = 2**26
-
-
-def length_path(dimension: str) -> str:
-    return f"ledger/{dimension}_unpadded"
-
-
-def share_path(output: str) -> str:
-    return f"effects/{output}_share"
-
-
-def marginal_path(output: str, axis: str) -> str:
-    return f"effects/{output}_by_{axis}"
-
-
-def sobol_paths(output: str) -> list[str]:
-    return [f"effects/{output}_{order}" for order in ORDERS]
+# No output has a larger type than float64.
+BYTES_PER_VALUE = 8
+# The blocks that are read or written at the same time take at most this much memory together.
+MAX_CONCURRENT_BYTES = 2**26
 
 
 class StoredOutput(NamedTuple):
+    """An output of the model, as the store's metadata describes it."""
+
     name: str
     unit: str
-    dimensions: tuple[str, ...]
-    averaged: bool
-    censored: bool
+    dimensions: tuple[str, ...]  # of one replicate's value, so without the sweep's axes and `replicate`
+    averaged: bool  # whether it has statistics in `summary`
+    censored: bool  # whether NaN in a replicate that is done means that the replicate is late
+
+    @property
+    def is_scalar(self) -> bool:
+        """Return whether one replicate's value is a single number."""
+        return not self.dimensions
 
 
-class Store:
-    """Reads chunks, and with a lease writes them. It never writes metadata.
+class Store(StoreArrays):
+    """A store's arrays, with the sweep that they hold: its axes, their labels, and its outputs.
 
-    A store whose attributes were overwritten is refused, unless it is opened for `repairing`.
+    Writing needs a `lease`. A store whose attributes were overwritten is refused, unless it is opened for `repairing`.
     """
 
-    # Whether `read` compares an output with its digests.
-    checks_values = False
+    # Whether `read` compares an output with its digests, so that the caller need not.
+    read_checks_digests = False
 
     def __init__(self, where: StoreLocation, lease: Lease | None = None, *, repairing: bool = False) -> None:
-        self.backend = path = backend_at(where)
-        self.lease = lease
-        attributes = read_attributes(path)
-        self.attributes = attributes.true
-        self.copied_attributes = attributes.copy
-        self.altered_attributes = attributes.altered
-        self.table_digests = attributes.table_digests
-        if not self.attributes:
-            raise _not_a_store(path)
-        if (found := self.attributes["crowdsweep_format"]) != FORMAT:
-            raise InputError(
-                f"{path} has store format {found}, and this version reads format {FORMAT}. Upgrade crowdsweep."
-            )
-        if self.altered_attributes and not repairing:
-            raise DamagedStoreError(
-                f"{path} is damaged: its attributes {listed(self.altered_attributes)} were erased or overwritten. "
-                'xarray\'s to_zarr(mode="a") does that, and may have put wrong labels on its axes too.\n'
-                "Run its sweep again with --verify, which restores both."
-            )
-        self._keys = GuardedStore(path.absolute(), lease, read_only=not lease)
-        self._root = self._figures = _open(self._keys)
-        self._arrays: dict[str, zarr.Array[Any]] = {}
-        self._chunks: dict[str, Chunks] = {}
-        self["summary/done"]  # a copy that xarray saved has our attributes, but not our groups
-        self.grid = BlockGrid(self["done"].shape, self["done"].chunks)
-        self.axes = self.dimensions("done")[:-1]
+        backend = backend_at(where)
+        stored = read_attributes(backend)
+        check_attributes(backend, stored, allow_altered=repairing)
+        super().__init__(backend, lease)
+        self.attributes = stored.restored
+        self.altered_attributes = stored.altered_names
+        self.table_digests = stored.table_digests
+        # The sweep as a sweep file would give it, with every default and range written out.
         self.sweep: dict[str, Any] = json.loads(self.attributes["sweep"])
-        cases, sample = self.sweep.get("cases", {}), self.sweep.get("sample", {})
-        labels = {CASE: list(cases), SAMPLE: list(range(self.grid.shape[-2])) if sample else []} | self.sweep["sweep"]
-        self.labels: dict[str, list[Any]] = {axis: labels[axis] for axis in self.axes}  # the values along each
-        columns = {CASE: next(iter(cases.values()), ()), SAMPLE: sample.get("ranges", ())}
-        # What these set, as far as it is a coordinate.
-        self.columns = {axis: list(filter(self.has, names)) for axis, names in columns.items() if axis in self.axes}
-        self.outputs = [self._output(name) for name in self.sweep["record"]]
+        # The names of the sweep's axes, in the order of the arrays' dimensions.
+        self.axes = self.dimensions("done")[:-1]
+        self.labels = self._labels_by_axis()
+        self.columns = self._parameters_by_axis()
+        self.outputs = [self._describe_output(name) for name in self.sweep["record"]]
         self.until = Until.of(self.sweep["until"], self.sweep["replicates"]) if "until" in self.sweep else None
-        for name in (output.name for output in self.outputs if not output.dimensions):  # for `holds`
+        # A scalar output's chunk is written even if it is all NaN, so that a missing chunk always means damage.
+        for name in self.scalar_names:
             self._arrays[name] = self[name].with_config({"write_empty_chunks": True})
+        logger.debug("Opened %s for %s, with shape %s.", backend, "writing" if lease else "reading", self.grid.shape)
 
-    def has(self, path: str) -> bool:
-        return isinstance(self._root.get(path), zarr.Array)
+    def _labels_by_axis(self) -> dict[str, list[Any]]:
+        """Return the labels along each axis: a parameter's values, the names of the cases, or the samples' numbers."""
+        labels: dict[str, list[Any]] = {CASE: list(self.sweep.get("cases", {})), SAMPLE: []}
+        if self.sweep.get("sample"):
+            labels[SAMPLE] = list(range(self.grid.shape[-2]))  # `sample` is the last axis before `replicate`
+        labels |= self.sweep["sweep"]
+        return {axis: labels[axis] for axis in self.axes}
 
-    def group_attributes(self, group: str) -> dict[str, Any]:
-        return dict(self._root[group].attrs)
+    def _parameters_by_axis(self) -> dict[str, list[str]]:
+        """Return the parameters that the axes `case` and `sample` set, as far as they are coordinates in the store."""
+        first_case: Iterable[str] = next(iter(self.sweep.get("cases", {}).values()), ())
+        sampled = self.sweep.get("sample", {}).get("ranges", ())
+        parameters = {}
+        for axis, names in ((CASE, first_case), (SAMPLE, sampled)):
+            if axis in self.axes:
+                parameters[axis] = [name for name in names if self.has(name)]
+        return parameters
 
-    def paths(self) -> list[str]:
-        """Of all arrays, with any that a user has added."""
-        return [path for path, member in self._root.members(max_depth=1) if isinstance(member, zarr.Array)]
+    def _describe_output(self, name: str) -> StoredOutput:
+        attributes = self[name].attrs
+        return StoredOutput(
+            name=name,
+            unit=str(attributes["units"]),
+            dimensions=self.dimensions(name)[len(self.axes) + 1 :],
+            averaged=bool(attributes["averaged"]),
+            censored=bool(attributes["censored"]),
+        )
 
-    def __getitem__(self, path: str) -> "zarr.Array[Any]":
-        if path not in self._arrays:
-            array = (self._figures if path.startswith(("summary/", "effects/")) else self._root).get(path)
-            if not isinstance(array, zarr.Array):
-                raise InputError(f"{self.backend} is not a whole crowdsweep store: it has no {path}.")
-            self._arrays[path] = array
-        return self._arrays[path]
+    @property
+    def scalar_names(self) -> list[str]:
+        """Return the names of all outputs that have one number for each replicate."""
+        return [output.name for output in self.outputs if output.is_scalar]
 
-    def chunks_of(self, path: str) -> Chunks:
-        if path not in self._chunks:
-            self._chunks[path] = Chunks(self[path])
-        return self._chunks[path]
+    @property
+    def scalars(self) -> list[StoredOutput]:
+        """Return the outputs that have one number for each replicate, and also have a summary."""
+        return [output for output in self.outputs if output.averaged and output.is_scalar]
 
-    def marked(self, flag: str) -> dict[Block, int]:
-        """How many replicates are `done`, or `failed`, in each block that has any.
-
-        Asking for every chunk would be slow, even if most are absent. So list the files, and decode each content once.
-        """
-        alike: dict[Hashable, list[str]] = {}
-        for key, stamp in self.backend.stamps(f"{flag}/c/"):
-            if self.chunks_of(flag).index_of(key) is not None:
-                alike.setdefault(stamp, []).append(key)
-
-        def count(stamp: Hashable) -> dict[Block, int]:
-            counts: dict[Block, int] = {}
-            keys = alike[stamp]
-            while keys:
-                block = self._block_of(flag, key := keys.pop())
-                counts[block] = found = int(self.read(flag, self.grid.region(block)).sum())
-                if keys and (key, stamp) in self.backend.stamps(key):  # or a run has written to it since
-                    return counts | {self._block_of(flag, other): found for other in keys}
-            return counts
-
-        return {block: n for counts in overlapped(count, alike, self.backend.at_once) for block, n in counts.items()}
-
-    def marks(self, flag: str) -> NDArray[np.bool_]:
-        """Return all of `done`, or of `failed`, reading only the chunks that are partly marked."""
-        marks = np.zeros(self.grid.shape, bool)
-        counts = self.marked(flag)
-
-        def fill(block: Block) -> None:
-            region = self.grid.region(block)
-            marks[region] = counts[block] == marks[region].size or self.read(flag, region)
-
-        do_all(fill, counts, self.backend.at_once)
-        return marks
-
-    def blocks_with(self, path: str) -> set[Block]:
-        """Those that have a chunk of this variable."""
-        return {self._block_of(path, key) for key in self.chunks_of(path).stored_keys()}
-
-    def _block_of(self, path: str, key: str) -> Block:
-        index = self.chunks_of(path).index_of(key)
-        assert index is not None
-        return self.grid.block_at(index[: len(self.grid.shape)])
-
-    def read_stored(self, path: str, region: Region = ()) -> NDArray[Any]:
-        """Read what the chunks hold now. A subclass may give `read` more to do."""
-        try:
-            return self.chunks_of(path)[region]
-        except RunError:
-            raise
-        except (ValueError, RuntimeError) as error:  # from the checksum, or from decompression
-            raise self.damage(path, error) from None
-
-    def read(self, path: str, region: Region = ()) -> NDArray[Any]:
-        return self.read_stored(path, region)
-
-    def holds(self, path: str, block: Block) -> bool:
-        """Whether a scalar output's chunk is there. It is written even if it is all NaN."""
-        return self.backend.has("/".join([path, "c", *map(str, self.grid.corner(block))]))
-
-    def write(self, path: str, region: Region, values: NDArray[Any]) -> None:
-        try:
-            self.chunks_of(path)[region] = values
-        except RunError:
-            raise
-        except (ValueError, RuntimeError) as error:  # Zarr reads a chunk to write a part of it
-            raise self.damage(path, error) from None
-
-    @contextmanager
-    def writing_within(self, seconds: float) -> Iterator[None]:
-        """A write that has not begun by then is left out, and so is every later one."""
-        self._keys.deadline = time.monotonic() + seconds
-        try:
-            yield
-        finally:
-            self._keys.deadline = math.inf
-
-    def erase(self, path: str, region: Region) -> None:
-        """Delete all chunks in a region that consists of whole ones."""
-        assert self.lease
-        corner = (str(part.start // size) for part, size in zip(region, self[path].chunks, strict=False))
-        keys, guard = [*self.backend.keys("/".join([path, "c", *corner]))], self.lease.checked
-        do_all(lambda key: self.backend.delete(key, guard), keys, self.backend.at_once)
-
-    def at_once(self, state_bytes: int = 0) -> int:
-        """How many blocks to read side by side, if each leads to a state of this size."""
-        return min(self.backend.at_once, OVERLAPPED_BYTES // max(self.block_bytes(self.outputs), state_bytes))
-
-    def block_bytes(self, outputs: Iterable[StoredOutput]) -> int:
-        """Return the most memory that these outputs of one block take."""
-        values = sum(math.prod(self[output.name].shape[len(self.grid.shape) :]) for output in outputs)
-        return 8 * values * math.prod(map(min, self.grid.block_shape, self.grid.shape))
-
-    @cached_property
-    def lengths(self) -> dict[str, NDArray[Any]]:
-        """The length of each of the outputs' dimensions at each point, before padding."""
-        dimensions = {dimension for output in self.outputs for dimension in output.dimensions}
-        return {dimension: self.read_stored(length_path(dimension)) for dimension in dimensions}
-
-    def for_xarray(self) -> Any:
-        """Not its path, since xarray would then believe what this machine has cached about a network folder."""
-        return GuardedStore(self.backend.absolute(), read_only=True)
-
-    def damage(self, path: str, error: Exception | str) -> DamagedStoreError:
-        remedy = "Run its sweep again with --verify, which computes that part again."
-        return DamagedStoreError(f"{self.backend} has a damaged chunk in {path}: {error}\n{remedy}")
-
-    def divert_statistics(self, folder: Path) -> None:
-        """From now on, write and read the figures in an empty folder. Their coordinates are still the store's."""
-        copy, figures = Folder(folder), set(self.statistics_paths())
-        kept = {path: self[path] for path in self.paths() if path not in figures}
-        for node in ("", "summary/", "effects/", *(f"{path}/" for path in figures)):
-            if metadata := self.backend.read(node + ROOT):
-                copy.write(node + ROOT, metadata)
-        self._figures, self._arrays, self._chunks = _open(GuardedStore(copy, read_only=False)), kept, {}
-
-    def erase_statistics(self) -> None:
-        """They can always be computed again, but a damaged chunk of them could not be written to."""
-        for path in self.statistics_paths():
-            self.erase(path, ())
-
-    def variable_paths(self) -> list[str]:
-        """Return the arrays that a worker writes for each block."""
-        return ["done", "failed", MESSAGES, DIGESTS, *(output.name for output in self.outputs)]
-
-    def statistics_paths(self) -> list[str]:
-        """Return the arrays that are computed from the replicates, in the order in which they are erased."""
-        decisions = reversed(DECISIONS) if self.has(VERDICTS) else ()
-        summaries = [f"summary/{name}" for name in ("done", "failed", *(o.name for o in self.outputs if o.averaged))]
-        effects = [marginal_path(output.name, axis) for output in self.scalars for axis in self.axes]
-        effects += [path for output in self.scalars if self.has_sobol_indices for path in sobol_paths(output.name)]
-        return [*decisions, *summaries, *effects, *(share_path(output.name) for output in self.scalars)]
-
-    def erase_decisions(self) -> None:
-        """Before anything that could outdate them."""
-        for path in reversed(DECISIONS) if self.has(VERDICTS) else ():
-            self.erase(path, ())
+    @property
+    def has_sobol_indices(self) -> bool:
+        """Return whether the sweep is a Saltelli design, for which `effects` has Sobol indices."""
+        return bool(self.sweep.get("sample", {}).get("design") == "saltelli")
 
     @property
     def model_texts(self) -> dict[str, str]:
-        if not self.has(MODEL_FILES[0]):
+        """Return the text of each of the model's files, by its name. Only a model from a file has any."""
+        if not self.has(paths.MODEL_FILE_NAMES):
             return {}
-        names, texts = (self.read(path).tolist() for path in MODEL_FILES)
+        names = self.read(paths.MODEL_FILE_NAMES).tolist()
+        texts = self.read(paths.MODEL_FILE_TEXTS).tolist()
         return dict(zip(names, texts, strict=True))
 
     @property
     def mixtures(self) -> list[str]:
-        """A sentence for each time that replicates of other code or data were allowed in."""
+        """Return a sentence for each time that replicates of other code or data were allowed into the store."""
         return str(self.attributes.get(MIXED, "")).splitlines()
 
-    def order(self, axis: str) -> list[int]:
-        """Its indices, so that numbers rise. A store that has grown has its new ones last."""
-        values = self.labels[axis]
-        return sorted(range(len(values)), key=values.__getitem__ if type(values[0]) in (int, float) else int)
-
-    def sorting_advice(self, shown: Backend) -> list[str]:
-        return [
-            f'{axis} is not sorted in {shown}, which has grown. In plain xarray, use .sortby("{axis}") before a slice.'
-            for axis, values in self.labels.items()
-            if self.order(axis) != list(range(len(values)))
-        ]
-
-    @property
-    def scalars(self) -> list[StoredOutput]:
-        """The outputs that have one number per replicate, and a summary."""
-        return [output for output in self.outputs if output.averaged and not output.dimensions]
-
     def point(self, index: tuple[int, ...]) -> dict[str, Any]:
+        """Return the label on each axis of the point with this index, such as {"case": "wide", "agents": 100}."""
         return {axis: self.labels[axis][i] for axis, i in zip(self.axes, index, strict=True)}
 
     def settings(self, index: tuple[int, ...]) -> dict[str, Any]:
-        """The values of the parameters that are not fixed."""
-        point = self.point(index)
-        found = dict(self.sweep["cases"][point.pop(CASE)]) if CASE in point else {}
-        sample = point.pop(SAMPLE, None)
-        return found | point | {name: column[sample] for name, column in self._sampled.items()}
+        """Return the values that the swept, sampled and case parameters have at the point with this index."""
+        labels = self.point(index)
+        values: dict[str, Any] = {}
+        if CASE in labels:
+            values |= self.sweep["cases"][labels[CASE]]
+        values |= {axis: label for axis, label in labels.items() if axis not in (CASE, SAMPLE)}
+        values |= {name: column[labels[SAMPLE]] for name, column in self._sampled_values.items()}
+        return values
 
     @cached_property
-    def _sampled(self) -> dict[str, list[Any]]:
+    def _sampled_values(self) -> dict[str, list[Any]]:
+        """Return each sampled parameter's values along the axis `sample`."""
         return {name: self.read(name).tolist() for name in self.columns.get(SAMPLE, ())}
 
+    def order(self, axis: str) -> list[int]:
+        """Return the indices along an axis in the order of rising labels. Labels that are not numbers keep their order.
+
+        A store that has grown has its new values last, so its axes may not be sorted.
+        """
+        labels = self.labels[axis]
+        indices = list(range(len(labels)))
+        if type(labels[0]) in (int, float):
+            indices.sort(key=labels.__getitem__)
+        return indices
+
     @property
-    def has_sobol_indices(self) -> bool:
-        return bool(self.sweep.get("sample", {}).get("design") == "saltelli")
+    def unsorted_axes(self) -> list[str]:
+        """Return the axes whose numbers are not stored in rising order."""
+        return [axis for axis, labels in self.labels.items() if self.order(axis) != list(range(len(labels)))]
 
-    def dimensions(self, path: str) -> tuple[str, ...]:
-        return tuple(getattr(self[path].metadata, "dimension_names", None) or ())
+    def sorting_advice(self, shown: Backend) -> list[str]:
+        """Return a sentence for each unsorted axis, in which `shown` names the store."""
+        return describe_unsorted_axes(self.unsorted_axes, shown)
 
-    def _output(self, name: str) -> StoredOutput:
-        attributes = self[name].attrs
-        own = self.dimensions(name)[len(self.axes) + 1 :]
-        return StoredOutput(
-            name, str(attributes["units"]), own, bool(attributes["averaged"]), bool(attributes["censored"])
-        )
+    @cached_property
+    def unpadded_lengths(self) -> dict[str, NDArray[Any]]:
+        """Return, for each dimension of an output, an array over the points with its length before padding."""
+        dimensions = {dimension for output in self.outputs for dimension in output.dimensions}
+        return {dimension: self.read_raw(paths.length_path(dimension)) for dimension in dimensions}
+
+    def unpadded_slices(self, point_index: tuple[int, ...], dimensions: Iterable[str]) -> Region:
+        """Return a slice for each of these dimensions of an output, which cuts off its padding at this point."""
+        return tuple(slice(int(self.unpadded_lengths[dimension][point_index])) for dimension in dimensions)
+
+    def value_shape(self, output: StoredOutput) -> tuple[int, ...]:
+        """Return the shape of one replicate's value of this output, with its padding."""
+        return self[output.name].shape[len(self.grid.shape) :]
+
+    def block_bytes(self, outputs: Iterable[StoredOutput]) -> int:
+        """Return the most memory that these outputs of one block take."""
+        values_per_replicate = sum(math.prod(self.value_shape(output)) for output in outputs)
+        replicates = math.prod(map(min, self.grid.block_shape, self.grid.shape))
+        return BYTES_PER_VALUE * values_per_replicate * replicates
+
+    def at_once(self, state_bytes: int = 0) -> int:
+        """Return how many blocks to read or write at the same time, within the limits of the backend and of memory.
+
+        `state_bytes` is the size of what the caller makes of each block. A result below 2 means one at a time.
+        """
+        bytes_per_block = max(self.block_bytes(self.outputs), state_bytes)
+        return min(self.backend.at_once, MAX_CONCURRENT_BYTES // bytes_per_block)
+
+    def replicate_paths(self) -> list[str]:
+        """Return the paths of the arrays that a worker writes for each block."""
+        return [*paths.FLAGS, paths.MESSAGES, paths.DIGESTS, *(output.name for output in self.outputs)]
+
+    def statistics_paths(self) -> list[str]:
+        """Return the paths of the arrays that are computed from the replicates, in the order in which to erase them."""
+        statistics = [*self._decision_paths(), "summary/done", "summary/failed"]
+        statistics += [f"summary/{output.name}" for output in self.outputs if output.averaged]
+        for output in self.scalars:
+            statistics += [paths.marginal_path(output.name, axis) for axis in self.axes]
+        if self.has_sobol_indices:
+            for output in self.scalars:
+                statistics += paths.sobol_paths(output.name)
+        statistics += [paths.share_path(output.name) for output in self.scalars]
+        return statistics
+
+    def _decision_paths(self) -> list[str]:
+        """Return the paths of the decisions of `until`, with the verdicts first, or none if the store has none."""
+        return list(reversed(paths.DECISIONS)) if self.has(paths.VERDICTS) else []
+
+    def erase_decisions(self) -> None:
+        """Delete the decisions of `until`. Call this before any change that could outdate them."""
+        for path in self._decision_paths():
+            self.erase(path, ())
+
+    def erase_statistics(self) -> None:
+        """Delete the values of `summary` and `effects`, since a damaged chunk there could not be written to.
+
+        Nothing is lost: the statistics can always be computed again from the replicates.
+        """
+        for path in self.statistics_paths():
+            self.erase(path, ())
+
+    def divert_statistics(self, folder: Path) -> None:
+        """Make this object write and read the statistics in an empty folder, and so leave the store unchanged.
+
+        The coordinates of the statistics are still read from the store.
+        """
+        logger.debug("The statistics of %s are computed in %s.", self.backend, folder)
+        self._divert(set(self.statistics_paths()), folder)
 
 
-def _open(keys: GuardedStore) -> zarr.Group:
-    # Not by `open_group`, which takes an error in reading for a reason to create one.
-    return zarr.Group.open(keys, zarr_format=3)
-
-
-def _not_a_store(path: Backend) -> InputError:
-    if not path.is_taken():
-        return InputError(f"{path} does not exist.")
-    return InputError(f"{path} is not a crowdsweep store that you can read.{erased_hint(path)}")
-
-
-def erased_hint(path: Backend) -> str:
-    """Return a sentence with a space before it, if `path` was once a store, or else nothing."""
-    with suppress(OSError):
-        if path.has(ROOT) and path.has(f"{DIGESTS}/{ROOT}"):
-            if not read_attributes(path).is_readable:
-                return f" It was one, but its {ROOT} cannot be read. Restore that file from a backup."
-            return (
-                ' It was one, but its attributes are lost, as after xarray\'s to_zarr(mode="a"), and it has no second '
-                "copy of them. Its axes may have been overwritten too: the group ledger has the true ones."
-            )
-    return ""
+from crowdsweep.ensemble.store.paths import CRASH_MESSAGE_END as CRASH_MESSAGE_END  # FORWARD
+from crowdsweep.ensemble.store.paths import SEAL_FILE as SEAL_FILE  # FORWARD
+from crowdsweep.ensemble.store.paths import DECISIONS as DECISIONS  # FORWARD
+from crowdsweep.ensemble.store.paths import DIGESTS as DIGESTS  # FORWARD
+from crowdsweep.ensemble.store.paths import EFFECT_STATISTICS as EFFECT_STATISTICS  # FORWARD
+from crowdsweep.ensemble.store.paths import MESSAGES as MESSAGES  # FORWARD
+from crowdsweep.ensemble.store.paths import SUMMARY_STATISTICS as SUMMARY_STATISTICS  # FORWARD
+from crowdsweep.ensemble.store.paths import length_path as length_path  # FORWARD
+from crowdsweep.ensemble.store.paths import marginal_path as marginal_path  # FORWARD
+from crowdsweep.ensemble.store.paths import share_path as share_path  # FORWARD
+from crowdsweep.ensemble.store.paths import sobol_paths as sobol_paths  # FORWARD
+CRASHED = CRASH_MESSAGE_END  # FORWARD
+CURRENT = SEAL_FILE  # FORWARD

@@ -8,9 +8,9 @@ import pytest
 import xarray
 
 from crowdsweep.ensemble.backends.claim import claim
-from crowdsweep.ensemble.reducing.summarize import summarized
+from crowdsweep.ensemble.reducing.summarize import open_summarized
 from crowdsweep.ensemble.store.reading.status import read_status
-from crowdsweep.ensemble.store.repair import verify
+from crowdsweep.ensemble.store.repair import discard_damaged_replicates
 from crowdsweep.ensemble.store.store import Store
 
 RELEASED = Path(__file__).with_name("released")
@@ -28,10 +28,10 @@ def test_it_opens_whole_and_is_summarised_as_it_was(tmp_path, name, counts):
     status = read_status(Store(path))
     with claim(path, local_writers=True) as lease:
         store = Store(path, lease)
-        assert not verify(store)  # so every value reads as it did when its digest was taken
+        assert not discard_damaged_replicates(store)  # so every value reads as it did when its digest was taken
         store.erase_statistics()
     assert xarray.open_zarr(path, group="summary").to_dataarray().isnull().all()
-    with summarized(path):
+    with open_summarized(path):
         after = xarray.open_datatree(path, engine="zarr").load()
     assert (status.done, status.failed, status.pending) == counts
     for node in before.subtree:

@@ -9,7 +9,8 @@ from crowdsweep.ensemble.cli.results_text import describe_results
 from crowdsweep.ensemble.planning import blocks
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import load_plan
-from crowdsweep.ensemble.store.reading.status import describe_status, read_status
+from crowdsweep.ensemble.store.reading.status import read_status
+from crowdsweep.ensemble.store.reading.status_text import describe_status
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.workers import simulator
 from crowdsweep.models import Dimension, Model, Output, Parameters, parameter

@@ -1,4 +1,4 @@
-"""Finding a sweep's values and cases in a store that has them under slightly other labels.
+"""The matching of a sweep's values and cases with a store that has them under slightly different labels.
 
 A store may hold 0.30000000000000004 for 0.3. And the first release wrote the case Bob’s door as Bob's door.
 """
@@ -18,33 +18,46 @@ _QUOTED = re.compile(r"""^(["'])(.*)\1$""")
 
 
 def with_stored_labels(plan: Plan, store: Store) -> Plan:
-    axes = tuple(_relabelled(axis, store.labels.get(axis.name, [])) for axis in plan.sweep.axes)
-    return plan if axes == plan.sweep.axes else plan_sweep(dataclasses.replace(plan.sweep, axes=axes), plan.name)
+    """Return the plan with each value or case replaced by the store's label for it, where the store has one."""
+    axes = tuple(_relabel_axis(axis, store.labels.get(axis.name, [])) for axis in plan.sweep.axes)
+    if axes == plan.sweep.axes:
+        return plan
+    return plan_sweep(dataclasses.replace(plan.sweep, axes=axes), plan.name)
 
 
-def _relabelled(axis: Axis, stored: list[Any]) -> Axis:
-    """A stored label stands for one value at most, and never for another if the sweep has that very label."""
-    known = set(stored)
-    values = []
+def _relabel_axis(axis: Axis, stored_labels: list[Any]) -> Axis:
+    """Return the axis with each value replaced by the stored label that means the same, if there is one.
+
+    A stored label replaces at most one value, and none if the axis also has exactly that label.
+    """
+    stored = set(stored_labels)
+    values: list[Any] = []
     for value in axis.values:
+        # Planning takes rounding errors out of a value. The store may have the value as it was given.
         as_given = axis.as_given.get(value)
-        values.append(as_given if value not in known and as_given in known else value)
+        values.append(as_given if value not in stored and as_given in stored else value)
+
+    # A value and a stored label mean the same if their keys are equal.
+    keys: list[Hashable]
+    stored_keys: list[Hashable]
     if axis.name == CASE:
-        keys, stored_keys = _as_first_written(values), _as_first_written(stored)
-    elif all(isinstance(value, float) for value in (*values, *stored)):
-        keys, stored_keys = _rounded(values), _rounded(without_rounding_errors(stored))
+        keys = [_as_first_release_wrote(name) for name in values]
+        stored_keys = [_as_first_release_wrote(name) for name in stored_labels]
+    elif all(isinstance(value, float) for value in (*values, *stored_labels)):
+        keys = [rounded(value) for value in values]
+        stored_keys = [rounded(label) for label in without_rounding_errors(stored_labels)]
     else:
         return axis
-    taken = set(values)
-    free = {key: label for key, label in zip(stored_keys, stored, strict=True) if label not in taken}
-    labels = (value if value in known else free.pop(key, value) for value, key in zip(values, keys, strict=True))
+
+    exact = set(values)
+    unmatched = {key: label for key, label in zip(stored_keys, stored_labels, strict=True) if label not in exact}
+    labels = [value if value in stored else unmatched.pop(key, value) for value, key in zip(values, keys, strict=True)]
     return dataclasses.replace(axis, values=tuple(labels))
 
 
-def _rounded(values: list[Any]) -> list[Hashable]:
-    return [rounded(value) for value in values]
+def _as_first_release_wrote(case: Any) -> str:
+    """Return a case's name with plain punctuation, and without quotes around it.
 
-
-def _as_first_written(names: list[Any]) -> list[Hashable]:
-    """Typographic quotes round a name became YAML's own, and so were no part of it."""
-    return [_QUOTED.sub(r"\2", without_typography(name)) for name in names]
+    The first release turned typographic quotes into YAML's own, so quotes around a name were no part of it.
+    """
+    return _QUOTED.sub(r"\2", without_typography(case))

@@ -1,138 +1,92 @@
-"""Fitting a sweep to the store of an earlier one. The store may only gain replicates, and values at its axes' ends."""
+"""The plan of a store that grows. A store may gain only replicates, and values at the ends of its axes."""
 
 import dataclasses
-import json
 import math
-import textwrap
-from collections.abc import Iterable
-from typing import Any
 
 from crowdsweep.ensemble.planning.axes import CASE, MAX_POINTS, SAMPLE, Axis, case_axis
 from crowdsweep.ensemble.planning.blocks import BlockGrid, chunked_bytes
 from crowdsweep.ensemble.planning.plan import Plan, plan_sweep
 from crowdsweep.ensemble.planning.sweep import MAX_SIMULATIONS, Sweep
+from crowdsweep.ensemble.store.growth.differences import ResolvedSweep, find_differences
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError
-from crowdsweep.models.api.checks import declarations
-from crowdsweep.models.loading.registry import MODELS
 
-# Blocks keep their shape, so they grow with the points that they are given.
+# A store's blocks keep their shape, so they take more memory if new points have larger outputs.
 MAX_BLOCK_BYTES = 2**32
 
 
-def grown_plan(plan: Plan, store: Store) -> Plan:
-    """The plan of all that the store will hold, in its order and with its blocks."""
-    asked, stored = plan.sweep, store.sweep
-    if found := _differences(asked, store):
+def merge_plan(requested: Plan, store: Store) -> Plan:
+    """Return the plan of everything that the store will hold: its present sweep, merged with the requested one.
+
+    The result has the store's order of axes and values, and its block shape. Raise InputError if the store holds
+    another sweep, or would become too large.
+    """
+    differences = find_differences(requested.sweep, store)
+    if differences:
         raise InputError(
-            f"{store.backend} holds another sweep: {'; '.join(found)}.\nA store can only gain replicates, values of "
-            "its swept parameters, cases, and points of a sobol or saltelli design. To go on with it, undo that "
+            f"{store.backend} holds another sweep: {'; '.join(differences)}.\nA store can only gain replicates, values "
+            "of its swept parameters, cases, and points of a sobol or saltelli design. To go on with it, undo that "
             "change. Otherwise choose another place for the output, or replace the store with `run --overwrite`."
         )
-    design = asked.design
-    if design and design.points < stored["sample"]["points"]:
-        design = dataclasses.replace(design, points=stored["sample"]["points"])
-    whole = dataclasses.replace(asked, design=design)
-    axes = tuple(_grown_axis(name, whole, store) for name in store.axes)
-    replicates = max(asked.replicates, store.grid.shape[-1])
-    whole = dataclasses.replace(whole, axes=axes, replicates=replicates, record=tuple(stored["record"]))
+    sweep = _merge_sweep(requested.sweep, store)
     try:
-        if (points := math.prod(whole.shape)) > MAX_POINTS or points * replicates > MAX_SIMULATIONS:
-            raise InputError(f"it would pass {MAX_POINTS:,} points or {MAX_SIMULATIONS:,} simulations.")
-        plan = plan if whole == asked else plan_sweep(whole, plan.name)
-        size = math.prod(store.grid.block_shape) * sum(chunked_bytes(output, plan.longest) for output in whole.outputs)
-        if size > MAX_BLOCK_BYTES and plan.grid.block_shape != store.grid.block_shape:
-            raise InputError(
-                f"its blocks would take {size / 2**30:,.0f} GiB each, as they were cut for smaller points."
-            )
+        _check_sweep_size(sweep)
+        plan = requested if sweep == requested.sweep else plan_sweep(sweep, requested.name)
+        _check_block_size(plan, store.grid.block_shape)
     except InputError as error:
         raise InputError(
             f"{store.backend} cannot grow to every combination of its values and these: {error}\n"
             "Choose another place for the output."
         ) from None
-    return dataclasses.replace(plan, grid=BlockGrid((*whole.shape, replicates), store.grid.block_shape))
+    return dataclasses.replace(plan, grid=BlockGrid((*sweep.shape, sweep.replicates), store.grid.block_shape))
 
 
-def _grown_axis(name: str, asked: Sweep, store: Store) -> Axis:
-    axis = next(axis for axis in asked.axes if axis.name == name)
-    if name == SAMPLE and asked.design:
-        return axis if len(axis.values) == len(asked.design) else asked.design.axis(asked.seed)
+def _check_sweep_size(sweep: Sweep) -> None:
+    points = math.prod(sweep.shape)
+    if points > MAX_POINTS or points * sweep.replicates > MAX_SIMULATIONS:
+        raise InputError(f"it would pass {MAX_POINTS:,} points or {MAX_SIMULATIONS:,} simulations.")
+
+
+def _check_block_size(plan: Plan, stored_block_shape: tuple[int, ...]) -> None:
+    """Raise InputError if the store's blocks would be too large for this plan, unless a new store had the same."""
+    replicate_bytes = sum(chunked_bytes(output, plan.longest) for output in plan.sweep.outputs)
+    block_bytes = math.prod(stored_block_shape) * replicate_bytes
+    if block_bytes > MAX_BLOCK_BYTES and plan.grid.block_shape != stored_block_shape:
+        raise InputError(
+            f"its blocks would take {block_bytes / 2**30:,.0f} GiB each, as they were cut for smaller points."
+        )
+
+
+def _merge_sweep(requested: Sweep, store: Store) -> Sweep:
+    """Return the sweep with the values and replicates of both the requested sweep and the store."""
+    design = requested.design
+    if design and design.points < store.sweep["sample"]["points"]:
+        design = dataclasses.replace(design, points=store.sweep["sample"]["points"])
+    sweep = dataclasses.replace(requested, design=design)
+    return dataclasses.replace(
+        sweep,
+        axes=tuple(_merge_axis(name, sweep, store) for name in store.axes),
+        replicates=max(sweep.replicates, store.grid.shape[-1]),
+        record=tuple(store.sweep["record"]),
+    )
+
+
+def _merge_axis(name: str, sweep: Sweep, store: Store) -> Axis:
+    """Return the axis of this name with the store's values first, and then those that only the sweep has."""
+    axis = next(axis for axis in sweep.axes if axis.name == name)
+    if name == SAMPLE and sweep.design:
+        # The design already has the larger number of points. If that is the store's, they are drawn again.
+        return axis if len(axis.values) == len(sweep.design) else sweep.design.axis(sweep.seed)
     if name == CASE:
-        ours = asked.resolved()
-        varied = dict.fromkeys([*next(iter(store.sweep["cases"].values())), *axis.parameters])
-        cases = _cases(store.sweep, varied, _defaults(asked)) | _cases(ours, varied, {})
-        return case_axis(asked.model, cases, {})
+        return _merge_cases(axis, sweep, store)
     return Axis(name, tuple(dict.fromkeys([*store.labels[name], *axis.values])))
 
 
-def _cases(sweep: dict[str, Any], names: Iterable[str], defaults: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """The values of some parameters in each case, whether it sets them or they are fixed."""
-    fixed = defaults | sweep["parameters"]
-    return {case: {name: (fixed | own).get(name) for name in names} for case, own in sweep.get("cases", {}).items()}
-
-
-def _differences(asked: Sweep, store: Store) -> list[str]:
-    model, stored = asked.model, store.sweep
-    ours = json.loads(json.dumps(asked.resolved()))
-    if store.attributes["model"] != model.name:
-        return [f"its model is {store.attributes['model']}, not {model.name}"]
-    found = []
-    if stored["seed"] != asked.seed:
-        found.append(f"its seed is {stored['seed']}, not {asked.seed}")
-    found += _other_points(stored, ours, declarations(model), _defaults(asked))
-    # A built-in model may have gained an output since.
-    gained = {output.name for output in model.outputs if output.default and model in MODELS.values()}
-    found += [f"it records {name}, and this sweep does not" for name in stored["record"] if name not in asked.record]
-    found += [f"it does not record {name}" for name in asked.record if name not in {*stored["record"], *gained}]
-    return found
-
-
-def _other_points(
-    stored: dict[str, Any], ours: dict[str, Any], declared: Iterable[str], defaults: dict[str, Any]
-) -> list[str]:
-    for key, what in (("cases", "cases"), ("sample", "a sample")):
-        if (key in stored) != (key in ours):
-            return [f"it has {what}, and this sweep does not" if key in stored else f"it does not have {what}"]
-    by_case = {name for sweep in (stored, ours) for case in sweep.get("cases", {}).values() for name in case}
-    found = []
-    for name in dict.fromkeys([*declared, *stored["parameters"], *stored["sweep"]]):
-        old, new = _state(name, stored, defaults), _state(name, ours, {})
-        if old != new and (name not in by_case or not all(_is_given(name, sweep) for sweep in (stored, ours))):
-            found.append(f"its {name} is {_short(old)}, not {_short(new)}")
-    olds, news = _cases(stored, sorted(by_case), defaults), _cases(ours, sorted(by_case), {})
-    for case in [] if found else [case for case in olds if case in news]:
-        changed = ((name, old, news[case][name]) for name, old in olds[case].items() if old != news[case][name])
-        found += [f"its case {case} has {name} {_short(old)}, not {_short(new)}" for name, old, new in changed]
-    if "sample" in stored:
-        old, new = stored["sample"], ours["sample"]
-        if old["design"] != new["design"]:
-            found.append(f"its design is {old['design']}, not {new['design']}")
-        elif old["design"] == "latin_hypercube" and old["points"] != new["points"]:
-            found.append(f"its Latin hypercube has {old['points']:,} points, and cannot have {new['points']:,}")
-    return found
-
-
-def _is_given(name: str, sweep: dict[str, Any]) -> bool:
-    """Whether it has one value in each case."""
-    return name not in sweep["sweep"] and name not in sweep.get("sample", {}).get("ranges", {})
-
-
-def _state(name: str, sweep: dict[str, Any], defaults: dict[str, Any]) -> Any:
-    if ends := sweep.get("sample", {}).get("ranges", {}).get(name):
-        return "sampled from {start} to {stop} on a {scale} scale".format(**ends)
-    if any(name in case for case in sweep.get("cases", {}).values()):
-        return "set by cases"
-    return "swept" if name in sweep["sweep"] else (defaults | sweep["parameters"]).get(name, "absent")
-
-
-def _short(value: Any) -> str:
-    return textwrap.shorten(str(value), 80, placeholder=" ...")
-
-
-def _defaults(sweep: Sweep) -> dict[str, Any]:
-    """A parameter that is newer than the store was, in effect, at its default."""
-    return dict(json.loads(json.dumps(sweep.model.parameters.model_construct().model_dump(), default=_plain)))
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist()  # a numpy default
+def _merge_cases(axis: Axis, sweep: Sweep, store: Store) -> Axis:
+    """Return the axis of the store's cases and the sweep's. Each case sets every parameter that any of them sets."""
+    stored = ResolvedSweep.of_store(store, sweep.model)
+    requested = ResolvedSweep(sweep.resolved(), defaults={})
+    first_stored_case = next(iter(stored.cases.values()))
+    parameters = list(dict.fromkeys([*first_stored_case, *axis.parameters]))
+    cases = stored.values_by_case(parameters) | requested.values_by_case(parameters)
+    return case_axis(sweep.model, cases, {})

@@ -1,90 +1,124 @@
-"""A sweep fitted to the place of its store."""
+"""What running a sweep will do to the store at its location: create, grow, repair or replace it."""
 
+import logging
 from functools import cached_property
 
 from crowdsweep.ensemble.backends.location import Backend
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance import Provenance, provenance_of
-from crowdsweep.ensemble.store.attributes import ROOT
 from crowdsweep.ensemble.store.growth.labels import with_stored_labels
-from crowdsweep.ensemble.store.growth.merged_plan import grown_plan
+from crowdsweep.ensemble.store.growth.merged_plan import merge_plan
 from crowdsweep.ensemble.store.integrity.checks import check_model_files, check_tables
 from crowdsweep.ensemble.store.integrity.tables import damaged_tables
-from crowdsweep.ensemble.store.provenance.record import Record, changes_since
-from crowdsweep.ensemble.store.store import MODEL_FILES, Store
-from crowdsweep.ensemble.store.writing.commit import check_place
-from crowdsweep.ensemble.store.writing.layout import lay_out
+from crowdsweep.ensemble.store.paths import METADATA_FILE, MODEL_FILES
+from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord, changes_since, describe_changes
+from crowdsweep.ensemble.store.store import Store
+from crowdsweep.ensemble.store.writing.commit import check_store_location
+from crowdsweep.ensemble.store.writing.layout import build_metadata
+
+logger = logging.getLogger(__name__)
 
 
-class Fit:
-    """What the store there will be. It only reads, and refuses a sweep that does not fit.
+class StoreUpdate:
+    """What the store in a backend will be once it has taken a sweep. Working that out only reads the backend.
 
-    When `repairing`, it accepts damaged attributes and coordinates. When `replacing`, it is as if no store were there.
+    InputError is raised for a sweep that does not fit the store there. With `repairing`, damaged attributes and tables
+    are accepted. With `replacing`, the sweep is treated as if no store were there.
     """
 
-    def __init__(self, asked: Plan, path: Backend, *, repairing: bool = False, replacing: bool = False) -> None:
-        self.backend = path
+    def __init__(self, plan: Plan, backend: Backend, *, repairing: bool = False, replacing: bool = False) -> None:
+        self.backend = backend
         self.repairing = repairing
         self.replacing = replacing
-        self._given = asked
-        self._root = _root_at(path)
-        found = Store(path, repairing=repairing or replacing) if self._root else None
-        self.replaced = found if replacing else None
-        self.existing = None if replacing else found
-        self.asked = self.whole = asked
+        # The store that the sweep adds to, and the store that is deleted first. At most one of the two is set.
+        self.existing: Store | None = None
+        self.replaced: Store | None = None
+        # The plan that the user asked for, with the store's labels.
+        self.asked = plan
+        # The plan of everything that the store will hold, with the store's blocks.
+        self.whole = plan
+        # The paths of the tables that a repair has to restore.
         self.damaged_tables: list[str] = []
-        if self.existing:
-            if repairing:
-                self.damaged_tables = damaged_tables(self.existing)
-            else:
-                check_tables(self.existing)
-                check_model_files(self.existing)
-            self.asked = with_stored_labels(asked, self.existing)
-            self.whole = grown_plan(self.asked, self.existing)
-            if self.damaged_tables:  # or no replicate would seem sound enough to check the code against
-                self.existing.lengths = self.whole.lengths
-        self._files: dict[bool, dict[str, bytes]] = {}
+        self._given_plan = plan
+        self._files_by_same_results: dict[bool, dict[str, bytes]] = {}
+        self._root_metadata = _read_root_metadata(backend)
+        if not self._root_metadata:
+            logger.info("%s has no store yet.", backend)
+        elif replacing:
+            self.replaced = Store(backend, repairing=True)
+            logger.info("The store %s is to be replaced.", backend)
+        else:
+            self.existing = Store(backend, repairing=repairing)
+            self._merge_with(self.existing)
+
+    def _merge_with(self, store: Store) -> None:
+        """Check the store's tables, and work out the plans for adding the sweep to it."""
+        if self.repairing:
+            self.damaged_tables = damaged_tables(store)
+        else:
+            check_tables(store)
+            check_model_files(store)
+        self.asked = with_stored_labels(self._given_plan, store)
+        self.whole = merge_plan(self.asked, store)
+        logger.info("The store %s has shape %s, and needs %s.", self.backend, store.grid.shape, self.whole.grid.shape)
+        if self.damaged_tables:
+            logger.info("These tables are damaged: %s.", ", ".join(self.damaged_tables))
+            # With damaged lengths, no replicate would match its digest, and none would be left to check the code with.
+            store.unpadded_lengths = self.whole.lengths
 
     @cached_property
     def provenance(self) -> Provenance:
+        """Return the digests of the code and data files, and the versions of the libraries, that the sweep uses."""
         return provenance_of(self.whole.sweep)
 
     @cached_property
     def changes(self) -> list[str]:
-        """What may make the model give other results than those that the store has."""
+        """Return a phrase for each change that may make the model give other results than those in the store."""
         if not self.existing:
             return []
-        return changes_since(self.existing, self.whole.sweep.model, self.whole.revision, self.provenance)
+        changes = changes_since(self.existing, self.whole.sweep.model, self.whole.revision, self.provenance)
+        logger.info("Changes since %s was written: %s.", self.backend, describe_changes(changes) or "none")
+        return changes
 
     @property
-    def new_record(self) -> Record:
-        return Record.of_plan(self.whole, self.provenance)
+    def new_record(self) -> ProvenanceRecord:
+        """Return the record of the code and data as they are in this process."""
+        return ProvenanceRecord.of_plan(self.whole, self.provenance)
 
     def files(self, *, same_results: bool = True) -> dict[str, bytes]:
-        """Return its metadata and coordinates. Laying them out may refuse the sweep too.
+        """Return the files of the store's new metadata and coordinates, by their keys.
 
-        Unless the model gives the `same_results` as the store has, they keep the store's old record.
+        They have the new record if the model gives the `same_results` as the store has, and otherwise keep the old
+        one. Raise InputError if two names clash, or if the model declares an array otherwise than the store has it.
         """
-        if same_results not in self._files:
-            record = self._record(same_results)
-            self._files[same_results] = lay_out(self.whole, self.existing, record, self.damaged_tables)
-        return self._files[same_results]
+        if same_results not in self._files_by_same_results:
+            record = self._record_to_save(same_results)
+            files = build_metadata(self.whole, self.existing, record, self.damaged_tables)
+            self._files_by_same_results[same_results] = files
+        return self._files_by_same_results[same_results]
 
-    def _record(self, same_results: bool) -> Record:
+    def _record_to_save(self, same_results: bool) -> ProvenanceRecord:
+        """Return the new or the old record. An existing store always keeps its mixtures and its model's texts."""
         new = self.new_record
         if not self.existing:
             return new
-        old = Record.of_store(self.existing)
-        if set(MODEL_FILES) & set(self.damaged_tables):
+        old = ProvenanceRecord.of_store(self.existing)
+        if any(path in self.damaged_tables for path in MODEL_FILES):
+            # The damaged arrays must be written again, even if the model has no file to fill them with.
             old = old._replace(texts=new.texts or {"lost": ""})
-        return new._replace(mixtures=old.mixtures, texts=old.texts) if same_results else old
+        if not same_results:
+            return old
+        return new._replace(mixtures=old.mixtures, texts=old.texts)
 
-    def afresh(self) -> "Fit":
-        """As of now. Every change of a store's shape is a change of its root's metadata."""
-        if _root_at(self.backend) == self._root:
+    def afresh(self) -> "StoreUpdate":
+        """Return this same object if the store has not changed its shape since, or else work the update out again."""
+        # Every change of a store's shape changes its root's metadata.
+        if _read_root_metadata(self.backend) == self._root_metadata:
             return self
-        return Fit(self._given, self.backend, repairing=self.repairing, replacing=self.replacing)
+        logger.info("The metadata of %s has changed since it was read.", self.backend)
+        return StoreUpdate(self._given_plan, self.backend, repairing=self.repairing, replacing=self.replacing)
 
 
-def _root_at(path: Backend) -> bytes | None:
-    return path.read(ROOT) if check_place(path) else None
+def _read_root_metadata(backend: Backend) -> bytes | None:
+    """Return the root's metadata file, or None if the backend is free for a new store. Otherwise raise InputError."""
+    return backend.read(METADATA_FILE) if check_store_location(backend) else None

@@ -1,4 +1,4 @@
-"""A digest of each replicate's values, and checking a store against them."""
+"""The digest of each replicate's values, and the comparison of a block with its stored digests."""
 
 import hashlib
 import math
@@ -10,140 +10,181 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.ensemble.planning.blocks import Block
-from crowdsweep.ensemble.store.store import DIGESTS, Store
+from crowdsweep.ensemble.store.paths import DIGESTS
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import counted
 
-# A large array is digested in parts of this size, so that it is never copied whole.
-VALUES_AT_ONCE = 2**18
-# A block of up to this size is copied into one table for its digests, if each replicate is small enough to gain.
-TABULATED_BYTES = 2**24
-SMALL_REPLICATE_BYTES = 2**15
-# Up to so much of a block is read only to check the rest of it.
-UNUSED_BYTES = 2**22
+# The values of some arrays in one block, by their paths. Each has the block's shape, and then an output's dimensions.
+BlockValues = Mapping[str, NDArray[Any]]
+
+DIGEST_BYTES = 8
+# A larger array is digested in parts of this many values, so that it is never copied in full.
+MAX_VALUES_PER_PART = 2**18
+# A block is copied into one table for its digests if it is small enough, and each replicate is small enough to gain.
+MAX_TABLE_BYTES = 2**24
+MAX_TABLE_ROW_BYTES = 2**15
+# Up to this much of a block is read only to check the outputs that a caller uses.
+MAX_UNUSED_BYTES = 2**22
 
 
-def digest(place: Sequence[int], values: Mapping[str, NDArray[Any]]) -> int:
-    """Of where a replicate is in the store, and of its outputs without their padding. Part of the format."""
-    summed = hashlib.blake2b(struct.pack(f"<{len(place)}q", *place), digest_size=8)
+def replicate_digest(index: Sequence[int], values: Mapping[str, NDArray[Any]]) -> int:
+    """Return the digest of a replicate's index in the store, and of its outputs without their padding.
+
+    This definition is part of the store's format. `index` has the index along each axis, and then the replicate.
+    """
+    hasher = hashlib.blake2b(struct.pack(f"<{len(index)}q", *index), digest_size=DIGEST_BYTES)
     for name in sorted(values):
         array = values[name]
-        if array.size <= VALUES_AT_ONCE:
-            summed.update(_canonical(array).tobytes())
+        if array.size <= MAX_VALUES_PER_PART:
+            hasher.update(_canonical(array).tobytes())
             continue
-        rows = max(1, VALUES_AT_ONCE * len(array) // array.size)
-        for start in range(0, len(array), rows):
-            summed.update(_canonical(array[start : start + rows]).tobytes())
-    return int.from_bytes(summed.digest(), "little")
+        rows_per_part = max(1, MAX_VALUES_PER_PART * len(array) // array.size)
+        for start in range(0, len(array), rows_per_part):
+            hasher.update(_canonical(array[start : start + rows_per_part]).tobytes())
+    return int.from_bytes(hasher.digest(), "little")
 
 
 def _canonical(array: NDArray[Any]) -> NDArray[Any]:
-    """Return it little-endian and with one kind of NaN. NaN has many patterns of bits, which Zarr does not keep."""
+    """Return the values in little-endian order, with one bit pattern for NaN, since Zarr does not keep the others."""
     little_endian = array.dtype.newbyteorder("<")
-    if array.ndim or math.isnan(array):
+    if array.ndim or math.isnan(array):  # a single number that is not NaN skips this slow step
         array = np.where(np.isnan(array), np.nan, array)
     return array.astype(little_endian, copy=False)
 
 
-def compare_block(
-    store: Store, block: Block, done: NDArray[np.bool_], found: Mapping[str, NDArray[Any]]
-) -> NDArray[np.bool_]:
-    """Return which replicates are done and match their digests. `found` has the block's outputs and digests."""
+def read_block(store: Store, block: Block, already_read: BlockValues | None = None) -> dict[str, NDArray[Any]]:
+    """Return all outputs of a block and its digests, by path. The arrays in `already_read` are not read again."""
     region = store.grid.region(block)
-    outputs = sorted(store.outputs)
-    lengths = _lengths(store, block)
-    indices = np.argwhere(done)
-    places = indices + [part.start for part in region]
-    sound = np.zeros_like(done)
-    is_uniform = all(each.min() == each.max() for each in lengths.values())
-    is_small = store.block_bytes(outputs) <= min(TABULATED_BYTES, SMALL_REPLICATE_BYTES * done.size)
-    if len(places) and is_uniform and is_small:
-        # One row of bytes for each replicate, which is many times quicker for small ones.
-        columns = [places.astype("<i8")]
-        for output in outputs:
-            unpadded: Any = (slice(lengths[dimension].max()) for dimension in output.dimensions)
-            columns.append(_canonical(found[output.name][(..., *unpadded)][done]))
-        table = np.hstack([np.ascontiguousarray(each).reshape(len(places), -1).view(np.uint8) for each in columns])
-        digests = b"".join([hashlib.blake2b(row, digest_size=8).digest() for row in table])
-        sound[done] = np.frombuffer(digests, "<u8") == found[DIGESTS][done]
-    else:
-        for local, place in zip(map(tuple, indices), places.tolist(), strict=True):
-            values = {}
-            for output in outputs:
-                unpadded = (slice(lengths[dimension][local[:-1]]) for dimension in output.dimensions)
-                values[output.name] = found[output.name][(*local, *unpadded, ...)]
-            sound[local] = digest(place, values) == found[DIGESTS][local]
-    for output in outputs:
-        sound &= _has_empty_padding(found[output.name], [lengths[dimension] for dimension in output.dimensions])
-    return sound
-
-
-def _has_empty_padding(values: NDArray[Any], lengths: list[NDArray[Any]]) -> NDArray[np.bool_]:
-    """Return for each replicate whether its padding is NaN, which its digest does not tell."""
-    first = values.ndim - len(lengths)
-    is_empty = np.ones(values.shape[:first], bool)
-    for axis, length in enumerate(lengths, first):
-        if length.min() < values.shape[axis]:
-            others = tuple(other for other in range(first, values.ndim) if other != axis)
-            is_padding = np.arange(values.shape[axis]) >= length[..., None, None]
-            is_empty &= (np.isnan(values).all(axis=others) | ~is_padding).all(axis=-1)
-    return is_empty
-
-
-def read_block(store: Store, block: Block, known: Mapping[str, NDArray[Any]] | None = None) -> dict[str, NDArray[Any]]:
-    """Return a block's digests and outputs, reading those that are not known."""
-    region = store.grid.region(block)
-    found = dict(known or {})
+    values = dict(already_read or {})
     for path in (*(output.name for output in store.outputs), DIGESTS):
-        if path not in found:
-            found[path] = store.read_stored(path, region)
-    return found
+        if path not in values:
+            values[path] = store.read_raw(path, region)
+    return values
 
 
 def check_block(
-    store: Store, block: Block, done: NDArray[np.bool_] | None = None, used: Mapping[str, NDArray[Any]] | None = None
+    store: Store, block: Block, done: NDArray[np.bool_] | None = None, used: BlockValues | None = None
 ) -> bool:
-    """Raise DamagedStoreError if a whole replicate's values are not those that were written. Return whether all were read.
+    """Raise DamagedStoreError if a replicate that is done has other values than those that were written.
 
-    A caller that uses only some outputs gives their values, and the marks that it read before them. A digest is of all
-    outputs, so if the others are large, they are read only if there is a NaN, as a missing or outdated chunk gives.
+    A caller that needs only some outputs gives their values as `used`, and the flags `done` that it read before them.
+    A digest covers all outputs. So if the unused ones are large, the check is skipped, unless a used one has an
+    unexpected NaN, as a missing or outdated chunk gives. Return False if the check was skipped, and otherwise True.
     """
     if done is None:
         done = store.read("done", store.grid.region(block))
     if not done.any():
         return True
     if used is not None:
-        others = [output for output in store.outputs if output.name not in used]
-        if store.block_bytes(others) > UNUSED_BYTES and not _has_nan(store, block, done, used):
+        unused = [output for output in store.outputs if output.name not in used]
+        if store.block_bytes(unused) > MAX_UNUSED_BYTES and not _has_nan_outside_padding(store, block, done, used):
             return False
-    found = read_block(store, block, used)
-    unsound = done & ~compare_block(store, block, done, found)
-    if unsound.any():
-        cause = f"it is missing or outdated, for {counted(int(unsound.sum()), 'simulation')} or more"
-        raise store.damage(" or ".join(suspects_in(store, found, unsound)), cause)
+    values = read_block(store, block, used)
+    damaged = done & ~find_intact_replicates(store, block, done, values)
+    if damaged.any():
+        cause = f"it is missing or outdated, for {counted(int(damaged.sum()), 'simulation')} or more"
+        raise store.damage_error(" or ".join(suspect_paths(store, values, damaged)), cause)
     return True
 
 
-def suspects_in(store: Store, found: Mapping[str, NDArray[Any]], unsound: NDArray[np.bool_]) -> list[str]:
-    """Return the paths of the arrays that may be why these replicates do not match their digests."""
-    if not found[DIGESTS][unsound].all():
+def find_intact_replicates(
+    store: Store, block: Block, done: NDArray[np.bool_], values: BlockValues
+) -> NDArray[np.bool_]:
+    """Return, for each replicate of a block, whether it is done, matches its digest, and has only NaN as padding.
+
+    `values` has all outputs of the block and its digests.
+    """
+    lengths = _unpadded_lengths(store, block)
+    is_padded_alike = all(length.min() == length.max() for length in lengths.values())
+    is_small = store.block_bytes(store.outputs) <= min(MAX_TABLE_BYTES, MAX_TABLE_ROW_BYTES * done.size)
+    if done.any() and is_padded_alike and is_small:
+        computed = _digests_from_table(store, block, done, values)
+    else:
+        computed = _digests_one_by_one(store, block, done, values)
+    intact = np.zeros_like(done)
+    intact[done] = computed == values[DIGESTS][done]
+    for output in store.outputs:
+        intact &= _has_nan_padding(values[output.name], [lengths[dimension] for dimension in output.dimensions])
+    return intact
+
+
+def indices_in_store(store: Store, block: Block, selected: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Return the index in the store of each selected replicate of a block, with the shape (replicate, axes + 1)."""
+    corner = np.array([part.start for part in store.grid.region(block)], np.intp)
+    return np.argwhere(selected) + corner
+
+
+def _digests_one_by_one(store: Store, block: Block, done: NDArray[np.bool_], values: BlockValues) -> NDArray[np.uint64]:
+    """Compute the digest of each replicate of a block that is done."""
+    digests = []
+    for in_block, index in zip(np.argwhere(done).tolist(), indices_in_store(store, block, done).tolist(), strict=True):
+        point_index = tuple(index[:-1])
+        replicate = {}
+        for output in store.outputs:
+            unpadded: Any = (*in_block, *store.unpadded_slices(point_index, output.dimensions), ...)
+            replicate[output.name] = values[output.name][unpadded]
+        digests.append(replicate_digest(index, replicate))
+    return np.array(digests, np.uint64)
+
+
+def _digests_from_table(store: Store, block: Block, done: NDArray[np.bool_], values: BlockValues) -> NDArray[np.uint64]:
+    """Compute the same digests as `_digests_one_by_one`, from a table with one row of bytes for each replicate.
+
+    This is many times quicker for small replicates. All points of the block must have the same padding.
+    """
+    indices = indices_in_store(store, block, done)
+    first_point = tuple(indices[0, :-1])
+    columns = [indices.astype("<i8")]
+    for output in sorted(store.outputs):
+        unpadded: Any = (..., *store.unpadded_slices(first_point, output.dimensions))
+        columns.append(_canonical(values[output.name][unpadded][done]))
+    table = np.hstack([np.ascontiguousarray(column).reshape(len(indices), -1).view(np.uint8) for column in columns])
+    digests = b"".join([hashlib.blake2b(row, digest_size=DIGEST_BYTES).digest() for row in table])
+    return np.frombuffer(digests, "<u8")
+
+
+def _has_nan_padding(values: NDArray[Any], lengths: list[NDArray[Any]]) -> NDArray[np.bool_]:
+    """Return, for each replicate, whether all of one output's padding is NaN. A digest does not cover the padding.
+
+    `lengths` has an array over the block's points for each of the output's dimensions.
+    """
+    first_axis = values.ndim - len(lengths)
+    is_nan_padded = np.ones(values.shape[:first_axis], bool)
+    for axis, length in enumerate(lengths, first_axis):
+        if length.min() < values.shape[axis]:
+            other_axes = tuple(other for other in range(first_axis, values.ndim) if other != axis)
+            is_padding = np.arange(values.shape[axis]) >= length[..., None, None]
+            is_all_nan = np.isnan(values).all(axis=other_axes)
+            is_nan_padded &= (is_all_nan | ~is_padding).all(axis=-1)
+    return is_nan_padded
+
+
+def suspect_paths(store: Store, values: BlockValues, damaged: NDArray[np.bool_]) -> list[str]:
+    """Return the paths of the arrays that may be the reason why the `damaged` replicates do not match their digests."""
+    # A missing chunk reads as 0 in the digests, and as NaN in an output.
+    if not values[DIGESTS][damaged].all():
         return [DIGESTS]
     names = [output.name for output in store.outputs]
-    first = tuple(np.argwhere(unsound)[0])
-    return [name for name in names if np.isnan(found[name][first]).all()] or [*names, DIGESTS]
+    first_damaged = tuple(np.argwhere(damaged)[0])
+    all_nan = [name for name in names if np.isnan(values[name][first_damaged]).all()]
+    return all_nan or [*names, DIGESTS]
 
 
-def _has_nan(store: Store, block: Block, done: NDArray[np.bool_], used: Mapping[str, NDArray[Any]]) -> bool:
-    """Return whether a whole replicate has more NaN in these outputs than its padding explains."""
-    lengths = _lengths(store, block)
-    for output in (output for output in store.outputs if output.name in used):
-        present = ~np.isnan(used[output.name]).reshape(*done.shape, -1)
+def _has_nan_outside_padding(store: Store, block: Block, done: NDArray[np.bool_], used: BlockValues) -> bool:
+    """Return whether a replicate that is done has more NaN in the `used` outputs than its padding explains."""
+    lengths = _unpadded_lengths(store, block)
+    for output in store.outputs:
+        if output.name not in used:
+            continue
+        has_value = ~np.isnan(used[output.name]).reshape(*done.shape, -1)
         expected = np.asarray(math.prod(lengths[dimension] for dimension in output.dimensions))
-        if (done & (present.sum(axis=-1) < expected[..., None])).any():
+        lacks_values = has_value.sum(axis=-1) < expected[..., None]
+        if (done & lacks_values).any():
             return True
     return False
 
 
-def _lengths(store: Store, block: Block) -> dict[str, NDArray[Any]]:
-    """Return the length of each output's dimensions at the block's points."""
+def _unpadded_lengths(store: Store, block: Block) -> dict[str, NDArray[Any]]:
+    """Return, for each dimension of an output, an array over the block's points with its length before padding."""
     box = store.grid.region(block)[:-1]
-    return {dimension: np.asarray(lengths[box]) for dimension, lengths in store.lengths.items()}
+    return {dimension: np.asarray(lengths[box]) for dimension, lengths in store.unpadded_lengths.items()}

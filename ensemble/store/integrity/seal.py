@@ -1,73 +1,89 @@
-"""The seal of a store's `summary` and `effects`: a file that says that they are of all that the store holds.
+"""The seal: a file that says that a store's `summary` and `effects` are computed from all its replicates.
 
-It has the numbers of replicates that they count, and a digest of each of their arrays. The first release left it empty.
+The seal has the numbers of replicates that these statistics count, and a digest of each of their arrays. The first
+release left the file empty.
 """
 
 import hashlib
 import json
+import logging
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from crowdsweep.ensemble.backends.overlap import overlapped
-from crowdsweep.ensemble.store.store import CURRENT, Store
+from crowdsweep.ensemble.store.integrity.digests import DIGEST_BYTES
+from crowdsweep.ensemble.store.paths import FLAGS, SEAL_FILE
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import DamagedStoreError
 
-FLAGS = ("done", "failed")
+logger = logging.getLogger(__name__)
 
 
 class Seal(NamedTuple):
-    counts: dict[str, int]  # of the replicates that are done, and that failed
-    digests: dict[str, str]
+    """The content of the seal. The names of the fields are the keys of its JSON text."""
+
+    counts: dict[str, int]  # how many replicates are "done", and how many "failed"
+    digests: dict[str, str]  # of each array of statistics, by its path; empty in a seal of the first release
 
 
 def read_seal(store: Store) -> Seal | None:
-    """Return None if the figures are not marked as current."""
-    content = store.backend.read(CURRENT)
+    """Return the store's seal, or None if it has none. An empty or unreadable seal gets its counts from the summary."""
+    content = store.backend.read(SEAL_FILE)
     if content is None:
         return None
     with suppress(ValueError, TypeError):
         return Seal(**json.loads(content))
-    with suppress(DamagedStoreError):
-        return Seal(counts_in_summary(store), {})
-    return None
+    try:
+        return Seal(counts=counts_in_summary(store), digests={})
+    except DamagedStoreError as error:
+        logger.debug("The statistics count as unsealed: %s", error)
+        return None
 
 
 def seal_statistics(store: Store) -> bool:
-    """Mark the figures as current, if they count exactly the replicates that the store has marked. Return whether."""
+    """Write the seal, if the summary counts exactly the replicates that the flags do. Return whether it was written."""
     assert store.lease
-    counts = counts_in_marks(store)
+    counts = counts_in_flags(store)
     if counts_in_summary(store) != counts or np.isnan(store.read("summary/done")).any():
+        logger.info("Not sealing %s: its summary is incomplete, or does not count %s.", store.backend, counts)
         return False
-    seal = Seal(counts, {path: _digest(store, path) for path in store.statistics_paths()})
-    store.backend.write(CURRENT, json.dumps(seal._asdict()).encode(), store.lease.checked)
+    seal = Seal(counts=counts, digests={path: _digest_of_chunks(store, path) for path in store.statistics_paths()})
+    store.backend.write(SEAL_FILE, json.dumps(seal._asdict()).encode(), store.lease.checked)
+    logger.info("Sealed the statistics of %s, which count %s.", store.backend, counts)
     return True
 
 
 def unseal_statistics(store: Store) -> None:
-    """This comes before anything else in the store changes."""
+    """Delete the seal. Call this before anything else in the store changes."""
     assert store.lease
-    store.backend.delete(CURRENT, store.lease.checked)
+    store.backend.delete(SEAL_FILE, store.lease.checked)
 
 
 def altered_statistics(store: Store, seal: Seal) -> list[str]:
-    """Return the paths of the figures whose chunks are not those that were sealed."""
-    return [path for path, digest in seal.digests.items() if not store.has(path) or _digest(store, path) != digest]
+    """Return the paths of the statistics that are missing, or whose chunks are not those that were sealed."""
+    return [
+        path for path, digest in seal.digests.items() if not store.has(path) or _digest_of_chunks(store, path) != digest
+    ]
 
 
-def counts_in_marks(store: Store) -> dict[str, int]:
+def counts_in_flags(store: Store) -> dict[str, int]:
+    """Return how many replicates are "done" and how many "failed", according to the store's flags."""
     return {flag: sum(store.marked(flag).values()) for flag in FLAGS}
 
 
 def counts_in_summary(store: Store) -> dict[str, int]:
+    """Return how many replicates are "done" and how many "failed", according to the store's summary."""
     return {flag: int(np.nansum(store.read(f"summary/{flag}"))) for flag in FLAGS}
 
 
-def _digest(store: Store, path: str) -> str:
-    summed = hashlib.blake2b(digest_size=8)
+def _digest_of_chunks(store: Store, path: str) -> str:
+    """Return one digest of the keys and the bytes of all stored chunks of an array."""
+    hasher = hashlib.blake2b(digest_size=DIGEST_BYTES)
     keys = sorted(store.chunks_of(path).stored_keys())
-    for key, content in zip(keys, overlapped(store.backend.read, keys, store.backend.at_once), strict=True):
-        summed.update(key.encode())
-        summed.update(content or b"")
-    return summed.hexdigest()
+    contents = overlapped(store.backend.read, keys, store.backend.at_once)
+    for key, content in zip(keys, contents, strict=True):
+        hasher.update(key.encode())
+        hasher.update(content or b"")
+    return hasher.hexdigest()

@@ -1,7 +1,10 @@
-"""Checking the arrays that are written with a store's metadata: its axes, its other coordinates, and lengths."""
+"""The checks of a store's tables.
+
+A table is an array whose values are known before any replicate runs, and are written with the metadata: an axis,
+another coordinate, the unpadded lengths of a dimension, or the texts of the model's files.
+"""
 
 import hashlib
-import itertools
 import json
 from collections.abc import Collection
 from functools import partial
@@ -11,44 +14,57 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.ensemble.backends.overlap import overlapped
-from crowdsweep.ensemble.store.store import MODEL_FILES, Store, length_path
+from crowdsweep.ensemble.store.integrity.digests import DIGEST_BYTES
+from crowdsweep.ensemble.store.paths import MODEL_FILES, array_name, group_prefix, length_path
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import DamagedStoreError
 
 
+def is_text(values: NDArray[Any]) -> bool:
+    """Return whether an array holds strings, of variable or of fixed width."""
+    return values.dtype.kind in "TU"
+
+
 def table_digest(values: NDArray[Any]) -> str:
-    if values.dtype.kind in "TU":
+    """Return the digest of a table's values, which is the same on every machine. It is part of the store's format."""
+    if is_text(values):
         content = json.dumps(values.tolist()).encode()
     else:
-        numbers = np.where(np.isnan(values), np.nan, values) if values.dtype.kind == "f" else values
-        content = numbers.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
-    return hashlib.blake2b(content, digest_size=8).hexdigest()
+        little_endian = values.dtype.newbyteorder("<")
+        if values.dtype.kind == "f":
+            values = np.where(np.isnan(values), np.nan, values)  # one bit pattern for every NaN
+        content = values.astype(little_endian, copy=False).tobytes()
+    return hashlib.blake2b(content, digest_size=DIGEST_BYTES).hexdigest()
 
 
 def table_paths(store: Store) -> list[str]:
-    """Return the tables that the store's other arrays name as their dimensions and coordinates."""
-    paths = [length_path(dimension) for output in store.outputs for dimension in output.dimensions]
-    paths += MODEL_FILES
-    for path in (*store.variable_paths(), *store.statistics_paths()):
-        group = path[: path.rfind("/") + 1]
-        names = [*store.dimensions(path), *str(store[path].attrs.get("coordinates", "")).split()]
-        names += itertools.chain.from_iterable(store.columns.values())
-        paths += [group + name for name in names]
-    return [path for path in dict.fromkeys(paths) if store.has(path)]
+    """Return the paths of the store's tables, as far as its other arrays and its outputs refer to them."""
+    candidates = [*_length_paths(store), *MODEL_FILES]
+    for path in (*store.replicate_paths(), *store.statistics_paths()):
+        coordinates = str(store[path].attrs.get("coordinates", "")).split()
+        names = [*store.dimensions(path), *coordinates, *_case_and_sample_parameters(store)]
+        candidates += [group_prefix(path) + name for name in names]
+    return [path for path in dict.fromkeys(candidates) if store.has(path)]
 
 
 def damaged_tables(store: Store, only: Collection[str] | None = None) -> list[str]:
-    """Return the paths of those that are unreadable, incomplete, or not as crowdsweep wrote them."""
+    """Return the paths of the tables that are unreadable, incomplete, or not as crowdsweep wrote them.
+
+    If `only` is given, no tables but those at these paths are checked.
+    """
     paths = list(dict.fromkeys([*store.table_digests, *table_paths(store)]))
-    paths = [path for path in paths if only is None or path in only]
-    verdicts = overlapped(partial(_is_sound, store), paths, store.backend.at_once)
-    return [path for path, is_sound in zip(paths, verdicts, strict=True) if not is_sound]
+    if only is not None:
+        paths = [path for path in paths if path in only]
+    are_intact = overlapped(partial(_is_intact, store), paths, store.backend.at_once)
+    return [path for path, is_intact in zip(paths, are_intact, strict=True) if not is_intact]
 
 
-def _is_sound(store: Store, path: str) -> bool:
+def _is_intact(store: Store, path: str) -> bool:
+    """Return whether a table can be read and matches its digest, or, if it has no digest, is complete and plausible."""
     if not store.has(path):
         return False
     try:
-        values = store.read_stored(path)
+        values = store.read_raw(path)
     except DamagedStoreError:
         return False
     if path in store.table_digests:
@@ -57,16 +73,28 @@ def _is_sound(store: Store, path: str) -> bool:
 
 
 def _is_plausible(store: Store, path: str, values: NDArray[Any]) -> bool:
-    """A store without digests has its axes in its sweep. A chunk from before a growth lacks the new values."""
-    name = path.rpartition("/")[2]
+    """Return whether a table has values that crowdsweep could have written. This is for stores without table digests.
+
+    An axis is compared with the store's sweep. In other tables, a chunk from before a growth shows as 0 or NaN.
+    """
+    name = array_name(path)
+    is_float = values.dtype.kind == "f"
     if name in store.labels:
         return bool(values.tolist() == store.labels[name])
-    if values.dtype.kind == "i" and store.dimensions(path) == (name,):
+    if values.dtype.kind == "i" and store.dimensions(path) == (name,):  # an index, such as `replicate`
         return np.array_equal(values, np.arange(len(values)))
-    if path in (length_path(dimension) for output in store.outputs for dimension in output.dimensions):
+    if path in _length_paths(store):
         return bool((values > 0).all())
-    if any(name in names for names in store.columns.values()):
-        return not (values.dtype.kind == "f" and np.isnan(values).any())
-    if values.dtype.kind == "f":  # a coordinate, which is padded at its end only
+    if name in _case_and_sample_parameters(store):
+        return not (is_float and np.isnan(values).any())
+    if is_float:  # a coordinate, which is padded only at its end
         return not np.isnan(values[..., 0]).any()
     return True
+
+
+def _length_paths(store: Store) -> list[str]:
+    return [length_path(dimension) for output in store.outputs for dimension in output.dimensions]
+
+
+def _case_and_sample_parameters(store: Store) -> list[str]:
+    return [name for names in store.columns.values() for name in names]

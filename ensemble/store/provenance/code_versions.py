@@ -3,53 +3,74 @@
 The numbers cannot be computed again, and a missing chunk would read as 0, the latest version. So they are kept twice.
 """
 
-from contextlib import suppress
+import logging
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.ensemble.planning.blocks import Region, shape_of
-from crowdsweep.ensemble.store.store import EARLIER_VERSIONS, Store
+from crowdsweep.ensemble.store.paths import EARLIER_VERSIONS
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import DamagedStoreError
+
+logger = logging.getLogger(__name__)
 
 
 def read_versions(store: Store, region: Any) -> NDArray[np.int32]:
-    """Return each replicate's earlier version, from 1, or 0 for the latest. One sound copy is enough."""
-    copies = _readable_copies(store, region)
+    """Return the number of the earlier version that made each replicate, from 1, or 0 for the latest version.
+
+    The region has a slice, or an array of indices, for each dimension. One intact copy of the numbers is enough.
+    """
+    copies = _read_copies(store, region)
     if not copies:
-        raise store.damage(EARLIER_VERSIONS[0], "it cannot be read, and nor can its copy")
+        raise store.damage_error(EARLIER_VERSIONS[0], "it cannot be read, and nor can its copy")
+    # A copy that has lost a chunk reads 0 there, so the higher number is the true one.
     return np.asarray(np.max(list(copies.values()), axis=0))
 
 
 def write_versions(store: Store, region: Region, versions: NDArray[np.int32]) -> None:
+    """Write the version numbers of a region to both copies."""
     for path in EARLIER_VERSIONS:
         store.write(path, region, versions)
 
 
 def repair_versions(store: Store) -> list[str]:
-    """Make the two copies agree, and describe that. What is no longer done will be computed by the latest version."""
+    """Make the two copies of the version numbers agree. Return a phrase for each copy that had to be restored."""
     if not store.mixtures:
         return []
     restored: set[str] = set()
     for block in {block for path in EARLIER_VERSIONS for block in store.blocks_with(path)}:
-        region = store.grid.region(block)
-        copies = _readable_copies(store, region)
-        if not copies:  # so nobody knows what made these replicates, and they are computed again
-            store.erase("done", region)
-        versions = read_versions(store, region) if copies else np.zeros(shape_of(region), np.int32)
-        for path in EARLIER_VERSIONS:
-            if path not in copies:
-                store.erase(path, region)
-            if path not in copies or (copies[path] != versions).any():
-                restored.add(path)
-        write_versions(store, region, versions * store.read("done", region))
+        restored |= _repair_region(store, store.grid.region(block))
     return [f"restored {path}, which had damaged, missing or outdated chunks" for path in sorted(restored)]
 
 
-def _readable_copies(store: Store, region: Region) -> dict[str, NDArray[np.int32]]:
+def _repair_region(store: Store, region: Region) -> set[str]:
+    """Write both copies of one block's version numbers again. Return the paths of the copies that were wrong."""
+    copies = _read_copies(store, region)
+    if copies:
+        versions = read_versions(store, region)
+    else:  # Nobody knows what made these replicates, so they are computed again.
+        store.erase("done", region)
+        versions = np.zeros(shape_of(region), np.int32)
+    wrong = set()
+    for path in EARLIER_VERSIONS:
+        if path not in copies:
+            store.erase(path, region)
+            wrong.add(path)
+        elif (copies[path] != versions).any():
+            wrong.add(path)
+    # A replicate that is not done will be computed by the latest version.
+    write_versions(store, region, np.where(store.read("done", region), versions, 0))
+    return wrong
+
+
+def _read_copies(store: Store, region: Region) -> dict[str, NDArray[np.int32]]:
+    """Return the version numbers in each copy that can be read, by its path."""
     copies = {}
     for path in EARLIER_VERSIONS:
-        with suppress(DamagedStoreError):
+        try:
             copies[path] = store.read(path, region)
+        except DamagedStoreError as error:
+            logger.debug("Ignoring one copy of the version numbers: %s", error)
     return copies

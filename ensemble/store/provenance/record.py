@@ -1,8 +1,8 @@
-"""A store's record of what made its replicates, and what has changed since."""
+"""A store's record of what made its replicates, and the list of what has changed since."""
 
 import json
+import logging
 import platform
-from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
 from crowdsweep.ensemble.planning.plan import Plan
@@ -15,90 +15,139 @@ from crowdsweep.models.api.interface import Model
 from crowdsweep.models.loading.model_file import file_of
 from crowdsweep.models.loading.registry import MODELS
 
-# The first release recorded these, of those that can alter a result.
-FIRST_LIBRARIES = ("numpy", "numba", "scipy")
-MOST_NAMED = 8
+logger = logging.getLogger(__name__)
+
+# Of the libraries that can alter a result, the first release recorded the versions of only these.
+FIRST_RELEASE_LIBRARIES = ("numpy", "numba", "scipy")
+MAX_NAMED_CHANGES = 8
 
 
-class Record(NamedTuple):
-    revision: int
-    provenance: Provenance | None  # None in a store of the first release
-    mixtures: tuple[str, ...]
-    texts: dict[str, str]  # of the model's files
+class ProvenanceRecord(NamedTuple):
+    """What a store says about the code and data that made its replicates."""
+
+    revision: int  # of the model
+    provenance: Provenance | None  # the digests of code and data, and the libraries; None in a first release's store
+    mixtures: tuple[str, ...]  # a sentence for each time that replicates of other code or data were allowed in
+    texts: dict[str, str]  # the text of each of the model's files, by its name
 
     @classmethod
     def of_plan(cls, plan: Plan, provenance: Provenance | None) -> Self:
-        file = file_of(plan.sweep.model)
-        return cls(plan.revision, provenance, (), dict(file.texts) if file else {})
+        """Return the record that a new store of this plan gets."""
+        model_file = file_of(plan.sweep.model)
+        texts = dict(model_file.texts) if model_file else {}
+        return cls(revision=plan.revision, provenance=provenance, mixtures=(), texts=texts)
 
     @classmethod
     def of_store(cls, store: Store) -> Self:
-        texts: dict[str, str] = {}
-        with suppress(DamagedStoreError):
+        """Read a store's record. It has no texts of the model's files if those cannot be read."""
+        try:
             texts = store.model_texts
-        recorded = store.attributes.get(PROVENANCE)
-        provenance = Provenance(*map(json.loads(recorded).get, Provenance._fields)) if recorded else None
-        return cls(store.attributes["model_revision"], provenance, tuple(store.mixtures), texts)
+        except DamagedStoreError as error:
+            logger.debug("Going on without the texts of the model's files: %s", error)
+            texts = {}
+        provenance = None
+        if store.attributes.get(PROVENANCE):
+            recorded = json.loads(store.attributes[PROVENANCE])
+            provenance = Provenance(*(recorded.get(field) for field in Provenance._fields))
+        return cls(
+            revision=store.attributes["model_revision"],
+            provenance=provenance,
+            mixtures=tuple(store.mixtures),
+            texts=texts,
+        )
 
     @property
     def attributes(self) -> dict[str, Any]:
-        found: dict[str, Any] = {"model_revision": self.revision}
+        """Return the root attributes that save this record. The texts are not among them: they are saved as arrays."""
+        attributes: dict[str, Any] = {"model_revision": self.revision}
         if self.provenance:
-            found[PROVENANCE] = json.dumps(self.provenance._asdict())
+            attributes[PROVENANCE] = json.dumps(self.provenance._asdict())
         if self.mixtures:
-            found[MIXED] = "\n".join(self.mixtures)
-        return found
+            attributes[MIXED] = "\n".join(self.mixtures)
+        return attributes
 
 
-def changes_since(store: Store, model: type[Model], revision: int, now: Provenance) -> list[str]:
-    """Name all that may make this model give other results than those that the store has."""
-    record = Record.of_store(store)
-    found = []
+def changes_since(store: Store, model: type[Model], revision: int, current: Provenance) -> list[str]:
+    """Return a phrase for each change since the store was written that may make the model give other results.
+
+    `revision` and `current` describe the model as it is in this process.
+    """
+    record = ProvenanceRecord.of_store(store)
+    changes = []
     if record.revision != revision:
-        found.append(f"the model's revision has changed from {record.revision} to {revision}")
-    if not (then := record.provenance):
-        return found + _changes_without_record(store, record, model, now)
-    found += [f"{name} has changed" for name in now.code | then.code if now.code.get(name) != then.code.get(name)]
-    for text in changed_files(store, now):
-        happened = "is missing" if text not in now.files else "has changed" if text in then.files else "is new"
-        found.append(f"the file {text} {happened}")
-    for name, wanted in now.libraries.items():
-        if then.libraries.get(name) != wanted:
-            found.append(f"{name} was {then.libraries.get(name, 'not used')}, and is now {wanted}")
-    return found + [f"{name} is no longer used" for name in then.libraries if name not in now.libraries]
+        changes.append(f"the model's revision has changed from {record.revision} to {revision}")
+    recorded = record.provenance
+    if recorded is None:
+        return changes + _first_release_code_changes(record, model) + _first_release_library_changes(store, current)
+    for name in current.code | recorded.code:
+        if current.code.get(name) != recorded.code.get(name):
+            changes.append(f"{name} has changed")
+    changes += [_describe_file_change(name, recorded, current) for name in changed_files(store, current)]
+    return changes + _library_changes(recorded, current)
 
 
-def changed_files(store: Store, now: Provenance) -> list[str]:
-    """Return the texts in the store's sweep that name other data than they did. A new point's file is no change."""
+def changed_files(store: Store, current: Provenance) -> list[str]:
+    """Return the parameter values in the store's sweep that name a data file which has changed, appeared or gone.
+
+    A file that only a new point names is no change, since no stored replicate depends on it.
+    """
     if PROVENANCE not in store.attributes:
         return []
-    then: dict[str, str] = json.loads(store.attributes[PROVENANCE])["files"]
-    sweep = store.sweep
-    values = [*sweep["parameters"].values(), *(value for values in sweep["sweep"].values() for value in values)]
-    values += [value for case in sweep.get("cases", {}).values() for value in case.values()]
-    texts = dict.fromkeys(value for value in values if isinstance(value, str))
-    return [text for text in texts if then.get(text) != now.files.get(text)]
-
-
-def _changes_without_record(store: Store, record: Record, model: type[Model], now: Provenance) -> list[str]:
-    found = []
-    file = file_of(model)
-    if file and record.texts and list(record.texts.values()) != list(file.texts.values()):
-        found.append(f"{file.path.name}, or a module beside it, has changed")
-    elif model not in MODELS.values():
-        found.append("it has no record of the code and data that made it, which may have changed")
-    versions = {name: now.libraries[name] for name in FIRST_LIBRARIES} | {"python": platform.python_version()}
-    for name, wanted in versions.items():
-        recorded = str(store.attributes.get(f"{name}_version"))
-        is_same = recorded.split(".")[:2] == wanted.split(".")[:2] if name == "python" else recorded == wanted
-        if not is_same:
-            found.append(f"{name} was {recorded}, and is now {wanted}")
-    return found
+    recorded_digests: dict[str, str] = json.loads(store.attributes[PROVENANCE])["files"]
+    values = list(store.sweep["parameters"].values())
+    for swept_values in store.sweep["sweep"].values():
+        values += swept_values
+    for case in store.sweep.get("cases", {}).values():
+        values += case.values()
+    names = dict.fromkeys(value for value in values if isinstance(value, str))
+    return [name for name in names if recorded_digests.get(name) != current.files.get(name)]
 
 
 def describe_changes(changes: list[str]) -> str:
-    """Return one line, however many there are."""
-    named = [printable(shortened(change)).replace("\n", " ") for change in changes[:MOST_NAMED]]
-    if len(changes) > MOST_NAMED:
-        named.append(f"and {len(changes) - MOST_NAMED:,} more")
+    """Join the first few changes into one printable line, and say how many more there are."""
+    named = [printable(shortened(change)).replace("\n", " ") for change in changes[:MAX_NAMED_CHANGES]]
+    if len(changes) > MAX_NAMED_CHANGES:
+        named.append(f"and {len(changes) - MAX_NAMED_CHANGES:,} more")
     return "; ".join(named)
+
+
+def _describe_file_change(name: str, recorded: Provenance, current: Provenance) -> str:
+    if name not in current.files:
+        return f"the file {name} is missing"
+    if name not in recorded.files:
+        return f"the file {name} is new"
+    return f"the file {name} has changed"
+
+
+def _library_changes(recorded: Provenance, current: Provenance) -> list[str]:
+    """Return a phrase for each library that has another version, is newly used, or is not used any more."""
+    changes = []
+    for name, version in current.libraries.items():
+        if recorded.libraries.get(name) != version:
+            changes.append(f"{name} was {recorded.libraries.get(name, 'not used')}, and is now {version}")
+    return changes + [f"{name} is no longer used" for name in recorded.libraries if name not in current.libraries]
+
+
+def _first_release_code_changes(record: ProvenanceRecord, model: type[Model]) -> list[str]:
+    """Return what may have changed in a user's model, for a store that has no digests of its code and data."""
+    model_file = file_of(model)
+    if model_file and record.texts and list(record.texts.values()) != list(model_file.texts.values()):
+        return [f"{model_file.path.name}, or a module beside it, has changed"]
+    if model not in MODELS.values():
+        return ["it has no record of the code and data that made it, which may have changed"]
+    return []
+
+
+def _first_release_library_changes(store: Store, current: Provenance) -> list[str]:
+    """Compare the versions of Python and of some libraries with those in attributes such as `numpy_version`."""
+    versions = {name: current.libraries[name] for name in FIRST_RELEASE_LIBRARIES}
+    versions["python"] = platform.python_version()
+    changes = []
+    for name, version in versions.items():
+        recorded = str(store.attributes.get(f"{name}_version"))
+        is_same = recorded == version
+        if name == "python":  # only the major and the minor number count
+            is_same = recorded.split(".")[:2] == version.split(".")[:2]
+        if not is_same:
+            changes.append(f"{name} was {recorded}, and is now {version}")
+    return changes

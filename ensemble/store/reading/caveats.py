@@ -1,6 +1,6 @@
-"""What every reader of a store's numbers is told: that they are mixed, and the model's own caveats."""
+"""What every reader of a store's numbers is told: that the store is mixed, and the caveats of its model."""
 
-from contextlib import suppress
+import logging
 
 from crowdsweep.ensemble.planning.axes import CASE
 from crowdsweep.ensemble.planning.caveats import Caveats
@@ -8,11 +8,19 @@ from crowdsweep.ensemble.store.attributes import CAVEATS, PROVENANCE
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.checks import check_values
+from crowdsweep.models.api.interface import Model
 from crowdsweep.models.loading.registry import MODELS
+
+logger = logging.getLogger(__name__)
+
+
+def notices_of(store: Store) -> list[str]:
+    """Return the text that says that the store is mixed, if it is, and then the caveats of its model."""
+    return [*describe_mixtures(store.mixtures), *caveats_of(store)]
 
 
 def describe_mixtures(mixtures: list[str]) -> list[str]:
-    """Return one text, or none if the store is not mixed."""
+    """Return a list with one paragraph about a store's mixtures, or an empty list if it has none."""
     if not mixtures:
         return []
     heading = (
@@ -23,18 +31,26 @@ def describe_mixtures(mixtures: list[str]) -> list[str]:
 
 
 def caveats_of(store: Store) -> list[str]:
-    """The first release saved none, so they are worked out for its stores, at one point of each case."""
-    model = MODELS.get(store.sweep["model"])
-    if PROVENANCE in store.attributes or CAVEATS in store.attributes or not model:
-        return str(store.attributes.get(CAVEATS, "")).splitlines()
+    """Return the model's caveats for the store's sweep.
+
+    The first release saved none. For its stores, they are worked out if the model is a built-in one.
+    """
+    built_in = MODELS.get(store.sweep["model"])
+    is_of_first_release = PROVENANCE not in store.attributes and CAVEATS not in store.attributes
+    if built_in and is_of_first_release:
+        return _work_out_caveats(store, built_in)
+    return str(store.attributes.get(CAVEATS, "")).splitlines()
+
+
+def _work_out_caveats(store: Store, model: type[Model]) -> list[str]:
+    """Return the model's caveats at the first point of each case."""
     cases = store.labels.get(CASE, [None])
     caveats = Caveats(len(cases))
-    for number, case in enumerate(cases):
-        index = tuple(number if axis == CASE else 0 for axis in store.axes)
-        with suppress(InputError):
-            caveats.add(model.caveats_at(check_values(model, store.sweep["parameters"] | store.settings(index))), case)
+    for case_index, case in enumerate(cases):
+        first_point = tuple(case_index if axis == CASE else 0 for axis in store.axes)
+        try:
+            parameters = check_values(model, store.sweep["parameters"] | store.settings(first_point))
+            caveats.add(model.caveats_at(parameters), case)
+        except InputError as error:
+            logger.debug("No caveats are known for the point %s: %s", first_point, error)
     return list(caveats.texts)
-
-
-def notices(store: Store) -> list[str]:
-    return [*describe_mixtures(store.mixtures), *caveats_of(store)]

@@ -1,4 +1,4 @@
-"""What `until` makes of the replicates that a store has. It depends on nothing else, so any run decides alike."""
+"""What `until` decides from a store's replicates. Nothing else affects a decision, so every run decides alike."""
 
 import math
 from typing import Any, NamedTuple
@@ -6,74 +6,124 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from crowdsweep.analysis.statistics.censoring import is_late
 from crowdsweep.analysis.statistics.stopping import OPEN
 from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.planning.blocks import Region, indices_in, shape_of
 from crowdsweep.ensemble.planning.until import Until
 from crowdsweep.ensemble.store.store import Store
 
+# An interval has an estimate, a low bound and a high bound.
+INTERVAL_PARTS = 3
+
 
 class Decisions(NamedTuple):
-    """Over a box of points."""
+    """The decisions at the points of one box. A point is open while it has no verdict."""
 
-    counts: NDArray[np.int32]  # of the deciding look, or of the one that an open point lacks replicates for
-    intervals: Floats  # estimates, low and high bounds, along a first axis
+    # Over the box: the checkpoint that decided, or the one that an open point has not reached. 0 if it is not wanted.
+    counts: NDArray[np.int32]
+    # Over (3, *box): the estimate, the low bound and the high bound that decided. NaN at an open point.
+    intervals: Floats
+    # Over the box: a text such as "precise", or `OPEN`.
     verdicts: NDArray[Any]
-    missing: NDArray[np.int32]  # over the replicates: how many open points lack it for their look
+    # Over the replicates: how many open points must still run that replicate to reach their next checkpoint.
+    missing: NDArray[np.int32]
 
-    @property
-    def figures(self) -> list[NDArray[Any]]:
-        """In the order of the store's `DECISIONS`."""
-        return [np.where(self.verdicts == OPEN, np.nan, self.counts), *self.intervals, self.verdicts]
+    def stored_arrays(self) -> list[NDArray[Any]]:
+        """Return the values to save under each of the paths `DECISIONS`. An open point gets NaN as its count."""
+        deciding_counts = np.where(self.verdicts == OPEN, np.nan, self.counts)
+        return [deciding_counts, *self.intervals, self.verdicts]
 
 
-def decide(
+def apply_stopping_rule(
     store: Store | None, until: Until, box: Region, wanted: NDArray[np.bool_] | None = None, *, retrying: bool = False
 ) -> Decisions:
-    """Each point is judged look by look, as far as it has replicates without a gap. The store need not have grown."""
+    """Apply the rule at one checkpoint after another, until each point of a box has a verdict or lacks replicates.
+
+    `wanted` selects points of the box; the default is all. With `retrying`, a failed replicate counts as not yet run.
+    The store may be None, or smaller than the box: what it lacks has not run.
+    """
     shape = shape_of(box)
-    size, missing = math.prod(shape), [np.zeros(0, np.int32)]
-    counts, intervals = np.zeros(size, np.int32), np.full((3, size), np.nan)
-    verdicts = np.full(size, OPEN, np.dtypes.StringDType())
-    rows = np.arange(size) if wanted is None else np.flatnonzero(wanted)
-    values, limits = np.empty((len(rows), 0)), _time_limits(store, box)
-    for look in until.rule.looks:
-        new, settled = _read(store, until.output, (*box, slice(values.shape[1], look.replicates)), rows, retrying)
-        missing.append((~settled).sum(axis=0, dtype=np.int32))
-        counts[rows], whole = look.replicates, settled.all(axis=1)
-        rows, values = rows[whole], np.hstack([values, new])[whole]
-        if len(rows):
-            interval, verdicts[rows] = until.rule.judge(values, look, limits[rows])
-            going_on = verdicts[rows] == OPEN
-            intervals[:, rows] = np.where(going_on, np.nan, interval)
-            rows, values = rows[going_on], values[going_on]
-        if not len(rows):
+    point_count = math.prod(shape)
+    counts = np.zeros(point_count, np.int32)
+    intervals = np.full((INTERVAL_PARTS, point_count), np.nan)
+    verdicts = np.full(point_count, OPEN, np.dtypes.StringDType())
+    missing = [np.zeros(0, np.int32)]
+    time_limits = _time_limits(store, box)
+
+    # The flat indices of the points that go on to the next checkpoint, and a row of their values so far for each.
+    active = np.arange(point_count) if wanted is None else np.flatnonzero(wanted)
+    values = np.empty((len(active), 0))
+    for checkpoint in until.rule.looks:
+        new_replicates = slice(values.shape[1], checkpoint.replicates)
+        new_values, has_run = _read_replicates(store, until.output, (*box, new_replicates), retrying)
+        values = np.hstack([values, new_values[active]])
+        missing.append((~has_run[active]).sum(axis=0, dtype=np.int32))
+        counts[active] = checkpoint.replicates
+
+        has_reached = has_run[active].all(axis=1)
+        active = active[has_reached]
+        values = values[has_reached]
+        if not len(active):
+            break
+
+        interval, new_verdicts = until.rule.judge(values, checkpoint, time_limits[active])
+        is_open = new_verdicts == OPEN
+        verdicts[active] = new_verdicts
+        intervals[:, active] = np.where(is_open, np.nan, interval)
+        active = active[is_open]
+        values = values[is_open]
+        if not len(active):
             break
     return Decisions(
-        counts.reshape(shape), intervals.reshape(3, *shape), verdicts.reshape(shape), np.concatenate(missing)
+        counts=counts.reshape(shape),
+        intervals=intervals.reshape(INTERVAL_PARTS, *shape),
+        verdicts=verdicts.reshape(shape),
+        missing=np.concatenate(missing),
     )
 
 
-def _read(
-    store: Store | None, output: str, region: Region, rows: NDArray[np.intp], retrying: bool
+def _read_replicates(
+    store: Store | None, output: str, region: Region, retrying: bool
 ) -> tuple[Floats, NDArray[np.bool_]]:
-    """Some points' values, with infinity for late, and whether each replicate has run."""
+    """Return a scalar output's values in a region, and whether each replicate has run, both over (point, replicate).
+
+    A value is infinite only if the replicate is late. Any other replicate without a finite value gets NaN.
+    """
     shape = shape_of(region)
-    values, settled = np.full(shape, np.nan), np.zeros(shape, bool)
+    values = np.full(shape, np.nan)
+    has_run = np.zeros(shape, bool)
     if store:
-        done = store.read("done", region)  # first, because a run may be writing
-        held, found = tuple(map(slice, done.shape)), store.read(output, region)
-        late = done & np.isnan(found) & bool(store[output].attrs.get("past_limit", store[output].attrs["censored"]))
-        values[held] = np.select([late, done & np.isfinite(found)], [np.inf, found], np.nan)
-        settled[held] = done if retrying else done | store.read("failed", region)
-    return values.reshape(-1, shape[-1])[rows], settled.reshape(-1, shape[-1])[rows]
+        done = store.read("done", region)  # before the values, because a run may be writing
+        stored = store.read(output, region)
+        is_past_limit = is_late(stored, done, censored=_late_means_past_limit(store, output))
+        in_store = tuple(slice(length) for length in done.shape)  # the store may end within the region
+        values[in_store] = np.select([is_past_limit, done & np.isfinite(stored)], [np.inf, stored], np.nan)
+        has_run[in_store] = done if retrying else done | store.read("failed", region)
+    return values.reshape(-1, shape[-1]), has_run.reshape(-1, shape[-1])
+
+
+def _late_means_past_limit(store: Store, output: str) -> bool:
+    """Return whether a late replicate's value of this output is known to lie above the time limit.
+
+    That is not so for a mean over people, whose attribute `past_limit` is 0. To rank such a value last could make a
+    point fail a limit that it meets, so the rule takes it as missing. The summary gives no verdict, and ranks it last.
+    """
+    attributes = store[output].attrs
+    return bool(attributes.get("past_limit", attributes["censored"]))
 
 
 def _time_limits(store: Store | None, box: Region) -> Floats:
-    """NaN if the model has no such parameter."""
+    """Return the parameter `time_limit` at each point of a box, flattened.
+
+    It is NaN if the model has no such number, and at a point that the store does not have yet.
+    """
     limits = np.full(math.prod(shape_of(box)), np.nan)
-    for row, index in enumerate(indices_in(box)):
-        if store and all(np.less(index, store.grid.shape[:-1])):
-            limit = store.settings(index).get("time_limit", store.sweep["parameters"].get("time_limit"))
-            limits[row] = limit if isinstance(limit, int | float) else np.nan
+    if not store:
+        return limits
+    for i, point_index in enumerate(indices_in(box)):
+        if all(np.less(point_index, store.grid.shape[:-1])):
+            limit = store.settings(point_index).get("time_limit", store.sweep["parameters"].get("time_limit"))
+            if isinstance(limit, int | float):
+                limits[i] = limit
     return limits

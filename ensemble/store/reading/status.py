@@ -1,4 +1,4 @@
-"""How far a store has got, and what failed. It only reads, so it is safe during a run."""
+"""How far a store has got, and which replicates failed. This module only reads, so it is safe during a run."""
 
 import math
 from collections import Counter
@@ -15,144 +15,152 @@ from crowdsweep.ensemble.backends.claim import holder_of
 from crowdsweep.ensemble.planning.blocks import Block, indices_in
 from crowdsweep.ensemble.store.integrity.checks import check_store
 from crowdsweep.ensemble.store.integrity.seal import altered_statistics, read_seal
-from crowdsweep.ensemble.store.reading.caveats import describe_mixtures
-from crowdsweep.ensemble.store.store import MESSAGES, VERDICTS, Store
-from crowdsweep.ensemble.text import counted, settings
+from crowdsweep.ensemble.store.paths import MESSAGES, VERDICTS
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.models.api.checks import declarations
 from crowdsweep.models.loading.registry import MODELS
 
-LISTED_FAILURES = 100
-SHOWN_FAILURES = 3
+MAX_LISTED_FAILURES = 100
 
 
 @dataclass(frozen=True)
 class Failure:
-    point: dict[str, Any]
+    """One replicate that failed."""
+
+    point: dict[str, Any]  # its label on each axis
     replicate: int
-    message: str
-    call: str  # that runs it again, after `from crowdsweep.models import simulate`
+    message: str  # why it failed
+    call: str  # Python code that runs it again, after `from crowdsweep.models import simulate`
 
 
 @dataclass(frozen=True)
 class Status:
-    """The fields are the keys of `crowdsweep status --json`."""
+    """The progress of a store. The fields are the keys of `crowdsweep status --json`."""
 
-    store: str
+    store: str  # its path or URL
     model: str
     model_revision: int
     points: int
-    replicates: int
-    total: int
+    replicates: int  # at each point; with `until`, the upper limit
+    total: int  # the sum of the next three, which count replicates at all points
     done: int
     failed: int
-    pending: int
-    running: bool  # a run has shown a sign of life in the last half minute
-    failures: list[Failure]
-    verdicts: dict[str, int]  # how many points have each, or are still "open"; empty without `until`
+    pending: int  # with `until`, an upper limit
+    running: bool  # whether a run has shown a sign of life in the last half minute
+    failures: list[Failure]  # the first `MAX_LISTED_FAILURES`
+    verdicts: dict[str, int]  # how many points have each verdict, or are still "open"; empty without `until`
     mixed: list[str]  # a sentence for each time that replicates of other code or data were allowed in
 
 
-def checked_status(store: Store) -> Status:
-    """Raise DamagedStoreError in place of counting replicates whose values are not there."""
+def read_checked_status(store: Store) -> Status:
+    """Return the store's status, but first raise DamagedStoreError if it would count replicates that are damaged."""
     check_store(store)
-    if store.until and (seal := read_seal(store)):
+    seal = read_seal(store) if store.until else None
+    if seal:
         for path in altered_statistics(store, seal):
-            if path in (VERDICTS, "summary/done", "summary/failed") and read_seal(store) == seal:
-                raise store.damage(path, "it is missing or outdated")
+            is_used_for_status = path in (VERDICTS, "summary/done", "summary/failed")
+            # If the seal has changed meanwhile, a run is writing the statistics, and they are not damaged.
+            if is_used_for_status and read_seal(store) == seal:
+                raise store.damage_error(path, "it is missing or outdated")
     return read_status(store)
 
 
 def read_status(store: Store) -> Status:
-    done, failed = sum(store.marked("done").values()), store.marked("failed")
-    failures = sum(failed.values())
-    pending = count_pending(store, done + failures)
+    """Return the store's status according to its flags, without a check for damage."""
+    done = sum(store.marked("done").values())
+    failed_by_block = store.marked("failed")
+    failed = sum(failed_by_block.values())
+    pending = count_pending(store, done + failed)
     return Status(
         store=str(store.backend),
         model=store.attributes["model"],
         model_revision=store.attributes["model_revision"],
         points=math.prod(store.grid.shape[:-1]),
         replicates=store.sweep["replicates"],
-        total=done + failures + pending,
+        total=done + failed + pending,
         done=done,
-        failed=failures,
+        failed=failed,
         pending=pending,
         running=holder_of(store.backend).is_alive,
-        failures=list(islice(_failures(store, sorted(failed)), LISTED_FAILURES)),
-        verdicts=tally_verdicts(store),
+        failures=list(islice(_read_failures(store, sorted(failed_by_block)), MAX_LISTED_FAILURES)),
+        verdicts=count_verdicts(store),
         mixed=store.mixtures,
     )
 
 
-def tally_verdicts(store: Store) -> dict[str, int]:
-    return dict(Counter(v or "open" for v in store.read(VERDICTS).ravel().tolist())) if store.until else {}
-
-
-def describe_verdicts(tally: dict[str, int]) -> str:
-    return f"Points: {', '.join(f'{count:,} {verdict}' for verdict, count in tally.items())}."
-
-
-def count_pending(store: Store, settled: int) -> int:
-    """Under `until`, the most that may still run at the points that have no verdict."""
+def count_verdicts(store: Store) -> dict[str, int]:
+    """Return how many points have each verdict of `until`, or are still "open". Without `until`, this is empty."""
     if not store.until:
-        return math.prod(store.grid.shape) - settled
-    decided = store.read(VERDICTS) != OPEN
-    settled -= int(np.nansum((store.read("summary/done") + store.read("summary/failed"))[decided]))
-    points = int((~decided).sum())
-    return max(points * store.until.rule.most - settled, points)
+        return {}
+    verdicts = store.read(VERDICTS).ravel().tolist()
+    return dict(Counter("open" if verdict == OPEN else verdict for verdict in verdicts))
 
 
-def _failures(store: Store, blocks: list[Block]) -> Iterator[Failure]:
-    for region in map(store.grid.region, blocks):
-        marks = store.read("failed", region).flat, store.read(MESSAGES, region).flat
-        for (*index, replicate), failed, message in zip(indices_in(region), *marks, strict=True):
-            if failed:
-                call = _call(store, store.settings(tuple(index)), replicate)
-                yield Failure(store.point(tuple(index)), replicate, message, call)
+def count_pending(store: Store, finished: int) -> int:
+    """Return how many replicates have yet to run, given how many are `finished`, which means done or failed.
+
+    With `until`, this is the most that may still run at the points without a verdict, and at least one for each.
+    """
+    if not store.until:
+        return math.prod(store.grid.shape) - finished
+    is_decided = store.read(VERDICTS) != OPEN
+    finished_by_point = store.read("summary/done") + store.read("summary/failed")
+    finished_at_open_points = finished - int(np.nansum(finished_by_point[is_decided]))
+    open_points = int((~is_decided).sum())
+    return max(open_points * store.until.rule.most - finished_at_open_points, open_points)
 
 
-def _call(store: Store, point: dict[str, Any], replicate: int) -> str:
-    """Whatever the store says stays data in it. A built-in model's defaults are left out."""
-    sweep = store.sweep
-    reference, built_in = sweep["model"], MODELS.get(sweep["model"])
-    name = reference.rpartition(".")[2]
-    model = name if reference.startswith("class ") and name.isidentifier() else repr(reference)
-    defaults = {p.name: p.default for p in declarations(built_in).values()} if built_in else {}
-    fixed = {
-        k: v for k, v in sweep["parameters"].items() if (tuple(v) if isinstance(v, list) else v) != defaults.get(k)
-    }
-    usual = [output.name for output in built_in.outputs if output.default] if built_in else []
-    record = [name for name in sweep["record"] if name not in usual]
-    given = {"seed": sweep["seed"], "replicate": replicate, **({"record": record} if record else {}), **fixed, **point}
-    arguments = (f"{k}={v!r}" if k.isidentifier() and not iskeyword(k) else f"**{ {k: v}!r}" for k, v in given.items())
-    return f"simulate({model}, {', '.join(arguments)})"
+def _read_failures(store: Store, blocks: list[Block]) -> Iterator[Failure]:
+    """Yield each failed replicate of these blocks."""
+    for block in blocks:
+        region = store.grid.region(block)
+        failed = store.read("failed", region)
+        messages = store.read(MESSAGES, region)
+        for index, has_failed, message in zip(indices_in(region), failed.flat, messages.flat, strict=True):
+            if has_failed:
+                point_index = index[:-1]
+                replicate = index[-1]
+                call = _format_simulate_call(store.sweep, store.settings(point_index), replicate)
+                yield Failure(point=store.point(point_index), replicate=replicate, message=message, call=call)
 
 
-def describe_status(status: Status) -> str:
-    bound = "up to " * bool(status.verdicts)
-    lines = [
-        f"{status.store}: {status.model} (revision {status.model_revision}), "
-        f"{counted(status.points, 'point')} × {bound}{counted(status.replicates, 'replicate')}",
-        f"{status.done:,} done, {status.failed:,} failed, {bound * bool(status.pending)}{status.pending:,} pending",
-    ]
-    if status.verdicts:
-        lines.append(describe_verdicts(status.verdicts))
-    if status.running or status.pending:
-        lines.append("A run is going on." if status.running else "No run is going on.")
-    lines += describe_mixtures(status.mixed)
-    if status.failed:
-        lines += ["", describe_failures(status, shown=LISTED_FAILURES)]
-    return "\n".join(lines)
+def _format_simulate_call(sweep: dict[str, Any], varied: dict[str, Any], replicate: int) -> str:
+    """Return the Python code of a call to `simulate` that runs one replicate of a stored sweep again.
+
+    `varied` has the parameters that are not fixed. A built-in model's defaults are left out. Every text from the store
+    is quoted or is a plain name, so that a store cannot put code of its own into the call.
+    """
+    built_in = MODELS.get(sweep["model"])
+    defaults = {}
+    default_outputs = []
+    if built_in:
+        defaults = {declaration.name: declaration.default for declaration in declarations(built_in).values()}
+        default_outputs = [output.name for output in built_in.outputs if output.default]
+
+    arguments = {"seed": sweep["seed"], "replicate": replicate}
+    extra_outputs = [name for name in sweep["record"] if name not in default_outputs]
+    if extra_outputs:
+        arguments["record"] = extra_outputs
+    for name, value in sweep["parameters"].items():
+        as_declared = tuple(value) if isinstance(value, list) else value  # JSON has turned each tuple into a list
+        if as_declared != defaults.get(name):
+            arguments[name] = value
+    arguments |= varied
+
+    keywords = ", ".join(_format_keyword(name, value) for name, value in arguments.items())
+    return f"simulate({_format_model(sweep['model'])}, {keywords})"
 
 
-def describe_failures(status: Status, shown: int = SHOWN_FAILURES) -> str:
-    lines = [f"{status.failed:,} of {counted(status.total, 'simulation')} failed, and no mean includes them:"]
-    for failure in status.failures[:shown]:
-        lines.append(f"  {settings(failure.point | {'replicate': failure.replicate})}: {failure.message}")
-        lines.append(f"    {failure.call}")
-    if (more := status.failed - shown) > 0:
-        lines.append(f'  and {more:,} more. Each message is in the store\'s group "ledger".')
-    lines.append(
-        "Each call repeats one, after `from crowdsweep.models import simulate`. "
-        "`run --retry-failed` tries again those that its sweep asks for."
-    )
-    return "\n".join(lines)
+def _format_model(reference: str) -> str:
+    """Return the bare name of a model that is stored as in "class __main__.Ring", and any other reference in quotes."""
+    class_name = reference.rpartition(".")[2]
+    if reference.startswith("class ") and class_name.isidentifier():
+        return class_name
+    return repr(reference)
+
+
+def _format_keyword(name: str, value: Any) -> str:
+    """Return `name=value`, or `**{'name': value}` if Python does not allow the name as a keyword argument."""
+    if name.isidentifier() and not iskeyword(name):
+        return f"{name}={value!r}"
+    return "**" + repr({name: value})

@@ -1,116 +1,183 @@
-"""Creating a store, or changing its shape. One write of the root's metadata commits either."""
+"""The creation, growth and deletion of a store, in steps that are safe against a kill at any moment.
+
+One write of the root's metadata commits a new store, or a new shape.
+"""
 
 import json
+import logging
 import re
 import uuid
 from collections.abc import Mapping
-from contextlib import suppress
 
 from crowdsweep.ensemble.backends.bucket import BucketError
 from crowdsweep.ensemble.backends.folder import PARTIAL, Folder
 from crowdsweep.ensemble.backends.lease import FOLDER, Lease
 from crowdsweep.ensemble.backends.location import Backend
 from crowdsweep.ensemble.backends.overlap import do_all
-from crowdsweep.ensemble.store.attributes import IDENTITY, ROOT, root_attributes, with_ours
+from crowdsweep.ensemble.store.advice import describe_lost_metadata
+from crowdsweep.ensemble.store.attributes import merge_attributes, root_attributes
 from crowdsweep.ensemble.store.integrity.seal import unseal_statistics
-from crowdsweep.ensemble.store.store import Store, erased_hint
+from crowdsweep.ensemble.store.paths import FLAGS, IDENTITY_FILE, METADATA_FILE
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError
 
-# The root's metadata before its rename. In a place with no root, it says that all else there is ours, and unfinished.
-DRAFT = "zarr.json.draft"
+logger = logging.getLogger(__name__)
+
+# The root's metadata is written under this name, and then renamed. Where there is no root yet, this file also says that
+# everything beside it belongs to a store whose creation is unfinished.
+DRAFT_FILE = "zarr.json.draft"
+# Every other file of the metadata is written under this name, in the folder of the lease, and then renamed.
+_TEMPORARY_FILE = f"{FOLDER}/metadata{PARTIAL}"
+# Matches the key of a metadata file or of a chunk.
 _ZARR_KEY = re.compile(r"/zarr\.json$|/c$|/c/")
+# Its group matches the folder that has all chunks of an array.
+_CHUNK_FOLDER = re.compile(r"(.*/c)/")
 
 
-def check_place(path: Backend) -> bool:
-    """Whether a store is there. If not, refuse any place where a new one would replace something, or cannot be made."""
-    if root_attributes(path):
+def check_store_location(backend: Backend) -> bool:
+    """Return True if the backend holds a store, and False if a new store can be made there.
+
+    Raise InputError if a new store would replace other files, could not be written, or would lie inside another store.
+    """
+    if root_attributes(backend):
         return True
-    elsewhere = "Choose another place for the output."
-    if path.is_taken() and not (path.has(DRAFT) and not path.has(ROOT)):
-        if root_attributes(path):  # another run has just committed it
+    remedy = "Choose another place for the output."
+    if backend.is_taken() and not _is_reserved(backend):
+        if root_attributes(backend):  # another run has just committed its store
             return True
-        raise InputError(f"{path} exists and is not a store, so it is left alone.{erased_hint(path)} {elsewhere}")
-    path.check_writable()
-    for parent in path.parents():
-        with suppress(BucketError):  # we may have access to our own prefix only
+        hint = describe_lost_metadata(backend)
+        raise InputError(f"{backend} exists and is not a store, so it is left alone.{hint} {remedy}")
+    backend.check_writable()
+    for parent in backend.parents():
+        try:
             if root_attributes(parent):
-                raise InputError(f"{path} is inside a store. {elsewhere}")
+                raise InputError(f"{backend} is inside a store. {remedy}")
+        except BucketError:  # the user may have access to only their own prefix
+            logger.debug("Cannot see whether %s is a store.", parent)
     return False
 
 
-def begin(path: Backend) -> None:
-    """Mark a place that `check_place` found free."""
-    path.touch(DRAFT)
+def _is_reserved(backend: Backend) -> bool:
+    """Return whether a run has begun to create a store here, and has not committed it."""
+    return backend.has(DRAFT_FILE) and not backend.has(METADATA_FILE)
 
 
-def commit(files: Mapping[str, bytes], lease: Lease, *, is_clear: bool = False) -> None:
-    """Make the store's metadata and coordinates those in `files`. Doing it again finishes whatever a kill cut short.
+def reserve_store_location(backend: Backend) -> None:
+    """Note in a free backend that a store is being created, so that a later run may replace what a kill leaves."""
+    backend.touch(DRAFT_FILE)
 
-    Coordinates go first: they only gain values beyond the old shape. The arrays' own metadata repeats the root's, and
-    must never be ahead of it, so it goes last, except in a new store. `is_clear` says that nothing of an earlier try is
-    in a new store's place.
+
+def commit_metadata(files: Mapping[str, bytes], lease: Lease, *, is_clear: bool = False) -> None:
+    """Write these files of metadata and coordinates, by their keys, and so create the store or change its shape.
+
+    Calling this again finishes whatever a kill cut short. `is_clear` promises that no earlier attempt has left files
+    where a new store is to be.
     """
-    path, old_root = lease.backend, lease.backend.read(ROOT)
-
-    def update(key: str) -> None:
-        content = _grown_root(old_root, files[key]) if old_root and key == ROOT else files[key]
-        if not old_root or path.read(key) != content:
-            path.write(key, content, lease.checked, DRAFT if key == ROOT else f"{FOLDER}/metadata{PARTIAL}")
-
-    if not old_root:
+    backend = lease.backend
+    old_root = backend.read(METADATA_FILE)
+    if old_root:
+        _update_store(files, lease, old_root)
+    else:
         if not is_clear:
-            _clear(lease)
-        path.write(IDENTITY, uuid.uuid4().hex.encode(), lease.checked)
-    later = [key for key in files if key.endswith("/" + ROOT)] if old_root else []
-    for keys in ([key for key in files if key != ROOT and key not in later], [ROOT], later):
-        do_all(update, keys, path.at_once)
-    path.delete(DRAFT, lease.checked)
+            _delete_leftovers(lease)
+        _create_store(files, lease)
+    backend.delete(DRAFT_FILE, lease.checked)
 
 
-def _clear(lease: Lease) -> None:
-    """Whatever an earlier try at creating it left, which may have been for another sweep."""
-    parts = (key.split("/") for key in lease.backend.keys(""))
-    for folder in {first for first, *rest in parts if rest[:1] in ([ROOT], ["c"])} - {FOLDER}:
-        if not root_attributes(lease.backend / folder):  # a store that a user keeps inside one that is replaced
-            lease.backend.delete_folder(folder, lease.checked)
+def _create_store(files: Mapping[str, bytes], lease: Lease) -> None:
+    """Write a new store's identity and all its files. The root's metadata goes last, since it commits the store."""
+    backend = lease.backend
+    backend.write(IDENTITY_FILE, uuid.uuid4().hex.encode(), lease.checked)
+    other_keys = [key for key in files if key != METADATA_FILE]
+    for keys in (other_keys, [METADATA_FILE]):
+        do_all(lambda key: _write_file(lease, key, files[key]), keys, backend.at_once)
+    logger.info("Created the store %s.", backend)
 
 
-def discard(lease: Lease) -> None:
-    """Delete a store's arrays, and leave its place as `begin` does. Any other file that a user keeps there stays.
+def _update_store(files: Mapping[str, bytes], lease: Lease, old_root: bytes) -> None:
+    """Write those of the files that an existing store lacks, or has with another content.
 
-    The marks go first, so that a kill leaves none without its data. The root goes last, so that it can be done again.
+    The coordinates go first, since they only gain values beyond the old shape. Then the root's metadata commits the
+    change. The arrays' own metadata repeats the root's and must never be ahead of it, so it goes last.
+    """
+    backend = lease.backend
+
+    def write_if_changed(key: str) -> None:
+        """Write one of the files, unless the store has it with the same content."""
+        content = _merge_root_metadata(old_root, files[key]) if key == METADATA_FILE else files[key]
+        if backend.read(key) != content:
+            _write_file(lease, key, content)
+
+    coordinate_chunks = [key for key in files if not key.endswith(METADATA_FILE)]
+    array_metadata = [key for key in files if key.endswith(f"/{METADATA_FILE}")]
+    for keys in (coordinate_chunks, [METADATA_FILE], array_metadata):
+        do_all(write_if_changed, keys, backend.at_once)
+    logger.info("The metadata of %s is up to date.", backend)
+
+
+def _write_file(lease: Lease, key: str, content: bytes) -> None:
+    """Write one file completely or not at all."""
+    temporary_key = DRAFT_FILE if key == METADATA_FILE else _TEMPORARY_FILE
+    lease.backend.write(key, content, lease.checked, temporary_key)
+
+
+def _merge_root_metadata(old_content: bytes, new_content: bytes) -> bytes:
+    """Return the new root's metadata, with the attributes and arrays that only the old one has, such as a user's."""
+    old = json.loads(old_content)
+    merged = json.loads(new_content)
+    merged["attributes"] = merge_attributes(old["attributes"], merged["attributes"])
+    old_members = (old.get("consolidated_metadata") or {}).get("metadata", {})
+    consolidated = merged["consolidated_metadata"]
+    consolidated["metadata"] = old_members | consolidated["metadata"]
+    if merged == json.loads(new_content):
+        return new_content
+    return json.dumps(merged, indent=2).encode()
+
+
+def _delete_leftovers(lease: Lease) -> None:
+    """Delete the arrays that an unfinished attempt to create this store has left. They may be of another sweep."""
+    backend = lease.backend
+    zarr_folders = set()
+    for key in backend.keys(""):
+        folder, *inside = key.split("/")
+        if inside and inside[0] in (METADATA_FILE, "c"):
+            zarr_folders.add(folder)
+    for folder in zarr_folders - {FOLDER}:  # the folder of the lease stays
+        if not root_attributes(backend / folder):  # a user may keep another store inside one that is replaced
+            logger.debug("Deleting %s, which an earlier attempt left in %s.", folder, backend)
+            backend.delete_folder(folder, lease.checked)
+
+
+def delete_store_arrays(lease: Lease) -> None:
+    """Delete all arrays of a store, and leave its location reserved for a new one. A user's other files there stay.
+
+    The flags go first, so that a kill leaves none without its data. The root goes last, so that this can be repeated.
     """
     store = Store(lease.backend, lease, repairing=True)
-    path = store.backend
-    folders = {array.partition("/")[0] for array in store.paths()} - {FOLDER}
+    backend = store.backend
+    logger.info("Deleting the arrays of %s.", backend)
+    top_folders = {path.partition("/")[0] for path in store.paths()}
     unseal_statistics(store)
-    path.delete(IDENTITY, lease.checked)
-    for flag in ("done", "failed"):
+    backend.delete(IDENTITY_FILE, lease.checked)
+    for flag in FLAGS:
         store.erase(flag, ())
-    for folder in [f"{FOLDER}/c", *sorted(folders)]:
-        if not root_attributes(path / folder):  # a store that a user keeps inside this one
-            _delete_tree(lease, folder)
-    path.write(DRAFT, b"", lease.checked)
-    path.delete(ROOT, lease.checked)
+    # The lease is kept in the folder of an array. Of that array, only the chunks are deleted.
+    for folder in [f"{FOLDER}/c", *sorted(top_folders - {FOLDER})]:
+        if not root_attributes(backend / folder):  # a user may keep another store inside this one
+            _delete_zarr_files(lease, folder)
+    backend.write(DRAFT_FILE, b"", lease.checked)
+    backend.delete(METADATA_FILE, lease.checked)
 
 
-def _delete_tree(lease: Lease, folder: str) -> None:
+def _delete_zarr_files(lease: Lease, folder: str) -> None:
     """Delete the metadata and chunks in a folder, and the folder itself unless it has other files."""
-    path = lease.backend
-    keys = list(path.keys(f"{folder}/"))
-    ours = [key for key in keys if _ZARR_KEY.search(key)]
-    if len(ours) < len(keys):
-        do_all(lambda key: path.delete(key, lease.checked), ours, path.at_once)
-        for chunks in {match[1] for key in ours if (match := re.match(r"(.*/c)/", key))}:
-            path.delete_folder(chunks, lease.checked)
-    elif not isinstance(path, Folder) or (path.path / folder).is_dir():
-        path.delete_folder(folder, lease.checked)
-
-
-def _grown_root(old_content: bytes, content: bytes) -> bytes:
-    """With the attributes and the arrays that only the old one has, such as a user's notes."""
-    old, new = json.loads(old_content), json.loads(content)
-    new["attributes"] = with_ours(old["attributes"], new["attributes"])
-    members = new["consolidated_metadata"]
-    members["metadata"] = (old.get("consolidated_metadata") or {}).get("metadata", {}) | members["metadata"]
-    return content if json.loads(content) == new else json.dumps(new, indent=2).encode()
+    backend = lease.backend
+    keys = list(backend.keys(f"{folder}/"))
+    zarr_keys = [key for key in keys if _ZARR_KEY.search(key)]
+    if len(zarr_keys) < len(keys):
+        do_all(lambda key: backend.delete(key, lease.checked), zarr_keys, backend.at_once)
+        matches = map(_CHUNK_FOLDER.match, zarr_keys)
+        for chunk_folder in {match[1] for match in matches if match}:
+            backend.delete_folder(chunk_folder, lease.checked)
+    elif not isinstance(backend, Folder) or (backend.path / folder).is_dir():
+        backend.delete_folder(folder, lease.checked)

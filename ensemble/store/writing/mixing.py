@@ -1,5 +1,6 @@
-"""Recording that a store holds replicates which one version of the code and data would not all give."""
+"""The recording of a mixture: a store with replicates that no single version of the code and data would give."""
 
+import logging
 from datetime import UTC, datetime
 
 import numpy as np
@@ -9,34 +10,50 @@ from crowdsweep.ensemble.backends.overlap import do_all
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.store.provenance.code_versions import read_versions, write_versions
-from crowdsweep.ensemble.store.provenance.record import Record, describe_changes
+from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord, describe_changes
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.ensemble.store.writing.commit import commit
-from crowdsweep.ensemble.store.writing.layout import lay_out
+from crowdsweep.ensemble.store.writing.commit import commit_metadata
+from crowdsweep.ensemble.store.writing.layout import build_metadata
 from crowdsweep.ensemble.text import counted
 
+logger = logging.getLogger(__name__)
 
-def record_mixture(plan: Plan, lease: Lease, new: Record, changes: list[str]) -> None:
-    """Number the store's replicates as those of an earlier version, and make `new` the latest.
 
-    The mixture is committed first and the new record last, so that a kill can only leave too much suspicion.
+def record_mixture(plan: Plan, lease: Lease, new_record: ProvenanceRecord, changes: list[str]) -> None:
+    """Number the stored replicates as those of an earlier version, and save `new_record` as the latest version.
+
+    The note of the mixture is committed first and the new record last. So after a kill, the store may call itself mixed
+    too early, but it never hides a mixture.
     """
     store = Store(lease.backend, lease)
-    old = Record.of_store(store)
-    number = len(old.mixtures) + 1
-    held = counted(sum(store.marked("done").values()), "replicate")
-    sentence = f"Version {number + 1} began on {datetime.now(UTC):%Y-%m-%d}, after {held}: {describe_changes(changes)}."
-    old = old._replace(mixtures=(*old.mixtures, sentence))
-    commit(lay_out(plan, store, old), lease)
+    old_record = ProvenanceRecord.of_store(store)
+    old_version = len(old_record.mixtures) + 1
+    new_version = old_version + 1
+    replicates = counted(sum(store.marked("done").values()), "replicate")
+    today = f"{datetime.now(UTC):%Y-%m-%d}"
+    sentence = f"Version {new_version} began on {today}, after {replicates}: {describe_changes(changes)}."
+    logger.info("Recording a mixture in %s. %s", store.backend, sentence)
+    mixtures = (*old_record.mixtures, sentence)
+    commit_metadata(build_metadata(plan, store, old_record._replace(mixtures=mixtures)), lease)
 
-    store = Store(lease.backend, lease)
+    store = Store(lease.backend, lease)  # again, since the commit may have added the arrays for the numbers
+    _number_latest_replicates(store, old_version)
+
+    texts = dict(old_record.texts)
+    for name, text in new_record.texts.items():
+        if text not in old_record.texts.values():
+            texts[f"version {new_version}/{name}"] = text
+    commit_metadata(build_metadata(plan, store, new_record._replace(mixtures=mixtures, texts=texts)), lease)
+
+
+def _number_latest_replicates(store: Store, version: int) -> None:
+    """Give this version number to every replicate that is done and has no number yet."""
 
     def number_block(block: Block) -> None:
+        """Write the version numbers of one block."""
         region = store.grid.region(block)
         versions = read_versions(store, region)
-        write_versions(store, region, np.where(store.read("done", region) & (versions == 0), number, versions))
+        is_latest = store.read("done", region) & (versions == 0)
+        write_versions(store, region, np.where(is_latest, version, versions))
 
     do_all(number_block, store.blocks_with("done"), store.backend.at_once)
-    known = set(old.texts.values())
-    texts = {f"version {number + 1}/{name}": text for name, text in new.texts.items() if text not in known}
-    commit(lay_out(plan, store, new._replace(mixtures=old.mixtures, texts=old.texts | texts)), lease)

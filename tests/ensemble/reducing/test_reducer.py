@@ -6,7 +6,7 @@ import pytest
 import xarray
 
 from crowdsweep.ensemble import run
-from crowdsweep.ensemble.reducing.user_reducer import reduce_store
+from crowdsweep.ensemble.reducing.user_reducer import apply_user_reducer
 
 SWEEP = {"model": "escape", "replicates": 6, "parameters": {"room_side": 8}, "sweep": {"agents": [20, 40]}}
 
@@ -26,7 +26,7 @@ def test_an_actor_reduces_each_block_to_what_the_whole_would_give(finished):
     results, reducer, path = finished
     expected = reducer(xarray.open_zarr(path)).early.compute()
     xarray.testing.assert_equal(results.early, expected.transpose(*results.early.dims))
-    np.testing.assert_array_equal(reduce_store(reducer, path).early, results.early)
+    np.testing.assert_array_equal(apply_user_reducer(reducer, path).early, results.early)
     assert (results.process > 0).all()
     assert (results.process != os.getpid()).all()
     assert "early" not in xarray.open_zarr(path)
@@ -43,7 +43,7 @@ def test_an_actor_reduces_each_block_to_what_the_whole_would_give(finished):
 )
 def test_what_a_reducer_gets_wrong_is_named(finished, reducer, cause):
     with pytest.raises(RuntimeError, match=cause):
-        reduce_store(reducer, finished[2])
+        apply_user_reducer(reducer, finished[2])
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ import pytest
 import xarray
 
 from crowdsweep.ensemble.reducing import reducers
-from crowdsweep.ensemble.reducing.summarize import summarized
+from crowdsweep.ensemble.reducing.summarize import open_summarized
 from crowdsweep.models import Dimension, Model, Output, Parameters, parameter
 
 FRAME = Dimension("frame", "frame", lambda point: point.frames)
@@ -50,7 +50,7 @@ def test_an_output_that_is_mostly_nan_takes_less_memory_than_its_moments_would(r
     sweep = {"model": Brief, "replicates": 2, "parameters": {"frames": 20_000, "agents": 100}}
     replicate_bytes = run_here(sweep, tmp_path / "store").speed.isel(replicate=0).nbytes
     tracemalloc.start()
-    with summarized(tmp_path / "store"):
+    with open_summarized(tmp_path / "store"):
         peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 4 * replicate_bytes

@@ -6,7 +6,7 @@ import zarr
 
 from crowdsweep.ensemble.backends.folder import Folder
 from crowdsweep.ensemble.backends.guarded import GuardedStore
-from crowdsweep.ensemble.store.chunks import COMPRESSORS, Chunks
+from crowdsweep.ensemble.store.chunks import COMPRESSORS, ArrayChunks
 
 S = np.s_
 # Whole chunks, those at the edges, past the end, parts of chunks, no values, and what is not a box.
@@ -27,7 +27,7 @@ def files_in(folder):
 @pytest.mark.parametrize("dtype", ["bool", "uint64", "float32", "float64"])
 def test_it_writes_and_reads_what_zarr_does(tmp_path, dtype, keeps_empty):
     ours, zarrs = (array_in(tmp_path / name, dtype, config={"write_empty_chunks": keeps_empty}) for name in "ab")
-    ours, chance = Chunks(ours), np.random.default_rng(0)
+    ours, chance = ArrayChunks(ours), np.random.default_rng(0)
     assert ours.is_direct
     for region in REGIONS:
         shape = zarrs[region].shape
@@ -39,7 +39,7 @@ def test_it_writes_and_reads_what_zarr_does(tmp_path, dtype, keeps_empty):
 
 
 def test_an_array_with_no_dimensions(tmp_path):
-    ours = Chunks(array := array_in(tmp_path, "float64", (), ()))
+    ours = ArrayChunks(array := array_in(tmp_path, "float64", (), ()))
     assert np.isnan(ours[()])
     ours[()] = np.array(3)
     assert ours[()] == array[()] == 3
@@ -52,12 +52,12 @@ def test_an_array_with_no_dimensions(tmp_path):
 def test_other_encodings_are_left_to_zarr(tmp_path, options):
     array = array_in(tmp_path, "float64", **options)
     array[()] = values = np.arange(35.0).reshape(5, 7)
-    np.testing.assert_array_equal(Chunks(array)[()], values)
+    np.testing.assert_array_equal(ArrayChunks(array)[()], values)
 
 
 @pytest.mark.parametrize("harm", [lambda old: b"", lambda old: old[:-1], lambda old: old[:-6] + b"?" + old[-5:]])
 def test_damage_is_noticed(tmp_path, harm):
-    ours, file = Chunks(array_in(tmp_path, "float64")), tmp_path / "group/x/c/1/1"
+    ours, file = ArrayChunks(array_in(tmp_path, "float64")), tmp_path / "group/x/c/1/1"
     ours[()] = np.ones((5, 7))
     file.write_bytes(harm(file.read_bytes()))
     with pytest.raises((ValueError, RuntimeError)):

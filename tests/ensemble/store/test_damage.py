@@ -14,13 +14,15 @@ from crowdsweep.ensemble.backends.claim import claim
 from crowdsweep.ensemble.cli.results_text import describe_results
 from crowdsweep.ensemble.export import export_store
 from crowdsweep.ensemble.planning.blocks import Block
-from crowdsweep.ensemble.reducing.summarize import summarized
+from crowdsweep.ensemble.reducing.summarize import open_summarized
 from crowdsweep.ensemble.replay import replay_replicate
 from crowdsweep.ensemble.report import write_report
 from crowdsweep.ensemble.store.integrity import checks, digests
 from crowdsweep.ensemble.store.integrity.seal import read_seal, seal_statistics, unseal_statistics
-from crowdsweep.ensemble.store.reading.status import checked_status, describe_status
-from crowdsweep.ensemble.store.store import CURRENT, Store
+from crowdsweep.ensemble.store.paths import SEAL_FILE
+from crowdsweep.ensemble.store.reading.status import read_checked_status
+from crowdsweep.ensemble.store.reading.status_text import describe_status
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import DamagedStoreError
 from crowdsweep.models import Dimension, Model, Output
 
@@ -86,14 +88,14 @@ def readers(sweep, run_here):
             return [node.to_dataset().to_dict(data="list").__repr__() for node in tree.subtree]
 
     def summarize(path):
-        with summarized(path) as (store, _):
+        with open_summarized(path) as (store, _):
             return describe_results(store, "")
 
     def run(path):
         return repr(run_here(sweep, path).to_dict()["data_vars"]), describe_results(Store(path), "")
 
     return {
-        "status": lambda path: describe_status(checked_status(Store(path))).replace(str(path), ""),
+        "status": lambda path: describe_status(read_checked_status(Store(path))).replace(str(path), ""),
         "table": lambda path: exported(path, "a.csv", summary=False),
         "summary": lambda path: exported(path, "a.csv", summary=True),
         "netcdf": lambda path: exported(path, "a.nc", summary=False),
@@ -131,10 +133,10 @@ def swapped(store, _):
 
 
 ARRAYS = ["people", "start", "done", "last", "time", "place", "ledger/digest", "ledger/person_unpadded"]
-FIGURES = ["summary/last", "summary/done", "effects/last_share", "effects/last_by_people"]
+STATISTICS = ["summary/last", "summary/done", "effects/last_share", "effects/last_by_people"]
 HARMS = [
-    *((removed(path), path) for path in [*ARRAYS, *FIGURES, "failed", "ledger/message", "summary/people"]),
-    *((outdated(path), path) for path in [*ARRAYS, *FIGURES]),
+    *((removed(path), path) for path in [*ARRAYS, *STATISTICS, "failed", "ledger/message", "summary/people"]),
+    *((outdated(path), path) for path in [*ARRAYS, *STATISTICS]),
     (strays, "stray"),
     (swapped, "last"),
 ]
@@ -166,9 +168,9 @@ def test_damage_is_named_or_harmless_and_verify_says_what_it_repaired(
 
 @pytest.mark.parametrize("path", ["last", "time", "place"])
 def test_a_large_store_is_checked_where_it_is_read(made, store, run_here, monkeypatch, tmp_path, path):
-    monkeypatch.setattr(soundness, "check_block", lambda *_: None)
-    monkeypatch.setattr(soundness, "MOST_BLOCKS", 1)
-    monkeypatch.setattr(digests, "UNUSED_BYTES", 0)
+    monkeypatch.setattr(checks, "check_block", lambda *_: None)
+    monkeypatch.setattr(checks, "MAX_CHECKED_BLOCKS", 1)
+    monkeypatch.setattr(digests, "MAX_UNUSED_BYTES", 0)
     outdated(path)(store, made[0] / "older")
     found = readers(made[1], run_here)
     for name in ["netcdf", *["table", "replay"] * (path == "last"), *["summarize"] * (path != "place")]:
@@ -178,7 +180,7 @@ def test_a_large_store_is_checked_where_it_is_read(made, store, run_here, monkey
 
 def test_a_backup_from_during_a_run_has_no_late_runs(made, store, run_here, tmp_path):
     outdated("last")(store, made[0] / "older")
-    (store / CURRENT).unlink()
+    (store / SEAL_FILE).unlink()
     with pytest.raises(DamagedStoreError, match="chunk in last:"):
         write_report(store, str(tmp_path / "a.html"))
     with pytest.raises(DamagedStoreError, match="chunk in last:"):
@@ -192,14 +194,14 @@ def test_a_summary_that_counts_other_replicates_is_not_marked_current(made, stor
         opened.write("summary/done", (), np.array([5, 4]))
         assert not seal_statistics(opened)
     assert read_seal(opened) is None
-    (store / CURRENT).touch()  # as the first release would have
+    (store / SEAL_FILE).touch()  # as the first release would have
     assert readers(made[1], run_here)["run"](store) == expected["run"]
     assert read_seal(opened).counts == {"done": 10, "failed": 2}
 
 
 @pytest.mark.parametrize("path", ["summary/last", "effects/last_share"])
-def test_figures_under_the_first_releases_empty_seal_are_checked_too(made, store, expected, run_here, path):
-    (store / CURRENT).write_bytes(b"")
+def test_statistics_under_the_first_releases_empty_seal_are_checked_too(made, store, expected, run_here, path):
+    (store / SEAL_FILE).write_bytes(b"")
     outdated(path)(store, made[0] / "older")
     for name in ("netcdf", "run"):
         assert readers(made[1], run_here)[name](store) == expected[name]

@@ -21,7 +21,8 @@ from crowdsweep.ensemble.planning.code_digest import digest_class
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.replay import replay_replicate
 from crowdsweep.ensemble.report import write_report
-from crowdsweep.ensemble.store.reading.status import checked_status, describe_status
+from crowdsweep.ensemble.store.reading.status import read_checked_status
+from crowdsweep.ensemble.store.reading.status_text import describe_status
 from crowdsweep.ensemble.store.store import Store
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* is not sorted")
@@ -162,7 +163,7 @@ def test_a_comment_is_checked_once_and_a_users_note_is_kept(study, capsys):
     assert "toy.py has changed. Computed again, 4 stored replicates gave the same" in capsys.readouterr().err
     assert study.run(41).attrs["note"] == "mine"
     assert "Computed again" not in capsys.readouterr().err
-    assert checked_status(Store(study.store)).mixed == []
+    assert read_checked_status(Store(study.store)).mixed == []
 
 
 @pytest.mark.parametrize(
@@ -209,7 +210,7 @@ def test_a_file_that_changes_during_the_run_marks_the_store(study):
     (study.folder / "n").write_text("1")
     with pytest.raises(RuntimeError, match="the file n changed while a run was going on"):
         study.run(parameters={"data": "n"})
-    assert checked_status(Store(study.store)).mixed
+    assert read_checked_status(Store(study.store)).mixed
 
 
 @pytest.mark.parametrize("as_class", [False, True])
@@ -268,7 +269,7 @@ def test_a_module_that_changes_during_the_run_marks_the_store(study, monkeypatch
     monkeypatch.syspath_prepend(study.folder)
     with pytest.raises(RuntimeError, match=r"late_value\.py changed while a run was going on"):
         study.run(model=cell("\n    return x + OFFSET", editing))
-    assert checked_status(Store(study.store)).mixed
+    assert read_checked_status(Store(study.store)).mixed
 
 
 def install(folder, name, version, code, requires=""):
@@ -328,7 +329,7 @@ def test_a_mixture_is_recorded_and_shown_everywhere(study, tmp_path):
     study.write("OFFSET = 0", "OFFSET = 100  # as it should be")  # is compared with the latest version alone
     assert "toy.py has changed" in study.run(4).attrs["mixed"]
     said = "Mixed: the replicates are of 2 versions"
-    assert said in describe_status(checked_status(Store(study.store)))
+    assert said in describe_status(read_checked_status(Store(study.store)))
     assert said in export_store(study.store, str(tmp_path / "a.csv"), summary=False)
     assert pd.read_csv(tmp_path / "a.csv")["mixed.version"].tolist() == [1, 1, 2, 2]
     assert said in export_store(study.store, str(tmp_path / "b.csv"), summary=True)

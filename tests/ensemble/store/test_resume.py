@@ -12,7 +12,7 @@ import zarr
 
 from crowdsweep.ensemble.planning import blocks
 from crowdsweep.ensemble.planning.blocks import Block
-from crowdsweep.ensemble.reducing.summarize import summarized
+from crowdsweep.ensemble.reducing.summarize import open_summarized
 from crowdsweep.ensemble.store.reading.status import read_status
 from crowdsweep.ensemble.store.store import Store
 
@@ -118,7 +118,7 @@ def test_a_lost_chunk_does_not_pass_for_late_runs(run_here, tmp_path):
         run_here(sweep, tmp_path / "s", verifying=True)
     assert run_here(sweep, tmp_path / "s").evacuation_time.isnull().all()
     (tmp_path / "s/evacuation_time/c/0").unlink()
-    with pytest.raises(RuntimeError, match="evacuation_time: it is missing"), summarized(tmp_path / "s"):
+    with pytest.raises(RuntimeError, match="evacuation_time: it is missing"), open_summarized(tmp_path / "s"):
         pass
     assert run_here(sweep, tmp_path / "s", verifying=True).done.all()
 
@@ -155,8 +155,8 @@ def test_a_kill_at_any_moment_loses_nothing(scene, run_here, assert_same, tmp_pa
     for copy in copies:
         root = copy / "zarr.json"
         data = [p.read_bytes() for p in sorted(copy.glob("*/c/*/*")) if p.is_file() and p.name.isdigit()]
-        figures = len([*copy.glob("summary/*/c"), *copy.glob("effects/lead*/c")])
-        states.setdefault((root.exists() and root.read_bytes(), *data, figures), []).append(copy)
+        statistics = len([*copy.glob("summary/*/c"), *copy.glob("effects/lead*/c")])
+        states.setdefault((root.exists() and root.read_bytes(), *data, statistics), []).append(copy)
     for copy in dict.fromkeys(same[k] for same in states.values() for k in (0, len(same) // 2)):
         if growing:
             assert xarray.open_zarr(copy, chunks=None).lead.sel(people=5)[0] == kept
@@ -174,14 +174,14 @@ def test_a_growth_that_was_cut_short_can_give_way_to_another(scene, run_here, as
     assert_same(uncommitted, tmp_path / "unbroken")
 
 
-def test_data_is_synced_before_its_mark(scene, run_here, monkeypatch):
+def test_data_is_synced_before_its_flag(scene, run_here, monkeypatch):
     run_here(scene.sweep(1), scene.store, [])
     events = []
     monkeypatch.setattr("os.fsync", lambda descriptor: events.append(Path(f"/proc/self/fd/{descriptor}").readlink()))
     run_here(scene.sweep(1), scene.store, [Block(0, 0)])
     synced = [re.sub(r"\.\w+\.partial", "", str(path.relative_to(scene.store))) for path in events]
-    before_mark = synced[: synced.index("done/c/0/0")]
-    assert {"lead/c/0/0", "lead/c/0", "lead/c", "lead", "reach/c/0/0/0", "ledger/digest/c/0/0"} <= set(before_mark)
+    before_flag = synced[: synced.index("done/c/0/0")]
+    assert {"lead/c/0/0", "lead/c/0", "lead/c", "lead", "reach/c/0/0/0", "ledger/digest/c/0/0"} <= set(before_flag)
 
 
 def flip(file):
@@ -233,7 +233,7 @@ def test_a_failure_is_tried_a_few_times_and_again_only_on_request(scene, run_her
     scene.faults({"3,1": "raise", "5,2": "raise once"})
     assert np.argwhere(run_here(scene.sweep(), scene.store).failed.values).tolist() == [[0, 1]]
     assert [scene.calls.count(call) for call in ("3,0", "5,2", "3,1")] == [1, 2, 3]
-    with summarized(scene.store) as (store, _):
+    with open_summarized(scene.store) as (store, _):
         assert store.read("summary/failed").tolist() == [1, 0]
     scene.faults({})
     run_here(scene.sweep(), scene.store, verifying=True)

@@ -1,0 +1,54 @@
+"""What users are told about a store that cannot be opened, or that may surprise them."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+from crowdsweep.ensemble.backends.location import Backend
+from crowdsweep.ensemble.store.attributes import StoredAttributes, read_attributes
+from crowdsweep.ensemble.store.paths import DIGESTS, FORMAT, METADATA_FILE
+from crowdsweep.ensemble.text import listed
+from crowdsweep.errors import DamagedStoreError, InputError
+
+
+def check_attributes(backend: Backend, attributes: StoredAttributes, *, allow_altered: bool) -> None:
+    """Raise an error with a remedy, unless these are the intact attributes of a store in the current format."""
+    restored = attributes.restored
+    if not restored:
+        if not backend.is_taken():
+            raise InputError(f"{backend} does not exist.")
+        raise InputError(f"{backend} is not a crowdsweep store that you can read.{describe_lost_metadata(backend)}")
+    stored_format = restored["crowdsweep_format"]
+    if stored_format != FORMAT:
+        raise InputError(
+            f"{backend} has store format {stored_format}, and this version reads format {FORMAT}. Upgrade crowdsweep."
+        )
+    if attributes.altered_names and not allow_altered:
+        raise DamagedStoreError(
+            f"{backend} is damaged: its attributes {listed(attributes.altered_names)} were erased or overwritten. "
+            'xarray\'s to_zarr(mode="a") does that, and may have put wrong labels on its axes too.\n'
+            "Run its sweep again with --verify, which restores both."
+        )
+
+
+def describe_lost_metadata(backend: Backend) -> str:
+    """Explain why a backend that has a store's arrays is not recognised as a store.
+
+    The text starts with a space, so that it can follow another sentence. It is empty if there are no such arrays.
+    """
+    with suppress(OSError):
+        if backend.has(METADATA_FILE) and backend.has(f"{DIGESTS}/{METADATA_FILE}"):
+            if not read_attributes(backend).is_readable:
+                return f" It was one, but its {METADATA_FILE} cannot be read. Restore that file from a backup."
+            return (
+                ' It was one, but its attributes are lost, as after xarray\'s to_zarr(mode="a"), and it has no second '
+                "copy of them. Its axes may have been overwritten too: the group ledger has the true ones."
+            )
+    return ""
+
+
+def describe_unsorted_axes(axes: Iterable[str], backend: Backend) -> list[str]:
+    """Return a sentence for each of these axes, which says how to sort it in xarray."""
+    return [
+        f'{axis} is not sorted in {backend}, which has grown. In plain xarray, use .sortby("{axis}") before a slice.'
+        for axis in axes
+    ]

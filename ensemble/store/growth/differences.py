@@ -1,0 +1,153 @@
+"""The differences between a sweep and a store's sweep that keep the two from sharing the store."""
+
+import json
+import textwrap
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Self
+
+from crowdsweep.ensemble.planning.sweep import Sweep
+from crowdsweep.ensemble.store.store import Store
+from crowdsweep.models.api.checks import declarations
+from crowdsweep.models.api.interface import Model
+from crowdsweep.models.loading.registry import MODELS
+
+MAX_SHOWN_CHARACTERS = 80
+
+
+@dataclass(frozen=True)
+class ResolvedSweep:
+    """A sweep as plain data, in the form of a store's attribute `sweep`. It says how each parameter gets its values."""
+
+    content: dict[str, Any]  # with the keys of a sweep file
+    defaults: dict[str, Any]  # the values of the parameters that `content` does not name
+
+    @classmethod
+    def of_store(cls, store: Store, model: type[Model]) -> Self:
+        """Return a store's sweep. A parameter that the model has gained since was, in effect, at its default."""
+        defaults = model.parameters.model_construct().model_dump()
+        # Going through JSON gives lists for tuples and for numpy's arrays, as in the stored sweep.
+        return cls(store.sweep, dict(json.loads(json.dumps(defaults, default=lambda array: array.tolist()))))
+
+    @property
+    def cases(self) -> dict[str, dict[str, Any]]:
+        """Return the parameters that each case sets, by the name of the case."""
+        return dict(self.content.get("cases", {}))
+
+    @property
+    def sampled_ranges(self) -> dict[str, dict[str, Any]]:
+        """Return the range of each sampled parameter."""
+        return dict(self.content.get("sample", {}).get("ranges", {}))
+
+    def values_by_case(self, names: Iterable[str]) -> dict[str, dict[str, Any]]:
+        """Return the values of these parameters in each case, whether the case sets them or they are fixed."""
+        fixed = self.defaults | self.content["parameters"]
+        values_by_case = {}
+        for case, case_values in self.cases.items():
+            values = fixed | case_values
+            values_by_case[case] = {name: values.get(name) for name in names}
+        return values_by_case
+
+    def is_swept_or_sampled(self, name: str) -> bool:
+        """Return whether this parameter takes several values within one case."""
+        return name in self.content["sweep"] or name in self.sampled_ranges
+
+    def describe_parameter(self, name: str) -> Any:
+        """Return the value of a fixed parameter, or else a phrase such as "swept" that says how it gets its values."""
+        sampled_range = self.sampled_ranges.get(name)
+        if sampled_range:
+            return "sampled from {start} to {stop} on a {scale} scale".format(**sampled_range)
+        if any(name in case_values for case_values in self.cases.values()):
+            return "set by cases"
+        if name in self.content["sweep"]:
+            return "swept"
+        return (self.defaults | self.content["parameters"]).get(name, "absent")
+
+
+def find_differences(sweep: Sweep, store: Store) -> list[str]:
+    """Return a phrase about the store for each reason why it cannot take this sweep, such as "its seed is 0, not 1".
+
+    Other replicates, other values of swept parameters and other cases are no such reason.
+    """
+    model = sweep.model
+    requested = ResolvedSweep(json.loads(json.dumps(sweep.resolved())), defaults={})
+    if store.attributes["model"] != model.name:
+        return [f"its model is {store.attributes['model']}, not {model.name}"]
+    differences = []
+    if store.sweep["seed"] != sweep.seed:
+        differences.append(f"its seed is {store.sweep['seed']}, not {sweep.seed}")
+    differences += _point_differences(ResolvedSweep.of_store(store, model), requested, declarations(model))
+    return differences + _output_differences(store.sweep["record"], sweep)
+
+
+def _point_differences(stored: ResolvedSweep, requested: ResolvedSweep, declared: Iterable[str]) -> list[str]:
+    """Return the differences in how the two sweeps choose their points. `declared` names the model's parameters."""
+    for key, noun in (("cases", "cases"), ("sample", "a sample")):
+        if key in stored.content and key not in requested.content:
+            return [f"it has {noun}, and this sweep does not"]
+        if key in requested.content and key not in stored.content:
+            return [f"it does not have {noun}"]
+    case_parameters: set[str] = set()
+    for case_values in (*stored.cases.values(), *requested.cases.values()):
+        case_parameters.update(case_values)
+    differences = _parameter_differences(stored, requested, declared, case_parameters)
+    if not differences:
+        differences = _case_differences(stored, requested, sorted(case_parameters))
+    if "sample" in stored.content:
+        differences += _design_differences(stored.content["sample"], requested.content["sample"])
+    return differences
+
+
+def _parameter_differences(
+    stored: ResolvedSweep, requested: ResolvedSweep, declared: Iterable[str], case_parameters: set[str]
+) -> list[str]:
+    """Return a phrase for each parameter that has another fixed value, or gets its values in another way."""
+    differences = []
+    for name in dict.fromkeys([*declared, *stored.content["parameters"], *stored.content["sweep"]]):
+        varies_within_case = stored.is_swept_or_sampled(name) or requested.is_swept_or_sampled(name)
+        if name in case_parameters and not varies_within_case:
+            continue  # it is compared case by case
+        old = stored.describe_parameter(name)
+        new = requested.describe_parameter(name)
+        if old != new:
+            differences.append(f"its {name} is {_shorten(old)}, not {_shorten(new)}")
+    return differences
+
+
+def _case_differences(stored: ResolvedSweep, requested: ResolvedSweep, names: list[str]) -> list[str]:
+    """Return a phrase for each of these parameters that has another value in a case which both sweeps have."""
+    requested_cases = requested.values_by_case(names)
+    differences = []
+    for case, stored_values in stored.values_by_case(names).items():
+        if case not in requested_cases:
+            continue
+        for name, old in stored_values.items():
+            new = requested_cases[case][name]
+            if old != new:
+                differences.append(f"its case {case} has {name} {_shorten(old)}, not {_shorten(new)}")
+    return differences
+
+
+def _design_differences(stored: dict[str, Any], requested: dict[str, Any]) -> list[str]:
+    """Compare two sections `sample`. Of the designs, only a Latin hypercube cannot change its number of points."""
+    if stored["design"] != requested["design"]:
+        return [f"its design is {stored['design']}, not {requested['design']}"]
+    if stored["design"] == "latin_hypercube" and stored["points"] != requested["points"]:
+        return [f"its Latin hypercube has {stored['points']:,} points, and cannot have {requested['points']:,}"]
+    return []
+
+
+def _output_differences(stored_outputs: list[str], sweep: Sweep) -> list[str]:
+    """Return a phrase for each output that only the store, or only the sweep, records."""
+    # A built-in model may have gained a default output since the store was made. The store goes on without it.
+    may_be_absent = set()
+    if sweep.model in MODELS.values():
+        may_be_absent = {output.name for output in sweep.model.outputs if output.default}
+    only_stored = [name for name in stored_outputs if name not in sweep.record]
+    only_requested = [name for name in sweep.record if name not in stored_outputs and name not in may_be_absent]
+    differences = [f"it records {name}, and this sweep does not" for name in only_stored]
+    return differences + [f"it does not record {name}" for name in only_requested]
+
+
+def _shorten(value: Any) -> str:
+    return textwrap.shorten(str(value), MAX_SHOWN_CHARACTERS, placeholder=" ...")

@@ -7,3 +7,5 @@ from crowdsweep.ensemble.store.reading.status import read_status as read_status 
 from crowdsweep.ensemble.store.reading.status import count_verdicts as count_verdicts  # FORWARD
 checked_status = read_checked_status  # FORWARD
 tally_verdicts = count_verdicts  # FORWARD
+from crowdsweep.ensemble.store.reading.status import Failure as Failure  # FORWARD
+from crowdsweep.ensemble.store.reading.status import Status as Status  # FORWARD

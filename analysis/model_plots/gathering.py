@@ -7,7 +7,7 @@ import xarray
 from matplotlib.axes import Axes
 
 from crowdsweep.analysis.model_plots import ModelPlot, colour_disks
-from crowdsweep.analysis.papers.results import named
+from crowdsweep.analysis.papers.sweep_results import named
 from crowdsweep.analysis.plots import plot_mean
 from crowdsweep.analysis.plots.style import BLUE, GREY, VERMILION, draw_disks, legend
 

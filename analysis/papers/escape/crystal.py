@@ -8,7 +8,7 @@ import xarray
 from crowdsweep.analysis.measuring.delaunay import triangulate
 from crowdsweep.analysis.measuring.positions import CROWD, Result, measure
 from crowdsweep.analysis.papers.escape.ring import polar
-from crowdsweep.analysis.papers.results import named, need, setting
+from crowdsweep.analysis.papers.sweep_results import named, need, setting
 from crowdsweep.analysis.structure import global_order, local_structure
 from crowdsweep.array_types import Floats
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray
 
-from crowdsweep.analysis.papers.results import coordinate, in_bins, mean_of, named, need, setting
+from crowdsweep.analysis.papers.sweep_results import coordinate, in_bins, mean_of, named, need, setting
 
 ANGLE = coordinate("angle", np.arange(2.5, 180, 5), "angle round the door, φ", "°")
 SHARE = coordinate("share", np.arange(1, 51) / 50, "share who have escaped")

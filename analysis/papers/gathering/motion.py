@@ -7,7 +7,7 @@ import xarray
 
 from crowdsweep.analysis.measuring.positions import CROWD, Result, measure
 from crowdsweep.analysis.modes import polarisation_correlation
-from crowdsweep.analysis.papers.results import coordinate, in_bins, mean_of, named, need, setting
+from crowdsweep.analysis.papers.sweep_results import coordinate, in_bins, mean_of, named, need, setting
 from crowdsweep.analysis.structure import local_structure
 from crowdsweep.array_types import Floats
 

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray
 
-from crowdsweep.analysis.papers.results import coordinate, named, need, setting
+from crowdsweep.analysis.papers.sweep_results import coordinate, named, need, setting
 
 # The exit is on the left.
 DIRECTIONS = {"left": (-1, 0), "right": (1, 0), "up": (0, 1), "down": (0, -1)}

@@ -1,7 +1,7 @@
 """Piazza, "Simple Monte Carlo model for crowd dynamics", Phys. Rev. E 82, 026111 (2010)."""
 
-from crowdsweep.analysis.papers.queue.judged import claims
-from crowdsweep.analysis.papers.queue.pictures import figures
+from crowdsweep.analysis.papers.queue.paper_claims import claims
+from crowdsweep.analysis.papers.queue.paper_figures import figures
 from crowdsweep.analysis.papers.queue.shells import outline_measures, shell_measures
 
 __all__ = ["claims", "figures", "outline_measures", "shell_measures"]

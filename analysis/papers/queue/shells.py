@@ -3,7 +3,7 @@
 import numpy as np
 import xarray
 
-from crowdsweep.analysis.papers.results import coordinate, in_bins, mean_of, named, need, powers, setting
+from crowdsweep.analysis.papers.sweep_results import coordinate, in_bins, mean_of, named, need, powers, setting
 
 SHELL = coordinate("shell", np.arange(0.05, 1, 0.1), "starting distance, d/R")
 SIZE = coordinate("size_class", np.arange(-0.8, 1, 0.4), "(radius − 1)/Δr")

@@ -10,7 +10,7 @@ import xarray
 from crowdsweep.analysis.claims import Claim, about, above, below, between, equal, judge
 from crowdsweep.analysis.papers.escape.crystal import FORMED
 from crowdsweep.analysis.papers.escape.ring import around, valley_depth
-from crowdsweep.analysis.papers.results import Sweeps, difference, moment_ratio, powers, ratio
+from crowdsweep.analysis.papers.sweep_results import Sweeps, difference, moment_ratio, powers, ratio
 
 # Halfway from a gas, at 0.38, to a perfect lattice.
 CRYSTALLINE = 0.7

@@ -8,7 +8,7 @@ import xarray
 
 from crowdsweep.analysis.claims import Claim, about, above, between, equal, judge
 from crowdsweep.analysis.papers.gathering.motion import CORE, LONG, correlation_length, exponent
-from crowdsweep.analysis.papers.results import Sweeps, difference, ratio
+from crowdsweep.analysis.papers.sweep_results import Sweeps, difference, ratio
 
 POWER_LAW = between(-2, -1)
 

@@ -5,9 +5,9 @@ import xarray
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from crowdsweep.analysis.papers.queue.judged import CONTACT, SPREAD
+from crowdsweep.analysis.papers.queue.paper_claims import CONTACT, SPREAD
 from crowdsweep.analysis.papers.queue.shells import CUT
-from crowdsweep.analysis.papers.results import Figures, Sweeps, first_run, named, setting
+from crowdsweep.analysis.papers.sweep_results import Figures, Sweeps, first_run, named, setting
 from crowdsweep.analysis.plots import plot_mean
 from crowdsweep.analysis.plots.style import BLUE, COLOURS, GREY, ORANGE, PAPER, draw_disks, legend, panels
 

@@ -7,7 +7,7 @@ import xarray
 
 from crowdsweep.analysis.autocorrelation import autocorrelation_time
 from crowdsweep.analysis.claims import Claim, about, above, below, between, equal, judge
-from crowdsweep.analysis.papers.results import Sweeps, ratio, setting
+from crowdsweep.analysis.papers.sweep_results import Sweeps, ratio, setting
 
 SLOPE = 8e-6
 CROWDED = 10_000

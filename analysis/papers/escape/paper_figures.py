@@ -9,9 +9,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from crowdsweep.analysis.papers.escape.crystal import FOLLOWED, FORMED, LAYERS, at, during, glides
-from crowdsweep.analysis.papers.escape.judged import CRYSTALLINE
+from crowdsweep.analysis.papers.escape.paper_claims import CRYSTALLINE
 from crowdsweep.analysis.papers.escape.ring import TRACKS, around, in_ring, polar
-from crowdsweep.analysis.papers.results import Figures, Sweeps, first_run, named, need, ratio_of_means, setting
+from crowdsweep.analysis.papers.sweep_results import Figures, Sweeps, first_run, named, need, ratio_of_means, setting
 from crowdsweep.analysis.plots import plot_mean
 from crowdsweep.analysis.plots.style import (
     BLUE,

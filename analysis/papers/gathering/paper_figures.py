@@ -7,9 +7,9 @@ import xarray
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from crowdsweep.analysis.papers.gathering.judged import long_modes
 from crowdsweep.analysis.papers.gathering.motion import LONG, correlation_length
-from crowdsweep.analysis.papers.results import Figures, Sweeps, first_run, named, setting
+from crowdsweep.analysis.papers.gathering.paper_claims import long_modes
+from crowdsweep.analysis.papers.sweep_results import Figures, Sweeps, first_run, named, setting
 from crowdsweep.analysis.plots import plot_mean
 from crowdsweep.analysis.plots.style import BLUE, COLOURS, GREY, PAPER, VERMILION, axes, draw_disks, legend, panels
 

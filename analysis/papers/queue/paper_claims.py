@@ -9,7 +9,7 @@ import xarray
 
 from crowdsweep.analysis.claims import Claim, about, above, below, between, equal, judge
 from crowdsweep.analysis.papers.queue.shells import CUT
-from crowdsweep.analysis.papers.results import Sweeps, difference, moment_ratio, ratio, setting
+from crowdsweep.analysis.papers.sweep_results import Sweeps, difference, moment_ratio, ratio, setting
 
 SPREAD = 0.28
 # "More or less in order" is taken as under half of that spread.

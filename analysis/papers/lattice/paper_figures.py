@@ -8,8 +8,8 @@ import xarray
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from crowdsweep.analysis.papers.lattice.judged import SLOPE
-from crowdsweep.analysis.papers.results import Figures, Sweeps, named
+from crowdsweep.analysis.papers.lattice.paper_claims import SLOPE
+from crowdsweep.analysis.papers.sweep_results import Figures, Sweeps, named
 from crowdsweep.analysis.plots import plot_mean
 from crowdsweep.analysis.plots.style import COLOURS, PAPER, legend, panels
 

@@ -1,162 +1,281 @@
-"""Drawing a crowd's frames: to scale, with its walls, a clock and a legend."""
+"""Drawing the frames of a film: the crowd to scale, with its walls, a clock and a legend."""
 
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 import shapely
-import xarray
 from matplotlib import style
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from crowdsweep.analysis.films.frames import Array, Backdrop, Frame
-from crowdsweep.analysis.films.framing import colour_scale, extent
-from crowdsweep.analysis.plots.style import BLUE, GREEN, GREY, label_of
+from crowdsweep.analysis.films.frames import Backdrop, FloatArray, Frame
+from crowdsweep.analysis.films.framing import colour_scale, view_corners
+from crowdsweep.analysis.plots.labels import escape_text, format_label, format_unit
+from crowdsweep.analysis.plots.style import BLUE, GREEN, GREY
 
-# In inches: the longer side of the view.
-LONG_SIDE = 4.8
+# The layout, in inches. The view is the part of the figure that shows the crowd.
+VIEW_LONGER_SIDE = 4.8
+LEFT_MARGIN = 0.75
+RIGHT_MARGIN = 0.3
+RIGHT_MARGIN_WITH_COLOUR_BAR = 1.05
+BOTTOM_MARGIN = 0.85
+TOP_MARGIN = 0.55  # without the lines of the title
+TITLE_LINE_HEIGHT = 0.18
+GAP_ABOVE_TITLE = 0.1
+PROGRESS_BAR_GAP = 0.06
+PROGRESS_BAR_HEIGHT = 0.05
+COLOUR_BAR_GAP = 0.12
+COLOUR_BAR_WIDTH = 0.14
 
-Picture = NDArray[np.uint8]  # (row, column, 3)
+TITLE_CHARACTERS_PER_INCH = 11
+SMALL_FONT_SIZE = 9
+# In pixels. Nobody is drawn smaller than this, or a large crowd would vanish.
+MIN_DIAMETER = 1.5
+LANDMARK_MARKERS = "*PXD^"
+
+RgbImage = NDArray[np.uint8]  # (row, column, 3)
+
+
+class FilmLayout:
+    """An empty figure with a title, of the right size for a view of a given shape. Lengths are in inches."""
+
+    def __init__(self, view_size: FloatArray, title: str, *, dpi: int, has_colour_bar: bool) -> None:
+        """Make the figure. `view_size` is the view's width and height in any unit, since only their ratio counts."""
+        self.view_width, self.view_height = VIEW_LONGER_SIDE * view_size / view_size.max()
+        right_margin = RIGHT_MARGIN_WITH_COLOUR_BAR if has_colour_bar else RIGHT_MARGIN
+        width = LEFT_MARGIN + self.view_width + right_margin
+        title_lines = textwrap.wrap(title, int(TITLE_CHARACTERS_PER_INCH * width), max_lines=3, placeholder=" ...")
+        height = BOTTOM_MARGIN + self.view_height + TOP_MARGIN + TITLE_LINE_HEIGHT * len(title_lines)
+
+        self._dpi = dpi
+        # MP4 needs an even number of pixels each way.
+        self._pixels = 2 * np.ceil(np.array([width, height]) * dpi / 2)
+        # The extra hundredth keeps matplotlib from rounding down to one pixel less.
+        self.figure = Figure(tuple((self._pixels + 0.01) / dpi), dpi=dpi)
+        title_top = 1 - GAP_ABOVE_TITLE * dpi / self._pixels[1]
+        self.figure.text(0.5, title_top, "\n".join(title_lines), ha="center", va="top", parse_math=False)
+
+    def add_view_axes(self) -> Axes:
+        """Add and return the axes that show the crowd."""
+        return self._add_axes(LEFT_MARGIN, BOTTOM_MARGIN, self.view_width, self.view_height)
+
+    def add_progress_bar_axes(self) -> Axes:
+        """Add and return thin axes above the view."""
+        bottom = BOTTOM_MARGIN + self.view_height + PROGRESS_BAR_GAP
+        return self._add_axes(LEFT_MARGIN, bottom, self.view_width, PROGRESS_BAR_HEIGHT)
+
+    def add_colour_bar_axes(self) -> Axes:
+        """Add and return narrow axes to the right of the view."""
+        left = LEFT_MARGIN + self.view_width + COLOUR_BAR_GAP
+        return self._add_axes(left, BOTTOM_MARGIN, COLOUR_BAR_WIDTH, self.view_height)
+
+    def _add_axes(self, left: float, bottom: float, width: float, height: float) -> Axes:
+        """Add and return axes whose position and size are given in inches."""
+        shares_of_figure = np.array([left, bottom, width, height]) * self._dpi / np.tile(self._pixels, 2)
+        return self.figure.add_axes(tuple(shares_of_figure))
 
 
 class Animation:
-    """The figure is drawn once. Each frame adds only the people, the walls and the clock to it."""
+    """Draws the frames of one film as images.
 
-    def __init__(self, stage: Backdrop, frames: Sequence[Frame], title: str, *, dpi: int) -> None:
-        self.stage, self.frames = stage, frames
-        self.scale = colour_scale(frames) if stage.colour else None
-        self.decimals = _decimals(np.array([frame.time for frame in frames]))
-        self.time_unit = _label("", stage.time_unit)[2:-1]  # without its brackets
-        with _drawing():
-            self._lay_out(title, dpi)
+    What never changes is drawn once, and kept as a background. For each frame, only the people, the walls, exits and
+    landmarks, the clock, the caption and the progress bar are drawn on top of that background.
+    """
+
+    def __init__(self, backdrop: Backdrop, frames: Sequence[Frame], title: str, *, dpi: int) -> None:
+        """Choose the view and the colour scale for all the frames, and draw the background."""
+        self.frames = frames
+        self.colour_scale = colour_scale(frames) if backdrop.colour else None
+        self._clock_decimals = _clock_decimals(np.array([frame.time for frame in frames]))
+        self._clock_suffix = escape_text(f" {format_unit(backdrop.time_unit)}")
+
+        with _default_style():
+            low, high = view_corners(backdrop, frames)
+            layout = FilmLayout(high - low, title, dpi=dpi, has_colour_bar=self.colour_scale is not None)
+            self.canvas = FigureCanvasAgg(layout.figure)
+            self.ax = layout.add_view_axes()
+            _set_up_view(self.ax, low, high, backdrop.unit)
+            self._add_clock_and_progress_bar(layout.add_progress_bar_axes())
+
+            for outline in _obstacle_outlines(backdrop, frames):
+                self.ax.fill(*outline.T, color=GREY, linewidth=0)
+            self._foreground = _add_foreground(self.ax, backdrop)
+            _add_legend(layout.figure, self._foreground, backdrop, frames)
+            if self.colour_scale is not None:
+                _add_colour_bar(layout, self.colour_scale, format_label(backdrop.colour, backdrop.colour_unit))
             self.canvas.draw()  # type: ignore[no-untyped-call]
-        self.background = self.canvas.copy_from_bbox(self.canvas.figure.bbox)  # type: ignore[no-untyped-call]
+        self._background = self.canvas.copy_from_bbox(layout.figure.bbox)  # type: ignore[no-untyped-call]
 
     @property
-    def colours(self) -> NDArray[Any]:
-        """Those that mean something, as rows of red, green and blue from 0 to 1."""
-        bands = self.scale.cmap(np.arange(self.scale.cmap.N)) if self.scale else np.empty((0, 4))
-        return np.concatenate([bands[:, :3], to_rgba_array(["white", "black", GREY, GREEN, BLUE])[:, :3]])
+    def colours(self) -> FloatArray:
+        """The colours that have a meaning in the film, as rows of red, green and blue from 0 to 1."""
+        fixed_colours = to_rgba_array(["white", "black", GREY, GREEN, BLUE])[:, :3]
+        if self.colour_scale is None:
+            return fixed_colours
+        colour_map = self.colour_scale.cmap
+        band_colours = colour_map(np.arange(colour_map.N))[:, :3]
+        return np.concatenate([band_colours, fixed_colours])
 
-    def picture(self, frame: Frame) -> Picture:
-        first, last = self.frames[0].time, self.frames[-1].time
-        self.clock.set_text(f"t = {frame.time:,.{self.decimals}f} {self.time_unit}")
-        self.caption.set_text(frame.caption)
-        self.elapsed.set_xdata([0, (frame.time - first) / (last - first) if last > first else 1])
-        self.canvas.restore_region(self.background)  # type: ignore[no-untyped-call]
-        with _drawing():
-            people = self.ax.add_collection(self._people(frame), autolim=False)
-            for artist in (people, *self.on_top, self.clock, self.caption, self.elapsed):
+    def picture(self, frame: Frame) -> RgbImage:
+        """Draw one frame, and return its pixels."""
+        self.clock.set_text(f"t = {frame.time:,.{self._clock_decimals}f}{self._clock_suffix}")
+        self._caption.set_text(frame.caption)
+        self._progress_bar.set_xdata([0, self._progress_at(frame.time)])
+
+        self.canvas.restore_region(self._background)  # type: ignore[no-untyped-call]
+        with _default_style():
+            people = self.ax.add_collection(self._disks_of(frame), autolim=False)
+            for artist in (people, *self._foreground, self.clock, self._caption, self._progress_bar):
                 self.ax.draw_artist(artist)
             people.remove()
         return np.array(self.canvas.buffer_rgba())[..., :3]  # type: ignore[no-untyped-call]
 
-    def _people(self, frame: Frame) -> EllipseCollection:
-        # Nobody is smaller than a pixel or so, or a large crowd would vanish.
-        size = np.maximum(2 * frame.radius, 1.5 * np.ptp(self.ax.get_xlim()) / self.ax.bbox.width)
-        order = np.argsort(frame.ringed, kind="stable")  # rings on top
+    def _add_clock_and_progress_bar(self, ax: Axes) -> None:
+        """Draw a grey track on the axes, and create the progress bar, clock and caption that each frame updates."""
+        ax.set(xlim=(0, 1), ylim=(-1, 1), frame_on=False, xticks=[], yticks=[])
+        ax.axhline(0, color=GREY, linewidth=2)
+        # Matplotlib leaves what is `animated` out of the background.
+        (self._progress_bar,) = ax.plot(
+            [0, 0], [0, 0], color="black", linewidth=2, solid_capstyle="butt", animated=True
+        )
+        self.clock = ax.text(0, 2, "", va="bottom", animated=True, parse_math=False)
+        self._caption = ax.text(1, 2, "", ha="right", va="bottom", animated=True, parse_math=False)
+
+    def _progress_at(self, time: float) -> float:
+        """Return the share of the film's simulated time that has passed, or 1 if the film spans no time."""
+        start = self.frames[0].time
+        end = self.frames[-1].time
+        return (time - start) / (end - start) if end > start else 1
+
+    def _disks_of(self, frame: Frame) -> EllipseCollection:
+        """Return a disk for each person of a frame. People with a ring come last, so that they are drawn on top."""
+        order = np.argsort(frame.ringed, kind="stable")
+        min_diameter = MIN_DIAMETER * np.ptp(self.ax.get_xlim()) / self.ax.bbox.width
+        diameters = np.maximum(2 * frame.radius, min_diameter)[order]
+        fill: FloatArray | str = BLUE
+        if self.colour_scale is not None:
+            fill = self.colour_scale.to_rgba(np.ma.masked_invalid(frame.colour[order]))
+        ring_widths = frame.ringed[order].astype(float) if frame.ringed.any() else 0
         return EllipseCollection(
-            size[order],
-            size[order],
-            0,
+            widths=diameters,
+            heights=diameters,
+            angles=0,
             units="xy",
             offsets=frame.positions[order],
             offset_transform=self.ax.transData,
-            facecolors=self.scale.to_rgba(np.ma.masked_invalid(frame.colour[order])) if self.scale else BLUE,
+            facecolors=fill,
             edgecolors="black",
-            linewidths=frame.ringed[order] * 1.0 if frame.ringed.any() else 0,
+            linewidths=ring_widths,
         )
 
-    def _lay_out(self, title: str, dpi: int) -> None:
-        stage, (low, high) = self.stage, extent(self.stage, self.frames)
-        width, height = LONG_SIDE * (high - low) / (high - low).max()
-        left, right, bottom = 0.75, 1.05 if self.scale else 0.3, 0.85
-        lines = textwrap.wrap(title, int(11 * (left + width + right)), max_lines=3, placeholder=" ...")
-        # An even number of pixels, which MP4 needs.
-        size = 2 * np.ceil(np.array([left + width + right, bottom + height + 0.55 + 0.18 * len(lines)]) * dpi / 2)
-        figure = Figure(tuple((size + 0.01) / dpi), dpi=dpi)
-        self.canvas = FigureCanvasAgg(figure)
 
-        def axes(*inches: float) -> Axes:
-            return figure.add_axes(tuple(np.array(inches) * dpi / np.tile(size, 2)))
-
-        figure.text(0.5, 1 - 0.1 * dpi / size[1], "\n".join(lines), ha="center", va="top", parse_math=False)
-        self.ax = ax = axes(left, bottom, width, height)
-        ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), frame_on=False)
-        ax.set(xlabel=_label("x", stage.unit), ylabel=_label("y", stage.unit))
-        ax.tick_params(labelsize=9)
-        ax.ticklabel_format(useOffset=False, style="plain")
-
-        bar = axes(left, bottom + height + 0.06, width, 0.05)
-        bar.set(xlim=(0, 1), ylim=(-1, 1), frame_on=False, xticks=[], yticks=[])
-        bar.axhline(0, color=GREY, linewidth=2)
-        (self.elapsed,) = bar.plot([0, 0], [0, 0], color="black", linewidth=2, solid_capstyle="butt", animated=True)
-        texts: dict[str, Any] = {"animated": True, "parse_math": False, "va": "bottom"}
-        self.clock, self.caption = bar.text(0, 2, "", **texts), bar.text(1, 2, "", ha="right", **texts)
-
-        for outline in _obstacles(stage, self.frames):
-            ax.fill(*outline.T, color=GREY, linewidth=0)
-        self.on_top = _fixtures(ax, stage)
-        entries = list(self.on_top)
-        if stage.ringed and any(frame.ringed.any() for frame in self.frames):
-            entries.append(Line2D([], [], ls="", marker="o", color="black", mfc="none", label=_label(stage.ringed)))
-        if entries:
-            figure.legend(handles=entries, loc="lower center", ncols=len(entries), frameon=False, fontsize=9)
-        if self.scale:
-            key = figure.colorbar(self.scale, axes(left + width + 0.12, bottom, 0.14, height))
-            key.set_label(_label(stage.colour, stage.colour_unit))
-            if (edges := np.asarray(key.ax.get_ylim()))[0] % 1 == 0.5 and np.ptp(edges) == self.scale.cmap.N:
-                key.set_ticks(np.arange(edges[0] + 0.5, edges[1]).tolist())
-            key.minorticks_off()
-            key.ax.tick_params(labelsize=9)
+def _set_up_view(ax: Axes, low: FloatArray, high: FloatArray, unit: str) -> None:
+    """Make the axes show the rectangle between the corners `low` and `high`, with labels in this unit of length."""
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), frame_on=False)
+    ax.set(xlabel=format_label("x", unit), ylabel=format_label("y", unit))
+    ax.tick_params(labelsize=SMALL_FONT_SIZE)
+    ax.ticklabel_format(useOffset=False, style="plain")
 
 
-def _obstacles(stage: Backdrop, frames: Sequence[Frame]) -> list[Array]:
-    """The outlines of closed walls that have no exit inside, and nobody at the start."""
-    crowd = next((frame.positions for frame in frames if len(frame.positions)), np.empty((0, 2)))
-    floor = np.r_[crowd, stage.exits.reshape(-1, 2, 2).mean(axis=1)]
-    enclosed = shapely.get_parts(shapely.polygonize(shapely.linestrings(stage.walls.reshape(-1, 2, 2))))
-    solid = np.delete(enclosed, shapely.STRtree(enclosed).query(shapely.points(floor), "intersects")[1])
-    return [shapely.get_coordinates(area.exterior) for area in solid if not area.interiors]
+def _obstacle_outlines(backdrop: Backdrop, frames: Sequence[Frame]) -> list[FloatArray]:
+    """Return the outline of each obstacle, as rows (x, y).
+
+    An obstacle is an area that walls enclose, which holds no exit, no other such area, and nobody at the start.
+    """
+    crowds = (frame.positions for frame in frames if len(frame.positions) > 0)
+    first_crowd = next(crowds, np.empty((0, 2)))
+    exit_middles = backdrop.exits.reshape(-1, 2, 2).mean(axis=1)
+    walkable_positions = shapely.points(np.concatenate([first_crowd, exit_middles]))
+
+    walls = shapely.linestrings(backdrop.walls.reshape(-1, 2, 2))
+    enclosed_areas = shapely.get_parts(shapely.polygonize(walls))
+    _, walkable_indices = shapely.STRtree(enclosed_areas).query(walkable_positions, "intersects")
+    solid_areas = np.delete(enclosed_areas, walkable_indices)
+    return [shapely.get_coordinates(area.exterior) for area in solid_areas if not area.interiors]
 
 
-def _fixtures(ax: Axes, stage: Backdrop) -> list[Any]:
-    found: list[Any] = []
-    wall: dict[str, Any] = {"label": "wall", "colors": "black", "linewidths": 2, "capstyle": "projecting"}
-    door: dict[str, Any] = {"label": "exit", "colors": GREEN, "linewidths": 5, "capstyle": "butt"}
-    for segments, look in ((stage.walls, wall), (stage.exits, door)):
-        if len(segments):
-            found.append(ax.add_collection(LineCollection(list(segments.reshape(-1, 2, 2)), **look), autolim=False))
-    for k, (name, (x, y)) in enumerate(stage.places.items()):
-        marker = "*PXD^"[k % 5]
-        found += ax.plot(x, y, marker, color=GREEN, mec="black", mew=0.6, markersize=11, label=_label(name))
-    for artist in found:
+def _add_foreground(ax: Axes, backdrop: Backdrop) -> list[Artist]:
+    """Add the walls, exits and landmarks to the axes, and return them. Each frame draws them on top of its people."""
+    artists: list[Artist] = []
+    if len(backdrop.walls) > 0:
+        segments = list(backdrop.walls.reshape(-1, 2, 2))
+        walls = LineCollection(segments, label="wall", colors="black", linewidths=2, capstyle="projecting")
+        artists.append(ax.add_collection(walls, autolim=False))
+    if len(backdrop.exits) > 0:
+        segments = list(backdrop.exits.reshape(-1, 2, 2))
+        exits = LineCollection(segments, label="exit", colors=GREEN, linewidths=5, capstyle="butt")
+        artists.append(ax.add_collection(exits, autolim=False))
+    for index, (name, (x, y)) in enumerate(backdrop.places.items()):
+        marker = LANDMARK_MARKERS[index % len(LANDMARK_MARKERS)]
+        artists += ax.plot(
+            x,
+            y,
+            marker,
+            color=GREEN,
+            markeredgecolor="black",
+            markeredgewidth=0.6,
+            markersize=11,
+            label=escape_text(name),
+        )
+    for artist in artists:
         artist.set(animated=True, clip_on=False)
-    return found
+    return artists
 
 
-def _decimals(times: Array) -> int:
-    """As many as tell the frames apart."""
-    gaps = np.diff(np.unique(times))
-    return 0 if (times % 1 == 0).all() else int(np.clip(-np.floor(np.log10(np.median(gaps if len(gaps) else 1))), 1, 9))
+def _add_legend(figure: Figure, foreground: list[Artist], backdrop: Backdrop, frames: Sequence[Frame]) -> None:
+    """Add a legend below the view, of the walls, exits and landmarks, and of the ring if anybody has one."""
+    entries = list(foreground)
+    if backdrop.ringed and any(frame.ringed.any() for frame in frames):
+        label = escape_text(backdrop.ringed)
+        entries.append(Line2D([], [], linestyle="", marker="o", color="black", markerfacecolor="none", label=label))
+    if entries:
+        figure.legend(handles=entries, loc="lower center", ncols=len(entries), frameon=False, fontsize=SMALL_FONT_SIZE)
 
 
-def _label(meaning: str, unit: str = "1") -> str:
-    return label_of(xarray.DataArray(0, attrs={"long_name": meaning, "units": unit}))
+def _add_colour_bar(layout: FilmLayout, scale: ScalarMappable, label: str) -> None:
+    """Add a colour bar beside the view. If each band stands for one integer, each band gets a tick in its middle."""
+    colour_bar = layout.figure.colorbar(scale, layout.add_colour_bar_axes())
+    colour_bar.set_label(label)
+    low, high = colour_bar.ax.get_ylim()
+    one_band_per_integer = low % 1 == 0.5 and abs(high - low) == scale.cmap.N
+    if one_band_per_integer:
+        colour_bar.set_ticks(np.arange(low + 0.5, high).tolist())
+    colour_bar.minorticks_off()
+    colour_bar.ax.tick_params(labelsize=SMALL_FONT_SIZE)
+
+
+def _clock_decimals(times: FloatArray) -> int:
+    """Return how many decimals the clock needs to show a typical step between frames.
+
+    That is 0 if all times are integers, and otherwise from 1 to 9.
+    """
+    if (times % 1 == 0).all():
+        return 0
+    steps = np.diff(np.unique(times))
+    typical_step = np.median(steps) if len(steps) > 0 else 1
+    decimals = -np.floor(np.log10(typical_step))
+    return int(np.clip(decimals, 1, 9))
 
 
 @contextmanager
-def _drawing() -> Iterator[None]:
-    """A user's settings would upset the layout. A character that the font lacks shows as a box, which says enough."""
+def _default_style() -> Iterator[None]:
+    """Draw with matplotlib's default settings, since a user's own settings would upset the layout.
+
+    Also hide the warning about a character that the font lacks. The character shows as a box, which says enough.
+    """
     with style.context("default"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
+
+
+Picture = RgbImage  # FORWARD

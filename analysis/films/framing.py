@@ -1,4 +1,4 @@
-"""Choosing one view and one scale of colours for all the frames of a film."""
+"""Choosing one view and one colour scale for all the frames of a film."""
 
 from collections.abc import Sequence
 
@@ -8,46 +8,89 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
-from crowdsweep.analysis.films.frames import Array, Backdrop, Frame
+from crowdsweep.analysis.films.frames import Backdrop, FloatArray, Frame
 from crowdsweep.analysis.plots.style import GREY
 
-# The shorter side of the view is at least this share of the longer, which leaves room for the clock and the legend.
-NARROWEST = 0.5
-# The scale of colours leaves out this share of all values at its top, which would make the rest look alike.
-CLIPPED = 0.005
-# Colours come in bands, which are easier to read off than shades, and which a GIF holds exactly.
-MOST_BANDS = 10
+# The shorter side of the view is at least this share of the longer, which leaves space for the clock and the legend.
+MIN_ASPECT = 0.5
+# The free border round the view, as a share of its longer side.
+BORDER = 0.02
+# The colour scale leaves out this share of the highest values, which would make all the others look alike.
+CLIPPED_SHARE = 0.005
+# Colours come in bands, which are easier to read than smooth shades, and which a GIF holds exactly.
+MAX_BANDS = 10
+# Integers get a band each only if they are smaller than this.
+MAX_BANDED_INTEGER = 2**20
+# The part of the colour map "plasma" that is used, from light to dark.
+LIGHTEST = 0.88
+DARKEST = 0.05
 
 
-def extent(stage: Backdrop, frames: Sequence[Frame]) -> tuple[Array, Array]:
-    """The corners of the view. It holds the stage and all people, but for those thrown far beyond its walls."""
-    fixed = [stage.walls.reshape(-1, 2), stage.exits.reshape(-1, 2), np.reshape([*stage.places.values()], (-1, 2))]
-    corners = [
-        np.array([(f.positions - f.radius[:, None]).min(axis=0), (f.positions + f.radius[:, None]).max(axis=0)])
-        for f in frames
-        if len(f.positions)
-    ]
-    points = np.concatenate(fixed + corners)
-    if len(stage.walls):
-        start = np.concatenate(fixed + corners[:1])
-        margin = np.ptp(start, axis=0).max()
-        points = points.clip(start.min(axis=0) - margin, start.max(axis=0) + margin)
-    low, high = (points.min(axis=0), points.max(axis=0)) if len(points) else (np.zeros(2), np.ones(2))
-    longest = (high - low).max() or 1.0
-    half = np.maximum((high - low) / 2 + 0.02 * longest, longest / 2 * NARROWEST)
-    return (low + high) / 2 - half, (low + high) / 2 + half
+def view_corners(backdrop: Backdrop, frames: Sequence[Frame]) -> tuple[FloatArray, FloatArray]:
+    """Return the lower left and the upper right corner of the view, each as (x, y).
+
+    The view holds the backdrop and the people of all frames, except people who were thrown far beyond the walls.
+    """
+    positions = _positions_to_show(backdrop, frames)
+    if len(positions) == 0:
+        positions = np.array([[0.0, 0.0], [1.0, 1.0]])
+    low = positions.min(axis=0)
+    high = positions.max(axis=0)
+    longer_side = (high - low).max() or 1.0
+    half_size = np.maximum((high - low) / 2 + BORDER * longer_side, longer_side / 2 * MIN_ASPECT)
+    centre = (low + high) / 2
+    return centre - half_size, centre + half_size
 
 
 def colour_scale(frames: Sequence[Frame]) -> ScalarMappable:
-    """One for the whole film, so that frames can be compared. Higher is darker, and no value is grey."""
+    """Return one colour scale for all frames, so that they can be compared. Higher is darker, and NaN is grey."""
     values = np.concatenate([frame.colour[np.isfinite(frame.colour)] for frame in frames])
-    counts = bool((values % 1 == 0).all())
-    low, high = np.quantile(values, [0, 1 if counts else 1 - CLIPPED]).tolist() if len(values) else (0, 0)
-    if counts and high - low < MOST_BANDS and abs(low) < 2**20:  # a band for each, with its number in the middle
-        edges = np.arange(low, high + 2) - 0.5
-    else:
-        edges = np.array(MaxNLocator(MOST_BANDS, integer=counts, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+    edges = _band_edges(values)
+    band_count = len(edges) - 1
+    # The values beyond the last edge share one more band.
     clipped = bool((values > edges[-1]).any())
-    bands = ListedColormap(colormaps["plasma"](np.linspace(0.88, 0.05, len(edges) - 1 + clipped)))
+    if clipped:
+        band_count += 1
+    bands = ListedColormap(colormaps["plasma"](np.linspace(LIGHTEST, DARKEST, band_count)))
     norm = BoundaryNorm(edges, bands.N, extend="max" if clipped else "neither")
     return ScalarMappable(norm, bands.with_extremes(bad=GREY))
+
+
+def _positions_to_show(backdrop: Backdrop, frames: Sequence[Frame]) -> FloatArray:
+    """Return rows (x, y) that the view must hold: those of the backdrop, and two corners of each frame's crowd.
+
+    Where there are walls, the rows are clipped to the opening scene with a margin of its own size on every side.
+    """
+    landmarks = np.reshape(list(backdrop.places.values()), (-1, 2))
+    fixed = [backdrop.walls.reshape(-1, 2), backdrop.exits.reshape(-1, 2), landmarks]
+    crowds = [_crowd_corners(frame) for frame in frames if len(frame.positions) > 0]
+    positions = np.concatenate(fixed + crowds)
+    if len(backdrop.walls) == 0:
+        return positions
+    opening_scene = np.concatenate(fixed + crowds[:1])
+    margin = np.ptp(opening_scene, axis=0).max()
+    clipped: FloatArray = np.clip(positions, opening_scene.min(axis=0) - margin, opening_scene.max(axis=0) + margin)
+    return clipped
+
+
+def _crowd_corners(frame: Frame) -> FloatArray:
+    """Return the lower left and the upper right corner of the smallest rectangle round a frame's disks, as two rows."""
+    radii = frame.radius[:, None]
+    return np.array([(frame.positions - radii).min(axis=0), (frame.positions + radii).max(axis=0)])
+
+
+def _band_edges(values: FloatArray) -> FloatArray:
+    """Return the edges of the colour bands for some finite values.
+
+    A short range of integers gets one band for each integer, with that integer in its middle. Other values get round
+    edges. Unless all values are integers, the very highest may lie beyond the last edge.
+    """
+    all_integers = bool((values % 1 == 0).all())
+    low = high = 0
+    if len(values) > 0:
+        top_quantile = 1 if all_integers else 1 - CLIPPED_SHARE
+        low, high = np.quantile(values, [0, top_quantile]).tolist()
+    if all_integers and high - low < MAX_BANDS and abs(low) < MAX_BANDED_INTEGER:
+        return np.arange(low, high + 2) - 0.5
+    locator = MaxNLocator(MAX_BANDS, integer=all_integers, steps=[1, 2, 2.5, 5, 10])
+    return np.array(locator.tick_values(low, high))

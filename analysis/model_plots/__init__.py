@@ -1,36 +1,36 @@
-"""Each built-in model's own pictures, for the report. A model's module has its name, and lists its `MODEL_PLOTS`."""
+"""The plots that the report draws for each built-in model.
+
+Each module here has the name of a model, and lists that model's plots in `MODEL_PLOTS`.
+"""
 
 import importlib
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import xarray
 from matplotlib.axes import Axes
 
-from crowdsweep.analysis.plots.style import label_of
+# The value of each of a model's parameters at one point of a sweep, by name.
+Point = Mapping[str, Any]
 
 
 class ModelPlot(NamedTuple):
-    """A picture of one point. `draw` gets whole replicates of `outputs`, and every parameter's value."""
+    """A plot of a model's outputs at one point of a sweep."""
 
     title: str
     caption: str
-    outputs: tuple[str, ...]
-    draw: Callable[[xarray.Dataset, dict[str, Any], Axes], object]
-    one_run: bool = False  # it gets the first, with no dimension `replicate`
-    also_shows: tuple[str, ...] = ()  # outputs that it does not need, but that then need no plot of their own
+    outputs: tuple[str, ...]  # the outputs that `draw` needs
+    draw: Callable[[xarray.Dataset, Point, Axes], None]  # is given the finished replicates of `outputs`
+    one_run: bool = False  # whether `draw` is given only the first replicate, without the dimension `replicate`
+    also_shows: tuple[str, ...] = ()  # outputs that `draw` does not need, but whose own plots this one replaces
 
 
 def model_plots_of(model: str) -> tuple[ModelPlot, ...]:
-    """No name leads to any module but those here."""
-    known = model in (module.name for module in pkgutil.iter_modules(__path__))
-    return importlib.import_module(f"{__name__}.{model}").MODEL_PLOTS if known else ()
-
-
-def colour_disks(ax: Axes, values: xarray.DataArray, label: str | None = None) -> None:
-    """Colour the crowd that was drawn last, of which everybody is present."""
-    disks = ax.collections[-1]
-    disks.set(array=values.values, facecolor=None, rasterized=values.size > 300)
-    ax.figure.colorbar(disks, ax=ax, label=label or label_of(values))
-    ax.grid(visible=False)
+    """Return the plots of the built-in model of this name, or an empty tuple for any other name."""
+    # The name comes from a store, so it must not be able to import any module but those in this package.
+    known_models = [module.name for module in pkgutil.iter_modules(__path__)]
+    if model not in known_models:
+        return ()
+    plots: tuple[ModelPlot, ...] = importlib.import_module(f"{__name__}.{model}").MODEL_PLOTS
+    return plots

@@ -1,4 +1,4 @@
-"""Plots of a store. Each takes a matplotlib `ax`, or makes one, and returns it."""
+"""Plots of a store's results, summary and effects. Each function draws on a matplotlib `ax`, and returns it."""
 
 from crowdsweep.analysis.plots.effects import plot_shares, plot_sobol
 from crowdsweep.analysis.plots.means import plot_mean

@@ -1,165 +1,292 @@
-"""Plots of a store's `summary`, which need no replicate to be read."""
+"""Plots of a store's group `summary`, for which no replicate has to be read."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
-from crowdsweep.analysis.plots.style import (
-    DASHES,
-    MARKERS,
-    MOST_BARS,
-    axes,
-    curves,
-    label_of,
-    legend,
-    literal,
-    only_dimension,
+from crowdsweep.analysis.plots.curves import (
+    MAX_ERROR_BARS,
+    Curve,
+    add_hue_legend,
+    curves_of,
+    require_one_dimension_beside,
 )
+from crowdsweep.analysis.plots.labels import label_of
+from crowdsweep.analysis.plots.scales import cell_edges, cell_middles, is_numeric, set_up_axis
+from crowdsweep.analysis.plots.style import add_legend, axes_or_new
 from crowdsweep.array_types import Floats
 
 Statistic = Literal["mean", "q05", "median", "q95"]
 
-MOST_TICKS, LONGEST_TICK = 20, 24
-# More marks than this go into a vector file as one bitmap.
-MOST_VECTORS = 200
-LATE = "leaves out late runs"
-BEYOND = "late: reached the time limit"
+# More markers or cells than this go into a vector file as one bitmap.
+MAX_VECTOR_SHAPES = 200
+# Curves against text stand side by side, within this share of the distance between two ticks.
+GROUP_WIDTH = 0.5
+EMPTY_CELL_COLOUR = "#E4E4E4"
+
+
+class Estimate(NamedTuple):
+    """A statistic at each point of a plot. All arrays have the same shape."""
+
+    value: Floats  # NaN wherever the statistic is not finite
+    low: Floats  # the bounds of the 95 % interval
+    high: Floats
+    late: NDArray[np.bool_]  # whether a mean leaves out late replicates, or a quantile falls on one
 
 
 def plot_summary(
     summary: xarray.DataArray, x: str, hue: str | None = None, *, statistic: Statistic = "mean", ax: Axes | None = None
 ) -> Axes:
-    """A statistic of one variable of `summary`, with its 95 % interval, against a coordinate.
+    """Draw a statistic of one output, with its 95 % interval, against a coordinate.
 
-    There is a curve for each value of the dimension `hue`. Samples, and values that are text, are not joined.
-    A mean that leaves out censored runs has a ring. What is only known to be late is a triangle on the upper edge.
+    A line joins the values, unless they are the points of a sample or `x` is text. A mean that leaves out late
+    replicates, which reached the time limit, has a ring. A value that is only known to be late is a triangle on the
+    upper edge. The x axis is logarithmic if that spreads a wide range of values more evenly.
+
+    Parameters
+    ----------
+    summary : xarray.DataArray
+        A variable of a store's group `summary`. It must have one dimension beside `statistic` and `hue`, so select one
+        value of any other first.
+    x : str
+        The name of a coordinate along that dimension.
+    hue : str, optional
+        A dimension that gets a curve for each of its values.
+    statistic : {"mean", "q05", "median", "q95"}
+        The statistic to draw.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+
+    Raises
+    ------
+    InputError
+        If `summary` does not have exactly one dimension beside `statistic` and `hue`.
+
+    Examples
+    --------
+    >>> import xarray
+    >>> from crowdsweep.analysis.plots import plot_summary
+    >>> summary = xarray.open_zarr("doors.zarr", group="summary")
+    >>> ax = plot_summary(summary.evacuation_time, "door_width", statistic="median")
+    >>> ax.lines[0].get_xdata().tolist()
+    [1.5, 2.5]
+    >>> ax.get_ylabel()
+    'median of ... (s)'
     """
-    ax, along = axes(ax), only_dimension(summary, "statistic", hue)
-    numeric = summary[x].dtype.kind in "iuf"
-    joined, count = numeric and along != "sample", summary.sizes[hue] if hue else 1
-    marks: list[tuple[Floats, Floats, str, dict[str, Any]]] = []
-    for k, (style, n, curve) in enumerate(curves(ax, hue, summary)):
-        curve = curve.sortby(x) if numeric else curve
-        places = curve[x].values if numeric else np.arange(curve.sizes[along]) + 0.5 * (k - (count - 1) / 2) / count
-        value, low, high, late = _estimate(curve, statistic)
-        style |= {"linestyle": DASHES[n % len(DASHES)] if joined else "none"}
-        many = {"rasterized": len(places) > MOST_VECTORS and not joined, "color": style["color"]}
-        if joined and len(places) > MOST_BARS:
-            alone = np.isnan(np.r_[np.nan, value[:-1]]) & np.isnan(np.r_[value[1:], np.nan])  # no line shows these
-            ax.plot(places, value, **style, marker=".", markevery=alone & ~np.isnan(value))
-            ax.fill_between(places, low, high, **many, alpha=0.25, linewidth=0)
+    ax = axes_or_new(ax)
+    dimension = require_one_dimension_beside(summary, "statistic", hue)
+    numeric = is_numeric(summary[x])
+    joined = numeric and dimension != "sample"
+    curve_count = summary.sizes[hue] if hue else 1
+
+    drawn = []
+    for index, curve in enumerate(curves_of(summary, hue, ax)):
+        part = curve.select(summary)
+        if numeric:
+            part = part.sortby(x)
+            x_values = part[x].values
         else:
-            size = 4.5 if len(places) <= MOST_BARS else 2.5
-            ax.plot(places, value, **style | many, marker=MARKERS[n % len(MARKERS)], markersize=size)
-            _bars(ax, places, value, low, high, many | {"alpha": 1 if len(places) <= MOST_BARS else 0.15})
-        shown = ~np.isnan(value)
-        ring = {"marker": "o", "markersize": 10 if len(places) <= MOST_BARS else 5, "fillstyle": "none", "mew": 0.7}
-        edge = {"marker": "^", "transform": ax.get_xaxis_transform(), "clip_on": False, "color": style["color"]}
-        marks.append((places[late & shown], value[late & shown], LATE, ring))
-        marks.append((places[late & ~shown], np.ones((late & ~shown).sum()), BEYOND, edge))
-        ax.update_datalim(np.c_[places, places][np.isfinite(places)], updatey=False)  # so that a gap at an end shows
-    for places, value, meaning, style in marks:  # last in the legend
-        _mark(ax, places, value, meaning, **style)
-    _scale(ax, "x", summary[x])
+            shift = GROUP_WIDTH * (index - (curve_count - 1) / 2) / curve_count
+            x_values = np.arange(part.sizes[dimension]) + shift
+        estimate = _read_estimate(part, statistic)
+
+        if joined and len(x_values) > MAX_ERROR_BARS:
+            _draw_with_band(ax, curve, x_values, estimate)
+        else:
+            _draw_with_error_bars(ax, curve, x_values, estimate, joined=joined)
+        _include_in_x_range(ax, x_values)
+        drawn.append((curve, x_values, estimate))
+
+    # These markers are drawn after all curves, so that they come last in the legend.
+    for curve, x_values, estimate in drawn:
+        _draw_late_markers(ax, curve, x_values, estimate)
+    set_up_axis(ax, "x", summary[x])
     ax.autoscale_view()
-    ax.set_ylabel(label_of(summary) if statistic == "mean" else f"{statistic} of {label_of(summary)}")
-    return legend(ax, label_of(summary[hue]) if hue else None)
+    ax.set_ylabel(_statistic_label(summary, statistic))
+    return add_hue_legend(ax, summary, hue)
 
 
 def plot_map(
     summary: xarray.DataArray, x: str, y: str, *, statistic: Statistic = "mean", ax: Axes | None = None, **mesh: Any
 ) -> Axes:
-    """A statistic of one variable of `summary` as colour, over two coordinates. Other keywords go to `pcolormesh`.
+    """Draw a statistic of one output as colour, over two coordinates.
 
-    A cell with no value is grey. A cross marks a cell whose value leaves out censored runs, or is itself late.
+    A cell that has no value is grey. A cell has a red cross if its mean leaves out late replicates, which reached the
+    time limit, or if its quantile falls on a late replicate.
+
+    Parameters
+    ----------
+    summary : xarray.DataArray
+        A variable of a store's group `summary`. It must have two dimensions beside `statistic`, so select one value of
+        any other first.
+    x, y : str
+        The names of a coordinate along each of those two dimensions.
+    statistic : {"mean", "q05", "median", "q95"}
+        The statistic to draw.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure.
+    **mesh
+        Keywords for matplotlib's `pcolormesh`, such as `cmap` or `vmax`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes. Their figure also gets a colour bar.
+
+    Examples
+    --------
+    >>> import xarray
+    >>> from crowdsweep.analysis.plots import plot_map
+    >>> mean = xarray.DataArray([[60, 120], [30, 60]], coords={"door_width": [1, 2], "agents": [100, 200]})
+    >>> statistics = xarray.Dataset({"mean": mean, "ci_low": mean - 5, "ci_high": mean + 5, "censored": 0 * mean})
+    >>> ax = plot_map(statistics.to_dataarray("statistic"), "agents", "door_width")
+    >>> ax.collections[0].get_array().tolist()
+    [[60.0, 120.0], [30.0, 60.0]]
     """
-    ax, dimensions = axes(ax), [summary[name].dims[0] for name in (y, x)]
-    summary = summary.sortby([name for name in (x, y) if summary[name].dtype.kind in "iuf"])
-    value, _, _, late = _estimate(summary.transpose("statistic", *dimensions), statistic)
-    (xs, x_edges), (ys, y_edges) = _cells(summary[x]), _cells(summary[y])
-    drawn = ax.pcolormesh(x_edges, y_edges, value, rasterized=value.size > MOST_VECTORS, **mesh)
-    rows, columns = np.nonzero(late)
-    _mark(ax, xs[columns], ys[rows], "has late runs", marker="x", markersize=min(5, 150 / max(value.shape)), color="r")
-    _scale(ax, "x", summary[x])
-    _scale(ax, "y", summary[y])
-    ax.set(facecolor="#E4E4E4", xlim=x_edges[[0, -1]], ylim=y_edges[[0, -1]])
+    ax = axes_or_new(ax)
+    row_dimension = summary[y].dims[0]
+    column_dimension = summary[x].dims[0]
+    summary = summary.sortby([name for name in (x, y) if is_numeric(summary[name])])
+    estimate = _read_estimate(summary.transpose("statistic", row_dimension, column_dimension), statistic)
+
+    x_middles = cell_middles(summary[x])
+    y_middles = cell_middles(summary[y])
+    x_edges = cell_edges(x_middles)
+    y_edges = cell_edges(y_middles)
+    rasterized = estimate.value.size > MAX_VECTOR_SHAPES
+    cells = ax.pcolormesh(x_edges, y_edges, estimate.value, rasterized=rasterized, **mesh)
+
+    late_rows, late_columns = np.nonzero(estimate.late)
+    cross_size = min(5, 150 / max(estimate.value.shape))  # small enough for a cell
+    _draw_markers(
+        ax, x_middles[late_columns], y_middles[late_rows], "has late runs", marker="x", markersize=cross_size, color="r"
+    )
+
+    set_up_axis(ax, "x", summary[x])
+    set_up_axis(ax, "y", summary[y])
+    ax.set(facecolor=EMPTY_CELL_COLOUR, xlim=x_edges[[0, -1]], ylim=y_edges[[0, -1]])
     ax.grid(visible=False)
-    label = label_of(summary) if statistic == "mean" else f"{statistic} of {label_of(summary)}"
-    ax.figure.colorbar(drawn, ax=ax, label=label)
-    return legend(ax)
+    ax.figure.colorbar(cells, ax=ax, label=_statistic_label(summary, statistic))
+    return add_legend(ax)
 
 
-def _estimate(summary: xarray.DataArray, statistic: str) -> tuple[Floats, Floats, Floats, Any]:
-    """The value, NaN unless it is finite; its bounds; and where censored runs spoil it."""
-    bounds = ("ci_low", "ci_high") if statistic == "mean" else (f"{statistic}_low", f"{statistic}_high")
-    value, low, high = (summary.sel(statistic=name).values for name in (statistic, *bounds))
+def _read_estimate(summary: xarray.DataArray, statistic: Statistic) -> Estimate:
+    """Return one statistic of a variable of the summary, with its bounds and where late replicates affect it."""
+    value = summary.sel(statistic=statistic).values
+    bounds_prefix = "ci" if statistic == "mean" else statistic
+    low = summary.sel(statistic=f"{bounds_prefix}_low").values
+    high = summary.sel(statistic=f"{bounds_prefix}_high").values
+    # The summary counts the late replicates that a mean leaves out, and ranks them as infinite in a quantile.
     late = summary.sel(statistic="censored").values > 0 if statistic == "mean" else np.isposinf(value)
-    return np.where(np.isfinite(value), value, np.nan), low, high, late
+    return Estimate(value=np.where(np.isfinite(value), value, np.nan), low=low, high=high, late=late)
 
 
-def _bars(ax: Axes, places: Floats, value: Floats, low: Floats, high: Floats, style: dict[str, Any]) -> None:
-    """An interval with one bound is dotted, and goes on to the edge."""
-    whole = np.isfinite(low) & np.isfinite(high)
-    ax.vlines(places[whole], low[whole], high[whole], linewidth=1, **style)
-    for bound, edge in ((low, 1), (high, 0)):
-        for k in np.flatnonzero(np.isfinite(bound) & ~whole & ~np.isnan(value)):
-            ax.update_datalim([(places[k], bound[k])])
-            dotted = {
-                "arrowstyle": "-",
-                "linestyle": (0, (1, 2.5)),
-                "shrinkA": 0,
-                "shrinkB": 0,
-                "color": style["color"],
-            }
-            ax.annotate(
-                "", (places[k], bound[k]), (places[k], edge), textcoords=ax.get_xaxis_transform(), arrowprops=dotted
-            )
+def _statistic_label(summary: xarray.DataArray, statistic: Statistic) -> str:
+    """Return the label of the variable, with the statistic's name in front unless that is the mean."""
+    if statistic == "mean":
+        return label_of(summary)
+    return f"{statistic} of {label_of(summary)}"
 
 
-def _mark(ax: Axes, x: Floats, y: Floats, meaning: str, color: str = "black", **style: Any) -> None:
-    if len(x):
-        label = None if meaning in ax.get_legend_handles_labels()[1] else meaning
-        ax.plot(x, y, linestyle="none", label=label, rasterized=len(x) > MOST_VECTORS, color=color, **style)
+def _draw_with_band(ax: Axes, curve: Curve, x: Floats, estimate: Estimate) -> None:
+    """Draw a curve as a line, with its interval as a shaded band."""
+    # No line shows a value that has no neighbour on either side, so such a value gets a dot.
+    has_value = ~np.isnan(estimate.value)
+    padded = np.pad(has_value, 1, constant_values=False)
+    isolated = has_value & ~padded[:-2] & ~padded[2:]
+    ax.plot(x, estimate.value, linestyle=curve.dashes, marker=".", markevery=isolated, **curve.line_options)
+    ax.fill_between(x, estimate.low, estimate.high, color=curve.colour, alpha=0.25, linewidth=0, rasterized=False)
 
 
-def _is_logarithmic(values: Floats) -> bool:
-    """Whether they span a wide range, and lie more evenly on a logarithmic scale."""
-    values = values[np.isfinite(values)]
-    if len(values) < 3 or not 0 < 20 * values.min() <= values.max():
-        return False
-    low, middle, high = np.quantile(values, [0, 0.5, 1])
-    return bool(abs(np.log(middle / low) / np.log(high / low) - 0.5) < abs((middle - low) / (high - low) - 0.5))
+def _draw_with_error_bars(ax: Axes, curve: Curve, x: Floats, estimate: Estimate, *, joined: bool) -> None:
+    """Draw a curve as markers with error bars, and with a line through them if it is `joined`.
+
+    Many markers are smaller, and their bars are paler.
+    """
+    crowded = len(x) > MAX_ERROR_BARS
+    rasterized = len(x) > MAX_VECTOR_SHAPES
+    ax.plot(
+        x,
+        estimate.value,
+        linestyle=curve.dashes if joined else "none",
+        marker=curve.marker,
+        markersize=2.5 if crowded else 4.5,
+        rasterized=rasterized,
+        **curve.line_options,
+    )
+    closed = np.isfinite(estimate.low) & np.isfinite(estimate.high)
+    ax.vlines(
+        x[closed],
+        estimate.low[closed],
+        estimate.high[closed],
+        linewidth=1,
+        color=curve.colour,
+        alpha=0.15 if crowded else 1,
+        rasterized=rasterized,
+    )
+
+    # An interval that has only one bound goes from that bound to the opposite edge of the plot.
+    is_open = ~closed & ~np.isnan(estimate.value)
+    for index in np.flatnonzero(is_open & np.isfinite(estimate.low)):
+        _draw_open_interval(ax, x[index], estimate.low[index], curve.colour, upwards=True)
+    for index in np.flatnonzero(is_open & np.isfinite(estimate.high)):
+        _draw_open_interval(ax, x[index], estimate.high[index], curve.colour, upwards=False)
 
 
-def _cells(coordinate: xarray.DataArray) -> tuple[Floats, Floats]:
-    """Their middles, and their edges."""
-    middles = coordinate.values.astype(float) if coordinate.dtype.kind in "iuf" else np.arange(1.0 * coordinate.size)
-    log = _is_logarithmic(middles)
-    even = np.log(middles) if log else middles
-    beyond = np.pad(even, 1, "reflect", reflect_type="odd") if len(even) > 1 else even + np.array([-1, 0, 1])
-    edges = (beyond[:-1] + beyond[1:]) / 2
-    return middles, np.exp(edges) if log else edges
+def _draw_open_interval(ax: Axes, x: float, bound: float, colour: str, *, upwards: bool) -> None:
+    """Draw a dotted vertical line from (x, bound) to the upper or the lower edge of the plot."""
+    ax.update_datalim([(x, bound)])
+    edge = 1 if upwards else 0  # as a share of the height of the axes
+    dotted_line = {"arrowstyle": "-", "linestyle": (0, (1, 2.5)), "shrinkA": 0, "shrinkB": 0, "color": colour}
+    ax.annotate("", (x, bound), (x, edge), textcoords=ax.get_xaxis_transform(), arrowprops=dotted_line)
 
 
-def _scale(ax: Axes, which: str, coordinate: xarray.DataArray) -> None:
-    axis = ax.xaxis if which == "x" else ax.yaxis
-    axis.set_label_text(label_of(coordinate))
-    if coordinate.dtype.kind not in "iuf":
-        places = range(0, coordinate.size, -(-coordinate.size // MOST_TICKS))
-        labels = [literal(_shortened(str(coordinate[k].item()))) for k in places]
-        slanted = which == "x" and len(labels) * max(map(len, labels)) > 44
-        slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
-        axis.set_ticks(places, labels, **slant)
-        ax.set(**{f"{which}lim": (-0.5, coordinate.size - 0.5)})
-    elif _is_logarithmic(coordinate.values.ravel()):
-        ax.set(**{f"{which}scale": "log"})
-    elif coordinate.dtype.kind != "f":
-        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+def _include_in_x_range(ax: Axes, x: Floats) -> None:
+    """Widen the x range to all finite x, even those with no value, so that a gap at the end of a curve shows."""
+    finite_x = x[np.isfinite(x)]
+    ax.update_datalim(np.column_stack([finite_x, finite_x]), updatey=False)
 
 
-def _shortened(text: str, most: int = LONGEST_TICK) -> str:
-    """Both ends are kept, since names often differ only at one."""
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+def _draw_late_markers(ax: Axes, curve: Curve, x: Floats, estimate: Estimate) -> None:
+    """Ring each value that leaves out late replicates. Where they leave no value, put a triangle on the upper edge."""
+    has_value = ~np.isnan(estimate.value)
+    ringed = estimate.late & has_value
+    _draw_markers(
+        ax,
+        x[ringed],
+        estimate.value[ringed],
+        "leaves out late runs",
+        marker="o",
+        markersize=5 if len(x) > MAX_ERROR_BARS else 10,
+        fillstyle="none",
+        markeredgewidth=0.7,
+        color="black",
+    )
+    only_late = estimate.late & ~has_value
+    _draw_markers(
+        ax,
+        x[only_late],
+        np.ones(only_late.sum()),
+        "late: reached the time limit",
+        marker="^",
+        transform=ax.get_xaxis_transform(),
+        clip_on=False,
+        color=curve.colour,
+    )
+
+
+def _draw_markers(ax: Axes, x: Floats, y: Floats, label: str, **options: Any) -> None:
+    """Draw markers with no line, if there are any. They get the label only if no legend entry has it yet."""
+    if len(x) == 0:
+        return
+    _, used_labels = ax.get_legend_handles_labels()
+    new_label = None if label in used_labels else label
+    ax.plot(x, y, linestyle="none", label=new_label, rasterized=len(x) > MAX_VECTOR_SHAPES, **options)

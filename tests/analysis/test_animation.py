@@ -3,11 +3,13 @@ import pytest
 
 from crowdsweep.analysis.films.animation import Animation
 from crowdsweep.analysis.films.frames import Backdrop, Frame
-from crowdsweep.analysis.films.framing import colour_scale, extent
+from crowdsweep.analysis.films.framing import colour_scale, view_corners
 
 NONE = np.empty((0, 4))
 # A triangle, with a door in its base.
-STAGE = Backdrop(np.array([(0, 0, 5, 8), (5, 8, 10, 0.0)]), np.array([(4, 0, 6, 0.0)]), {}, "m", "s", "heat", "1", "")
+BACKDROP = Backdrop(
+    np.array([(0, 0, 5, 8), (5, 8, 10, 0.0)]), np.array([(4, 0, 6, 0.0)]), {}, "m", "s", "heat", "1", ""
+)
 
 
 def frame(time, positions, radius=0.5, colour=0.0):
@@ -17,7 +19,7 @@ def frame(time, positions, radius=0.5, colour=0.0):
 
 def test_people_and_walls_are_drawn_to_scale_and_leave_no_trace():
     frames = [frame(0, [(3, 2), (6, 3)], [0.5, 1], [0.1, 0.9]), frame(1, [])]
-    animation = Animation(STAGE, frames, r"a $\broken{ title$ 門", dpi=60)
+    animation = Animation(BACKDROP, frames, r"a $\broken{ title$ 門", dpi=60)
     first, last = map(animation.picture, frames)
     to_floor = animation.ax.transData.inverted().transform
     rows, columns = np.indices(first.shape[:2])
@@ -26,7 +28,7 @@ def test_people_and_walls_are_drawn_to_scale_and_leave_no_trace():
     inside = (floor[:, 0] < 10) & (floor[:, 1] < 8)
     assert pixel[0] == pytest.approx(pixel[1], rel=1e-3)
     for place, radius, value in zip(*frames[0][1:4], strict=True):
-        colour = 255 * np.array(animation.scale.to_rgba(value)[:3])
+        colour = 255 * np.array(animation.colour_scale.to_rgba(value)[:3])
         painted, later = (floor[inside & (abs(p.reshape(-1, 3) - colour) < 1).all(axis=1)] for p in (first, last))
         np.testing.assert_allclose(painted.mean(axis=0), place, atol=pixel[0])
         assert np.sqrt(len(painted) * pixel.prod() / np.pi) == pytest.approx(radius, abs=pixel[0])
@@ -39,7 +41,7 @@ def test_closed_walls_are_filled_unless_they_hold_people_or_an_exit():
     sides = np.array([(0, 0, 2, 0), (2, 0, 2, 2), (2, 2, 0, 2), (0, 2, 0, 0.0)])
     walls = np.concatenate([sides + np.array([x, 0, x, 0]) for x in (0, 3, 6)])
     frames = [frame(0, [(0.4, 0.4)], 0.2)]
-    animation = Animation(STAGE._replace(walls=walls, exits=np.array([(6.2, 0.3, 7, 0.3)])), frames, "", dpi=60)
+    animation = Animation(BACKDROP._replace(walls=walls, exits=np.array([(6.2, 0.3, 7, 0.3)])), frames, "", dpi=60)
     picture = animation.picture(frames[0])
     columns, rows = animation.ax.transData.transform([(1, 1), (4, 1), (7, 1)]).astype(int).T
     assert picture[-rows, columns, 0].tolist() == [255, 200, 255]
@@ -47,10 +49,10 @@ def test_closed_walls_are_filled_unless_they_hold_people_or_an_exit():
 
 def test_the_view_holds_everyone_but_those_thrown_far_beyond_the_walls():
     frames = [frame(0, [(1, 1)]), frame(1, [(12, 1)]), frame(2, [(1, -1e30)])]
-    low, high = extent(STAGE, frames)
+    low, high = view_corners(BACKDROP, frames)
     assert -12 < low[1] < 0
     assert 12.5 < high[0] < 14
-    low, high = extent(STAGE._replace(walls=NONE, exits=NONE), [frames[0], frame(1, [(500, 1)])])
+    low, high = view_corners(BACKDROP._replace(walls=NONE, exits=NONE), [frames[0], frame(1, [(500, 1)])])
     assert (low < 0.5).all()
     assert high[0] > 500.5
 

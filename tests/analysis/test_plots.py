@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from crowdsweep.analysis.plots import plot_mean
+from crowdsweep.errors import InputError
 
 
 def times(points):
@@ -33,7 +34,7 @@ def test_means_are_drawn_with_students_interval_and_their_units(points):
 
 
 def test_a_dimension_too_many_is_named():
-    with pytest.raises(ValueError, match="kind"):
+    with pytest.raises(InputError, match="kind"):
         plot_mean(times(3), "width", ax=Figure().subplots())
 
 

@@ -13,6 +13,7 @@ from crowdsweep.analysis.plots import (
     plot_sobol,
     plot_summary,
 )
+from crowdsweep.errors import InputError
 
 NAN, INF = np.nan, np.inf
 
@@ -66,6 +67,12 @@ def test_a_distribution_counts_late_runs_but_not_unfinished_ones(ax, censored, t
     np.testing.assert_allclose(ax.lines[0].get_xydata(), [[3, 0], [3, top / 2], [5, top]])
 
 
+def test_a_distribution_takes_results_that_were_masked(ax):
+    results = runs([5, NAN, 3, 99], [True] * 4, censored=1)
+    plot_distribution(results.where(results.replicate < 3), "time", ax=ax)
+    np.testing.assert_allclose(ax.lines[0].get_xydata(), [[3, 0], [3, 1 / 3], [5, 2 / 3]])
+
+
 def test_convergence_is_students_interval_of_the_first_replicates(ax):
     values = np.random.default_rng(0).normal(size=300)
     results = runs(values, np.ones(300, bool))
@@ -92,5 +99,5 @@ def test_sobol_indices_have_their_intervals(ax):
 
 
 def test_a_dimension_too_many_is_named(ax):
-    with pytest.raises(ValueError, match="kind"):
+    with pytest.raises(InputError, match="kind"):
         plot_distribution(runs([1.0], [True]).expand_dims(kind=2), "time", ax=ax)

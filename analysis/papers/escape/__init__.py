@@ -7,6 +7,7 @@ from crowdsweep.analysis.papers.escape.ring import ring_measures
 
 __all__ = ["claims", "crystal_measures", "figures", "melting_measures", "plot_defects", "plot_ring", "ring_measures"]
 
+# The reducer of each sweep that has one, by the name of the sweep.
 REDUCERS = {
     "ring": ring_measures,
     "noise": ring_measures,

@@ -1,147 +1,265 @@
-"""The crystal that the crowd forms: its dislocations, its axes, and its melting (sections 3.3 and 3.4)."""
+"""The crystal that the crowd forms: its dislocations, its orientation and its melting (sections 3.3 and 3.4)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray
 
-from crowdsweep.analysis.measuring.delaunay import triangulate
 from crowdsweep.analysis.measuring.positions import CROWD, Result, measure
-from crowdsweep.analysis.papers.escape.ring import polar
-from crowdsweep.analysis.papers.sweep_results import named, need, setting
+from crowdsweep.analysis.papers.escape.dislocations import (
+    RIM_LAYERS,
+    as_complex,
+    door_position,
+    find_dislocations,
+    find_glides,
+)
+from crowdsweep.analysis.papers.escape.ring import polar_positions
+from crowdsweep.analysis.papers.sweep_results import parameter_value, require_variables
+from crowdsweep.analysis.plots.labels import with_label
 from crowdsweep.analysis.structure import global_order, local_structure
 from crowdsweep.array_types import Floats
+from crowdsweep.errors import InputError
 
-LAYERS = 3
-# In seconds: when the paper's tracks have formed, a late moment, and when dislocations are followed.
-FORMED, LATE, FOLLOWED = 56.0, 130.0, (40.0, 70.0)
-# In metres: how far a dislocation may hop from one frame to the next, and how far it must get to count as gliding.
-LONGEST_HOP, SHORTEST_GLIDE = 1.5, 4.0
+# In seconds: when the paper's fast tracks have formed, and a moment near the end of the escape.
+TRACKS_TIME = 56.0
+LAST_MOMENT = 130.0
+# In seconds: the period in which dislocations are followed.
+GLIDES_START = 40.0
+GLIDES_END = 70.0
+# In degrees: the crowd's reach in a direction is that of the people within this angle of the direction.
+REACH_HALF_ANGLE = 15
 
-
-class Track(NamedTuple):
-    """One dislocation. Places are complex numbers, x + iy."""
-
-    frames: list[int]
-    places: list[complex]
-    axis: complex  # the unit vector from its fivefold to its sevenfold defect, at first
-
-    @property
-    def shift(self) -> complex:
-        return self.places[-1] - self.places[0]
-
-    @property
-    def pace(self) -> float:
-        """In metres a frame, pauses included."""
-        return abs(self.shift) / (self.frames[-1] - self.frames[0])
-
-    def leaves(self, place: Any) -> bool:
-        return bool(abs(self.places[-1] - place) > abs(self.places[0] - place))
+# In seconds before `TRACKS_TIME`: the periods over which vibration is averaged out, and migration is measured.
+AVERAGING_PERIOD = 1
+MIGRATION_PERIOD = 10
+# In metres from the door.
+NEAR_DOOR = 6
+# A density wave is sought from `WAVE_START` on, as a change in the near zone that reaches the far zone after a delay.
+WAVE_START = 10  # seconds
+WAVE_NEAR_ZONE = (0, 4)  # metres from the door
+WAVE_FAR_ZONE = (8, 12)
+WAVE_DELAYS = (0.5, 1.5)  # seconds: the least and the greatest
 
 
-def dislocations(positions: Floats) -> tuple[Any, Any, float]:
-    """The middles and axes of the bonds between a five- and a sevenfold defect, and the share of sevenfolds in one."""
-    mesh = triangulate(positions, None)
-    neighbours = np.where(mesh.inside(LAYERS), np.bincount(mesh.start, minlength=len(positions)), 0)
-    paired = (neighbours[mesh.start] == 5) & (neighbours[mesh.end] == 7)
-    five, seven = mesh.start[paired], mesh.end[paired]
-    places, sevens = positions @ [1, 1j], (neighbours == 7).sum()
-    axes = places[seven] - places[five]
-    return (places[five] + places[seven]) / 2, axes / abs(axes), len(set(seven)) / sevens if sevens else np.nan
+class DislocationMeasures(NamedTuple):
+    """What the dislocations of one replicate show. `crystal_measures` describes each field."""
 
-
-def glides(frames: Floats) -> list[Track]:
-    """Each dislocation goes on as the nearest one of the next frame whose axis is within 45° of its own."""
-    tracks: list[Track] = []
-    alive: list[Track] = []
-    for frame, positions in enumerate(frames):
-        places, axes, _ = dislocations(positions)
-        free, going_on = np.ones(len(places), bool), []
-        for track in sorted(alive, key=lambda track: -len(track.frames)):
-            hops = np.where(
-                free & (abs(np.angle(axes / track.axis)) < np.pi / 4), abs(places - track.places[-1]), np.inf
-            )
-            if hops.min(initial=np.inf) <= LONGEST_HOP:
-                free[hops.argmin()] = False
-                track.frames.append(frame)
-                track.places.append(places[hops.argmin()])
-                going_on.append(track)
-        born = [Track([frame], [place], axis) for place, axis in zip(places[free], axes[free], strict=True)]
-        tracks, alive = tracks + born, going_on + born
-    return [track for track in tracks if abs(track.shift) >= SHORTEST_GLIDE]
-
-
-def during(results: xarray.Dataset, start: float, stop: float) -> xarray.DataArray:
-    need(results, "position")
-    if results.time.ndim > 1:
-        raise ValueError("select one time_limit and one frame_interval first.")
-    return results["position"].isel(frame=np.flatnonzero((results.time >= start) & (results.time <= stop)))
-
-
-def at(results: xarray.Dataset, time: float) -> xarray.DataArray:
-    """Positions in the frame nearest a time."""
-    need(results, "position")
-    return results["position"].isel(frame=int(np.nanargmin(abs(results.time.values - time))), drop=True)
+    glide_speed: float = np.nan
+    glide_angle: float = np.nan
+    outward_share: float = np.nan
+    birthplace: float = np.nan
+    paired_share: float = np.nan
 
 
 def crystal_measures(results: xarray.Dataset) -> xarray.Dataset:
-    """A reducer, for results with `position` every 0.1 s or so.
+    """Reduce each replicate to measures of the crystal that the crowd forms, and of the dislocations in it.
 
-    - `glide_speed`, `glide_angle`, `outward_share`: of the dislocations that get 4 m between 40 and 70 s, the median
-      speed, the median angle between their way and their axis, and the share that move away from the door.
-    - `birthplace`: their median distance from the door when they appear, over that of everyone at 56 s.
-    - `paired_share`: the share of sevenfold defects that are next to a fivefold one, at 56 s.
-    - `axis_order`, `late_axis_order`: the real part of ψ6 at 56 and 130 s. It is 1 if rows lie along the centre line.
-    - `roundness`: how far the crowd reaches along the wall over how far it reaches across, at 56 s.
+    A dislocation is a pair of neighbours of whom one has five Delaunay neighbours and the other seven. It glides if it
+    moves at least 4 m between 40 s and 70 s. The crowd's three outer layers are left out of the crystal. This function
+    is a reducer: pass it to `run`, or call it on an opened store.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        Results of the escape model in its square room, with the output `position` about every 0.1 s.
+
+    Returns
+    -------
+    xarray.Dataset
+        These variables, with one number for each point and replicate. The first four are NaN if nothing glides.
+
+        - `glide_speed`: the median speed of the gliding dislocations, in m/s.
+        - `glide_angle`: the median angle between their motion and the line through their two defects, in degrees.
+        - `outward_share`: the share of them that move away from the door.
+        - `birthplace`: their median distance from the door when they appear, over that of all people at 56 s.
+        - `paired_share`: the share of sevenfold defects that are next to a fivefold one, at 56 s.
+        - `axis_order`, `late_axis_order`: the real part of the global order ψ6, at 56 s and at 130 s. It is 1 if the
+          crystal's rows lie along the room's centre line, and −1 if they lie across it.
+        - `roundness`: how far the crowd reaches along the wall over how far it reaches into the room, at 56 s.
+
+    Raises
+    ------
+    InputError
+        If `results` lacks `position`, or if its points differ in `time_limit` or `frame_interval`.
+
+    Examples
+    --------
+    A perfect crystal stands before the door, with its rows along the centre line.
+
+    >>> import numpy as np
+    >>> import xarray
+    >>> from crowdsweep.analysis.papers.escape import crystal_measures
+    >>> row, column = np.indices((15, 15)).reshape(2, -1)
+    >>> crystal = np.column_stack([29 - 0.6 * (column + row % 2 / 2), 15 + 0.6 * np.sqrt(3) / 2 * (row - 7)])
+    >>> results = xarray.Dataset(
+    ...     {"position": (["frame", "agent", "axis"], [crystal])},
+    ...     coords={"time": ("frame", [56.0]), "axis": ["x", "y"], "room_side": 30, "frame_interval": 0.1},
+    ... )
+    >>> measures = crystal_measures(results)
+    >>> round(measures.axis_order.item(), 6), measures.glide_speed.item()
+    (1.0, nan)
     """
-    side, interval = (xarray.DataArray(setting(results, name)) for name in ("room_side", "frame_interval"))
+    room_side = xarray.DataArray(parameter_value(results, "room_side"))
+    frame_interval = xarray.DataArray(parameter_value(results, "frame_interval"))
+    crowd = positions_at(results, TRACKS_TIME)
+    frames = positions_between(results, GLIDES_START, GLIDES_END)
 
-    def of_run(frames: Floats, formed: Floats, side: Floats, interval: Floats) -> tuple[float, ...]:
-        door, found = side * (1 + 0.5j), glides(frames)
-        if not found:
-            return np.nan, np.nan, np.nan, np.nan, dislocations(formed)[2]
-        speeds = [track.pace / interval for track in found]
-        angles = [np.degrees(np.arccos(abs((track.shift / track.axis).real) / abs(track.shift))) for track in found]
-        outward = [track.leaves(door) for track in found]
-        born = np.median([abs(track.places[0] - door) for track in found]) / np.nanmedian(abs(formed @ [1, 1j] - door))
-        return *map(float, (np.median(speeds), np.median(angles), np.mean(outward), born)), dislocations(formed)[2]
-
-    formed = at(results, FORMED)
-    inputs = [(during(results, *FOLLOWED), ("frame", *CROWD)), (formed, CROWD), (side, ()), (interval, ())]
-    names = ("glide_speed", "glide_angle", "outward_share", "birthplace", "paired_share")
-    found = measure(of_run, inputs, {name: Result(name.replace("_", " ")) for name in names})
-    found.glide_speed.attrs["units"], found.glide_angle.attrs["units"] = "m/s", "°"
-    distance, angle = polar(results, formed)
-    return found.assign(
-        axis_order=global_order(formed, layers=LAYERS).global_order_x,
-        late_axis_order=global_order(at(results, LATE), layers=LAYERS).global_order_x,
-        roundness=distance.where(abs(angle - 90) > 75).max("agent") / distance.where(abs(angle - 90) < 15).max("agent"),
+    inputs = [(frames, ("frame", *CROWD)), (crowd, CROWD), (room_side, ()), (frame_interval, ())]
+    outputs = {name: Result(name.replace("_", " ")) for name in DislocationMeasures._fields}
+    measures = measure(_measure_dislocations, inputs, outputs)
+    measures.glide_speed.attrs["units"] = "m/s"
+    measures.glide_angle.attrs["units"] = "°"
+    return measures.assign(
+        axis_order=global_order(crowd, layers=RIM_LAYERS).global_order_x,
+        late_axis_order=global_order(positions_at(results, LAST_MOMENT), layers=RIM_LAYERS).global_order_x,
+        roundness=_roundness(results, crowd),
     )
 
 
 def melting_measures(results: xarray.Dataset) -> xarray.Dataset:
-    """A reducer, for results with `position` every 0.25 s up to 56 s.
+    """Reduce each replicate to measures of whether the crowd is a crystal or a fluid at 56 s.
 
-    - `sixfold_order` (reading): the mean Φ6 at 56 s, of everyone inside the rim, of those within 6 m of the door, and
-      of positions averaged over the last second, which takes out their vibration.
-    - `migration`: the mean change of angle round the door over the last 10 s, of those who are still there.
-    - `wave`: the correlation of changes in the number within 4 m of the door with those at 8 to 12 m, about 1 s later.
+    This function is a reducer: pass it to `run`, or call it on an opened store.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        Results of the escape model in its square room, with the output `position` every 0.25 s up to 56 s.
+
+    Returns
+    -------
+    xarray.Dataset
+        These variables, for each point and replicate.
+
+        - `sixfold_order` (reading): the mean local order Φ6 at 56 s, without the crowd's three outer layers. It is 1
+          for a perfect crystal. The reading "all" takes everybody, "near the door" those within 6 m of the door, and
+          "time-averaged" takes positions averaged over the last second, which removes their vibration.
+        - `migration`: the mean size of the change in a person's angle round the door from 46 s to 56 s, in degrees,
+          for those who are still inside.
+        - `wave`: the correlation between changes in the number of people within 4 m of the door, and changes in the
+          number at 8 to 12 m from the door about 1 s later.
+
+    Raises
+    ------
+    InputError
+        If `results` lacks `position`, or if its points differ in `time_limit` or `frame_interval`.
+
+    Examples
+    --------
+    A perfect crystal stands still before the door.
+
+    >>> import numpy as np
+    >>> import xarray
+    >>> from crowdsweep.analysis.papers.escape import melting_measures
+    >>> row, column = np.indices((15, 15)).reshape(2, -1)
+    >>> crystal = np.column_stack([29 - 0.6 * (column + row % 2 / 2), 15 + 0.6 * np.sqrt(3) / 2 * (row - 7)])
+    >>> times = np.arange(46, 56.25, 0.25)
+    >>> results = xarray.Dataset(
+    ...     {"position": (["frame", "agent", "axis"], [crystal] * len(times))},
+    ...     coords={"frame": range(len(times)), "time": ("frame", times), "axis": ["x", "y"]},
+    ...     attrs={"sweep": '{"parameters": {"room_side": 30, "frame_interval": 0.25}}'},
+    ... )
+    >>> measures = melting_measures(results)
+    >>> round(measures.sixfold_order.sel(reading="all").item(), 6), measures.migration.item()
+    (1.0, 0.0)
     """
-    now, blurred = at(results, FORMED), during(results, FORMED - 1, FORMED).mean("frame", skipna=False)
-    order, blurred_order = (local_structure(crowd, layers=LAYERS).local_order for crowd in (now, blurred))
-    readings = {"all": order, "near the door": order.where(polar(results, now)[0] < 6), "time-averaged": blurred_order}
-    means = xarray.Dataset(readings).mean("agent").to_dataarray("reading")
-
-    distance = polar(results, during(results, 10, FORMED))[0].drop_vars(["frame", "time"])
-    near, far = (((low <= distance) & (distance < low + 4)).sum("agent").diff("frame") for low in (0, 8))
-    near, far = ((change - change.mean("frame")) / change.std("frame") for change in (near, far))
-    lags = np.rint(np.array([0.5, 1.5]) / setting(results, "frame_interval")).astype(int)
-    wave = xarray.concat([(near.shift(frame=lag) * far).mean("frame") for lag in range(lags[0], lags[1] + 1)], "lag")
-    turn = abs(polar(results, now)[1] - polar(results, at(results, FORMED - 10))[1]).mean("agent")
     return xarray.Dataset(
         {
-            "sixfold_order": named(means, "Φ6 at 56 s"),
-            "migration": named(turn, "change of angle", "°"),
-            "wave": named(wave.mean("lag"), "correlation"),
+            "sixfold_order": with_label(_sixfold_order_by_reading(results), "Φ6 at 56 s"),
+            "migration": with_label(_migration(results), "change of angle", "°"),
+            "wave": with_label(_wave_correlation(results), "correlation"),
         }
     )
+
+
+def positions_at(results: xarray.Dataset, time: float) -> xarray.DataArray:
+    """Return the positions in the frame that is nearest to a time, in seconds."""
+    require_variables(results, "position")
+    frame = int(np.nanargmin(abs(results.time.values - time)))
+    return results["position"].isel(frame=frame, drop=True)
+
+
+def positions_between(results: xarray.Dataset, start: float, end: float) -> xarray.DataArray:
+    """Return the positions in all frames from `start` to `end`, in seconds and including both."""
+    require_variables(results, "position")
+    if results.time.ndim > 1:
+        raise InputError("select one time_limit and one frame_interval first.")
+    in_period = (results.time >= start) & (results.time <= end)
+    return results["position"].isel(frame=np.flatnonzero(in_period))
+
+
+def _measure_dislocations(
+    frames: Floats, crowd: Floats, room_side: float, frame_interval: float
+) -> DislocationMeasures:
+    """Return the measures of one replicate's dislocations.
+
+    `frames` has the positions while dislocations are followed, over (frame, agent, 2), and `crowd` those at 56 s.
+    """
+    paired_share = find_dislocations(crowd).paired_share
+    glides = find_glides(frames)
+    if not glides:
+        return DislocationMeasures(paired_share=paired_share)
+    door = door_position(room_side)
+    birth_distance = np.median([abs(glide.positions[0] - door) for glide in glides])
+    crowd_distance = np.nanmedian(abs(as_complex(crowd) - door))
+    return DislocationMeasures(
+        glide_speed=float(np.median([glide.metres_per_frame / frame_interval for glide in glides])),
+        glide_angle=float(np.median([glide.glide_angle for glide in glides])),
+        outward_share=float(np.mean([glide.moves_away_from(door) for glide in glides])),
+        birthplace=float(birth_distance / crowd_distance),
+        paired_share=paired_share,
+    )
+
+
+def _roundness(results: xarray.Dataset, crowd: xarray.DataArray) -> xarray.DataArray:
+    """Return how far a crowd reaches from the door along the wall, over how far it reaches along the centre line."""
+    distance, angle = polar_positions(results, crowd)
+    from_centre_line = abs(angle - 90)
+    reach_along_wall = distance.where(from_centre_line > 90 - REACH_HALF_ANGLE).max("agent")
+    reach_into_room = distance.where(from_centre_line < REACH_HALF_ANGLE).max("agent")
+    return reach_along_wall / reach_into_room
+
+
+def _sixfold_order_by_reading(results: xarray.Dataset) -> xarray.DataArray:
+    """Return the mean local order Φ6 at 56 s, measured in three ways along the dimension `reading`."""
+    crowd = positions_at(results, TRACKS_TIME)
+    last_frames = positions_between(results, TRACKS_TIME - AVERAGING_PERIOD, TRACKS_TIME)
+    averaged_crowd = last_frames.mean("frame", skipna=False)
+    order = local_structure(crowd, layers=RIM_LAYERS).local_order
+    readings = {
+        "all": order,
+        "near the door": order.where(polar_positions(results, crowd).distance < NEAR_DOOR),
+        "time-averaged": local_structure(averaged_crowd, layers=RIM_LAYERS).local_order,
+    }
+    return xarray.Dataset(readings).mean("agent").to_dataarray("reading")
+
+
+def _migration(results: xarray.Dataset) -> xarray.DataArray:
+    """Return the mean size of the change in people's angle round the door from 46 s to 56 s, in degrees."""
+    before = polar_positions(results, positions_at(results, TRACKS_TIME - MIGRATION_PERIOD))
+    after = polar_positions(results, positions_at(results, TRACKS_TIME))
+    return abs(after.angle - before.angle).mean("agent")
+
+
+def _wave_correlation(results: xarray.Dataset) -> xarray.DataArray:
+    """Return the correlation of changes in the near zone's head count with later changes in the far zone's.
+
+    The correlation is averaged over all delays, in whole frames, within `WAVE_DELAYS`.
+    """
+    frames = positions_between(results, WAVE_START, TRACKS_TIME)
+    distance = polar_positions(results, frames).distance.drop_vars(["frame", "time"])
+    near_changes = _standardised_count_changes(distance, *WAVE_NEAR_ZONE)
+    far_changes = _standardised_count_changes(distance, *WAVE_FAR_ZONE)
+    min_lag, max_lag = np.rint(np.array(WAVE_DELAYS) / parameter_value(results, "frame_interval")).astype(int)
+    correlations = [(near_changes.shift(frame=lag) * far_changes).mean("frame") for lag in range(min_lag, max_lag + 1)]
+    return xarray.concat(correlations, "lag").mean("lag")
+
+
+def _standardised_count_changes(distance: xarray.DataArray, inner: float, outer: float) -> xarray.DataArray:
+    """Return the changes from frame to frame in the number of people between two distances from the door.
+
+    The changes are shifted and scaled to a mean of 0 and a standard deviation of 1.
+    """
+    count = ((inner <= distance) & (distance < outer)).sum("agent")
+    changes = count.diff("frame")
+    return (changes - changes.mean("frame")) / changes.std("frame")

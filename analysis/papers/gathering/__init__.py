@@ -6,4 +6,5 @@ from crowdsweep.analysis.papers.gathering.paper_figures import figures, plot_cor
 
 __all__ = ["claims", "correlation_length", "figures", "motion_measures", "plot_correlation", "plot_spectrum"]
 
+# The reducer of each sweep that has one, by the name of the sweep.
 REDUCERS = {"crowd": motion_measures}

@@ -1,133 +1,247 @@
-"""The results that the paper's text states. It counts modes from 1."""
+"""The results that the gathering paper's text states, each compared with a sweep.
+
+The paper's symbols are f for `agitator_fraction` and σa for `agitator_noise`, and its units are ℓ and τ. It counts
+modes from 1, while the stores count them from 0. A "reading" is one way to understand what the paper leaves open.
+"""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray
 
 from crowdsweep.analysis.claims import Claim, about, above, between, equal, judge
-from crowdsweep.analysis.papers.gathering.motion import CORE, LONG, correlation_length, exponent
-from crowdsweep.analysis.papers.sweep_results import Sweeps, difference, ratio
+from crowdsweep.analysis.papers.claim_statistics import chain, difference, ratio
+from crowdsweep.analysis.papers.gathering.motion import (
+    CORE_RADIUS,
+    LONG_RANGE,
+    correlation_length,
+    count_long_range_modes,
+    spectrum_exponent,
+)
+from crowdsweep.analysis.papers.sweep_results import Sweeps
 
-POWER_LAW = between(-2, -1)
+POWER_LAW_EXPONENTS = between(-2, -1)
+# The paper's own values of the parameters that the sweeps "robustness" and "agitators" vary.
+PAPER_AGENTS = 200
+PAPER_RATTLER_THRESHOLD = 4
+PAPER_AGITATOR_NOISE = 3
 
 
 def claims(sweeps: Sweeps) -> Iterator[Claim]:
-    """Those of each sweep that is given."""
+    """Compare the results of the gathering paper's sweeps with what the paper's text states.
+
+    Parameters
+    ----------
+    sweeps : mapping of str to xarray.Dataset
+        Results by the name of their sweep file: any of "arrival", "crowd", "robustness", "agitators", "brief" and
+        "quiet". Each must have the axes of that file, and "crowd" must have the variables of `motion_measures`.
+
+    Returns
+    -------
+    iterator of Claim
+        The claims about each sweep that is given, with their measured values and verdicts.
+
+    Examples
+    --------
+    After ``crowdsweep reproduce gathering --out paper --tiny``:
+
+    >>> import xarray
+    >>> from crowdsweep.analysis.papers import gathering
+    >>> sweeps = {"arrival": xarray.open_zarr("paper/arrival.zarr").load()}
+    >>> transient, steady = gathering.claims(sweeps)
+    >>> steady.claim
+    'Steady by 300 τ: the mean distance then, over its final value'
+    >>> round(steady.measured, 1)
+    1.0
+    """
     if "arrival" in sweeps:
-        yield from _arrival(sweeps["arrival"])
+        yield from _arrival_claims(sweeps["arrival"])
     if "crowd" in sweeps:
-        results = sweeps["crowd"]
-        yield from _spectrum(results)
-        yield from _first_mode(results.polarisation_correlation, "")
-        for name in results.definition.values:
-            yield from _first_mode(
-                results.other_correlation.sel(definition=name),
-                f", modes of {name.replace('together', 'x and y together')}",
-            )
-        yield from _soft_spots(results)
+        crowd = sweeps["crowd"]
+        yield from _spectrum_claims(crowd)
+        yield from _first_mode_claims(crowd.polarisation_correlation)
+        for definition in crowd.definition.values:
+            description = "x and y together" if definition == "together" else definition
+            correlation = crowd.other_correlation.sel(definition=definition)
+            yield from _first_mode_claims(correlation, reading=f", modes of {description}")
+        yield from _soft_spot_claims(crowd)
+        yield from _soft_spot_structure_claims(crowd)
     if "robustness" in sweeps:
-        yield from _robustness(sweeps["robustness"])
+        yield from _robustness_claims(sweeps["robustness"].eigenvalue)
     if "agitators" in sweeps:
-        yield from _agitators(sweeps["agitators"])
+        yield from _agitator_claims(sweeps["agitators"])
     for name, reading in (("brief", ", sampled every τ"), ("quiet", ", with half the noise")):
         if name in sweeps:
             correlation = sweeps[name].polarisation_correlation
-            yield from _first_mode(correlation.sel(agitator_fraction=0), reading)
-            yield from _transition(correlation, reading)
+            yield from _first_mode_claims(correlation.sel(agitator_fraction=0), reading)
+            yield from _transition_claims(correlation, reading)
 
 
-def _arrival(results: xarray.Dataset) -> Iterator[Claim]:
+def _arrival_claims(results: xarray.Dataset) -> Iterator[Claim]:
+    """Yield the claims about when the crowd's mean distance from the point of interest stops falling."""
     distance = ((results.position**2).sum("axis", skipna=False) ** 0.5).mean("agent")
-    final = distance.where(distance.time > 500).mean("frame")
-    arrival = distance.time.where(distance > 1.05 * final).max("frame")
+    time = distance.time
+    final_distance = distance.where(time > 500).mean("frame")
     yield judge(
-        "End of the transient: last time in τ that the mean distance is 5 % above its final value", about(50), arrival
+        "End of the transient: last time in τ that the mean distance is 5 % above its final value",
+        about(50),
+        time.where(distance > 1.05 * final_distance).max("frame"),
     )
-    settled = distance.where((distance.time > 300) & (distance.time <= 350)).mean("frame") / final
-    yield judge("Steady by 300 τ: the mean distance then, over its final value", equal(1), settled)
+    yield judge(
+        "Steady by 300 τ: the mean distance then, over its final value",
+        equal(1),
+        distance.where((time > 300) & (time <= 350)).mean("frame") / final_distance,
+    )
 
 
-def _spectrum(results: xarray.Dataset) -> Iterator[Claim]:
-    yield judge("Collision time 1/(2 r0 v0 n), in τ", about(np.pi / 4), 1 / results.density)
-    yield judge("It is about the noise's time scale, in τ", about(0.5), 1 / results.density)
-    yield judge("Exponent of the spectrum over modes 1 to 100", POWER_LAW, results.eigenvalue, exponent)
+def _spectrum_claims(results: xarray.Dataset) -> Iterator[Claim]:
+    """Yield the claims about the collision time, the spectrum of the modes, and which modes are most correlated."""
+    # 1/(2 r0 v0 n) is 1/n, since the paper has r0 = 1/2 and v0 = 1.
+    collision_time = 1 / results.density
+    yield judge("Collision time 1/(2 r0 v0 n), in τ", about(np.pi / 4), collision_time)
+    yield judge("It is about the noise's time scale, in τ", about(0.5), collision_time)
+    yield judge(
+        "Exponent of the spectrum over modes 1 to 100", POWER_LAW_EXPONENTS, results.eigenvalue, spectrum_exponent
+    )
     yield judge("Modes above the random-matrix null", about(6), results.modes_above_null.mean("axis"))
-
-    def low_over_high(mean: xarray.DataArray) -> Any:
-        length = correlation_length(mean)
-        return length.isel(leading_mode=slice(3)).mean("leading_mode") / length.isel(leading_mode=slice(7, 10)).mean(
-            "leading_mode"
-        )
-
-    text = "Low modes are more correlated: correlation length of modes 1 to 3 over that of 8 to 10"
-    yield judge(text, above(1), results.polarisation_correlation, low_over_high)
+    yield judge(
+        "Low modes are more correlated: correlation length of modes 1 to 3 over that of 8 to 10",
+        above(1),
+        results.polarisation_correlation,
+        _low_over_high_mode_lengths,
+    )
 
 
-def _first_mode(correlation: xarray.DataArray, reading: str) -> Iterator[Claim]:
-    def lead(mean: xarray.DataArray) -> Any:
-        length = correlation_length(mean)
-        return length.isel(leading_mode=0, drop=True) / length.isel(leading_mode=slice(1, 10)).max("leading_mode")
+def _first_mode_claims(correlation: xarray.DataArray, reading: str = "") -> Iterator[Claim]:
+    """Yield the claims that the first mode, and no other, is correlated across the crowd.
 
-    first = correlation.isel(leading_mode=0)
-    yield judge(f"Mode 1 spans the crowd{reading}: correlation length in ℓ", above(LONG), first, correlation_length)
-    yield judge(f"It alone does{reading}: that length over the longest of modes 2 to 10 †", above(1), correlation, lead)
+    `reading` is put into each claim's text, to say which variant `correlation` comes from.
+    """
+    yield judge(
+        f"Mode 1 spans the crowd{reading}: correlation length in ℓ",
+        above(LONG_RANGE),
+        correlation.isel(leading_mode=0),
+        correlation_length,
+    )
+    yield judge(
+        f"It alone does{reading}: that length over the longest of modes 2 to 10 †",
+        above(1),
+        correlation,
+        _first_over_other_mode_lengths,
+    )
 
 
-def _soft_spots(results: xarray.Dataset) -> Iterator[Claim]:
-    def peak(mean: xarray.DataArray) -> Any:
-        return mean.swap_dims(bin="distance").sel(distance=slice(0, 1.2)).idxmax("distance")
-
+def _soft_spot_claims(results: xarray.Dataset) -> Iterator[Claim]:
+    """Yield the claims about where the soft spots are, and how much their people move."""
     share = results.soft_share
-    text = "Soft spots in the core are likeliest at ρ, in ℓ"
-    yield judge(text, between(1, 3), share.sel(rho=slice(0, CORE)), lambda mean: mean.idxmax("rho"))
-    rim = share.sel(rho=8.5, drop=True) - share.sel(rho=5.5, drop=True)
-    yield judge("The rim has soft spots too: their share at ρ = 8.5 less that at 5.5 †", above(0), rim)
+    yield judge(
+        "Soft spots in the core are likeliest at ρ, in ℓ",
+        between(1, 3),
+        share.sel(rho=slice(0, CORE_RADIUS)),
+        lambda mean: mean.idxmax("rho"),
+    )
+    yield judge(
+        "The rim has soft spots too: their share at ρ = 8.5 less that at 5.5 †",
+        above(0),
+        share.sel(rho=8.5, drop=True) - share.sel(rho=5.5, drop=True),
+    )
     yield judge(
         "Soft spots move most: mean square displacement over the rest of the core's", above(1), results.soft_motion
     )
-    yield judge("Peak of g(ℓ) for everyone", between(0.75, 0.85), results.neighbour_density, peak)
-    yield judge("Peak of g(ℓ) for soft spots", between(0.85, 0.95), results.soft_spot_density, peak)
-    squeezed = (
-        results[["soft_spot_density", "neighbour_density"]].swap_dims(bin="distance").sel(distance=slice(0.5, 0.8))
+
+
+def _soft_spot_structure_claims(results: xarray.Dataset) -> Iterator[Claim]:
+    """Yield the claims about g(ℓ), the density of neighbours by distance, round soft spots and round everybody."""
+    yield judge("Peak of g(ℓ) for everyone", between(0.75, 0.85), results.neighbour_density, _first_peak_distance)
+    yield judge("Peak of g(ℓ) for soft spots", between(0.85, 0.95), results.soft_spot_density, _first_peak_distance)
+    densities = results[["soft_spot_density", "neighbour_density"]].swap_dims(bin="distance")
+    yield judge(
+        "Soft spots are squeezed: their g(ℓ) from 0.5 to 0.8 over everyone's",
+        above(1),
+        densities.sel(distance=slice(0.5, 0.8)).mean("distance"),
+        lambda means: means.soft_spot_density / means.neighbour_density,
     )
-    text = "Soft spots are squeezed: their g(ℓ) from 0.5 to 0.8 over everyone's"
-    yield judge(text, above(1), squeezed.mean("distance"), lambda mean: mean.soft_spot_density / mean.neighbour_density)
 
 
-def _robustness(results: xarray.Dataset) -> Iterator[Claim]:
-    for agents in (a for a in results.agents.values if a != 200):
-        # The steep end of the smallest crowd's spectrum is left out.
-        text = f"The size matters little: exponent over 50 modes at N = {agents}, over that at 200 †"
-        values = results.eigenvalue.sel(rattler_threshold=4).isel(mode=slice(50))
-        yield judge(text, equal(1), values, lambda mean, a=agents: ratio("agents", a, 200)(exponent(mean)))  # type: ignore[misc]
-    for threshold in (t for t in results.rattler_threshold.values if t != 4):
-        text = f"The rattlers' threshold matters little: exponent at {threshold:g} over that at 4"
-        values = results.eigenvalue.sel(agents=200)
-        yield judge(text, equal(1), values, lambda mean, t=threshold: ratio("rattler_threshold", t, 4)(exponent(mean)))  # type: ignore[misc]
+def _robustness_claims(eigenvalues: xarray.DataArray) -> Iterator[Claim]:
+    """Yield the claims that the spectrum's exponent hardly depends on the crowd's size or the rattlers' threshold."""
+    other_sizes = [agents for agents in eigenvalues.agents.values if agents != PAPER_AGENTS]
+    for agents in other_sizes:
+        yield judge(
+            f"The size matters little: exponent over 50 modes at N = {agents}, over that at 200 †",
+            equal(1),
+            # Taking 50 modes leaves out the steep end of the smallest crowd's spectrum.
+            eigenvalues.sel(rattler_threshold=PAPER_RATTLER_THRESHOLD).isel(mode=slice(50)),
+            chain(spectrum_exponent, ratio("agents", agents, PAPER_AGENTS)),
+        )
+    other_thresholds = [value for value in eigenvalues.rattler_threshold.values if value != PAPER_RATTLER_THRESHOLD]
+    for threshold in other_thresholds:
+        yield judge(
+            f"The rattlers' threshold matters little: exponent at {threshold:g} over that at 4",
+            equal(1),
+            eigenvalues.sel(agents=PAPER_AGENTS),
+            chain(spectrum_exponent, ratio("rattler_threshold", threshold, PAPER_RATTLER_THRESHOLD)),
+        )
 
 
-def long_modes(correlation: xarray.DataArray) -> Any:
-    return (correlation_length(correlation) > LONG).sum("leading_mode")
+def _agitator_claims(results: xarray.Dataset) -> Iterator[Claim]:
+    """Yield the claims about how agitators change the spectrum and the number of long-range modes."""
+    eigenvalues = results.eigenvalue.sel(agitator_noise=PAPER_AGITATOR_NOISE)
+    yield judge(
+        "Agitators raise the eigenvalues: their sum at f = 1 over that at f = 0.1",
+        above(1),
+        eigenvalues.sum("mode", min_count=1).mean("axis"),
+        ratio("agitator_fraction", 1, 0.1),
+    )
+    yield judge(
+        "They keep the power law: exponent at f = 1",
+        POWER_LAW_EXPONENTS,
+        eigenvalues.sel(agitator_fraction=1),
+        spectrum_exponent,
+    )
+
+    correlation = results.polarisation_correlation
+    yield from _transition_claims(correlation.sel(agitator_noise=PAPER_AGITATOR_NOISE))
+    other_noises = [noise for noise in results.agitator_noise.values if noise != PAPER_AGITATOR_NOISE]
+    for noise in other_noises:
+        yield judge(
+            f"A like transition at σa = {noise:g}: the most long-range modes from f = 0.1 to 0.5",
+            above(1),
+            correlation.sel(agitator_noise=noise, agitator_fraction=slice(0.1, 0.5)),
+            lambda mean: count_long_range_modes(mean).max("agitator_fraction"),
+        )
 
 
-def _transition(correlation: xarray.DataArray, reading: str) -> Iterator[Claim]:
+def _transition_claims(correlation: xarray.DataArray, reading: str = "") -> Iterator[Claim]:
+    """Yield the claims that there is one long-range mode at f = 0.1, several at 0.2, and fewer at 0.4.
+
+    `reading` is put into each claim's text, to say which variant `correlation` comes from.
+    """
     for fraction, band in ((0.1, between(1, 1)), (0.2, above(1))):
         text = f"Long-range modes at f = {fraction:g}{reading}"
-        yield judge(text, band, correlation.sel(agitator_fraction=fraction), long_modes)
-    text = f"They are lost beyond f = 0.3{reading}: their number at f = 0.2 less that at 0.4 †"
-    lost = difference("agitator_fraction", 0.2, 0.4)
-    yield judge(text, above(0), correlation.sel(agitator_fraction=[0.4, 0.2]), lambda mean: lost(long_modes(mean)))
+        yield judge(text, band, correlation.sel(agitator_fraction=fraction), count_long_range_modes)
+    yield judge(
+        f"They are lost beyond f = 0.3{reading}: their number at f = 0.2 less that at 0.4 †",
+        above(0),
+        correlation.sel(agitator_fraction=[0.4, 0.2]),
+        chain(count_long_range_modes, difference("agitator_fraction", of=0.2, minus=0.4)),
+    )
 
 
-def _agitators(results: xarray.Dataset) -> Iterator[Claim]:
-    spectra, correlation = results.eigenvalue.sel(agitator_noise=3), results.polarisation_correlation
-    text = "Agitators raise the eigenvalues: their sum at f = 1 over that at f = 0.1"
-    yield judge(text, above(1), spectra.sum("mode", min_count=1).mean("axis"), ratio("agitator_fraction", 1, 0.1))
-    yield judge("They keep the power law: exponent at f = 1", POWER_LAW, spectra.sel(agitator_fraction=1), exponent)
-    yield from _transition(correlation.sel(agitator_noise=3), "")
-    for noise in (n for n in results.agitator_noise.values if n != 3):
-        middling = correlation.sel(agitator_noise=noise, agitator_fraction=slice(0.1, 0.5))
-        text = f"A like transition at σa = {noise:g}: the most long-range modes from f = 0.1 to 0.5"
-        yield judge(text, above(1), middling, lambda mean: long_modes(mean).max("agitator_fraction"))
+def _low_over_high_mode_lengths(correlation: xarray.DataArray) -> xarray.DataArray:
+    """Return the mean correlation length of modes 1 to 3 over that of modes 8 to 10."""
+    lengths = correlation_length(correlation)
+    low_modes = lengths.isel(leading_mode=slice(3))
+    high_modes = lengths.isel(leading_mode=slice(7, 10))
+    return low_modes.mean("leading_mode") / high_modes.mean("leading_mode")
+
+
+def _first_over_other_mode_lengths(correlation: xarray.DataArray) -> xarray.DataArray:
+    """Return the correlation length of mode 1 over the longest correlation length of modes 2 to 10."""
+    lengths = correlation_length(correlation)
+    return lengths.isel(leading_mode=0, drop=True) / lengths.isel(leading_mode=slice(1, 10)).max("leading_mode")
+
+
+def _first_peak_distance(neighbour_density: xarray.DataArray) -> xarray.DataArray:
+    """Return the distance, of at most 1.2 ℓ, at which the density of neighbours is highest."""
+    return neighbour_density.swap_dims(bin="distance").sel(distance=slice(0, 1.2)).idxmax("distance")

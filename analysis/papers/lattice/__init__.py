@@ -6,4 +6,5 @@ from crowdsweep.analysis.papers.lattice.profiles import profile_measures
 
 __all__ = ["claims", "figures", "profile_measures"]
 
+# The reducer of each sweep that has one, by the name of the sweep.
 REDUCERS = {"corridor": profile_measures}

@@ -6,6 +6,12 @@ from crowdsweep.analysis.papers.queue.shells import outline_measures, shell_meas
 
 __all__ = ["claims", "figures", "outline_measures", "shell_measures"]
 
-REDUCERS = dict.fromkeys(["serving", "sizes", "advantage", "readings", "stop_rule"], shell_measures) | {
-    "paths": outline_measures
+# The reducer of each sweep that has one, by the name of the sweep.
+REDUCERS = {
+    "serving": shell_measures,
+    "sizes": shell_measures,
+    "advantage": shell_measures,
+    "readings": shell_measures,
+    "stop_rule": shell_measures,
+    "paths": outline_measures,
 }

@@ -6,9 +6,10 @@ import xarray
 
 from crowdsweep.analysis.modes import polarisation_correlation
 from crowdsweep.analysis.papers import escape, gathering, lattice, queue
-from crowdsweep.analysis.papers.escape.crystal import glides
+from crowdsweep.analysis.papers.escape.dislocations import find_glides
 from crowdsweep.analysis.papers.escape.ring import ANGLE, valley_depth
-from crowdsweep.analysis.papers.gathering.motion import exponent
+from crowdsweep.analysis.papers.gathering.motion import spectrum_exponent
+from crowdsweep.errors import InputError
 from crowdsweep.models import simulate
 from crowdsweep.models.lattice import exact_solution
 
@@ -43,11 +44,11 @@ def test_a_dislocation_is_followed_along_its_row():
     x, y = 0.6 * (column + row % 2 / 2), 0.6 * np.sqrt(3) / 2 * (row - 9.5)
     # The lower rows slip by one place behind the core.
     frames = np.array([np.c_[x + 0.6 * np.arctan2(y, x - core) / (2 * np.pi), y] for core in np.linspace(8, 16, 41)])
-    (track,) = glides(frames)
+    (track,) = find_glides(frames)
     assert track.frames == list(range(41))
-    assert track.shift == pytest.approx(8, abs=0.6)
-    assert abs(np.degrees(np.angle(track.axis / track.shift))) == pytest.approx(90, abs=25)
-    assert glides(frames[:10]) == []
+    assert track.displacement == pytest.approx(8, abs=0.6)
+    assert abs(np.degrees(np.angle(track.orientation / track.displacement))) == pytest.approx(90, abs=25)
+    assert find_glides(frames[:10]) == []
 
 
 def test_shells_of_an_orderly_queue_and_of_one_that_favours_the_small():
@@ -97,7 +98,7 @@ def test_a_correlation_length_is_the_first_zero(curve, length):
 
 def test_the_exponent_of_a_power_law():
     spectrum = xarray.DataArray(np.arange(1, 201) ** [[-1.0], [-2.0]], {"mode": np.arange(200)}, ("axis", "mode"))
-    assert exponent(spectrum.where(spectrum.mode < 80)) == pytest.approx(-1.5)
+    assert spectrum_exponent(spectrum.where(spectrum.mode < 80)) == pytest.approx(-1.5)
 
 
 def test_the_other_definitions_find_a_planted_mode():
@@ -110,5 +111,5 @@ def test_the_other_definitions_find_a_planted_mode():
 
 
 def test_a_missing_output_is_named():
-    with pytest.raises(ValueError, match="moment_position"):
+    with pytest.raises(InputError, match="moment_position"):
         escape.ring_measures(results({}))

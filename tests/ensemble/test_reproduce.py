@@ -8,6 +8,8 @@ from matplotlib.image import imread
 from crowdsweep.ensemble.cli.paper_sweeps import PAPERS, paper_sweeps
 from crowdsweep.ensemble.planning.plan import load_plan
 
+from ..docstrings import run_examples
+
 FIGURES = {"escape": range(2, 7), "queue": range(1, 9), "lattice": range(1, 7), "gathering": range(1, 5)}
 # Starting a sweep's actors takes longer than a tiny sweep does. So of three papers, only one sweep with a reducer is
 # left to Ray, and the command finds the others finished.
@@ -51,7 +53,7 @@ def test_bad_input_is_refused_before_anything_runs(crowdsweep, tmp_path, argumen
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", FIGURES)
-def test_a_paper_at_its_tiny_size(crowdsweep, run_here, tmp_path, model):
+def test_a_paper_at_its_tiny_size(crowdsweep, run_here, tmp_path, monkeypatch, model):
     folder, plans = tmp_path / "paper", {plan.name: plan for plan, _ in paper_sweeps(model, "tiny")}
     on_ray = ON_RAY.get(model, plans)
     for name in plans.keys() - on_ray:
@@ -80,6 +82,11 @@ def test_a_paper_at_its_tiny_size(crowdsweep, run_here, tmp_path, model):
     for name, reducer in paper.REDUCERS.items():
         sweeps[name] = sweeps[name].assign(reducer(sweeps[name]).compute())
     assert [f"{claim.measured:.4g}" for claim in paper.claims(sweeps)] == [row[2] or "nan" for row in rows]
+
+    # These two examples read the folder "paper".
+    monkeypatch.chdir(tmp_path)
+    run_examples(paper.claims)
+    run_examples(paper.figures)
 
     if model != "lattice":  # the rest is the same code for all, and this one is the quickest
         return

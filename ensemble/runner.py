@@ -20,7 +20,7 @@ from crowdsweep.ensemble.preparing.store_setup import prepare
 from crowdsweep.ensemble.reducing.summarize import damaged_statistics, summarize_and_seal
 from crowdsweep.ensemble.scheduling.missing import Wanted
 from crowdsweep.ensemble.scheduling.progress import Progress
-from crowdsweep.ensemble.scheduling.work import Work
+from crowdsweep.ensemble.scheduling.workload import Work
 from crowdsweep.ensemble.store.commit import begin, check_place, commit
 from crowdsweep.ensemble.store.fit import Fit
 from crowdsweep.ensemble.store.mixture import record_mixture
@@ -38,7 +38,7 @@ from crowdsweep.run_warning import warn
 
 if TYPE_CHECKING:
     from crowdsweep.ensemble.reducing.caller_analyst import Reduce
-    from crowdsweep.ensemble.workers.parcel import Parcel
+    from crowdsweep.ensemble.workers.payload import Parcel
     from crowdsweep.ensemble.workers.recompute import Difference
 
 # Each worker is a process of a few hundred megabytes, and more of them than cores gain nothing.
@@ -215,7 +215,7 @@ class Runner(ExitStack):
         return Outcome(store, work.used, reduced, SameStore(store))
 
     def _parcel(self, plan: Plan, reducer: "Reduce | None") -> "Parcel":
-        from crowdsweep.ensemble.workers.parcel import pack  # Ray is slow to import
+        from crowdsweep.ensemble.workers.payload import pack  # Ray is slow to import
 
         return pack(plan.sweep, reducer, far=not self.private)
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.reducing.summarize import damaged_statistics
 from crowdsweep.ensemble.scheduling.missing import Wanted
-from crowdsweep.ensemble.scheduling.work import Work
+from crowdsweep.ensemble.scheduling.workload import Work
 from crowdsweep.ensemble.store import repair
 from crowdsweep.ensemble.store.commit import commit, discard
 from crowdsweep.ensemble.store.fit import Fit

@@ -10,7 +10,7 @@ import numpy as np
 
 from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex
 from crowdsweep.ensemble.scheduling.missing import Stage
-from crowdsweep.ensemble.scheduling.work import Work
+from crowdsweep.ensemble.scheduling.workload import Work
 from crowdsweep.ensemble.store.store import CRASHED
 from crowdsweep.ensemble.workers.simulator import TRIES, Report
 

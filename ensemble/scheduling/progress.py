@@ -7,7 +7,7 @@ from typing import Self
 import rich.progress
 from rich.console import Console
 
-from crowdsweep.ensemble.scheduling.work import Work
+from crowdsweep.ensemble.scheduling.workload import Work
 from crowdsweep.ensemble.text import counted, duration, listed
 
 # Plain lines come every few seconds at first, and ever less often, so that a run of days leaves a short log.

@@ -7,9 +7,9 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from crowdsweep.ensemble.errors import HopelessError
+from crowdsweep.ensemble.scheduling.analysis_feed import RemoteAnalyst
 from crowdsweep.ensemble.scheduling.backlog import Backlog, Task
 from crowdsweep.ensemble.scheduling.pool import Actor, DeathError, Pool
-from crowdsweep.ensemble.scheduling.remote_analyst import RemoteAnalyst
 from crowdsweep.run_warning import warn
 
 # Of all long blocks together, on their way. With many workers, each saves less often.

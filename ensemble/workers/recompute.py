@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import ray
 
-from crowdsweep.ensemble.executors.ray.nodes import check_versions, versions
+from crowdsweep.ensemble.executors.ray.node_checks import check_versions, versions
 from crowdsweep.ensemble.executors.ray.session import DEATHS, cause_of, cluster_nodes, cores_of, is_private
 from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.scheduling.pool import CENSUS, Waiting
 from crowdsweep.ensemble.store.digests import digest
-from crowdsweep.ensemble.workers.parcel import Parcel, unpack_checked
+from crowdsweep.ensemble.workers.payload import Parcel, unpack_checked
 from crowdsweep.ensemble.workers.simulator import TRIES
 from crowdsweep.errors import RunError
 from crowdsweep.messages import describe_exception

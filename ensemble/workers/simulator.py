@@ -15,7 +15,7 @@ from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex
 from crowdsweep.ensemble.scheduling.missing import Stage, Targets, Wanted, next_stage
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.workers.open_block import OpenBlock
-from crowdsweep.ensemble.workers.parcel import Parcel, unpack_checked
+from crowdsweep.ensemble.workers.payload import Parcel, unpack_checked
 from crowdsweep.errors import InputError, OutputError, SimulationError
 from crowdsweep.messages import describe_exception
 from crowdsweep.models.api.replicate import one_thread, run_replicate

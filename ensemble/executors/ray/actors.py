@@ -11,16 +11,16 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.executors.ray.demand import Demand
-from crowdsweep.ensemble.executors.ray.nodes import checking, ticket_for
+from crowdsweep.ensemble.executors.ray.node_checks import checking, ticket_for
 from crowdsweep.ensemble.executors.ray.session import DEATHS, cause_of, cluster_nodes, cores_of, is_private, node_id
 from crowdsweep.ensemble.reducing.analyst import Analyst
 from crowdsweep.ensemble.reducing.reducers import REDUCERS, EffectsReducer, SummaryReducer
+from crowdsweep.ensemble.scheduling.analysis_feed import RemoteAnalyst, results_of
 from crowdsweep.ensemble.scheduling.backlog import Backlog
 from crowdsweep.ensemble.scheduling.pool import DeathError, Pool
-from crowdsweep.ensemble.scheduling.remote_analyst import RemoteAnalyst, results_of
 from crowdsweep.ensemble.scheduling.scheduler import Listener, Scheduler
-from crowdsweep.ensemble.scheduling.work import Work
-from crowdsweep.ensemble.workers.parcel import Parcel
+from crowdsweep.ensemble.scheduling.workload import Work
+from crowdsweep.ensemble.workers.payload import Parcel
 from crowdsweep.ensemble.workers.simulator import Simulator
 from crowdsweep.errors import InputError, OutputError, RunError
 

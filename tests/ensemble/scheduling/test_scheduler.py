@@ -12,7 +12,7 @@ from crowdsweep.ensemble.scheduling.backlog import FORGIVEN_LOSSES, Backlog
 from crowdsweep.ensemble.scheduling.missing import Wanted
 from crowdsweep.ensemble.scheduling.pool import DeathError, Pool
 from crowdsweep.ensemble.scheduling.scheduler import Scheduler
-from crowdsweep.ensemble.scheduling.work import Work
+from crowdsweep.ensemble.scheduling.workload import Work
 from crowdsweep.ensemble.workers.simulator import Report
 
 

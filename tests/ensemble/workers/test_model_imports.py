@@ -11,7 +11,7 @@ from crowdsweep.ensemble.backends.claim import claim
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.scheduling.missing import Wanted
-from crowdsweep.ensemble.workers import parcel
+from crowdsweep.ensemble.workers import payload
 from crowdsweep.ensemble.workers.recompute import first_difference
 from crowdsweep.ensemble.workers.simulator import Simulator
 
@@ -62,7 +62,7 @@ class Node:
     def send_model(self, model, **keys):
         self.plan = load_plan({"model": model, "replicates": 1} | keys)
         self.store = self.run_here(self.plan, self.folder / "toy.zarr", [])
-        self.parcel = parcel.pack(self.plan.sweep, far=True)
+        self.parcel = payload.pack(self.plan.sweep, far=True)
         # A worker has imported nothing yet. Another text makes the model's file load again.
         forget_modules()
         if file := self.parcel.file:

@@ -10,12 +10,12 @@ import sys
 import pytest
 
 from crowdsweep.ensemble.backends.claim import claim
-from crowdsweep.ensemble.executors.ray import nodes
-from crowdsweep.ensemble.executors.ray.nodes import checking, ticket_for
+from crowdsweep.ensemble.executors.ray import node_checks
+from crowdsweep.ensemble.executors.ray.node_checks import checking, ticket_for
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.scheduling.missing import Wanted
-from crowdsweep.ensemble.workers import model_copy, parcel
+from crowdsweep.ensemble.workers import model_copy, payload
 from crowdsweep.ensemble.workers.simulator import Simulator
 
 MODEL = """
@@ -48,9 +48,9 @@ class Reader(Model):
 PUSH = "# coding: latin-1\nSTRENGTH = ord('é')\n\ndef push(x):\n    return STRENGTH * x\n"
 WORKER = """
 import pathlib, pickle, sys
-from crowdsweep.ensemble.workers import parcel
-parcel.scratch_folder = pathlib.Path.cwd
-sweep = parcel.unpack(pickle.load(sys.stdin.buffer))
+from crowdsweep.ensemble.workers import payload
+payload.scratch_folder = pathlib.Path.cwd
+sweep = payload.unpack(pickle.load(sys.stdin.buffer))
 """
 
 
@@ -79,7 +79,7 @@ WIDTHS = "[sweep.model(sweep.point((i,))).simulate(None, ())['width'] / ord('é'
 
 
 def sent_far(sweep):
-    return parcel.pack(sweep, far=True)._replace(node="the head")
+    return payload.pack(sweep, far=True)._replace(node="the head")
 
 
 def beside(name):
@@ -118,10 +118,10 @@ def test_a_file_that_another_node_lacks_stops_the_run_and_fails_no_replicate(hom
 
 
 def test_a_model_that_was_edited_runs_as_it_was_checked_and_where_it_is(home):
-    sent = parcel.pack(sweep_of(home))
+    sent = payload.pack(sweep_of(home))
     (home / "reader.py").write_text(MODEL.replace("0.1", "1000"))
     assert sweep_of(home).model.cost(None) == 1000
-    model = parcel.unpack(sent).model
+    model = payload.unpack(sent).model
     assert (model.cost(None), sys.modules[model.__module__].__file__) == (0.1, str(home / "reader.py"))
 
 
@@ -130,16 +130,16 @@ def test_a_named_file_that_cannot_be_sent_must_be_on_the_node(home, monkeypatch,
     monkeypatch.setattr(model_copy, "MAX_SENT_BYTES", 0 if is_large else 100)
     plan = {"plan": "other.txt" if is_large else str(home / "other.txt")}
     sent = sent_far(load_plan({"model": f"{home}/reader.py:Reader", "replicates": 1, "parameters": plan}).sweep)
-    parcel.unpack(sent)
+    payload.unpack(sent)
     (home / "other.txt").write_text("55")
     with pytest.raises(ValueError, match=r"cannot see .*other\.txt, which the sweep names"):
-        parcel.unpack(sent)
+        payload.unpack(sent)
 
 
 def test_a_class_takes_along_what_it_uses_of_the_users_modules(home, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(home)
     model = importlib.import_module("reader").Reader
-    sent = parcel.pack(load_plan({"model": model, "replicates": 1}).sweep, far=True)
+    sent = payload.pack(load_plan({"model": model, "replicates": 1}).sweep, far=True)
     for name in ("reader", "crowd_forces", "crowd_forces.push"):
         del sys.modules[name]
     shutil.rmtree(home)
@@ -154,7 +154,7 @@ class Made:
 @pytest.mark.parametrize("name", ["crowdsweep", "numba"])
 def test_other_code_is_refused_before_anything_is_unpacked(name):
     with pytest.raises(RuntimeError, match=f"{name} differs on the node .* began with 0.0"):
-        checking(Made)((nodes.versions() | {name: "0.0"}, b"what this version could not read")).ready()
+        checking(Made)((node_checks.versions() | {name: "0.0"}, b"what this version could not read")).ready()
 
 
 def test_an_edit_to_our_source_is_another_version(tmp_path, monkeypatch):
@@ -163,13 +163,13 @@ def test_an_edit_to_our_source_is_another_version(tmp_path, monkeypatch):
     found = []
     for text in (b"a = 1\n", b"a = 1\r\n", b"a = 2\n"):
         file.write_bytes(text)
-        found.append(nodes.versions.__wrapped__())
+        found.append(node_checks.versions.__wrapped__())
     assert found[0] == found[1] != found[2]
 
 
 @pytest.mark.parametrize("stale_copy", [False, True])
 def test_a_node_that_cannot_see_the_store_writes_nothing(scene, run_here, contents, monkeypatch, tmp_path, stale_copy):
-    monkeypatch.setattr(nodes, "LAG", 0)
+    monkeypatch.setattr(node_checks, "LAG", 0)
     run_here(scene.sweep(1), scene.store, [])
     with claim(scene.store, local_writers=False):
         shutil.copytree(scene.store, tmp_path / "copy")

@@ -8,7 +8,7 @@ from typing import Any
 
 from crowdsweep.ensemble.planning.blocks import Block, End
 from crowdsweep.ensemble.scheduling.pool import Actor, DeathError
-from crowdsweep.ensemble.scheduling.work import Work
+from crowdsweep.ensemble.scheduling.workload import Work
 from crowdsweep.errors import RunError
 
 BATCH = 1000

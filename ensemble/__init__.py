@@ -1,4 +1,4 @@
-"""The runner. `run` is public; the modules below it are not."""
+"""Running sweeps. The function `run` is public, and the modules of this package are not."""
 
 import os
 import sys
@@ -26,29 +26,69 @@ def run(
 ) -> "xarray.Dataset":
     """Run a sweep, and return its results: a variable per output, over the swept parameters and `replicate`.
 
-    Args:
-        sweep: The path of a sweep file, or a dict with the same keys, in which `model` may be a class.
-        out: The Zarr store: a folder, or a URL with s3:// or gs://. By default it is in the working directory, named
-            after the file or the model. If it exists, only what it lacks is computed, and only this sweep's part of it
-            is returned.
-        workers: The most simulators. By default, one for each core.
-        address: A Ray cluster to join. By default, the Ray that this process has started already, or else a
-            private local one that is stopped afterwards.
-        progress: Whether to show progress on standard error.
-        reducer: A function that makes results smaller, replicate by replicate. An analysis actor applies it to each
-            block as it finishes, and its variables are added to those returned. They are not saved.
-        retry_failed: Whether to try again the replicates of this sweep that the store has as failed.
-        verify: Whether to check all that the store has first, and compute again what is damaged.
-        overwrite: Whether to replace the store at `out`, if there is one. Nothing but a store is ever replaced.
-        allow_mixed: Whether to add to a store although the model, its data or its libraries now give other results.
-            The store records the mixture.
+    Parameters
+    ----------
+    sweep : path or dict
+        The path of a sweep file, or a dict with the same keys, in which `model` may be a class.
+    out : path or str, optional
+        The Zarr store: a folder, or a URL with s3:// or gs://. By default it is in the working directory, named after
+        the file or the model. If it exists, only what it lacks is computed.
+    workers : int, optional
+        The most simulators that run at once. By default, one for each core.
+    address : str, optional
+        A Ray cluster to join. By default, the Ray that this process has started already, or else a private local one
+        that is stopped afterwards.
+    progress : bool, default True
+        Whether to show progress on standard error.
+    reducer : callable, optional
+        A function from one `xarray.Dataset` to another, which makes results smaller, replicate by replicate. An
+        analysis worker applies it to each block as that finishes. Its variables are added to those that are returned,
+        and are not saved.
+    retry_failed : bool, default False
+        Whether to try again the replicates of this sweep that the store has as failed.
+    verify : bool, default False
+        Whether to check all that the store has first, and compute again what is damaged.
+    overwrite : bool, default False
+        Whether to replace the store at `out`, if there is one. Nothing but a store is ever replaced.
+    allow_mixed : bool, default False
+        Whether to add to a store although the model, its data or its libraries now give other results. The store
+        records the mixture.
 
-    Raises ValueError for bad input, before anything is written, and RuntimeError if the run cannot go on.
-    Failed replicates do not raise: they read as NaN, are marked in `failed`, and cause a warning.
+    Returns
+    -------
+    xarray.Dataset
+        This sweep's part of the store, which is loaded on demand. Beside the outputs it has the flags `done` and
+        `failed`. The outputs of a failed replicate are NaN.
+
+    Raises
+    ------
+    InputError
+        If the input is wrong, or the store holds results of other code or data. Nothing is written then. This is a
+        ValueError.
+    RunError
+        If the run cannot go on, the store is damaged, or the reducer fails. What has finished is kept. This is a
+        RuntimeError.
+
+    Warns
+    -----
+    RuntimeWarning
+        If replicates have failed, or the store mixes results of different code or data.
+
+    Examples
+    --------
+    Empty a small room twice with 2 people in it, and twice with 4:
+
+    >>> from crowdsweep.ensemble import run
+    >>> sweep = {"model": "escape", "replicates": 2, "parameters": {"room_side": 5}, "sweep": {"agents": [2, 4]}}
+    >>> results = run(sweep, "small_room.zarr", workers=1, progress=False)
+    >>> dict(results.evacuation_time.sizes)
+    {'agents': 2, 'replicate': 2}
+    >>> int(results.remaining.sum())  # Nobody is left inside.
+    0
     """
     # Imported here, so that `crowdsweep --help` starts at once.
     from crowdsweep.ensemble.planning.plan import load_plan
-    from crowdsweep.ensemble.runner import Runner, store_path
+    from crowdsweep.ensemble.runner import Runner, output_backend
     from crowdsweep.ensemble.store.caveats import caveats_of, describe_mixtures
     from crowdsweep.ensemble.store.status import describe_failures, read_status
     from crowdsweep.ensemble.text import printable
@@ -58,19 +98,19 @@ def run(
     with Runner(workers=workers, address=address, progress=progress) as runner:
         outcome = runner.run(
             plan,
-            store_path(plan, out),
+            output_backend(plan, out),
             reducer=reducer,
             retry_failed=retry_failed,
             verifying=verify,
             overwrite=overwrite,
             allow_mixed=allow_mixed,
         )
-    if (status := read_status(outcome.store)).failed:
+    status = read_status(outcome.store)
+    if status.failed:
         warn(describe_failures(status), stacklevel=2)
     for mixture in describe_mixtures(status.mixed):
         warn(mixture, stacklevel=2)
     for caveat in caveats_of(outcome.store):
-        if caveat not in runner.told:
+        if caveat not in runner.shown_messages:
             print(printable(caveat), file=sys.stderr)
-    results: xarray.Dataset = outcome.results()
-    return results
+    return outcome.results()

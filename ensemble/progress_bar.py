@@ -10,7 +10,11 @@ from rich.console import Console
 Item = TypeVar("Item")
 
 
-def tracked(items: Iterable[Item], doing: str) -> Iterable[Item]:
-    """With a bar that goes away, on a terminal."""
-    quiet = not sys.stderr.isatty()
-    return rich.progress.track(items, doing, console=Console(stderr=True), transient=True, disable=quiet)
+def with_progress_bar(items: Iterable[Item], description: str) -> Iterable[Item]:
+    """Yield the items, and show a progress bar if standard error is a terminal. The bar disappears at the end."""
+    is_terminal = sys.stderr.isatty()
+    console = Console(stderr=True)
+    return rich.progress.track(items, description, console=console, transient=True, disable=not is_terminal)
+
+
+tracked = with_progress_bar  # FORWARD

@@ -1,26 +1,28 @@
-"""From a plan to a finished store, whatever the store has already."""
+"""Taking a plan to a finished store, whatever the store has already. `Runner.run` lists the steps."""
 
+import inspect
+import logging
 import os
 import sys
-from collections.abc import Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, NamedTuple
-
-from dask.system import CPU_COUNT
 
 from crowdsweep.ensemble.backends.claim import claim
 from crowdsweep.ensemble.backends.lease import InUseError, Lease
 from crowdsweep.ensemble.backends.location import Backend, StoreLocation, backend_at
-from crowdsweep.ensemble.errors import HopelessError
-from crowdsweep.ensemble.planning.blocks import ReplicateIndex
+from crowdsweep.ensemble.errors import NothingSucceedsError
+from crowdsweep.ensemble.executors.protocol import Executor
+from crowdsweep.ensemble.executors.recomputing import recompute_stored
+from crowdsweep.ensemble.executors.simulating import simulate_workload
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance import changes_during_run, provenance_of
-from crowdsweep.ensemble.preparing.code_check import UNREPEATABLE, Comparison, compare
-from crowdsweep.ensemble.preparing.store_setup import prepare
+from crowdsweep.ensemble.preparing.code_check import UNREPEATABLE_ADVICE, Comparison, compare_with_store
+from crowdsweep.ensemble.preparing.store_setup import prepare_store
 from crowdsweep.ensemble.reducing.summarize import damaged_statistics, summarize_and_seal
-from crowdsweep.ensemble.scheduling.missing import Wanted
-from crowdsweep.ensemble.scheduling.progress import Progress
-from crowdsweep.ensemble.scheduling.workload import Work
+from crowdsweep.ensemble.scheduling.progress import ProgressDisplay
+from crowdsweep.ensemble.scheduling.protocol import Reduced
+from crowdsweep.ensemble.scheduling.selection import Selection
+from crowdsweep.ensemble.scheduling.workload import Workload
 from crowdsweep.ensemble.store.commit import begin, check_place, commit
 from crowdsweep.ensemble.store.fit import Fit
 from crowdsweep.ensemble.store.mixture import record_mixture
@@ -32,49 +34,61 @@ from crowdsweep.ensemble.store.soundness import check_store
 from crowdsweep.ensemble.store.status import describe_failures, read_status
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import counted, listed, printable, size
+from crowdsweep.ensemble.workers.payload import WorkerPayload
+from crowdsweep.ensemble.workers.recompute import Difference, StoredDigests
 from crowdsweep.errors import InputError, RunError
-from crowdsweep.models.api.checks import check_count
 from crowdsweep.run_warning import warn
 
 if TYPE_CHECKING:
+    import xarray
+
     from crowdsweep.ensemble.reducing.caller_analyst import Reduce
-    from crowdsweep.ensemble.workers.payload import Parcel
-    from crowdsweep.ensemble.workers.recompute import Difference
 
-# Each worker is a process of a few hundred megabytes, and more of them than cores gain nothing.
-MAX_LOCAL_WORKERS = max(8, 2 * CPU_COUNT)
-MAX_WORKERS, USUAL_MOST = 100_000, 10_000
+logger = logging.getLogger(__name__)
 
 
-class Outcome(NamedTuple):
+class RunOutcome(NamedTuple):
+    """A finished run: its store, and which part of that store the sweep asked for."""
+
     store: Store
-    wanted: Wanted
-    reduced: Any  # the variables that the caller's reducer made
-    keys: SameStore
+    selection: Selection
+    reduced: "xarray.Dataset | None"  # the variables that the caller's reducer made
+    zarr_store: SameStore  # for xarray. Reading from it fails once the store has been deleted or replaced.
 
-    def results(self, **options: Any) -> Any:
-        """The sweep's own part of the store, in its order. The options are those of `xarray.open_zarr`."""
+    def results(self, **options: Any) -> "xarray.Dataset":
+        """Return the sweep's part of the store, in the sweep's order. The options are those of `xarray.open_zarr`."""
         import xarray  # slow to import
 
-        whole = xarray.open_zarr(self.keys, **options).assign(self.reduced or {})
-        return whole.isel(self.wanted.selection(self.store.grid.shape))
-
-
-def store_path(plan: Plan, out: str | os.PathLike[str] | None) -> Backend:
-    return backend_at(f"./{plan.name}.zarr" if out is None else out)
+        dataset: xarray.Dataset = xarray.open_zarr(self.zarr_store, **options).assign(self.reduced or {})
+        return dataset.isel(self.selection.indexers(self.store.grid.shape))
 
 
 class Runner(ExitStack):
-    """Runs sweeps. Ray is started when one first needs it, and stopped on leaving the `with` block."""
+    """Runs sweeps on an executor, which is started when a sweep first needs it and stopped when the `with` block ends.
 
-    def __init__(self, *, workers: int | None, address: str | None, progress: bool) -> None:
+    By default the executor is Ray's, with these `workers` and this `address`. Another `executor` ignores both.
+    `progress` says whether to show messages and progress on standard error.
+    """
+
+    def __init__(
+        self,
+        *,
+        workers: int | None = None,
+        address: str | None = None,
+        progress: bool,
+        executor: Executor | None = None,
+    ) -> None:
         super().__init__()
-        # Given "local", Ray would start an instance with its outside contacts on.
-        self.address, self.progress, self.started = None if address in ("", "local") else address, progress, False
-        self.private = self.address is None and not ("ray" in sys.modules and sys.modules["ray"].is_initialized())
-        self.told: set[str] = set()
-        most = MAX_LOCAL_WORKERS if self.private else MAX_WORKERS
-        self.workers = None if workers is None else check_count("workers", workers, 1, most)
+        if executor is None:
+            # Importing this package sets an environment variable for Ray, which another executor does not need.
+            from crowdsweep.ensemble.executors.ray.executor import RayExecutor
+
+            executor = RayExecutor(address, workers)
+        self.workers = executor.workers
+        self.shown_messages: set[str] = set()
+        self._executor = executor
+        self._is_executor_started = False
+        self._shows_progress = progress
 
     def run(
         self,
@@ -86,192 +100,273 @@ class Runner(ExitStack):
         verifying: bool = False,
         overwrite: bool = False,
         allow_mixed: bool = False,
-    ) -> Outcome:
-        path = backend_at(where)
-        check_options(path, verifying=verifying, overwrite=overwrite, allow_mixed=allow_mixed)
-        fit = Fit(plan, path, repairing=verifying, replacing=overwrite)
+    ) -> RunOutcome:
+        """Simulate what the store at `where` lacks of the plan, and bring the store's statistics up to date.
+
+        The options are those of `crowdsweep.ensemble.run`, where `verifying` is called `verify`.
+        """
+        # 1. Refuse what cannot run. This only reads the store.
+        backend = backend_at(where)
+        logger.info("Running the sweep %s into %s", plan.name, backend)
+        check_options(backend, verifying=verifying, overwrite=overwrite, allow_mixed=allow_mixed)
+        fit = Fit(plan, backend, repairing=verifying, replacing=overwrite)
         if fit.existing and not verifying:
             self._check_soundness(fit.existing)
-        comparison = self._compare(fit, allow_mixed)
-        if not verifying and (work := self._finished_work(fit, retry_failed)):
-            if comparison.changes and not comparison.difference:
-                _update_record(fit)
-            self._tell(f"{path} has all {counted(work.asked, 'simulation')} of this sweep already.")
-            _warn_if_outdated(path, comparison)
-            return self._finish(work, path, reducer, None)
-        fit.files()  # which may refuse it
-        for caveat in plan.caveats:  # now, so that a mistake in a floor plan costs no hours
-            self._tell(caveat)
-        parcel = None
-        if not fit.existing:  # first, so that a model or an address that is refused leaves all as it was
-            parcel = self._parcel(plan, reducer)
-            self._start_ray()
-            if not fit.replaced:
-                begin(path)
-        with claim(path, local_writers=self.private) as lease:
-            # Another run may have changed the store before the claim.
-            earlier, fit = fit, fit.afresh()
-            if fit is not earlier or not comparison.compared:
-                comparison = self._compare(fit, allow_mixed)
+        comparison = self._check_changed_code(fit, allow_mixed)
+
+        # 2. A store that is finished already needs no lease and no workers.
+        finished = None if verifying else self._workload_if_finished(fit, retry_failed)
+        if finished:
+            self._accept_finished_store(fit, finished, comparison)
+            return _make_outcome(finished, backend, reducer, None)
+
+        # 3. Take the lease. Another run may have changed the store before that.
+        payload = self._prepare_to_write(fit, plan, reducer)
+        with claim(backend, local_writers=self._executor.is_local) as lease:
+            fit_before_lease = fit
+            fit = fit.afresh()
+            if fit is not fit_before_lease or not comparison.compared:
+                comparison = self._check_changed_code(fit, allow_mixed)
+
+            # 4. Create, replace, grow or repair the store.
             same_results = not comparison.difference
-            work = prepare(fit, lease, same_results=same_results, retry_failed=retry_failed, tell=self._tell)
-            reduced, changes_meanwhile = None, []
-            if work.simulations:
-                parcel = parcel if parcel and work.plan is plan else self._parcel(work.plan, reducer)
+            workload = prepare_store(
+                fit, lease, same_results=same_results, retry_failed=retry_failed, notify=self._notify
+            )
+            logger.info("The store is set up, and lacks %d simulations", workload.simulations)
+
+            # 5. Simulate what is missing, and seal the statistics.
+            if not workload.simulations:
+                self._summarize_without_simulating(fit, workload, lease, comparison)
+                reduced: Reduced = None
+                mixing_changes = []
+            else:
+                if payload is None or workload.plan is not plan:
+                    payload = self._executor.pack(workload.plan.sweep, reducer)
                 if not same_results:
                     record_mixture(fit.whole, lease, fit.new_record, comparison.changes)
-                reduced = self._simulate(work, lease, parcel)
-                _check_whole(work, Store(path))
-                changes_meanwhile = self._record_changes_meanwhile(fit, lease)
-            else:
-                self._tell(f"{path} has all {counted(work.asked, 'simulation')} of this sweep. Summarising them.")
-                _warn_if_outdated(path, comparison)
-            store = Store(path, lease)
-            if not (work.simulations and seal_statistics(store)):
-                summarize_and_seal(store)
-        if changes_meanwhile and not allow_mixed:
+                reduced = self._simulate(workload, lease, payload)
+                _check_nothing_is_missing(workload, Store(backend))
+                mixing_changes = self._record_changes_during_run(fit, lease)
+                _seal_or_summarize(Store(backend, lease))
+
+        # 6. Report the outcome.
+        if mixing_changes and not allow_mixed:
             raise RunError(
-                f"{describe_changes(changes_meanwhile)}, and that alters results. So {path} is recorded as mixed.\n"
+                f"{describe_changes(mixing_changes)}, and that alters results. So {backend} is recorded as mixed.\n"
                 "To replace it, run the same command with --overwrite."
             )
-        return self._finish(work, path, reducer, reduced)
+        return _make_outcome(workload, backend, reducer, reduced)
 
     def _check_soundness(self, store: Store) -> None:
-        if unchecked := check_store(store):
-            self._tell(
-                f"{store.backend} is large, so the values of {counted(len(unchecked), 'block')} were not compared with "
-                "their digests on opening. --verify compares all."
+        """Raise an error if the store is damaged, and tell the user if it is too large to be checked completely."""
+        unchecked_blocks = check_store(store)
+        if unchecked_blocks:
+            self._notify(
+                f"{store.backend} is large, so the values of {counted(len(unchecked_blocks), 'block')} were not "
+                "compared with their digests on opening. --verify compares all."
             )
 
-    def _compare(self, fit: Fit, allow_mixed: bool) -> Comparison:
-        """Refuse a store whose results the model no longer gives, unless they may be mixed."""
+    def _check_changed_code(self, fit: Fit, allow_mixed: bool) -> Comparison:
+        """Compare the store with what the model gives at present, if the code, data or libraries have changed.
+
+        Raise InputError if the results differ, unless they may be mixed.
+        """
         if not (fit.existing and fit.changes):
-            return Comparison([])
-        fit.files()  # which refuses other declarations, whatever the values are
-        comparison = compare(fit.existing, fit.whole, fit.provenance, fit.changes, self._recompute)
+            return Comparison(changes=[])
+        fit.files()  # This refuses a model with other declarations, whatever its values are.
+        comparison = compare_with_store(fit.existing, fit.whole, fit.provenance, fit.changes, self._recompute)
         if comparison.difference and not allow_mixed:
             raise comparison.refusal(fit.existing)
         if comparison.compared and not comparison.difference:
-            self._tell(comparison.agreement(fit.existing))
+            self._notify(comparison.describe_agreement(fit.existing))
         return comparison
 
-    def _finished_work(self, fit: Fit, retry_failed: bool) -> Work | None:
-        """Return the work, if the store has all of it and sound figures."""
+    def _workload_if_finished(self, fit: Fit, retry_failed: bool) -> Workload | None:
+        """Return the empty workload if the store has all of the sweep, and sound statistics. Otherwise return None."""
         if not fit.existing or fit.existing.until != fit.asked.sweep.until:
             return None
-        work = Work.of(fit, retrying=retry_failed)
-        damaged = None if work.simulations else damaged_statistics(fit.existing)
-        if damaged:
-            self._tell(f"{fit.backend} has damaged, missing or outdated chunks in {listed(damaged)}.")
-        return work if damaged == [] else None
+        workload = Workload.of(fit, retrying=retry_failed)
+        if workload.simulations:
+            return None
+        damaged_paths = damaged_statistics(fit.existing)
+        if damaged_paths is None:  # The statistics are not sealed as current.
+            return None
+        if damaged_paths:
+            self._notify(f"{fit.backend} has damaged, missing or outdated chunks in {listed(damaged_paths)}.")
+            return None
+        return workload
 
-    def _record_changes_meanwhile(self, fit: Fit, lease: Lease) -> list[str]:
-        """Workers read data files and import libraries during the run. Return the changes to those that matter."""
-        after = provenance_of(fit.whole.sweep)
-        changes = changes_during_run(fit.provenance, after)
-        comparison = compare(Store(fit.backend), fit.whole, after, changes, self._recompute)
+    def _accept_finished_store(self, fit: Fit, workload: Workload, comparison: Comparison) -> None:
+        """Tell the user that there is nothing to do, and record any change that proved not to alter the results."""
+        if comparison.changes and not comparison.difference:
+            _record_harmless_changes(fit)
+        self._notify(f"{fit.backend} has all {counted(workload.asked, 'simulation')} of this sweep already.")
+        _warn_if_outdated(fit.backend, comparison)
+
+    def _prepare_to_write(self, fit: Fit, plan: Plan, reducer: "Reduce | None") -> WorkerPayload | None:
+        """Make the last checks that need no lease, and show the model's caveats.
+
+        Unless the run adds to an existing store, also start the executor, and return the payload for its workers.
+        """
+        fit.files()  # This may refuse the sweep.
+        for caveat in plan.caveats:  # before simulating, so that a mistake in a floor plan costs no hours
+            self._notify(caveat)
+        if fit.existing:
+            return None
+        # These come before the first write, so that a model or an address that is refused leaves all as it was.
+        payload = self._executor.pack(plan.sweep, reducer)
+        self._start_executor()
+        if not fit.replaced:
+            begin(fit.backend)
+        return payload
+
+    def _summarize_without_simulating(self, fit: Fit, workload: Workload, lease: Lease, comparison: Comparison) -> None:
+        """Compute the statistics of a store that has all replicates of the sweep, and tell the user so."""
+        backend = fit.backend
+        self._notify(f"{backend} has all {counted(workload.asked, 'simulation')} of this sweep. Summarising them.")
+        _warn_if_outdated(backend, comparison)
+        summarize_and_seal(Store(backend, lease))
+
+    def _simulate(self, workload: Workload, lease: Lease, payload: WorkerPayload) -> Reduced:
+        """Simulate the workload, and show its progress. Return the result of the caller's reducer, if any."""
+        _warn_if_disk_is_small(workload, lease.backend)
+        if workload.plan.sweep.timeout and not self._executor.enforces_timeout:
+            self._notify("The timeout is ignored, since a replicate that runs in this process cannot be stopped.")
+        with ProgressDisplay(workload, shown=self._shows_progress) as display:
+            self._start_executor()
+            try:
+                return simulate_workload(self._executor, payload, lease, workload, display.advance)
+            except NothingSucceedsError:
+                failures = describe_failures(read_status(Store(lease.backend)))
+                raise RunError(f"the run stopped early, because nothing succeeds. {failures}") from None
+
+    def _record_changes_during_run(self, fit: Fit, lease: Lease) -> list[str]:
+        """Record the store as mixed if data or libraries changed during the run in a way that alters results.
+
+        That can happen because workers read data files and import libraries as they go. Return the recorded changes.
+        """
+        provenance = provenance_of(fit.whole.sweep)
+        changes = changes_during_run(fit.provenance, provenance)
+        comparison = compare_with_store(Store(fit.backend), fit.whole, provenance, changes, self._recompute)
         if not comparison.difference:
             return []
-        if not comparison.is_repeatable:  # and the change may be only what the model itself has written
-            message = f"The results may be mixed: {describe_changes(changes)}. {UNREPEATABLE}"
-            warn(message, stacklevel=4)
+        if not comparison.is_repeatable:  # The change may then be only a file that the model itself has written.
+            _warn_caller(f"The results may be mixed: {describe_changes(changes)}. {UNREPEATABLE_ADVICE}")
             return []
-        record_mixture(fit.whole, lease, Record.of_plan(fit.whole, after), changes)
+        record_mixture(fit.whole, lease, Record.of_plan(fit.whole, provenance), changes)
         return changes
 
-    def _recompute(self, plan: Plan, digests: Mapping[ReplicateIndex, int]) -> "Difference | None":
-        from crowdsweep.ensemble.workers.recompute import first_difference_on_ray
+    def _recompute(self, plan: Plan, digests: StoredDigests) -> Difference | None:
+        """Simulate stored replicates again on the executor, and return one that differs from its digest, if any."""
+        payload = self._executor.pack(plan.sweep)
+        self._notify(f"Computing {counted(len(digests), 'stored replicate')} again, to see if a change alters results")
+        self._start_executor()
+        return recompute_stored(self._executor, payload, digests)
 
-        parcel = self._parcel(plan, None)
-        self._tell(f"Computing {counted(len(digests), 'stored replicate')} again, to see if a change alters results")
-        self._start_ray()
-        return first_difference_on_ray(parcel.from_here(), digests, min(self.workers or CPU_COUNT, CPU_COUNT))
+    def _start_executor(self) -> None:
+        """Begin the executor's session, unless that has been done. It lasts until this runner is closed."""
+        if not self._is_executor_started:
+            self.enter_context(self._executor.session(self._notify))
+            self._is_executor_started = True
 
-    def _simulate(self, work: Work, lease: Lease, parcel: "Parcel") -> Any:
-        from crowdsweep.ensemble.executors.ray.actors import run_on_actors
-
-        _check_room(work, lease.backend)
-        with Progress(work, shown=self.progress) as meter:
-            self._start_ray()
-            most = self.workers or (CPU_COUNT if self.private else USUAL_MOST)
-            try:
-                return run_on_actors(parcel.from_here(), lease, work, most, meter.advance)
-            except HopelessError:
-                raise RunError(
-                    "the run stopped early, because nothing succeeds. "
-                    + describe_failures(read_status(Store(lease.backend)))
-                ) from None
-
-    def _finish(self, work: Work, path: Backend, reducer: "Reduce | None", reduced: Any) -> Outcome:
-        store = Store(path.absolute())
-        if reducer and reduced is None:
-            from crowdsweep.ensemble.reducing.caller_analyst import reduce_store  # slow to import
-
-            reduced = reduce_store(reducer, store.backend)
-        if isinstance(reduced, Exception):
-            raise reduced
-        for advice in store.sorting_advice(path):
-            warn(advice, stacklevel=4)
-        return Outcome(store, work.used, reduced, SameStore(store))
-
-    def _parcel(self, plan: Plan, reducer: "Reduce | None") -> "Parcel":
-        from crowdsweep.ensemble.workers.payload import pack  # Ray is slow to import
-
-        return pack(plan.sweep, reducer, far=not self.private)
-
-    def _start_ray(self) -> None:
-        from crowdsweep.ensemble.executors.ray.session import ray_session
-
-        if self.started:
-            return
-        if self.private and os.environ.get("RAY_ADDRESS"):  # as in a Ray job
-            self._tell('This run uses only this machine. To use the cluster of RAY_ADDRESS, give the address "auto".')
-        self.enter_context(ray_session(self.address, self.workers or CPU_COUNT))
-        self.started = True
-
-    def _tell(self, message: str) -> None:
-        if self.progress:
-            self.told.add(message)
+    def _notify(self, message: str) -> None:
+        """Print a message on standard error, if the runner shows progress."""
+        if self._shows_progress:
+            self.shown_messages.add(message)
             print(printable(message), file=sys.stderr, flush=True)
 
 
-def check_options(path: Backend, *, verifying: bool, overwrite: bool, allow_mixed: bool) -> None:
+def output_backend(plan: Plan, out: str | os.PathLike[str] | None) -> Backend:
+    """Return the folder or bucket that `out` names. By default it is NAME.zarr in the working directory."""
+    return backend_at(f"./{plan.name}.zarr" if out is None else out)
+
+
+def check_options(backend: Backend, *, verifying: bool, overwrite: bool, allow_mixed: bool) -> None:
+    """Raise InputError if the options contradict each other, or ask to verify a store that does not exist."""
     if overwrite and (verifying or allow_mixed):
         other = "--verify" if verifying else "--allow-mixed"
         raise InputError(f"--overwrite replaces a store's results, and {other} keeps them. Give only one.")
-    if verifying and not check_place(path):
-        raise InputError(f"there is no store at {path} to verify.")
+    if verifying and not check_place(backend):
+        raise InputError(f"there is no store at {backend} to verify.")
 
 
-def _update_record(fit: Fit) -> None:
-    """So that the same change is not checked again. A store that is read-only or in use is left as it is."""
-    with suppress(InUseError, RunError), claim(fit.backend, local_writers=True, wait=False) as lease:
-        if fit.afresh() is fit:
-            commit(fit.files(), lease)
+def _record_harmless_changes(fit: Fit) -> None:
+    """Write the present code, data and libraries into the store's record, so that they are not checked again.
+
+    A store that is read-only or in use, or that has changed since `fit` was made, is left as it is.
+    """
+    try:
+        with claim(fit.backend, local_writers=True, wait=False) as lease:
+            if fit.afresh() is fit:
+                commit(fit.files(), lease)
+    except (InUseError, RunError) as error:
+        logger.debug("The store's record of the code was not updated: %s", error)
 
 
-def _warn_if_outdated(path: Backend, comparison: Comparison) -> None:
-    """For a run that may mix, but has nothing to add."""
+def _check_nothing_is_missing(workload: Workload, store: Store) -> None:
+    """Raise RunError unless the store's own flags confirm the workers' reports that the sweep is complete."""
+    missing = Workload(workload.plan, workload.selection, store).simulations
+    if missing:
+        raise RunError(
+            f"{store.backend} lacks {counted(missing, 'simulation')} that were saved. "
+            "Run the same command with --verify."
+        )
+
+
+def _seal_or_summarize(store: Store) -> None:
+    """Seal the statistics that the analysis workers wrote. If they do not count every replicate, compute them again."""
+    if not seal_statistics(store):
+        logger.info("The statistics do not count every replicate of the store, so they are computed again")
+        summarize_and_seal(store)
+
+
+def _make_outcome(workload: Workload, backend: Backend, reducer: "Reduce | None", reduced: Reduced) -> RunOutcome:
+    """Return the outcome of a run whose store is finished. Raise the error of the caller's reducer, if it failed.
+
+    If no analysis worker has applied that reducer, it is applied here.
+    """
+    store = Store(backend.absolute())
+    if reducer and reduced is None:
+        from crowdsweep.ensemble.reducing.caller_analyst import reduce_store  # slow to import
+
+        reduced = reduce_store(reducer, store.backend)
+    if isinstance(reduced, Exception):
+        raise reduced
+    for advice in store.sorting_advice(backend):
+        _warn_caller(advice)
+    logger.info("The run into %s has finished", backend)
+    return RunOutcome(store=store, selection=workload.used_selection, reduced=reduced, zarr_store=SameStore(store))
+
+
+def _warn_if_outdated(backend: Backend, comparison: Comparison) -> None:
+    """Warn if the model would give other results than the store has. Call this for a run that adds nothing."""
     if comparison.difference:
         are = "are" if comparison.is_repeatable else "may be"
         changes = describe_changes(comparison.changes)
-        message = f"Outdated: all results in {path} {are} of other code or data: {changes}."
-        warn(message, stacklevel=4)
+        _warn_caller(f"Outdated: all results in {backend} {are} of other code or data: {changes}.")
 
 
-def _check_whole(work: Work, store: Store) -> None:
-    """By the store's own marks, and not only by the workers' word."""
-    if lacking := Work(work.plan, work.wanted, store).simulations:
-        raise RunError(
-            f"{store.backend} lacks {counted(lacking, 'simulation')} that were saved. Run the same command with --verify."
+def _warn_if_disk_is_small(workload: Workload, backend: Backend) -> None:
+    """Warn if the results that are still to come may need more space than the disk has free."""
+    needed_bytes = estimate_bytes(workload.plan) * workload.simulations / workload.plan.simulations
+    free_bytes = backend.free_bytes()
+    if needed_bytes > free_bytes:
+        _warn_caller(
+            f"The results may not fit: they need roughly {size(needed_bytes)}, and the disk has {size(free_bytes)} "
+            "free. If it fills, the run stops, and can go on once there is room."
         )
 
 
-def _check_room(work: Work, path: Backend) -> None:
-    needed, free = estimate_bytes(work.plan) * work.simulations / work.plan.simulations, path.free_bytes()
-    if needed > free:
-        message = (
-            f"The results may not fit: they need roughly {size(needed)}, and the disk has {size(free)} free. "
-            "If it fills, the run stops, and can go on once there is room."
-        )
-        warn(message, stacklevel=5)
+def _warn_caller(message: str) -> None:
+    """Give a warning that points at the user's line that called `crowdsweep.ensemble.run`."""
+    frames_in_this_module = 0
+    frame = inspect.currentframe()
+    while frame and frame.f_globals is globals():
+        frames_in_this_module += 1
+        frame = frame.f_back
+    # Above those frames is that of `crowdsweep.ensemble.run`, and then the user's.
+    warn(message, stacklevel=frames_in_this_module + 2)
+
+
+store_path = output_backend  # FORWARD

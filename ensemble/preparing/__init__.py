@@ -1,1 +1,1 @@
-"""What the runner does to a store before it simulates."""
+"""What the runner does before it simulates: it checks changed code against the store, and sets the store up."""

@@ -1,38 +1,40 @@
-"""Deciding whether a store may go on, once the code, data or libraries that made it have changed."""
+"""Deciding whether a run may add to a store, once the code, data or libraries that made the store have changed."""
 
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+import logging
+from collections.abc import Callable
+from typing import NamedTuple
 
-from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance import Provenance
 from crowdsweep.ensemble.store.record import changed_files, describe_changes
 from crowdsweep.ensemble.store.spot_check import choose_replicates
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import counted, settings
+from crowdsweep.ensemble.workers.recompute import Difference, StoredDigests
 from crowdsweep.errors import InputError
 from crowdsweep.models.loading.registry import MODELS
 
-if TYPE_CHECKING:
-    from crowdsweep.ensemble.workers.recompute import Difference
+logger = logging.getLogger(__name__)
 
-UNREPEATABLE = (
+UNREPEATABLE_ADVICE = (
     "The model gives other values each time, so a change to it cannot be checked. "
     "Take all its random numbers from `stream`."
 )
 
-Recompute = Callable[[Plan, Mapping[ReplicateIndex, int]], "Difference | None"]
+# Simulates stored replicates of a plan again, and returns one that differs from its digest, if any.
+Recompute = Callable[[Plan, StoredDigests], Difference | None]
 
 
 class Comparison(NamedTuple):
-    """Of what a store has, with what the model gives now."""
+    """The outcome of comparing a store's results with what the model gives at present."""
 
-    changes: list[str]
-    compared: int = 0  # how many replicates were to be computed again
-    difference: str = ""  # a sentence, unless they all agree
-    is_repeatable: bool = True  # whether the model gives the same twice, as far as was seen
+    changes: list[str]  # a phrase for each change of code, data or libraries since the store was written
+    compared: int = 0  # how many stored replicates were chosen to be simulated again
+    difference: str = ""  # a text that says how the results differ, or empty if no difference was seen
+    is_repeatable: bool = True  # False if the model was seen to give two results for one replicate
 
     def refusal(self, store: Store) -> InputError:
+        """Return the error that refuses to add to a store whose results differ."""
         holds = "holds" if self.is_repeatable else "may hold"
         remedy = "Undo that change, or choose" if self.is_repeatable else "Choose"
         return InputError(
@@ -42,35 +44,56 @@ class Comparison(NamedTuple):
             "  --allow-mixed  (allow_mixed=True)  keeps its results, adds new ones, and records the mixture"
         )
 
-    def agreement(self, store: Store) -> str:
+    def describe_agreement(self, store: Store) -> str:
+        """Return the message that tells the user that the changes did not alter the compared replicates."""
         return (
             f"Checked {store.backend}, since {describe_changes(self.changes)}. "
             f"Computed again, {counted(self.compared, 'stored replicate')} gave the same values."
         )
 
 
-def compare(store: Store, plan: Plan, now: Provenance, changes: list[str], recompute: Recompute) -> Comparison:
-    """Compute a few stored replicates again, if there are changes and anything to compare with."""
+def compare_with_store(
+    store: Store, plan: Plan, provenance: Provenance, changes: list[str], recompute: Recompute
+) -> Comparison:
+    """Find out whether these changes alter the store's results, by simulating a few stored replicates again.
+
+    `provenance` describes the present code, data and libraries. Nothing is simulated if there are no changes, if the
+    model declares new results, or if the store has no replicate to compare with.
+    """
     if not changes:
         return Comparison(changes)
-    if is_declared_different(store, plan):
+    if declares_new_results(store, plan):
         return Comparison(changes, difference="A model's revision says that its results differ.")
-    digests = choose_replicates(store, plan, changed_files(store, now))
+    digests = choose_replicates(store, plan, changed_files(store, provenance))
     difference = recompute(plan, digests) if digests else None
+    logger.info("Compared %d stored replicates after %s: %s", len(digests), changes, difference or "no difference")
     if difference is None:
-        return Comparison(changes, len(digests))
-    which = "A stored replicate"
-    if difference.place is not None:
-        *index, replicate = difference.place
-        which = f"The stored result for {settings(store.point(tuple(index)) | {'replicate': replicate})}"
-    sentences = [f"{which} was computed again, and {difference.what}."]
-    if difference.is_repeatable:
-        sentences.append("Another kind of CPU can cause that too.")
-    else:
-        sentences.append(UNREPEATABLE)
-    return Comparison(changes, len(digests), " ".join(sentences), difference.is_repeatable)
+        return Comparison(changes, compared=len(digests))
+    return Comparison(
+        changes=changes,
+        compared=len(digests),
+        difference=_describe_difference(store, difference),
+        is_repeatable=difference.is_repeatable,
+    )
 
 
-def is_declared_different(store: Store, plan: Plan) -> bool:
-    """A user's new revision is taken at its word. A built-in model's may concern only what the store does not have."""
-    return bool(store.attributes["model_revision"] != plan.revision and plan.sweep.model not in MODELS.values())
+def declares_new_results(store: Store, plan: Plan) -> bool:
+    """Return whether the model is a user's own, and has another revision than the store records.
+
+    A built-in model is not taken at its word, since its new revision may concern only points that the store lacks.
+    """
+    has_new_revision = store.attributes["model_revision"] != plan.revision
+    return bool(has_new_revision and plan.sweep.model not in MODELS.values())
+
+
+def _describe_difference(store: Store, difference: Difference) -> str:
+    """Return the sentences that say which replicate differs, how it differs, and what the reason may be."""
+    subject = "A stored replicate"
+    if difference.replicate is not None:
+        point = store.point(difference.replicate[:-1])
+        subject = f"The stored result for {settings(point | {'replicate': difference.replicate[-1]})}"
+    remark = "Another kind of CPU can cause that too." if difference.is_repeatable else UNREPEATABLE_ADVICE
+    return f"{subject} was computed again, and {difference.description}. {remark}"
+
+
+is_declared_different = declares_new_results  # FORWARD

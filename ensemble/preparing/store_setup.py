@@ -1,12 +1,12 @@
-"""Bringing a store to the state from which a run adds to it: created, replaced, grown or repaired."""
+"""Bringing a store to the state in which a run can add to it: created, replaced, grown or repaired."""
 
 from collections.abc import Callable
 from contextlib import suppress
 
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.reducing.summarize import damaged_statistics
-from crowdsweep.ensemble.scheduling.missing import Wanted
-from crowdsweep.ensemble.scheduling.workload import Work
+from crowdsweep.ensemble.scheduling.selection import Selection
+from crowdsweep.ensemble.scheduling.workload import Workload
 from crowdsweep.ensemble.store import repair
 from crowdsweep.ensemble.store.commit import commit, discard
 from crowdsweep.ensemble.store.fit import Fit
@@ -16,37 +16,57 @@ from crowdsweep.ensemble.store.versions import repair_versions
 from crowdsweep.errors import DamagedStoreError
 
 
-def prepare(fit: Fit, lease: Lease, *, same_results: bool, retry_failed: bool, tell: Callable[[str], None]) -> Work:
-    """Return what is left to do. `same_results` is as for `Fit.files`."""
-    path = fit.backend
-    files = fit.files(same_results=same_results)
-    repairs = []
+def prepare_store(
+    fit: Fit, lease: Lease, *, same_results: bool, retry_failed: bool, notify: Callable[[str], None]
+) -> Workload:
+    """Write the store's new metadata, verify its contents if the fit asks for that, and return what is left to do.
+
+    `same_results` says that the model still gives the results that the store has. If it does not, the store keeps its
+    old record of the code. `notify` shows a message to the user.
+    """
+    backend = fit.backend
+    metadata_files = fit.files(same_results=same_results)  # first, since this may refuse the sweep
+    findings = []
     if fit.replaced:
         discard(lease)
-        tell(f"Deleted the results in {path}, to replace them.")
+        notify(f"Deleted the results in {backend}, to replace them.")
     if fit.existing:
-        existing = Store(path, lease, repairing=fit.repairing)
+        old_store = Store(backend, lease, repairing=fit.repairing)
         if fit.repairing:
-            repairs = _begin_repairs(existing, fit.damaged_tables)
-        unseal_statistics(existing)
-        existing.erase_decisions()
-    commit(files, lease, is_clear=bool(fit.replaced))
-    store = Store(path, lease)
+            findings = _begin_repairs(old_store, fit.damaged_tables)
+        unseal_statistics(old_store)
+        old_store.erase_decisions()
+    commit(metadata_files, lease, is_clear=bool(fit.replaced))
+
+    store = Store(backend, lease)
     if fit.repairing:
-        store.erase_statistics()
-        repairs += repair.describe_losses(repair.verify(store))
-        repairs += repair_versions(store)
-        lines = "".join(f"\n  {line}." for line in repairs)
-        tell(f"Verified {path}:{lines or ' all that is marked done is sound.'}")
-    wanted = Wanted.of(fit.asked.sweep, fit.whole.sweep)
-    for block in store.marked("failed") if retry_failed else ():
+        findings += _finish_repairs(store)
+        finding_lines = "".join(f"\n  {finding}." for finding in findings)
+        notify(f"Verified {backend}:{finding_lines or ' all that is marked done is sound.'}")
+    selection = Selection.of(fit.asked.sweep, fit.whole.sweep)
+    if retry_failed:
+        _clear_failed_flags(store, selection)
+    return Workload(fit.whole, selection, store, retrying=retry_failed)
+
+
+def _begin_repairs(store: Store, damaged_tables: list[str]) -> list[str]:
+    """Make the repairs that must come before the new metadata is written. Return a sentence for each finding."""
+    damaged_paths: list[str] = []
+    with suppress(DamagedStoreError):  # Such damage is in the replicates, and `_finish_repairs` reports it.
+        damaged_paths = damaged_statistics(store) or []
+    return repair.survey(store, damaged_tables, damaged_paths) + repair.reorder_additions(store, damaged_tables)
+
+
+def _finish_repairs(store: Store) -> list[str]:
+    """Erase the statistics, and make damaged replicates count as missing. Return a sentence for each finding."""
+    store.erase_statistics()
+    losses = repair.describe_losses(repair.verify(store))
+    return losses + repair_versions(store)
+
+
+def _clear_failed_flags(store: Store, selection: Selection) -> None:
+    """Clear the flag `failed` of the selected replicates, so that they are simulated again."""
+    for block in store.marked("failed"):
         region = store.grid.region(block)
-        store.write("failed", region, store.read("failed", region) & ~wanted.within(region))
-    return Work(fit.whole, wanted, store, retrying=retry_failed)
-
-
-def _begin_repairs(store: Store, tables: list[str]) -> list[str]:
-    figures: list[str] = []
-    with suppress(DamagedStoreError):  # in the replicates, which is told later
-        figures = damaged_statistics(store) or []
-    return repair.survey(store, tables, figures) + repair.reorder_additions(store, tables)
+        still_failed = store.read("failed", region) & ~selection.mask(region)
+        store.write("failed", region, still_failed)

@@ -1,1 +1,4 @@
-"""The driver's loop: what is left to do, and who does it next. Nothing here calls Ray."""
+"""The driver's loop: which blocks are left to simulate, and which worker gets the next one.
+
+The loop reaches workers only through the protocols in `protocol.py`. Nothing here imports Ray or the workers' code.
+"""

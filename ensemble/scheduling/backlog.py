@@ -1,148 +1,232 @@
-"""Which block is next, how often one is tried, and when a sweep is hopeless. It knows nothing of Ray."""
+"""The tasks that are left in a run: which is next, how often one is tried, and when the run gives up."""
 
 import heapq
 import itertools
+import logging
 import time
 from collections import Counter, deque
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex
-from crowdsweep.ensemble.scheduling.missing import Stage
-from crowdsweep.ensemble.scheduling.workload import Work
+from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES, Checkpoint, Report
+from crowdsweep.ensemble.scheduling.workload import Workload
 from crowdsweep.ensemble.store.store import CRASHED
-from crowdsweep.ensemble.workers.simulator import TRIES, Report
 
-LONGEST_PAUSE = 30.0
-# A sweep in which nothing succeeds stops once this many have failed and every box has had its turn. Or once this many
-# have ended their process, which is slow.
-HOPELESS_FAILURES, HOPELESS_CRASHES = 10, 10
-# The loss of a node is not held against a block, unless it keeps happening.
-FORGIVEN_LOSSES = 5
+logger = logging.getLogger(__name__)
+
+BASE_BACKOFF_SECONDS = 0.125
+MAX_BACKOFF_SECONDS = 30.0
+# A run in which nothing succeeds stops once this many replicates have failed, with at least one in every box.
+FAILURES_TO_GIVE_UP = 10
+# It does not wait for every box if this many replicates have ended their process, because that is slow.
+CRASHES_TO_GIVE_UP = 10
+# The loss of a node counts as a try of a block only after it has happened this often to that block.
+FORGIVEN_NODE_LOSSES = 5
 
 
-def pause(failures: int) -> float:
-    """Seconds to wait after this many failures in a row."""
-    return min(0.125 * 2.0 ** min(failures, 20), LONGEST_PAUSE)
+def backoff_seconds(failures: int) -> float:
+    """Return how long to wait after this many failures in a row. The time doubles with each, up to a limit."""
+    doublings = min(failures, 20)  # so that the power cannot overflow
+    return min(BASE_BACKOFF_SECONDS * 2.0**doublings, MAX_BACKOFF_SECONDS)
 
 
 @dataclass
 class Task:
-    """A block on its way. Once a worker has died with it, it is run one replicate at a time."""
+    """One job for a simulator, and its history so far: to simulate a block, or to apply the stopping rule to a box."""
 
     block: Block
-    judging: bool = False  # its box is to be judged by `until`, and nothing simulated
-    running: ReplicateIndex | None = None
-    since: float = 0.0  # when its open call was made
-    unsettled_seconds: float = 0.0
-    losses: int = 0
-    deaths: Counter[ReplicateIndex | None] = field(
-        default_factory=Counter
-    )  # by the replicate that was running, if known
+    applies_rule: bool = False  # If True, the job is to apply the stopping rule to the block's box.
+    running: ReplicateIndex | None = None  # the replicate that is being simulated, if the driver knows it
+    called_at: float = 0.0  # when the current call to the simulator was made, by `time.monotonic`
+    settled: int = 0  # how many replicates have been reported as done or failed
+    unsettled_seconds: float = 0.0  # the time spent since replicates were last reported
+    node_losses: int = 0  # how many simulators were lost with their node during this task
+    # How many simulators died during each replicate. The key is None if the replicate is not known.
+    deaths: Counter[ReplicateIndex | None] = field(default_factory=Counter)
+    # The replicates that have ended their process at every try, each with the message to store for it.
     given_up: dict[ReplicateIndex, str] = field(default_factory=dict)
-    settled: int = 0
 
     @property
-    def careful(self) -> bool:
+    def is_stepwise(self) -> bool:
+        """Whether the block is simulated one replicate at a time, to learn which replicate ends the process."""
         return bool(self.deaths)
+
+    @property
+    def may_have_simulated(self) -> bool:
+        """Whether the current call to the simulator may have begun to simulate a replicate."""
+        if self.applies_rule:
+            return False
+        return not self.is_stepwise or self.running is not None
+
+
+class _Retry(NamedTuple):
+    """A task that waits to be tried again. Retries sort by their time, and then in the order of their arrival."""
+
+    due_at: float  # by `time.monotonic`
+    serial_number: int
+    task: Task
 
 
 class Backlog:
-    def __init__(self, work: Work, timeout: float | None) -> None:
-        self.work, self.timeout, self.fresh = work, timeout, iter(work)
-        self.upcoming = next(self.fresh, None)
-        self.later: deque[Task] = deque()  # what `until` has added
-        self.retries: list[tuple[float, int, Task]] = []
-        self.order = itertools.count()
-        self.open_blocks = (work.todo > 0).sum(axis=1)  # of each box
-        self.unfinished = int(self.open_blocks.sum())
-        # The most blocks that each undecided box has had at once. Workers are kept for them between its looks.
-        self.widths = self.open_blocks * bool(work.until)
-        # Those that failed before are likely to fail again, which is no reason to give up on the others.
-        self.any_done, self.failures, self.crashes = work.retrying, 0, 0
-        self.unstarted = work.todo.sum(axis=1) > 0
-        self.unfailed = self.unstarted.copy()
-        # Seconds by the model's estimate: of what is left, and of what was timed. And what the latter took.
-        self.left, self.estimated, self.measured = work.seconds, 0.0, 0.0
+    """The queue of a run's tasks. It takes the simulators' reports, and queues a task again if its simulator dies."""
+
+    def __init__(self, workload: Workload, timeout: float | None) -> None:
+        self.workload = workload
+        self.timeout = timeout  # for one replicate, in seconds
+
+        # Tasks come from three sources: the workload's blocks, the tasks that `until` adds, and retries.
+        self._new_blocks = workload.missing_blocks()
+        self._next_new_block = next(self._new_blocks, None)
+        self._until_tasks: deque[Task] = deque()
+        self._retries: list[_Retry] = []  # a heap
+        self._serial_numbers = itertools.count()
+
+        self._unfinished_by_box = (workload.missing > 0).sum(axis=1)
+        self.unfinished = int(self._unfinished_by_box.sum())  # the tasks that are waiting or running
+        # The most blocks that each undecided box has had at once. Simulators are kept for them between checkpoints.
+        self._peak_blocks_by_box = np.zeros_like(self._unfinished_by_box)
+        if workload.until:
+            self._peak_blocks_by_box[:] = self._unfinished_by_box
+
+        # Replicates that failed in an earlier run are likely to fail again, which is no reason to give up on the
+        # others. So a run that retries them begins as if it had had a success.
+        self._has_success = workload.retrying
+        self._failures = 0
+        self._crashes = 0
+        self._box_is_unstarted = workload.missing.sum(axis=1) > 0
+        self._box_has_no_failure = self._box_is_unstarted.copy()
+
+        self._estimated_seconds_left = workload.seconds
+        # For the replicates that were timed: the model's estimate, and the time that they really took.
+        self._estimated_seconds = 0.0
+        self._measured_seconds = 0.0
 
     @property
     def seconds_left(self) -> float:
-        return self.left * (self.measured / self.estimated if self.estimated else 1)
+        """The CPU time that is still needed: the model's estimate, corrected by the times measured so far."""
+        correction = self._measured_seconds / self._estimated_seconds if self._estimated_seconds else 1
+        return self._estimated_seconds_left * correction
 
     @property
-    def usable(self) -> int:
-        """How many workers could be kept busy."""
-        return max(self.unfinished, int(self.widths.sum()))
+    def usable_simulators(self) -> int:
+        """How many simulators could be kept busy."""
+        return max(self.unfinished, int(self._peak_blocks_by_box.sum()))
+
+    @property
+    def should_give_up(self) -> bool:
+        """Whether so many replicates have failed, without one success, that the rest is not worth running."""
+        if self._has_success or not self.unfinished or self._failures < FAILURES_TO_GIVE_UP:
+            return False
+        return self._crashes >= CRASHES_TO_GIVE_UP or not self._box_has_no_failure.any()
 
     def next_task(self) -> Task | None:
-        if task := self._choose():
-            task.since, task.unsettled_seconds = time.monotonic(), 0
-        return task
-
-    def _choose(self) -> Task | None:
-        # Until something succeeds, other points come before more tries, in case only some of them fail.
-        exploring = not self.any_done and self.upcoming is not None and self.unstarted[self.upcoming.box]
-        if self.retries and self.retries[0][0] <= time.monotonic() and not exploring:
-            return heapq.heappop(self.retries)[2]
-        if self.later and (self.later[0].judging or self.upcoming is None):
-            return self.later.popleft()
-        if self.upcoming is None or (self.retries and not self.any_done and not exploring):
-            return None
-        task, self.upcoming = Task(self.upcoming), next(self.fresh, None)
-        self.unstarted[task.block.box] = False
-        return task
-
-    def hear(self, task: Task, report: Report, *, timed: bool) -> int:
-        """Return how many more replicates are settled. The reports of a worker that died are made up for at the end."""
-        self.any_done |= report.done > 0
-        self.failures += report.failed
-        self.unfailed[task.block.box] &= report.failed == 0
-        task.unsettled_seconds += time.monotonic() - task.since
-        task.running, task.since = report.upcoming, time.monotonic()
-        settled = report.done + report.failed
-        if report.then is None:
-            settled, self.work.todo[task.block] = int(self.work.todo[task.block]) - task.settled, 0
-            self.unfinished -= 1
-            self.open_blocks[task.block.box] -= 1
-            if self.work.until and not self.open_blocks[task.block.box]:
-                self.later.appendleft(Task(task.block, judging=True))
-                self.unfinished += 1
-        elif task.careful:
-            task.deaths[None] = 1
-        task.settled += settled
-        self.left -= (seconds := settled * self.work.cost[task.block.box])
-        if settled:
-            self.estimated += timed * seconds
-            self.measured += timed * task.unsettled_seconds
+        """Take the next task from the queue, and start its clock. Return None if no task should begin now."""
+        task = self._pop_task()
+        if task:
+            task.called_at = time.monotonic()
             task.unsettled_seconds = 0
-        return settled
+        return task
 
-    def extend(self, box: int, stage: Stage) -> None:
-        """A box has been judged. What it still lacks goes last."""
-        self.left += self.work.begin(box, stage)
-        turns = np.flatnonzero(stage.todo).tolist()
-        self.later.extend(Task(Block(box, turn)) for turn in turns)
-        self.open_blocks[box], self.widths[box] = len(turns), max(self.widths[box], len(turns)) if turns else 0
-        self.unfinished += len(turns) - 1
+    def record_report(self, task: Task, report: Report, *, timed: bool) -> int:
+        """Update the counts from a simulator's report, and return how many more replicates are done or failed.
 
-    def mourn(self, task: Task, *, with_node: bool) -> None:
-        """Its worker has died. A block's first death cannot be pinned on a replicate, and counts as a try of all."""
-        place, task.running = task.running, None
-        task.losses += with_node
-        if with_node and task.losses <= FORGIVEN_LOSSES:
-            heapq.heappush(self.retries, (time.monotonic(), next(self.order), task))
-            return
-        task.deaths[place] += 1
-        if place is not None and task.deaths[place] + 1 >= TRIES:
-            late = self.timeout is not None and time.monotonic() - task.since >= self.timeout
-            cause = f"it passed the timeout of {self.timeout:g} s" if late else "its process crashed or was killed"
-            task.given_up[place] = cause + CRASHED
-            self.crashes += 1
-        heapq.heappush(self.retries, (time.monotonic() + pause(task.deaths[place]), next(self.order), task))
+        If `timed`, the time that the simulator took corrects the estimate of the time that is left.
+        """
+        if report.done:
+            self._has_success = True
+        if report.failed:
+            self._failures += report.failed
+            self._box_has_no_failure[task.block.box] = False
+        task.unsettled_seconds += time.monotonic() - task.called_at
+        task.called_at = time.monotonic()
+        task.running = report.upcoming
 
-    @property
-    def hopeless(self) -> bool:
-        if self.any_done or not self.unfinished or self.failures < HOPELESS_FAILURES:
-            return False
-        return self.crashes >= HOPELESS_CRASHES or not self.unfailed.any()
+        if report.then is None:
+            # This includes the replicates that a simulator saved, but did not report before it died.
+            newly_settled = int(self.workload.missing[task.block]) - task.settled
+            self._finish_block(task.block)
+        else:
+            newly_settled = report.done + report.failed
+            if task.is_stepwise:
+                task.deaths[None] = 1  # The block makes progress, so its backoff starts again from the shortest.
+        task.settled += newly_settled
+
+        estimated_seconds = newly_settled * self.workload.replicate_seconds[task.block.box]
+        self._estimated_seconds_left -= estimated_seconds
+        if newly_settled:
+            if timed:
+                self._estimated_seconds += estimated_seconds
+                self._measured_seconds += task.unsettled_seconds
+            task.unsettled_seconds = 0
+        return newly_settled
+
+    def record_checkpoint(self, box: int, checkpoint: Checkpoint) -> None:
+        """Finish the task that applied the stopping rule to a box, and queue the blocks that the box needs next."""
+        self.unfinished -= 1
+        self._estimated_seconds_left += self.workload.add_checkpoint(box, checkpoint)
+        rounds = np.flatnonzero(checkpoint.missing).tolist()
+        self._until_tasks.extend(Task(Block(box, round_number)) for round_number in rounds)
+        self.unfinished += len(rounds)
+        self._unfinished_by_box[box] = len(rounds)
+        self._peak_blocks_by_box[box] = max(self._peak_blocks_by_box[box], len(rounds)) if rounds else 0
+        logger.debug("Box %d has %d undecided points, and needs %d blocks", box, checkpoint.open_points, len(rounds))
+
+    def record_death(self, task: Task, *, with_node: bool) -> None:
+        """Queue a task again after its simulator has died, and give up on a replicate that has used all its tries."""
+        replicate = task.running
+        task.running = None
+        if with_node:
+            task.node_losses += 1
+            if task.node_losses <= FORGIVEN_NODE_LOSSES:
+                self._retry(task, delay_seconds=0)
+                return
+        task.deaths[replicate] += 1
+        # A block's first death cannot be traced to one replicate, so it counts as a try of each.
+        tries = task.deaths[replicate] + 1
+        if replicate is not None and tries >= MAX_TRIES:
+            task.given_up[replicate] = self._cause_of_death(task) + CRASHED
+            self._crashes += 1
+            logger.info("Giving up on the replicate at index %s: %s", replicate, task.given_up[replicate])
+        self._retry(task, backoff_seconds(task.deaths[replicate]))
+
+    def _pop_task(self) -> Task | None:
+        """Remove and return the most urgent task: a retry, a stopping rule, a new block, or one that `until` added."""
+        new_block = self._next_new_block
+        # Until something succeeds, untried boxes come before retries, in case only some points fail.
+        is_exploring = not self._has_success and new_block is not None and self._box_is_unstarted[new_block.box]
+        is_retry_due = self._retries and self._retries[0].due_at <= time.monotonic()
+        if is_retry_due and not is_exploring:
+            return heapq.heappop(self._retries).task
+        if self._until_tasks and (self._until_tasks[0].applies_rule or new_block is None):
+            return self._until_tasks.popleft()
+        if new_block is None:
+            return None
+        if self._retries and not self._has_success and not is_exploring:
+            return None  # More blocks would probably only crash too, so wait for the outcome of the retries.
+        self._next_new_block = next(self._new_blocks, None)
+        self._box_is_unstarted[new_block.box] = False
+        return Task(new_block)
+
+    def _finish_block(self, block: Block) -> None:
+        """Count a block as finished. Under `until`, the last block of a box queues the stopping rule for that box."""
+        self.workload.missing[block] = 0
+        self.unfinished -= 1
+        self._unfinished_by_box[block.box] -= 1
+        if self.workload.until and not self._unfinished_by_box[block.box]:
+            self._until_tasks.appendleft(Task(block, applies_rule=True))
+            self.unfinished += 1
+
+    def _retry(self, task: Task, delay_seconds: float) -> None:
+        """Queue a task to be tried again after a delay."""
+        logger.info("Trying %s again in %g s", task.block, delay_seconds)
+        retry = _Retry(time.monotonic() + delay_seconds, next(self._serial_numbers), task)
+        heapq.heappush(self._retries, retry)
+
+    def _cause_of_death(self, task: Task) -> str:
+        """Return the likely reason why a task's simulator has just died, judging by how long its last call took."""
+        if self.timeout is not None and time.monotonic() - task.called_at >= self.timeout:
+            return f"it passed the timeout of {self.timeout:g} s"
+        return "its process crashed or was killed"

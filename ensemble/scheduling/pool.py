@@ -1,68 +1,56 @@
-"""The simulators of a run, in a number that follows the cluster and the work that is left. It knows nothing of Ray."""
+"""The simulators of a run. Their number follows the size of the cluster and the work that is left."""
 
+import logging
 import math
 import time
-from concurrent.futures import Future
-from typing import Any, Protocol
 
-from crowdsweep.ensemble.scheduling.backlog import Backlog, pause
+from crowdsweep.ensemble.errors import WorkerDiedError
+from crowdsweep.ensemble.scheduling.backlog import Backlog, backoff_seconds
+from crowdsweep.ensemble.scheduling.protocol import Cluster, SimulatorHandle
 from crowdsweep.ensemble.text import duration
 from crowdsweep.errors import RunError
 from crowdsweep.run_warning import warn
 
-# Workers that die this many times in a row before they have simulated anything are not the victims of a replicate.
-MOST_FALSE_STARTS = 8
-# Seconds without any worker before the first message. The next comes after twice as long.
-PATIENCE = 20.0
-# A node takes minutes to start, so a core is asked for only if it would get this many seconds of work.
-WORTHWHILE = 300.0
-# Seconds between two looks at the cluster, and how many actors are started after one.
-CENSUS, STARTS = 0.5, 250
-# Ray's newer autoscaler ignores a request that it cannot meet in full, but serves actors that wait for a core.
-WAITING = 64
+logger = logging.getLogger(__name__)
+
+# The time between two checks of the cluster's size.
+POLL_SECONDS = 0.5
+MAX_STARTS_PER_POLL = 250
+# A false start is the death of a simulator before it has simulated anything, so no replicate can be its cause.
+# This many in a row stop the run.
+MAX_FALSE_STARTS = 8
+# The pause after a false start doubles no more than this often.
+MAX_BACKOFF_DOUBLINGS = 6
+# The first warning comes after this long without a worker. Each further one comes after twice the time.
+FIRST_WARNING_SECONDS = 20.0
+# A node takes minutes to start, so a core is requested only if it would get this much work.
+MIN_SECONDS_PER_CORE = 300.0
+# Ray's newer autoscaler ignores a request that it cannot meet in full, but it serves actors that wait for a core.
+# So this many simulators may be started beyond the cluster's cores, or a quarter of its cores if that is more.
+QUEUED_SIMULATORS = 64
 
 
-class DeathError(Exception):
-    """An actor is gone, with its node or alone."""
+class NoWorkersWarner:
+    """Warns the user, less and less often, that there are no workers. Make a new one when a worker has appeared.
 
-    def __init__(self, message: str, *, with_node: bool) -> None:
-        super().__init__(message)
-        self.with_node = with_node
+    `exclusive` says that no other job can hold the cluster's cores.
+    """
 
-
-class Actor(Protocol):
-    def ask(self, method: str, *arguments: Any) -> Future[Any]:
-        """Its exception is a `DeathError`, or else one that must end the run."""
-
-    def kill(self) -> None: ...
-
-
-class Cluster(Protocol):
-    def cores(self) -> int: ...
-
-    def ask_for(self, cores: int) -> None:
-        """In all, not beside those that it has."""
-
-    def start_simulator(self) -> Actor: ...
-
-
-class Waiting:
-    """Tells the user, less and less often, that there are no workers. Make a new one once there are some."""
-
-    def __init__(self, *, private: bool) -> None:
-        self.private = private  # whether no other job can hold the cluster's cores
-        self.since = time.monotonic()
-        self.patience = PATIENCE
+    def __init__(self, *, exclusive: bool) -> None:
+        self._is_exclusive = exclusive
+        self._waiting_since = time.monotonic()
+        self._next_warning_seconds = FIRST_WARNING_SECONDS
 
     def warn_if_due(self, cores: int) -> None:
-        """Call this often, with the number of the cluster's cores."""
-        seconds = time.monotonic() - self.since
-        if seconds > self.patience:
-            self.patience *= 2
-            warn(f"There have been no workers for {duration(seconds)}. {self._why_no_workers(cores)}")
+        """Warn if the wait has lasted long enough. Call this often, with the number of the cluster's cores."""
+        waited_seconds = time.monotonic() - self._waiting_since
+        if waited_seconds > self._next_warning_seconds:
+            self._next_warning_seconds *= 2
+            warn(f"There have been no workers for {duration(waited_seconds)}. {self._likely_cause(cores)}")
 
-    def _why_no_workers(self, cores: int) -> str:
-        if self.private:
+    def _likely_cause(self, cores: int) -> str:
+        """Return a text that tells the user why there may be no workers."""
+        if self._is_exclusive:
             return "They are still starting: this machine is busy, or its disk is slow."
         if not cores:
             return "The cluster has no cores. Waiting for a node. If none comes, `ray monitor` shows why."
@@ -73,66 +61,102 @@ class Waiting:
 
 
 class Pool:
-    def __init__(self, cluster: Cluster, backlog: Backlog, most: int, *, private: bool = False) -> None:
-        self.cluster, self.backlog, self.most = cluster, backlog, most
-        self.private = private
-        self.starting: dict[Actor, None] = {}  # in order. On a busy cluster, one may never get a core.
-        self.working: set[Actor] = set()
-        self.idle: list[Actor] = []  # among those
-        self.false_starts, self.next_census = 0, 0.0
-        self.waiting = Waiting(private=private)
+    """Starts and stops the simulators of one run, and knows which are idle.
 
-    def __contains__(self, actor: Actor) -> bool:
-        return actor in self.working or actor in self.starting
+    `exclusive` says that no other job can hold the cluster's cores.
+    """
 
-    def adjust(self) -> list[Actor]:
-        """Return the actors that were started."""
-        if time.monotonic() < self.next_census:
+    def __init__(self, cluster: Cluster, backlog: Backlog, max_simulators: int, *, exclusive: bool = False) -> None:
+        self._cluster = cluster
+        self._backlog = backlog
+        self._max_simulators = max_simulators
+        self._is_exclusive = exclusive
+        # The simulators that are not yet ready, as an ordered set. On a busy cluster, one may never get a core.
+        self._starting: dict[SimulatorHandle, None] = {}
+        self.active: set[SimulatorHandle] = set()  # the simulators that are ready, whether busy or idle
+        self.idle: list[SimulatorHandle] = []  # the active simulators that have no task
+        self.false_starts = 0  # in a row
+        self.next_poll_at = 0.0  # by `time.monotonic`
+        self._warner = NoWorkersWarner(exclusive=exclusive)
+
+    def __contains__(self, simulator: SimulatorHandle) -> bool:
+        return simulator in self.active or simulator in self._starting
+
+    @property
+    def size(self) -> int:
+        """The number of simulators, including those that are still starting."""
+        return len(self._starting) + len(self.active)
+
+    def resize(self) -> list[SimulatorHandle]:
+        """Start or stop simulators to suit the cluster and the work that is left, and return those that were started.
+
+        Call this often. It does nothing until the next check of the cluster is due.
+        """
+        if time.monotonic() < self.next_poll_at:
             return []
-        self.next_census = time.monotonic() + CENSUS
-        cores = self.cluster.cores()
-        if self.working:
-            self.waiting = Waiting(private=self.private)
+        self.next_poll_at = time.monotonic() + POLL_SECONDS
+        cores = self._cluster.count_cores()
+        if self.active:
+            self._warner = NoWorkersWarner(exclusive=self._is_exclusive)
         else:
-            self.waiting.warn_if_due(cores)
-        usable = min(self.most, self.backlog.usable)
-        wanted = min(usable, max(1, math.ceil(self.backlog.seconds_left / WORTHWHILE)))
-        self.cluster.ask_for(wanted if wanted > cores else 0)
-        size = min(usable, max(cores, min(wanted, cores + max(WAITING, cores // 4))))
-        while self.starting and len(self.starting) + len(self.working) > size:
-            self.starting.popitem()[0].kill()
-        while self.idle and len(self.working) > usable:
-            self._remove(self.idle.pop())
-        new = [
-            self.cluster.start_simulator() for _ in range(min(size - len(self.starting) - len(self.working), STARTS))
-        ]
-        self.starting |= dict.fromkeys(new)
-        return new
+            self._warner.warn_if_due(cores)
 
-    def release(self, actor: Actor) -> None:
-        """It is ready for a block."""
-        self.starting.pop(actor, None)
-        self.working.add(actor)
-        self.idle.append(actor)
+        usable = min(self._max_simulators, self._backlog.usable_simulators)
+        cores_with_enough_work = max(1, math.ceil(self._backlog.seconds_left / MIN_SECONDS_PER_CORE))
+        wanted_cores = min(usable, cores_with_enough_work)
+        self._cluster.request_cores(wanted_cores if wanted_cores > cores else 0)
 
-    def mourn(self, actor: Actor, death: DeathError, *, had_begun: bool) -> None:
-        self._remove(actor)
-        if had_begun or death.with_node:
-            self.next_census = min(self.next_census, time.monotonic() + pause(self.false_starts))
+        max_queued = max(QUEUED_SIMULATORS, cores // 4)
+        queued = min(max(0, wanted_cores - cores), max_queued)
+        target_size = min(usable, cores + queued)
+        size_before = self.size
+        self._stop_surplus(target_size, usable)
+        starts = min(target_size - self.size, MAX_STARTS_PER_POLL)
+        started = [self._cluster.start_simulator() for _ in range(starts)]
+        self._starting |= dict.fromkeys(started)
+        if self.size != size_before:
+            logger.info("The pool goes from %d to %d simulators, on %d cores", size_before, self.size, cores)
+        return started
+
+    def make_idle(self, simulator: SimulatorHandle) -> None:
+        """Note that a simulator is ready for a task, because it has started or has finished its last one."""
+        self._starting.pop(simulator, None)
+        self.active.add(simulator)
+        self.idle.append(simulator)
+
+    def record_death(self, simulator: SimulatorHandle, death: WorkerDiedError, *, may_have_simulated: bool) -> None:
+        """Remove a dead simulator, and set the time at which `resize` will replace it.
+
+        Raise RunError if no simulator is left, and too many in a row have died before they simulated anything.
+        """
+        self._remove(simulator)
+        if may_have_simulated or death.with_node:
+            replace_at = time.monotonic() + backoff_seconds(self.false_starts)
+            self.next_poll_at = min(self.next_poll_at, replace_at)
             return
         self.false_starts += 1
-        if self.false_starts >= MOST_FALSE_STARTS and not self.working:
+        if self.false_starts >= MAX_FALSE_STARTS and not self.active:
             raise RunError(
                 f"no workers are left: {self.false_starts} in a row died before they could simulate. The last: "
                 f"{death}\nWhat finished is kept. Run the same command to go on."
             )
-        self.next_census = time.monotonic() + pause(min(self.false_starts, 6))
+        self.next_poll_at = time.monotonic() + backoff_seconds(min(self.false_starts, MAX_BACKOFF_DOUBLINGS))
 
     def stop(self) -> None:
-        for actor in (*self.starting, *self.working):
-            self._remove(actor)
+        """End all simulators."""
+        for simulator in (*self._starting, *self.active):
+            self._remove(simulator)
 
-    def _remove(self, actor: Actor) -> None:
-        actor.kill()
-        self.starting.pop(actor, None)
-        self.working.discard(actor)
+    def _stop_surplus(self, target_size: int, usable: int) -> None:
+        """End the newest starting simulators beyond `target_size`, and the idle ones beyond the `usable` number."""
+        while self._starting and self.size > target_size:
+            newest, _ = self._starting.popitem()
+            newest.kill()
+        while self.idle and len(self.active) > usable:
+            self._remove(self.idle.pop())
+
+    def _remove(self, simulator: SimulatorHandle) -> None:
+        """End a simulator that is not in the idle list, and forget it."""
+        simulator.kill()
+        self._starting.pop(simulator, None)
+        self.active.discard(simulator)

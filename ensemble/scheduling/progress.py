@@ -1,81 +1,129 @@
-"""Progress on standard error: a bar on a terminal, and plain lines anywhere else."""
+"""The progress of a run on standard error: a bar on a terminal or in a notebook, and plain lines anywhere else."""
 
 import sys
 import time
-from typing import Self
+from typing import NamedTuple, Self
 
 import rich.progress
 from rich.console import Console
 
-from crowdsweep.ensemble.scheduling.workload import Work
+from crowdsweep.ensemble.scheduling.workload import Workload
 from crowdsweep.ensemble.text import counted, duration, listed
 
 # Plain lines come every few seconds at first, and ever less often, so that a run of days leaves a short log.
-LINE_SECONDS = (5.0, 600.0)
+MIN_LINE_SECONDS = 5.0
+MAX_LINE_SECONDS = 600.0
+# The time that is left is shown only once the speed has been measured for this long.
+MIN_MEASURING_SECONDS = 2
 
 
-class Progress:
-    """Counts work by the model's rough costs, so that the time left holds when points differ in cost."""
+class _Milestone(NamedTuple):
+    """How far a run had come at one moment."""
 
-    def __init__(self, work: Work, *, shown: bool) -> None:
-        self.todo = work
-        self.finished = self.failed = 0
-        self.work = 0.0
-        self.started = self.last_line = time.monotonic()
-        self.first: tuple[float, float] | None = None  # the time and the work when the first block ended
+    time: float  # by `time.monotonic`
+    finished_cost: float
+
+
+class ProgressDisplay:
+    """Shows the progress of a run during a `with` block, if `shown` is True.
+
+    Progress is measured in cost, which is the model's estimate of CPU seconds. So the time that is left is right even
+    if some points take longer than others. Under `until`, progress is measured in decided points.
+    """
+
+    def __init__(self, workload: Workload, *, shown: bool) -> None:
+        self._workload = workload
+        self._settled = 0  # the replicates that are done or failed
+        self._failed = 0
+        self._finished_cost = 0.0
+        self._started_at = time.monotonic()
+        self._last_line_at = self._started_at
+        self._first_report: _Milestone | None = None
+
         console = Console(stderr=True)
-        self.shown = shown
-        self.live = shown and (console.is_jupyter or (sys.stderr.isatty() and console.is_interactive))
-        self.bar = rich.progress.Progress(
+        can_show_bar = console.is_jupyter or (sys.stderr.isatty() and console.is_interactive)
+        self._is_shown = shown
+        self._has_bar = shown and can_show_bar
+        self._bar = rich.progress.Progress(
             rich.progress.BarColumn(bar_width=24),
             rich.progress.TextColumn("{task.description}"),
             console=console,
             refresh_per_second=2,
             redirect_stdout=False,
         )
-        self.task = self.bar.add_task("starting", total=work.points if work.until else work.seconds)
+        self._bar_task = self._bar.add_task("starting", total=workload.points if workload.until else workload.seconds)
 
     def __enter__(self) -> Self:
-        if self.shown:
-            # With the values as they were read, so that a slip shows now and not hours later.
-            todo, axes = self.todo, ""
-            for axis in todo.plan.sweep.axes:
-                axes += f"\n  {axis.name}: {listed([axis.values[i] for i in todo.wanted.indices[axis.name]])}"
-            kept = f", beside {todo.asked - todo.simulations:,} in the store" * (todo.asked > todo.simulations)
-            more = f", and more until {todo.until}" if todo.until else ""
-            print(f"Starting {counted(todo.simulations, 'simulation')}{kept}{more}{axes}", file=sys.stderr, flush=True)
-        if self.live:
-            self.bar.start()
+        if self._is_shown:
+            print(_describe_start(self._workload), file=sys.stderr, flush=True)
+        if self._has_bar:
+            self._bar.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self.live:
-            self.bar.stop()
+        if self._has_bar:
+            self._bar.stop()
 
-    def advance(self, settled: int, failed: int, seconds: float) -> None:
+    def advance(self, settled: int, failed: int, cost: float) -> None:
+        """Count `settled` more replicates, of which `failed` have failed, and update the bar or print a line."""
         now = time.monotonic()
-        self.finished += settled
-        self.failed += failed
-        self.work += seconds
-        self.first = self.first or (now, self.work)
-        todo = self.todo
-        decided = todo.points - int(todo.open_points.sum()) if todo.until else 0
-        ended = decided == todo.points if todo.until else self.finished == todo.simulations
-        line = f"{self.finished:,} of {counted(todo.simulations, 'simulation')}"
-        if todo.until:
-            line = f"{decided:,} of {counted(todo.points, 'point')} decided, by {counted(self.finished, 'simulation')}"
-        line += f" ({self.failed:,} failed)" * bool(self.failed)
-        line += f" in {duration(now - self.started)}" if ended else self._time_left(now)
-        self.bar.update(self.task, completed=decided if todo.until else self.work, description=line)
-        shortest, longest = LINE_SECONDS
-        due = now - self.last_line >= min(max(shortest, (now - self.started) / 4), longest)
-        if self.shown and not self.live and (due or ended):
-            print(line, file=sys.stderr, flush=True)
-            self.last_line = now
+        self._settled += settled
+        self._failed += failed
+        self._finished_cost += cost
+        if self._first_report is None:
+            self._first_report = _Milestone(now, self._finished_cost)
 
-    def _time_left(self, now: float) -> str:
-        # The rate is taken from the first block on, since starting and compiling say nothing about the rest.
-        since, work_before = self.first or (now, self.work)
-        if now - since < 2 or self.work <= work_before or self.todo.until:
+        workload = self._workload
+        completed: float
+        if workload.until:
+            completed = workload.points - int(workload.open_points.sum())
+            has_ended = completed == workload.points
+            simulations = counted(self._settled, "simulation")
+            line = f"{completed:,} of {counted(workload.points, 'point')} decided, by {simulations}"
+        else:
+            completed = self._finished_cost
+            has_ended = self._settled == workload.simulations
+            line = f"{self._settled:,} of {counted(workload.simulations, 'simulation')}"
+        if self._failed:
+            line += f" ({self._failed:,} failed)"
+        if has_ended:
+            line += f" in {duration(now - self._started_at)}"
+        elif not workload.until:
+            line += self._describe_time_left(self._first_report, now)
+
+        self._bar.update(self._bar_task, completed=completed, description=line)
+        if self._is_shown and not self._has_bar and (has_ended or self._is_line_due(now)):
+            print(line, file=sys.stderr, flush=True)
+            self._last_line_at = now
+
+    def _is_line_due(self, now: float) -> bool:
+        """Return whether the last plain line is older than a quarter of the run's time, within the two limits."""
+        interval = min(max(MIN_LINE_SECONDS, (now - self._started_at) / 4), MAX_LINE_SECONDS)
+        return now - self._last_line_at >= interval
+
+    def _describe_time_left(self, first_report: _Milestone, now: float) -> str:
+        """Return a text like ", about 5 min left", or an empty text if the speed is not yet known."""
+        # The speed is measured from the first report on, since starting and compiling say nothing about the rest.
+        measured_seconds = now - first_report.time
+        measured_cost = self._finished_cost - first_report.finished_cost
+        if measured_seconds < MIN_MEASURING_SECONDS or measured_cost <= 0:
             return ""
-        return f", about {duration((self.todo.seconds - self.work) * (now - since) / (self.work - work_before))} left"
+        cost_left = self._workload.seconds - self._finished_cost
+        return f", about {duration(cost_left * measured_seconds / measured_cost)} left"
+
+
+def _describe_start(workload: Workload) -> str:
+    """Return the lines that announce a run.
+
+    They list the swept values as they were read, so that a typing mistake shows at once and not hours later.
+    """
+    heading = f"Starting {counted(workload.simulations, 'simulation')}"
+    if workload.asked > workload.simulations:
+        heading += f", beside {workload.asked - workload.simulations:,} in the store"
+    if workload.until:
+        heading += f", and more until {workload.until}"
+    lines = [heading]
+    for axis in workload.plan.sweep.axes:
+        values = [axis.values[index] for index in workload.selection.indices[axis.name]]
+        lines.append(f"  {axis.name}: {listed(values)}")
+    return "\n".join(lines)

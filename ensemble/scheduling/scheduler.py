@@ -1,102 +1,180 @@
-"""Handing blocks to whichever simulator is free, and finished blocks to the analysts. It knows nothing of Ray."""
+"""The driver's loop: it hands tasks to idle simulators, and finished blocks to the analysis workers."""
 
-from collections.abc import Callable, Mapping, Sequence
+import logging
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
-from contextlib import suppress
+from functools import partial
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
-from crowdsweep.ensemble.errors import HopelessError
-from crowdsweep.ensemble.scheduling.analysis_feed import RemoteAnalyst
+from crowdsweep.ensemble.errors import NothingSucceedsError, WorkerDiedError
+from crowdsweep.ensemble.planning.blocks import Block, End
+from crowdsweep.ensemble.scheduling.analysis_feed import AnalysisFeed
 from crowdsweep.ensemble.scheduling.backlog import Backlog, Task
-from crowdsweep.ensemble.scheduling.pool import Actor, DeathError, Pool
+from crowdsweep.ensemble.scheduling.pool import Pool
+from crowdsweep.ensemble.scheduling.protocol import Checkpoint, NodeWarnings, Report, SimulatorHandle, SimulatorProtocol
 from crowdsweep.run_warning import warn
 
-# Of all long blocks together, on their way. With many workers, each saves less often.
-SAVES_PER_SECOND = 50
+logger = logging.getLogger(__name__)
 
-# Hears how many replicates were settled, how many of them failed, and their rough cost.
-Listener = Callable[[int, int, float], None]
+# The most saves of unfinished blocks, by all simulators together. With many simulators, each saves less often.
+MAX_SAVES_PER_SECOND = 50
+# The loop waits this long for an answer, before it attends to the retries, the pool and the analysis again.
+ANSWER_WAIT_SECONDS = 0.05
+
+# The method that each value of `Report.then` names.
+FOLLOW_UP_CALLS = {"save": SimulatorProtocol.save, "go_on": SimulatorProtocol.go_on, "step": SimulatorProtocol.step}
+
+# Is told how many more replicates are done or failed, how many of those failed, and their estimated CPU seconds.
+ProgressListener = Callable[[int, int, float], None]
+
+Result = TypeVar("Result")
+
+
+class _Answer(NamedTuple):
+    """A call to a simulator that has ended, with a result or with an exception."""
+
+    simulator: SimulatorHandle
+    task: Task | None  # None for the call of `ready`
+    future: Future[Any]
+    on_result: Callable[[Any], None]
 
 
 class Scheduler:
-    """Answers come to a queue, so that one costs the same however many calls are open."""
+    """Keeps the simulators of a pool busy until the backlog is empty.
 
-    def __init__(self, backlog: Backlog, pool: Pool, analysts: Sequence[RemoteAnalyst], listener: Listener) -> None:
-        self.backlog, self.pool, self.analysts, self.listener = backlog, pool, analysts, listener
-        self.answers: SimpleQueue[tuple[Actor, Task | None, Future[Any]]] = SimpleQueue()
-        self.warm: set[Actor] = set()  # those that have compiled
-        self.doubted: set[str] = set()  # the subjects of the warnings about nodes so far
+    All answers arrive in one queue, so that handling one costs the same however many calls are open.
+    """
+
+    def __init__(self, backlog: Backlog, pool: Pool, on_progress: ProgressListener) -> None:
+        self.backlog = backlog
+        self.pool = pool
+        self.feeds: list[AnalysisFeed] = []  # Set these before `run`. They are told of each finished block.
+        self._on_progress = on_progress
+        self._answers: SimpleQueue[_Answer] = SimpleQueue()
+        # The simulators that have reported replicates. Only their times count, since a first block includes compiling.
+        self.warmed_up: set[SimulatorHandle] = set()
+        self._warned_subjects: set[str] = set()
 
     def run(self) -> None:
+        """Return once every task is finished. Raise NothingSucceedsError if the backlog gives up before that."""
         while self.backlog.unfinished:
-            if self.backlog.hopeless:
-                raise HopelessError
-            with suppress(Empty):
-                self.turn(0.05)
+            if self.backlog.should_give_up:
+                raise NothingSucceedsError
+            self.poll(ANSWER_WAIT_SECONDS)
 
-    def turn(self, seconds: float) -> None:
-        """Act, and hear one answer. Raises `Empty` if none comes in that time."""
-        self._hand_out()
-        self.hire()
-        for analyst in self.analysts:
-            analyst.tend()
-        self._hear(*self.answers.get(timeout=seconds))
+    def poll(self, wait_seconds: float) -> bool:
+        """Go through the loop once: make the calls that are due, and then handle one answer from a simulator.
 
-    def hire(self) -> None:
-        for actor in self.pool.adjust():
-            self._ask(actor, None, "ready")
+        Return False if no answer came within `wait_seconds`.
+        """
+        self._assign_tasks()
+        self.resize_pool()
+        for feed in self.feeds:
+            feed.poll()
+        try:
+            answer = self._answers.get(timeout=wait_seconds)
+        except Empty:
+            return False
+        self._handle_answer(answer)
+        return True
 
-    def _ask(self, actor: Actor, task: Task | None, method: str, *arguments: Any) -> None:
-        actor.ask(method, *arguments).add_done_callback(lambda answer: self.answers.put((actor, task, answer)))
+    def resize_pool(self) -> None:
+        """Let the pool start or stop simulators, and tell each new one to get ready."""
+        for simulator in self.pool.resize():
+            self._expect(simulator, None, simulator.ready(), partial(self._on_ready, simulator))
 
-    def _hand_out(self) -> None:
-        while self.pool.idle and (task := self.backlog.next_task()):
-            actor, targets = self.pool.idle.pop(), self.backlog.work.targets.get(task.block.box)
-            if task.judging:
-                self._ask(actor, task, "judge", task.block.box)
-            elif task.careful:
-                suspects = {place for place in task.deaths if place}
-                self._ask(actor, task, "open", task.block, targets, task.given_up, suspects)
-            else:
-                self._ask(actor, task, "run", task.block, targets, len(self.pool.working) / SAVES_PER_SECOND)
+    def _assign_tasks(self) -> None:
+        """Give a task to each idle simulator, as long as the backlog has one that should begin."""
+        while self.pool.idle:
+            task = self.backlog.next_task()
+            if task is None:
+                return
+            self._begin_task(self.pool.idle.pop(), task)
 
-    def _warn_once(self, doubts: Mapping[str, str]) -> None:
-        """Give each warning for one node only, since a thousand others may be like it."""
-        for subject, message in doubts.items():
-            if subject not in self.doubted:
-                self.doubted.add(subject)
-                warn(message)
+    def _begin_task(self, simulator: SimulatorHandle, task: Task) -> None:
+        """Make the first call of a task to a simulator."""
+        if task.applies_rule:
+            checkpoint = simulator.call(SimulatorProtocol.apply_rule, task.block.box)
+            self._expect(simulator, task, checkpoint, partial(self._on_checkpoint, simulator, task))
+            return
+        targets = self.backlog.workload.targets.get(task.block.box)
+        if task.is_stepwise:
+            suspects = {replicate for replicate in task.deaths if replicate is not None}
+            report = simulator.call(SimulatorProtocol.open, task.block, targets, task.given_up, suspects)
+        else:
+            min_save_seconds = len(self.pool.active) / MAX_SAVES_PER_SECOND
+            report = simulator.call(SimulatorProtocol.run, task.block, targets, min_save_seconds)
+        self._expect(simulator, task, report, partial(self._on_report, simulator, task))
 
-    def _hear(self, actor: Actor, task: Task | None, answer: Future[Any]) -> None:
-        if actor not in self.pool:  # it was no longer needed
+    def _expect(
+        self, simulator: SimulatorHandle, task: Task | None, call: Future[Result], on_result: Callable[[Result], None]
+    ) -> None:
+        """Have the loop pass the result of a call to `on_result`. The call itself may end in any thread."""
+
+        def enqueue(future: Future[Result]) -> None:
+            """Put the finished call in the queue that the loop reads."""
+            self._answers.put(_Answer(simulator=simulator, task=task, future=future, on_result=on_result))
+
+        call.add_done_callback(enqueue)
+
+    def _handle_answer(self, answer: _Answer) -> None:
+        """Pass a result to its handler, or deal with the simulator's death. Any other exception ends the run."""
+        if answer.simulator not in self.pool:  # The pool has stopped this simulator meanwhile.
             return
         try:
-            report = answer.result()
-        except DeathError as death:
-            self.warm.discard(actor)
-            had_begun = task is not None and not task.judging and (not task.careful or task.running is not None)
-            self.pool.mourn(actor, death, had_begun=had_begun)
-            if task:
-                self.backlog.mourn(task, with_node=death.with_node)
-            return
-        if task is None:
-            self._warn_once(report)
-            self.pool.release(actor)
-            return
-        self.pool.false_starts = 0
-        if task.judging:
-            self.backlog.extend(task.block.box, report)
-            self.listener(0, 0, 0)
+            result = answer.future.result()
+        except WorkerDiedError as death:
+            self._on_death(answer.simulator, answer.task, death)
         else:
-            if settled := self.backlog.hear(task, report, timed=actor in self.warm):
-                self.warm.add(actor)
-                self.listener(settled, report.failed, settled * self.backlog.work.cost[task.block.box])
-            if report.then:
-                self._ask(actor, task, report.then)
-                return
-        self.pool.release(actor)
-        work = self.backlog.work
-        for block in work.finished([task.block.box]) if work.until else [task.block]:
-            for analyst in self.analysts:
-                analyst.take(block)
+            answer.on_result(result)
+
+    def _on_ready(self, simulator: SimulatorHandle, node_warnings: NodeWarnings) -> None:
+        """Put a new simulator to work, and pass its warnings on to the user."""
+        for subject, message in node_warnings.items():
+            # Each subject is warned of for one node only, since a thousand other nodes may be like it.
+            if subject not in self._warned_subjects:
+                self._warned_subjects.add(subject)
+                warn(message)
+        self.pool.make_idle(simulator)
+        logger.debug("A simulator is ready, which makes %d", len(self.pool.active))
+
+    def _on_report(self, simulator: SimulatorHandle, task: Task, report: Report) -> None:
+        """Record a report on a block. Then make the call that the report names, or else finish the task."""
+        self.pool.false_starts = 0
+        settled = self.backlog.record_report(task, report, timed=simulator in self.warmed_up)
+        if settled:
+            self.warmed_up.add(simulator)
+            cost = settled * self.backlog.workload.replicate_seconds[task.block.box]
+            self._on_progress(settled, report.failed, cost)
+        if report.then:
+            next_report = simulator.call(FOLLOW_UP_CALLS[report.then])
+            self._expect(simulator, task, next_report, partial(self._on_report, simulator, task))
+        else:
+            self._finish_task(simulator, task)
+
+    def _on_checkpoint(self, simulator: SimulatorHandle, task: Task, checkpoint: Checkpoint) -> None:
+        """Record the outcome of the stopping rule for a box, and finish the task that applied it."""
+        self.pool.false_starts = 0
+        self.backlog.record_checkpoint(task.block.box, checkpoint)
+        self._on_progress(0, 0, 0)  # No replicate was added, but the number of decided points may have changed.
+        self._finish_task(simulator, task)
+
+    def _on_death(self, simulator: SimulatorHandle, task: Task | None, death: WorkerDiedError) -> None:
+        """Remove a dead simulator from the pool, and return its task to the backlog."""
+        logger.info("A simulator died on %s: %s", task.block if task else "starting", death)
+        self.warmed_up.discard(simulator)
+        self.pool.record_death(simulator, death, may_have_simulated=task is not None and task.may_have_simulated)
+        if task:
+            self.backlog.record_death(task, with_node=death.with_node)
+
+    def _finish_task(self, simulator: SimulatorHandle, task: Task) -> None:
+        """Free the simulator, and pass the blocks that are final with this task to the analysis."""
+        self.pool.make_idle(simulator)
+        workload = self.backlog.workload
+        # Under `until`, a block may get more replicates until every point of its box is decided.
+        final_blocks: Iterable[Block | End]
+        final_blocks = workload.finished_blocks([task.block.box]) if workload.until else [task.block]
+        for block in final_blocks:
+            for feed in self.feeds:
+                feed.add(block)

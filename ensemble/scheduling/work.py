@@ -1,1 +1,3 @@
-from crowdsweep.ensemble.scheduling.workload import Work as Work  # FORWARD
+from crowdsweep.ensemble.scheduling.workload import Workload
+
+Work = Workload  # FORWARD

@@ -1,93 +1,146 @@
-"""What a run has to do: the replicates that its sweep asks for, less those that the store has."""
+"""What a run has to simulate: the replicates that its sweep asks for, less those that the store has."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
-from itertools import chain
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.backends.overlap import overlapped
 from crowdsweep.ensemble.planning.blocks import Block, End
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.until import Until
-from crowdsweep.ensemble.scheduling.missing import Stage, Targets, Wanted, count_missing, next_stage
+from crowdsweep.ensemble.scheduling.missing import count_missing, next_checkpoint
+from crowdsweep.ensemble.scheduling.protocol import Checkpoint, Targets
+from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.store.fit import Fit
 from crowdsweep.ensemble.store.store import Store
 
 
-class Work:
-    """`todo` counts the missing replicates over (box, round). Failed ones are missing only when `retrying`.
+class Workload:
+    """The replicates that a run must simulate, counted for each block.
 
-    Under `until`, it goes as far as each point's next look, and so do the totals.
+    Failed replicates count as missing only when `retrying`. Under `until`, all counts go only as far as each point's
+    next checkpoint, and they grow during the run.
     """
 
-    def __init__(self, plan: Plan, wanted: Wanted, store: Store | None, *, retrying: bool = False) -> None:
+    def __init__(self, plan: Plan, selection: Selection, store: Store | None, *, retrying: bool = False) -> None:
         grid = plan.grid
-        self.plan, self.grid, self.wanted, self.until, self.retrying = plan, grid, wanted, plan.sweep.until, retrying
-        # The mean cost of a wanted point, in each box.
-        weights = reduce(np.multiply.outer, wanted.along(grid.whole)[:-1], np.ones(()))
-        self.cost = self._by_box(plan.cost * weights) / np.maximum(self._by_box(weights), 1)
-        self.points, self.simulations, self.seconds = int(weights.sum()), 0, 0.0
-        self.todo = np.zeros((grid.boxes, grid.rounds), np.int32)
-        # For each box, under `until`. From its end on, its rounds are empty.
+        self.plan = plan
+        self.grid = grid
+        self.selection = selection
+        self.until = plan.sweep.until
+        self.retrying = retrying
+
+        # Over the points: 1 for those that are selected, and 0 for the others.
+        selected = reduce(np.multiply.outer, selection.axis_masks(grid.whole)[:-1], np.ones(()))
+        self.points = int(selected.sum())
+        # For each box, the model's estimate of the CPU seconds of one replicate, as a mean over its selected points.
+        self.replicate_seconds = self._sum_by_box(plan.cost * selected) / np.maximum(self._sum_by_box(selected), 1)
+
+        self.missing = np.zeros((grid.boxes, grid.rounds), np.int32)  # the replicates that each block still lacks
+        self.asked = 0  # the replicates that the sweep asks for at the start, including those that the store has
+        self.simulations = 0  # the replicates that this run simulates in all
+        self.seconds = 0.0  # the estimated CPU time of those simulations
+
+        # These are used only under `until`, and have an entry for each box.
         self.targets: dict[int, Targets] = {}
-        self.open_points, self.ends = np.zeros(grid.boxes, int), np.zeros(grid.boxes, int)
+        self.open_points = np.zeros(grid.boxes, int)  # how many points the rule has not yet decided
+        self.end_rounds = np.zeros(grid.boxes, int)  # from this round on, the box has no replicates
+
         if self.until:
-            self._find_stages(self.until, store)
+            self._count_to_checkpoints(self.until, store)
         else:
-            self.todo = count_missing(store, grid, wanted, retrying=retrying)
-            self.asked = self.points * wanted.replicates
-            self.simulations, self.seconds = int(self.todo.sum()), float(self.cost @ self.todo.sum(axis=1))
+            self._count_to_fixed_number(store)
 
     @classmethod
     def of(cls, fit: Fit, *, retrying: bool) -> Self:
-        return cls(fit.whole, Wanted.of(fit.asked.sweep, fit.whole.sweep), fit.existing, retrying=retrying)
+        """Return the workload of a sweep that has been fitted to its store."""
+        selection = Selection.of(fit.asked.sweep, fit.whole.sweep)
+        return cls(fit.whole, selection, fit.existing, retrying=retrying)
 
-    def _find_stages(self, until: Until, store: Store | None) -> None:
-        if store:
-            for old in store.blocks_with("done") | store.blocks_with("failed"):
-                box, turn = self.grid.block_at(store.grid.corner(old))
-                self.ends[box] = max(self.ends[box], turn + 1)
+    def add_checkpoint(self, box: int, checkpoint: Checkpoint) -> float:
+        """Add the replicates that a box lacks for its next checkpoint, and return their estimated CPU seconds."""
+        rounds = len(checkpoint.missing)
+        self.targets[box] = checkpoint.targets
+        self.open_points[box] = checkpoint.open_points
+        self.missing[box, :rounds] = checkpoint.missing
+        self.end_rounds[box] = max(self.end_rounds[box], rounds)
+        added_simulations = int(checkpoint.missing.sum())
+        added_seconds = float(added_simulations * self.replicate_seconds[box])
+        self.simulations += added_simulations
+        self.seconds += added_seconds
+        return added_seconds
 
-        def stage(box: int) -> tuple[int, Stage]:
-            source = store if self.ends[box] else None
-            return box, next_stage(source, until, self.grid, self.wanted, box, retrying=self.retrying)
+    def missing_blocks(self) -> Iterator[Block]:
+        """Yield the blocks that lack replicates, round by round. So an unfinished sweep has some at every point."""
+        is_missing = self.missing > 0  # a snapshot, since `until` adds more while the caller iterates
+        for round_number in np.flatnonzero(is_missing.any(axis=0)).tolist():
+            for box in np.flatnonzero(is_missing[:, round_number]).tolist():
+                yield Block(box, round_number)
 
-        for found in overlapped(stage, range(self.grid.boxes), store.backend.at_once if store else 1):
-            self.begin(*found)
-        self.asked = sum(int(targets.sum()) for targets in self.targets.values())
+    def finished_blocks(self, boxes: Sequence[int]) -> Iterator[Block | End]:
+        """Return the blocks of these boxes that will not change any more, as they stand at the time of this call.
 
-    def begin(self, box: int, stage: Stage) -> float:
-        """Return the rough seconds that this adds."""
-        self.targets[box], self.open_points[box] = stage.targets, stage.open_points
-        self.todo[box, : len(stage.todo)], self.ends[box] = stage.todo, max(self.ends[box], len(stage.todo))
-        self.simulations += (more := int(stage.todo.sum()))
-        self.seconds += (seconds := float(more * self.cost[box]))
-        return seconds
-
-    def finished(self, boxes: Sequence[int]) -> Iterator[Block | End]:
-        """The blocks of these boxes that will not change any more, as of this call."""
-        if not self.until:
-            clear = self.todo[boxes] == 0
-            return (Block(box, t) for box, row in zip(boxes, clear, strict=True) for t in np.flatnonzero(row).tolist())
-        ends = [End(box, int(self.ends[box])) for box in boxes if not self.open_points[box]]
-        return chain.from_iterable([end, *(Block(end.box, turn) for turn in range(end.round))] for end in ends)
+        Under `until`, those are the blocks of each box whose points are all decided, preceded by that box's `End`.
+        """
+        if self.until:
+            ends = [End(box, int(self.end_rounds[box])) for box in boxes if not self.open_points[box]]
+            return _ends_with_their_blocks(ends)
+        return _blocks_where(self.missing[boxes] == 0, boxes)
 
     @property
-    def used(self) -> Wanted:
-        """Without the replicates that `until` needed at no point."""
-        most = max((int(targets.max()) for targets in self.targets.values()), default=self.wanted.replicates)
-        return self.wanted._replace(replicates=most)
+    def used_selection(self) -> Selection:
+        """The selection, without the last replicates if `until` needed them at no point."""
+        if not self.targets:
+            return self.selection
+        highest_target = max(int(targets.max()) for targets in self.targets.values())
+        return self.selection._replace(replicates=highest_target)
 
-    def _by_box(self, values: NDArray[Any]) -> NDArray[np.float64]:
-        for axis, size in enumerate(self.grid.block_shape[:-1]):
-            values = np.add.reduceat(values, np.arange(0, values.shape[axis], size), axis)
+    def _count_to_fixed_number(self, store: Store | None) -> None:
+        """Fill in the counts for a sweep without `until`."""
+        self.missing = count_missing(store, self.grid, self.selection, retrying=self.retrying)
+        self.asked = self.points * self.selection.replicates
+        self.simulations = int(self.missing.sum())
+        self.seconds = float(self.replicate_seconds @ self.missing.sum(axis=1))
+
+    def _count_to_checkpoints(self, until: Until, store: Store | None) -> None:
+        """Fill in the counts for a sweep with `until`, by applying its rule to the stored replicates of each box."""
+        if store:
+            for stored_block in store.blocks_with("done") | store.blocks_with("failed"):
+                block = self.grid.block_at(store.grid.corner(stored_block))
+                self.end_rounds[block.box] = max(self.end_rounds[block.box], block.round + 1)
+
+        def with_checkpoint(box: int) -> tuple[int, Checkpoint]:
+            """Return a box together with its next checkpoint."""
+            source = store if self.end_rounds[box] else None  # An empty box needs no reading.
+            return box, next_checkpoint(source, until, self.grid, self.selection, box, retrying=self.retrying)
+
+        concurrent_reads = store.backend.at_once if store else 1
+        for box, checkpoint in overlapped(with_checkpoint, range(self.grid.boxes), concurrent_reads):
+            self.add_checkpoint(box, checkpoint)
+        self.asked = sum(int(targets.sum()) for targets in self.targets.values())
+
+    def _sum_by_box(self, values: Floats) -> Floats:
+        """Add up an array over the points within each box, and return one sum for each box."""
+        for axis, box_length in enumerate(self.grid.block_shape[:-1]):
+            box_starts = np.arange(0, values.shape[axis], box_length)
+            values = np.add.reduceat(values, box_starts, axis)
         return np.ravel(values)
 
-    def __iter__(self) -> Iterator[Block]:
-        """Round by round, so that an unfinished sweep has some replicates at every point."""
-        lacking = self.todo > 0  # as of now, since `until` adds more
-        for turn in np.flatnonzero(lacking.any(axis=0)).tolist():
-            yield from (Block(box, turn) for box in np.flatnonzero(lacking[:, turn]).tolist())
+
+def _blocks_where(mask: NDArray[np.bool_], boxes: Sequence[int]) -> Iterator[Block]:
+    """Yield the blocks at which the mask is True. It has a row for each of `boxes`, and a column for each round."""
+    for box, row in zip(boxes, mask, strict=True):
+        for round_number in np.flatnonzero(row).tolist():
+            yield Block(box, round_number)
+
+
+def _ends_with_their_blocks(ends: Iterable[End]) -> Iterator[Block | End]:
+    """Yield each `End`, followed by the blocks of its box that lie before it."""
+    for end in ends:
+        yield end
+        for round_number in range(end.round):
+            yield Block(end.box, round_number)

@@ -1,5 +1,1 @@
-import os
-
-# Under `uv run`, Ray would upload the working directory, and build an environment for every actor. It reads this
-# setting when it is imported, which several of these modules do.
-os.environ.setdefault("RAY_ENABLE_UV_RUN_RUNTIME_ENV", "0")
+"""The code that runs in a simulator, and the payload that brings a sweep to it. Nothing here imports Ray."""

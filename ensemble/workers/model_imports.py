@@ -5,105 +5,130 @@ the model's film may differ or be absent, and so may a module whose code travels
 """
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
 from crowdsweep.ensemble.backends.network_cache import refresh
-from crowdsweep.ensemble.executors.ray.session import node_name
 from crowdsweep.ensemble.planning.data_files import data_paths, short_digest
 from crowdsweep.ensemble.planning.imports import distributions_of, find_file, version_of
 from crowdsweep.ensemble.planning.provenance import LIBRARIES, imports_of, parameter_values
 from crowdsweep.ensemble.planning.sweep import Sweep
+from crowdsweep.ensemble.scheduling.protocol import NodeWarnings
+from crowdsweep.ensemble.workers.node import Node
 from crowdsweep.errors import RunError
 from crowdsweep.models.loading.model_file import file_of
 
+# Stands for the version of a module that is not there.
 ABSENT = "none"
 
 
-class DriversImports(NamedTuple):
-    """What a model uses on the driver's node."""
+class DriverImports(NamedTuple):
+    """The modules, libraries and data files that a model uses on the driver's node."""
 
-    folder: Path | None  # of the model's file
-    modules: dict[str, str]  # a digest of each of the user's own, by its name
-    packages: dict[str, str]  # the version of each library that the model or those modules import, by that name
-    libraries: dict[str, str]  # the version of each distribution, also of those that these libraries require
+    model_folder: Path | None  # None if the model is not from a file
+    modules: dict[str, str]  # a digest of each of the user's own modules, under its name
+    packages: dict[str, str]  # the version of each library that is imported directly, under the name in the import
+    libraries: dict[str, str]  # the version of each distribution, including those that the libraries require
     data: list[Path]  # the files that parameters name
 
 
-def drivers_imports(sweep: Sweep) -> DriversImports:
-    """Describe what the model imports here, but for the modules beside its file, which are sent along."""
-    file = file_of(sweep.model)
-    folder = file.path.parent if file else None
-    sent = {(file.path.parent / name).resolve() for name in file.texts} if file else set()
+class _Mismatch(NamedTuple):
+    """The two versions of a module that differs between this node and the driver's."""
+
+    here: str
+    on_driver: str
+
+
+def describe_imports(sweep: Sweep) -> DriverImports:
+    """Return what the sweep's model imports in this process, except the modules beside its file, which are sent."""
+    model_file = file_of(sweep.model)
+    model_folder = None
+    sent_paths = set()
+    if model_file:
+        model_folder = model_file.path.parent
+        sent_paths = {(model_folder / name).resolve() for name in model_file.texts}
     imports = imports_of(sweep.model)
-    unsent = [name for name, path in imports.modules.items() if path.resolve() not in sent]
-    modules = {name: _module_version(name, folder) for name in unsent}
-    packages = {name: _package_version(name) for name in sorted({*imports.packages, *LIBRARIES})}
-    data = data_paths(sweep.model, parameter_values(sweep))
-    return DriversImports(folder, modules, packages, imports.libraries, data)
+    unsent_modules = [name for name, path in imports.modules.items() if path.resolve() not in sent_paths]
+    return DriverImports(
+        model_folder=model_folder,
+        modules={name: _module_version(name, model_folder) for name in unsent_modules},
+        packages={name: _package_version(name) for name in sorted({*imports.packages, *LIBRARIES})},
+        libraries=imports.libraries,
+        data=data_paths(sweep.model, parameter_values(sweep)),
+    )
 
 
 class ImportCheck:
-    """Knows how this node differs from the driver's. Make it before the model is loaded."""
+    """Finds the modules that differ between this node and the driver's, and notices when one of them is imported.
 
-    def __init__(self, drivers: DriversImports | None) -> None:
-        self.differences: dict[str, tuple[str, str]] = {}  # by module: what this node has, and what the driver has
-        self.doubts: dict[str, str] = {}  # a warning for each library whose difference may be harmless
-        self.tried: set[str] = set()  # the modules that this process has looked for since
-        if drivers:
-            self._compare(drivers)
-        if self.differences:
+    Make it before the model is loaded. With None for the driver's imports, it checks nothing.
+    """
+
+    def __init__(self, driver_imports: DriverImports | None, node: Node) -> None:
+        self._node = node
+        self._mismatches: dict[str, _Mismatch] = {}
+        self._attempted_imports: set[str] = set()
+        self.node_warnings: NodeWarnings = {}  # one for each library whose difference may be harmless
+        if driver_imports:
+            for path in driver_imports.data:
+                refresh(path)  # A network disk may have cached an older version of the file.
+            self._mismatches = _find_mismatches(driver_imports)
+            self.node_warnings = _library_warnings(driver_imports, node)
+        if self._mismatches:
             sys.meta_path.insert(0, self)
 
     def find_spec(self, name: str, *_: object) -> None:
-        """Note each import as Python begins it. One that fails counts too, since a model may go on without it."""
-        self.tried.add(name)
+        """Note the name of a module that is about to be imported. Python calls this, by way of `sys.meta_path`.
+
+        An import that then fails counts too, since a model may go on without that module.
+        """
+        self._attempted_imports.add(name)
 
     def check(self) -> None:
-        """Raise RunError if this process has imported a module that is not the driver's."""
-        for name, (found, wanted) in self.differences.items():
+        """Raise RunError if this process has imported, or tried to import, a module that differs from the driver's."""
+        for name, mismatch in self._mismatches.items():
             package = name.partition(".")[0]
-            lacks_package = package in self.tried and package not in sys.modules
-            if name in sys.modules or name in self.tried or lacks_package:
+            lacks_package = package in self._attempted_imports and package not in sys.modules
+            if name in sys.modules or name in self._attempted_imports or lacks_package:
                 raise RunError(
-                    f"{name}, which the model uses, differs on {node_name()}: it has {found}, and the run began with "
-                    f"{wanted}. Nothing that was computed with it is saved.\n"
+                    f"{name}, which the model uses, differs on {self._node.name}: it has {mismatch.here}, and the run "
+                    f"began with {mismatch.on_driver}. Nothing that was computed with it is saved.\n"
                     "Install or copy the same to every node. Then run the same command to go on."
                 )
 
-    @contextmanager
-    def checking(self) -> Iterator[None]:
-        """Check after the block, also if it fails, since the difference may be the cause."""
-        try:
-            yield
-        finally:
-            self.check()
 
-    def _compare(self, drivers: DriversImports) -> None:
-        for path in drivers.data:
-            refresh(path)
-        found = {name: _module_version(name, drivers.folder) for name in drivers.modules}
-        found |= {name: _package_version(name) for name in drivers.packages}
-        for name, wanted in (drivers.modules | drivers.packages).items():
-            if found[name] != wanted:
-                self.differences[name] = (found[name], wanted)
-        for name, wanted in drivers.libraries.items():
-            with suppress(metadata.PackageNotFoundError):  # If it is needed, its import fails.
-                installed = version_of(metadata.distribution(name))
-                if installed != wanted:
-                    self.doubts[name] = (
-                        f"The results may be mixed: {node_name()} has {name} {installed}, and the store records "
-                        f"{wanted}. If that library can alter a result, install the same on every node, and run "
-                        "again with --overwrite."
-                    )
+def _find_mismatches(driver_imports: DriverImports) -> dict[str, _Mismatch]:
+    """Return, by name, the user's modules and the directly imported libraries that differ on this node."""
+    versions_here = {name: _module_version(name, driver_imports.model_folder) for name in driver_imports.modules}
+    versions_here |= {name: _package_version(name) for name in driver_imports.packages}
+    mismatches = {}
+    for name, driver_version in (driver_imports.modules | driver_imports.packages).items():
+        if versions_here[name] != driver_version:
+            mismatches[name] = _Mismatch(here=versions_here[name], on_driver=driver_version)
+    return mismatches
 
 
-def _module_version(name: str, folder: Path | None) -> str:
-    """Tell a module by its file, whichever line endings that has."""
-    file = find_file(name, folder)
+def _library_warnings(driver_imports: DriverImports, node: Node) -> NodeWarnings:
+    """Return a warning for each distribution that this node has in another version than the driver."""
+    warnings = {}
+    for name, driver_version in driver_imports.libraries.items():
+        # An absent distribution needs no warning. If the model needs it, its import fails.
+        with suppress(metadata.PackageNotFoundError):
+            installed = version_of(metadata.distribution(name))
+            if installed != driver_version:
+                warnings[name] = (
+                    f"The results may be mixed: {node.name} has {name} {installed}, and the store records "
+                    f"{driver_version}. If that library can alter a result, install the same on every node, and run "
+                    "again with --overwrite."
+                )
+    return warnings
+
+
+def _module_version(name: str, model_folder: Path | None) -> str:
+    """Return a text that identifies one of the user's modules by its source, whichever line endings that has."""
+    file = find_file(name, model_folder)
     if file is None:
         return ABSENT
     lines = file.read_bytes().splitlines()
@@ -111,6 +136,9 @@ def _module_version(name: str, folder: Path | None) -> str:
 
 
 def _package_version(package: str) -> str:
-    """Tell a library by its version alone, since nodes may have it under different names, as `opencv-python` has."""
+    """Return the version of the distributions that provide an importable package.
+
+    Their names are left out, since nodes may have the same library under different names, as with `opencv-python`.
+    """
     versions = {metadata.version(name) for name in distributions_of(package)}
     return " and ".join(sorted(versions)) or ABSENT

@@ -1,4 +1,4 @@
-"""A block in a simulator's memory: what the store has of it, and what is being added."""
+"""A block in a simulator's memory: the replicates that the store has of it, and those that are being added."""
 
 import operator
 from collections.abc import Mapping
@@ -12,75 +12,117 @@ from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex, indices_i
 from crowdsweep.ensemble.planning.sweep import Sweep
 from crowdsweep.ensemble.store.digests import digest
 from crowdsweep.ensemble.store.store import DIGESTS, MESSAGES, Store
+from crowdsweep.models.api.interface import Output
 
-MESSAGE_LENGTH = 2000
+# The message of a failed replicate is cut to this many characters.
+MAX_MESSAGE_LENGTH = 2000
 
 
 class OpenBlock:
-    def __init__(self, store: Store, sweep: Sweep, block: Block, wanted: NDArray[np.bool_]) -> None:
-        self.store, self.region = store, store.grid.region(block)
-        region, shape = self.region, shape_of(self.region)
-        self.corner = [part.start for part in region]
+    """Collects the results of one block, and saves them together with those that the store had already.
+
+    `is_wanted` has the block's shape, and says which replicates should be simulated if the store lacks them. All
+    indices that the methods take or give count from the start of the store, not of the block.
+    """
+
+    def __init__(self, store: Store, sweep: Sweep, block: Block, is_wanted: NDArray[np.bool_]) -> None:
+        region = store.grid.region(block)
+        shape = shape_of(region)
+        self._store = store
+        self._region = region
+        self._first_index = [span.start for span in region]
         self.points = {index: sweep.point(index) for index in indices_in(region[:-1])}
-        self.done, self.failed = store.read("done", region), store.read("failed", region)
-        self.messages = (
-            store.read(MESSAGES, region) if self.failed.any() else np.full(shape, "", np.dtypes.StringDType())
-        )
-        self.digests = store.read(DIGESTS, region) if self.done.any() else np.zeros(shape, np.uint64)
-        self.values: dict[str, NDArray[Any]] = {}
+
+        self._done = store.read("done", region)
+        self._failed = store.read("failed", region)
+        if self._failed.any():
+            self._messages = store.read(MESSAGES, region)
+        else:
+            self._messages = np.full(shape, "", np.dtypes.StringDType())
+        self._digests = store.read(DIGESTS, region) if self._done.any() else np.zeros(shape, np.uint64)
         # A replicate that is a block by itself may be very large, so its results are saved without a copy.
-        self.is_single = self.done.size == 1
-        for output in sweep.outputs:
-            # Padded as far as this block needs. The rest of a longer dimension is never written, and reads as NaN.
-            own = [max(d.length_at(point) for point in self.points.values()) for d in output.dimensions]
-            if self.is_single:
-                self.values[output.name] = np.broadcast_to(np.array(np.nan, output.dtype), (*shape, *own))
-                continue
-            self.values[output.name] = values = np.full((*shape, *own), np.nan, output.dtype)
-            if self.done.any():
-                values[self.done] = store.read(output.name, (*region, *map(slice, own)))[self.done]
-        missing = np.argwhere(wanted & ~self.done & ~self.failed) + self.corner
-        # Replicate by replicate, so that the first failures are not all of one point.
-        self.missing: list[ReplicateIndex] = sorted(map(tuple, missing.tolist()), key=lambda place: place[-1])
-        self.new_done = self.new_failed = 0
+        self._is_single_replicate = self._done.size == 1
+        self._values = {output.name: self._initial_values(output) for output in sweep.outputs}
 
-    def succeed(self, place: ReplicateIndex, results: Mapping[str, NDArray[Any]]) -> None:
-        local = self._local(place)
-        for name, result in results.items():
-            if self.is_single:
-                self.values[name] = np.expand_dims(result, tuple(range(len(local))))
-                continue
-            filled: tuple[int | slice, ...] = (*local, *map(slice, result.shape)) if result.ndim else local
-            self.values[name][filled] = result
-        self.done[local], self.digests[local], self.messages[local] = True, digest(place, results), ""
-        self.new_done += 1
-
-    def fail(self, place: ReplicateIndex, message: str) -> None:
-        local = self._local(place)
-        # Text that is not valid Unicode, such as some file names, could not be saved.
-        self.failed[local], self.messages[local] = True, message[:MESSAGE_LENGTH].encode(errors="replace").decode()
-        self.new_failed += 1
+        missing = np.argwhere(is_wanted & ~self._done & ~self._failed) + self._first_index
+        # In the order of the replicates' numbers, so that the first failures are not all of one point.
+        self.missing: list[ReplicateIndex] = sorted(map(tuple, missing.tolist()), key=lambda index: index[-1])
+        self._unreported_done = 0
+        self._unreported_failed = 0
 
     @property
-    def is_whole(self) -> bool:
-        return bool((self.done | self.failed).all())
+    def is_complete(self) -> bool:
+        """Whether every replicate of the block, wanted or not, is done or failed."""
+        return bool((self._done | self._failed).all())
+
+    def record_success(self, index: ReplicateIndex, results: Mapping[str, NDArray[Any]]) -> None:
+        """Keep the outputs of one replicate in memory, and flag it as done there."""
+        local_index = self._local_index(index)
+        for name, result in results.items():
+            if self._is_single_replicate:
+                self._values[name] = np.expand_dims(result, tuple(range(len(local_index))))
+            elif result.ndim:
+                unpadded_part: tuple[int | slice, ...] = (*local_index, *map(slice, result.shape))
+                self._values[name][unpadded_part] = result
+            else:
+                self._values[name][local_index] = result
+        self._done[local_index] = True
+        self._digests[local_index] = digest(index, results)
+        self._messages[local_index] = ""
+        self._unreported_done += 1
+
+    def record_failure(self, index: ReplicateIndex, message: str) -> None:
+        """Keep the message of one replicate in memory, and flag it as failed there."""
+        local_index = self._local_index(index)
+        self._failed[local_index] = True
+        # Text that is not valid Unicode, such as some file names, could not be saved.
+        self._messages[local_index] = message[:MAX_MESSAGE_LENGTH].encode(errors="replace").decode()
+        self._unreported_failed += 1
 
     def save(self) -> None:
-        """Each mark is written after what it vouches for is synced."""
-        if self.new_done or self.new_failed:
-            data = self.values | {MESSAGES: self.messages, DIGESTS: self.digests}
-            do_all(lambda name: self._write(name, data[name]), data, self.store.at_once())
-            for name, marks in (("failed", self.failed), ("done", self.done)):
-                if marks.any():
-                    self._write(name, marks)
+        """Write the block to the store, if it has new replicates. The flags follow once the data is safely written."""
+        if not (self._unreported_done or self._unreported_failed):
+            return
+        arrays = self._values | {MESSAGES: self._messages, DIGESTS: self._digests}
+        do_all(lambda name: self._write(name, arrays[name]), arrays, self._store.at_once())
+        if self._failed.any():
+            self._write("failed", self._failed)
+        if self._done.any():
+            self._write("done", self._done)
 
-    def take_counts(self) -> tuple[int, int]:
-        """After a save that is known to be complete: how many more are done and failed."""
-        counts, self.new_done, self.new_failed = (self.new_done, self.new_failed), 0, 0
+    def pop_counts(self) -> tuple[int, int]:
+        """Return how many more replicates are done and failed, and reset both counts. Call it after a complete save."""
+        counts = (self._unreported_done, self._unreported_failed)
+        self._unreported_done = 0
+        self._unreported_failed = 0
         return counts
 
-    def _write(self, name: str, values: NDArray[Any]) -> None:
-        self.store.write(name, (*self.region, *map(slice, values.shape[len(self.region) :])), values)
+    def _initial_values(self, output: Output) -> NDArray[Any]:
+        """Return an output's array for the block, with the stored values of done replicates and NaN elsewhere.
 
-    def _local(self, place: ReplicateIndex) -> ReplicateIndex:
-        return tuple(map(operator.sub, place, self.corner))
+        The output's own dimensions are as long as the block's points need. Where a dimension is longer in the store,
+        the rest is never written, and reads as NaN.
+        """
+        lengths = []
+        for dimension in output.dimensions:
+            lengths.append(max(dimension.length_at(point) for point in self.points.values()))
+        shape = (*shape_of(self._region), *lengths)
+        if self._is_single_replicate:
+            return np.broadcast_to(np.array(np.nan, output.dtype), shape)  # This takes no memory.
+        values = np.full(shape, np.nan, output.dtype)
+        if self._done.any():
+            stored = self._store.read(output.name, (*self._region, *map(slice, lengths)))
+            values[self._done] = stored[self._done]
+        return values
+
+    def _write(self, name: str, values: NDArray[Any]) -> None:
+        """Write the block's part of one array of the store."""
+        output_shape = values.shape[len(self._region) :]
+        self._store.write(name, (*self._region, *map(slice, output_shape)), values)
+
+    def _local_index(self, index: ReplicateIndex) -> ReplicateIndex:
+        """Convert a replicate's index in the store to its index in this block."""
+        return tuple(map(operator.sub, index, self._first_index))
+
+
+MESSAGE_LENGTH = MAX_MESSAGE_LENGTH  # FORWARD

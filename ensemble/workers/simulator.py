@@ -1,73 +1,97 @@
-"""The simulator actor: it runs blocks, and writes them straight into the store."""
+"""The simulator: the worker that simulates blocks, and writes them straight into the store."""
 
 import time
 from collections import deque
-from collections.abc import Collection, Mapping
-from contextlib import nullcontext
+from collections.abc import Callable, Collection, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from functools import lru_cache
-from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from crowdsweep.ensemble.backends.lease import Lease
-from crowdsweep.ensemble.executors.ray.session import node_name
 from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex
-from crowdsweep.ensemble.scheduling.missing import Stage, Targets, Wanted, next_stage
+from crowdsweep.ensemble.scheduling.missing import next_checkpoint
+from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES, Checkpoint, NodeWarnings, Report, Targets
+from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.store.store import Store
+from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node
 from crowdsweep.ensemble.workers.open_block import OpenBlock
-from crowdsweep.ensemble.workers.payload import Parcel, unpack_checked
+from crowdsweep.ensemble.workers.payload import WorkerPayload, unpack_checked
 from crowdsweep.errors import InputError, OutputError, SimulationError
 from crowdsweep.messages import describe_exception
 from crowdsweep.models.api.replicate import one_thread, run_replicate
 from crowdsweep.models.api.stream import Stream
 
-# Prepared points are kept from round to round, up to this many.
-PREPARED_POINTS = 32
-# For a replicate that raises, or that ends its process.
-TRIES = 3
-# A block that is run one replicate at a time is saved this much more often than another.
-CARE = 10
-# For this many seconds after the driver's call, a block is known to be still ours.
-OURS_SECONDS = 20.0
+# The model's instance for each point is kept from round to round, for up to this many points.
+MAX_CACHED_MODELS = 32
+# A block that is simulated one replicate at a time is saved this many times as often as another.
+STEPWISE_SAVE_FACTOR = 10
+# For this long after a call from the driver, a simulator can be sure that its block has not been given to another.
+OWNERSHIP_SECONDS = 20.0
 
 
-class Report(NamedTuple):
-    """All that goes back to the driver: how many more are saved, and what to call next if the block is not finished."""
+def timeout_guard(timeout: float | None) -> Callable[[], AbstractContextManager[None]]:
+    """Return a function for `with`, which ends this process if the block takes more than `timeout` seconds.
 
-    done: int
-    failed: int
-    then: Literal["save", "go_on", "step"] | None = None
-    upcoming: ReplicateIndex | None = None  # what `step` will run
+    Without a timeout, the function does nothing.
+    """
+    if not timeout:
+        return nullcontext
+    from crowdsweep.ensemble.workers.watchdog import Watchdog  # slow to import
+
+    return Watchdog(timeout).timing
+
+
+def failure_message(error: BaseException) -> str:
+    """Return the text that tells the user why a replicate failed. It is never empty."""
+    return describe_exception(error) or type(error).__name__
 
 
 class Simulator:
-    def __init__(self, parcel: Parcel, lease: Lease, wanted: Wanted) -> None:
-        sweep, self.imports = unpack_checked(parcel)
-        self.sweep = sweep
-        self.doubts = self.imports.doubts
-        self.outputs, self.is_far = sweep.outputs, parcel.is_far
-        self.store, self.wanted = Store(lease.backend, lease), wanted
-        self.prepared = lru_cache(PREPARED_POINTS)(lambda index: sweep.model(sweep.point(index)))
-        self.watching: Any = nullcontext
-        if sweep.timeout:
-            from crowdsweep.ensemble.workers.watchdog import Watchdog  # slow to import
+    """Simulates one block after another, as the driver calls the methods of `SimulatorProtocol`.
 
-            self.watching = Watchdog(sweep.timeout).watching
+    A simulator saves a finished block by itself. It saves an unfinished block only when the driver calls `save`.
+    """
 
-    def run(self, block: Block, targets: Targets | None = None, least_save_seconds: float = 0) -> Report:
-        """Simulate and save all that a block lacks, or simulate a part if that takes long."""
-        self._open(block, targets, {}, None)
-        self.save_seconds = max(self.store.backend.save_seconds, least_save_seconds)
+    _block: OpenBlock  # the current block
+
+    def __init__(self, payload: WorkerPayload, lease: Lease, selection: Selection, node: Node = DRIVERS_NODE) -> None:
+        sweep, import_check = unpack_checked(payload, node)
+        self._sweep = sweep
+        self._outputs = sweep.outputs
+        self._import_check = import_check
+        self.node_warnings: NodeWarnings = import_check.node_warnings
+        self._node = node
+        self._store = Store(lease.backend, lease)
+        self._selection = selection
+        self._model_at = lru_cache(MAX_CACHED_MODELS)(lambda point_index: sweep.model(sweep.point(point_index)))
+        self._timeout_guard = timeout_guard(sweep.timeout)
+
+        # These belong to the current block.
+        self._queue: deque[ReplicateIndex] = deque()  # the replicates that are still to be simulated
+        self._suspects: Collection[ReplicateIndex] | None = None  # None unless the block was begun with `open`
+        self._seconds_between_saves = 0.0
+        self._saved_at = 0.0  # by `time.monotonic`
+        self.allowance = OWNERSHIP_SECONDS  # the seconds that a call of `save` may take
+
+    def run(self, block: Block, targets: Targets | None = None, min_save_seconds: float = 0) -> Report:
+        """Begin a block, and simulate its missing replicates until all have run or a save is due.
+
+        A save is due after the backend's usual interval, or after `min_save_seconds` if that is longer.
+        """
+        self._begin_block(block, targets, given_up={}, suspects=None)
+        self._seconds_between_saves = max(self._store.backend.save_seconds, min_save_seconds)
         return self.go_on()
 
     def go_on(self) -> Report:
-        end = time.monotonic() + self.save_seconds
+        """Simulate more of the current block, until all its replicates have run or a save is due."""
+        save_due_at = time.monotonic() + self._seconds_between_saves
         with one_thread():
-            while self.queue:
-                self._simulate(self.queue.popleft())
-                if time.monotonic() > end:
+            while self._queue:
+                self._simulate(self._queue.popleft())
+                if time.monotonic() > save_due_at:
                     break
-        return self._pause()
+        return self._save_or_ask_driver()
 
     def open(
         self,
@@ -76,86 +100,116 @@ class Simulator:
         given_up: Mapping[ReplicateIndex, str],
         suspects: Collection[ReplicateIndex],
     ) -> Report:
-        """Prepare for `step`, by which the driver learns which replicate it is that ends a process."""
-        self._open(block, targets, given_up, suspects)
-        return self._pause()
+        """Begin a block that will be simulated with `step`, so that the driver learns which replicate ends a process.
+
+        The replicates in `given_up` are recorded as failed, with the given messages. The `suspects` have ended a
+        process before, so the block is saved before each of them is simulated.
+        """
+        self._begin_block(block, targets, given_up, suspects)
+        return self._save_or_ask_driver()
 
     def step(self) -> Report:
-        if self.queue:  # or Ray has repeated a call whose answer was lost
+        """Simulate one replicate of the current block. Report which is next, unless the block should be saved first."""
+        if self._queue:  # It may be empty if the executor has repeated a call whose answer was lost.
             with one_thread():
-                self._simulate(self.queue.popleft())
-        due = time.monotonic() > self.saved + self.store.backend.save_seconds / CARE
-        if due or not self.queue or self.queue[0] in (self.suspects or ()):
-            return self._pause()
-        return Report(0, 0, "step", self.queue[0])
+                self._simulate(self._queue.popleft())
+        is_save_due = time.monotonic() > self._saved_at + self._store.backend.save_seconds / STEPWISE_SAVE_FACTOR
+        if is_save_due or not self._queue or self._queue[0] in (self._suspects or ()):
+            return self._save_or_ask_driver()
+        return Report(done=0, failed=0, then="step", upcoming=self._queue[0])
 
     def save(self) -> Report:
-        """A part must never replace the whole that another has written, after this node was given up for lost.
+        """Save the unfinished current block, but write nothing after the time allowed for that.
 
-        So it is saved only on the driver's word, and not late.
+        The driver may give this node up for lost, and another simulator may then write the complete block. A part must
+        never replace that. So a part is saved only just after a call from the driver, which shows that the block is
+        still this simulator's.
         """
         deadline = time.monotonic() + self.allowance
-        with self.store.writing_within(self.allowance):
-            self.block.save()
-        self.saved = time.monotonic()
-        late = self.saved > deadline
-        counts = (0, 0) if late else self.block.take_counts()
-        if self.queue:
-            return Report(*counts, "go_on") if self.suspects is None else Report(*counts, "step", self.queue[0])
-        self.allowance *= 1 + late  # the last save must get through
-        return Report(*counts, "save" if late else None)
+        with self._store.writing_within(self.allowance):
+            self._block.save()
+        self._saved_at = time.monotonic()
+        is_in_time = self._saved_at <= deadline
+        done, failed = self._block.pop_counts() if is_in_time else (0, 0)
 
-    def judge(self, box: int) -> Stage:
-        """Once a box has all that its look asked for."""
-        assert self.sweep.until
-        return next_stage(self.store, self.sweep.until, self.store.grid, self.wanted, box)
+        if self._queue and self._suspects is None:
+            return Report(done, failed, then="go_on")
+        if self._queue:
+            return Report(done=done, failed=failed, then="step", upcoming=self._queue[0])
+        if is_in_time:
+            return Report(done, failed)
+        self.allowance *= 2  # The last save of a block must get through, so it is repeated with more time.
+        return Report(done, failed, then="save")
 
-    def _open(
+    def apply_rule(self, box: int) -> Checkpoint:
+        """Apply the stopping rule to a box that has reached its checkpoint, and return its next checkpoint."""
+        assert self._sweep.until
+        return next_checkpoint(self._store, self._sweep.until, self._store.grid, self._selection, box)
+
+    def _begin_block(
         self,
         block: Block,
         targets: Targets | None,
         given_up: Mapping[ReplicateIndex, str],
         suspects: Collection[ReplicateIndex] | None,
     ) -> None:
-        region = self.store.grid.region(block)
-        wanted = self.wanted.within(region)
+        """Read what the store has of a block, and queue the replicates that must be simulated."""
+        region = self._store.grid.region(block)
+        is_wanted = self._selection.mask(region)
         if targets is not None:
-            wanted &= np.arange(region[-1].start, region[-1].stop) < targets[..., None]
-        self.block, self.suspects = OpenBlock(self.store, self.sweep, block, wanted), suspects
-        self.allowance = OURS_SECONDS
-        for place in given_up.keys() & set(self.block.missing):
-            self.block.fail(place, given_up[place])
-        self.queue = deque(place for place in self.block.missing if place not in given_up)
+            replicate_numbers = np.arange(region[-1].start, region[-1].stop)
+            is_wanted &= replicate_numbers < targets[..., None]
+        self._block = OpenBlock(self._store, self._sweep, block, is_wanted)
+        self._suspects = suspects
+        self.allowance = OWNERSHIP_SECONDS
+        self._queue = deque()
+        for index in self._block.missing:
+            if index in given_up:
+                self._block.record_failure(index, given_up[index])
+            else:
+                self._queue.append(index)
 
-    def _pause(self) -> Report:
-        # Under `until`, a later look may add to the block, so what is asked for now is only a part.
-        if self.queue or (self.sweep.until and not self.block.is_whole):
-            return Report(0, 0, "save")
-        self.block.save()
-        return Report(*self.block.take_counts())
+    def _save_or_ask_driver(self) -> Report:
+        """Save the block and report its end, if it is finished. Otherwise ask the driver to call `save`."""
+        # Under `until`, a later checkpoint may add to the block, so the replicates wanted now may be only a part.
+        may_grow = self._sweep.until and not self._block.is_complete
+        if self._queue or may_grow:
+            return Report(done=0, failed=0, then="save")
+        self._block.save()
+        done, failed = self._block.pop_counts()
+        return Report(done, failed)
 
-    def _simulate(self, place: ReplicateIndex) -> None:
-        sweep, index = self.sweep, place[:-1]
-        for _ in range(TRIES):
+    def _simulate(self, index: ReplicateIndex) -> None:
+        """Simulate one replicate, with up to `MAX_TRIES` tries, and record its results or its failure in the block."""
+        point_index = index[:-1]
+        for _ in range(MAX_TRIES):
             try:
-                with self.watching():
-                    model, point = self.prepared(index), self.block.points[index]
-                    results = run_replicate(model, point, Stream(sweep.seed, place[-1]), self.outputs)
-            except (Exception, SystemExit) as error:  # one replicate's fault must not cost the others
-                # But a model whose very first replicate breaks its declaration would only waste the sweep.
-                if isinstance(error, OutputError) and not any(place):
-                    raise
-                message = describe_exception(error) or type(error).__name__
-                if self.is_far and isinstance(error, FileNotFoundError | ImportError):  # and so would this node
-                    raise InputError(
-                        f"{node_name()} lacks something that the model needs, or has an outdated copy: {message}\n"
-                        "Install or copy it there, as `ray up` does. A file that a text parameter names is sent along."
-                    ) from None
-                if isinstance(error, SimulationError):  # a verdict on the physics, which another try would repeat
+                with self._timeout_guard():
+                    model = self._model_at(point_index)
+                    stream = Stream(self._sweep.seed, index[-1])
+                    results = run_replicate(model, self._block.points[point_index], stream, self._outputs)
+            except (Exception, SystemExit) as error:  # One replicate's fault must not cost the others.
+                is_first_of_sweep = not any(index)
+                if isinstance(error, OutputError) and is_first_of_sweep:
+                    raise  # A model that breaks its declaration from the start would only waste the sweep.
+                message = failure_message(error)
+                if self._node.is_remote and isinstance(error, FileNotFoundError | ImportError):
+                    raise self._incomplete_node_error(message) from None
+                if isinstance(error, SimulationError):  # This is about the physics, so another try would repeat it.
                     break
             else:
-                self.block.succeed(place, results)
+                self._block.record_success(index, results)
                 return
             finally:
-                self.imports.check()
-        self.block.fail(place, message)
+                self._import_check.check()
+        self._block.record_failure(index, message)
+
+    def _incomplete_node_error(self, message: str) -> InputError:
+        """Return the error for a remote node that lacks a file or a module. Such a node would fail every replicate."""
+        return InputError(
+            f"{self._node.name} lacks something that the model needs, or has an outdated copy: {message}\n"
+            "Install or copy it there, as `ray up` does. A file that a text parameter names is sent along."
+        )
+
+
+OURS_SECONDS = OWNERSHIP_SECONDS  # FORWARD

@@ -59,7 +59,7 @@ def test_a_run_that_is_stopped_resumed_and_grown_counts_every_replicate(site):
     driver = site.begin(f"echo $$ >driver.pid && exec {RUN}grown.zarr", "replicates: 7\nsweep: {scale: [1, 2]}")
     # Both machines now remember that chunks are absent.
     assert status(site.head, "grown.zarr")["done"] == status(site.worker, "grown.zarr")["done"] == 0
-    assert site.worker.runs("ray::.*Analyst") == 0
+    assert site.worker.runs("ray::.*Analys") == 0
     site.head.run("kill -INT $(cat driver.pid)")
     driver.finish(130)
 
@@ -68,7 +68,7 @@ def test_a_run_that_is_stopped_resumed_and_grown_counts_every_replicate(site):
         ("replicates: 12\nsweep: {scale: [1, 2, 3]}", [12, 12, 12]),
     ]:
         driver = site.begin(f"{RUN}grown.zarr", sweep)
-        assert site.worker.runs("ray::.*Analyst") == 0
+        assert site.worker.runs("ray::.*Analys") == 0
         site.release()
         driver.finish()
         assert site.counts("grown.zarr") == expected
@@ -91,7 +91,7 @@ def test_a_callers_reducer_and_the_returned_dataset_see_every_replicate(site):
     (site.head.home / "reduce.py").write_text(WITH_REDUCER)
     for replicates in (5, 12):
         driver = site.begin("python reduce.py", f"replicates: {replicates}\nsweep: {{scale: [1, 2]}}")
-        assert site.worker.runs("ray::.*Analyst") == 0
+        assert site.worker.runs("ray::.*Analys") == 0
         site.release()
         assert f"counted {2 * replicates} {2 * replicates}" in driver.finish()
 

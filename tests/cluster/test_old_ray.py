@@ -14,10 +14,9 @@ RUN = "crowdsweep run study/sweep.yaml --address auto --out shared/"
 DEATHS = """
 import os, pathlib, time
 import ray
-from crowdsweep.ensemble.executors.ray.actors import RayActor
+from crowdsweep.ensemble.executors.ray.handles import RayActor
 from crowdsweep.ensemble.executors.ray.session import node_id, ray_session
 
-@ray.remote(num_cpus=0, resources={"node:10.77.0.41": 0.01})
 class Victim:
     def ready(self):
         return node_id(), {}
@@ -29,12 +28,13 @@ class Victim:
         time.sleep(1000)
 
 with ray_session("auto", 0):
-    crashing, waiting, unready = (RayActor(Victim.remote()) for _ in range(3))
-    crashing.ask("ready").result()
-    waiting.ask("ready").result()
+    remote_class = ray.remote(num_cpus=0, resources={"node:10.77.0.41": 0.01})(Victim)
+    crashing, waiting, unready = (RayActor(remote_class.remote()) for _ in range(3))
+    crashing.ready().result()
+    waiting.ready().result()
     ray.get(unready.handle.ready.remote())
-    verdicts = [crashing.ask("crash").exception().with_node]
-    calls = [waiting.ask("wait"), unready.ask("wait")]
+    verdicts = [crashing.call(Victim.crash).exception().with_node]
+    calls = [waiting.call(Victim.wait), unready.call(Victim.wait)]
     pathlib.Path("waiting").touch()
     print("with node:", verdicts + [call.exception().with_node for call in calls])
 """
@@ -69,6 +69,6 @@ def test_a_sweep_joins_and_outlives_a_node(site):
     printed = driver.finish()
     assert site.counts("joined.zarr") == [8, 8]
     assert tally.begun(site.worker.home)[0] in tally.begun(site.head.home)
-    assert "workers.ray_session" in printed
-    assert "workers.local_ray" not in printed
+    assert "executors.ray.session" in printed
+    assert "executors.ray.local_ray" not in printed
     assert "(raylet)" not in printed

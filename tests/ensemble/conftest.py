@@ -2,50 +2,48 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray
 import yaml
 
+from crowdsweep.ensemble.executors.in_process import InProcessExecutor
 from crowdsweep.ensemble.planning.plan import Plan, load_plan
-from crowdsweep.ensemble.reducing.summarize import summarize
 from crowdsweep.ensemble.runner import Runner
-from crowdsweep.ensemble.store.store import Store
-from crowdsweep.ensemble.workers.recompute import first_difference
-from crowdsweep.ensemble.workers.simulator import Simulator
 
 
 class StoppedError(Exception):
     pass
 
 
-class OneProcess(Runner):
-    """The runner with its simulator in this process, which is quick, and lets a test stop anywhere."""
-
-    def __init__(self, blocks):
-        super().__init__(workers=1, address=None, progress=True)
-        self.blocks = blocks
-
-    def _start_ray(self):
+class IdleAnalysisWorker:
+    def take(self, blocks):
         pass
 
-    def _recompute(self, plan, digests):
-        return first_difference(self._parcel(plan, None).from_here(), digests)
+    def result(self):
+        pass
 
-    def _simulate(self, work, lease, parcel):
-        simulator = Simulator(parcel.from_here(), lease, work.wanted)
-        while blocks := list(work) if self.blocks is None else self.blocks:
-            for block in blocks:
-                report = simulator.run(block, work.targets.get(block.box))
-                while report.then:
-                    report = getattr(simulator, report.then)()
-                work.todo[block] = 0
-            for box in {block.box for block in blocks} if work.until else ():
-                work.begin(box, simulator.judge(box))
-            if self.blocks is not None:
-                break
-        if self.blocks is not None:
-            raise StoppedError
-        summarize(Store(lease.backend, lease))
+
+class WithoutAnalysis(InProcessExecutor):
+    def analysis_starter(self, lease, *_):
+        return super().analysis_starter(lease, IdleAnalysisWorker)
+
+
+class StoppingRunner(Runner):
+    """Simulates only some blocks, and then stops before any statistics are written, as if it had been killed."""
+
+    def __init__(self, blocks):
+        super().__init__(progress=True, executor=WithoutAnalysis())
+        self.blocks = blocks
+
+    def _simulate(self, workload, lease, payload):
+        is_chosen = np.zeros(workload.missing.shape, bool)
+        for block in self.blocks:
+            is_chosen[block] = True
+        workload.missing[~is_chosen] = 0
+        workload.until = None  # so that no checkpoint adds more blocks
+        super()._simulate(workload, lease, payload)
+        raise StoppedError
 
 
 @pytest.fixture(scope="session")
@@ -53,9 +51,11 @@ def run_here():
     """Runs a sweep without Ray, and gives its results. Given `blocks`, it stops after those, and gives the path."""
 
     def call(sweep, path, blocks=None, **options):
+        plan = sweep if isinstance(sweep, Plan) else load_plan(sweep)
+        runner = Runner(progress=True, executor=InProcessExecutor()) if blocks is None else StoppingRunner(blocks)
         try:
-            plan = sweep if isinstance(sweep, Plan) else load_plan(sweep)
-            return OneProcess(blocks).run(plan, path, **options).results(chunks=None).load()
+            with runner:
+                return runner.run(plan, path, **options).results(chunks=None).load()
         except StoppedError:
             return path
 

@@ -58,6 +58,13 @@ def test_one_worker_and_two_give_identical_stores(stores, group):
     xarray.testing.assert_identical(opened(stores, "one", group), opened(stores, "two", group))
 
 
+def test_the_in_process_executor_gives_the_same_store_as_ray(stores, run_here, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_SECONDS", 0.05)
+    run_here(SWEEP, stores / "here.zarr")
+    for group in GROUPS:
+        xarray.testing.assert_identical(opened(stores, "here", group), opened(stores, "two", group))
+
+
 def test_the_size_of_blocks_changes_no_value(stores):
     assert Store(stores / "fine.zarr").grid != Store(stores / "two.zarr").grid
     xarray.testing.assert_identical(opened(stores, "fine"), opened(stores))

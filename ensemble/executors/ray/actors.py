@@ -1,156 +1,130 @@
-"""A run's actors on Ray."""
+"""Starting each kind of worker as an actor of Ray, with the resources and the placement that suit it."""
 
-from collections.abc import Callable
+import pickle
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
-from contextlib import ExitStack
-from functools import cached_property, partial
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from crowdsweep.ensemble.backends.lease import Lease
-from crowdsweep.ensemble.executors.ray.demand import Demand
-from crowdsweep.ensemble.executors.ray.node_checks import checking, ticket_for
-from crowdsweep.ensemble.executors.ray.session import DEATHS, cause_of, cluster_nodes, cores_of, is_private, node_id
-from crowdsweep.ensemble.reducing.analyst import Analyst
-from crowdsweep.ensemble.reducing.reducers import REDUCERS, EffectsReducer, SummaryReducer
-from crowdsweep.ensemble.scheduling.analysis_feed import RemoteAnalyst, results_of
-from crowdsweep.ensemble.scheduling.backlog import Backlog
-from crowdsweep.ensemble.scheduling.pool import DeathError, Pool
-from crowdsweep.ensemble.scheduling.scheduler import Listener, Scheduler
-from crowdsweep.ensemble.scheduling.workload import Work
-from crowdsweep.ensemble.workers.payload import Parcel
+from crowdsweep.ensemble.errors import WorkerDiedError
+from crowdsweep.ensemble.executors.protocol import Recomputation
+from crowdsweep.ensemble.executors.ray.demand import CoreRequest
+from crowdsweep.ensemble.executors.ray.handles import DEATH_ERRORS, RayActor, cause_of
+from crowdsweep.ensemble.executors.ray.node_checks import (
+    Versions,
+    check_versions,
+    checked_class,
+    pickle_setup,
+    versions,
+)
+from crowdsweep.ensemble.executors.ray.session import cluster_nodes, cores_of, dead_node_ids, node_id, this_node
+from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES
+from crowdsweep.ensemble.scheduling.selection import Selection
+from crowdsweep.ensemble.workers.payload import WorkerPayload
+from crowdsweep.ensemble.workers.recompute import Difference, StoredDigests, first_difference
 from crowdsweep.ensemble.workers.simulator import Simulator
-from crowdsweep.errors import InputError, OutputError, RunError
-
-# One actor keeps up with both reducers for so many, and another would take longer to start than it saves.
-FEW_BLOCKS = 1000
-# More would wait for the one actor that has the effects.
-MOST_SUMMARISERS, BLOCKS_PER_SUMMARISER = 3, 10_000
-
-
-def run_on_actors(parcel: Parcel, lease: Lease, work: Work, most: int, listener: Listener) -> Any:
-    """Return once every block is written and reduced, with the variables that the caller's reducer made."""
-    # Given one core, an actor's libraries use one thread too. Without retries, a call to one that is out of reach
-    # would fail before Ray knows whether it is dead, and of what.
-    simulator = starter(Simulator, ticket_for(lease, parcel, lease, work.wanted), num_cpus=1, max_task_retries=-1)
-    cluster, backlog = RayCluster(simulator), Backlog(work, work.plan.sweep.timeout)
-    pool = Pool(cluster, backlog, most, private=is_private())
-    analysts: list[RemoteAnalyst] = []
-    scheduler = Scheduler(backlog, pool, analysts, listener)
-    with ExitStack() as stack:
-        try:
-            with ExitStack() as simulating:
-                simulating.callback(cluster.demand.withdraw)
-                simulating.callback(pool.stop)
-                scheduler.hire()  # first, so that simulators get the processes that Ray has started ahead
-                analysts += start_analysts(parcel, lease, work)
-                for analyst in analysts:
-                    stack.callback(analyst.stop)
-                scheduler.run()
-            return results_of(analysts)[-1]
-        except ray.exceptions.RayError as error:
-            cause = cause_of(error)
-            if isinstance(cause, RunError | InputError):
-                raise RunError(str(cause)) from error
-            reason = cause if isinstance(cause, OutputError) else f"a worker failed: {cause}"
-            raise RunError(f"the run stopped because {reason}\nWhat finished is kept in {lease.backend}.") from error
-
-
-class RayActor:
-    def __init__(self, handle: Any) -> None:
-        self.handle = handle
-        self.node: str | None = None  # known once it is ready
-        self.lost_before: frozenset[str] = frozenset()  # the nodes that were dead when it was started
-
-    def ask(self, method: str, *arguments: Any) -> Future[Any]:
-        answer: Future[Any] = Future()
-        call = getattr(self.handle, method).remote(*arguments).future()
-        call.add_done_callback(partial(self._pass_on, method, answer))
-        return answer
-
-    def kill(self) -> None:
-        ray.kill(self.handle)
-
-    def _pass_on(self, method: str, answer: Future[Any], call: Future[Any]) -> None:
-        """In a thread of Ray's, where nothing may call Ray."""
-        error = call.exception()
-        if error is None:
-            result = call.result()
-            if method == "ready":
-                self.node, result = result
-            answer.set_result(result)
-        elif isinstance(error, DEATHS) and not getattr(error, "actor_init_failed", False):
-            answer.set_exception(RayDeathError(str(cause_of(error)), self))
-        else:  # also if its node cannot import us, as the next there could not
-            answer.set_exception(error)
-
-
-class RayDeathError(DeathError):
-    """Ray's own error tells of a lost node only in words, so this one looks at the cluster's nodes when it is asked."""
-
-    def __init__(self, message: str, actor: RayActor) -> None:
-        Exception.__init__(self, message)
-        self.actor = actor
-
-    @cached_property
-    def with_node(self) -> bool:  # type: ignore[override]
-        lost = lost_nodes() - self.actor.lost_before
-        if self.actor.node is None:  # It may have been on any of them.
-            return bool(lost)
-        return self.actor.node in lost
-
-
-def lost_nodes() -> frozenset[str]:
-    return frozenset(node["NodeID"] for node in cluster_nodes() if not node["Alive"])
 
 
 class RayCluster:
-    def __init__(self, start_simulator: Callable[[], RayActor]) -> None:
-        self.start = start_simulator
-        self.demand = Demand()
-        self.lost: frozenset[str] = frozenset()
+    """The `Cluster` of one run on Ray. `start_actor` starts one simulator."""
 
-    def cores(self) -> int:
-        """The pool asks this before it starts simulators."""
+    def __init__(self, start_actor: Callable[[], RayActor]) -> None:
+        self._start_actor = start_actor
+        self.core_request = CoreRequest()
+        self._dead_nodes: frozenset[str] = frozenset()
+
+    def count_cores(self) -> int:
+        """Return the number of cores on living nodes, and note the dead nodes for the simulators that start next."""
         nodes = cluster_nodes()
-        self.lost = frozenset(node["NodeID"] for node in nodes if not node["Alive"])
+        self._dead_nodes = dead_node_ids(nodes)
         return cores_of(nodes)
 
-    def ask_for(self, cores: int) -> None:
-        self.demand.keep_at(cores)
+    def request_cores(self, cores: int) -> None:
+        """Ask Ray's autoscaler for this total number of cores."""
+        self.core_request.update(cores)
 
     def start_simulator(self) -> RayActor:
-        actor = self.start()
-        actor.lost_before = self.lost
+        """Start a simulator, and return without waiting for it to get a core."""
+        actor = self._start_actor()
+        actor.nodes_dead_at_start = self._dead_nodes
         return actor
 
 
-def starter(actor_class: type, ticket: object, **options: Any) -> Callable[[], RayActor]:
-    remote: Any = ray.remote(**options)(checking(actor_class))
-    shared = ray.put(ticket)
-    return lambda: RayActor(remote.remote(shared))
+@contextmanager
+def simulator_cluster(payload: WorkerPayload, lease: Lease, selection: Selection) -> Iterator[RayCluster]:
+    """Provide a cluster that starts simulators with these arguments. Withdraw its request for cores at the end."""
+    start_actor = _actor_starter(
+        checked_class(Simulator, takes_node=True),
+        pickle_setup(lease, payload, lease, selection),
+        num_cpus=1,  # Given one core, an actor's libraries use one thread too.
+        # Without retries, a call to an actor that is out of reach would fail before Ray knows if it is dead, and why.
+        max_task_retries=-1,
+    )
+    cluster = RayCluster(start_actor)
+    try:
+        yield cluster
+    finally:
+        cluster.core_request.withdraw()
 
 
-def start_analysts(parcel: Parcel, lease: Lease, work: Work) -> list[RemoteAnalyst]:
-    """That of the caller's reducer, if any, is last. They stay with the driver, and keep no other node from ending."""
+def analysis_starter(
+    lease: Lease, worker_class: type, arguments: tuple[object, ...], keywords: Mapping[str, object]
+) -> Callable[[], RayActor]:
+    """Return a function that starts an analysis worker. It holds no core, and runs on the driver's node.
+
+    There it keeps no other node from being removed.
+    """
     # Ray ignores a soft affinity for an actor that needs no resources.
-    here = NodeAffinitySchedulingStrategy(str(node_id()), soft=False)
+    on_drivers_node = NodeAffinitySchedulingStrategy(str(node_id()), soft=False)
+    pickled_setup = pickle_setup(lease, *arguments, **keywords)
+    return _actor_starter(checked_class(worker_class), pickled_setup, num_cpus=0, scheduling_strategy=on_drivers_node)
 
-    def start(actor_class: type, *arguments: Any) -> Callable[[], RayActor]:
-        return starter(actor_class, ticket_for(lease, *arguments), num_cpus=0, scheduling_strategy=here)
 
-    if len(work.grid) <= FEW_BLOCKS:
-        analysts = [RemoteAnalyst(start(Analyst, REDUCERS, lease), work)]
+def _actor_starter(actor_class: type, pickled_setup: bytes, **ray_options: Any) -> Callable[[], RayActor]:
+    """Return a function that starts an actor of a class from `checked_class`. All such actors share one setup."""
+    remote_class: Any = ray.remote(**ray_options)(actor_class)
+    shared_argument = ray.put((versions(), pickled_setup))
+    return lambda: RayActor(remote_class.remote(shared_argument))
+
+
+class Recomputer:
+    """The actor that simulates stored replicates again. It keeps no state, so Ray can restart it and repeat a call.
+
+    It is an actor and not a task, since Ray can abort a driver that cancels a task just as the task ends.
+    """
+
+    def has_begun(self) -> None:
+        """Do nothing. The answer tells the driver that this actor has a core."""
+
+    def recompute(self, driver_versions: Versions, driver_node_id: str | None, pickled: bytes) -> Difference | None:
+        """Check this node's versions, and then return the first difference for a pickled payload and digests."""
+        check_versions(driver_versions)
+        payload, digests = pickle.loads(pickled)
+        return first_difference(payload, digests, this_node(driver_node_id))
+
+
+def start_recomputation(payload: WorkerPayload, digests: StoredDigests) -> Recomputation:
+    """Have these replicates simulated again by a new actor, whose process has not yet imported any model."""
+    remote_class: Any = ray.remote(num_cpus=1, max_restarts=MAX_TRIES - 1, max_task_retries=MAX_TRIES - 1)(Recomputer)
+    actor = remote_class.remote()
+    has_begun = actor.has_begun.remote().future()
+    ray_call = actor.recompute.remote(versions(), node_id(), pickle.dumps((payload, digests))).future()
+    difference: Future[Difference | None] = Future()
+    ray_call.add_done_callback(partial(_pass_on_difference, difference))
+    return Recomputation(has_begun, difference, kill=partial(ray.kill, actor))
+
+
+def _pass_on_difference(difference: Future[Difference | None], ray_call: Future[Difference | None]) -> None:
+    """Copy the outcome of Ray's call to `difference`, with WorkerDiedError for any death of the actor."""
+    error = ray_call.exception()
+    if error is None:
+        difference.set_result(ray_call.result())
+    elif isinstance(error, DEATH_ERRORS):
+        difference.set_exception(WorkerDiedError(str(cause_of(error))))
     else:
-        # Boxes are summarised each by itself, so they can be shared out.
-        shares = min(MOST_SUMMARISERS, work.grid.boxes, 1 + len(work.grid) // BLOCKS_PER_SUMMARISER)
-        summariser = start(Analyst, [SummaryReducer], lease)
-        analysts = [RemoteAnalyst(summariser, work, share, shares) for share in range(shares)]
-        analysts.append(RemoteAnalyst(start(Analyst, [EffectsReducer], lease), work))
-    if parcel.reducer:
-        from crowdsweep.ensemble.reducing.caller_analyst import CallerAnalyst  # slow to import
-
-        analysts.append(RemoteAnalyst(start(CallerAnalyst, parcel.reducer, lease.backend, parcel.search_path), work))
-    return analysts
+        difference.set_exception(error)

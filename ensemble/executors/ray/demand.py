@@ -1,90 +1,131 @@
 """Asking Ray's autoscaler for cores.
 
-A cluster has one request, which any other replaces, and which stands until it is. So a driver that was killed would
-leave its nodes running, and paid for. Drivers therefore ask a broker, which adds up those that it still hears from.
+A cluster has only one request for cores, which stands until another replaces it. So a driver that was killed would
+leave its nodes running, and paid for. Drivers therefore ask a broker, which adds up the requests that are still being
+repeated.
 """
 
+import logging
 import threading
 import time
 import uuid
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from crowdsweep.ensemble.executors.ray.session import cluster_nodes
 
-# In seconds.
-REPETITION, SILENCE = 5.0, 30.0
+logger = logging.getLogger(__name__)
+
+# A driver repeats its request this often.
+REPEAT_SECONDS = 5.0
+# The broker drops a request that has not been repeated for this long.
+EXPIRY_SECONDS = 30.0
+# At the end of a run, the driver waits this long for the broker to confirm that the request is withdrawn.
+WITHDRAWAL_SECONDS = 2
+
+
+class _Request(NamedTuple):
+    """The latest request of one run."""
+
+    cores: int
+    received_at: float  # by `time.monotonic`
 
 
 class Broker:
-    def __init__(self, silence: float) -> None:
-        self.asked: dict[str, tuple[int, float]] = {}  # by run: how many cores, and when
-        self.total: int | None = None  # a broker that died may have left a request
-        self.silence, self.heard, self.lock = silence, time.monotonic(), threading.Lock()
-        threading.Thread(target=self._watch, args=(ray.get_runtime_context().current_actor,), daemon=True).start()
+    """The actor that passes the sum of all runs' requests to the autoscaler. It ends itself when it is not needed."""
 
-    def ask(self, run: str, cores: int) -> None:
-        with self.lock:
-            self.heard = time.monotonic()
-            self.asked[run] = cores, self.heard
-            self._request()
+    def __init__(self, expiry_seconds: float) -> None:
+        self._expiry_seconds = expiry_seconds
+        self._requests: dict[str, _Request] = {}  # by the ID of the run
+        self._total_cores: int | None = None  # not known at first, since a broker that died may have left a request
+        self._last_call_at = time.monotonic()
+        self._lock = threading.Lock()
+        own_handle = ray.get_runtime_context().current_actor
+        threading.Thread(target=self._expire_requests, args=(own_handle,), daemon=True).start()
 
-    def _request(self) -> None:
+    def ask(self, run_id: str, cores: int) -> None:
+        """Make or renew the request of one run."""
+        with self._lock:
+            self._last_call_at = time.monotonic()
+            self._requests[run_id] = _Request(cores, self._last_call_at)
+            self._update_autoscaler()
+
+    def _update_autoscaler(self) -> None:
+        """Send the autoscaler the sum of the requests that have not expired, if that sum has changed."""
         from ray.autoscaler.sdk import request_resources  # slow to import
 
-        total = sum(cores for cores, when in self.asked.values() if time.monotonic() < when + self.silence)
-        if total != self.total:
-            request_resources(num_cpus=total)
-            self.total = total
+        oldest_valid = time.monotonic() - self._expiry_seconds
+        total_cores = sum(request.cores for request in self._requests.values() if request.received_at > oldest_valid)
+        if total_cores != self._total_cores:
+            request_resources(num_cpus=total_cores)
+            self._total_cores = total_cores
 
-    def _watch(self, myself: "ray.actor.ActorHandle[Broker]") -> None:
+    def _expire_requests(self, own_handle: "ray.actor.ActorHandle[Broker]") -> None:
+        """Once a second, drop the expired requests. End this actor when none is left and no driver calls any more."""
         while True:
             time.sleep(1)
-            with self.lock, suppress(ray.exceptions.RayError):
-                self._request()
-                if not self.total and time.monotonic() > self.heard + self.silence:
-                    ray.kill(myself)
+            with self._lock, suppress(ray.exceptions.RayError):
+                self._update_autoscaler()
+                if not self._total_cores and time.monotonic() > self._last_call_at + self._expiry_seconds:
+                    ray.kill(own_handle)
 
 
-class Demand:
+class CoreRequest:
+    """One run's request for cores, on the driver's side. It starts the broker if the cluster has none."""
+
     def __init__(self) -> None:
-        self.run, self.cores, self.said = uuid.uuid4().hex, 0, 0.0
+        self._run_id = uuid.uuid4().hex
+        self._cores = 0  # as last sent
+        self._sent_at = 0.0  # by `time.monotonic`
+
+    def update(self, cores: int) -> None:
+        """Ask for this total number of cores. Call this often: it sends at most one message in `REPEAT_SECONDS`."""
+        is_due = time.monotonic() > self._sent_at + REPEAT_SECONDS
+        if is_due and (cores or self._cores):
+            self._send(cores)
+
+    def withdraw(self) -> None:
+        """Withdraw the request at once, if there is one."""
+        if self._cores:
+            ray.wait([self._send(0)], timeout=WITHDRAWAL_SECONDS)
+
+    def _send(self, cores: int) -> "ray.ObjectRef[None]":
+        """Send the request to the broker, and return the reference to its answer."""
+        if cores != self._cores:
+            logger.info("Asking the autoscaler for %d cores", cores)
+        self._cores = cores
+        self._sent_at = time.monotonic()
+        # The handle is kept in a variable, since older releases of Ray lose one that is used within one expression.
+        broker = self._broker_class.remote(EXPIRY_SECONDS)
+        answer: ray.ObjectRef[None] = broker.ask.remote(self._run_id, cores)
+        return answer
 
     @cached_property
-    def broker(self) -> Any:
-        """It runs on the head, which no autoscaler removes."""
+    def _broker_class(self) -> Any:
+        """Ray's class that finds the broker, or starts it on the head, which no autoscaler removes."""
         return ray.remote(Broker).options(
             name="broker",
             namespace="crowdsweep",
             lifetime="detached",
             get_if_exists=True,
             num_cpus=0,
-            scheduling_strategy=NodeAffinitySchedulingStrategy(_head_id(), soft=False),
+            scheduling_strategy=NodeAffinitySchedulingStrategy(_head_node_id(), soft=False),
         )
 
-    def keep_at(self, cores: int) -> None:
-        """To be called often."""
-        if (cores or self.cores) and time.monotonic() > self.said + REPETITION:
-            self._say(cores)
 
-    def withdraw(self) -> None:
-        if self.cores:
-            ray.wait([self._say(0)], timeout=2)
+def _head_node_id() -> str:
+    """Return the ID of the node at the cluster's address.
 
-    def _say(self, cores: int) -> "ray.ObjectRef[None]":
-        self.cores, self.said = cores, time.monotonic()
-        handle = self.broker.remote(SILENCE)  # Older releases of Ray lose a handle that has no name.
-        return handle.ask.remote(self.run, cores)  # type: ignore
-
-
-def _head_id() -> str:
-    """The node at the cluster's address. If that is the name of a service, as on Kubernetes, the driver's node."""
+    If that address is the name of a service, as on Kubernetes, return the ID of the driver's node.
+    """
     context = ray.get_runtime_context()
     host = context.gcs_address.rpartition(":")[0].strip("[]")
-    heads = [node["NodeID"] for node in cluster_nodes() if node["Alive"] and node["NodeManagerAddress"] == host]
-    own = context.get_node_id()
-    return str(heads[0] if heads and own not in heads else own)
+    ids_at_host = [node["NodeID"] for node in cluster_nodes() if node["Alive"] and node["NodeManagerAddress"] == host]
+    driver_node_id = context.get_node_id()
+    if not ids_at_host or driver_node_id in ids_at_host:
+        return str(driver_node_id)
+    return str(ids_at_host[0])

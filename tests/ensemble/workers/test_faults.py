@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +16,8 @@ from ray.autoscaler._private.commands import AUTOSCALER_RESOURCE_REQUEST_CHANNEL
 from ray.experimental.internal_kv import _internal_kv_get
 
 from crowdsweep.ensemble import run
-from crowdsweep.ensemble.executors.ray import actors, demand, node_checks
+from crowdsweep.ensemble.executors import simulating
+from crowdsweep.ensemble.executors.ray import demand, node_checks
 from crowdsweep.ensemble.executors.ray.session import ray_session
 from crowdsweep.ensemble.planning import blocks
 from crowdsweep.ensemble.scheduling import pool
@@ -55,17 +57,17 @@ def test_replicates_that_raise_crash_or_hang_fail_alone(scene, run_here, assert_
     assert_same(scene.store, tmp_path / "unbroken")
 
 
-def analysts():
+def analysis_workers():
     for process in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
-            if "Analyst" in " ".join(process.cmdline()):
+            if re.search(r"ray::\w*Analys", " ".join(process.cmdline())):
                 yield process
 
 
 def test_killed_actors_change_no_value(scene, run_here, assert_same, tmp_path, monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_SECONDS", 0.3)  # two boxes
-    monkeypatch.setattr(actors, "FEW_BLOCKS", 0)
-    monkeypatch.setattr(actors, "BLOCKS_PER_SUMMARISER", 1)  # and an actor for each
+    monkeypatch.setattr(simulating, "MAX_BLOCKS_FOR_ONE_WORKER", 0)
+    monkeypatch.setattr(simulating, "BLOCKS_PER_SUMMARY_WORKER", 1)  # and an actor for each
     expected = run_here(scene.sweep(120), tmp_path / "unbroken")
     scene.faults({"all": "dawdle"})
 
@@ -74,10 +76,10 @@ def test_killed_actors_change_no_value(scene, run_here, assert_same, tmp_path, m
         while len(scene.calls) < 80 and time.monotonic() < end:
             time.sleep(0.01)
         os.kill(scene.workers[-1], signal.SIGKILL)
-        while len(found := list(analysts())) < 4 and time.monotonic() < end:
+        while len(found := list(analysis_workers())) < 4 and time.monotonic() < end:
             time.sleep(0.05)
-        for analyst in found:
-            analyst.kill()
+        for worker in found:
+            worker.kill()
 
     with ThreadPoolExecutor() as threads:
         killing = threads.submit(kill)
@@ -111,7 +113,7 @@ def test_a_run_with_no_workers_says_so_and_goes_on_when_one_comes(scene, monkeyp
         run_here(scene.sweep(), scene.store)
         with (scene.folder / "faulty.py").open("a") as file:
             file.write("# a comment\n")
-    monkeypatch.setattr(pool, "PATIENCE", 0.2)
+    monkeypatch.setattr(pool, "FIRST_WARNING_SECONDS", 0.2)
     holder = ray.remote(num_cpus=2)(type("Holder", (), {"ready": lambda self: None})).remote()
     ray.get(holder.ready.remote())
     heard = []
@@ -130,10 +132,10 @@ def test_requests_for_cores_add_up_and_end_with_their_runs(monkeypatch):
     def requested():
         return len(json.loads(_internal_kv_get(AUTOSCALER_RESOURCE_REQUEST_CHANNEL)))
 
-    monkeypatch.setattr(demand, "SILENCE", 6)
-    ending, killed = demand.Demand(), demand.Demand()
-    ray.get(ending._say(3))
-    ray.get([ending._say(3), killed._say(4)])
+    monkeypatch.setattr(demand, "EXPIRY_SECONDS", 6)
+    ending, killed = demand.CoreRequest(), demand.CoreRequest()
+    ray.get(ending._send(3))
+    ray.get([ending._send(3), killed._send(4)])
     assert requested() == 7
     ending.withdraw()
     assert requested() == 4
@@ -141,3 +143,14 @@ def test_requests_for_cores_add_up_and_end_with_their_runs(monkeypatch):
     while ray.util.list_named_actors(all_namespaces=True) and time.monotonic() < end:
         time.sleep(0.1)
     assert (requested(), ray.util.list_named_actors(all_namespaces=True)) == (0, [])
+
+
+def test_a_reducer_may_hold_a_reference_to_an_object_of_ray(scene):
+    factor = ray.put(3)
+    results = run(
+        scene.sweep(),
+        scene.store,
+        workers=1,
+        reducer=lambda part: (ray.get(factor) * part.lead).to_dataset(name="more"),
+    )
+    np.testing.assert_array_equal(results.more, 3 * results.lead)

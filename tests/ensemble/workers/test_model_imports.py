@@ -1,5 +1,6 @@
 """A node whose modules or libraries are not the driver's. tests/cluster has real nodes, and a folder that caches."""
 
+import dataclasses
 import importlib
 import shutil
 import sys
@@ -10,7 +11,7 @@ import xarray
 from crowdsweep.ensemble.backends.claim import claim
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import load_plan
-from crowdsweep.ensemble.scheduling.missing import Wanted
+from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.workers import payload
 from crowdsweep.ensemble.workers.recompute import first_difference
 from crowdsweep.ensemble.workers.simulator import Simulator
@@ -62,19 +63,19 @@ class Node:
     def send_model(self, model, **keys):
         self.plan = load_plan({"model": model, "replicates": 1} | keys)
         self.store = self.run_here(self.plan, self.folder / "toy.zarr", [])
-        self.parcel = payload.pack(self.plan.sweep, far=True)
+        self.payload = payload.pack(self.plan.sweep, remote=True)
         # A worker has imported nothing yet. Another text makes the model's file load again.
         forget_modules()
-        if file := self.parcel.file:
+        if file := self.payload.model_file:
             texts = {name: text + "\n" for name, text in file.texts.items()}
-            self.parcel = self.parcel._replace(file=type(file)(file.reference, file.path, file.class_name, texts))
+            self.payload = self.payload._replace(model_file=dataclasses.replace(file, texts=texts))
 
     def simulate(self):
         importlib.invalidate_caches()
         with claim(self.store, local_writers=False) as lease:
-            simulator = Simulator(self.parcel, lease, Wanted.of(self.plan.sweep, self.plan.sweep))
+            simulator = Simulator(self.payload, lease, Selection.of(self.plan.sweep, self.plan.sweep))
             assert simulator.run(Block(0, 0)).done == 1
-        return simulator.doubts
+        return simulator.node_warnings
 
     def assert_refused(self, message):
         with pytest.raises(RuntimeError, match=message):
@@ -124,13 +125,13 @@ def test_stored_replicates_are_not_checked_with_another_library(node):
     node.send(inside="import walk")
     node.install("walk", "2.0")
     with pytest.raises(RuntimeError, match="walk, which the model uses, differs"):
-        first_difference(node.parcel, {(0,): 0})
+        first_difference(node.payload, {(0,): 0})
 
 
 def test_a_built_in_model_is_refused_another_shapely(node):
     importlib.import_module("shapely")
     node.send_model("escape")
-    node.parcel.imports.packages["shapely"] = "0.1"
+    node.payload.imports.packages["shapely"] = "0.1"
     node.assert_refused("shapely, which the model uses, differs")
 
 

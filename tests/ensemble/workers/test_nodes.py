@@ -11,11 +11,12 @@ import pytest
 
 from crowdsweep.ensemble.backends.claim import claim
 from crowdsweep.ensemble.executors.ray import node_checks
-from crowdsweep.ensemble.executors.ray.node_checks import checking, ticket_for
+from crowdsweep.ensemble.executors.ray.node_checks import checked_class, pickle_setup
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import load_plan
-from crowdsweep.ensemble.scheduling.missing import Wanted
+from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.workers import model_copy, payload
+from crowdsweep.ensemble.workers.node import Node
 from crowdsweep.ensemble.workers.simulator import Simulator
 
 MODEL = """
@@ -45,12 +46,13 @@ class Reader(Model):
     def pushed(x):
         return push(x)
 """
+REMOTE = Node(is_remote=True)
 PUSH = "# coding: latin-1\nSTRENGTH = ord('é')\n\ndef push(x):\n    return STRENGTH * x\n"
 WORKER = """
 import pathlib, pickle, sys
 from crowdsweep.ensemble.workers import payload
-payload.scratch_folder = pathlib.Path.cwd
-sweep = payload.unpack(pickle.load(sys.stdin.buffer))
+from crowdsweep.ensemble.workers.node import Node
+sweep = payload.unpack(pickle.load(sys.stdin.buffer), Node(is_remote=True, scratch_folder=pathlib.Path.cwd()))
 """
 
 
@@ -78,8 +80,8 @@ def on_a_worker(sent, folder, expression):
 WIDTHS = "[sweep.model(sweep.point((i,))).simulate(None, ())['width'] / ord('é') for i in (0, 1)]"
 
 
-def sent_far(sweep):
-    return payload.pack(sweep, far=True)._replace(node="the head")
+def pack_for_remote(sweep):
+    return payload.pack(sweep, remote=True)
 
 
 def beside(name):
@@ -87,14 +89,14 @@ def beside(name):
 
 
 def test_a_node_without_the_models_folder_gets_its_files(home, tmp_path):
-    sent = sent_far(sweep_of(home))
+    sent = pack_for_remote(sweep_of(home))
     shutil.rmtree(home)
     (tmp_path / "foyer.txt").unlink()
     assert on_a_worker(sent, tmp_path, f"{WIDTHS}, {beside('other.txt')}.exists()") == "[2.0, 3.0] False"
 
 
 def test_a_node_with_other_files_of_those_names_uses_the_drivers(home, tmp_path):
-    sent = sent_far(sweep_of(home))
+    sent = pack_for_remote(sweep_of(home))
     assert on_a_worker(sent, tmp_path, beside("other.txt")) == str(home / "other.txt")
     (home / "reader.py").write_text("raise SystemExit")
     (home / "crowd_forces/push.py").write_text(PUSH.replace("* x", "* 0"), encoding="latin-1")
@@ -103,7 +105,7 @@ def test_a_node_with_other_files_of_those_names_uses_the_drivers(home, tmp_path)
 
 
 def test_a_node_never_reads_an_outdated_copy_of_a_file_that_was_not_sent(home, tmp_path):
-    sent = sent_far(sweep_of(home))
+    sent = pack_for_remote(sweep_of(home))
     os.utime(home / "other.txt", (1, 1))
     assert on_a_worker(sent, tmp_path, f"{beside('other.txt')}.exists()") == "False"
 
@@ -111,7 +113,7 @@ def test_a_node_never_reads_an_outdated_copy_of_a_file_that_was_not_sent(home, t
 def test_a_file_that_another_node_lacks_stops_the_run_and_fails_no_replicate(home, run_here, tmp_path):
     plan = load_plan({"model": f"{home}/reader.py:Reader", "replicates": 1, "parameters": {"plan": "absent.txt"}})
     with claim(run_here(plan, tmp_path / "s", []), local_writers=False) as lease:
-        worker = Simulator(sent_far(plan.sweep), lease, Wanted.of(plan.sweep, plan.sweep))
+        worker = Simulator(pack_for_remote(plan.sweep), lease, Selection.of(plan.sweep, plan.sweep), REMOTE)
         with pytest.raises(ValueError, match=r"the node .* lacks .*absent\.txt"):
             worker.run(Block(0, 0))
     assert run_here(plan, tmp_path / "s").failed.all()  # on the driver's own node, it is the model's fault
@@ -129,17 +131,17 @@ def test_a_model_that_was_edited_runs_as_it_was_checked_and_where_it_is(home):
 def test_a_named_file_that_cannot_be_sent_must_be_on_the_node(home, monkeypatch, is_large):
     monkeypatch.setattr(model_copy, "MAX_SENT_BYTES", 0 if is_large else 100)
     plan = {"plan": "other.txt" if is_large else str(home / "other.txt")}
-    sent = sent_far(load_plan({"model": f"{home}/reader.py:Reader", "replicates": 1, "parameters": plan}).sweep)
-    payload.unpack(sent)
+    sent = pack_for_remote(load_plan({"model": f"{home}/reader.py:Reader", "replicates": 1, "parameters": plan}).sweep)
+    payload.unpack(sent, REMOTE)
     (home / "other.txt").write_text("55")
     with pytest.raises(ValueError, match=r"cannot see .*other\.txt, which the sweep names"):
-        payload.unpack(sent)
+        payload.unpack(sent, REMOTE)
 
 
 def test_a_class_takes_along_what_it_uses_of_the_users_modules(home, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(home)
     model = importlib.import_module("reader").Reader
-    sent = payload.pack(load_plan({"model": model, "replicates": 1}).sweep, far=True)
+    sent = payload.pack(load_plan({"model": model, "replicates": 1}).sweep, remote=True)
     for name in ("reader", "crowd_forces", "crowd_forces.push"):
         del sys.modules[name]
     shutil.rmtree(home)
@@ -154,7 +156,7 @@ class Made:
 @pytest.mark.parametrize("name", ["crowdsweep", "numba"])
 def test_other_code_is_refused_before_anything_is_unpacked(name):
     with pytest.raises(RuntimeError, match=f"{name} differs on the node .* began with 0.0"):
-        checking(Made)((node_checks.versions() | {name: "0.0"}, b"what this version could not read")).ready()
+        checked_class(Made)((node_checks.versions() | {name: "0.0"}, b"what this version could not read")).ready()
 
 
 def test_an_edit_to_our_source_is_another_version(tmp_path, monkeypatch):
@@ -169,18 +171,18 @@ def test_an_edit_to_our_source_is_another_version(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("stale_copy", [False, True])
 def test_a_node_that_cannot_see_the_store_writes_nothing(scene, run_here, contents, monkeypatch, tmp_path, stale_copy):
-    monkeypatch.setattr(node_checks, "LAG", 0)
+    monkeypatch.setattr(node_checks, "MAX_DISK_LAG_SECONDS", 0)
     run_here(scene.sweep(1), scene.store, [])
     with claim(scene.store, local_writers=False):
         shutil.copytree(scene.store, tmp_path / "copy")
     with claim(scene.store, local_writers=False) as lease:
-        ticket = ticket_for(lease, 7)
-        (made := checking(Made)(ticket)).ready()
+        setup = (node_checks.versions(), pickle_setup(lease, 7))
+        (made := checked_class(Made)(setup)).ready()
         assert made.value == 7
         scene.store.rename(tmp_path / "the head's")
         if stale_copy:
             (tmp_path / "copy").rename(scene.store)
         before = contents(tmp_path)
         with pytest.raises(RuntimeError, match=r"(?s)cannot see this run's store.*Give --out a bucket"):
-            checking(Made)(ticket).ready()
+            checked_class(Made)(setup).ready()
         assert contents(tmp_path) == before

@@ -1,0 +1,143 @@
+"""The executor that runs every worker in the driver's own process and thread. It does not import Ray."""
+
+import dataclasses
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+from typing import Concatenate, Generic, TypeVar
+
+from crowdsweep.ensemble.backends.lease import Lease
+from crowdsweep.ensemble.errors import WorkerError
+from crowdsweep.ensemble.executors.protocol import Recomputation
+from crowdsweep.ensemble.planning.sweep import Sweep
+from crowdsweep.ensemble.scheduling.protocol import (
+    AnalysisHandle,
+    AnalysisProtocol,
+    Arguments,
+    Cluster,
+    NodeWarnings,
+    Result,
+    SimulatorHandle,
+)
+from crowdsweep.ensemble.scheduling.selection import Selection
+from crowdsweep.ensemble.workers.payload import WorkerPayload, pack
+from crowdsweep.ensemble.workers.recompute import StoredDigests, first_difference
+from crowdsweep.ensemble.workers.simulator import Simulator
+
+Worker_co = TypeVar("Worker_co", covariant=True)
+
+
+class InProcessExecutor:
+    """An `Executor` with one simulator, which carries out each call before that call returns.
+
+    Nothing isolates the driver from the model here. A replicate that crashes ends the whole program, and a sweep's
+    `timeout` is not enforced, since only ending the process can stop compiled code.
+    """
+
+    workers = 1
+    is_local = True
+    is_exclusive = True
+    enforces_timeout = False
+
+    def pack(self, sweep: Sweep, reducer: object = None) -> WorkerPayload:
+        """Return the payload for the sweep without its timeout, so that no worker can end this process."""
+        return pack(dataclasses.replace(sweep, timeout=None), reducer)
+
+    def session(self, notify: Callable[[str], None]) -> AbstractContextManager[None]:
+        """Return a context that does nothing, since there is nothing to start."""
+        return nullcontext()
+
+    def count_cores(self) -> int:
+        """Return 1, since all workers share the driver's thread."""
+        return 1
+
+    def translating_errors(self) -> AbstractContextManager[None]:
+        """Return a context that does nothing, since this executor's futures fail with WorkerError already."""
+        return nullcontext()
+
+    def simulator_cluster(
+        self, payload: WorkerPayload, lease: Lease, selection: Selection
+    ) -> AbstractContextManager[Cluster]:
+        """Provide, for a `with` block, a cluster of one core that makes simulators in this process."""
+        return nullcontext(_OneCore(lambda: Simulator(payload, lease, selection)))
+
+    def analysis_starter(
+        self,
+        lease: Lease,
+        worker_class: Callable[Arguments, AnalysisProtocol],
+        /,
+        *arguments: Arguments.args,
+        **keywords: Arguments.kwargs,
+    ) -> Callable[[], AnalysisHandle]:
+        """Return a function that makes an analysis worker in this process."""
+        return lambda: InProcessWorker(partial(worker_class, *arguments, **keywords))
+
+    def start_recomputation(self, payload: WorkerPayload, digests: StoredDigests) -> Recomputation:
+        """Simulate these replicates again at once, and return a recomputation that has finished.
+
+        It uses the modules that this process has imported, even if their files have changed since.
+        """
+        difference = _run_now(lambda: first_difference(payload, digests))
+        return Recomputation(has_begun=_run_now(lambda: None), difference=difference, kill=lambda: None)
+
+
+class InProcessWorker(Generic[Worker_co]):
+    """A `WorkerHandle` for an object in this process. The futures that it returns are always done."""
+
+    def __init__(self, make_worker: Callable[[], Worker_co]) -> None:
+        self._make_worker = make_worker
+        self._worker: Worker_co | None = None
+
+    def ready(self) -> Future[NodeWarnings]:
+        """Make the worker. It has no warnings about its node, since that is the driver's."""
+        return _run_now(self._set_up)
+
+    def call(
+        self,
+        method: Callable[Concatenate[Worker_co, Arguments], Result],
+        /,
+        *arguments: Arguments.args,
+        **keywords: Arguments.kwargs,
+    ) -> Future[Result]:
+        """Call the worker's own method that has the same name as `method`, which is that of a protocol."""
+        workers_method = getattr(self._worker, method.__name__)
+        return _run_now(lambda: workers_method(*arguments, **keywords))
+
+    def kill(self) -> None:
+        """Drop the worker, and so free its memory."""
+        self._worker = None
+
+    def _set_up(self) -> NodeWarnings:
+        self._worker = self._make_worker()
+        return {}
+
+
+class _OneCore:
+    """A `Cluster` that consists of the driver's thread."""
+
+    def __init__(self, make_simulator: Callable[[], Simulator]) -> None:
+        self._make_simulator = make_simulator
+
+    def count_cores(self) -> int:
+        """Return 1."""
+        return 1
+
+    def request_cores(self, cores: int) -> None:
+        """Do nothing, since this cluster cannot grow."""
+
+    def start_simulator(self) -> SimulatorHandle:
+        """Return the handle of a new simulator."""
+        return InProcessWorker(self._make_simulator)
+
+
+def _run_now(function: Callable[[], Result]) -> Future[Result]:
+    """Call a function, and return a future that holds its result, or else a WorkerError with its exception."""
+    future: Future[Result] = Future()
+    try:
+        future.set_result(function())
+    except Exception as cause:
+        error = WorkerError(cause)
+        error.__cause__ = cause
+        future.set_exception(error)
+    return future

@@ -1,0 +1,76 @@
+"""What the runner needs of an executor, which is the place where workers run."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import AbstractContextManager
+from typing import NamedTuple, Protocol
+
+from crowdsweep.ensemble.backends.lease import Lease
+from crowdsweep.ensemble.planning.sweep import Sweep
+from crowdsweep.ensemble.scheduling.protocol import AnalysisHandle, AnalysisProtocol, Arguments, Cluster
+from crowdsweep.ensemble.scheduling.selection import Selection
+from crowdsweep.ensemble.workers.payload import WorkerPayload
+from crowdsweep.ensemble.workers.recompute import Difference, StoredDigests
+
+
+class Recomputation(NamedTuple):
+    """A worker that simulates some stored replicates again."""
+
+    has_begun: Future[None]  # done once the worker has a core
+    # The first of its replicates that differs, if any. It fails with WorkerDiedError if the worker dies at every try.
+    difference: Future[Difference | None]
+    kill: Callable[[], None]  # ends the worker
+
+
+class Executor(Protocol):
+    """Starts workers, and carries calls to them. What the workers do, and when, is the same for every executor.
+
+    Making an executor must be quick, since a run may find that it has nothing to simulate. `workers`, `is_local`,
+    `enforces_timeout` and `pack` can be used at any time, and the other members only within `session`.
+    """
+
+    @property
+    def workers(self) -> int | None:
+        """The most simulators that may run at once, or None to use every core."""
+
+    @property
+    def is_local(self) -> bool:
+        """Whether all workers are certain to run on the driver's machine."""
+
+    @property
+    def enforces_timeout(self) -> bool:
+        """Whether a replicate that passes the sweep's `timeout` is stopped."""
+
+    def pack(self, sweep: Sweep, reducer: object = None) -> WorkerPayload:
+        """Return the payload for this executor's workers. Raise InputError if the model or reducer cannot be sent."""
+
+    def session(self, notify: Callable[[str], None]) -> AbstractContextManager[None]:
+        """Start or join whatever the workers need, for a `with` block. `notify` shows a message to the user."""
+
+    @property
+    def is_exclusive(self) -> bool:
+        """Whether no other job can hold the cores."""
+
+    def count_cores(self) -> int:
+        """Return the number of cores that there are at present, busy or free."""
+
+    def translating_errors(self) -> AbstractContextManager[None]:
+        """Within a `with` block, raise WorkerError in place of any exception that is specific to this executor."""
+
+    def simulator_cluster(
+        self, payload: WorkerPayload, lease: Lease, selection: Selection
+    ) -> AbstractContextManager[Cluster]:
+        """Provide, for a `with` block, a cluster that starts simulators with these arguments."""
+
+    def analysis_starter(
+        self,
+        lease: Lease,
+        worker_class: Callable[Arguments, AnalysisProtocol],
+        /,
+        *arguments: Arguments.args,
+        **keywords: Arguments.kwargs,
+    ) -> Callable[[], AnalysisHandle]:
+        """Return a function that starts an analysis worker of this class, with these arguments, for a leased store."""
+
+    def start_recomputation(self, payload: WorkerPayload, digests: StoredDigests) -> Recomputation:
+        """Start a worker that simulates these replicates again, and compares them with their digests."""

@@ -1,0 +1,108 @@
+"""The executor that runs workers as actors on Ray.
+
+Ray is slow to import, and a run may have nothing to simulate. So the methods here import what they need themselves.
+"""
+
+import os
+import sys
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import cast
+
+from dask.system import CPU_COUNT
+
+from crowdsweep.ensemble.backends.lease import Lease
+from crowdsweep.ensemble.executors.protocol import Recomputation
+from crowdsweep.ensemble.planning.sweep import Sweep
+from crowdsweep.ensemble.scheduling.protocol import AnalysisHandle, AnalysisProtocol, Arguments, Cluster
+from crowdsweep.ensemble.scheduling.selection import Selection
+from crowdsweep.ensemble.workers.payload import WorkerPayload, pack
+from crowdsweep.ensemble.workers.pickling import pickled_by_value
+from crowdsweep.ensemble.workers.recompute import StoredDigests
+from crowdsweep.models.api.checks import check_count
+
+# Each worker is a process of a few hundred megabytes, and more of them than cores gain nothing.
+MAX_LOCAL_WORKERS = max(8, 2 * CPU_COUNT)
+MAX_CLUSTER_WORKERS = 100_000
+
+
+class RayExecutor:
+    """An `Executor` that uses the cluster at `address`, or else the caller's Ray, or else a private one of its own.
+
+    Raise InputError if `workers` is not a valid number of simulators.
+    """
+
+    enforces_timeout = True
+
+    def __init__(self, address: str | None, workers: int | None) -> None:
+        # Given "local", Ray would start an instance that contacts other machines.
+        self._address = None if address in ("", "local") else address
+        caller_has_ray = "ray" in sys.modules and sys.modules["ray"].is_initialized()
+        self.is_local = self._address is None and not caller_has_ray
+        max_workers = MAX_LOCAL_WORKERS if self.is_local else MAX_CLUSTER_WORKERS
+        self.workers = None if workers is None else check_count("workers", workers, 1, max_workers)
+
+    def pack(self, sweep: Sweep, reducer: object = None) -> WorkerPayload:
+        """Return the payload for the actors, pickled by the rules that Ray or its user have registered with Ray.
+
+        Those rules let a model hold a reference to an object or an actor of Ray, for example.
+        """
+        from ray import cloudpickle as rays_pickle
+
+        registered_names = rays_pickle.list_registry_pickle_by_value()  # type: ignore[no-untyped-call]
+        with pickled_by_value(sys.modules[name] for name in registered_names if name in sys.modules):
+            return pack(sweep, reducer, remote=not self.is_local, dispatch_table=rays_pickle.Pickler.dispatch_table)
+
+    def session(self, notify: Callable[[str], None]) -> AbstractContextManager[None]:
+        """Be connected to Ray during a `with` block. A private Ray is stopped at its end."""
+        from crowdsweep.ensemble.executors.ray.session import ray_session
+
+        if self.is_local and os.environ.get("RAY_ADDRESS"):  # as in a Ray job
+            notify('This run uses only this machine. To use the cluster of RAY_ADDRESS, give the address "auto".')
+        return ray_session(self._address, self.workers or CPU_COUNT)
+
+    @property
+    def is_exclusive(self) -> bool:
+        """Whether this process has started a private Ray, which no other job uses."""
+        from crowdsweep.ensemble.executors.ray.session import is_private
+
+        return is_private()
+
+    def count_cores(self) -> int:
+        """Return the number of cores on the cluster's living nodes."""
+        from crowdsweep.ensemble.executors.ray.session import cluster_nodes, cores_of
+
+        return cores_of(cluster_nodes())
+
+    def translating_errors(self) -> AbstractContextManager[None]:
+        """Within a `with` block, raise WorkerError in place of any error of Ray."""
+        from crowdsweep.ensemble.executors.ray.handles import translating_errors
+
+        return translating_errors()
+
+    def simulator_cluster(
+        self, payload: WorkerPayload, lease: Lease, selection: Selection
+    ) -> AbstractContextManager[Cluster]:
+        """Provide, for a `with` block, a cluster that starts each simulator as an actor with one core."""
+        from crowdsweep.ensemble.executors.ray.actors import simulator_cluster
+
+        return simulator_cluster(payload, lease, selection)
+
+    def analysis_starter(
+        self,
+        lease: Lease,
+        worker_class: Callable[Arguments, AnalysisProtocol],
+        /,
+        *arguments: Arguments.args,
+        **keywords: Arguments.kwargs,
+    ) -> Callable[[], AnalysisHandle]:
+        """Return a function that starts an analysis worker as an actor on the driver's node."""
+        from crowdsweep.ensemble.executors.ray.actors import analysis_starter
+
+        return analysis_starter(lease, cast(type, worker_class), arguments, keywords)
+
+    def start_recomputation(self, payload: WorkerPayload, digests: StoredDigests) -> Recomputation:
+        """Start a new actor that simulates these replicates again, and compares them with their digests."""
+        from crowdsweep.ensemble.executors.ray.actors import start_recomputation
+
+        return start_recomputation(payload, digests)

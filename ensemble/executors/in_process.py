@@ -9,7 +9,7 @@ from typing import Concatenate, Generic, TypeVar
 
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.errors import WorkerError
-from crowdsweep.ensemble.executors.protocol import Recomputation
+from crowdsweep.ensemble.executors.protocol import Executor, Recomputation
 from crowdsweep.ensemble.planning.sweep import Sweep
 from crowdsweep.ensemble.scheduling.protocol import (
     AnalysisHandle,
@@ -28,8 +28,8 @@ from crowdsweep.ensemble.workers.simulator import Simulator
 Worker_co = TypeVar("Worker_co", covariant=True)
 
 
-class InProcessExecutor:
-    """An `Executor` with one simulator, which carries out each call before that call returns.
+class InProcessExecutor(Executor):
+    """An executor with one simulator, which carries out each call before that call returns.
 
     Nothing isolates the driver from the model here. A replicate that crashes ends the whole program, and a sweep's
     `timeout` is not enforced, since only ending the process can stop compiled code.

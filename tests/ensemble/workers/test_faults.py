@@ -17,7 +17,7 @@ from ray.experimental.internal_kv import _internal_kv_get
 
 from crowdsweep.ensemble import run
 from crowdsweep.ensemble.executors import simulating
-from crowdsweep.ensemble.executors.ray import demand, node_checks
+from crowdsweep.ensemble.executors.ray import actors, demand
 from crowdsweep.ensemble.executors.ray.session import ray_session
 from crowdsweep.ensemble.planning import blocks
 from crowdsweep.ensemble.scheduling import pool
@@ -101,7 +101,7 @@ def test_a_sweep_in_which_everything_fails_stops_early(scene, run_here):
 
 
 def test_a_node_that_is_refused_stops_the_run_with_the_cause(scene, monkeypatch):
-    monkeypatch.setattr(node_checks, "versions", lambda: {"numpy": "0.1"})
+    monkeypatch.setattr(actors, "versions", lambda: {"numpy": "0.1"})
     with pytest.raises(RuntimeError, match=r"^numpy differs on the node"):
         run(scene.sweep(), scene.store, workers=1)
     assert scene.calls == []

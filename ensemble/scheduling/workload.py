@@ -1,7 +1,9 @@
 """What a run has to simulate: the replicates that its sweep asks for, less those that the store has."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -45,6 +47,9 @@ class Workload:
         self.simulations = 0  # the replicates that this run simulates in all
         self.seconds = 0.0  # the estimated CPU time of those simulations
 
+        # Without `until`: from this round on, no box has or gets a replicate.
+        self._rounds_in_use = grid.rounds
+
         # These are used only under `until`, and have an entry for each box.
         self.targets: dict[int, Targets] = {}
         self.open_points = np.zeros(grid.boxes, int)  # how many points the rule has not yet decided
@@ -85,11 +90,15 @@ class Workload:
         """Return the blocks of these boxes that will not change any more, as they stand at the time of this call.
 
         Under `until`, those are the blocks of each box whose points are all decided, preceded by that box's `End`.
+        Otherwise an `End` comes first only if the store's last rounds are empty, so that the analysis skips them.
         """
         if self.until:
             ends = [End(box, int(self.end_rounds[box])) for box in boxes if not self.open_points[box]]
             return _ends_with_their_blocks(ends)
-        return _blocks_where(self.missing[boxes] == 0, boxes)
+        blocks = _blocks_where(self.missing[boxes, : self._rounds_in_use] == 0, boxes)
+        if self._rounds_in_use == self.grid.rounds:
+            return blocks
+        return chain((End(box, self._rounds_in_use) for box in boxes), blocks)
 
     @property
     def used_selection(self) -> Selection:
@@ -105,6 +114,12 @@ class Workload:
         self.asked = self.points * self.selection.replicates
         self.simulations = int(self.missing.sum())
         self.seconds = float(self.replicate_seconds @ self.missing.sum(axis=1))
+        # A store that an earlier `until` or a larger sweep has laid out may have thousands of empty rounds.
+        selected_rounds = math.ceil(self.selection.replicates / self.grid.block_shape[-1])
+        if store and selected_rounds < self.grid.rounds:
+            stored_blocks = store.blocks_with("done") | store.blocks_with("failed")
+            stored_rounds = max((block.round + 1 for block in stored_blocks), default=0)
+            self._rounds_in_use = max(selected_rounds, stored_rounds)
 
     def _count_to_checkpoints(self, until: Until, store: Store | None) -> None:
         """Fill in the counts for a sweep with `until`, by applying its rule to the stored replicates of each box."""

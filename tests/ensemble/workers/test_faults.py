@@ -154,3 +154,13 @@ def test_a_reducer_may_hold_a_reference_to_an_object_of_ray(scene):
         reducer=lambda part: (ray.get(factor) * part.lead).to_dataset(name="more"),
     )
     np.testing.assert_array_equal(results.more, 3 * results.lead)
+
+
+def test_changed_code_that_ends_its_process_is_refused(scene, run_here):
+    run_here(scene.sweep(1, [3]), scene.store)
+    with (scene.folder / "faulty.py").open("a") as file:
+        file.write("# a comment\n")
+    scene.faults({"all": "crash"})
+    with pytest.raises(ValueError, match="now ends its process, or passes the timeout"):
+        run(scene.sweep(1, [3]), scene.store, workers=1)
+    assert scene.calls == ["3,0"] * 3

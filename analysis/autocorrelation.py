@@ -9,7 +9,7 @@ from scipy import fft
 
 from crowdsweep.analysis.measuring.broadcasting import MeasureOutput, apply_measure
 from crowdsweep.analysis.measuring.inputs import as_labelled_array
-from crowdsweep.analysis.measuring.lagged_products import autocorrelation_from_running_sums, normalise_by_lag_zero
+from crowdsweep.analysis.measuring.lagged_products import normalise_by_lag_zero
 from crowdsweep.array_types import Floats
 from crowdsweep.errors import InputError
 
@@ -116,6 +116,3 @@ def _sum_lagged_products(series: Floats, max_lag: int) -> Floats:
     power = np.abs(fft.rfft(series, padded_length)) ** 2
     sums: Floats = fft.irfft(power, padded_length)[: max_lag + 1]
     return sums
-
-
-from_running_sums = autocorrelation_from_running_sums  # FORWARD

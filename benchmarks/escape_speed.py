@@ -16,8 +16,7 @@ from timing import run_parts, show
 from crowdsweep.models import Stream, simulate
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.escape.population import draw_people
-from crowdsweep.models.escape.scene import Scene
-from crowdsweep.models.escape.watching import Watch
+from crowdsweep.models.escape.prepared import PreparedPoint
 
 LONG_STEP, MOMENTS = 0.015, 8
 HURRIED = {"agents": 200, "room_side": 15, "door_width": 1.2, "desired_speed": 5}
@@ -47,9 +46,9 @@ def from_places(starts, **parameters):
     """Nanoseconds per agent-step, over a second from each."""
     seconds = agent_steps = 0
     for places in starts:
-        scene = Scene(point := EscapeParameters(agents=len(places), time_limit=1, **parameters))
+        scene = PreparedPoint(point := EscapeParameters(agents=len(places), time_limit=1, **parameters))
         start = time.process_time()
-        log = scene.evacuate(draw_people(point, Stream(0, 0)), places, [Watch(point, ())], paths=False)
+        log = scene.evacuate(draw_people(point, Stream(0, 0)), places, [], paths=False)
         seconds += time.process_time() - start
         agent_steps += np.nan_to_num(log.escape_time, nan=1).sum() / point.time_step
     return 1e9 * seconds / agent_steps
@@ -93,7 +92,7 @@ def plan(rounds):
     floor = shapely.box(0, 0, 30, 30).difference(shapely.union_all(columns + partitions))
     drawn = {"floor_plan": floor.wkt, "exits": "LINESTRING (30 14, 30 16)"}
     simulate("escape", time_limit=1, **drawn)  # compiles, and finds the routes, which a sweep does once
-    assert len(Scene(EscapeParameters(**drawn)).room.walls.grid.segments) == 501
+    assert len(PreparedPoint(EscapeParameters(**drawn)).room.walls.grid.segments) == 501
     theirs, ours = np.array([(per_step(k), per_step(k, **drawn)) for k in range(rounds)]).T
     show("nanoseconds per agent-step", ours, 1)
     show("over the bare room", ours / theirs, 2, "1.5 or less")
@@ -110,7 +109,9 @@ def size(rounds):
     # Ten evacuations, so that the doors do not let people out in step.
     evacuations, crushed = [moments_of(k) for k in range(10)], moments_of(0, agents=10_000, **crush)
     in_rooms = [np.vstack([evacuations[k % 10][m] + at for k, at in enumerate(corners)]) for m in range(MOMENTS)]
-    at_random = [Scene(EscapeParameters(**p)).populate(Stream(0, 0))[1] for p in (hall | {"agents": 100_000}, {})]
+    at_random = [
+        PreparedPoint(EscapeParameters(**p)).populate(Stream(0, 0))[1] for p in (hall | {"agents": 100_000}, {})
+    ]
     paper = [places for moments in evacuations[:4] for places in moments]
     for label, large, setting, small, aim in (
         ("100,000 who leave 100 such rooms, on one plan", in_rooms, rooms, paper, "1.5 or less"),

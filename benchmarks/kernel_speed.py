@@ -15,11 +15,11 @@ from timing import run_parts, show
 from crowdsweep.models import Stream
 from crowdsweep.models.gathering.model import sample_times
 from crowdsweep.models.gathering.parameters import GatheringParameters
-from crowdsweep.models.gathering.scene import Scene as GatheringScene
+from crowdsweep.models.gathering.replicate import GatheringReplicate as GatheringScene
 from crowdsweep.models.lattice.model import Lattice
 from crowdsweep.models.lattice.parameters import LatticeParameters
 from crowdsweep.models.queue.parameters import QueueParameters
-from crowdsweep.models.queue.scene import Scene as QueueScene
+from crowdsweep.models.queue.replicate import QueueReplicate as QueueScene
 
 # Serving all of ten times the people would take a hundred times the moves.
 LARGE_QUEUE_SERVINGS = 200

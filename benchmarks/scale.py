@@ -1,6 +1,6 @@
 """How many cores one sweep can keep busy: python benchmarks/scale.py [FOLDER or s3://BUCKET/NAME, for a new store]
 
-It measures the driver on real Ray, the analysts on a real store, and then the real scheduler on simulated workers.
+It measures the driver on real Ray, the analysis on a real store, and then the real scheduler on simulated workers.
 """
 
 import heapq
@@ -10,28 +10,28 @@ import sys
 import tempfile
 import time
 from concurrent.futures import Future
-from contextlib import suppress
-from queue import Empty
 
 import ray
 
-from crowdsweep.ensemble.backends.claim import claim
-from crowdsweep.ensemble.backends.location import backend_at
-from crowdsweep.ensemble.executors.ray.actors import RayActor, RayCluster
+from crowdsweep.ensemble.backends.registry import backend_at, claim_lease
+from crowdsweep.ensemble.errors import WorkerDiedError
+from crowdsweep.ensemble.executors.ray.actors import RayCluster
+from crowdsweep.ensemble.executors.ray.handles import RayActor
 from crowdsweep.ensemble.executors.ray.session import ray_session
 from crowdsweep.ensemble.planning.plan import load_plan
-from crowdsweep.ensemble.reducing.analyst import Analyst
+from crowdsweep.ensemble.reducing.analysis_worker import AnalysisWorker
 from crowdsweep.ensemble.reducing.reducers import REDUCERS
+from crowdsweep.ensemble.scheduling.analysis_feed import AnalysisFeed, finish_analysis
 from crowdsweep.ensemble.scheduling.backlog import Backlog
-from crowdsweep.ensemble.scheduling.missing import Wanted
-from crowdsweep.ensemble.scheduling.pool import DeathError, Pool
-from crowdsweep.ensemble.scheduling.remote_analyst import RemoteAnalyst, results_of
+from crowdsweep.ensemble.scheduling.pool import Pool
+from crowdsweep.ensemble.scheduling.protocol import Report
 from crowdsweep.ensemble.scheduling.scheduler import Scheduler
-from crowdsweep.ensemble.scheduling.work import Work
-from crowdsweep.ensemble.store.commit import begin, check_place, commit
-from crowdsweep.ensemble.store.schema import lay_out
-from crowdsweep.ensemble.workers.parcel import pack
-from crowdsweep.ensemble.workers.simulator import Report, Simulator
+from crowdsweep.ensemble.scheduling.selection import Selection
+from crowdsweep.ensemble.scheduling.workload import Workload
+from crowdsweep.ensemble.store.writing.commit import check_store_location, commit_metadata, reserve_store_location
+from crowdsweep.ensemble.store.writing.layout import build_metadata
+from crowdsweep.ensemble.workers.payload import pack
+from crowdsweep.ensemble.workers.simulator import Simulator
 from crowdsweep.models import Dimension, Model, Output, Parameters, parameter
 
 WORKERS, NODE = 10_000, 64
@@ -64,7 +64,7 @@ class Noise(Model):
 def work_of(points, replicates, **parameters):
     sweep = {"model": Noise, "replicates": replicates, "parameters": parameters, "sweep": {"point": [*range(points)]}}
     plan = load_plan(sweep)
-    return Work(plan, Wanted.of(plan.sweep, plan.sweep), None)
+    return Workload(plan, Selection.of(plan.sweep, plan.sweep), None)
 
 
 class Idler:
@@ -88,10 +88,13 @@ def driver_seconds():
     work, marks = work_of(100, 200), []
     with ray_session(None, 4):
         cluster = RayCluster(lambda: RayActor(ray.remote(num_cpus=1, max_task_retries=-1)(Idler).remote()))
-        analysts = [RemoteAnalyst(lambda: RayActor(ray.remote(num_cpus=0)(Idler).remote()), work) for _ in REDUCERS]
-        pool = Pool(cluster, backlog := Backlog(work, None), 4)
-        Scheduler(backlog, pool, analysts, lambda *_: marks.append((time.process_time(), time.monotonic()))).run()
-        results_of(analysts)
+        feeds = [AnalysisFeed(lambda: RayActor(ray.remote(num_cpus=0)(Idler).remote()), work) for _ in REDUCERS]
+        backlog = Backlog(work, None)
+        pool = Pool(cluster, backlog, 4)
+        scheduler = Scheduler(backlog, pool, lambda *_: marks.append((time.process_time(), time.monotonic())))
+        scheduler.feeds = feeds
+        scheduler.run()
+        finish_analysis(feeds)
     cpu, wall = ((last - first) / (len(marks) - 5001) for first, last in zip(marks[5000], marks[-1], strict=True))
     print(f"driver: {1 / wall:,.0f} blocks/s here, and {1 / cpu:,.0f} for each second of its CPU time")
     return cpu
@@ -99,14 +102,14 @@ def driver_seconds():
 
 def time_store(where):
     work, store = work_of(40, 80, seconds=0.1), backend_at(where)
-    if check_place(store):
+    if check_store_location(store):
         sys.exit(f"{store} exists. Name a new place.")
-    begin(store)
-    with claim(store, local_writers=True) as lease:
-        commit(lay_out(work.plan), lease)
-        simulator, blocks = Simulator(pack(work.plan.sweep), lease, work.wanted), list(work)
+    reserve_store_location(store)
+    with claim_lease(store, local_writers=True) as lease:
+        commit_metadata(build_metadata(work.plan), lease)
+        simulator, blocks = Simulator(pack(work.plan.sweep), lease, work.selection), list(work.missing_blocks())
         jobs = {"simulator, saving": lambda: [simulator.run(block) for block in blocks]}
-        jobs |= {r.__name__: lambda analyst=Analyst([r], lease): analyst.take(blocks) for r in REDUCERS}  # noqa: B008
+        jobs |= {r.__name__: lambda analyst=AnalysisWorker([r], lease): analyst.take(blocks) for r in REDUCERS}  # noqa: B008
         for name, job in jobs.items():
             cpu, wall = time.process_time(), time.monotonic()
             job()
@@ -122,10 +125,10 @@ class SimulatedCluster:
         self.due, self.order, self.chance = [], itertools.count(), random.Random(0)
         self.busy = {}  # the open call of each worker that has a block
 
-    def cores(self):
+    def count_cores(self):
         return WORKERS
 
-    def ask_for(self, cores):
+    def request_cores(self, cores):
         pass
 
     def start_simulator(self):
@@ -139,14 +142,20 @@ class SimulatedCluster:
 
     def lose_a_node(self):
         for worker in self.chance.sample(list(self.busy), min(NODE, len(self.busy))):
-            self.busy.pop(worker).set_exception(DeathError("gone", with_node=True))
+            self.busy.pop(worker).set_exception(WorkerDiedError("gone", with_node=True))
 
 
 class SimulatedWorker:
     def __init__(self, cluster):
         self.cluster = cluster
 
-    def ask(self, method, *_):
+    def ready(self):
+        return self.answer_later("ready")
+
+    def call(self, method, *_):
+        return self.answer_later(method.__name__)
+
+    def answer_later(self, method):
         cluster, answer, end = self.cluster, Future(), time.monotonic() + self.cluster.call_seconds
         while time.monotonic() < end:
             pass
@@ -162,8 +171,8 @@ class SimulatedWorker:
 
 def simulate(block_seconds, call_seconds, seconds=60):
     cluster, backlog = SimulatedCluster(block_seconds, call_seconds), Backlog(work_of(1000, 1000), None)
-    analysts = [RemoteAnalyst(cluster.start_simulator, backlog.work) for _ in range(4)]
-    scheduler = Scheduler(backlog, Pool(cluster, backlog, WORKERS), analysts, lambda *_: None)
+    scheduler = Scheduler(backlog, Pool(cluster, backlog, WORKERS), lambda *_: None)
+    scheduler.feeds = [AnalysisFeed(cluster.start_simulator, backlog.workload) for _ in range(4)]
     start, samples = time.monotonic(), []
     while (now := time.monotonic() - start) < seconds:
         cluster.answer_what_is_due()
@@ -171,8 +180,7 @@ def simulate(block_seconds, call_seconds, seconds=60):
             samples.append((now, len(cluster.busy), backlog.unfinished))
             if len(samples) % 100 == 0:
                 cluster.lose_a_node()
-        with suppress(Empty):
-            scheduler.turn(0.001)
+        scheduler.poll(0.001)
     late = samples[len(samples) // 2 :]
     busy, rate = sum(count for _, count, _ in late) / len(late), (late[0][2] - late[-1][2]) / (late[-1][0] - late[0][0])
     print(f"blocks of {block_seconds} s: {busy:,.0f} of {WORKERS:,} workers busy, {rate:,.0f} blocks/s")

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import stats
 
 from crowdsweep.analysis.statistics.moments import Moments
-from crowdsweep.analysis.statistics.quantiles import LEVELS, quantile_statistics
-from crowdsweep.analysis.statistics.stopping import FAILING, OPEN, PASSING, UNDECIDED, Rule
+from crowdsweep.analysis.statistics.quantiles import QUANTILE_LEVELS, quantile_statistics
+from crowdsweep.analysis.statistics.stopping import FAILING, OPEN, PASSING, UNDECIDED, StoppingRule
 
 TRIALS, MOST = 4000, 4000
 # The half-widths that are asked for are those that these fixed counts give.
@@ -45,7 +45,7 @@ def truth_and_spread(law, statistic):
     """The statistic, and √n times the standard error of its estimate."""
     if statistic == "mean":
         return float(law.mean()), float(law.standard_deviation())
-    level = LEVELS[statistic]
+    level = QUANTILE_LEVELS[statistic]
     return float(value := law.icdf(level)), float(np.sqrt(level * (1 - level)) / law.pdf(value))
 
 
@@ -60,14 +60,16 @@ def measure(law, statistic, values):
     truth, spread = truth_and_spread(law, statistic)
     covers, costs = [], []
     for need in (n for n in NEEDS if n >= 72 or statistic != "q95"):
-        counts, low, high, _ = follow(Rule(statistic, MOST, within=half_width(values[:, :need], statistic)), values)
+        counts, low, high, _ = follow(
+            StoppingRule(statistic, MOST, within=half_width(values[:, :need], statistic)), values
+        )
         covers.append(np.mean((low <= truth) & (truth <= high)))
         costs.append(counts.mean() / need)
     # The hardest case: a limit at the truth, on either side of which one verdict is wrong.
-    *_, verdicts = follow(Rule(statistic, MOST, below=truth), values)
+    *_, verdicts = follow(StoppingRule(statistic, MOST, below=truth), values)
     wrong = [np.mean(verdicts == verdict) for verdict in (PASSING, FAILING)]
     # A limit that 400 replicates would clear 39 times in 40.
-    counts, *_, verdicts = follow(Rule(statistic, MOST, below=truth + 2 * 1.96 * spread / 20), values)
+    counts, *_, verdicts = follow(StoppingRule(statistic, MOST, below=truth + 2 * 1.96 * spread / 20), values)
     return (
         " ".join(f"{100 * share:.1f}" for share in covers),
         " ".join(f"{cost:.1f}" for cost in costs),

@@ -89,9 +89,10 @@ def run(
     # Imported here, so that `crowdsweep --help` starts at once.
     from crowdsweep.ensemble.planning.plan import load_plan
     from crowdsweep.ensemble.runner import Runner, output_backend
-    from crowdsweep.ensemble.store.caveats import caveats_of, describe_mixtures
-    from crowdsweep.ensemble.store.status import describe_failures, read_status
-    from crowdsweep.ensemble.text import printable
+    from crowdsweep.ensemble.store.reading.caveats import caveats_of, describe_mixtures
+    from crowdsweep.ensemble.store.reading.status import read_status
+    from crowdsweep.ensemble.store.reading.status_text import describe_failures
+    from crowdsweep.ensemble.text import escape_unprintable
     from crowdsweep.run_warning import warn
 
     plan = load_plan(sweep)
@@ -112,5 +113,5 @@ def run(
         warn(mixture, stacklevel=2)
     for caveat in caveats_of(outcome.store):
         if caveat not in runner.shown_messages:
-            print(printable(caveat), file=sys.stderr)
+            print(escape_unprintable(caveat), file=sys.stderr)
     return outcome.results()

@@ -15,6 +15,3 @@ def with_progress_bar(items: Iterable[Item], description: str) -> Iterable[Item]
     is_terminal = sys.stderr.isatty()
     console = Console(stderr=True)
     return rich.progress.track(items, description, console=console, transient=True, disable=not is_terminal)
-
-
-tracked = with_progress_bar  # FORWARD

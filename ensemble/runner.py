@@ -7,9 +7,9 @@ import sys
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from crowdsweep.ensemble.backends.claim import claim
+from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.backends.lease import InUseError, Lease
-from crowdsweep.ensemble.backends.location import Backend, StoreLocation, backend_at
+from crowdsweep.ensemble.backends.registry import StoreLocation, backend_at, claim_lease
 from crowdsweep.ensemble.errors import NothingSucceedsError
 from crowdsweep.ensemble.executors.protocol import Executor
 from crowdsweep.ensemble.executors.recomputing import recompute_stored
@@ -23,17 +23,18 @@ from crowdsweep.ensemble.scheduling.progress import ProgressDisplay
 from crowdsweep.ensemble.scheduling.protocol import Reduced
 from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.scheduling.workload import Workload
-from crowdsweep.ensemble.store.commit import begin, check_place, commit
-from crowdsweep.ensemble.store.fit import Fit
-from crowdsweep.ensemble.store.mixture import record_mixture
-from crowdsweep.ensemble.store.record import Record, describe_changes
-from crowdsweep.ensemble.store.same_store import SameStore
-from crowdsweep.ensemble.store.schema import estimate_bytes
-from crowdsweep.ensemble.store.seal import seal_statistics
-from crowdsweep.ensemble.store.soundness import check_store
-from crowdsweep.ensemble.store.status import describe_failures, read_status
+from crowdsweep.ensemble.store.growth.update import StoreUpdate
+from crowdsweep.ensemble.store.integrity.checks import check_store
+from crowdsweep.ensemble.store.integrity.seal import seal_statistics
+from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord, describe_changes
+from crowdsweep.ensemble.store.reading.identity_check import IdentityCheckingStore
+from crowdsweep.ensemble.store.reading.status import read_status
+from crowdsweep.ensemble.store.reading.status_text import describe_failures
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.ensemble.text import counted, listed, printable, size
+from crowdsweep.ensemble.store.writing.commit import check_store_location, commit_metadata, reserve_store_location
+from crowdsweep.ensemble.store.writing.layout import estimate_store_bytes
+from crowdsweep.ensemble.store.writing.mixing import record_mixture
+from crowdsweep.ensemble.text import escape_unprintable, format_bytes, format_count, format_list
 from crowdsweep.ensemble.workers.payload import WorkerPayload
 from crowdsweep.ensemble.workers.recompute import Difference, StoredDigests
 from crowdsweep.errors import InputError, RunError
@@ -42,7 +43,7 @@ from crowdsweep.run_warning import warn
 if TYPE_CHECKING:
     import xarray
 
-    from crowdsweep.ensemble.reducing.caller_analyst import Reduce
+    from crowdsweep.ensemble.reducing.user_reducer import UserReducer
 
 logger = logging.getLogger(__name__)
 
@@ -53,7 +54,7 @@ class RunOutcome(NamedTuple):
     store: Store
     selection: Selection
     reduced: "xarray.Dataset | None"  # the variables that the caller's reducer made
-    zarr_store: SameStore  # for xarray. Reading from it fails once the store has been deleted or replaced.
+    zarr_store: IdentityCheckingStore  # for xarray. Reading from it fails once the store has been deleted or replaced.
 
     def results(self, **options: Any) -> "xarray.Dataset":
         """Return the sweep's part of the store, in the sweep's order. The options are those of `xarray.open_zarr`."""
@@ -95,7 +96,7 @@ class Runner(ExitStack):
         plan: Plan,
         where: StoreLocation,
         *,
-        reducer: "Reduce | None" = None,
+        reducer: "UserReducer | None" = None,
         retry_failed: bool = False,
         verifying: bool = False,
         overwrite: bool = False,
@@ -109,7 +110,7 @@ class Runner(ExitStack):
         backend = backend_at(where)
         logger.info("Running the sweep %s into %s", plan.name, backend)
         check_options(backend, verifying=verifying, overwrite=overwrite, allow_mixed=allow_mixed)
-        fit = Fit(plan, backend, repairing=verifying, replacing=overwrite)
+        fit = StoreUpdate(plan, backend, repairing=verifying, replacing=overwrite)
         if fit.existing and not verifying:
             self._check_soundness(fit.existing)
         comparison = self._check_changed_code(fit, allow_mixed)
@@ -122,7 +123,7 @@ class Runner(ExitStack):
 
         # 3. Take the lease. Another run may have changed the store before that.
         payload = self._prepare_to_write(fit, plan, reducer)
-        with claim(backend, local_writers=self._executor.is_local) as lease:
+        with claim_lease(backend, local_writers=self._executor.is_local) as lease:
             fit_before_lease = fit
             fit = fit.afresh()
             if fit is not fit_before_lease or not comparison.compared:
@@ -163,11 +164,11 @@ class Runner(ExitStack):
         unchecked_blocks = check_store(store)
         if unchecked_blocks:
             self._notify(
-                f"{store.backend} is large, so the values of {counted(len(unchecked_blocks), 'block')} were not "
+                f"{store.backend} is large, so the values of {format_count(len(unchecked_blocks), 'block')} were not "
                 "compared with their digests on opening. --verify compares all."
             )
 
-    def _check_changed_code(self, fit: Fit, allow_mixed: bool) -> Comparison:
+    def _check_changed_code(self, fit: StoreUpdate, allow_mixed: bool) -> Comparison:
         """Compare the store with what the model gives at present, if the code, data or libraries have changed.
 
         Raise InputError if the results differ, unless they may be mixed.
@@ -182,7 +183,7 @@ class Runner(ExitStack):
             self._notify(comparison.describe_agreement(fit.existing))
         return comparison
 
-    def _workload_if_finished(self, fit: Fit, retry_failed: bool) -> Workload | None:
+    def _workload_if_finished(self, fit: StoreUpdate, retry_failed: bool) -> Workload | None:
         """Return the empty workload if the store has all of the sweep, and sound statistics. Otherwise return None."""
         if not fit.existing or fit.existing.until != fit.asked.sweep.until:
             return None
@@ -193,18 +194,18 @@ class Runner(ExitStack):
         if damaged_paths is None:  # The statistics are not sealed as current.
             return None
         if damaged_paths:
-            self._notify(f"{fit.backend} has damaged, missing or outdated chunks in {listed(damaged_paths)}.")
+            self._notify(f"{fit.backend} has damaged, missing or outdated chunks in {format_list(damaged_paths)}.")
             return None
         return workload
 
-    def _accept_finished_store(self, fit: Fit, workload: Workload, comparison: Comparison) -> None:
+    def _accept_finished_store(self, fit: StoreUpdate, workload: Workload, comparison: Comparison) -> None:
         """Tell the user that there is nothing to do, and record any change that proved not to alter the results."""
         if comparison.changes and not comparison.difference:
             _record_harmless_changes(fit)
-        self._notify(f"{fit.backend} has all {counted(workload.asked, 'simulation')} of this sweep already.")
+        self._notify(f"{fit.backend} has all {format_count(workload.asked, 'simulation')} of this sweep already.")
         _warn_if_outdated(fit.backend, comparison)
 
-    def _prepare_to_write(self, fit: Fit, plan: Plan, reducer: "Reduce | None") -> WorkerPayload | None:
+    def _prepare_to_write(self, fit: StoreUpdate, plan: Plan, reducer: "UserReducer | None") -> WorkerPayload | None:
         """Make the last checks that need no lease, and show the model's caveats.
 
         Unless the run adds to an existing store, also start the executor, and return the payload for its workers.
@@ -218,13 +219,15 @@ class Runner(ExitStack):
         payload = self._executor.pack(plan.sweep, reducer)
         self._start_executor()
         if not fit.replaced:
-            begin(fit.backend)
+            reserve_store_location(fit.backend)
         return payload
 
-    def _summarize_without_simulating(self, fit: Fit, workload: Workload, lease: Lease, comparison: Comparison) -> None:
+    def _summarize_without_simulating(
+        self, fit: StoreUpdate, workload: Workload, lease: Lease, comparison: Comparison
+    ) -> None:
         """Compute the statistics of a store that has all replicates of the sweep, and tell the user so."""
         backend = fit.backend
-        self._notify(f"{backend} has all {counted(workload.asked, 'simulation')} of this sweep. Summarising them.")
+        self._notify(f"{backend} has all {format_count(workload.asked, 'simulation')} of this sweep. Summarising them.")
         _warn_if_outdated(backend, comparison)
         summarize_and_seal(Store(backend, lease))
 
@@ -241,7 +244,7 @@ class Runner(ExitStack):
                 failures = describe_failures(read_status(Store(lease.backend)))
                 raise RunError(f"the run stopped early, because nothing succeeds. {failures}") from None
 
-    def _record_changes_during_run(self, fit: Fit, lease: Lease) -> list[str]:
+    def _record_changes_during_run(self, fit: StoreUpdate, lease: Lease) -> list[str]:
         """Record the store as mixed if data or libraries changed during the run in a way that alters results.
 
         That can happen because workers read data files and import libraries as they go. Return the recorded changes.
@@ -254,13 +257,15 @@ class Runner(ExitStack):
         if not comparison.is_repeatable:  # The change may then be only a file that the model itself has written.
             _warn_caller(f"The results may be mixed: {describe_changes(changes)}. {UNREPEATABLE_ADVICE}")
             return []
-        record_mixture(fit.whole, lease, Record.of_plan(fit.whole, provenance), changes)
+        record_mixture(fit.whole, lease, ProvenanceRecord.of_plan(fit.whole, provenance), changes)
         return changes
 
     def _recompute(self, plan: Plan, digests: StoredDigests) -> Difference | None:
         """Simulate stored replicates again on the executor, and return one that differs from its digest, if any."""
         payload = self._executor.pack(plan.sweep)
-        self._notify(f"Computing {counted(len(digests), 'stored replicate')} again, to see if a change alters results")
+        self._notify(
+            f"Computing {format_count(len(digests), 'stored replicate')} again, to see if a change alters results"
+        )
         self._start_executor()
         return recompute_stored(self._executor, payload, digests)
 
@@ -274,7 +279,7 @@ class Runner(ExitStack):
         """Print a message on standard error, if the runner shows progress."""
         if self._shows_progress:
             self.shown_messages.add(message)
-            print(printable(message), file=sys.stderr, flush=True)
+            print(escape_unprintable(message), file=sys.stderr, flush=True)
 
 
 def output_backend(plan: Plan, out: str | os.PathLike[str] | None) -> Backend:
@@ -287,19 +292,19 @@ def check_options(backend: Backend, *, verifying: bool, overwrite: bool, allow_m
     if overwrite and (verifying or allow_mixed):
         other = "--verify" if verifying else "--allow-mixed"
         raise InputError(f"--overwrite replaces a store's results, and {other} keeps them. Give only one.")
-    if verifying and not check_place(backend):
+    if verifying and not check_store_location(backend):
         raise InputError(f"there is no store at {backend} to verify.")
 
 
-def _record_harmless_changes(fit: Fit) -> None:
+def _record_harmless_changes(fit: StoreUpdate) -> None:
     """Write the present code, data and libraries into the store's record, so that they are not checked again.
 
     A store that is read-only or in use, or that has changed since `fit` was made, is left as it is.
     """
     try:
-        with claim(fit.backend, local_writers=True, wait=False) as lease:
+        with claim_lease(fit.backend, local_writers=True, wait=False) as lease:
             if fit.afresh() is fit:
-                commit(fit.files(), lease)
+                commit_metadata(fit.files(), lease)
     except (InUseError, RunError) as error:
         logger.debug("The store's record of the code was not updated: %s", error)
 
@@ -309,7 +314,7 @@ def _check_nothing_is_missing(workload: Workload, store: Store) -> None:
     missing = Workload(workload.plan, workload.selection, store).simulations
     if missing:
         raise RunError(
-            f"{store.backend} lacks {counted(missing, 'simulation')} that were saved. "
+            f"{store.backend} lacks {format_count(missing, 'simulation')} that were saved. "
             "Run the same command with --verify."
         )
 
@@ -321,22 +326,24 @@ def _seal_or_summarize(store: Store) -> None:
         summarize_and_seal(store)
 
 
-def _make_outcome(workload: Workload, backend: Backend, reducer: "Reduce | None", reduced: Reduced) -> RunOutcome:
+def _make_outcome(workload: Workload, backend: Backend, reducer: "UserReducer | None", reduced: Reduced) -> RunOutcome:
     """Return the outcome of a run whose store is finished. Raise the error of the caller's reducer, if it failed.
 
     If no analysis worker has applied that reducer, it is applied here.
     """
     store = Store(backend.absolute())
     if reducer and reduced is None:
-        from crowdsweep.ensemble.reducing.caller_analyst import reduce_store  # slow to import
+        from crowdsweep.ensemble.reducing.user_reducer import apply_user_reducer  # slow to import
 
-        reduced = reduce_store(reducer, store.backend)
+        reduced = apply_user_reducer(reducer, store.backend)
     if isinstance(reduced, Exception):
         raise reduced
     for advice in store.sorting_advice(backend):
         _warn_caller(advice)
     logger.info("The run into %s has finished", backend)
-    return RunOutcome(store=store, selection=workload.used_selection, reduced=reduced, zarr_store=SameStore(store))
+    return RunOutcome(
+        store=store, selection=workload.used_selection, reduced=reduced, zarr_store=IdentityCheckingStore(store)
+    )
 
 
 def _warn_if_outdated(backend: Backend, comparison: Comparison) -> None:
@@ -349,11 +356,11 @@ def _warn_if_outdated(backend: Backend, comparison: Comparison) -> None:
 
 def _warn_if_disk_is_small(workload: Workload, backend: Backend) -> None:
     """Warn if the results that are still to come may need more space than the disk has free."""
-    needed_bytes = estimate_bytes(workload.plan) * workload.simulations / workload.plan.simulations
+    needed_bytes = estimate_store_bytes(workload.plan) * workload.simulations / workload.plan.simulations
     free_bytes = backend.free_bytes()
     if needed_bytes > free_bytes:
         _warn_caller(
-            f"The results may not fit: they need roughly {size(needed_bytes)}, and the disk has {size(free_bytes)} "
+            f"The results may not fit: they need roughly {format_bytes(needed_bytes)}, and the disk has {format_bytes(free_bytes)} "
             "free. If it fills, the run stops, and can go on once there is room."
         )
 
@@ -367,6 +374,3 @@ def _warn_caller(message: str) -> None:
         frame = frame.f_back
     # Above those frames is that of `crowdsweep.ensemble.run`, and then the user's.
     warn(message, stacklevel=frames_in_this_module + 2)
-
-
-store_path = output_backend  # FORWARD

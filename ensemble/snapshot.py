@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.backends.location import StoreLocation
+from crowdsweep.ensemble.backends.registry import StoreLocation
 from crowdsweep.ensemble.backends.temporary import system_temporary_folder
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.reducing.summarize import damaged_statistics, summarize
@@ -18,7 +18,7 @@ from crowdsweep.ensemble.store.integrity.digests import check_block
 from crowdsweep.ensemble.store.integrity.seal import read_seal
 from crowdsweep.ensemble.store.paths import DIGESTS, FLAGS, MESSAGES, MODEL_FILES
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.ensemble.text import listed
+from crowdsweep.ensemble.text import format_list
 from crowdsweep.run_warning import warn
 
 logger = logging.getLogger(__name__)
@@ -139,7 +139,7 @@ def read_consistently(snapshot: Snapshot, read: Callable[[Snapshot], Result], *,
         snapshot = Snapshot(snapshot.backend)
     elif damaged and snapshot.is_store_unchanged():
         warn(
-            f"{snapshot.backend} has damaged, missing or outdated chunks in {listed(damaged)}. They were computed "
+            f"{snapshot.backend} has damaged, missing or outdated chunks in {format_list(damaged)}. They were computed "
             "again for this file. `crowdsweep summarize` mends the store.",
             stacklevel=2,
         )
@@ -147,6 +147,3 @@ def read_consistently(snapshot: Snapshot, read: Callable[[Snapshot], Result], *,
         snapshot.divert_statistics(folder)
         summarize(snapshot)
         return read(snapshot)
-
-
-read_steadily = read_consistently  # FORWARD

@@ -102,15 +102,3 @@ def escape_unprintable(text: str) -> str:
 def _is_harmless(character: str) -> bool:
     is_space = unicodedata.category(character) == "Zs"
     return character.isprintable() or character == "\n" or is_space
-
-
-table = format_table  # FORWARD
-with_interval = format_with_interval  # FORWARD
-listed = format_list  # FORWARD
-counted = format_count  # FORWARD
-duration = format_duration  # FORWARD
-size = format_bytes  # FORWARD
-unit_text = format_unit  # FORWARD
-settings = format_settings  # FORWARD
-shortened = truncate  # FORWARD
-printable = escape_unprintable  # FORWARD

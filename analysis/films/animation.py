@@ -276,6 +276,3 @@ def _default_style() -> Iterator[None]:
     with style.context("default"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
-
-
-Picture = RgbImage  # FORWARD

@@ -236,6 +236,3 @@ def _read_start(path: Path, byte_count: int) -> bytes:
             return file.read(byte_count)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-
-
-read_rows = read_trajectory_rows  # FORWARD

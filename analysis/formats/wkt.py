@@ -221,8 +221,3 @@ def _single_shapes(geometry: Geometry) -> Iterator[Geometry]:
             yield from _single_shapes(part)
     elif not geometry.is_empty:
         yield geometry
-
-
-START = GEOMETRY_START  # FORWARD
-middle = middle_of  # FORWARD
-place = format_position  # FORWARD

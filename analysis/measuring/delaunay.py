@@ -164,6 +164,3 @@ def _containing_triangles(delaunay: Delaunay, triangles: _Triangles, centres: Fl
 def _cross(a: Floats, b: Floats) -> Floats:
     """Return the cross product of vectors in the plane, which have x and y along their last axis."""
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
-
-
-Mesh = Triangulation  # FORWARD

@@ -9,7 +9,7 @@ import xarray
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from crowdsweep.analysis.formats.wkt import middle, read_area, read_exits
+from crowdsweep.analysis.formats.wkt import middle_of, read_area, read_exits
 from crowdsweep.analysis.model_plots import ModelPlot, Point
 from crowdsweep.analysis.plots.crowds import colour_disks, draw_disks
 from crowdsweep.analysis.plots.labels import label_of
@@ -81,7 +81,7 @@ def draw_exit_use(runs: xarray.Dataset, point: Point, ax: Axes) -> None:
     view_centre = np.array([np.mean(ax.get_xlim()), np.mean(ax.get_ylim())])
     mean_use = runs.exit_use.mean("replicate").values
     for exit_shape, people in zip(floor_plan.exits, mean_use, strict=True):
-        position = np.array(middle(exit_shape))
+        position = np.array(middle_of(exit_shape))
         inwards = np.sign(view_centre - position)
         ax.annotate(
             f"{people:,.0f}",

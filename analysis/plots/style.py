@@ -5,8 +5,6 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from crowdsweep.analysis.plots.labels import format_unit
-
 # Okabe and Ito's colours, which colour-blind readers can distinguish. Curves also differ in their markers and dashes.
 BLUE = "#0072B2"
 VERMILION = "#D55E00"
@@ -80,8 +78,3 @@ def add_legend(ax: Axes, title: str | None = None, **options: Any) -> Axes:
         **options,
     )
     return ax
-
-
-PAPER = REFERENCE_LINE  # FORWARD
-legend = add_legend  # FORWARD
-typeset = format_unit  # FORWARD

@@ -82,6 +82,3 @@ def _interpolate(samples: Floats, index: float) -> Floats:
     before = samples[:, column]
     after = samples[:, column + 1]
     return np.where(before == after, before, (1 - fraction) * before + fraction * after)
-
-
-LEVELS = QUANTILE_LEVELS  # FORWARD

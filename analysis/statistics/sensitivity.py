@@ -81,7 +81,3 @@ def _estimate_indices(values: Floats) -> Floats:
     parameters = len(values) - 2
     result = stats.sobol_indices(func={"f_A": values[0], "f_B": values[1], "f_AB": values[2:]}, n=values.shape[-1])
     return np.reshape([result.first_order, result.total_order], (len(SOBOL_ORDERS), -1, parameters))
-
-
-ORDERS = SOBOL_ORDERS  # FORWARD
-ESTIMATES = SOBOL_ESTIMATES  # FORWARD

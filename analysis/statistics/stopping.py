@@ -224,7 +224,3 @@ def _mean_interval(values: Floats, error: float) -> Interval:
     low = mean - statistics["sem"] * np.where(skewness < 0, lengthened_t, t)
     high = mean + statistics["sem"] * np.where(skewness > 0, lengthened_t, t)
     return Interval(mean, low, high)
-
-
-Rule = StoppingRule  # FORWARD
-STATISTICS = STOPPING_STATISTICS  # FORWARD

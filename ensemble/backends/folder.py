@@ -223,6 +223,3 @@ def _sync_file(descriptor: int) -> None:
     except OSError as error:
         if error.errno not in NO_SYNC_ERRORS:
             raise
-
-
-PARTIAL = PARTIAL_SUFFIX  # FORWARD

@@ -130,6 +130,3 @@ def _slice_of(request: ByteRequest | None) -> slice:
         case SuffixByteRequest(suffix):
             return slice(-suffix, None)
     return slice(None)
-
-
-GuardedStore = ZarrAdapter  # FORWARD

@@ -161,6 +161,3 @@ def renewing(renew: Callable[[], None]) -> Iterator[None]:
         stop.set()
         # Wait for a renewal that is under way. Otherwise it could undo the release of the lease.
         thread.join(timeout=1)
-
-
-FOLDER = LEASE_FOLDER  # FORWARD

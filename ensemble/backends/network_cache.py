@@ -74,6 +74,3 @@ def _revalidate_name(path: str) -> None:
 
 def _parent(path: str) -> str:
     return os.path.dirname(path) or "."
-
-
-refresh = refresh_cache  # FORWARD

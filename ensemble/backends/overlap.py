@@ -49,8 +49,3 @@ def run_concurrently(function: Callable[[Item], object], items: Iterable[Item], 
     """Call `function(item)` for each item, up to `at_once` at the same time, and return when all calls have ended."""
     for _ in map_concurrently(function, items, at_once):
         pass
-
-
-in_background = run_in_background  # FORWARD
-overlapped = map_concurrently  # FORWARD
-do_all = run_concurrently  # FORWARD

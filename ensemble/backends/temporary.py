@@ -82,6 +82,3 @@ def _remove_abandoned(parent: Path, prefix: str) -> None:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)  # raises OSError if the folder is in use
                 shutil.rmtree(folder)
                 logger.debug("Removed the abandoned temporary folder %s", folder)
-
-
-PREFIX = TEMPORARY_PREFIX  # FORWARD

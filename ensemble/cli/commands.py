@@ -19,7 +19,7 @@ import typer
 
 from crowdsweep import __version__
 from crowdsweep.ensemble.cli.verbose import show_log
-from crowdsweep.ensemble.text import printable
+from crowdsweep.ensemble.text import escape_unprintable
 from crowdsweep.errors import InputError, RunError
 
 logger = logging.getLogger(__name__)
@@ -113,10 +113,11 @@ def run(
 
     from crowdsweep.ensemble.cli.plan_text import describe_plan
     from crowdsweep.ensemble.cli.results_text import describe_results
-    from crowdsweep.ensemble.runner import Runner, check_options, store_path
-    from crowdsweep.ensemble.store.status import describe_failures, read_status
+    from crowdsweep.ensemble.runner import Runner, check_options, output_backend
+    from crowdsweep.ensemble.store.reading.status import read_status
+    from crowdsweep.ensemble.store.reading.status_text import describe_failures
 
-    backend = store_path(plan, out)
+    backend = output_backend(plan, out)
     runner = Runner(workers=workers, address=address, progress=True)
     if dry_run:
         check_options(backend, verifying=False, overwrite=overwrite, allow_mixed=allow_mixed)
@@ -141,10 +142,11 @@ def status(
     verbose: VerboseOption = False,
 ) -> None:
     """Show how much of a store is done, and what failed. Safe during a run."""
-    from crowdsweep.ensemble.store.status import checked_status, describe_status
+    from crowdsweep.ensemble.store.reading.status import read_checked_status
+    from crowdsweep.ensemble.store.reading.status_text import describe_status
     from crowdsweep.ensemble.store.store import Store
 
-    store_status = checked_status(Store(store))
+    store_status = read_checked_status(Store(store))
     if as_json:
         _print_result(json.dumps(dataclasses.asdict(store_status), indent=2))
     else:
@@ -155,9 +157,9 @@ def status(
 def summarize(store: StoreArgument, verbose: VerboseOption = False) -> None:
     """Compute a store's summary and effects again from its replicates, and print the means."""
     from crowdsweep.ensemble.cli.results_text import describe_results
-    from crowdsweep.ensemble.reducing.summarize import summarized
+    from crowdsweep.ensemble.reducing.summarize import open_summarized
 
-    with summarized(store) as (summarized_store, is_saved):
+    with open_summarized(store) as (summarized_store, is_saved):
         backend = summarized_store.backend
         _print_result(describe_results(summarized_store, backend))
     for advice in summarized_store.sorting_advice(backend):
@@ -264,7 +266,7 @@ def reproduce(
     verbose: VerboseOption = False,
 ) -> None:
     """Run a paper's sweeps, draw its figures, and judge its claims."""
-    from crowdsweep.ensemble.backends.location import backend_at
+    from crowdsweep.ensemble.backends.registry import backend_at
     from crowdsweep.ensemble.cli.paper_sweeps import PaperSize, paper_sweeps
     from crowdsweep.ensemble.cli.reproduce import describe_claims, describe_size, reproduce_paper
     from crowdsweep.ensemble.runner import Runner
@@ -324,9 +326,9 @@ def _exit_on_interrupt() -> Iterator[None]:
 
 def _print_result(result: str) -> None:
     """Print to standard output, with control characters escaped."""
-    print(printable(result), flush=True)
+    print(escape_unprintable(result), flush=True)
 
 
 def _print_message(message: str) -> None:
     """Print to standard error, with control characters escaped."""
-    print(printable(message), file=sys.stderr)
+    print(escape_unprintable(message), file=sys.stderr)

@@ -6,9 +6,10 @@ import re
 
 import numpy as np
 
-from crowdsweep.ensemble.text import table, unit_text
-from crowdsweep.models.api.checks import declarations
-from crowdsweep.models.api.interface import Model, Output
+from crowdsweep.ensemble.text import format_table, format_unit
+from crowdsweep.models.api.checks import declarations_of
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.outputs import Output
 from crowdsweep.models.loading.registry import MODELS, reference_to
 
 # Text that needs no quotes in YAML.
@@ -17,7 +18,7 @@ PLAIN_YAML_TEXT = re.compile(r"[\w./]([\w./:-]*\w)?", re.ASCII)
 
 def list_models() -> str:
     """Return a table of the built-in models, with the name and a one-line description of each."""
-    return table([[name, _headline_of(model)] for name, model in MODELS.items()], left=2)
+    return format_table([[name, _headline_of(model)] for name, model in MODELS.items()], left=2)
 
 
 def describe_model(model: type[Model]) -> str:
@@ -29,11 +30,11 @@ def describe_model(model: type[Model]) -> str:
 def _parameter_table(model: type[Model]) -> str:
     header = ["parameter", "default", "unit", "symbol", "meaning", "range"]
     rows = []
-    for parameter in declarations(model).values():
+    for parameter in declarations_of(model).values():
         default = _as_json(parameter.default)
-        unit = unit_text(parameter.unit)
+        unit = format_unit(parameter.unit)
         rows.append([parameter.name, default, unit, parameter.symbol, parameter.meaning, parameter.range])
-    return table([header, *rows], left=len(header))
+    return format_table([header, *rows], left=len(header))
 
 
 def _output_table(model: type[Model]) -> str:
@@ -41,8 +42,8 @@ def _output_table(model: type[Model]) -> str:
     rows = []
     for output in model.outputs:
         dimensions = ", ".join(dimension.name for dimension in output.dimensions)
-        rows.append([output.name, dimensions, unit_text(output.unit), output.meaning, _notes_on(output)])
-    return table([header, *rows], left=len(header))
+        rows.append([output.name, dimensions, format_unit(output.unit), output.meaning, _notes_on(output)])
+    return format_table([header, *rows], left=len(header))
 
 
 def _notes_on(output: Output) -> str:
@@ -64,9 +65,9 @@ def sweep_file_template(model: type[Model]) -> str:
     """
     fixed_rows = []
     swept_rows = []
-    for name, parameter in declarations(model).items():
+    for name, parameter in declarations_of(model).items():
         comment = f"# {parameter.meaning}"
-        if unit_text(parameter.unit):
+        if format_unit(parameter.unit):
             comment += f" ({parameter.unit})"
         if name in model.example_sweep:
             swept_rows.append([f"  {name}: {_as_json(model.example_sweep[name])}", comment])
@@ -90,12 +91,12 @@ replicates: 10   # runs at each point
 
 # Fixed parameters, with their defaults. Remove the first "# " of a line to set one.
 parameters:
-{table(fixed_rows, left=2)}
+{format_table(fixed_rows, left=2)}
 
 # Every combination of these is a point. Give a list, or a range that includes its ends:
 # {{start: 1, stop: 5, num: 9}}, with `scale: log` if you like.
 sweep:
-{table(swept_rows, left=2)}
+{format_table(swept_rows, left=2)}
 
 # Outputs beyond the default ones: {optional_outputs or "none"}.
 record: []"""
@@ -114,6 +115,3 @@ def _docstring_of(model: type[Model]) -> str:
 def _headline_of(model: type[Model]) -> str:
     """Return the first line of the model's docstring."""
     return _docstring_of(model).splitlines()[0]
-
-
-starting_file = sweep_file_template  # FORWARD

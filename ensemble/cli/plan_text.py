@@ -4,14 +4,14 @@ import math
 
 from dask.system import CPU_COUNT
 
-from crowdsweep.ensemble.backends.location import Backend
+from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.planning.plan import Plan
-from crowdsweep.ensemble.preparing.code_check import is_declared_different
-from crowdsweep.ensemble.scheduling.work import Work
-from crowdsweep.ensemble.store.fit import Fit
-from crowdsweep.ensemble.store.record import describe_changes
-from crowdsweep.ensemble.store.schema import estimate_bytes, lay_out
-from crowdsweep.ensemble.text import counted, duration, listed, size, table
+from crowdsweep.ensemble.preparing.code_check import declares_new_results
+from crowdsweep.ensemble.scheduling.workload import Workload
+from crowdsweep.ensemble.store.growth.update import StoreUpdate
+from crowdsweep.ensemble.store.provenance.record import describe_changes
+from crowdsweep.ensemble.store.writing.layout import build_metadata, estimate_store_bytes
+from crowdsweep.ensemble.text import format_bytes, format_count, format_duration, format_list, format_table
 from crowdsweep.errors import DamagedStoreError, InputError
 
 
@@ -20,11 +20,11 @@ def describe_plan(plan: Plan, backend: Backend, workers: int | None, *, retrying
 
     Nothing is written. If a real run would refuse the store, the text says so, and no error is raised.
     """
-    lay_out(plan)  # only to refuse names that clash in the store
+    build_metadata(plan)  # only to refuse names that clash in the store
     rows = _size_and_cost_rows(plan, backend, workers)
     try:
-        fit = Fit(plan, backend, replacing=overwrite)
-        work = Work.of(fit, retrying=retrying)
+        fit = StoreUpdate(plan, backend, replacing=overwrite)
+        work = Workload.of(fit, retrying=retrying)
         if fit.existing and (work.simulations or fit.changes):
             fit.files()  # only to refuse a store that cannot take this sweep
     except (InputError, DamagedStoreError) as error:
@@ -35,7 +35,7 @@ def describe_plan(plan: Plan, backend: Backend, workers: int | None, *, retrying
             remaining = _describe_remaining(work, is_lower_bound=bool(plan.sweep.until))
             rows.append(["still to run", f"{remaining}: the store has {stored_simulations:,}"])
         notes = _notes_on_existing_store(fit)
-    return "\n\n".join([table(rows, left=2), *plan.caveats, *notes])
+    return "\n\n".join([format_table(rows, left=2), *plan.caveats, *notes])
 
 
 def _size_and_cost_rows(plan: Plan, backend: Backend, workers: int | None) -> list[list[str]]:
@@ -47,7 +47,7 @@ def _size_and_cost_rows(plan: Plan, backend: Backend, workers: int | None) -> li
         ["points", f"{math.prod(sweep.shape):,}"],
     ]
     for axis in sweep.axes:
-        rows.append([f"  {axis.name}", listed(axis.values)])
+        rows.append([f"  {axis.name}", format_list(axis.values)])
     rows.append(["replicates", f"{up_to}{sweep.replicates:,} at each point, {plan.simulations:,} in all"])
     if sweep.until:
         first_checkpoint = sweep.until.rule.looks[0]
@@ -55,27 +55,27 @@ def _size_and_cost_rows(plan: Plan, backend: Backend, workers: int | None) -> li
     rows.append(["outputs", ", ".join(output.name for output in sweep.outputs)])
 
     cores = min(workers or CPU_COUNT, len(plan.grid))  # a block runs on one core, so further cores would be idle
-    wall_time = f"{duration(plan.seconds / cores)} on {counted(cores, 'core')}"
-    rows.append(["CPU time", f"{up_to}roughly {duration(plan.seconds)}, or {wall_time}"])
-    rows.append(["store", f"{backend}, {up_to}roughly {size(estimate_bytes(plan))}"])
+    wall_time = f"{format_duration(plan.seconds / cores)} on {format_count(cores, 'core')}"
+    rows.append(["CPU time", f"{up_to}roughly {format_duration(plan.seconds)}, or {wall_time}"])
+    rows.append(["store", f"{backend}, {up_to}roughly {format_bytes(estimate_store_bytes(plan))}"])
     return rows
 
 
-def _describe_remaining(work: Work, *, is_lower_bound: bool) -> str:
+def _describe_remaining(work: Workload, *, is_lower_bound: bool) -> str:
     """Return how many simulations the store lacks, and their CPU time. With `until`, that is a lower bound."""
     if not work.simulations:
         return "none"
     at_least = "at least " if is_lower_bound else ""
-    return f"{at_least}{work.simulations:,}, in roughly {duration(work.seconds)} of CPU time"
+    return f"{at_least}{work.simulations:,}, in roughly {format_duration(work.seconds)} of CPU time"
 
 
-def _notes_on_existing_store(fit: Fit) -> list[str]:
+def _notes_on_existing_store(fit: StoreUpdate) -> list[str]:
     """Return a note if the store would be replaced, or was made with other code or data. Otherwise return no note."""
     if fit.replaced:
         return [f"A real run would delete the results in {fit.backend}, and replace them."]
     if not (fit.existing and fit.changes):
         return []
     changes = describe_changes(fit.changes)
-    if is_declared_different(fit.existing, fit.whole):
+    if declares_new_results(fit.existing, fit.whole):
         return [f"A real run would be refused without --overwrite or --allow-mixed: {changes}."]
     return [f"A real run would first compute a few stored replicates again, and go on only if they agree: {changes}."]

@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, NamedTuple
 from dask.system import CPU_COUNT
 
 from crowdsweep.analysis.claims import Claim
-from crowdsweep.ensemble.backends.location import Backend
+from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.cli.paper_sweeps import PaperSweep
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.runner import Runner
-from crowdsweep.ensemble.scheduling.work import Work
-from crowdsweep.ensemble.store.fit import Fit
-from crowdsweep.ensemble.store.schema import estimate_bytes
-from crowdsweep.ensemble.store.status import describe_failures, read_status
+from crowdsweep.ensemble.scheduling.workload import Workload
+from crowdsweep.ensemble.store.growth.update import StoreUpdate
+from crowdsweep.ensemble.store.reading.status import read_status
+from crowdsweep.ensemble.store.reading.status_text import describe_failures
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.ensemble.text import counted, duration, size, table
+from crowdsweep.ensemble.store.writing.layout import estimate_store_bytes
+from crowdsweep.ensemble.text import format_bytes, format_count, format_duration, format_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,8 +77,8 @@ def _backend_for(plan: Plan, folder: Backend) -> Backend:
 def _check_stores(plans: list[Plan], folder: Backend) -> None:
     """Raise the error with which a run would refuse any of the stores, so that it does not come only after hours."""
     for plan in plans:
-        fit = Fit(plan, _backend_for(plan, folder))
-        Work.of(fit, retrying=False)
+        fit = StoreUpdate(plan, _backend_for(plan, folder))
+        Workload.of(fit, retrying=False)
 
 
 def _write_figures(figures: Iterable[tuple[str, "Figure"]], folder: Backend) -> None:
@@ -93,22 +94,29 @@ def describe_size(sweeps: list[PaperSweep], workers: int | None) -> str:
     plans = [sweep.plan for sweep in sweeps]
     rows = [["sweep", "simulations", "CPU time", "store"]]
     for plan in plans:
-        rows.append([plan.name, f"{plan.simulations:,}", duration(plan.seconds), size(estimate_bytes(plan))])
+        rows.append(
+            [
+                plan.name,
+                f"{plan.simulations:,}",
+                format_duration(plan.seconds),
+                format_bytes(estimate_store_bytes(plan)),
+            ]
+        )
 
     seconds = sum(plan.seconds for plan in plans)
     cores = workers or CPU_COUNT
-    total = f"Roughly {duration(seconds)} of CPU time, or {duration(seconds / cores)} on {counted(cores, 'core')}."
+    total = f"Roughly {format_duration(seconds)} of CPU time, or {format_duration(seconds / cores)} on {format_count(cores, 'core')}."
 
     cut_lines = [f"  {sweep.plan.name}: {', '.join(sweep.cuts)}" for sweep in sweeps if sweep.cuts]
     cut_heading = "Where this is cut down from --full:" if cut_lines else "Nothing is cut down."
-    return "\n".join([table(rows, left=1), "", total, cut_heading, *cut_lines])
+    return "\n".join([format_table(rows, left=1), "", total, cut_heading, *cut_lines])
 
 
 def describe_claims(claims: list[Claim]) -> str:
     """Return a table of the claims for the terminal, with the verdict first."""
     header = ["verdict", "measured", "low", "high", "claim"]
     rows = [[claim.verdict, *_measurement_cells(claim), f"{claim.claim}: {claim.paper}"] for claim in claims]
-    return table([header, *rows], left=len(header))
+    return format_table([header, *rows], left=len(header))
 
 
 def _claims_as_csv(claims: list[Claim]) -> bytes:

@@ -9,21 +9,21 @@ import numpy as np
 
 from crowdsweep.analysis.statistics.stopping import UNDECIDED
 from crowdsweep.array_types import Floats
-from crowdsweep.ensemble.backends.location import Backend
+from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.planning.axes import SAMPLE
-from crowdsweep.ensemble.store.caveats import notices
-from crowdsweep.ensemble.store.status import count_pending, describe_verdicts, tally_verdicts
-from crowdsweep.ensemble.store.store import (
+from crowdsweep.ensemble.store.paths import (
     DECISIONS,
     EFFECT_STATISTICS,
     SUMMARY_STATISTICS,
-    Store,
-    StoredOutput,
     marginal_path,
     share_path,
     sobol_paths,
 )
-from crowdsweep.ensemble.text import counted, table, unit_text, with_interval
+from crowdsweep.ensemble.store.reading.caveats import notices_of
+from crowdsweep.ensemble.store.reading.status import count_pending, count_verdicts
+from crowdsweep.ensemble.store.reading.status_text import describe_verdicts
+from crowdsweep.ensemble.store.store import Store, StoredOutput
+from crowdsweep.ensemble.text import format_count, format_table, format_unit, format_with_interval
 
 # Sobol indices are printed only if the axes other than `sample` have at most this many combinations of values.
 MAX_SOBOL_COMBINATIONS = 4
@@ -72,19 +72,19 @@ def _describe_means(store: Store, points: list[PointIndex]) -> str:
     lines = ["Means, with 95 % confidence intervals:", "", _table_from_columns(columns)]
     points_left_out = math.prod(store.grid.shape[:-1]) - len(points)
     if points_left_out > 0:
-        lines.append(f"and {counted(points_left_out, 'more point')}, which `crowdsweep summarize` prints.")
+        lines.append(f"and {format_count(points_left_out, 'more point')}, which `crowdsweep summarize` prints.")
     return "\n".join(lines)
 
 
 def _mean_column(store: Store, output: StoredOutput, points: list[PointIndex], done: Floats) -> Column:
     """Return an output's mean and interval at each point, with a note where it is not of all `done` replicates."""
     summary = _read_summary(store, output)
-    column = [output.name, unit_text(output.unit)]
+    column = [output.name, format_unit(output.unit)]
     for point in points:
         mean = summary["mean"][point]
         late = summary["censored"][point]
         count = summary["count"][point]
-        cell = with_interval(mean, summary["ci_high"][point] - mean)
+        cell = format_with_interval(mean, summary["ci_high"][point] - mean)
         if late:
             cell += f" ({late:,.0f} late)"
         elif count < done[point]:
@@ -116,14 +116,14 @@ def _describe_omissions(store: Store) -> str:
     late = max(late_counts, default=0)
     if late:
         lines.append(
-            f"Late: {counted(int(late), 'run')} reached time_limit. The means marked leave out these, the slowest "
+            f"Late: {format_count(int(late), 'run')} reached time_limit. The means marked leave out these, the slowest "
             "runs,\nand so are too low. A higher time_limit includes them, unless they are stuck for good."
         )
     finished = int(store.read("summary/done").sum() + store.read("summary/failed").sum())
     pending = 0 if store.until else count_pending(store, finished)
     if pending:
-        lines.append(f"Unfinished: {pending:,} of {counted(finished + pending, 'simulation')} have not run.")
-    return "\n".join([*lines, *notices(store)])
+        lines.append(f"Unfinished: {pending:,} of {format_count(finished + pending, 'simulation')} have not run.")
+    return "\n".join([*lines, *notices_of(store)])
 
 
 def _describe_variance_shares(store: Store) -> str:
@@ -142,7 +142,7 @@ def _describe_variance_shares(store: Store) -> str:
         for row in rows:
             del row[-2]  # the interactions, of which a single axis has none
     title = "Shares of the variance, over the replicates that have a value at every point:"
-    return f"{title}\n\n{table(rows, left=1)}"
+    return f"{title}\n\n{format_table(rows, left=1)}"
 
 
 def _describe_sobol_indices(store: Store) -> str:
@@ -168,7 +168,7 @@ def _describe_sobol_indices(store: Store) -> str:
     lines = ["Sobol indices, with 95 % intervals, over the replicates that have a value at every sample:", ""]
     if rows:
         text_columns = ["", *other_axes, "parameter"]
-        lines.append(table([[*text_columns, "first order", "total"], *rows], left=len(text_columns)))
+        lines.append(format_table([[*text_columns, "first order", "total"], *rows], left=len(text_columns)))
     if incomplete_outputs:
         names = ", ".join(incomplete_outputs)
         lines.append(f"Some are lacking for {names}: they need such a replicate, and values that vary.")
@@ -201,7 +201,7 @@ def _describe_decisions(store: Store, points: list[PointIndex]) -> str:
         columns.append([name, unit, *(_format_number(values[point], "#.5g") for point in points)])
     columns.append(["verdict", "", *(str(verdicts[point]) or "open" for point in points)])
 
-    tally = tally_verdicts(store)
+    tally = count_verdicts(store)
     title = f"Until {store.until}, with 95 % intervals:"
     lines = [title, "", _table_from_columns(columns), "", describe_verdicts(tally)]
     if UNDECIDED in tally:
@@ -229,8 +229,8 @@ def _read_summary(store: Store, output: StoredOutput) -> dict[str, Floats]:
 
 def _unit_of(store: Store, name: str) -> str:
     """Return the unit of an output or a coordinate, or no text for a pure number."""
-    return unit_text(str(store[name].attrs["units"]))
+    return format_unit(str(store[name].attrs["units"]))
 
 
 def _table_from_columns(columns: list[Column]) -> str:
-    return table(list(zip(*columns, strict=True)))
+    return format_table(list(zip(*columns, strict=True)))

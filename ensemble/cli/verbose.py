@@ -3,7 +3,7 @@
 import logging
 import sys
 
-from crowdsweep.ensemble.text import printable
+from crowdsweep.ensemble.text import escape_unprintable
 
 LOG_FORMAT = "%(asctime)s %(name)s: %(message)s"
 
@@ -18,7 +18,7 @@ class _StandardErrorHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         """Write the record. Its control characters are escaped, because it may quote text from a store."""
         try:
-            sys.stderr.write(printable(self.format(record)) + "\n")
+            sys.stderr.write(escape_unprintable(self.format(record)) + "\n")
         except Exception:
             self.handleError(record)
 

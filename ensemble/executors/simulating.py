@@ -8,7 +8,7 @@ from dask.system import CPU_COUNT
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.errors import WorkerError
 from crowdsweep.ensemble.executors.protocol import Executor
-from crowdsweep.ensemble.reducing.analyst import Analyst
+from crowdsweep.ensemble.reducing.analysis_worker import AnalysisWorker
 from crowdsweep.ensemble.reducing.reducers import REDUCERS, EffectsReducer, SummaryReducer
 from crowdsweep.ensemble.scheduling.analysis_feed import AnalysisFeed, finish_analysis
 from crowdsweep.ensemble.scheduling.backlog import Backlog
@@ -80,19 +80,19 @@ def _start_analysis(executor: Executor, payload: WorkerPayload, lease: Lease, wo
     grid = workload.grid
     feeds = []
     if len(grid) <= MAX_BLOCKS_FOR_ONE_WORKER:
-        feeds.append(AnalysisFeed(executor.analysis_starter(lease, Analyst, REDUCERS, lease), workload))
+        feeds.append(AnalysisFeed(executor.analysis_starter(lease, AnalysisWorker, REDUCERS, lease), workload))
     else:
         # Each box is summarised by itself, so the boxes can be shared among several workers.
         summary_workers = min(MAX_SUMMARY_WORKERS, grid.boxes, 1 + len(grid) // BLOCKS_PER_SUMMARY_WORKER)
-        start_summary_worker = executor.analysis_starter(lease, Analyst, [SummaryReducer], lease)
+        start_summary_worker = executor.analysis_starter(lease, AnalysisWorker, [SummaryReducer], lease)
         for first_box in range(summary_workers):
             feeds.append(AnalysisFeed(start_summary_worker, workload, range(first_box, grid.boxes, summary_workers)))
-        feeds.append(AnalysisFeed(executor.analysis_starter(lease, Analyst, [EffectsReducer], lease), workload))
+        feeds.append(AnalysisFeed(executor.analysis_starter(lease, AnalysisWorker, [EffectsReducer], lease), workload))
     if payload.pickled_reducer:
-        from crowdsweep.ensemble.reducing.caller_analyst import CallerAnalyst  # slow to import
+        from crowdsweep.ensemble.reducing.user_reducer import UserAnalysisWorker  # slow to import
 
         start_reducer_worker = executor.analysis_starter(
-            lease, CallerAnalyst, payload.pickled_reducer, lease.backend, payload.search_path
+            lease, UserAnalysisWorker, payload.pickled_reducer, lease.backend, payload.search_path
         )
         feeds.append(AnalysisFeed(start_reducer_worker, workload))
     return feeds

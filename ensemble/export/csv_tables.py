@@ -15,11 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.analysis.statistics.censoring import is_late
-from crowdsweep.ensemble.progress_bar import tracked
+from crowdsweep.ensemble.progress_bar import with_progress_bar
 from crowdsweep.ensemble.snapshot import Snapshot
-from crowdsweep.ensemble.store.store import DECISIONS, MESSAGES, SUMMARY_STATISTICS, StoredOutput
-from crowdsweep.ensemble.store.versions import read_versions
-from crowdsweep.ensemble.text import counted
+from crowdsweep.ensemble.store.paths import DECISIONS, MESSAGES, SUMMARY_STATISTICS
+from crowdsweep.ensemble.store.provenance.code_versions import read_versions
+from crowdsweep.ensemble.store.store import StoredOutput
+from crowdsweep.ensemble.text import format_count
 
 CELLS_PER_BATCH = 2**19
 # The most rows that a spreadsheet holds, with the header.
@@ -81,7 +82,7 @@ def _row_batches(store: Snapshot, *, rows_per_point: int, cells_per_row: int) ->
     shape = (*store.grid.shape[:-1], rows_per_point)
     row_count = math.prod(shape)
     batch_size = max(1, CELLS_PER_BATCH // (cells_per_row + len(store.axes)))
-    for start in tracked(range(0, row_count, batch_size), "Exporting"):
+    for start in with_progress_bar(range(0, row_count, batch_size), "Exporting"):
         row_numbers = np.arange(start, min(start + batch_size, row_count))
         *ranks, replicates = np.unravel_index(row_numbers, shape)
         point_indices = [order[rank] for order, rank in zip(axis_orders, ranks, strict=True)]
@@ -231,14 +232,14 @@ def _text_cell(text: str) -> str | _Unquoted:
 
 def _notes_on_table(counts: _TableCounts, outputs: list[StoredOutput]) -> list[str]:
     """Return notes on the number of rows, on late replicates, and on those of `outputs` that do not fit a table."""
-    size_note = f"It has {counted(counts.rows, 'row')}."
+    size_note = f"It has {format_count(counts.rows, 'row')}."
     if counts.rows >= MAX_SPREADSHEET_ROWS:
         size_note += " That is more than a spreadsheet holds."
     notes = [size_note]
     for name, late in counts.late.items():
         if late:
             notes.append(
-                f"Late: {name} has no value in {counted(late, 'run')} that reached time_limit, so a mean of the others "
+                f"Late: {name} has no value in {format_count(late, 'run')} that reached time_limit, so a mean of the others "
                 f"is too low. See the column {name}.censored."
             )
     arrays = [f"{output.name} (by {', '.join(output.dimensions)})" for output in outputs if output.dimensions]

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 
-from crowdsweep.ensemble.backends.location import StoreLocation
+from crowdsweep.ensemble.backends.registry import StoreLocation
 from crowdsweep.ensemble.export import csv_tables
 from crowdsweep.ensemble.output_file import check_output_path, replacing
-from crowdsweep.ensemble.snapshot import Snapshot, read_steadily
-from crowdsweep.ensemble.store.caveats import notices
-from crowdsweep.ensemble.store.status import read_status
-from crowdsweep.ensemble.text import counted, size
+from crowdsweep.ensemble.snapshot import Snapshot, read_consistently
+from crowdsweep.ensemble.store.reading.caveats import notices_of
+from crowdsweep.ensemble.store.reading.status import read_status
+from crowdsweep.ensemble.text import format_bytes, format_count
 from crowdsweep.errors import InputError, RunError
 
 logger = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ def export_store(location: StoreLocation, out: str, *, summary: bool) -> str:
                 """Write the draft, and return all notes on it. This is called again if a run changes the store."""
                 return _notes_on_store(current) + writer(current, draft)
 
-            notes = read_steadily(snapshot, write_draft, figures=needs_statistics)
+            notes = read_consistently(snapshot, write_draft, figures=needs_statistics)
             file_bytes = draft.stat().st_size
     except OSError as error:
         logger.debug("The export failed.", exc_info=True)
@@ -48,7 +48,7 @@ def export_store(location: StoreLocation, out: str, *, summary: bool) -> str:
     not_averaged = [output.name for output in snapshot.outputs if not output.averaged]
     if summary and not_averaged:
         notes.append(f"Not averaged over seeds, and so in no summary: {', '.join(not_averaged)}.")
-    return "\n".join([f"Wrote {path} ({size(file_bytes)}).", *notes])
+    return "\n".join([f"Wrote {path} ({format_bytes(file_bytes)}).", *notes])
 
 
 def _csv_writer(summary: bool) -> Writer:
@@ -76,11 +76,11 @@ def _notes_on_store(snapshot: Snapshot) -> list[str]:
     status = read_status(snapshot)
     notes = []
     if status.failed:
-        notes.append(f"Failed: {status.failed:,} of {counted(status.done + status.failed, 'run')}.")
+        notes.append(f"Failed: {status.failed:,} of {format_count(status.done + status.failed, 'run')}.")
     if status.pending:
         up_to = "up to " if snapshot.until else ""
         note = f"Unfinished: {up_to}{status.pending:,} of {status.total:,} simulations have not run."
         if status.running:
             note += " A run is going on."
         notes.append(note)
-    return [*notes, *notices(snapshot)]
+    return [*notes, *notices_of(snapshot)]

@@ -12,7 +12,7 @@ from typing import Any
 
 import h5netcdf
 
-from crowdsweep.ensemble.backends.overlap import in_background
+from crowdsweep.ensemble.backends.overlap import run_in_background
 
 # A function that raises the error of a failed write, or the KeyboardInterrupt of Ctrl-C, if there has been one.
 StopCheck = Callable[[], None]
@@ -64,7 +64,7 @@ def create_netcdf_file(path: Path, fill: Callable[[h5netcdf.File, StopCheck], No
             raw_file.raise_deferred_error()
 
     with _DeferredErrorFile(path, "w+") as raw_file:
-        writing = in_background(write)
+        writing = run_in_background(write)
         try:
             writing.result()
         except KeyboardInterrupt as interruption:

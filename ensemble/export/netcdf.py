@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.ensemble.export.hdf5_file import StopCheck, create_netcdf_file
-from crowdsweep.ensemble.progress_bar import tracked
+from crowdsweep.ensemble.progress_bar import with_progress_bar
 from crowdsweep.ensemble.snapshot import Snapshot
 from crowdsweep.ensemble.store.attributes import CAVEATS
-from crowdsweep.ensemble.store.caveats import caveats_of
+from crowdsweep.ensemble.store.reading.caveats import caveats_of
 
 # A chunk of the file joins chunks of the store up to this many values. It holds at least one, however large.
 VALUES_PER_CHUNK = 2**17
@@ -56,7 +56,7 @@ def _write_arrays(store: Snapshot, path: Path, targets: Mapping[str, str]) -> li
     def fill(file: h5netcdf.File, check_stop: StopCheck) -> None:
         """Write the attributes and each supported array into the open file."""
         file.attrs.update(_netcdf_attributes(attributes))
-        for source in tracked(sorted(targets.keys() - unsupported), "Exporting"):
+        for source in with_progress_bar(sorted(targets.keys() - unsupported), "Exporting"):
             group_name, _, name = targets[source].rpartition("/")
             group = _require_group(file, group_name, store)
             _copy_array(store, source, group, name, check_stop)

@@ -16,7 +16,9 @@ from crowdsweep.ensemble.planning.decimals import round_generated_value, without
 from crowdsweep.ensemble.planning.scalars import without_typography
 from crowdsweep.errors import InputError, KeyPath
 from crowdsweep.models.api import checks
-from crowdsweep.models.api.interface import Model, TextParameter
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.parameters import TextParameter
+from crowdsweep.models.api.value_checks import is_list
 
 MAX_AXES = 16
 MAX_POINTS = 1_000_000
@@ -71,7 +73,7 @@ def check_swept(model: type[Model], content: object) -> list[Axis]:
     axes: list[Axis] = []
     for name, given in sections.check_section("sweep", content, example="name: [1, 2, 3]").items():
         with under_key(name):
-            declared = checks.check_name(model, name)
+            declared = checks.find_declaration(model, name)
             if declared.special != TextParameter():  # such as a floor plan or a preset
                 raise InputError(f'{name} cannot be swept. To compare several, give each a name under "cases:".')
             if declared.is_list:
@@ -97,7 +99,7 @@ def _check_axis_values(declared: checks.Declaration, given: Any, max_count: int)
         raise InputError(f'{name} must be a list in brackets, like [1, 2, 3], or a range, not "{given}".')
     elif given is None:
         given = []
-    elif not checks.is_list(given):
+    elif not is_list(given):
         given = [given]
 
     items = list(itertools.islice(given, max_count + 1))
@@ -172,7 +174,7 @@ def check_cases(model: type[Model], content: object, folder: Path) -> dict[str, 
         with under_key(name):
             if not _is_valid_case_name(name):
                 raise InputError(f"a case's name must be one line of text, of 1 to {MAX_CASE_NAME_LENGTH} characters.")
-            if name in checks.declarations(model) and not isinstance(given, Mapping):
+            if name in checks.declarations_of(model) and not isinstance(given, Mapping):
                 raise InputError(f"{name} is a parameter. Indent it under the name of its case, like wide_door:.")
             if len(cases) == MAX_CASES:
                 raise InputError(f"a sweep may have at most {MAX_CASES:,} cases.")
@@ -195,7 +197,7 @@ def case_axis(model: type[Model], cases: Mapping[str, Mapping[str, Any]], fixed:
     columns = {}
     names = dict.fromkeys(itertools.chain.from_iterable(cases.values()))
     for name in names:
-        declared = checks.declarations(model)[name]
+        declared = checks.declarations_of(model)[name]
         fallback = fixed.get(name, declared.default)
         column = [case.get(name, fallback) for case in cases.values()]
         # This converts a default, or a value from a store, to the parameter's type. A geometry is text already.
@@ -203,6 +205,3 @@ def case_axis(model: type[Model], cases: Mapping[str, Mapping[str, Any]], fixed:
             column = [checks.check_value(declared, value) for value in column]
         columns[name] = tuple(column)
     return Axis(CASE, tuple(cases), columns)
-
-
-rounded = round_generated_value  # FORWARD

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowdsweep.models.api.interface import Output
+from crowdsweep.models.api.outputs import Output
 
 # The upper bounds on one block. Writing a block takes about 20 ms, which is negligible beside this much simulation.
 BLOCK_SECONDS = 1.0
@@ -171,7 +171,3 @@ def cut_into_blocks(
 def _divide_up(dividend: int, divisor: int) -> int:
     """Divide two integers, and round the result up."""
     return -(-dividend // divisor)
-
-
-End = BoxEnd  # FORWARD
-own_chunks = chunk_lengths_of  # FORWARD

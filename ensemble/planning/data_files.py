@@ -15,7 +15,7 @@ from pathlib import Path
 
 from crowdsweep.ensemble.backends.network_cache import refresh_cache
 from crowdsweep.ensemble.planning.code_digest import DIGEST_LENGTH, digest_class
-from crowdsweep.models.api.interface import Model
+from crowdsweep.models.api.model import Model
 from crowdsweep.models.loading.model_file import file_of
 from crowdsweep.models.loading.registry import MODELS
 
@@ -176,6 +176,3 @@ def _files_in(folder: Path) -> Iterator[Path]:
         for name in sorted(names):
             if not name.startswith("."):
                 yield Path(current, name)
-
-
-data_files = digest_data_files  # FORWARD

@@ -189,6 +189,3 @@ def _add_distribution(name: str, versions: dict[str, str]) -> None:
         if "extra" not in condition:
             required_name = re.split(r"[^\w.-]", requirement)[0]
             _add_distribution(required_name, versions)
-
-
-find_file = find_module_file  # FORWARD

@@ -19,9 +19,10 @@ from crowdsweep.ensemble.planning.sweep import Sweep, check_sweep
 from crowdsweep.ensemble.planning.sweep_file import SweepFile
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.checks import reporting_errors_of
-from crowdsweep.models.api.interface import Dimension, Model, Output, Parameters
-from crowdsweep.models.api.recording import check_coordinate, check_size, length_hint
-from crowdsweep.models.api.replicate import dimensions_of
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.outputs import Dimension, Output, dimensions_of
+from crowdsweep.models.api.parameters import Parameters
+from crowdsweep.models.api.recording import check_replicate_size, coordinate_values, length_hint
 
 logger = logging.getLogger(__name__)
 
@@ -108,7 +109,7 @@ def plan_sweep(sweep: Sweep, name: str) -> Plan:
     survey = _survey_points(sweep, dimensions)
     max_lengths = {dimension: int(lengths.max()) for dimension, lengths in survey.lengths.items()}
     try:
-        check_size(sweep.outputs, max_lengths)
+        check_replicate_size(sweep.outputs, max_lengths)
         for dimension in dimensions:
             _check_coordinate_size(sweep, dimension, max_lengths[dimension.name])
     except InputError as error:
@@ -226,7 +227,7 @@ def _coordinate_table(sweep: Sweep, dimension: Dimension, lengths: NDArray[np.in
         point_index = [0] * len(sweep.axes)
         for position, i in zip(positions, table_index, strict=True):
             point_index[position] = i
-        values = check_coordinate(dimension, sweep.point(tuple(point_index)))
+        values = coordinate_values(dimension, sweep.point(tuple(point_index)))
         table[table_index][: len(values)] = values
     axis_names = [sweep.axes[position].name for position in positions]
     return CoordinateTable((*axis_names, dimension.name), table)

@@ -15,7 +15,11 @@ from crowdsweep.ensemble.planning.scalars import as_keyword
 from crowdsweep.ensemble.planning.until import Until, check_until
 from crowdsweep.errors import InputError, KeyPath
 from crowdsweep.models.api import checks, recording
-from crowdsweep.models.api.interface import Model, Output, Parameters
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.outputs import Output
+from crowdsweep.models.api.parameters import Parameters
+from crowdsweep.models.api.stream import MAX_SEED
+from crowdsweep.models.api.value_checks import check_number
 from crowdsweep.models.loading.registry import find_model, reference_to
 
 MAX_REPLICATES = 10_000_000
@@ -66,7 +70,7 @@ class Sweep:
     def point(self, index: tuple[int, ...]) -> Parameters:
         """Return all parameters at the point with this index. Raise InputError if the model refuses the point."""
         try:
-            return checks.check_point(self.model, self.fixed | self.swept(index))
+            return checks.build_point(self.model, self.fixed | self.swept(index))
         except InputError as error:
             context = ""
             for axis, i in zip(self.axes, index, strict=True):
@@ -123,7 +127,7 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
 
     with under_key("model"):
         model = find_model(_model_reference(given["model"], folder), folder)
-    seed = sections.check_integer("seed", given.get("seed", 0), 0, checks.MAX_SEED)
+    seed = sections.check_integer("seed", given.get("seed", 0), 0, MAX_SEED)
     replicates = sections.check_integer("replicates", given["replicates"], 1, MAX_REPLICATES)
     with under_key("parameters"):
         fixed = check_settings(model, "parameters", given.get("parameters"), folder)
@@ -138,8 +142,8 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
 
     # A value such as a preset implies other values. These never replace a value that the user gave.
     varied_names = {name for axis in axes for name in axis.parameters}
-    cases = {name: checks.with_implied(model, case, varied_names | fixed.keys()) for name, case in cases.items()}
-    fixed = checks.with_implied(model, fixed, varied_names)
+    cases = {name: checks.with_implied_values(model, case, varied_names | fixed.keys()) for name, case in cases.items()}
+    fixed = checks.with_implied_values(model, fixed, varied_names)
     if cases:
         axes.insert(0, case_axis(model, cases, fixed))
     _check_varied_parameters(model, axes, fixed)
@@ -147,7 +151,7 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
     _check_simulation_count(axes, replicates)
 
     with under_key("record"):
-        outputs = recording.check_record(model, _recorded_names(given.get("record")))
+        outputs = recording.recorded_outputs(model, _recorded_names(given.get("record")))
     with under_key("timeout"):
         timeout = _check_timeout(given.get("timeout"))
     with under_key("until"):
@@ -193,7 +197,7 @@ def _check_varied_parameters(model: type[Model], axes: Sequence[Axis], fixed: Ma
                 earlier = section_of[name]
                 both = f"both {_ROLE_IN_SECTION[earlier]} and {_ROLE_IN_SECTION[section]}"
                 raise InputError(f'{name} is {both}. Remove it from "{earlier}" or from "{section}".', key_path)
-            declared = checks.declarations(model)[name]
+            declared = checks.declarations_of(model)[name]
             if declared.kind is int and not declared.is_list and max(map(abs, values)) > MAX_SWEPT_INTEGER:
                 raise InputError(f"{name} is too large to be swept: a store holds whole numbers in 64 bits.", key_path)
             section_of[name] = section
@@ -229,7 +233,7 @@ def _check_timeout(given: object) -> float | None:
     """Return the value of `timeout` in seconds, or None if the sweep has no timeout."""
     if given is None:
         return None
-    seconds = checks.check_number("timeout, in seconds,", given)
+    seconds = check_number("timeout, in seconds,", given)
     if not MIN_TIMEOUT_SECONDS <= seconds <= MAX_TIMEOUT_SECONDS:
         raise InputError(
             f"timeout must be from {MIN_TIMEOUT_SECONDS} to {MAX_TIMEOUT_SECONDS:,} seconds, not {seconds}."

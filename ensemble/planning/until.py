@@ -6,13 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from crowdsweep.analysis.statistics.stopping import STATISTICS, Rule
+from crowdsweep.analysis.statistics.stopping import STOPPING_STATISTICS, StoppingRule
 from crowdsweep.ensemble.planning.checking import sections
 from crowdsweep.ensemble.planning.checking.sections import under_key
 from crowdsweep.ensemble.planning.scalars import AmbiguousNumber, as_keyword
 from crowdsweep.errors import InputError
-from crowdsweep.models.api import checks
-from crowdsweep.models.api.interface import Model, Output
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.outputs import Output
+from crowdsweep.models.api.value_checks import check_number
 
 # A rule has exactly one of these keys.
 TARGET_KEYS = ("within", "below")
@@ -25,7 +26,7 @@ class Until:
     """The checked section `until`: a stopping rule, and the name of the output that the rule is applied to."""
 
     output: str
-    rule: Rule
+    rule: StoppingRule
 
     @classmethod
     def of(cls, resolved: Mapping[str, Any], max_replicates: int) -> Self:
@@ -34,7 +35,7 @@ class Until:
         is_percent = isinstance(within, str)
         if is_percent:
             within = within.removesuffix("%")
-        rule = Rule(resolved["statistic"], max_replicates, resolved.get("below"), float(within), is_percent)
+        rule = StoppingRule(resolved["statistic"], max_replicates, resolved.get("below"), float(within), is_percent)
         return cls(resolved["output"], rule)
 
     def resolved(self) -> dict[str, Any]:
@@ -70,7 +71,7 @@ def check_until(content: object, model: type[Model], recorded: Sequence[Output],
     sections.require_key(given, "statistic", example="q95")
     resolved: dict[str, Any] = {
         "output": _check_output(given.get("output"), model, recorded),
-        "statistic": sections.check_choice("statistic", given["statistic"], STATISTICS),
+        "statistic": sections.check_choice("statistic", given["statistic"], STOPPING_STATISTICS),
     }
 
     targets = [key for key in TARGET_KEYS if given.get(key) is not None]
@@ -112,7 +113,7 @@ def _check_limit(given: object) -> float:
     if isinstance(given, AmbiguousNumber):
         without_point = given.text.replace(".", "")
         raise InputError(f'"{given.text}" is ambiguous. Write {given:g} or {without_point}.')
-    return float(checks.check_number("below, in the output's unit,", given))
+    return float(check_number("below, in the output's unit,", given))
 
 
 def _check_within(given: object) -> float | str:
@@ -123,13 +124,13 @@ def _check_within(given: object) -> float | str:
             given = float(percentage[1])
     if isinstance(given, str):
         raise InputError(f'within must be like 1.5%, or a half-width in the output\'s unit like 2.5, not "{given}".')
-    half_width = float(checks.check_number("within", given))
+    half_width = float(check_number("within", given))
     if half_width <= 0:
         raise InputError(f"within must be above 0, not {half_width:g}.")
     return f"{half_width}%" if percentage else half_width
 
 
-def _check_enough_replicates(rule: Rule) -> None:
+def _check_enough_replicates(rule: StoppingRule) -> None:
     """Refuse a rule whose upper limit on replicates is too low for any checkpoint, and say which limit would do."""
     if rule.looks:
         return

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance import Provenance
-from crowdsweep.ensemble.store.record import changed_files, describe_changes
+from crowdsweep.ensemble.store.provenance.record import changed_files, describe_changes
 from crowdsweep.ensemble.store.spot_check import choose_replicates
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.ensemble.text import counted, settings
+from crowdsweep.ensemble.text import format_count, format_settings
 from crowdsweep.ensemble.workers.recompute import Difference, StoredDigests
 from crowdsweep.errors import InputError
 from crowdsweep.models.loading.registry import MODELS
@@ -48,7 +48,7 @@ class Comparison(NamedTuple):
         """Return the message that tells the user that the changes did not alter the compared replicates."""
         return (
             f"Checked {store.backend}, since {describe_changes(self.changes)}. "
-            f"Computed again, {counted(self.compared, 'stored replicate')} gave the same values."
+            f"Computed again, {format_count(self.compared, 'stored replicate')} gave the same values."
         )
 
 
@@ -91,9 +91,6 @@ def _describe_difference(store: Store, difference: Difference) -> str:
     subject = "A stored replicate"
     if difference.replicate is not None:
         point = store.point(difference.replicate[:-1])
-        subject = f"The stored result for {settings(point | {'replicate': difference.replicate[-1]})}"
+        subject = f"The stored result for {format_settings(point | {'replicate': difference.replicate[-1]})}"
     remark = "Another kind of CPU can cause that too." if difference.is_repeatable else UNREPEATABLE_ADVICE
     return f"{subject} was computed again, and {difference.description}. {remark}"
-
-
-is_declared_different = declares_new_results  # FORWARD

@@ -8,16 +8,16 @@ from crowdsweep.ensemble.reducing.summarize import damaged_statistics
 from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.scheduling.workload import Workload
 from crowdsweep.ensemble.store import repair
-from crowdsweep.ensemble.store.commit import commit, discard
-from crowdsweep.ensemble.store.fit import Fit
-from crowdsweep.ensemble.store.seal import unseal_statistics
+from crowdsweep.ensemble.store.growth.update import StoreUpdate
+from crowdsweep.ensemble.store.integrity.seal import unseal_statistics
+from crowdsweep.ensemble.store.provenance.code_versions import repair_versions
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.ensemble.store.versions import repair_versions
+from crowdsweep.ensemble.store.writing.commit import commit_metadata, delete_store_arrays
 from crowdsweep.errors import DamagedStoreError
 
 
 def prepare_store(
-    fit: Fit, lease: Lease, *, same_results: bool, retry_failed: bool, notify: Callable[[str], None]
+    fit: StoreUpdate, lease: Lease, *, same_results: bool, retry_failed: bool, notify: Callable[[str], None]
 ) -> Workload:
     """Write the store's new metadata, verify its contents if the fit asks for that, and return what is left to do.
 
@@ -28,7 +28,7 @@ def prepare_store(
     metadata_files = fit.files(same_results=same_results)  # first, since this may refuse the sweep
     findings = []
     if fit.replaced:
-        discard(lease)
+        delete_store_arrays(lease)
         notify(f"Deleted the results in {backend}, to replace them.")
     if fit.existing:
         old_store = Store(backend, lease, repairing=fit.repairing)
@@ -36,7 +36,7 @@ def prepare_store(
             findings = _begin_repairs(old_store, fit.damaged_tables)
         unseal_statistics(old_store)
         old_store.erase_decisions()
-    commit(metadata_files, lease, is_clear=bool(fit.replaced))
+    commit_metadata(metadata_files, lease, is_clear=bool(fit.replaced))
 
     store = Store(backend, lease)
     if fit.repairing:
@@ -54,13 +54,15 @@ def _begin_repairs(store: Store, damaged_tables: list[str]) -> list[str]:
     damaged_paths: list[str] = []
     with suppress(DamagedStoreError):  # Such damage is in the replicates, and `_finish_repairs` reports it.
         damaged_paths = damaged_statistics(store) or []
-    return repair.survey(store, damaged_tables, damaged_paths) + repair.reorder_additions(store, damaged_tables)
+    return repair.describe_metadata_repairs(store, damaged_tables, damaged_paths) + repair.reorder_user_arrays(
+        store, damaged_tables
+    )
 
 
 def _finish_repairs(store: Store) -> list[str]:
     """Erase the statistics, and make damaged replicates count as missing. Return a sentence for each finding."""
     store.erase_statistics()
-    losses = repair.describe_losses(repair.verify(store))
+    losses = repair.describe_losses(repair.discard_damaged_replicates(store))
     return losses + repair_versions(store)
 
 

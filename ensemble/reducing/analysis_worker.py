@@ -6,7 +6,7 @@ from typing import Any, Generic
 import numpy as np
 
 from crowdsweep.ensemble.backends.lease import Lease
-from crowdsweep.ensemble.planning.blocks import Block, End
+from crowdsweep.ensemble.planning.blocks import Block, BoxEnd
 from crowdsweep.ensemble.reducing.reduction import GroupRound, Reducer, Reduction, State
 from crowdsweep.ensemble.store.store import Store
 
@@ -21,7 +21,7 @@ class AnalysisWorker:
         store = Store(lease.backend, lease)
         self.sequencers = [RoundSequencer(reducer(store), store) for reducer in reducers]
 
-    def take(self, blocks: Sequence[Block | End]) -> None:
+    def take(self, blocks: Sequence[Block | BoxEnd]) -> None:
         """Pass these finished blocks, which may come in any order, to each reducer."""
         for sequencer in self.sequencers:
             sequencer.take(blocks)
@@ -50,20 +50,20 @@ class RoundSequencer(Generic[State]):
         # The next round to reduce in each open group.
         self.open_groups: dict[int, int] = {}
 
-    def take(self, blocks: Iterable[Block | End]) -> None:
+    def take(self, blocks: Iterable[Block | BoxEnd]) -> None:
         """Reduce every round that these finished blocks make ready, and write the statistics of the completed groups.
 
-        A box's `End` must come before its blocks.
+        A box's `BoxEnd` must come before its blocks.
         """
         self._reduction.feed(self._ready_rounds(blocks))
 
-    def _ready_rounds(self, blocks: Iterable[Block | End]) -> Iterator[GroupRound]:
+    def _ready_rounds(self, blocks: Iterable[Block | BoxEnd]) -> Iterator[GroupRound]:
         """Note each finished block and each end, and yield the rounds that can then be reduced."""
         for block in blocks:
             group = self._reducer.group_of(block.box)
             if block.round >= self._round_counts[group]:
                 continue
-            if isinstance(block, End):
+            if isinstance(block, BoxEnd):
                 self._drop_rounds_from(group, block.round)
                 continue
             self._unfinished_blocks[group, block.round] -= 1

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
-from crowdsweep.ensemble.backends.overlap import do_all, overlapped
+from crowdsweep.ensemble.backends.overlap import map_concurrently, run_concurrently
 from crowdsweep.ensemble.store.store import Store
 
 # What a reducer has gathered from some rounds of one group.
@@ -52,11 +52,11 @@ class Reduction(Generic[State]):
 
     def feed(self, rounds: Iterable[GroupRound]) -> None:
         """Reduce these rounds, and write the statistics of each group after its last. A group starts with round 0."""
-        do_all(lambda finished: self._reducer.write(*finished), self._merge_rounds(rounds), self._concurrency)
+        run_concurrently(lambda finished: self._reducer.write(*finished), self._merge_rounds(rounds), self._concurrency)
 
     def _merge_rounds(self, rounds: Iterable[GroupRound]) -> Iterator[tuple[int, State]]:
         """Merge each round into the state of its group. Yield a group's number and its state after its last round."""
-        for step, state in overlapped(self._reduce_round, rounds, self._concurrency):
+        for step, state in map_concurrently(self._reduce_round, rounds, self._concurrency):
             if step.round > 0:
                 state = self._reducer.merge(self._open_states.pop(step.group), state)
             if step.is_last:

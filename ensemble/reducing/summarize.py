@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from crowdsweep.ensemble.backends.claim import claim
 from crowdsweep.ensemble.backends.lease import InUseError
-from crowdsweep.ensemble.backends.location import StoreLocation
+from crowdsweep.ensemble.backends.registry import StoreLocation, claim_lease
 from crowdsweep.ensemble.backends.temporary import system_temporary_folder
 from crowdsweep.ensemble.planning.blocks import Block, Region
-from crowdsweep.ensemble.progress_bar import tracked
+from crowdsweep.ensemble.progress_bar import with_progress_bar
 from crowdsweep.ensemble.reducing.reducers import REDUCERS
 from crowdsweep.ensemble.reducing.reduction import GroupRound, Reducer, Reduction
 from crowdsweep.ensemble.store.integrity.checks import check_store
@@ -45,7 +44,7 @@ def open_summarized(where: StoreLocation) -> Iterator[tuple[Store, bool]]:
     check_store(store)
     with ExitStack() as stack:
         try:
-            lease = stack.enter_context(claim(store.backend, local_writers=True, wait=False))
+            lease = stack.enter_context(claim_lease(store.backend, local_writers=True, wait=False))
             store = Store(store.backend, lease)
         except (InUseError, RunError) as error:
             logger.info("The statistics of %s will not be saved: %s", store.backend, error)
@@ -75,7 +74,7 @@ def summarize(store: Store) -> None:
     for reducer_class in REDUCERS:
         reducer = reducer_class(store)
         rounds = _rounds_to_reduce(reducer, blocks, boxes_per_group=store.grid.boxes // reducer.group_count)
-        Reduction(reducer, store).feed(tracked(rounds, "Summarising"))
+        Reduction(reducer, store).feed(with_progress_bar(rounds, "Summarising"))
 
 
 def _rounds_to_reduce(reducer: Reducer[Any], blocks: Iterable[Block], boxes_per_group: int) -> list[GroupRound]:
@@ -140,6 +139,3 @@ def _rows_of_chunks(store: Store, path: str) -> list[Region]:
         return [()]
     chunk_length = array.chunks[0]
     return [(slice(start, start + chunk_length),) for start in range(0, array.shape[0], chunk_length)]
-
-
-summarized = open_summarized  # FORWARD

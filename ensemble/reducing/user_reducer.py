@@ -9,8 +9,8 @@ from collections.abc import Callable, Hashable, Iterable
 import numpy as np
 import xarray
 
-from crowdsweep.ensemble.backends.location import StoreLocation
-from crowdsweep.ensemble.planning.blocks import Block, End
+from crowdsweep.ensemble.backends.registry import StoreLocation
+from crowdsweep.ensemble.planning.blocks import Block, BoxEnd
 from crowdsweep.ensemble.store.store import BYTES_PER_VALUE, Store
 from crowdsweep.errors import InputError, ReducerError
 from crowdsweep.messages import describe_exception
@@ -42,13 +42,13 @@ class UserAnalysisWorker:
         self._reduced: xarray.Dataset | None = None
         self._error_message = ""
 
-    def take(self, blocks: Iterable[Block | End]) -> None:
+    def take(self, blocks: Iterable[Block | BoxEnd]) -> None:
         """Apply the reducer to these finished blocks.
 
         Its first error is kept for `result`, so that the simulations go on. Later blocks are then ignored.
         """
         for block in blocks:
-            if isinstance(block, End) or self._error_message:
+            if isinstance(block, BoxEnd) or self._error_message:
                 continue
             try:
                 self._reduce_block(block)

@@ -1,12 +1,13 @@
 """What has changed in a model or its data since a store was made, and so may explain why a replay differs."""
 
 from crowdsweep.ensemble.planning.axes import CASE
-from crowdsweep.ensemble.planning.data_files import data_files
-from crowdsweep.ensemble.store.caveats import describe_mixtures
-from crowdsweep.ensemble.store.record import Record
+from crowdsweep.ensemble.planning.data_files import digest_data_files
+from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord
+from crowdsweep.ensemble.store.reading.caveats import describe_mixtures
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.ensemble.text import printable
-from crowdsweep.models.api.interface import Model, Parameters
+from crowdsweep.ensemble.text import escape_unprintable
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.parameters import Parameters
 from crowdsweep.models.loading.model_file import file_of
 from crowdsweep.models.loading.registry import MODELS
 
@@ -39,7 +40,7 @@ def describe_model_changes(store: Store, model: type[Model], revision: int) -> l
 
     model_file = file_of(model)
     if model_file:
-        stored_sources = set(Record.of_store(store).texts.values())
+        stored_sources = set(ProvenanceRecord.of_store(store).texts.values())
         current_sources = set(model_file.texts.values())
         if stored_sources and not current_sources <= stored_sources:
             name = model_file.path.name
@@ -49,13 +50,13 @@ def describe_model_changes(store: Store, model: type[Model], revision: int) -> l
 
 def describe_data_changes(store: Store, model: type[Model], point: tuple[int, ...]) -> list[str]:
     """Return a note on each file that a parameter names at this point, if it differs from the recorded file."""
-    provenance = Record.of_store(store).provenance
+    provenance = ProvenanceRecord.of_store(store).provenance
     if not provenance:
         return []
     values = (store.sweep["parameters"] | store.settings(point)).values()
-    current_digests = data_files(model, values)
+    current_digests = digest_data_files(model, values)
     return [
-        f"The file {printable(file)} is missing, or is not the one that the store was made with."
+        f"The file {escape_unprintable(file)} is missing, or is not the one that the store was made with."
         for file, stored_digest in provenance.files.items()
         if file in values and current_digests.get(file) != stored_digest
     ]

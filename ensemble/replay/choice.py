@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from crowdsweep.analysis.statistics.censoring import late_as_infinity
 from crowdsweep.array_types import Floats
-from crowdsweep.ensemble.backends.overlap import overlapped
+from crowdsweep.ensemble.backends.overlap import map_concurrently
 from crowdsweep.ensemble.planning.blocks import Region, shape_of
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.ensemble.text import counted, listed, settings, shortened
+from crowdsweep.ensemble.text import format_count, format_list, format_settings, truncate
 from crowdsweep.errors import InputError
 from crowdsweep.messages import did_you_mean
-from crowdsweep.models.api.interface import Model, Output
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.outputs import Output
 
 # The words that --replicate takes in place of a number.
 RANKS = ("worst", "median")
@@ -151,7 +152,7 @@ def _explain_unknown_axis(store: Store, name: str) -> str:
             return f"{name} is set by the {axis}, so choose that."
     fixed = store.sweep["parameters"]
     if name in fixed:
-        return f"{name} is {shortened(str(fixed[name]))} at every point."
+        return f"{name} is {truncate(str(fixed[name]))} at every point."
     return f'there is no dimension "{name}".{did_you_mean(name, store.axes)}'
 
 
@@ -168,12 +169,12 @@ def _list_labels(store: Store, axis: str, typed: str = "") -> str:
     """Return an axis's values for a message. If a long list of numbers is cut short, name the nearest to `typed`."""
     labels = [store.labels[axis][index] for index in store.order(axis)]
     if type(labels[0]) not in (int, float):
-        return ", ".join(map(str, labels)) if len(labels) <= MAX_LISTED_WORDS else listed(labels)
+        return ", ".join(map(str, labels)) if len(labels) <= MAX_LISTED_WORDS else format_list(labels)
     number = _parse_number(typed)
     if len(labels) > MAX_LISTED_NUMBERS and math.isfinite(number):
         nearest = min(labels, key=lambda label: abs(label - number))
-        return f"{listed(labels)}, of which {nearest} is nearest"
-    return listed(labels)
+        return f"{format_list(labels)}, of which {nearest} is nearest"
+    return format_list(labels)
 
 
 # Choosing by number
@@ -195,8 +196,8 @@ def _choose_by_number(store: Store, replicate: int, chosen: ChosenIndices) -> Ch
     if not has_run.all():
         done_replicates = np.flatnonzero(store.read("done", _region_at(*point))).tolist()
         raise InputError(
-            f"{settings(store.point(point) | {'replicate': replicate})} has not been run, so there is nothing to "
-            f"check it against. The whole replicates of that point are: {listed(done_replicates) or 'none yet'}."
+            f"{format_settings(store.point(point) | {'replicate': replicate})} has not been run, so there is nothing to "
+            f"check it against. The whole replicates of that point are: {format_list(done_replicates) or 'none yet'}."
         )
     return Choice(point, replicate)
 
@@ -256,7 +257,7 @@ def _choose_by_rank(store: Store, output: Output, rank: str, chosen: ChosenIndic
     flat_index = flat_indices[badness == wanted_badness].min()
     *point, replicate = map(int, np.unravel_index(flat_index, store.grid.shape))
 
-    reason = f"It has the {_rank_word(output, rank)} {output.name} of {counted(ranking.total, 'replicate')}"
+    reason = f"It has the {_rank_word(output, rank)} {output.name} of {format_count(ranking.total, 'replicate')}"
     open_axes = [axis for axis in store.axes if axis not in chosen]
     if open_axes:
         reason += f", over every {' and '.join(open_axes)}"
@@ -280,7 +281,7 @@ def _collect_candidates(store: Store, output: Output, rank: str, chosen: ChosenI
     total = 0
     infinite = 0
     regions = _flagged_regions(store, "done", chosen)
-    blocks = overlapped(lambda region: _read_candidates(store, output, region), regions, store.backend.at_once)
+    blocks = map_concurrently(lambda region: _read_candidates(store, output, region), regions, store.backend.at_once)
     for badness, flat_indices in blocks:
         if len(badness) == 0:
             continue

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from crowdsweep.analysis.statistics.censoring import is_late
 from crowdsweep.ensemble.planning.blocks import ReplicateIndex
-from crowdsweep.ensemble.store.digests import digest
-from crowdsweep.ensemble.store.record import Record
-from crowdsweep.ensemble.store.store import DIGESTS, MESSAGES, Store, StoredOutput, length_path
-from crowdsweep.ensemble.text import counted, table, unit_text
-from crowdsweep.ensemble.workers.open_block import MESSAGE_LENGTH
+from crowdsweep.ensemble.store.integrity.digests import replicate_digest
+from crowdsweep.ensemble.store.paths import DIGESTS, MESSAGES, length_path
+from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord
+from crowdsweep.ensemble.store.store import Store, StoredOutput
+from crowdsweep.ensemble.text import format_count, format_table, format_unit
+from crowdsweep.ensemble.workers.open_block import MAX_MESSAGE_LENGTH
 
 # The libraries whose version can alter a result.
 NUMERICAL_LIBRARIES = ("numpy", "numba", "scipy")
@@ -70,7 +71,7 @@ def compare_with_store(
 def _compare_failures(stored: ReplicateResult, replayed: ReplicateResult) -> ReplayComparison:
     """Compare two results of which at least one is a failure. They agree only if both have the same message."""
     # The store keeps only the start of a long message.
-    if isinstance(replayed, str) and replayed[:MESSAGE_LENGTH] == stored:
+    if isinstance(replayed, str) and replayed[:MAX_MESSAGE_LENGTH] == stored:
         return ReplayComparison(f"It fails as it did in the sweep: {stored}", agrees=True)
     lines = [
         f"In the sweep, it {_describe_ending(stored)}",
@@ -99,10 +100,10 @@ def _compare_values(outputs: list[StoredOutput], stored: OutputValues, replayed:
         rows.append([output.name, *cells, difference or "same"])
 
     if differing:
-        conclusion = f"The replay differs from the store in {differing:,} of {counted(len(stored), 'output')}."
+        conclusion = f"The replay differs from the store in {differing:,} of {format_count(len(stored), 'output')}."
     else:
         conclusion = "The replay agrees with the store in every value."
-    return ReplayComparison(f"{table(rows, left=4)}\n\n{conclusion}", agrees=differing == 0)
+    return ReplayComparison(f"{format_table(rows, left=4)}\n\n{conclusion}", agrees=differing == 0)
 
 
 def _describe_difference(stored: NDArray[Any], replayed: NDArray[Any] | None) -> str:
@@ -120,7 +121,7 @@ def _describe_difference(stored: NDArray[Any], replayed: NDArray[Any] | None) ->
     missing_on_one_side = int(np.isnan(distances).sum())
     if stored.ndim == 0:
         return "differs" if missing_on_one_side else f"differs by {distances[0]:.3g}"
-    text = f"differs in {counted(len(distances), 'value')}"
+    text = f"differs in {format_count(len(distances), 'value')}"
     if missing_on_one_side < len(distances):
         text += f", by up to {np.nanmax(distances):.3g}"
     if missing_on_one_side:
@@ -133,12 +134,12 @@ def _describe_values(output: StoredOutput, values: NDArray[Any] | None) -> str:
     if values is None:
         return "-"
     if values.ndim > 0:
-        return counted(values.size, "value")
+        return format_count(values.size, "value")
     if is_late(values, done=True, censored=output.censored):
         return "after time_limit"
     if np.isnan(values):
         return "no value"
-    return f"{values:.9g} {unit_text(output.unit)}".rstrip()
+    return f"{values:.9g} {format_unit(output.unit)}".rstrip()
 
 
 def _advice_on_difference(
@@ -149,7 +150,7 @@ def _advice_on_difference(
     fails_now = isinstance(replayed, str)
     if failed_in_sweep and not fails_now:
         return ["`crowdsweep run --retry-failed` tries it again."]
-    if not isinstance(stored, str) and digest(index, stored) != _read_at(store, DIGESTS, index):
+    if not isinstance(stored, str) and replicate_digest(index, stored) != _read_at(store, DIGESTS, index):
         return ["The stored values are not those that the run wrote. `crowdsweep run --verify` mends that."]
     if not is_same_model:
         return []
@@ -170,7 +171,7 @@ def _changed_versions(store: Store) -> list[str]:
     current["python"] = platform.python_version()
     stored = {name: store.attributes.get(f"{name}_version") for name in current}
     # The attributes are from the store's creation. The provenance is updated when a run goes on with other versions.
-    provenance = Record.of_store(store).provenance
+    provenance = ProvenanceRecord.of_store(store).provenance
     if provenance:
         stored |= {name: provenance.libraries[name] for name in NUMERICAL_LIBRARIES}
     return [f"{name} {stored[name]} then, {current[name]} now" for name in current if stored[name] != current[name]]

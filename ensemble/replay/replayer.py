@@ -11,21 +11,24 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
 
-from crowdsweep.ensemble.backends.location import StoreLocation
+from crowdsweep.ensemble.backends.registry import StoreLocation
 from crowdsweep.ensemble.output_file import check_output_path, replacing
 from crowdsweep.ensemble.replay.changes import describe_data_changes, describe_model_changes, revision_to_compare
 from crowdsweep.ensemble.replay.choice import RANKS, Choice, choose_replicate
 from crowdsweep.ensemble.replay.comparison import ReplicateResult, compare_with_store, read_stored_result
 from crowdsweep.ensemble.snapshot import Snapshot
-from crowdsweep.ensemble.store.soundness import check_marks, check_tables
-from crowdsweep.ensemble.store.store import CRASHED, Store
-from crowdsweep.ensemble.text import counted, printable, settings, size
+from crowdsweep.ensemble.store.integrity.checks import check_flags, check_tables
+from crowdsweep.ensemble.store.paths import CRASH_MESSAGE_END
+from crowdsweep.ensemble.store.store import Store
+from crowdsweep.ensemble.text import escape_unprintable, format_bytes, format_count, format_settings
 from crowdsweep.errors import InputError
 from crowdsweep.messages import describe_exception
 from crowdsweep.models.api import checks, recording
 from crowdsweep.models.api.camera import Camera, FilmError, collect_frames
-from crowdsweep.models.api.interface import Model, Parameters
-from crowdsweep.models.api.replicate import dimensions_of, one_thread, run_replicate
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.outputs import dimensions_of
+from crowdsweep.models.api.parameters import Parameters
+from crowdsweep.models.api.replicate import one_thread, run_replicate
 from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.loading.registry import MODELS, find_model
 from crowdsweep.models.observers.trajectory_writer import TrajectoryWriter
@@ -71,7 +74,7 @@ def _open_store(location: StoreLocation, replicate: str) -> Store:
     is_ranked = replicate.strip().lower() in RANKS
     store = Snapshot(location) if is_ranked else Store(location)
     check_tables(store)
-    check_marks(store)
+    check_flags(store)
     return store
 
 
@@ -142,11 +145,11 @@ class _Replay:
         self._changes = describe_model_changes(store, model, revision)
         self._changes += describe_data_changes(store, model, choice.point)
         self._stored_result = read_stored_result(store, self._index)
-        if isinstance(self._stored_result, str) and self._stored_result.endswith(CRASHED):
+        if isinstance(self._stored_result, str) and self._stored_result.endswith(CRASH_MESSAGE_END):
             warn(f"In the sweep, {self._stored_result} The same may happen to this command.", stacklevel=3)
 
         labels = store.point(choice.point) | {"replicate": choice.replicate}
-        self.title = f"{model.name}: {settings(labels)}"
+        self.title = f"{model.name}: {format_settings(labels)}"
 
     def run(self, camera: Camera | None) -> _CheckedRun:
         """Simulate the replicate, in front of the camera if there is one, and compare its result with the store's."""
@@ -165,10 +168,10 @@ class _Replay:
         try:
             with checks.reporting_errors_of(self.model):
                 values = store.sweep["parameters"] | store.settings(self._choice.point)
-                parameters = checks.check_values(self.model, values)
+                parameters = checks.check_parameters(self.model, values)
                 dimensions = dimensions_of(self._outputs)
                 lengths = {dimension.name: dimension.length_at(parameters) for dimension in dimensions}
-                recording.check_size(self._outputs, lengths)
+                recording.check_replicate_size(self._outputs, lengths)
         except InputError as error:
             refusal = f"the model refuses this point of {store.backend}: {error}"
             changes = describe_model_changes(store, self.model, self.model.revision)
@@ -194,7 +197,7 @@ class _Replay:
         values = self._store.settings(self._choice.point)
         for axis, names in self._store.columns.items():
             if names:
-                lines.append(f"The {axis} sets {settings({name: values[name] for name in names})}.")
+                lines.append(f"The {axis} sets {format_settings({name: values[name] for name in names})}.")
         if self._choice.reason:
             lines.append(self._choice.reason)
         return lines
@@ -203,14 +206,14 @@ class _Replay:
 def _replay_into_trajectories(replay: _Replay, path: Path) -> ReplaySummary:
     """Run a replay, and write everyone's positions to a text file while it runs."""
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
-        writer = TrajectoryWriter(file, replay.model.name, printable(replay.title))
+        writer = TrajectoryWriter(file, replay.model.name, escape_unprintable(replay.title))
         run = replay.run(writer)
         if not writer.rows:
             if run.failure:
                 raise InputError(f"{path} was not written. It failed before its first frame: {run.failure}")
             raise InputError(f"{path} was not written. The camera was shown nobody.")
         writer.comment(f"end of the replay{run.title_suffix}")
-    contents = f"{counted(writer.rows, 'position')} at {writer.frame_rate:.4g} frames a second"
+    contents = f"{format_count(writer.rows, 'position')} at {writer.frame_rate:.4g} frames a second"
     return _summary_with_file(run, path, contents)
 
 
@@ -230,12 +233,12 @@ def _replay_into_film(replay: _Replay, path: Path) -> ReplaySummary:
         raise InputError(
             f'the method "film" of {replay.model.name} never called camera.shoot, so there is nothing to show.'
         )
-    write_video(path, backdrop, frames, printable(replay.title + run.title_suffix))
-    return _summary_with_file(run, path, counted(len(frames), "frame"))
+    write_video(path, backdrop, frames, escape_unprintable(replay.title + run.title_suffix))
+    return _summary_with_file(run, path, format_count(len(frames), "frame"))
 
 
 def _summary_with_file(run: _CheckedRun, path: Path, contents: str) -> ReplaySummary:
     """Return the summary of a replay, with a last line on the file that was written."""
     if run.failure:
         contents += ", up to the failure"
-    return ReplaySummary(f"{run.text}\nWrote {path}: {contents}, {size(path.stat().st_size)}.", run.agrees)
+    return ReplaySummary(f"{run.text}\nWrote {path}: {contents}, {format_bytes(path.stat().st_size)}.", run.agrees)

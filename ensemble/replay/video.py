@@ -12,10 +12,10 @@ from tempfile import TemporaryFile
 import numpy as np
 from PIL import Image
 
-from crowdsweep.analysis.films.animation import Animation, Picture
+from crowdsweep.analysis.films.animation import Animation, RgbImage
 from crowdsweep.analysis.films.frames import Backdrop, Frame
 from crowdsweep.ensemble.output_file import replacing
-from crowdsweep.ensemble.progress_bar import tracked
+from crowdsweep.ensemble.progress_bar import with_progress_bar
 from crowdsweep.errors import InputError
 
 logger = logging.getLogger(__name__)
@@ -40,7 +40,7 @@ def write_video(path: Path, backdrop: Backdrop, frames: Sequence[Frame], title: 
     """Draw each frame on the backdrop, and write the pictures as a GIF or an MP4, by the file's suffix."""
     suffix = path.suffix.lower()
     animation = Animation(backdrop, frames, title, dpi=VIDEO_DPI[suffix])
-    pictures = map(animation.picture, tracked(frames, "Drawing"))
+    pictures = map(animation.picture, with_progress_bar(frames, "Drawing"))
     with replacing(path) as draft:
         if suffix == ".gif":
             _write_gif(draft, animation, pictures)
@@ -48,7 +48,7 @@ def write_video(path: Path, backdrop: Backdrop, frames: Sequence[Frame], title: 
             _write_mp4(draft, animation, pictures)
 
 
-def _write_gif(path: Path, animation: Animation, pictures: Iterable[Picture]) -> None:
+def _write_gif(path: Path, animation: Animation, pictures: Iterable[RgbImage]) -> None:
     """Write the pictures as a GIF that loops. All share one small palette, so that no colour flickers."""
     palette = _gif_palette(animation)
     palette_image = Image.new("P", (1, 1))
@@ -82,7 +82,7 @@ def _gif_palette(animation: Animation) -> bytes:
     return np.unique(colour_bytes, axis=0).tobytes()
 
 
-def _write_mp4(path: Path, animation: Animation, pictures: Iterable[Picture]) -> None:
+def _write_mp4(path: Path, animation: Animation, pictures: Iterable[RgbImage]) -> None:
     """Pipe the pictures into ffmpeg, which writes an MP4. If ffmpeg fails, raise InputError with its message."""
     width, height = animation.canvas.get_width_height()
     command = ["ffmpeg", "-loglevel", "error"]

@@ -8,13 +8,14 @@ import numpy as np
 import xarray
 from numpy.typing import NDArray
 
-from crowdsweep.analysis.plots.style import typeset
+from crowdsweep.analysis.plots.labels import format_unit
 from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.report.limits import MAX_OUTPUTS, MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.wording import format_value
-from crowdsweep.ensemble.store.status import read_status
-from crowdsweep.ensemble.store.store import Store, StoredOutput, length_path
+from crowdsweep.ensemble.store.paths import length_path
+from crowdsweep.ensemble.store.reading.status import read_status
+from crowdsweep.ensemble.store.store import Store, StoredOutput
 from crowdsweep.models.loading.registry import MODELS
 
 # The statistics that stay in memory, for each output that the report shows.
@@ -197,7 +198,7 @@ class ReportData:
 
     def unit_of(self, name: str) -> str:
         """Return the unit of an output or a coordinate for display, or no text for a pure number."""
-        return typeset(str(self.store[name].attrs["units"]))
+        return format_unit(str(self.store[name].attrs["units"]))
 
     def name_with_unit(self, name: str) -> str:
         """Return a name like "door_width (m)", or only the name for a pure number."""

@@ -3,9 +3,9 @@
 import logging
 from collections.abc import Callable, Iterable
 
-from crowdsweep.ensemble.backends.location import StoreLocation
+from crowdsweep.ensemble.backends.registry import StoreLocation
 from crowdsweep.ensemble.output_file import check_output_path, replacing
-from crowdsweep.ensemble.progress_bar import tracked
+from crowdsweep.ensemble.progress_bar import with_progress_bar
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.page import Page, Part, Section, render_page
 from crowdsweep.ensemble.report.plotting import report_style
@@ -19,8 +19,8 @@ from crowdsweep.ensemble.report.sections import (
     results,
     verdicts,
 )
-from crowdsweep.ensemble.snapshot import Snapshot, read_steadily
-from crowdsweep.ensemble.text import size
+from crowdsweep.ensemble.snapshot import Snapshot, read_consistently
+from crowdsweep.ensemble.text import format_bytes
 
 logger = logging.getLogger(__name__)
 
@@ -47,11 +47,11 @@ def write_report(location: StoreLocation, out: str) -> str:
     """
     path = check_output_path(out, (".html", ".htm"))
     with report_style():
-        page = read_steadily(Snapshot(location), _build_page)
+        page = read_consistently(Snapshot(location), _build_page)
     html = render_page(page)
     with replacing(path) as draft:
         draft.write_text(html, encoding="utf-8", errors="backslashreplace")
-    lines = [f"Wrote {path} ({size(path.stat().st_size)})."]
+    lines = [f"Wrote {path} ({format_bytes(path.stat().st_size)})."]
     lines += [alert.text for alert in page.alerts]
     return "\n".join(lines)
 
@@ -60,7 +60,7 @@ def _build_page(snapshot: Snapshot) -> Page:
     """Return the heading, the alerts and the sections of the report, with all plots drawn."""
     data = ReportData(snapshot)
     sections = []
-    for title, section_function in tracked(SECTIONS.items(), "Drawing"):
+    for title, section_function in with_progress_bar(SECTIONS.items(), "Drawing"):
         logger.debug('Building the section "%s".', title)
         parts = list(section_function(data))
         if parts:

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from crowdsweep.ensemble.errors import WorkerDiedError
-from crowdsweep.ensemble.planning.blocks import Block, End
+from crowdsweep.ensemble.planning.blocks import Block, BoxEnd
 from crowdsweep.ensemble.scheduling.protocol import AnalysisHandle, AnalysisProtocol, Reduced
 from crowdsweep.ensemble.scheduling.workload import Workload
 from crowdsweep.errors import RunError
@@ -39,7 +39,7 @@ class AnalysisFeed:
         self._deaths_in_a_row = 0
         self._start()
 
-    def add(self, block: Block | End) -> None:
+    def add(self, block: Block | BoxEnd) -> None:
         """Queue a block for the worker, if it is of one of this feed's boxes. The workload must have it as finished."""
         if block.box in self._boxes:
             self._new_blocks.append(block)
@@ -80,14 +80,14 @@ class AnalysisFeed:
     def _start(self) -> None:
         """Start a worker, which must first catch up with the blocks that have finished already."""
         self._earlier_blocks = self._workload.finished_blocks(self._boxes)
-        self._new_blocks: deque[Block | End] = deque()
+        self._new_blocks: deque[Block | BoxEnd] = deque()
         self._has_caught_up = False
         self._worker = self._start_worker()
         self.last_call = self._worker.ready()
         self._result_call = None
         self.is_finished = False
 
-    def _pop_batch(self) -> list[Block | End]:
+    def _pop_batch(self) -> list[Block | BoxEnd]:
         """Remove and return the blocks for the next call. Those that had finished before the worker began go first."""
         earlier_blocks = list(islice(self._earlier_blocks, MAX_BLOCKS_PER_CALL))
         if earlier_blocks:

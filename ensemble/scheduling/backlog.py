@@ -13,7 +13,7 @@ import numpy as np
 from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex
 from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES, Checkpoint, Report
 from crowdsweep.ensemble.scheduling.workload import Workload
-from crowdsweep.ensemble.store.store import CRASHED
+from crowdsweep.ensemble.store.paths import CRASH_MESSAGE_END
 
 logger = logging.getLogger(__name__)
 
@@ -187,7 +187,7 @@ class Backlog:
         # A block's first death cannot be traced to one replicate, so it counts as a try of each.
         tries = task.deaths[replicate] + 1
         if replicate is not None and tries >= MAX_TRIES:
-            task.given_up[replicate] = self._cause_of_death(task) + CRASHED
+            task.given_up[replicate] = self._cause_of_death(task) + CRASH_MESSAGE_END
             self._crashes += 1
             logger.info("Giving up on the replicate at index %s: %s", replicate, task.given_up[replicate])
         self._retry(task, backoff_seconds(task.deaths[replicate]))

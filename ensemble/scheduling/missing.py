@@ -10,7 +10,7 @@ from crowdsweep.ensemble.planning.blocks import Block, BlockGrid, shape_of
 from crowdsweep.ensemble.planning.until import Until
 from crowdsweep.ensemble.scheduling.protocol import Checkpoint
 from crowdsweep.ensemble.scheduling.selection import Selection
-from crowdsweep.ensemble.store.decisions import decide
+from crowdsweep.ensemble.store.reading.decisions import apply_stopping_rule
 from crowdsweep.ensemble.store.store import Store
 
 
@@ -60,11 +60,8 @@ def next_checkpoint(
     first_round = grid.region(Block(box, 0))
     points = first_round[:-1]
     is_selected = selection.mask(first_round)[..., 0]
-    decisions = decide(store, until, points, is_selected, retrying=retrying)
+    decisions = apply_stopping_rule(store, until, points, is_selected, retrying=retrying)
     round_starts = np.arange(0, len(decisions.missing), grid.block_shape[-1])
     missing_by_round = np.add.reduceat(decisions.missing, round_starts, dtype=np.int32)
     is_open = (decisions.verdicts == OPEN) & (decisions.counts > 0)
     return Checkpoint(targets=decisions.counts, open_points=int(is_open.sum()), missing=missing_by_round)
-
-
-Wanted = Selection  # FORWARD

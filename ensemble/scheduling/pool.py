@@ -7,7 +7,7 @@ import time
 from crowdsweep.ensemble.errors import WorkerDiedError
 from crowdsweep.ensemble.scheduling.backlog import Backlog, backoff_seconds
 from crowdsweep.ensemble.scheduling.protocol import Cluster, SimulatorHandle
-from crowdsweep.ensemble.text import duration
+from crowdsweep.ensemble.text import format_duration
 from crowdsweep.errors import RunError
 from crowdsweep.run_warning import warn
 
@@ -46,7 +46,7 @@ class NoWorkersWarner:
         waited_seconds = time.monotonic() - self._waiting_since
         if waited_seconds > self._next_warning_seconds:
             self._next_warning_seconds *= 2
-            warn(f"There have been no workers for {duration(waited_seconds)}. {self._likely_cause(cores)}")
+            warn(f"There have been no workers for {format_duration(waited_seconds)}. {self._likely_cause(cores)}")
 
     def _likely_cause(self, cores: int) -> str:
         """Return a text that tells the user why there may be no workers."""

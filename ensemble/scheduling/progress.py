@@ -8,7 +8,7 @@ import rich.progress
 from rich.console import Console
 
 from crowdsweep.ensemble.scheduling.workload import Workload
-from crowdsweep.ensemble.text import counted, duration, listed
+from crowdsweep.ensemble.text import format_count, format_duration, format_list
 
 # Plain lines come every few seconds at first, and ever less often, so that a run of days leaves a short log.
 MIN_LINE_SECONDS = 5.0
@@ -78,16 +78,16 @@ class ProgressDisplay:
         if workload.until:
             completed = workload.points - int(workload.open_points.sum())
             has_ended = completed == workload.points
-            simulations = counted(self._settled, "simulation")
-            line = f"{completed:,} of {counted(workload.points, 'point')} decided, by {simulations}"
+            simulations = format_count(self._settled, "simulation")
+            line = f"{completed:,} of {format_count(workload.points, 'point')} decided, by {simulations}"
         else:
             completed = self._finished_cost
             has_ended = self._settled == workload.simulations
-            line = f"{self._settled:,} of {counted(workload.simulations, 'simulation')}"
+            line = f"{self._settled:,} of {format_count(workload.simulations, 'simulation')}"
         if self._failed:
             line += f" ({self._failed:,} failed)"
         if has_ended:
-            line += f" in {duration(now - self._started_at)}"
+            line += f" in {format_duration(now - self._started_at)}"
         elif not workload.until:
             line += self._describe_time_left(self._first_report, now)
 
@@ -109,7 +109,7 @@ class ProgressDisplay:
         if measured_seconds < MIN_MEASURING_SECONDS or measured_cost <= 0:
             return ""
         cost_left = self._workload.seconds - self._finished_cost
-        return f", about {duration(cost_left * measured_seconds / measured_cost)} left"
+        return f", about {format_duration(cost_left * measured_seconds / measured_cost)} left"
 
 
 def _describe_start(workload: Workload) -> str:
@@ -117,7 +117,7 @@ def _describe_start(workload: Workload) -> str:
 
     They list the swept values as they were read, so that a typing mistake shows at once and not hours later.
     """
-    heading = f"Starting {counted(workload.simulations, 'simulation')}"
+    heading = f"Starting {format_count(workload.simulations, 'simulation')}"
     if workload.asked > workload.simulations:
         heading += f", beside {workload.asked - workload.simulations:,} in the store"
     if workload.until:
@@ -125,5 +125,5 @@ def _describe_start(workload: Workload) -> str:
     lines = [heading]
     for axis in workload.plan.sweep.axes:
         values = [axis.values[index] for index in workload.selection.indices[axis.name]]
-        lines.append(f"  {axis.name}: {listed(values)}")
+        lines.append(f"  {axis.name}: {format_list(values)}")
     return "\n".join(lines)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Concatenate, Literal, NamedTuple, ParamSpec, P
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.planning.blocks import Block, End, ReplicateIndex
+from crowdsweep.ensemble.planning.blocks import Block, BoxEnd, ReplicateIndex
 from crowdsweep.errors import ReducerError
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ class SimulatorProtocol(Protocol):
 class AnalysisProtocol(Protocol):
     """The calls that the driver can make to an analysis worker."""
 
-    def take(self, blocks: Sequence[Block | End], /) -> None:
+    def take(self, blocks: Sequence[Block | BoxEnd], /) -> None:
         """Read these finished blocks from the store, and reduce them."""
 
     def result(self) -> Reduced:

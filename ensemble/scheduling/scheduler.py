@@ -8,7 +8,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple, TypeVar
 
 from crowdsweep.ensemble.errors import NothingSucceedsError, WorkerDiedError
-from crowdsweep.ensemble.planning.blocks import Block, End
+from crowdsweep.ensemble.planning.blocks import Block, BoxEnd
 from crowdsweep.ensemble.scheduling.analysis_feed import AnalysisFeed
 from crowdsweep.ensemble.scheduling.backlog import Backlog, Task
 from crowdsweep.ensemble.scheduling.pool import Pool
@@ -173,7 +173,7 @@ class Scheduler:
         self.pool.make_idle(simulator)
         workload = self.backlog.workload
         # Under `until`, a block may get more replicates until every point of its box is decided.
-        final_blocks: Iterable[Block | End]
+        final_blocks: Iterable[Block | BoxEnd]
         final_blocks = workload.finished_blocks([task.block.box]) if workload.until else [task.block]
         for block in final_blocks:
             for feed in self.feeds:

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.ensemble.backends.overlap import overlapped
-from crowdsweep.ensemble.planning.blocks import Block, End
+from crowdsweep.ensemble.backends.overlap import map_concurrently
+from crowdsweep.ensemble.planning.blocks import Block, BoxEnd
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.until import Until
 from crowdsweep.ensemble.scheduling.missing import count_missing, next_checkpoint
 from crowdsweep.ensemble.scheduling.protocol import Checkpoint, Targets
 from crowdsweep.ensemble.scheduling.selection import Selection
-from crowdsweep.ensemble.store.fit import Fit
+from crowdsweep.ensemble.store.growth.update import StoreUpdate
 from crowdsweep.ensemble.store.store import Store
 
 
@@ -61,7 +61,7 @@ class Workload:
             self._count_to_fixed_number(store)
 
     @classmethod
-    def of(cls, fit: Fit, *, retrying: bool) -> Self:
+    def of(cls, fit: StoreUpdate, *, retrying: bool) -> Self:
         """Return the workload of a sweep that has been fitted to its store."""
         selection = Selection.of(fit.asked.sweep, fit.whole.sweep)
         return cls(fit.whole, selection, fit.existing, retrying=retrying)
@@ -86,19 +86,19 @@ class Workload:
             for box in np.flatnonzero(is_missing[:, round_number]).tolist():
                 yield Block(box, round_number)
 
-    def finished_blocks(self, boxes: Sequence[int]) -> Iterator[Block | End]:
+    def finished_blocks(self, boxes: Sequence[int]) -> Iterator[Block | BoxEnd]:
         """Return the blocks of these boxes that will not change any more, as they stand at the time of this call.
 
-        Under `until`, those are the blocks of each box whose points are all decided, preceded by that box's `End`.
-        Otherwise an `End` comes first only if the store's last rounds are empty, so that the analysis skips them.
+        Under `until`, those are the blocks of each box whose points are all decided, preceded by that box's `BoxEnd`.
+        Otherwise an `BoxEnd` comes first only if the store's last rounds are empty, so that the analysis skips them.
         """
         if self.until:
-            ends = [End(box, int(self.end_rounds[box])) for box in boxes if not self.open_points[box]]
+            ends = [BoxEnd(box, int(self.end_rounds[box])) for box in boxes if not self.open_points[box]]
             return _ends_with_their_blocks(ends)
         blocks = _blocks_where(self.missing[boxes, : self._rounds_in_use] == 0, boxes)
         if self._rounds_in_use == self.grid.rounds:
             return blocks
-        return chain((End(box, self._rounds_in_use) for box in boxes), blocks)
+        return chain((BoxEnd(box, self._rounds_in_use) for box in boxes), blocks)
 
     @property
     def used_selection(self) -> Selection:
@@ -134,7 +134,7 @@ class Workload:
             return box, next_checkpoint(source, until, self.grid, self.selection, box, retrying=self.retrying)
 
         concurrent_reads = store.backend.at_once if store else 1
-        for box, checkpoint in overlapped(with_checkpoint, range(self.grid.boxes), concurrent_reads):
+        for box, checkpoint in map_concurrently(with_checkpoint, range(self.grid.boxes), concurrent_reads):
             self.add_checkpoint(box, checkpoint)
         self.asked = sum(int(targets.sum()) for targets in self.targets.values())
 
@@ -153,8 +153,8 @@ def _blocks_where(mask: NDArray[np.bool_], boxes: Sequence[int]) -> Iterator[Blo
             yield Block(box, round_number)
 
 
-def _ends_with_their_blocks(ends: Iterable[End]) -> Iterator[Block | End]:
-    """Yield each `End`, followed by the blocks of its box that lie before it."""
+def _ends_with_their_blocks(ends: Iterable[BoxEnd]) -> Iterator[Block | BoxEnd]:
+    """Yield each `BoxEnd`, followed by the blocks of its box that lie before it."""
     for end in ends:
         yield end
         for round_number in range(end.round):

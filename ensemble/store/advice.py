@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from contextlib import suppress
 
-from crowdsweep.ensemble.backends.location import Backend
+from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.store.attributes import StoredAttributes, read_attributes
 from crowdsweep.ensemble.store.paths import DIGESTS, FORMAT, METADATA_FILE
-from crowdsweep.ensemble.text import listed
+from crowdsweep.ensemble.text import format_list
 from crowdsweep.errors import DamagedStoreError, InputError
 
 
@@ -24,7 +24,7 @@ def check_attributes(backend: Backend, attributes: StoredAttributes, *, allow_al
         )
     if attributes.altered_names and not allow_altered:
         raise DamagedStoreError(
-            f"{backend} is damaged: its attributes {listed(attributes.altered_names)} were erased or overwritten. "
+            f"{backend} is damaged: its attributes {format_list(attributes.altered_names)} were erased or overwritten. "
             'xarray\'s to_zarr(mode="a") does that, and may have put wrong labels on its axes too.\n'
             "Run its sweep again with --verify, which restores both."
         )

@@ -11,11 +11,11 @@ import numpy as np
 import zarr
 from numpy.typing import NDArray
 
+from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.backends.folder import Folder
-from crowdsweep.ensemble.backends.guarded import GuardedStore
+from crowdsweep.ensemble.backends.guarded import ZarrAdapter
 from crowdsweep.ensemble.backends.lease import Lease
-from crowdsweep.ensemble.backends.location import Backend
-from crowdsweep.ensemble.backends.overlap import do_all, overlapped
+from crowdsweep.ensemble.backends.overlap import map_concurrently, run_concurrently
 from crowdsweep.ensemble.planning.blocks import Block, BlockGrid, Region
 from crowdsweep.ensemble.store.chunks import ArrayChunks
 from crowdsweep.ensemble.store.paths import METADATA_FILE
@@ -32,7 +32,7 @@ class StoreArrays:
     def __init__(self, backend: Backend, lease: Lease | None) -> None:
         self.backend = backend
         self.lease = lease
-        self._zarr_store = GuardedStore(backend.absolute(), lease, read_only=not lease)
+        self._zarr_store = ZarrAdapter(backend.absolute(), lease, read_only=not lease)
         self._root = _open_group(self._zarr_store)
         self._statistics_root = self._root  # where `summary` and `effects` are looked up
         self._arrays: dict[str, zarr.Array[Any]] = {}
@@ -78,7 +78,7 @@ class StoreArrays:
 
         Given a plain path, xarray would believe what this machine has cached about a network folder.
         """
-        return GuardedStore(self.backend.absolute(), read_only=True)
+        return ZarrAdapter(self.backend.absolute(), read_only=True)
 
     def read(self, path: str, region: Region = ()) -> NDArray[Any]:
         """Return an array's values in a region, or all of them. A subclass may also check and mask them."""
@@ -117,7 +117,7 @@ class StoreArrays:
         guard = self.lease.checked
         chunk_index = [str(part.start // size) for part, size in zip(region, self[path].chunks, strict=False)]
         keys = list(self.backend.keys("/".join([path, "c", *chunk_index])))
-        do_all(lambda key: self.backend.delete(key, guard), keys, self.backend.at_once)
+        run_concurrently(lambda key: self.backend.delete(key, guard), keys, self.backend.at_once)
 
     def damage_error(self, path: str, cause: Exception | str) -> DamagedStoreError:
         """Return the error to raise for a damaged chunk of this array. Its message gives the remedy."""
@@ -148,7 +148,7 @@ class StoreArrays:
             return self._count_in_equal_chunks(flag, keys_by_stamp[stamp], stamp)
 
         counts: dict[Block, int] = {}
-        for group_counts in overlapped(count_group, keys_by_stamp, self.backend.at_once):
+        for group_counts in map_concurrently(count_group, keys_by_stamp, self.backend.at_once):
             counts |= group_counts
         return counts
 
@@ -177,7 +177,7 @@ class StoreArrays:
             are_all_set = counts[block] == flags[region].size
             flags[region] = True if are_all_set else self.read(flag, region)
 
-        do_all(fill_block, counts, self.backend.at_once)
+        run_concurrently(fill_block, counts, self.backend.at_once)
         return flags
 
     def _block_of(self, path: str, key: str) -> Block:
@@ -194,11 +194,11 @@ class StoreArrays:
             metadata = self.backend.read(prefix + METADATA_FILE)
             if metadata:
                 scratch.write(prefix + METADATA_FILE, metadata)
-        self._statistics_root = _open_group(GuardedStore(scratch, read_only=False))
+        self._statistics_root = _open_group(ZarrAdapter(scratch, read_only=False))
         self._arrays = other_arrays
         self._chunks = {}
 
 
-def _open_group(zarr_store: GuardedStore) -> zarr.Group:
+def _open_group(zarr_store: ZarrAdapter) -> zarr.Group:
     # `zarr.open_group` would take an error in reading as a reason to create a new group.
     return zarr.Group.open(zarr_store, zarr_format=3)

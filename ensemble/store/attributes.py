@@ -8,7 +8,7 @@ import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from crowdsweep.ensemble.backends.location import Backend
+from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.store.paths import LEDGER, METADATA_FILE
 
 # Attributes of the ledger. Each is a JSON text.

@@ -16,8 +16,8 @@ from numcodecs import CRC32C, Zstd
 from numpy.typing import NDArray
 from zarr.codecs import BytesCodec, Crc32cCodec, ZstdCodec
 
-from crowdsweep.ensemble.backends.folder import PARTIAL, Folder
-from crowdsweep.ensemble.backends.guarded import GuardedStore
+from crowdsweep.ensemble.backends.folder import PARTIAL_SUFFIX, Folder
+from crowdsweep.ensemble.backends.guarded import ZarrAdapter
 from crowdsweep.ensemble.planning.blocks import Region, shape_of
 
 ZSTD_LEVEL = 1
@@ -44,7 +44,7 @@ class ArrayChunks:
     """
 
     def __init__(self, array: "zarr.Array[Any]") -> None:
-        assert isinstance(array.store, GuardedStore)
+        assert isinstance(array.store, ZarrAdapter)
         self._array = array
         self._zarr_store = array.store
         self._backend = array.store.storage
@@ -91,7 +91,7 @@ class ArrayChunks:
 
     def stray_keys(self) -> list[str]:
         """Return the keys of other files that lie among the chunks, such as a file manager's copies."""
-        return [key for key in self._list_files() if self.index_of(key) is None and not key.endswith(PARTIAL)]
+        return [key for key in self._list_files() if self.index_of(key) is None and not key.endswith(PARTIAL_SUFFIX)]
 
     def are_all_stored(self) -> bool:
         """Return whether every chunk of the array has been written."""

@@ -2,7 +2,7 @@
 
 from crowdsweep.analysis.statistics.moments import MOMENT_STATISTICS
 from crowdsweep.analysis.statistics.quantiles import QUANTILE_STATISTICS
-from crowdsweep.analysis.statistics.sensitivity import ORDERS
+from crowdsweep.analysis.statistics.sensitivity import SOBOL_ORDERS
 
 FORMAT = 1
 
@@ -54,7 +54,7 @@ def marginal_path(output: str, axis: str) -> str:
 
 def sobol_paths(output: str) -> list[str]:
     """Return the paths of this output's first-order and total Sobol indices."""
-    return [f"effects/{output}_{order}" for order in ORDERS]
+    return [f"effects/{output}_{order}" for order in SOBOL_ORDERS]
 
 
 def group_prefix(path: str) -> str:

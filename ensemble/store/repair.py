@@ -11,17 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.backends.folder import PARTIAL
-from crowdsweep.ensemble.backends.overlap import overlapped
+from crowdsweep.ensemble.backends.folder import PARTIAL_SUFFIX
+from crowdsweep.ensemble.backends.overlap import map_concurrently
 from crowdsweep.ensemble.planning.blocks import Block, Region, shape_of
-from crowdsweep.ensemble.progress_bar import tracked
+from crowdsweep.ensemble.progress_bar import with_progress_bar
 from crowdsweep.ensemble.store.integrity.checks import count_lost_flags
 from crowdsweep.ensemble.store.integrity.digests import find_intact_replicates, suspect_paths
 from crowdsweep.ensemble.store.integrity.seal import counts_in_flags
 from crowdsweep.ensemble.store.integrity.tables import table_paths
 from crowdsweep.ensemble.store.paths import DIGESTS, FLAGS, MESSAGES, METADATA_FILE, array_name, group_prefix
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.ensemble.text import counted, listed
+from crowdsweep.ensemble.text import format_count, format_list
 from crowdsweep.errors import DamagedStoreError
 
 logger = logging.getLogger(__name__)
@@ -45,24 +45,24 @@ def describe_metadata_repairs(store: Store, damaged_tables: list[str], damaged_s
     """
     phrases = []
     if store.altered_attributes:
-        phrases.append(f"restored the attributes {listed(store.altered_attributes)}")
+        phrases.append(f"restored the attributes {format_list(store.altered_attributes)}")
     if damaged_tables:
-        phrases.append(f"restored the coordinates {listed(damaged_tables)}")
+        phrases.append(f"restored the coordinates {format_list(damaged_tables)}")
     paths = _crowdsweep_paths(store)
     unreadable = [path for path in paths if not _has_intact_metadata(store, path)]
     if unreadable:
-        phrases.append(f"restored the metadata of {listed(unreadable)}")
+        phrases.append(f"restored the metadata of {format_list(unreadable)}")
     try:
         for flag, count in count_lost_flags(store, counts_in_flags(store)).items():
-            phrases.append(f"{counted(count, 'simulation')} had lost the mark in {flag}")
+            phrases.append(f"{format_count(count, 'simulation')} had lost the mark in {flag}")
     except DamagedStoreError as error:  # it is reported later, with its block
         logger.debug("Cannot count the flags: %s", error)
     if damaged_statistics:
-        names = listed(damaged_statistics)
+        names = format_list(damaged_statistics)
         phrases.append(f"{names} had damaged, missing or outdated chunks, and will be computed again")
     strays = [key for path in paths for key in store.chunks_of(path).stray_keys()]
     if strays:
-        phrases.append(f"ignored {counted(len(strays), 'stray file')} among the chunks: {listed(strays)}")
+        phrases.append(f"ignored {format_count(len(strays), 'stray file')} among the chunks: {format_list(strays)}")
     return phrases
 
 
@@ -90,7 +90,7 @@ def reorder_user_arrays(store: Store, damaged_tables: list[str]) -> list[str]:
     crowdsweep_paths = {*_crowdsweep_paths(store), *store.table_digests}
     added = [path for path in store.paths() if path not in crowdsweep_paths]
     if store.backend.has(REORDERING_FILE):
-        return [f"an earlier repair was cut short, so {listed(added)} may have wrong labels: add those again"]
+        return [f"an earlier repair was cut short, so {format_list(added)} may have wrong labels: add those again"]
     phrases = []
     for table in damaged_tables:
         axis = array_name(table)
@@ -106,7 +106,7 @@ def reorder_user_arrays(store: Store, damaged_tables: list[str]) -> list[str]:
             logger.info("Reordering %s along %s.", path, axis)
             _permute_in_place(store[path], store.dimensions(path).index(axis), sources)
         phrases.append(
-            f"reordered your {listed(along_axis)} along {axis}, to keep the labels that xarray showed. One that was "
+            f"reordered your {format_list(along_axis)} along {axis}, to keep the labels that xarray showed. One that was "
             "added in the store's own order, before the axis was overwritten, has wrong labels: add it again"
         )
     return phrases
@@ -152,9 +152,11 @@ def discard_damaged_replicates(store: Store) -> Counter[tuple[str, ...]]:
     """
     blocks = sorted({block for path in store.replicate_paths() for block in store.blocks_with(path)})
     lost: Counter[tuple[str, ...]] = Counter()
-    for loss in overlapped(partial(_repair_block, store), tracked(blocks, "Verifying"), store.at_once()):
+    for loss in map_concurrently(
+        partial(_repair_block, store), with_progress_bar(blocks, "Verifying"), store.at_once()
+    ):
         lost[loss.suspect_paths] += loss.replicates
-    leftovers = [key for key in store.backend.keys("") if key.endswith(PARTIAL) or key == REORDERING_FILE]
+    leftovers = [key for key in store.backend.keys("") if key.endswith(PARTIAL_SUFFIX) or key == REORDERING_FILE]
     for key in leftovers:
         store.backend.delete(key)
     logger.info(
@@ -166,7 +168,7 @@ def discard_damaged_replicates(store: Store) -> Counter[tuple[str, ...]]:
 def describe_losses(lost: Mapping[tuple[str, ...], int]) -> list[str]:
     """Return a phrase for each number of discarded replicates, with the arrays in which their damage may lie."""
     return [
-        f"{counted(count, 'simulation')} had damaged, missing or outdated data in {' or '.join(paths)}"
+        f"{format_count(count, 'simulation')} had damaged, missing or outdated data in {' or '.join(paths)}"
         for paths, count in lost.items()
     ]
 
@@ -229,8 +231,3 @@ def _discard_mismatches(store: Store, block: Block, values: dict[str, NDArray[An
             values[output.name][~still_done] = np.nan
             store.write(output.name, region, values[output.name])
     return Loss(tuple(suspects or [DIGESTS]), int((lost_done | lost_failed).sum()))
-
-
-reorder_additions = reorder_user_arrays  # FORWARD
-survey = describe_metadata_repairs  # FORWARD
-verify = discard_damaged_replicates  # FORWARD

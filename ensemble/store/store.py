@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.backends.lease import Lease
-from crowdsweep.ensemble.backends.location import Backend, StoreLocation, backend_at
+from crowdsweep.ensemble.backends.registry import StoreLocation, backend_at
 from crowdsweep.ensemble.planning.axes import CASE, SAMPLE
 from crowdsweep.ensemble.planning.blocks import Region
 from crowdsweep.ensemble.planning.until import Until
@@ -237,18 +238,3 @@ class Store(StoreArrays):
         """
         logger.debug("The statistics of %s are computed in %s.", self.backend, folder)
         self._divert(set(self.statistics_paths()), folder)
-
-
-from crowdsweep.ensemble.store.paths import CRASH_MESSAGE_END as CRASH_MESSAGE_END  # FORWARD
-from crowdsweep.ensemble.store.paths import SEAL_FILE as SEAL_FILE  # FORWARD
-from crowdsweep.ensemble.store.paths import DECISIONS as DECISIONS  # FORWARD
-from crowdsweep.ensemble.store.paths import DIGESTS as DIGESTS  # FORWARD
-from crowdsweep.ensemble.store.paths import EFFECT_STATISTICS as EFFECT_STATISTICS  # FORWARD
-from crowdsweep.ensemble.store.paths import MESSAGES as MESSAGES  # FORWARD
-from crowdsweep.ensemble.store.paths import SUMMARY_STATISTICS as SUMMARY_STATISTICS  # FORWARD
-from crowdsweep.ensemble.store.paths import length_path as length_path  # FORWARD
-from crowdsweep.ensemble.store.paths import marginal_path as marginal_path  # FORWARD
-from crowdsweep.ensemble.store.paths import share_path as share_path  # FORWARD
-from crowdsweep.ensemble.store.paths import sobol_paths as sobol_paths  # FORWARD
-CRASHED = CRASH_MESSAGE_END  # FORWARD
-CURRENT = SEAL_FILE  # FORWARD

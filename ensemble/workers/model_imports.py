@@ -10,10 +10,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
-from crowdsweep.ensemble.backends.network_cache import refresh
+from crowdsweep.ensemble.backends.network_cache import refresh_cache
 from crowdsweep.ensemble.planning.data_files import data_paths, short_digest
-from crowdsweep.ensemble.planning.imports import distributions_of, find_file, version_of
-from crowdsweep.ensemble.planning.provenance import LIBRARIES, imports_of, parameter_values
+from crowdsweep.ensemble.planning.imports import distributions_of, find_module_file, version_of
+from crowdsweep.ensemble.planning.provenance import CORE_LIBRARIES, imports_of, parameter_values
 from crowdsweep.ensemble.planning.sweep import Sweep
 from crowdsweep.ensemble.scheduling.protocol import NodeWarnings
 from crowdsweep.ensemble.workers.node import Node
@@ -54,7 +54,7 @@ def describe_imports(sweep: Sweep) -> DriverImports:
     return DriverImports(
         model_folder=model_folder,
         modules={name: _module_version(name, model_folder) for name in unsent_modules},
-        packages={name: _package_version(name) for name in sorted({*imports.packages, *LIBRARIES})},
+        packages={name: _package_version(name) for name in sorted({*imports.packages, *CORE_LIBRARIES})},
         libraries=imports.libraries,
         data=data_paths(sweep.model, parameter_values(sweep)),
     )
@@ -73,7 +73,7 @@ class ImportCheck:
         self.node_warnings: NodeWarnings = {}  # one for each library whose difference may be harmless
         if driver_imports:
             for path in driver_imports.data:
-                refresh(path)  # A network disk may have cached an older version of the file.
+                refresh_cache(path)  # A network disk may have cached an older version of the file.
             self._mismatches = _find_mismatches(driver_imports)
             self.node_warnings = _library_warnings(driver_imports, node)
         if self._mismatches:
@@ -128,7 +128,7 @@ def _library_warnings(driver_imports: DriverImports, node: Node) -> NodeWarnings
 
 def _module_version(name: str, model_folder: Path | None) -> str:
     """Return a text that identifies one of the user's modules by its source, whichever line endings that has."""
-    file = find_file(name, model_folder)
+    file = find_module_file(name, model_folder)
     if file is None:
         return ABSENT
     lines = file.read_bytes().splitlines()

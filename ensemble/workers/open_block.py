@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.backends.overlap import do_all
+from crowdsweep.ensemble.backends.overlap import run_concurrently
 from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex, indices_in, shape_of
 from crowdsweep.ensemble.planning.sweep import Sweep
-from crowdsweep.ensemble.store.digests import digest
-from crowdsweep.ensemble.store.store import DIGESTS, MESSAGES, Store
-from crowdsweep.models.api.interface import Output
+from crowdsweep.ensemble.store.integrity.digests import replicate_digest
+from crowdsweep.ensemble.store.paths import DIGESTS, MESSAGES
+from crowdsweep.ensemble.store.store import Store
+from crowdsweep.models.api.outputs import Output
 
 # The message of a failed replicate is cut to this many characters.
 MAX_MESSAGE_LENGTH = 2000
@@ -67,7 +68,7 @@ class OpenBlock:
             else:
                 self._values[name][local_index] = result
         self._done[local_index] = True
-        self._digests[local_index] = digest(index, results)
+        self._digests[local_index] = replicate_digest(index, results)
         self._messages[local_index] = ""
         self._unreported_done += 1
 
@@ -84,7 +85,7 @@ class OpenBlock:
         if not (self._unreported_done or self._unreported_failed):
             return
         arrays = self._values | {MESSAGES: self._messages, DIGESTS: self._digests}
-        do_all(lambda name: self._write(name, arrays[name]), arrays, self._store.at_once())
+        run_concurrently(lambda name: self._write(name, arrays[name]), arrays, self._store.at_once())
         if self._failed.any():
             self._write("failed", self._failed)
         if self._done.any():
@@ -123,6 +124,3 @@ class OpenBlock:
     def _local_index(self, index: ReplicateIndex) -> ReplicateIndex:
         """Convert a replicate's index in the store to its index in this block."""
         return tuple(map(operator.sub, index, self._first_index))
-
-
-MESSAGE_LENGTH = MAX_MESSAGE_LENGTH  # FORWARD

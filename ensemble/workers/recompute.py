@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES
-from crowdsweep.ensemble.store.digests import digest
+from crowdsweep.ensemble.store.integrity.digests import replicate_digest
 from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node
 from crowdsweep.ensemble.workers.payload import WorkerPayload, unpack_checked
 from crowdsweep.ensemble.workers.simulator import failure_message, timeout_guard
@@ -39,7 +39,7 @@ def first_difference(payload: WorkerPayload, digests: StoredDigests, node: Node 
                 with guard(), one_thread():
                     point = sweep.point(index[:-1])
                     stream = Stream(sweep.seed, index[-1])
-                    return digest(index, run_replicate(sweep.model(point), point, stream, sweep.outputs))
+                    return replicate_digest(index, run_replicate(sweep.model(point), point, stream, sweep.outputs))
             except (Exception, SystemExit) as error:
                 message = failure_message(error)
         return message

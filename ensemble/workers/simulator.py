@@ -210,6 +210,3 @@ class Simulator:
             f"{self._node.name} lacks something that the model needs, or has an outdated copy: {message}\n"
             "Install or copy it there, as `ray up` does. A file that a text parameter names is sent along."
         )
-
-
-OURS_SECONDS = OWNERSHIP_SECONDS  # FORWARD

@@ -16,10 +16,7 @@ from crowdsweep.errors import InputError
 from crowdsweep.messages import describe_exception, describe_value, did_you_mean
 from crowdsweep.models.api.model import Model
 from crowdsweep.models.api.parameters import Parameters, TextParameter
-from crowdsweep.models.api.stream import MAX_SEED as MAX_SEED  # FORWARD
-from crowdsweep.models.api.value_checks import check_count as check_count  # FORWARD
-from crowdsweep.models.api.value_checks import check_number as check_number  # FORWARD
-from crowdsweep.models.api.value_checks import is_list as is_list  # FORWARD
+from crowdsweep.models.api.value_checks import check_number, is_list
 
 MAX_LIST_LENGTH = 10_000
 
@@ -225,10 +222,3 @@ def with_implied_values(
             implied |= implies(value)
     kept = {name: value for name, value in implied.items() if name not in given_elsewhere}
     return kept | dict(values)
-
-
-declarations = declarations_of  # FORWARD
-check_name = find_declaration  # FORWARD
-check_point = build_point  # FORWARD
-check_values = check_parameters  # FORWARD
-with_implied = with_implied_values  # FORWARD

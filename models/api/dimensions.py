@@ -39,7 +39,3 @@ def distance_bins(name: str, coordinate: str, unit: str, *, width: str, reach: s
 
     distance = Coordinate(coordinate, "distance", unit, middles, depends_on=(reach, width))
     return Dimension(name, "bin of distance", count_bins, coordinate=distance)
-
-
-times_in = count_intervals  # FORWARD
-bins = distance_bins  # FORWARD

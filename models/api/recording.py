@@ -70,8 +70,3 @@ def coordinate_values(dimension: Dimension, point: Parameters) -> Floats:
     if values.shape != shape:
         raise InputError(f'the coordinate "{dimension.coordinate.name}" has shape {values.shape}, not {shape}.')
     return values
-
-
-check_record = recorded_outputs  # FORWARD
-check_size = check_replicate_size  # FORWARD
-check_coordinate = coordinate_values  # FORWARD

@@ -15,8 +15,7 @@ from crowdsweep.errors import OutputError
 from crowdsweep.models.api.camera import Camera
 from crowdsweep.models.api.labelled import in_declared_order
 from crowdsweep.models.api.model import Model
-from crowdsweep.models.api.outputs import Dimension, Output
-from crowdsweep.models.api.outputs import dimensions_of as dimensions_of  # FORWARD
+from crowdsweep.models.api.outputs import Dimension, Output, dimensions_of
 from crowdsweep.models.api.parameters import Parameters
 from crowdsweep.models.api.recording import coordinate_values
 from crowdsweep.models.api.stream import Stream

@@ -10,7 +10,6 @@ import numpy as np
 from numpy import float32
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.escape.layout import Layout as Layout  # FORWARD
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.numerics.compiling import Indices, Singles, compiled
 

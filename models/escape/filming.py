@@ -3,7 +3,7 @@
 from functools import partial
 
 from crowdsweep.models.api.camera import Camera, Colour
-from crowdsweep.models.escape.kernel import Log
+from crowdsweep.models.escape.kernel import ReplicateState
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.escape.prepared import PreparedPoint
 from crowdsweep.models.observers.evacuation import (
@@ -37,6 +37,6 @@ def start_film(prepared: PreparedPoint, people: People, camera: Camera) -> Evacu
     return evacuation_observer(camera, evacuation, Colouring("pressure", "N/m", pressure_of))
 
 
-def departures_of(log: Log) -> Departures:
+def departures_of(log: ReplicateState) -> Departures:
     """Return when and where people left, from the log of a finished run."""
     return Departures(log.escape_time, log.last_place, log.exit_segment)

@@ -29,7 +29,14 @@ from crowdsweep.models.escape.steering import GOAL_DISTANCE
 from crowdsweep.models.geometry.segments import vector_length
 from crowdsweep.models.geometry.walls import PushSources, allocate_sources, find_sources
 from crowdsweep.models.numerics.compiling import Singles, compiled, fused, inlined, kernel
-from crowdsweep.models.numerics.cpu.pair_sums import PairSums, add_up, fetch_offsets, pair_sums, read, write
+from crowdsweep.models.numerics.cpu.pair_sums import (
+    PairSums,
+    accumulate_forces,
+    fetch_offsets,
+    pack_vector,
+    prepare_pair_sums,
+    unpack_vector,
+)
 
 # The offset between two people is a whole number of ticks. That is finer than single precision, however far they are
 # from the origin.
@@ -62,7 +69,7 @@ def allocate_forces(lists: NeighbourLists) -> Forces:
         np.empty(person_count, float32),
         np.empty(person_count, float32),
         np.empty(pair_count + source_count, CONTACT),
-        pair_sums(lists.pairs, person_count),
+        prepare_pair_sums(lists.pairs, person_count),
         contact_words.view(np.bool_),
         contact_words,
         allocate_sources(lists.facing_walls),
@@ -85,17 +92,17 @@ def set_distant_repulsions(crowd: Crowd, lists: NeighbourLists, constants: Force
 
     fetch_offsets(sums, crowd.x, crowd.y, TICKS_PER_CUTOFF / cutoff(constants))
     for k in range(len(lists.contact_distance)):  # this loop has no branch, so that it is vectorised
-        dx, dy = read(sums.of_pair, k)
+        dx, dy = unpack_vector(sums.of_pair, k)
         ticks = vector_length(dx, dy)
         overlap = lists.contact_distance[k] - ticks * metres_per_tick
         force_per_tick = social_repulsion(constants, strength_in_units, overlap) * (float32(1) / ticks)
         is_contact = overlap > contact_overlap
         forces.is_contact[k] = is_contact
         force_per_tick = float32(0) if is_contact else force_per_tick
-        write(sums.of_pair, k, force_per_tick * dx, force_per_tick * dy)
-    add_up(sums)
+        pack_vector(sums.of_pair, k, force_per_tick * dx, force_per_tick * dy)
+    accumulate_forces(sums)
     for i in range(len(forces.x)):
-        fx, fy = read(sums.of_point, i)
+        fx, fy = unpack_vector(sums.of_point, i)
         forces.x[i], forces.y[i] = fx * newtons_per_unit, fy * newtons_per_unit
 
 

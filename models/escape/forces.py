@@ -7,7 +7,7 @@ paper's g is its positive part. The normal n points away from the other person o
 import numpy as np
 from numpy import float32, uint64
 
-from crowdsweep.models.escape.force_constants import ForceConstants as ForceConstants  # FORWARD
+from crowdsweep.models.escape.force_constants import ForceConstants
 from crowdsweep.models.numerics.compiling import fused, inlined
 from crowdsweep.models.numerics.random_numbers import normal_pair
 from crowdsweep.models.numerics.vector_math import LN2, exp2

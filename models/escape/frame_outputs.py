@@ -9,14 +9,14 @@ import numpy as np
 
 from crowdsweep.array_types import Floats
 from crowdsweep.models.api.dimensions import AXIS, multiples
-from crowdsweep.models.api.interface import Coordinate, Dimension, Output
+from crowdsweep.models.api.outputs import Coordinate, Dimension, Output
 from crowdsweep.models.escape.estimates import share_inside
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.observers.protocol import NO_STEPS, Frame, Observer, Steps
 from crowdsweep.models.observers.recorders import MeasureRecorder, TrajectoryRecorder
 
 if TYPE_CHECKING:
-    from crowdsweep.models.escape.kernel import Log
+    from crowdsweep.models.escape.kernel import ReplicateState
     from crowdsweep.models.escape.population import People
     from crowdsweep.models.escape.prepared import PreparedPoint
 
@@ -131,7 +131,7 @@ class FrameOutputs:
             self.observers.append(pressure)
             self._arrays["peak_pressure"] = pressure.peak
 
-    def results(self, log: "Log") -> dict[str, Floats]:
+    def results(self, log: "ReplicateState") -> dict[str, Floats]:
         """Return the outputs by name, after the run that gave this log."""
         if self._moments is None:
             return self._arrays

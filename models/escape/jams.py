@@ -363,6 +363,3 @@ def _angle_of_retreat(
     along = scale * (dx * ex + dy * ey)
     left = scale * (dy * ex - dx * ey)
     return float(np.arctan2(left, min(along, 0.0) - 1))
-
-
-no_progress = initial_jam_records  # FORWARD

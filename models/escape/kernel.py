@@ -30,7 +30,7 @@ from crowdsweep.models.geometry.segments import (
     offset_from,
 )
 from crowdsweep.models.geometry.sight import any_in_sight
-from crowdsweep.models.numerics.compiling import Indices, Singles, borrowing, compiled, fused, inlined, kernel
+from crowdsweep.models.numerics.compiling import Indices, Singles, compiled, fused, inlined, kernel, non_allocating
 
 # This stands in for an entry of the crowd where there is none.
 NOBODY = -1
@@ -161,7 +161,7 @@ def _entries_inside(crowd: Crowd, state: ReplicateState) -> Indices:
     return inside[:count]
 
 
-@borrowing
+@non_allocating
 def _add_noise(
     keys: NDArray[np.uint64], constants: ForceConstants, step: int, force_x: Singles, force_y: Singles
 ) -> None:
@@ -223,7 +223,7 @@ def _let_out_crossers(
     return count
 
 
-@borrowing
+@non_allocating
 def _let_out_opposed(
     crowd: Crowd,
     traits: Traits,
@@ -289,7 +289,7 @@ def _crossed_since_rebuild(segments: Floats, near: NearSegments, i: int, lists: 
     return crossed_segment(segments, near, i, from_x, from_y, crowd.x[i], crowd.y[i])
 
 
-@borrowing
+@non_allocating
 def _add_to_paths(crowd: Crowd, constants: ForceConstants, state: ReplicateState) -> None:
     """Add the distance of the last time step to the length of the path of everybody who is inside."""
     for i in range(len(crowd.x)):
@@ -298,7 +298,7 @@ def _add_to_paths(crowd: Crowd, constants: ForceConstants, state: ReplicateState
             state.walked[agent] += np.sqrt(crowd.vx[i] ** 2 + crowd.vy[i] ** 2) * constants.time_step
 
 
-@borrowing
+@non_allocating
 def _write_frame(crowd: Crowd, state: ReplicateState, frame: int) -> None:
     """Write the position and the length of the path of everybody who is inside into one of the state's frames."""
     for i, agent in enumerate(crowd.agent):
@@ -316,7 +316,7 @@ def _first_pressed(contacts: Contacts, constants: ForceConstants) -> int:
     return NOBODY
 
 
-@borrowing
+@non_allocating
 def _first_thrown(crowd: Crowd, constants: ForceConstants) -> int:
     """Return the entry of someone who is above the speed limit, or NOBODY."""
     for i in range(len(crowd.x)):
@@ -325,7 +325,7 @@ def _first_thrown(crowd: Crowd, constants: ForceConstants) -> int:
     return NOBODY
 
 
-@borrowing
+@non_allocating
 def _first_through_wall(crowd: Crowd, traits: Traits, layout: Layout, lists: NeighbourLists) -> int:
     """Return the entry of someone whose centre has crossed a wall since the lists were built, or NOBODY."""
     for i in lists.walls.some:
@@ -334,7 +334,3 @@ def _first_through_wall(crowd: Crowd, traits: Traits, layout: Layout, lists: Nei
         if _crossed_since_rebuild(layout.walls.grid.segments, lists.walls, i, lists, crowd) >= 0:
             return int(np.int64(i))
     return NOBODY
-
-
-Log = ReplicateState  # FORWARD
-Outcome = KernelStatus  # FORWARD

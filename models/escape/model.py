@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from crowdsweep.array_types import Floats
 from crowdsweep.models.api.camera import Camera
-from crowdsweep.models.api.interface import Dimension, Model, Output
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.outputs import Dimension, Output
 from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.escape import estimates
 from crowdsweep.models.escape.frame_outputs import AGENT, FRAME_OUTPUTS, FrameOutputs
@@ -16,7 +17,7 @@ from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.geometry.geometry_input import exit_middles
 
 if TYPE_CHECKING:
-    from crowdsweep.models.escape.kernel import Log
+    from crowdsweep.models.escape.kernel import ReplicateState
     from crowdsweep.models.escape.population import People
 
 # The number of changes that altered results only on floor plans. They leave the revision of the paper's room as it is.
@@ -115,7 +116,7 @@ class Escape(Model):
             film.finish(departures_of(log))
         return self._outputs_of_log(people, log) | frame_outputs.results(log)
 
-    def _outputs_of_log(self, people: "People", log: "Log") -> dict[str, ArrayLike]:
+    def _outputs_of_log(self, people: "People", log: "ReplicateState") -> dict[str, ArrayLike]:
         """Return the outputs that need no frames. A person who is still inside has the escape time NaN."""
         escape_time = log.escape_time
         has_left = ~np.isnan(escape_time)

@@ -18,7 +18,7 @@ from crowdsweep.models.escape.population import People
 from crowdsweep.models.geometry.segments import NearSegments, find_near_segments
 from crowdsweep.models.geometry.sight import split_by_sight
 from crowdsweep.models.geometry.walls import find_facing_segments
-from crowdsweep.models.numerics.compiling import Indices, Singles, borrowing, compiled, inlined
+from crowdsweep.models.numerics.compiling import Indices, Singles, compiled, inlined, non_allocating
 from crowdsweep.models.numerics.cpu.neighbours import Pairs, close_pairs, sort_into_cells
 from crowdsweep.models.numerics.cpu.pair_sums import force_unit
 
@@ -82,7 +82,7 @@ def rebuild_neighbour_lists(
     return crowd, traits, lists
 
 
-@borrowing
+@non_allocating
 def set_contact_distances(contact_distance: Singles, pairs: Pairs, radius: Singles) -> None:
     """Write the distance at which the two people of each pair touch, which is the sum of their radii."""
     for k in range(len(contact_distance)):

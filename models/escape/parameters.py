@@ -8,8 +8,8 @@ from typing import Annotated, Literal, Self
 import pydantic
 
 from crowdsweep.errors import InputError
-from crowdsweep.models.api.dimensions import times_in
-from crowdsweep.models.api.interface import Parameters, TextParameter, parameter
+from crowdsweep.models.api.dimensions import count_intervals
+from crowdsweep.models.api.parameters import Parameters, TextParameter, parameter
 from crowdsweep.models.escape.presets import PRESETS
 from crowdsweep.models.geometry.capacity import narrow_capacity, open_capacity
 from crowdsweep.models.geometry.clearance import clearance_of
@@ -102,12 +102,12 @@ class EscapeParameters(Parameters):
     @property
     def steps(self) -> int:
         """The number of time steps up to `time_limit`."""
-        return times_in(self.time_limit, self.time_step)
+        return count_intervals(self.time_limit, self.time_step)
 
     @property
     def frames(self) -> int:
         """The number of frames up to `time_limit`, including the one at time 0."""
-        return times_in(self.time_limit, self.frame_interval) + 1
+        return count_intervals(self.time_limit, self.frame_interval) + 1
 
     @pydantic.model_validator(mode="after")
     def _check_together(self) -> Self:

@@ -7,15 +7,15 @@ import numpy as np
 
 from crowdsweep.array_types import Floats
 from crowdsweep.models.api.stream import Stream
-from crowdsweep.models.escape.constants import NO_DOORS, force_constants_of, layout_of, square_layout
-from crowdsweep.models.escape.crowd import Layout
+from crowdsweep.models.escape.force_constants import force_constants_of
+from crowdsweep.models.escape.force_sums import compute_pressures
 from crowdsweep.models.escape.forces import cutoff
-from crowdsweep.models.escape.kernel import Log
+from crowdsweep.models.escape.kernel import ReplicateState
+from crowdsweep.models.escape.layout import NO_DOORS, Layout, layout_of, square_layout
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.escape.population import People, draw_people
-from crowdsweep.models.escape.pushing import pressures
 from crowdsweep.models.escape.replicate import EscapeReplicate, crowd_at_rest
-from crowdsweep.models.geometry.placement import in_polygon, in_square, place
+from crowdsweep.models.geometry.placement import place_people, polygon_sampler, square_sampler
 from crowdsweep.models.geometry.routes import routes_of
 from crowdsweep.models.observers.protocol import Observer
 from crowdsweep.models.observers.stepping import run_steps
@@ -42,11 +42,11 @@ class PreparedPoint:
 
             site = site_of(point)
             self._given_positions = site.given
-            self._draw_positions = in_polygon(site.start)
+            self._draw_positions = polygon_sampler(site.start)
         else:
             largest_radius = point.sizes[-1]
             self._given_positions = np.empty((0, 2))
-            self._draw_positions = in_square(largest_radius, point.room_side - largest_radius)
+            self._draw_positions = square_sampler(largest_radius, point.room_side - largest_radius)
 
         if point.floor_plan:  # which is drawn, so there is a site
             self.room = self._layout_of_floor(site.floor)
@@ -75,17 +75,17 @@ class PreparedPoint:
         """
         people = draw_people(self.point, stream)
         generator = stream.generator("start")
-        start = place(generator, people.radius, self._given_positions, self._draw_positions, self._longest_side)
+        start = place_people(generator, people.radius, self._given_positions, self._draw_positions, self._longest_side)
         if len(self._given_positions):
-            from crowdsweep.models.escape.site import fitting_radii  # slow to import
+            from crowdsweep.models.geometry.site import radii_without_overlaps  # slow to import
 
-            first_radius = fitting_radii(start, people.radius, self.room.walls.grid.segments)
+            first_radius = radii_without_overlaps(start, people.radius, self.room.walls.grid.segments)
             if (first_radius < people.radius).any():
                 grown_step = round(GROWTH_TIME / self.point.time_step)
                 people = people._replace(first_radius=first_radius, grown_step=grown_step)
         return people, start
 
-    def evacuate(self, people: People, start: Floats, observers: Sequence[Observer], *, paths: bool) -> Log:
+    def evacuate(self, people: People, start: Floats, observers: Sequence[Observer], *, paths: bool) -> ReplicateState:
         """Run one replicate until everybody has left or the time is up, and return the kernel's log.
 
         `start` is in local coordinates. The observers' frames and the returned log are in those of the floor plan.
@@ -106,4 +106,4 @@ class PreparedPoint:
         inside = np.flatnonzero(np.isfinite(positions[:, 0]))
         crowd = crowd_at_rest(inside, positions[inside] - self.origin, self.room)
         widest_gap = 0.0 if touching else np.inf
-        return pressures(crowd, people, self.room, self.law, step, widest_gap)
+        return compute_pressures(crowd, people, self.room, self.law, step, widest_gap)

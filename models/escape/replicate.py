@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
 from crowdsweep.errors import SimulationError
-from crowdsweep.models.escape.crowd import Crowd, Layout
-from crowdsweep.models.escape.forces import ForceConstants
-from crowdsweep.models.escape.jams import no_progress, who_is_stuck
-from crowdsweep.models.escape.kernel import NOBODY, Log, Outcome, advance
+from crowdsweep.models.escape.crowd import Crowd
+from crowdsweep.models.escape.force_constants import ForceConstants
+from crowdsweep.models.escape.jams import initial_jam_records, who_is_stuck
+from crowdsweep.models.escape.kernel import NOBODY, KernelStatus, ReplicateState, advance
+from crowdsweep.models.escape.layout import Layout
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.observers.protocol import NO_STEPS, Frame, FrameBatch, Steps
@@ -89,7 +90,7 @@ class EscapeReplicate:
             extras={"walked": frames[..., 2]},
         )
 
-    def finish(self) -> Log:
+    def finish(self) -> ReplicateState:
         """Return the kernel's log in the coordinates of the floor plan, or raise the fault that ended the run."""
         if self._fault:
             raise self._fault
@@ -97,7 +98,7 @@ class EscapeReplicate:
         # Times are rounded, so that 8,700 steps of 1 ms read 8.7.
         return log._replace(escape_time=np.round(log.escape_time, 9), last_place=log.last_place + self._origin)
 
-    def _instability_error(self, outcome: Outcome) -> SimulationError | None:
+    def _instability_error(self, outcome: KernelStatus) -> SimulationError | None:
         """Return the error for a person who was thrown or pressed too hard, if the kernel reported one."""
         if outcome.thrown != NOBODY:
             speed = math.hypot(self._crowd.vx[outcome.thrown], self._crowd.vy[outcome.thrown])
@@ -112,7 +113,7 @@ class EscapeReplicate:
             f"{time_step:g} s is too long for the forces in this crowd. Try {_shorter_time_step(time_step):g} s."
         )
 
-    def _through_wall_error(self, outcome: Outcome) -> SimulationError | None:
+    def _through_wall_error(self, outcome: KernelStatus) -> SimulationError | None:
         """Return the error for a person who was pushed through a wall, if the kernel reported one."""
         if outcome.through_wall == NOBODY:
             return None
@@ -146,7 +147,8 @@ class EscapeReplicate:
 
     def _advice_for_stuck(self, stuck: NDArray[np.intp]) -> str:
         """Return what the user should change. It depends on whether any of these people is cut off from all exits."""
-        from crowdsweep.models.escape.site import floor_at, is_cut_off  # slow to import
+        from crowdsweep.models.escape.site import floor_at  # slow to import
+        from crowdsweep.models.geometry.reachability import is_cut_off
 
         point = self._point
         crowd = self._crowd
@@ -180,15 +182,15 @@ def crowd_at_rest(agents: NDArray[np.intp], positions: Floats, layout: Layout) -
     )
 
 
-def _empty_log(start: Floats, *, paths: bool) -> Log:
+def _empty_log(start: Floats, *, paths: bool) -> ReplicateState:
     """Return the log of a run that has not begun: nobody has left, been held up or walked."""
     agents = len(start)
-    return Log(
+    return ReplicateState(
         escape_time=np.full(agents, np.nan),
         last_place=np.full((agents, 2), np.nan),
         exit_segment=np.full(agents, NOBODY),
         spots=np.tile([np.nan, np.nan, 0], (agents, 1)),
-        progress=no_progress(start),
+        progress=initial_jam_records(start),
         walked=np.zeros(agents if paths else 0),
         frames=np.empty((0, agents, 3), np.float32),
         frame_step=NO_STEPS,

@@ -9,9 +9,8 @@ import shapely
 from crowdsweep.models.escape.square_room import square_segments
 from crowdsweep.models.geometry.clearance import check_grid_size
 from crowdsweep.models.geometry.floor import Floor, floor_of
-from crowdsweep.models.geometry.reachability import is_cut_off as is_cut_off  # FORWARD
 from crowdsweep.models.geometry.shapes import lines_of, reverse_segments
-from crowdsweep.models.geometry.site import Site, build_site, radii_without_overlaps
+from crowdsweep.models.geometry.site import Site, build_site
 
 
 class SiteParameters(Protocol):
@@ -62,6 +61,3 @@ def _square_floor(side: float, door_width: float) -> Floor:
         opens_wall=np.ones(1, np.bool_),
         drawn_exits=(lines_of(door).geoms[0],),
     )
-
-
-fitting_radii = radii_without_overlaps  # FORWARD

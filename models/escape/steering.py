@@ -13,7 +13,7 @@ from crowdsweep.models.escape.layout import Layout, wall_reach
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.geometry.routes import route_direction
 from crowdsweep.models.geometry.segments import has_segment_within
-from crowdsweep.models.numerics.compiling import borrowing, inlined
+from crowdsweep.models.numerics.compiling import inlined, non_allocating
 from crowdsweep.models.numerics.random_numbers import random_bits, uniform
 
 # In metres: how far ahead a person's goal is put. That is so far that a few steps do not change its direction.
@@ -31,7 +31,7 @@ PATIENCE_COUNTER = -1
 MAX_GAIN_PER_STEP = 0.5
 
 
-@borrowing
+@non_allocating
 def steer(
     crowd: Crowd,
     people: People,
@@ -60,7 +60,7 @@ def steer(
         crowd.goal_x[i], crowd.goal_y[i] = x + distance * ex, y + distance * ey
 
 
-@borrowing
+@non_allocating
 def apply_extra_effort(crowd: Crowd, traits: Traits, constants: ForceConstants, jam_records: JamRecords) -> None:
     """Speed the heads of blocked queues up towards their goals, but never beyond their desired speed."""
     for i, agent in enumerate(crowd.agent):

@@ -11,9 +11,17 @@ from numpy import float32
 
 from crowdsweep.array_types import Floats
 from crowdsweep.models.gathering.forces import ForceConstants, repulsion_force
-from crowdsweep.models.numerics.compiling import borrowing, compiled, fused, inlined
-from crowdsweep.models.numerics.cpu.neighbours import Cells, close_pairs
-from crowdsweep.models.numerics.cpu.pair_sums import PairSums, add_up, fetch_offsets, force_unit, pair_sums, read, write
+from crowdsweep.models.numerics.compiling import compiled, fused, inlined, non_allocating
+from crowdsweep.models.numerics.cpu.neighbours import CellList, close_pairs
+from crowdsweep.models.numerics.cpu.pair_sums import (
+    PairSums,
+    accumulate_forces,
+    fetch_offsets,
+    force_unit,
+    pack_vector,
+    prepare_pair_sums,
+    unpack_vector,
+)
 
 # In radii: how much further the list reaches than the force does.
 SKIN = 0.9
@@ -48,10 +56,10 @@ def is_stray(constants: ForceConstants, drift_squared: float) -> bool:
 
 
 @compiled
-def build_neighbour_list(x: Floats, y: Floats, cells: Cells, constants: ForceConstants) -> NeighbourList:
+def build_neighbour_list(x: Floats, y: Floats, cells: CellList, constants: ForceConstants) -> NeighbourList:
     """List the pairs that are within `list_reach`. The people must already be in the order of `cells`."""
     reach_of_each = np.full(len(x), list_reach(constants) / 2)
-    sums = pair_sums(close_pairs(x, y, reach_of_each, cells), len(x))
+    sums = prepare_pair_sums(close_pairs(x, y, reach_of_each, cells), len(x))
     return NeighbourList(sums, force_unit(cells, constants.stiffness), x.copy(), y.copy(), np.empty(len(x)))
 
 
@@ -74,7 +82,7 @@ def is_out_of_date(neighbours: NeighbourList, x: Floats, y: Floats, constants: F
     return False
 
 
-@borrowing
+@non_allocating
 def sum_repulsions(neighbours: NeighbourList, x: Floats, y: Floats, constants: ForceConstants) -> None:
     """Compute the repulsion of each listed pair, and add them up for each person. `repulsion_on` reads the result."""
     sums = neighbours.sums
@@ -89,14 +97,14 @@ def sum_repulsions(neighbours: NeighbourList, x: Floats, y: Floats, constants: F
     )
     fetch_offsets(sums, x, y, TICKS_PER_RADIUS / constants.radius)
     for k in range(len(sums.pairs.first)):
-        dx, dy = read(sums.of_pair, k)
+        dx, dy = unpack_vector(sums.of_pair, k)
         fx, fy = repulsion_force(in_integer_units, dx, dy)
-        write(sums.of_pair, k, fx, fy)
-    add_up(sums)
+        pack_vector(sums.of_pair, k, fx, fy)
+    accumulate_forces(sums)
 
 
 @inlined
 def repulsion_on(neighbours: NeighbourList, i: int) -> tuple[float32, float32]:
     """Return the total repulsion on person i, as `sum_repulsions` last computed it."""
-    fx, fy = read(neighbours.sums.of_point, i)
+    fx, fy = unpack_vector(neighbours.sums.of_point, i)
     return fx * float32(neighbours.force_unit), fy * float32(neighbours.force_unit)

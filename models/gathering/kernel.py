@@ -24,9 +24,9 @@ from crowdsweep.models.gathering.forces import (
     repulsion_force,
     wall_force,
 )
-from crowdsweep.models.numerics.compiling import Indices, Singles, borrowing, compiled, fused, kernel
+from crowdsweep.models.numerics.compiling import Indices, Singles, compiled, fused, kernel, non_allocating
 from crowdsweep.models.numerics.cpu.neighbours import close_pairs, sort_into_cells
-from crowdsweep.models.numerics.cpu.pair_sums import Packed, empty_packed
+from crowdsweep.models.numerics.cpu.pair_sums import PackedVectors, empty_packed
 from crowdsweep.models.numerics.random_numbers import random_bits
 
 
@@ -91,7 +91,7 @@ def rebuild_neighbour_list(crowd: Crowd, constants: ForceConstants) -> tuple[Cro
 
 @fused
 def set_repulsion_and_noise(
-    crowd: Crowd, neighbours: NeighbourList, step: int, noise_bits: Packed, fx: Singles, fy: Singles
+    crowd: Crowd, neighbours: NeighbourList, step: int, noise_bits: PackedVectors, fx: Singles, fy: Singles
 ) -> None:
     """Set (fx, fy) to each person's summed repulsion plus their noise in this step. `noise_bits` is a buffer."""
     # The bits are drawn in a loop of their own, since a loop without 64-bit numbers takes twice as many people at once.
@@ -127,7 +127,7 @@ def move(crowd: Crowd, neighbours: NeighbourList, constants: ForceConstants, fx:
     return strays
 
 
-@borrowing
+@non_allocating
 def record_due_frames(crowd: Crowd, frames: FrameBuffer, frame: int, step: int) -> int:
     """Record the crowd in each frame from `frame` on that belongs to this step. Return the next frame to fill."""
     while frame < len(frames.step) and frames.step[frame] == step:

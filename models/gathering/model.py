@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from crowdsweep.array_types import Floats
 from crowdsweep.models.api.camera import Camera
-from crowdsweep.models.api.dimensions import AGENT, AXIS, bins, multiples
-from crowdsweep.models.api.interface import Coordinate, Dimension, Model, Output
+from crowdsweep.models.api.dimensions import AGENT, AXIS, distance_bins, multiples
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.outputs import Coordinate, Dimension, Output
 from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.gathering.parameters import GatheringParameters
 
@@ -23,8 +24,10 @@ TIME = Coordinate("time", "time", "tau", sample_times, depends_on=("duration", "
 FRAME = Dimension("frame", "sample", lambda point: point.samples, coordinate=TIME)
 MODE = Dimension("mode", "mode, from the largest", lambda point: point.modes)
 LEADING_MODE = Dimension("leading_mode", "mode, from the largest", lambda point: point.leading_modes)
-BIN = bins("bin", "distance", "ell", width="bin_width", reach="max_distance")
-CORRELATION_BIN = bins("correlation_bin", "separation", "ell", width="correlation_bin_width", reach="max_separation")
+BIN = distance_bins("bin", "distance", "ell", width="bin_width", reach="max_distance")
+CORRELATION_BIN = distance_bins(
+    "correlation_bin", "separation", "ell", width="correlation_bin_width", reach="max_separation"
+)
 
 
 class Gathering(Model):

@@ -6,8 +6,8 @@ from typing import Self
 import pydantic
 
 from crowdsweep.errors import InputError
-from crowdsweep.models.api.dimensions import times_in
-from crowdsweep.models.api.interface import Parameters, parameter
+from crowdsweep.models.api.dimensions import count_intervals
+from crowdsweep.models.api.parameters import Parameters, parameter
 
 # Computing the modes needs all samples in memory at once, with 16 bytes for each person in each sample.
 MAX_AGENT_SAMPLES = 50_000_000
@@ -43,7 +43,7 @@ class GatheringParameters(Parameters):
     @property
     def samples(self) -> int:
         """The number of samples, which are taken every `sample_interval` after `burn_in`."""
-        return times_in(self.duration, self.sample_interval, after=self.burn_in)
+        return count_intervals(self.duration, self.sample_interval, after=self.burn_in)
 
     @property
     def modes(self) -> int:

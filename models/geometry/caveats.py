@@ -56,8 +56,8 @@ def height_caveats(*drawings: str) -> tuple[str, ...]:
     lowest = vertices[heights.argmin()]
     highest = vertices[heights.argmax()]
     return (
-        f"The drawings have heights from {lowest[2]:g} m, at {wkt.place(lowest[:2])}, to {highest[2]:g} m, at "
-        f"{wkt.place(highest[:2])}. Heights are dropped: everything is on one level, with no stairs and no falls.",
+        f"The drawings have heights from {lowest[2]:g} m, at {wkt.format_position(lowest[:2])}, to {highest[2]:g} m, at "
+        f"{wkt.format_position(highest[:2])}. Heights are dropped: everything is on one level, with no stairs and no falls.",
     )
 
 
@@ -215,7 +215,7 @@ def _simplified_walls(floor: Floor) -> Geometries:
 
 def _describe_exit(floor: Floor, number: int) -> str:
     """Return the words with which a caveat about an exit starts."""
-    return f"The exit at {wkt.place(floor.origin + wkt.middle(floor.drawn_exits[number]))}"
+    return f"The exit at {wkt.format_position(floor.origin + wkt.middle_of(floor.drawn_exits[number]))}"
 
 
 def _list_positions(floor: Floor, positions: Geometries) -> str:

@@ -74,7 +74,7 @@ def _check_line(line: LineString, area: Geometry, origin: Floats) -> None:
     samples = shapely.line_interpolate_point(line, np.linspace(0, 1, 101), normalized=True)
     distances = shapely.distance(samples, area)
     if distances.max() > SNAP_DISTANCE:
-        furthest = wkt.place(origin + samples[distances.argmax()].coords[0])
+        furthest = wkt.format_position(origin + samples[distances.argmax()].coords[0])
         raise InputError(
             f"{_describe(line, origin)} is off the floor plan: {furthest} "
             f"lies {distances.max():.3g} m outside it, or inside a hole.",
@@ -105,7 +105,7 @@ def _parts_on_floor(line: LineString, area: Geometry, origin: Floats) -> list[Li
 def _describe(line: LineString, origin: Floats) -> str:
     """Return the words by which a message names an exit line."""
     vertices = origin + shapely.get_coordinates(line)
-    return f"the exit from {wkt.place(vertices[0])} to {wkt.place(vertices[-1])}"
+    return f"the exit from {wkt.format_position(vertices[0])} to {wkt.format_position(vertices[-1])}"
 
 
 def _find_opening(rings: Geometries, line: LineString) -> Opening | None:

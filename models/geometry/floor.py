@@ -67,7 +67,7 @@ class Floor:
 
     def format_position(self, position: Point) -> str:
         """Return a position in local coordinates as text for a message, in the drawing's coordinates."""
-        return wkt.place(self.origin + shapely.get_coordinates(position)[0])
+        return wkt.format_position(self.origin + shapely.get_coordinates(position)[0])
 
 
 class Outline(NamedTuple):
@@ -90,7 +90,7 @@ def outline_of(floor_plan: str) -> Outline:
     if not MIN_SIDE <= longer_side <= MAX_SIDE:
         guess = "millimetres or centimetres" if longer_side > MAX_SIDE else "degrees or kilometres"
         raise InputError(
-            f"floor_plan spans {width:,.6g} × {height:,.6g} from {wkt.place(origin)}, so it "
+            f"floor_plan spans {width:,.6g} × {height:,.6g} from {wkt.format_position(origin)}, so it "
             f"seems to be in {guess}. It must be in metres, and at most {MAX_SIDE:,.0f} m long.",
             ("floor_plan",),
         )
@@ -151,7 +151,7 @@ def _cut_out_exit_areas(outline: Geometry, exit_areas: list[Geometry], origin: F
     for shape in exit_areas:
         if not shape.intersects(outline):
             raise InputError(
-                f"the exit at {wkt.place(origin + shape.point_on_surface().coords[0])} is off the floor plan: it lies "
+                f"the exit at {wkt.format_position(origin + shape.point_on_surface().coords[0])} is off the floor plan: it lies "
                 f"{shape.distance(outline) + EXIT_AREA_MARGIN:.3g} m outside it, or inside a hole.",
                 ("exits", "floor_plan"),
             )

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from crowdsweep.analysis.formats.text_file import decode
 from crowdsweep.errors import InputError
-from crowdsweep.models.api.checks import is_list
+from crowdsweep.models.api.value_checks import is_list
 
 MAX_FILE_BYTES = 2**23
 # This turns a minus sign and an en dash into "-". It deletes a zero-width space, a byte order mark and Ctrl-Z.
@@ -58,7 +58,7 @@ def exit_middles(exits: str) -> tuple[tuple[float, float], ...]:
     """Return x and y of the middle of each exit of some checked WKT, in the order given."""
     from crowdsweep.analysis.formats import wkt  # slow to import
 
-    return tuple(wkt.middle(shape) for shape in wkt.read_exits(exits))
+    return tuple(wkt.middle_of(shape) for shape in wkt.read_exits(exits))
 
 
 def is_blank(given: object) -> bool:
@@ -73,7 +73,7 @@ def is_wkt(given: object, folder: Path) -> bool:
     if not isinstance(given, str):
         return False
     text = plain_text(given)
-    looks_like_wkt = bool(wkt.START.match(text)) or "((" in text
+    looks_like_wkt = bool(wkt.GEOMETRY_START.match(text)) or "((" in text
     is_file = os.path.isfile(folder / given)  # noqa: PTH113, since Path raises if the text is too long for a name
     return looks_like_wkt and not is_file
 

@@ -163,8 +163,3 @@ def _touches_nobody(
                     return False
                 j = next_in_cell[j]
     return True
-
-
-in_polygon = polygon_sampler  # FORWARD
-in_square = square_sampler  # FORWARD
-place = place_people  # FORWARD

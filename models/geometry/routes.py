@@ -13,7 +13,7 @@ from crowdsweep.array_types import Floats
 from crowdsweep.models.geometry.clearance import CLEARANCE_PER_RADIUS, grid_spacing_of
 from crowdsweep.models.geometry.fast_marching import enclosed_nodes, march, march_into_gaps
 from crowdsweep.models.geometry.segments import offset_from
-from crowdsweep.models.numerics.compiling import Singles, borrowing, inlined
+from crowdsweep.models.numerics.compiling import Singles, inlined, non_allocating
 
 if TYPE_CHECKING:
     from crowdsweep.models.geometry.floor import Floor
@@ -172,7 +172,7 @@ def _node_for(routes: Routes, field: Singles, x: float, y: float) -> tuple[int, 
     return row, column
 
 
-@borrowing
+@non_allocating
 def _nearest_node(field: Singles, x: float, y: float, radius: float, min_value: float) -> tuple[int, int]:
     """Return the row and the column of the nearest node whose value is finite and at least `min_value`.
 
@@ -195,7 +195,7 @@ def _nearest_node(field: Singles, x: float, y: float, radius: float, min_value: 
     return nearest
 
 
-@borrowing
+@non_allocating
 def _vector_across_nearest_exit(exits: Floats, x: float, y: float) -> tuple[float, float]:
     """Return the vector from (x, y) to just beyond the nearest exit segment, a little in from its ends."""
     nearest = 0

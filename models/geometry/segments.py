@@ -9,7 +9,7 @@ import numpy as np
 from numpy import float32
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.numerics.compiling import Indices, Integer, borrowing, compiled, fused, inlined, kernel
+from crowdsweep.models.numerics.compiling import Indices, Integer, compiled, fused, inlined, kernel, non_allocating
 
 # The limit on the number of cells along the longer side of a grid.
 MAX_CELLS_PER_SIDE = 1000
@@ -102,7 +102,7 @@ def find_near_segments(x: Floats, y: Floats, grid: SegmentGrid, distance: float)
     return NearSegments(start, segment[: start[-1]], people[:people_count], free_distance)
 
 
-@borrowing
+@non_allocating
 def _count_candidates(x: Floats, y: Floats, grid: SegmentGrid, counts: Indices) -> int:
     """Write into `counts` how many segments the cell of each person has, and return the total."""
     total = 0
@@ -113,7 +113,7 @@ def _count_candidates(x: Floats, y: Floats, grid: SegmentGrid, counts: Indices) 
     return total
 
 
-@borrowing
+@non_allocating
 def _fill_near_segments(
     x: Floats, y: Floats, grid: SegmentGrid, distance: float, candidate_counts: Indices, near: NearSegments
 ) -> int:
@@ -230,7 +230,3 @@ def crosses(segments: Floats, s: int, from_x: float, from_y: float, to_x: float,
 def _side_of_line(x0: float, y0: float, x1: float, y1: float, x: float, y: float) -> float:
     """Return a cross product that is positive if (x, y) is to the left of the line from (x0, y0) to (x1, y1)."""
     return (x1 - x0) * (y - y0) - (y1 - y0) * (x - x0)
-
-
-close_segments = find_near_segments  # FORWARD
-crossed = crossed_segment  # FORWARD

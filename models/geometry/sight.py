@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
 from crowdsweep.models.geometry.segments import NearSegments, crossed_segment, crosses
-from crowdsweep.models.numerics.compiling import Integer, borrowing, compiled, inlined
+from crowdsweep.models.numerics.compiling import Integer, compiled, inlined, non_allocating
 from crowdsweep.models.numerics.cpu.neighbours import Pairs
 
 
@@ -33,7 +33,7 @@ def split_by_sight(pairs: Pairs, barriers: SightBarriers, x: Floats, y: Floats) 
     )
 
 
-@borrowing
+@non_allocating
 def _move_hidden_pairs(pairs: Pairs, hidden: Pairs, barriers: SightBarriers, x: Floats, y: Floats) -> tuple[int, int]:
     """Move the pairs who do not see each other from `pairs` to `hidden`, and return how many are then in each."""
     visible_count = 0
@@ -58,7 +58,7 @@ def _move_hidden_pairs(pairs: Pairs, hidden: Pairs, barriers: SightBarriers, x: 
     return visible_count, hidden_count
 
 
-@borrowing
+@non_allocating
 def any_in_sight(pairs: Pairs, barriers: SightBarriers, x: Floats, y: Floats, distance: float) -> bool:
     """Return whether the two people of any pair are closer than `distance`, and see each other."""
     for k, i in enumerate(pairs.first):

@@ -48,7 +48,7 @@ def _read_frame(options: Mapping[str, Any], folder: Path) -> str:
 
     The first frame is taken unless the options name another.
     """
-    from crowdsweep.analysis.formats.trajectory_files import read_rows  # slow to import
+    from crowdsweep.analysis.formats.trajectory_files import read_trajectory_rows  # slow to import
 
     _check_option_names(options)
     name = options.get("file")
@@ -61,7 +61,7 @@ def _read_frame(options: Mapping[str, Any], folder: Path) -> str:
 
     path = path_of(name, folder)
     try:
-        rows = read_rows(path, unit, f"start_from: {{file: {name}, unit: cm}}, or m")
+        rows = read_trajectory_rows(path, unit, f"start_from: {{file: {name}, unit: cm}}, or m")
     except (ValueError, ImportError) as error:
         raise InputError(f"start_from: {error}") from None
 

@@ -21,7 +21,7 @@ from crowdsweep.models.geometry.segments import (
     share_along,
     vector_length,
 )
-from crowdsweep.models.numerics.compiling import Indices, Singles, borrowing, compiled, inlined
+from crowdsweep.models.numerics.compiling import Indices, Singles, compiled, inlined, non_allocating
 
 # A line of sight to a source is tested for this share of its length, so that the source's own wall does not block it.
 SIGHT_LINE_SHARE = 0.999
@@ -176,7 +176,7 @@ def _remove_hidden(
     return kept
 
 
-@borrowing
+@non_allocating
 def _set_weights(dx: Singles, dy: Singles, weight: Singles, decay_length: float) -> None:
     """Weight one person's sources, so that those which push the same way together push as hard as the nearest.
 

@@ -64,7 +64,7 @@ def exact_solution(
     from crowdsweep.models.lattice.model import FLUX_PER_WALKER, OCCUPATION, Lattice
 
     given = {"side": side, "quantum": quantum, "rest": rest, "wall_attraction": wall_attraction}
-    point = cast("LatticeParameters", checks.check_values(Lattice, given))
+    point = cast("LatticeParameters", checks.check_parameters(Lattice, given))
     if point.side > MAX_SIDE:
         raise InputError(f"the exact solution takes a side of at most {MAX_SIDE:,}, not {point.side:,}.")
     if point.quantum == 0:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from crowdsweep.array_types import Floats
 from crowdsweep.models.lattice.rules import PerMove, WalkingRules, move_weights
 from crowdsweep.models.lattice.xoshiro import draw, load_state, store_state
-from crowdsweep.models.numerics.compiling import Indices, borrowing, inlined, kernel
+from crowdsweep.models.numerics.compiling import Indices, inlined, kernel, non_allocating
 from crowdsweep.models.numerics.cpu.vectors import WIDTH, Vector, convert, gather, gather_four, load, store, where
 from crowdsweep.models.numerics.random_numbers import random_bits, uniform
 
@@ -171,7 +171,7 @@ def reenter(walkers: Walkers, rules: WalkingRules, step: int) -> int:
     return int(entering)
 
 
-@borrowing
+@non_allocating
 def sample_occupation(walkers: Walkers, side: int, sums: OccupationSums, step: int) -> None:
     """Add the present counts to the sums of all cells.
 
@@ -183,7 +183,7 @@ def sample_occupation(walkers: Walkers, side: int, sums: OccupationSums, step: i
         sums.product[cell] += centre_count
 
 
-@borrowing
+@non_allocating
 def sample_autocorrelation(walkers: Walkers, sums: AutocorrelationSums, sample: int) -> None:
     """Add each site's present value to its sums. `sample` counts the measured steps from 0."""
     lags = sums.products.shape[1]

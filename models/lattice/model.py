@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from crowdsweep.models.api.camera import Camera
-from crowdsweep.models.api.interface import Coordinate, Dimension, Model, Output
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.outputs import Coordinate, Dimension, Output
 from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.lattice.filming import start_film
 from crowdsweep.models.lattice.parameters import LatticeParameters

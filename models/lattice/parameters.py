@@ -5,7 +5,7 @@ from typing import Self
 import pydantic
 
 from crowdsweep.errors import InputError
-from crowdsweep.models.api.interface import Parameters, parameter
+from crowdsweep.models.api.parameters import Parameters, parameter
 
 
 class LatticeParameters(Parameters):

@@ -144,14 +144,14 @@ class LatticeReplicate:
 
     def autocorrelation(self) -> Floats:
         """Return the autocorrelation of the count at each site, over (site, lag)."""
-        from crowdsweep.analysis.autocorrelation import from_running_sums  # slow to import
+        from crowdsweep.analysis.measuring.lagged_products import autocorrelation_from_running_sums  # slow to import
 
         sums = self.autocorrelation_sums
         samples = self.point.steps
         lags = self.point.max_lag + 1
         newest_slot = -(samples - 1) % lags
         last_values = sums.recent_values[:, newest_slot : newest_slot + lags]
-        return from_running_sums(sums.products, sums.total, sums.first_values, last_values, samples)
+        return autocorrelation_from_running_sums(sums.products, sums.total, sums.first_values, last_values, samples)
 
     def _mean_over_samples(self, sums: Floats) -> Floats:
         """Return the means over (row, column), from sums over all samples for each cell of the flattened grid."""

@@ -84,6 +84,3 @@ def _cache_key(module: str) -> str:
 def _digest_of(packages: tuple[str, ...]) -> str:
     """Return a short digest of the packages' source, which is read only once for all their kernels."""
     return source_digest(packages)[:12]
-
-
-borrowing = non_allocating  # FORWARD

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
 from crowdsweep.models.api.camera import Camera, Colour
-from crowdsweep.models.api.dimensions import times_in
+from crowdsweep.models.api.dimensions import count_intervals
 from crowdsweep.models.observers.film import Film
 from crowdsweep.models.observers.protocol import Frame, FrameBatch
 from crowdsweep.models.observers.trajectory_writer import TrajectoryWriter
@@ -109,7 +109,7 @@ class TrajectoryExport:
     def __init__(self, writer: TrajectoryWriter, evacuation: Evacuation) -> None:
         self._writer = writer
         self._evacuation = evacuation
-        self._steps_per_frame = max(times_in(SECONDS_PER_FRAME, evacuation.time_step), 1)
+        self._steps_per_frame = max(count_intervals(SECONDS_PER_FRAME, evacuation.time_step), 1)
         self._seconds_per_frame = self._steps_per_frame * evacuation.time_step
         self.steps = np.arange(0, evacuation.last_step + 1, self._steps_per_frame)
         # The last row that was written for each agent.

@@ -12,7 +12,7 @@ import shapely
 
 from crowdsweep.array_types import Floats
 from crowdsweep.models.geometry.floor import Floor
-from crowdsweep.models.geometry.segments import SegmentGrid, close_segments, crossed, segment_grid_of
+from crowdsweep.models.geometry.segments import SegmentGrid, crossed_segment, find_near_segments, segment_grid_of
 from crowdsweep.models.numerics.compiling import kernel
 from crowdsweep.models.observers.protocol import Frame, FrameBatch, Steps
 
@@ -134,7 +134,7 @@ def _blur(x: Floats, y: Floats, amounts: Floats, cells: FloorCells) -> Floats:
     rows, columns = cells.floor_area.shape
     sigma = max(MIN_SIGMA, cells.side)
     span = int(CUTOFF_SIGMAS * sigma / cells.side) + 1  # in cells
-    near_walls = close_segments(x, y, cells.walls, CUTOFF_SIGMAS * sigma)
+    near_walls = find_near_segments(x, y, cells.walls, CUTOFF_SIGMAS * sigma)
     total = np.zeros((rows, columns))
     for i in range(len(x)):
         centre_row = int(y[i] / cells.side)
@@ -144,7 +144,7 @@ def _blur(x: Floats, y: Floats, amounts: Floats, cells: FloorCells) -> Floats:
                 cell_x, cell_y = cells.x[row, column], cells.y[row, column]
                 sigmas_squared = ((cell_x - x[i]) ** 2 + (cell_y - y[i]) ** 2) / sigma**2
                 if sigmas_squared < CUTOFF_SIGMAS**2:
-                    wall_between = crossed(cells.walls.segments, near_walls, i, x[i], y[i], cell_x, cell_y)
+                    wall_between = crossed_segment(cells.walls.segments, near_walls, i, x[i], y[i], cell_x, cell_y)
                     if wall_between < 0:
                         total[row, column] += amounts[i] * np.exp(-sigmas_squared / 2)
     return total

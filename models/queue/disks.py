@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.numerics.compiling import Indices, borrowing, compiled, inlined
+from crowdsweep.models.numerics.compiling import Indices, compiled, inlined, non_allocating
 from crowdsweep.models.numerics.cpu.vectors import WIDTH, as_bits, gather, load
 from crowdsweep.models.queue.cells import CellList, add_to_cell, empty_cell_list, find_nearby, remove_from_cell
 
@@ -56,7 +56,7 @@ def anchored_disks(x: Floats, y: Floats, radius: Floats) -> Disks:
     return disks
 
 
-@borrowing
+@non_allocating
 def try_moves(disks: Disks, to_x: Floats, to_y: Floats) -> int:
     """Move each disk i in turn to (to_x[i], to_y[i]), unless it would overlap another. Return how many moved."""
     moved = 0
@@ -82,7 +82,7 @@ def overlaps_listed_neighbour(disks: Disks, i: int, x: float, y: float) -> bool:
     return as_bits(dx * dx + dy * dy < load(disks.contact_squared[i], 0)) != 0
 
 
-@borrowing
+@non_allocating
 def try_move_with_cells(disks: Disks, i: int, x: float, y: float) -> bool:
     """Move disk i and its anchor to (x, y), unless it would overlap any other disk. Return whether it moved."""
     for k in range(find_nearby(disks.cells, x, y)):
@@ -94,7 +94,7 @@ def try_move_with_cells(disks: Disks, i: int, x: float, y: float) -> bool:
     return True
 
 
-@borrowing
+@non_allocating
 def insert_disk(disks: Disks, i: int, x: float, y: float) -> None:
     """Anchor disk i at (x, y), build its neighbour list, and add it to the cells and to its neighbours' lists."""
     disks.x[i], disks.y[i] = x, y
@@ -111,7 +111,7 @@ def insert_disk(disks: Disks, i: int, x: float, y: float) -> None:
     add_to_cell(disks.cells, i, x, y)
 
 
-@borrowing
+@non_allocating
 def remove_disk(disks: Disks, i: int) -> None:
     """Take disk i out of the cells and out of its neighbours' lists."""
     x, y = disks.anchor_x[i], disks.anchor_y[i]

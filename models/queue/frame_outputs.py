@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.api.dimensions import AGENT, AXIS, bins
-from crowdsweep.models.api.interface import Coordinate, Dimension, Output
+from crowdsweep.models.api.dimensions import AGENT, AXIS, distance_bins
+from crowdsweep.models.api.outputs import Coordinate, Dimension, Output
 from crowdsweep.models.observers.protocol import NO_STEPS, Steps
 from crowdsweep.models.observers.recorders import MeasureRecorder
 from crowdsweep.models.queue.parameters import QueueParameters
@@ -20,7 +20,7 @@ def frame_steps(point: QueueParameters) -> Steps:
 
 SERVED = Coordinate("served", "people served", "1", frame_steps, depends_on=("agents", "frame_interval"))
 FRAME = Dimension("frame", "frame", lambda point: len(frame_steps(point)), coordinate=SERVED)
-BIN = bins("bin", "distance", "r", width="bin_width", reach="max_distance")
+BIN = distance_bins("bin", "distance", "r", width="bin_width", reach="max_distance")
 
 FRAME_OUTPUTS = (
     Output("voronoi_fraction", "area fraction of the Voronoi cells", "1", (FRAME,), default=False),

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.numerics.compiling import Indices, borrowing, compiled, kernel
+from crowdsweep.models.numerics.compiling import Indices, compiled, kernel, non_allocating
 from crowdsweep.models.numerics.random_numbers import random_bits
 from crowdsweep.models.queue.disks import Disks, anchored_disks, insert_disk, remove_disk, try_moves
 from crowdsweep.models.queue.rules import ServingRules, adapted_step_length, has_converged, next_served, trial_move
@@ -59,7 +59,7 @@ def advance(crowd: Crowd, rules: ServingRules, progress: ServingProgress, until_
     return ServingProgress(waiting, step_length, moves, passes, capped)
 
 
-@borrowing
+@non_allocating
 def serve(crowd: Crowd, disks: Disks, i: int, waiting: int) -> None:
     """Note that entry i of the crowd is served, and remove it. The last waiting person takes over that entry."""
     last = waiting - 1
@@ -95,7 +95,7 @@ def rearrange(
     return step_length, rules.max_passes, False
 
 
-@borrowing
+@non_allocating
 def monte_carlo_pass(
     disks: Disks, rules: ServingRules, step_length: float, key: np.uint64, first_move: int, to_x: Floats, to_y: Floats
 ) -> int:

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from crowdsweep.array_types import Floats
 from crowdsweep.models.api.camera import Camera
 from crowdsweep.models.api.dimensions import AGENT
-from crowdsweep.models.api.interface import Model, Output
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.outputs import Output
 from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.observers.protocol import Observer
 from crowdsweep.models.queue.frame_outputs import FRAME_OUTPUTS, frame_recorder

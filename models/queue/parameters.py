@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from crowdsweep.models.api.interface import Parameters, parameter
+from crowdsweep.models.api.parameters import Parameters, parameter
 
 
 class QueueParameters(Parameters):

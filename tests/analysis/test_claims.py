@@ -4,7 +4,7 @@ import xarray
 from scipy import stats
 
 from crowdsweep.analysis.claims import about, above, below, between, equal, judge
-from crowdsweep.analysis.papers.results import moment_ratio, powers, ratio, ratio_of_means
+from crowdsweep.analysis.papers.claim_statistics import moment_ratio, powers, ratio, ratio_of_means
 from crowdsweep.errors import InputError
 
 

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from crowdsweep.ensemble.backends.folder import Folder
-from crowdsweep.ensemble.reducing.caller_analyst import reduce_store
+from crowdsweep.ensemble.reducing.user_reducer import apply_user_reducer
 
 from ..release.stores import unpack
 from .shared_disk import CACHE
@@ -64,5 +64,5 @@ def test_a_callers_reducer_reads_a_chunk_that_was_absent(mounted):
     (store / "flux/c").rename(server / "held back")
     assert not (client / store.name / "flux/c").exists()
     (server / "held back").rename(store / "flux/c")
-    reduced = reduce_store(lambda part: part.flux.to_dataset(name="same"), client / store.name)
+    reduced = apply_user_reducer(lambda part: part.flux.to_dataset(name="same"), client / store.name)
     assert reduced.same.notnull().all()

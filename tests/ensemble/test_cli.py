@@ -19,7 +19,7 @@ import xarray
 
 from crowdsweep.ensemble.cli import app
 from crowdsweep.ensemble.executors.ray.session import ray_session
-from crowdsweep.ensemble.text import with_interval
+from crowdsweep.ensemble.text import format_with_interval
 
 SMALL = "model: escape\nreplicates: 5\nparameters: {agents: 30, room_side: 7}\nsweep:\n  door_width: [1.4, 3]\n"
 LONG = "model: escape\nreplicates: 3000\nparameters: {agents: 100, room_side: 12}\n"
@@ -41,7 +41,7 @@ def test_run_prints_means_and_nothing_of_ray_or_zarr(crowdsweep, sweep, tmp_path
     assert ran.returncode == 0, ran.stderr
     assert re.fullmatch(r"Starting 10 simulations\n  door_width: 1.4, 3.0\n(\d+ of 10 simulations.*\n)+", ran.stderr)
     raw = xarray.open_zarr(tmp_path / "doors.zarr").evacuation_time.sel(door_width=1.4).values
-    assert re.search(rf"1\.4 +5 +{with_interval(raw.mean(), 2.776445 * raw.std(ddof=1) / 5**0.5)} ", ran.stdout)
+    assert re.search(rf"1\.4 +5 +{format_with_interval(raw.mean(), 2.776445 * raw.std(ddof=1) / 5**0.5)} ", ran.stdout)
     code = ran.stdout.splitlines()[-1].removeprefix("To open it:").strip()
     subprocess.run(
         [sys.executable, "-I", "-W", "error", "-c", code + "; assert results.done.all()"], cwd=tmp_path, check=True
@@ -275,4 +275,4 @@ def test_the_docs_of_each_model_hold_its_declaration(crowdsweep):
     [(187.66, 1.234, "187.7 ± 1.2"), (5.2512, 0.0996, "5.25 ± 0.10"), (1234.5, 123, "1234 ± 123"), (0, 0, "0 ± 0")],
 )
 def test_a_mean_is_shown_to_the_precision_of_its_interval(mean, half_width, text):
-    assert with_interval(mean, half_width) == text
+    assert format_with_interval(mean, half_width) == text

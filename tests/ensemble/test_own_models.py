@@ -15,10 +15,10 @@ import pytest
 import xarray
 
 from crowdsweep.ensemble import run
-from crowdsweep.ensemble.backends.claim import claim
+from crowdsweep.ensemble.backends.registry import claim_lease
 from crowdsweep.ensemble.planning import blocks
 from crowdsweep.ensemble.planning.plan import load_plan
-from crowdsweep.ensemble.store.status import read_status
+from crowdsweep.ensemble.store.reading.status import read_status
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.models import Model, Output, simulate
 
@@ -134,7 +134,7 @@ def test_reading_a_store_runs_no_code_that_it_names(ran, crowdsweep, tmp_path):
     telltale = f"open({str(tmp_path / 'was run')!r}, 'w').close()\n{EXAMPLE}"
     for folder in (tmp_path, store):
         (folder / "ring.py").write_text(telltale)
-    with claim(store, local_writers=True) as lease:
+    with claim_lease(store, local_writers=True) as lease:
         Store(store, lease).write("ledger/file_text", (), np.array([telltale], np.dtypes.StringDType()))
     xarray.open_datatree(store, engine="zarr").load()
     assert "60 done, 0 failed" in crowdsweep("status", "ring.zarr").stdout

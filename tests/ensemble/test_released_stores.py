@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray
 
-from crowdsweep.ensemble.backends.claim import claim
+from crowdsweep.ensemble.backends.registry import claim_lease
 from crowdsweep.ensemble.reducing.summarize import open_summarized
 from crowdsweep.ensemble.store.reading.status import read_status
 from crowdsweep.ensemble.store.repair import discard_damaged_replicates
@@ -26,7 +26,7 @@ def test_it_opens_whole_and_is_summarised_as_it_was(tmp_path, name, counts):
     path = unpacked(name, tmp_path)
     before = xarray.open_datatree(path, engine="zarr").load()
     status = read_status(Store(path))
-    with claim(path, local_writers=True) as lease:
+    with claim_lease(path, local_writers=True) as lease:
         store = Store(path, lease)
         assert not discard_damaged_replicates(store)  # so every value reads as it did when its digest was taken
         store.erase_statistics()

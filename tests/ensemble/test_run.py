@@ -14,7 +14,7 @@ from scipy import stats
 from crowdsweep.ensemble import run
 from crowdsweep.ensemble.executors.ray.session import ray_session
 from crowdsweep.ensemble.planning import blocks
-from crowdsweep.ensemble.reducing.summarize import summarized
+from crowdsweep.ensemble.reducing.summarize import open_summarized
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.models import simulate
 
@@ -159,7 +159,7 @@ def test_summarize_finds_the_same_figures_from_the_store_alone(stores, tmp_path)
     copy = shutil.copytree(stores / "two.zarr", tmp_path / "two.zarr")
     shutil.rmtree(copy / "summary/flow/c")
     shutil.rmtree(copy / "effects/flow_share/c")
-    with summarized(copy) as (_, saved):
+    with open_summarized(copy) as (_, saved):
         assert saved
     for group in GROUPS:
         xarray.testing.assert_identical(opened(tmp_path, group=group), opened(stores, group=group))

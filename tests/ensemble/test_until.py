@@ -3,7 +3,7 @@ import pytest
 import xarray
 
 from crowdsweep.ensemble import run
-from crowdsweep.ensemble.backends.location import backend_at
+from crowdsweep.ensemble.backends.registry import backend_at
 from crowdsweep.ensemble.cli.plan_text import describe_plan
 from crowdsweep.ensemble.cli.results_text import describe_results
 from crowdsweep.ensemble.planning import blocks
@@ -150,7 +150,7 @@ def test_a_retried_failure_and_a_damaged_chunk_are_judged_again(run_here, scene)
 
 
 def test_a_last_save_that_is_late_is_made_again(run_here, whole, tmp_path, monkeypatch):
-    monkeypatch.setattr(simulator, "OURS_SECONDS", 1e-4)
+    monkeypatch.setattr(simulator, "OWNERSHIP_SECONDS", 1e-4)
     xarray.testing.assert_equal(run_here(sweep(spread=[1]), tmp_path / "s").time, whole[1].time[:1, :16])
 
 

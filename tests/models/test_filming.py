@@ -21,7 +21,7 @@ SCENES = {
 
 def filmed(name, shown_to, **more):
     model = MODELS[name]
-    point = checks.check_values(model, SCENES[name] | more)
+    point = checks.check_parameters(model, SCENES[name] | more)
     return run_replicate(model(point), point, Stream(1, 2), model.outputs, shown_to)
 
 

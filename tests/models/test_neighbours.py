@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numba import njit
 
-from crowdsweep.models.geometry.segments import close_segments, crosses, offset_from, segment_grid_of
+from crowdsweep.models.geometry.segments import crosses, find_near_segments, offset_from, segment_grid_of
 from crowdsweep.models.numerics.cpu import neighbours
 
 sort_into_cells, close_pairs = njit(neighbours.sort_into_cells), njit(neighbours.close_pairs)
@@ -38,14 +38,14 @@ def test_offset_from_the_ends_and_the_side_of_a_segment(point, offset):
 
 def test_close_segments():
     x, y = np.array([[-0.9, 0], [3, 0], [1.5, 2.5], [3, 5.1]]).T.copy()
-    assert close_segments(x, y, segment_grid_of(SLANTED, 1.0), 1.0).some.tolist() == [0, 2]
-    assert close_segments(x + 50, y, segment_grid_of(SLANTED, 1.0), 1.0).some.tolist() == []
+    assert find_near_segments(x, y, segment_grid_of(SLANTED, 1.0), 1.0).some.tolist() == [0, 2]
+    assert find_near_segments(x + 50, y, segment_grid_of(SLANTED, 1.0), 1.0).some.tolist() == []
 
 
 def test_the_index_misses_no_segment():
     generator = np.random.default_rng(0)
     segments, (x, y) = generator.uniform(-9, 9, (30, 4)), generator.uniform(-11, 11, (2, 300))
-    near = close_segments(x, y, segment_grid_of(segments, 0.8), 0.8)
+    near = find_near_segments(x, y, segment_grid_of(segments, 0.8), 0.8)
     for i, found in enumerate(np.split(near.segment, near.start[1:-1])):
         distances = np.array([np.hypot(*offset_from(segments, s, x[i], y[i])) for s in range(30)])
         assert found.tolist() == np.flatnonzero(distances < 0.8).tolist()

@@ -4,7 +4,9 @@ import xarray
 
 from crowdsweep.errors import OutputError
 from crowdsweep.models import simulate
-from crowdsweep.models.api.interface import Dimension, Model, Output, Parameters, parameter
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.outputs import Dimension, Output
+from crowdsweep.models.api.parameters import Parameters, parameter
 from crowdsweep.models.api.replicate import run_replicate
 from crowdsweep.models.api.stream import Stream
 

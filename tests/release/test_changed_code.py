@@ -3,7 +3,7 @@
 import pytest
 import xarray
 
-from crowdsweep.ensemble.store.status import checked_status
+from crowdsweep.ensemble.store.reading.status import read_checked_status
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import DamagedStoreError
 
@@ -43,7 +43,7 @@ def test_an_axis_that_xarray_sorted_is_noticed_without_a_second_copy(tmp_path, r
     results = run_here(released.sweep, released.path)
     results.assign(added=results.done + 1)[["added"]].to_zarr(released.path, mode="a")
     with pytest.raises(DamagedStoreError, match="wrong labels"):
-        checked_status(Store(released.path))
+        read_checked_status(Store(released.path))
     run_here(released.sweep, released.path, verifying=True)
     xarray.testing.assert_equal(xarray.open_zarr(released.path).drop_vars("added").load(), before)
 

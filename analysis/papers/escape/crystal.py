@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray
 
-from crowdsweep.analysis.measuring.positions import CROWD, Result, measure
+from crowdsweep.analysis.measuring.broadcasting import MeasureOutput, apply_measure
+from crowdsweep.analysis.measuring.inputs import CROWD_DIMENSIONS
 from crowdsweep.analysis.papers.escape.dislocations import (
     RIM_LAYERS,
     as_complex,
@@ -104,9 +105,9 @@ def crystal_measures(results: xarray.Dataset) -> xarray.Dataset:
     crowd = positions_at(results, TRACKS_TIME)
     frames = positions_between(results, GLIDES_START, GLIDES_END)
 
-    inputs = [(frames, ("frame", *CROWD)), (crowd, CROWD), (room_side, ()), (frame_interval, ())]
-    outputs = {name: Result(name.replace("_", " ")) for name in DislocationMeasures._fields}
-    measures = measure(_measure_dislocations, inputs, outputs)
+    inputs = [(frames, ("frame", *CROWD_DIMENSIONS)), (crowd, CROWD_DIMENSIONS), (room_side, ()), (frame_interval, ())]
+    outputs = {name: MeasureOutput(name.replace("_", " ")) for name in DislocationMeasures._fields}
+    measures = apply_measure(_measure_dislocations, inputs, outputs)
     measures.glide_speed.attrs["units"] = "m/s"
     measures.glide_angle.attrs["units"] = "°"
     return measures.assign(

@@ -9,7 +9,8 @@ import numpy as np
 import xarray
 from numpy.typing import ArrayLike
 
-from crowdsweep.analysis.measuring.positions import CROWD, Result, measure
+from crowdsweep.analysis.measuring.broadcasting import MeasureOutput, apply_measure
+from crowdsweep.analysis.measuring.inputs import CROWD_DIMENSIONS
 from crowdsweep.analysis.modes import polarisation_correlation
 from crowdsweep.analysis.papers.binning import in_bins, make_coordinate, mean_where
 from crowdsweep.analysis.papers.sweep_results import parameter_value, require_variables
@@ -153,10 +154,10 @@ def _other_polarisation_correlation(results: xarray.Dataset) -> xarray.DataArray
     positions = results.position.where(results.rattler == 0)
     mode_count = results.sizes["leading_mode"]
     new_coordinates: dict[str, ArrayLike] = {"definition": OTHER_DEFINITIONS, "leading_mode": np.arange(mode_count)}
-    fields = measure(
+    fields = apply_measure(
         partial(_other_mode_fields, mode_count=mode_count),
-        [(positions, ("frame", *CROWD))],
-        {"field": Result("mode", ("definition", "leading_mode", *CROWD))},
+        [(positions, ("frame", *CROWD_DIMENSIONS))],
+        {"field": MeasureOutput("mode", ("definition", "leading_mode", *CROWD_DIMENSIONS))},
         new_coordinates,
     ).field
     edges = parameter_value(results, "correlation_bin_width") * np.arange(results.sizes["correlation_bin"] + 1)

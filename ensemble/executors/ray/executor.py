@@ -19,7 +19,7 @@ from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.workers.payload import WorkerPayload, pack
 from crowdsweep.ensemble.workers.pickling import pickled_by_value
 from crowdsweep.ensemble.workers.recompute import StoredDigests
-from crowdsweep.models.api.checks import check_count
+from crowdsweep.models.api.value_checks import check_count
 
 # Each worker is a process of a few hundred megabytes, and more of them than cores gain nothing.
 MAX_LOCAL_WORKERS = max(8, 2 * CPU_COUNT)

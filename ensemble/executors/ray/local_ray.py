@@ -17,7 +17,7 @@ from unittest.mock import patch
 import ray
 from ray._private import node, ray_constants, services, utils
 
-from crowdsweep.ensemble.backends.temporary import PREFIX, temporary_folder
+from crowdsweep.ensemble.backends.temporary import TEMPORARY_PREFIX, temporary_folder
 from crowdsweep.ensemble.executors.ray.versions import NEWEST_RELEASE, OLDEST_RELEASE, is_supported, release_of
 from crowdsweep.errors import InputError, RunError
 
@@ -27,7 +27,7 @@ RELEASES_WITHOUT_AGENTS = ((2, 61),)
 # Ray adds up to 69 characters to its temporary folder to name a socket, and the limit is 107, or 103 on macOS.
 MAX_TEMPORARY_PATH_LENGTH = 38 if sys.platform == "linux" else 34
 # What `temporary_folder` adds to its parent's path: a slash, the prefix, and 14 characters.
-FOLDER_NAME_LENGTH = 1 + len(PREFIX) + 14
+FOLDER_NAME_LENGTH = 1 + len(TEMPORARY_PREFIX) + 14
 
 # Results never pass through Ray's object store, which would otherwise reserve 30 % of the memory.
 OBJECT_STORE_BYTES = 2**28
@@ -108,13 +108,13 @@ def _make_temporary_folder(stack: ExitStack) -> Path:
     try:
         parent.mkdir(parents=True, exist_ok=True)
         if os.environ.get("CROWDSWEEP_KEEP_LOGS") == "1":
-            folder = Path(tempfile.mkdtemp(dir=parent, prefix=f"{PREFIX}logs-"))
+            folder = Path(tempfile.mkdtemp(dir=parent, prefix=f"{TEMPORARY_PREFIX}logs-"))
             print(f"Ray's logs are kept in {folder}", file=sys.stderr, flush=True)
         else:
-            folder = stack.enter_context(temporary_folder(parent, PREFIX))
+            folder = stack.enter_context(temporary_folder(parent, TEMPORARY_PREFIX))
         if len(os.fsencode(folder)) <= MAX_TEMPORARY_PATH_LENGTH:
             return folder
-        shortcut = stack.enter_context(temporary_folder(Path("/tmp"), PREFIX)) / "s"
+        shortcut = stack.enter_context(temporary_folder(Path("/tmp"), TEMPORARY_PREFIX)) / "s"
         shortcut.symlink_to(folder)
     except OSError as error:
         raise RunError(

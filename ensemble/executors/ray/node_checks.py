@@ -7,8 +7,8 @@ from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from crowdsweep.ensemble.backends.bucket import Bucket, BucketError
-from crowdsweep.ensemble.backends.claim import holder_of
 from crowdsweep.ensemble.backends.lease import Lease
+from crowdsweep.ensemble.backends.registry import lease_holder_of
 from crowdsweep.ensemble.executors.ray.session import node_id, node_name, this_node
 from crowdsweep.ensemble.scheduling.protocol import NodeWarnings
 from crowdsweep.errors import RunError
@@ -108,7 +108,7 @@ def check_store_is_visible(lease: Lease) -> None:
 def _wait_for_lease(lease: Lease) -> bool:
     """Return whether the store shows this lease, at once or within `MAX_DISK_LAG_SECONDS`."""
     deadline = time.monotonic() + MAX_DISK_LAG_SECONDS
-    while not holder_of(lease.backend).has(lease):
+    while not lease_holder_of(lease.backend).has(lease):
         if time.monotonic() > deadline:
             return False
         time.sleep(LEASE_POLL_SECONDS)

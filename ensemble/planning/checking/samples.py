@@ -15,7 +15,8 @@ from crowdsweep.ensemble.planning.checking.values import check_parameter_value
 from crowdsweep.ensemble.planning.decimals import round_generated_value
 from crowdsweep.errors import InputError
 from crowdsweep.models.api import checks
-from crowdsweep.models.api.interface import Model
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.value_checks import is_list
 
 KEYS = ("design", "points", "ranges")
 DESIGNS = ("sobol", "latin_hypercube", "saltelli")
@@ -123,11 +124,11 @@ def _check_ranges(model: type[Model], content: object, kind: str) -> dict[str, S
     ranges = {}
     for name, given in sections.check_section("ranges", content, example="name: [0.5, 2]").items():
         with under_key(name):
-            ranges[name] = _check_range(checks.check_name(model, name), given)
+            ranges[name] = _check_range(checks.find_declaration(model, name), given)
     min_ranges = 2 if kind == "saltelli" else 1
     if not min_ranges <= len(ranges) <= MAX_RANGES:
         raise InputError(f"a {kind} design takes from {min_ranges} to {MAX_RANGES} ranges, not {len(ranges)}.")
-    return {name: ranges[name] for name in checks.declarations(model) if name in ranges}
+    return {name: ranges[name] for name in checks.declarations_of(model) if name in ranges}
 
 
 def _check_range(declared: checks.Declaration, given: Any) -> SampledRange:
@@ -135,7 +136,7 @@ def _check_range(declared: checks.Declaration, given: Any) -> SampledRange:
     name = declared.name
     if declared.is_list or declared.kind not in (int, float):
         raise InputError(f'{name} is not a number, and cannot be sampled. Move it under "sweep:" or "cases:".')
-    if checks.is_list(given):
+    if is_list(given):
         items = list(islice(given, 3))  # Three items show that there are too many.
         if len(items) == 2:
             given = {"start": items[0], "stop": items[1]}

@@ -11,7 +11,7 @@ from typing import Any
 from crowdsweep.ensemble.planning.scalars import AmbiguousNumber, as_keyword
 from crowdsweep.errors import InputError
 from crowdsweep.messages import did_you_mean
-from crowdsweep.models.api import checks
+from crowdsweep.models.api.value_checks import check_count
 
 
 @contextmanager
@@ -66,7 +66,7 @@ def check_integer(key: str, given: object, low: int, high: int) -> int:
     """Return the value of a key, which must be an integer from `low` to `high`, both included."""
     with under_key(key):
         refuse_ambiguous_integer(key, given)
-        return checks.check_count(key, given, low, high)
+        return check_count(key, given, low, high)
 
 
 def refuse_ambiguous_integer(name: str, given: object) -> None:

@@ -14,7 +14,8 @@ from crowdsweep.ensemble.planning.checking.sections import check_section, refuse
 from crowdsweep.ensemble.planning.scalars import as_keyword, as_text
 from crowdsweep.errors import InputError
 from crowdsweep.models.api import checks
-from crowdsweep.models.api.interface import Model
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.value_checks import is_list
 
 
 def check_settings(model: type[Model], title: str, content: object, folder: Path) -> dict[str, Any]:
@@ -25,9 +26,9 @@ def check_settings(model: type[Model], title: str, content: object, folder: Path
     settings = {}
     for name, given in check_section(title, content, example="name: 1.5").items():
         with under_key(name):
-            declared = checks.check_name(model, name)
+            declared = checks.find_declaration(model, name)
             takes_several = declared.is_list or declared.is_drawing
-            has_several = checks.is_list(given) or isinstance(given, Mapping)
+            has_several = is_list(given) or isinstance(given, Mapping)
             if has_several and not takes_several:
                 raise InputError(f'{name} has several values. To sweep over them, move it under "sweep:".')
             settings[name] = check_parameter_value(declared, given, folder)
@@ -104,4 +105,4 @@ def _starts_with_wkt(given: object) -> bool:
         return False
     from crowdsweep.analysis.formats import wkt  # slow to import
 
-    return wkt.START.match(as_keyword(first)) is not None
+    return wkt.GEOMETRY_START.match(as_keyword(first)) is not None

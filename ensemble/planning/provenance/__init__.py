@@ -18,7 +18,7 @@ from crowdsweep.ensemble.planning.data_files import digest_data_files, short_dig
 from crowdsweep.ensemble.planning.imports import Imports, follow_imports, imported_names
 from crowdsweep.ensemble.planning.sweep import Sweep
 from crowdsweep.installation import source_digest
-from crowdsweep.models.api.interface import Model
+from crowdsweep.models.api.model import Model
 from crowdsweep.models.loading.model_file import file_of
 from crowdsweep.models.loading.registry import MODELS
 
@@ -112,6 +112,3 @@ def _crowdsweep_version() -> str:
     """Return crowdsweep's version with a digest of its models' source, since a checkout changes within one version."""
     digest = source_digest(["crowdsweep", "crowdsweep.analysis", "crowdsweep.models"])
     return f"{__version__} (source {digest[:8]})"
-
-
-LIBRARIES = CORE_LIBRARIES  # FORWARD

@@ -22,8 +22,9 @@ from crowdsweep.ensemble.report.limits import (
 from crowdsweep.ensemble.report.page import Part, Subtitle
 from crowdsweep.ensemble.report.plotting import Plot, make_gallery, new_axes
 from crowdsweep.ensemble.report.wording import join_phrases
-from crowdsweep.ensemble.store.store import SUMMARY_STATISTICS, StoredOutput
-from crowdsweep.ensemble.text import counted
+from crowdsweep.ensemble.store.paths import SUMMARY_STATISTICS
+from crowdsweep.ensemble.store.store import StoredOutput
+from crowdsweep.ensemble.text import format_count
 
 
 def model_plots_section(data: ReportData) -> Iterator[Part]:
@@ -85,7 +86,7 @@ def _draw_model_plot(data: ReportData, model_plot: ModelPlot, point: PointIndex)
         replicates_text = f"replicate {first}"
     else:
         replicates = replicates.sel(replicate=done_replicates)
-        replicates_text = counted(len(done_replicates), "run")
+        replicates_text = format_count(len(done_replicates), "run")
 
     parameters = data.sweep["parameters"] | data.store.settings(point)
     ax = new_axes()

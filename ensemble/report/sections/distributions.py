@@ -8,7 +8,7 @@ from typing import NamedTuple
 import xarray
 
 from crowdsweep.analysis.plots import plot_convergence, plot_distribution, plot_precision
-from crowdsweep.analysis.statistics.quantiles import LEVELS
+from crowdsweep.analysis.statistics.quantiles import QUANTILE_LEVELS
 from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.report.data import PointIndex, ReportData
 from crowdsweep.ensemble.report.limits import MAX_CURVE_REPLICATES, MAX_CURVES, MAX_PANELS
@@ -16,7 +16,7 @@ from crowdsweep.ensemble.report.page import Part, Subtitle, Table
 from crowdsweep.ensemble.report.plotting import Plot, make_gallery, new_axes
 from crowdsweep.ensemble.report.wording import format_with_bounds, join_phrases, omission_notes
 from crowdsweep.ensemble.store.store import StoredOutput
-from crowdsweep.ensemble.text import counted
+from crowdsweep.ensemble.text import format_count
 
 # If a legend's texts are longer than this, the points get letters instead, which a table explains.
 MAX_LEGEND_LABEL_CHARACTERS = 24
@@ -96,14 +96,14 @@ def _quantile_table(data: ReportData, output: StoredOutput) -> Iterator[Part]:
     summary = data.read_summary(output)
     points = data.table_points()
     rows = [[*data.point_cells(point), f"{data.done_counts[point]:,.0f}"] for point in points]
-    for quantile in LEVELS:
+    for quantile in QUANTILE_LEVELS:
         estimate = summary.sel(statistic=quantile).values
         low = summary.sel(statistic=f"{quantile}_low").values
         high = summary.sel(statistic=f"{quantile}_high").values
         for row, point in zip(rows, points, strict=True):
             row.append(format_with_bounds(estimate[point], low[point], high[point]))
     point_header = data.point_header()
-    yield Table([*point_header, "runs", *LEVELS], rows, text_columns=len(point_header))
+    yield Table([*point_header, "runs", *QUANTILE_LEVELS], rows, text_columns=len(point_header))
     yield from omission_notes(len(rows), data.status.points, "points, evenly chosen")
 
 
@@ -129,7 +129,7 @@ def _running_means(data: ReportData, output: StoredOutput) -> Iterator[Part]:
     for point in points:
         caption = data.caption_of(data.selection_of(point))
         if late_counts[point]:
-            warning = f"too low: leaves out {counted(int(late_counts[point]), 'late run')}"
+            warning = f"too low: leaves out {format_count(int(late_counts[point]), 'late run')}"
             caption = join_phrases("; ", caption, warning)
         replicates = _read_point(data, point, [output.name])
         plots.append(Plot(caption, plot_convergence(replicates, output.name, ax=new_axes())))

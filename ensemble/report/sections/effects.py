@@ -13,8 +13,8 @@ from crowdsweep.ensemble.report.limits import MAX_CURVE_VALUES, MAX_PANELS
 from crowdsweep.ensemble.report.page import Part, Subtitle
 from crowdsweep.ensemble.report.plotting import Plot, make_gallery, new_axes
 from crowdsweep.ensemble.report.wording import join_phrases, omission_notes
-from crowdsweep.ensemble.store.store import marginal_path, share_path, sobol_paths
-from crowdsweep.ensemble.text import counted
+from crowdsweep.ensemble.store.paths import marginal_path, share_path, sobol_paths
+from crowdsweep.ensemble.text import format_count
 
 
 def effects_section(data: ReportData) -> Iterator[Part]:
@@ -103,7 +103,7 @@ def _describe_replicates_used(data: ReportData, name: str) -> str:
     marginal = data.read_array(marginal_path(name, first_axis), {first_axis: 0})
     used = int(marginal.sel(statistic="count"))
     late = int(marginal.sel(statistic="censored"))
-    text = f"over {counted(used, 'replicate')}"
+    text = f"over {format_count(used, 'replicate')}"
     if late:
         text += f"; leaves out {late:,} with a late run"
     return text

@@ -12,9 +12,9 @@ from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.limits import MAX_FAILURE_MESSAGES, MAX_MESSAGE_CHARACTERS, MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.page import Alert, Badge, Cell, Code, Part, Subtitle, Table, Tone
 from crowdsweep.ensemble.report.wording import omission_notes
-from crowdsweep.ensemble.store.caveats import caveats_of, describe_mixtures
-from crowdsweep.ensemble.store.status import Failure, Status
-from crowdsweep.ensemble.text import counted, printable, settings
+from crowdsweep.ensemble.store.reading.caveats import caveats_of, describe_mixtures
+from crowdsweep.ensemble.store.reading.status import Failure, Status
+from crowdsweep.ensemble.text import escape_unprintable, format_count, format_settings
 
 TITLE = "Failed and late runs"
 
@@ -29,7 +29,7 @@ def status_alerts(data: ReportData) -> Iterator[Alert]:
     for caveat in caveats:
         yield Alert(caveat, "warning")
 
-    simulations = counted(status.total, "simulation")
+    simulations = format_count(status.total, "simulation")
     if status.pending:
         yield Alert(_describe_unfinished(data), "warning")
     elif status.failed or late:
@@ -39,10 +39,12 @@ def status_alerts(data: ReportData) -> Iterator[Alert]:
         yield Alert(f"Finished: {simulations}, none failed and none late.", tone)
 
     if status.failed:
-        yield Alert(f"{counted(status.failed, 'simulation')} failed, and no figure includes a failure.", "bad", TITLE)
+        yield Alert(
+            f"{format_count(status.failed, 'simulation')} failed, and no figure includes a failure.", "bad", TITLE
+        )
     if late:
         consequence = "The means that are marked leave out these, the slowest, and so are too low."
-        yield Alert(f"{counted(late, 'run')} reached the time limit. {consequence}", "bad", TITLE)
+        yield Alert(f"{format_count(late, 'run')} reached the time limit. {consequence}", "bad", TITLE)
 
 
 def _describe_unfinished(data: ReportData) -> str:
@@ -51,12 +53,12 @@ def _describe_unfinished(data: ReportData) -> str:
     up_to = "up to " if status.verdicts else ""
     activity = "A run is going on" if status.running else "No run is going on"
     text = (
-        f"Unfinished: {up_to}{status.pending:,} of {counted(status.total, 'simulation')} have not run. {activity}. "
+        f"Unfinished: {up_to}{status.pending:,} of {format_count(status.total, 'simulation')} have not run. {activity}. "
         f"The figures are of the {data.done_counts.sum():,.0f} that are done"
     )
     empty_points = int((data.done_counts + data.failed_counts == 0).sum())
     if empty_points:
-        text += f", with none yet at {counted(empty_points, 'point')}"
+        text += f", with none yet at {format_count(empty_points, 'point')}"
     return text + "."
 
 
@@ -118,11 +120,11 @@ def _failure_messages(status: Status) -> Iterator[Part]:
         "In Python, the call repeats that run, after “from crowdsweep.models import simulate”."
     )
     if len(shown) < len(first_by_message) or len(status.failures) < status.failed:
-        yield f"These are {counted(len(shown), 'message')} from the first {len(status.failures)} failures."
+        yield f"These are {format_count(len(shown), 'message')} from the first {len(status.failures)} failures."
     for failure in shown:
-        message = printable(failure.message[:MAX_MESSAGE_CHARACTERS])
+        message = escape_unprintable(failure.message[:MAX_MESSAGE_CHARACTERS])
         if len(failure.message) > MAX_MESSAGE_CHARACTERS:
             message += "…"
         labels = failure.point | {"replicate": failure.replicate}
-        yield Alert(f"{settings(labels)}: {message}", "bad")
+        yield Alert(f"{format_settings(labels)}: {message}", "bad")
         yield Code(failure.call)

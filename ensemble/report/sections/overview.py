@@ -6,14 +6,14 @@ from datetime import UTC, datetime
 from itertools import islice
 
 from crowdsweep import __version__
-from crowdsweep.analysis.plots.style import typeset
+from crowdsweep.analysis.plots.labels import format_unit
 from crowdsweep.ensemble.planning.axes import CASE, SAMPLE
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.limits import MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.page import Heading, Part, Table
 from crowdsweep.ensemble.report.wording import format_value, omission_notes
-from crowdsweep.ensemble.text import counted, listed, shortened
-from crowdsweep.models.api.checks import declarations
+from crowdsweep.ensemble.text import format_count, format_list, truncate
+from crowdsweep.models.api.checks import declarations_of
 
 DESIGN_NAMES = {"sobol": "a Sobol sequence", "latin_hypercube": "a Latin hypercube", "saltelli": "Saltelli's design"}
 # The title names at most this many varied parameters. If there are more, it gives their number.
@@ -27,12 +27,12 @@ def page_heading(data: ReportData) -> Heading:
     title = f"The {status.model} model"
     varied = [name for name in (*data.varied_axes, *data.sampled_parameters) if name != SAMPLE]
     if len(varied) > MAX_TITLE_PARAMETERS:
-        title += f", by {counted(len(varied), 'parameter')}"
+        title += f", by {format_count(len(varied), 'parameter')}"
     elif varied:
         title += f", by {', '.join(varied)}"
 
     up_to = "up to " if "until" in data.sweep else ""
-    sweep_size = f"{counted(status.points, 'point')} × {up_to}{counted(status.replicates, 'replicate')}"
+    sweep_size = f"{format_count(status.points, 'point')} × {up_to}{format_count(status.replicates, 'replicate')}"
     origin = (
         f"{sweep_size}, from {data.store.backend}. "
         f"Written by crowdsweep {__version__} on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC."
@@ -70,7 +70,7 @@ def _varied_parameters(data: ReportData) -> Iterator[Part]:
     rows = []
     for axis, order in data.axis_order.items():
         if axis not in data.store.columns:  # which are `case` and `sample`
-            values = listed([data.label_texts[axis][index] for index in order])
+            values = format_list([data.label_texts[axis][index] for index in order])
             rows.append([axis, data.meaning_of(axis), values, data.unit_of(axis)])
     sample = data.sweep.get("sample", {})
     for name, sampled_range in sample.get("ranges", {}).items():
@@ -83,7 +83,7 @@ def _varied_parameters(data: ReportData) -> Iterator[Part]:
 
     if SAMPLE in data.store.columns:
         design_name = DESIGN_NAMES.get(sample["design"], sample["design"])
-        yield f"The {counted(len(data.store.labels[SAMPLE]), 'sample')} come from {design_name}."
+        yield f"The {format_count(len(data.store.labels[SAMPLE]), 'sample')} come from {design_name}."
 
 
 def _cases(data: ReportData) -> Iterator[Part]:
@@ -94,7 +94,7 @@ def _cases(data: ReportData) -> Iterator[Part]:
     header = [data.name_with_unit(name) if name in data.store.columns[CASE] else name for name in names]
     rows = []
     for case, values in islice(cases.items(), MAX_TABLE_ROWS):
-        cells = [shortened(format_value(values[name]), MAX_CASE_VALUE_CHARACTERS) for name in names]
+        cells = [truncate(format_value(values[name]), MAX_CASE_VALUE_CHARACTERS) for name in names]
         rows.append([case, *cells])
     yield Table([CASE, *header], rows, text_columns=1)
     yield from omission_notes(len(rows), len(cases), "cases")
@@ -106,13 +106,13 @@ def _fixed_parameters(data: ReportData) -> Iterator[Part]:
     A store has only their values. Meanings, units and defaults are known for a built-in model alone, because no other
     model's code is run.
     """
-    values = {name: shortened(format_value(value)) for name, value in data.sweep["parameters"].items()}
+    values = {name: truncate(format_value(value)) for name, value in data.sweep["parameters"].items()}
     if not data.built_in_model:
         if values:
             yield Table(["fixed parameter", "value"], list(values.items()), text_columns=2)
         return
 
-    declared = declarations(data.built_in_model)
+    declared = declarations_of(data.built_in_model)
     changed_rows = []
     default_rows = []
     for name, value in values.items():
@@ -120,7 +120,7 @@ def _fixed_parameters(data: ReportData) -> Iterator[Part]:
             changed_rows.append([name, "", value, "", ""])
             continue
         parameter = declared[name]
-        row = [name, parameter.meaning, value, typeset(parameter.unit)]
+        row = [name, parameter.meaning, value, format_unit(parameter.unit)]
         default = format_value(parameter.default)
         if value == default:
             default_rows.append(row)
@@ -131,7 +131,7 @@ def _fixed_parameters(data: ReportData) -> Iterator[Part]:
     if changed_rows:
         yield Table([*header, "default"], changed_rows, text_columns=5)
     if default_rows:
-        label = f"{counted(len(default_rows), 'parameter')} at the default"
+        label = f"{format_count(len(default_rows), 'parameter')} at the default"
         yield Table(header=header, rows=default_rows, text_columns=4, folded_label=label)
 
 
@@ -142,4 +142,4 @@ def _output_table(data: ReportData) -> Table:
         for output in data.store.outputs
     ]
     header = ["output", "meaning", "unit", "for each"]
-    return Table(header=header, rows=rows, text_columns=4, folded_label=counted(len(rows), "output"))
+    return Table(header=header, rows=rows, text_columns=4, folded_label=format_count(len(rows), "output"))

@@ -11,7 +11,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.representer import SafeRepresenter
 
 from crowdsweep.ensemble.backends.temporary import system_temporary_folder
-from crowdsweep.ensemble.planning.axes import rounded
+from crowdsweep.ensemble.planning.decimals import round_generated_value
 from crowdsweep.ensemble.planning.scalars import as_text
 from crowdsweep.ensemble.planning.sweep_file import MAX_BYTES, SweepFile
 from crowdsweep.ensemble.report.data import ReportData
@@ -132,7 +132,7 @@ def _as_range_if_long(values: list[Any]) -> list[Any] | dict[str, Any]:
     if start > 0:
         values_by_scale["log"] = np.geomspace(float(start), float(stop), len(values))
     for scale, range_values in values_by_scale.items():
-        if [rounded(value) for value in range_values] == ordered:
+        if [round_generated_value(value) for value in range_values] == ordered:
             return {"start": start, "stop": stop, "num": len(values), "scale": scale}
     return values
 

@@ -10,7 +10,7 @@ from crowdsweep.ensemble.report.page import Badge, Cell, Gallery, Part, Subtitle
 from crowdsweep.ensemble.report.plotting import SweepPlotter, make_gallery
 from crowdsweep.ensemble.report.wording import omission_notes
 from crowdsweep.ensemble.store.store import StoredOutput
-from crowdsweep.ensemble.text import with_interval
+from crowdsweep.ensemble.text import format_with_interval
 
 
 def results_section(data: ReportData) -> Iterator[Part]:
@@ -87,7 +87,7 @@ def _mean_cells(data: ReportData, output: StoredOutput, points: list[PointIndex]
     for point in points:
         mean = means[point]
         half_width = upper_bounds[point] - mean if np.isfinite(mean) else np.nan
-        text = with_interval(mean, half_width)
+        text = format_with_interval(mean, half_width)
         if late_counts[point] > 0:
             cells.append(Badge(f"{text} ({late_counts[point]:,.0f} late)", "bad"))
         elif counts[point] < data.done_counts[point]:

@@ -7,15 +7,15 @@ import numpy as np
 import xarray
 from numpy.typing import NDArray
 
-from crowdsweep.analysis.plots.style import PAPER, legend
+from crowdsweep.analysis.plots.style import REFERENCE_LINE, add_legend
 from crowdsweep.analysis.statistics.stopping import FAILING, OPEN, PASSING, PRECISE, UNDECIDED
 from crowdsweep.ensemble.report.data import PointIndex, ReportData
 from crowdsweep.ensemble.report.limits import MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.page import Alert, Badge, Cell, Gallery, Part, Table, Tone
 from crowdsweep.ensemble.report.plotting import Plot, SweepPlotter, make_gallery
 from crowdsweep.ensemble.report.wording import format_value, format_with_bounds, omission_notes
-from crowdsweep.ensemble.store.store import DECISIONS
-from crowdsweep.ensemble.text import counted
+from crowdsweep.ensemble.store.paths import DECISIONS
+from crowdsweep.ensemble.text import format_count
 
 TITLE = "Verdicts"
 STATISTIC_NAMES = {"mean": "mean", "median": "median", "q05": "5th percentile", "q95": "95th percentile"}
@@ -57,7 +57,7 @@ def verdict_alerts(data: ReportData) -> Iterator[Alert]:
         return
     counts = data.status.verdicts
     present = [style for style in VERDICT_STYLES.values() if counts.get(style.name)]
-    tally = ", ".join(f"{counted(counts[style.name], 'point')} {style.name}" for style in present)
+    tally = ", ".join(f"{format_count(counts[style.name], 'point')} {style.name}" for style in present)
     yield Alert(f"{_question_of_until(data)} {tally}.", present[0].tone, TITLE)
 
 
@@ -68,7 +68,7 @@ def verdicts_section(data: ReportData) -> Iterator[Part]:
     decisions = _read_decisions(data)
     yield (
         f"{_question_of_until(data)} Each point ran until that was settled, or up to "
-        f"{counted(data.status.replicates, 'replicate')}. The 95 % intervals allow for the repeated looks. "
+        f"{format_count(data.status.replicates, 'replicate')}. The 95 % intervals allow for the repeated looks. "
         "A run that reached the time limit counts as slower than all others. A dotted interval, or a ?, means that "
         "a point had too few runs for that bound."
     )
@@ -130,8 +130,8 @@ def _decision_plots(data: ReportData, decisions: _StoredDecisions) -> Iterator[P
 
 def _draw_limit(plot: Plot, limit: float) -> None:
     """Add a horizontal line at the limit to a plot and to its legend, and widen the y range to include the line."""
-    plot.ax.axhline(limit, **PAPER, label="the limit")
-    legend(plot.ax)
+    plot.ax.axhline(limit, **REFERENCE_LINE, label="the limit")
+    add_legend(plot.ax)
     plot.ax.update_datalim([(1, limit)], updatex=False)
     plot.ax.autoscale_view()
 

@@ -8,8 +8,8 @@ from typing import Any, Self
 
 from crowdsweep.ensemble.planning.sweep import Sweep
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.models.api.checks import declarations
-from crowdsweep.models.api.interface import Model
+from crowdsweep.models.api.checks import declarations_of
+from crowdsweep.models.api.model import Model
 from crowdsweep.models.loading.registry import MODELS
 
 MAX_SHOWN_CHARACTERS = 80
@@ -76,7 +76,7 @@ def find_differences(sweep: Sweep, store: Store) -> list[str]:
     differences = []
     if store.sweep["seed"] != sweep.seed:
         differences.append(f"its seed is {store.sweep['seed']}, not {sweep.seed}")
-    differences += _point_differences(ResolvedSweep.of_store(store, model), requested, declarations(model))
+    differences += _point_differences(ResolvedSweep.of_store(store, model), requested, declarations_of(model))
     return differences + _output_differences(store.sweep["record"], sweep)
 
 

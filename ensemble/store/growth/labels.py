@@ -8,8 +8,8 @@ import re
 from collections.abc import Hashable
 from typing import Any
 
-from crowdsweep.ensemble.planning.axes import CASE, Axis, rounded
-from crowdsweep.ensemble.planning.decimals import without_rounding_errors
+from crowdsweep.ensemble.planning.axes import CASE, Axis
+from crowdsweep.ensemble.planning.decimals import round_generated_value, without_rounding_errors
 from crowdsweep.ensemble.planning.plan import Plan, plan_sweep
 from crowdsweep.ensemble.planning.scalars import without_typography
 from crowdsweep.ensemble.store.store import Store
@@ -44,8 +44,8 @@ def _relabel_axis(axis: Axis, stored_labels: list[Any]) -> Axis:
         keys = [_as_first_release_wrote(name) for name in values]
         stored_keys = [_as_first_release_wrote(name) for name in stored_labels]
     elif all(isinstance(value, float) for value in (*values, *stored_labels)):
-        keys = [rounded(value) for value in values]
-        stored_keys = [rounded(label) for label in without_rounding_errors(stored_labels)]
+        keys = [round_generated_value(value) for value in values]
+        stored_keys = [round_generated_value(label) for label in without_rounding_errors(stored_labels)]
     else:
         return axis
 

@@ -3,7 +3,7 @@
 import logging
 from functools import cached_property
 
-from crowdsweep.ensemble.backends.location import Backend
+from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance import Provenance, provenance_of
 from crowdsweep.ensemble.store.growth.labels import with_stored_labels

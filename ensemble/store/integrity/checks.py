@@ -7,14 +7,14 @@ import logging
 
 import numpy as np
 
-from crowdsweep.ensemble.backends.overlap import do_all
+from crowdsweep.ensemble.backends.overlap import run_concurrently
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.store.integrity.digests import check_block
 from crowdsweep.ensemble.store.integrity.seal import counts_in_flags, read_seal
 from crowdsweep.ensemble.store.integrity.tables import damaged_tables
 from crowdsweep.ensemble.store.paths import DIGESTS, FLAGS, MESSAGES, MODEL_FILES
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.ensemble.text import counted, listed
+from crowdsweep.ensemble.text import format_count, format_list
 from crowdsweep.errors import DamagedStoreError
 
 logger = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ def check_store(store: Store) -> set[Block]:
     # The blocks are evenly spread, and include the last: a backup during a run is most likely to have half of that one.
     indices = np.linspace(len(blocks) - 1, 0, min(max_blocks, len(blocks))).round().astype(int)
     chosen = [blocks[i] for i in indices]
-    do_all(lambda block: check_block(store, block), chosen, store.at_once())
+    run_concurrently(lambda block: check_block(store, block), chosen, store.at_once())
     logger.info("Compared %d of the %d blocks in %s with their digests.", len(chosen), len(blocks), store.backend)
     return set(blocks) - set(chosen)
 
@@ -58,7 +58,7 @@ def check_tables(store: Store) -> None:
     is_any_at_root = any("/" not in path for path in damaged)
     cause = ' xarray\'s to_zarr(mode="a") can do that.' if is_any_at_root else ""
     raise DamagedStoreError(
-        f"{store.backend} has a damaged chunk in {listed(damaged)}: it is missing, outdated or overwritten, so values "
+        f"{store.backend} has a damaged chunk in {format_list(damaged)}: it is missing, outdated or overwritten, so values "
         f"would get wrong labels.{cause}\n"
         "Run its sweep again with --verify, which restores it."
     )
@@ -72,7 +72,7 @@ def check_flags(store: Store) -> set[Block]:
     counts = {flag: store.marked(flag) for flag in FLAGS}
     totals = {flag: sum(counts[flag].values()) for flag in FLAGS}
     for flag, lost in count_lost_flags(store, totals).items():
-        cause = f"it is missing or outdated, and so are the marks of {counted(lost, 'simulation')}"
+        cause = f"it is missing or outdated, and so are the marks of {format_count(lost, 'simulation')}"
         raise store.damage_error(flag, cause)
 
     done_blocks = {block for block, count in counts["done"].items() if count}
@@ -84,7 +84,7 @@ def check_flags(store: Store) -> set[Block]:
     if failed_blocks:
         without_messages = set(failed_blocks) - store.blocks_with(MESSAGES)
         chosen = [*without_messages, *failed_blocks[:MAX_CHECKED_BLOCKS]]
-        do_all(lambda block: _check_failures(store, block), chosen, store.backend.at_once)
+        run_concurrently(lambda block: _check_failures(store, block), chosen, store.backend.at_once)
     return done_blocks
 
 

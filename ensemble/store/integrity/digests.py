@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.store.paths import DIGESTS
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.ensemble.text import counted
+from crowdsweep.ensemble.text import format_count
 
 # The values of some arrays in one block, by their paths. Each has the block's shape, and then an output's dimensions.
 BlockValues = Mapping[str, NDArray[Any]]
@@ -82,7 +82,7 @@ def check_block(
     values = read_block(store, block, used)
     damaged = done & ~find_intact_replicates(store, block, done, values)
     if damaged.any():
-        cause = f"it is missing or outdated, for {counted(int(damaged.sum()), 'simulation')} or more"
+        cause = f"it is missing or outdated, for {format_count(int(damaged.sum()), 'simulation')} or more"
         raise store.damage_error(" or ".join(suspect_paths(store, values, damaged)), cause)
     return True
 

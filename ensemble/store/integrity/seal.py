@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowdsweep.ensemble.backends.overlap import overlapped
+from crowdsweep.ensemble.backends.overlap import map_concurrently
 from crowdsweep.ensemble.store.integrity.digests import DIGEST_BYTES
 from crowdsweep.ensemble.store.paths import FLAGS, SEAL_FILE
 from crowdsweep.ensemble.store.store import Store
@@ -82,7 +82,7 @@ def _digest_of_chunks(store: Store, path: str) -> str:
     """Return one digest of the keys and the bytes of all stored chunks of an array."""
     hasher = hashlib.blake2b(digest_size=DIGEST_BYTES)
     keys = sorted(store.chunks_of(path).stored_keys())
-    contents = overlapped(store.backend.read, keys, store.backend.at_once)
+    contents = map_concurrently(store.backend.read, keys, store.backend.at_once)
     for key, content in zip(keys, contents, strict=True):
         hasher.update(key.encode())
         hasher.update(content or b"")

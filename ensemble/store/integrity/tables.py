@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.backends.overlap import overlapped
+from crowdsweep.ensemble.backends.overlap import map_concurrently
 from crowdsweep.ensemble.store.integrity.digests import DIGEST_BYTES
 from crowdsweep.ensemble.store.paths import MODEL_FILES, array_name, group_prefix, length_path
 from crowdsweep.ensemble.store.store import Store
@@ -55,7 +55,7 @@ def damaged_tables(store: Store, only: Collection[str] | None = None) -> list[st
     paths = list(dict.fromkeys([*store.table_digests, *table_paths(store)]))
     if only is not None:
         paths = [path for path in paths if path in only]
-    are_intact = overlapped(partial(_is_intact, store), paths, store.backend.at_once)
+    are_intact = map_concurrently(partial(_is_intact, store), paths, store.backend.at_once)
     return [path for path, is_intact in zip(paths, are_intact, strict=True) if not is_intact]
 
 

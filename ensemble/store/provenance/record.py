@@ -9,9 +9,9 @@ from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance import Provenance
 from crowdsweep.ensemble.store.attributes import MIXED, PROVENANCE
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.ensemble.text import printable, shortened
+from crowdsweep.ensemble.text import escape_unprintable, truncate
 from crowdsweep.errors import DamagedStoreError
-from crowdsweep.models.api.interface import Model
+from crowdsweep.models.api.model import Model
 from crowdsweep.models.loading.model_file import file_of
 from crowdsweep.models.loading.registry import MODELS
 
@@ -105,7 +105,7 @@ def changed_files(store: Store, current: Provenance) -> list[str]:
 
 def describe_changes(changes: list[str]) -> str:
     """Join the first few changes into one printable line, and say how many more there are."""
-    named = [printable(shortened(change)).replace("\n", " ") for change in changes[:MAX_NAMED_CHANGES]]
+    named = [escape_unprintable(truncate(change)).replace("\n", " ") for change in changes[:MAX_NAMED_CHANGES]]
     if len(changes) > MAX_NAMED_CHANGES:
         named.append(f"and {len(changes) - MAX_NAMED_CHANGES:,} more")
     return "; ".join(named)

@@ -7,8 +7,8 @@ from crowdsweep.ensemble.planning.caveats import Caveats
 from crowdsweep.ensemble.store.attributes import CAVEATS, PROVENANCE
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError
-from crowdsweep.models.api.checks import check_values
-from crowdsweep.models.api.interface import Model
+from crowdsweep.models.api.checks import check_parameters
+from crowdsweep.models.api.model import Model
 from crowdsweep.models.loading.registry import MODELS
 
 logger = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ def _work_out_caveats(store: Store, model: type[Model]) -> list[str]:
     for case_index, case in enumerate(cases):
         first_point = tuple(case_index if axis == CASE else 0 for axis in store.axes)
         try:
-            parameters = check_values(model, store.sweep["parameters"] | store.settings(first_point))
+            parameters = check_parameters(model, store.sweep["parameters"] | store.settings(first_point))
             caveats.add(model.caveats_at(parameters), case)
         except InputError as error:
             logger.debug("No caveats are known for the point %s: %s", first_point, error)

@@ -8,15 +8,15 @@ from zarr.abc.store import ByteRequest
 from zarr.core.buffer import Buffer, BufferPrototype
 
 from crowdsweep.ensemble.backends.folder import Folder
-from crowdsweep.ensemble.backends.guarded import GuardedStore
-from crowdsweep.ensemble.backends.network_cache import refresh
+from crowdsweep.ensemble.backends.guarded import ZarrAdapter
+from crowdsweep.ensemble.backends.network_cache import refresh_cache
 from crowdsweep.ensemble.store.advice import describe_lost_metadata
 from crowdsweep.ensemble.store.paths import IDENTITY_FILE, METADATA_FILE
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError, RunError
 
 
-class IdentityCheckingStore(GuardedStore):
+class IdentityCheckingStore(ZarrAdapter):
     """A read-only Zarr store that raises RunError once the store that was opened is deleted or replaced.
 
     A store that has only grown still counts as the same one.
@@ -54,7 +54,7 @@ class IdentityCheckingStore(GuardedStore):
             return tuple(self.storage.stamps(METADATA_FILE))
         root_file = self.storage.path / METADATA_FILE
         try:
-            refresh(root_file)
+            refresh_cache(root_file)
             status = root_file.stat()
         except OSError:
             return None

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from crowdsweep.analysis.statistics.stopping import OPEN
-from crowdsweep.ensemble.backends.claim import holder_of
+from crowdsweep.ensemble.backends.registry import lease_holder_of
 from crowdsweep.ensemble.planning.blocks import Block, indices_in
 from crowdsweep.ensemble.store.integrity.checks import check_store
 from crowdsweep.ensemble.store.integrity.seal import altered_statistics, read_seal
 from crowdsweep.ensemble.store.paths import MESSAGES, VERDICTS
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.models.api.checks import declarations
+from crowdsweep.models.api.checks import declarations_of
 from crowdsweep.models.loading.registry import MODELS
 
 MAX_LISTED_FAILURES = 100
@@ -81,7 +81,7 @@ def read_status(store: Store) -> Status:
         done=done,
         failed=failed,
         pending=pending,
-        running=holder_of(store.backend).is_alive,
+        running=lease_holder_of(store.backend).is_alive,
         failures=list(islice(_read_failures(store, sorted(failed_by_block)), MAX_LISTED_FAILURES)),
         verdicts=count_verdicts(store),
         mixed=store.mixtures,
@@ -134,7 +134,7 @@ def _format_simulate_call(sweep: dict[str, Any], varied: dict[str, Any], replica
     defaults = {}
     default_outputs = []
     if built_in:
-        defaults = {declaration.name: declaration.default for declaration in declarations(built_in).values()}
+        defaults = {declaration.name: declaration.default for declaration in declarations_of(built_in).values()}
         default_outputs = [output.name for output in built_in.outputs if output.default]
 
     arguments = {"seed": sweep["seed"], "replicate": replicate}

@@ -2,7 +2,7 @@
 
 from crowdsweep.ensemble.store.reading.caveats import describe_mixtures
 from crowdsweep.ensemble.store.reading.status import MAX_LISTED_FAILURES, Status
-from crowdsweep.ensemble.text import counted, settings
+from crowdsweep.ensemble.text import format_count, format_settings
 
 # How many failures are shown at the end of a run. `crowdsweep status` shows more.
 DEFAULT_SHOWN_FAILURES = 3
@@ -10,13 +10,13 @@ DEFAULT_SHOWN_FAILURES = 3
 
 def describe_status(status: Status) -> str:
     """Return the text that `crowdsweep status` prints."""
-    replicates = counted(status.replicates, "replicate")
+    replicates = format_count(status.replicates, "replicate")
     pending = f"{status.pending:,}"
     if status.verdicts:  # with `until`, these numbers are upper limits
         replicates = f"up to {replicates}"
         if status.pending:
             pending = f"up to {pending}"
-    points = counted(status.points, "point")
+    points = format_count(status.points, "point")
     lines = [
         f"{status.store}: {status.model} (revision {status.model_revision}), {points} × {replicates}",
         f"{status.done:,} done, {status.failed:,} failed, {pending} pending",
@@ -41,9 +41,9 @@ def describe_verdicts(counts: dict[str, int]) -> str:
 
 def describe_failures(status: Status, shown: int = DEFAULT_SHOWN_FAILURES) -> str:
     """Return a text that counts the failed replicates, and gives the message and the call of the first `shown`."""
-    lines = [f"{status.failed:,} of {counted(status.total, 'simulation')} failed, and no mean includes them:"]
+    lines = [f"{status.failed:,} of {format_count(status.total, 'simulation')} failed, and no mean includes them:"]
     for failure in status.failures[:shown]:
-        lines.append(f"  {settings(failure.point | {'replicate': failure.replicate})}: {failure.message}")
+        lines.append(f"  {format_settings(failure.point | {'replicate': failure.replicate})}: {failure.message}")
         lines.append(f"    {failure.call}")
     if status.failed > shown:
         lines.append(f'  and {status.failed - shown:,} more. Each message is in the store\'s group "ledger".')

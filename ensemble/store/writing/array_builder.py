@@ -15,7 +15,7 @@ from crowdsweep.ensemble.store.integrity.tables import is_text, table_digest
 from crowdsweep.ensemble.store.paths import DECISIONS, array_name, group_prefix
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError
-from crowdsweep.models.api.replicate import dimensions_of
+from crowdsweep.models.api.outputs import dimensions_of
 
 # The values in a table's chunk, whatever the table's length is, so that it can grow. Text is slow to encode, and its
 # lists are short.

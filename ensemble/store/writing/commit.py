@@ -9,11 +9,11 @@ import re
 import uuid
 from collections.abc import Mapping
 
+from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.backends.bucket import BucketError
-from crowdsweep.ensemble.backends.folder import PARTIAL, Folder
-from crowdsweep.ensemble.backends.lease import FOLDER, Lease
-from crowdsweep.ensemble.backends.location import Backend
-from crowdsweep.ensemble.backends.overlap import do_all
+from crowdsweep.ensemble.backends.folder import PARTIAL_SUFFIX, Folder
+from crowdsweep.ensemble.backends.lease import LEASE_FOLDER, Lease
+from crowdsweep.ensemble.backends.overlap import run_concurrently
 from crowdsweep.ensemble.store.advice import describe_lost_metadata
 from crowdsweep.ensemble.store.attributes import merge_attributes, root_attributes
 from crowdsweep.ensemble.store.integrity.seal import unseal_statistics
@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 # everything beside it belongs to a store whose creation is unfinished.
 DRAFT_FILE = "zarr.json.draft"
 # Every other file of the metadata is written under this name, in the folder of the lease, and then renamed.
-_TEMPORARY_FILE = f"{FOLDER}/metadata{PARTIAL}"
+_TEMPORARY_FILE = f"{LEASE_FOLDER}/metadata{PARTIAL_SUFFIX}"
 # Matches the key of a metadata file or of a chunk.
 _ZARR_KEY = re.compile(r"/zarr\.json$|/c$|/c/")
 # Its group matches the folder that has all chunks of an array.
@@ -90,7 +90,7 @@ def _create_store(files: Mapping[str, bytes], lease: Lease) -> None:
     backend.write(IDENTITY_FILE, uuid.uuid4().hex.encode(), lease.checked)
     other_keys = [key for key in files if key != METADATA_FILE]
     for keys in (other_keys, [METADATA_FILE]):
-        do_all(lambda key: _write_file(lease, key, files[key]), keys, backend.at_once)
+        run_concurrently(lambda key: _write_file(lease, key, files[key]), keys, backend.at_once)
     logger.info("Created the store %s.", backend)
 
 
@@ -111,7 +111,7 @@ def _update_store(files: Mapping[str, bytes], lease: Lease, old_root: bytes) -> 
     coordinate_chunks = [key for key in files if not key.endswith(METADATA_FILE)]
     array_metadata = [key for key in files if key.endswith(f"/{METADATA_FILE}")]
     for keys in (coordinate_chunks, [METADATA_FILE], array_metadata):
-        do_all(write_if_changed, keys, backend.at_once)
+        run_concurrently(write_if_changed, keys, backend.at_once)
     logger.info("The metadata of %s is up to date.", backend)
 
 
@@ -142,7 +142,7 @@ def _delete_leftovers(lease: Lease) -> None:
         folder, *inside = key.split("/")
         if inside and inside[0] in (METADATA_FILE, "c"):
             zarr_folders.add(folder)
-    for folder in zarr_folders - {FOLDER}:  # the folder of the lease stays
+    for folder in zarr_folders - {LEASE_FOLDER}:  # the folder of the lease stays
         if not root_attributes(backend / folder):  # a user may keep another store inside one that is replaced
             logger.debug("Deleting %s, which an earlier attempt left in %s.", folder, backend)
             backend.delete_folder(folder, lease.checked)
@@ -162,7 +162,7 @@ def delete_store_arrays(lease: Lease) -> None:
     for flag in FLAGS:
         store.erase(flag, ())
     # The lease is kept in the folder of an array. Of that array, only the chunks are deleted.
-    for folder in [f"{FOLDER}/c", *sorted(top_folders - {FOLDER})]:
+    for folder in [f"{LEASE_FOLDER}/c", *sorted(top_folders - {LEASE_FOLDER})]:
         if not root_attributes(backend / folder):  # a user may keep another store inside this one
             _delete_zarr_files(lease, folder)
     backend.write(DRAFT_FILE, b"", lease.checked)
@@ -175,7 +175,7 @@ def _delete_zarr_files(lease: Lease, folder: str) -> None:
     keys = list(backend.keys(f"{folder}/"))
     zarr_keys = [key for key in keys if _ZARR_KEY.search(key)]
     if len(zarr_keys) < len(keys):
-        do_all(lambda key: backend.delete(key, lease.checked), zarr_keys, backend.at_once)
+        run_concurrently(lambda key: backend.delete(key, lease.checked), zarr_keys, backend.at_once)
         matches = map(_CHUNK_FOLDER.match, zarr_keys)
         for chunk_folder in {match[1] for match in matches if match}:
             backend.delete_folder(chunk_folder, lease.checked)

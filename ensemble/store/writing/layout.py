@@ -12,9 +12,9 @@ import zarr
 from zarr.errors import ZarrUserWarning
 from zarr.storage import MemoryStore
 
-from crowdsweep.analysis.statistics.sensitivity import ESTIMATES
+from crowdsweep.analysis.statistics.sensitivity import SOBOL_ESTIMATES
 from crowdsweep.ensemble.planning.axes import SAMPLE, Axis
-from crowdsweep.ensemble.planning.blocks import own_chunks
+from crowdsweep.ensemble.planning.blocks import chunk_lengths_of
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.store import paths
 from crowdsweep.ensemble.store.attributes import CAVEATS, ROOT_COPY, TABLE_DIGESTS
@@ -22,9 +22,9 @@ from crowdsweep.ensemble.store.integrity.digests import DIGEST_BYTES
 from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord
 from crowdsweep.ensemble.store.store import BYTES_PER_VALUE, Store
 from crowdsweep.ensemble.store.writing.array_builder import ArrayBuilder, Extent, Extents
-from crowdsweep.models.api.checks import declarations
-from crowdsweep.models.api.interface import Dimension, Output
-from crowdsweep.models.api.replicate import dimensions_of, label_attributes, labels_of
+from crowdsweep.models.api.checks import declarations_of
+from crowdsweep.models.api.outputs import Dimension, Output, dimensions_of
+from crowdsweep.models.api.replicate import label_attributes, labels_of
 
 # A store has the version of each of these in an attribute, such as `numpy_version`.
 RECORDED_LIBRARIES = ("crowdsweep", "numpy", "numba", "scipy", "ray", "zarr", "xarray")
@@ -186,7 +186,7 @@ class _Layout:
     def _add_sobol_indices(self, outputs: list[Output], sampled_parameters: list[str]) -> None:
         extents = {axis: extent for axis, extent in self._per_point.items() if axis != SAMPLE}
         extents |= self._add_labels("effects/sampled_parameter", sampled_parameters, "parameter")
-        extents |= self._add_labels("effects/estimate", ESTIMATES, "estimate")
+        extents |= self._add_labels("effects/estimate", SOBOL_ESTIMATES, "estimate")
         for output in outputs:
             for path, order in zip(paths.sobol_paths(output.name), ("first-order", "total"), strict=True):
                 attributes = label_attributes(f"{order} Sobol index of {output.meaning}")
@@ -227,7 +227,7 @@ class _Layout:
 
     def _add_axis(self, group: str, axis: Axis) -> None:
         """Add the values of each parameter that an axis sets, except drawings. `case` and `sample` also get labels."""
-        declared = declarations(self._sweep.model)
+        declared = declarations_of(self._sweep.model)
         parameters = {name: values for name, values in axis.parameters.items() if not declared[name].is_drawing}
         if axis.columns is not None:
             attributes = label_attributes(axis.name) | _coordinates_attribute(parameters)
@@ -248,7 +248,7 @@ class _Layout:
     def _extents_of(self, output: Output) -> Extents:
         """Return the dimensions of one replicate's value of this output, padded to their greatest lengths."""
         longest = self._plan.longest
-        return {name: Extent(longest[name], chunk) for name, chunk in own_chunks(output, longest).items()}
+        return {name: Extent(longest[name], chunk) for name, chunk in chunk_lengths_of(output, longest).items()}
 
 
 def _output_attributes(output: Output) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from crowdsweep.ensemble.backends.lease import Lease
-from crowdsweep.ensemble.backends.overlap import do_all
+from crowdsweep.ensemble.backends.overlap import run_concurrently
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.store.provenance.code_versions import read_versions, write_versions
@@ -14,7 +14,7 @@ from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord, descri
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.store.writing.commit import commit_metadata
 from crowdsweep.ensemble.store.writing.layout import build_metadata
-from crowdsweep.ensemble.text import counted
+from crowdsweep.ensemble.text import format_count
 
 logger = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ def record_mixture(plan: Plan, lease: Lease, new_record: ProvenanceRecord, chang
     old_record = ProvenanceRecord.of_store(store)
     old_version = len(old_record.mixtures) + 1
     new_version = old_version + 1
-    replicates = counted(sum(store.marked("done").values()), "replicate")
+    replicates = format_count(sum(store.marked("done").values()), "replicate")
     today = f"{datetime.now(UTC):%Y-%m-%d}"
     sentence = f"Version {new_version} began on {today}, after {replicates}: {describe_changes(changes)}."
     logger.info("Recording a mixture in %s. %s", store.backend, sentence)
@@ -56,4 +56,4 @@ def _number_latest_replicates(store: Store, version: int) -> None:
         is_latest = store.read("done", region) & (versions == 0)
         write_versions(store, region, np.where(is_latest, version, versions))
 
-    do_all(number_block, store.blocks_with("done"), store.backend.at_once)
+    run_concurrently(number_block, store.blocks_with("done"), store.backend.at_once)

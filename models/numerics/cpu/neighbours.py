@@ -154,6 +154,3 @@ def _add_pairs(x: Floats, y: Floats, reach: Floats, i: int, j: Integer, end: Int
         j = j + WIDTH
         if j >= end:
             return count
-
-
-Cells = CellList  # FORWARD

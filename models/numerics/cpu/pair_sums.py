@@ -124,10 +124,3 @@ def pack_vector(packed: PackedVectors, k: int, x: float32, y: float32) -> None:
     """Set vector k to (x, y), which are in fixed-point units and are rounded towards zero."""
     packed.halves[uint64(2 * k)] = int32(x)
     packed.halves[uint64(2 * k + 1)] = int32(y)
-
-
-Packed = PackedVectors  # FORWARD
-pair_sums = prepare_pair_sums  # FORWARD
-add_up = accumulate_forces  # FORWARD
-read = unpack_vector  # FORWARD
-write = pack_vector  # FORWARD

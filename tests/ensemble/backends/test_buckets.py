@@ -23,12 +23,12 @@ from crowdsweep.ensemble.backends.providers import PROVIDERS
 from crowdsweep.ensemble.backends.registry import backend_at, claim_lease
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import load_plan
-from crowdsweep.ensemble.reducing.summarize import summarized
-from crowdsweep.ensemble.scheduling.missing import Wanted
-from crowdsweep.ensemble.store.status import read_status
+from crowdsweep.ensemble.reducing.summarize import open_summarized
+from crowdsweep.ensemble.scheduling.selection import Selection
+from crowdsweep.ensemble.store.reading.status import read_status
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.workers import simulator
-from crowdsweep.ensemble.workers.parcel import pack
+from crowdsweep.ensemble.workers.payload import pack
 
 SECRET = "the-secret-of-these-tests"
 
@@ -240,7 +240,7 @@ def test_a_live_run_keeps_others_out(scene, run_here):
         with pytest.raises(ValueError, match="in use"):
             run_here(scene.sweep(1), url)
         assert read_status(Store(url)).running
-        with summarized(url) as (store, saved):
+        with open_summarized(url) as (store, saved):
             assert (saved, store.read("summary/done").tolist()) == (False, [1, 1])
     assert np.isnan(Store(url).read("summary/done")).all()
 
@@ -288,7 +288,7 @@ def test_a_part_of_a_block_is_not_saved_late(scene, run_here, assert_same, tmp_p
     run_here(plan, tmp_path / "local")
     url = run_here(plan, new_url(), [])
     with claim_lease(url, local_writers=False) as lease:
-        worker = simulator.Simulator(pack(plan.sweep), lease, Wanted.of(plan.sweep, plan.sweep))
+        worker = simulator.Simulator(pack(plan.sweep), lease, Selection.of(plan.sweep, plan.sweep))
         # Also one replicate at a time, a worker saves no part of its own accord.
         calls = [worker.open(Block(0, 0), None, {}, ()), worker.save(), worker.step()]
         assert ([report.then for report in calls], Store(url).read("done").sum()) == (["save", "step", "save"], 0)

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 from crowdsweep.ensemble import run
-from crowdsweep.ensemble.backends.location import backend_at
-from crowdsweep.ensemble.planning.blocks import Block, End
+from crowdsweep.ensemble.backends.registry import backend_at
+from crowdsweep.ensemble.planning.blocks import Block, BoxEnd
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.scheduling.workload import Workload
-from crowdsweep.ensemble.store.fit import Fit
-from crowdsweep.ensemble.store.status import read_status
+from crowdsweep.ensemble.store.growth.update import StoreUpdate
+from crowdsweep.ensemble.store.reading.status import read_status
 from crowdsweep.ensemble.store.store import Store
 
 # The second run finds a changed model, and so computes stored replicates again.
@@ -79,6 +79,6 @@ def test_a_warning_points_at_the_line_that_called_run(scene, run_here):
 
 def test_the_analysis_skips_the_empty_rounds_at_the_end_of_a_store(scene, run_here):
     run_here(scene.sweep(5000), scene.store, blocks=[Block(0, 1)])
-    workload = Workload.of(Fit(load_plan(scene.sweep(1)), backend_at(scene.store)), retrying=False)
+    workload = Workload.of(StoreUpdate(load_plan(scene.sweep(1)), backend_at(scene.store)), retrying=False)
     assert workload.grid.rounds > 2
-    assert list(workload.finished_blocks([0])) == [End(0, 2), Block(0, 1)]
+    assert list(workload.finished_blocks([0])) == [BoxEnd(0, 2), Block(0, 1)]

@@ -11,12 +11,13 @@ import pytest
 import xarray
 import zarr
 
-from crowdsweep.ensemble.backends.claim import claim
+from crowdsweep.ensemble.backends.registry import claim_lease
 from crowdsweep.ensemble.cli import commands
 from crowdsweep.ensemble.export import csv_tables, export_store
 from crowdsweep.ensemble.export import netcdf as export_netcdf
 from crowdsweep.ensemble.planning.blocks import Block
-from crowdsweep.ensemble.store.store import CURRENT, SUMMARY_STATISTICS, Store
+from crowdsweep.ensemble.store.paths import SEAL_FILE, SUMMARY_STATISTICS
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import DamagedStoreError, InputError, RunError, SimulationError
 from crowdsweep.models import Coordinate, Dimension, Model, Output, Parameters, parameter
 
@@ -195,7 +196,7 @@ def test_cases_and_samples_bring_their_parameters(run_here, tmp_path):
 @pytest.mark.slow
 def test_a_sweep_that_until_has_stopped_is_finished(run_here, tmp_path):
     results = run_here(sweep(400, until={"output": "slope", "statistic": "mean", "within": 9}), tmp_path / "walk.zarr")
-    (tmp_path / "walk.zarr" / CURRENT).unlink()  # so that the decisions are computed again
+    (tmp_path / "walk.zarr" / SEAL_FILE).unlink()  # so that the decisions are computed again
     (found, message), summary = table(tmp_path / "walk.zarr"), summary_table(tmp_path / "walk.zarr")
     assert len(found) == (results.done | results.failed).sum() == summary.until_replicates[0] < 400
     assert summary.until_verdict[0] == stored(tmp_path / "walk.zarr")["summary/until_verdict"] != ""
@@ -206,7 +207,7 @@ def test_an_unfinished_store_gives_neither_stale_figures_nor_half_written_values
     path = tmp_path / "walk.zarr"
     run_here(sweep(2), path)
     run_here(sweep(20), path, [Block(0, 0)])
-    with claim(path, local_writers=True) as lease:
+    with claim_lease(path, local_writers=True) as lease:
         store = Store(path, lease)
         whole = int(store.read("done").sum())
         for name in ("wait", "track"):  # as a simulator does just before it marks them

@@ -6,7 +6,7 @@ from importlib.resources import files
 import numpy as np
 import pytest
 
-from crowdsweep.ensemble.cli.model_text import starting_file
+from crowdsweep.ensemble.cli.model_text import sweep_file_template
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.models.loading.registry import MODELS
 
@@ -209,7 +209,7 @@ def test_a_file_that_is_no_sweep_is_refused(load, content, cause):
 
 @pytest.mark.parametrize("model", MODELS.values())
 def test_the_starting_file_holds_the_defaults(load, model):
-    text = starting_file(model)
+    text = sweep_file_template(model)
     uncommented = text.replace("\n  # ", "\n  ")
     assert text.isascii()
     assert uncommented != text

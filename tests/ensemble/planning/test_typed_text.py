@@ -10,7 +10,7 @@ from crowdsweep.analysis.formats.text_file import decode
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.planning.sweep import check_sweep
 from crowdsweep.ensemble.planning.sweep_file import SweepFile
-from crowdsweep.ensemble.report.rerun import _sweep_file
+from crowdsweep.ensemble.report.sections.rerun import sweep_as_yaml
 from crowdsweep.models.loading.registry import find_model
 
 MODEL = """
@@ -150,5 +150,5 @@ def test_the_sweep_file_of_a_report_reads_back_the_same(load, text, name, number
     case = {"tag": text, "x": number, "on": True, "times": [number, 1e-7]}
     model = load("")["model"]
     sweep = {"model": model, "seed": 0, "cases": {name: case}, "sweep": {"mood": ["1", "à–b"]}}
-    found = json.loads(json.dumps(load(_sweep_file(sweep))))
+    found = json.loads(json.dumps(load(sweep_as_yaml(sweep))))
     assert (found["cases"], found["sweep"]) == (sweep["cases"], sweep["sweep"])

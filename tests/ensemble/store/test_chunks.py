@@ -5,7 +5,7 @@ import pytest
 import zarr
 
 from crowdsweep.ensemble.backends.folder import Folder
-from crowdsweep.ensemble.backends.guarded import GuardedStore
+from crowdsweep.ensemble.backends.guarded import ZarrAdapter
 from crowdsweep.ensemble.store.chunks import COMPRESSORS, ArrayChunks
 
 S = np.s_
@@ -14,7 +14,7 @@ REGIONS = [(), S[:2,], S[2:4, 3:6], S[4:5, 6:7], S[4:9, 3:], S[1:4, 2:5], S[:2, 
 
 
 def array_in(folder, dtype, shape=(5, 7), chunks=(2, 3), **options):
-    keys = GuardedStore(Folder(folder), read_only=False)
+    keys = ZarrAdapter(Folder(folder), read_only=False)
     options = {"fill_value": np.nan if dtype.startswith("float") else None, "compressors": COMPRESSORS} | options
     return zarr.create_array(keys, name="group/x", shape=shape, chunks=chunks, dtype=dtype, **options)
 

@@ -10,7 +10,7 @@ import pytest
 import xarray
 import zarr
 
-from crowdsweep.ensemble.backends.claim import claim
+from crowdsweep.ensemble.backends.registry import claim_lease
 from crowdsweep.ensemble.cli.results_text import describe_results
 from crowdsweep.ensemble.export import export_store
 from crowdsweep.ensemble.planning.blocks import Block
@@ -188,7 +188,7 @@ def test_a_backup_from_during_a_run_has_no_late_runs(made, store, run_here, tmp_
 
 
 def test_a_summary_that_counts_other_replicates_is_not_marked_current(made, store, expected, run_here):
-    with claim(store, local_writers=True) as lease:
+    with claim_lease(store, local_writers=True) as lease:
         opened = Store(store, lease)
         unseal_statistics(opened)
         opened.write("summary/done", (), np.array([5, 4]))

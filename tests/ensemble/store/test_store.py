@@ -8,7 +8,7 @@ import pytest
 import xarray
 import zarr
 
-from crowdsweep.ensemble.backends.claim import claim
+from crowdsweep.ensemble.backends.registry import claim_lease
 from crowdsweep.ensemble.cli.results_text import describe_results
 from crowdsweep.ensemble.planning import blocks
 from crowdsweep.ensemble.planning.blocks import Block
@@ -17,11 +17,11 @@ from crowdsweep.ensemble.reducing import analysis_worker
 from crowdsweep.ensemble.reducing.analysis_worker import AnalysisWorker
 from crowdsweep.ensemble.reducing.reducers import REDUCERS, SummaryReducer
 from crowdsweep.ensemble.reducing.summarize import open_summarized
-from crowdsweep.ensemble.scheduling.missing import Wanted
+from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.store.reading.status import read_status
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.store.writing.layout import estimate_store_bytes
-from crowdsweep.ensemble.workers.parcel import pack
+from crowdsweep.ensemble.workers.payload import pack
 from crowdsweep.ensemble.workers.simulator import Simulator
 
 SWEEP = {"model": "escape", "replicates": 6, "parameters": {"room_side": 4}, "sweep": {"agents": [3, 4, 5]}}
@@ -59,8 +59,8 @@ def test_statistics_do_not_depend_on_the_order_of_arrival(plan, tmp_path, run_he
         pass
     path = run_here(plan, tmp_path / "s", [])
     most_open = 0
-    with claim(path, local_writers=True) as lease:
-        simulator = Simulator(pack(plan.sweep), lease, Wanted.of(plan.sweep, plan.sweep))
+    with claim_lease(path, local_writers=True) as lease:
+        simulator = Simulator(pack(plan.sweep), lease, Selection.of(plan.sweep, plan.sweep))
         worker_of_both = AnalysisWorker(REDUCERS, lease)
         for block in random.Random(0).sample(list(plan.grid), len(plan.grid)):
             simulator.run(block)
@@ -80,7 +80,7 @@ def test_each_block_is_reduced_once_and_as_it_finishes(plan, tmp_path, run_here)
             reduced.append(Block(group, round_index))
             return super().reduce(group, round_index)
 
-    with claim(run_here(plan, tmp_path / "s", plan.grid), local_writers=True) as lease:
+    with claim_lease(run_here(plan, tmp_path / "s", plan.grid), local_writers=True) as lease:
         watched = AnalysisWorker([Watched], lease)
         for count, block in enumerate(plan.grid, 1):
             watched.take([block])
@@ -89,7 +89,7 @@ def test_each_block_is_reduced_once_and_as_it_finishes(plan, tmp_path, run_here)
 
 def test_summarize_leaves_the_statistics_of_a_live_run_alone(plan, tmp_path, run_here):
     path = run_here(plan, tmp_path / "s", plan.grid)
-    with claim(path, local_writers=True), open_summarized(path) as (store, saved):
+    with claim_lease(path, local_writers=True), open_summarized(path) as (store, saved):
         assert not saved
         assert store.read("summary/done").tolist() == [6, 6, 6]
     assert np.isnan(Store(path).read("summary/done")).all()
@@ -126,7 +126,7 @@ def test_a_copy_that_xarray_saved_is_refused_and_left_alone(plan, tmp_path, run_
 def test_a_store_that_lost_its_consolidated_metadata_is_still_read(plan, tmp_path, run_here):
     path = run_here(plan, tmp_path / "s", plan.grid)
     zarr.open_group(path, mode="r+", use_consolidated=False).attrs["note"] = "mine"
-    with claim(path, local_writers=True), open_summarized(path) as (store, _):
+    with claim_lease(path, local_writers=True), open_summarized(path) as (store, _):
         assert store.read("summary/done").sum() == read_status(store).done == 18
 
 

@@ -21,7 +21,7 @@ from crowdsweep.ensemble.executors.ray import actors, demand
 from crowdsweep.ensemble.executors.ray.session import ray_session
 from crowdsweep.ensemble.planning import blocks
 from crowdsweep.ensemble.scheduling import pool
-from crowdsweep.ensemble.store.status import read_status
+from crowdsweep.ensemble.store.reading.status import read_status
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.models import simulate
 

@@ -8,7 +8,7 @@ import sys
 import pytest
 import xarray
 
-from crowdsweep.ensemble.backends.claim import claim
+from crowdsweep.ensemble.backends.registry import claim_lease
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.scheduling.selection import Selection
@@ -72,7 +72,7 @@ class Node:
 
     def simulate(self):
         importlib.invalidate_caches()
-        with claim(self.store, local_writers=False) as lease:
+        with claim_lease(self.store, local_writers=False) as lease:
             simulator = Simulator(self.payload, lease, Selection.of(self.plan.sweep, self.plan.sweep))
             assert simulator.run(Block(0, 0)).done == 1
         return simulator.node_warnings

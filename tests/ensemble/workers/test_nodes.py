@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from crowdsweep.ensemble.backends.claim import claim
+from crowdsweep.ensemble.backends.registry import claim_lease
 from crowdsweep.ensemble.executors.ray import node_checks
 from crowdsweep.ensemble.executors.ray.node_checks import checked_class, pickle_setup
 from crowdsweep.ensemble.planning.blocks import Block
@@ -112,7 +112,7 @@ def test_a_node_never_reads_an_outdated_copy_of_a_file_that_was_not_sent(home, t
 
 def test_a_file_that_another_node_lacks_stops_the_run_and_fails_no_replicate(home, run_here, tmp_path):
     plan = load_plan({"model": f"{home}/reader.py:Reader", "replicates": 1, "parameters": {"plan": "absent.txt"}})
-    with claim(run_here(plan, tmp_path / "s", []), local_writers=False) as lease:
+    with claim_lease(run_here(plan, tmp_path / "s", []), local_writers=False) as lease:
         worker = Simulator(pack_for_remote(plan.sweep), lease, Selection.of(plan.sweep, plan.sweep), REMOTE)
         with pytest.raises(ValueError, match=r"the node .* lacks .*absent\.txt"):
             worker.run(Block(0, 0))
@@ -173,9 +173,9 @@ def test_an_edit_to_our_source_is_another_version(tmp_path, monkeypatch):
 def test_a_node_that_cannot_see_the_store_writes_nothing(scene, run_here, contents, monkeypatch, tmp_path, stale_copy):
     monkeypatch.setattr(node_checks, "MAX_DISK_LAG_SECONDS", 0)
     run_here(scene.sweep(1), scene.store, [])
-    with claim(scene.store, local_writers=False):
+    with claim_lease(scene.store, local_writers=False):
         shutil.copytree(scene.store, tmp_path / "copy")
-    with claim(scene.store, local_writers=False) as lease:
+    with claim_lease(scene.store, local_writers=False) as lease:
         setup = (node_checks.versions(), pickle_setup(lease, 7))
         (made := checked_class(Made)(setup)).ready()
         assert made.value == 7

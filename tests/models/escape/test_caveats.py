@@ -7,7 +7,7 @@ import sys
 import pytest
 import shapely
 
-from crowdsweep.models.api.checks import check_values
+from crowdsweep.models.api.checks import check_parameters
 from crowdsweep.models.escape.model import Escape
 
 HALL = shapely.box(0, 0, 20, 10)
@@ -15,7 +15,7 @@ DOOR = "LINESTRING (4 0, 5.2 0)"
 
 
 def caveats(**given):
-    return Escape.caveats_at(check_values(Escape, given))
+    return Escape.caveats_at(check_parameters(Escape, given))
 
 
 def on_plan(**given):

@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from crowdsweep.models import simulate
-from crowdsweep.models.api.checks import check_values
+from crowdsweep.models.api.checks import check_parameters
 from crowdsweep.models.escape.model import Escape
 
 ROOM = shapely.box(0, 0, 10, 10)
@@ -137,7 +137,7 @@ def test_each_of_many_small_start_areas_takes_a_person():
 
 def test_only_floor_plans_have_the_new_revision():
     square = ({}, {"start_area": shapely.box(1, 1, 9, 9), "agents": 9}, {"start_from": "POINT (1 1)", "noise": 1})
-    assert {Escape.revision_at(check_values(Escape, given)) for given in square} == {2}
+    assert {Escape.revision_at(check_parameters(Escape, given)) for given in square} == {2}
     assert run(agents=1).attrs["model_revision"] == 3
 
 
@@ -145,17 +145,17 @@ def test_a_new_revision_of_the_model_is_one_of_its_floor_plans_too():
     class Changed(Escape):
         revision = 3
 
-    assert Changed.revision_at(check_values(Escape, {"floor_plan": ROOM, "exits": DOOR, "agents": 1})) == 4
+    assert Changed.revision_at(check_parameters(Escape, {"floor_plan": ROOM, "exits": DOOR, "agents": 1})) == 4
 
 
 def test_the_cost_knows_of_a_door_before_the_exit():
     def cost(door):
         parts = [shapely.box(0, 0, 30, 30), shapely.box(30, 15, 31, 15 + door), shapely.box(31, 10, 33, 22)]
         plan = {"floor_plan": shapely.union_all(parts), "exits": "LINESTRING (33 10, 33 22)"}
-        return Escape.cost(check_values(Escape, plan))
+        return Escape.cost(check_parameters(Escape, plan))
 
     in_the_wall = Escape.cost(
-        check_values(Escape, {"floor_plan": shapely.box(0, 0, 30, 30), "exits": "LINESTRING (30 15, 30 16.2)"})
+        check_parameters(Escape, {"floor_plan": shapely.box(0, 0, 30, 30), "exits": "LINESTRING (30 15, 30 16.2)"})
     )
     assert cost(1.2) == pytest.approx(in_the_wall, rel=0.2)
     assert cost(1.2) > 4 * cost(6)

@@ -7,9 +7,9 @@ import xarray
 from scipy.spatial.distance import pdist
 
 from crowdsweep.models import Stream, simulate
-from crowdsweep.models.api.checks import check_values
+from crowdsweep.models.api.checks import check_parameters
 from crowdsweep.models.escape.model import Escape
-from crowdsweep.models.escape.scene import Scene
+from crowdsweep.models.escape.prepared import PreparedPoint
 from crowdsweep.models.geometry import routes
 from crowdsweep.models.geometry.floor import floor_of
 from crowdsweep.models.geometry.shapes import lines_of
@@ -290,7 +290,7 @@ def test_the_maps_show_a_known_density_up_to_the_walls_and_nothing_through_them(
 
 
 def test_pressure_is_the_forces_of_what_touches_over_the_circumference():
-    scene = Scene(check_values(Escape, {"floor_plan": HALL, "exits": DOOR, "agents": 3}))
+    scene = PreparedPoint(check_parameters(Escape, {"floor_plan": HALL, "exits": DOOR, "agents": 3}))
     people, places = scene.populate(Stream(0, 0))[0], np.array([(3, 0.22), (3, 0.74), (3, 1.42)])
     touch, near = 15036.564, 735.759  # as in test_forces.py
     np.testing.assert_allclose(scene.pressure(people, 0, places) * 0.6 * np.pi, [2 * touch, touch + near, near], 1e-5)

@@ -10,7 +10,7 @@ from crowdsweep.models.escape.kernel import NOBODY, ReplicateState, advance
 from crowdsweep.models.escape.layout import layout_of, square_layout
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.escape.population import People
-from crowdsweep.models.escape.scene import at_rest
+from crowdsweep.models.escape.replicate import crowd_at_rest
 
 PAPER = force_constants_of(EscapeParameters())
 # With no will of their own, people feel only each other and the walls.
@@ -24,7 +24,7 @@ def open_floor(*walls, goal=(30.0, 15.0)):
 
 def stepped(positions, velocities, layout, constants, steps=1, speed=0.0, radius=0.3):
     count = len(positions)
-    crowd = at_rest(np.arange(count), np.array(positions, float), layout)
+    crowd = crowd_at_rest(np.arange(count), np.array(positions, float), layout)
     crowd.vx[:], crowd.vy[:] = velocities.T
     keys = np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)
     radii = np.zeros(count) + radius

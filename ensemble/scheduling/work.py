@@ -1,3 +1,0 @@
-from crowdsweep.ensemble.scheduling.workload import Workload
-
-Work = Workload  # FORWARD

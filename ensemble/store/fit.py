@@ -1,2 +1,0 @@
-from crowdsweep.ensemble.store.growth.update import StoreUpdate as StoreUpdate  # FORWARD
-Fit = StoreUpdate  # FORWARD

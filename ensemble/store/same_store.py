@@ -1,2 +1,0 @@
-from crowdsweep.ensemble.store.reading.identity_check import IdentityCheckingStore as IdentityCheckingStore  # FORWARD
-SameStore = IdentityCheckingStore  # FORWARD

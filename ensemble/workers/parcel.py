@@ -1,1 +1,0 @@
-from crowdsweep.ensemble.workers.payload import pack as pack  # FORWARD

@@ -1,3 +1,0 @@
-from crowdsweep.models.escape.force_sums import compute_pressures
-
-pressures = compute_pressures  # FORWARD

@@ -1,3 +1,0 @@
-from crowdsweep.models.escape.frame_outputs import structure_recorder
-
-Watch = structure_recorder  # FORWARD

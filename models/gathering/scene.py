@@ -1,3 +1,0 @@
-from crowdsweep.models.gathering.replicate import GatheringReplicate
-
-Scene = GatheringReplicate  # FORWARD

@@ -1,3 +1,0 @@
-from crowdsweep.models.queue.replicate import QueueReplicate
-
-Scene = QueueReplicate  # FORWARD

@@ -284,7 +284,7 @@ def _local_structure_of_one_crowd(
     """Return each agent's number of neighbours, charge, Φ6 and Voronoi area, with NaN for those who are left out."""
     agent_count = len(positions)
     triangulation = triangulate(positions, max_bond)
-    is_kept = triangulation.inside(layers)
+    is_kept = triangulation.is_interior(layers)
     neighbours = np.where(is_kept, np.bincount(triangulation.start, minlength=agent_count), np.nan)
     charge = 6 - neighbours
     phases = _sixfold_phases(positions, triangulation)
@@ -298,7 +298,7 @@ def _local_structure_of_one_crowd(
 def _global_order_of_one_crowd(positions: Floats, layers: int, max_bond: float | None) -> tuple[float, float, float]:
     """Return the modulus of ψ6, its real part, and half the number of bonds that start at an agent who is kept."""
     triangulation = triangulate(positions, max_bond)
-    is_kept = triangulation.inside(layers)
+    is_kept = triangulation.is_interior(layers)
     phases = _sixfold_phases(positions, triangulation)[is_kept[triangulation.start]]
     order = phases.mean() if len(phases) else complex(np.nan)
     return abs(order), order.real, len(phases) / 2
@@ -308,7 +308,7 @@ def _voronoi_fraction_of_one_crowd(positions: Floats, radii: Floats, layers: int
     """Return the area of the kept agents' disks over that of their Voronoi cells, or NaN if no agent is kept."""
     _check_radii(positions, radii)
     triangulation = triangulate(positions, max_bond)
-    is_kept = triangulation.inside(max(layers, 1))  # the rim has no closed cells
+    is_kept = triangulation.is_interior(max(layers, 1))  # the rim has no closed cells
     if not is_kept.any():
         return np.nan
     disk_area = np.pi * (radii[is_kept] ** 2).sum()

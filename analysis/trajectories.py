@@ -207,7 +207,7 @@ def _positions_of_rows(rows: TrajectoryRows, file: Path) -> xarray.DataArray:
     if frame_count > MAX_FRAMES:
         raise InputError(f"{file} spans {frame_count:,} frames, and the limit is {MAX_FRAMES:,}. Cut it into parts.")
 
-    sparse = SparsePositions(frames_since_first // frame_step, agent_indices, rows.place)
+    sparse = SparsePositions(frames_since_first // frame_step, agent_indices, rows.position)
     dense_size = frame_count * len(agent_ids)
     if dense_size > max(MAX_SIZE_ALWAYS_DENSE, MAX_DENSE_SIZE_PER_ROW * len(rows.frame)):
         positions = sparse.to_lazy_array()

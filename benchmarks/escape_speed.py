@@ -92,7 +92,7 @@ def plan(rounds):
     floor = shapely.box(0, 0, 30, 30).difference(shapely.union_all(columns + partitions))
     drawn = {"floor_plan": floor.wkt, "exits": "LINESTRING (30 14, 30 16)"}
     simulate("escape", time_limit=1, **drawn)  # compiles, and finds the routes, which a sweep does once
-    assert len(PreparedPoint(EscapeParameters(**drawn)).room.walls.grid.segments) == 501
+    assert len(PreparedPoint(EscapeParameters(**drawn)).layout.walls.grid.segments) == 501
     theirs, ours = np.array([(per_step(k), per_step(k, **drawn)) for k in range(rounds)]).T
     show("nanoseconds per agent-step", ours, 1)
     show("over the bare room", ours / theirs, 2, "1.5 or less")

@@ -50,7 +50,7 @@ def serve(k, scale=1, plain=False):
     def work():
         if plain:
             return serving_steps(np.random.default_rng(k), *scene.start.T.copy(), scene.radius, 0.2, p.sweeps)
-        scene.positions_after(servings)
+        scene.run_to(servings)
         return scene.crowd.serving_step
 
     cost, steps = timed(work, p.sweeps * sum(range(p.agents - servings, p.agents)))

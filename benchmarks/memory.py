@@ -43,7 +43,7 @@ class Noise(Model):
 
 def peaks(*arguments, cap=resource.RLIM_INFINITY):
     """The most resident megabytes of the command's own process, and of any actor of each kind."""
-    found = {"driver": 0, "Analyst": 0, "Simulator": 0}
+    found = {"driver": 0, "AnalysisWorker": 0, "Simulator": 0}
     driver = psutil.Popen(
         [COMMAND, *arguments],
         stdout=subprocess.DEVNULL,

@@ -104,7 +104,7 @@ class Soak:
         else:
             running = run.wait(120, lambda: run.alive("Simulator.run"))
             for _ in range(chance.randrange(4)):
-                name = chance.choice(["Simulator", "Simulator", "Analyst"])
+                name = chance.choice(["Simulator", "Simulator", "AnalysisWorker"])
                 if run.wait(chance.uniform(0, 3)) and (found := run.alive(f"ray::{name}")):
                     with suppress(psutil.NoSuchProcess):
                         chance.choice(found).kill()

@@ -34,10 +34,12 @@ def follow(rule, values):
     """The count, the bounds and the verdict at which each row stops."""
     counts, bounds = np.zeros(len(values)), np.zeros((2, len(values)))
     verdicts = np.full(len(values), OPEN, object)
-    for look in rule.looks:
+    for checkpoint in rule.checkpoints:
         rows = np.flatnonzero(verdicts == OPEN)
-        interval, verdicts[rows] = rule.judge(values[rows, : look.replicates], look, np.full(len(rows), np.nan))
-        counts[rows], bounds[:, rows] = look.replicates, interval[1:]
+        interval, verdicts[rows] = rule.evaluate(
+            values[rows, : checkpoint.replicates], checkpoint, np.full(len(rows), np.nan)
+        )
+        counts[rows], bounds[:, rows] = checkpoint.replicates, interval[1:]
     return counts, *bounds, verdicts
 
 

@@ -110,45 +110,45 @@ class Runner(ExitStack):
         backend = backend_at(where)
         logger.info("Running the sweep %s into %s", plan.name, backend)
         check_options(backend, verifying=verifying, overwrite=overwrite, allow_mixed=allow_mixed)
-        fit = StoreUpdate(plan, backend, repairing=verifying, replacing=overwrite)
-        if fit.existing and not verifying:
-            self._check_soundness(fit.existing)
-        comparison = self._check_changed_code(fit, allow_mixed)
+        update = StoreUpdate(plan, backend, repairing=verifying, replacing=overwrite)
+        if update.existing and not verifying:
+            self._check_soundness(update.existing)
+        comparison = self._check_changed_code(update, allow_mixed)
 
         # 2. A store that is finished already needs no lease and no workers.
-        finished = None if verifying else self._workload_if_finished(fit, retry_failed)
+        finished = None if verifying else self._workload_if_finished(update, retry_failed)
         if finished:
-            self._accept_finished_store(fit, finished, comparison)
+            self._accept_finished_store(update, finished, comparison)
             return _make_outcome(finished, backend, reducer, None)
 
         # 3. Take the lease. Another run may have changed the store before that.
-        payload = self._prepare_to_write(fit, plan, reducer)
+        payload = self._prepare_to_write(update, plan, reducer)
         with claim_lease(backend, local_writers=self._executor.is_local) as lease:
-            fit_before_lease = fit
-            fit = fit.afresh()
-            if fit is not fit_before_lease or not comparison.compared:
-                comparison = self._check_changed_code(fit, allow_mixed)
+            fit_before_lease = update
+            update = update.refreshed()
+            if update is not fit_before_lease or not comparison.compared:
+                comparison = self._check_changed_code(update, allow_mixed)
 
             # 4. Create, replace, grow or repair the store.
             same_results = not comparison.difference
             workload = prepare_store(
-                fit, lease, same_results=same_results, retry_failed=retry_failed, notify=self._notify
+                update, lease, same_results=same_results, retry_failed=retry_failed, notify=self._notify
             )
             logger.info("The store is set up, and lacks %d simulations", workload.simulations)
 
             # 5. Simulate what is missing, and seal the statistics.
             if not workload.simulations:
-                self._summarize_without_simulating(fit, workload, lease, comparison)
+                self._summarize_without_simulating(update, workload, lease, comparison)
                 reduced: Reduced = None
                 mixing_changes = []
             else:
                 if payload is None or workload.plan is not plan:
                     payload = self._executor.pack(workload.plan.sweep, reducer)
                 if not same_results:
-                    record_mixture(fit.whole, lease, fit.new_record, comparison.changes)
+                    record_mixture(update.merged_plan, lease, update.new_record, comparison.changes)
                 reduced = self._simulate(workload, lease, payload)
                 _check_nothing_is_missing(workload, Store(backend))
-                mixing_changes = self._record_changes_during_run(fit, lease)
+                mixing_changes = self._record_changes_during_run(update, lease)
                 _seal_or_summarize(Store(backend, lease))
 
         # 6. Report the outcome.
@@ -168,66 +168,72 @@ class Runner(ExitStack):
                 "compared with their digests on opening. --verify compares all."
             )
 
-    def _check_changed_code(self, fit: StoreUpdate, allow_mixed: bool) -> Comparison:
+    def _check_changed_code(self, update: StoreUpdate, allow_mixed: bool) -> Comparison:
         """Compare the store with what the model gives at present, if the code, data or libraries have changed.
 
         Raise InputError if the results differ, unless they may be mixed.
         """
-        if not (fit.existing and fit.changes):
+        if not (update.existing and update.changes):
             return Comparison(changes=[])
-        fit.files()  # This refuses a model with other declarations, whatever its values are.
-        comparison = compare_with_store(fit.existing, fit.whole, fit.provenance, fit.changes, self._recompute)
+        update.metadata_files()  # This refuses a model with other declarations, whatever its values are.
+        comparison = compare_with_store(
+            update.existing, update.merged_plan, update.provenance, update.changes, self._recompute
+        )
         if comparison.difference and not allow_mixed:
-            raise comparison.refusal(fit.existing)
+            raise comparison.refusal(update.existing)
         if comparison.compared and not comparison.difference:
-            self._notify(comparison.describe_agreement(fit.existing))
+            self._notify(comparison.describe_agreement(update.existing))
         return comparison
 
-    def _workload_if_finished(self, fit: StoreUpdate, retry_failed: bool) -> Workload | None:
+    def _workload_if_finished(self, update: StoreUpdate, retry_failed: bool) -> Workload | None:
         """Return the empty workload if the store has all of the sweep, and sound statistics. Otherwise return None."""
-        if not fit.existing or fit.existing.until != fit.asked.sweep.until:
+        if not update.existing or update.existing.until != update.requested_plan.sweep.until:
             return None
-        workload = Workload.of(fit, retrying=retry_failed)
+        workload = Workload.of(update, retrying=retry_failed)
         if workload.simulations:
             return None
-        damaged_paths = damaged_statistics(fit.existing)
+        damaged_paths = damaged_statistics(update.existing)
         if damaged_paths is None:  # The statistics are not sealed as current.
             return None
         if damaged_paths:
-            self._notify(f"{fit.backend} has damaged, missing or outdated chunks in {format_list(damaged_paths)}.")
+            self._notify(f"{update.backend} has damaged, missing or outdated chunks in {format_list(damaged_paths)}.")
             return None
         return workload
 
-    def _accept_finished_store(self, fit: StoreUpdate, workload: Workload, comparison: Comparison) -> None:
+    def _accept_finished_store(self, update: StoreUpdate, workload: Workload, comparison: Comparison) -> None:
         """Tell the user that there is nothing to do, and record any change that proved not to alter the results."""
         if comparison.changes and not comparison.difference:
-            _record_harmless_changes(fit)
-        self._notify(f"{fit.backend} has all {format_count(workload.asked, 'simulation')} of this sweep already.")
-        _warn_if_outdated(fit.backend, comparison)
+            _record_harmless_changes(update)
+        self._notify(
+            f"{update.backend} has all {format_count(workload.requested, 'simulation')} of this sweep already."
+        )
+        _warn_if_outdated(update.backend, comparison)
 
-    def _prepare_to_write(self, fit: StoreUpdate, plan: Plan, reducer: "UserReducer | None") -> WorkerPayload | None:
+    def _prepare_to_write(self, update: StoreUpdate, plan: Plan, reducer: "UserReducer | None") -> WorkerPayload | None:
         """Make the last checks that need no lease, and show the model's caveats.
 
         Unless the run adds to an existing store, also start the executor, and return the payload for its workers.
         """
-        fit.files()  # This may refuse the sweep.
+        update.metadata_files()  # This may refuse the sweep.
         for caveat in plan.caveats:  # before simulating, so that a mistake in a floor plan costs no hours
             self._notify(caveat)
-        if fit.existing:
+        if update.existing:
             return None
         # These come before the first write, so that a model or an address that is refused leaves all as it was.
         payload = self._executor.pack(plan.sweep, reducer)
         self._start_executor()
-        if not fit.replaced:
-            reserve_store_location(fit.backend)
+        if not update.replaced:
+            reserve_store_location(update.backend)
         return payload
 
     def _summarize_without_simulating(
-        self, fit: StoreUpdate, workload: Workload, lease: Lease, comparison: Comparison
+        self, update: StoreUpdate, workload: Workload, lease: Lease, comparison: Comparison
     ) -> None:
         """Compute the statistics of a store that has all replicates of the sweep, and tell the user so."""
-        backend = fit.backend
-        self._notify(f"{backend} has all {format_count(workload.asked, 'simulation')} of this sweep. Summarising them.")
+        backend = update.backend
+        self._notify(
+            f"{backend} has all {format_count(workload.requested, 'simulation')} of this sweep. Summarising them."
+        )
         _warn_if_outdated(backend, comparison)
         summarize_and_seal(Store(backend, lease))
 
@@ -244,20 +250,20 @@ class Runner(ExitStack):
                 failures = describe_failures(read_status(Store(lease.backend)))
                 raise RunError(f"the run stopped early, because nothing succeeds. {failures}") from None
 
-    def _record_changes_during_run(self, fit: StoreUpdate, lease: Lease) -> list[str]:
+    def _record_changes_during_run(self, update: StoreUpdate, lease: Lease) -> list[str]:
         """Record the store as mixed if data or libraries changed during the run in a way that alters results.
 
         That can happen because workers read data files and import libraries as they go. Return the recorded changes.
         """
-        provenance = provenance_of(fit.whole.sweep)
-        changes = changes_during_run(fit.provenance, provenance)
-        comparison = compare_with_store(Store(fit.backend), fit.whole, provenance, changes, self._recompute)
+        provenance = provenance_of(update.merged_plan.sweep)
+        changes = changes_during_run(update.provenance, provenance)
+        comparison = compare_with_store(Store(update.backend), update.merged_plan, provenance, changes, self._recompute)
         if not comparison.difference:
             return []
         if not comparison.is_repeatable:  # The change may then be only a file that the model itself has written.
             _warn_caller(f"The results may be mixed: {describe_changes(changes)}. {UNREPEATABLE_ADVICE}")
             return []
-        record_mixture(fit.whole, lease, ProvenanceRecord.of_plan(fit.whole, provenance), changes)
+        record_mixture(update.merged_plan, lease, ProvenanceRecord.of_plan(update.merged_plan, provenance), changes)
         return changes
 
     def _recompute(self, plan: Plan, digests: StoredDigests) -> Difference | None:
@@ -296,15 +302,15 @@ def check_options(backend: Backend, *, verifying: bool, overwrite: bool, allow_m
         raise InputError(f"there is no store at {backend} to verify.")
 
 
-def _record_harmless_changes(fit: StoreUpdate) -> None:
+def _record_harmless_changes(update: StoreUpdate) -> None:
     """Write the present code, data and libraries into the store's record, so that they are not checked again.
 
-    A store that is read-only or in use, or that has changed since `fit` was made, is left as it is.
+    A store that is read-only or in use, or that has changed since `update` was made, is left as it is.
     """
     try:
-        with claim_lease(fit.backend, local_writers=True, wait=False) as lease:
-            if fit.afresh() is fit:
-                commit_metadata(fit.files(), lease)
+        with claim_lease(update.backend, local_writers=True, wait=False) as lease:
+            if update.refreshed() is update:
+                commit_metadata(update.metadata_files(), lease)
     except (InUseError, RunError) as error:
         logger.debug("The store's record of the code was not updated: %s", error)
 

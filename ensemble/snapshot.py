@@ -52,14 +52,14 @@ class Snapshot(Store):
 
     def _freeze_flag(self, flag: str) -> None:
         """Read all of "done", or of "failed", into memory, with its count in each block."""
-        listed_counts = super().marked(flag)
+        listed_counts = super().count_flags_by_block(flag)
         self._counts_by_flag[flag] = listed_counts  # which `read_flags` needs
         flags = self.read_flags(flag)
         self._flags[flag] = flags
         # Count again, since a run may have set more flags between the listing and the reading.
         self._counts_by_flag[flag] = {block: int(flags[self.grid.region(block)].sum()) for block in listed_counts}
 
-    def marked(self, flag: str) -> dict[Block, int]:
+    def count_flags_by_block(self, flag: str) -> dict[Block, int]:
         """Return how many replicates had this flag in each block when the snapshot was opened."""
         return dict(self._counts_by_flag[flag])
 
@@ -115,19 +115,21 @@ class Snapshot(Store):
         current = Store(self.backend)
         if current.sweep != self.sweep:
             return False
-        if any(current.marked(flag) != counts for flag, counts in self._counts_by_flag.items()):
+        if any(current.count_flags_by_block(flag) != counts for flag, counts in self._counts_by_flag.items()):
             return False
         return read_seal(current) == self.seal
 
 
-def read_consistently(snapshot: Snapshot, read: Callable[[Snapshot], Result], *, figures: bool = True) -> Result:
+def read_consistently(
+    snapshot: Snapshot, read: Callable[[Snapshot], Result], *, needs_statistics: bool = True
+) -> Result:
     """Return `read(snapshot)`, and make sure that it sees the statistics of exactly the snapshot's replicates.
 
     The stored statistics are used if they are sealed and intact. Otherwise they are computed in a temporary folder. If
-    a run begins during `read`, that is called again, with a new snapshot. Set `figures` to False if `read` uses
-    neither `summary` nor `effects`.
+    a run begins during `read`, that is called again, with a new snapshot. Set `needs_statistics` to False if `read`
+    uses neither `summary` nor `effects`.
     """
-    if not figures:
+    if not needs_statistics:
         return read(snapshot)
     damaged = damaged_statistics(snapshot) if snapshot.seal else None
     are_sealed_and_intact = damaged == []

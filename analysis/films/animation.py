@@ -126,7 +126,7 @@ class Animation:
         band_colours = colour_map(np.arange(colour_map.N))[:, :3]
         return np.concatenate([band_colours, fixed_colours])
 
-    def picture(self, frame: Frame) -> RgbImage:
+    def draw_frame(self, frame: Frame) -> RgbImage:
         """Draw one frame, and return its pixels."""
         self.clock.set_text(f"t = {frame.time:,.{self._clock_decimals}f}{self._clock_suffix}")
         self._caption.set_text(frame.caption)
@@ -215,7 +215,7 @@ def _add_foreground(ax: Axes, backdrop: Backdrop) -> list[Artist]:
         segments = list(backdrop.exits.reshape(-1, 2, 2))
         exits = LineCollection(segments, label="exit", colors=GREEN, linewidths=5, capstyle="butt")
         artists.append(ax.add_collection(exits, autolim=False))
-    for index, (name, (x, y)) in enumerate(backdrop.places.items()):
+    for index, (name, (x, y)) in enumerate(backdrop.landmarks.items()):
         marker = LANDMARK_MARKERS[index % len(LANDMARK_MARKERS)]
         artists += ax.plot(
             x,

@@ -61,7 +61,7 @@ def _positions_to_show(backdrop: Backdrop, frames: Sequence[Frame]) -> FloatArra
 
     Where there are walls, the rows are clipped to the opening scene with a margin of its own size on every side.
     """
-    landmarks = np.reshape(list(backdrop.places.values()), (-1, 2))
+    landmarks = np.reshape(list(backdrop.landmarks.values()), (-1, 2))
     fixed = [backdrop.walls.reshape(-1, 2), backdrop.exits.reshape(-1, 2), landmarks]
     crowds = [_crowd_corners(frame) for frame in frames if len(frame.positions) > 0]
     positions = np.concatenate(fixed + crowds)

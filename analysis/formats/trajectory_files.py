@@ -46,7 +46,7 @@ class TrajectoryRows(NamedTuple):
 
     agent: NDArray[np.int64]  # (row): the person's id
     frame: NDArray[np.int64]  # (row): the file's own number of the frame
-    place: Floats  # (row, axis): x and y, in metres
+    position: Floats  # (row, axis): x and y, in metres
     metadata: TrajectoryMetadata  # the units and the frame rates that the file states
 
 
@@ -95,7 +95,7 @@ def read_trajectory_rows(path: Path, unit: str | None, unit_example: str) -> Tra
     frame = table[:, 1].astype(np.int64)
     _refuse_repeated_rows(path, agent, frame)
     units_per_metre = UNITS_PER_METRE[metadata.resolve_unit(path, unit, unit_example)]
-    return TrajectoryRows(agent=agent, frame=frame, place=table[:, 2:] / units_per_metre, metadata=metadata)
+    return TrajectoryRows(agent=agent, frame=frame, position=table[:, 2:] / units_per_metre, metadata=metadata)
 
 
 def _choose_reader(path: Path) -> Callable[[Path, TrajectoryMetadata], Floats]:

@@ -28,7 +28,7 @@ class Triangulation(NamedTuple):
     end: Indices  # (bond): the agent at which it ends
     voronoi_area: Floats  # (agent): NaN for an agent who is absent or on the rim
 
-    def inside(self, layers: int) -> Mask:
+    def is_interior(self, layers: int) -> Mask:
         """Return for each agent whether it remains after this many layers of agents are peeled off the crowd.
 
         The first layer is the rim, the second is the rim's neighbours, and so on. With 0, all who have a bond remain.

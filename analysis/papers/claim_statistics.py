@@ -58,11 +58,6 @@ def variance(raw_moments: xarray.DataArray) -> xarray.DataArray:
     return raw_moments.sel(power=2, drop=True) - raw_moments.sel(power=1, drop=True) ** 2
 
 
-def moment_ratio(order: int) -> StatisticOfMeans:
-    """Return the function `standard_deviation` for the order 2, `skewness` for 3, and `excess_kurtosis` for 4."""
-    return {2: standard_deviation, 3: skewness, 4: excess_kurtosis}[order]
-
-
 def ratio_of_means(numerator: xarray.DataArray, denominator: xarray.DataArray) -> xarray.DataArray:
     """Return a value for each replicate, such that their mean is mean(numerator) / mean(denominator).
 

@@ -62,18 +62,18 @@ class StoppingRule:
     """
 
     statistic: str  # one of STOPPING_STATISTICS
-    most: int  # the upper limit on a point's replicates
+    max_replicates: int  # the upper limit on a point's replicates
     below: float | None = None  # the limit to compare with, in the output's unit
     within: float = 0.0  # the half-width to reach
-    percent: bool = False  # whether `within` is in per cent of the estimate, and not in the output's unit
+    is_percent: bool = False  # whether `within` is in per cent of the estimate, and not in the output's unit
 
     @cached_property
-    def looks(self) -> tuple[Checkpoint, ...]:
+    def checkpoints(self) -> tuple[Checkpoint, ...]:
         """Return the checkpoints in rising order, or none if the upper limit is too low to give both bounds.
 
         They lie at the powers of √2 from 16 on, and at the upper limit. Those with too few replicates are left out.
         """
-        counts = _checkpoint_counts(self.most)
+        counts = _checkpoint_counts(self.max_replicates)
         level = QUANTILE_LEVELS.get(self.statistic)
         # The high bound of a quantile is a low bound of the opposite quantile, counted from the top.
         opposite_level = None if level is None else 1 - level
@@ -90,7 +90,7 @@ class StoppingRule:
             if count in low_errors or count in high_errors
         )
 
-    def judge(self, values: Floats, checkpoint: Checkpoint, time_limits: Floats) -> tuple[Interval, NDArray[Any]]:
+    def evaluate(self, values: Floats, checkpoint: Checkpoint, time_limits: Floats) -> tuple[Interval, NDArray[Any]]:
         """Apply the rule at one checkpoint, and return an interval and a verdict for each point.
 
         `values` is over (point, replicate). It has infinity for a late replicate, and NaN for one without a value.
@@ -134,7 +134,7 @@ class StoppingRule:
         if self.below is None:
             return True
         # A comparison with a limit waits for twice as many replicates, as far as the upper limit allows.
-        return count >= min(2 * MIN_REPLICATES_FOR_MEAN, self.most)
+        return count >= min(2 * MIN_REPLICATES_FOR_MEAN, self.max_replicates)
 
     def _evidence_on_mean(self, sorted_values: Floats, checkpoint: Checkpoint, late_minimum: Floats) -> _Evidence:
         """Return each point's interval for the mean. A late replicate is at least the point's `late_minimum`.
@@ -146,7 +146,7 @@ class StoppingRule:
         best_case = _mean_interval(np.where(is_late, late_minimum[:, None], sorted_values), checkpoint.low_error)
         # Values that are all equal may only mean that a rare event has not come up yet.
         has_spread = best_case.low < best_case.high
-        is_trusted = has_spread | has_late | (checkpoint.replicates == self.most)
+        is_trusted = has_spread | has_late | (checkpoint.replicates == self.max_replicates)
         if self.below is None:
             is_blocked = has_late
         else:
@@ -172,7 +172,7 @@ class StoppingRule:
         """Return each point's verdict. `missing_counts` has the number of its replicates that have no value."""
         estimate, low, high = evidence.interval
         if self.below is None:
-            allowed_half_width = self.within * (np.abs(estimate) / 100 if self.percent else 1)
+            allowed_half_width = self.within * (np.abs(estimate) / 100 if self.is_percent else 1)
             meets_aim = np.isfinite(high) & ((high - low) / 2 <= allowed_half_width)
             exceeds_limit = np.full(len(low), False)
             success = PRECISE
@@ -186,7 +186,7 @@ class StoppingRule:
         # A missing value might have changed the answer, so a point that has one never succeeds.
         succeeds = would_succeed & (missing_counts == 0)
         is_mostly_missing = missing_counts > checkpoint.replicates / 2
-        is_last_checkpoint = checkpoint.replicates == self.most
+        is_last_checkpoint = checkpoint.replicates == self.max_replicates
         must_stop = would_succeed | evidence.is_blocked | is_mostly_missing | is_last_checkpoint
         # The first condition that holds gives the verdict.
         return np.select([fails, succeeds, must_stop], [FAILING, success, UNDECIDED], OPEN)

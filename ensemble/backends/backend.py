@@ -23,7 +23,7 @@ class Backend(ABC):
     """
 
     # How many reads or writes it pays to make at the same time.
-    at_once: ClassVar[int]
+    max_concurrency: ClassVar[int]
     # The seconds between two saves of a block that is still being simulated.
     save_seconds: ClassVar[float]
 

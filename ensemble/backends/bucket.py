@@ -61,7 +61,7 @@ class Bucket(Backend):
     scheme: str  # of the URL: a key of `PROVIDERS`
     prefix: str  # the rest of the URL, which begins with the bucket's name
     retry_seconds: float = RETRY_SECONDS  # for how long a failed request is repeated at most
-    at_once: ClassVar[int] = 16
+    max_concurrency: ClassVar[int] = 16
     save_seconds: ClassVar[float] = 60.0  # longer than for a folder, because requests cost money
 
     def __str__(self) -> str:
@@ -163,7 +163,7 @@ class Bucket(Backend):
 
     def delete_folder(self, folder: str, guard: Guard) -> None:
         """Delete every object in and below a folder, several at a time."""
-        run_concurrently(lambda key: self.delete(key, guard), self.keys(folder), self.at_once)
+        run_concurrently(lambda key: self.delete(key, guard), self.keys(folder), self.max_concurrency)
 
     def _object_name(self, key: str) -> str:
         """Return the full name of an object, which begins with the bucket's name."""

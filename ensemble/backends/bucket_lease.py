@@ -42,7 +42,7 @@ class BucketLease:
     is_unreachable: bool = False  # whether the last renewal failed
 
     @contextmanager
-    def checked(self) -> Iterator[None]:
+    def guard(self) -> Iterator[None]:
         """Guard one write: check that the lease is this run's and alive, unless that was checked a moment ago."""
         with _check_lock:
             if abs(time.time() - self.confirmed_at) >= TRUST_SECONDS:
@@ -54,7 +54,7 @@ class BucketLease:
         for _ in leases.check_attempts(self.backend):
             began = time.time()
             holder = holder_of(self.backend)
-            if not holder.has(self):
+            if not holder.holds(self):
                 raise leases.taken_over_error(self.backend)
             # A slow answer does not count. It takes two requests, and during an outage between them another run may
             # have taken over.
@@ -98,7 +98,7 @@ def claim(bucket: Bucket, *, wait: bool) -> Iterator[BucketLease]:
     lease = BucketLease(bucket, uuid.uuid4().hex, max(earlier_numbers, default=0) + 1)
     bucket.create_if_absent(_key_of(lease.number), leases.encode_record(lease, renewed=time.time()))
     winner = holder_of(bucket)
-    if not winner.has(lease):
+    if not winner.holds(lease):
         raise leases.in_use_error(bucket, winner)
     try:
         with leases.renewing(lease.renew):

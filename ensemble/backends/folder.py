@@ -35,7 +35,7 @@ class Folder(Backend):
     """A folder that holds a store. A key is the path of a file from this folder. `Backend` defines the operations."""
 
     path: Path
-    at_once: ClassVar[int] = 1
+    max_concurrency: ClassVar[int] = 1
     save_seconds: ClassVar[float] = 10.0
 
     def __str__(self) -> str:

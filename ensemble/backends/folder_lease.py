@@ -45,12 +45,12 @@ class FolderLease(NamedTuple):
     token: str  # a random text that identifies the run
 
     @contextmanager
-    def checked(self) -> Iterator[None]:
+    def guard(self) -> Iterator[None]:
         """Guard one write: check that the lease is this run's and alive, and share the write lock during the write."""
         for _ in leases.check_attempts(self.backend):
             with _locked(self.backend, WRITE_LOCK_KEY, fcntl.LOCK_SH):
                 holder = holder_of(self.backend)
-                if not holder.has(self):
+                if not holder.holds(self):
                     raise leases.taken_over_error(self.backend)
                 if holder.is_alive:
                     yield
@@ -60,7 +60,7 @@ class FolderLease(NamedTuple):
     def renew(self) -> None:
         """Set the time of modification of the lease's file to the present, if the file is still this run's."""
         try:
-            if holder_of(self.backend).has(self):
+            if holder_of(self.backend).holds(self):
                 os.utime(self.backend.path / LEASE_KEY)
         except OSError as error:
             # If the error persists, the lease expires, and the writers report that.
@@ -69,7 +69,7 @@ class FolderLease(NamedTuple):
     def release(self) -> None:
         """Delete the lease's file, if the file is still this run's. If that fails, the lease expires by itself."""
         try:
-            if holder_of(self.backend).has(self):
+            if holder_of(self.backend).holds(self):
                 (self.backend.path / LEASE_KEY).unlink()
                 logger.info("Released the lease on %s", self.backend)
         except OSError as error:

@@ -36,20 +36,20 @@ class ZarrAdapter(Store):
 
     def __init__(self, backend: Backend, lease: Lease | None = None, *, read_only: bool) -> None:
         super().__init__(read_only=read_only)
-        self.storage = backend
+        self.backend = backend
         self.lease = lease
         # A time on the monotonic clock. A change that has not begun by then is skipped, without an error.
         self.deadline = math.inf
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, ZarrAdapter) and other.storage == self.storage
+        return isinstance(other, ZarrAdapter) and other.backend == self.backend
 
     def __str__(self) -> str:
-        return str(self.storage)
+        return str(self.backend)
 
     async def get(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None) -> Buffer | None:
         """Return a file's content, or a range of its bytes. Return None if there is no such file."""
-        content = await self._in_thread(lambda: self.storage.read(key))
+        content = await self._in_thread(lambda: self.backend.read(key))
         if content is None:
             return None
         return prototype.buffer.from_bytes(content[_slice_of(byte_range)])
@@ -62,15 +62,15 @@ class ZarrAdapter(Store):
 
     async def exists(self, key: str) -> bool:
         """Return whether a file with this key exists."""
-        return await self._in_thread(lambda: self.storage.has(key))
+        return await self._in_thread(lambda: self.backend.has(key))
 
     async def set(self, key: str, value: Buffer) -> None:
         """Create or replace a file."""
-        await self._in_thread(lambda: self.change(key, value.to_bytes()))
+        await self._in_thread(lambda: self.write_or_delete(key, value.to_bytes()))
 
     async def delete(self, key: str) -> None:
         """Delete a file, if it exists."""
-        await self._in_thread(lambda: self.change(key, None))
+        await self._in_thread(lambda: self.write_or_delete(key, None))
 
     def list(self) -> AsyncIterator[str]:
         """Yield the keys of all files."""
@@ -79,25 +79,25 @@ class ZarrAdapter(Store):
     async def list_prefix(self, prefix: str) -> AsyncIterator[str]:
         """Yield the keys of all files in and below the folder `prefix`."""
         folder = prefix.rstrip("/")
-        keys = await self._in_thread(lambda: tuple(self.storage.keys(folder)))
+        keys = await self._in_thread(lambda: tuple(self.backend.keys(folder)))
         for key in keys:
             yield key
 
     async def list_dir(self, prefix: str) -> AsyncIterator[str]:
         """Yield the names of the files and folders that are directly in the folder `prefix`."""
         folder = prefix.rstrip("/")
-        names = await self._in_thread(lambda: self.storage.names(folder))
+        names = await self._in_thread(lambda: self.backend.names(folder))
         for name in names:
             yield name
 
-    def change(self, key: str, content: bytes | None) -> None:
+    def write_or_delete(self, key: str, content: bytes | None) -> None:
         """Write a file in this thread, or delete it if `content` is None. After the deadline, do nothing."""
         self._check_writable()
         try:
             if content is None:
-                self.storage.delete(key, self._guard)
+                self.backend.delete(key, self._guard)
             else:
-                self.storage.write(key, content, self._guard)
+                self.backend.write(key, content, self._guard)
         except _DeadlinePassedError:
             logger.debug("Skipped a change of %s in %s, because its deadline had passed", key, self)
 
@@ -106,14 +106,14 @@ class ZarrAdapter(Store):
 
         The event loop's pool of threads is quicker than a new thread, but it has too few threads for a bucket.
         """
-        if self.storage.at_once > 1:
+        if self.backend.max_concurrency > 1:
             return await asyncio.wrap_future(run_in_background(action))
         return await asyncio.to_thread(action)
 
     @contextmanager
     def _guard(self) -> Iterator[None]:
         """Guard one attempt at a change: check the lease first, which may take long, and then the deadline."""
-        lease_guard = self.lease.checked() if self.lease else nullcontext()
+        lease_guard = self.lease.guard() if self.lease else nullcontext()
         with lease_guard:
             if time.monotonic() > self.deadline:
                 raise _DeadlinePassedError

@@ -48,7 +48,7 @@ class Lease(Protocol):
     def token(self) -> str:
         """A random text that identifies the run."""
 
-    def checked(self) -> AbstractContextManager[None]:
+    def guard(self) -> AbstractContextManager[None]:
         """Return the guard for one write. Entering it raises RunError if the lease has expired or was taken over."""
 
 
@@ -58,7 +58,7 @@ class Holder(NamedTuple):
     record: dict[str, Any]  # the content of the file: see `encode_record`. It is empty if there is no readable file.
     renewed_at: float  # the time of the last renewal, as from `time.time()`. It is 0 if nobody has the lease.
 
-    def has(self, lease: Lease) -> bool:
+    def holds(self, lease: Lease) -> bool:
         """Return whether this holder is the run that `lease` belongs to."""
         return self.record.get("token") == lease.token
 

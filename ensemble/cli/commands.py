@@ -128,7 +128,7 @@ def run(
         outcome = runner.run(
             plan, backend, retry_failed=retry_failed, verifying=verify, overwrite=overwrite, allow_mixed=allow_mixed
         )
-    _print_result(describe_results(outcome.store, backend, most_rows=MAX_PRINTED_POINTS))
+    _print_result(describe_results(outcome.store, backend, max_rows=MAX_PRINTED_POINTS))
     store_status = read_status(outcome.store)
     if store_status.failed:
         _print_message("\n" + describe_failures(store_status))

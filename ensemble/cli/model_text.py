@@ -33,7 +33,7 @@ def _parameter_table(model: type[Model]) -> str:
     for parameter in declarations_of(model).values():
         default = _as_json(parameter.default)
         unit = format_unit(parameter.unit)
-        rows.append([parameter.name, default, unit, parameter.symbol, parameter.meaning, parameter.range])
+        rows.append([parameter.name, default, unit, parameter.symbol, parameter.meaning, parameter.allowed_values])
     return format_table([header, *rows], left=len(header))
 
 

@@ -23,18 +23,18 @@ def describe_plan(plan: Plan, backend: Backend, workers: int | None, *, retrying
     build_metadata(plan)  # only to refuse names that clash in the store
     rows = _size_and_cost_rows(plan, backend, workers)
     try:
-        fit = StoreUpdate(plan, backend, replacing=overwrite)
-        work = Workload.of(fit, retrying=retrying)
-        if fit.existing and (work.simulations or fit.changes):
-            fit.files()  # only to refuse a store that cannot take this sweep
+        update = StoreUpdate(plan, backend, replacing=overwrite)
+        work = Workload.of(update, retrying=retrying)
+        if update.existing and (work.simulations or update.changes):
+            update.metadata_files()  # only to refuse a store that cannot take this sweep
     except (InputError, DamagedStoreError) as error:
         notes = [f"A real run would be refused: {error}"]
     else:
-        stored_simulations = work.asked - work.simulations
+        stored_simulations = work.requested - work.simulations
         if stored_simulations:
             remaining = _describe_remaining(work, is_lower_bound=bool(plan.sweep.until))
             rows.append(["still to run", f"{remaining}: the store has {stored_simulations:,}"])
-        notes = _notes_on_existing_store(fit)
+        notes = _notes_on_existing_store(update)
     return "\n\n".join([format_table(rows, left=2), *plan.caveats, *notes])
 
 
@@ -50,7 +50,7 @@ def _size_and_cost_rows(plan: Plan, backend: Backend, workers: int | None) -> li
         rows.append([f"  {axis.name}", format_list(axis.values)])
     rows.append(["replicates", f"{up_to}{sweep.replicates:,} at each point, {plan.simulations:,} in all"])
     if sweep.until:
-        first_checkpoint = sweep.until.rule.looks[0]
+        first_checkpoint = sweep.until.rule.checkpoints[0]
         rows.append(["until", f"{sweep.until}; first judged at {first_checkpoint.replicates}"])
     rows.append(["outputs", ", ".join(output.name for output in sweep.outputs)])
 
@@ -69,13 +69,13 @@ def _describe_remaining(work: Workload, *, is_lower_bound: bool) -> str:
     return f"{at_least}{work.simulations:,}, in roughly {format_duration(work.seconds)} of CPU time"
 
 
-def _notes_on_existing_store(fit: StoreUpdate) -> list[str]:
+def _notes_on_existing_store(update: StoreUpdate) -> list[str]:
     """Return a note if the store would be replaced, or was made with other code or data. Otherwise return no note."""
-    if fit.replaced:
-        return [f"A real run would delete the results in {fit.backend}, and replace them."]
-    if not (fit.existing and fit.changes):
+    if update.replaced:
+        return [f"A real run would delete the results in {update.backend}, and replace them."]
+    if not (update.existing and update.changes):
         return []
-    changes = describe_changes(fit.changes)
-    if declares_new_results(fit.existing, fit.whole):
+    changes = describe_changes(update.changes)
+    if declares_new_results(update.existing, update.merged_plan):
         return [f"A real run would be refused without --overwrite or --allow-mixed: {changes}."]
     return [f"A real run would first compute a few stored replicates again, and go on only if they agree: {changes}."]

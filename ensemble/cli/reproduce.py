@@ -77,8 +77,8 @@ def _backend_for(plan: Plan, folder: Backend) -> Backend:
 def _check_stores(plans: list[Plan], folder: Backend) -> None:
     """Raise the error with which a run would refuse any of the stores, so that it does not come only after hours."""
     for plan in plans:
-        fit = StoreUpdate(plan, _backend_for(plan, folder))
-        Workload.of(fit, retrying=False)
+        update = StoreUpdate(plan, _backend_for(plan, folder))
+        Workload.of(update, retrying=False)
 
 
 def _write_figures(figures: Iterable[tuple[str, "Figure"]], folder: Backend) -> None:

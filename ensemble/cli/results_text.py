@@ -34,12 +34,12 @@ PointIndex = tuple[int, ...]
 Column = list[str]
 
 
-def describe_results(store: Store, backend: Backend, *, most_rows: int | None = None) -> str:
+def describe_results(store: Store, backend: Backend, *, max_rows: int | None = None) -> str:
     """Return the means, what they leave out, the effects, the verdicts of `until`, and how to open the store.
 
-    `backend` is the store's location as the user gave it. A table of points has at most `most_rows` rows.
+    `backend` is the store's location as the user gave it. A table of points has at most `max_rows` rows.
     """
-    points = _first_combinations(store, store.axes, most_rows)
+    points = _first_combinations(store, store.axes, max_rows)
     quoted_location = json.dumps(str(backend), ensure_ascii=False)
     paragraphs = [
         _describe_means(store, points),
@@ -54,7 +54,7 @@ def describe_results(store: Store, backend: Backend, *, most_rows: int | None = 
 
 def _first_combinations(store: Store, axes: Sequence[str], limit: int | None) -> list[tuple[int, ...]]:
     """Return the first combinations of indices along these axes, ordered so that the axes' numbers rise."""
-    combinations = itertools.product(*(store.order(axis) for axis in axes))
+    combinations = itertools.product(*(store.sorted_indices(axis) for axis in axes))
     return list(itertools.islice(combinations, limit))
 
 
@@ -66,7 +66,7 @@ def _describe_means(store: Store, points: list[PointIndex]) -> str:
     columns.append(["runs", "", *(f"{done[point]:,.0f}" for point in points)])
     if failed.any():
         columns.append(["failed", "", *(f"{failed[point]:,.0f}" for point in points)])
-    for output in store.scalars:
+    for output in store.summarized_scalars:
         columns.append(_mean_column(store, output, points, done))
 
     lines = ["Means, with 95 % confidence intervals:", "", _table_from_columns(columns)]
@@ -98,12 +98,12 @@ def _point_columns(store: Store, points: list[PointIndex]) -> list[Column]:
 
     The parameters that a case sets get no columns. Only the name of the case is shown.
     """
-    sampled = store.columns.get(SAMPLE, ())
+    sampled = store.parameters_by_axis.get(SAMPLE, ())
     columns = {name: [name, _unit_of(store, name)] for name in (*store.axes, *sampled)}
     for point in points:
-        for axis, label in store.point(point).items():
+        for axis, label in store.labels_at(point).items():
             columns[axis].append(str(label))
-        values = store.settings(point)
+        values = store.varied_parameters_at(point)
         for name in sampled:
             columns[name].append(f"{values[name]:.4g}")
     return list(columns.values())
@@ -112,7 +112,9 @@ def _point_columns(store: Store, points: list[PointIndex]) -> list[Column]:
 def _describe_omissions(store: Store) -> str:
     """Return notes on late and pending replicates, followed by the store's mixtures and caveats."""
     lines = []
-    late_counts = [_read_summary(store, output)["censored"].sum() for output in store.scalars if output.censored]
+    late_counts = [
+        _read_summary(store, output)["censored"].sum() for output in store.summarized_scalars if output.censored
+    ]
     late = max(late_counts, default=0)
     if late:
         lines.append(
@@ -128,10 +130,10 @@ def _describe_omissions(store: Store) -> str:
 
 def _describe_variance_shares(store: Store) -> str:
     """Return a table of how each scalar output's variance divides among the axes, their interactions and the seed."""
-    if not (store.axes and store.scalars):
+    if not (store.axes and store.summarized_scalars):
         return ""
     rows = [["", "replicates", *store.axes, "interactions", "seed"]]
-    for output in store.scalars:
+    for output in store.summarized_scalars:
         shares = store.read(share_path(output.name))
         # The effects of an output are all over the same replicates, so any marginal mean has their number.
         marginal = store.read(marginal_path(output.name, store.axes[0]))
@@ -147,7 +149,7 @@ def _describe_variance_shares(store: Store) -> str:
 
 def _describe_sobol_indices(store: Store) -> str:
     """Return a table of the Sobol indices of each scalar output, or no text if the sweep has no Saltelli design."""
-    if not (store.has_sobol_indices and store.scalars):
+    if not (store.has_sobol_indices and store.summarized_scalars):
         return ""
     other_axes = store.axes[:-1]  # `sample` is always the last axis
     combinations = _first_combinations(store, other_axes, MAX_SOBOL_COMBINATIONS + 1)
@@ -156,13 +158,13 @@ def _describe_sobol_indices(store: Store) -> str:
 
     rows = []
     incomplete_outputs = []
-    for output in store.scalars:
+    for output in store.summarized_scalars:
         first_order, total = (store.read(path) for path in sobol_paths(output.name))
         if np.isnan(first_order).any():
             incomplete_outputs.append(output.name)
         for combination in combinations:
             labels = [str(store.labels[axis][index]) for axis, index in zip(other_axes, combination, strict=True)]
-            for cells in _sobol_cells(store.columns[SAMPLE], first_order[combination], total[combination]):
+            for cells in _sobol_cells(store.parameters_by_axis[SAMPLE], first_order[combination], total[combination]):
                 rows.append([output.name, *labels, *cells])
 
     lines = ["Sobol indices, with 95 % intervals, over the replicates that have a value at every sample:", ""]
@@ -206,7 +208,7 @@ def _describe_decisions(store: Store, points: list[PointIndex]) -> str:
     lines = [title, "", _table_from_columns(columns), "", describe_verdicts(tally)]
     if UNDECIDED in tally:
         lines.append(
-            f"Undecided before {rule.most:,} runs means that late or failed ones stand in the way. "
+            f"Undecided before {rule.max_replicates:,} runs means that late or failed ones stand in the way. "
             "Otherwise, raise replicates."
         )
     return "\n".join(lines)

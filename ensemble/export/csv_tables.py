@@ -67,9 +67,11 @@ def write_summary(store: Snapshot, path: Path) -> list[str]:
     """Write a table with a row of statistics for each point, and return notes on it for the user."""
     point_columns = _read_point_columns(store)
     # A row has `done` and `failed`, and all statistics of each output.
-    batches = _row_batches(store, rows_per_point=1, cells_per_row=2 + len(SUMMARY_STATISTICS) * len(store.scalars))
+    batches = _row_batches(
+        store, rows_per_point=1, cells_per_row=2 + len(SUMMARY_STATISTICS) * len(store.summarized_scalars)
+    )
     columns = (_select(point_columns, rows) | _summary_columns(store, rows) for rows in batches)
-    counts = _write_csv(path, columns, store.scalars)
+    counts = _write_csv(path, columns, store.summarized_scalars)
     return _notes_on_table(counts, [output for output in store.outputs if output.averaged])
 
 
@@ -78,7 +80,7 @@ def _row_batches(store: Snapshot, *, rows_per_point: int, cells_per_row: int) ->
 
     The rows are ordered so that the numbers along each axis rise. `cells_per_row` does not include the axes.
     """
-    axis_orders = [np.array(store.order(axis)) for axis in store.axes]
+    axis_orders = [np.array(store.sorted_indices(axis)) for axis in store.axes]
     shape = (*store.grid.shape[:-1], rows_per_point)
     row_count = math.prod(shape)
     batch_size = max(1, CELLS_PER_BATCH // (cells_per_row + len(store.axes)))
@@ -99,7 +101,7 @@ def _read_point_columns(store: Snapshot) -> dict[str, _PointColumn]:
     """Return a column for each axis. Those of `case` and `sample` are followed by the parameters that they set."""
     columns = {}
     for axis_number, axis in enumerate(store.axes):
-        for name in (axis, *store.columns.get(axis, ())):
+        for name in (axis, *store.parameters_by_axis.get(axis, ())):
             values = store.read(name)
             if isinstance(values.dtype, np.dtypes.StringDType):
                 values = values.astype(object)
@@ -154,7 +156,7 @@ def _summary_columns(store: Snapshot, rows: RowIndices) -> Columns:
     # These indices broadcast to the shape (row, statistic).
     point_indices = [indices[:, np.newaxis] for indices in points]
     statistic_indices = np.arange(len(SUMMARY_STATISTICS))[np.newaxis]
-    for output in store.scalars:
+    for output in store.summarized_scalars:
         summary = store.read(f"summary/{output.name}", (*point_indices, statistic_indices))
         for statistic, values in zip(SUMMARY_STATISTICS, summary.T, strict=True):
             is_count = statistic in ("count", "censored")

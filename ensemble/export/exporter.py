@@ -39,7 +39,7 @@ def export_store(location: StoreLocation, out: str, *, summary: bool) -> str:
                 """Write the draft, and return all notes on it. This is called again if a run changes the store."""
                 return _notes_on_store(current) + writer(current, draft)
 
-            notes = read_consistently(snapshot, write_draft, figures=needs_statistics)
+            notes = read_consistently(snapshot, write_draft, needs_statistics=needs_statistics)
             file_bytes = draft.stat().st_size
     except OSError as error:
         logger.debug("The export failed.", exc_info=True)

@@ -33,12 +33,12 @@ SUPPORTED_KINDS = TEXT_KINDS + INTEGER_KINDS + FLOAT_KIND + BOOLEAN_KIND
 
 def write_store(store: Snapshot, path: Path) -> list[str]:
     """Write all groups and arrays of a store, and return notes on the file for the user."""
-    return _write_arrays(store, path, {source: source for source in store.paths()})
+    return _write_arrays(store, path, {source: source for source in store.array_paths()})
 
 
 def write_summary(store: Snapshot, path: Path) -> list[str]:
     """Write only the group `summary`, at the file's root, where a reader looks first. Return notes for the user."""
-    sources = [source for source in store.paths() if source.startswith("summary/")]
+    sources = [source for source in store.array_paths() if source.startswith("summary/")]
     return _write_arrays(store, path, {source: source.removeprefix("summary/") for source in sources})
 
 
@@ -71,7 +71,7 @@ def _write_arrays(store: Snapshot, path: Path, targets: Mapping[str, str]) -> li
 def _is_supported(store: Snapshot, source: str) -> bool:
     """Return whether NetCDF can hold an array. It can hold all of crowdsweep's, but users may add others to a store."""
     array = store[source]
-    dimensions = store.dimensions(source)
+    dimensions = store.dimensions_of(source)
     has_named_dimensions = len(dimensions) == array.ndim and all(dimensions)
     return array.dtype.kind in SUPPORTED_KINDS and has_named_dimensions and array.size > 0
 
@@ -110,7 +110,7 @@ def _create_variable(
 ) -> h5netcdf.Variable:
     """Create an empty variable in the group, with the dimensions, the type and the attributes of a store's array."""
     array = store[source]
-    dimensions = store.dimensions(source)
+    dimensions = store.dimensions_of(source)
     for dimension, length in zip(dimensions, array.shape, strict=True):
         if dimension not in group.dimensions:
             group.dimensions[dimension] = length

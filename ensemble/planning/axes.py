@@ -74,7 +74,7 @@ def check_swept(model: type[Model], content: object) -> list[Axis]:
     for name, given in sections.check_section("sweep", content, example="name: [1, 2, 3]").items():
         with under_key(name):
             declared = checks.find_declaration(model, name)
-            if declared.special != TextParameter():  # such as a floor plan or a preset
+            if declared.text_handling != TextParameter():  # such as a floor plan or a preset
                 raise InputError(f'{name} cannot be swept. To compare several, give each a name under "cases:".')
             if declared.is_list:
                 raise InputError(f'{name} is a list, and cannot be swept. Move it under "parameters:" or "cases:".')
@@ -92,7 +92,7 @@ def _check_axis_values(declared: checks.Declaration, given: Any, max_count: int)
     Refuse an empty list, a repeated value, and more than `max_count` values.
     """
     name = declared.name
-    is_numeric = declared.kind in (int, float)
+    is_numeric = declared.item_type in (int, float)
     if isinstance(given, Mapping) and is_numeric:
         given = _expand_range(declared, given)
     elif isinstance(given, str) and is_numeric:
@@ -140,7 +140,7 @@ def _expand_range(declared: checks.Declaration, given: Mapping[str, Any]) -> lis
         unrounded[np.abs(unrounded) < ZERO_TOLERANCE * abs(stop - start)] = 0
     values = [round_generated_value(value) for value in unrounded]
 
-    if declared.kind is int:
+    if declared.item_type is int:
         for value in values:
             if not value.is_integer():
                 raise InputError(
@@ -160,7 +160,7 @@ def check_scale(given: Mapping[str, Any], start: float, stop: float) -> str:
 
 def _parameter_axis(declared: checks.Declaration, values: tuple[Any, ...]) -> Axis:
     """Return the axis of one swept parameter. Floats lose their errors of rounding, and those then equal are merged."""
-    if declared.kind is not float:
+    if declared.item_type is not float:
         return Axis(declared.name, values)
     corrected = without_rounding_errors(values)
     as_given = {new: old for new, old in zip(corrected, values, strict=True) if new != old}

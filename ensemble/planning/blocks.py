@@ -70,7 +70,7 @@ class BlockGrid:
         return self._block_counts[-1]
 
     @property
-    def whole(self) -> Region:
+    def full_region(self) -> Region:
         """The region that covers all points and all replicates."""
         return tuple(slice(0, length) for length in self.shape)
 
@@ -94,7 +94,7 @@ class BlockGrid:
         box, round_number = divmod(flat_index, self.rounds)
         return Block(box, round_number)
 
-    def corner(self, block: Block) -> tuple[int, ...]:
+    def chunk_index_of(self, block: Block) -> tuple[int, ...]:
         """Return the index of a block in Zarr's grid of chunks. This is the inverse of `block_at`."""
         flat_index = block.box * self.rounds + block.round
         return tuple(map(int, np.unravel_index(flat_index, self._block_counts)))
@@ -103,7 +103,7 @@ class BlockGrid:
         """Return the points and the replicates that a block covers."""
         return tuple(
             slice(i * size, min((i + 1) * size, length))
-            for i, size, length in zip(self.corner(block), self.block_shape, self.shape, strict=True)
+            for i, size, length in zip(self.chunk_index_of(block), self.block_shape, self.shape, strict=True)
         )
 
 

@@ -49,7 +49,9 @@ class Plan:
     cost: NDArray[np.float64]  # the estimated CPU seconds of one replicate at each point
     lengths: dict[str, NDArray[np.int64]]  # for each dimension of the outputs, its length at each point
     fill_fractions: dict[str, NDArray[np.float64]]  # for each mostly-NaN output, its non-NaN fraction at each point
-    longest: dict[str, int]  # for each dimension of the outputs, its greatest length, which is its length in the store
+    max_lengths: dict[
+        str, int
+    ]  # for each dimension of the outputs, its greatest length, which is its length in the store
     coordinates: dict[str, CoordinateTable]  # by the name of the dimension that the coordinate labels
     revision: int  # the model's highest revision at any point
     caveats: tuple[str, ...]  # one line each
@@ -64,7 +66,7 @@ class Plan:
         """The estimated CPU seconds of all replicates at all points."""
         return float(self.cost.sum()) * self.sweep.replicates
 
-    def values_of(self, output: Output) -> int:
+    def estimate_value_count(self, output: Output) -> int:
         """Estimate how many values of an output are not NaN, in one replicate of every point."""
         counts = self.fill_fractions.get(output.name, np.ones(self.sweep.shape))
         for dimension in output.dimensions:
@@ -128,7 +130,7 @@ def plan_sweep(sweep: Sweep, name: str) -> Plan:
         cost=survey.cost,
         lengths=survey.lengths,
         fill_fractions=survey.fill_fractions,
-        longest=max_lengths,
+        max_lengths=max_lengths,
         coordinates=coordinates,
         revision=survey.revision,
         caveats=survey.caveats,
@@ -183,7 +185,7 @@ def _choose_grid(sweep: Sweep, cost: NDArray[np.float64], max_lengths: Mapping[s
     likely_replicates = sweep.replicates
     if sweep.until:
         # Nobody knows yet how far `until` will go, and the upper limit may be far too high.
-        first_checkpoint = sweep.until.rule.looks[0].replicates
+        first_checkpoint = sweep.until.rule.checkpoints[0].replicates
         likely_replicates = min(sweep.replicates, MIN_ROUNDS * first_checkpoint)
     likely_grid = cut_into_blocks(
         sweep.shape,

@@ -7,12 +7,10 @@ that it was typed as, and the code that knows the parameter takes either the num
 import re
 from typing import Any
 
+from crowdsweep.analysis.formats.text_file import DASHES, DOUBLE_QUOTES, SINGLE_QUOTES, ZERO_WIDTH_SPACE
+
 # The characters that word processors and web pages use instead of plain ones.
 ODD_SPACES = "\u00a0\u2007\u2009\u202f\u3000\u0085\u2028\u2029"
-DASHES = "\u2212\u2013"
-DOUBLE_QUOTES = '"\u201c\u201d\u201e'
-SINGLE_QUOTES = "'\u2018\u2019"
-ZERO_WIDTH_SPACE = "\u200b"
 
 _PLAIN_CHARACTERS = str.maketrans(
     dict.fromkeys(ODD_SPACES + "\t", " ")

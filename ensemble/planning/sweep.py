@@ -60,7 +60,7 @@ class Sweep:
         """The length of each axis."""
         return tuple(len(axis.values) for axis in self.axes)
 
-    def swept(self, index: tuple[int, ...]) -> dict[str, Any]:
+    def varied_values(self, index: tuple[int, ...]) -> dict[str, Any]:
         """Return the values that the axes give to parameters at the point with this index."""
         values: dict[str, Any] = {}
         for axis, i in zip(self.axes, index, strict=True):
@@ -70,7 +70,7 @@ class Sweep:
     def point(self, index: tuple[int, ...]) -> Parameters:
         """Return all parameters at the point with this index. Raise InputError if the model refuses the point."""
         try:
-            return checks.build_point(self.model, self.fixed | self.swept(index))
+            return checks.build_point(self.model, self.fixed | self.varied_values(index))
         except InputError as error:
             context = ""
             for axis, i in zip(self.axes, index, strict=True):
@@ -95,11 +95,11 @@ class Sweep:
     def resolved(self) -> dict[str, Any]:
         """Return the sweep as a dict, with every default and swept value written out. It runs to the same results."""
         first_index = (0,) * len(self.axes)
-        varied_names = set(self.swept(first_index))
+        varied_names = set(self.varied_values(first_index))
         content: dict[str, Any] = {
             "model": reference_to(self.model),
             "seed": self.seed,
-            "replicates": self.until.rule.most if self.until else self.replicates,
+            "replicates": self.until.rule.max_replicates if self.until else self.replicates,
             "parameters": self.point(first_index).model_dump(exclude=varied_names),
         }
         for axis in self.axes:
@@ -198,7 +198,7 @@ def _check_varied_parameters(model: type[Model], axes: Sequence[Axis], fixed: Ma
                 both = f"both {_ROLE_IN_SECTION[earlier]} and {_ROLE_IN_SECTION[section]}"
                 raise InputError(f'{name} is {both}. Remove it from "{earlier}" or from "{section}".', key_path)
             declared = checks.declarations_of(model)[name]
-            if declared.kind is int and not declared.is_list and max(map(abs, values)) > MAX_SWEPT_INTEGER:
+            if declared.item_type is int and not declared.is_list and max(map(abs, values)) > MAX_SWEPT_INTEGER:
                 raise InputError(f"{name} is too large to be swept: a store holds whole numbers in 64 bits.", key_path)
             section_of[name] = section
 

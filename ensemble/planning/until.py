@@ -29,7 +29,7 @@ class Until:
     rule: StoppingRule
 
     @classmethod
-    def of(cls, resolved: Mapping[str, Any], max_replicates: int) -> Self:
+    def from_resolved(cls, resolved: Mapping[str, Any], max_replicates: int) -> Self:
         """Build the rule from a section that has been checked, in the form that the method `resolved` returns."""
         within = resolved.get("within", 0)
         is_percent = isinstance(within, str)
@@ -44,7 +44,7 @@ class Until:
         section: dict[str, Any] = {"output": self.output, "statistic": rule.statistic}
         if rule.below is not None:
             section["below"] = rule.below
-        elif rule.percent:
+        elif rule.is_percent:
             section["within"] = str(rule.within).removesuffix(".0") + "%"
         else:
             section["within"] = rule.within
@@ -55,7 +55,7 @@ class Until:
         rule = self.rule
         if rule.below is not None:
             target = f"clearly below {rule.below:.12g}, or clearly not"
-        elif rule.percent:
+        elif rule.is_percent:
             target = f"known within {rule.within:.12g} %"
         else:
             target = f"known within {rule.within:.12g}"
@@ -85,7 +85,7 @@ def check_until(content: object, model: type[Model], recorded: Sequence[Output],
         else:
             resolved[target] = _check_limit(given[target])
 
-    until = Until.of(resolved, max_replicates)
+    until = Until.from_resolved(resolved, max_replicates)
     _check_enough_replicates(until.rule)
     return until
 
@@ -132,13 +132,13 @@ def _check_within(given: object) -> float | str:
 
 def _check_enough_replicates(rule: StoppingRule) -> None:
     """Refuse a rule whose upper limit on replicates is too low for any checkpoint, and say which limit would do."""
-    if rule.looks:
+    if rule.checkpoints:
         return
-    needed = rule.most
-    while not replace(rule, most=needed).looks:
+    needed = rule.max_replicates
+    while not replace(rule, max_replicates=needed).checkpoints:
         needed += 1
     raise InputError(
         f"an interval for the {rule.statistic} needs at least {needed} replicates, and this sweep allows "
-        f'{rule.most}. Raise "replicates", which is now the upper limit.',
+        f'{rule.max_replicates}. Raise "replicates", which is now the upper limit.',
         ("statistic",),
     )

@@ -90,7 +90,7 @@ def _describe_difference(store: Store, difference: Difference) -> str:
     """Return the sentences that say which replicate differs, how it differs, and what the reason may be."""
     subject = "A stored replicate"
     if difference.replicate is not None:
-        point = store.point(difference.replicate[:-1])
+        point = store.labels_at(difference.replicate[:-1])
         subject = f"The stored result for {format_settings(point | {'replicate': difference.replicate[-1]})}"
     remark = "Another kind of CPU can cause that too." if difference.is_repeatable else UNREPEATABLE_ADVICE
     return f"{subject} was computed again, and {difference.description}. {remark}"

@@ -17,36 +17,36 @@ from crowdsweep.errors import DamagedStoreError
 
 
 def prepare_store(
-    fit: StoreUpdate, lease: Lease, *, same_results: bool, retry_failed: bool, notify: Callable[[str], None]
+    update: StoreUpdate, lease: Lease, *, same_results: bool, retry_failed: bool, notify: Callable[[str], None]
 ) -> Workload:
     """Write the store's new metadata, verify its contents if the fit asks for that, and return what is left to do.
 
     `same_results` says that the model still gives the results that the store has. If it does not, the store keeps its
     old record of the code. `notify` shows a message to the user.
     """
-    backend = fit.backend
-    metadata_files = fit.files(same_results=same_results)  # first, since this may refuse the sweep
+    backend = update.backend
+    metadata_files = update.metadata_files(same_results=same_results)  # first, since this may refuse the sweep
     findings = []
-    if fit.replaced:
+    if update.replaced:
         delete_store_arrays(lease)
         notify(f"Deleted the results in {backend}, to replace them.")
-    if fit.existing:
-        old_store = Store(backend, lease, repairing=fit.repairing)
-        if fit.repairing:
-            findings = _begin_repairs(old_store, fit.damaged_tables)
+    if update.existing:
+        old_store = Store(backend, lease, repairing=update.repairing)
+        if update.repairing:
+            findings = _begin_repairs(old_store, update.damaged_tables)
         unseal_statistics(old_store)
         old_store.erase_decisions()
-    commit_metadata(metadata_files, lease, is_clear=bool(fit.replaced))
+    commit_metadata(metadata_files, lease, is_clear=bool(update.replaced))
 
     store = Store(backend, lease)
-    if fit.repairing:
+    if update.repairing:
         findings += _finish_repairs(store)
         finding_lines = "".join(f"\n  {finding}." for finding in findings)
         notify(f"Verified {backend}:{finding_lines or ' all that is marked done is sound.'}")
-    selection = Selection.of(fit.asked.sweep, fit.whole.sweep)
+    selection = Selection.of(update.requested_plan.sweep, update.merged_plan.sweep)
     if retry_failed:
         _clear_failed_flags(store, selection)
-    return Workload(fit.whole, selection, store, retrying=retry_failed)
+    return Workload(update.merged_plan, selection, store, retrying=retry_failed)
 
 
 def _begin_repairs(store: Store, damaged_tables: list[str]) -> list[str]:
@@ -68,7 +68,7 @@ def _finish_repairs(store: Store) -> list[str]:
 
 def _clear_failed_flags(store: Store, selection: Selection) -> None:
     """Clear the flag `failed` of the selected replicates, so that they are simulated again."""
-    for block in store.marked("failed"):
+    for block in store.count_flags_by_block("failed"):
         region = store.grid.region(block)
         still_failed = store.read("failed", region) & ~selection.mask(region)
         store.write("failed", region, still_failed)

@@ -57,7 +57,7 @@ class SummaryReducer:
         self._slabs = {output.name: self._cut_into_slabs(output) for output in self._outputs}
         self.group_count = store.grid.boxes
         moment_values = sum(SUMMARY_ARRAYS * math.prod(store.value_shape(output)) for output in self._outputs)
-        sample_values = len(store.scalars) * store.grid.shape[-1]
+        sample_values = len(store.summarized_scalars) * store.grid.shape[-1]
         points_per_box = math.prod(store.grid.block_shape[:-1])
         self.state_bytes = BYTES_PER_VALUE * points_per_box * (moment_values + sample_values)
 
@@ -182,7 +182,7 @@ class EffectsReducer:
         self._store = store
         moments_per_output = 2 if store.has_sobol_indices else 1
         points = math.prod(store.grid.shape[:-1])
-        self.state_bytes = BYTES_PER_VALUE * MOMENT_ARRAYS * moments_per_output * len(store.scalars) * points
+        self.state_bytes = BYTES_PER_VALUE * MOMENT_ARRAYS * moments_per_output * len(store.summarized_scalars) * points
 
     def group_of(self, box: int) -> int:
         """Return 0, since there is only one group."""
@@ -196,7 +196,7 @@ class EffectsReducer:
         done = store.read("done", region)
         is_done_everywhere = done.reshape(-1, done.shape[-1]).all(axis=0)
         state = EffectsState(done_everywhere=int(is_done_everywhere.sum()), effects={}, sobol_moments={})
-        for output in store.scalars:
+        for output in store.summarized_scalars:
             values = _values_where_done(store.read(output.name, region), output, done)
             state.effects[output.name] = Effects.of(values)
             if store.has_sobol_indices:
@@ -214,7 +214,7 @@ class EffectsReducer:
     def write(self, group: int, state: EffectsState) -> None:
         """Write each scalar output's shares of variance, its marginal statistics, and any Sobol indices."""
         store = self._store
-        for output in store.scalars:
+        for output in store.summarized_scalars:
             effects = state.effects[output.name]
             store.write(paths.share_path(output.name), (), effects.variance_shares(store[output.name].dtype))
             for axis, marginal in zip(store.axes, effects.marginals, strict=True):
@@ -229,7 +229,7 @@ class EffectsReducer:
         """Write an output's first-order and total indices, which are computed from its mean at each point."""
         store = self._store
         means = np.where(moments.count > 0, moments.mean, np.nan)
-        indices = sobol_indices(means, len(store.columns[SAMPLE]), store[output.name].dtype)
+        indices = sobol_indices(means, len(store.parameters_by_axis[SAMPLE]), store[output.name].dtype)
         for path, values in zip(paths.sobol_paths(output.name), indices, strict=True):
             store.write(path, (), values)
 

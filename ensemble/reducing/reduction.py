@@ -47,7 +47,7 @@ class Reduction(Generic[State]):
 
     def __init__(self, reducer: Reducer[State], store: Store) -> None:
         self._reducer = reducer
-        self._concurrency = store.at_once(reducer.state_bytes)
+        self._concurrency = store.max_concurrent_blocks(reducer.state_bytes)
         self._open_states: dict[int, State] = {}  # of each group whose last round has not come yet
 
     def feed(self, rounds: Iterable[GroupRound]) -> None:

@@ -69,7 +69,7 @@ def summarize_and_seal(store: Store) -> None:
 
 def summarize(store: Store) -> None:
     """Compute and write the same `summary` and `effects` as the analysis workers of a run would."""
-    blocks = store.marked("done").keys() | store.marked("failed").keys()
+    blocks = store.count_flags_by_block("done").keys() | store.count_flags_by_block("failed").keys()
     logger.info("Summarising %d blocks of %s.", len(blocks), store.backend)
     for reducer_class in REDUCERS:
         reducer = reducer_class(store)

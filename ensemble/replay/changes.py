@@ -53,7 +53,7 @@ def describe_data_changes(store: Store, model: type[Model], point: tuple[int, ..
     provenance = ProvenanceRecord.of_store(store).provenance
     if not provenance:
         return []
-    values = (store.sweep["parameters"] | store.settings(point)).values()
+    values = (store.sweep["parameters"] | store.varied_parameters_at(point)).values()
     current_digests = digest_data_files(model, values)
     return [
         f"The file {escape_unprintable(file)} is missing, or is not the one that the store was made with."

@@ -147,7 +147,7 @@ def _describe_axes(store: Store) -> str:
 
 def _explain_unknown_axis(store: Store, name: str) -> str:
     """Return a sentence on why --at cannot choose a value for this name, which is not an axis."""
-    for axis, parameters in store.columns.items():
+    for axis, parameters in store.parameters_by_axis.items():
         if name in parameters:
             return f"{name} is set by the {axis}, so choose that."
     fixed = store.sweep["parameters"]
@@ -167,7 +167,7 @@ def _explain_unknown_label(store: Store, axis: str, typed: str) -> str:
 
 def _list_labels(store: Store, axis: str, typed: str = "") -> str:
     """Return an axis's values for a message. If a long list of numbers is cut short, name the nearest to `typed`."""
-    labels = [store.labels[axis][index] for index in store.order(axis)]
+    labels = [store.labels[axis][index] for index in store.sorted_indices(axis)]
     if type(labels[0]) not in (int, float):
         return ", ".join(map(str, labels)) if len(labels) <= MAX_LISTED_WORDS else format_list(labels)
     number = _parse_number(typed)
@@ -196,7 +196,7 @@ def _choose_by_number(store: Store, replicate: int, chosen: ChosenIndices) -> Ch
     if not has_run.all():
         done_replicates = np.flatnonzero(store.read("done", _region_at(*point))).tolist()
         raise InputError(
-            f"{format_settings(store.point(point) | {'replicate': replicate})} has not been run, so there is nothing to "
+            f"{format_settings(store.labels_at(point) | {'replicate': replicate})} has not been run, so there is nothing to "
             f"check it against. The whole replicates of that point are: {format_list(done_replicates) or 'none yet'}."
         )
     return Choice(point, replicate)
@@ -281,7 +281,9 @@ def _collect_candidates(store: Store, output: Output, rank: str, chosen: ChosenI
     total = 0
     infinite = 0
     regions = _flagged_regions(store, "done", chosen)
-    blocks = map_concurrently(lambda region: _read_candidates(store, output, region), regions, store.backend.at_once)
+    blocks = map_concurrently(
+        lambda region: _read_candidates(store, output, region), regions, store.backend.max_concurrency
+    )
     for badness, flat_indices in blocks:
         if len(badness) == 0:
             continue
@@ -313,7 +315,7 @@ def _read_candidates(store: Store, output: Output, region: Region) -> _Candidate
 def _flagged_regions(store: Store, flag: str, chosen: ChosenIndices) -> Iterator[Region]:
     """Yield the part that matches `chosen` of each block in which some replicate has this flag, "done" or "failed"."""
     dimensions = (*store.axes, "replicate")
-    for block in store.marked(flag):
+    for block in store.count_flags_by_block(flag):
         slices = dict(zip(dimensions, store.grid.region(block), strict=True))
         for axis, index in chosen.items():
             slices[axis] = slice(max(index, slices[axis].start), min(index + 1, slices[axis].stop))

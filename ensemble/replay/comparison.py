@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from crowdsweep.analysis.statistics.censoring import is_late
 from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.store.integrity.digests import replicate_digest
-from crowdsweep.ensemble.store.paths import DIGESTS, MESSAGES, length_path
+from crowdsweep.ensemble.store.paths import DIGESTS, MESSAGES
 from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord
 from crowdsweep.ensemble.store.store import Store, StoredOutput
 from crowdsweep.ensemble.text import format_count, format_table, format_unit
@@ -40,7 +40,7 @@ def read_stored_result(store: Store, index: ReplicateIndex) -> ReplicateResult:
     point = index[:-1]
     values = {}
     for output in store.outputs:
-        unpadded = [slice(int(_read_at(store, length_path(dimension), point))) for dimension in output.dimensions]
+        unpadded = store.unpadded_slices(point, output.dimensions)
         values[output.name] = _read_at(store, output.name, (*index, *unpadded))
     return values
 
@@ -70,8 +70,7 @@ def compare_with_store(
 
 def _compare_failures(stored: ReplicateResult, replayed: ReplicateResult) -> ReplayComparison:
     """Compare two results of which at least one is a failure. They agree only if both have the same message."""
-    # The store keeps only the start of a long message.
-    if isinstance(replayed, str) and replayed[:MAX_MESSAGE_LENGTH] == stored:
+    if isinstance(stored, str) and isinstance(replayed, str) and _is_same_message(stored, replayed):
         return ReplayComparison(f"It fails as it did in the sweep: {stored}", agrees=True)
     lines = [
         f"In the sweep, it {_describe_ending(stored)}",
@@ -80,6 +79,16 @@ def _compare_failures(stored: ReplicateResult, replayed: ReplicateResult) -> Rep
         "The replay differs from the store.",
     ]
     return ReplayComparison("\n".join(lines), agrees=False)
+
+
+def _is_same_message(stored: str, replayed: str) -> bool:
+    """Return whether a stored message of failure is the replayed one."""
+    # A store of the first release names the class ValueError before an error of a measure, which is an InputError.
+    for expected in (stored, stored.replace("ValueError: ", "", 1)):
+        # The store keeps only the start of a long message.
+        if replayed == expected or (len(stored) == MAX_MESSAGE_LENGTH and replayed.startswith(expected)):
+            return True
+    return False
 
 
 def _describe_ending(result: ReplicateResult) -> str:

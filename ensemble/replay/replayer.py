@@ -148,7 +148,7 @@ class _Replay:
         if isinstance(self._stored_result, str) and self._stored_result.endswith(CRASH_MESSAGE_END):
             warn(f"In the sweep, {self._stored_result} The same may happen to this command.", stacklevel=3)
 
-        labels = store.point(choice.point) | {"replicate": choice.replicate}
+        labels = store.labels_at(choice.point) | {"replicate": choice.replicate}
         self.title = f"{model.name}: {format_settings(labels)}"
 
     def run(self, camera: Camera | None) -> _CheckedRun:
@@ -167,7 +167,7 @@ class _Replay:
         store = self._store
         try:
             with checks.reporting_errors_of(self.model):
-                values = store.sweep["parameters"] | store.settings(self._choice.point)
+                values = store.sweep["parameters"] | store.varied_parameters_at(self._choice.point)
                 parameters = checks.check_parameters(self.model, values)
                 dimensions = dimensions_of(self._outputs)
                 lengths = {dimension.name: dimension.length_at(parameters) for dimension in dimensions}
@@ -194,8 +194,8 @@ class _Replay:
     def _heading(self) -> list[str]:
         """Return the title, the parameters that the point's case and sample set, and why this replicate was chosen."""
         lines = [self.title]
-        values = self._store.settings(self._choice.point)
-        for axis, names in self._store.columns.items():
+        values = self._store.varied_parameters_at(self._choice.point)
+        for axis, names in self._store.parameters_by_axis.items():
             if names:
                 lines.append(f"The {axis} sets {format_settings({name: values[name] for name in names})}.")
         if self._choice.reason:

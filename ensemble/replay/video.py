@@ -40,7 +40,7 @@ def write_video(path: Path, backdrop: Backdrop, frames: Sequence[Frame], title: 
     """Draw each frame on the backdrop, and write the pictures as a GIF or an MP4, by the file's suffix."""
     suffix = path.suffix.lower()
     animation = Animation(backdrop, frames, title, dpi=VIDEO_DPI[suffix])
-    pictures = map(animation.picture, with_progress_bar(frames, "Drawing"))
+    pictures = map(animation.draw_frame, with_progress_bar(frames, "Drawing"))
     with replacing(path) as draft:
         if suffix == ".gif":
             _write_gif(draft, animation, pictures)

@@ -13,7 +13,6 @@ from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.report.limits import MAX_OUTPUTS, MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.wording import format_value
-from crowdsweep.ensemble.store.paths import length_path
 from crowdsweep.ensemble.store.reading.status import read_status
 from crowdsweep.ensemble.store.store import Store, StoredOutput
 from crowdsweep.models.loading.registry import MODELS
@@ -59,12 +58,12 @@ class ReportData:
         self.built_in_model = MODELS.get(store.sweep["model"])
         self.done_counts = store.read("summary/done")
         self.failed_counts = store.read("summary/failed")
-        self.axis_order = {axis: store.order(axis) for axis in self.axes}
+        self.axis_order = {axis: store.sorted_indices(axis) for axis in self.axes}
         self.varied_axes = [axis for axis in self.axes if len(self.axis_order[axis]) > 1]
         self.label_texts = {axis: _distinct_texts(labels) for axis, labels in store.labels.items()}
-        self.sampled_parameters = store.columns.get(SAMPLE, [])
+        self.sampled_parameters = store.parameters_by_axis.get(SAMPLE, [])
         self._coordinates: dict[str, xarray.Variable] = {}
-        self.scalars = store.scalars[:MAX_OUTPUTS]
+        self.scalars = store.summarized_scalars[:MAX_OUTPUTS]
         self.summaries = {
             output.name: self.read_summary(output).sel(statistic=CACHED_STATISTICS) for output in self.scalars
         }
@@ -80,7 +79,7 @@ class ReportData:
         selection = selection or {}
         group, separator, name = path.rpartition("/")
         prefix = group + separator
-        dimensions = self.store.dimensions(path)
+        dimensions = self.store.dimensions_of(path)
         kept_dimensions = [dimension for dimension in dimensions if not isinstance(selection.get(dimension), int)]
 
         # The array, and the coordinate of each of its dimensions, may list further coordinates in an attribute.
@@ -102,7 +101,7 @@ class ReportData:
             values = self.store.read(path)
             if isinstance(values.dtype, np.dtypes.StringDType):
                 values = values.astype(object)
-            self._coordinates[path] = xarray.Variable(self.store.dimensions(path), values, self.store[path].attrs)
+            self._coordinates[path] = xarray.Variable(self.store.dimensions_of(path), values, self.store[path].attrs)
         return self._coordinates[path]
 
     def read_replicates(self, names: Iterable[str], selection: Selection) -> xarray.Dataset:
@@ -122,8 +121,7 @@ class ReportData:
         """Return the selection of a point, which also cuts off the padding along these dimensions of the outputs."""
         selection: dict[str, int | slice] = dict(zip(self.axes, point, strict=True))
         for dimension in dimensions:
-            length: Any = self.store[length_path(dimension)][point]
-            selection[dimension] = slice(int(length))
+            (selection[dimension],) = self.store.unpadded_slices(point, [dimension])
         return selection
 
     # Choosing what to show
@@ -211,7 +209,7 @@ class ReportData:
 
     def point_cells(self, point: PointIndex) -> list[str]:
         """Return the cells of a point for the columns of `point_header`."""
-        values = self.store.settings(point)
+        values = self.store.varied_parameters_at(point)
         cells = [self.label_texts[axis][index] for axis, index in zip(self.axes, point, strict=True)]
         cells += [f"{values[name]:.4g}" for name in self.sampled_parameters]
         return cells
@@ -222,7 +220,7 @@ class ReportData:
         if SAMPLE in texts:
             # The values of a sample are the same whatever the other axes are.
             point = tuple(selection.get(axis, 0) for axis in self.axes)
-            values = self.store.settings(point)
+            values = self.store.varied_parameters_at(point)
             texts |= {name: f"{values[name]:.4g}" for name in self.sampled_parameters[:MAX_CAPTION_PARAMETERS]}
         return ", ".join(f"{name} = {text} {self.unit_of(name)}".strip() for name, text in texts.items())
 

@@ -22,8 +22,8 @@ def count_missing(store: Store | None, grid: BlockGrid, selection: Selection, *,
     missing = _count_selected(grid, selection)
     if not store:
         return missing
-    done_counts = store.marked("done")
-    failed_counts = {} if retrying else store.marked("failed")
+    done_counts = store.count_flags_by_block("done")
+    failed_counts = {} if retrying else store.count_flags_by_block("failed")
     for stored_block in done_counts.keys() | failed_counts.keys():
         region = store.grid.region(stored_block)
         settled = selection.mask(region)
@@ -35,7 +35,7 @@ def count_missing(store: Store | None, grid: BlockGrid, selection: Selection, *,
                 has_flag = has_flag | store.read("failed", region)
             settled &= has_flag
         # A block keeps its chunk index when the grid grows, but the number of its box may change.
-        block = grid.block_at(store.grid.corner(stored_block))
+        block = grid.block_at(store.grid.chunk_index_of(stored_block))
         missing[block] -= settled.sum()
     return missing
 
@@ -43,7 +43,7 @@ def count_missing(store: Store | None, grid: BlockGrid, selection: Selection, *,
 def _count_selected(grid: BlockGrid, selection: Selection) -> NDArray[np.int32]:
     """Return the number of selected replicates in each block, as an array over (box, round)."""
     counts_by_axis = []
-    for mask, block_length in zip(selection.axis_masks(grid.whole), grid.block_shape, strict=True):
+    for mask, block_length in zip(selection.axis_masks(grid.full_region), grid.block_shape, strict=True):
         block_starts = np.arange(0, len(mask), block_length)
         counts_by_axis.append(np.add.reduceat(mask, block_starts, dtype=np.int32))
     counts: NDArray[np.int32] = reduce(np.multiply.outer, counts_by_axis)

@@ -118,8 +118,8 @@ def _describe_start(workload: Workload) -> str:
     They list the swept values as they were read, so that a typing mistake shows at once and not hours later.
     """
     heading = f"Starting {format_count(workload.simulations, 'simulation')}"
-    if workload.asked > workload.simulations:
-        heading += f", beside {workload.asked - workload.simulations:,} in the store"
+    if workload.requested > workload.simulations:
+        heading += f", beside {workload.requested - workload.simulations:,} in the store"
     if workload.until:
         heading += f", and more until {workload.until}"
     lines = [heading]

@@ -37,13 +37,13 @@ class Workload:
         self.retrying = retrying
 
         # Over the points: 1 for those that are selected, and 0 for the others.
-        selected = reduce(np.multiply.outer, selection.axis_masks(grid.whole)[:-1], np.ones(()))
+        selected = reduce(np.multiply.outer, selection.axis_masks(grid.full_region)[:-1], np.ones(()))
         self.points = int(selected.sum())
         # For each box, the model's estimate of the CPU seconds of one replicate, as a mean over its selected points.
         self.replicate_seconds = self._sum_by_box(plan.cost * selected) / np.maximum(self._sum_by_box(selected), 1)
 
         self.missing = np.zeros((grid.boxes, grid.rounds), np.int32)  # the replicates that each block still lacks
-        self.asked = 0  # the replicates that the sweep asks for at the start, including those that the store has
+        self.requested = 0  # the replicates that the sweep asks for at the start, including those that the store has
         self.simulations = 0  # the replicates that this run simulates in all
         self.seconds = 0.0  # the estimated CPU time of those simulations
 
@@ -61,10 +61,10 @@ class Workload:
             self._count_to_fixed_number(store)
 
     @classmethod
-    def of(cls, fit: StoreUpdate, *, retrying: bool) -> Self:
+    def of(cls, update: StoreUpdate, *, retrying: bool) -> Self:
         """Return the workload of a sweep that has been fitted to its store."""
-        selection = Selection.of(fit.asked.sweep, fit.whole.sweep)
-        return cls(fit.whole, selection, fit.existing, retrying=retrying)
+        selection = Selection.of(update.requested_plan.sweep, update.merged_plan.sweep)
+        return cls(update.merged_plan, selection, update.existing, retrying=retrying)
 
     def add_checkpoint(self, box: int, checkpoint: Checkpoint) -> float:
         """Add the replicates that a box lacks for its next checkpoint, and return their estimated CPU seconds."""
@@ -111,7 +111,7 @@ class Workload:
     def _count_to_fixed_number(self, store: Store | None) -> None:
         """Fill in the counts for a sweep without `until`."""
         self.missing = count_missing(store, self.grid, self.selection, retrying=self.retrying)
-        self.asked = self.points * self.selection.replicates
+        self.requested = self.points * self.selection.replicates
         self.simulations = int(self.missing.sum())
         self.seconds = float(self.replicate_seconds @ self.missing.sum(axis=1))
         # A store that an earlier `until` or a larger sweep has laid out may have thousands of empty rounds.
@@ -125,7 +125,7 @@ class Workload:
         """Fill in the counts for a sweep with `until`, by applying its rule to the stored replicates of each box."""
         if store:
             for stored_block in store.blocks_with("done") | store.blocks_with("failed"):
-                block = self.grid.block_at(store.grid.corner(stored_block))
+                block = self.grid.block_at(store.grid.chunk_index_of(stored_block))
                 self.end_rounds[block.box] = max(self.end_rounds[block.box], block.round + 1)
 
         def with_checkpoint(box: int) -> tuple[int, Checkpoint]:
@@ -133,10 +133,10 @@ class Workload:
             source = store if self.end_rounds[box] else None  # An empty box needs no reading.
             return box, next_checkpoint(source, until, self.grid, self.selection, box, retrying=self.retrying)
 
-        concurrent_reads = store.backend.at_once if store else 1
+        concurrent_reads = store.backend.max_concurrency if store else 1
         for box, checkpoint in map_concurrently(with_checkpoint, range(self.grid.boxes), concurrent_reads):
             self.add_checkpoint(box, checkpoint)
-        self.asked = sum(int(targets.sum()) for targets in self.targets.values())
+        self.requested = sum(int(targets.sum()) for targets in self.targets.values())
 
     def _sum_by_box(self, values: Floats) -> Floats:
         """Add up an array over the points within each box, and return one sum for each box."""

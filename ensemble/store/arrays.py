@@ -51,15 +51,15 @@ class StoreArrays:
             self._arrays[path] = array
         return self._arrays[path]
 
-    def has(self, path: str) -> bool:
+    def has_array(self, path: str) -> bool:
         """Return whether the store has an array at this path."""
         return isinstance(self._root.get(path), zarr.Array)
 
-    def paths(self) -> list[str]:
+    def array_paths(self) -> list[str]:
         """Return the paths of all arrays, with any that a user has added."""
         return [path for path, member in self._root.members(max_depth=1) if isinstance(member, zarr.Array)]
 
-    def dimensions(self, path: str) -> tuple[str, ...]:
+    def dimensions_of(self, path: str) -> tuple[str, ...]:
         """Return the names of an array's dimensions."""
         return tuple(getattr(self[path].metadata, "dimension_names", None) or ())
 
@@ -114,10 +114,10 @@ class StoreArrays:
     def erase(self, path: str, region: Region) -> None:
         """Delete an array's chunks in the region of one block, or all its chunks if the region is `()`."""
         assert self.lease
-        guard = self.lease.checked
+        guard = self.lease.guard
         chunk_index = [str(part.start // size) for part, size in zip(region, self[path].chunks, strict=False)]
         keys = list(self.backend.keys("/".join([path, "c", *chunk_index])))
-        run_concurrently(lambda key: self.backend.delete(key, guard), keys, self.backend.at_once)
+        run_concurrently(lambda key: self.backend.delete(key, guard), keys, self.backend.max_concurrency)
 
     def damage_error(self, path: str, cause: Exception | str) -> DamagedStoreError:
         """Return the error to raise for a damaged chunk of this array. Its message gives the remedy."""
@@ -130,9 +130,9 @@ class StoreArrays:
 
     def has_scalar_chunk(self, output: str, block: Block) -> bool:
         """Return whether a scalar output has its chunk for this block. A worker writes it even if it is all NaN."""
-        return self.backend.has("/".join([output, "c", *map(str, self.grid.corner(block))]))
+        return self.backend.has("/".join([output, "c", *map(str, self.grid.chunk_index_of(block))]))
 
-    def marked(self, flag: str) -> dict[Block, int]:
+    def count_flags_by_block(self, flag: str) -> dict[Block, int]:
         """Return how many replicates have the flag "done", or "failed", in each block that has a chunk of that flag.
 
         Asking for every chunk would be slow, even if most are absent. So this lists the files, groups them by their
@@ -148,7 +148,7 @@ class StoreArrays:
             return self._count_in_equal_chunks(flag, keys_by_stamp[stamp], stamp)
 
         counts: dict[Block, int] = {}
-        for group_counts in map_concurrently(count_group, keys_by_stamp, self.backend.at_once):
+        for group_counts in map_concurrently(count_group, keys_by_stamp, self.backend.max_concurrency):
             counts |= group_counts
         return counts
 
@@ -169,7 +169,7 @@ class StoreArrays:
     def read_flags(self, flag: str) -> NDArray[np.bool_]:
         """Return all of "done", or of "failed". A block's chunk is not read if every flag in it is known to be set."""
         flags = np.zeros(self.grid.shape, bool)
-        counts = self.marked(flag)
+        counts = self.count_flags_by_block(flag)
 
         def fill_block(block: Block) -> None:
             """Copy the flags of one block into the result."""
@@ -177,7 +177,7 @@ class StoreArrays:
             are_all_set = counts[block] == flags[region].size
             flags[region] = True if are_all_set else self.read(flag, region)
 
-        run_concurrently(fill_block, counts, self.backend.at_once)
+        run_concurrently(fill_block, counts, self.backend.max_concurrency)
         return flags
 
     def _block_of(self, path: str, key: str) -> Block:
@@ -189,7 +189,7 @@ class StoreArrays:
     def _divert(self, statistics_paths: Collection[str], folder: Path) -> None:
         """Make empty copies of these arrays of `summary` and `effects` in a folder, and use the copies from here on."""
         scratch = Folder(folder)
-        other_arrays = {path: self[path] for path in self.paths() if path not in statistics_paths}
+        other_arrays = {path: self[path] for path in self.array_paths() if path not in statistics_paths}
         for prefix in ("", "summary/", "effects/", *(f"{path}/" for path in statistics_paths)):
             metadata = self.backend.read(prefix + METADATA_FILE)
             if metadata:

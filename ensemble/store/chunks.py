@@ -47,7 +47,7 @@ class ArrayChunks:
         assert isinstance(array.store, ZarrAdapter)
         self._array = array
         self._zarr_store = array.store
-        self._backend = array.store.storage
+        self._backend = array.store.backend
         self._chunk_counts = tuple(
             math.ceil(length / size) for length, size in zip(array.shape, array.chunks, strict=True)
         )
@@ -109,9 +109,9 @@ class ArrayChunks:
             chunk[overlap.in_chunk] = values[overlap.in_region]
             is_empty = np.isnan(chunk).all() if np.isnan(fill_value) else (chunk == fill_value).all()
             if is_empty and not self._array.config.write_empty_chunks:
-                self._zarr_store.change(overlap.key, None)
+                self._zarr_store.write_or_delete(overlap.key, None)
             else:
-                self._zarr_store.change(overlap.key, _encode(chunk))
+                self._zarr_store.write_or_delete(overlap.key, _encode(chunk))
 
     def _decode(self, content: bytes) -> NDArray[Any]:
         """Return the values in a chunk's file. A wrong checksum raises ValueError or RuntimeError."""

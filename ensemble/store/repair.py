@@ -88,23 +88,23 @@ def reorder_user_arrays(store: Store, damaged_tables: list[str]) -> list[str]:
     """
     assert store.lease
     crowdsweep_paths = {*_crowdsweep_paths(store), *store.table_digests}
-    added = [path for path in store.paths() if path not in crowdsweep_paths]
+    added = [path for path in store.array_paths() if path not in crowdsweep_paths]
     if store.backend.has(REORDERING_FILE):
         return [f"an earlier repair was cut short, so {format_list(added)} may have wrong labels: add those again"]
     phrases = []
     for table in damaged_tables:
         axis = array_name(table)
         in_same_group = [path for path in added if group_prefix(path) == group_prefix(table)]
-        along_axis = [path for path in in_same_group if axis in store.dimensions(path)]
+        along_axis = [path for path in in_same_group if axis in store.dimensions_of(path)]
         if not along_axis or axis not in store.labels:
             continue
         sources = _find_labels(store, table)
         if sources is None:
             continue
-        store.backend.write(REORDERING_FILE, b"", store.lease.checked)
+        store.backend.write(REORDERING_FILE, b"", store.lease.guard)
         for path in along_axis:
             logger.info("Reordering %s along %s.", path, axis)
-            _permute_in_place(store[path], store.dimensions(path).index(axis), sources)
+            _permute_in_place(store[path], store.dimensions_of(path).index(axis), sources)
         phrases.append(
             f"reordered your {format_list(along_axis)} along {axis}, to keep the labels that xarray showed. One that was "
             "added in the store's own order, before the axis was overwritten, has wrong labels: add it again"
@@ -153,7 +153,7 @@ def discard_damaged_replicates(store: Store) -> Counter[tuple[str, ...]]:
     blocks = sorted({block for path in store.replicate_paths() for block in store.blocks_with(path)})
     lost: Counter[tuple[str, ...]] = Counter()
     for loss in map_concurrently(
-        partial(_repair_block, store), with_progress_bar(blocks, "Verifying"), store.at_once()
+        partial(_repair_block, store), with_progress_bar(blocks, "Verifying"), store.max_concurrent_blocks()
     ):
         lost[loss.suspect_paths] += loss.replicates
     leftovers = [key for key in store.backend.keys("") if key.endswith(PARTIAL_SUFFIX) or key == REORDERING_FILE]

@@ -111,7 +111,7 @@ def _indices_with_value(store: Store, axis: str, value: str) -> list[int]:
     cases = store.sweep.get("cases", {})
     indices = []
     for index, label in enumerate(store.labels[axis]):
-        is_case = axis in store.columns and label in cases
+        is_case = axis in store.parameters_by_axis and label in cases
         values = cases[label].values() if is_case else [label]
         if value in values:
             indices.append(index)

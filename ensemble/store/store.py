@@ -64,11 +64,13 @@ class Store(StoreArrays):
         # The sweep as a sweep file would give it, with every default and range written out.
         self.sweep: dict[str, Any] = json.loads(self.attributes["sweep"])
         # The names of the sweep's axes, in the order of the arrays' dimensions.
-        self.axes = self.dimensions("done")[:-1]
+        self.axes = self.dimensions_of("done")[:-1]
         self.labels = self._labels_by_axis()
-        self.columns = self._parameters_by_axis()
+        self.parameters_by_axis = self._parameters_by_axis()
         self.outputs = [self._describe_output(name) for name in self.sweep["record"]]
-        self.until = Until.of(self.sweep["until"], self.sweep["replicates"]) if "until" in self.sweep else None
+        self.until = (
+            Until.from_resolved(self.sweep["until"], self.sweep["replicates"]) if "until" in self.sweep else None
+        )
         # A scalar output's chunk is written even if it is all NaN, so that a missing chunk always means damage.
         for name in self.scalar_names:
             self._arrays[name] = self[name].with_config({"write_empty_chunks": True})
@@ -89,7 +91,7 @@ class Store(StoreArrays):
         parameters = {}
         for axis, names in ((CASE, first_case), (SAMPLE, sampled)):
             if axis in self.axes:
-                parameters[axis] = [name for name in names if self.has(name)]
+                parameters[axis] = [name for name in names if self.has_array(name)]
         return parameters
 
     def _describe_output(self, name: str) -> StoredOutput:
@@ -97,7 +99,7 @@ class Store(StoreArrays):
         return StoredOutput(
             name=name,
             unit=str(attributes["units"]),
-            dimensions=self.dimensions(name)[len(self.axes) + 1 :],
+            dimensions=self.dimensions_of(name)[len(self.axes) + 1 :],
             averaged=bool(attributes["averaged"]),
             censored=bool(attributes["censored"]),
         )
@@ -108,7 +110,7 @@ class Store(StoreArrays):
         return [output.name for output in self.outputs if output.is_scalar]
 
     @property
-    def scalars(self) -> list[StoredOutput]:
+    def summarized_scalars(self) -> list[StoredOutput]:
         """Return the outputs that have one number for each replicate, and also have a summary."""
         return [output for output in self.outputs if output.averaged and output.is_scalar]
 
@@ -120,7 +122,7 @@ class Store(StoreArrays):
     @property
     def model_texts(self) -> dict[str, str]:
         """Return the text of each of the model's files, by its name. Only a model from a file has any."""
-        if not self.has(paths.MODEL_FILE_NAMES):
+        if not self.has_array(paths.MODEL_FILE_NAMES):
             return {}
         names = self.read(paths.MODEL_FILE_NAMES).tolist()
         texts = self.read(paths.MODEL_FILE_TEXTS).tolist()
@@ -131,13 +133,13 @@ class Store(StoreArrays):
         """Return a sentence for each time that replicates of other code or data were allowed into the store."""
         return str(self.attributes.get(MIXED, "")).splitlines()
 
-    def point(self, index: tuple[int, ...]) -> dict[str, Any]:
+    def labels_at(self, index: tuple[int, ...]) -> dict[str, Any]:
         """Return the label on each axis of the point with this index, such as {"case": "wide", "agents": 100}."""
         return {axis: self.labels[axis][i] for axis, i in zip(self.axes, index, strict=True)}
 
-    def settings(self, index: tuple[int, ...]) -> dict[str, Any]:
+    def varied_parameters_at(self, index: tuple[int, ...]) -> dict[str, Any]:
         """Return the values that the swept, sampled and case parameters have at the point with this index."""
-        labels = self.point(index)
+        labels = self.labels_at(index)
         values: dict[str, Any] = {}
         if CASE in labels:
             values |= self.sweep["cases"][labels[CASE]]
@@ -148,9 +150,9 @@ class Store(StoreArrays):
     @cached_property
     def _sampled_values(self) -> dict[str, list[Any]]:
         """Return each sampled parameter's values along the axis `sample`."""
-        return {name: self.read(name).tolist() for name in self.columns.get(SAMPLE, ())}
+        return {name: self.read(name).tolist() for name in self.parameters_by_axis.get(SAMPLE, ())}
 
-    def order(self, axis: str) -> list[int]:
+    def sorted_indices(self, axis: str) -> list[int]:
         """Return the indices along an axis in the order of rising labels. Labels that are not numbers keep their order.
 
         A store that has grown has its new values last, so its axes may not be sorted.
@@ -164,11 +166,11 @@ class Store(StoreArrays):
     @property
     def unsorted_axes(self) -> list[str]:
         """Return the axes whose numbers are not stored in rising order."""
-        return [axis for axis, labels in self.labels.items() if self.order(axis) != list(range(len(labels)))]
+        return [axis for axis, labels in self.labels.items() if self.sorted_indices(axis) != list(range(len(labels)))]
 
-    def sorting_advice(self, shown: Backend) -> list[str]:
-        """Return a sentence for each unsorted axis, in which `shown` names the store."""
-        return describe_unsorted_axes(self.unsorted_axes, shown)
+    def sorting_advice(self, location: Backend) -> list[str]:
+        """Return a sentence for each unsorted axis, in which `location` names the store."""
+        return describe_unsorted_axes(self.unsorted_axes, location)
 
     @cached_property
     def unpadded_lengths(self) -> dict[str, NDArray[Any]]:
@@ -190,13 +192,13 @@ class Store(StoreArrays):
         replicates = math.prod(map(min, self.grid.block_shape, self.grid.shape))
         return BYTES_PER_VALUE * values_per_replicate * replicates
 
-    def at_once(self, state_bytes: int = 0) -> int:
+    def max_concurrent_blocks(self, state_bytes: int = 0) -> int:
         """Return how many blocks to read or write at the same time, within the limits of the backend and of memory.
 
         `state_bytes` is the size of what the caller makes of each block. A result below 2 means one at a time.
         """
         bytes_per_block = max(self.block_bytes(self.outputs), state_bytes)
-        return min(self.backend.at_once, MAX_CONCURRENT_BYTES // bytes_per_block)
+        return min(self.backend.max_concurrency, MAX_CONCURRENT_BYTES // bytes_per_block)
 
     def replicate_paths(self) -> list[str]:
         """Return the paths of the arrays that a worker writes for each block."""
@@ -206,17 +208,17 @@ class Store(StoreArrays):
         """Return the paths of the arrays that are computed from the replicates, in the order in which to erase them."""
         statistics = [*self._decision_paths(), "summary/done", "summary/failed"]
         statistics += [f"summary/{output.name}" for output in self.outputs if output.averaged]
-        for output in self.scalars:
+        for output in self.summarized_scalars:
             statistics += [paths.marginal_path(output.name, axis) for axis in self.axes]
         if self.has_sobol_indices:
-            for output in self.scalars:
+            for output in self.summarized_scalars:
                 statistics += paths.sobol_paths(output.name)
-        statistics += [paths.share_path(output.name) for output in self.scalars]
+        statistics += [paths.share_path(output.name) for output in self.summarized_scalars]
         return statistics
 
     def _decision_paths(self) -> list[str]:
         """Return the paths of the decisions of `until`, with the verdicts first, or none if the store has none."""
-        return list(reversed(paths.DECISIONS)) if self.has(paths.VERDICTS) else []
+        return list(reversed(paths.DECISIONS)) if self.has_array(paths.VERDICTS) else []
 
     def erase_decisions(self) -> None:
         """Delete the decisions of `until`. Call this before any change that could outdate them."""

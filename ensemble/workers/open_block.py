@@ -85,7 +85,7 @@ class OpenBlock:
         if not (self._unreported_done or self._unreported_failed):
             return
         arrays = self._values | {MESSAGES: self._messages, DIGESTS: self._digests}
-        run_concurrently(lambda name: self._write(name, arrays[name]), arrays, self._store.at_once())
+        run_concurrently(lambda name: self._write(name, arrays[name]), arrays, self._store.max_concurrent_blocks())
         if self._failed.any():
             self._write("failed", self._failed)
         if self._done.any():

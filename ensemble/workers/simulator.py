@@ -72,7 +72,7 @@ class Simulator:
         self._suspects: Collection[ReplicateIndex] | None = None  # None unless the block was begun with `open`
         self._seconds_between_saves = 0.0
         self._saved_at = 0.0  # by `time.monotonic`
-        self.allowance = OWNERSHIP_SECONDS  # the seconds that a call of `save` may take
+        self.allowed_save_seconds = OWNERSHIP_SECONDS  # the seconds that a call of `save` may take
 
     def run(self, block: Block, targets: Targets | None = None, min_save_seconds: float = 0) -> Report:
         """Begin a block, and simulate its missing replicates until all have run or a save is due.
@@ -125,8 +125,8 @@ class Simulator:
         never replace that. So a part is saved only just after a call from the driver, which shows that the block is
         still this simulator's.
         """
-        deadline = time.monotonic() + self.allowance
-        with self._store.writing_within(self.allowance):
+        deadline = time.monotonic() + self.allowed_save_seconds
+        with self._store.writing_within(self.allowed_save_seconds):
             self._block.save()
         self._saved_at = time.monotonic()
         is_in_time = self._saved_at <= deadline
@@ -138,7 +138,7 @@ class Simulator:
             return Report(done=done, failed=failed, then="step", upcoming=self._queue[0])
         if is_in_time:
             return Report(done, failed)
-        self.allowance *= 2  # The last save of a block must get through, so it is repeated with more time.
+        self.allowed_save_seconds *= 2  # The last save of a block must get through, so it is repeated with more time.
         return Report(done, failed, then="save")
 
     def apply_rule(self, box: int) -> Checkpoint:
@@ -161,7 +161,7 @@ class Simulator:
             is_wanted &= replicate_numbers < targets[..., None]
         self._block = OpenBlock(self._store, self._sweep, block, is_wanted)
         self._suspects = suspects
-        self.allowance = OWNERSHIP_SECONDS
+        self.allowed_save_seconds = OWNERSHIP_SECONDS
         self._queue = deque()
         for index in self._block.missing:
             if index in given_up:

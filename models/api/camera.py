@@ -134,7 +134,7 @@ class Camera:
         self._backdrop = Backdrop(
             walls=wall_rows,
             exits=exit_rows,
-            places=named_positions,
+            landmarks=named_positions,
             unit=str(unit),
             time_unit=str(time_unit),
             colour=str(colour),

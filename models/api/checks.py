@@ -28,20 +28,20 @@ class Declaration:
     """One parameter, as its model declares it. Checks, help texts and the store's attributes are made from this."""
 
     name: str
-    kind: type  # This is int, float, bool or str. For a list, it is the type of the items.
+    item_type: type  # This is int, float, bool or str. For a list, it is the type of the items.
     is_list: bool
     default: Any
     meaning: str
     unit: str
     symbol: str
-    range: str  # The allowed values in words, such as "above 0 and at most 5", or "" if all are allowed.
+    allowed_values: str  # The allowed values in words, such as "above 0 and at most 5", or "" if all are allowed.
     validator: pydantic.TypeAdapter[Any]
-    special: TextParameter
+    text_handling: TextParameter
 
     @property
     def is_drawing(self) -> bool:
         """Return whether the parameter holds geometry, such as a floor plan. Its value may be too long for a label."""
-        return self.special.read is not None
+        return self.text_handling.read is not None
 
 
 class _ParameterType(NamedTuple):
@@ -78,15 +78,15 @@ def _read_declaration(model: type[Model], name: str, field: FieldInfo) -> Declar
     text_parameters = (item for item in field.metadata if isinstance(item, TextParameter))
     return Declaration(
         name=name,
-        kind=declared_type.item_type,
+        item_type=declared_type.item_type,
         is_list=declared_type.is_list,
         default=field.default,
         meaning=field.description or name,
         unit=extra.get("unit", "1"),
         symbol=extra.get("symbol", ""),
-        range=_describe_bounds(field.metadata + item_field.metadata) or " or ".join(declared_type.choices),
+        allowed_values=_describe_bounds(field.metadata + item_field.metadata) or " or ".join(declared_type.choices),
         validator=pydantic.TypeAdapter(annotation),
-        special=next(text_parameters, TextParameter()),
+        text_handling=next(text_parameters, TextParameter()),
     )
 
 
@@ -146,11 +146,11 @@ def find_declaration(model: type[Model], name: object) -> Declaration:
 
 def check_value(declaration: Declaration, value: Any, folder: Path = Path()) -> Any:
     """Return one parameter's value in its declared type, or raise InputError. A file's path starts from `folder`."""
-    if declaration.special.read:
-        value = declaration.special.read(value, folder)
+    if declaration.text_handling.read:
+        value = declaration.text_handling.read(value, folder)
     elif declaration.is_list:
         value = _check_list_of_numbers(declaration.name, value)
-    elif declaration.kind in (int, float):
+    elif declaration.item_type in (int, float):
         value = check_number(declaration.name, value)
     try:
         return declaration.validator.validate_python(value)
@@ -174,8 +174,8 @@ def _describe_invalid_value(declaration: Declaration, error: pydantic.Validation
     problem = error.errors()[0]
     if problem["type"] == "int_from_float":
         allowed = "a whole number"
-    elif declaration.range:
-        allowed = declaration.range
+    elif declaration.allowed_values:
+        allowed = declaration.allowed_values
         if declaration.unit != "1":
             allowed += f" ({declaration.unit})"
     else:
@@ -217,7 +217,7 @@ def with_implied_values(
     """
     implied: dict[str, Any] = {}
     for name, value in values.items():
-        implies = declarations_of(model)[name].special.implies
+        implies = declarations_of(model)[name].text_handling.implies
         if implies:
             implied |= implies(value)
     kept = {name: value for name, value in implied.items() if name not in given_elsewhere}

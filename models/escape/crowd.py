@@ -57,7 +57,7 @@ def traits_of(agents: Indices, people: People, step: int) -> Traits:
     traits = Traits(np.empty(len(agents), float32), np.empty(len(agents)), np.empty(len(agents)))
     growth_left = 1 - step / people.grown_step if step < people.grown_step else 0.0
     for i, agent in enumerate(agents):
-        traits.radius[i] = people.radius[agent] - growth_left * (people.radius[agent] - people.first_radius[agent])
+        traits.radius[i] = people.radius[agent] - growth_left * (people.radius[agent] - people.initial_radius[agent])
         traits.speed[i] = people.speed[agent]
         traits.reaction_time[i] = people.reaction_time[agent]
     return traits

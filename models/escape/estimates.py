@@ -19,7 +19,7 @@ def cpu_seconds(point: EscapeParameters) -> float:
         duration = point.time_limit
     else:
         duration = min(_evacuation_time(point), point.time_limit)
-    person_seconds = point.people * point.time_limit * share_inside(point)
+    person_seconds = point.person_count * point.time_limit * share_inside(point)
     if not point.floor_plan:
         return 5e-4 + (4e-7 * duration + 16e-9 * person_seconds) / point.time_step + 6e-7 * person_seconds
 
@@ -64,11 +64,11 @@ def _evacuation_time(point: EscapeParameters) -> float:
         passages = passages_of(floor_at(point), point.start_area, point.start_from)
         usable_widths = np.maximum(passages.width - 2 * point.radius, 0.15)
         flows = flow_per_metre * (PAPER_RADIUS / point.radius) * usable_widths
-        queueing_time = float(np.max(point.people * passages.share / flows))
+        queueing_time = float(np.max(point.person_count * passages.share / flows))
         longest_walk = passages.longest_walk
     else:
         flow = max(flow_per_metre * (point.door_width - 2 * point.radius), 0.01)
-        queueing_time = point.people / flow
+        queueing_time = point.person_count / flow
         longest_walk = point.room_side
     walking_time = 0.5 * longest_walk / point.desired_speed
     return queueing_time + walking_time + point.reaction_time + 2 * point.reaction_spread

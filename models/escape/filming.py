@@ -26,9 +26,9 @@ def start_film(prepared: PreparedPoint, people: People, camera: Camera) -> Evacu
 
     evacuation = Evacuation(
         origin=prepared.origin,
-        walls=prepared.room.walls.grid.segments,
-        exits=prepared.room.exits.segments,
-        has_free_exits=prepared.room.has_free_exits,
+        walls=prepared.layout.walls.grid.segments,
+        exits=prepared.layout.exits.segments,
+        has_free_exits=prepared.layout.has_free_exits,
         radius=people.radius,
         desired_speed=people.speed,
         time_step=prepared.point.time_step,
@@ -37,6 +37,6 @@ def start_film(prepared: PreparedPoint, people: People, camera: Camera) -> Evacu
     return evacuation_observer(camera, evacuation, Colouring("pressure", "N/m", pressure_of))
 
 
-def departures_of(log: ReplicateState) -> Departures:
+def departures_of(state: ReplicateState) -> Departures:
     """Return when and where people left, from the log of a finished run."""
-    return Departures(log.escape_time, log.last_place, log.exit_segment)
+    return Departures(state.escape_time, state.exit_position, state.exit_segment)

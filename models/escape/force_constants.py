@@ -49,7 +49,7 @@ def force_constants_of(point: EscapeParameters) -> ForceConstants:
     drag_factor = 1 + point.time_step / (2 * point.relaxation_time)
     return ForceConstants(
         mass=point.mass,
-        largest_radius=point.sizes[-1],
+        largest_radius=point.size_class_radii[-1],
         relaxation_time=point.relaxation_time,
         repulsion_strength=point.repulsion_strength,
         wall_strength=point.wall_repulsion * point.repulsion_strength,

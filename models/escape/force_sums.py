@@ -102,7 +102,7 @@ def set_distant_repulsions(crowd: Crowd, lists: NeighbourLists, constants: Force
         pack_vector(sums.of_pair, k, force_per_tick * dx, force_per_tick * dy)
     accumulate_forces(sums)
     for i in range(len(forces.x)):
-        fx, fy = unpack_vector(sums.of_point, i)
+        fx, fy = unpack_vector(sums.of_person, i)
         forces.x[i], forces.y[i] = fx * newtons_per_unit, fy * newtons_per_unit
 
 

@@ -55,7 +55,7 @@ def _map_dimension(name: str, component: int) -> Dimension:
     return Dimension(name, f"{name} of the maps", lambda point: len(cell_middles(point)), coordinate=coordinate)
 
 
-AGENT = Dimension("agent", "person", lambda point: point.people)
+AGENT = Dimension("agent", "person", lambda point: point.person_count)
 ROW = _map_dimension("row", 1)
 COLUMN = _map_dimension("column", 0)
 TIME = Coordinate("time", "time", "s", frame_times, depends_on=("time_limit", "frame_interval"))
@@ -99,12 +99,12 @@ class FrameOutputs:
         self._moments: TrajectoryRecorder | None = None
 
         if "position" in record:
-            trajectories = TrajectoryRecorder(frame_steps(point), point.people)
+            trajectories = TrajectoryRecorder(frame_steps(point), point.person_count)
             self.observers.append(trajectories)
             self._arrays["position"] = trajectories.position
         if _names_in(record, BY_MOMENT):
             moment_steps = np.rint(np.array(point.moments) / point.time_step).astype(np.int64)
-            self._moments = TrajectoryRecorder(moment_steps, point.people, {"walked": (point.people,)})
+            self._moments = TrajectoryRecorder(moment_steps, point.person_count, {"walked": (point.person_count,)})
             self.observers.append(self._moments)
         if _names_in(record, MAPS):
             self._add_maps(prepared, people, record)
@@ -131,16 +131,16 @@ class FrameOutputs:
             self.observers.append(pressure)
             self._arrays["peak_pressure"] = pressure.peak
 
-    def results(self, log: "ReplicateState") -> dict[str, Floats]:
+    def results(self, state: "ReplicateState") -> dict[str, Floats]:
         """Return the outputs by name, after the run that gave this log."""
         if self._moments is None:
             return self._arrays
         position = self._moments.position
-        distance = np.linalg.norm(log.last_place - position, axis=-1)
-        by_moment = {"moment_position": position, "remaining_distance": _still_to_walk(distance, log.escape_time)}
+        distance = np.linalg.norm(state.exit_position - position, axis=-1)
+        by_moment = {"moment_position": position, "remaining_distance": _still_to_walk(distance, state.escape_time)}
         if self.needs_paths:
-            path = log.walked - self._moments.extras["walked"]
-            by_moment["remaining_path"] = _still_to_walk(path, log.escape_time)
+            path = state.walked - self._moments.extras["walked"]
+            by_moment["remaining_path"] = _still_to_walk(path, state.escape_time)
         return self._arrays | by_moment
 
 

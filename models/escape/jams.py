@@ -70,8 +70,11 @@ JAM_RECORD = np.dtype(
         ("trail_x", "f8"),  # a position that they came from
         ("trail_y", "f8"),
         ("waits_since", "f8"),  # when they last advanced, or stopped stepping back
-        ("queue_moved", "f8"),  # when they, or anybody ahead of them in their queue, last won new ground
-        ("unhindered", "f8"),  # when they last won new ground without having stepped back, waited to set off, or left
+        ("queue_moved_at", "f8"),  # when they, or anybody ahead of them in their queue, last won new ground
+        (
+            "unhindered_at",
+            "f8",
+        ),  # when they last won new ground without having stepped back, waited to set off, or left
         ("clears_until", "f8"),  # until this time they help to clear a jam
         ("turn_angle", "f8"),  # meanwhile, the angle in radians from their route to the way that they walk
         ("retreats_until", "f8"),  # the same time, if they help by stepping back
@@ -107,9 +110,9 @@ def initial_jam_records(start: Floats) -> JamRecords:
 
 def who_is_stuck(records: JamRecords, time: float) -> NDArray[np.intp]:
     """Return the indices of the stuck heads of queues, and then of all who wait with them, the foremost first."""
-    has_waited = time - records["queue_moved"] > HINDERED_FOR
+    has_waited = time - records["queue_moved_at"] > HINDERED_FOR
     has_stepped_back = time - records["retreats_until"] < HINDERED_FOR
-    is_hindered = time - records["unhindered"] > HINDERED_FOR
+    is_hindered = time - records["unhindered_at"] > HINDERED_FOR
     stuck = np.flatnonzero(records["is_stuck"] | has_waited | (has_stepped_back & is_hindered))
     order = np.lexsort([records["best_distance"][stuck], ~records["is_stuck"][stuck]])  # the last key sorts first
     return stuck[order]
@@ -133,7 +136,7 @@ def clear_jams(
     time = step * constants.time_step
     queues = _find_queues(crowd, traits, people, layout, pairs, constants, records, time)
     is_in_blocked_queue = _in_blocked_queues(queues, pairs)
-    standstill_for = time - records["unhindered"].max()
+    standstill_for = time - records["unhindered_at"].max()
     pushing_count = 0
     stuck_count = 0
     for i, agent in enumerate(crowd.agent):
@@ -141,12 +144,12 @@ def clear_jams(
             continue
         record = records[agent]
         x, y = crowd.x[i], crowd.y[i]
-        size_class = people.layer[agent]
+        size_class = people.size_class[agent]
         is_head = queues.is_blocked_head[i]
         slowness = _slowness(constants, traits.speed[i])
         jammed_for = (time - queues.moved_at[i]) / slowness
 
-        record["queue_moved"] = queues.moved_at[i]
+        record["queue_moved_at"] = queues.moved_at[i]
         record["is_stuck"] = is_head and (jammed_for > STUCK_AFTER or standstill_for > STANDSTILL_AFTER * slowness)
         if is_in_blocked_queue[i]:
             chance = uniform(random_bits(people.key[agent], FIRST_TURN_COUNTER - step))
@@ -187,7 +190,7 @@ def _find_queues(
         slowness = _slowness(constants, traits.speed[i])
         _drag_trail(record, x, y, TRAIL_LENGTH * constants.largest_radius)
 
-        queues.distance[i] = distance_to_exit(layout.routes, people.layer[agent], x, y)
+        queues.distance[i] = distance_to_exit(layout.routes, people.size_class[agent], x, y)
         has_advanced = _note_progress(record, queues.distance[i], x, y, traits.speed[i], slowness, time)
         if record["effort"] > 0:  # a head stays the head, or two who stand level would take turns too quickly
             queues.distance[i] -= constants.largest_radius
@@ -196,11 +199,11 @@ def _find_queues(
         queues.is_standing[i] = queues.has_set_off[i] and not has_advanced
         if not queues.has_set_off[i]:  # waiting to set off is no jam
             record["waits_since"] = time
-            record["queue_moved"] = time
-            record["unhindered"] = time
+            record["queue_moved_at"] = time
+            record["unhindered_at"] = time
         # Half an interval is taken off, so that rounding does not decide. Those who are no head are cleared below.
         queues.is_blocked_head[i] = time - record["waits_since"] > BLOCKED_AFTER * slowness - CHECK_INTERVAL / 2
-        queues.moved_at[i] = record["queue_moved"]
+        queues.moved_at[i] = record["queue_moved_at"]
     _compare_neighbours(queues, pairs)
     return queues
 
@@ -280,9 +283,9 @@ def _note_progress(
     if is_new_ground:
         record["best_distance_ever"] = distance
     if is_new_ground or since_retreat > RETURNING_FOR:
-        record["queue_moved"] = time
+        record["queue_moved_at"] = time
     if is_new_ground and since_retreat > HINDERED_FOR:
-        record["unhindered"] = time
+        record["unhindered_at"] = time
     _set_best(record, distance, x, y)
     record["waits_since"] = max(record["waits_since"], time)
     return True

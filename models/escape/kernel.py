@@ -45,10 +45,10 @@ class ReplicateState(NamedTuple):
     """The arrays that `advance` writes into. They are indexed by agent, and so outlast any order of the crowd."""
 
     escape_time: Floats  # (agent): when they left, in seconds. It is NaN while they are inside.
-    last_place: Floats  # (agent, coordinate): where they left
+    exit_position: Floats  # (agent, coordinate): where they left
     exit_segment: NDArray[np.int64]  # (agent): the exit segment that they left by. It is -1 while they are inside.
-    spots: Floats  # (agent, 3): x and y of where they wait, and the time from which they do, for `steer`
-    progress: JamRecords  # (agent): for `clear_jams`
+    waiting_spots: Floats  # (agent, 3): x and y of where they wait, and the time from which they do, for `steer`
+    jam_records: JamRecords  # (agent): for `clear_jams`
     walked: Floats  # (agent): the length of their path so far, in metres. The array is empty if that is not wanted.
     frames: Singles  # (frame, agent, 3): x, y and the length of the path. Those who have left are not written.
     frame_step: NDArray[np.int64]  # (frame): the time step after which each frame is taken, in rising order
@@ -61,7 +61,7 @@ class KernelStatus(NamedTuple):
     pressed: int  # someone who overlaps another person too much for the time step
     thrown: int  # someone who is above the speed limit
     through_wall: int  # someone whose centre has crossed a wall
-    stuck: int  # how many heads of queues are stuck for good
+    stuck_count: int  # how many heads of queues are stuck for good
 
 
 @kernel
@@ -106,15 +106,15 @@ def advance(
             if has_routes(layout) and step % steering_steps == 0:
                 if step % jam_check_steps == 0:
                     pushing_count, stuck_count = clear_jams(
-                        crowd, traits, people, layout, lists.pairs, constants, state.progress, step
+                        crowd, traits, people, layout, lists.pairs, constants, state.jam_records, step
                     )
-                steer(crowd, people, layout, constants, state.spots, state.progress, step * time_step)
+                steer(crowd, people, layout, constants, state.waiting_spots, state.jam_records, step * time_step)
 
             # Sum the forces of people (equation 4), walls (equation 5) and noise (equation 8).
             set_distant_repulsions(crowd, lists, constants, forces)
             contact_count = add_contact_forces(crowd, lists, constants, forces)
             contact_count = add_wall_forces(
-                crowd, traits, layout, lists, constants, state.progress, forces, contact_count
+                crowd, traits, layout, lists, constants, state.jam_records, forces, contact_count
             )
             if constants.noise_force > 0:
                 _add_noise(noise_keys, constants, step, forces.x, forces.y)
@@ -124,7 +124,7 @@ def advance(
             prepare_contacts(forces.contacts[:contact_count], crowd.vx, crowd.vy, constants)
             _accelerate(crowd, traits, constants, forces, step * time_step)
             if pushing_count:
-                apply_extra_effort(crowd, traits, constants, state.progress)
+                apply_extra_effort(crowd, traits, constants, state.jam_records)
             solve_friction(forces.contacts[:contact_count], crowd.vx, crowd.vy)
             alarms = _move(crowd, lists, constants)
             step += 1
@@ -213,7 +213,7 @@ def _let_out_crossers(
 ) -> int:
     """Let everybody leave whose centre has crossed an exit, and return how many they are."""
     count = 0
-    for i in lists.exits.some:
+    for i in lists.exits.people:
         segment = _crossed_since_rebuild(layout.exits.segments, lists.exits, i, lists, crowd)
         if segment >= 0 and traits.radius[i] > 0:  # those who left earlier have a negative radius
             _leave(crowd, traits, state, i, segment, time)
@@ -241,7 +241,7 @@ def _let_out_opposed(
     count = 0
     for k, first in enumerate(lists.pairs.first):
         i, j = first, lists.pairs.second[k]
-        if lists.exits.free[j] < lists.exits.free[i]:  # make i the one who is nearer to an exit
+        if lists.exits.free_distance[j] < lists.exits.free_distance[i]:  # make i the one who is nearer to an exit
             i, j = j, i
         segment = first_crossed_segment(exits, lists.exits, i, crowd.x[i], crowd.y[i], crowd.x[j], crowd.y[j])
         if segment < 0:  # no exit is between them
@@ -254,8 +254,8 @@ def _let_out_opposed(
             # They count as having stepped onto the nearest part of the exit.
             agent = crowd.agent[i]
             dx, dy = offset_from(exits, segment, crowd.x[i], crowd.y[i])
-            state.last_place[agent, 0] -= dx
-            state.last_place[agent, 1] -= dy
+            state.exit_position[agent, 0] -= dx
+            state.exit_position[agent, 1] -= dy
             if len(state.walked):
                 state.walked[agent] += np.hypot(dx, dy)
             count += 1
@@ -273,8 +273,8 @@ def _leave(crowd: Crowd, traits: Traits, state: ReplicateState, i: int, segment:
     agent = crowd.agent[i]
     state.escape_time[agent] = time
     state.exit_segment[agent] = segment
-    state.progress[agent]["unhindered"] = time
-    state.last_place[agent, 0], state.last_place[agent, 1] = crowd.x[i], crowd.y[i]
+    state.jam_records[agent]["unhindered_at"] = time
+    state.exit_position[agent, 0], state.exit_position[agent, 1] = crowd.x[i], crowd.y[i]
     traits.radius[i] = GONE_RADIUS
     traits.speed[i] = 0
     crowd.vx[i], crowd.vy[i] = 0, 0
@@ -284,7 +284,7 @@ def _leave(crowd: Crowd, traits: Traits, state: ReplicateState, i: int, segment:
 def _crossed_since_rebuild(segments: Floats, near: NearSegments, i: int, lists: NeighbourLists, crowd: Crowd) -> int:
     """Return a segment between entry i and where they were when the lists were built, or NO_SEGMENT."""
     from_x, from_y = lists.built_x[i], lists.built_y[i]
-    if (crowd.x[i] - from_x) ** 2 + (crowd.y[i] - from_y) ** 2 < near.free[i] ** 2:
+    if (crowd.x[i] - from_x) ** 2 + (crowd.y[i] - from_y) ** 2 < near.free_distance[i] ** 2:
         return NO_SEGMENT
     return crossed_segment(segments, near, i, from_x, from_y, crowd.x[i], crowd.y[i])
 
@@ -328,7 +328,7 @@ def _first_thrown(crowd: Crowd, constants: ForceConstants) -> int:
 @non_allocating
 def _first_through_wall(crowd: Crowd, traits: Traits, layout: Layout, lists: NeighbourLists) -> int:
     """Return the entry of someone whose centre has crossed a wall since the lists were built, or NOBODY."""
-    for i in lists.walls.some:
+    for i in lists.walls.people:
         if has_routes(layout) and traits.radius[i] < 0:
             continue  # the step by which they left may also have crossed the back of a thin wall
         if _crossed_since_rebuild(layout.walls.grid.segments, lists.walls, i, lists, crowd) >= 0:

@@ -107,22 +107,22 @@ class Escape(Model):
         people, start = prepared.populate(stream)
         frame_outputs = FrameOutputs(prepared, people, record)
         if camera is None:
-            log = prepared.evacuate(people, start, frame_outputs.observers, paths=frame_outputs.needs_paths)
+            state = prepared.evacuate(people, start, frame_outputs.observers, paths=frame_outputs.needs_paths)
         else:
             from crowdsweep.models.escape.filming import departures_of, start_film  # loads numba
 
             film = start_film(prepared, people, camera)
-            log = prepared.evacuate(people, start, [*frame_outputs.observers, film], paths=frame_outputs.needs_paths)
-            film.finish(departures_of(log))
-        return self._outputs_of_log(people, log) | frame_outputs.results(log)
+            state = prepared.evacuate(people, start, [*frame_outputs.observers, film], paths=frame_outputs.needs_paths)
+            film.finish(departures_of(state))
+        return self._outputs_of_log(people, state) | frame_outputs.results(state)
 
-    def _outputs_of_log(self, people: "People", log: "ReplicateState") -> dict[str, ArrayLike]:
+    def _outputs_of_log(self, people: "People", state: "ReplicateState") -> dict[str, ArrayLike]:
         """Return the outputs that need no frames. A person who is still inside has the escape time NaN."""
-        escape_time = log.escape_time
+        escape_time = state.escape_time
         has_left = ~np.isnan(escape_time)
         remaining = len(escape_time) - np.count_nonzero(has_left)
         exits = exit_positions(self.point)
-        exits_taken = self._prepared.exit_of_segment[log.exit_segment[has_left]]
+        exits_taken = self._prepared.exit_of_segment[state.exit_segment[has_left]]
         return {
             "evacuation_time": escape_time.max(),
             "mean_escape_time": escape_time.mean(),

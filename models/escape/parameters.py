@@ -73,7 +73,7 @@ class EscapeParameters(Parameters):
     )
 
     @property
-    def sizes(self) -> list[float]:
+    def size_class_radii(self) -> list[float]:
         """The largest radius in each class of size, in rising order. There is one class if all have the same radius."""
         count = SIZE_CLASSES if self.radius_spread else 1
         half_width = UNIFORM_HALF_WIDTH * self.radius_spread
@@ -82,10 +82,10 @@ class EscapeParameters(Parameters):
     @property
     def clearances(self) -> tuple[float, ...]:
         """The distance that the routes of each class of size keep from the walls, in rising order."""
-        return tuple(clearance_of(radius) for radius in self.sizes)
+        return tuple(clearance_of(radius) for radius in self.size_class_radii)
 
     @property
-    def people(self) -> int:
+    def person_count(self) -> int:
         """How many are simulated: `agents`, less those of `start_from` who have passed an exit already."""
         if not self.start_from:
             return self.agents
@@ -163,18 +163,18 @@ class EscapeParameters(Parameters):
         from crowdsweep.models.escape.site import site_of  # slow to import
 
         site = site_of(self)
-        dropped = self.people - len(site.given)
-        capacity = open_capacity(site.start.area, self.radius**2 + self.radius_spread**2)
+        dropped = self.person_count - len(site.given_positions)
+        capacity = open_capacity(site.drop_area.area, self.radius**2 + self.radius_spread**2)
         if dropped > capacity:
-            capacity = max(capacity, narrow_capacity(site.start, math.hypot(self.radius, self.radius_spread)))
+            capacity = max(capacity, narrow_capacity(site.drop_area, math.hypot(self.radius, self.radius_spread)))
         if dropped > capacity:
             area_name = "start_area" if self.start_area else "floor"
-            where = f"the {site.start.area:,.3g} m² of {area_name} that are clear of walls"
+            where = f"the {site.drop_area.area:,.3g} m² of {area_name} that are clear of walls"
             raise self._overcrowding_error(dropped, capacity, where, remedy="give them more floor")
 
     def _check_square_room_capacity(self) -> None:
         """Check that everybody can be dropped at random into the paper's room."""
-        free_side = self.room_side - 2 * self.sizes[-1]  # centres stay one radius from the walls
+        free_side = self.room_side - 2 * self.size_class_radii[-1]  # centres stay one radius from the walls
         capacity = open_capacity(free_side**2, self.radius**2 + self.radius_spread**2) if free_side >= 0 else 0
         if self.agents > capacity:
             where = f"a room of side {self.room_side:g} m"

@@ -24,23 +24,23 @@ class People(NamedTuple):
     speed: Floats  # their desired speed, in m/s
     radius: Floats  # in metres
     reaction_time: Floats  # when they set off, in seconds
-    layer: NDArray[np.intp]  # their class of size, which picks their routes
+    size_class: NDArray[np.intp]  # their class of size, which picks their routes
     key: NDArray[np.uint64]  # the key to their own stream of random numbers
-    first_radius: Floats  # in metres. It is smaller for those who are given positions too close together.
+    initial_radius: Floats  # in metres. It is smaller for those who are given positions too close together.
     grown_step: int  # the time step by which everybody has grown to their full radius
 
 
 def draw_people(point: EscapeParameters, stream: Stream) -> People:
     """Return the people of one replicate. All have their full radius from the start."""
-    count = point.people
+    count = point.person_count
     radius = _draw_uniform(stream, "radius", count, point.radius, point.radius_spread)
     return People(
         speed=_draw_speeds(point, stream, count),
         radius=radius,
         reaction_time=_draw_reaction_times(point, stream, count),
-        layer=np.searchsorted(point.sizes[:-1], radius),
+        size_class=np.searchsorted(point.size_class_radii[:-1], radius),
         key=stream.generator("noise").integers(2**64, size=count, dtype=np.uint64),
-        first_radius=radius,
+        initial_radius=radius,
         grown_step=0,
     )
 

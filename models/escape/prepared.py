@@ -36,25 +36,25 @@ class PreparedPoint:
 
     def __init__(self, point: EscapeParameters) -> None:
         self.point = point
-        self.law = force_constants_of(point)
+        self.constants = force_constants_of(point)
         if point.is_drawn:
             from crowdsweep.models.escape.site import site_of  # slow to import
 
             site = site_of(point)
-            self._given_positions = site.given
-            self._draw_positions = polygon_sampler(site.start)
+            self._given_positions = site.given_positions
+            self._draw_positions = polygon_sampler(site.drop_area)
         else:
-            largest_radius = point.sizes[-1]
+            largest_radius = point.size_class_radii[-1]
             self._given_positions = np.empty((0, 2))
             self._draw_positions = square_sampler(largest_radius, point.room_side - largest_radius)
 
         if point.floor_plan:  # which is drawn, so there is a site
-            self.room = self._layout_of_floor(site.floor)
+            self.layout = self._layout_of_floor(site.floor)
             self.origin = site.floor.origin
-            self.exit_of_segment = site.floor.exit_of
+            self.exit_of_segment = site.floor.exit_numbers
             self._longest_side = max(site.floor.area.bounds)
         else:
-            self.room = square_layout(point.room_side, point.door_width, self.law)
+            self.layout = square_layout(point.room_side, point.door_width, self.constants)
             self.origin = np.zeros(2)
             self.exit_of_segment = np.zeros(1, np.intp)
             self._longest_side = point.room_side
@@ -64,9 +64,11 @@ class PreparedPoint:
         routes = routes_of(floor, self.point.clearances)
         # A line of sight that leaves the floor by a door comes back through a wall, unless another exit is near.
         # So the kernel needs to know the doors only if two exits are close together.
-        is_door = floor.is_door if floor.has_exits_within(cutoff(self.law)) else NO_DOORS
+        is_door = floor.is_door if floor.has_exits_within(cutoff(self.constants)) else NO_DOORS
         has_free_exits = not floor.is_door.all()
-        return layout_of(floor.walls, floor.exits, self.law, routes, is_door=is_door, has_free_exits=has_free_exits)
+        return layout_of(
+            floor.walls, floor.exits, self.constants, routes, is_door=is_door, has_free_exits=has_free_exits
+        )
 
     def populate(self, stream: Stream) -> tuple[People, Floats]:
         """Draw the people of one replicate, and their start positions (agent, axis) in local coordinates.
@@ -79,10 +81,10 @@ class PreparedPoint:
         if len(self._given_positions):
             from crowdsweep.models.geometry.site import radii_without_overlaps  # slow to import
 
-            first_radius = radii_without_overlaps(start, people.radius, self.room.walls.grid.segments)
-            if (first_radius < people.radius).any():
+            initial_radius = radii_without_overlaps(start, people.radius, self.layout.walls.grid.segments)
+            if (initial_radius < people.radius).any():
                 grown_step = round(GROWTH_TIME / self.point.time_step)
-                people = people._replace(first_radius=first_radius, grown_step=grown_step)
+                people = people._replace(initial_radius=initial_radius, grown_step=grown_step)
         return people, start
 
     def evacuate(self, people: People, start: Floats, observers: Sequence[Observer], *, paths: bool) -> ReplicateState:
@@ -93,7 +95,7 @@ class PreparedPoint:
         observers have received the frames before it.
         """
         replicate = EscapeReplicate(
-            self.point, people, start, constants=self.law, layout=self.room, origin=self.origin, paths=paths
+            self.point, people, start, constants=self.constants, layout=self.layout, origin=self.origin, paths=paths
         )
         run_steps(replicate, self.point.steps, observers)
         return replicate.finish()
@@ -104,6 +106,6 @@ class PreparedPoint:
         All people and walls that push a person count, or with `touching` only those that touch the person.
         """
         inside = np.flatnonzero(np.isfinite(positions[:, 0]))
-        crowd = crowd_at_rest(inside, positions[inside] - self.origin, self.room)
+        crowd = crowd_at_rest(inside, positions[inside] - self.origin, self.layout)
         widest_gap = 0.0 if touching else np.inf
-        return compute_pressures(crowd, people, self.room, self.law, step, widest_gap)
+        return compute_pressures(crowd, people, self.layout, self.constants, step, widest_gap)

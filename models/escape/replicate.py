@@ -45,21 +45,21 @@ class EscapeReplicate:
         paths: bool,
     ) -> None:
         self.step = 0
-        self.steps_per_call = AGENT_STEPS_PER_CALL // max(point.people, MIN_AGENTS_COUNTED)
+        self.steps_per_call = AGENT_STEPS_PER_CALL // max(point.person_count, MIN_AGENTS_COUNTED)
         self._point = point
         self._constants = constants
         self._layout = layout
         self._origin = origin
         self._people = people
         self._start = start
-        self._crowd = crowd_at_rest(np.arange(point.people), start, layout)
-        self._log = _empty_log(start, paths=paths)
+        self._crowd = crowd_at_rest(np.arange(point.person_count), start, layout)
+        self._state = _initial_state(start, paths=paths)
         self._fault: SimulationError | None = None
 
     @property
     def has_ended(self) -> bool:
         """Whether the kernel has reported a fault, or everybody has left."""
-        return self._fault is not None or not np.isnan(self._log.escape_time).any()
+        return self._fault is not None or not np.isnan(self._state.escape_time).any()
 
     def start_frame(self) -> Frame:
         """Return the frame of step 0, rounded to single precision as the kernel's frames are."""
@@ -69,14 +69,14 @@ class EscapeReplicate:
     def advance(self, stop: int, frame_steps: Steps) -> FrameBatch:
         """Step on until `stop`, a fault or an empty floor, and return the frames of the `frame_steps` up to there."""
         frames = np.full((len(frame_steps), len(self._start), 3), np.nan, np.float32)  # x, y and the distance walked
-        log = self._log._replace(frames=frames, frame_step=frame_steps)
-        self._crowd, outcome = advance(self._crowd, self._people, self._layout, self._constants, log, self.step, stop)
-        self.step = outcome.step
+        state = self._state._replace(frames=frames, frame_step=frame_steps)
+        self._crowd, status = advance(self._crowd, self._people, self._layout, self._constants, state, self.step, stop)
+        self.step = status.step
 
-        instability = self._instability_error(outcome) or self._through_wall_error(outcome)
+        instability = self._instability_error(status) or self._through_wall_error(status)
         if instability:
             self._fault = instability
-        elif outcome.stuck:
+        elif status.stuck_count:
             self._fault = self._stuck_error()
 
         # The positions of the step that went wrong mean nothing.
@@ -94,16 +94,18 @@ class EscapeReplicate:
         """Return the kernel's log in the coordinates of the floor plan, or raise the fault that ended the run."""
         if self._fault:
             raise self._fault
-        log = self._log
+        state = self._state
         # Times are rounded, so that 8,700 steps of 1 ms read 8.7.
-        return log._replace(escape_time=np.round(log.escape_time, 9), last_place=log.last_place + self._origin)
+        return state._replace(
+            escape_time=np.round(state.escape_time, 9), exit_position=state.exit_position + self._origin
+        )
 
-    def _instability_error(self, outcome: KernelStatus) -> SimulationError | None:
+    def _instability_error(self, status: KernelStatus) -> SimulationError | None:
         """Return the error for a person who was thrown or pressed too hard, if the kernel reported one."""
-        if outcome.thrown != NOBODY:
-            speed = math.hypot(self._crowd.vx[outcome.thrown], self._crowd.vy[outcome.thrown])
+        if status.thrown != NOBODY:
+            speed = math.hypot(self._crowd.vx[status.thrown], self._crowd.vy[status.thrown])
             symptom = f"someone was thrown at {speed:.0f} m/s"
-        elif outcome.pressed != NOBODY:
+        elif status.pressed != NOBODY:
             symptom = "two people were pressed together so hard that they would shake"
         else:
             return None
@@ -113,9 +115,9 @@ class EscapeReplicate:
             f"{time_step:g} s is too long for the forces in this crowd. Try {_shorter_time_step(time_step):g} s."
         )
 
-    def _through_wall_error(self, outcome: KernelStatus) -> SimulationError | None:
+    def _through_wall_error(self, status: KernelStatus) -> SimulationError | None:
         """Return the error for a person who was pushed through a wall, if the kernel reported one."""
-        if outcome.through_wall == NOBODY:
+        if status.through_wall == NOBODY:
             return None
         time_step = self._point.time_step
         return SimulationError(
@@ -128,12 +130,12 @@ class EscapeReplicate:
     def _stuck_error(self) -> SimulationError:
         """Return the error for people who are stuck. It lists the heads of queues first, since they show the cause."""
         agent = self._crowd.agent
-        progress = self._log.progress
+        jam_records = self._state.jam_records
         time = self.step * self._point.time_step
         # `inside` and `stuck` are indices into the crowd's arrays.
-        inside = np.flatnonzero(np.isnan(self._log.escape_time[agent]))
-        stuck = inside[who_is_stuck(progress[agent[inside]], time)]
-        held_up_since = min(progress["queue_moved"][agent[stuck[0]]], progress["unhindered"].max())
+        inside = np.flatnonzero(np.isnan(self._state.escape_time[agent]))
+        stuck = inside[who_is_stuck(jam_records[agent[inside]], time)]
+        held_up_since = min(jam_records["queue_moved_at"][agent[stuck[0]]], jam_records["unhindered_at"].max())
 
         listed = stuck[:MAX_LISTED_POSITIONS]
         positions = [self._position_text(i) for i in listed]
@@ -154,7 +156,7 @@ class EscapeReplicate:
         crowd = self._crowd
         advice = "Widen the way there, or take away what blocks it."
         for i in stuck:
-            clearance = point.clearances[self._people.layer[crowd.agent[i]]]
+            clearance = point.clearances[self._people.size_class[crowd.agent[i]]]
             if is_cut_off(floor_at(point), clearance, crowd.x[i], crowd.y[i]):
                 advice = (
                     f"Someone was squeezed through a gap of under {2 * clearance:.3g} m, and cannot get back. "
@@ -182,15 +184,15 @@ def crowd_at_rest(agents: NDArray[np.intp], positions: Floats, layout: Layout) -
     )
 
 
-def _empty_log(start: Floats, *, paths: bool) -> ReplicateState:
+def _initial_state(start: Floats, *, paths: bool) -> ReplicateState:
     """Return the log of a run that has not begun: nobody has left, been held up or walked."""
     agents = len(start)
     return ReplicateState(
         escape_time=np.full(agents, np.nan),
-        last_place=np.full((agents, 2), np.nan),
+        exit_position=np.full((agents, 2), np.nan),
         exit_segment=np.full(agents, NOBODY),
-        spots=np.tile([np.nan, np.nan, 0], (agents, 1)),
-        progress=initial_jam_records(start),
+        waiting_spots=np.tile([np.nan, np.nan, 0], (agents, 1)),
+        jam_records=initial_jam_records(start),
         walked=np.zeros(agents if paths else 0),
         frames=np.empty((0, agents, 3), np.float32),
         frame_step=NO_STEPS,

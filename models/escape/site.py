@@ -57,7 +57,7 @@ def _square_floor(side: float, door_width: float) -> Floor:
         area=shapely.box(0, 0, side, side),
         walls=walls,
         exits=door,
-        exit_of=np.zeros(1, np.intp),
+        exit_numbers=np.zeros(1, np.intp),
         opens_wall=np.ones(1, np.bool_),
         drawn_exits=(lines_of(door).geoms[0],),
     )

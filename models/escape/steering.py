@@ -48,7 +48,7 @@ def steer(
     for i, agent in enumerate(crowd.agent):
         x, y = crowd.x[i], crowd.y[i]
         record = jam_records[agent]
-        ex, ey = route_direction(layout.routes, layout.exits.segments, people.layer[agent], x, y)
+        ex, ey = route_direction(layout.routes, layout.exits.segments, people.size_class[agent], x, y)
         walks_back = _update_giving_way(people, agent, layout, constants, waiting_spots[agent], x, y, time)
         if record["squeezes"]:
             walks_back = False

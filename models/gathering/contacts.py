@@ -106,5 +106,5 @@ def sum_repulsions(neighbours: NeighbourList, x: Floats, y: Floats, constants: F
 @inlined
 def repulsion_on(neighbours: NeighbourList, i: int) -> tuple[float32, float32]:
     """Return the total repulsion on person i, as `sum_repulsions` last computed it."""
-    fx, fy = unpack_vector(neighbours.sums.of_point, i)
+    fx, fy = unpack_vector(neighbours.sums.of_person, i)
     return fx * float32(neighbours.force_unit), fy * float32(neighbours.force_unit)

@@ -65,7 +65,7 @@ def height_caveats(*drawings: str) -> tuple[str, ...]:
 def narrow_way_caveats(floor: Floor, clearances: tuple[float, ...]) -> tuple[str, ...]:
     """Return the caveats about exits and gaps that are too narrow for some people. The largest clearance is last."""
     texts = []
-    for number in np.unique(floor.exit_of).tolist():
+    for number in np.unique(floor.exit_numbers).tolist():
         lines = floor.lines_of_exit(number)
         is_usable = [lines.dwithin(_usable_exits(floor, clearance), 1e-7) for clearance in clearances]
         if not all(is_usable):
@@ -127,7 +127,7 @@ def _joined_polygon_caveats(floor: Floor, floor_plan: str) -> list[str]:
 def _exit_caveats(floor: Floor, number: int) -> list[str]:
     """Return the caveats about how one exit was read."""
     name = _describe_exit(floor, number)
-    is_of_exit = floor.exit_of == number
+    is_of_exit = floor.exit_numbers == number
     if not is_of_exit.any():
         return [f"{name} lies on another exit, which counts all who leave there."]
     if not isinstance(floor.drawn_exits[number], LineString):
@@ -165,7 +165,7 @@ def _wall_opening_caveats(floor: Floor, number: int) -> list[str]:
             f"{name} is not drawn exactly on a wall. It was moved there, and opens {opening.length:.2f} m of it."
         )
 
-    is_of_exit = floor.exit_of == number
+    is_of_exit = floor.exit_numbers == number
     behind = [
         rectangle_beside(segment, -MAX_WALL_THICKNESS, -1e-4, extension=-1e-3) for segment in floor.exits[is_of_exit]
     ]

@@ -38,7 +38,7 @@ class Floor:
     area: Geometry  # without the exit areas
     walls: Floats  # segments
     exits: Floats  # segments
-    exit_of: NDArray[np.intp]  # for each exit segment, the number of its exit
+    exit_numbers: NDArray[np.intp]  # for each exit segment, the number of its exit
     opens_wall: NDArray[np.bool_]  # for each exit segment, whether it opens a wall, and has floor only on its right
     drawn_exits: tuple[Geometry, ...]  # for each exit, the line or the area as the user drew it
 
@@ -49,7 +49,7 @@ class Floor:
         People reach a door from one side only. At any other exit, they can meet from several sides.
         """
         is_straight = np.array([_is_straight_line(shape) for shape in self.drawn_exits])
-        return np.asarray(self.opens_wall & is_straight[self.exit_of])
+        return np.asarray(self.opens_wall & is_straight[self.exit_numbers])
 
     def has_exits_within(self, distance: float) -> bool:
         """Return whether two different exits may be this close to each other, once they are moved onto their walls."""
@@ -59,7 +59,7 @@ class Floor:
 
     def lines_of_exit(self, number: int) -> MultiLineString:
         """Return the segments of one exit as a shapely geometry. It is empty if other exits cover all of this one."""
-        return lines_of(self.exits[self.exit_of == number])
+        return lines_of(self.exits[self.exit_numbers == number])
 
     def to_local(self, geometry: Geometry | Geometries) -> Geometry:
         """Return a geometry, or an array of them, moved from the drawing's coordinates to local ones."""
@@ -138,7 +138,7 @@ def floor_of(floor_plan: str, exits: str) -> Floor:
         area=area,
         walls=segments[exit_numbers == WALL],
         exits=segments[exit_rows],
-        exit_of=exit_numbers[exit_rows],
+        exit_numbers=exit_numbers[exit_rows],
         opens_wall=on_boundary[exit_rows],
         drawn_exits=drawn_exits,
     )

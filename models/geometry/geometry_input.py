@@ -9,14 +9,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal
 
-from crowdsweep.analysis.formats.text_file import decode
+from crowdsweep.analysis.formats.text_file import CTRL_Z, QUOTES, decode, normalise_characters
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.value_checks import is_list
 
 MAX_FILE_BYTES = 2**23
-# This turns a minus sign and an en dash into "-". It deletes a zero-width space, a byte order mark and Ctrl-Z.
-TYPOGRAPHY = str.maketrans("\u2212\u2013", "--", "\u200b\ufeff\x1a")
-QUOTES = "\"'\u201c\u201d\u201e\u2018\u2019"
 
 # What a drawing must hold: polygons, lines or polygons, or points.
 DrawingKind = Literal["area", "exits", "positions"]
@@ -80,7 +77,7 @@ def is_wkt(given: object, folder: Path) -> bool:
 
 def plain_text(typed: str) -> str:
     """Return text without the dashes, hidden characters and outer quotes that a word processor or a web page adds."""
-    return typed.translate(TYPOGRAPHY).strip().strip(QUOTES)
+    return normalise_characters(typed).replace(CTRL_Z, "").strip().strip(QUOTES)
 
 
 def path_of(name: str | os.PathLike[str], folder: Path) -> Path:
@@ -125,5 +122,5 @@ def _read_file(path: Path, name: str) -> str:
         raise not_text_error from None
     if "\0" in text:
         raise not_text_error
-    lines = text.translate(TYPOGRAPHY).splitlines()
+    lines = normalise_characters(text).replace(CTRL_Z, "").splitlines()
     return " ".join(plain_text(line) for line in lines if not line.lstrip().startswith("#"))

@@ -59,6 +59,6 @@ def _has_passed_an_exit(floor: Floor, positions: Geometries) -> NDArray[np.bool_
         distances = shapely.length(walks)
         is_near = (distances <= BESIDE_EXIT_DISTANCE) | (is_clear_of_walls & (distances <= MAX_DISTANCE_PAST_EXIT))
         floor_crossed = shapely.length(shapely.intersection(walks[is_near], floor.area))
-        is_door = floor.is_door[floor.exit_of == number].all()
+        is_door = floor.is_door[floor.exit_numbers == number].all()
         has_passed[is_near] |= floor_crossed < (MAX_FLOOR_BEHIND_DOOR if is_door else MAX_FLOOR_BEHIND_OTHER_EXIT)
     return has_passed

@@ -58,7 +58,7 @@ def passages_of(floor: Floor, start_area: str, start_from: str) -> Passages:
     exits = separate_lines_of(floor.exits)
     probes = shapely.line_interpolate_point(exits[:, None], np.linspace(0.1, 0.9, 9), normalized=True)
     exit_of_triangle = np.full(len(triangles), NO_EXIT)
-    exit_of_triangle[tree.nearest(probes.ravel())] = np.repeat(floor.exit_of, probes.shape[1])
+    exit_of_triangle[tree.nearest(probes.ravel())] = np.repeat(floor.exit_numbers, probes.shape[1])
     exit_triangles = np.flatnonzero(exit_of_triangle != NO_EXIT)
 
     distance, next_triangle = _shortest_ways(triangles, sides, exit_triangles)
@@ -77,7 +77,7 @@ def passages_of(floor: Floor, start_area: str, start_from: str) -> Passages:
     side_widths = shapely.length(sides.lines)
     ends_on_exit = shapely.dwithin(shapely.multipoints(probes.ravel()), sides.lines, MIN_DETAIL + 0.1)
     is_passage = ~ends_on_exit & (side_widths >= MIN_PASSAGE_WIDTH)
-    exit_widths = np.bincount(floor.exit_of, shapely.length(exits))
+    exit_widths = np.bincount(floor.exit_numbers, shapely.length(exits))
     exit_shares = np.bincount(exit_of_triangle[exit_triangles], share[exit_triangles], len(exit_widths))
     return Passages(
         width=np.concatenate([side_widths[is_passage], exit_widths]),

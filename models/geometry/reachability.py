@@ -28,7 +28,7 @@ def check_exits_reachable(floor: Floor, clearance: float) -> None:
     Such an exit was misplaced. An exit that is too narrow is no error, and is only not used.
     """
     usable_exits = lines_of(free_space_of(floor, clearance).usable_exits)
-    for number in np.unique(floor.exit_of).tolist():
+    for number in np.unique(floor.exit_numbers).tolist():
         lines = floor.lines_of_exit(number)
         widest_part = max(shapely.get_parts(shapely.line_merge(lines)), key=shapely.length)
         if widest_part.length > AMPLE_EXIT_WIDTH * clearance and not lines.dwithin(usable_exits, TOUCHING_DISTANCE):

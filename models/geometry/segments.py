@@ -41,8 +41,10 @@ class NearSegments(NamedTuple):
     # The segments near person i have the indices segment[start[i]:start[i + 1]].
     start: Indices
     segment: Indices
-    some: Indices  # the people whose lists are not empty
-    free: Floats  # for each person, a distance within which there is no segment, so that a shorter move crosses none
+    people: Indices  # the people whose lists are not empty
+    free_distance: (
+        Floats  # for each person, a distance within which there is no segment, so that a shorter move crosses none
+    )
 
 
 def segment_grid_of(segments: Floats, reach: float) -> SegmentGrid:
@@ -132,8 +134,8 @@ def _fill_near_segments(
                 near.segment[np.uint64(count)] = s
                 min_square = min(min_square, square)
                 count += square < distance**2
-            near.some[people_count] = i
-            near.free[i] = max(SAFE_SHARE * np.sqrt(min_square) - 1e-9, 0.0)
+            near.people[people_count] = i
+            near.free_distance[i] = max(SAFE_SHARE * np.sqrt(min_square) - 1e-9, 0.0)
             people_count += count > near.start[i]
         near.start[i + 1] = count
     return people_count

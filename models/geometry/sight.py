@@ -43,9 +43,9 @@ def _move_hidden_pairs(pairs: Pairs, hidden: Pairs, barriers: SightBarriers, x: 
     for k in range(len(pairs.first)):
         i, j = pairs.first[k], pairs.second[k]
         # No barrier can be between two people who are closer than the sum of their free distances.
-        free_distance = near_walls.free[i] + near_walls.free[j]
+        free_distance = near_walls.free_distance[i] + near_walls.free_distance[j]
         if len(barriers.is_door):
-            free_distance = min(free_distance, near_exits.free[i] + near_exits.free[j])
+            free_distance = min(free_distance, near_exits.free_distance[i] + near_exits.free_distance[j])
         in_the_open = (x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2 < free_distance**2
         if in_the_open or _see_each_other(barriers, i, j, x, y):
             pairs.first[uint64(visible_count)] = i

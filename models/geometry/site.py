@@ -25,8 +25,8 @@ class Site:
     """A floor and the checked start of its people, in the floor's local coordinates."""
 
     floor: Floor
-    given: Floats  # (person, coordinate): the positions of `start_from` that are on the floor
-    start: Geometry  # the area in which the centres of all others are dropped. It is empty if there are no others.
+    given_positions: Floats  # (person, coordinate): the positions of `start_from` that are on the floor
+    drop_area: Geometry  # the area in which the centres of all others are dropped. It is empty if there are no others.
 
 
 def build_site(floor: Floor, clearances: tuple[float, ...], *, agents: int, start_from: str, start_area: str) -> Site:

@@ -66,7 +66,7 @@ def _read_frame(options: Mapping[str, Any], folder: Path) -> str:
         raise InputError(f"start_from: {error}") from None
 
     first, last = rows.frame[[0, -1]]
-    positions = rows.place[rows.frame == (first if frame is None else frame)]
+    positions = rows.position[rows.frame == (first if frame is None else frame)]
     if len(positions) == 0:
         raise InputError(f"start_from: {path} has nobody in frame {frame}. Its frames run from {first} to {last}.")
     coordinates = ", ".join(f"{x:.15g} {y:.15g}" for x, y in positions)

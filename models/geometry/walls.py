@@ -92,11 +92,11 @@ def find_facing_segments(
     """
     start = np.empty_like(near.start)
     segment = np.empty_like(near.segment)
-    people = np.empty_like(near.some)
+    people = np.empty_like(near.people)
     count = 0
     people_count = 0
     # Each entry is written, and kept only if its count then rises.
-    for i in near.some:
+    for i in near.people:
         start[i] = count
         for k in range(near.start[i], near.start[i + np.uint32(1)]):
             s = near.segment[k]
@@ -106,7 +106,7 @@ def find_facing_segments(
         start[i + np.uint32(1)] = count
         people[people_count] = i
         people_count += count > start[i]
-    return NearSegments(start, segment[:count], people[:people_count], near.free)
+    return NearSegments(start, segment[:count], people[:people_count], near.free_distance)
 
 
 @compiled
@@ -138,7 +138,7 @@ def find_sources(
     """
     segments = walls.grid.segments
     count = 0
-    for i in facing.some:
+    for i in facing.people:
         first = count
         reach = radius[i] + max_gap
         for k in range(facing.start[i], facing.start[i + np.uint32(1)]):

@@ -68,7 +68,7 @@ class Queue(Model):
         observers: list[Observer] = [recorder]
         if camera is not None:
             observers.append(start_film(replicate, camera))
-        replicate.positions_after(point.agents, observers)
+        replicate.run_to(point.agents, observers)
 
         serving_step = replicate.crowd.serving_step
         rearrangements = max(point.agents - 1, 1)

@@ -49,7 +49,7 @@ class QueueReplicate:
         """The number of people who have been served."""
         return len(self.start) - self.progress.waiting
 
-    def positions_after(self, servings: int, observers: Sequence[Observer] = ()) -> None:
+    def run_to(self, servings: int, observers: Sequence[Observer] = ()) -> None:
         """Go on until this many people have been served, and the others have rearranged."""
         run_steps(self, servings, observers)
 

@@ -20,7 +20,7 @@ def frame(time, positions, radius=0.5, colour=0.0):
 def test_people_and_walls_are_drawn_to_scale_and_leave_no_trace():
     frames = [frame(0, [(3, 2), (6, 3)], [0.5, 1], [0.1, 0.9]), frame(1, [])]
     animation = Animation(BACKDROP, frames, r"a $\broken{ title$ 門", dpi=60)
-    first, last = map(animation.picture, frames)
+    first, last = map(animation.draw_frame, frames)
     to_floor = animation.ax.transData.inverted().transform
     rows, columns = np.indices(first.shape[:2])
     floor = to_floor(np.c_[columns.ravel() + 0.5, len(first) - rows.ravel() - 0.5])
@@ -42,7 +42,7 @@ def test_closed_walls_are_filled_unless_they_hold_people_or_an_exit():
     walls = np.concatenate([sides + np.array([x, 0, x, 0]) for x in (0, 3, 6)])
     frames = [frame(0, [(0.4, 0.4)], 0.2)]
     animation = Animation(BACKDROP._replace(walls=walls, exits=np.array([(6.2, 0.3, 7, 0.3)])), frames, "", dpi=60)
-    picture = animation.picture(frames[0])
+    picture = animation.draw_frame(frames[0])
     columns, rows = animation.ax.transData.transform([(1, 1), (4, 1), (7, 1)]).astype(int).T
     assert picture[-rows, columns, 0].tolist() == [255, 200, 255]
 

@@ -4,7 +4,14 @@ import xarray
 from scipy import stats
 
 from crowdsweep.analysis.claims import about, above, below, between, equal, judge
-from crowdsweep.analysis.papers.claim_statistics import moment_ratio, powers, ratio, ratio_of_means
+from crowdsweep.analysis.papers.claim_statistics import (
+    excess_kurtosis,
+    powers,
+    ratio,
+    ratio_of_means,
+    skewness,
+    standard_deviation,
+)
 from crowdsweep.errors import InputError
 
 
@@ -68,7 +75,8 @@ def test_a_claim_is_one_number():
 
 def test_moment_ratios_are_scipys():
     sample = np.random.default_rng(0).gamma(3, size=200)
-    found = [moment_ratio(order)(powers(runs(sample)).mean("replicate")) for order in (2, 3, 4)]
+    means = powers(runs(sample)).mean("replicate")
+    found = [statistic(means) for statistic in (standard_deviation, skewness, excess_kurtosis)]
     np.testing.assert_allclose(found, [sample.std(), stats.skew(sample), stats.kurtosis(sample)])
 
 

@@ -15,10 +15,10 @@ def follow(rule, values, time_limit=np.nan):
     values = np.atleast_2d(values)
     counts, intervals = np.zeros(len(values)), np.zeros((3, len(values)))
     verdicts = np.full(len(values), OPEN, object)
-    for checkpoint in rule.looks:
+    for checkpoint in rule.checkpoints:
         rows = np.flatnonzero(verdicts == OPEN)
         limits = np.full(len(rows), time_limit)
-        intervals[:, rows], verdicts[rows] = rule.judge(values[rows, : checkpoint.replicates], checkpoint, limits)
+        intervals[:, rows], verdicts[rows] = rule.evaluate(values[rows, : checkpoint.replicates], checkpoint, limits)
         counts[rows] = checkpoint.replicates
     return counts, intervals, verdicts
 
@@ -36,7 +36,7 @@ def draws():
 @pytest.mark.parametrize(("statistic", "within"), [("q95", 25), ("q05", 70), ("median", 20), ("mean", 15)])
 def test_the_interval_at_which_a_point_stops_covers_and_is_as_narrow_as_asked(draws, statistic, within):
     counts, (estimate, low, high), verdicts = follow(
-        StoppingRule(statistic, MAX_REPLICATES, within=within, percent=True), draws
+        StoppingRule(statistic, MAX_REPLICATES, within=within, is_percent=True), draws
     )
     precise = verdicts == "precise"
     assert precise.mean() > 0.8
@@ -60,16 +60,18 @@ def test_verdicts_err_as_stated_even_at_the_limit_and_are_reached_away_from_it(d
 
 
 def test_checkpoints_are_close_together_and_begin_where_an_interval_can():
-    assert [checkpoint.replicates for checkpoint in StoppingRule("q95", 300, within=1).looks] == [
+    assert [checkpoint.replicates for checkpoint in StoppingRule("q95", 300, within=1).checkpoints] == [
         91,
         128,
         181,
         256,
         300,
     ]
-    assert [bool(StoppingRule("q95", maximum, below=1).looks) for maximum in (71, 72)] == [False, True]
+    assert [bool(StoppingRule("q95", maximum, below=1).checkpoints) for maximum in (71, 72)] == [False, True]
     for side in (1, 2):
-        assert sum(checkpoint[side] for checkpoint in StoppingRule("q95", 4000, below=1).looks) == pytest.approx(0.025)
+        assert sum(checkpoint[side] for checkpoint in StoppingRule("q95", 4000, below=1).checkpoints) == pytest.approx(
+            0.025
+        )
 
 
 def with_every(step, value):

@@ -71,7 +71,7 @@ record: [peak_density]
 def test_exits_as_people_write_them(tmp_path, exits):
     (tmp_path / "exits.wkt").write_text("# doors\r\n" + "\r\n".join(EXITS), encoding="utf-16")
     plan = load_plan(sweep_file(tmp_path, f"parameters:\n  agents: 2\n  floor_plan: {HALL}\n  exits: {exits}"))
-    assert plan.longest["exit"] == 2
+    assert plan.max_lengths["exit"] == 2
 
 
 @pytest.mark.parametrize(

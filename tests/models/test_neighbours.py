@@ -38,8 +38,8 @@ def test_offset_from_the_ends_and_the_side_of_a_segment(point, offset):
 
 def test_close_segments():
     x, y = np.array([[-0.9, 0], [3, 0], [1.5, 2.5], [3, 5.1]]).T.copy()
-    assert find_near_segments(x, y, segment_grid_of(SLANTED, 1.0), 1.0).some.tolist() == [0, 2]
-    assert find_near_segments(x + 50, y, segment_grid_of(SLANTED, 1.0), 1.0).some.tolist() == []
+    assert find_near_segments(x, y, segment_grid_of(SLANTED, 1.0), 1.0).people.tolist() == [0, 2]
+    assert find_near_segments(x + 50, y, segment_grid_of(SLANTED, 1.0), 1.0).people.tolist() == []
 
 
 def test_the_index_misses_no_segment():
@@ -49,7 +49,7 @@ def test_the_index_misses_no_segment():
     for i, found in enumerate(np.split(near.segment, near.start[1:-1])):
         distances = np.array([np.hypot(*offset_from(segments, s, x[i], y[i])) for s in range(30)])
         assert found.tolist() == np.flatnonzero(distances < 0.8).tolist()
-        assert 0.99 < near.free[i] / min(*distances, 0.8) < 1
+        assert 0.99 < near.free_distance[i] / min(*distances, 0.8) < 1
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,7 @@ def find_dislocations(positions: Floats) -> Dislocations:
     """Return the dislocations of one crowd, inside its rim. `positions` is (agent, 2), with NaN for absent people."""
     mesh = triangulate(positions, None)
     bond_counts = np.bincount(mesh.start, minlength=len(positions))
-    neighbour_counts = np.where(mesh.inside(RIM_LAYERS), bond_counts, 0)
+    neighbour_counts = np.where(mesh.is_interior(RIM_LAYERS), bond_counts, 0)
     is_dislocation = (neighbour_counts[mesh.start] == 5) & (neighbour_counts[mesh.end] == 7)
     fivefold_agents = mesh.start[is_dislocation]
     sevenfold_agents = mesh.end[is_dislocation]

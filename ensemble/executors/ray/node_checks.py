@@ -108,7 +108,7 @@ def check_store_is_visible(lease: Lease) -> None:
 def _wait_for_lease(lease: Lease) -> bool:
     """Return whether the store shows this lease, at once or within `MAX_DISK_LAG_SECONDS`."""
     deadline = time.monotonic() + MAX_DISK_LAG_SECONDS
-    while not lease_holder_of(lease.backend).has(lease):
+    while not lease_holder_of(lease.backend).holds(lease):
         if time.monotonic() > deadline:
             return False
         time.sleep(LEASE_POLL_SECONDS)

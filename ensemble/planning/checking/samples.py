@@ -56,20 +56,20 @@ class SampledRange(NamedTuple):
 class SampleDesign:
     """The checked section `sample`, which says how the points of the axis `sample` are drawn."""
 
-    design: str  # one of `DESIGNS`
+    kind: str  # one of `DESIGNS`
     points: int  # as the user gave it. A Saltelli design makes several samples from each.
     ranges: dict[str, SampledRange]  # in the model's order, so that the order in the file does not alter the points
 
     def __len__(self) -> int:
         """Return the number of samples, which is the length of the axis."""
-        if self.design == "saltelli":
+        if self.kind == "saltelli":
             return self.points * (len(self.ranges) + 2)
         return self.points
 
     def resolved(self) -> dict[str, Any]:
         """Return the section `sample` with every default written out."""
         ranges = {name: sampled_range._asdict() for name, sampled_range in self.ranges.items()}
-        return {"design": self.design, "points": self.points, "ranges": ranges}
+        return {"design": self.kind, "points": self.points, "ranges": ranges}
 
     def axis(self, seed: int) -> Axis:
         """Draw the samples from the sweep's seed, and return them as the axis `sample`."""
@@ -87,9 +87,9 @@ class SampleDesign:
         from crowdsweep.analysis.statistics.sensitivity import saltelli_points
 
         width = len(self.ranges)
-        if self.design == "latin_hypercube":
+        if self.kind == "latin_hypercube":
             return np.asarray(qmc.LatinHypercube(width, rng=generator).random(self.points))
-        is_saltelli = self.design == "saltelli"
+        is_saltelli = self.kind == "saltelli"
         # Saltelli's design needs two independent points in each row.
         sequence = qmc.Sobol(2 * width if is_saltelli else width, rng=generator)
         # scipy warns unless it draws a power of two, so draw the next power of two and keep the first points.
@@ -134,7 +134,7 @@ def _check_ranges(model: type[Model], content: object, kind: str) -> dict[str, S
 def _check_range(declared: checks.Declaration, given: Any) -> SampledRange:
     """Check one parameter's range, like [1, 5] or {start: 1, stop: 5, scale: log}. The ends may be in either order."""
     name = declared.name
-    if declared.is_list or declared.kind not in (int, float):
+    if declared.is_list or declared.item_type not in (int, float):
         raise InputError(f'{name} is not a number, and cannot be sampled. Move it under "sweep:" or "cases:".')
     if is_list(given):
         items = list(islice(given, 3))  # Three items show that there are too many.

@@ -42,16 +42,16 @@ def check_parameter_value(declared: checks.Declaration, given: object, folder: P
     """
     if declared.is_drawing:
         given = _interpret_geometry(given, folder)
-    elif declared.kind is str:
+    elif declared.item_type is str:
         given = as_text(given)
-        if declared.range:
+        if declared.allowed_values:
             # The parameter is one of some words. Try the word as typed, and then with plain dashes, quotes and spaces.
             with suppress(InputError):
                 return checks.check_value(declared, given)
             given = as_keyword(given)
-    elif declared.kind is bool and isinstance(given, str):
+    elif declared.item_type is bool and isinstance(given, str):
         given = as_keyword(given)
-    elif declared.kind is int:
+    elif declared.item_type is int:
         items = given if isinstance(given, list) else [given]
         for item in items:
             refuse_ambiguous_integer(declared.name, item)

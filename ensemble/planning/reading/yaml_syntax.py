@@ -17,7 +17,8 @@ from ruamel.yaml.reader import Reader
 from ruamel.yaml.resolver import VersionedResolver
 from ruamel.yaml.scanner import Scanner
 
-from crowdsweep.ensemble.planning.scalars import DASHES, DOUBLE_QUOTES, ODD_SPACES, SINGLE_QUOTES, ZERO_WIDTH_SPACE
+from crowdsweep.analysis.formats.text_file import DASHES, DOUBLE_QUOTES, SINGLE_QUOTES, ZERO_WIDTH_SPACE
+from crowdsweep.ensemble.planning.scalars import ODD_SPACES
 
 # The scanner slows down with each bracket that is open.
 MAX_OPEN_BRACKETS = 20

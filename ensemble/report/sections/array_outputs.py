@@ -88,7 +88,7 @@ def _draw_model_plot(data: ReportData, model_plot: ModelPlot, point: PointIndex)
         replicates = replicates.sel(replicate=done_replicates)
         replicates_text = format_count(len(done_replicates), "run")
 
-    parameters = data.sweep["parameters"] | data.store.settings(point)
+    parameters = data.sweep["parameters"] | data.store.varied_parameters_at(point)
     ax = new_axes()
     model_plot.draw(replicates, parameters, ax)
     return Plot(join_phrases("; ", data.caption_of(selection), replicates_text), ax)
@@ -96,7 +96,7 @@ def _draw_model_plot(data: ReportData, model_plot: ModelPlot, point: PointIndex)
 
 def other_outputs_section(data: ReportData) -> Iterator[Part]:
     """Yield plots of the means of the outputs that no other section shows, and name those that cannot be plotted."""
-    shown = {output.name for output in data.store.scalars}
+    shown = {output.name for output in data.store.summarized_scalars}
     for model_plot in _drawable_model_plots(data):
         shown.update(model_plot.outputs, model_plot.also_shows)
     remaining = [output for output in data.store.outputs if output.name not in shown]

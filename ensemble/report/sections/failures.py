@@ -66,7 +66,7 @@ def failures_section(data: ReportData) -> Iterator[Part]:
     """Yield what late and failed runs mean for the results, their counts by point, and the messages of the failures."""
     late_counts = _late_counts(data)
     if late_counts.any():
-        names = ", ".join(output.name for output in data.store.scalars if output.censored)
+        names = ", ".join(output.name for output in data.store.summarized_scalars if output.censored)
         yield (
             f"A late, or censored, run was stopped at the time limit, and has no value of {names}. "
             "Means leave it out. Quantiles and distributions count it as slower than every other run."
@@ -81,7 +81,7 @@ def failures_section(data: ReportData) -> Iterator[Part]:
 def _late_counts(data: ReportData) -> Floats:
     """Return the number of late replicates at each point: the highest count of any scalar output in the summary."""
     counts = np.zeros(data.done_counts.shape)
-    for output in data.store.scalars:
+    for output in data.store.summarized_scalars:
         if output.censored:
             counts = np.fmax(counts, data.statistic(output, "censored"))
     return np.asarray(counts)

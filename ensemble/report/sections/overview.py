@@ -51,7 +51,7 @@ def overview_section(data: ReportData) -> Iterator[Part]:
         citation = " ".join(_model_paragraphs(data)[1:])
         yield f"It follows {citation} Its default constants are not calibrated to measured crowds."
     yield from _varied_parameters(data)
-    if CASE in data.store.columns:
+    if CASE in data.store.parameters_by_axis:
         yield from _cases(data)
     yield from _fixed_parameters(data)
     yield _output_table(data)
@@ -69,7 +69,7 @@ def _varied_parameters(data: ReportData) -> Iterator[Part]:
     """Yield a table of the swept and the sampled parameters, and a sentence on the design of the samples."""
     rows = []
     for axis, order in data.axis_order.items():
-        if axis not in data.store.columns:  # which are `case` and `sample`
+        if axis not in data.store.parameters_by_axis:  # which are `case` and `sample`
             values = format_list([data.label_texts[axis][index] for index in order])
             rows.append([axis, data.meaning_of(axis), values, data.unit_of(axis)])
     sample = data.sweep.get("sample", {})
@@ -81,7 +81,7 @@ def _varied_parameters(data: ReportData) -> Iterator[Part]:
     if rows:
         yield Table(["varied parameter", "meaning", "values", "unit"], rows, text_columns=4)
 
-    if SAMPLE in data.store.columns:
+    if SAMPLE in data.store.parameters_by_axis:
         design_name = DESIGN_NAMES.get(sample["design"], sample["design"])
         yield f"The {format_count(len(data.store.labels[SAMPLE]), 'sample')} come from {design_name}."
 
@@ -91,7 +91,7 @@ def _cases(data: ReportData) -> Iterator[Part]:
     cases = data.sweep["cases"]
     names = list(next(iter(cases.values())))  # in a stored sweep, every case sets the same parameters
     # The store knows a parameter's unit only if that parameter is a coordinate.
-    header = [data.name_with_unit(name) if name in data.store.columns[CASE] else name for name in names]
+    header = [data.name_with_unit(name) if name in data.store.parameters_by_axis[CASE] else name for name in names]
     rows = []
     for case, values in islice(cases.items(), MAX_TABLE_ROWS):
         cells = [truncate(format_value(values[name]), MAX_CASE_VALUE_CHARACTERS) for name in names]

@@ -27,7 +27,7 @@ def results_section(data: ReportData) -> Iterator[Part]:
     if plotter.x_axis == SAMPLE:
         yield "Each dot is one sample. The other sampled parameters vary too, which scatters the dots."
     yield from plotter.omission_notes()
-    yield from omission_notes(len(data.scalars), len(data.store.scalars), "outputs that are single numbers")
+    yield from omission_notes(len(data.scalars), len(data.store.summarized_scalars), "outputs that are single numbers")
     yield from _notes_on_unplotted_outputs(data)
     if plotter.x_axis:
         yield from _plots_of_means(data, plotter)

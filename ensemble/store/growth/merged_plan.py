@@ -49,7 +49,7 @@ def _check_sweep_size(sweep: Sweep) -> None:
 
 def _check_block_size(plan: Plan, stored_block_shape: tuple[int, ...]) -> None:
     """Raise InputError if the store's blocks would be too large for this plan, unless a new store had the same."""
-    replicate_bytes = sum(chunked_bytes(output, plan.longest) for output in plan.sweep.outputs)
+    replicate_bytes = sum(chunked_bytes(output, plan.max_lengths) for output in plan.sweep.outputs)
     block_bytes = math.prod(stored_block_shape) * replicate_bytes
     if block_bytes > MAX_BLOCK_BYTES and plan.grid.block_shape != stored_block_shape:
         raise InputError(

@@ -34,9 +34,9 @@ class StoreUpdate:
         self.existing: Store | None = None
         self.replaced: Store | None = None
         # The plan that the user asked for, with the store's labels.
-        self.asked = plan
+        self.requested_plan = plan
         # The plan of everything that the store will hold, with the store's blocks.
-        self.whole = plan
+        self.merged_plan = plan
         # The paths of the tables that a repair has to restore.
         self.damaged_tables: list[str] = []
         self._given_plan = plan
@@ -58,34 +58,36 @@ class StoreUpdate:
         else:
             check_tables(store)
             check_model_files(store)
-        self.asked = with_stored_labels(self._given_plan, store)
-        self.whole = merge_plan(self.asked, store)
-        logger.info("The store %s has shape %s, and needs %s.", self.backend, store.grid.shape, self.whole.grid.shape)
+        self.requested_plan = with_stored_labels(self._given_plan, store)
+        self.merged_plan = merge_plan(self.requested_plan, store)
+        logger.info(
+            "The store %s has shape %s, and needs %s.", self.backend, store.grid.shape, self.merged_plan.grid.shape
+        )
         if self.damaged_tables:
             logger.info("These tables are damaged: %s.", ", ".join(self.damaged_tables))
             # With damaged lengths, no replicate would match its digest, and none would be left to check the code with.
-            store.unpadded_lengths = self.whole.lengths
+            store.unpadded_lengths = self.merged_plan.lengths
 
     @cached_property
     def provenance(self) -> Provenance:
         """Return the digests of the code and data files, and the versions of the libraries, that the sweep uses."""
-        return provenance_of(self.whole.sweep)
+        return provenance_of(self.merged_plan.sweep)
 
     @cached_property
     def changes(self) -> list[str]:
         """Return a phrase for each change that may make the model give other results than those in the store."""
         if not self.existing:
             return []
-        changes = changes_since(self.existing, self.whole.sweep.model, self.whole.revision, self.provenance)
+        changes = changes_since(self.existing, self.merged_plan.sweep.model, self.merged_plan.revision, self.provenance)
         logger.info("Changes since %s was written: %s.", self.backend, describe_changes(changes) or "none")
         return changes
 
     @property
     def new_record(self) -> ProvenanceRecord:
         """Return the record of the code and data as they are in this process."""
-        return ProvenanceRecord.of_plan(self.whole, self.provenance)
+        return ProvenanceRecord.of_plan(self.merged_plan, self.provenance)
 
-    def files(self, *, same_results: bool = True) -> dict[str, bytes]:
+    def metadata_files(self, *, same_results: bool = True) -> dict[str, bytes]:
         """Return the files of the store's new metadata and coordinates, by their keys.
 
         They have the new record if the model gives the `same_results` as the store has, and otherwise keep the old
@@ -93,7 +95,7 @@ class StoreUpdate:
         """
         if same_results not in self._files_by_same_results:
             record = self._record_to_save(same_results)
-            files = build_metadata(self.whole, self.existing, record, self.damaged_tables)
+            files = build_metadata(self.merged_plan, self.existing, record, self.damaged_tables)
             self._files_by_same_results[same_results] = files
         return self._files_by_same_results[same_results]
 
@@ -110,7 +112,7 @@ class StoreUpdate:
             return old
         return new._replace(mixtures=old.mixtures, texts=old.texts)
 
-    def afresh(self) -> "StoreUpdate":
+    def refreshed(self) -> "StoreUpdate":
         """Return this same object if the store has not changed its shape since, or else work the update out again."""
         # Every change of a store's shape changes its root's metadata.
         if _read_root_metadata(self.backend) == self._root_metadata:

@@ -35,7 +35,7 @@ def check_store(store: Store) -> set[Block]:
     # The blocks are evenly spread, and include the last: a backup during a run is most likely to have half of that one.
     indices = np.linspace(len(blocks) - 1, 0, min(max_blocks, len(blocks))).round().astype(int)
     chosen = [blocks[i] for i in indices]
-    run_concurrently(lambda block: check_block(store, block), chosen, store.at_once())
+    run_concurrently(lambda block: check_block(store, block), chosen, store.max_concurrent_blocks())
     logger.info("Compared %d of the %d blocks in %s with their digests.", len(chosen), len(blocks), store.backend)
     return set(blocks) - set(chosen)
 
@@ -69,7 +69,7 @@ def check_flags(store: Store) -> set[Block]:
 
     Return the blocks in which some replicate is done.
     """
-    counts = {flag: store.marked(flag) for flag in FLAGS}
+    counts = {flag: store.count_flags_by_block(flag) for flag in FLAGS}
     totals = {flag: sum(counts[flag].values()) for flag in FLAGS}
     for flag, lost in count_lost_flags(store, totals).items():
         cause = f"it is missing or outdated, and so are the marks of {format_count(lost, 'simulation')}"
@@ -84,7 +84,7 @@ def check_flags(store: Store) -> set[Block]:
     if failed_blocks:
         without_messages = set(failed_blocks) - store.blocks_with(MESSAGES)
         chosen = [*without_messages, *failed_blocks[:MAX_CHECKED_BLOCKS]]
-        run_concurrently(lambda block: _check_failures(store, block), chosen, store.backend.at_once)
+        run_concurrently(lambda block: _check_failures(store, block), chosen, store.backend.max_concurrency)
     return done_blocks
 
 

@@ -50,7 +50,7 @@ def seal_statistics(store: Store) -> bool:
         logger.info("Not sealing %s: its summary is incomplete, or does not count %s.", store.backend, counts)
         return False
     seal = Seal(counts=counts, digests={path: _digest_of_chunks(store, path) for path in store.statistics_paths()})
-    store.backend.write(SEAL_FILE, json.dumps(seal._asdict()).encode(), store.lease.checked)
+    store.backend.write(SEAL_FILE, json.dumps(seal._asdict()).encode(), store.lease.guard)
     logger.info("Sealed the statistics of %s, which count %s.", store.backend, counts)
     return True
 
@@ -58,19 +58,21 @@ def seal_statistics(store: Store) -> bool:
 def unseal_statistics(store: Store) -> None:
     """Delete the seal. Call this before anything else in the store changes."""
     assert store.lease
-    store.backend.delete(SEAL_FILE, store.lease.checked)
+    store.backend.delete(SEAL_FILE, store.lease.guard)
 
 
 def altered_statistics(store: Store, seal: Seal) -> list[str]:
     """Return the paths of the statistics that are missing, or whose chunks are not those that were sealed."""
     return [
-        path for path, digest in seal.digests.items() if not store.has(path) or _digest_of_chunks(store, path) != digest
+        path
+        for path, digest in seal.digests.items()
+        if not store.has_array(path) or _digest_of_chunks(store, path) != digest
     ]
 
 
 def counts_in_flags(store: Store) -> dict[str, int]:
     """Return how many replicates are "done" and how many "failed", according to the store's flags."""
-    return {flag: sum(store.marked(flag).values()) for flag in FLAGS}
+    return {flag: sum(store.count_flags_by_block(flag).values()) for flag in FLAGS}
 
 
 def counts_in_summary(store: Store) -> dict[str, int]:
@@ -82,7 +84,7 @@ def _digest_of_chunks(store: Store, path: str) -> str:
     """Return one digest of the keys and the bytes of all stored chunks of an array."""
     hasher = hashlib.blake2b(digest_size=DIGEST_BYTES)
     keys = sorted(store.chunks_of(path).stored_keys())
-    contents = map_concurrently(store.backend.read, keys, store.backend.at_once)
+    contents = map_concurrently(store.backend.read, keys, store.backend.max_concurrency)
     for key, content in zip(keys, contents, strict=True):
         hasher.update(key.encode())
         hasher.update(content or b"")

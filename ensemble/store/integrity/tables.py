@@ -42,9 +42,9 @@ def table_paths(store: Store) -> list[str]:
     candidates = [*_length_paths(store), *MODEL_FILES]
     for path in (*store.replicate_paths(), *store.statistics_paths()):
         coordinates = str(store[path].attrs.get("coordinates", "")).split()
-        names = [*store.dimensions(path), *coordinates, *_case_and_sample_parameters(store)]
+        names = [*store.dimensions_of(path), *coordinates, *_case_and_sample_parameters(store)]
         candidates += [group_prefix(path) + name for name in names]
-    return [path for path in dict.fromkeys(candidates) if store.has(path)]
+    return [path for path in dict.fromkeys(candidates) if store.has_array(path)]
 
 
 def damaged_tables(store: Store, only: Collection[str] | None = None) -> list[str]:
@@ -55,13 +55,13 @@ def damaged_tables(store: Store, only: Collection[str] | None = None) -> list[st
     paths = list(dict.fromkeys([*store.table_digests, *table_paths(store)]))
     if only is not None:
         paths = [path for path in paths if path in only]
-    are_intact = map_concurrently(partial(_is_intact, store), paths, store.backend.at_once)
+    are_intact = map_concurrently(partial(_is_intact, store), paths, store.backend.max_concurrency)
     return [path for path, is_intact in zip(paths, are_intact, strict=True) if not is_intact]
 
 
 def _is_intact(store: Store, path: str) -> bool:
     """Return whether a table can be read and matches its digest, or, if it has no digest, is complete and plausible."""
-    if not store.has(path):
+    if not store.has_array(path):
         return False
     try:
         values = store.read_raw(path)
@@ -81,7 +81,7 @@ def _is_plausible(store: Store, path: str, values: NDArray[Any]) -> bool:
     is_float = values.dtype.kind == "f"
     if name in store.labels:
         return bool(values.tolist() == store.labels[name])
-    if values.dtype.kind == "i" and store.dimensions(path) == (name,):  # an index, such as `replicate`
+    if values.dtype.kind == "i" and store.dimensions_of(path) == (name,):  # an index, such as `replicate`
         return np.array_equal(values, np.arange(len(values)))
     if path in _length_paths(store):
         return bool((values > 0).all())
@@ -97,4 +97,4 @@ def _length_paths(store: Store) -> list[str]:
 
 
 def _case_and_sample_parameters(store: Store) -> list[str]:
-    return [name for names in store.columns.values() for name in names]
+    return [name for names in store.parameters_by_axis.values() for name in names]

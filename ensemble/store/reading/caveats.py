@@ -49,7 +49,7 @@ def _work_out_caveats(store: Store, model: type[Model]) -> list[str]:
     for case_index, case in enumerate(cases):
         first_point = tuple(case_index if axis == CASE else 0 for axis in store.axes)
         try:
-            parameters = check_parameters(model, store.sweep["parameters"] | store.settings(first_point))
+            parameters = check_parameters(model, store.sweep["parameters"] | store.varied_parameters_at(first_point))
             caveats.add(model.caveats_at(parameters), case)
         except InputError as error:
             logger.debug("No caveats are known for the point %s: %s", first_point, error)

@@ -54,7 +54,7 @@ def apply_stopping_rule(
     # The flat indices of the points that go on to the next checkpoint, and a row of their values so far for each.
     active = np.arange(point_count) if wanted is None else np.flatnonzero(wanted)
     values = np.empty((len(active), 0))
-    for checkpoint in until.rule.looks:
+    for checkpoint in until.rule.checkpoints:
         new_replicates = slice(values.shape[1], checkpoint.replicates)
         new_values, has_run = _read_replicates(store, until.output, (*box, new_replicates), retrying)
         values = np.hstack([values, new_values[active]])
@@ -67,7 +67,7 @@ def apply_stopping_rule(
         if not len(active):
             break
 
-        interval, new_verdicts = until.rule.judge(values, checkpoint, time_limits[active])
+        interval, new_verdicts = until.rule.evaluate(values, checkpoint, time_limits[active])
         is_open = new_verdicts == OPEN
         verdicts[active] = new_verdicts
         intervals[:, active] = np.where(is_open, np.nan, interval)
@@ -123,7 +123,9 @@ def _time_limits(store: Store | None, box: Region) -> Floats:
         return limits
     for i, point_index in enumerate(indices_in(box)):
         if all(np.less(point_index, store.grid.shape[:-1])):
-            limit = store.settings(point_index).get("time_limit", store.sweep["parameters"].get("time_limit"))
+            limit = store.varied_parameters_at(point_index).get(
+                "time_limit", store.sweep["parameters"].get("time_limit")
+            )
             if isinstance(limit, int | float):
                 limits[i] = limit
     return limits

@@ -24,7 +24,7 @@ class IdentityCheckingStore(ZarrAdapter):
 
     def __init__(self, store: Store) -> None:
         super().__init__(store.backend.absolute(), read_only=True)
-        self._identity = self.storage.read(IDENTITY_FILE)
+        self._identity = self.backend.read(IDENTITY_FILE)
         self._invariants = _invariants_of(store)
         self._labels = store.labels
         self._checked_stamp: Hashable = None  # of the root's metadata, when the store last passed the check
@@ -40,19 +40,19 @@ class IdentityCheckingStore(ZarrAdapter):
         stamp = self._root_stamp()
         if stamp and stamp == self._checked_stamp:
             return
-        is_same_store = stamp and self.storage.read(IDENTITY_FILE) == self._identity and self._has_only_grown()
+        is_same_store = stamp and self.backend.read(IDENTITY_FILE) == self._identity and self._has_only_grown()
         if not is_same_store:
             raise RunError(
-                f"these results were of {self.storage}, which has since been deleted or replaced. Call `run` again. "
+                f"these results were of {self.backend}, which has since been deleted or replaced. Call `run` again. "
                 "To keep results while their store is replaced, call `.load()` on them first."
             )
         self._checked_stamp = stamp
 
     def _root_stamp(self) -> Hashable:
         """Return a value that changes whenever the root's metadata is written. It is false if that file is missing."""
-        if not isinstance(self.storage, Folder):
-            return tuple(self.storage.stamps(METADATA_FILE))
-        root_file = self.storage.path / METADATA_FILE
+        if not isinstance(self.backend, Folder):
+            return tuple(self.backend.stamps(METADATA_FILE))
+        root_file = self.backend.path / METADATA_FILE
         try:
             refresh_cache(root_file)
             status = root_file.stat()
@@ -63,10 +63,10 @@ class IdentityCheckingStore(ZarrAdapter):
     def _has_only_grown(self) -> bool:
         """Return whether the store has the same invariants, and each axis still starts with the labels that it had."""
         try:
-            current = Store(self.storage, repairing=True)
+            current = Store(self.backend, repairing=True)
         except InputError:
             # xarray erases the attributes before it adds a variable, which it may be computing from these results.
-            return bool(describe_lost_metadata(self.storage))
+            return bool(describe_lost_metadata(self.backend))
         keeps_labels = all(
             current.labels.get(axis, [])[: len(labels)] == labels for axis, labels in self._labels.items()
         )

@@ -67,8 +67,8 @@ def read_checked_status(store: Store) -> Status:
 
 def read_status(store: Store) -> Status:
     """Return the store's status according to its flags, without a check for damage."""
-    done = sum(store.marked("done").values())
-    failed_by_block = store.marked("failed")
+    done = sum(store.count_flags_by_block("done").values())
+    failed_by_block = store.count_flags_by_block("failed")
     failed = sum(failed_by_block.values())
     pending = count_pending(store, done + failed)
     return Status(
@@ -107,7 +107,7 @@ def count_pending(store: Store, finished: int) -> int:
     finished_by_point = store.read("summary/done") + store.read("summary/failed")
     finished_at_open_points = finished - int(np.nansum(finished_by_point[is_decided]))
     open_points = int((~is_decided).sum())
-    return max(open_points * store.until.rule.most - finished_at_open_points, open_points)
+    return max(open_points * store.until.rule.max_replicates - finished_at_open_points, open_points)
 
 
 def _read_failures(store: Store, blocks: list[Block]) -> Iterator[Failure]:
@@ -120,8 +120,8 @@ def _read_failures(store: Store, blocks: list[Block]) -> Iterator[Failure]:
             if has_failed:
                 point_index = index[:-1]
                 replicate = index[-1]
-                call = _format_simulate_call(store.sweep, store.settings(point_index), replicate)
-                yield Failure(point=store.point(point_index), replicate=replicate, message=message, call=call)
+                call = _format_simulate_call(store.sweep, store.varied_parameters_at(point_index), replicate)
+                yield Failure(point=store.labels_at(point_index), replicate=replicate, message=message, call=call)
 
 
 def _format_simulate_call(sweep: dict[str, Any], varied: dict[str, Any], replicate: int) -> str:

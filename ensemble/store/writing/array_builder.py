@@ -60,7 +60,7 @@ class ArrayBuilder:
         for name, extent in extents.items():
             self._dimension_lengths[group_prefix(path), name] = extent.length
         chunks = tuple(extent.chunk_length for extent in extents.values())
-        if self._existing and self._existing.has(path):
+        if self._existing and self._existing.has_array(path):
             fits = _extends_existing_array(self._existing, path, extents, dtype, attributes)
             if not fits and path not in self._damaged_paths:
                 raise self._mismatch_error(self._existing, path)
@@ -89,7 +89,7 @@ class ArrayBuilder:
         # Even a chunk of zeros is written, since it must replace whatever an interrupted growth has left under its key.
         array.with_config({"write_empty_chunks": True})[...] = values
         self.table_digests[path] = table_digest(values)
-        if not self._existing or not self._existing.has(path) or path in self._damaged_paths:
+        if not self._existing or not self._existing.has_array(path) or path in self._damaged_paths:
             return
         if not _starts_with(values, self._existing.read(path)):
             raise self._mismatch_error(self._existing, path)
@@ -108,10 +108,10 @@ class ArrayBuilder:
         existing = self._existing
         if not existing:
             return
-        for path in existing.paths():
+        for path in existing.array_paths():
             if path.casefold() in self._paths_by_lower_case:
                 continue
-            for name, length in zip(existing.dimensions(path), existing[path].shape, strict=False):
+            for name, length in zip(existing.dimensions_of(path), existing[path].shape, strict=False):
                 new_length = self._dimension_lengths.get((group_prefix(path), name), length)
                 if new_length != length:
                     raise InputError(
@@ -131,7 +131,7 @@ class ArrayBuilder:
 
     def _mismatch_error(self, existing: Store, path: str) -> InputError:
         """Return the error for an array that does not extend the existing one, with its most likely cause."""
-        is_sampled = path in existing.columns.get(SAMPLE, ())
+        is_sampled = path in existing.parameters_by_axis.get(SAMPLE, ())
         if is_sampled and version("scipy") != existing.attributes["scipy_version"]:
             return InputError(
                 f"this scipy draws other values of {path} than {existing.backend} holds. To go on with it, install "
@@ -156,7 +156,7 @@ def _extends_existing_array(
 ) -> bool:
     """Return whether a new array has the dimensions, type and meaning of the existing one, and is nowhere shorter."""
     old = existing[path]
-    if existing.dimensions(path) != tuple(extents):
+    if existing.dimensions_of(path) != tuple(extents):
         return False
     if dtype != "str" and old.dtype != dtype:
         return False

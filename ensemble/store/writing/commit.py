@@ -81,16 +81,16 @@ def commit_metadata(files: Mapping[str, bytes], lease: Lease, *, is_clear: bool 
         if not is_clear:
             _delete_leftovers(lease)
         _create_store(files, lease)
-    backend.delete(DRAFT_FILE, lease.checked)
+    backend.delete(DRAFT_FILE, lease.guard)
 
 
 def _create_store(files: Mapping[str, bytes], lease: Lease) -> None:
     """Write a new store's identity and all its files. The root's metadata goes last, since it commits the store."""
     backend = lease.backend
-    backend.write(IDENTITY_FILE, uuid.uuid4().hex.encode(), lease.checked)
+    backend.write(IDENTITY_FILE, uuid.uuid4().hex.encode(), lease.guard)
     other_keys = [key for key in files if key != METADATA_FILE]
     for keys in (other_keys, [METADATA_FILE]):
-        run_concurrently(lambda key: _write_file(lease, key, files[key]), keys, backend.at_once)
+        run_concurrently(lambda key: _write_file(lease, key, files[key]), keys, backend.max_concurrency)
     logger.info("Created the store %s.", backend)
 
 
@@ -111,14 +111,14 @@ def _update_store(files: Mapping[str, bytes], lease: Lease, old_root: bytes) -> 
     coordinate_chunks = [key for key in files if not key.endswith(METADATA_FILE)]
     array_metadata = [key for key in files if key.endswith(f"/{METADATA_FILE}")]
     for keys in (coordinate_chunks, [METADATA_FILE], array_metadata):
-        run_concurrently(write_if_changed, keys, backend.at_once)
+        run_concurrently(write_if_changed, keys, backend.max_concurrency)
     logger.info("The metadata of %s is up to date.", backend)
 
 
 def _write_file(lease: Lease, key: str, content: bytes) -> None:
     """Write one file completely or not at all."""
     temporary_key = DRAFT_FILE if key == METADATA_FILE else _TEMPORARY_FILE
-    lease.backend.write(key, content, lease.checked, temporary_key)
+    lease.backend.write(key, content, lease.guard, temporary_key)
 
 
 def _merge_root_metadata(old_content: bytes, new_content: bytes) -> bytes:
@@ -145,7 +145,7 @@ def _delete_leftovers(lease: Lease) -> None:
     for folder in zarr_folders - {LEASE_FOLDER}:  # the folder of the lease stays
         if not root_attributes(backend / folder):  # a user may keep another store inside one that is replaced
             logger.debug("Deleting %s, which an earlier attempt left in %s.", folder, backend)
-            backend.delete_folder(folder, lease.checked)
+            backend.delete_folder(folder, lease.guard)
 
 
 def delete_store_arrays(lease: Lease) -> None:
@@ -156,17 +156,17 @@ def delete_store_arrays(lease: Lease) -> None:
     store = Store(lease.backend, lease, repairing=True)
     backend = store.backend
     logger.info("Deleting the arrays of %s.", backend)
-    top_folders = {path.partition("/")[0] for path in store.paths()}
+    top_folders = {path.partition("/")[0] for path in store.array_paths()}
     unseal_statistics(store)
-    backend.delete(IDENTITY_FILE, lease.checked)
+    backend.delete(IDENTITY_FILE, lease.guard)
     for flag in FLAGS:
         store.erase(flag, ())
     # The lease is kept in the folder of an array. Of that array, only the chunks are deleted.
     for folder in [f"{LEASE_FOLDER}/c", *sorted(top_folders - {LEASE_FOLDER})]:
         if not root_attributes(backend / folder):  # a user may keep another store inside this one
             _delete_zarr_files(lease, folder)
-    backend.write(DRAFT_FILE, b"", lease.checked)
-    backend.delete(METADATA_FILE, lease.checked)
+    backend.write(DRAFT_FILE, b"", lease.guard)
+    backend.delete(METADATA_FILE, lease.guard)
 
 
 def _delete_zarr_files(lease: Lease, folder: str) -> None:
@@ -175,9 +175,9 @@ def _delete_zarr_files(lease: Lease, folder: str) -> None:
     keys = list(backend.keys(f"{folder}/"))
     zarr_keys = [key for key in keys if _ZARR_KEY.search(key)]
     if len(zarr_keys) < len(keys):
-        run_concurrently(lambda key: backend.delete(key, lease.checked), zarr_keys, backend.at_once)
+        run_concurrently(lambda key: backend.delete(key, lease.guard), zarr_keys, backend.max_concurrency)
         matches = map(_CHUNK_FOLDER.match, zarr_keys)
         for chunk_folder in {match[1] for match in matches if match}:
-            backend.delete_folder(chunk_folder, lease.checked)
+            backend.delete_folder(chunk_folder, lease.guard)
     elif not isinstance(backend, Folder) or (backend.path / folder).is_dir():
-        backend.delete_folder(folder, lease.checked)
+        backend.delete_folder(folder, lease.guard)

@@ -56,7 +56,7 @@ def build_metadata(
     layout.add_results()
     layout.add_summary()
     # The decisions stay, without values, if a later sweep has no `until`.
-    if plan.sweep.until or (existing and existing.has(paths.VERDICTS)):
+    if plan.sweep.until or (existing and existing.has_array(paths.VERDICTS)):
         layout.add_decisions()
     layout.add_effects()
     layout.add_ledger(record)
@@ -81,7 +81,7 @@ def estimate_store_bytes(plan: Plan) -> int:
     for output in sweep.outputs:
         replicate_bytes = sweep.replicates * np.dtype(output.dtype).itemsize
         summary_bytes = BYTES_PER_VALUE * len(paths.EFFECT_STATISTICS) if output.averaged else 0
-        total += plan.values_of(output) * (replicate_bytes + summary_bytes)
+        total += plan.estimate_value_count(output) * (replicate_bytes + summary_bytes)
     return total
 
 
@@ -180,7 +180,7 @@ class _Layout:
                 extents = {axis: Extent(extent.length, MARGINAL_CHUNK_LENGTH)} | statistic
                 builder.add_array(path, extents, "float64", _output_attributes(output))
         design = self._sweep.design
-        if design and design.design == "saltelli":
+        if design and design.kind == "saltelli":
             self._add_sobol_indices(scalars, list(design.ranges))
 
     def _add_sobol_indices(self, outputs: list[Output], sampled_parameters: list[str]) -> None:
@@ -217,7 +217,7 @@ class _Layout:
         for axis in self._sweep.axes:
             self._add_axis(group, axis)
         for dimension in dimensions:
-            labels = labels_of(dimension, self._plan.longest[dimension.name])
+            labels = labels_of(dimension, self._plan.max_lengths[dimension.name])
             self._builder.add_index(group + dimension.name, labels, label_attributes(dimension.meaning))
             coordinate = dimension.coordinate
             if coordinate:
@@ -247,7 +247,7 @@ class _Layout:
 
     def _extents_of(self, output: Output) -> Extents:
         """Return the dimensions of one replicate's value of this output, padded to their greatest lengths."""
-        longest = self._plan.longest
+        longest = self._plan.max_lengths
         return {name: Extent(longest[name], chunk) for name, chunk in chunk_lengths_of(output, longest).items()}
 
 

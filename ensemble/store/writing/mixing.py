@@ -29,7 +29,7 @@ def record_mixture(plan: Plan, lease: Lease, new_record: ProvenanceRecord, chang
     old_record = ProvenanceRecord.of_store(store)
     old_version = len(old_record.mixtures) + 1
     new_version = old_version + 1
-    replicates = format_count(sum(store.marked("done").values()), "replicate")
+    replicates = format_count(sum(store.count_flags_by_block("done").values()), "replicate")
     today = f"{datetime.now(UTC):%Y-%m-%d}"
     sentence = f"Version {new_version} began on {today}, after {replicates}: {describe_changes(changes)}."
     logger.info("Recording a mixture in %s. %s", store.backend, sentence)
@@ -56,4 +56,4 @@ def _number_latest_replicates(store: Store, version: int) -> None:
         is_latest = store.read("done", region) & (versions == 0)
         write_versions(store, region, np.where(is_latest, version, versions))
 
-    run_concurrently(number_block, store.blocks_with("done"), store.backend.at_once)
+    run_concurrently(number_block, store.blocks_with("done"), store.backend.max_concurrency)

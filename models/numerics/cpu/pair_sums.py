@@ -37,7 +37,7 @@ class PairSums(NamedTuple):
     end: Indices  # For each person, the end of the range of pairs in which that person is the first.
     position: NDArray[int64]  # The packed position of each person.
     of_pair: PackedVectors  # For each pair, the offset and later the force. There is one spare entry at the end.
-    of_point: PackedVectors  # For each person, the sum of the forces.
+    of_person: PackedVectors  # For each person, the sum of the forces.
 
 
 @compiled
@@ -83,7 +83,7 @@ def fetch_offsets(sums: PairSums, x: Floats, y: Floats, ticks: float) -> None:
         x_bits = float64(x[i] * ticks + _ROUNDER).view(int64)
         y_bits = float64(y[i] * ticks + _ROUNDER).view(int64)
         position[i] = (x_bits & 0xFFFFFFFF) | (y_bits << 32)
-        sums.of_point.both[i] = 0
+        sums.of_person.both[i] = 0
     for k in range(len(first)):
         sums.of_pair.both[k] = position[first[k]] - position[second[k]]
 
@@ -96,7 +96,7 @@ def accumulate_forces(sums: PairSums) -> None:
     """
     second = sums.pairs.second
     pair_force = sums.of_pair.both
-    force = sums.of_point.both
+    force = sums.of_person.both
     # The pairs with the same first person are consecutive, so their sum is the difference of two running totals.
     total = 0
     for k in range(len(second)):

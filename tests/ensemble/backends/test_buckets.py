@@ -202,7 +202,7 @@ def test_retries_and_lease_events_are_logged(gate, caplog):
     caplog.set_level(logging.INFO, "crowdsweep")
     with claim_lease(store, local_writers=False) as lease:
         gate.refuse = lambda _, path: path.endswith("chunk") and next(statuses, None)
-        store.write("chunk", b"", lease.checked)
+        store.write("chunk", b"", lease.guard)
     messages = [record.getMessage() for record in caplog.records if record.name.startswith("crowdsweep")]
     assert [message.split()[0] for message in messages] == ["Took", "Repeating", "Released"]
     assert SECRET not in caplog.text
@@ -212,7 +212,7 @@ def test_retries_and_lease_events_are_logged(gate, caplog):
 def test_what_cannot_be_read_is_an_error_and_never_nan(scene, run_here, gate, status):
     store = Store(bucket.Bucket("s3", run_here(scene.sweep(1), backend_at(new_url()), [Block(0, 0)]).prefix, 0.3))
     gate.refuse = lambda *_: status
-    for read in (lambda: store.read("lead"), lambda: store.marked("done")):
+    for read in (lambda: store.read("lead"), lambda: store.count_flags_by_block("done")):
         with pytest.raises(RuntimeError, match="cannot use s3://"):
             read()
 
@@ -251,7 +251,7 @@ def test_a_write_that_waits_out_an_outage_stops_if_another_run_took_over(short_l
     gate.refuse = lambda _, path: path.endswith("chunk") and (tried.set() or 503)
     orphan.renew()
     with ThreadPoolExecutor() as threads:
-        writing = threads.submit(store.write, "chunk", b"stale", orphan.checked)
+        writing = threads.submit(store.write, "chunk", b"stale", orphan.guard)
         assert tried.wait(60)
         orphan.renew()
         with claim_lease(store, local_writers=False) as lease:
@@ -260,7 +260,7 @@ def test_a_write_that_waits_out_an_outage_stops_if_another_run_took_over(short_l
             orphan.renew()  # its driver was only held up
             with pytest.raises(RuntimeError, match="lost its lease"):
                 writing.result()
-            store.write("other", b"", lease.checked)
+            store.write("other", b"", lease.guard)
     assert not store.has("chunk")
 
 
@@ -278,7 +278,7 @@ def test_a_lease_that_was_listed_before_an_outage_is_not_trusted_after_it(short_
 
     monkeypatch.setattr(bucket.Bucket, "read", held_up)
     with pytest.raises(RuntimeError, match="another run took over"):
-        store.write("chunk", b"stale", orphan.checked)
+        store.write("chunk", b"stale", orphan.guard)
 
 
 def test_a_part_of_a_block_is_not_saved_late(scene, run_here, assert_same, tmp_path, gate, monkeypatch):
@@ -296,7 +296,7 @@ def test_a_part_of_a_block_is_not_saved_late(scene, run_here, assert_same, tmp_p
         assert worker.save().then == "go_on"
         assert Store(url).read("done").sum() == 1
 
-        worker.allowance = 0.3
+        worker.allowed_save_seconds = 0.3
         end = time.monotonic() + 0.5
         gate.refuse = lambda _, path: "/lead/" in path and time.monotonic() < end and 503
         assert worker.go_on().then == "save"

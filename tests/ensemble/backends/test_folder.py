@@ -64,6 +64,6 @@ def test_a_lease_lasts_as_long_whatever_the_clock_of_the_server_says(tmp_path, m
     folder = Folder(tmp_path)
     with claim_lease(folder, local_writers=True) as held:
         assert lease_holder_of(folder).is_alive
-        folder.write("chunk", b"", held.checked)
+        folder.write("chunk", b"", held.guard)
         clock.time = lambda: time.time() + server_behind + 10 * lease.LEASE_SECONDS
         assert not lease_holder_of(folder).is_alive

@@ -66,7 +66,7 @@ def test_a_clock_that_is_ahead_takes_no_lease_from_a_live_run(store, monkeypatch
 
 def test_a_takeover_lets_a_write_that_has_begun_end(store):
     with claim_lease(store, local_writers=True) as old:
-        writing = old.checked()
+        writing = old.guard()
         writing.__enter__()
     with pytest.raises(ValueError, match="stuck in a write"), claim_lease(store, local_writers=True):
         pass

@@ -69,7 +69,7 @@ def test_a_server_without_chunked_or_conditional_uploads_has_one_writer_at_a_tim
         PROVIDERS["s3"].connect().mkdir("older")
         store = backend_at("s3://older/store")
         with claim_lease(store, local_writers=False) as lease:
-            store.write("chunk", b"first", lease.checked)
+            store.write("chunk", b"first", lease.guard)
             with pytest.raises(ValueError, match="in use"), claim_lease(store, local_writers=False, wait=False):
                 pass
         store.create_if_absent("chunk", b"second")

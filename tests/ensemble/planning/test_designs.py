@@ -128,7 +128,7 @@ def test_sobol_indices_are_those_known_for_the_ishigami_function(run_here, tmp_p
         for name, parts in (("f_first_order", [x, y, 0]), ("f_total_order", [x + xz, y, xz])):
             known, (_, low, high) = np.divide(parts, x + y + xz), effects[name].sel(a=a).values.T
             assert ((low <= known) & (known <= high) & (high - low < 0.45)).all()
-    assert "Sobol indices, with 95 % intervals" in describe_results(Store(tmp_path / "s"), tmp_path / "s", most_rows=3)
+    assert "Sobol indices, with 95 % intervals" in describe_results(Store(tmp_path / "s"), tmp_path / "s", max_rows=3)
 
 
 @pytest.mark.parametrize(

@@ -110,7 +110,7 @@ def test_a_crowd_that_steps_back_and_returns_does_not_hide_a_jam(replicate):
     """The door is narrowed after the routes are found, which no input can do."""
     scene = PreparedPoint(check_parameters(Escape, CORRIDOR | {"time_step": 0.01, "time_limit": 400}))
     closed = floor_of(CORRIDOR["floor_plan"].wkt, "LINESTRING (16 1.45, 16 1.55)")
-    scene.room = layout_of(closed.walls, closed.exits, scene.law, scene.room.routes)
+    scene.layout = layout_of(closed.walls, closed.exits, scene.constants, scene.layout.routes)
     people, start = scene.populate(Stream(0, replicate))
     with pytest.raises(RuntimeError, match=r"50 people are stuck for good, at \(15\.\d\d, 1\.\d\d\)"):
         scene.evacuate(people, start, [], paths=False)

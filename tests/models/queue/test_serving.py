@@ -63,7 +63,7 @@ def test_lists_and_cells_alter_no_move(parameters):
     p = QueueParameters(agents=50, sweeps=25, **parameters)
     replicate = QueueReplicate(p, Stream(0, 0))
     order, sweeps = served_plainly(replicate, p)
-    replicate.positions_after(p.agents)
+    replicate.run_to(p.agents)
     assert replicate.crowd.serving_step.argsort().tolist() == order
     assert replicate.progress.passes == sweeps
 

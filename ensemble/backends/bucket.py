@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from crowdsweep.ensemble.backends.backend import Backend, Guard
-from crowdsweep.ensemble.backends.overlap import run_concurrently
+from crowdsweep.ensemble.backends.concurrency import run_concurrently
 from crowdsweep.ensemble.backends.providers import PROVIDERS, Fault
 from crowdsweep.errors import InputError, RunError
 

@@ -16,8 +16,8 @@ from dataclasses import dataclass
 
 from crowdsweep.ensemble.backends import lease as leases
 from crowdsweep.ensemble.backends.bucket import Bucket, BucketError
+from crowdsweep.ensemble.backends.concurrency import run_in_background
 from crowdsweep.ensemble.backends.lease import LEASE_FOLDER, Holder
-from crowdsweep.ensemble.backends.overlap import run_in_background
 
 logger = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from crowdsweep import configs
+from crowdsweep.ensemble.planning.checking.sweep import check_sweep
 from crowdsweep.ensemble.planning.plan import Plan, plan_sweep
-from crowdsweep.ensemble.planning.sweep import check_sweep
-from crowdsweep.ensemble.planning.sweep_file import SweepFile
+from crowdsweep.ensemble.planning.reading.sweep_file import SweepFile
 from crowdsweep.errors import InputError
 from crowdsweep.messages import did_you_mean
 

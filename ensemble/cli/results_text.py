@@ -10,7 +10,7 @@ import numpy as np
 from crowdsweep.analysis.statistics.stopping import UNDECIDED
 from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.backends.backend import Backend
-from crowdsweep.ensemble.planning.axes import SAMPLE
+from crowdsweep.ensemble.planning.checking.axes import SAMPLE
 from crowdsweep.ensemble.store.paths import (
     DECISIONS,
     EFFECT_STATISTICS,

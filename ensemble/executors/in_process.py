@@ -10,7 +10,7 @@ from typing import Concatenate, Generic, TypeVar
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.errors import WorkerError
 from crowdsweep.ensemble.executors.protocol import Executor, Recomputation
-from crowdsweep.ensemble.planning.sweep import Sweep
+from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.ensemble.scheduling.protocol import (
     AnalysisHandle,
     AnalysisProtocol,

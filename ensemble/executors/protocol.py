@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from typing import NamedTuple, Protocol
 
 from crowdsweep.ensemble.backends.lease import Lease
-from crowdsweep.ensemble.planning.sweep import Sweep
+from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.ensemble.scheduling.protocol import AnalysisHandle, AnalysisProtocol, Arguments, Cluster
 from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.workers.payload import WorkerPayload

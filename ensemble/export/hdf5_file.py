@@ -12,7 +12,7 @@ from typing import Any
 
 import h5netcdf
 
-from crowdsweep.ensemble.backends.overlap import run_in_background
+from crowdsweep.ensemble.backends.concurrency import run_in_background
 
 # A function that raises the error of a failed write, or the KeyboardInterrupt of Ctrl-C, if there has been one.
 StopCheck = Callable[[], None]

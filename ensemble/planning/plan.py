@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.planning.axes import CASE
 from crowdsweep.ensemble.planning.blocks import MIN_ROUNDS, BlockGrid, chunked_bytes, cut_into_blocks
 from crowdsweep.ensemble.planning.caveats import Caveats
-from crowdsweep.ensemble.planning.sweep import Sweep, check_sweep
-from crowdsweep.ensemble.planning.sweep_file import SweepFile
+from crowdsweep.ensemble.planning.checking.axes import CASE
+from crowdsweep.ensemble.planning.checking.sweep import Sweep, check_sweep
+from crowdsweep.ensemble.planning.reading.sweep_file import SweepFile
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.checks import reporting_errors_of
 from crowdsweep.models.api.model import Model

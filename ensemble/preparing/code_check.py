@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance import Provenance
+from crowdsweep.ensemble.preparing.spot_check import choose_replicates
 from crowdsweep.ensemble.store.provenance.record import changed_files, describe_changes
-from crowdsweep.ensemble.store.spot_check import choose_replicates
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import format_count, format_settings
 from crowdsweep.ensemble.workers.recompute import Difference, StoredDigests

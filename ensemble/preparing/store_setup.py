@@ -4,10 +4,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from crowdsweep.ensemble.backends.lease import Lease
+from crowdsweep.ensemble.preparing import repair
 from crowdsweep.ensemble.reducing.summarize import damaged_statistics
 from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.scheduling.workload import Workload
-from crowdsweep.ensemble.store import repair
 from crowdsweep.ensemble.store.growth.update import StoreUpdate
 from crowdsweep.ensemble.store.integrity.seal import unseal_statistics
 from crowdsweep.ensemble.store.provenance.code_versions import repair_versions

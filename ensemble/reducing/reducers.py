@@ -14,9 +14,9 @@ from crowdsweep.analysis.statistics.quantiles import quantile_statistics
 from crowdsweep.analysis.statistics.sensitivity import sobol_indices
 from crowdsweep.analysis.statistics.stopping import PASSING, PRECISE, UNDECIDED
 from crowdsweep.array_types import Floats
-from crowdsweep.ensemble.planning.axes import SAMPLE
 from crowdsweep.ensemble.planning.blocks import Block, Region
-from crowdsweep.ensemble.planning.until import Until
+from crowdsweep.ensemble.planning.checking.axes import SAMPLE
+from crowdsweep.ensemble.planning.checking.until import Until
 from crowdsweep.ensemble.reducing.reduction import Reducer
 from crowdsweep.ensemble.store import paths
 from crowdsweep.ensemble.store.integrity.digests import check_block

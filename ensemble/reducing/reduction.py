@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
-from crowdsweep.ensemble.backends.overlap import map_concurrently, run_concurrently
+from crowdsweep.ensemble.backends.concurrency import map_concurrently, run_concurrently
 from crowdsweep.ensemble.store.store import Store
 
 # What a reducer has gathered from some rounds of one group.

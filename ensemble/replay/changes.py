@@ -1,7 +1,7 @@
 """What has changed in a model or its data since a store was made, and so may explain why a replay differs."""
 
-from crowdsweep.ensemble.planning.axes import CASE
-from crowdsweep.ensemble.planning.data_files import digest_data_files
+from crowdsweep.ensemble.planning.checking.axes import CASE
+from crowdsweep.ensemble.planning.provenance.data_files import digest_data_files
 from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord
 from crowdsweep.ensemble.store.reading.caveats import describe_mixtures
 from crowdsweep.ensemble.store.store import Store

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.analysis.statistics.censoring import late_as_infinity
 from crowdsweep.array_types import Floats
-from crowdsweep.ensemble.backends.overlap import map_concurrently
+from crowdsweep.ensemble.backends.concurrency import map_concurrently
 from crowdsweep.ensemble.planning.blocks import Region, shape_of
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import format_count, format_list, format_settings, truncate

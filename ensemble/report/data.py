@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.analysis.plots.labels import format_unit
 from crowdsweep.array_types import Floats
-from crowdsweep.ensemble.planning.axes import SAMPLE
+from crowdsweep.ensemble.planning.checking.axes import SAMPLE
 from crowdsweep.ensemble.report.limits import MAX_OUTPUTS, MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.wording import format_value
 from crowdsweep.ensemble.store.reading.status import read_status

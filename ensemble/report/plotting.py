@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 
 from crowdsweep.analysis.plots import plot_map, plot_summary
 from crowdsweep.analysis.plots.summary import Statistic
-from crowdsweep.ensemble.planning.axes import SAMPLE
+from crowdsweep.ensemble.planning.checking.axes import SAMPLE
 from crowdsweep.ensemble.report.data import ReportData, evenly_spaced
 from crowdsweep.ensemble.report.limits import MAX_CURVE_VALUES, MAX_CURVES, MAX_MAP_CELLS, MAX_PLOTS_PER_OUTPUT
 from crowdsweep.ensemble.report.page import Gallery, Picture

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.analysis.statistics.stopping import OPEN
 from crowdsweep.ensemble.planning.blocks import Block, BlockGrid, shape_of
-from crowdsweep.ensemble.planning.until import Until
+from crowdsweep.ensemble.planning.checking.until import Until
 from crowdsweep.ensemble.scheduling.protocol import Checkpoint
 from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.store.reading.decisions import apply_stopping_rule

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.ensemble.planning.blocks import Region
-from crowdsweep.ensemble.planning.sweep import Sweep
+from crowdsweep.ensemble.planning.checking.sweep import Sweep
 
 
 class Selection(NamedTuple):

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.ensemble.backends.overlap import map_concurrently
+from crowdsweep.ensemble.backends.concurrency import map_concurrently
 from crowdsweep.ensemble.planning.blocks import Block, BoxEnd
+from crowdsweep.ensemble.planning.checking.until import Until
 from crowdsweep.ensemble.planning.plan import Plan
-from crowdsweep.ensemble.planning.until import Until
 from crowdsweep.ensemble.scheduling.missing import count_missing, next_checkpoint
 from crowdsweep.ensemble.scheduling.protocol import Checkpoint, Targets
 from crowdsweep.ensemble.scheduling.selection import Selection

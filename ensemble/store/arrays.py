@@ -12,10 +12,10 @@ import zarr
 from numpy.typing import NDArray
 
 from crowdsweep.ensemble.backends.backend import Backend
+from crowdsweep.ensemble.backends.concurrency import map_concurrently, run_concurrently
 from crowdsweep.ensemble.backends.folder import Folder
-from crowdsweep.ensemble.backends.guarded import ZarrAdapter
 from crowdsweep.ensemble.backends.lease import Lease
-from crowdsweep.ensemble.backends.overlap import map_concurrently, run_concurrently
+from crowdsweep.ensemble.backends.zarr_adapter import ZarrAdapter
 from crowdsweep.ensemble.planning.blocks import Block, BlockGrid, Region
 from crowdsweep.ensemble.store.chunks import ArrayChunks
 from crowdsweep.ensemble.store.paths import METADATA_FILE

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from zarr.codecs import BytesCodec, Crc32cCodec, ZstdCodec
 
 from crowdsweep.ensemble.backends.folder import PARTIAL_SUFFIX, Folder
-from crowdsweep.ensemble.backends.guarded import ZarrAdapter
+from crowdsweep.ensemble.backends.zarr_adapter import ZarrAdapter
 from crowdsweep.ensemble.planning.blocks import Region, shape_of
 
 ZSTD_LEVEL = 1

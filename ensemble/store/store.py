@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.backends.registry import StoreLocation, backend_at
-from crowdsweep.ensemble.planning.axes import CASE, SAMPLE
 from crowdsweep.ensemble.planning.blocks import Region
-from crowdsweep.ensemble.planning.until import Until
+from crowdsweep.ensemble.planning.checking.axes import CASE, SAMPLE
+from crowdsweep.ensemble.planning.checking.until import Until
 from crowdsweep.ensemble.store import paths
 from crowdsweep.ensemble.store.advice import check_attributes, describe_unsorted_axes
 from crowdsweep.ensemble.store.arrays import StoreArrays

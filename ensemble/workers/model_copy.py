@@ -13,8 +13,8 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.ensemble.planning.provenance import parameter_values
-from crowdsweep.ensemble.planning.sweep import Sweep
 from crowdsweep.ensemble.workers.node import Node
 from crowdsweep.errors import InputError
 from crowdsweep.models.loading.model_file import ModelFile

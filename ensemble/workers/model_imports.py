@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from crowdsweep.ensemble.backends.network_cache import refresh_cache
-from crowdsweep.ensemble.planning.data_files import data_paths, short_digest
-from crowdsweep.ensemble.planning.imports import distributions_of, find_module_file, version_of
+from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.ensemble.planning.provenance import CORE_LIBRARIES, imports_of, parameter_values
-from crowdsweep.ensemble.planning.sweep import Sweep
+from crowdsweep.ensemble.planning.provenance.data_files import data_paths, short_digest
+from crowdsweep.ensemble.planning.provenance.imports import distributions_of, find_module_file, version_of
 from crowdsweep.ensemble.scheduling.protocol import NodeWarnings
 from crowdsweep.ensemble.workers.node import Node
 from crowdsweep.errors import RunError

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.backends.overlap import run_concurrently
+from crowdsweep.ensemble.backends.concurrency import run_concurrently
 from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex, indices_in, shape_of
-from crowdsweep.ensemble.planning.sweep import Sweep
+from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.ensemble.store.integrity.digests import replicate_digest
 from crowdsweep.ensemble.store.paths import DIGESTS, MESSAGES
 from crowdsweep.ensemble.store.store import Store

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
-from crowdsweep.ensemble.planning.sweep import Sweep
+from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.ensemble.workers.model_copy import ShippedFiles, check_required_files, collect_files, locate_model
 from crowdsweep.ensemble.workers.model_imports import DriverImports, ImportCheck, describe_imports
 from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node

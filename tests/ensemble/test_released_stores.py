@@ -8,9 +8,9 @@ import pytest
 import xarray
 
 from crowdsweep.ensemble.backends.registry import claim_lease
+from crowdsweep.ensemble.preparing.repair import discard_damaged_replicates
 from crowdsweep.ensemble.reducing.summarize import open_summarized
 from crowdsweep.ensemble.store.reading.status import read_status
-from crowdsweep.ensemble.store.repair import discard_damaged_replicates
 from crowdsweep.ensemble.store.store import Store
 
 RELEASED = Path(__file__).with_name("released")

@@ -13,7 +13,7 @@ from dask.system import CPU_COUNT
 
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.executors.protocol import Recomputation
-from crowdsweep.ensemble.planning.sweep import Sweep
+from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.ensemble.scheduling.protocol import AnalysisHandle, AnalysisProtocol, Arguments, Cluster
 from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.workers.payload import WorkerPayload, pack

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.planning.axes import SAMPLE, Axis, check_scale
 from crowdsweep.ensemble.planning.checking import sections
+from crowdsweep.ensemble.planning.checking.axes import SAMPLE, Axis, check_scale
+from crowdsweep.ensemble.planning.checking.rounding import round_generated_value
 from crowdsweep.ensemble.planning.checking.sections import under_key
 from crowdsweep.ensemble.planning.checking.values import check_parameter_value
-from crowdsweep.ensemble.planning.decimals import round_generated_value
 from crowdsweep.errors import InputError
 from crowdsweep.models.api import checks
 from crowdsweep.models.api.model import Model

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from crowdsweep.ensemble.planning.scalars import AmbiguousNumber, as_keyword
+from crowdsweep.ensemble.planning.reading.scalars import AmbiguousNumber, as_keyword
 from crowdsweep.errors import InputError
 from crowdsweep.messages import did_you_mean
 from crowdsweep.models.api.value_checks import check_count

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from crowdsweep.ensemble.planning.checking.sections import check_section, refuse_ambiguous_integer, under_key
-from crowdsweep.ensemble.planning.scalars import as_keyword, as_text
+from crowdsweep.ensemble.planning.reading.scalars import as_keyword, as_text
 from crowdsweep.errors import InputError
 from crowdsweep.models.api import checks
 from crowdsweep.models.api.model import Model

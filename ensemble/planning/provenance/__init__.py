@@ -13,10 +13,10 @@ from importlib.metadata import version
 from typing import NamedTuple
 
 from crowdsweep import __version__
-from crowdsweep.ensemble.planning.code_digest import digest_class
-from crowdsweep.ensemble.planning.data_files import digest_data_files, short_digest
-from crowdsweep.ensemble.planning.imports import Imports, follow_imports, imported_names
-from crowdsweep.ensemble.planning.sweep import Sweep
+from crowdsweep.ensemble.planning.checking.sweep import Sweep
+from crowdsweep.ensemble.planning.provenance.class_digest import digest_class
+from crowdsweep.ensemble.planning.provenance.data_files import digest_data_files, short_digest
+from crowdsweep.ensemble.planning.provenance.imports import Imports, follow_imports, imported_names
 from crowdsweep.installation import source_digest
 from crowdsweep.models.api.model import Model
 from crowdsweep.models.loading.model_file import file_of

@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
+from crowdsweep.ensemble.planning.reading.scalars import without_typography
 from crowdsweep.ensemble.planning.reading.yaml_syntax import QUOTED_STRING
-from crowdsweep.ensemble.planning.scalars import without_typography
 
 # A number like 1,5 or 1.000,5, which is not the end of another number or of a word.
 _COMMA_NUMBER = re.compile(r"(?<![\w.])(?<![eE][-+])[0-9]*(\.[0-9]{3})*,[0-9]+(?![0-9.])")

@@ -18,7 +18,7 @@ from ruamel.yaml.resolver import VersionedResolver
 from ruamel.yaml.scanner import Scanner
 
 from crowdsweep.analysis.formats.text_file import DASHES, DOUBLE_QUOTES, SINGLE_QUOTES, ZERO_WIDTH_SPACE
-from crowdsweep.ensemble.planning.scalars import ODD_SPACES
+from crowdsweep.ensemble.planning.reading.scalars import ODD_SPACES
 
 # The scanner slows down with each bracket that is open.
 MAX_OPEN_BRACKETS = 20

@@ -9,7 +9,7 @@ import xarray
 
 from crowdsweep.analysis.plots import plot_convergence, plot_distribution, plot_precision
 from crowdsweep.analysis.statistics.quantiles import QUANTILE_LEVELS
-from crowdsweep.ensemble.planning.axes import SAMPLE
+from crowdsweep.ensemble.planning.checking.axes import SAMPLE
 from crowdsweep.ensemble.report.data import PointIndex, ReportData
 from crowdsweep.ensemble.report.limits import MAX_CURVE_REPLICATES, MAX_CURVES, MAX_PANELS
 from crowdsweep.ensemble.report.page import Part, Subtitle, Table

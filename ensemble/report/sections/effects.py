@@ -7,7 +7,7 @@ import numpy as np
 import xarray
 
 from crowdsweep.analysis.plots import plot_shares, plot_sobol, plot_summary
-from crowdsweep.ensemble.planning.axes import SAMPLE
+from crowdsweep.ensemble.planning.checking.axes import SAMPLE
 from crowdsweep.ensemble.report.data import ReportData, evenly_spaced
 from crowdsweep.ensemble.report.limits import MAX_CURVE_VALUES, MAX_PANELS
 from crowdsweep.ensemble.report.page import Part, Subtitle

@@ -7,7 +7,7 @@ from itertools import islice
 
 from crowdsweep import __version__
 from crowdsweep.analysis.plots.labels import format_unit
-from crowdsweep.ensemble.planning.axes import CASE, SAMPLE
+from crowdsweep.ensemble.planning.checking.axes import CASE, SAMPLE
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.limits import MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.page import Heading, Part, Table

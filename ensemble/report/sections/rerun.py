@@ -11,9 +11,9 @@ from ruamel.yaml import YAML
 from ruamel.yaml.representer import SafeRepresenter
 
 from crowdsweep.ensemble.backends.temporary import system_temporary_folder
-from crowdsweep.ensemble.planning.decimals import round_generated_value
-from crowdsweep.ensemble.planning.scalars import as_text
-from crowdsweep.ensemble.planning.sweep_file import MAX_BYTES, SweepFile
+from crowdsweep.ensemble.planning.checking.rounding import round_generated_value
+from crowdsweep.ensemble.planning.reading.scalars import as_text
+from crowdsweep.ensemble.planning.reading.sweep_file import MAX_BYTES, SweepFile
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.limits import MAX_MODEL_CODE_CHARACTERS
 from crowdsweep.ensemble.report.page import Code, Download, Part, Table

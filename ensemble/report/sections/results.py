@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from crowdsweep.ensemble.planning.axes import SAMPLE
+from crowdsweep.ensemble.planning.checking.axes import SAMPLE
 from crowdsweep.ensemble.report.data import PointIndex, ReportData
 from crowdsweep.ensemble.report.page import Badge, Cell, Gallery, Part, Subtitle, Table
 from crowdsweep.ensemble.report.plotting import SweepPlotter, make_gallery

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
-from crowdsweep.ensemble.planning.sweep import Sweep
+from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.models.api.checks import declarations_of
 from crowdsweep.models.api.model import Model

@@ -8,10 +8,10 @@ import re
 from collections.abc import Hashable
 from typing import Any
 
-from crowdsweep.ensemble.planning.axes import CASE, Axis
-from crowdsweep.ensemble.planning.decimals import round_generated_value, without_rounding_errors
+from crowdsweep.ensemble.planning.checking.axes import CASE, Axis
+from crowdsweep.ensemble.planning.checking.rounding import round_generated_value, without_rounding_errors
 from crowdsweep.ensemble.planning.plan import Plan, plan_sweep
-from crowdsweep.ensemble.planning.scalars import without_typography
+from crowdsweep.ensemble.planning.reading.scalars import without_typography
 from crowdsweep.ensemble.store.store import Store
 
 _QUOTED = re.compile(r"""^(["'])(.*)\1$""")

@@ -3,10 +3,10 @@
 import dataclasses
 import math
 
-from crowdsweep.ensemble.planning.axes import CASE, MAX_POINTS, SAMPLE, Axis, case_axis
 from crowdsweep.ensemble.planning.blocks import BlockGrid, chunked_bytes
+from crowdsweep.ensemble.planning.checking.axes import CASE, MAX_POINTS, SAMPLE, Axis, case_axis
+from crowdsweep.ensemble.planning.checking.sweep import MAX_SIMULATIONS, Sweep
 from crowdsweep.ensemble.planning.plan import Plan, plan_sweep
-from crowdsweep.ensemble.planning.sweep import MAX_SIMULATIONS, Sweep
 from crowdsweep.ensemble.store.growth.differences import ResolvedSweep, find_differences
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError

@@ -7,7 +7,7 @@ import logging
 
 import numpy as np
 
-from crowdsweep.ensemble.backends.overlap import run_concurrently
+from crowdsweep.ensemble.backends.concurrency import run_concurrently
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.store.integrity.digests import check_block
 from crowdsweep.ensemble.store.integrity.seal import counts_in_flags, read_seal

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowdsweep.ensemble.backends.overlap import map_concurrently
+from crowdsweep.ensemble.backends.concurrency import map_concurrently
 from crowdsweep.ensemble.store.integrity.digests import DIGEST_BYTES
 from crowdsweep.ensemble.store.paths import FLAGS, SEAL_FILE
 from crowdsweep.ensemble.store.store import Store

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.backends.overlap import map_concurrently
+from crowdsweep.ensemble.backends.concurrency import map_concurrently
 from crowdsweep.ensemble.store.integrity.digests import DIGEST_BYTES
 from crowdsweep.ensemble.store.paths import MODEL_FILES, array_name, group_prefix, length_path
 from crowdsweep.ensemble.store.store import Store

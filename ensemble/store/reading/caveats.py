@@ -2,8 +2,8 @@
 
 import logging
 
-from crowdsweep.ensemble.planning.axes import CASE
 from crowdsweep.ensemble.planning.caveats import Caveats
+from crowdsweep.ensemble.planning.checking.axes import CASE
 from crowdsweep.ensemble.store.attributes import CAVEATS, PROVENANCE
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError

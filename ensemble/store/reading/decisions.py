@@ -10,7 +10,7 @@ from crowdsweep.analysis.statistics.censoring import is_late
 from crowdsweep.analysis.statistics.stopping import OPEN
 from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.planning.blocks import Region, indices_in, shape_of
-from crowdsweep.ensemble.planning.until import Until
+from crowdsweep.ensemble.planning.checking.until import Until
 from crowdsweep.ensemble.store.store import Store
 
 # An interval has an estimate, a low bound and a high bound.

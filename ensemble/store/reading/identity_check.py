@@ -8,8 +8,8 @@ from zarr.abc.store import ByteRequest
 from zarr.core.buffer import Buffer, BufferPrototype
 
 from crowdsweep.ensemble.backends.folder import Folder
-from crowdsweep.ensemble.backends.guarded import ZarrAdapter
 from crowdsweep.ensemble.backends.network_cache import refresh_cache
+from crowdsweep.ensemble.backends.zarr_adapter import ZarrAdapter
 from crowdsweep.ensemble.store.advice import describe_lost_metadata
 from crowdsweep.ensemble.store.paths import IDENTITY_FILE, METADATA_FILE
 from crowdsweep.ensemble.store.store import Store

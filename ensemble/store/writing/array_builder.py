@@ -8,8 +8,8 @@ import numpy as np
 import zarr
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.planning.axes import CASE, SAMPLE
-from crowdsweep.ensemble.planning.sweep import Sweep
+from crowdsweep.ensemble.planning.checking.axes import CASE, SAMPLE
+from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.ensemble.store.chunks import COMPRESSORS
 from crowdsweep.ensemble.store.integrity.tables import is_text, table_digest
 from crowdsweep.ensemble.store.paths import DECISIONS, array_name, group_prefix

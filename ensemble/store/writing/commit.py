@@ -11,9 +11,9 @@ from collections.abc import Mapping
 
 from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.backends.bucket import BucketError
+from crowdsweep.ensemble.backends.concurrency import run_concurrently
 from crowdsweep.ensemble.backends.folder import PARTIAL_SUFFIX, Folder
 from crowdsweep.ensemble.backends.lease import LEASE_FOLDER, Lease
-from crowdsweep.ensemble.backends.overlap import run_concurrently
 from crowdsweep.ensemble.store.advice import describe_lost_metadata
 from crowdsweep.ensemble.store.attributes import merge_attributes, root_attributes
 from crowdsweep.ensemble.store.integrity.seal import unseal_statistics

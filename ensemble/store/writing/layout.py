@@ -13,8 +13,8 @@ from zarr.errors import ZarrUserWarning
 from zarr.storage import MemoryStore
 
 from crowdsweep.analysis.statistics.sensitivity import SOBOL_ESTIMATES
-from crowdsweep.ensemble.planning.axes import SAMPLE, Axis
 from crowdsweep.ensemble.planning.blocks import chunk_lengths_of
+from crowdsweep.ensemble.planning.checking.axes import SAMPLE, Axis
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.store import paths
 from crowdsweep.ensemble.store.attributes import CAVEATS, ROOT_COPY, TABLE_DIGESTS

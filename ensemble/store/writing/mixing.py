@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from crowdsweep.ensemble.backends.concurrency import run_concurrently
 from crowdsweep.ensemble.backends.lease import Lease
-from crowdsweep.ensemble.backends.overlap import run_concurrently
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.store.provenance.code_versions import read_versions, write_versions

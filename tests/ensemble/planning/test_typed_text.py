@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from crowdsweep.analysis.formats.text_file import decode
+from crowdsweep.ensemble.planning.checking.sweep import check_sweep
 from crowdsweep.ensemble.planning.plan import load_plan
-from crowdsweep.ensemble.planning.sweep import check_sweep
-from crowdsweep.ensemble.planning.sweep_file import SweepFile
+from crowdsweep.ensemble.planning.reading.sweep_file import SweepFile
 from crowdsweep.ensemble.report.sections.rerun import sweep_as_yaml
 from crowdsweep.models.loading.registry import find_model
 

@@ -5,7 +5,7 @@ import pytest
 import zarr
 
 from crowdsweep.ensemble.backends.folder import Folder
-from crowdsweep.ensemble.backends.guarded import ZarrAdapter
+from crowdsweep.ensemble.backends.zarr_adapter import ZarrAdapter
 from crowdsweep.ensemble.store.chunks import COMPRESSORS, ArrayChunks
 
 S = np.s_

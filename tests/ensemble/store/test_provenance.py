@@ -17,8 +17,8 @@ from crowdsweep.ensemble import run
 from crowdsweep.ensemble.backends.folder import Folder
 from crowdsweep.ensemble.cli.plan_text import describe_plan
 from crowdsweep.ensemble.export import export_store
-from crowdsweep.ensemble.planning.code_digest import digest_class
 from crowdsweep.ensemble.planning.plan import load_plan
+from crowdsweep.ensemble.planning.provenance.class_digest import digest_class
 from crowdsweep.ensemble.replay import replay_replicate
 from crowdsweep.ensemble.report import write_report
 from crowdsweep.ensemble.store.reading.status import read_checked_status
@@ -117,7 +117,8 @@ def test_a_class_has_the_same_digest_in_another_cell_and_another_process():
     kernel = "import numba, functools\nWORDS = {'a', 'b', 'c', 'd'}\n@numba.njit\ndef fast(x): return x\n"
     source = kernel + MODEL.replace("x + OFFSET", "fast(x) + len(WORDS) + (str(x) in {'p', 'q', 'r'})")
     script = (
-        source + "from crowdsweep.ensemble.planning.code_digest import digest_class\nprint(digest_class(Toy).digest)"
+        source
+        + "from crowdsweep.ensemble.planning.provenance.class_digest import digest_class\nprint(digest_class(Toy).digest)"
     )
     digests = [
         subprocess.run([sys.executable], input=text, text=True, capture_output=True, check=True).stdout

@@ -15,8 +15,8 @@ from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Sto
 from zarr.core.buffer import Buffer, BufferPrototype
 
 from crowdsweep.ensemble.backends.backend import Backend
+from crowdsweep.ensemble.backends.concurrency import run_in_background
 from crowdsweep.ensemble.backends.lease import Lease
-from crowdsweep.ensemble.backends.overlap import run_in_background
 
 logger = logging.getLogger(__name__)
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from crowdsweep.ensemble.planning.checking import sections
+from crowdsweep.ensemble.planning.checking.rounding import round_generated_value, without_rounding_errors
 from crowdsweep.ensemble.planning.checking.sections import under_key
 from crowdsweep.ensemble.planning.checking.values import check_parameter_value, check_settings
-from crowdsweep.ensemble.planning.decimals import round_generated_value, without_rounding_errors
-from crowdsweep.ensemble.planning.scalars import without_typography
+from crowdsweep.ensemble.planning.reading.scalars import without_typography
 from crowdsweep.errors import InputError, KeyPath
 from crowdsweep.models.api import checks
 from crowdsweep.models.api.model import Model

@@ -13,7 +13,7 @@ from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from crowdsweep.analysis.formats.text_file import decode
 from crowdsweep.ensemble.planning.reading import decimal_commas, yaml_syntax
-from crowdsweep.ensemble.planning.scalars import parse_number_or_text, without_typography
+from crowdsweep.ensemble.planning.reading.scalars import parse_number_or_text, without_typography
 from crowdsweep.errors import InputError, KeyPath
 
 MAX_BYTES = 2**20

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from crowdsweep.ensemble.backends.concurrency import map_concurrently
 from crowdsweep.ensemble.backends.folder import PARTIAL_SUFFIX
-from crowdsweep.ensemble.backends.overlap import map_concurrently
 from crowdsweep.ensemble.planning.blocks import Block, Region, shape_of
 from crowdsweep.ensemble.progress_bar import with_progress_bar
 from crowdsweep.ensemble.store.integrity.checks import count_lost_flags

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from crowdsweep.ensemble.backends.network_cache import refresh_cache
-from crowdsweep.ensemble.planning.code_digest import DIGEST_LENGTH, digest_class
+from crowdsweep.ensemble.planning.provenance.class_digest import DIGEST_LENGTH, digest_class
 from crowdsweep.models.api.model import Model
 from crowdsweep.models.loading.model_file import file_of
 from crowdsweep.models.loading.registry import MODELS

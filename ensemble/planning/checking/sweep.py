@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from crowdsweep.ensemble.planning.axes import CASE, MAX_POINTS, Axis, case_axis, check_cases, check_swept
 from crowdsweep.ensemble.planning.checking import sections
+from crowdsweep.ensemble.planning.checking.axes import CASE, MAX_POINTS, Axis, case_axis, check_cases, check_swept
 from crowdsweep.ensemble.planning.checking.samples import SampleDesign, check_sample
 from crowdsweep.ensemble.planning.checking.sections import under_key
+from crowdsweep.ensemble.planning.checking.until import Until, check_until
 from crowdsweep.ensemble.planning.checking.values import check_settings, choose_file_name
-from crowdsweep.ensemble.planning.scalars import as_keyword
-from crowdsweep.ensemble.planning.until import Until, check_until
+from crowdsweep.ensemble.planning.reading.scalars import as_keyword
 from crowdsweep.errors import InputError, KeyPath
 from crowdsweep.models.api import checks, recording
 from crowdsweep.models.api.model import Model

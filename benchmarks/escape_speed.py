@@ -46,11 +46,11 @@ def from_places(starts, **parameters):
     """Nanoseconds per agent-step, over a second from each."""
     seconds = agent_steps = 0
     for places in starts:
-        scene = PreparedPoint(point := EscapeParameters(agents=len(places), time_limit=1, **parameters))
+        prepared = PreparedPoint(point := EscapeParameters(agents=len(places), time_limit=1, **parameters))
         start = time.process_time()
-        log = scene.evacuate(draw_people(point, Stream(0, 0)), places, [], paths=False)
+        state = prepared.evacuate(draw_people(point, Stream(0, 0)), places, [], paths=False)
         seconds += time.process_time() - start
-        agent_steps += np.nan_to_num(log.escape_time, nan=1).sum() / point.time_step
+        agent_steps += np.nan_to_num(state.escape_time, nan=1).sum() / point.time_step
     return 1e9 * seconds / agent_steps
 
 

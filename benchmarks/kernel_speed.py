@@ -15,11 +15,11 @@ from timing import run_parts, show
 from crowdsweep.models import Stream
 from crowdsweep.models.gathering.model import sample_times
 from crowdsweep.models.gathering.parameters import GatheringParameters
-from crowdsweep.models.gathering.replicate import GatheringReplicate as GatheringScene
+from crowdsweep.models.gathering.replicate import GatheringReplicate
 from crowdsweep.models.lattice.model import Lattice
 from crowdsweep.models.lattice.parameters import LatticeParameters
 from crowdsweep.models.queue.parameters import QueueParameters
-from crowdsweep.models.queue.replicate import QueueReplicate as QueueScene
+from crowdsweep.models.queue.replicate import QueueReplicate
 
 # Serving all of ten times the people would take a hundred times the moves.
 LARGE_QUEUE_SERVINGS = 200
@@ -45,16 +45,16 @@ def walk(k, scale=1, plain=False, rest=1.0, wall=0):
 def serve(k, scale=1, plain=False):
     """Both start from the same melted crowd."""
     p = QueueParameters(agents=843 * scale)
-    scene, servings = QueueScene(p, Stream(0, k)), p.agents if scale == 1 else LARGE_QUEUE_SERVINGS
+    replicate, servings = QueueReplicate(p, Stream(0, k)), p.agents if scale == 1 else LARGE_QUEUE_SERVINGS
 
     def work():
         if plain:
-            return serving_steps(np.random.default_rng(k), *scene.start.T.copy(), scene.radius, 0.2, p.sweeps)
-        scene.run_to(servings)
-        return scene.crowd.serving_step
+            return serving_steps(np.random.default_rng(k), *replicate.start.T.copy(), replicate.radius, 0.2, p.sweeps)
+        replicate.run_to(servings)
+        return replicate.crowd.serving_step
 
     cost, steps = timed(work, p.sweeps * sum(range(p.agents - servings, p.agents)))
-    return cost, np.abs(steps[np.hypot(*scene.start.T).argsort()] - 1 - np.arange(p.agents)).mean() / p.agents
+    return cost, np.abs(steps[np.hypot(*replicate.start.T).argsort()] - 1 - np.arange(p.agents)).mean() / p.agents
 
 
 def press(k, scale=1, plain=False):
@@ -62,8 +62,8 @@ def press(k, scale=1, plain=False):
     if plain:
         return timed(lambda: mean_distance(np.random.default_rng(k), 200, 3000, 300), 200 * 30_000)
     p = GatheringParameters(agents=200 * scale, box_side=50 * math.sqrt(scale), desired_speed=1 / math.sqrt(scale))
-    scene = GatheringScene(p, Stream(0, k))
-    return timed(lambda: np.hypot(*scene.run(sample_times(p)).position.T).mean(), p.agents * 30_000)
+    replicate = GatheringReplicate(p, Stream(0, k))
+    return timed(lambda: np.hypot(*replicate.run(sample_times(p)).position.T).mean(), p.agents * 30_000)
 
 
 def compare(run, output, aim, rounds):

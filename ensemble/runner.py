@@ -366,8 +366,8 @@ def _warn_if_disk_is_small(workload: Workload, backend: Backend) -> None:
     free_bytes = backend.free_bytes()
     if needed_bytes > free_bytes:
         _warn_caller(
-            f"The results may not fit: they need roughly {format_bytes(needed_bytes)}, and the disk has {format_bytes(free_bytes)} "
-            "free. If it fills, the run stops, and can go on once there is room."
+            f"The results may not fit: they need roughly {format_bytes(needed_bytes)}, and the disk has "
+            f"{format_bytes(free_bytes)} free. If it fills, the run stops, and can go on once there is room."
         )
 
 

@@ -105,7 +105,8 @@ def describe_size(sweeps: list[PaperSweep], workers: int | None) -> str:
 
     seconds = sum(plan.seconds for plan in plans)
     cores = workers or CPU_COUNT
-    total = f"Roughly {format_duration(seconds)} of CPU time, or {format_duration(seconds / cores)} on {format_count(cores, 'core')}."
+    wall_time = format_duration(seconds / cores)
+    total = f"Roughly {format_duration(seconds)} of CPU time, or {wall_time} on {format_count(cores, 'core')}."
 
     cut_lines = [f"  {sweep.plan.name}: {', '.join(sweep.cuts)}" for sweep in sweeps if sweep.cuts]
     cut_heading = "Where this is cut down from --full:" if cut_lines else "Nothing is cut down."

@@ -241,8 +241,8 @@ def _notes_on_table(counts: _TableCounts, outputs: list[StoredOutput]) -> list[s
     for name, late in counts.late.items():
         if late:
             notes.append(
-                f"Late: {name} has no value in {format_count(late, 'run')} that reached time_limit, so a mean of the others "
-                f"is too low. See the column {name}.censored."
+                f"Late: {name} has no value in {format_count(late, 'run')} that reached time_limit, so a mean of "
+                f"the others is too low. See the column {name}.censored."
             )
     arrays = [f"{output.name} (by {', '.join(output.dimensions)})" for output in outputs if output.dimensions]
     if arrays:

@@ -196,8 +196,8 @@ def _choose_by_number(store: Store, replicate: int, chosen: ChosenIndices) -> Ch
     if not has_run.all():
         done_replicates = np.flatnonzero(store.read("done", _region_at(*point))).tolist()
         raise InputError(
-            f"{format_settings(store.labels_at(point) | {'replicate': replicate})} has not been run, so there is nothing to "
-            f"check it against. The whole replicates of that point are: {format_list(done_replicates) or 'none yet'}."
+            f"{format_settings(store.labels_at(point) | {'replicate': replicate})} has not been run, so there is "
+            f"nothing to check it against. The whole replicates of that point are: {format_list(done_replicates) or 'none yet'}."
         )
     return Choice(point, replicate)
 

@@ -88,9 +88,9 @@ class PreparedPoint:
         return people, start
 
     def evacuate(self, people: People, start: Floats, observers: Sequence[Observer], *, paths: bool) -> ReplicateState:
-        """Run one replicate until everybody has left or the time is up, and return the kernel's log.
+        """Run one replicate until everybody has left or the time is up, and return its final state.
 
-        `start` is in local coordinates. The observers' frames and the returned log are in those of the floor plan.
+        `start` is in local coordinates. The observers' frames and the returned state are in those of the floor plan.
         With `paths`, the distance that each person walks is measured. A fault raises SimulationError, after the
         observers have received the frames before it.
         """

@@ -122,7 +122,7 @@ class EscapeReplicate:
         time_step = self._point.time_step
         return SimulationError(
             f"someone was pushed through a wall at t = {self.step * time_step:.3f} s, "
-            f"at {self._position_text(outcome.through_wall)} m. "
+            f"at {self._position_text(status.through_wall)} m. "
             f"Try a time_step of {_shorter_time_step(time_step):g} s. If it still happens, the crowd pushes harder "
             "than a wall can: raise body_stiffness or repulsion_strength, or lower desired_speed or noise."
         )

@@ -56,8 +56,9 @@ def height_caveats(*drawings: str) -> tuple[str, ...]:
     lowest = vertices[heights.argmin()]
     highest = vertices[heights.argmax()]
     return (
-        f"The drawings have heights from {lowest[2]:g} m, at {wkt.format_position(lowest[:2])}, to {highest[2]:g} m, at "
-        f"{wkt.format_position(highest[:2])}. Heights are dropped: everything is on one level, with no stairs and no falls.",
+        f"The drawings have heights from {lowest[2]:g} m, at {wkt.format_position(lowest[:2])}, "
+        f"to {highest[2]:g} m, at {wkt.format_position(highest[:2])}. Heights are dropped: "
+        "everything is on one level, with no stairs and no falls.",
     )
 
 

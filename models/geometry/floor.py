@@ -151,8 +151,8 @@ def _cut_out_exit_areas(outline: Geometry, exit_areas: list[Geometry], origin: F
     for shape in exit_areas:
         if not shape.intersects(outline):
             raise InputError(
-                f"the exit at {wkt.format_position(origin + shape.point_on_surface().coords[0])} is off the floor plan: it lies "
-                f"{shape.distance(outline) + EXIT_AREA_MARGIN:.3g} m outside it, or inside a hole.",
+                f"the exit at {wkt.format_position(origin + shape.point_on_surface().coords[0])} is off the "
+                f"floor plan: it lies {shape.distance(outline) + EXIT_AREA_MARGIN:.3g} m outside it, or inside a hole.",
                 ("exits", "floor_plan"),
             )
     rest = outline.difference(shapely.union_all(exit_areas))

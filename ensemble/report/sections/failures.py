@@ -53,8 +53,8 @@ def _describe_unfinished(data: ReportData) -> str:
     up_to = "up to " if status.verdicts else ""
     activity = "A run is going on" if status.running else "No run is going on"
     text = (
-        f"Unfinished: {up_to}{status.pending:,} of {format_count(status.total, 'simulation')} have not run. {activity}. "
-        f"The figures are of the {data.done_counts.sum():,.0f} that are done"
+        f"Unfinished: {up_to}{status.pending:,} of {format_count(status.total, 'simulation')} have not run. "
+        f"{activity}. The figures are of the {data.done_counts.sum():,.0f} that are done"
     )
     empty_points = int((data.done_counts + data.failed_counts == 0).sum())
     if empty_points:

@@ -58,8 +58,8 @@ def check_tables(store: Store) -> None:
     is_any_at_root = any("/" not in path for path in damaged)
     cause = ' xarray\'s to_zarr(mode="a") can do that.' if is_any_at_root else ""
     raise DamagedStoreError(
-        f"{store.backend} has a damaged chunk in {format_list(damaged)}: it is missing, outdated or overwritten, so values "
-        f"would get wrong labels.{cause}\n"
+        f"{store.backend} has a damaged chunk in {format_list(damaged)}: it is missing, outdated or overwritten, "
+        f"so values would get wrong labels.{cause}\n"
         "Run its sweep again with --verify, which restores it."
     )
 

@@ -118,7 +118,8 @@ def test_a_class_has_the_same_digest_in_another_cell_and_another_process():
     source = kernel + MODEL.replace("x + OFFSET", "fast(x) + len(WORDS) + (str(x) in {'p', 'q', 'r'})")
     script = (
         source
-        + "from crowdsweep.ensemble.planning.provenance.class_digest import digest_class\nprint(digest_class(Toy).digest)"
+        + "from crowdsweep.ensemble.planning.provenance.class_digest import digest_class\n"
+        + "print(digest_class(Toy).digest)"
     )
     digests = [
         subprocess.run([sys.executable], input=text, text=True, capture_output=True, check=True).stdout

@@ -290,10 +290,12 @@ def test_the_maps_show_a_known_density_up_to_the_walls_and_nothing_through_them(
 
 
 def test_pressure_is_the_forces_of_what_touches_over_the_circumference():
-    scene = PreparedPoint(check_parameters(Escape, {"floor_plan": HALL, "exits": DOOR, "agents": 3}))
-    people, places = scene.populate(Stream(0, 0))[0], np.array([(3, 0.22), (3, 0.74), (3, 1.42)])
+    prepared = PreparedPoint(check_parameters(Escape, {"floor_plan": HALL, "exits": DOOR, "agents": 3}))
+    people, places = prepared.populate(Stream(0, 0))[0], np.array([(3, 0.22), (3, 0.74), (3, 1.42)])
     touch, near = 15036.564, 735.759  # as in test_forces.py
-    np.testing.assert_allclose(scene.pressure(people, 0, places) * 0.6 * np.pi, [2 * touch, touch + near, near], 1e-5)
     np.testing.assert_allclose(
-        scene.pressure(people, 0, places, touching=True) * 0.6 * np.pi, [2 * touch, touch, 0], 1e-5
+        prepared.pressure(people, 0, places) * 0.6 * np.pi, [2 * touch, touch + near, near], 1e-5
+    )
+    np.testing.assert_allclose(
+        prepared.pressure(people, 0, places, touching=True) * 0.6 * np.pi, [2 * touch, touch, 0], 1e-5
     )

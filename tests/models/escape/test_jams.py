@@ -98,22 +98,22 @@ def test_those_who_are_stuck_are_counted_while_others_still_walk():
     """Two are put into a closed room, which no input can do. A third has a long way to the exit."""
     rooms = [shapely.box(0, 0, 4, 4), shapely.box(0, 10, 300, 14)]
     given = {"floor_plan": rooms, "exits": "LINESTRING (300 10, 300 14)", "start_area": rooms[1], "agents": 3}
-    scene = PreparedPoint(check_parameters(Escape, given | {"time_step": 0.01}))
-    people, _ = scene.populate(Stream(0, 0))
+    prepared = PreparedPoint(check_parameters(Escape, given | {"time_step": 0.01}))
+    people, _ = prepared.populate(Stream(0, 0))
     message = r"2 people are stuck for good, at \(1.00, 1.00\), \(3.00, 2.00\), .* t = 12\d s"
     with pytest.raises(RuntimeError, match=message):
-        scene.evacuate(people, np.array([(1.0, 1), (3, 2), (1, 12)]), [], paths=False)
+        prepared.evacuate(people, np.array([(1.0, 1), (3, 2), (1, 12)]), [], paths=False)
 
 
 @pytest.mark.parametrize("replicate", range(5))
 def test_a_crowd_that_steps_back_and_returns_does_not_hide_a_jam(replicate):
     """The door is narrowed after the routes are found, which no input can do."""
-    scene = PreparedPoint(check_parameters(Escape, CORRIDOR | {"time_step": 0.01, "time_limit": 400}))
+    prepared = PreparedPoint(check_parameters(Escape, CORRIDOR | {"time_step": 0.01, "time_limit": 400}))
     closed = floor_of(CORRIDOR["floor_plan"].wkt, "LINESTRING (16 1.45, 16 1.55)")
-    scene.layout = layout_of(closed.walls, closed.exits, scene.constants, scene.layout.routes)
-    people, start = scene.populate(Stream(0, replicate))
+    prepared.layout = layout_of(closed.walls, closed.exits, prepared.constants, prepared.layout.routes)
+    people, start = prepared.populate(Stream(0, replicate))
     with pytest.raises(RuntimeError, match=r"50 people are stuck for good, at \(15\.\d\d, 1\.\d\d\)"):
-        scene.evacuate(people, start, [], paths=False)
+        prepared.evacuate(people, start, [], paths=False)
 
 
 @pytest.mark.parametrize(

@@ -107,7 +107,8 @@ def reorder_user_arrays(store: Store, damaged_tables: list[str]) -> list[str]:
             _permute_in_place(store[path], store.dimensions_of(path).index(axis), sources)
         phrases.append(
             f"reordered your {format_list(along_axis)} along {axis}, to keep the labels that xarray showed. "
-            "One that was added in the store's own order, before the axis was overwritten, has wrong labels: add it again"
+            "One that was added in the store's own order, before the axis was overwritten, has wrong labels: "
+            "add it again"
         )
     return phrases
 

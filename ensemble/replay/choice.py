@@ -197,7 +197,8 @@ def _choose_by_number(store: Store, replicate: int, chosen: ChosenIndices) -> Ch
         done_replicates = np.flatnonzero(store.read("done", _region_at(*point))).tolist()
         raise InputError(
             f"{format_settings(store.labels_at(point) | {'replicate': replicate})} has not been run, so there is "
-            f"nothing to check it against. The whole replicates of that point are: {format_list(done_replicates) or 'none yet'}."
+            f"nothing to check it against. The whole replicates of that point are: "
+            f"{format_list(done_replicates) or 'none yet'}."
         )
     return Choice(point, replicate)
 

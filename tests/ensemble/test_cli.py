@@ -209,11 +209,11 @@ def test_verbose_logs_the_traceback_of_an_error_once(crowdsweep, arguments):
 LOGGING_UNDER_A_BAR = """
 import logging, time
 from crowdsweep.ensemble.cli.verbose import show_log
-from crowdsweep.ensemble.progress_bar import tracked
+from crowdsweep.ensemble.progress_bar import with_progress_bar
 
 show_log()
 logging.basicConfig()
-for _ in tracked([0], "Working"):
+for _ in with_progress_bar([0], "Working"):
     time.sleep(0.3)
     logging.getLogger("crowdsweep.part").debug("detail \\a")
     logging.getLogger("zarr").info("noise")

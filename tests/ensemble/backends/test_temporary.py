@@ -21,9 +21,9 @@ with replacing(pathlib.Path("out.csv")) as draft:
 """
 READER = """
 import sys
-from crowdsweep.ensemble.snapshot import Snapshot, read_steadily
+from crowdsweep.ensemble.snapshot import Snapshot, read_consistently
 
-read_steadily(Snapshot(sys.argv[1]), lambda _: (print(flush=True), sys.stdin.read()))
+read_consistently(Snapshot(sys.argv[1]), lambda _: (print(flush=True), sys.stdin.read()))
 """
 
 

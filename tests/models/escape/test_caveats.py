@@ -88,9 +88,9 @@ def test_a_rule_that_changes_what_was_drawn_is_told_with_its_place(given, told):
 def test_planning_a_sweep_on_a_plan_loads_no_numba():
     code = f"""
 import sys
-from crowdsweep.models.api.checks import check_values
+from crowdsweep.models.api.checks import check_parameters
 from crowdsweep.models.escape.model import Escape
-point = check_values(Escape, dict(floor_plan="{HALL.wkt}", exits="{DOOR}", start_from="POINT (1 1)"))
+point = check_parameters(Escape, dict(floor_plan="{HALL.wkt}", exits="{DOOR}", start_from="POINT (1 1)"))
 assert Escape.caveats_at(point) and Escape.cost(point)
 assert "numba" not in sys.modules
 """

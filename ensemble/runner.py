@@ -124,9 +124,9 @@ class Runner(ExitStack):
         # 3. Take the lease. Another run may have changed the store before that.
         payload = self._prepare_to_write(update, plan, reducer)
         with claim_lease(backend, local_writers=self._executor.is_local) as lease:
-            fit_before_lease = update
+            update_before_lease = update
             update = update.refreshed()
-            if update is not fit_before_lease or not comparison.compared:
+            if update is not update_before_lease or not comparison.compared:
                 comparison = self._check_changed_code(update, allow_mixed)
 
             # 4. Create, replace, grow or repair the store.

@@ -4,6 +4,8 @@ BIN := .venv/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 CLUSTER_PACKAGES := bindfs iproute2 openssh-server procps rsync strace tmux
 OLDEST_RAY := 2.10.0
+# Otherwise each of the tests' many processes would compile the project's Python again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow test-cluster lint wheel-check bench validate soak memory scale stopping
 

@@ -109,7 +109,7 @@ def time_store(where):
         commit_metadata(build_metadata(work.plan), lease)
         simulator, blocks = Simulator(pack(work.plan.sweep), lease, work.selection), list(work.missing_blocks())
         jobs = {"simulator, saving": lambda: [simulator.run(block) for block in blocks]}
-        jobs |= {r.__name__: lambda analyst=AnalysisWorker([r], lease): analyst.take(blocks) for r in REDUCERS}  # noqa: B008
+        jobs |= {r.__name__: lambda worker=AnalysisWorker([r], lease): worker.take(blocks) for r in REDUCERS}  # noqa: B008
         for name, job in jobs.items():
             cpu, wall = time.process_time(), time.monotonic()
             job()

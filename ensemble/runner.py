@@ -15,7 +15,7 @@ from crowdsweep.ensemble.executors.protocol import Executor
 from crowdsweep.ensemble.executors.recomputing import recompute_stored
 from crowdsweep.ensemble.executors.simulating import simulate_workload
 from crowdsweep.ensemble.planning.plan import Plan
-from crowdsweep.ensemble.planning.provenance import changes_during_run, provenance_of
+from crowdsweep.ensemble.planning.provenance.current import changes_during_run, provenance_of
 from crowdsweep.ensemble.preparing.code_check import UNREPEATABLE_ADVICE, Comparison, compare_with_store
 from crowdsweep.ensemble.preparing.store_setup import prepare_store
 from crowdsweep.ensemble.reducing.summarize import damaged_statistics, summarize_and_seal

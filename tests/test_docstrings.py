@@ -5,6 +5,7 @@ import doctest
 import importlib
 import inspect
 import re
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
@@ -76,11 +77,12 @@ def test_the_examples_run(module, name, folder_with_stores, monkeypatch):
 
 
 def test_examples_stand_only_where_they_are_run():
-    public = {getattr(importlib.import_module(module), name).__name__ for module, name in public_names()}
+    values = [getattr(importlib.import_module(module), name) for module, name in public_names()]
+    public = {(Path(inspect.getsourcefile(value)).resolve(), value.__name__) for value in values}
     for folder in ("analysis", "ensemble", "models", "package"):
         for file in (CHECKOUT / folder).rglob("*.py"):
             for part in re.split(r"(?m)^(?:def|class) ", file.read_text(encoding="utf-8")):
-                assert ">>> " not in part or re.match(r"\w*", part)[0] in public, file
+                assert ">>> " not in part or (file.resolve(), re.match(r"\w*", part)[0]) in public, file
 
 
 def test_the_example_in_the_manual_runs():

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from crowdsweep.analysis.films.frames import Backdrop, FloatArray, Frame
+from crowdsweep.analysis.films.frames import Backdrop, FilmFrame, FloatArray
 from crowdsweep.analysis.films.framing import colour_scale, view_corners
 from crowdsweep.analysis.plots.labels import escape_text, format_label, format_unit
 from crowdsweep.analysis.plots.style import BLUE, GREEN, GREY
@@ -92,8 +92,12 @@ class Animation:
     landmarks, the clock, the caption and the progress bar are drawn on top of that background.
     """
 
-    def __init__(self, backdrop: Backdrop, frames: Sequence[Frame], title: str, *, dpi: int) -> None:
-        """Choose the view and the colour scale for all the frames, and draw the background."""
+    def __init__(self, backdrop: Backdrop, frames: Sequence[FilmFrame], title: str, *, dpi: int) -> None:
+        """Choose the view and the colour scale for all the frames, and draw the background.
+
+        The background has the axes, the obstacles and the legend. The walls, exits and landmarks of `backdrop` are not
+        part of it, because they are drawn over the people in each frame.
+        """
         self.frames = frames
         self.colour_scale = colour_scale(frames) if backdrop.colour else None
         self._clock_decimals = _clock_decimals(np.array([frame.time for frame in frames]))
@@ -126,7 +130,7 @@ class Animation:
         band_colours = colour_map(np.arange(colour_map.N))[:, :3]
         return np.concatenate([band_colours, fixed_colours])
 
-    def draw_frame(self, frame: Frame) -> RgbImage:
+    def draw_frame(self, frame: FilmFrame) -> RgbImage:
         """Draw one frame, and return its pixels."""
         self.clock.set_text(f"t = {frame.time:,.{self._clock_decimals}f}{self._clock_suffix}")
         self._caption.set_text(frame.caption)
@@ -157,7 +161,7 @@ class Animation:
         end = self.frames[-1].time
         return (time - start) / (end - start) if end > start else 1
 
-    def _disks_of(self, frame: Frame) -> EllipseCollection:
+    def _disks_of(self, frame: FilmFrame) -> EllipseCollection:
         """Return a disk for each person of a frame. People with a ring come last, so that they are drawn on top."""
         order = np.argsort(frame.ringed, kind="stable")
         min_diameter = MIN_DIAMETER * np.ptp(self.ax.get_xlim()) / self.ax.bbox.width
@@ -187,7 +191,7 @@ def _set_up_view(ax: Axes, low: FloatArray, high: FloatArray, unit: str) -> None
     ax.ticklabel_format(useOffset=False, style="plain")
 
 
-def _obstacle_outlines(backdrop: Backdrop, frames: Sequence[Frame]) -> list[FloatArray]:
+def _obstacle_outlines(backdrop: Backdrop, frames: Sequence[FilmFrame]) -> list[FloatArray]:
     """Return the outline of each obstacle, as rows (x, y).
 
     An obstacle is an area that walls enclose, which holds no exit, no other such area, and nobody at the start.
@@ -232,7 +236,7 @@ def _add_foreground(ax: Axes, backdrop: Backdrop) -> list[Artist]:
     return artists
 
 
-def _add_legend(figure: Figure, foreground: list[Artist], backdrop: Backdrop, frames: Sequence[Frame]) -> None:
+def _add_legend(figure: Figure, foreground: list[Artist], backdrop: Backdrop, frames: Sequence[FilmFrame]) -> None:
     """Add a legend below the view, of the walls, exits and landmarks, and of the ring if anybody has one."""
     entries = list(foreground)
     if backdrop.ringed and any(frame.ringed.any() for frame in frames):

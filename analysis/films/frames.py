@@ -22,7 +22,7 @@ class Backdrop(NamedTuple):
     ringed: str  # the legend's text for people who have a ring; empty for no entry
 
 
-class Frame(NamedTuple):
+class FilmFrame(NamedTuple):
     """The people who are present at one moment of a film."""
 
     time: float

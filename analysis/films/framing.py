@@ -8,7 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
-from crowdsweep.analysis.films.frames import Backdrop, FloatArray, Frame
+from crowdsweep.analysis.films.frames import Backdrop, FilmFrame, FloatArray
 from crowdsweep.analysis.plots.style import GREY
 
 # The shorter side of the view is at least this share of the longer, which leaves space for the clock and the legend.
@@ -26,7 +26,7 @@ LIGHTEST = 0.88
 DARKEST = 0.05
 
 
-def view_corners(backdrop: Backdrop, frames: Sequence[Frame]) -> tuple[FloatArray, FloatArray]:
+def view_corners(backdrop: Backdrop, frames: Sequence[FilmFrame]) -> tuple[FloatArray, FloatArray]:
     """Return the lower left and the upper right corner of the view, each as (x, y).
 
     The view holds the backdrop and the people of all frames, except people who were thrown far beyond the walls.
@@ -42,7 +42,7 @@ def view_corners(backdrop: Backdrop, frames: Sequence[Frame]) -> tuple[FloatArra
     return centre - half_size, centre + half_size
 
 
-def colour_scale(frames: Sequence[Frame]) -> ScalarMappable:
+def colour_scale(frames: Sequence[FilmFrame]) -> ScalarMappable:
     """Return one colour scale for all frames, so that they can be compared. Higher is darker, and NaN is grey."""
     values = np.concatenate([frame.colour[np.isfinite(frame.colour)] for frame in frames])
     edges = _band_edges(values)
@@ -56,7 +56,7 @@ def colour_scale(frames: Sequence[Frame]) -> ScalarMappable:
     return ScalarMappable(norm, bands.with_extremes(bad=GREY))
 
 
-def _positions_to_show(backdrop: Backdrop, frames: Sequence[Frame]) -> FloatArray:
+def _positions_to_show(backdrop: Backdrop, frames: Sequence[FilmFrame]) -> FloatArray:
     """Return rows (x, y) that the view must hold: those of the backdrop, and two corners of each frame's crowd.
 
     Where there are walls, the rows are clipped to the opening scene with a margin of its own size on every side.
@@ -73,7 +73,7 @@ def _positions_to_show(backdrop: Backdrop, frames: Sequence[Frame]) -> FloatArra
     return clipped
 
 
-def _crowd_corners(frame: Frame) -> FloatArray:
+def _crowd_corners(frame: FilmFrame) -> FloatArray:
     """Return the lower left and the upper right corner of the smallest rectangle round a frame's disks, as two rows."""
     radii = frame.radius[:, None]
     return np.array([(frame.positions - radii).min(axis=0), (frame.positions + radii).max(axis=0)])

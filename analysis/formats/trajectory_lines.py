@@ -93,7 +93,10 @@ def has_no_value(cell: str) -> bool:
 
 
 def plain_integer(cell: str) -> str:
-    """Return an id or a frame as plain digits, like "7" for "7.0". Return "" if the cell is not an integer."""
+    """Return an id or a frame as the text of an integer, like "7" for "7.0", "7,0" or "7e0", or else return "".
+
+    A sign and leading zeros may remain.
+    """
     match = _INTEGER.fullmatch(cell)
     if match:
         return match[1]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import Delaunay
 
-from crowdsweep.analysis.measuring.inputs import Indices, Mask, is_present
+from crowdsweep.analysis.measuring.inputs import IndexArray, Mask, is_present
 from crowdsweep.array_types import Floats
 
 # Agents count as being on one line if (their spread across it / their spread along it)² is at most this.
@@ -24,8 +24,8 @@ NO_TRIANGLE = -1
 class Triangulation(NamedTuple):
     """The bonds and the Voronoi cells of one crowd. Each bond is listed twice, once from each of its ends."""
 
-    start: Indices  # (bond): the agent at which the bond starts
-    end: Indices  # (bond): the agent at which it ends
+    start: IndexArray  # (bond): the agent at which the bond starts
+    end: IndexArray  # (bond): the agent at which it ends
     voronoi_area: Floats  # (agent): NaN for an agent who is absent or on the rim
 
     def is_interior(self, layers: int) -> Mask:
@@ -110,7 +110,7 @@ def _voronoi_areas(delaunay: Delaunay, triangles: _Triangles, is_kept: Mask) -> 
     return areas
 
 
-def _bonds_in_both_directions(delaunay: Delaunay, is_kept: Mask) -> tuple[Indices, Indices]:
+def _bonds_in_both_directions(delaunay: Delaunay, is_kept: Mask) -> tuple[IndexArray, IndexArray]:
     """Return the start and the end vertex of each side of the kept triangles, once in each direction."""
     side_start = delaunay.simplices.astype(np.intp)
     side_end = np.roll(side_start, -1, axis=1)
@@ -136,7 +136,7 @@ def _circumcentres(triangles: _Triangles) -> Floats:
     return centres
 
 
-def _containing_triangles(delaunay: Delaunay, triangles: _Triangles, centres: Floats) -> Indices:
+def _containing_triangles(delaunay: Delaunay, triangles: _Triangles, centres: Floats) -> IndexArray:
     """Return the index of the triangle that contains each triangle's circumcentre, or `NO_TRIANGLE`.
 
     Each search starts in the circumcentre's own triangle, and steps across a side that the circumcentre lies beyond.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from crowdsweep.analysis.measuring.inputs import Indices
+from crowdsweep.analysis.measuring.inputs import IndexArray
 from crowdsweep.array_types import Floats
 from crowdsweep.errors import InputError
 
@@ -18,9 +18,9 @@ PAIRS_PER_BATCH = 500_000
 class BinnedPairs(NamedTuple):
     """Ordered pairs of agents. Each array has one element for each pair."""
 
-    centre: Indices  # the agent from whom the distance is taken
-    other: Indices  # the agent to whom it is taken
-    bin: Indices  # the bin that the distance falls into
+    centre: IndexArray  # the agent from whom the distance is taken
+    other: IndexArray  # the agent to whom it is taken
+    bin: IndexArray  # the bin that the distance falls into
 
 
 def as_bin_edges(edges: ArrayLike) -> Floats:
@@ -40,7 +40,7 @@ def bin_middles(edges: Floats) -> Floats:
     return (edges[:-1] + edges[1:]) / 2
 
 
-def binned_pairs(positions: Floats, centres: Indices, edges: Floats) -> Iterator[BinnedPairs]:
+def binned_pairs(positions: Floats, centres: IndexArray, edges: Floats) -> Iterator[BinnedPairs]:
     """Yield, in batches, each pair of one of the `centres` and another agent whose distance falls into a bin.
 
     `positions` is over (agent, axis), without NaN. `centres` has indices of agents. A pair of two centres is yielded

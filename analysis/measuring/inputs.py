@@ -14,7 +14,7 @@ CROWD_DIMENSIONS = ("agent", "axis")
 TRAJECTORY_DIMENSIONS = ("frame", *CROWD_DIMENSIONS)
 
 Mask = NDArray[np.bool_]
-Indices = NDArray[np.intp]
+IndexArray = NDArray[np.intp]
 
 
 def as_labelled_array(

@@ -14,6 +14,10 @@ To add a backend:
 1. Subclass `backend.Backend`.
 2. Write its lease: a class that follows `lease.Lease`, and the functions `claim` and `holder_of`, as in `bucket_lease`.
 3. Add a branch for it to each of the three functions in `registry`.
+4. Give it a remedy in `executors/ray/node_checks.py`, for a node that cannot see the store. If a user may be unable to
+   read the folders above a store, allow for that in `store/writing/commit.py`.
 
-Another object store that has an fsspec client needs only an entry in `providers.PROVIDERS`.
+An object store that works like S3 needs only an entry in `providers.PROVIDERS`. It must have an fsspec client, ETags,
+and URLs like scheme://BUCKET/NAME without a host or a user. In either case, add the scheme to the messages and the help
+that name s3:// and gs://.
 """

@@ -17,7 +17,8 @@ class Backend(ABC):
 
     - A write replaces a file completely or not at all, even if the process is killed.
     - Reads and listings show every write that has ended, also one from another machine.
-    - A file that cannot be read raises an error. It never counts as absent.
+    - A file that cannot be read raises an error. It never counts as absent. The error is an OSError, or a RunError
+      whose message names the cause.
     - The object can be pickled and sent to a worker, so it holds no connection and no credentials.
     - Two objects for the same location are equal.
     """

@@ -166,7 +166,7 @@ def summarize(store: StoreArgument, verbose: VerboseOption = False) -> None:
         _print_message(advice)
     if not is_saved:
         _print_message(
-            f"\nThese figures were not saved in {backend}, because it is read-only or a run is writing to it."
+            f"\nThese statistics were not saved in {backend}, because it is read-only or a run is writing to it."
         )
 
 

@@ -51,7 +51,7 @@ def _size_and_cost_rows(plan: Plan, backend: Backend, workers: int | None) -> li
     rows.append(["replicates", f"{up_to}{sweep.replicates:,} at each point, {plan.simulations:,} in all"])
     if sweep.until:
         first_checkpoint = sweep.until.rule.checkpoints[0]
-        rows.append(["until", f"{sweep.until}; first judged at {first_checkpoint.replicates}"])
+        rows.append(["until", f"{sweep.until}; first checkpoint at {first_checkpoint.replicates}"])
     rows.append(["outputs", ", ".join(output.name for output in sweep.outputs)])
 
     cores = min(workers or CPU_COUNT, len(plan.grid))  # a block runs on one core, so further cores would be idle

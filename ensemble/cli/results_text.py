@@ -10,6 +10,7 @@ import numpy as np
 from crowdsweep.analysis.statistics.stopping import UNDECIDED
 from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.backends.backend import Backend
+from crowdsweep.ensemble.planning.blocks import PointIndex
 from crowdsweep.ensemble.planning.checking.axes import SAMPLE
 from crowdsweep.ensemble.store.paths import (
     DECISIONS,
@@ -28,14 +29,15 @@ from crowdsweep.ensemble.text import format_count, format_table, format_unit, fo
 # Sobol indices are printed only if the axes other than `sample` have at most this many combinations of values.
 MAX_SOBOL_COMBINATIONS = 4
 
-# The index of a point along each axis of the store.
-PointIndex = tuple[int, ...]
 # A column of a table: its name, its unit, and then a cell for each point.
 Column = list[str]
 
 
 def describe_results(store: Store, backend: Backend, *, max_rows: int | None = None) -> str:
-    """Return the means, what they leave out, the effects, the verdicts of `until`, and how to open the store.
+    """Return the text that `run` and `summarize` print about a store.
+
+    It has the means, notes on late runs, mixtures and caveats, the parameters' effects on the outputs, the verdicts of
+    `until`, and how to open the store.
 
     `backend` is the store's location as the user gave it. A table of points has at most `max_rows` rows.
     """

@@ -88,11 +88,11 @@ def _start_analysis(executor: Executor, payload: WorkerPayload, lease: Lease, wo
         for first_box in range(summary_workers):
             feeds.append(AnalysisFeed(start_summary_worker, workload, range(first_box, grid.boxes, summary_workers)))
         feeds.append(AnalysisFeed(executor.analysis_starter(lease, AnalysisWorker, [EffectsReducer], lease), workload))
-    if payload.pickled_reducer:
+    if payload.reducer is not None:
         from crowdsweep.ensemble.reducing.user_reducer import UserAnalysisWorker  # slow to import
 
         start_reducer_worker = executor.analysis_starter(
-            lease, UserAnalysisWorker, payload.pickled_reducer, lease.backend, payload.search_path
+            lease, UserAnalysisWorker, payload.reducer, lease.backend, payload.search_path
         )
         feeds.append(AnalysisFeed(start_reducer_worker, workload))
     return feeds

@@ -34,6 +34,8 @@ MAX_CHUNK_LENGTH_SEVERAL_DIMENSIONS = 2**8
 
 # The index of one replicate in a store: the index of its point along each axis, and then the replicate's number.
 ReplicateIndex = tuple[int, ...]
+# The index of one point in a store, along each axis.
+PointIndex = tuple[int, ...]
 # A rectangular part of a sweep: a slice along each axis, and then a slice of replicates.
 Region = tuple[slice, ...]
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from crowdsweep.ensemble.planning.plan import Plan
-from crowdsweep.ensemble.planning.provenance import Provenance
+from crowdsweep.ensemble.planning.provenance.current import Provenance
 from crowdsweep.ensemble.preparing.spot_check import choose_replicates
 from crowdsweep.ensemble.store.provenance.record import changed_files, describe_changes
 from crowdsweep.ensemble.store.store import Store

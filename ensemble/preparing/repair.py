@@ -54,7 +54,7 @@ def describe_metadata_repairs(store: Store, damaged_tables: list[str], damaged_s
         phrases.append(f"restored the metadata of {format_list(unreadable)}")
     try:
         for flag, count in count_lost_flags(store, counts_in_flags(store)).items():
-            phrases.append(f"{format_count(count, 'simulation')} had lost the mark in {flag}")
+            phrases.append(f"{format_count(count, 'simulation')} had lost the flag in {flag}")
     except DamagedStoreError as error:  # it is reported later, with its block
         logger.debug("Cannot count the flags: %s", error)
     if damaged_statistics:

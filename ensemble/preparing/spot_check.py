@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex
+from crowdsweep.ensemble.planning.blocks import Block, PointIndex, ReplicateIndex
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.store.integrity.digests import find_intact_replicates, indices_in_store, read_block
 from crowdsweep.ensemble.store.paths import DIGESTS
@@ -19,8 +19,6 @@ from crowdsweep.errors import DamagedStoreError
 
 logger = logging.getLogger(__name__)
 
-# The index of a point along each axis of the store.
-PointIndex = tuple[int, ...]
 
 MIN_REPLICATES = 4
 # A sweep of few points has two replicates checked at each, up to this many in all.

@@ -19,7 +19,7 @@ from crowdsweep.errors import DamagedStoreError
 def prepare_store(
     update: StoreUpdate, lease: Lease, *, same_results: bool, retry_failed: bool, notify: Callable[[str], None]
 ) -> Workload:
-    """Write the store's new metadata, verify its contents if the fit asks for that, and return what is left to do.
+    """Write the store's new metadata, repair it if `update.repairing` is set, and return what is left to do.
 
     `same_results` says that the model still gives the results that the store has. If it does not, the store keeps its
     old record of the code. `notify` shows a message to the user.

@@ -13,7 +13,7 @@ import numpy as np
 from PIL import Image
 
 from crowdsweep.analysis.films.animation import Animation, RgbImage
-from crowdsweep.analysis.films.frames import Backdrop, Frame
+from crowdsweep.analysis.films.frames import Backdrop, FilmFrame
 from crowdsweep.ensemble.output_file import replacing
 from crowdsweep.ensemble.progress_bar import with_progress_bar
 from crowdsweep.errors import InputError
@@ -36,7 +36,7 @@ def check_video_encoder(path: Path) -> None:
         raise InputError("an MP4 needs the program ffmpeg, which is not on the PATH. Install it, or write a .gif.")
 
 
-def write_video(path: Path, backdrop: Backdrop, frames: Sequence[Frame], title: str) -> None:
+def write_video(path: Path, backdrop: Backdrop, frames: Sequence[FilmFrame], title: str) -> None:
     """Draw each frame on the backdrop, and write the pictures as a GIF or an MP4, by the file's suffix."""
     suffix = path.suffix.lower()
     animation = Animation(backdrop, frames, title, dpi=VIDEO_DPI[suffix])

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.analysis.plots.labels import format_unit
 from crowdsweep.array_types import Floats
+from crowdsweep.ensemble.planning.blocks import PointIndex
 from crowdsweep.ensemble.planning.checking.axes import SAMPLE
 from crowdsweep.ensemble.report.limits import MAX_OUTPUTS, MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.wording import format_value
@@ -22,10 +23,8 @@ CACHED_STATISTICS = ["count", "censored", "mean", "ci_low", "ci_high", "min", "m
 # A caption names at most this many of the parameters that a sample sets.
 MAX_CAPTION_PARAMETERS = 4
 
-# The index of a point along each axis of the store.
-PointIndex = tuple[int, ...]
 # An index or a slice for some dimensions, by their names, as for xarray's `isel`.
-Selection = Mapping[str, int | slice]
+Indexers = Mapping[str, int | slice]
 Item = TypeVar("Item")
 
 
@@ -70,7 +69,7 @@ class ReportData:
 
     # Reading
 
-    def read_array(self, path: str, selection: Selection | None = None) -> xarray.DataArray:
+    def read_array(self, path: str, selection: Indexers | None = None) -> xarray.DataArray:
         """Return a part of one of the store's arrays, with its coordinates and attributes.
 
         The values come through `Store.read`. Plain xarray would neither notice damage, nor see the statistics that were
@@ -104,7 +103,7 @@ class ReportData:
             self._coordinates[path] = xarray.Variable(self.store.dimensions_of(path), values, self.store[path].attrs)
         return self._coordinates[path]
 
-    def read_replicates(self, names: Iterable[str], selection: Selection) -> xarray.Dataset:
+    def read_replicates(self, names: Iterable[str], selection: Indexers) -> xarray.Dataset:
         """Return a part of some outputs, or of the flag `done`, as a Dataset."""
         return xarray.Dataset({name: self.read_array(name, selection) for name in names})
 

@@ -101,7 +101,7 @@ class AnalysisFeed:
         self._deaths_in_a_row += 1
         logger.info("An analysis worker died (%d in a row): %s", self._deaths_in_a_row, death)
         if self._deaths_in_a_row == MAX_DEATHS_IN_A_ROW:
-            message = f"an analysis actor died {MAX_DEATHS_IN_A_ROW} times in a row. Is it out of memory?"
+            message = f"an analysis worker died {MAX_DEATHS_IN_A_ROW} times in a row. Is it out of memory?"
             raise RunError(message) from None
         self.stop()
         self._start()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex
-from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES, Checkpoint, Report
+from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES, BoxNeeds, Report
 from crowdsweep.ensemble.scheduling.workload import Workload
 from crowdsweep.ensemble.store.paths import CRASH_MESSAGE_END
 
@@ -163,7 +163,7 @@ class Backlog:
             task.unsettled_seconds = 0
         return newly_settled
 
-    def record_checkpoint(self, box: int, checkpoint: Checkpoint) -> None:
+    def record_checkpoint(self, box: int, checkpoint: BoxNeeds) -> None:
         """Finish the task that applied the stopping rule to a box, and queue the blocks that the box needs next."""
         self.unfinished -= 1
         self._estimated_seconds_left += self.workload.add_checkpoint(box, checkpoint)

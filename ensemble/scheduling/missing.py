@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from crowdsweep.analysis.statistics.stopping import OPEN
 from crowdsweep.ensemble.planning.blocks import Block, BlockGrid, shape_of
 from crowdsweep.ensemble.planning.checking.until import Until
-from crowdsweep.ensemble.scheduling.protocol import Checkpoint
+from crowdsweep.ensemble.scheduling.protocol import BoxNeeds
 from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.store.reading.decisions import apply_stopping_rule
 from crowdsweep.ensemble.store.store import Store
@@ -52,7 +52,7 @@ def _count_selected(grid: BlockGrid, selection: Selection) -> NDArray[np.int32]:
 
 def next_checkpoint(
     store: Store | None, until: Until, grid: BlockGrid, selection: Selection, box: int, *, retrying: bool = False
-) -> Checkpoint:
+) -> BoxNeeds:
     """Apply the stopping rule to the stored replicates of a box, and return what the box needs next.
 
     `store` is None if the box has no replicates yet. Failed replicates count as missing only when `retrying`.
@@ -64,4 +64,4 @@ def next_checkpoint(
     round_starts = np.arange(0, len(decisions.missing), grid.block_shape[-1])
     missing_by_round = np.add.reduceat(decisions.missing, round_starts, dtype=np.int32)
     is_open = (decisions.verdicts == OPEN) & (decisions.counts > 0)
-    return Checkpoint(targets=decisions.counts, open_points=int(is_open.sum()), missing=missing_by_round)
+    return BoxNeeds(targets=decisions.counts, open_points=int(is_open.sum()), missing=missing_by_round)

@@ -37,7 +37,7 @@ class Report(NamedTuple):
     upcoming: ReplicateIndex | None = None  # the replicate that `step` will simulate
 
 
-class Checkpoint(NamedTuple):
+class BoxNeeds(NamedTuple):
     """What a box needs under `until` before the stopping rule can be applied to it again."""
 
     targets: Targets  # 0 for a point that the sweep does not ask for
@@ -73,7 +73,7 @@ class SimulatorProtocol(Protocol):
     def save(self) -> Report:
         """Save the part of the block that has been simulated so far."""
 
-    def apply_rule(self, box: int) -> Checkpoint:
+    def apply_rule(self, box: int) -> BoxNeeds:
         """Apply the stopping rule to a box that has reached its checkpoint, and return its next checkpoint."""
 
 

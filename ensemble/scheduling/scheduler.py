@@ -12,7 +12,7 @@ from crowdsweep.ensemble.planning.blocks import Block, BoxEnd
 from crowdsweep.ensemble.scheduling.analysis_feed import AnalysisFeed
 from crowdsweep.ensemble.scheduling.backlog import Backlog, Task
 from crowdsweep.ensemble.scheduling.pool import Pool
-from crowdsweep.ensemble.scheduling.protocol import Checkpoint, NodeWarnings, Report, SimulatorHandle, SimulatorProtocol
+from crowdsweep.ensemble.scheduling.protocol import BoxNeeds, NodeWarnings, Report, SimulatorHandle, SimulatorProtocol
 from crowdsweep.run_warning import warn
 
 logger = logging.getLogger(__name__)
@@ -153,7 +153,7 @@ class Scheduler:
         else:
             self._finish_task(simulator, task)
 
-    def _on_checkpoint(self, simulator: SimulatorHandle, task: Task, checkpoint: Checkpoint) -> None:
+    def _on_checkpoint(self, simulator: SimulatorHandle, task: Task, checkpoint: BoxNeeds) -> None:
         """Record the outcome of the stopping rule for a box, and finish the task that applied it."""
         self.pool.false_starts = 0
         self.backlog.record_checkpoint(task.block.box, checkpoint)

@@ -15,7 +15,7 @@ from crowdsweep.ensemble.planning.blocks import Block, BoxEnd
 from crowdsweep.ensemble.planning.checking.until import Until
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.scheduling.missing import count_missing, next_checkpoint
-from crowdsweep.ensemble.scheduling.protocol import Checkpoint, Targets
+from crowdsweep.ensemble.scheduling.protocol import BoxNeeds, Targets
 from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.store.growth.update import StoreUpdate
 from crowdsweep.ensemble.store.store import Store
@@ -66,7 +66,7 @@ class Workload:
         selection = Selection.of(update.requested_plan.sweep, update.merged_plan.sweep)
         return cls(update.merged_plan, selection, update.existing, retrying=retrying)
 
-    def add_checkpoint(self, box: int, checkpoint: Checkpoint) -> float:
+    def add_checkpoint(self, box: int, checkpoint: BoxNeeds) -> float:
         """Add the replicates that a box lacks for its next checkpoint, and return their estimated CPU seconds."""
         rounds = len(checkpoint.missing)
         self.targets[box] = checkpoint.targets
@@ -90,7 +90,7 @@ class Workload:
         """Return the blocks of these boxes that will not change any more, as they stand at the time of this call.
 
         Under `until`, those are the blocks of each box whose points are all decided, preceded by that box's `BoxEnd`.
-        Otherwise an `BoxEnd` comes first only if the store's last rounds are empty, so that the analysis skips them.
+        Otherwise a `BoxEnd` comes first only if the store's last rounds are empty, so that the analysis skips them.
         """
         if self.until:
             ends = [BoxEnd(box, int(self.end_rounds[box])) for box in boxes if not self.open_points[box]]
@@ -128,7 +128,7 @@ class Workload:
                 block = self.grid.block_at(store.grid.chunk_index_of(stored_block))
                 self.end_rounds[block.box] = max(self.end_rounds[block.box], block.round + 1)
 
-        def with_checkpoint(box: int) -> tuple[int, Checkpoint]:
+        def with_checkpoint(box: int) -> tuple[int, BoxNeeds]:
             """Return a box together with its next checkpoint."""
             source = store if self.end_rounds[box] else None  # An empty box needs no reading.
             return box, next_checkpoint(source, until, self.grid, self.selection, box, retrying=self.retrying)

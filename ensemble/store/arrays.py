@@ -120,7 +120,10 @@ class StoreArrays:
         run_concurrently(lambda key: self.backend.delete(key, guard), keys, self.backend.max_concurrency)
 
     def damage_error(self, path: str, cause: Exception | str) -> DamagedStoreError:
-        """Return the error to raise for a damaged chunk of this array. Its message gives the remedy."""
+        """Return the error to raise for a chunk that is unreadable, missing or outdated. Its message gives the remedy.
+
+        `path` names the array in the message. It may list several, if it is not known which one is damaged.
+        """
         remedy = "Run its sweep again with --verify, which computes that part again."
         return DamagedStoreError(f"{self.backend} has a damaged chunk in {path}: {cause}\n{remedy}")
 

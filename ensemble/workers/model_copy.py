@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from crowdsweep.ensemble.planning.checking.sweep import Sweep
-from crowdsweep.ensemble.planning.provenance import parameter_values
+from crowdsweep.ensemble.planning.provenance.current import parameter_values
 from crowdsweep.ensemble.workers.node import Node
 from crowdsweep.errors import InputError
 from crowdsweep.models.loading.model_file import ModelFile

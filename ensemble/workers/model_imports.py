@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from crowdsweep.ensemble.backends.network_cache import refresh_cache
 from crowdsweep.ensemble.planning.checking.sweep import Sweep
-from crowdsweep.ensemble.planning.provenance import CORE_LIBRARIES, imports_of, parameter_values
+from crowdsweep.ensemble.planning.provenance.current import CORE_LIBRARIES, imports_of, parameter_values
 from crowdsweep.ensemble.planning.provenance.data_files import data_paths, short_digest
 from crowdsweep.ensemble.planning.provenance.imports import distributions_of, find_module_file, version_of
 from crowdsweep.ensemble.scheduling.protocol import NodeWarnings

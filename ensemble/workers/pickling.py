@@ -1,51 +1,68 @@
-"""Pickling a user's classes and functions together with their code, for workers that cannot import them."""
+"""Pickling a user's classes and functions together with their code, for workers that cannot import them.
 
-import io
-import marshal
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from types import CodeType, ModuleType
+The executor provides the module `cloudpickle`. Ray has a copy of its own, which knows Ray's objects and whatever the
+user has registered with Ray, and which has the same version on every node.
+"""
+
+import logging
+import sys
+from collections.abc import Iterable
+from contextlib import ExitStack
+from types import ModuleType
 from typing import Any
 
-import cloudpickle  # type: ignore[import-untyped]
+from crowdsweep.errors import InputError
+from crowdsweep.installation import is_library
+from crowdsweep.messages import describe_exception
+from crowdsweep.models.api.model import Model
+from crowdsweep.models.loading.model_file import file_of
 
-# For some types, the function that tells pickle how to rebuild an object of that type, as in `copyreg`.
-DispatchTable = Mapping[type, Callable[[Any], Any]]
-
-
-def pickle_with_code(value: object, dispatch_table: DispatchTable | None = None) -> bytes:
-    """Return the pickled value, with the code of those classes and functions in it that cannot be imported by name.
-
-    `dispatch_table` is consulted for the types that cloudpickle has no rule for. `pickle.loads` reads the result.
-    """
-    rules = {**(dispatch_table or {}), **cloudpickle.Pickler.dispatch_table, CodeType: _reduce_code}
-
-    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-        """A pickler with those rules. pickle reads them from this attribute."""
-
-        dispatch_table = rules
-
-    buffer = io.BytesIO()
-    Pickler(buffer).dump(value)
-    return buffer.getvalue()
+logger = logging.getLogger(__name__)
 
 
-@contextmanager
-def pickled_by_value(modules: Iterable[ModuleType]) -> Iterator[None]:
-    """Within the `with` block, have `pickle_with_code` include the code of these modules too, and not only names."""
-    registered_before = cloudpickle.list_registry_pickle_by_value()
+def pickle_sweep(fields: dict[str, Any], model: type[Model], cloudpickle: ModuleType, *, remote: bool) -> bytes:
+    """Return the pickled fields of a sweep. A model that has no file is included with its code."""
+    if remote and not file_of(model):
+        # Another node may lack the user's other modules, so send what the model uses of them too, if that is possible.
+        try:
+            return _pickle_with_code(fields, list(sys.modules.values()), cloudpickle)
+        except Exception as error:
+            logger.debug("Only the model's own modules are sent, since the others cannot be pickled: %r", error)
+
+    # The class is sent with its code, like one from a notebook: its module may have been edited since its import.
+    defining_modules = [sys.modules.get(base.__module__) for base in model.__mro__]
+    try:
+        return _pickle_with_code(fields, defining_modules, cloudpickle)
+    except Exception as error:
+        raise InputError(
+            f"{model.name} cannot be sent to the workers: {describe_exception(error)}\n"
+            'Put it in a file, and name it like "my_model.py:MyModel".'
+        ) from error
+
+
+def pickle_reducer(reducer: object, cloudpickle: ModuleType) -> bytes:
+    """Return the caller's reducer, pickled. Raise InputError if that is not possible."""
+    try:
+        return bytes(cloudpickle.dumps(reducer))
+    except Exception as error:
+        raise InputError(f"the reducer cannot be sent to the workers: {describe_exception(error)}") from error
+
+
+def _pickle_with_code(value: object, modules: Iterable[object], cloudpickle: ModuleType) -> bytes:
+    """Return the pickled value, with the code that it uses from those of the modules that are the user's own."""
     with ExitStack() as stack:
-        for module in modules:
-            if module.__name__ not in registered_before:
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        yield
+        for module in _users_modules(modules):
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return bytes(cloudpickle.dumps(value))
 
 
-def _reduce_code(code: CodeType) -> tuple[Callable[[bytes], CodeType], tuple[bytes]]:
-    """Tell pickle how to rebuild a function's compiled code, with the name of its source file.
-
-    From version 3.1.3 on, cloudpickle's own rule drops that name. But the message of a failed replicate gives the file
-    and the line, and numba needs the file for a kernel with `cache=True`.
-    """
-    return marshal.loads, (marshal.dumps(code),)
+def _users_modules(candidates: Iterable[object]) -> set[ModuleType]:
+    """Return those of the candidates that are imported modules of the user's own code, and not of a library."""
+    modules = set()
+    for candidate in candidates:
+        if isinstance(candidate, ModuleType) and sys.modules.get(candidate.__name__) is candidate:
+            file = vars(candidate).get("__file__")
+            if file and not is_library(file):
+                modules.add(candidate)
+    return modules

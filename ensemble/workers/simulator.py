@@ -11,7 +11,7 @@ import numpy as np
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex
 from crowdsweep.ensemble.scheduling.missing import next_checkpoint
-from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES, Checkpoint, NodeWarnings, Report, Targets
+from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES, BoxNeeds, NodeWarnings, Report, Targets
 from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node
@@ -141,7 +141,7 @@ class Simulator:
         self.allowed_save_seconds *= 2  # The last save of a block must get through, so it is repeated with more time.
         return Report(done, failed, then="save")
 
-    def apply_rule(self, box: int) -> Checkpoint:
+    def apply_rule(self, box: int) -> BoxNeeds:
         """Apply the stopping rule to a box that has reached its checkpoint, and return its next checkpoint."""
         assert self._sweep.until
         return next_checkpoint(self._store, self._sweep.until, self._store.grid, self._selection, box)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from crowdsweep.analysis.films.frames import Backdrop, Frame
+from crowdsweep.analysis.films.frames import Backdrop, FilmFrame
 from crowdsweep.array_types import Floats
 from crowdsweep.errors import InputError
 
@@ -210,7 +210,7 @@ class Camera:
         return [*self._kept, self._latest]
 
 
-def collect_frames(camera: Camera) -> tuple[Backdrop, list[Frame]]:
+def collect_frames(camera: Camera) -> tuple[Backdrop, list[FilmFrame]]:
     """Return the film that a camera holds after a run: its backdrop, and a frame for each shot that was kept."""
     frames = [_frame_of(shot) for shot in camera._shots_of_film()]
     return camera._backdrop, frames
@@ -228,7 +228,7 @@ def as_rows(name: str, given: ArrayLike, columns: str) -> Floats:
     return rows.reshape(-1, width)
 
 
-def _frame_of(shot: _Shot) -> Frame:
+def _frame_of(shot: _Shot) -> FilmFrame:
     """Return a shot without the people who are absent. If its colour is a function, that is called here."""
     present = np.isfinite(shot.positions[:, 0] + shot.positions[:, 1])
     colour = shot.colour
@@ -238,7 +238,7 @@ def _frame_of(shot: _Shot) -> Frame:
     radius = shot.radius[present]
     if not ((radius > 0) & (radius < np.inf)).all():
         raise FilmError("the radius of everyone in a film must be above 0, and finite.")
-    return Frame(
+    return FilmFrame(
         time=shot.time,
         positions=shot.positions[present],
         radius=radius,

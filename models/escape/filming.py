@@ -38,5 +38,5 @@ def start_film(prepared: PreparedPoint, people: People, camera: Camera) -> Evacu
 
 
 def departures_of(state: ReplicateState) -> Departures:
-    """Return when and where people left, from the log of a finished run."""
+    """Return when and where people left, from the final state of a finished run."""
     return Departures(state.escape_time, state.exit_position, state.exit_segment)

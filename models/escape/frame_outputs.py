@@ -132,7 +132,7 @@ class FrameOutputs:
             self._arrays["peak_pressure"] = pressure.peak
 
     def results(self, state: "ReplicateState") -> dict[str, Floats]:
-        """Return the outputs by name, after the run that gave this log."""
+        """Return the outputs by name, after the run that ended in this state."""
         if self._moments is None:
             return self._arrays
         position = self._moments.position

@@ -36,7 +36,7 @@ from crowdsweep.models.numerics.compiling import Indices, Singles, compiled, fus
 NOBODY = -1
 # In seconds: how often the radii are updated while people are still growing to their size.
 GROWTH_INTERVAL = 0.01
-# Those who leave keep their entries, felt by nobody, until the lists are rebuilt. A rebuild is forced when they are
+# People who leave keep their entries until the lists are rebuilt, but exert no force. A rebuild is forced when they are
 # this share of the crowd.
 MAX_GONE_SHARE = 0.05
 
@@ -143,7 +143,7 @@ def advance(
                 _write_frame(crowd, state, next_frame)
                 next_frame += 1
 
-        thrown = _first_thrown(crowd, constants)
+        thrown = _first_too_fast(crowd, constants)
         through_wall = _first_through_wall(crowd, traits, layout, lists)
         if pressed != NOBODY or thrown != NOBODY or through_wall != NOBODY or stuck_count:
             return crowd, KernelStatus(step, pressed, thrown, through_wall, stuck_count)
@@ -317,8 +317,8 @@ def _first_pressed(contacts: Contacts, constants: ForceConstants) -> int:
 
 
 @non_allocating
-def _first_thrown(crowd: Crowd, constants: ForceConstants) -> int:
-    """Return the entry of someone who is above the speed limit, or NOBODY."""
+def _first_too_fast(crowd: Crowd, constants: ForceConstants) -> int:
+    """Return the entry of someone who moves so fast that the simulation must have become unstable, or NOBODY."""
     for i in range(len(crowd.x)):
         if _is_too_fast(constants, crowd.vx[i], crowd.vy[i]):
             return i

@@ -114,9 +114,9 @@ class Escape(Model):
             film = start_film(prepared, people, camera)
             state = prepared.evacuate(people, start, [*frame_outputs.observers, film], paths=frame_outputs.needs_paths)
             film.finish(departures_of(state))
-        return self._outputs_of_log(people, state) | frame_outputs.results(state)
+        return self._outputs_of_state(people, state) | frame_outputs.results(state)
 
-    def _outputs_of_log(self, people: "People", state: "ReplicateState") -> dict[str, ArrayLike]:
+    def _outputs_of_state(self, people: "People", state: "ReplicateState") -> dict[str, ArrayLike]:
         """Return the outputs that need no frames. A person who is still inside has the escape time NaN."""
         escape_time = state.escape_time
         has_left = ~np.isnan(escape_time)

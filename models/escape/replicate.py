@@ -91,7 +91,7 @@ class EscapeReplicate:
         )
 
     def finish(self) -> ReplicateState:
-        """Return the kernel's log in the coordinates of the floor plan, or raise the fault that ended the run."""
+        """Return the final state in the coordinates of the floor plan, or raise the fault that ended the run."""
         if self._fault:
             raise self._fault
         state = self._state
@@ -185,7 +185,7 @@ def crowd_at_rest(agents: NDArray[np.intp], positions: Floats, layout: Layout) -
 
 
 def _initial_state(start: Floats, *, paths: bool) -> ReplicateState:
-    """Return the log of a run that has not begun: nobody has left, been held up or walked."""
+    """Return the state of a run that has not begun: nobody has left, been held up or walked."""
     agents = len(start)
     return ReplicateState(
         escape_time=np.full(agents, np.nan),

@@ -42,9 +42,8 @@ class NearSegments(NamedTuple):
     start: Indices
     segment: Indices
     people: Indices  # the people whose lists are not empty
-    free_distance: (
-        Floats  # for each person, a distance within which there is no segment, so that a shorter move crosses none
-    )
+    # For each person, a distance within which there is no segment, so that a shorter move crosses none.
+    free_distance: Floats
 
 
 def segment_grid_of(segments: Floats, reach: float) -> SegmentGrid:
@@ -119,7 +118,10 @@ def _count_candidates(x: Floats, y: Floats, grid: SegmentGrid, counts: Indices) 
 def _fill_near_segments(
     x: Floats, y: Floats, grid: SegmentGrid, distance: float, candidate_counts: Indices, near: NearSegments
 ) -> int:
-    """Write the segments within `distance` of each person into `near`, and return how many people have any."""
+    """Write the segments within `distance` of each person into `near`, and return how many people have any.
+
+    This also lowers `near.free_distance` for people who have candidates. The caller must fill it for all the others.
+    """
     count = 0
     people_count = 0
     near.start[0] = 0

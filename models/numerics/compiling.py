@@ -7,6 +7,7 @@ Each operation is rounded as IEEE 754 says, and none is reordered, so a NaN is n
 is in `fused`, which lets a product and a sum be rounded once.
 """
 
+import hashlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -27,7 +28,8 @@ Singles = NDArray[np.float32]
 # Indices are unsigned, so that numba does not test for a negative index at each look-up.
 Indices = NDArray[np.uint32]
 
-# A kernel can call code only in these packages and in that of its own model. The import contracts ensure that.
+# A kernel may call code and read constants only in these packages and in that of its own model. The import contracts
+# keep other models out. Nothing checks that a kernel uses nothing from `analysis`.
 _SHARED_PACKAGES = tuple(f"crowdsweep.models.{name}" for name in ("api", "geometry", "numerics", "observers"))
 
 # Python's error model would test every divisor for zero, and then no loop would be vectorised.
@@ -77,10 +79,14 @@ def _cache_key(module: str) -> str:
     if module.startswith("crowdsweep.models."):
         own_package = ".".join(module.split(".")[:3])
         packages.add(own_package)
-    return _digest_of(tuple(sorted(packages)))
+    digests = "".join(_digest_of(package) for package in sorted(packages))
+    return hashlib.sha256(digests.encode()).hexdigest()[:12]
 
 
 @cache
-def _digest_of(packages: tuple[str, ...]) -> str:
-    """Return a short digest of the packages' source, which is read only once for all their kernels."""
-    return source_digest(packages)[:12]
+def _digest_of(package: str) -> str:
+    """Return a digest of one package's source, which is read only once in a process.
+
+    A later edit must not change the key, because this process goes on compiling the code that it has imported.
+    """
+    return source_digest([package])

@@ -14,7 +14,7 @@ from crowdsweep.models.numerics.compiling import Indices, compiled, inlined
 END_OF_LIST = -1
 
 
-class CellList(NamedTuple):
+class LinkedCells(NamedTuple):
     """A linked list of disks for each cell of a grid."""
 
     first_disk: NDArray[np.int32]  # (row, column): the start of the cell's list, or END_OF_LIST
@@ -25,7 +25,7 @@ class CellList(NamedTuple):
 
 
 @compiled
-def empty_cell_list(disk_count: int, width: float, height: float, reach: float) -> CellList:
+def empty_cell_list(disk_count: int, width: float, height: float, reach: float) -> LinkedCells:
     """Return an empty grid on a box of this width and height, in which `find_nearby` finds all disks within `reach`.
 
     The box must be at least three times as wide and as high as `reach`.
@@ -33,7 +33,7 @@ def empty_cell_list(disk_count: int, width: float, height: float, reach: float) 
     min_side = max(reach, math.sqrt(width * height / disk_count))
     columns = max(3, int(width / min_side))
     rows = max(3, int(height / min_side))
-    return CellList(
+    return LinkedCells(
         first_disk=np.full((rows, columns), END_OF_LIST, np.int32),
         next_disk=np.empty(disk_count, np.int32),
         cell_width=width / columns,
@@ -43,14 +43,14 @@ def empty_cell_list(disk_count: int, width: float, height: float, reach: float) 
 
 
 @inlined
-def cell_at(cells: CellList, x: float, y: float) -> tuple[int, int]:
+def cell_at(cells: LinkedCells, x: float, y: float) -> tuple[int, int]:
     """Return the row and the column of the cell that holds the position (x, y)."""
     rows, columns = cells.first_disk.shape
     return math.floor(y / cells.cell_height) % rows, math.floor(x / cells.cell_width) % columns
 
 
 @inlined
-def add_to_cell(cells: CellList, disk: int, x: float, y: float) -> None:
+def add_to_cell(cells: LinkedCells, disk: int, x: float, y: float) -> None:
     """Put a disk at the front of the list of the cell at (x, y)."""
     cell = cell_at(cells, x, y)
     cells.next_disk[disk] = cells.first_disk[cell]
@@ -58,7 +58,7 @@ def add_to_cell(cells: CellList, disk: int, x: float, y: float) -> None:
 
 
 @inlined
-def remove_from_cell(cells: CellList, disk: int, x: float, y: float) -> None:
+def remove_from_cell(cells: LinkedCells, disk: int, x: float, y: float) -> None:
     """Take a disk out of the list of the cell at (x, y), which must hold it."""
     cell = cell_at(cells, x, y)
     previous = cells.first_disk[cell]
@@ -71,7 +71,7 @@ def remove_from_cell(cells: CellList, disk: int, x: float, y: float) -> None:
 
 
 @inlined
-def find_nearby(cells: CellList, x: float, y: float) -> int:
+def find_nearby(cells: LinkedCells, x: float, y: float) -> int:
     """Write the disks of the nine cells round (x, y) to the start of `cells.nearby`, and return their number."""
     rows, columns = cells.first_disk.shape
     row, column = cell_at(cells, x, y)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from crowdsweep.array_types import Floats
 from crowdsweep.models.numerics.compiling import Indices, compiled, inlined, non_allocating
 from crowdsweep.models.numerics.cpu.vectors import WIDTH, as_bits, gather, load
-from crowdsweep.models.queue.cells import CellList, add_to_cell, empty_cell_list, find_nearby, remove_from_cell
+from crowdsweep.models.queue.cells import LinkedCells, add_to_cell, empty_cell_list, find_nearby, remove_from_cell
 
 MAX_DRIFT = 0.2
 # How much closer than their anchors two disks can be, with a margin for rounding.
@@ -32,7 +32,7 @@ class Disks(NamedTuple):
     neighbours: Indices
     contact_squared: Floats  # (disk, WIDTH): the squared sum of the two radii, or 0 in a free slot
     unlisted: NDArray[np.int32]  # how many neighbours did not fit in the list
-    cells: CellList  # of the anchors
+    cells: LinkedCells  # of the anchors
 
 
 @compiled

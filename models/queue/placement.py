@@ -10,7 +10,7 @@ from crowdsweep.errors import SimulationError
 from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.numerics.compiling import inlined, kernel
 from crowdsweep.models.numerics.random_numbers import random_bits, uniform
-from crowdsweep.models.queue.cells import CellList, add_to_cell, empty_cell_list, find_nearby, remove_from_cell
+from crowdsweep.models.queue.cells import LinkedCells, add_to_cell, empty_cell_list, find_nearby, remove_from_cell
 from crowdsweep.models.queue.parameters import QueueParameters
 from crowdsweep.models.queue.rules import adapted_step_length
 
@@ -170,7 +170,7 @@ def _random_move(
 
 
 @inlined
-def _overlap_penalty(disks: MeltingDisks, cells: CellList, i: int, x: float, y: float) -> float:
+def _overlap_penalty(disks: MeltingDisks, cells: LinkedCells, i: int, x: float, y: float) -> float:
     """Return how much disk i would overlap the others if it were at (x, y), or 0 if it would overlap none.
 
     Each disk that it overlaps adds (squared sum of the radii − squared distance)².

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from crowdsweep.analysis.films.animation import Animation
-from crowdsweep.analysis.films.frames import Backdrop, Frame
+from crowdsweep.analysis.films.frames import Backdrop, FilmFrame
 from crowdsweep.analysis.films.framing import colour_scale, view_corners
 
 NONE = np.empty((0, 4))
@@ -14,7 +14,7 @@ BACKDROP = Backdrop(
 
 def frame(time, positions, radius=0.5, colour=0.0):
     each = (np.broadcast_to(values, len(positions)) for values in (radius, colour, False))
-    return Frame(time, np.reshape(positions, (-1, 2)).astype(float), *each, "")
+    return FilmFrame(time, np.reshape(positions, (-1, 2)).astype(float), *each, "")
 
 
 def test_people_and_walls_are_drawn_to_scale_and_leave_no_trace():

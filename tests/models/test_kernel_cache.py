@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -53,6 +54,15 @@ def test_an_edit_changes_the_keys_of_the_kernels_that_may_call_it(installed_copy
     file = installed_copy / "models" / edited
     file.write_bytes(file.read_bytes() + b"# An edit.\n")
     assert {name for name, key in keys().items() if key != before[name]} == recompiled
+
+
+def test_an_edit_does_not_change_a_key_in_the_process_that_has_the_old_code(installed_copy, monkeypatch):
+    monkeypatch.setattr(installation, "folder_of", lambda name: installed_copy.joinpath(*name.split(".")[1:]))
+    expected = compiling._cache_key("crowdsweep.models.lattice.kernel")
+    monkeypatch.setattr(compiling, "_digest_of", cache(compiling._digest_of.__wrapped__))
+    compiling._cache_key("crowdsweep.models.queue.kernel")
+    (installed_copy / "models/numerics/vector_math.py").write_text("# An edit.\n")
+    assert compiling._cache_key("crowdsweep.models.lattice.kernel") == expected
 
 
 PROBE = """

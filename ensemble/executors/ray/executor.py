@@ -17,7 +17,6 @@ from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.ensemble.scheduling.protocol import AnalysisHandle, AnalysisProtocol, Arguments, Cluster
 from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.workers.payload import WorkerPayload, pack
-from crowdsweep.ensemble.workers.pickling import pickled_by_value
 from crowdsweep.ensemble.workers.recompute import StoredDigests
 from crowdsweep.models.api.value_checks import check_count
 
@@ -47,11 +46,9 @@ class RayExecutor:
 
         Those rules let a model hold a reference to an object or an actor of Ray, for example.
         """
-        from ray import cloudpickle as rays_pickle
+        from ray import cloudpickle
 
-        registered_names = rays_pickle.list_registry_pickle_by_value()  # type: ignore[no-untyped-call]
-        with pickled_by_value(sys.modules[name] for name in registered_names if name in sys.modules):
-            return pack(sweep, reducer, remote=not self.is_local, dispatch_table=rays_pickle.Pickler.dispatch_table)
+        return pack(sweep, reducer, remote=not self.is_local, cloudpickle=cloudpickle)
 
     def session(self, notify: Callable[[str], None]) -> AbstractContextManager[None]:
         """Be connected to Ray during a `with` block. A private Ray is stopped at its end."""
@@ -83,7 +80,7 @@ class RayExecutor:
     def simulator_cluster(
         self, payload: WorkerPayload, lease: Lease, selection: Selection
     ) -> AbstractContextManager[Cluster]:
-        """Provide, for a `with` block, a cluster that starts each simulator as an actor with one core."""
+        """Provide, for a `with` block, the means to start simulators later, each as an actor with one core."""
         from crowdsweep.ensemble.executors.ray.actors import simulator_cluster
 
         return simulator_cluster(payload, lease, selection)

@@ -208,7 +208,10 @@ class _FilteredStdout:
 
 @contextmanager
 def _interrupts_deferred() -> Iterator[None]:
-    """Hold back SIGINT and SIGTERM during a `with` block. If one arrived, raise KeyboardInterrupt at its end."""
+    """Hold back SIGINT and SIGTERM during a `with` block. If one arrived, raise KeyboardInterrupt at its end.
+
+    This protects the start of a private Ray, which would leave processes behind if it were interrupted.
+    """
     received_signals: list[int] = []
     with ExitStack() as stack:
         for signal_number in (signal.SIGINT, signal.SIGTERM):

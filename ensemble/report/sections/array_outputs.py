@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 
 from crowdsweep.analysis.model_plots import ModelPlot, model_plots_of
 from crowdsweep.analysis.plots import plot_map, plot_summary
-from crowdsweep.ensemble.report.data import PointIndex, ReportData, evenly_spaced
+from crowdsweep.ensemble.planning.blocks import PointIndex
+from crowdsweep.ensemble.report.data import ReportData, evenly_spaced
 from crowdsweep.ensemble.report.limits import (
     MAX_CURVE_VALUES,
     MAX_CURVES,

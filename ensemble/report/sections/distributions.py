@@ -9,8 +9,9 @@ import xarray
 
 from crowdsweep.analysis.plots import plot_convergence, plot_distribution, plot_precision
 from crowdsweep.analysis.statistics.quantiles import QUANTILE_LEVELS
+from crowdsweep.ensemble.planning.blocks import PointIndex
 from crowdsweep.ensemble.planning.checking.axes import SAMPLE
-from crowdsweep.ensemble.report.data import PointIndex, ReportData
+from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.limits import MAX_CURVE_REPLICATES, MAX_CURVES, MAX_PANELS
 from crowdsweep.ensemble.report.page import Part, Subtitle, Table
 from crowdsweep.ensemble.report.plotting import Plot, make_gallery, new_axes

@@ -40,7 +40,7 @@ def status_alerts(data: ReportData) -> Iterator[Alert]:
 
     if status.failed:
         yield Alert(
-            f"{format_count(status.failed, 'simulation')} failed, and no figure includes a failure.", "bad", TITLE
+            f"{format_count(status.failed, 'simulation')} failed, and no statistic includes a failure.", "bad", TITLE
         )
     if late:
         consequence = "The means that are marked leave out these, the slowest, and so are too low."
@@ -54,7 +54,7 @@ def _describe_unfinished(data: ReportData) -> str:
     activity = "A run is going on" if status.running else "No run is going on"
     text = (
         f"Unfinished: {up_to}{status.pending:,} of {format_count(status.total, 'simulation')} have not run. "
-        f"{activity}. The figures are of the {data.done_counts.sum():,.0f} that are done"
+        f"{activity}. The statistics are of the {data.done_counts.sum():,.0f} that are done"
     )
     empty_points = int((data.done_counts + data.failed_counts == 0).sum())
     if empty_points:

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from crowdsweep.ensemble.planning.blocks import PointIndex
 from crowdsweep.ensemble.planning.checking.axes import SAMPLE
-from crowdsweep.ensemble.report.data import PointIndex, ReportData
+from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.page import Badge, Cell, Gallery, Part, Subtitle, Table
 from crowdsweep.ensemble.report.plotting import SweepPlotter, make_gallery
 from crowdsweep.ensemble.report.wording import omission_notes

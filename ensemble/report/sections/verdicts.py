@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from crowdsweep.analysis.plots.style import REFERENCE_LINE, add_legend
 from crowdsweep.analysis.statistics.stopping import FAILING, OPEN, PASSING, PRECISE, UNDECIDED
-from crowdsweep.ensemble.report.data import PointIndex, ReportData
+from crowdsweep.ensemble.planning.blocks import PointIndex
+from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.limits import MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.page import Alert, Badge, Cell, Gallery, Part, Table, Tone
 from crowdsweep.ensemble.report.plotting import Plot, SweepPlotter, make_gallery
@@ -68,7 +69,7 @@ def verdicts_section(data: ReportData) -> Iterator[Part]:
     decisions = _read_decisions(data)
     yield (
         f"{_question_of_until(data)} Each point ran until that was settled, or up to "
-        f"{format_count(data.status.replicates, 'replicate')}. The 95 % intervals allow for the repeated looks. "
+        f"{format_count(data.status.replicates, 'replicate')}. The 95 % intervals allow for the repeated checkpoints. "
         "A run that reached the time limit counts as slower than all others. A dotted interval, or a ?, means that "
         "a point had too few runs for that bound."
     )
@@ -139,7 +140,10 @@ def _draw_limit(plot: Plot, limit: float) -> None:
 def _as_summary(
     statistic: str, estimate: xarray.DataArray, low: xarray.DataArray, high: xarray.DataArray
 ) -> xarray.DataArray:
-    """Stack an estimate and its bounds along the dimension `statistic`, as the plots of a summary expect them."""
+    """Stack any value of each point, and its bounds, in the shape of a summary, so that a summary's plots can draw it.
+
+    The value is an estimate of the stopping rule, or a count of replicates with NaN as its bounds.
+    """
     bound_prefix = "ci" if statistic == "mean" else statistic
     # The stopping rule gives an infinite estimate where late replicates hide the true one.
     censored = (estimate == np.inf).astype(float)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.planning.plan import Plan
-from crowdsweep.ensemble.planning.provenance import Provenance, provenance_of
+from crowdsweep.ensemble.planning.provenance.current import Provenance, provenance_of
 from crowdsweep.ensemble.store.growth.labels import with_stored_labels
 from crowdsweep.ensemble.store.growth.merged_plan import merge_plan
 from crowdsweep.ensemble.store.integrity.checks import check_model_files, check_tables

@@ -72,7 +72,7 @@ def check_flags(store: Store) -> set[Block]:
     counts = {flag: store.count_flags_by_block(flag) for flag in FLAGS}
     totals = {flag: sum(counts[flag].values()) for flag in FLAGS}
     for flag, lost in count_lost_flags(store, totals).items():
-        cause = f"it is missing or outdated, and so are the marks of {format_count(lost, 'simulation')}"
+        cause = f"it is missing or outdated, and so are the flags of {format_count(lost, 'simulation')}"
         raise store.damage_error(flag, cause)
 
     done_blocks = {block for block, count in counts["done"].items() if count}

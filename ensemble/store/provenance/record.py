@@ -6,7 +6,7 @@ import platform
 from typing import Any, NamedTuple, Self
 
 from crowdsweep.ensemble.planning.plan import Plan
-from crowdsweep.ensemble.planning.provenance import Provenance
+from crowdsweep.ensemble.planning.provenance.current import Provenance
 from crowdsweep.ensemble.store.attributes import MIXED, PROVENANCE
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import escape_unprintable, truncate

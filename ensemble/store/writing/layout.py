@@ -126,7 +126,7 @@ class _Layout:
         builder.add_array("done", self._per_replicate, "bool", label_attributes("the replicate is whole"))
         builder.add_array("failed", self._per_replicate, "bool", label_attributes("the replicate failed"))
         for output in self._sweep.outputs:
-            attributes = _output_attributes(output)
+            attributes = _xarray_attributes(output)
             # These are numbers, because NetCDF has no boolean attributes.
             attributes["averaged"] = int(output.averaged)
             attributes["censored"] = int(output.censored)
@@ -143,7 +143,7 @@ class _Layout:
         builder.add_array("summary/failed", self._per_point, "float64", label_attributes("failed replicates"))
         for output in self._averaged:
             extents = self._per_point | statistic | self._extents_of(output)
-            builder.add_array(f"summary/{output.name}", extents, "float64", _output_attributes(output))
+            builder.add_array(f"summary/{output.name}", extents, "float64", _xarray_attributes(output))
 
     def add_decisions(self) -> None:
         """Add the arrays of `summary` that hold what `until` decided at each point."""
@@ -178,7 +178,7 @@ class _Layout:
             for axis, extent in self._per_point.items():
                 path = paths.marginal_path(output.name, axis)
                 extents = {axis: Extent(extent.length, MARGINAL_CHUNK_LENGTH)} | statistic
-                builder.add_array(path, extents, "float64", _output_attributes(output))
+                builder.add_array(path, extents, "float64", _xarray_attributes(output))
         design = self._sweep.design
         if design and design.kind == "saltelli":
             self._add_sobol_indices(scalars, list(design.ranges))
@@ -251,7 +251,7 @@ class _Layout:
         return {name: Extent(longest[name], chunk) for name, chunk in chunk_lengths_of(output, longest).items()}
 
 
-def _output_attributes(output: Output) -> dict[str, Any]:
+def _xarray_attributes(output: Output) -> dict[str, Any]:
     """Return the attributes that give an output's meaning, its unit, and the coordinates of its dimensions."""
     coordinates = [dimension.coordinate.name for dimension in output.dimensions if dimension.coordinate]
     return label_attributes(output.meaning, output.unit) | _coordinates_attribute(coordinates)

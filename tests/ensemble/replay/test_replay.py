@@ -15,6 +15,7 @@ from crowdsweep.analysis.trajectories import load_trajectories
 from crowdsweep.ensemble.cli import commands
 from crowdsweep.ensemble.replay import choice, replay_replicate
 from crowdsweep.ensemble.replay.choice import choose_replicate
+from crowdsweep.ensemble.replay.comparison import MAX_MESSAGE_LENGTH, _is_same_message
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError
 from crowdsweep.models import Model, Output, Parameters, parameter
@@ -263,3 +264,18 @@ def test_the_manuals_model_is_filmed(run_here, tmp_path):
         assert gif.n_frames == 3
     assert replay_replicate(tmp_path / "drift.zarr", "0", out=str(tmp_path / "a.txt"), model=model).agrees
     assert load_trajectories(tmp_path / "a.txt").shape == (3, 50, 2)
+
+
+@pytest.mark.parametrize(
+    ("stored", "replayed", "is_same"),
+    [
+        ("toy.py, line 3: ValueError: no positions", "toy.py, line 3: no positions", True),
+        ("toy.py, line 3: ValueError: no positions", "toy.py, line 3: ValueError: no positions", True),
+        ("toy.py, line 3: KeyError: no positions", "toy.py, line 3: no positions", False),
+        ("no positions", "no positions at all", False),
+        (("ValueError: " + "x" * 5000)[:MAX_MESSAGE_LENGTH], "x" * 5000, True),
+    ],
+    ids=range(5),
+)
+def test_a_failure_of_the_first_release_may_name_the_class_value_error(stored, replayed, is_same):
+    assert _is_same_message(stored, replayed) == is_same

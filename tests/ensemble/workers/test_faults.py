@@ -66,9 +66,9 @@ def analysis_workers():
 
 def test_killed_actors_change_no_value(scene, run_here, assert_same, tmp_path, monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_SECONDS", 0.3)  # two boxes
+    expected = run_here(scene.sweep(120), tmp_path / "unbroken")
     monkeypatch.setattr(simulating, "MAX_BLOCKS_FOR_ONE_WORKER", 0)
     monkeypatch.setattr(simulating, "BLOCKS_PER_SUMMARY_WORKER", 1)  # and an actor for each
-    expected = run_here(scene.sweep(120), tmp_path / "unbroken")
     scene.faults({"all": "dawdle"})
 
     def kill():
@@ -78,6 +78,7 @@ def test_killed_actors_change_no_value(scene, run_here, assert_same, tmp_path, m
         os.kill(scene.workers[-1], signal.SIGKILL)
         while len(found := list(analysis_workers())) < 4 and time.monotonic() < end:
             time.sleep(0.05)
+        assert len(found) >= 4
         for worker in found:
             worker.kill()
 

@@ -7,6 +7,7 @@ import sys
 
 import pytest
 import xarray
+from ray import cloudpickle
 
 from crowdsweep.ensemble.backends.registry import claim_lease
 from crowdsweep.ensemble.planning.blocks import Block
@@ -63,7 +64,7 @@ class Node:
     def send_model(self, model, **keys):
         self.plan = load_plan({"model": model, "replicates": 1} | keys)
         self.store = self.run_here(self.plan, self.folder / "toy.zarr", [])
-        self.payload = payload.pack(self.plan.sweep, remote=True)
+        self.payload = payload.pack(self.plan.sweep, remote=True, cloudpickle=cloudpickle)
         # A worker has imported nothing yet. Another text makes the model's file load again.
         forget_modules()
         if file := self.payload.model_file:

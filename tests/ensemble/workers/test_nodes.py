@@ -8,6 +8,7 @@ import subprocess
 import sys
 
 import pytest
+from ray import cloudpickle
 
 from crowdsweep.ensemble.backends.registry import claim_lease
 from crowdsweep.ensemble.executors.ray import node_checks
@@ -46,7 +47,7 @@ class Reader(Model):
     def pushed(x):
         return push(x)
 """
-REMOTE = Node(is_remote=True)
+REMOTE = Node(is_remote=True, cloudpickle=cloudpickle)
 PUSH = "# coding: latin-1\nSTRENGTH = ord('é')\n\ndef push(x):\n    return STRENGTH * x\n"
 WORKER = """
 import pathlib, pickle, sys
@@ -81,7 +82,7 @@ WIDTHS = "[sweep.model(sweep.point((i,))).simulate(None, ())['width'] / ord('é'
 
 
 def pack_for_remote(sweep):
-    return payload.pack(sweep, remote=True)
+    return payload.pack(sweep, remote=True, cloudpickle=cloudpickle)
 
 
 def beside(name):
@@ -120,7 +121,7 @@ def test_a_file_that_another_node_lacks_stops_the_run_and_fails_no_replicate(hom
 
 
 def test_a_model_that_was_edited_runs_as_it_was_checked_and_where_it_is(home):
-    sent = payload.pack(sweep_of(home))
+    sent = payload.pack(sweep_of(home), cloudpickle=cloudpickle)
     (home / "reader.py").write_text(MODEL.replace("0.1", "1000"))
     assert sweep_of(home).model.cost(None) == 1000
     model = payload.unpack(sent).model
@@ -141,7 +142,7 @@ def test_a_named_file_that_cannot_be_sent_must_be_on_the_node(home, monkeypatch,
 def test_a_class_takes_along_what_it_uses_of_the_users_modules(home, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(home)
     model = importlib.import_module("reader").Reader
-    sent = payload.pack(load_plan({"model": model, "replicates": 1}).sweep, remote=True)
+    sent = payload.pack(load_plan({"model": model, "replicates": 1}).sweep, remote=True, cloudpickle=cloudpickle)
     for name in ("reader", "crowd_forces", "crowd_forces.push"):
         del sys.modules[name]
     shutil.rmtree(home)

@@ -15,7 +15,14 @@ from .release.stores import unpack
 
 PUBLIC = [pytest.param(module, name, id=f"{module}.{name}") for module, name in public_names()]
 # These examples read a whole reproduction of a paper, so tests/ensemble/test_reproduce.py runs them.
-QUICK = [case for case in PUBLIC if case.values[1] not in ("figures", "claims")]
+RUN_ELSEWHERE = ("figures", "claims")
+# These examples start Ray, or compile a built-in model.
+SLOW = ("run", "simulate", "SimulationError", "motion_measures", "plot_spectrum")
+EXAMPLES = [
+    pytest.param(module, name, id=f"{module}.{name}", marks=pytest.mark.slow if name in SLOW else ())
+    for module, name in public_names()
+    if name not in RUN_ELSEWHERE
+]
 
 
 def section(value, title):
@@ -67,7 +74,7 @@ def folder_with_stores(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize(("module", "name"), QUICK)
+@pytest.mark.parametrize(("module", "name"), EXAMPLES)
 def test_the_examples_run(module, name, folder_with_stores, monkeypatch):
     monkeypatch.chdir(folder_with_stores)
     try:

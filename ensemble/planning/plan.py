@@ -49,9 +49,7 @@ class Plan:
     cost: NDArray[np.float64]  # the estimated CPU seconds of one replicate at each point
     lengths: dict[str, NDArray[np.int64]]  # for each dimension of the outputs, its length at each point
     fill_fractions: dict[str, NDArray[np.float64]]  # for each mostly-NaN output, its non-NaN fraction at each point
-    max_lengths: dict[
-        str, int
-    ]  # for each dimension of the outputs, its greatest length, which is its length in the store
+    max_lengths: dict[str, int]  # for each dimension of the outputs, its greatest length, which it has in the store
     coordinates: dict[str, CoordinateTable]  # by the name of the dimension that the coordinate labels
     revision: int  # the model's highest revision at any point
     caveats: tuple[str, ...]  # one line each

@@ -240,6 +240,7 @@ def test_the_log_is_printed_above_a_progress_bar_and_is_only_ours():
     assert (shown.count(b"detail"), shown.count(b"noise")) == (1, 0)
 
 
+@pytest.mark.slow
 def test_a_home_that_cannot_hold_a_token_is_no_obstacle(crowdsweep, sweep):
     ran = crowdsweep("run", sweep, HOME=str(sweep))
     assert ran.returncode == 0

@@ -105,6 +105,7 @@ def test_the_example_has_at_most_40_lines():
     assert len(EXAMPLE.splitlines()) <= 40
 
 
+@pytest.mark.slow
 def test_the_example_gets_a_summary_and_effects(ran):
     results, summary, effects = (xarray.open_zarr(ran[0] / "ring.zarr", group=g) for g in (None, "summary", "effects"))
     mean, sem = summary.flow.sel(statistic="mean"), summary.flow.sel(statistic="sem")
@@ -115,6 +116,7 @@ def test_the_example_gets_a_summary_and_effects(ran):
     assert (results.attrs["model"], results.flow.attrs["units"]) == ("Ring", "1/step")
 
 
+@pytest.mark.slow
 def test_simulate_equals_the_padded_replicate_of_the_sweep(ran):
     results = xarray.open_zarr(ran[0] / "ring.zarr").load()
     for agents, replicate in [(10, 0), (50, 7), (90, 19)]:
@@ -123,12 +125,14 @@ def test_simulate_equals_the_padded_replicate_of_the_sweep(ran):
         xarray.testing.assert_equal(stored, alone.reindex(agent=range(90)))
 
 
+@pytest.mark.slow
 def test_the_store_keeps_the_text_and_the_lengths(ran):
     ledger = xarray.open_zarr(ran[0] / "ring.zarr", group="ledger")
     assert ledger.file_text.to_series().to_dict() == {"ring.py": EXAMPLE}
     assert ledger.agent_unpadded.values.tolist() == [10, 50, 90]
 
 
+@pytest.mark.slow
 def test_reading_a_store_runs_no_code_that_it_names(ran, crowdsweep, tmp_path):
     store = shutil.copytree(ran[0] / "ring.zarr", tmp_path / "ring.zarr")
     telltale = f"open({str(tmp_path / 'was run')!r}, 'w').close()\n{EXAMPLE}"

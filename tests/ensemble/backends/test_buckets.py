@@ -186,6 +186,7 @@ def test_a_bucket_that_cannot_be_used_is_bad_input(crowdsweep, tmp_path, setting
     assert SECRET not in refused.stderr
 
 
+@pytest.mark.slow
 def test_a_server_that_fails_now_and_then_costs_nothing(scene, run_here, assert_same, tmp_path, gate):
     run_here(scene.sweep(2), tmp_path / "local")
     store, chance = backend_at(new_url()), np.random.default_rng(0)
@@ -281,6 +282,7 @@ def test_a_lease_that_was_listed_before_an_outage_is_not_trusted_after_it(short_
         store.write("chunk", b"stale", orphan.guard)
 
 
+@pytest.mark.slow
 def test_a_part_of_a_block_is_not_saved_late(scene, run_here, assert_same, tmp_path, gate, monkeypatch):
     """By then the driver may have given up on its node, and another have written the whole."""
     monkeypatch.setattr(bucket.Bucket, "save_seconds", 0)

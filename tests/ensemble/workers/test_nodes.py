@@ -47,7 +47,7 @@ class Reader(Model):
     def pushed(x):
         return push(x)
 """
-REMOTE = Node(is_remote=True, cloudpickle=cloudpickle)
+REMOTE = Node(is_remote=True)
 PUSH = "# coding: latin-1\nSTRENGTH = ord('é')\n\ndef push(x):\n    return STRENGTH * x\n"
 WORKER = """
 import pathlib, pickle, sys

@@ -220,7 +220,11 @@ def _median_interval(differences: Floats) -> Interval:
 
 
 def _mean_interval(differences: Floats) -> Interval:
-    """Return the mean along the last axis, with Student's interval. An infinite value makes both bounds infinite."""
+    """Return the mean along the last axis, with Student's interval. An infinite value makes both bounds infinite.
+
+    Late replicates cause the infinities. This is applied to the lowest and to the highest possible differences, and
+    each gives one bound of the comparison.
+    """
     statistics = Moments.of(differences, axis=-1).statistics()
     is_unbounded = np.isinf(differences).any(axis=-1)
     low = np.where(is_unbounded, -np.inf, statistics["ci_low"])

@@ -17,7 +17,11 @@ To add a backend:
 4. Give it a remedy in `executors/ray/node_checks.py`, for a node that cannot see the store. If a user may be unable to
    read the folders above a store, allow for that in `store/writing/commit.py`.
 
-An object store that works like S3 needs only an entry in `providers.PROVIDERS`. It must have an fsspec client, ETags,
-and URLs like scheme://BUCKET/NAME without a host or a user. In either case, add the scheme to the messages and the help
-that name s3:// and gs://.
+An object store that works like S3 needs no new class or lease, but an entry in `providers.PROVIDERS`. Its URLs must be
+like scheme://BUCKET/NAME, without a host or a user. Its fsspec client must take `timeout=`, make no retries of its own,
+list an "ETag" or an "md5Hash" for each object, and create an object only if it is absent with `mode="create"`.
+
+In either case, name the extra in pyproject.toml after the scheme, and add the scheme to the messages and the help that
+name s3:// and gs://. The tests of buckets try every provider. So first give them a local server for the new one, and
+turn off its search for credentials, or they would contact the real service.
 """

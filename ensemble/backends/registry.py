@@ -10,6 +10,7 @@ from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.backends.bucket import Bucket, bucket_at
 from crowdsweep.ensemble.backends.folder import Folder
 from crowdsweep.ensemble.backends.lease import Holder, Lease
+from crowdsweep.ensemble.backends.providers import PROVIDERS
 from crowdsweep.errors import InputError
 
 # A path, a URL, or a backend that has been chosen already.
@@ -27,7 +28,7 @@ def backend_at(location: StoreLocation) -> Backend:
     if "://" in text:
         return bucket_at(text.strip())
     # Without this check, "s3:/bucket/name" would become a local folder called "s3:".
-    scheme = re.match(r"(s3|gs):", text, re.IGNORECASE)
+    scheme = re.match(f"({'|'.join(PROVIDERS)}):", text, re.IGNORECASE)
     if scheme:
         raise InputError(f"a bucket's URL begins with {scheme[0]}//. In Python, give it as text: a Path drops a slash.")
     return Folder(Path(os.path.expanduser(text)))

@@ -18,7 +18,10 @@ CUTOFF_RANGES = 5
 
 @inlined
 def cutoff(constants: ForceConstants) -> float:
-    """Return the distance between two centres beyond which no two people push each other."""
+    """Return the distance between two centres beyond which no two people push each other.
+
+    It scales the fixed-point offsets, and limits the checks of sight. The neighbour lists compute their own reach.
+    """
     return 2 * constants.largest_radius + CUTOFF_RANGES * constants.repulsion_range
 
 

@@ -167,7 +167,10 @@ class SweepFile:
         return part
 
     def _convert_scalar(self, node: ScalarNode) -> int | float | str | None:
-        """Return a single value as a number or a text, or as None if it is empty, "~" or "null" without quotes."""
+        """Return a single value as a number or a text, or as None if it is empty, "~" or "null" without quotes.
+
+        Quotes do not keep a number as text. A number remembers how it was typed, and a text parameter takes that.
+        """
         is_quoted = node.style in ("'", '"')
         text: str = node.value if is_quoted else node.value.strip()
         if len(text) > MAX_VALUE_LENGTH:

@@ -166,7 +166,10 @@ def _dump_yaml(content: dict[str, Any], allow_unicode: bool) -> str:
 
 
 def _reads_back(text: str, content: dict[str, Any]) -> bool:
-    """Return whether the reader of sweep files accepts a file with this text, and finds this content in it."""
+    """Return whether the reader of sweep files accepts a file with this text, and finds this content in it.
+
+    The text is generated from the stored sweep. A sweep that was given as a dict may pass the limits of a file.
+    """
     with system_temporary_folder() as folder:
         path = folder / SWEEP_FILE_NAME
         path.write_text(text, encoding="utf-8")

@@ -114,7 +114,10 @@ class DamagedStoreError(RunError):
 
 
 class OutputError(SimulationError):
-    """A model returned something else than the outputs that it declares."""
+    """A model returned something else than the outputs that it declares.
+
+    In the first replicate of a sweep's first point, this error stops the sweep. Elsewhere, only that replicate fails.
+    """
 
 
 class ReducerError(RunError):

@@ -38,7 +38,11 @@ def source_files(package: str) -> dict[str, Path]:
 
 
 def source_digest(packages: Iterable[str]) -> str:
-    """Return a hexadecimal digest of the packages' source. It does not depend on their location or on line endings."""
+    """Return a hexadecimal digest of the packages' source. It does not depend on their location or on line endings.
+
+    The digest shows whether compiled kernels, stored replicates or another node come from the same code. Comments and
+    docstrings count too, and each call reads the files again.
+    """
     digest = hashlib.sha256()
     for package in packages:
         for module, file in sorted(source_files(package).items()):

@@ -26,7 +26,10 @@ def did_you_mean(word: object, choices: Iterable[str]) -> str:
 
 
 def describe_value(value: object) -> str:
-    """Return a wrong value as text that is short enough for a message."""
+    """Return a wrong value as text that is short enough for a message.
+
+    None reads "empty", since it is what a key without a value gives in a sweep file.
+    """
     if value is None:
         return "empty"
     text = f'"{value}"' if isinstance(value, str) else str(value)

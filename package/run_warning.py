@@ -9,10 +9,11 @@ class RunWarning(RuntimeWarning):
 
 
 def warn(message: str, *, stacklevel: int = 1) -> None:
-    """Give a RunWarning that only a filter for its text, or for exactly that class, can hide.
+    """Give a RunWarning that only a filter for its text, for a module, or for exactly that class can hide.
 
     A broader filter is meant for the noise of libraries. Models and notebooks set such filters at any time, and
-    `ray exec` sets PYTHONWARNINGS=ignore for every command. So an exemption is put before the first broad filter.
+    `ray exec` sets PYTHONWARNINGS=ignore for every command. So an exemption is put before the first broad filter in
+    `warnings.filters`, and stays there. `stacklevel` counts from the caller, as in `warnings.warn`.
     """
     filters: Any = warnings.filters
     exemption = ("default", None, RunWarning, None, 0)

@@ -18,7 +18,8 @@ def make_coordinate(name: str, values: ArrayLike, long_name: str, unit: str = "1
 def in_bins(values: xarray.DataArray, middles: xarray.DataArray) -> xarray.DataArray:
     """Return whether each value lies in each bin, over the dimensions of both arrays.
 
-    The bins are adjacent and of equal width, and `middles` has their middles. A bin includes its lower edge.
+    The bins are adjacent and of equal width, and `middles` has their middles, of which there must be at least two. A
+    bin includes its lower edge. NaN lies in no bin.
     """
     first_middle = float(middles[0])
     width = float(middles[1] - middles[0])

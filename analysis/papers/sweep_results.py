@@ -32,7 +32,10 @@ def require_variables(results: xarray.Dataset, *names: str) -> None:
 
 
 def first_done_replicate(results: xarray.Dataset) -> xarray.Dataset:
-    """Return the results of the first replicate that is done at every point, or of replicate 0 if there is none."""
+    """Return the results of the first replicate that is done at every point, or of replicate 0 if there is none.
+
+    This is the replicate that the figures show as "one run".
+    """
     swept_dimensions = [name for name in results.done.dims if name != "replicate"]
     done_everywhere = results.done.all(swept_dimensions)
     return results.isel(replicate=int(done_everywhere.values.argmax()))

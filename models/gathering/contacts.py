@@ -40,7 +40,7 @@ class NeighbourList(NamedTuple):
     force_unit: float  # the unit of the integer forces in `sums`
     listed_x: Floats  # where each person was when the list was built
     listed_y: Floats
-    drift_squared: Floats  # each person's squared distance from there
+    drift_squared: Floats  # each person's squared distance from there; it is unset until `move` fills it
 
 
 @inlined
@@ -65,7 +65,10 @@ def build_neighbour_list(x: Floats, y: Floats, cells: CellList, constants: Force
 
 @fused
 def is_out_of_date(neighbours: NeighbourList, x: Floats, y: Floats, constants: ForceConstants) -> bool:
-    """Return whether a stray touches a person who may not be listed with them, or has moved further than MAX_DRIFT."""
+    """Return whether a stray touches a person who may not be listed with them, or has moved further than MAX_DRIFT.
+
+    If so, the list must be rebuilt. `neighbours.drift_squared` must already be that of the positions (x, y).
+    """
     listed_x, listed_y = neighbours.listed_x, neighbours.listed_y
     # A pair that was this close is listed, whatever the rounding.
     surely_listed_squared = (0.999 * list_reach(constants)) ** 2

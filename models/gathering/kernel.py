@@ -107,7 +107,8 @@ def set_repulsion_and_noise(
 def move(crowd: Crowd, neighbours: NeighbourList, constants: ForceConstants, fx: Singles, fy: Singles) -> int:
     """Move everybody by one time step, under the forces (fx, fy) plus those of propulsion and of the walls.
 
-    Return the number of strays, who have moved more than half the skin since the neighbour list was built.
+    Also update `neighbours.drift_squared`. Return the number of strays, who have moved more than half the skin since
+    the neighbour list was built.
     """
     strays = 0
     for i in range(len(fx)):

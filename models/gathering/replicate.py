@@ -16,12 +16,13 @@ from crowdsweep.models.observers.protocol import Frame, FrameBatch, Observer, St
 from crowdsweep.models.observers.recorders import TrajectoryRecorder
 from crowdsweep.models.observers.stepping import run_steps
 
-# In τ. The paper draws its noise once in each step of this length.
+# In τ. The paper draws its noise once in each step of this length. For another time step, the noise is scaled so that
+# it heats the crowd equally.
 NOISE_STEP = 0.1
 # The kernel returns this often, so that Python notices Ctrl-C. Each call starts with a new neighbour list, which
 # decides the order of sums. So a change to either number is a new revision of the model.
 AGENT_STEPS_PER_CALL = 2_000_000
-MIN_AGENTS_COUNTED = 20
+MIN_AGENTS_COUNTED = 20  # a smaller crowd counts as this many people, since each step also has a fixed cost
 
 
 class Samples(NamedTuple):
@@ -105,7 +106,10 @@ class GatheringReplicate:
 
 
 def _starting_crowd(point: GatheringParameters, noise: Floats, stream: Stream) -> Crowd:
-    """Return people at rest, at uniformly random positions that are clear of the walls. `noise` has each one's σ."""
+    """Return people at rest, at uniformly random positions that are clear of the walls.
+
+    People may overlap each other. `noise` has each person's σ.
+    """
     shares = stream.generator("start").random((point.agents, 2))
     # These are offsets from the centre of the box, which is at x = −L/2.
     x, y = (point.box_side - 2 * point.radius) * (shares.T.copy() - 0.5)

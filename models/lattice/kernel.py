@@ -40,7 +40,7 @@ class OccupationSums(NamedTuple):
 
 
 class AutocorrelationSums(NamedTuple):
-    """What the autocorrelations at some cells, the sites, need. There are no sites if none is wanted.
+    """The running sums for the autocorrelation of the count at some cells, which are called sites. There may be none.
 
     A site's value at a step is its count minus its count at the first measured step.
     """
@@ -79,7 +79,8 @@ def advance(
 ) -> int:
     """Step from `first_step` to `last_step`, and return the number of exits in those steps that follow the burn-in.
 
-    The same steps are added to the two sums. Everything is changed in place.
+    After the burn-in, each step is added to `autocorrelation`, and one step in `sample_interval` to `occupation`. The
+    walkers and the sums are changed in place.
     """
     exits = 0
     reenter(walkers, rules, first_step)
@@ -121,8 +122,9 @@ def choose_moves(walkers: Walkers, rules: WalkingRules, step: int) -> None:
 def pick_move(rules: WalkingRules, weights: PerMove, bits: Vector) -> Vector:
     """Choose a move with a probability in proportion to its weight, and return the change of the cell's index.
 
-    The weights lie end to end, in the order left, right, down, up and stay. The 32 random bits give a position along
-    them. A walker whose weights are all 0 stays.
+    `weights` comes from `move_weights`, and the weight of staying is multiplied by R here. The weights are laid end to
+    end, in the order left, right, down, up and stay. The 32 random bits give a position along them. A walker whose
+    weights are all 0 stays.
     """
     stay, left, right, down, up = weights
     horizontal = left + right
@@ -154,7 +156,10 @@ def update_counts(walkers: Walkers, step: int) -> None:
 
 @inlined
 def reenter(walkers: Walkers, rules: WalkingRules, step: int) -> int:
-    """Put each walker who is in the exit on a random cell, and return their number. At the start, all are there."""
+    """Put each walker who is in the exit on a random cell, and return their number. At the start, all are there.
+
+    So the number of walkers on the lattice never changes. `step` is the step that comes next.
+    """
     cell = walkers.cell[step % 2]
     side = rules.side
     exit_cell = exit_cell_of(side)

@@ -65,7 +65,8 @@ class LatticeReplicate:
     """The `Stepper` of the lattice model. `exits` counts the exits since the burn-in.
 
     With `maps`, the kernel sums what `occupation` and `truncated_correlation` need. `sites` has the (column, row) of
-    each cell whose autocorrelation is wanted.
+    each cell whose autocorrelation is wanted. These three results are right only after the run has reached the step
+    `burn_in + steps`, since they take the number of samples from the point.
 
     A frame has a position (column, row) for each occupied cell, and not for each walker. Its extra "count" has the
     walkers on each of these cells, and "exits" has the exits so far.

@@ -96,7 +96,10 @@ def try_move_with_cells(disks: Disks, i: int, x: float, y: float) -> bool:
 
 @non_allocating
 def insert_disk(disks: Disks, i: int, x: float, y: float) -> None:
-    """Anchor disk i at (x, y), build its neighbour list, and add it to the cells and to its neighbours' lists."""
+    """Anchor disk i at (x, y), build its neighbour list, and add it to the cells and to its neighbours' lists.
+
+    The disk also moves to (x, y), with no test for overlaps. If it is already in the cells, call `remove_disk` first.
+    """
     disks.x[i], disks.y[i] = x, y
     disks.anchor_x[i], disks.anchor_y[i] = x, y
     disks.neighbours[i] = i

@@ -78,6 +78,9 @@ def rearrange(
 ) -> tuple[float, int, bool]:
     """Make Monte Carlo passes until the acceptance has converged, or `max_passes` are done.
 
+    The acceptance is the share of a pass's moves that succeed. `earlier_moves` counts all moves that the replicate has
+    tried so far, so that each move gets new random numbers.
+
     Return the new step length, the number of passes, and whether the acceptance converged.
     """
     to_x, to_y = np.empty(waiting), np.empty(waiting)
@@ -99,7 +102,10 @@ def rearrange(
 def monte_carlo_pass(
     disks: Disks, rules: ServingRules, step_length: float, key: np.uint64, first_move: int, to_x: Floats, to_y: Floats
 ) -> int:
-    """Let each waiting person try one move in turn, and return how many moved. `to_x` and `to_y` are buffers."""
+    """Let each waiting person try one move in turn, and return how many moved.
+
+    `to_x` and `to_y` are buffers, whose length must be the number of people who wait.
+    """
     # A trial move depends on no other person, so one vectorised loop draws them all first.
     for i in range(len(to_x)):
         to_x[i], to_y[i] = trial_move(rules, disks.x[i], disks.y[i], step_length, random_bits(key, first_move + i))

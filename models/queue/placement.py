@@ -19,7 +19,7 @@ MAX_SEPARATING_PASSES = 20_000
 # Each call of the kernel has its own random key, so a change is a new revision of the model.
 PASSES_PER_CALL = 20
 INITIAL_STEP_LENGTH = 0.5
-# The periodic box is larger than the crowd that is cut from it: by this factor, and then by this many disks.
+# Each side of the periodic box is longer than the crowd that is cut from it: by this factor, plus this many disks.
 BOX_FACTOR = 1.02
 BOX_EXTRA_DISKS = 6
 # For radial melting, the box is this much wider than the circle, so that no disks meet across its edges.
@@ -61,7 +61,10 @@ def _stretch_of(point: QueueParameters) -> Floats:
 
 
 def _melted_in_box(point: QueueParameters, generator: np.random.Generator) -> tuple[Floats, Floats]:
-    """Return the positions and radii of a lattice that was melted by free moves in a box round the perimeter."""
+    """Return the positions and radii of a lattice that was melted by free moves in a box round the perimeter.
+
+    The counter is at the origin. There are more disks than people, so that the crowd can be cut from them.
+    """
     box_area_over_crowd_area = 1 if point.perimeter == "rectangle" else 4 / math.pi
     disks_across = math.sqrt(point.agents * box_area_over_crowd_area)
     columns, rows = np.ceil(BOX_FACTOR * disks_across * _stretch_of(point) + BOX_EXTRA_DISKS).astype(int)
@@ -108,7 +111,10 @@ def _radii_and_spacing(point: QueueParameters, count: int, generator: np.random.
 
 
 def _melt(point: QueueParameters, disks: MeltingDisks, generator: np.random.Generator) -> None:
-    """Move the disks at random, in place: first until none overlap, and then for `melting_sweeps` more passes."""
+    """Move the disks at random, in place: first until none overlap, and then for `melting_sweeps` more passes.
+
+    Raise SimulationError if the disks do not come apart within about MAX_SEPARATING_PASSES passes.
+    """
     step_length = INITIAL_STEP_LENGTH
     may_overlap = point.size_spread > 0
     passes_left = point.melting_sweeps
@@ -130,6 +136,7 @@ def move_at_random(
 ) -> tuple[float, bool]:
     """Make Monte Carlo passes, in which each disk tries a random move, and keeps it unless its overlap grows.
 
+    The disks move in place. Without `may_overlap`, they must start apart, and any move into an overlap is refused.
     Return the adapted step length, and whether some disks may still overlap.
     """
     x, y = disks.x, disks.y

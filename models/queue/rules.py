@@ -79,5 +79,8 @@ def adapted_step_length(step_length: float, acceptance: float) -> float:
 
 @inlined
 def has_converged(rules: ServingRules, earlier_mean: float, mean: float) -> bool:
-    """Return whether the latest sample changed the running mean of the acceptance by less than the tolerance."""
+    """Return whether the latest sample changed the running mean of the acceptance by less than the tolerance.
+
+    With a tolerance of 0, which stands for the stop rule "fixed", the answer is always no.
+    """
     return abs(mean - earlier_mean) < rules.tolerance * mean

@@ -174,7 +174,10 @@ def melting_measures(results: xarray.Dataset) -> xarray.Dataset:
 
 
 def positions_at(results: xarray.Dataset, time: float) -> xarray.DataArray:
-    """Return the positions in the frame that is nearest to a time, in seconds."""
+    """Return the positions in the frame that is nearest to a time, in seconds.
+
+    If the frames end before that time, the last frame is returned without a warning.
+    """
     require_variables(results, "position")
     frame = int(np.nanargmin(abs(results.time.values - time)))
     return results["position"].isel(frame=frame, drop=True)

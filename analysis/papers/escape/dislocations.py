@@ -71,7 +71,10 @@ def door_position(room_side: float) -> complex:
 
 
 def find_dislocations(positions: Floats) -> Dislocations:
-    """Return the dislocations of one crowd, inside its rim. `positions` is (agent, 2), with NaN for absent people."""
+    """Return the dislocations of one crowd, without those in its `RIM_LAYERS` outer layers.
+
+    `positions` is over (agent, 2), with NaN for absent people.
+    """
     mesh = triangulate(positions, None)
     bond_counts = np.bincount(mesh.start, minlength=len(positions))
     neighbour_counts = np.where(mesh.is_interior(RIM_LAYERS), bond_counts, 0)

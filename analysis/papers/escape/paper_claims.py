@@ -1,7 +1,8 @@
 """The results that the escape paper's text states, each compared with a sweep.
 
-The paper's symbols are c for `noise` and c0 for `tendency`. A claim is `calibrated` if it is about the fast tracks,
-since the door's width was chosen to give those tracks.
+The paper's symbols are c for `noise` and c0 for `tendency`, the pull towards the centre line. A fast track is a
+direction from the door in which people escape sooner than others who are equally far away. A claim is `calibrated` if
+it is about the fast tracks, since the door's width was chosen to give those tracks.
 """
 
 import math

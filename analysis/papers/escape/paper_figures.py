@@ -270,7 +270,10 @@ def _crystal_figure(order_results: xarray.Dataset, run: xarray.Dataset) -> Figur
 
 
 def _draw_glide(panels: list[Axes], glide: DislocationPath, frames: xarray.DataArray, frame_interval: float) -> None:
-    """Draw the crystal round a dislocation's path in three panels: at the path's start, its middle and its end."""
+    """Draw the crystal round a dislocation's path in three panels: at the path's start, its middle and its end.
+
+    `frames` must be the positions in which `find_glides` found the path, since the path holds indices into them.
+    """
     path = np.array(glide.positions)
     label = f"its way, at {glide.metres_per_frame / frame_interval:.1f} m/s (paper: 3.1)"
     centre = (path[0] + path[-1]) / 2

@@ -115,7 +115,10 @@ def in_ring(results: xarray.Dataset, radius: float | None = None) -> xarray.Data
 
 
 def mean_near_angle(profile: xarray.DataArray, angle: float) -> xarray.DataArray:
-    """Return the mean of a profile over its bins within 5° of an angle, or of its mirror image 180° − angle."""
+    """Return the mean of a profile over the bins within 5° of an angle and those within 5° of 180° − angle.
+
+    The two sides are taken together, since the room is symmetric. The mean is NaN if any of those bins is NaN.
+    """
     bins_from_centre_line = abs(profile.angle - 90)
     is_near = abs(bins_from_centre_line - abs(angle - 90)) < AVERAGING_HALF_WIDTH
     return profile.isel(angle=is_near.values).mean("angle", skipna=False)
@@ -124,7 +127,8 @@ def mean_near_angle(profile: xarray.DataArray, angle: float) -> xarray.DataArray
 def valley_depth(profile: xarray.DataArray, angle: float) -> xarray.DataArray:
     """Return how far a profile at an angle lies below the lower of its two shoulders, as a share of that shoulder.
 
-    The shoulders are 15° to each side. The depth is negative on a slope or a peak.
+    The shoulders are 15° to each side. Each of the three values is averaged with its mirror image, so at 90° the two
+    shoulders are equal. The depth is positive on a fast track, and negative on a slope or a peak.
     """
     one_shoulder = mean_near_angle(profile, angle - SHOULDER_OFFSET)
     other_shoulder = mean_near_angle(profile, angle + SHOULDER_OFFSET)

@@ -1,6 +1,8 @@
 """What the gathering paper reads from the modes of a crowd's motion, and two other ways to define those modes.
 
-Lengths are in the model's unit ℓ, which is a person's diameter by default.
+Lengths are in the model's unit ℓ, which is a person's diameter by default. A mode is an eigenvector of the covariance
+of people's displacements. Rattlers are people who move much more than the others in a leading mode. Soft spots are
+found by the same test, with a threshold of their own, after the rattlers are left out.
 """
 
 from functools import partial
@@ -168,8 +170,9 @@ def _other_polarisation_correlation(results: xarray.Dataset) -> xarray.DataArray
 def _other_mode_fields(frames: Floats, mode_count: int) -> Floats:
     """Return one replicate's leading modes under each of `OTHER_DEFINITIONS`, over (definition, mode, agent, 2).
 
-    `frames` has the positions, over (frame, agent, 2). The result is NaN for a person who lacks a position in any
-    frame, and for a mode that does not exist because there are too few people or frames.
+    `frames` has the positions, over (frame, agent, 2), with NaN for rattlers. The result is NaN for a person who lacks
+    a position in any frame. With too few people, the last modes are NaN. With too few frames, they are NaN or hold only
+    rounding errors.
     """
     fields = np.full((len(OTHER_DEFINITIONS), mode_count, *frames.shape[1:]), np.nan)
     present = np.isfinite(frames).all(axis=(0, 2))

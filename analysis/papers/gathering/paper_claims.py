@@ -2,6 +2,7 @@
 
 The paper's symbols are f for `agitator_fraction` and σa for `agitator_noise`, and its units are ℓ and τ. It counts
 modes from 1, while the stores count them from 0. A "reading" is one way to understand what the paper leaves open.
+A mode is long-range if its correlation length is above `LONG_RANGE`. `motion.py` explains rattlers and soft spots.
 """
 
 from collections.abc import Iterator

@@ -1,6 +1,7 @@
 """The results that the lattice paper's text states, each compared with a sweep.
 
-The paper's symbols are N for `agents`, T for the buddying `threshold`, and L for `side`.
+The paper's symbols are N for `agents`, T for the buddying `threshold`, and L for `side`. Buddying is the attraction
+of walkers to cells that hold from 1 to T walkers, so there is none at T = 0.
 """
 
 from collections.abc import Iterator
@@ -62,9 +63,10 @@ def claims(sweeps: Sweeps) -> Iterator[Claim]:
 
 
 def _settling_claim(results: xarray.Dataset, *, threshold: int, fifteenth: int) -> Claim:
-    """Return the claim that the running flux hardly fluctuates within one fifteenth of the run, counted from 1.
+    """Return the claim that the running flux hardly fluctuates within one window of the run.
 
-    The insets of the paper's Fig. 1 each show such a window.
+    The run is cut into 15 equal windows, and `fifteenth` is the number of the window, from 1 to 15. The insets of the
+    paper's Fig. 1 each show such a window.
     """
     steps = parameter_value(results, "steps")
     in_window = (results.elapsed >= steps * (fifteenth - 1) / 15) & (results.elapsed <= steps * fifteenth / 15)
@@ -108,7 +110,10 @@ def _buddying_claims(flux: xarray.DataArray) -> Iterator[Claim]:
 
 
 def _depletion_claims(profiles: xarray.DataArray) -> Iterator[Claim]:
-    """Yield the claims that compare the occupation near the four walls, in the outer fifth of each profile."""
+    """Yield the claims that compare the occupation near the four walls, in the outer fifth of each profile.
+
+    A side is depleted if its occupation is below the mean of the directions up and down.
+    """
     near_walls = profiles.where(profiles.distance > 0.8 * profiles.distance.max(), drop=True).mean("distance")
     yield judge(
         "Up and down are alike: occupation of the outer fifth, the mean for all T and N †",

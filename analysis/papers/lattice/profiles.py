@@ -1,4 +1,7 @@
-"""Profiles of the corridor's maps, along the four lines from its centre (sections 4.2 and 4.3)."""
+"""Profiles of the corridor's maps, along the four lines from its centre (sections 4.2 and 4.3).
+
+The corridor is the whole square lattice, and a map has a value for each of its cells.
+"""
 
 import numpy as np
 import xarray

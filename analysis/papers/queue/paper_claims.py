@@ -4,7 +4,7 @@ The paper's symbols are p for `sidestep_probability`, Δr for `size_spread` and 
 explains n and n_seq. A "reading" is one way to understand what the paper leaves open.
 
 A claim is `calibrated` if it depends on the spread of n/n_seq. Two choices were made with the paper's spread in view:
-to reset the step (`reset_step`), and to leave out those who start within 0.3 R.
+to reset the length of the moves after each serving (`reset_step`), and to leave out those who start within 0.3 R.
 """
 
 from collections.abc import Iterator
@@ -186,7 +186,7 @@ def _distribution_claims(results: xarray.Dataset) -> Iterator[Claim]:
 
 
 def _other_start_and_reset_claims(results: xarray.Dataset) -> Iterator[Claim]:
-    """Yield the claims about n/n_seq with the paper's starting crowd, with no reset of the step, and with both."""
+    """Yield the claims about n/n_seq with the paper's starting crowd, with `reset_step` off, and with both."""
     paper_start = results.sel(melting="radial", reset_step=True)
     no_reset = results.sel(melting="box", reset_step=False)
     paper_start_no_reset = results.sel(melting="radial", reset_step=False)

@@ -48,7 +48,7 @@ def shell_measures(results: xarray.Dataset) -> xarray.Dataset:
     Returns
     -------
     xarray.Dataset
-        These variables, for each point and replicate. An empty bin reads NaN.
+        These variables, for each point and replicate. An empty shell or class of body size reads NaN.
 
         - `mean_step`, `least_step`, `most_step` (shell): the mean, the least and the greatest n in the shell.
         - `orderly_step` (shell): the mean n_seq in the shell.
@@ -125,7 +125,7 @@ def outline_measures(results: xarray.Dataset) -> xarray.Dataset:
         - `outer_distance` (frame): the mean distance from the counter of those who started beyond 0.9 of the crowd's
           radius, over its value in the first frame. A person who has been served counts as 0.
         - `roughness` (frame): the standard deviation, over twelve equal sectors round the counter, of the distance of
-          the furthest person in each sector.
+          the furthest person in each sector. An empty sector counts as 0.
 
     Raises
     ------

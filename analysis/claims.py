@@ -73,7 +73,7 @@ class Claim(NamedTuple):
     high : float
         The high bound of that interval, or NaN.
     verdict : {"reproduced", "calibrated", "differs", "inconclusive"}
-        How the interval lies to the band. See `judge`.
+        Where the interval lies, compared with the band. See `judge`.
 
     Examples
     --------

@@ -222,8 +222,8 @@ def _median_interval(differences: Floats) -> Interval:
 def _mean_interval(differences: Floats) -> Interval:
     """Return the mean along the last axis, with Student's interval. An infinite value makes both bounds infinite.
 
-    Late replicates cause the infinities. This is applied to the lowest and to the highest possible differences, and
-    each gives one bound of the comparison.
+    Late replicates cause the infinities. The function is applied to the lowest and to the highest possible differences,
+    and each of the two calls gives one bound of the comparison.
     """
     statistics = Moments.of(differences, axis=-1).statistics()
     is_unbounded = np.isinf(differences).any(axis=-1)

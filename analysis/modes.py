@@ -142,7 +142,7 @@ def polarisation_correlation(positions: ArrayLike, field: ArrayLike, edges: Arra
     """Return how alike the directions of a vector field are between agents at each distance.
 
     Let u be the unit vector along the field at an agent, and δ = u − ⟨u⟩ its deviation from the mean over the agents.
-    With the upper mean taken over the pairs i, j whose distance is in the bin at r::
+    With the mean in the numerator taken over the pairs i, j whose distance is in the bin at r::
 
         C(r) = ⟨δ_i · δ_j⟩ / ⟨δ²⟩
 
@@ -290,7 +290,7 @@ def _flag_outliers(eigenvectors: Floats, is_kept: Mask, threshold: float) -> Flo
     """Return 1 for each agent who moves unusually far in some mode, 0 for the other kept agents, and NaN for the rest.
 
     A displacement is unusual if it exceeds the mode's mean by more than `threshold` standard deviations.
-    `eigenvectors` is over (mode, agent, axis).
+    `eigenvectors` is over (mode, agent, axis). The same test finds rattlers and soft spots, with different thresholds.
     """
     flags = np.full(len(is_kept), np.nan)
     if is_kept.any():
@@ -306,6 +306,7 @@ def _null_eigenvalues(displacements: Floats, options: _ModeOptions) -> Floats:
     """Return the eigenvalues over (axis, mode) of independent Gaussian displacements, padded with NaN.
 
     The random displacements have the same shape, (frame, agent, axis), and the same mean square as the given ones.
+    So these eigenvalues are what chance alone gives, and a mode counts as collective only if it exceeds them.
     """
     eigenvalues = np.full((2, options.mode_count), np.nan)
     frame_count, agent_count, _ = displacements.shape

@@ -152,7 +152,7 @@ def flow(positions: xarray.DataArray, line: ArrayLike | str) -> xarray.DataArray
 
         J = (N − 1) / (t_last − t_first)
 
-    In a store's `position`, people vanish at an exit, and so are never seen beyond it. Draw the line further in.
+    In a store's `position`, people vanish at an exit, and so are never seen beyond it. Draw the line before the exit.
 
     Parameters
     ----------

@@ -86,7 +86,7 @@ class FilmLayout:
 
 
 class Animation:
-    """Draws the frames of one film as images.
+    """A figure on which the frames of one film are drawn, each as an image.
 
     What never changes is drawn once, and kept as a background. For each frame, only the people, the walls, exits and
     landmarks, the clock, the caption and the progress bar are drawn on top of that background.
@@ -122,7 +122,10 @@ class Animation:
 
     @property
     def colours(self) -> FloatArray:
-        """The colours that have a meaning in the film, as rows of red, green and blue from 0 to 1."""
+        """The colours that have a meaning in the film, as rows of red, green and blue from 0 to 1.
+
+        A GIF's palette is built from these colours.
+        """
         fixed_colours = to_rgba_array(["white", "black", GREY, GREEN, BLUE])[:, :3]
         if self.colour_scale is None:
             return fixed_colours
@@ -194,7 +197,8 @@ def _set_up_view(ax: Axes, low: FloatArray, high: FloatArray, unit: str) -> None
 def _obstacle_outlines(backdrop: Backdrop, frames: Sequence[FilmFrame]) -> list[FloatArray]:
     """Return the outline of each obstacle, as rows (x, y).
 
-    An obstacle is an area that walls enclose, which holds no exit, no other such area, and nobody at the start.
+    A backdrop has only the segments of walls, so the obstacles must be inferred. An obstacle is an area that walls
+    enclose, which holds no exit, no other such area, and nobody at the start.
     """
     crowds = (frame.positions for frame in frames if len(frame.positions) > 0)
     first_crowd = next(crowds, np.empty((0, 2)))

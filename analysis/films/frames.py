@@ -14,7 +14,7 @@ class Backdrop(NamedTuple):
 
     walls: FloatArray  # (segment, 4): x0, y0, x1, y1
     exits: FloatArray  # (segment, 4): x0, y0, x1, y1
-    landmarks: dict[str, tuple[float, float]]  # landmarks, such as a counter: (x, y) by the name in the legend
+    landmarks: dict[str, tuple[float, float]]  # places to mark, such as a counter: (x, y) by the name in the legend
     unit: str  # of length
     time_unit: str
     colour: str  # the quantity that a person's colour stands for; empty if everybody has the same colour

@@ -59,7 +59,8 @@ def colour_scale(frames: Sequence[FilmFrame]) -> ScalarMappable:
 def _positions_to_show(backdrop: Backdrop, frames: Sequence[FilmFrame]) -> FloatArray:
     """Return rows (x, y) that the view must hold: those of the backdrop, and two corners of each frame's crowd.
 
-    Where there are walls, the rows are clipped to the opening scene with a margin of its own size on every side.
+    If there are walls, the rows are clipped, so that one person who is thrown far away does not shrink everything else.
+    The limit is the rectangle round the backdrop and the first crowd, widened on every side by its longer side.
     """
     landmarks = np.reshape(list(backdrop.landmarks.values()), (-1, 2))
     fixed = [backdrop.walls.reshape(-1, 2), backdrop.exits.reshape(-1, 2), landmarks]

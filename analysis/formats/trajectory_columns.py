@@ -66,7 +66,7 @@ def layout_of_first_row(line: Line) -> TableLayout:
 
 
 def resembles_a_row(line: Line) -> bool:
-    """Return whether a line, with some separator, has three numbers or starts with two.
+    """Return whether a line, with some separator, has at least three numbers, or starts with two numbers.
 
     This is also true of a row with a mistake in it, which must be refused and not skipped as a title.
     """

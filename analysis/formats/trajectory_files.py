@@ -51,7 +51,10 @@ class TrajectoryRows(NamedTuple):
 
 
 def holds_trajectories(path: Path) -> bool:
-    """Return whether the start of a file looks like trajectories, and not like WKT. False if it cannot be read."""
+    """Return whether the start of a file looks like trajectories, and not like WKT.
+
+    A user may give start positions in either kind of file. The result is False if the file cannot be read.
+    """
     try:
         start = _read_start(path, SAMPLE_BYTES)
         if start.startswith((_HDF5_SIGNATURE, _SQLITE_SIGNATURE)):
@@ -69,7 +72,7 @@ def read_trajectory_rows(path: Path, unit: str | None, unit_example: str) -> Tra
     """Read a file of any of the formats, and return its positions in metres. Raise `InputError` for a bad file.
 
     `unit` is the unit that the user gave, if any. `unit_example` shows in a message how the user can give one.
-    Raise `ModuleNotFoundError` if PedPy is not installed.
+    A row that has no value for x or for y is dropped. Raise `ModuleNotFoundError` if PedPy is not installed.
     """
     if unit is not None and not (isinstance(unit, str) and unit in UNITS_PER_METRE):
         raise InputError(f"unit must be m, cm or mm, not {unit!r:.40}.")

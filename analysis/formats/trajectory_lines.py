@@ -36,7 +36,10 @@ class Line(NamedTuple):
 
 
 def nonempty_lines(text: str) -> Iterator[Line]:
-    """Yield the lines that are not empty, with plain minus signs. No list of all the lines is made, to save memory."""
+    """Yield the lines that are not empty, with plain minus signs. No list of all the lines is made, to save memory.
+
+    A row of empty cells, like ";;;", counts as empty. Raise `ValueError` for a line that is too long.
+    """
     for number, match in enumerate(_LINE.finditer(text), 1):
         line = match[1]
         if len(line) >= MAX_LINE_LENGTH:

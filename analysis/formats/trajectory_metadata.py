@@ -71,9 +71,10 @@ class TrajectoryMetadata:
         self.units |= x_units | y_units
 
     def resolve_unit(self, path: Path, given: str | None, example: str) -> str:
-        """Return the unit of x and y, from the file or from the user. Raise `InputError` unless it is clear and metric.
+        """Return the unit of x and y, from the file or from the user. Raise `InputError` unless it is clear.
 
-        `example` shows in a message how the user can give the unit.
+        The file's unit must be m, cm or mm. Any other unit that the file states is ignored if it also states one of
+        these, and is refused otherwise. `example` shows in a message how the user can give the unit.
         """
         metric_units = self.units & UNITS_PER_METRE.keys()
         if self.units and not metric_units:

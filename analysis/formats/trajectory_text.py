@@ -81,7 +81,10 @@ class _PreambleReader:
         self._comments_in_unusual_order: dict[int, Line] = {}
 
     def read_comment(self, line: Line) -> None:
-        """Take the unit and the frame rate from a comment. Refuse one that clearly names the columns out of order."""
+        """Take the unit and the frame rate from a comment. Refuse one that clearly names the columns out of order.
+
+        Also remember what the comment may say about the columns, so that it can be checked against the first row.
+        """
         comment = as_prose(line).lstrip("# ")
         names = column_names_in_comment(comment)
         names_all_columns = set(COLUMNS) <= set(names) and names[0] in COLUMNS
@@ -157,7 +160,10 @@ class _RowReader:
         self._first_ambiguous_comma: Line | None = None  # as in 1,234
 
     def convert(self, line: Line) -> str | None:
-        """Return a row as "id frame x y" with decimal points, or None if the line only repeats the heading."""
+        """Return a row as "id frame x y" with decimal points, or None if the line only repeats the heading.
+
+        Raise `ValueError` if the row is not valid, or is not written like the rows that were converted before it.
+        """
         cells = split_cells(line, self._layout.separator)
         if cells == self._layout.heading:  # as where two files were joined
             return None
@@ -232,7 +238,8 @@ class _RowReader:
             if has_unnamed_cell or (must_match_heading and len(cells) != len(heading)):
                 raise ValueError(f"{line}, with {len(cells)} columns, but {len(heading)} are named above it.")
         width = len(cells)
-        # Only one cell after the last that is read counts. Between commas all do: one more may be a decimal comma.
+        # The count stops one cell after the last column that is read. With commas as the separator, all cells count,
+        # because an extra cell may come from a decimal comma.
         if separator != ",":
             width = min(width, self._last_column + 2)
         if is_first_row:

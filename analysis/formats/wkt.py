@@ -67,7 +67,10 @@ def read_points(text: str) -> Floats:
 
 
 def read_heights(text: str) -> Floats:
-    """Return a row of x, y and z for each vertex, with 0 for a missing z. Return no rows if no vertex has a z."""
+    """Return a row of x, y and z for each vertex, with 0 for a missing z. Return no rows if no vertex has a z.
+
+    The other readers drop z. This one exists so that a user can be told when a drawing is not level.
+    """
     geometries = [_parse_geometry(piece, _POLYGON_EXAMPLE) for piece in _split_geometries(text)]
     vertices = shapely.get_coordinates(geometries, include_z=True)
     if not np.isfinite(vertices[:, 2]).any():
@@ -152,7 +155,7 @@ def _self_intersection(polygon: Polygon) -> Floats:
 
 
 def _check_length(line: LineString) -> None:
-    """Raise `ValueError` if the line is too short to be meant."""
+    """Raise `ValueError` if the line is so short that it must be a mistake in the drawing."""
     if line.length < MIN_LINE_LENGTH:
         raise ValueError(f"has a line of under 1 cm, at {format_position(line.coords[0])}.")
 
@@ -197,7 +200,10 @@ def _split_geometries(text: str) -> Iterator[str]:
 
 
 def _parse_geometry(text: str, example: str) -> Geometry:
-    """Return the one geometry in a text, ignoring separators and an SRID before it. `example` is for the message."""
+    """Return the one geometry in a text, ignoring separators and an SRID before it. `example` is for the message.
+
+    A ring that does not end where it starts is closed. Raise `ValueError` if the text is not WKT.
+    """
     text = re.sub(r"(?i)^[,;\s]*(SRID=\d+\s*;)?\s*", "", text)
     shown = text if len(text) <= MAX_CHARACTERS_SHOWN else text[: MAX_CHARACTERS_SHOWN - len("...")] + "..."
     if text.count("(") != text.count(")") or text.upper().count("COLLECTION") > MAX_COLLECTIONS:

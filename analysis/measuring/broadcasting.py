@@ -30,7 +30,8 @@ def apply_measure(
     dimensions, and is repeated along all the other dimensions. It returns one value for each of `outputs`, in their
     order. `new_coordinates` has the coordinates of the outputs' dimensions that no input has.
 
-    The first input gives the unit of length. If an input is backed by dask, the result is lazy.
+    The first input gives the unit of length. If an input is backed by dask, the result is lazy. An infinite value in an
+    input raises `InputError`, but in a lazy result only when that is computed.
     """
     new_coordinates = new_coordinates or {}
     new_sizes = {name: np.size(values) for name, values in new_coordinates.items()}

@@ -26,7 +26,7 @@ class Triangulation(NamedTuple):
 
     start: IndexArray  # (bond): the agent at which the bond starts
     end: IndexArray  # (bond): the agent at which it ends
-    voronoi_area: Floats  # (agent): NaN for an agent who is absent or on the rim
+    voronoi_area: Floats  # (agent): NaN for an agent who is absent, on the rim, or at the same place as another
 
     def is_interior(self, layers: int) -> Mask:
         """Return for each agent whether it remains after this many layers of agents are peeled off the crowd.

@@ -24,6 +24,8 @@ def as_labelled_array(
 
     `name` is what messages call the argument. The last axes of a plain array become `dimensions`. If the argument goes
     with some `positions`, it must have as many agents as they have, and a plain array lines up with their dimensions.
+
+    A DataArray is not transposed, so its dimensions may be in any order. Masked values of a plain array become NaN.
     """
     if isinstance(values, xarray.Dataset):
         raise InputError(f"{name} must be one variable, such as results.position, not a whole dataset.")

@@ -11,9 +11,10 @@ MIN_RELATIVE_VARIANCE = 1e-12
 def autocorrelation_from_running_sums(
     products: Floats, total: Floats, first: Floats, last: Floats, count: int
 ) -> Floats:
-    """Return the autocorrelation over (..., lag) of series of `count` values, from sums that were kept as they came.
+    """Return the autocorrelation over (..., lag) of series of `count` values, from their running sums.
 
-    The result equals that of `analysis.autocorrelation.autocorrelation`, but no series is ever held in memory.
+    The result equals that of `analysis.autocorrelation.autocorrelation`. But a kernel can add to these sums at each
+    step, so that no series is ever held in memory.
 
     - `products` (..., lag): the sum of m_j m_j+ℓ at each lag ℓ.
     - `total` (...): the sum of all the values.

@@ -37,7 +37,8 @@ class Track(NamedTuple):
 class SparsePositions(BackendArray):
     """An array over (frame, agent, axis) that holds one row for each position that is not NaN.
 
-    A row has the index of a frame, the index of an agent, and x and y. The rows must be sorted by frame.
+    A row has the index of a frame, the index of an agent, and x and y. There must be at least one row, and the rows
+    must be sorted by frame. The shape follows from the largest indices.
     """
 
     def __init__(self, frames: Integers, agents: Integers, positions: Floats) -> None:
@@ -58,7 +59,8 @@ class SparsePositions(BackendArray):
     def to_dense(self, key: tuple[Selector, ...] = _EVERYTHING) -> Floats:
         """Return a part of the positions as a plain array, with NaN where an agent is absent.
 
-        `key` has one selector for each dimension, and they act independently of each other.
+        `key` has one selector for each dimension, and they act independently of each other. Raise `InputError` if the
+        part would have more than `MAX_DENSE_POSITIONS` positions.
         """
         frames, agents, axes = map(_selected_indices, key, self.shape)
         if len(frames) * len(agents) > MAX_DENSE_POSITIONS:

@@ -22,7 +22,7 @@ class ModelPlot(NamedTuple):
     caption: str
     outputs: tuple[str, ...]  # the outputs that `draw` needs
     draw: Callable[[xarray.Dataset, Point, Axes], None]  # is given the finished replicates of `outputs`
-    one_run: bool = False  # whether `draw` is given only the first replicate, without the dimension `replicate`
+    one_run: bool = False  # whether `draw` gets only the first finished replicate, with no dimension `replicate`
     also_shows: tuple[str, ...] = ()  # outputs that `draw` does not need, but whose own plots this one replaces
 
 

@@ -49,7 +49,7 @@ def draw_people_inside(runs: xarray.Dataset, point: Point, ax: Axes) -> None:
 
 
 def draw_paths(run: xarray.Dataset, point: Point, ax: Axes) -> None:
-    """Draw the paths of one run's first people on the floor plan, coloured by escape time, or red without one."""
+    """Draw the paths of one run's first `MAX_PATHS` agents, coloured by escape time. Those who never left are red."""
     people = run.isel(agent=slice(MAX_PATHS))
     paths = LineCollection(list(people.position.transpose("agent", ...).values), linewidths=0.6, rasterized=True)
     paths.set(array=people.escape_time.values, cmap=paths.cmap.with_extremes(bad="red"))

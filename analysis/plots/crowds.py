@@ -46,7 +46,8 @@ def draw_disks(
 def colour_disks(ax: Axes, disks: EllipseCollection, values: xarray.DataArray, label: str | None = None) -> None:
     """Colour the disks by `values`, which has one value for each disk, and add a colour bar.
 
-    The bar's label is `label`, or else that of `values`.
+    `draw_disks` makes no disk for a person whose position is NaN, so the caller must leave such people out of `values`.
+    The bar's label is `label`, or else that of `values`. The grid of the axes is turned off.
     """
     disks.set(array=values.values, facecolor=None, rasterized=values.size > MAX_VECTOR_DISKS)
     ax.figure.colorbar(disks, ax=ax, label=label or label_of(values))

@@ -81,7 +81,10 @@ def plot_mean(
 
 
 def _count_means(ax: Axes) -> int:
-    """Return how many means are on the axes. Each has either a container of error bars or a shaded band."""
+    """Return how many means are on the axes. Each has either a container of error bars or a shaded band.
+
+    This number decides the colour, the dashes and the marker of the next mean.
+    """
     bands = sum(collection.get_gid() == BAND_ID for collection in ax.collections)
     return len(ax.containers) + bands
 

@@ -28,7 +28,7 @@ def is_numeric(coordinate: xarray.DataArray) -> bool:
 def set_up_axis(ax: Axes, which: Literal["x", "y"], coordinate: xarray.DataArray) -> None:
     """Give the x or the y axis the label, the scale and the ticks that suit a coordinate.
 
-    Values that are not numbers are taken to be drawn at 0, 1, 2 and so on.
+    If the values are not numbers, the caller must draw them at 0, 1, 2 and so on.
     """
     axis = ax.xaxis if which == "x" else ax.yaxis
     axis.set_label_text(label_of(coordinate))

@@ -256,7 +256,11 @@ def _include_in_x_range(ax: Axes, x: Floats) -> None:
 
 
 def _draw_late_markers(ax: Axes, curve: Curve, x: Floats, estimate: Estimate) -> None:
-    """Ring each value that leaves out late replicates. Where they leave no value, put a triangle on the upper edge."""
+    """Mark the values that late replicates affect.
+
+    A mean that leaves out late replicates gets a ring. Where there is no value because of them, a triangle is drawn on
+    the upper edge.
+    """
     has_value = ~np.isnan(estimate.value)
     ringed = estimate.late & has_value
     _draw_markers(

@@ -26,7 +26,10 @@ class Effects:
 
     @classmethod
     def of(cls, values: Floats) -> Self:
-        """Return the effects in an array that has one axis for each parameter, and the replicates as its last axis."""
+        """Return the effects in an array that has one axis for each parameter, and the replicates as its last axis.
+
+        A replicate that is NaN at any point, for example because it is late there, is left out at all points.
+        """
         parameter_axes = tuple(range(values.ndim - 1))
         is_complete = ~np.isnan(values).any(axis=parameter_axes)
         complete = values[..., is_complete]

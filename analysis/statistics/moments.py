@@ -17,7 +17,10 @@ MOMENT_STATISTICS = ("count", "mean", "std", "sem", "ci_low", "ci_high", "min", 
 
 @dataclass(frozen=True)
 class Moments:
-    """The moments of many samples at once. All fields have the same shape, with one element for each sample."""
+    """The moments of many samples at once. All fields have the same shape, with one element for each sample.
+
+    A sample here is one set of values, such as an output's values in the replicates of one point.
+    """
 
     count: Floats  # the number of values that are not NaN
     mean: Floats  # 0 for an empty sample

@@ -21,6 +21,8 @@ def saltelli_points(pairs: Floats) -> Floats:
     Each row of `pairs` is one base sample: its even columns are the point A, and its odd columns are the point B.
     The row gives A, then B, then for each parameter a copy of A that takes this one parameter from B. The points of
     one row stay together, so more rows only add points at the end.
+
+    The rows come from a Sobol sequence that has twice as many dimensions as there are parameters.
     """
     # A and B are not the two halves of a row. On Ishigami's function, halves have up to twice the error, and their
     # intervals cover the true value less often.
@@ -38,6 +40,8 @@ def sobol_indices(values: Floats, parameters: int, dtype: DTypeLike = np.float64
     The last axis of `values` has an output's value at each of the `saltelli_points`. The result is over
     (`SOBOL_ORDERS`, ..., parameter, `SOBOL_ESTIMATES`). All indices of an output are NaN if one of its values is
     missing, or if its values, which were computed as `dtype`, differ only by rounding.
+
+    `parameters` is the number of sampled parameters. The number of base samples must be a power of two.
     """
     group_size = parameters + 2
     base_samples = values.shape[-1] // group_size

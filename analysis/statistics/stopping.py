@@ -30,7 +30,7 @@ FIRST_CHECKPOINT_POWER = 8
 # A rule on the interval's width stops at one of a few neighbouring checkpoints. So its probability of error is divided
 # among no more than this many.
 MAX_ERROR_SHARES_FOR_WIDTH = 1.5
-# A mean knows nothing of a kind of run that has not come up yet, so it needs at least this many replicates.
+# The interval for a mean cannot allow for a rare outcome that has not occurred yet. So it needs this many replicates.
 MIN_REPLICATES_FOR_MEAN = 32
 
 
@@ -93,8 +93,9 @@ class StoppingRule:
     def evaluate(self, values: Floats, checkpoint: Checkpoint, time_limits: Floats) -> tuple[Interval, NDArray[Any]]:
         """Apply the rule at one checkpoint, and return an interval and a verdict for each point.
 
-        `values` is over (point, replicate). It has infinity for a late replicate, and NaN for one without a value.
-        `time_limits` has each point's time limit, or NaN if the model has none.
+        `values` is over (point, replicate), and must hold exactly the first `checkpoint.replicates` replicates. It has
+        infinity for a late replicate, and NaN for one without a value. `time_limits` has each point's time limit, or
+        NaN if the model has none.
 
         For the low bound, a late replicate counts as the time limit, or as the point's largest value if that is larger.
         For the estimate and the high bound, it counts as infinite.

@@ -66,7 +66,10 @@ class Backend(ABC):
 
     @abstractmethod
     def names(self, folder: str) -> list[str]:
-        """Return the names of the files and folders that are directly in a folder."""
+        """Return the names of the files and folders that are directly in a folder.
+
+        If the folder is absent, a backend may raise FileNotFoundError or return an empty list.
+        """
 
     @abstractmethod
     def keys(self, start: str) -> Iterator[str]:
@@ -80,17 +83,22 @@ class Backend(ABC):
         """Yield the key and a stamp of each completely written file under `start`, which is as for `keys`.
 
         Two files with equal stamps have equal content. Files with equal content may still have different stamps.
+        Stamps let a caller find equal files, or notice that a file has changed, without downloading from a bucket.
         """
 
     @abstractmethod
     def touch(self, key: str) -> None:
-        """Create an empty file, without a guard and without creating any other file first."""
+        """Create an empty file, without a guard and without creating any other file first.
+
+        The file can therefore mark a location before any run has its lease. A file that exists already may be emptied.
+        """
 
     @abstractmethod
     def write(self, key: str, content: bytes, guard: Guard = nullcontext, draft_key: str = "") -> None:
         """Create or replace a file. When this returns, the content survives a power cut.
 
-        A backend that writes a draft and then renames it gives the draft the key `draft_key`, if that is not empty.
+        A backend that writes a draft and then renames it gives the draft the key `draft_key`, if that is not empty. A
+        caller can then recognize the draft that a kill has left behind.
         """
 
     @abstractmethod

@@ -46,6 +46,9 @@ def map_concurrently(function: Callable[[Item], Result], items: Iterable[Item], 
 
 
 def run_concurrently(function: Callable[[Item], object], items: Iterable[Item], at_once: int) -> None:
-    """Call `function(item)` for each item, up to `at_once` at the same time, and return when all calls have ended."""
+    """Call `function(item)` for each item, up to `at_once` at the same time, and return when all calls have ended.
+
+    If a call fails, its exception is raised without waiting for the later calls that have begun. Those run on.
+    """
     for _ in map_concurrently(function, items, at_once):
         pass

@@ -67,7 +67,7 @@ class Folder(Backend):
             raise InputError(f"cannot create {self}, because {nearest} is not a folder that you can write to.")
 
     def free_bytes(self) -> float:
-        """Return the free space on the folder's disk, in bytes."""
+        """Return the free space on the folder's disk, in bytes. The folder must exist."""
         return shutil.disk_usage(self.path).free
 
     def has(self, key: str) -> bool:
@@ -109,7 +109,10 @@ class Folder(Backend):
                 yield from self.keys(f"{key}/")
 
     def stamps(self, start: str) -> Iterator[tuple[str, Hashable]]:
-        """Yield the key of each completely written file under `start`, with the file's content as its stamp."""
+        """Yield the key of each completely written file under `start`, with the file's content as its stamp.
+
+        This reads every such file, so it suits only small files.
+        """
         for key in self.keys(start):
             if not key.endswith(PARTIAL_SUFFIX):
                 yield key, self.read(key)

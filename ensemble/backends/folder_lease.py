@@ -78,7 +78,10 @@ class FolderLease(NamedTuple):
 
 @contextmanager
 def claim(folder: Folder, *, local_writers: bool, wait: bool) -> Iterator[FolderLease]:
-    """Take the lease, renew it during the `with` block, and release it. `registry.claim_lease` has the arguments."""
+    """Take the lease, renew it during the `with` block, and release it. `registry.claim_lease` has the arguments.
+
+    This creates the store's folder if it is absent. The two lock files stay there after the release.
+    """
     lease = FolderLease(folder.absolute(), uuid.uuid4().hex)
     folder.touch(RUN_LOCK_KEY)
     with _locked(folder, RUN_LOCK_KEY, _EXCLUSIVE_WITHOUT_WAITING) as locks_work:
@@ -112,7 +115,10 @@ def holder_of(folder: Folder) -> Holder:
 
 
 def _server_clock_lag(folder: Folder) -> int:
-    """Return by how many seconds the clock of the folder's server is behind this machine's clock."""
+    """Return by how many seconds the clock of the folder's server is behind this machine's clock.
+
+    To read the server's clock, this touches the file of the write lock.
+    """
     folder.touch(WRITE_LOCK_KEY)
     path = folder.path / WRITE_LOCK_KEY
     with folder.reporting_write_errors():

@@ -49,7 +49,10 @@ class Lease(Protocol):
         """A random text that identifies the run."""
 
     def guard(self) -> AbstractContextManager[None]:
-        """Return the guard for one write. Entering it raises RunError if the lease has expired or was taken over."""
+        """Return the guard for one write. Entering it raises RunError if the lease has expired or was taken over.
+
+        Before it gives up on an expired lease, the guard waits for a renewal: see `check_attempts`.
+        """
 
 
 class Holder(NamedTuple):
@@ -119,7 +122,8 @@ def in_use_error(backend: Backend, holder: Holder) -> InUseError:
 def wait_until_free(backend: Backend, holder: Holder, read_holder: Callable[[], Holder], wait: bool) -> None:
     """Return once the lease of `holder` has expired or has been released. `read_holder` reads the lease again.
 
-    Raise InUseError if the lease is renewed meanwhile. If `wait` is false, raise it at once for an unexpired lease.
+    Raise InUseError if the lease is renewed meanwhile. If `wait` is false, raise it at once for an unexpired lease. An
+    expired lease is still watched for a few seconds, even if `wait` is false.
     """
     if not holder.renewed_at:
         return
@@ -159,5 +163,5 @@ def renewing(renew: Callable[[], None]) -> Iterator[None]:
         yield
     finally:
         stop.set()
-        # Wait for a renewal that is under way. Otherwise it could undo the release of the lease.
+        # Wait briefly for a renewal that is under way. Otherwise it could undo the release of the lease.
         thread.join(timeout=1)

@@ -104,7 +104,10 @@ def _connect_gs() -> Any:
     logging.getLogger("gcsfs").addHandler(logging.NullHandler())
 
     class WithoutRetries(GCSFileSystem):  # type: ignore[misc]
-        """gcsfs would try each request for half a minute, even with refused credentials, and has no setting for it."""
+        """A client that tries each request only once.
+
+        gcsfs would try each request for half a minute, even with refused credentials, and has no setting for that.
+        """
 
         _request = inspect.unwrap(GCSFileSystem._request)
 

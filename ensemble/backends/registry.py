@@ -49,7 +49,10 @@ def claim_lease(location: StoreLocation, *, local_writers: bool, wait: bool = Tr
 
 
 def lease_holder_of(backend: Backend) -> Holder:
-    """Return who has the lease of a store, if anybody has. This only reads."""
+    """Return the holder of a store's lease. This only reads.
+
+    The result is never None. Its `is_alive` is false if nobody has the lease, or if the lease has expired.
+    """
     if isinstance(backend, Folder):
         return folder_lease.holder_of(backend)
     if isinstance(backend, Bucket):

@@ -39,6 +39,7 @@ class ZarrAdapter(Store):
         self.backend = backend
         self.lease = lease
         # A time on the monotonic clock. A change that has not begun by then is skipped, without an error.
+        # This keeps a late save of a partial block from replacing the complete block of another simulator.
         self.deadline = math.inf
 
     def __eq__(self, other: object) -> bool:
@@ -91,7 +92,10 @@ class ZarrAdapter(Store):
             yield name
 
     def write_or_delete(self, key: str, content: bytes | None) -> None:
-        """Write a file in this thread, or delete it if `content` is None. After the deadline, do nothing."""
+        """Write a file in this thread, or delete it if `content` is None. After the deadline, do nothing.
+
+        Code that encodes its own chunks calls this directly, to bypass Zarr's threads. The lease is still checked.
+        """
         self._check_writable()
         try:
             if content is None:

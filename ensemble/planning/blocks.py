@@ -48,7 +48,10 @@ class Block(NamedTuple):
 
 
 class BoxEnd(NamedTuple):
-    """A notice that a box has no replicates in this round or in any later round, because `until` has stopped it."""
+    """A notice to the analysis that a box has no replicates in this round or in any later round.
+
+    Either `until` has stopped the box, or the last rounds of the store are empty.
+    """
 
     box: int
     round: int
@@ -150,7 +153,7 @@ def cut_into_blocks(
 
     `points` has the length of each axis. No replicate takes more than `replicate_seconds` and `replicate_bytes`, and
     all replicates together take `total_seconds`. The result depends on the sweep alone, never on the machine, so the
-    same sweep has the same chunks anywhere.
+    same sweep has the same chunks anywhere. A block holds at least one replicate, even if that one exceeds the bounds.
     """
     stretch = min(max(1, math.sqrt(total_seconds / SMALL_SWEEP_SECONDS)), MAX_STRETCH)
     capacity_by_time = stretch * BLOCK_SECONDS / replicate_seconds

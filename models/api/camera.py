@@ -125,6 +125,7 @@ class Camera:
         InputError
             If the walls or exits have the wrong shape, or if a coordinate is not finite.
         """
+        # `frame_rate` is not kept, because only the subclass that writes trajectories needs it.
         named_positions = {str(name): (float(x), float(y)) for name, (x, y) in (places or {}).items()}
         wall_rows = as_rows("walls", walls, "x0, y0, x1, y1")
         exit_rows = as_rows("exits", exits, "x0, y0, x1, y1")

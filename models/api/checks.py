@@ -120,9 +120,10 @@ def _describe_bounds(constraints: list[Any]) -> str:
 
 @contextmanager
 def reporting_errors_of(model: type[Model]) -> Iterator[None]:
-    """Turn any exception in the `with` block into an InputError that says that the model is faulty.
+    """Turn an exception in the `with` block into an InputError that says that the model is faulty.
 
-    Use it round calls to the functions that a model declares, such as its cost and the lengths of its dimensions.
+    Use it round calls to the functions that a model declares, such as its cost and the lengths of its dimensions. An
+    InputError passes through unchanged.
     """
     try:
         yield

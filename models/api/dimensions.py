@@ -19,7 +19,10 @@ def count_intervals(end: float, interval: float, *, after: float = 0) -> int:
 
 
 def multiples(step: float, counts: NDArray[Any], *, after: float = 0) -> Floats:
-    """Return `after + step * counts`, rounded to nine decimals so that `sel(time=0.3)` finds three times 0.1."""
+    """Return `after + step * counts`, rounded to nine decimals.
+
+    The results serve as coordinates. Without the rounding, `sel(time=0.3)` would not find the value `3 * 0.1`.
+    """
     return np.round(after + step * np.asarray(counts, np.float64), 9)
 
 

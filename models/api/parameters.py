@@ -84,7 +84,7 @@ def parameter(
     extra: dict[str, Any] = {"unit": unit, "symbol": symbol}
     bounds: dict[str, Any] = {"gt": gt, "ge": ge, "lt": lt, "le": le}
     if isinstance(default, tuple | list):
-        # pydantic would compare the whole list with a bound, so `declarations` applies the bounds to each item.
+        # pydantic would compare the whole list with the bounds, so `checks.declarations_of` applies them to each item.
         return pydantic.Field(default, description=meaning, json_schema_extra=extra | {"item_bounds": bounds})
     return pydantic.Field(default, description=meaning, json_schema_extra=extra, **bounds)
 

@@ -25,7 +25,10 @@ if TYPE_CHECKING:
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    """Limit linear algebra to one thread in a `with` block. Replicates run in it, since threads change the rounding."""
+    """Limit linear algebra to one thread in a `with` block, because the number of threads changes the rounding.
+
+    The limit starts with this call, and reaches only the libraries that are loaded at that time.
+    """
     limits: AbstractContextManager[Any] = threadpool_limits(1)
     return limits
 
@@ -35,7 +38,8 @@ def run_replicate(
 ) -> dict[str, NDArray[Any]]:
     """Simulate one replicate, and return each output as an array of its declared shape and type.
 
-    With a camera, the replicate is filmed too. A result that does not match its declaration is an OutputError.
+    With a camera, the replicate is filmed too. A result that does not match its declaration is an OutputError. The
+    caller must have made `model` from `point`, and must call this inside `with one_thread():`.
     """
     record = {output.name for output in outputs}
     results = model.film(stream, record, camera) if camera else model.simulate(stream, record)
@@ -96,7 +100,7 @@ def as_dataset(
 
 
 def labels_of(dimension: Dimension, length: int) -> NDArray[Any]:
-    """Return the labels along a dimension: its fixed words, or else the integers from 0 up to `length`."""
+    """Return the labels along a dimension: its fixed words, or else the integers from 0 to `length - 1`."""
     return np.array(dimension.labels) if dimension.labels else np.arange(length)
 
 

@@ -36,7 +36,10 @@ def check_count(name: str, value: object, low: int, high: int) -> int:
 
 
 def is_list(value: object) -> bool:
-    """Return whether a value is a sequence of items. Text, a mapping and an array without dimensions are not."""
+    """Return whether a user's value counts as a list. Any iterable does, even a set or an endless iterator.
+
+    The exceptions are text, a mapping, and an array without dimensions.
+    """
     if isinstance(value, str | Mapping):
         return False
     return isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0

@@ -53,7 +53,9 @@ def read_source(path: Path) -> str:
 def import_file(path: Path, text: str) -> ImportedFile:
     """Run `text` as the module of the file at `path`, in place of the file that was imported before.
 
-    If that was the same file and no source has changed, it is reused, together with what numba has compiled in it.
+    If that was the same file and no source has changed, it is reused, together with what numba has compiled in it. The
+    file's folder stays in `sys.path` until another file is imported, so that a model can import its neighbours while it
+    runs.
     """
     global _current
     if _current:

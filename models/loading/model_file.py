@@ -26,7 +26,10 @@ def file_of(model: type[Model]) -> ModelFile | None:
 
 
 def load_model(reference: str, folder: Path) -> type[Model]:
-    """Run the file that "FILE.py:CLASS" names, and return the class. FILE is relative to `folder`."""
+    """Run the file that "FILE.py:CLASS" names, and return the class. FILE is relative to `folder`.
+
+    Each call returns a new subclass of the user's class, so the results of two calls are never the same object.
+    """
     if ".py:" in reference.lower():
         file_name, _, class_name = reference.rpartition(":")
     else:

@@ -37,7 +37,11 @@ def find_model(given: object, folder: Path = Path()) -> type[Model]:
 
 
 def reference_to(model: type[Model]) -> str:
-    """Return the text by which a sweep file names this model. A class without a file has none, and is described."""
+    """Return the text by which a sweep file names this model.
+
+    A sweep file cannot name a class that was given directly. For such a class, return a description like
+    "class __main__.Corridor".
+    """
     file = file_of(model)
     if file:
         return file.reference
@@ -52,7 +56,10 @@ def _names_python_file(text: str) -> bool:
 
 
 def _check_complete(model: type[Model]) -> None:
-    """Refuse a class that cannot be run. Its definition is too early for that, since it may be a base class."""
+    """Raise InputError for a model class that cannot be run.
+
+    These checks are not made when a class is defined, because a base class of other models may be incomplete.
+    """
     if model.__abstractmethods__:
         raise InputError(f'{model.name} has no method "{min(model.__abstractmethods__)}", which every model needs.')
     if not isinstance(inspect.getattr_static(model, "cost"), staticmethod | classmethod):

@@ -48,6 +48,7 @@ class Axis:
     # Only for `case` and `sample`: the values of each parameter along the axis.
     columns: dict[str, tuple[Any, ...]] | None = None
     # For each value that was given with an error of rounding: the corrected value, and the value as it was given.
+    # An existing store may have the uncorrected value as its label, and must still match the sweep.
     as_given: dict[float, float] = field(default_factory=dict, compare=False)
 
     @property
@@ -159,7 +160,10 @@ def check_scale(given: Mapping[str, Any], start: float, stop: float) -> str:
 
 
 def _parameter_axis(declared: checks.Declaration, values: tuple[Any, ...]) -> Axis:
-    """Return the axis of one swept parameter. Floats lose their errors of rounding, and those then equal are merged."""
+    """Return the axis of one swept parameter.
+
+    Errors of rounding are removed from floats. Values that become equal in this way are merged into one.
+    """
     if declared.item_type is not float:
         return Axis(declared.name, values)
     corrected = without_rounding_errors(values)

@@ -1,4 +1,4 @@
-"""Finding the decimal numbers that were meant by computed ones, such as 0.3 by 0.30000000000000004."""
+"""Removing errors of rounding from swept values, so that 0.30000000000000004 becomes the 0.3 that was meant."""
 
 import math
 from collections.abc import Sequence
@@ -30,7 +30,10 @@ def round_generated_value(value: float) -> float:
 
 
 def without_rounding_errors(values: Sequence[float]) -> list[float]:
-    """Replace each value that is a short decimal but for errors of rounding. Others, such as 1/3, stay as they are."""
+    """Replace each value that differs from a short decimal only by errors of rounding, and keep the values' order.
+
+    Other values, such as 1/3, stay as they are. In an evenly spaced list, larger errors are removed too.
+    """
     if not _is_evenly_spaced(values):
         return [_without_last_bit_error(value) for value in values]
     # The list may come from `numpy.arange`, whose errors are larger than the last bits of a value.

@@ -93,7 +93,11 @@ class Sweep:
         return ()
 
     def resolved(self) -> dict[str, Any]:
-        """Return the sweep as a dict, with every default and swept value written out. It runs to the same results."""
+        """Return the sweep as a dict, with every default and swept value written out, but without `timeout`.
+
+        A store keeps this form, and later sweeps are compared with it. Running the dict gives the same results, but a
+        model class that has no file is only described in it, and cannot be loaded from it.
+        """
         first_index = (0,) * len(self.axes)
         varied_names = set(self.varied_values(first_index))
         content: dict[str, Any] = {
@@ -117,7 +121,8 @@ class Sweep:
 def check_sweep(content: object, folder: Path = Path()) -> Sweep:
     """Check the dict of a sweep, and return the sweep. Paths in the dict are relative to `folder`.
 
-    This checks each value by itself. `plan_sweep` goes on to check the combination of values at each point.
+    This checks each value by itself. `plan_sweep` goes on to check the combination of values at each point. If the
+    model is in a user's file, that file is run.
     """
     given = sections.check_section("a sweep", content, example="model: escape")
     hint = ' A model\'s parameters go under "parameters:" or "sweep:", indented.'
@@ -170,7 +175,11 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
 
 
 def _model_reference(given: object, folder: Path) -> object:
-    """Return the value of `model` with plain dashes, quotes and spaces. In FILE.py:CLASS, FILE may stay as typed."""
+    """Return the value of `model` with plain dashes, quotes and spaces.
+
+    In FILE.py:CLASS, `choose_file_name` decides how FILE is spelled, because a file may have a curly quote
+    or a long dash in its name.
+    """
     if not isinstance(given, str) or ".py:" not in given.lower():
         return as_keyword(given)
     file, _, class_name = given.rpartition(":")

@@ -68,7 +68,10 @@ class _CodePickler(pickle.Pickler):
         self._written: dict[int, object] = {}
 
     def persistent_id(self, value: Any) -> Any:
-        """Return what is pickled instead of a value, or None to pickle the value itself. Pickle calls this for all."""
+        """Return what is pickled instead of a value, or None to pickle the value itself.
+
+        Pickle calls this method for every value, so the method also collects the strings and the modules.
+        """
         if isinstance(value, str):
             self.strings.add(value)
         if isinstance(value, ModuleType):

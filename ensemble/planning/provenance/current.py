@@ -24,13 +24,19 @@ CLASS_PREFIX = "the class "
 class Provenance(NamedTuple):
     """The code, the data and the libraries that a sweep uses."""
 
-    code: dict[str, str]  # a digest of each of the model's files, or of its class. It is empty for a built-in model.
+    # A digest of each of the model's files, or of its class, and of each of the user's modules that it imports. For a
+    # model from a file, one more entry holds the name of the class. The dict is empty for a built-in model.
+    code: dict[str, str]
     files: dict[str, str]  # a digest of each data file or folder, by the parameter's text that names it
     libraries: dict[str, str]  # the version of Python, of crowdsweep, and of each library
 
 
 def provenance_of(sweep: Sweep) -> Provenance:
-    """Compute the provenance of a sweep from the files and the libraries that are on the disk at this moment."""
+    """Compute the provenance of a sweep from the files and the libraries that are on the disk at this moment.
+
+    There are two exceptions. A model's file, and the modules that were loaded from beside it, count as they were when
+    the model was loaded. The digest of crowdsweep's own source is computed only once in a process.
+    """
     imports = imports_of(sweep.model)
     code = _code_digests(sweep.model, imports)
     libraries = _library_versions(imports)
@@ -39,7 +45,10 @@ def provenance_of(sweep: Sweep) -> Provenance:
 
 
 def parameter_values(sweep: Sweep) -> list[object]:
-    """Return every value that any parameter takes in the sweep, including defaults."""
+    """Return every value that any parameter takes in the sweep, including defaults.
+
+    The texts among these values may name data files.
+    """
     values = list(sweep.resolved()["parameters"].values())
     for axis in sweep.axes:
         for column in axis.parameters.values():
@@ -62,6 +71,7 @@ def changes_during_run(before: Provenance, after: Provenance) -> list[str]:
     """Return a sentence for each module, data file or library that differs between the start and the end of a run.
 
     Workers read these from the disk while they run. A class is sent to the workers, so a change to it does not count.
+    Neither does anything that is only in `after`, such as a new file.
     """
     changed = [name for name in _changed_keys(before.code, after.code) if not name.startswith(CLASS_PREFIX)]
     changed += [f"the file {name}" for name in _changed_keys(before.files, after.files)]
@@ -102,6 +112,9 @@ def _library_versions(imports: Imports) -> dict[str, str]:
 
 @cache
 def _crowdsweep_version() -> str:
-    """Return crowdsweep's version with a digest of its models' source, since a checkout changes within one version."""
+    """Return crowdsweep's version with a digest of its source, since a checkout changes within one version.
+
+    The digest leaves out the package `ensemble`.
+    """
     digest = source_digest(["crowdsweep", "crowdsweep.analysis", "crowdsweep.models"])
     return f"{__version__} (source {digest[:8]})"

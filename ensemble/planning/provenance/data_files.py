@@ -38,7 +38,8 @@ _PLACEHOLDER = re.compile(r"\{[^{}]*\}|%s")
 def digest_data_files(model: type[Model], values: Iterable[object]) -> dict[str, str]:
     """Return a digest for each of the parameter values that names a file or a folder, by that value.
 
-    If a value may name several files, their digests are sorted and joined by spaces.
+    If a value may name several files, their digests are sorted and joined by spaces. For a built-in model, the result
+    is empty.
     """
     digester = _DataDigester()
     digests_by_text = {}
@@ -51,7 +52,11 @@ def digest_data_files(model: type[Model], values: Iterable[object]) -> dict[str,
 
 
 def data_paths(model: type[Model], values: Iterable[object]) -> list[Path]:
-    """Return the files that these parameter values name, and the files in the folders that they name."""
+    """Return the files that these parameter values name, and the files in the folders that they name.
+
+    A worker needs this list to drop outdated copies from its cache of a network folder. For a built-in model, the list
+    is empty.
+    """
     files: list[Path] = []
     for _, paths in _candidate_paths(model, values):
         files.extend(filter(os.path.isfile, paths))

@@ -88,7 +88,10 @@ def imported_names(source: str | bytes, package: str | None = "") -> Iterator[st
 
 
 def find_module_file(name: str, folder: Path | None) -> Path | None:
-    """Return the file that an import of this module would run, or None if there is none. `folder` is searched last."""
+    """Return the file that an import of this module would run, or None if there is none. `folder` is searched last.
+
+    This also drops what this machine has cached about the file in a network folder, so that a read sees its edits.
+    """
     spec = _find_spec(name, folder)
     if spec is None or not spec.has_location:
         return None
@@ -108,7 +111,8 @@ def distributions_of(package: str) -> list[str]:
 def version_of(distribution: metadata.Distribution) -> str:
     """Return the version of a distribution.
 
-    If it was installed from a folder or from git, its code can change within a version, so a digest is added.
+    If it was installed from a folder or from git, its code can change within a version. So a digest of its file RECORD
+    is added, which lists the files with their hashes as they were installed.
     """
     if not distribution.read_text("direct_url.json"):
         return distribution.version

@@ -37,7 +37,7 @@ def find_in_brackets(source: str, is_list: bool) -> CommaNumber | None:
     """Return the first number with a comma in the source of a list or a section in brackets, or else None.
 
     YAML reads [1,5, 2,5] as four numbers, but two were meant. Only a list like [1,5,2], with no spaces between any of
-    its numbers, is taken to have a comma between each two items.
+    its numbers, is taken to have a comma between each two items. Even in such a list, a number like 0,05 is found.
     """
     source = without_typography(_IGNORED_PARTS.sub(_placeholder_for, source))
     is_compact_list = is_list and not _SPACED_NUMBERS.search(source)

@@ -38,7 +38,11 @@ class TypedFloat(float):
 
 
 class AmbiguousNumber(TypedFloat):
-    """A number typed like 1.000, which is a thousand in much of the world."""
+    """A number typed like 1.000, which is a thousand in much of the world.
+
+    Its value takes the point as a decimal point. The class lets a check refuse the number where a thousand is
+    plausible, as for an integer parameter.
+    """
 
 
 def without_typography(text: str) -> str:

@@ -120,7 +120,10 @@ class _Scanner(Scanner):
     _plain = ""  # the reader's buffer before any quote was replaced. It is set at the first quote.
 
     def scan_to_next_token(self) -> None:
-        """Skip to the next token. If it is a complete name or value in curly quotes, make these quotes straight."""
+        """Skip to the next token. If it is a complete name or value in curly quotes, make these quotes straight.
+
+        Raise RecursionError if too many brackets are open, as the parser would for any other nesting that is too deep.
+        """
         if self.flow_level > MAX_OPEN_BRACKETS:
             raise RecursionError
         super().scan_to_next_token()

@@ -14,7 +14,8 @@ from crowdsweep.errors import InputError
 def check_output_path(out: str, suffixes: Collection[str]) -> Path:
     """Return the path that --out names, or raise InputError if the file cannot be written there.
 
-    Call this before any slow work. `suffixes` are the allowed ones, in lower case and with their dots.
+    Call this before any slow work. `suffixes` are the allowed ones, in lower case and with their dots. A file
+    that exists already is accepted.
     """
     if "://" in out:
         raise InputError(f"--out must be a file on this machine, not {out}.")

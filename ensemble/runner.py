@@ -86,7 +86,7 @@ class Runner(ExitStack):
 
             executor = RayExecutor(address, workers)
         self.workers = executor.workers
-        self.shown_messages: set[str] = set()
+        self.shown_messages: set[str] = set()  # so that the caller need not print a caveat a second time
         self._executor = executor
         self._is_executor_started = False
         self._shows_progress = progress
@@ -186,7 +186,10 @@ class Runner(ExitStack):
         return comparison
 
     def _workload_if_finished(self, update: StoreUpdate, retry_failed: bool) -> Workload | None:
-        """Return the empty workload if the store has all of the sweep, and sound statistics. Otherwise return None."""
+        """Return the empty workload if the store has all of the sweep, and sound statistics. Otherwise return None.
+
+        A store with another `until` than the sweep's is not finished, since its decisions are those of another rule.
+        """
         if not update.existing or update.existing.until != update.requested_plan.sweep.until:
             return None
         workload = Workload.of(update, retrying=retry_failed)
@@ -212,7 +215,8 @@ class Runner(ExitStack):
     def _prepare_to_write(self, update: StoreUpdate, plan: Plan, reducer: "UserReducer | None") -> WorkerPayload | None:
         """Make the last checks that need no lease, and show the model's caveats.
 
-        Unless the run adds to an existing store, also start the executor, and return the payload for its workers.
+        Unless the run adds to an existing store, also start the executor, and return the payload for its workers. Where
+        there is no store yet, this also makes the first write, which reserves the location.
         """
         update.metadata_files()  # This may refuse the sweep.
         for caveat in plan.caveats:  # before simulating, so that a mistake in a floor plan costs no hours

@@ -30,7 +30,8 @@ class Snapshot(Store):
     """A read-only store that shows only the replicates that had finished when it was opened.
 
     It keeps `done` and `failed` in memory, which takes two bytes for each replicate. It raises DamagedStoreError
-    rather than return values that do not match their digests.
+    rather than return values that do not match their digests. There is one exception, in a large store: if a block's
+    other outputs are large, the output that is read may be checked only for unexpected NaN.
     """
 
     read_checks_digests = True
@@ -128,6 +129,9 @@ def read_consistently(
     The stored statistics are used if they are sealed and intact. Otherwise they are computed in a temporary folder. If
     a run begins during `read`, that is called again, with a new snapshot. Set `needs_statistics` to False if `read`
     uses neither `summary` nor `effects`.
+
+    The temporary folder is deleted on return. So `read` must load all the statistics that it needs, and the caller must
+    not read any from the snapshot afterwards.
     """
     if not needs_statistics:
         return read(snapshot)

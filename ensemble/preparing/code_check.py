@@ -58,7 +58,8 @@ def compare_with_store(
     """Find out whether these changes alter the store's results, by simulating a few stored replicates again.
 
     `provenance` describes the present code, data and libraries. Nothing is simulated if there are no changes, if the
-    model declares new results, or if the store has no replicate to compare with.
+    model declares new results, or if the store has no replicate to compare with. In that last case, the outcome has no
+    `difference`.
     """
     if not changes:
         return Comparison(changes)
@@ -80,7 +81,8 @@ def compare_with_store(
 def declares_new_results(store: Store, plan: Plan) -> bool:
     """Return whether the model is a user's own, and has another revision than the store records.
 
-    A built-in model is not taken at its word, since its new revision may concern only points that the store lacks.
+    Its results then count as different, without any comparison. That does not hold for a built-in model, since its new
+    revision may concern only points that the store lacks.
     """
     has_new_revision = store.attributes["model_revision"] != plan.revision
     return bool(has_new_revision and plan.sweep.model not in MODELS.values())

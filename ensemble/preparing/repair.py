@@ -114,7 +114,10 @@ def reorder_user_arrays(store: Store, damaged_tables: list[str]) -> list[str]:
 
 
 def _find_labels(store: Store, table: str) -> list[int] | None:
-    """Return the index that each true label has in an overwritten axis. None if that is unreadable or has others."""
+    """Return the index that each true label has in an axis that was overwritten.
+
+    Return None if that axis cannot be read, or does not have the same set of labels.
+    """
     true_labels = store.labels[array_name(table)]
     try:
         overwritten = store.read(table).tolist()
@@ -205,7 +208,8 @@ def _discard_block(store: Store, region: Region, done: NDArray[np.bool_] | None,
 def _discard_mismatches(store: Store, block: Block, values: dict[str, NDArray[Any]]) -> Loss:
     """Clear `done` where a replicate does not match its digest, and `failed` where it is intact or has no message.
 
-    `values` has every array of the block, by its path.
+    `values` has every array of the block, by its path. If any replicate loses `done`, the outputs of all that are not
+    done are overwritten with NaN, in `values` and in the store.
     """
     region = store.grid.region(block)
     still_done = find_intact_replicates(store, block, values["done"], values)

@@ -21,6 +21,9 @@ def prepare_store(
 ) -> Workload:
     """Write the store's new metadata, repair it if `update.repairing` is set, and return what is left to do.
 
+    A store that is to be replaced loses its results first. Any other existing store loses its seal and the decisions of
+    `until`. With `retry_failed`, the flags `failed` of the requested replicates are cleared.
+
     `same_results` says that the model still gives the results that the store has. If it does not, the store keeps its
     old record of the code. `notify` shows a message to the user.
     """
@@ -50,7 +53,7 @@ def prepare_store(
 
 
 def _begin_repairs(store: Store, damaged_tables: list[str]) -> list[str]:
-    """Make the repairs that must come before the new metadata is written. Return a sentence for each finding."""
+    """Make the repairs that must come before the new metadata is written. Return a phrase for each finding."""
     damaged_paths: list[str] = []
     with suppress(DamagedStoreError):  # Such damage is in the replicates, and `_finish_repairs` reports it.
         damaged_paths = damaged_statistics(store) or []
@@ -60,7 +63,10 @@ def _begin_repairs(store: Store, damaged_tables: list[str]) -> list[str]:
 
 
 def _finish_repairs(store: Store) -> list[str]:
-    """Erase the statistics, and make damaged replicates count as missing. Return a sentence for each finding."""
+    """Make the repairs that must follow the writing of the new metadata. Return a phrase for each finding.
+
+    This erases the statistics, makes damaged replicates count as missing, and repairs a mixed store's version numbers.
+    """
     store.erase_statistics()
     losses = repair.describe_losses(repair.discard_damaged_replicates(store))
     return losses + repair_versions(store)

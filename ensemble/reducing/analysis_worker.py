@@ -53,7 +53,7 @@ class RoundSequencer(Generic[State]):
     def take(self, blocks: Iterable[Block | BoxEnd]) -> None:
         """Reduce every round that these finished blocks make ready, and write the statistics of the completed groups.
 
-        A box's `BoxEnd` must come before its blocks.
+        Each block must come only once, and a box's `BoxEnd` must come before its blocks.
         """
         self._reduction.feed(self._ready_rounds(blocks))
 
@@ -87,7 +87,7 @@ class RoundSequencer(Generic[State]):
         return (len(self.open_groups) + 1) * self._reducer.state_bytes > MAX_OPEN_BYTES
 
     def _advance(self, group: int) -> Iterator[GroupRound]:
-        """Yield a group's next rounds, up to the first one that is not complete."""
+        """Yield a group's next rounds, up to the first one that is not complete, and note where to go on later."""
         round_count = int(self._round_counts[group])
         next_round = self.open_groups.pop(group, 0)
         while next_round < round_count and not self._unfinished_blocks[group, next_round]:

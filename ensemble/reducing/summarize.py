@@ -57,7 +57,10 @@ def open_summarized(where: StoreLocation) -> Iterator[tuple[Store, bool]]:
 
 
 def summarize_and_seal(store: Store) -> None:
-    """Erase the store's statistics, compute them again, and seal them. Raise RunError if they miss some replicate."""
+    """Erase the store's statistics, compute them again, and seal them. Raise RunError if they miss some replicate.
+
+    The store needs a lease, and the caller must have deleted any old seal.
+    """
     store.erase_statistics()
     summarize(store)
     if not seal_statistics(store):
@@ -68,7 +71,10 @@ def summarize_and_seal(store: Store) -> None:
 
 
 def summarize(store: Store) -> None:
-    """Compute and write the same `summary` and `effects` as the analysis workers of a run would."""
+    """Compute and write the same `summary` and `effects` as the analysis workers of a run would.
+
+    This neither erases the old statistics nor writes the seal. The store needs a lease, or diverted statistics.
+    """
     blocks = store.count_flags_by_block("done").keys() | store.count_flags_by_block("failed").keys()
     logger.info("Summarising %d blocks of %s.", len(blocks), store.backend)
     for reducer_class in REDUCERS:
@@ -97,7 +103,8 @@ def _rounds_to_reduce(reducer: Reducer[Any], blocks: Iterable[Block], boxes_per_
 def damaged_statistics(store: Store) -> list[str] | None:
     """Return the paths of the sealed statistics that do not match the store's replicates, or None if it has no seal.
 
-    So an empty list means that the statistics can be trusted.
+    So an empty list means that the statistics can be trusted. If the seal counts other replicates than the flags do,
+    only "summary/done" is named. For a seal without digests, all statistics are computed again, which may take long.
     """
     seal = read_seal(store)
     if seal is None:

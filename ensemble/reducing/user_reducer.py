@@ -28,7 +28,7 @@ class UserAnalysisWorker:
     """Applies a user's reducer to each finished block, and gathers what it returns in one Dataset.
 
     Each block fills a separate part of that Dataset, so the order of the blocks cannot matter. The reducer may be
-    pickled. `search_path` has the folders from which it imports its modules.
+    given as pickled bytes. `search_path` has the folders of the modules that it imports, which are added to `sys.path`.
     """
 
     def __init__(self, reducer: UserReducer | bytes, where: StoreLocation, search_path: list[str]) -> None:

@@ -40,7 +40,11 @@ class AnalysisFeed:
         self._start()
 
     def add(self, block: Block | BoxEnd) -> None:
-        """Queue a block for the worker, if it is of one of this feed's boxes. The workload must have it as finished."""
+        """Queue a block for the worker, if it belongs to one of this feed's boxes.
+
+        The workload must already count the block as finished. If the worker dies, this queue is dropped, and the new
+        worker gets its blocks from the workload.
+        """
         if block.box in self._boxes:
             self._new_blocks.append(block)
 

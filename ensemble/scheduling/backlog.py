@@ -133,7 +133,8 @@ class Backlog:
     def record_report(self, task: Task, report: Report, *, timed: bool) -> int:
         """Update the counts from a simulator's report, and return how many more replicates are done or failed.
 
-        If `timed`, the time that the simulator took corrects the estimate of the time that is left.
+        If `timed`, the time that the simulator took corrects the estimate of the time that is left. A report that names
+        no further call finishes the block, in the workload too.
         """
         if report.done:
             self._has_success = True
@@ -175,7 +176,11 @@ class Backlog:
         logger.debug("Box %d has %d undecided points, and needs %d blocks", box, checkpoint.open_points, len(rounds))
 
     def record_death(self, task: Task, *, with_node: bool) -> None:
-        """Queue a task again after its simulator has died, and give up on a replicate that has used all its tries."""
+        """Queue a task again after its simulator has died, and give up on a replicate that has used all its tries.
+
+        Such a replicate is only noted in `task.given_up`. The task's next simulator saves it as failed. `with_node`
+        says that the simulator's whole node was lost, which at first does not count as a try.
+        """
         replicate = task.running
         task.running = None
         if with_node:

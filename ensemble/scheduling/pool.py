@@ -90,7 +90,8 @@ class Pool:
     def resize(self) -> list[SimulatorHandle]:
         """Start or stop simulators to suit the cluster and the work that is left, and return those that were started.
 
-        Call this often. It does nothing until the next check of the cluster is due.
+        This also asks the cluster to grow, and warns if there has long been no worker. The caller must call `ready` on
+        each new simulator. Call this often: it does nothing until the next check of the cluster is due.
         """
         if time.monotonic() < self.next_poll_at:
             return []
@@ -156,7 +157,7 @@ class Pool:
             self._remove(self.idle.pop())
 
     def _remove(self, simulator: SimulatorHandle) -> None:
-        """End a simulator that is not in the idle list, and forget it."""
+        """End a simulator, and forget it. This does not take it out of the list `idle`."""
         simulator.kill()
         self._starting.pop(simulator, None)
         self.active.discard(simulator)

@@ -13,14 +13,14 @@ from crowdsweep.errors import ReducerError
 if TYPE_CHECKING:
     import xarray
 
-# How often a replicate is tried if it raises an exception or ends its process.
+# How many times in all a replicate is tried if it raises an exception or ends its process.
 MAX_TRIES = 3
 
 # Under `until`, the number of replicates that each point of a box must reach. The array has the shape of the box.
 Targets = NDArray[np.int32]
 # Warnings about a worker's node. The key is a warning's subject, such as the name of a library.
 NodeWarnings = dict[str, str]
-# The variables that the caller's reducer made, or the error that it caused. None if the caller gave no reducer.
+# The variables that the caller's reducer made, or the error that it caused. None if no such reducer was applied.
 Reduced: TypeAlias = "xarray.Dataset | ReducerError | None"
 
 Worker_co = TypeVar("Worker_co", covariant=True)
@@ -53,7 +53,10 @@ class SimulatorProtocol(Protocol):
     """
 
     def run(self, block: Block, targets: Targets | None, min_save_seconds: float) -> Report:
-        """Begin a block, and simulate its missing replicates until all have run or a save is due."""
+        """Begin a block, and simulate its missing replicates until all have run or a save is due.
+
+        A save is due after the backend's usual interval, or after `min_save_seconds` if that is longer.
+        """
 
     def open(
         self,
@@ -62,7 +65,11 @@ class SimulatorProtocol(Protocol):
         given_up: Mapping[ReplicateIndex, str],
         suspects: Collection[ReplicateIndex],
     ) -> Report:
-        """Begin a block that will be simulated with `step`, because a worker has died on it."""
+        """Begin a block that will be simulated with `step`, because a worker has died on it.
+
+        The replicates in `given_up` are saved as failed, with the given messages. The `suspects` have ended a process
+        before, so the block is saved before each of them is simulated.
+        """
 
     def go_on(self) -> Report:
         """Simulate more of the block, until all its replicates have run or a save is due."""
@@ -74,7 +81,7 @@ class SimulatorProtocol(Protocol):
         """Save the part of the block that has been simulated so far."""
 
     def apply_rule(self, box: int) -> BoxNeeds:
-        """Apply the stopping rule to a box that has reached its checkpoint, and return its next checkpoint."""
+        """Apply the stopping rule to a box that has reached its checkpoint, and return what the box needs next."""
 
 
 class AnalysisProtocol(Protocol):

@@ -62,7 +62,7 @@ class Workload:
 
     @classmethod
     def of(cls, update: StoreUpdate, *, retrying: bool) -> Self:
-        """Return the workload of a sweep that has been fitted to its store."""
+        """Return what the existing store, if there is one, lacks of the update's requested sweep. This only reads."""
         selection = Selection.of(update.requested_plan.sweep, update.merged_plan.sweep)
         return cls(update.merged_plan, selection, update.existing, retrying=retrying)
 
@@ -102,7 +102,7 @@ class Workload:
 
     @property
     def used_selection(self) -> Selection:
-        """The selection, without the last replicates if `until` needed them at no point."""
+        """The selection, which under `until` is cut to the most replicates that any point has needed."""
         if not self.targets:
             return self.selection
         highest_target = max(int(targets.max()) for targets in self.targets.values())

@@ -11,7 +11,10 @@ from crowdsweep.errors import DamagedStoreError, InputError
 
 
 def check_attributes(backend: Backend, attributes: StoredAttributes, *, allow_altered: bool) -> None:
-    """Raise an error with a remedy, unless these are the intact attributes of a store in the current format."""
+    """Raise an error with a remedy, unless these are the intact attributes of a store in the current format.
+
+    With `allow_altered`, attributes that were overwritten are accepted, since the ledger's copy stands in for them.
+    """
     restored = attributes.restored
     if not restored:
         if not backend.is_taken():

@@ -85,7 +85,10 @@ class StoreArrays:
         return self.read_raw(path, region)
 
     def read_raw(self, path: str, region: Region = ()) -> NDArray[Any]:
-        """Return exactly what the chunks hold now. Raise DamagedStoreError if one cannot be decoded."""
+        """Return exactly what the chunks hold now. Raise DamagedStoreError if one cannot be decoded.
+
+        A missing chunk raises nothing. It reads as the array's fill value, such as NaN or False.
+        """
         try:
             return self.chunks_of(path)[region]
         except RunError:
@@ -104,7 +107,10 @@ class StoreArrays:
 
     @contextmanager
     def writing_within(self, seconds: float) -> Iterator[None]:
-        """Within this `with` block, silently skip every write that has not begun after so many seconds."""
+        """Within this `with` block, silently skip every write that has not begun after so many seconds.
+
+        This keeps a slow simulator from saving a part of a block after the driver has given that block to another.
+        """
         self._zarr_store.deadline = time.monotonic() + seconds
         try:
             yield

@@ -10,7 +10,7 @@ FORMAT = 1
 METADATA_FILE = "zarr.json"
 # A file with a random text, which distinguishes a store from any other that is later made at the same location.
 IDENTITY_FILE = "done/store.id"
-# A file that exists only while `summary` and `effects` are computed from all the replicates that the store holds.
+# A file that exists only as long as `summary` and `effects` cover all the replicates that the store holds.
 SEAL_FILE = "summary/done/current"
 
 # The arrays that say which replicates have run.
@@ -19,7 +19,7 @@ FLAGS = ("done", "failed")
 LEDGER = "ledger"
 MESSAGES = "ledger/message"
 DIGESTS = "ledger/digest"
-# How a message ends if the replicate raised no error, but ended its process.
+# How a failure's message ends if the replicate raised no error, but ended its process. `replay` looks for this text.
 CRASH_MESSAGE_END = ", at each try."
 # The names and the texts of the model's files.
 MODEL_FILE_NAMES = "ledger/file_name"

@@ -121,7 +121,10 @@ class Store(StoreArrays):
 
     @property
     def model_texts(self) -> dict[str, str]:
-        """Return the text of each of the model's files, by its name. Only a model from a file has any."""
+        """Return the text of each of the model's files, by its name. Only a model from a file has any.
+
+        The main file of the model's earliest version comes first. An edit that alters no result is not saved here.
+        """
         if not self.has_array(paths.MODEL_FILE_NAMES):
             return {}
         names = self.read(paths.MODEL_FILE_NAMES).tolist()
@@ -169,7 +172,10 @@ class Store(StoreArrays):
         return [axis for axis, labels in self.labels.items() if self.sorted_indices(axis) != list(range(len(labels)))]
 
     def sorting_advice(self, location: Backend) -> list[str]:
-        """Return a sentence for each unsorted axis, in which `location` names the store."""
+        """Return a sentence for each unsorted axis, which says how to sort it in xarray.
+
+        `location` names the store in these sentences, so that they can show its path as the user gave it.
+        """
         return describe_unsorted_axes(self.unsorted_axes, location)
 
     @cached_property

@@ -53,7 +53,10 @@ class ResolvedSweep:
         return name in self.content["sweep"] or name in self.sampled_ranges
 
     def describe_parameter(self, name: str) -> Any:
-        """Return the value of a fixed parameter, or else a phrase such as "swept" that says how it gets its values."""
+        """Return the value of a fixed parameter, or else a phrase such as "swept" that says how it gets its values.
+
+        The result is not only shown: two sweeps count as different in this parameter if their results are not equal.
+        """
         sampled_range = self.sampled_ranges.get(name)
         if sampled_range:
             return "sampled from {start} to {stop} on a {scale} scale".format(**sampled_range)

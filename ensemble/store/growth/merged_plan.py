@@ -48,7 +48,10 @@ def _check_sweep_size(sweep: Sweep) -> None:
 
 
 def _check_block_size(plan: Plan, stored_block_shape: tuple[int, ...]) -> None:
-    """Raise InputError if the store's blocks would be too large for this plan, unless a new store had the same."""
+    """Raise InputError if blocks of the store's shape would take too much memory with this plan's outputs.
+
+    The shape is accepted anyway if a new store of this plan would get the same one.
+    """
     replicate_bytes = sum(chunked_bytes(output, plan.max_lengths) for output in plan.sweep.outputs)
     block_bytes = math.prod(stored_block_shape) * replicate_bytes
     if block_bytes > MAX_BLOCK_BYTES and plan.grid.block_shape != stored_block_shape:

@@ -113,7 +113,10 @@ class StoreUpdate:
         return new._replace(mixtures=old.mixtures, texts=old.texts)
 
     def refreshed(self) -> "StoreUpdate":
-        """Return this same object if the store has not changed its shape since, or else work the update out again."""
+        """Return this same object if the root's metadata is unchanged since it was read, or else a new update.
+
+        Call this after taking the lease, since another run may have changed the store before that.
+        """
         # Every change of a store's shape changes its root's metadata.
         if _read_root_metadata(self.backend) == self._root_metadata:
             return self

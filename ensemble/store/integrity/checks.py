@@ -92,6 +92,7 @@ def count_lost_flags(store: Store, totals: dict[str, int]) -> dict[str, int]:
     """Return how many replicates have lost the flag "done", or "failed", since the statistics were sealed.
 
     `totals` says how many replicates the caller has found with each flag. A flag without losses is left out.
+    Without a seal, no loss can be seen, and the result is empty.
     """
     seal = read_seal(store)
     if seal is None or all(totals[flag] >= seal.counts[flag] for flag in FLAGS):

@@ -20,7 +20,8 @@ BlockValues = Mapping[str, NDArray[Any]]
 DIGEST_BYTES = 8
 # A larger array is digested in parts of this many values, so that it is never copied in full.
 MAX_VALUES_PER_PART = 2**18
-# A block is copied into one table for its digests if it is small enough, and each replicate is small enough to gain.
+# A block's digests are computed from one copy of its bytes, with a row for each replicate, within these two limits.
+# For larger rows, that would save no time.
 MAX_TABLE_BYTES = 2**24
 MAX_TABLE_ROW_BYTES = 2**15
 # Up to this much of a block is read only to check the outputs that a caller uses.

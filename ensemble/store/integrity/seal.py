@@ -1,4 +1,4 @@
-"""The seal: a file that says that a store's `summary` and `effects` are computed from all its replicates.
+"""The seal: a file that says that a store's `summary` and `effects` cover all its replicates.
 
 The seal has the numbers of replicates that these statistics count, and a digest of each of their arrays. The first
 release left the file empty.

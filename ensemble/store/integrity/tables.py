@@ -38,7 +38,7 @@ def table_digest(values: NDArray[Any]) -> str:
 
 
 def table_paths(store: Store) -> list[str]:
-    """Return the paths of the store's tables, as far as its other arrays and its outputs refer to them."""
+    """Return the paths of the tables that the store has. They are found from the metadata of its other arrays."""
     candidates = [*_length_paths(store), *MODEL_FILES]
     for path in (*store.replicate_paths(), *store.statistics_paths()):
         coordinates = str(store[path].attrs.get("coordinates", "")).split()

@@ -21,6 +21,7 @@ def read_versions(store: Store, region: Any) -> NDArray[np.int32]:
     """Return the number of the earlier version that made each replicate, from 1, or 0 for the latest version.
 
     The region has a slice, or an array of indices, for each dimension. One intact copy of the numbers is enough.
+    The store must be mixed, since no other store has these numbers.
     """
     copies = _read_copies(store, region)
     if not copies:
@@ -36,7 +37,10 @@ def write_versions(store: Store, region: Region, versions: NDArray[np.int32]) ->
 
 
 def repair_versions(store: Store) -> list[str]:
-    """Make the two copies of the version numbers agree. Return a phrase for each copy that had to be restored."""
+    """Make the two copies of the version numbers agree. Return a phrase for each copy that had to be restored.
+
+    Where neither copy can be read, the block's flags `done` are deleted, so that its replicates are simulated again.
+    """
     if not store.mixtures:
         return []
     restored: set[str] = set()

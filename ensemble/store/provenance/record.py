@@ -89,7 +89,8 @@ def changes_since(store: Store, model: type[Model], revision: int, current: Prov
 def changed_files(store: Store, current: Provenance) -> list[str]:
     """Return the parameter values in the store's sweep that name a data file which has changed, appeared or gone.
 
-    A file that only a new point names is no change, since no stored replicate depends on it.
+    A file that only a new point names is no change, since no stored replicate depends on it. A store of the first
+    release has no digests of files, so the result is empty for it.
     """
     if PROVENANCE not in store.attributes:
         return []

@@ -116,7 +116,8 @@ def _late_means_past_limit(store: Store, output: str) -> bool:
 def _time_limits(store: Store | None, box: Region) -> Floats:
     """Return the parameter `time_limit` at each point of a box, flattened.
 
-    It is NaN if the model has no such number, and at a point that the store does not have yet.
+    The stopping rule takes it as the least value that a late replicate can have. It is NaN if the model has no such
+    number, and at a point that the store does not have yet.
     """
     limits = np.full(math.prod(shape_of(box)), np.nan)
     if not store:

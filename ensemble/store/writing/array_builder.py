@@ -95,13 +95,16 @@ class ArrayBuilder:
             raise self._mismatch_error(self._existing, path)
 
     def add_index(self, path: str, labels: NDArray[Any], attributes: dict[str, Any]) -> Extents:
-        """Add the table that labels the dimension of the same name. Return that dimension, as one chunk."""
+        """Add the table that labels the dimension of the same name.
+
+        Return that dimension for use in other arrays, with a chunk length that covers all of it.
+        """
         name = array_name(path)
         self.add_table(path, (name,), labels, attributes)
         return {name: Extent(len(labels), len(labels))}
 
     def check_user_arrays(self) -> None:
-        """Raise InputError if a dimension grows that an array has which a user added to the existing store.
+        """Raise InputError if a user has added an array to the existing store, and one of its dimensions must grow.
 
         That array would keep its shape, and xarray could then not open its group. Call this after adding all arrays.
         """
@@ -120,7 +123,10 @@ class ArrayBuilder:
                     )
 
     def _reserve_path(self, path: str) -> None:
-        """Raise InputError if another array has this path, in upper or lower case. Some disks ignore the case."""
+        """Note that this path is taken, or raise InputError if another array has it already.
+
+        Upper and lower case count as the same, since some disks do not distinguish them.
+        """
         lower_case = path.casefold()
         if lower_case in self._paths_by_lower_case:
             raise InputError(

@@ -70,8 +70,8 @@ def reserve_store_location(backend: Backend) -> None:
 def commit_metadata(files: Mapping[str, bytes], lease: Lease, *, is_clear: bool = False) -> None:
     """Write these files of metadata and coordinates, by their keys, and so create the store or change its shape.
 
-    Calling this again finishes whatever a kill cut short. `is_clear` promises that no earlier attempt has left files
-    where a new store is to be.
+    Calling this again finishes whatever a kill cut short. Before a new store is created, the arrays that an earlier
+    attempt has left are deleted, unless `is_clear` promises that there are none.
     """
     backend = lease.backend
     old_root = backend.read(METADATA_FILE)

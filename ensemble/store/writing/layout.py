@@ -86,7 +86,10 @@ def estimate_store_bytes(plan: Plan) -> int:
 
 
 def _root_attributes(plan: Plan, existing: Store | None, record: ProvenanceRecord) -> dict[str, Any]:
-    """Return the attributes of the root group. The versions stay those that created the store."""
+    """Return the attributes of the root group.
+
+    Attributes such as `numpy_version` keep the values from when the store was created.
+    """
     attributes: dict[str, Any] = {
         "crowdsweep_format": paths.FORMAT,
         "model": plan.sweep.model.name,

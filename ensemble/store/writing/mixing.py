@@ -24,6 +24,8 @@ def record_mixture(plan: Plan, lease: Lease, new_record: ProvenanceRecord, chang
 
     The note of the mixture is committed first and the new record last. So after a kill, the store may call itself mixed
     too early, but it never hides a mixture.
+
+    The stored texts of the model's files stay. Each new text is added under a name such as "version 2/model.py".
     """
     store = Store(lease.backend, lease)
     old_record = ProvenanceRecord.of_store(store)

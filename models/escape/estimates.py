@@ -1,4 +1,4 @@
-"""Rough guesses at how a replicate will go. They size the work, and alter no result.
+"""Rough guesses at how a replicate will go. They size the work and choose a caveat, but alter no result.
 
 The bare numbers in the formulas are fitted to measured replicates.
 """
@@ -31,7 +31,10 @@ def cpu_seconds(point: EscapeParameters) -> float:
 
 
 def share_inside(point: EscapeParameters) -> float:
-    """Return the rough share of the people who are inside, averaged over the time up to `time_limit`."""
+    """Return the rough share of the people who are inside, averaged over the time up to `time_limit`.
+
+    That is also the share of the output `position` that holds numbers, since a person who has left is NaN there.
+    """
     evacuation_time = _evacuation_time(point)
     duration = min(evacuation_time, point.time_limit)
     share_while_running = 1 - 0.55 * duration / evacuation_time
@@ -41,7 +44,8 @@ def share_inside(point: EscapeParameters) -> float:
 def last_one_stalls(point: EscapeParameters) -> bool:
     """Return whether the posts of the square room's door push a lone person back harder than they walk forward.
 
-    The forces are compared on the door's centre line, where the backward push is strongest.
+    If so, the last person may never leave, since nobody pushes them from behind. The forces are compared at the
+    position on the door's centre line where the backward push is strongest.
     """
     distance_to_door = math.sqrt(point.repulsion_range * point.door_width / 2)
     distance_to_post = math.hypot(distance_to_door, point.door_width / 2)

@@ -18,7 +18,10 @@ from crowdsweep.models.observers.protocol import Frame
 
 
 def start_film(prepared: PreparedPoint, people: People, camera: Camera) -> EvacuationFilm | TrajectoryExport:
-    """Set the camera's stage, and return the observer that shows the camera one replicate."""
+    """Set the camera's stage, and return the observer that shows the camera one replicate.
+
+    After a run that did not fail, pass the result of `departures_of` to the observer's method `finish`.
+    """
 
     def pressure_of(frame: Frame) -> Colour:
         """Return a function of the positions, so that the camera computes pressures only for the shots it keeps."""

@@ -10,7 +10,7 @@ PAPER_TIME_STEP = 0.001
 # In m/s. Someone who is this much faster than their own forces explain was thrown by an unstable step. People who are
 # squeezed out of the paper's door reach 4 to 8.
 THROWN_SPEED = 20.0
-# People look up their route each time that the fastest of them walk so many metres, or after so many seconds at most.
+# People look up their route whenever the fastest of them could walk this many metres, or after this many seconds.
 STEERING_DISTANCE = 0.04
 MAX_STEERING_INTERVAL = 0.25
 
@@ -81,8 +81,9 @@ def _speed_limit(point: EscapeParameters, top_speed: float) -> float:
 def _overlap_limit(point: EscapeParameters) -> float:
     """Return the overlap g at which the stiffness between two people, k + (A/B) exp(g/B), reaches m/Δt².
 
-    From that stiffness on, a row of people would oscillate ever more strongly. A whole jam that is pressed evenly would
-    do so from two thirds of it, and soon press someone to this limit. A negative result is a gap.
+    A replicate in which two people overlap more fails as unstable, since a row of people would then oscillate ever more
+    strongly. A whole jam that is pressed evenly would do so from two thirds of that stiffness, and soon press someone
+    to this limit. A negative result means that the limit is reached while there is still a gap between the two.
     """
     max_stiffness = point.mass / point.time_step**2
     social_stiffness = point.repulsion_strength / point.repulsion_range  # at g = 0

@@ -108,7 +108,10 @@ def set_distant_repulsions(crowd: Crowd, lists: NeighbourLists, constants: Force
 
 @fused
 def add_contact_forces(crowd: Crowd, lists: NeighbourLists, constants: ForceConstants, forces: Forces) -> int:
-    """Add the normal part of equation 4 for the pairs who touch. List their contacts, and return how many there are."""
+    """Add the normal part of equation 4 for the pairs who touch. List their contacts, and return how many there are.
+
+    `set_distant_repulsions` must run first in each time step, since it resets the forces and finds these pairs.
+    """
     count = 0
     for word in range(len(forces.contact_words)):
         if forces.contact_words[word]:
@@ -138,7 +141,9 @@ def add_wall_forces(
     forces: Forces,
     contact_count: int,
 ) -> int:
-    """Add the normal part of equation 5. List the contacts after the first `contact_count`, and return the new count.
+    """Add the normal part of equation 5, list the contacts with walls, and return the new number of all contacts.
+
+    The first `contact_count` contacts, which are between people, are kept.
 
     Two rules on floor plans are not in the paper. For someone who squeezes along, the walls that they touch have no
     friction, and push only across their way. And the social repulsion is scaled by `wall_repulsion_share`.

@@ -1,9 +1,9 @@
 """The sliding friction of equations 4 and 5, taken implicitly.
 
-Friction acts on a blend of the velocities before and after the step. Taken from those before alone, it overshoots, and
-blows up once κ g Δt nears the mass of a person. The blend is half and half at a light contact, which is accurate, and
-all after at a heavy one, which is stable. A lone contact's sliding then fades by the (1, 2) Padé approximant of the
-exact exponential.
+Friction acts on a blend of the velocities before and after the step. With only those before, it would overshoot, and
+blow up once κ g Δt nears the mass of a person. At a light contact both count equally, which is accurate. At a heavy
+contact almost only those after the step count, which is stable. A lone contact's sliding then fades by the (1, 2) Padé
+approximant of the exact exponential.
 
 An impulse here is for each unit of mass, and so is a change of velocity. Each contact has to meet the equation
 
@@ -64,7 +64,9 @@ def prepare_contacts(contacts: Contacts, vx: Floats, vy: Floats, constants: Forc
 def solve_friction(contacts: Contacts, vx: Floats, vy: Floats) -> None:
     """Apply the friction of all contacts to the velocities, by the Gauss–Seidel method.
 
-    Each pass corrects the impulse of one contact after the other, so that it meets its own equation.
+    Call `prepare_contacts` first, and then apply all other forces to the velocities, before calling this function.
+    Each pass corrects the impulse of one contact after the other, so that it meets its own equation. After
+    `MAX_PASSES`, the result is accepted even if it has not converged.
     """
     for _ in range(MAX_PASSES):
         max_correction = 0.0

@@ -44,9 +44,9 @@ STUCK_AFTER = 120.0
 STANDSTILL_AFTER = 300.0
 # Someone counts as hindered for this long after stepping back.
 HINDERED_FOR = 60.0
-# Someone who was carried from their best position by a walk of this long starts anew from where they are.
+# Someone who is further from their best position than they would walk in this time starts anew from where they are.
 FORGET_AFTER = 8.0
-# For so long after stepping back, to regain lost ground is no sign that a jam has cleared.
+# For this long after someone has stepped back, their regaining of lost ground is no sign that the jam has cleared.
 RETURNING_FOR = 20.0
 
 # In radians: how far people turn aside at most, at random, in an old jam.
@@ -71,10 +71,8 @@ JAM_RECORD = np.dtype(
         ("trail_y", "f8"),
         ("waits_since", "f8"),  # when they last advanced, or stopped stepping back
         ("queue_moved_at", "f8"),  # when they, or anybody ahead of them in their queue, last won new ground
-        (
-            "unhindered_at",
-            "f8",
-        ),  # when they last won new ground without having stepped back, waited to set off, or left
+        # The last time at which they were waiting to set off, left, or won new ground with no recent step back.
+        ("unhindered_at", "f8"),
         ("clears_until", "f8"),  # until this time they help to clear a jam
         ("turn_angle", "f8"),  # meanwhile, the angle in radians from their route to the way that they walk
         ("retreats_until", "f8"),  # the same time, if they help by stepping back
@@ -92,7 +90,7 @@ class QueueState(NamedTuple):
     """The state of the queues at one check. Each array is indexed by the entries of the crowd."""
 
     distance: Floats  # to an exit, and less for someone who pushes. It is infinite for those who have left.
-    has_set_off: NDArray[np.bool_]  # and has not yet left
+    has_set_off: NDArray[np.bool_]  # they have set off, and have not yet left
     is_standing: NDArray[np.bool_]  # they have set off, but have not advanced since the last check
     is_blocked_head: NDArray[np.bool_]  # they are the head of a blocked queue
     moved_at: Floats  # when their queue last won new ground. It is minus infinity for those who have left.
@@ -109,7 +107,11 @@ def initial_jam_records(start: Floats) -> JamRecords:
 
 
 def who_is_stuck(records: JamRecords, time: float) -> NDArray[np.intp]:
-    """Return the indices of the stuck heads of queues, and then of all who wait with them, the foremost first."""
+    """Return the indices of the stuck heads of queues, and then of all who wait with them, the foremost first.
+
+    This only picks the people for the error message, after `clear_jams` has found a stuck head. Pass only the records
+    of the people who are still inside.
+    """
     has_waited = time - records["queue_moved_at"] > HINDERED_FOR
     has_stepped_back = time - records["retreats_until"] < HINDERED_FOR
     is_hindered = time - records["unhindered_at"] > HINDERED_FOR
@@ -131,6 +133,7 @@ def clear_jams(
 ) -> tuple[int, int]:
     """Check the queues, and write into the records of those in blocked ones how they are to give way or push.
 
+    Call this about once in each `CHECK_INTERVAL`, since it also notes everybody's progress since the last call.
     Return how many people push with extra effort, and how many heads of queues are stuck for good.
     """
     time = step * constants.time_step
@@ -192,7 +195,8 @@ def _find_queues(
 
         queues.distance[i] = distance_to_exit(layout.routes, people.size_class[agent], x, y)
         has_advanced = _note_progress(record, queues.distance[i], x, y, traits.speed[i], slowness, time)
-        if record["effort"] > 0:  # a head stays the head, or two who stand level would take turns too quickly
+        # A head who pushes stays the head. Otherwise two people who stand level would take turns too quickly.
+        if record["effort"] > 0:
             queues.distance[i] -= constants.largest_radius
 
         queues.has_set_off[i] = time > traits.reaction_time[i]
@@ -201,7 +205,7 @@ def _find_queues(
             record["waits_since"] = time
             record["queue_moved_at"] = time
             record["unhindered_at"] = time
-        # Half an interval is taken off, so that rounding does not decide. Those who are no head are cleared below.
+        # Half an interval is taken off, so that rounding does not decide. `_compare_neighbours` keeps only the heads.
         queues.is_blocked_head[i] = time - record["waits_since"] > BLOCKED_AFTER * slowness - CHECK_INTERVAL / 2
         queues.moved_at[i] = record["queue_moved_at"]
     _compare_neighbours(queues, pairs)
@@ -210,10 +214,10 @@ def _find_queues(
 
 @inlined
 def _compare_neighbours(queues: QueueState, pairs: Pairs) -> None:
-    """Pass back along each queue when it last moved, and clear `is_blocked_head` for all who walk behind someone.
+    """Pass the time `moved_at` back along each queue, and clear `is_blocked_head` for all who walk behind someone.
 
-    Movement behind a person says nothing of their own way. But a neighbour who has not set off may be what blocks it,
-    so the time of such a neighbour is passed forward too.
+    Movement behind a person does not show that their own way is free. But a neighbour who has not set off may be what
+    blocks that way, so the time of such a neighbour is passed forward too.
     """
     for k in range(len(pairs.first)):
         ahead, behind = _ahead_and_behind(pairs, k, queues.distance)
@@ -345,7 +349,10 @@ def _update_squeezing(
 
 @inlined
 def _drag_trail(record: np.void, x: float, y: float, length: float) -> None:
-    """Pull the end of the trail of someone at (x, y) after them, as on a string of this length."""
+    """Pull the end of the trail of someone at (x, y) after them, as on a string of this length.
+
+    The end of the trail shows from where they came, which helps to choose the direction in which they step back.
+    """
     dx, dy = record["trail_x"] - x, record["trail_y"] - y
     share = min(length / max(np.hypot(dx, dy), 1e-9), 1.0)
     record["trail_x"], record["trail_y"] = x + share * dx, y + share * dy
@@ -355,9 +362,10 @@ def _drag_trail(record: np.void, x: float, y: float, length: float) -> None:
 def _angle_of_retreat(
     record: np.void, layout: Layout, constants: ForceConstants, size_class: int, x: float, y: float
 ) -> float:
-    """Return the angle from someone's route to their way back, which is between its opposite and the way they came.
+    """Return the angle from the direction of someone's route to the direction in which they step back.
 
-    The opposite alone would lead someone who stands beside a door into the corner, where they are still in the way.
+    They step back between the opposite of their route and the way that they came. The opposite alone would lead someone
+    who stands beside a door into the corner, where they are still in the way.
     """
     ex, ey = route_direction(layout.routes, layout.exits.segments, size_class, x, y)
     dx, dy = record["trail_x"] - x, record["trail_y"] - y

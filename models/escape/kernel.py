@@ -55,7 +55,10 @@ class ReplicateState(NamedTuple):
 
 
 class KernelStatus(NamedTuple):
-    """At which time step `advance` stopped, and the faults that it found. A person is an entry, or NOBODY."""
+    """At which time step `advance` stopped, and the faults that it found.
+
+    Each person is given as their entry in the crowd that `advance` returns, or as NOBODY if there is no such fault.
+    """
 
     step: int
     pressed: int  # someone who overlaps another person too much for the time step
@@ -235,7 +238,8 @@ def _let_out_opposed(
 ) -> int:
     """Of two people who hold each other off an exit from its two sides, let the nearer leave. Return how many left.
 
-    They hold each other off if they push with more than half the nearer one's drive. This is not in the paper.
+    They hold each other off if they push with more than half the nearer one's drive. The nearer one leaves only if
+    they have set off. This is not in the paper.
     """
     exits = layout.exits.segments
     count = 0
@@ -309,7 +313,10 @@ def _write_frame(crowd: Crowd, state: ReplicateState, frame: int) -> None:
 
 @inlined
 def _first_pressed(contacts: Contacts, constants: ForceConstants) -> int:
-    """Return the entry of someone who overlaps another person by more than the time step can bear, or NOBODY."""
+    """Return the entry of someone who overlaps another person by more than the time step can bear, or NOBODY.
+
+    Such an overlap means that the simulation is becoming unstable. Contacts with walls do not count.
+    """
     for contact in contacts:
         if contact["overlap"] > constants.overlap_limit and contact["first"] != contact["second"]:
             return int(np.int64(contact["first"]))

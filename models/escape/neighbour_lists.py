@@ -29,7 +29,8 @@ class NeighbourLists(NamedTuple):
     pairs: Pairs  # the people who may push each other
     contact_distance: Singles  # for each pair, the sum of the two radii
     force_unit: float  # in newtons: the unit in which the repulsions of those who do not touch are summed
-    # These pairs are left out of `pairs`, since they were out of sight. That is tested again only when people steer.
+    # These pairs are left out of `pairs`, since they were out of sight. Each time that people steer, the kernel tests
+    # them again, and rebuilds the lists if a close pair has come into sight.
     hidden_pairs: Pairs
     walls: NearSegments
     facing_walls: NearSegments  # those of the near walls that may push
@@ -84,7 +85,10 @@ def rebuild_neighbour_lists(
 
 @non_allocating
 def set_contact_distances(contact_distance: Singles, pairs: Pairs, radius: Singles) -> None:
-    """Write the distance at which the two people of each pair touch, which is the sum of their radii."""
+    """Write the distance at which the two people of each pair touch, which is the sum of their radii.
+
+    Call this again when somebody has left. Their radius is then far below zero, so their pairs no longer push.
+    """
     for k in range(len(contact_distance)):
         contact_distance[k] = radius[pairs.first[k]] + radius[pairs.second[k]]
 

@@ -67,7 +67,10 @@ class EscapeReplicate:
         return Frame(step=0, time=0.0, position=position, extras={"walked": np.zeros(len(position))})
 
     def advance(self, stop: int, frame_steps: Steps) -> FrameBatch:
-        """Step on until `stop`, a fault or an empty floor, and return the frames of the `frame_steps` up to there."""
+        """Step on until `stop`, a fault or an empty floor, and return the frames of the `frame_steps` up to there.
+
+        A fault is only noted here, so that the observers still get the earlier frames. `finish` raises it.
+        """
         frames = np.full((len(frame_steps), len(self._start), 3), np.nan, np.float32)  # x, y and the distance walked
         state = self._state._replace(frames=frames, frame_step=frame_steps)
         self._crowd, status = advance(self._crowd, self._people, self._layout, self._constants, state, self.step, stop)

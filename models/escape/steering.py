@@ -18,10 +18,10 @@ from crowdsweep.models.numerics.random_numbers import random_bits, uniform
 
 # In metres: how far ahead a person's goal is put. That is so far that a few steps do not change its direction.
 GOAL_DISTANCE = 1e4
-# Someone is held up if they stay near one spot for a while. Near is the distance that they would walk in so many
-# seconds, which is about 10 cm.
+# Someone is held up if they stay near one spot for longer than their patience. Near means within the distance that they
+# would walk in this many seconds, which is about 10 cm.
 MIN_MOVE_SECONDS = 0.1
-# In seconds. That while is from one to two times this, at random for each person.
+# In seconds. Each person's patience is drawn at random, between this time and twice this time.
 MIN_PATIENCE = 3.0
 # In seconds: how long someone who is held up walks back.
 WALK_BACK_SECONDS = 1.5
@@ -43,7 +43,8 @@ def steer(
 ) -> None:
     """Set each person's goal: far ahead along their route, or behind them if they give way.
 
-    The rules for a blocked queue, which `jams` has applied to the records, come before giving way alone.
+    Someone whose jam record tells them to squeeze along a wall, or to help clear a jam, does that instead of giving
+    way. This function also updates `waiting_spots`.
     """
     for i, agent in enumerate(crowd.agent):
         x, y = crowd.x[i], crowd.y[i]
@@ -62,7 +63,10 @@ def steer(
 
 @non_allocating
 def apply_extra_effort(crowd: Crowd, traits: Traits, constants: ForceConstants, jam_records: JamRecords) -> None:
-    """Speed the heads of blocked queues up towards their goals, but never beyond their desired speed."""
+    """Speed the heads of blocked queues up towards their goals, but never beyond their desired speed.
+
+    A former head is sped up too, until the effort in their jam record has faded. `steer` must have set the goals.
+    """
     for i, agent in enumerate(crowd.agent):
         effort = jam_records[agent]["effort"]
         if effort > 0:
@@ -79,8 +83,9 @@ def _update_giving_way(
 ) -> bool:
     """Update where and since when someone at (x, y) waits, and return whether they walk back at present.
 
-    Someone who is held up beside a wall or an exit walks back for a moment, or two could block a door for good.
-    `spot` holds x and y of where they wait, and the time from which they do. They walk back until that time.
+    Someone who is held up beside a wall or an exit walks back for a moment. Otherwise two people could block a door for
+    good. `spot` holds x and y of where they wait, and the time at which their wait starts. If that time is still to
+    come, they walk back until then.
     """
     waits_from = spot[2]
     min_move = MIN_MOVE_SECONDS * people.speed[agent]

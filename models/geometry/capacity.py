@@ -1,4 +1,7 @@
-"""How many people can be placed at random in an area, without overlaps."""
+"""How many people can be placed at random in an area, without overlaps.
+
+These are estimates, by which a crowd that is too large is refused before anybody is placed.
+"""
 
 import math
 from functools import lru_cache

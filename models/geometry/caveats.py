@@ -18,7 +18,7 @@ from crowdsweep.models.geometry.free_space import free_space_of
 from crowdsweep.models.geometry.given_positions import given_positions_of
 from crowdsweep.models.geometry.shapes import Geometries, lines_of, rectangle_beside
 
-# A text names so many positions, and counts the rest.
+# A text names at most this many positions, and counts the rest.
 MAX_NAMED_POSITIONS = 4
 # In metres. A smaller difference in height or position is not worth a caveat.
 NEGLIGIBLE = 0.02

@@ -63,9 +63,10 @@ def march(distance: Singles, pending: NDArray[np.bool_], targets: Floats) -> Non
 
 @kernel
 def march_into_gaps(distance: Singles, possible: NDArray[np.bool_], fits: NDArray[np.bool_]) -> None:
-    """March on from the nodes that have a distance to the other `possible` nodes, and give those a minus sign.
+    """Extend the distances of `march` to the `possible` nodes that have none yet, and write them with a minus sign.
 
-    A step costs more there, and far more where `fits` says that a body does not fit.
+    These nodes are in gaps that routes avoid, and their distances lead someone who was pushed there out again. A step
+    costs more there, and far more where `fits` says that a body does not fit.
     """
     front = [(0.0, 0, 0) for _ in range(0)]  # as in `march`
     for row in range(distance.shape[0]):

@@ -22,7 +22,7 @@ MAX_SIDE = 1000.0
 MAX_EXIT_SEGMENTS = 2000
 # The ends of a door are at least this share of its length apart. A line that bends more goes round a corner.
 MIN_DOOR_STRAIGHTNESS = 0.95
-# In metres. An exit area is so much larger than drawn, so that one which only touches the floor still opens the wall.
+# In metres. An exit area is enlarged by this much, so that one which only touches the floor still opens the wall.
 EXIT_AREA_MARGIN = 1e-4
 
 
@@ -81,7 +81,8 @@ class Outline(NamedTuple):
 def outline_of(floor_plan: str) -> Outline:
     """Return the origin and the area of a floor plan that is given as WKT.
 
-    The area has one form for all ways of writing it. Raise InputError if the floor plan seems not to be in metres.
+    The area is normalised, so that results do not depend on the order of its vertices, or on extra vertices along a
+    straight wall. Raise InputError if the floor plan seems not to be in metres.
     """
     drawn = wkt.read_area(floor_plan)
     origin, upper_right = np.reshape(drawn.bounds, (2, 2))

@@ -76,12 +76,15 @@ def is_wkt(given: object, folder: Path) -> bool:
 
 
 def plain_text(typed: str) -> str:
-    """Return text without the dashes, hidden characters and outer quotes that a word processor or a web page adds."""
+    """Return text that a user typed or pasted, without what a word processor or a web page does to it.
+
+    Each en dash and minus sign becomes "-". Hidden characters are removed, and so are outer spaces and quotes.
+    """
     return normalise_characters(typed).replace(CTRL_Z, "").strip().strip(QUOTES)
 
 
 def path_of(name: str | os.PathLike[str], folder: Path) -> Path:
-    """Return the path of a file that is named from a folder.
+    """Return the path of a file that a user named. A relative name starts from `folder`, and "~" is expanded.
 
     Quotes and spaces around the name are taken off only if no file has the name as it is.
     """

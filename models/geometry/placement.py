@@ -62,7 +62,8 @@ def place_people(generator: np.random.Generator, radii: Floats, given: Floats, s
     """Return a starting position for each radius, as (agent, coordinate).
 
     The first people take the `given` positions, even if they overlap there. The others are dropped by `sample`, clear
-    of everybody. All coordinates must be from 0 to `side`. Raise SimulationError if not everybody can be placed.
+    of everybody. Walls are not tested, so `sample` must keep clear of them. All coordinates must be from 0 to `side`.
+    Raise SimulationError if not everybody can be placed.
     """
     if len(given):
         given = _nudge_duplicates(generator, given)
@@ -84,7 +85,10 @@ def place_people(generator: np.random.Generator, radii: Floats, given: Floats, s
 
 
 def _nudge_duplicates(generator: np.random.Generator, positions: Floats) -> Floats:
-    """Return the positions, with each that occurs more than once moved a little at random."""
+    """Return the positions, with each that occurs more than once moved a little at random.
+
+    Two people at exactly the same position would have no direction in which to push each other apart.
+    """
     _, group, group_sizes = np.unique(positions, axis=0, return_inverse=True, return_counts=True)
     is_duplicate = group_sizes[group, None] > 1
     nudges = generator.uniform(-MAX_NUDGE, MAX_NUDGE, positions.shape)

@@ -89,7 +89,10 @@ def _free_nodes(floor: "Floor", clearance: float, spacing: float, rows: int, col
 
 @inlined
 def distance_to_exit(routes: Routes, size_class: int, x: float, y: float) -> float:
-    """Return the length in metres of the way out from (x, y), or infinity if there is none."""
+    """Return the length in metres of the way out from (x, y), or infinity if there is none.
+
+    From within a gap, the result is more than the true length, since each step in the gap counts several times.
+    """
     field = routes.distance[size_class]
     row, column = _node_for(routes, field, x, y)
     return np.inf if row < 0 else float(abs(field[row, column]) * routes.spacing)
@@ -105,7 +108,7 @@ def is_in_gap(routes: Routes, size_class: int, x: float, y: float) -> bool:
 
 @inlined
 def is_clear_of_walls(routes: Routes, size_class: int, x: float, y: float) -> bool:
-    """Return whether the four nodes around (x, y) are all on routes."""
+    """Return whether someone at (x, y) is not squeezed against a wall: the four nodes around them are all on routes."""
     field = routes.distance[size_class]
     first_row = int(y / routes.spacing + MARGIN)
     first_column = int(x / routes.spacing + MARGIN)

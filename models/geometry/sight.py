@@ -1,4 +1,7 @@
-"""Which people on a floor plan see each other. A wall between them blocks their sight, and so does a door."""
+"""Which people on a floor plan see each other. A wall between them blocks their sight, and so does a door.
+
+A model leaves out the pairs who do not see each other, so that people do not push each other through a wall.
+"""
 
 from typing import NamedTuple
 
@@ -60,7 +63,10 @@ def _move_hidden_pairs(pairs: Pairs, hidden: Pairs, barriers: SightBarriers, x: 
 
 @non_allocating
 def any_in_sight(pairs: Pairs, barriers: SightBarriers, x: Floats, y: Floats, distance: float) -> bool:
-    """Return whether the two people of any pair are closer than `distance`, and see each other."""
+    """Return whether the two people of any pair are closer than `distance`, and see each other.
+
+    Given the hidden pairs of `split_by_sight`, this says whether that split has become out of date.
+    """
     for k, i in enumerate(pairs.first):
         j = pairs.second[k]
         if (x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2 < distance**2 and _see_each_other(barriers, i, j, x, y):

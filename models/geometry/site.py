@@ -32,7 +32,7 @@ class Site:
 def build_site(floor: Floor, clearances: tuple[float, ...], *, agents: int, start_from: str, start_area: str) -> Site:
     """Return where people start on a floor. Raise InputError if they cannot start there, or could not get out.
 
-    `clearances` has one for each class of size, the largest last. `start_from` and `start_area` are WKT, or empty.
+    `clearances` has a value for each class of size, the largest last. `start_from` and `start_area` are WKT, or empty.
     `agents` counts everybody, including those of `start_from` who have passed an exit already.
     """
     for clearance in clearances:
@@ -58,7 +58,10 @@ def count_past_exit(floor: Floor, start_from: str) -> int:
 
 
 def radii_without_overlaps(positions: Floats, radii: Floats, walls: Floats) -> Floats:
-    """Return the radii of people at these positions, each shrunk as needed to overlap neither a person nor a wall."""
+    """Return the radii of people at these positions, each shrunk as needed to overlap neither a person nor a wall.
+
+    People at given positions may stand too close together. With their full radii, they would be thrown apart at once.
+    """
     from scipy.spatial import KDTree  # slow to import
 
     scales = np.ones(len(radii))

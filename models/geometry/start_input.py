@@ -26,7 +26,10 @@ def read_start_from(given: Any, folder: Path) -> str:
 
 
 def implied_agents(start_from: str) -> Mapping[str, int]:
-    """Return the parameter `agents` as the number of positions in some checked WKT, or nothing if that is empty."""
+    """Return the parameter `agents` as the number of positions in some checked WKT, or nothing if that is empty.
+
+    The value is only a default, which holds unless the user gives `agents` too.
+    """
     if not start_from:
         return {}
     from crowdsweep.analysis.formats.wkt import read_points  # slow to import

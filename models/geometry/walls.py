@@ -131,10 +131,11 @@ def find_sources(
     decay_length: float,
     sources: PushSources,
 ) -> int:
-    """Write into `sources` those that each person sees within `max_gap` of their body, and return their number.
+    """Find the sources that each person sees within `max_gap` of their body, and return how many there are in all.
 
-    Walls and exits both hide a source behind them. The weights are for a push that falls exponentially with the
-    distance, by a factor e in each `decay_length`.
+    They are written into `sources`, which must come from `allocate_sources(facing)`. Walls and exits both hide a source
+    behind them. The weights are for a push that falls exponentially with the distance, by a factor e in each
+    `decay_length`.
     """
     segments = walls.grid.segments
     count = 0

@@ -16,7 +16,8 @@ def provide_cache_folder(source_folder: Path | None = None) -> None:
     """Point numba to a private temporary folder if it cannot write to any of its usual folders.
 
     Those are NUMBA_CACHE_DIR, the user's cache folder, and `__pycache__` in `source_folder` if that is given. In any
-    folder, numba keeps apart the code of different files, contents and CPUs.
+    folder, numba keeps apart the code of different files, contents and CPUs. The private folder is set in the
+    environment variable NUMBA_CACHE_DIR, so child processes use it too.
     """
     usual_folders = [_user_cache_folder() / "numba"]
     if os.environ.get("NUMBA_CACHE_DIR"):
@@ -32,7 +33,10 @@ def provide_cache_folder(source_folder: Path | None = None) -> None:
 
 @cache
 def private_folder() -> Path:
-    """Return a lasting folder among the temporary files. Only this user can enter it, since it holds code to run."""
+    """Return a lasting folder among the temporary files. Only this user can enter it, since it holds code to run.
+
+    If the usual folder is not safe to use, the result is a new folder that is removed when this process ends.
+    """
     folder = Path(tempfile.gettempdir(), f"crowdsweep-cache-{os.getuid()}")
     if not os.path.lexists(folder):
         folder.mkdir(mode=_OWNER_ONLY, exist_ok=True)

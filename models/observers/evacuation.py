@@ -71,7 +71,10 @@ def evacuation_observer(
 
 
 class EvacuationFilm(Film):
-    """A film that goes on until the last person has left, with the number of people inside as its caption."""
+    """A film that goes on until the last person has left, with the number of people inside as its caption.
+
+    Unlike a plain `Film`, it sets the camera's stage itself, when it is created.
+    """
 
     def __init__(self, camera: Camera, evacuation: Evacuation, colouring: Colouring) -> None:
         steps_per_shot = max(round(SECONDS_PER_SHOT / evacuation.time_step), MIN_STEPS_PER_SHOT)

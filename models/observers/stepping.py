@@ -39,7 +39,7 @@ class Stepper(Protocol):
 def run_steps(stepper: Stepper, last_step: int, observers: Sequence[Observer] = ()) -> None:
     """Advance a replicate until it reaches `last_step` or ends, and give each observer the frames that it wants.
 
-    A later call with a higher `last_step` continues the run.
+    A later call with a higher `last_step` continues the run, and delivers only the frames of the new steps.
     """
     wanted = _steps_of_all(observers)
     if len(wanted) and wanted[0] == stepper.step == 0:

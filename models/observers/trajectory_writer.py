@@ -31,7 +31,10 @@ class TrajectoryWriter(Camera):
         self._last_frame = -np.inf
 
     def set_stage(self, *, unit: str = "m", time_unit: str = "s", frame_rate: Any = None, **_: Any) -> None:
-        """Note the frame rate. Raise FilmError unless there is one, and the units are metres and seconds."""
+        """Note the frame rate. Raise FilmError unless there is one, and the units are metres and seconds.
+
+        Once rows have been written, a different frame rate is refused too. Walls and all other arguments are ignored.
+        """
         if (unit, time_unit) != ("m", "s"):
             raise self._refusal(
                 f"their format is in metres and seconds, and its lengths are in {unit}, its times in {time_unit}"
@@ -59,7 +62,8 @@ class TrajectoryWriter(Camera):
     def write_rows(self, agents: NDArray[np.integer], frames: NDArray[np.integer], positions: Floats) -> None:
         """Write a row for each agent, with its frame number and its position (x, y) in metres.
 
-        The frame numbers of each agent must rise from call to call. The header is written before the first row.
+        The frame numbers of each agent must rise from call to call. The header is written before the first row, so
+        `set_stage` must have given the frame rate by then.
         """
         if self.rows + len(agents) > MAX_ROWS:
             raise self._refusal(f"they would have more than {MAX_ROWS:,} rows, which is the limit")

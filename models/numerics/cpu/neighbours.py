@@ -46,7 +46,10 @@ class Pairs(NamedTuple):
 
 @compiled
 def sort_into_cells(x: Floats, y: Floats, chosen: Indices, distance: float) -> CellList:
-    """Sort the people with the indices `chosen` into cells of width `distance`, by a counting sort."""
+    """Sort the people with the indices `chosen` into cells of width `distance`, by a counting sort.
+
+    `x` and `y` are not changed. The caller must put its arrays into the result's `order` before calling `close_pairs`.
+    """
     people = len(chosen)
     row_length = 4
     while row_length**2 < people:
@@ -111,7 +114,10 @@ def close_pairs(x: Floats, y: Floats, reach: Floats, cells: CellList) -> Pairs:
 
 @compiled
 def _with_start_repeated(values: Floats, repeated: int) -> Floats:
-    """Return the values, then the first `repeated` again, and then enough zeros to read a vector from any index."""
+    """Return the values, then the first `repeated` again, and then enough zeros to read a vector from any index.
+
+    The repeated values stand for the copies of people that `CellList.start` refers to past the last entry.
+    """
     longer = np.zeros(len(values) + repeated + WIDTH)
     for i in range(len(values)):
         longer[i] = values[i]

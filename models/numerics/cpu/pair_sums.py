@@ -63,7 +63,10 @@ def prepare_pair_sums(pairs: Pairs, people: int) -> PairSums:
 
 @inlined
 def force_unit(cells: CellList, strongest: float) -> float:
-    """Return the fixed-point unit of force in which any person's sum of forces up to `strongest` fits into 32 bits."""
+    """Return a fixed-point unit of force in which the sum of the forces on any person fits into 32 bits.
+
+    `strongest` is the largest force that one pair can have.
+    """
     fullest = np.uint32(0)
     for c in range(len(cells.start) - 1):
         fullest = max(fullest, np.uint32(cells.start[c + 1] - cells.start[c]))

@@ -88,8 +88,8 @@ def _parse_runs(runs: Sequence[str], names: list[str]) -> dict[str, int]:
 def _apply_changes(content: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Return the content of a sweep file, with new values for `replicates` and for parameters.
 
-    Only a list replaces the values of a swept parameter. A single value is meant for the sweeps in which that
-    parameter is fixed.
+    The `changes` come from cuts.yaml and --runs. Only a list replaces the values of a swept parameter. A single value
+    for such a parameter is ignored, because it is meant for the paper's other sweeps, in which the parameter is fixed.
     """
     fixed = dict(content.get("parameters", {}))
     swept = dict(content.get("sweep", {}))

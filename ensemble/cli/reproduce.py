@@ -38,7 +38,8 @@ class Reproduction(NamedTuple):
 def reproduce_paper(sweeps: list[PaperSweep], folder: Backend, runner: Runner) -> Reproduction:
     """Run each sweep into a store in `folder`, and write claims.csv, size.txt and the paper's figures beside them.
 
-    If every replicate of some point fails, stop after that sweep, and write none of those files.
+    If every replicate of some point fails, stop after that sweep, and write none of those files. Otherwise
+    close the runner before drawing, which stops its executor.
     """
     plans = [sweep.plan for sweep in sweeps]
     paper = importlib.import_module(f"crowdsweep.analysis.papers.{plans[0].sweep.model.name}")
@@ -75,7 +76,10 @@ def _backend_for(plan: Plan, folder: Backend) -> Backend:
 
 
 def _check_stores(plans: list[Plan], folder: Backend) -> None:
-    """Raise the error with which a run would refuse any of the stores, so that it does not come only after hours."""
+    """Check every sweep against its existing store, so that a refusal comes at once, and not after hours of running.
+
+    A store may still be refused when its sweep is run, if the model's code or its declarations have changed.
+    """
     for plan in plans:
         update = StoreUpdate(plan, _backend_for(plan, folder))
         Workload.of(update, retrying=False)

@@ -39,7 +39,8 @@ def describe_results(store: Store, backend: Backend, *, max_rows: int | None = N
     It has the means, notes on late runs, mixtures and caveats, the parameters' effects on the outputs, the verdicts of
     `until`, and how to open the store.
 
-    `backend` is the store's location as the user gave it. A table of points has at most `max_rows` rows.
+    The store's statistics must be up to date. `backend` is the store's location as the user gave it. A table of points
+    has at most `max_rows` rows.
     """
     points = _first_combinations(store, store.axes, max_rows)
     quoted_location = json.dumps(str(backend), ensure_ascii=False)
@@ -79,7 +80,7 @@ def _describe_means(store: Store, points: list[PointIndex]) -> str:
 
 
 def _mean_column(store: Store, output: StoredOutput, points: list[PointIndex], done: Floats) -> Column:
-    """Return an output's mean and interval at each point, with a note where it is not of all `done` replicates."""
+    """Return an output's mean and interval at each point, with a note where the mean leaves out some replicates."""
     summary = _read_summary(store, output)
     column = [output.name, format_unit(output.unit)]
     for point in points:
@@ -217,7 +218,7 @@ def _describe_decisions(store: Store, points: list[PointIndex]) -> str:
 
 
 def _format_number(value: float, format_spec: str) -> str:
-    """Return a number as a cell. NaN gives "-", and infinity, by which the statistics stand for late, gives "late"."""
+    """Return a number as a cell. NaN gives "-". Infinity gives "late", which is its meaning in the statistics."""
     if math.isnan(value):
         return "-"
     if math.isinf(value):

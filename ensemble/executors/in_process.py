@@ -90,7 +90,7 @@ class InProcessWorker(Generic[Worker_co]):
         self._worker: Worker_co | None = None
 
     def ready(self) -> Future[NodeWarnings]:
-        """Make the worker. It has no warnings about its node, since that is the driver's."""
+        """Make the worker. The answer has no warnings, since the worker is on the driver's own node."""
         return _run_now(self._set_up)
 
     def call(
@@ -100,7 +100,7 @@ class InProcessWorker(Generic[Worker_co]):
         *arguments: Arguments.args,
         **keywords: Arguments.kwargs,
     ) -> Future[Result]:
-        """Call the worker's own method that has the same name as `method`, which is that of a protocol."""
+        """Call the worker's method that has the same name as `method`. The worker must have been made by `ready`."""
         workers_method = getattr(self._worker, method.__name__)
         return _run_now(lambda: workers_method(*arguments, **keywords))
 

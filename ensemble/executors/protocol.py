@@ -39,7 +39,7 @@ class Executor(Protocol):
 
     @property
     def enforces_timeout(self) -> bool:
-        """Whether a replicate that passes the sweep's `timeout` is stopped."""
+        """Whether a replicate that runs longer than the sweep's `timeout` is stopped."""
 
     def pack(self, sweep: Sweep, reducer: object = None) -> WorkerPayload:
         """Return the payload for this executor's workers. Raise InputError if the model or reducer cannot be sent."""
@@ -70,7 +70,10 @@ class Executor(Protocol):
         *arguments: Arguments.args,
         **keywords: Arguments.kwargs,
     ) -> Callable[[], AnalysisHandle]:
-        """Return a function that starts an analysis worker of this class, with these arguments, for a leased store."""
+        """Return a function that starts an analysis worker of this class, with these arguments.
+
+        `lease` is not passed to the worker. An executor may use it to check that the worker can see the run's store.
+        """
 
     def start_recomputation(self, payload: WorkerPayload, digests: StoredDigests) -> Recomputation:
         """Start a worker that simulates these replicates again, and compares them with their digests."""

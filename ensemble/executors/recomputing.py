@@ -17,7 +17,10 @@ logger = logging.getLogger(__name__)
 
 
 def recompute_stored(executor: Executor, payload: WorkerPayload, digests: StoredDigests) -> Difference | None:
-    """Share these replicates among new workers, and return one that no longer has its stored digest, if any."""
+    """Share these replicates among new workers, and return a difference from their stored digests, if any.
+
+    A worker that dies at every try counts as a difference too. The executor's session must have begun.
+    """
     workers = min(executor.workers or CPU_COUNT, CPU_COUNT, len(digests))
     items = list(digests.items())
     shares = [dict(items[first::workers]) for first in range(workers)]
@@ -47,7 +50,7 @@ def _wait_until_one_begins(executor: Executor, recomputations: Sequence[Recomput
 
 
 def _first_difference_in_order(recomputations: Sequence[Recomputation]) -> Difference | None:
-    """Return the difference found by the first worker in the list that finds one, whichever answers first.
+    """Return the difference of the earliest worker in the list that finds one. The order of answers does not matter.
 
     Each worker is ended as soon as it has answered, since another may be waiting for its core.
     """

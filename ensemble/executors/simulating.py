@@ -36,7 +36,7 @@ def simulate_workload(
 ) -> Reduced:
     """Simulate, save and reduce every missing block, and return the result of the caller's reducer, if there is one.
 
-    Raise RunError if a worker fails in a way that must stop the run.
+    An error of that reducer is returned, not raised. Raise RunError if a worker fails in a way that must stop the run.
     """
     try:
         with executor.translating_errors():
@@ -76,7 +76,7 @@ def _run_workers(
 
 
 def _start_analysis(executor: Executor, payload: WorkerPayload, lease: Lease, workload: Workload) -> list[AnalysisFeed]:
-    """Start the analysis workers, and return their feeds. That of the caller's reducer, if there is one, is last."""
+    """Start the analysis workers, and return their feeds. The feed of the caller's reducer, if any, is last."""
     grid = workload.grid
     feeds = []
     if len(grid) <= MAX_BLOCKS_FOR_ONE_WORKER:

@@ -50,7 +50,10 @@ class _PointColumn(NamedTuple):
 
 
 def write_replicates(store: Snapshot, path: Path) -> list[str]:
-    """Write a table with a row for each point and replicate, and return notes on it for the user."""
+    """Write a table with a row for each point and replicate, and return notes on it for the user.
+
+    Outputs that are arrays get no column. Under `until`, replicates that have not run get no row.
+    """
     outputs = [output for output in store.outputs if not output.dimensions]
     point_columns = _read_point_columns(store)
     # A row has `replicate`, `done`, `failed` and `failed.message`, and up to two cells for each output.

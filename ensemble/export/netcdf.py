@@ -19,7 +19,7 @@ from crowdsweep.ensemble.snapshot import Snapshot
 from crowdsweep.ensemble.store.attributes import CAVEATS
 from crowdsweep.ensemble.store.reading.caveats import caveats_of
 
-# A chunk of the file joins chunks of the store up to this many values. It holds at least one, however large.
+# A chunk of the file joins chunks of the store up to this many values. A larger chunk of the store is never split.
 VALUES_PER_CHUNK = 2**17
 COMPRESSION = {"compression": "gzip", "compression_opts": 1, "shuffle": True, "fletcher32": True}
 
@@ -77,7 +77,7 @@ def _is_supported(store: Snapshot, source: str) -> bool:
 
 
 def _require_group(file: h5netcdf.File, name: str, store: Snapshot) -> h5netcdf.Group:
-    """Return a group of the file, or the root for an empty name. A new group gets the attributes of the store's."""
+    """Return a group of the file, or the root for an empty name. Create a missing group, with its stored attributes."""
     if not name:
         return file
     if name not in file.groups:

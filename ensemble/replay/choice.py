@@ -46,8 +46,8 @@ class Choice(NamedTuple):
 def choose_replicate(store: Store, model: type[Model], replicate: str, at: Sequence[str]) -> Choice:
     """Return the replicate that the options mean, or raise an InputError that lists what could be chosen.
 
-    `replicate` is a number, "worst" or "median". Each item of `at` is "NAME=VALUE". An axis that has a single value
-    needs no item. The worst and the median are taken over all values of the axes that have none.
+    `replicate` is a number, "worst" or "median". Each item of `at` is "NAME=VALUE". With a number, `at` must name every
+    axis that has several values. The worst and the median are taken over all values of the axes that it does not name.
     """
     chosen = {axis: 0 for axis, labels in store.labels.items() if len(labels) == 1}
     chosen |= _parse_at_options(store, at)
@@ -238,7 +238,8 @@ def _main_output(store: Store, model: type[Model]) -> Output:
 def _choose_by_rank(store: Store, output: Output, rank: str, chosen: ChosenIndices) -> Choice:
     """Return the worst or the median replicate by an output, of all that are done at the points that match `chosen`.
 
-    If several have that value, return the first in the store.
+    A late replicate ranks as infinite. Of two middle replicates, the median is the worse one. If several replicates
+    have the chosen value, return the first in the store.
     """
     ranking = _collect_candidates(store, output, rank, chosen)
     failed = sum(int(store.read("failed", region).sum()) for region in _flagged_regions(store, "failed", chosen))

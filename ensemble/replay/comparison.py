@@ -46,7 +46,7 @@ def read_stored_result(store: Store, index: ReplicateIndex) -> ReplicateResult:
 
 
 def _read_at(store: Store, path: str, selection: tuple[Any, ...]) -> NDArray[Any]:
-    """Read part of an array by a selection that may hold integers, which `Store.read` takes as it takes slices."""
+    """Call `Store.read` with a selection that may hold integers. They work there, but its type hint forbids them."""
     return store.read(path, selection)
 
 

@@ -102,7 +102,10 @@ def _model_to_run(store: Store, model_option: str | None) -> type[Model]:
 
 
 def _check_film_path(model: type[Model], out: str) -> Path:
-    """Return the path that --out names. Raise InputError if the model cannot be filmed, or the file not written."""
+    """Return the path that --out names, for a film or for trajectories.
+
+    Raise InputError if the model cannot be filmed, or if the file cannot be written.
+    """
     from crowdsweep.ensemble.replay.video import VIDEO_DPI, check_video_encoder  # slow to import
 
     if model.film is Model.film:
@@ -121,7 +124,7 @@ class _CheckedRun(NamedTuple):
 
     @property
     def title_suffix(self) -> str:
-        """The words that a film's title or a trajectory file needs, if the replay failed or differs."""
+        """The words that warn, in a film's title or at the end of a trajectory file, of a failure or a difference."""
         suffix = ""
         if self.failure:
             suffix += ", which fails"
@@ -163,7 +166,7 @@ class _Replay:
         return _CheckedRun("\n".join(lines), comparison.agrees, failure)
 
     def _check_parameters(self) -> Parameters:
-        """Return the parameters of the point. If the model refuses them, say how the model has changed."""
+        """Return the parameters of the point. If the model refuses them, raise InputError with the model's changes."""
         store = self._store
         try:
             with checks.reporting_errors_of(self.model):

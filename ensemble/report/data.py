@@ -36,7 +36,7 @@ class ExamplePoints(NamedTuple):
 
 
 class ReportData:
-    """Reads a store's arrays with their labels, chooses the points to show, and words their names.
+    """Reads a store's arrays with their labels, chooses the points to show, and formats their names.
 
     Attributes:
         built_in_model: The model's class if it is built in, and otherwise None. No other model's code is run.

@@ -2,23 +2,23 @@
 
 from crowdsweep.analysis.plots.style import COLOURS
 
-# Of the outputs that are single numbers, and again of those that are arrays.
+# The report shows at most this many outputs that are single numbers, and plots the means of as many arrays.
 MAX_OUTPUTS = 12
 MAX_TABLE_ROWS = 200
 
 # Each curve of a plot has a colour of its own. The last of the colours, black, is not used for this.
 MAX_CURVES = len(COLOURS) - 1
 MAX_CURVE_VALUES = 1000
-# Along each side of a map.
+# A map has at most this many cells along each side.
 MAX_MAP_CELLS = 200
-# Of one output against the parameters.
+# One output gets at most this many plots. Only the first output may get more, one for each sampled parameter.
 MAX_PLOTS_PER_OUTPUT = 9
-# Where a plot shows only one point, so many points get a plot.
+# If each plot shows only one point, or one combination of the axes' values, at most this many get a plot.
 MAX_PANELS = 3
 
-# In a plot of a distribution, or of convergence.
+# A curve of a distribution, or of convergence, uses at most this many replicates.
 MAX_CURVE_REPLICATES = 100_000
-# In one picture of an output that is an array.
+# One picture of an output that is an array uses at most this many replicates, and this many of the output's values.
 MAX_PICTURE_REPLICATES = 100
 MAX_PICTURE_VALUES = 2**25
 

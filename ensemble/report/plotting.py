@@ -81,7 +81,7 @@ def report_style() -> Iterator[None]:
 
 
 def new_axes(bar_rows: int | None = None) -> Axes:
-    """Return the axes of a new figure. The figure has the usual height, or else that of so many rows of a bar chart."""
+    """Return the axes of a new figure. With `bar_rows`, its height suits a bar chart with that many rows."""
     height = FIGURE_HEIGHT if bar_rows is None else BAR_CHART_MARGIN + BAR_ROW_HEIGHT * bar_rows
     return Figure((FIGURE_WIDTH, height), layout="constrained").subplots()
 
@@ -192,7 +192,10 @@ class SweepPlotter:
 
 
 def make_gallery(plots: Iterable[Plot], *, share_y: bool = False, share_colours: bool = False) -> Gallery:
-    """Turn plots into a gallery of pictures. The options give all plots the same y limits, or the same colour scale."""
+    """Turn plots into a gallery of pictures. The options give all plots the same y limits, or the same colour scale.
+
+    The figures are changed in place, and later changes to them do not reach the pictures.
+    """
     plots = list(plots)
     all_axes = [plot.ax for plot in plots]
     if share_y:
@@ -248,7 +251,10 @@ def _render_picture(plot: Plot) -> Picture:
 
 
 def _describe_plot(figure: Figure, ax: Axes) -> str:
-    """Return a text like "time by width" from the labels of the colour bar, if there is one, and of y and x."""
+    """Return a text like "time by width" for a reader who cannot see the picture.
+
+    It joins the labels of the colour bar, if there is one, of y and of x.
+    """
     labels = [each_ax.get_ylabel() for each_ax in reversed(figure.axes)]
     labels.append(ax.get_xlabel())
     description = " by ".join(label for label in labels if label)

@@ -26,7 +26,10 @@ def format_with_bounds(value: float, low: float, high: float) -> str:
 
 
 def _digits_to_distinguish(numbers: list[float]) -> int:
-    """Return how many significant digits show two digits of the numbers' range, but at least 4 and at most 12."""
+    """Return how many significant digits, from 4 to 12, an estimate and its bounds need to look different.
+
+    That is enough to show two digits of the distance between the lowest and the highest of the numbers.
+    """
     if not numbers or min(numbers) == max(numbers):
         return MIN_DIGITS
     span = max(numbers) - min(numbers)
@@ -36,9 +39,9 @@ def _digits_to_distinguish(numbers: list[float]) -> int:
 
 
 def _format_rounded(number: float, digits: int) -> str:
-    """Return a number with so many significant digits.
+    """Return a number as text, with this many significant digits.
 
-    Infinity, by which the statistics stand for late, gives "late". NaN and minus infinity give "?".
+    Infinity gives "late", which is its meaning in the statistics. NaN and minus infinity give "?".
     """
     if number == math.inf:
         return "late"

@@ -27,7 +27,10 @@ SKIPPED_FOLDER_MARKERS = {"zarr.json", "pyvenv.cfg"}
 
 
 class Stamp(NamedTuple):
-    """A file's size and time. As in rsync, two files with the same stamp are taken to be the same."""
+    """A file's size and time. As in rsync, two files with the same stamp are taken to be the same.
+
+    Unlike a backend's stamp, this one does not prove that the contents are equal.
+    """
 
     size: int  # in bytes
     modified_at: int  # in whole seconds since the epoch
@@ -94,9 +97,9 @@ def check_required_files(files: ShippedFiles, node: Node) -> None:
 def locate_model(model_file: ModelFile, files: ShippedFiles, node: Node) -> ModelFile:
     """Return the model's file with the path from which this node must load it.
 
-    That is its original path if the model's files there are the same as the driver's. Otherwise it is a path in a copy
-    of the model's folder, which holds nothing that differs from the driver's. The original folder is then taken off
-    `sys.path`.
+    That is its original path if the model's files there are the same as the driver's. Otherwise this function makes a
+    copy of the model's folder, which holds nothing that differs from the driver's, and returns the path in that copy.
+    The original folder is then taken off `sys.path`.
     """
     folder = model_file.path.parent
     contents = dict(files.modules)

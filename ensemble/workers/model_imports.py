@@ -28,7 +28,7 @@ class DriverImports(NamedTuple):
     """The modules, libraries and data files that a model uses on the driver's node."""
 
     model_folder: Path | None  # None if the model is not from a file
-    modules: dict[str, str]  # a digest of each of the user's own modules, under its name
+    modules: dict[str, str]  # a digest of each of the user's own modules that is not sent, under its name
     packages: dict[str, str]  # the version of each library that is imported directly, under the name in the import
     libraries: dict[str, str]  # the version of each distribution, including those that the libraries require
     data: list[Path]  # the files that parameters name
@@ -63,7 +63,8 @@ def describe_imports(sweep: Sweep) -> DriverImports:
 class ImportCheck:
     """Finds the modules that differ between this node and the driver's, and notices when one of them is imported.
 
-    Make it before the model is loaded. With None for the driver's imports, it checks nothing.
+    Make it before the model is loaded. If a module differs, the check adds itself to `sys.meta_path`, and stays there.
+    With None for the driver's imports, it checks nothing.
     """
 
     def __init__(self, driver_imports: DriverImports | None, node: Node) -> None:

@@ -57,7 +57,7 @@ def pack(
 
 
 def unpack_checked(payload: WorkerPayload, node: Node) -> tuple[Sweep, ImportCheck]:
-    """Load the sweep on a worker, and check that the modules which this imports are the same as the driver's.
+    """Load the sweep on a worker, and check that the modules imported so far are the same as the driver's.
 
     The check is returned too. Repeat it after each replicate, since a model may import more as it runs.
     """
@@ -70,7 +70,10 @@ def unpack_checked(payload: WorkerPayload, node: Node) -> tuple[Sweep, ImportChe
 
 
 def unpack(payload: WorkerPayload, node: Node = DRIVERS_NODE) -> Sweep:
-    """Load the sweep and its model on a worker. Raise InputError if the node lacks a file that the sweep names."""
+    """Load the sweep and its model on a worker. Raise InputError if the node lacks a file that the sweep names.
+
+    This changes `sys.path`, and may write a copy of the model's folder. It does not compare imports with the driver's.
+    """
     _extend_search_path(payload)
     fields = payload.sweep_fields
     sweep = Sweep(**(pickle.loads(fields) if isinstance(fields, bytes) else fields))

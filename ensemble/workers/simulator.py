@@ -31,7 +31,7 @@ OWNERSHIP_SECONDS = 20.0
 
 
 def timeout_guard(timeout: float | None) -> Callable[[], AbstractContextManager[None]]:
-    """Return a function for `with`, which ends this process if the block takes more than `timeout` seconds.
+    """Return a function for `with`, which ends this process if the body of the `with` exceeds `timeout` seconds.
 
     Without a timeout, the function does nothing.
     """
@@ -170,7 +170,7 @@ class Simulator:
                 self._queue.append(index)
 
     def _save_or_ask_driver(self) -> Report:
-        """Save the block and report its end, if it is finished. Otherwise ask the driver to call `save`."""
+        """Save the block and report its end, if this run can add no more. Otherwise have the driver call `save`."""
         # Under `until`, a later checkpoint may add to the block, so the replicates wanted now may be only a part.
         may_grow = self._sweep.until and not self._block.is_complete
         if self._queue or may_grow:
@@ -180,7 +180,12 @@ class Simulator:
         return Report(done, failed)
 
     def _simulate(self, index: ReplicateIndex) -> None:
-        """Simulate one replicate, with up to `MAX_TRIES` tries, and record its results or its failure in the block."""
+        """Simulate one replicate, with up to `MAX_TRIES` tries, and record its results or its failure in the block.
+
+        A `SimulationError` is recorded without another try. Three faults are raised instead, and so stop the run: an
+        `OutputError` in the sweep's first replicate, a file or module that a remote node lacks, and an import that
+        differs from the driver's.
+        """
         point_index = index[:-1]
         for _ in range(MAX_TRIES):
             try:

@@ -14,7 +14,8 @@ SLOW_IMPORTS = ("xarray", "scipy.spatial", "dask.array")
 class Watchdog(event.Listener):
     """A timer that ends this process after `seconds`.
 
-    The timer stands still while numba compiles, or a short timeout would never let the compiler finish.
+    The timer stands still while numba compiles, or a short timeout would never let the compiler finish. A watchdog must
+    be made in the main thread, because it resets the process's handler of SIGALRM.
     """
 
     def __init__(self, seconds: float) -> None:

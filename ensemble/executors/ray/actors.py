@@ -45,7 +45,7 @@ class RayCluster:
         return cores_of(nodes)
 
     def request_cores(self, cores: int) -> None:
-        """Ask Ray's autoscaler for this total number of cores."""
+        """Ask Ray's autoscaler for this total number of cores. The request expires unless this call is repeated."""
         self.core_request.update(cores)
 
     def start_simulator(self) -> RayActor:
@@ -77,7 +77,7 @@ def analysis_starter(
 ) -> Callable[[], RayActor]:
     """Return a function that starts an analysis worker. It holds no core, and runs on the driver's node.
 
-    There it keeps no other node from being removed.
+    On any other node, the worker would keep the autoscaler from removing that node.
     """
     # Ray ignores a soft affinity for an actor that needs no resources.
     on_drivers_node = NodeAffinitySchedulingStrategy(str(node_id()), soft=False)

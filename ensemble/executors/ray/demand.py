@@ -83,7 +83,10 @@ class CoreRequest:
         self._sent_at = 0.0  # by `time.monotonic`
 
     def update(self, cores: int) -> None:
-        """Ask for this total number of cores. Call this often: it sends at most one message in `REPEAT_SECONDS`."""
+        """Ask for this total number of cores. Call this often, or the request expires.
+
+        A call within `REPEAT_SECONDS` of the last message does nothing, even if the number has changed.
+        """
         is_due = time.monotonic() > self._sent_at + REPEAT_SECONDS
         if is_due and (cores or self._cores):
             self._send(cores)

@@ -22,7 +22,7 @@ class RayActor:
     def __init__(self, handle: Any) -> None:
         self.handle = handle  # Ray's own
         self.node_id: str | None = None  # known once the actor is ready
-        self.nodes_dead_at_start: frozenset[str] = frozenset()
+        self.nodes_dead_at_start: frozenset[str] = frozenset()  # their IDs; set by whoever starts a simulator
 
     def ready(self) -> Future[NodeWarnings]:
         """Have the actor check its node and set its worker up. The answer has its warnings about that node."""
@@ -69,7 +69,7 @@ class RayActor:
 
 
 class ActorDiedError(WorkerDiedError):
-    """An actor has died. Ray's own error tells of a lost node only in words, so this one asks the cluster instead."""
+    """An actor has died. Ray reports a lost node only in an error's text, so `with_node` asks the cluster instead."""
 
     def __init__(self, message: str, actor: RayActor) -> None:
         super().__init__(message)
@@ -85,7 +85,7 @@ class ActorDiedError(WorkerDiedError):
 
 
 def cause_of(error: BaseException) -> Exception | str:
-    """Return the exception that a worker raised, if an error of Ray holds one. Otherwise return its last line."""
+    """Return the worker's exception that an error of Ray holds, or else the last line of that error's text."""
     cause = getattr(error, "cause", None)
     while isinstance(cause, ray.exceptions.RayTaskError):
         cause = cause.cause

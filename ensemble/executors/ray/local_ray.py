@@ -1,4 +1,4 @@
-"""Preparing the private Ray of a local run, which listens on loopback only, contacts nothing, and leaves nothing.
+"""Preparing the private Ray of a local run, which listens on loopback only, contacts nothing, and leaves no logs.
 
 Every private name of Ray that crowdsweep relies on is in this file. A run that joins a cluster never imports it.
 """
@@ -68,7 +68,7 @@ def prepare_private_ray(stack: ExitStack) -> dict[str, Any]:
 
 
 def _check_release(release: tuple[int, ...]) -> None:
-    """Raise InputError for a release of Ray that is not known to keep to this machine."""
+    """Raise InputError for an unsupported release of Ray, since it may contact other machines."""
     if not is_supported(release):
         raise InputError(
             f"a local run needs Ray {OLDEST_RELEASE} to {NEWEST_RELEASE}, and this is Ray {ray.__version__}, which may "
@@ -80,7 +80,8 @@ def _check_release(release: tuple[int, ...]) -> None:
 def _provide_token() -> None:
     """Make sure that Ray finds an access token: in the user's home folder, or else in the environment.
 
-    Ray would make a user's first token itself, but it prints a message about that, and fails in a read-only home.
+    If the user has no token, this creates `~/.ray/auth_token`, which stays after the run. Ray would make that token
+    itself, but it prints a message about that, and fails in a read-only home.
     """
     if os.environ.get("RAY_AUTH_TOKEN") or os.environ.get("RAY_AUTH_TOKEN_PATH"):
         return

@@ -35,7 +35,10 @@ class _Setup(NamedTuple):
 
 @cache
 def versions() -> Versions:
-    """Return the versions in this process. For crowdsweep it is a digest, since a checkout keeps its number."""
+    """Return the versions of crowdsweep and of `LIBRARIES` in this process, as they were at the first call.
+
+    The version of crowdsweep is a digest of its source, since editing a checkout does not change its version number.
+    """
     library_versions = {name: version(name) for name in LIBRARIES}
     return {"crowdsweep": f"source {source_digest(PACKAGES)[:10]}"} | library_versions
 

@@ -66,7 +66,10 @@ def _values_per_replicate(data: ReportData, output: StoredOutput) -> int:
 
 
 def _draw_model_plot(data: ReportData, model_plot: ModelPlot, point: PointIndex) -> Plot:
-    """Draw one of a model's plots for a point, from as many of its first replicates as the limits allow."""
+    """Draw one of a model's plots for a point, from as many of its first replicates as the limits allow.
+
+    The point must have a replicate that is done.
+    """
     outputs = [output for output in data.store.outputs if output.name in model_plot.outputs]
     if model_plot.one_run:
         replicate_limit = 1

@@ -1,4 +1,4 @@
-"""The sections "Distributions" and "Convergence": how the replicates of some points spread, and their means settle."""
+"""The sections "Distributions" and "Convergence": how some points' replicates spread, and how their means settle."""
 
 import math
 import string
@@ -88,7 +88,7 @@ def _distributions_over_samples(data: ReportData, names: list[str]) -> Iterator[
 
 
 def _quantile_table(data: ReportData, output: StoredOutput) -> Iterator[Part]:
-    """Yield a table of an output's quantiles and their bounds, with a row for each point."""
+    """Yield a table of an output's quantiles and their bounds, with a row for each of the `table_points`."""
     yield Subtitle(f"Quantiles of {data.name_with_unit(output.name)}")
     yield (
         "One run in twenty lies below q05, and one above q95. In brackets are 95 % bounds that hold for any "
@@ -109,7 +109,7 @@ def _quantile_table(data: ReportData, output: StoredOutput) -> Iterator[Part]:
 
 
 def convergence_section(data: ReportData) -> Iterator[Part]:
-    """Yield plots of the first varying output's mean, and of each one's interval, against the number of replicates."""
+    """Yield plots against the number of replicates: the first varying output's mean, and the intervals of all."""
     outputs = data.varying_scalars()
     if not outputs or data.done_counts.max() < MIN_CONVERGENCE_REPLICATES:
         return

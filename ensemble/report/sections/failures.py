@@ -1,4 +1,4 @@
-"""The replicates that the statistics leave out: those that have not run, that failed, or that are late.
+"""The replicates that the means leave out: those that have not run, that failed, or that are late.
 
 They get alerts at the top of the page, and the section "Failed and late runs".
 """

@@ -41,7 +41,7 @@ def page_heading(data: ReportData) -> Heading:
 
 
 def overview_section(data: ReportData) -> Iterator[Part]:
-    """Yield the model and the seed, and tables of the varied parameters, the cases, the fixed ones and the outputs."""
+    """Yield the model and the seed, and tables of the varied and the fixed parameters, the cases and the outputs."""
     yield (
         "A point is one choice of all parameters, and a replicate is one simulation of it, with random numbers of its "
         f"own. The seed is {data.sweep['seed']}. Replicates of the same number share their random numbers at all "
@@ -69,7 +69,7 @@ def _varied_parameters(data: ReportData) -> Iterator[Part]:
     """Yield a table of the swept and the sampled parameters, and a sentence on the design of the samples."""
     rows = []
     for axis, order in data.axis_order.items():
-        if axis not in data.store.parameters_by_axis:  # which are `case` and `sample`
+        if axis not in data.store.parameters_by_axis:  # that is, any axis but `case` and `sample`
             values = format_list([data.label_texts[axis][index] for index in order])
             rows.append([axis, data.meaning_of(axis), values, data.unit_of(axis)])
     sample = data.sweep.get("sample", {})

@@ -122,7 +122,10 @@ def sweep_as_yaml(sweep: dict[str, Any]) -> str | None:
 
 
 def _as_range_if_long(values: list[Any]) -> list[Any] | dict[str, Any]:
-    """Return a long list of values as a linear or a logarithmic range, if one gives exactly them, and else as it is."""
+    """Return a long list of values as a linear or a logarithmic range, or unchanged if no range has those values.
+
+    The order of the list is ignored, since a store that has grown has its new values last.
+    """
     if len(values) <= MAX_LISTED_VALUES or type(values[0]) not in (int, float):
         return values
     ordered = sorted(values)
@@ -168,7 +171,7 @@ def _dump_yaml(content: dict[str, Any], allow_unicode: bool) -> str:
 def _reads_back(text: str, content: dict[str, Any]) -> bool:
     """Return whether the reader of sweep files accepts a file with this text, and finds this content in it.
 
-    The text is generated from the stored sweep. A sweep that was given as a dict may pass the limits of a file.
+    The text is generated from the stored sweep. A sweep that was given as a dict may exceed the limits of a file.
     """
     with system_temporary_folder() as folder:
         path = folder / SWEEP_FILE_NAME
@@ -180,7 +183,10 @@ def _reads_back(text: str, content: dict[str, Any]) -> bool:
 
 
 def _is_same_value(read: Any, written: Any) -> bool:
-    """Return whether a part of a sweep file, as it was read, gives the written value to a parameter of that type."""
+    """Return whether a value that was `read` from a sweep file means the same as the one that was `written` to it.
+
+    Plain equality would not do, because the reader converts a value only once it knows the parameter's type.
+    """
     if isinstance(written, dict):
         return list(read) == list(written) and all(_is_same_value(read[key], written[key]) for key in written)
     if isinstance(written, list):

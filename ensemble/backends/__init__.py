@@ -13,9 +13,11 @@ To add a backend:
 
 1. Subclass `backend.Backend`.
 2. Write its lease: a class that follows `lease.Lease`, and the functions `claim` and `holder_of`, as in `bucket_lease`.
-3. Add a branch for it to each of the three functions in `registry`.
-4. Give it a remedy in `executors/ray/node_checks.py`, for a node that cannot see the store. If a user may be unable to
-   read the folders above a store, allow for that in `store/writing/commit.py`.
+3. Add a branch for it to each of the three functions in `registry`. In `backend_at`, it must come before that of
+   buckets, which takes every URL. If your URLs can hold a password, keep that out of `__str__`, which messages show.
+4. Give it a remedy in `executors/ray/node_checks.py`, for a node that cannot see the store, and catch its errors
+   there. If a user may be unable to read the folders above a store, allow for that in
+   `store/writing/commit.py`.
 
 An object store that works like S3 needs no new class or lease, but an entry in `providers.PROVIDERS`. Its URLs must be
 like scheme://BUCKET/NAME, without a host or a user. Its fsspec client must take `timeout=`, make no retries of its own,

@@ -227,7 +227,10 @@ class Store(StoreArrays):
         return list(reversed(paths.DECISIONS)) if self.has_array(paths.VERDICTS) else []
 
     def erase_decisions(self) -> None:
-        """Delete the decisions of `until`. Call this before any change that could outdate them."""
+        """Delete the chunks of `until`'s verdicts, and then those of its bounds, estimates and numbers of replicates.
+
+        The arrays themselves remain. Call this before any change that could make the decisions out of date.
+        """
         for path in self._decision_paths():
             self.erase(path, ())
 

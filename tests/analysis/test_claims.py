@@ -51,6 +51,7 @@ def test_fewer_than_five_whole_replicates_decide_nothing(values):
 
 
 @pytest.mark.parametrize("count", [6, 30])
+@pytest.mark.slow
 def test_intervals_cover_as_stated(count):
     samples = np.random.default_rng(0).normal(size=(300, count))
     covered = np.mean([judge("", between(0, 0), runs(sample)).verdict != "differs" for sample in samples])

@@ -185,6 +185,7 @@ def test_a_bad_file_is_refused_before_ray_is_loaded(crowdsweep, sweep):
         ("init x", "The models are: escape"),
     ],
 )
+@pytest.mark.slow
 def test_other_mistakes_get_one_line(crowdsweep, sweep, arguments, cause):
     refused = crowdsweep(*arguments.split())
     assert (refused.returncode, refused.stderr.count("\n")) == (2, 1)

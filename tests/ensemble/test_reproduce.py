@@ -24,6 +24,7 @@ def test_the_full_size_is_the_sweep_files_as_they_are_and_the_default_fits_its_t
     assert sum(plan.seconds for plan, _ in paper_sweeps(model, "default")) < 2 * 600
 
 
+@pytest.mark.slow
 def test_a_dry_run_shows_the_cost_and_the_cuts(crowdsweep, tmp_path):
     shown = crowdsweep("reproduce", "escape", "--out", "a", "--dry-run", "--runs", "ring=1000", "--runs", "7").stdout
     assert "ring: replicates 1000 (not 6000), time_step 0.005 (not 0.001)" in shown

@@ -177,6 +177,7 @@ def test_a_bad_url_is_refused_and_no_secret_is_shown(url, cause):
         ({"PYTHONPATH": "."}, "pip install '.[s3]'"),
     ],
 )
+@pytest.mark.slow
 def test_a_bucket_that_cannot_be_used_is_bad_input(crowdsweep, tmp_path, settings, cause):
     (tmp_path / "s3fs.py").write_text("raise ImportError")
     settings = {name: value.replace("PORT", str(free_port())) for name, value in settings.items()}

@@ -91,6 +91,7 @@ def test_the_points_follow_the_seed_and_not_the_order_of_the_file():
 
 
 @pytest.mark.parametrize(("design", "few", "many"), [("sobol", 5, 12), ("saltelli", 64, 128)])
+@pytest.mark.slow
 def test_a_sobol_design_grows(run_here, tmp_path, design, few, many):
     small = run_here(sweep(sample=sample(few, design), sweep={"z": [1, 2]}), tmp_path / "s")
     large = sweep(sample=sample(many, design), sweep={"z": [1, 2]})

@@ -140,7 +140,7 @@ HARMS = [
     (strays, "stray"),
     (swapped, "last"),
 ]
-QUICK = {"people", "done", "last", "stray"}
+QUICK = {"done", "stray"}
 
 
 @pytest.mark.parametrize(

@@ -171,6 +171,7 @@ def test_a_comment_is_checked_once_and_a_users_note_is_kept(study, capsys):
 @pytest.mark.parametrize(
     "condition", [*(f"self.point.x == {x}" for x in (0, 7, 19)), "y > 19.28", "stream.replicate == 0"]
 )
+@pytest.mark.slow
 def test_an_edit_that_touches_one_point_or_the_extremes_is_found(study, condition):
     study.run(30, sweep={"x": list(range(20))})
     study.write('{"y": y}', f'{{"y": y + ({condition})}}')
@@ -348,6 +349,7 @@ def test_a_mixture_is_recorded_and_shown_everywhere(study, tmp_path):
 
 @pytest.mark.parametrize("array", ["earlier_version", "earlier_version_copy"])
 @pytest.mark.parametrize("damage", [Path.unlink, lambda chunk: chunk.write_bytes(b"noise")])
+@pytest.mark.slow
 def test_the_versions_of_a_mixture_survive_damage(study, tmp_path, capsys, array, damage):
     study.run()
     study.write("OFFSET = 0", "OFFSET = 100")

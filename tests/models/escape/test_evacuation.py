@@ -12,9 +12,19 @@ SMALL = {"agents": 200, "room_side": 15, "door_width": 1.2}
 @pytest.mark.parametrize(
     ("parameters", "runs", "reference"),
     [
-        (SMALL | {"desired_speed": 1}, 12, {"evacuation_time": (124.1, 4.4), "mean_escape_time": (49.7, 1.5)}),
+        pytest.param(
+            SMALL | {"desired_speed": 1},
+            12,
+            {"evacuation_time": (124.1, 4.4), "mean_escape_time": (49.7, 1.5)},
+            marks=pytest.mark.slow,
+        ),
         (SMALL | {"desired_speed": 2}, 12, {"evacuation_time": (87.3, 2.9), "mean_escape_time": (42.3, 2.0)}),
-        (SMALL | {"desired_speed": 5}, 12, {"evacuation_time": (114.1, 6.0), "mean_escape_time": (64.0, 3.9)}),
+        pytest.param(
+            SMALL | {"desired_speed": 5},
+            12,
+            {"evacuation_time": (114.1, 6.0), "mean_escape_time": (64.0, 3.9)},
+            marks=pytest.mark.slow,
+        ),
         (SMALL | {"desired_speed": 2, "time_step": 0.015}, 40, {"evacuation_time": (87.3, 2.9)}),
         (SMALL | {"desired_speed": 5, "time_step": 0.005}, 12, {"evacuation_time": (114.1, 6.0)}),
         ({"time_step": 0.015}, 8, {"evacuation_time": (187.7, 3.2)}),

@@ -10,6 +10,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
+from crowdsweep.installation import PACKAGES, source_files
+
 from .docstrings import CHECKOUT, public_names, run_examples
 from .release.stores import unpack
 
@@ -86,8 +88,8 @@ def test_the_examples_run(module, name, folder_with_stores, monkeypatch):
 def test_examples_stand_only_where_they_are_run():
     values = [getattr(importlib.import_module(module), name) for module, name in public_names()]
     public = {(Path(inspect.getsourcefile(value)).resolve(), value.__name__) for value in values}
-    for folder in ("analysis", "ensemble", "models", "package"):
-        for file in (CHECKOUT / folder).rglob("*.py"):
+    for package in PACKAGES:
+        for file in source_files(package).values():
             for part in re.split(r"(?m)^(?:def|class) ", file.read_text(encoding="utf-8")):
                 assert ">>> " not in part or (file.resolve(), re.match(r"\w*", part)[0]) in public, file
 

@@ -1,12 +1,12 @@
 import ast
 import re
-from pathlib import Path
 
 import pytest
 
 from crowdsweep.installation import PACKAGES, source_files
 
-CHECKOUT = Path(__file__).parents[1]
+from .docstrings import CHECKOUT, public_names
+
 README, PAGES = CHECKOUT / "README.md", sorted((CHECKOUT / "docs").rglob("*.md"))
 
 
@@ -34,13 +34,11 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_public_names_are_those_that_the_manual_lists():
-    rows = re.findall(r"(?m)^\| `([\w.]+)` \|(.*?)\|", prose(CHECKOUT / "docs/python.md").partition("## Running")[0])
-    listed = {(module, name) for module, names in rows for name in re.findall(r"\w+", names)}
     exported = {
-        (module.removeprefix("crowdsweep.").removesuffix(".__init__"), name)
+        (module.removesuffix(".__init__"), name)
         for package in PACKAGES
         for module, file in source_files(package).items()
         for names in re.findall(r"(?m)^__all__ = (\[[^]]*\])", file.read_text(encoding="utf-8"))
         for name in ast.literal_eval(names)
     }
-    assert listed == exported
+    assert set(public_names()) == exported

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from typing import Concatenate, Generic, TypeVar
+from typing import Concatenate, Generic
 
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.errors import WorkerError
@@ -19,13 +19,12 @@ from crowdsweep.ensemble.scheduling.protocol import (
     NodeWarnings,
     Result,
     SimulatorHandle,
+    Worker_co,
 )
 from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.workers.payload import WorkerPayload, pack
 from crowdsweep.ensemble.workers.recompute import StoredDigests, first_difference
 from crowdsweep.ensemble.workers.simulator import Simulator
-
-Worker_co = TypeVar("Worker_co", covariant=True)
 
 
 class InProcessExecutor(Executor):

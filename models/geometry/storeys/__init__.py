@@ -1,0 +1,1 @@
+"""Buildings of several floors: their rooms, and the doors, exits and stairs between them."""

@@ -1,121 +1,66 @@
 """Checking the parameter values that a user gives against a model's declaration."""
 
-import itertools
+import dataclasses
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from types import GenericAlias
-from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin
+from typing import Any, NamedTuple
 
-import pydantic
-from pydantic.fields import FieldInfo
-
-from crowdsweep.errors import InputError
-from crowdsweep.messages import describe_exception, describe_value, did_you_mean
+from crowdsweep.errors import InputError, KeyPath
+from crowdsweep.messages import describe_exception, did_you_mean
+from crowdsweep.models.api.declarations import Declaration, Kind, read_section
 from crowdsweep.models.api.model import Model
-from crowdsweep.models.api.parameters import Parameters, TextParameter
-from crowdsweep.models.api.value_checks import check_number, is_list
+from crowdsweep.models.api.nesting import with_defaults, with_value_at
+from crowdsweep.models.api.parameter_values import check_value, find_child
+from crowdsweep.models.api.parameters import Parameters
+from crowdsweep.models.api.points import build_section
+from crowdsweep.models.api.value_checks import under_key
 
-MAX_LIST_LENGTH = 10_000
-
-_WORDS_FOR_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
-
-
-@dataclass(frozen=True)
-class Declaration:
-    """One parameter, as its model declares it. Checks, help texts and the store's attributes are made from this."""
-
-    name: str
-    item_type: type  # This is int, float, bool or str. For a list, it is the type of the items.
-    is_list: bool
-    default: Any
-    meaning: str
-    unit: str
-    symbol: str
-    allowed_values: str  # The allowed values in words, such as "above 0 and at most 5", or "" if all are allowed.
-    validator: pydantic.TypeAdapter[Any]
-    text_handling: TextParameter
-
-    @property
-    def is_drawing(self) -> bool:
-        """Return whether the parameter holds geometry, such as a floor plan. Its value may be too long for a label."""
-        return self.text_handling.read is not None
+# No list is long enough for an index with more digits.
+MAX_INDEX_DIGITS = 6
 
 
-class _ParameterType(NamedTuple):
-    """What a parameter's type annotation says."""
+class _Target(NamedTuple):
+    """What a parameter's name or a dotted path means."""
 
-    item_type: type
-    is_list: bool = False
-    choices: tuple[str, ...] = ()  # The allowed words, if only some are allowed.
+    path: KeyPath
+    declaration: Declaration
 
 
 @lru_cache(maxsize=64)
+def root_of(model: type[Model]) -> Declaration:
+    """Return the declaration of the section of all a model's parameters. An invalid declaration is an InputError."""
+    try:
+        root = read_section(model.parameters)
+    except InputError as error:
+        raise InputError(f'the parameter "{error.location[0]}" of {model.name} {error}') from None
+    try:
+        return _with_checked_defaults(root)
+    except InputError as error:
+        raise InputError(f"a default of {model.name} is not allowed: {error}") from None
+
+
+def _with_checked_defaults(declaration: Declaration) -> Declaration:
+    """Check every default below a declaration. Return the declaration with nested defaults as plain data."""
+    fields = {}
+    for key, field in declaration.fields.items():
+        fields[key] = _with_checked_defaults(field)
+        if not field.is_required:
+            checked = check_value(field, field.default)
+            if field.is_nested or declaration.name:
+                fields[key] = dataclasses.replace(fields[key], default=checked)
+    return dataclasses.replace(
+        declaration,
+        fields=fields,
+        entry=declaration.entry and _with_checked_defaults(declaration.entry),
+        long_form=declaration.long_form and _with_checked_defaults(declaration.long_form),
+    )
+
+
 def declarations_of(model: type[Model]) -> dict[str, Declaration]:
     """Return the declaration of each of a model's parameters, by name. An invalid declaration is an InputError."""
-    declarations = {}
-    for name, field in model.parameters.model_fields.items():
-        declarations[name] = _read_declaration(model, name, field)
-        try:
-            check_value(declarations[name], field.default)
-        except InputError as error:
-            raise InputError(f"a default of {model.name} is not allowed: {error}") from None
-    return declarations
-
-
-def _read_declaration(model: type[Model], name: str, field: FieldInfo) -> Declaration:
-    """Return the declaration that `parameter` has stored in a field of pydantic."""
-    declared_type = _read_type(model, name, field.annotation)
-    if field.is_required() or field.default_factory:
-        raise InputError(f'the parameter "{name}" of {model.name} needs a default.')
-    extra: Any = field.json_schema_extra or {}
-    item_field = pydantic.Field(**extra.get("item_bounds", {}))
-    annotation: Any = field.rebuild_annotation()
-    if declared_type.is_list:
-        annotation = GenericAlias(tuple, (Annotated[declared_type.item_type, item_field], ...))
-    text_parameters = (item for item in field.metadata if isinstance(item, TextParameter))
-    return Declaration(
-        name=name,
-        item_type=declared_type.item_type,
-        is_list=declared_type.is_list,
-        default=field.default,
-        meaning=field.description or name,
-        unit=extra.get("unit", "1"),
-        symbol=extra.get("symbol", ""),
-        allowed_values=_describe_bounds(field.metadata + item_field.metadata) or " or ".join(declared_type.choices),
-        validator=pydantic.TypeAdapter(annotation),
-        text_handling=next(text_parameters, TextParameter()),
-    )
-
-
-def _read_type(model: type[Model], name: str, annotation: Any) -> _ParameterType:
-    """Return what a parameter's annotation says, or refuse a type that a store cannot hold."""
-    if annotation is bool:
-        return _ParameterType(bool, choices=("true", "false"))
-    if annotation in (int, float, str):
-        return _ParameterType(annotation)
-    origin = get_origin(annotation)
-    arguments = get_args(annotation)
-    if origin is Literal and all(isinstance(choice, str) for choice in arguments):
-        return _ParameterType(str, choices=arguments)
-    if origin is tuple and arguments in ((int, ...), (float, ...)):
-        return _ParameterType(arguments[0], is_list=True)
-    raise InputError(
-        f'the parameter "{name}" of {model.name} must be an int, a float, a bool, a str, a Literal of words, '
-        f"a tuple[int, ...] or a tuple[float, ...], not {annotation}."
-    )
-
-
-def _describe_bounds(constraints: list[Any]) -> str:
-    """Return the bounds among pydantic's constraints in words, such as "above 0 and at most 5"."""
-    phrases = []
-    for key, words in _WORDS_FOR_BOUNDS.items():
-        for constraint in constraints:
-            if hasattr(constraint, key):
-                phrases.append(f"{words} {getattr(constraint, key):,}")
-    return " and ".join(phrases)
+    return root_of(model).fields
 
 
 @contextmanager
@@ -134,79 +79,89 @@ def reporting_errors_of(model: type[Model]) -> Iterator[None]:
 
 
 def find_declaration(model: type[Model], name: object) -> Declaration:
-    """Return the declaration of the parameter that a user names. An unknown name is an InputError with a hint."""
+    """Return the declaration for a parameter's name or a dotted path. An unknown one is an InputError with a hint."""
+    return _find_target(model, str(name)).declaration
+
+
+def path_of(model: type[Model], name: str) -> KeyPath:
+    """Return the keys and indices of a dotted path, such as ("stairs", "north", "openings", 0, "width")."""
+    return _find_target(model, name).path
+
+
+@lru_cache(maxsize=1024)
+def _find_target(model: type[Model], name: str) -> _Target:
+    """Follow a dotted path through a model's declarations. The names of entries are not looked up."""
     declarations = declarations_of(model)
-    if isinstance(name, str) and name in declarations:
-        return declarations[name]
-    if model.__module__.startswith("crowdsweep."):
-        listing = f"Run `crowdsweep models {model.name}` for the list."
-    else:
-        listing = f"Its parameters are: {', '.join(declarations) or 'none'}."
-    raise InputError(f'the {model.name} model has no parameter "{name}".{did_you_mean(name, declarations)}\n{listing}')
+    first, *rest = name.split(".")
+    if first not in declarations:
+        if model.__module__.startswith("crowdsweep."):
+            listing = f"Run `crowdsweep models {model.name}` for the list."
+        else:
+            listing = f"Its parameters are: {', '.join(declarations) or 'none'}."
+        hint = did_you_mean(first, declarations)
+        raise InputError(f'the {model.name} model has no parameter "{first}".{hint}\n{listing}')
+    declaration = declarations[first]
+    path: list[str | int] = [first]
+    for key in rest:
+        form = declaration.long_form or declaration
+        is_indexed = form.entry is not None and form.kind is not Kind.COLLECTION
+        if is_indexed and not _is_index(key):
+            raise InputError(f'{declaration.name} is a list, so an index from 0 must follow it, not "{key}".')
+        path.append(int(key) if is_indexed else key)
+        declaration = find_child(declaration, path[-1])
+    return _Target(tuple(path), declaration)
 
 
-def check_value(declaration: Declaration, value: Any, folder: Path = Path()) -> Any:
-    """Return one parameter's value in its declared type, or raise InputError. A file's path starts from `folder`."""
-    if declaration.text_handling.read:
-        value = declaration.text_handling.read(value, folder)
-    elif declaration.is_list:
-        value = _check_list_of_numbers(declaration.name, value)
-    elif declaration.item_type in (int, float):
-        value = check_number(declaration.name, value)
-    try:
-        return declaration.validator.validate_python(value)
-    except pydantic.ValidationError as error:
-        raise InputError(_describe_invalid_value(declaration, error)) from None
+def _is_index(key: str) -> bool:
+    """Return whether a part of a path is a number in plain digits, without a zero in front."""
+    return key.isdecimal() and len(key) <= MAX_INDEX_DIGITS and str(int(key)) == key
 
 
-def _check_list_of_numbers(name: str, value: Any) -> tuple[float, ...]:
-    """Return the numbers of a list. A single number counts as a list of one."""
-    if value is None or isinstance(value, str | Mapping):
-        raise InputError(f"{name} must be a list in brackets, like [1, 2, 3] or [], not {describe_value(value)}.")
-    # An iterator may be endless, so read only enough of it to see that it is too long.
-    items = list(itertools.islice(value, MAX_LIST_LENGTH + 1)) if is_list(value) else [value]
-    if len(items) > MAX_LIST_LENGTH:
-        raise InputError(f"{name} may have at most {MAX_LIST_LENGTH:,} values.")
-    return tuple(check_number(name, item) for item in items)
+def with_settings(model: type[Model], values: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the checked values of a model's parameters, with checked `settings` merged into them.
+
+    The key of a setting is a parameter's name or a dotted path. Names come first, so that a path can lead into them.
+    """
+    root = root_of(model)
+    result = dict(values)
+    for name in sorted(settings, key=lambda name: "." in name):
+        with under_key(name):
+            result = with_value_at(root, result, path_of(model, name), settings[name])
+    return result
 
 
-def _describe_invalid_value(declaration: Declaration, error: pydantic.ValidationError) -> str:
-    """Return a message that gives the allowed values and the wrong one."""
-    problem = error.errors()[0]
-    if problem["type"] == "int_from_float":
-        allowed = "a whole number"
-    elif declaration.allowed_values:
-        allowed = declaration.allowed_values
-        if declaration.unit != "1":
-            allowed += f" ({declaration.unit})"
-    else:
-        allowed = problem["msg"].removeprefix("Input should be ")
-    subject = f"each value of {declaration.name}" if declaration.is_list else declaration.name
-    return f"{subject} must be {allowed}, not {describe_value(problem['input'])}."
+def check_setting(model: type[Model], name: str, value: Any, folder: Path = Path()) -> Any:
+    """Check the value that is given for a parameter's name or a dotted path. At a path, None removes what is there."""
+    declaration = find_declaration(model, name)
+    if value is None and "." in name:
+        return None
+    return check_value(declaration, value, folder)
+
+
+def complete_values(model: type[Model], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the checked values of some of a model's parameters, with every default inside them written out."""
+    declarations = declarations_of(model)
+    completed = dict(values)
+    for name, value in values.items():
+        declared = declarations[name]
+        if declared.is_nested:
+            completed[name] = with_defaults(declared, value, declared.default)
+    return completed
 
 
 def build_point(model: type[Model], values: Mapping[str, Any]) -> Parameters:
     """Return the point with these values and with the defaults for the rest, after the model's own validators.
 
-    Each value must have passed `check_value` already. A validator of a built-in model raises InputError, with the names
-    of the parameters that it is about as the location.
+    Each value must have passed `check_value` already. A validator of a built-in model raises InputError. Its location
+    is the path to a nested value, or else the names of the parameters that it is about.
     """
-    try:
-        return model.parameters(**values)
-    except pydantic.ValidationError as error:
-        problem = error.errors()[0]
-        cause = problem.get("ctx", {}).get("error", problem["msg"])
-        field = problem["loc"][:1]  # This is empty unless the validator is that of one field.
-        message = f"{field[0]}: {cause}" if field else str(cause)
-        raise InputError(message, getattr(cause, "location", field)) from None
+    return build_section(root_of(model), complete_values(model, values))
 
 
 def check_parameters(model: type[Model], given: Mapping[str, Any]) -> Parameters:
-    """Check a user's names and values, and return the point that has them and the defaults for the rest."""
-    values = {}
-    for name, value in given.items():
-        values[name] = check_value(find_declaration(model, name), value)
-    return build_point(model, with_implied_values(model, values))
+    """Check a user's names, dotted paths and values, and return the point that has them and defaults for the rest."""
+    settings = {name: check_setting(model, name, value) for name, value in given.items()}
+    return build_point(model, with_implied_values(model, with_settings(model, {}, settings)))
 
 
 def with_implied_values(

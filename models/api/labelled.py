@@ -83,7 +83,7 @@ def _labels_to_compare(
     if dimension.labels:
         # Words show which dimension they belong to, whatever the name of their coordinate is.
         for labels in axis.coordinates.values():
-            pairs.append((labels, list(dimension.labels)))
+            pairs.append((labels, list(dimension.labels_at(point))))
     elif dimension.name in axis.coordinates:
         pairs.append((axis.coordinates[dimension.name], list(range(dimension.length_at(point)))))
     if dimension.coordinate:

@@ -29,7 +29,8 @@ class Coordinate:
     values : callable
         A function that takes a point, and returns one number for each index of the dimension.
     depends_on : tuple of str
-        The names of the parameters that `values` reads. It may read no other.
+        The names of the parameters that `values` reads. It may read no other. For a nested value, give the name of the
+        parameter that holds it, such as "floors".
 
     Examples
     --------
@@ -82,7 +83,7 @@ class Coordinate:
 
 @dataclass(frozen=True)
 class Dimension:
-    """A dimension of outputs. It has either a `length` at each point, and then counts from 0, or fixed `labels`.
+    """A dimension of outputs. It has either a `length` at each point, and then counts from 0, or `labels`.
 
     Outputs that have the same dimension must share one `Dimension` object.
 
@@ -95,8 +96,9 @@ class Dimension:
     length : callable, optional
         A function that takes a point, and returns the length there, which is at least 1. The store pads the outputs
         of other points with NaN up to the greatest length.
-    labels : tuple of str, optional
-        The label of each index.
+    labels : tuple of str or callable, optional
+        The label of each index, or a function that takes a point and returns the labels there, which may be none.
+        The store has the labels of all points, and NaN where a point lacks one.
     coordinate : Coordinate, optional
         The numbers that the indices stand for.
 
@@ -121,17 +123,51 @@ class Dimension:
     meaning: str
     length: Callable[[Any], int] | None = None
     _: KW_ONLY
-    labels: tuple[str, ...] = ()
+    labels: tuple[str, ...] | Callable[[Any], Iterable[str]] = ()
     coordinate: Coordinate | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "labels", as_tuple_of(str, self.labels, f'the labels of "{self.name}"'))
+        if not callable(self.labels):
+            object.__setattr__(self, "labels", as_tuple_of(str, self.labels, f'the labels of "{self.name}"'))
+        elif self.coordinate:
+            raise DeclarationError(f'the dimension "{self.name}" has labels that vary, so it cannot have a coordinate.')
         has_only_length = callable(self.length) and not self.labels
         has_only_labels = self.length is None and bool(self.labels)
         if not (has_only_length or has_only_labels):
             raise DeclarationError(
                 f'the dimension "{self.name}" needs either labels or a length, such as `lambda point: point.agents`.'
             )
+
+    def labels_at(self, point: Parameters) -> tuple[str, ...]:
+        """Return the labels of the dimension at one point.
+
+        Parameters
+        ----------
+        point : Parameters
+            The values of the model's parameters.
+
+        Returns
+        -------
+        tuple of str
+            The label of each index. It is empty for a dimension that has a `length` instead.
+
+        Raises
+        ------
+        DeclarationError
+            If the function `labels` does not return distinct texts.
+        """
+        if not callable(self.labels):
+            return self.labels
+        returned = self.labels(point)
+        subject = f'the labels of "{self.name}"'
+        is_several = isinstance(returned, Iterable) and not isinstance(returned, str)
+        if isinstance(returned, set | frozenset):
+            raise DeclarationError(f"{subject} must have an order, so they cannot be a set.")
+        labels = as_tuple_of(str, tuple(returned) if is_several else returned, subject)
+        if len(set(labels)) < len(labels):
+            repeated = next(label for label in labels if labels.count(label) > 1)
+            raise DeclarationError(f'{subject} have "{repeated}" twice.')
+        return tuple(map(str, labels))
 
     def length_at(self, point: Parameters) -> int:
         """Return the length of the dimension at one point.
@@ -151,7 +187,9 @@ class Dimension:
         DeclarationError
             If the function `length` does not return an integer of at least 1.
         """
-        length = self.length(point) if self.length else len(self.labels)
+        if not self.length:
+            return len(self.labels_at(point))
+        length = self.length(point)
         if not isinstance(length, int | np.integer) or length < 1:
             raise DeclarationError(
                 f'the length of the dimension "{self.name}" must be a whole number from 1, not {length!r}'

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_origin
 
 import pydantic
+from pydantic.fields import FieldInfo
 
 from crowdsweep.errors import DeclarationError
 
@@ -28,6 +29,39 @@ class Parameters(pydantic.BaseModel):
 
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        """Keep pydantic from comparing a list, a collection or a section with bounds that are meant for numbers."""
+        fields = [field for field in cls.model_fields.values() if _has_several_parts(field.annotation)]
+        moved = [_move_bounds_to_items(field) for field in fields]
+        if any(moved):
+            cls.model_rebuild(force=True)
+
+
+def _has_several_parts(annotation: Any) -> bool:
+    """Return whether a type, or a member of a union, is a list, a collection or a section."""
+    if get_origin(annotation) in (tuple, dict):
+        return True
+    if isinstance(annotation, type):
+        return issubclass(annotation, Parameters)
+    return any(_has_several_parts(argument) for argument in get_args(annotation))
+
+
+def _move_bounds_to_items(field: FieldInfo) -> bool:
+    """Move a field's bounds to where `declarations` applies them to each number. Return whether it had any."""
+    bounds = {}
+    others = []
+    for constraint in field.metadata:
+        found = {key: getattr(constraint, key) for key in ("gt", "ge", "lt", "le") if hasattr(constraint, key)}
+        bounds |= found
+        if not found:
+            others.append(constraint)
+    if bounds:
+        extra: Any = field.json_schema_extra or {}
+        field.json_schema_extra = extra | {"item_bounds": bounds}
+        field.metadata = others
+    return bool(bounds)
+
 
 def parameter(
     default: Any,
@@ -39,15 +73,19 @@ def parameter(
     ge: float | None = None,
     lt: float | None = None,
     le: float | None = None,
+    one_of: str = "",
 ) -> Any:
     """Declare a field of a `Parameters` class.
 
     The field's type is `int`, `float`, `bool`, `str`, a `Literal` of words, `tuple[int, ...]` or `tuple[float, ...]`.
+    It may also be a list of names, `tuple[str, ...]`; a pair, `tuple[float, float]`; another subclass of `Parameters`,
+    or a tuple of them; or a collection with names that the user chooses, `dict[str, T]`. A union may add None, and may
+    join a number or a text with one of these types, as `float | Distribution` does.
 
     Parameters
     ----------
-    default : int, float, bool, str or tuple
-        The value that holds where a sweep gives none. A tuple makes the parameter a list.
+    default : object
+        The value that holds where a sweep gives none. In a nested class, ``...`` means that the user must give one.
     meaning : str
         A short description, for the help and for the labels of plots.
     unit : str, optional
@@ -55,8 +93,11 @@ def parameter(
     symbol : str, optional
         The symbol that the model's paper uses.
     gt, ge, lt, le : float, optional
-        The bounds: a value must be greater than `gt`, at least `ge`, less than `lt` and at most `le`. In a list, they
-        hold for each item.
+        The bounds: a value must be greater than `gt`, at least `ge`, less than `lt` and at most `le`. In a list or a
+        collection, they hold for each number.
+    one_of : str, optional
+        A word that the alternatives in a nested class share, such as the kinds of a distribution. A case or a sweep
+        that sets one of them removes the others.
 
     Returns
     -------
@@ -82,9 +123,11 @@ def parameter(
             'the meaning, unit and symbol of a parameter must be text. A pure number has the unit "1".'
         )
     extra: dict[str, Any] = {"unit": unit, "symbol": symbol}
+    if one_of:
+        extra["one_of"] = one_of
     bounds: dict[str, Any] = {"gt": gt, "ge": ge, "lt": lt, "le": le}
     if isinstance(default, tuple | list):
-        # pydantic would compare the whole list with the bounds, so `checks.declarations_of` applies them to each item.
+        # pydantic would compare the whole list with the bounds, so `declarations` applies them to each item.
         return pydantic.Field(default, description=meaning, json_schema_extra=extra | {"item_bounds": bounds})
     return pydantic.Field(default, description=meaning, json_schema_extra=extra, **bounds)
 

@@ -68,6 +68,8 @@ def _as_declared_array(result: Any, output: Output, point: Parameters, subject: 
         raise OutputError(f'{subject} returned "{name}" with rows of unequal lengths, not shape {shape}.') from None
     if array.dtype.kind not in "biuf":  # These are booleans, signed and unsigned integers, and floats.
         raise OutputError(f'{subject} returned "{name}" as {result!r:.60}, not as real numbers.')
+    if array.size == 0 and 0 in shape:
+        array = array.reshape(shape)  # An empty list cannot show the lengths of its rows.
     if array.shape != shape:
         declared = ", ".join(dimension.name for dimension in output.dimensions) or "a single number"
         raise OutputError(f'{subject} returned "{name}" with shape {array.shape}, not {shape}: it declares {declared}.')
@@ -85,7 +87,7 @@ def as_dataset(
 
     coordinates = {}
     for dimension in dimensions_of(outputs):
-        labels = labels_of(dimension, dimension.length_at(point))
+        labels = labels_of(dimension, dimension.length_at(point), dimension.labels_at(point))
         coordinates[dimension.name] = (dimension.name, labels, label_attributes(dimension.meaning))
         coordinate = dimension.coordinate
         if coordinate:
@@ -99,8 +101,10 @@ def as_dataset(
     return xarray.Dataset(variables, coordinates, {"model": model.name, "model_revision": model.revision_at(point)})
 
 
-def labels_of(dimension: Dimension, length: int) -> NDArray[Any]:
-    """Return the labels along a dimension: its fixed words, or else the integers from 0 to `length - 1`."""
+def labels_of(dimension: Dimension, length: int, names: tuple[str, ...] = ()) -> NDArray[Any]:
+    """Return the labels along a dimension: its fixed words, `names` if its labels vary, or else integers from 0."""
+    if callable(dimension.labels):
+        return np.array(names, str)
     return np.array(dimension.labels) if dimension.labels else np.arange(length)
 
 

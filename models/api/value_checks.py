@@ -2,12 +2,23 @@
 
 import numbers
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 
 from crowdsweep.errors import InputError
 from crowdsweep.messages import describe_value
+
+
+@contextmanager
+def under_key(key: str | int) -> Iterator[None]:
+    """Put a key, or the index of a list's item, in front of the location of any InputError from the `with` block."""
+    try:
+        yield
+    except InputError as error:
+        error.location = (key, *error.location)
+        raise
 
 
 def check_number(name: str, value: object) -> int | float:

@@ -71,7 +71,7 @@ def _check_complete(model: type[Model]) -> None:
     if model.name in MODELS and MODELS[model.name] is not model:
         raise InputError(f'"{model.name}" is the name of a built-in model. Give {model.__name__} another.')
     with reporting_errors_of(model):
-        unknown_names = model.example_sweep.keys() - declarations_of(model).keys()
+        unknown_names = {name.partition(".")[0] for name in model.example_sweep} - declarations_of(model).keys()
         if unknown_names:
             raise InputError(
                 f'the example_sweep of {model.name} names "{min(unknown_names)}", which is not a parameter.'

@@ -11,14 +11,15 @@ import numpy as np
 
 from crowdsweep.ensemble.planning.checking import sections
 from crowdsweep.ensemble.planning.checking.rounding import round_generated_value, without_rounding_errors
-from crowdsweep.ensemble.planning.checking.sections import under_key
 from crowdsweep.ensemble.planning.checking.values import check_parameter_value, check_settings
 from crowdsweep.ensemble.planning.reading.scalars import without_typography
 from crowdsweep.errors import InputError, KeyPath
 from crowdsweep.models.api import checks
+from crowdsweep.models.api.declarations import Declaration
 from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.parameter_values import check_value
 from crowdsweep.models.api.parameters import TextParameter
-from crowdsweep.models.api.value_checks import is_list
+from crowdsweep.models.api.value_checks import is_list, under_key
 
 MAX_AXES = 16
 MAX_POINTS = 1_000_000
@@ -87,7 +88,7 @@ def check_swept(model: type[Model], content: object) -> list[Axis]:
     return axes
 
 
-def _check_axis_values(declared: checks.Declaration, given: Any, max_count: int) -> tuple[Any, ...]:
+def _check_axis_values(declared: Declaration, given: Any, max_count: int) -> tuple[Any, ...]:
     """Check the list, the range or the single value of a swept parameter, and return its values. Numbers are sorted.
 
     Refuse an empty list, a repeated value, and more than `max_count` values.
@@ -119,7 +120,7 @@ def _check_axis_values(declared: checks.Declaration, given: Any, max_count: int)
     return tuple(sorted(values) if is_numeric else values)
 
 
-def _expand_range(declared: checks.Declaration, given: Mapping[str, Any]) -> list[float]:
+def _expand_range(declared: Declaration, given: Mapping[str, Any]) -> list[float]:
     """Check a range like {start: 1, stop: 5, num: 9}, and return its values, which include both ends."""
     if "step" in given:
         raise InputError('a range has no key "step". Give "num", the number of values with both ends.', ("step",))
@@ -159,7 +160,7 @@ def check_scale(given: Mapping[str, Any], start: float, stop: float) -> str:
     return scale
 
 
-def _parameter_axis(declared: checks.Declaration, values: tuple[Any, ...]) -> Axis:
+def _parameter_axis(declared: Declaration, values: tuple[Any, ...]) -> Axis:
     """Return the axis of one swept parameter.
 
     Errors of rounding are removed from floats. Values that become equal in this way are merged into one.
@@ -206,6 +207,6 @@ def case_axis(model: type[Model], cases: Mapping[str, Mapping[str, Any]], fixed:
         column = [case.get(name, fallback) for case in cases.values()]
         # This converts a default, or a value from a store, to the parameter's type. A geometry is text already.
         if not declared.is_drawing:
-            column = [checks.check_value(declared, value) for value in column]
+            column = [check_value(declared, value) for value in column]
         columns[name] = tuple(column)
     return Axis(CASE, tuple(cases), columns)

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from crowdsweep.ensemble.planning.checking import sections
 from crowdsweep.ensemble.planning.checking.axes import SAMPLE, Axis, check_scale
 from crowdsweep.ensemble.planning.checking.rounding import round_generated_value
-from crowdsweep.ensemble.planning.checking.sections import under_key
 from crowdsweep.ensemble.planning.checking.values import check_parameter_value
 from crowdsweep.errors import InputError
 from crowdsweep.models.api import checks
+from crowdsweep.models.api.declarations import Declaration
 from crowdsweep.models.api.model import Model
-from crowdsweep.models.api.value_checks import is_list
+from crowdsweep.models.api.value_checks import is_list, under_key
 
 KEYS = ("design", "points", "ranges")
 DESIGNS = ("sobol", "latin_hypercube", "saltelli")
@@ -131,7 +131,7 @@ def _check_ranges(model: type[Model], content: object, kind: str) -> dict[str, S
     return {name: ranges[name] for name in checks.declarations_of(model) if name in ranges}
 
 
-def _check_range(declared: checks.Declaration, given: Any) -> SampledRange:
+def _check_range(declared: Declaration, given: Any) -> SampledRange:
     """Check one parameter's range, like [1, 5] or {start: 1, stop: 5, scale: log}. The ends may be in either order."""
     name = declared.name
     if declared.is_list or declared.item_type not in (int, float):

@@ -4,24 +4,13 @@ Each InputError carries, as its `location`, the path of keys to the value that i
 from that path.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from crowdsweep.ensemble.planning.reading.scalars import AmbiguousNumber, as_keyword
 from crowdsweep.errors import InputError
 from crowdsweep.messages import did_you_mean
-from crowdsweep.models.api.value_checks import check_count
-
-
-@contextmanager
-def under_key(key: str | int) -> Iterator[None]:
-    """Put a key, or the index of a list's item, in front of the location of any InputError from the `with` block."""
-    try:
-        yield
-    except InputError as error:
-        error.location = (key, *error.location)
-        raise
+from crowdsweep.models.api.value_checks import check_count, under_key
 
 
 def check_section(title: str, content: object, example: str) -> Mapping[str, Any]:

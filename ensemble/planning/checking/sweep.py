@@ -9,7 +9,6 @@ from typing import Any
 from crowdsweep.ensemble.planning.checking import sections
 from crowdsweep.ensemble.planning.checking.axes import CASE, MAX_POINTS, Axis, case_axis, check_cases, check_swept
 from crowdsweep.ensemble.planning.checking.samples import SampleDesign, check_sample
-from crowdsweep.ensemble.planning.checking.sections import under_key
 from crowdsweep.ensemble.planning.checking.until import Until, check_until
 from crowdsweep.ensemble.planning.checking.values import check_settings, choose_file_name
 from crowdsweep.ensemble.planning.reading.scalars import as_keyword
@@ -19,7 +18,7 @@ from crowdsweep.models.api.model import Model
 from crowdsweep.models.api.outputs import Output
 from crowdsweep.models.api.parameters import Parameters
 from crowdsweep.models.api.stream import MAX_SEED
-from crowdsweep.models.api.value_checks import check_number
+from crowdsweep.models.api.value_checks import check_number, under_key
 from crowdsweep.models.loading.registry import find_model, reference_to
 
 MAX_REPLICATES = 10_000_000

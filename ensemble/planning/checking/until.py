@@ -8,12 +8,11 @@ from typing import Any, Self
 
 from crowdsweep.analysis.statistics.stopping import STOPPING_STATISTICS, StoppingRule
 from crowdsweep.ensemble.planning.checking import sections
-from crowdsweep.ensemble.planning.checking.sections import under_key
 from crowdsweep.ensemble.planning.reading.scalars import AmbiguousNumber, as_keyword
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.model import Model
 from crowdsweep.models.api.outputs import Output
-from crowdsweep.models.api.value_checks import check_number
+from crowdsweep.models.api.value_checks import check_number, under_key
 
 # A rule has exactly one of these keys.
 TARGET_KEYS = ("within", "below")

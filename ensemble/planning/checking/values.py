@@ -10,12 +10,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from crowdsweep.ensemble.planning.checking.sections import check_section, refuse_ambiguous_integer, under_key
+from crowdsweep.ensemble.planning.checking.sections import check_section, refuse_ambiguous_integer
 from crowdsweep.ensemble.planning.reading.scalars import as_keyword, as_text
 from crowdsweep.errors import InputError
 from crowdsweep.models.api import checks
+from crowdsweep.models.api.declarations import Declaration
 from crowdsweep.models.api.model import Model
-from crowdsweep.models.api.value_checks import is_list
+from crowdsweep.models.api.parameter_values import check_value
+from crowdsweep.models.api.value_checks import is_list, under_key
 
 
 def check_settings(model: type[Model], title: str, content: object, folder: Path) -> dict[str, Any]:
@@ -35,7 +37,7 @@ def check_settings(model: type[Model], title: str, content: object, folder: Path
     return settings
 
 
-def check_parameter_value(declared: checks.Declaration, given: object, folder: Path = Path()) -> Any:
+def check_parameter_value(declared: Declaration, given: object, folder: Path = Path()) -> Any:
     """Check one value of a parameter, and return it converted to the parameter's type.
 
     That type decides whether `007` in a file is a number or a text. Paths are relative to `folder`.
@@ -47,7 +49,7 @@ def check_parameter_value(declared: checks.Declaration, given: object, folder: P
         if declared.allowed_values:
             # The parameter is one of some words. Try the word as typed, and then with plain dashes, quotes and spaces.
             with suppress(InputError):
-                return checks.check_value(declared, given)
+                return check_value(declared, given)
             given = as_keyword(given)
     elif declared.item_type is bool and isinstance(given, str):
         given = as_keyword(given)
@@ -55,7 +57,7 @@ def check_parameter_value(declared: checks.Declaration, given: object, folder: P
         items = given if isinstance(given, list) else [given]
         for item in items:
             refuse_ambiguous_integer(declared.name, item)
-    return checks.check_value(declared, given, folder)
+    return check_value(declared, given, folder)
 
 
 def choose_file_name(given: Any, folder: Path) -> Any:

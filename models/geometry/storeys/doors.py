@@ -1,0 +1,217 @@
+"""Cutting declared doors through the walls of a floor."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from shapely import Geometry, Polygon
+
+from crowdsweep.array_types import Floats
+from crowdsweep.models.geometry.storeys.boundary import (
+    Boundary,
+    boundary_of,
+    cross,
+    directions_of,
+    dot,
+    left_of,
+    lengths_of,
+    middles_of,
+    nearest_points,
+)
+from crowdsweep.models.geometry.storeys.chords import MAX_THICKNESS, Chords, chords_of
+from crowdsweep.models.geometry.storeys.drawing import THIN_WALL, WALL_REACH
+from crowdsweep.models.geometry.storeys.layout import MIN_GAP
+from crowdsweep.models.geometry.storeys.openings import (
+    FIT_TOLERANCE,
+    Opening,
+    OpeningError,
+    no_wall_error,
+    too_wide_error,
+    walls_near,
+)
+
+# All in metres. A cut reaches this far into the floor on both sides of its wall.
+OVERCUT = 0.002
+# At least this much wall is left between a door and the end of its wall, or another door.
+MIN_POST = 0.01
+# A wall is followed this far to each side of a door, beyond the door's own width.
+SEARCH_MARGIN = 1.0
+
+
+class _Frame(NamedTuple):
+    """Coordinates whose first axis runs along a wall, and whose second runs across it. The origin is in the wall."""
+
+    origin: Floats
+    along: Floats
+
+    def to_floor(self, points: list[tuple[float, float]]) -> Floats:
+        return np.asarray(self.origin + np.array(points) @ [self.along, left_of(self.along)])
+
+    def from_floor(self, points: Floats) -> Floats:
+        return np.stack([dot(points - self.origin, self.along), cross(self.along, points - self.origin)], axis=-1)
+
+    def rectangle(self, start: float, end: float, low: float, high: float) -> Polygon:
+        return Polygon(self.to_floor([(start, low), (end, low), (end, high), (start, high)]))
+
+
+class _Wall(NamedTuple):
+    """A wall in strips across it, in the coordinates of a frame."""
+
+    edges: Floats  # (strip + 1): where the strips start and end along the wall
+    faces: Floats  # (strip, 2): where the wall starts and ends across. Infinite if there is no floor; NaN if no wall.
+
+
+def cut_doors(area: Geometry, openings: tuple[Opening, ...], origin: Floats) -> tuple[Geometry, dict[int, Floats]]:
+    """Return the floor with its doors cut, and the line of each door by its number among the openings.
+
+    A drawn gap at which any opening is declared is filled first, so that the opening takes its place.
+    """
+    boundary = boundary_of(area)
+    places = np.reshape([opening.at for opening in openings], (-1, 2)) - origin
+    gaps = _drawn_gaps_at(places, openings, boundary)
+    if gaps:
+        fills = [
+            frame.rectangle(-width / 2 - OVERCUT, width / 2 + OVERCUT, -depth / 2, depth / 2)
+            for frame, width, depth in gaps.values()
+        ]
+        area = area.difference(shapely.union_all(fills))
+        boundary = boundary_of(area)
+
+    lines = {}
+    cuts = []
+    for number, opening in enumerate(openings):
+        if opening.kind != "door":
+            continue
+        if number in gaps:
+            frame = gaps[number][0]
+            frame = _Frame(frame.origin + dot(places[number] - frame.origin, frame.along) * frame.along, frame.along)
+        else:
+            frame = _frame_in_wall(number, places[number], boundary, origin)
+        cut, lines[number] = _cut_door(number, opening.width, frame, boundary, origin, may_move=number in gaps)
+        cuts.append(cut)
+    _refuse_overlaps(cuts, list(lines))
+    return shapely.union(area, shapely.union_all(cuts)) if cuts else area, lines
+
+
+def _drawn_gaps_at(
+    places: Floats, openings: tuple[Opening, ...], boundary: Boundary
+) -> dict[int, tuple[_Frame, float, float]]:
+    """Return the frame, width and depth of the drawn gap at each opening that is nearer to one than to a wall."""
+    wall_distances = boundary.distances_to(places)
+    on_floor = np.flatnonzero(shapely.contains_xy(boundary.area, places) & (wall_distances > FIT_TOLERANCE))
+    if len(on_floor) == 0:
+        return {}
+    chords = chords_of(boundary, np.ones(len(boundary.ring), np.bool_), np.empty(0, np.intp), np.empty((0, 4)))
+    gaps = {}
+    for number in on_floor.tolist():
+        chord = _chord_at(places[number], wall_distances[number], chords)
+        if chord is None:
+            continue
+        line = chords.lines[chord]
+        frame = _Frame(middles_of(line), directions_of(line))
+        depth = max(chords.depths[chord], THIN_WALL)
+        # An exit at a notch belongs in the wall at its end.
+        beyond = frame.to_floor([(0, side * (depth / 2 + MAX_THICKNESS)) for side in (-1, 1)])
+        if openings[number].kind == "door" or boundary.area.covers(shapely.LineString(beyond)):
+            gaps[number] = (frame, float(lengths_of(line)), depth)
+    return gaps
+
+
+def _chord_at(place: Floats, wall_distance: float, chords: Chords) -> int | None:
+    """Return the chord that a place means, if any: one that it faces the middle of, and is nearer to than to a wall."""
+    offsets = place - middles_of(chords.lines)
+    directions = directions_of(chords.lines)
+    sideways = np.abs(dot(offsets, directions))
+    distances = np.maximum(np.abs(cross(directions, offsets)) - chords.depths / 2, 0)
+    # Close to a wall, only the very middle of a gap means the gap.
+    leeway = 0.4 if wall_distance > WALL_REACH else 0.25
+    is_meant = (distances <= min(WALL_REACH, wall_distance)) & (sideways <= leeway * lengths_of(chords.lines))
+    if not is_meant.any():
+        return None
+    return int(np.where(is_meant, np.hypot(*offsets.T), np.inf).argmin())
+
+
+def _frame_in_wall(number: int, place: Floats, boundary: Boundary, origin: Floats) -> _Frame:
+    """Return the frame of the nearest wall that has floor on both sides. Raise OpeningError if there is none."""
+    near = walls_near(place, boundary)
+    feet = nearest_points(place, boundary.segments[near])
+    is_faced = np.abs(dot(place - feet, boundary.directions[near])) < FIT_TOLERANCE + 0.2 * np.hypot(*(place - feet).T)
+    if not is_faced.any():
+        raise no_wall_error(number, place, boundary, origin)
+    along = boundary.directions[near[is_faced][0]]
+    return _Frame(feet[is_faced][0] - THIN_WALL / 4 * left_of(along), along)
+
+
+def _wall_at(frame: _Frame, reach: float, boundary: Boundary) -> _Wall:
+    """Return the wall through the frame's origin, as far as `reach` to both sides."""
+    depth = 2 * MAX_THICKNESS
+    near = boundary.tree.query(frame.rectangle(-reach, reach, -depth, depth))
+    starts = frame.from_floor(boundary.segments[near, :2])
+    ends = frame.from_floor(boundary.segments[near, 2:])
+    edges = np.unique(np.clip(np.concatenate([starts[:, 0], ends[:, 0], [-reach, reach]]), -reach, reach).round(6))
+    rays = (edges[:-1, None] + edges[1:, None]) / 2
+    is_hit = (starts[:, 0] < rays) != (ends[:, 0] < rays)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        hits = starts[:, 1] + (rays - starts[:, 0]) / (ends[:, 0] - starts[:, 0]) * (ends[:, 1] - starts[:, 1])
+    # A segment that runs forward has the floor above it, so a wall ends there.
+    ends_wall = ends[:, 0] > starts[:, 0]
+
+    faces = np.full((len(rays), 2), np.nan)
+    first = min(int(np.searchsorted(edges, 0, side="right")) - 1, len(rays) - 1)
+    for strips in (range(first, len(rays)), range(first, -1, -1)):
+        low, high = (0.0, 0.0) if np.isnan(faces[first, 0]) else faces[first]
+        for strip in strips:
+            tops = hits[strip, is_hit[strip] & ends_wall]
+            bottoms = hits[strip, is_hit[strip] & ~ends_wall]
+            # A curved wall moves a little from one strip to the next.
+            drift = 0.3 * (edges[strip + 1] - edges[strip]) + THIN_WALL
+            top = tops[tops >= low - drift].min(initial=np.inf)
+            bottom = bottoms[bottoms < top].max(initial=-np.inf)
+            if bottom > high + drift:
+                break
+            faces[strip] = bottom, top
+            if top - bottom > MAX_THICKNESS:
+                break
+            low, high = bottom, top
+    return _Wall(edges, faces)
+
+
+def _cut_door(
+    number: int, width: float, frame: _Frame, boundary: Boundary, origin: Floats, *, may_move: bool
+) -> tuple[Polygon, Floats]:
+    """Return the rectangle that opens a door, and the door's line. Raise OpeningError if the wall cannot hold it.
+
+    If `may_move`, a door that would cut into a side wall is moved away from that wall.
+    """
+    edges, faces = _wall_at(frame, width + SEARCH_MARGIN, boundary)
+    can_open = faces[:, 1] - faces[:, 0] <= MAX_THICKNESS
+    if not can_open.any():
+        message = (
+            f"is in a wall that has no floor within {MAX_THICKNESS:.0f} m behind it. A door joins two parts of a "
+            "floor. For a way out of the building, declare an exit."
+        )
+        raise OpeningError(number, "at", message)
+    first, last = np.flatnonzero(can_open)[[0, -1]]
+    ends_freely = np.isnan(np.concatenate([[0], faces[:, 0], [0]]))
+    least = edges[first] + (MIN_POST if ends_freely[first] else 0)
+    most = edges[last + 1] - (MIN_POST if ends_freely[last + 2] else 0)
+    overhang = width / 2 - min(-least, most)
+    if width > most - least + FIT_TOLERANCE or (overhang > FIT_TOLERANCE and not may_move):
+        room = frame.to_floor([(least, 0), (most, 0)]).ravel()
+        raise too_wide_error(number, width, room, frame.origin, origin)
+    start = max(least, min(-width / 2, most - width))
+    end = min(most, start + max(width, MIN_GAP))
+
+    cut_faces = faces[can_open & (edges[1:] > start + 1e-6) & (edges[:-1] < end - 1e-6)]
+    cut = frame.rectangle(start, end, cut_faces[:, 0].min() - OVERCUT, cut_faces[:, 1].max() + OVERCUT)
+    jambs = cut_faces[[0, -1]]
+    common = (jambs[:, 0].max() + jambs[:, 1].min()) / 2
+    across = [common, common] if jambs[:, 0].max() < jambs[:, 1].min() else jambs.mean(axis=1)
+    return cut, frame.to_floor([(start, across[0]), (end, across[1])]).ravel()
+
+
+def _refuse_overlaps(cuts: list[Polygon], numbers: list[int]) -> None:
+    """Raise OpeningError if two doors leave no wall between them."""
+    for first, second in shapely.STRtree(cuts).query(np.array(cuts, object), "dwithin", MIN_POST / 2).T.tolist():
+        if first > second:
+            raise OpeningError(numbers[first], "at", "overlaps or touches", numbers[second])

@@ -44,7 +44,7 @@ def caveats_of(point: BuildingParameters) -> tuple[str, ...]:
 
 def _about_the_model(point: BuildingParameters) -> Iterator[str]:
     if point.is_example:
-        yield "No floors, exits or occupants were given, so this is an example: 40 people in a room with one exit."
+        yield "No floors were given, so the building is an example: one room of 10 m × 8 m."
     if point.preset == "measured":
         yield (
             "The preset measured gives the flows of laboratory crowds, which are about twice the design values at "
@@ -72,11 +72,11 @@ def _about_profiles(point: BuildingParameters) -> Iterator[str]:
     used = _used_profiles(point)
     unused = [name for name in point.profiles if name not in used]
     plain = [name for name, given in point.occupants.items() if given.profile == DEFAULT_PROFILE]
-    if unused and plain and DEFAULT_PROFILE not in point.profiles:
-        yield (
-            f"No group has the profile {list_names(unused, NAMES_SHOWN)}. The people of "
-            f"{list_names(plain, NAMES_SHOWN)} are standard adults, who set off at once."
-        )
+    if unused:
+        text = f"No group has the profile {list_names(unused, NAMES_SHOWN)}."
+        if plain and DEFAULT_PROFILE not in point.profiles:
+            text += f" The people of {list_names(plain, NAMES_SHOWN)} are standard adults, who set off at once."
+        yield text
     scaled = []
     for name, given in point.occupants.items():
         total = sum(given.profile.values()) if isinstance(given.profile, dict) else 1

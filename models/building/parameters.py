@@ -1,6 +1,5 @@
 """The parameters of the building model, and the checks that involve several of them."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -24,11 +23,14 @@ if TYPE_CHECKING:
 
 MAX_COUNTS = {"floors": 200, "exits": 1000, "doors": 10_000, "stairs": 200, "profiles": 200, "occupants": 2000}
 
-# This building stands in only if no part of one is given, so it never hides a part that was forgotten.
-EXAMPLE_BUILDING: dict[str, Any] = {
-    "floors": {"example": Floor(plan="POLYGON ((0 0, 10 0, 10 8, 0 8, 0 0))")},
-    "exits": {"main": Exit(at=(10, 4), width=1.2)},
-    "occupants": {"everybody": Occupants(count=40)},
+# The defaults are an example building, whose floor, exit and group all have this name. Its values can be changed, but
+# it is never mixed with a user's own parts, where it would hide one that was forgotten.
+EXAMPLE = "example"
+_EXAMPLE_PLAN = "POLYGON ((0 0, 10 0, 10 8, 0 8, 0 0))"
+_EXAMPLE_PARTS: dict[str, dict[str, Any]] = {
+    "floors": {EXAMPLE: Floor(plan=_EXAMPLE_PLAN)},
+    "exits": {EXAMPLE: Exit(floor=EXAMPLE, at=(10, 4), width=1.2)},
+    "occupants": {EXAMPLE: Occupants(floor=EXAMPLE, count=40)},
 }
 _NEEDED_PARTS = {
     "floors": "{ground: {plan: ground.wkt}}",
@@ -42,12 +44,12 @@ class BuildingParameters(Parameters):
 
     preset: Literal["design", "measured"] = parameter("design", "flows of the design guides, or of measured crowds")
     routing: Literal["quickest", "nearest"] = parameter("quickest", "how people choose their way")
-    floors: dict[str, Floor] = parameter({}, "storeys")
-    exits: dict[str, Exit] = parameter({}, "ways out of the building")
+    floors: dict[str, Floor] = parameter(_EXAMPLE_PARTS["floors"], "storeys")
+    exits: dict[str, Exit] = parameter(_EXAMPLE_PARTS["exits"], "ways out of the building")
     doors: dict[str, Door] = parameter({}, "openings in the walls between rooms")
     stairs: dict[str, Stair] = parameter({}, "stairs between floors")
     profiles: dict[str, Profile] = parameter({}, "kinds of occupant")
-    occupants: dict[str, Occupants] = parameter({}, "groups of people")
+    occupants: dict[str, Occupants] = parameter(_EXAMPLE_PARTS["occupants"], "groups of people")
     closed: tuple[str, ...] = parameter((), "closed exits, doors and stairs")
     time_limit: float = parameter(3600.0, "time at which a run stops", unit="s", gt=0, le=MAX_TIME)
     time_step: float = parameter(0.1, "time step", unit="s", ge=0.001, le=0.1)
@@ -128,33 +130,35 @@ class BuildingParameters(Parameters):
 
     @property
     def is_example(self) -> bool:
-        """Whether the building is the one that stands in when none is given."""
-        return all(getattr(self, key) == value for key, value in EXAMPLE_BUILDING.items())
+        """Whether the building has the floor that stands in when none is given."""
+        return EXAMPLE in self.floors and self.floors[EXAMPLE].plan == _EXAMPLE_PLAN
 
     def _floor_of(self, part: Exit | Door | Occupants) -> str:
         return part.floor or next(iter(self.floors))
 
-    @pydantic.model_validator(mode="before")
-    @classmethod
-    def _fill_in_example(cls, values: Any) -> Any:
-        """Return the values with the example building, if they have no part of a building."""
-        if isinstance(values, Mapping) and not any(values.get(key) for key in MAX_COUNTS):
-            return {**values, **EXAMPLE_BUILDING}
-        return values
-
     @pydantic.model_validator(mode="after")
     def _check_together(self) -> Self:
         """Run the checks that involve several parameters. Each raises InputError."""
+        self._check_nothing_is_forgotten()
         self._check_counts()
         self._check_names()
         self._check_times()
         self._check_building()
         return self
 
+    def _check_nothing_is_forgotten(self) -> None:
+        """Check that floors, exits and occupants are either all the user's own, or all those of the example."""
+        is_example = self.is_example
+        has_own_parts = any(name != EXAMPLE for name in [*self.floors, *self.exits, *self.occupants])
+        for key, sample in _NEEDED_PARTS.items():
+            parts = getattr(self, key)
+            is_left_out = parts == _EXAMPLE_PARTS[key] and not is_example
+            if key == "floors":
+                is_left_out = is_example and has_own_parts
+            if is_left_out or not parts:
+                raise InputError(f"the building has no {key} of its own. Give them like this: {key}: {sample}", (key,))
+
     def _check_counts(self) -> None:
-        for key, example in _NEEDED_PARTS.items():
-            if not getattr(self, key):
-                raise InputError(f"the building has no {key}. Give them like this: {key}: {example}", (key,))
         for key, most in MAX_COUNTS.items():
             count = len(getattr(self, key))
             if count > most:

@@ -88,12 +88,16 @@ class WeibullParameters(Parameters):
 class Distribution(Parameters):
     """The distribution of a trait: one family, which may be shifted and then cut."""
 
-    normal: NormalParameters | None = parameter(None, "normal distribution")
-    lognormal: LognormalParameters | None = parameter(None, "lognormal distribution")
-    uniform: tuple[float, float] | None = parameter(None, "least and greatest value of a uniform distribution")
-    weibull: WeibullParameters | None = parameter(None, "Weibull distribution")
-    triangular: tuple[float, ...] | None = parameter(None, "least, most likely and greatest value")
-    like: str | None = parameter(None, "name of a standard reaction time")
+    normal: NormalParameters | None = parameter(None, "normal distribution", one_of="family")
+    lognormal: LognormalParameters | None = parameter(None, "lognormal distribution", one_of="family")
+    uniform: tuple[float, float] | None = parameter(
+        None, "least and greatest value of a uniform distribution", one_of="family"
+    )
+    weibull: WeibullParameters | None = parameter(None, "Weibull distribution", one_of="family")
+    triangular: tuple[float, float, float] | None = parameter(
+        None, "least, most likely and greatest value", one_of="family"
+    )
+    like: str | None = parameter(None, "name of a standard reaction time", one_of="family")
     shift: float = parameter(0.0, "what is added to each value", ge=-MAX_VALUE, le=MAX_VALUE)
     min: float | None = parameter(None, "value below which the distribution is cut off")
     max: float | None = parameter(None, "value above which the distribution is cut off")
@@ -109,7 +113,7 @@ class Distribution(Parameters):
         if self.uniform is not None and self.uniform[0] > self.uniform[1]:
             raise InputError(f"uniform must be [least, greatest], not {list(self.uniform)}.", ("uniform",))
         corners = self.triangular
-        if corners is not None and (len(corners) != 3 or list(corners) != sorted(corners)):
+        if corners is not None and list(corners) != sorted(corners):
             raise InputError(
                 f"triangular must be [least, most likely, greatest], not {describe_value(list(corners))}.",
                 ("triangular",),

@@ -165,7 +165,7 @@ class Cut:
         return _limited(self.family.quantile(uncut) + self.shift, self.low, self.high)
 
 
-type Spread = Constant | Cut
+Spread = Constant | Cut
 
 
 def _limited(values: Floats, low: float, high: float) -> Floats:

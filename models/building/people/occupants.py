@@ -23,11 +23,13 @@ class Occupants(Parameters):
 
     floor: str | None = parameter(None, "name of the floor, if there are several")
     area: Area = parameter("", "polygons in which people start, if not the whole floor", unit="m")
-    count: int | None = parameter(None, "number of people", ge=0, le=MAX_PEOPLE)
-    count_each: int | None = parameter(None, "number of people in each polygon, or room", ge=0, le=MAX_PEOPLE)
-    density: float | None = parameter(None, "people per area", unit="1/m^2", ge=0, le=MAX_DENSITY)
+    count: int | None = parameter(None, "number of people", ge=0, le=MAX_PEOPLE, one_of="amount")
+    count_each: int | None = parameter(
+        None, "number of people in each polygon, or room", ge=0, le=MAX_PEOPLE, one_of="amount"
+    )
+    density: float | None = parameter(None, "people per area", unit="1/m^2", ge=0, le=MAX_DENSITY, one_of="amount")
     positions: Annotated[str, TextParameter(read_positions)] = parameter(
-        "", "starting positions, as pairs, WKT or a file", unit="m"
+        "", "starting positions, as pairs, WKT or a file", unit="m", one_of="amount"
     )
     entry_times: Annotated[str, TextParameter(read_entry_times)] = parameter(
         "", "when each person appears, as a list or a file", unit="s"

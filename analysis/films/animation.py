@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
+from crowdsweep.analysis.films.diagram import DiagramPainter, category_scale
 from crowdsweep.analysis.films.frames import Backdrop, FilmFrame, FloatArray
 from crowdsweep.analysis.films.framing import colour_scale, view_corners
 from crowdsweep.analysis.plots.labels import escape_text, format_label, format_unit
@@ -26,6 +27,7 @@ from crowdsweep.analysis.plots.style import BLUE, GREEN, GREY
 # The layout, in inches. The view is the part of the figure that shows the crowd.
 VIEW_LONGER_SIDE = 4.8
 LEFT_MARGIN = 0.75
+LEFT_MARGIN_WITHOUT_AXES = 0.3
 RIGHT_MARGIN = 0.3
 RIGHT_MARGIN_WITH_COLOUR_BAR = 1.05
 BOTTOM_MARGIN = 0.85
@@ -36,11 +38,15 @@ PROGRESS_BAR_GAP = 0.06
 PROGRESS_BAR_HEIGHT = 0.05
 COLOUR_BAR_GAP = 0.12
 COLOUR_BAR_WIDTH = 0.14
+# Below a diagram there are no axes, but a legend that may have several lines.
+LEGEND_MARGIN = 0.2
+LEGEND_LINE_HEIGHT = 0.2
 
 TITLE_CHARACTERS_PER_INCH = 11
 SMALL_FONT_SIZE = 9
 # In pixels. Nobody is drawn smaller than this, or a large crowd would vanish.
 MIN_DIAMETER = 1.5
+MIN_DIAMETER_ON_DIAGRAM = 2.5
 LANDMARK_MARKERS = "*PXD^"
 
 RgbImage = NDArray[np.uint8]  # (row, column, 3)
@@ -49,13 +55,24 @@ RgbImage = NDArray[np.uint8]  # (row, column, 3)
 class FilmLayout:
     """An empty figure with a title, of the right size for a view of a given shape. Lengths are in inches."""
 
-    def __init__(self, view_size: FloatArray, title: str, *, dpi: int, has_colour_bar: bool) -> None:
-        """Make the figure. `view_size` is the view's width and height in any unit, since only their ratio counts."""
-        self.view_width, self.view_height = VIEW_LONGER_SIDE * view_size / view_size.max()
+    def __init__(
+        self,
+        view_size: FloatArray,
+        title: str,
+        *,
+        dpi: int,
+        has_colour_bar: bool,
+        left_margin: float = LEFT_MARGIN,
+        bottom_margin: float = BOTTOM_MARGIN,
+    ) -> None:
+        """Make the figure. `view_size` is the view's width and height."""
+        self.view_width, self.view_height = view_size
+        self._left = left_margin
+        self._bottom = bottom_margin
         right_margin = RIGHT_MARGIN_WITH_COLOUR_BAR if has_colour_bar else RIGHT_MARGIN
-        width = LEFT_MARGIN + self.view_width + right_margin
+        width = self._left + self.view_width + right_margin
         title_lines = textwrap.wrap(title, int(TITLE_CHARACTERS_PER_INCH * width), max_lines=3, placeholder=" ...")
-        height = BOTTOM_MARGIN + self.view_height + TOP_MARGIN + TITLE_LINE_HEIGHT * len(title_lines)
+        height = self._bottom + self.view_height + TOP_MARGIN + TITLE_LINE_HEIGHT * len(title_lines)
 
         self._dpi = dpi
         # MP4 needs an even number of pixels each way.
@@ -67,17 +84,17 @@ class FilmLayout:
 
     def add_view_axes(self) -> Axes:
         """Add and return the axes that show the crowd."""
-        return self._add_axes(LEFT_MARGIN, BOTTOM_MARGIN, self.view_width, self.view_height)
+        return self._add_axes(self._left, self._bottom, self.view_width, self.view_height)
 
     def add_progress_bar_axes(self) -> Axes:
         """Add and return thin axes above the view."""
-        bottom = BOTTOM_MARGIN + self.view_height + PROGRESS_BAR_GAP
-        return self._add_axes(LEFT_MARGIN, bottom, self.view_width, PROGRESS_BAR_HEIGHT)
+        bottom = self._bottom + self.view_height + PROGRESS_BAR_GAP
+        return self._add_axes(self._left, bottom, self.view_width, PROGRESS_BAR_HEIGHT)
 
     def add_colour_bar_axes(self) -> Axes:
         """Add and return narrow axes to the right of the view."""
-        left = LEFT_MARGIN + self.view_width + COLOUR_BAR_GAP
-        return self._add_axes(left, BOTTOM_MARGIN, COLOUR_BAR_WIDTH, self.view_height)
+        left = self._left + self.view_width + COLOUR_BAR_GAP
+        return self._add_axes(left, self._bottom, COLOUR_BAR_WIDTH, self.view_height)
 
     def _add_axes(self, left: float, bottom: float, width: float, height: float) -> Axes:
         """Add and return axes whose position and size are given in inches."""
@@ -99,26 +116,53 @@ class Animation:
         part of it, because they are drawn over the people in each frame.
         """
         self.frames = frames
-        self.colour_scale = colour_scale(frames) if backdrop.colour else None
+        categories = backdrop.diagram.categories if backdrop.diagram else ()
+        has_colour_bar = bool(backdrop.colour) and not categories
+        self.colour_scale = colour_scale(frames) if has_colour_bar else None
+        if categories:
+            self.colour_scale = category_scale(categories)
+        self._painter = DiagramPainter(backdrop.diagram) if backdrop.diagram else None
         self._clock_decimals = _clock_decimals(np.array([frame.time for frame in frames]))
         self._clock_suffix = escape_text(f" {format_unit(backdrop.time_unit)}")
 
         with _default_style():
-            low, high = view_corners(backdrop, frames)
-            layout = FilmLayout(high - low, title, dpi=dpi, has_colour_bar=self.colour_scale is not None)
+            if self._painter:
+                layout = self._lay_out_diagram(self._painter, title, dpi, has_colour_bar)
+            else:
+                layout = self._lay_out_floor(backdrop, title, dpi, has_colour_bar)
             self.canvas = FigureCanvasAgg(layout.figure)
-            self.ax = layout.add_view_axes()
-            _set_up_view(self.ax, low, high, backdrop.unit)
             self._add_clock_and_progress_bar(layout.add_progress_bar_axes())
-
-            for outline in _obstacle_outlines(backdrop, frames):
-                self.ax.fill(*outline.T, color=GREY, linewidth=0)
-            self._foreground = _add_foreground(self.ax, backdrop)
-            _add_legend(layout.figure, self._foreground, backdrop, frames)
-            if self.colour_scale is not None:
+            if has_colour_bar and self.colour_scale is not None:
                 _add_colour_bar(layout, self.colour_scale, format_label(backdrop.colour, backdrop.colour_unit))
             self.canvas.draw()  # type: ignore[no-untyped-call]
         self._background = self.canvas.copy_from_bbox(layout.figure.bbox)  # type: ignore[no-untyped-call]
+
+    def _lay_out_floor(self, backdrop: Backdrop, title: str, dpi: int, has_colour_bar: bool) -> FilmLayout:
+        """Return a figure that shows one floor on axes, with its obstacles and its legend."""
+        low, high = view_corners(backdrop, self.frames)
+        view_size = VIEW_LONGER_SIDE * (high - low) / (high - low).max()
+        layout = FilmLayout(view_size, title, dpi=dpi, has_colour_bar=has_colour_bar)
+        self.ax = layout.add_view_axes()
+        _set_up_view(self.ax, low, high, backdrop.unit)
+        for outline in _obstacle_outlines(backdrop, self.frames):
+            self.ax.fill(*outline.T, color=GREY, linewidth=0)
+        self._foreground = _add_foreground(self.ax, backdrop)
+        _add_legend(layout.figure, self._foreground, backdrop, self.frames)
+        return layout
+
+    def _lay_out_diagram(self, painter: DiagramPainter, title: str, dpi: int, has_colour_bar: bool) -> FilmLayout:
+        """Return a figure that shows a diagram of several floors, with its legend."""
+        layout = FilmLayout(
+            painter.diagram.size,
+            title,
+            dpi=dpi,
+            has_colour_bar=has_colour_bar,
+            left_margin=LEFT_MARGIN_WITHOUT_AXES,
+            bottom_margin=LEGEND_MARGIN + LEGEND_LINE_HEIGHT * painter.legend_lines,
+        )
+        self.ax = layout.add_view_axes()
+        self._foreground = painter.draw(self.ax)
+        return layout
 
     @property
     def colours(self) -> FloatArray:
@@ -126,7 +170,8 @@ class Animation:
 
         A GIF's palette is built from these colours.
         """
-        fixed_colours = to_rgba_array(["white", "black", GREY, GREEN, BLUE])[:, :3]
+        diagram_colours = self._painter.COLOURS if self._painter else ()
+        fixed_colours = to_rgba_array(["white", "black", GREY, GREEN, BLUE, *diagram_colours])[:, :3]
         if self.colour_scale is None:
             return fixed_colours
         colour_map = self.colour_scale.cmap
@@ -138,6 +183,8 @@ class Animation:
         self.clock.set_text(f"t = {frame.time:,.{self._clock_decimals}f}{self._clock_suffix}")
         self._caption.set_text(frame.caption)
         self._progress_bar.set_xdata([0, self._progress_at(frame.time)])
+        if self._painter:
+            self._painter.mark_closed_at(frame.time)
 
         self.canvas.restore_region(self._background)  # type: ignore[no-untyped-call]
         with _default_style():
@@ -167,7 +214,8 @@ class Animation:
     def _disks_of(self, frame: FilmFrame) -> EllipseCollection:
         """Return a disk for each person of a frame. People with a ring come last, so that they are drawn on top."""
         order = np.argsort(frame.ringed, kind="stable")
-        min_diameter = MIN_DIAMETER * np.ptp(self.ax.get_xlim()) / self.ax.bbox.width
+        min_pixels = MIN_DIAMETER_ON_DIAGRAM if self._painter else MIN_DIAMETER
+        min_diameter = min_pixels * np.ptp(self.ax.get_xlim()) / self.ax.bbox.width
         diameters = np.maximum(2 * frame.radius, min_diameter)[order]
         fill: FloatArray | str = BLUE
         if self.colour_scale is not None:

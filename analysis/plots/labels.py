@@ -4,6 +4,7 @@ import re
 
 import xarray
 
+MAX_NAME_CHARACTERS = 24
 # Regular expressions for the plain text in a store's units, and the symbols that a plot shows in their stead.
 UNIT_SYMBOLS = {r"\bell\b": "ℓ", r"\btau\b": "τ", r"\^-2\b": "⁻²", r"\^2\b": "²"}
 
@@ -37,6 +38,13 @@ def format_value(value: xarray.DataArray) -> str:
     if value.dtype.kind == "f":
         return f"{value.item():g}"
     return escape_text(str(value.item()) or '""')
+
+
+def format_name(name: str) -> str:
+    """Return a name that a user gave as literal text, cut short if it is long."""
+    if len(name) > MAX_NAME_CHARACTERS:
+        name = name[: MAX_NAME_CHARACTERS - 1] + "…"
+    return escape_text(name)
 
 
 def escape_text(text: str) -> str:

@@ -198,12 +198,16 @@ def replay(
     model: Annotated[
         str | None, typer.Option(metavar="FILE.py:CLASS", help="The code to run, if the model is your own.")
     ] = None,
+    colour: Annotated[
+        str | None,
+        typer.Option(metavar="WHAT", help="What the film's colours show. For building: speed, density or group."),
+    ] = None,
     verbose: VerboseOption = False,
 ) -> None:
     """Compute one replicate again, check it against the store, and film it or write its trajectories."""
     from crowdsweep.ensemble.replay import replay_replicate
 
-    result = replay_replicate(store, replicate, at or [], out, model)
+    result = replay_replicate(store, replicate, at or [], out, model, colour)
     _print_result(result.text)
     if not result.agrees:
         raise typer.Exit(EXIT_FAILED)

@@ -22,7 +22,7 @@ from crowdsweep.ensemble.store.paths import CRASH_MESSAGE_END
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import escape_unprintable, format_bytes, format_count, format_settings
 from crowdsweep.errors import InputError
-from crowdsweep.messages import describe_exception
+from crowdsweep.messages import describe_exception, did_you_mean
 from crowdsweep.models.api import checks, recording
 from crowdsweep.models.api.camera import Camera, FilmError, collect_frames
 from crowdsweep.models.api.model import Model
@@ -47,7 +47,12 @@ class ReplaySummary(NamedTuple):
 
 
 def replay_replicate(
-    location: StoreLocation, replicate: str, at: Sequence[str] = (), out: str | None = None, model: str | None = None
+    location: StoreLocation,
+    replicate: str,
+    at: Sequence[str] = (),
+    out: str | None = None,
+    model: str | None = None,
+    colour: str | None = None,
 ) -> ReplaySummary:
     """Simulate one replicate of a store again, and compare the result with the stored one.
 
@@ -56,6 +61,7 @@ def replay_replicate(
     store = _open_store(location, replicate)
     model_class = _model_to_run(store, model)
     path = None if out is None else _check_film_path(model_class, out)
+    film_colour = "" if colour is None else _check_colour(model_class, colour, path)
     replay = _Replay(store, model_class, choose_replicate(store, model_class, replicate, at))
 
     if path is None:
@@ -63,7 +69,7 @@ def replay_replicate(
         return ReplaySummary(run.text, run.agrees)
     if path.suffix.lower() == TRAJECTORY_SUFFIX:
         return _replay_into_trajectories(replay, path)
-    return _replay_into_film(replay, path)
+    return _replay_into_film(replay, path, film_colour)
 
 
 def _open_store(location: StoreLocation, replicate: str) -> Store:
@@ -113,6 +119,21 @@ def _check_film_path(model: type[Model], out: str) -> Path:
     path = check_output_path(out, [*VIDEO_DPI, TRAJECTORY_SUFFIX])
     check_video_encoder(path)
     return path
+
+
+def _check_colour(model: type[Model], colour: str, path: Path | None) -> str:
+    """Return what --colour names. Raise InputError if the model does not offer it, or if no film is made."""
+    choices = model.film_colours
+    if not choices:
+        raise InputError(f"the film of {model.name} has no choice of colours. Leave --colour out.")
+    if colour not in choices:
+        raise InputError(
+            f'the film of {model.name} cannot be coloured by "{colour}".{did_you_mean(colour, choices)} '
+            f"--colour takes: {', '.join(choices)}."
+        )
+    if path is None or path.suffix.lower() == TRAJECTORY_SUFFIX:
+        raise InputError("--colour is for a film. Give --out FILE.gif or --out FILE.mp4, or leave --colour out.")
+    return colour
 
 
 class _CheckedRun(NamedTuple):
@@ -220,11 +241,11 @@ def _replay_into_trajectories(replay: _Replay, path: Path) -> ReplaySummary:
     return _summary_with_file(run, path, contents)
 
 
-def _replay_into_film(replay: _Replay, path: Path) -> ReplaySummary:
+def _replay_into_film(replay: _Replay, path: Path, colour: str) -> ReplaySummary:
     """Run a replay in front of a camera, and then draw the frames into a GIF or an MP4."""
     from crowdsweep.ensemble.replay.video import write_video  # slow to import
 
-    camera = Camera()
+    camera = Camera(colour)
     run = replay.run(camera)
     # Collecting the frames calls the functions by which the model colours them, which may raise or print.
     with checks.reporting_errors_of(replay.model), redirect_stdout(sys.stderr):

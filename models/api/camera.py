@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from crowdsweep.analysis.films.frames import Backdrop, FilmFrame
+from crowdsweep.analysis.films.frames import Backdrop, Diagram, FilmFrame
 from crowdsweep.array_types import Floats
 from crowdsweep.errors import InputError
 
@@ -40,6 +40,12 @@ class Camera:
     A model calls `set_stage` once for what stays the same, and `shoot` for each moment. It may take any number of
     shots. Whenever the camera holds more than 200, or more than ten million people in all shots together, it drops
     every second shot. It always keeps the first and the last.
+
+    Parameters
+    ----------
+    colour : str, optional
+        What the user wants the colours to show: one of the model's `film_colours`, or "" if they did not choose. It is
+        kept as the attribute `colour`.
 
     Examples
     --------
@@ -78,7 +84,8 @@ class Camera:
     radius must be one value, or one for each of 2 people, not of shape (3,).
     """
 
-    def __init__(self) -> None:
+    def __init__(self, colour: str = "") -> None:
+        self.colour = colour
         self._kept: list[_Shot] = []  # the first shot, and then one in every `_stride`
         self._latest: _Shot | None = None
         self._shot_count = 0
@@ -215,6 +222,11 @@ def collect_frames(camera: Camera) -> tuple[Backdrop, list[FilmFrame]]:
     """Return the film that a camera holds after a run: its backdrop, and a frame for each shot that was kept."""
     frames = [_frame_of(shot) for shot in camera._shots_of_film()]
     return camera._backdrop, frames
+
+
+def set_diagram(camera: Camera, diagram: Diagram) -> None:
+    """Add a diagram of several floors to the stage that has been set. Shots are then in inches on that diagram."""
+    camera._backdrop = camera._backdrop._replace(diagram=diagram)
 
 
 def as_rows(name: str, given: ArrayLike, columns: str) -> Floats:

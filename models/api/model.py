@@ -43,6 +43,8 @@ class Model(ABC):
         A number that you raise with every change that alters a result.
     example_sweep : dict
         The values that the file from `crowdsweep init` sweeps, such as ``{"agents": [10, 50]}``.
+    film_colours : tuple of str
+        The choices that `crowdsweep replay --colour` offers. `film` finds the user's choice in `camera.colour`.
 
     Examples
     --------
@@ -70,6 +72,7 @@ class Model(ABC):
     parameters: ClassVar[type[Parameters]] = Parameters
     outputs: ClassVar[tuple[Output, ...]] = ()
     example_sweep: ClassVar[Mapping[str, list[Any]]] = {}
+    film_colours: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, point: Any) -> None:
         self.point = point

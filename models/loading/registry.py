@@ -7,6 +7,7 @@ from crowdsweep.errors import InputError
 from crowdsweep.messages import did_you_mean
 from crowdsweep.models.api.checks import declarations_of, reporting_errors_of
 from crowdsweep.models.api.model import Model
+from crowdsweep.models.building.model import Building
 from crowdsweep.models.escape.model import Escape
 from crowdsweep.models.gathering.model import Gathering
 from crowdsweep.models.lattice.model import Lattice
@@ -14,7 +15,7 @@ from crowdsweep.models.loading.model_file import file_of, load_model
 from crowdsweep.models.queue.model import Queue
 
 # The built-in models, by name. A new one is added here.
-MODELS: dict[str, type[Model]] = {model.name: model for model in (Escape, Queue, Lattice, Gathering)}
+MODELS: dict[str, type[Model]] = {model.name: model for model in (Escape, Queue, Lattice, Gathering, Building)}
 
 
 def find_model(given: object, folder: Path = Path()) -> type[Model]:

@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
 from crowdsweep.models.geometry.floor import Floor
 from crowdsweep.models.geometry.segments import SegmentGrid, crossed_segment, find_near_segments, segment_grid_of
+from crowdsweep.models.geometry.shapes import Geometries
 from crowdsweep.models.numerics.compiling import kernel
 from crowdsweep.models.observers.protocol import Frame, FrameBatch, Steps
 
@@ -54,12 +56,9 @@ class PeakDensityMap:
 
     def observe(self, frames: FrameBatch) -> None:
         """Raise each cell's peak to its density in each of the frames."""
-        grid = self._grid
         for frame in frames:
             inside = np.isfinite(frame.position[:, 0])
-            x, y = (frame.position[inside] - grid.origin).T.copy()
-            density = _blur(x, y, np.ones(len(x)), grid.cells) / grid.blurred_area
-            np.maximum(self.peak, density, out=self.peak)
+            np.maximum(self.peak, density_map(self._grid, frame.position[inside]), out=self.peak)
 
 
 class PeakValueMap:
@@ -76,24 +75,42 @@ class PeakValueMap:
 
     def observe(self, frames: FrameBatch) -> None:
         """Raise each cell's peak to the values of the people whose centres are in the cell."""
-        grid = self._grid
-        rows, columns = self.peak.shape
         for frame in frames:
             inside = np.isfinite(frame.position[:, 0])
-            x, y = (frame.position[inside] - grid.origin).T
-            row = np.clip(y / grid.cells.side, 0, rows - 1).astype(int)
-            column = np.clip(x / grid.cells.side, 0, columns - 1).astype(int)
+            cells = cells_holding(self._grid, frame.position[inside])
             with np.errstate(invalid="ignore"):  # a cell without floor stays NaN
-                np.maximum.at(self.peak, (row, column), self._values_of(frame)[inside])
+                np.maximum.at(self.peak, cells, self._values_of(frame)[inside])
 
 
 @lru_cache(maxsize=4)
 def map_grid_of(floor: Floor, side: float, rows: int, columns: int) -> MapGrid:
     """Return a grid of square cells with this side, which starts at the floor's origin."""
-    cells = _floor_cells_of(floor, side, rows, columns)
+    return map_grid_over(floor.area, floor.walls, floor.origin, side, (rows, columns))
+
+
+def map_grid_over(
+    area: shapely.Geometry, walls: Floats, origin: Floats, side: float, shape: tuple[int, int]
+) -> MapGrid:
+    """Return a grid of this shape that starts at `origin`. The area and its walls are given in metres from there."""
+    cells = _floor_cells_of(area, walls, side, *shape)
     has_floor = cells.floor_area > 0
     blurred_area = _blur(cells.x[has_floor], cells.y[has_floor], cells.floor_area[has_floor], cells)
-    return MapGrid(floor.origin, cells, np.where(has_floor, blurred_area, np.nan))
+    return MapGrid(origin, cells, np.where(has_floor, blurred_area, np.nan))
+
+
+def density_map(grid: MapGrid, positions: Floats) -> Floats:
+    """Return the density in each cell, in people per m², of people at these positions (person, axis)."""
+    x, y = (positions - grid.origin).T.copy()
+    return _blur(x, y, np.ones(len(x)), grid.cells) / grid.blurred_area
+
+
+def cells_holding(grid: MapGrid, positions: Floats) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return the row and the column of the cell that holds each of the positions (person, axis), or is nearest."""
+    rows, columns = grid.blurred_area.shape
+    x, y = (positions - grid.origin).T
+    row = np.clip(y / grid.cells.side, 0, rows - 1).astype(np.int64)
+    column = np.clip(x / grid.cells.side, 0, columns - 1).astype(np.int64)
+    return row, column
 
 
 def _zero_map(grid: MapGrid) -> Floats:
@@ -101,28 +118,34 @@ def _zero_map(grid: MapGrid) -> Floats:
     return np.where(grid.cells.floor_area > 0, 0.0, np.nan)
 
 
-def _floor_cells_of(floor: Floor, side: float, rows: int, columns: int) -> FloorCells:
+def _floor_cells_of(area: shapely.Geometry, walls: Floats, side: float, rows: int, columns: int) -> FloorCells:
     """Measure the floor in each cell. If a wall cuts a cell's floor into pieces, only the largest piece counts."""
     y, x = side * (np.indices((rows, columns)) + 0.5)
-    shapely.prepare(floor.area)
-    floor_area = side**2 * shapely.contains_xy(floor.area, x, y)
+    shapely.prepare(area)
+    floor_area = side**2 * shapely.contains_xy(area, x, y)
     # One row is done at a time, since a shapely square takes far more memory than a number.
     for row in range(rows):
         bottom = row * side
         top = (row + 1) * side
         squares = shapely.box(x[row] - side / 2, bottom, x[row] + side / 2, top)
-        floor_in_row = floor.area.intersection(shapely.box(0, bottom, columns * side, top))
-        is_cut = shapely.intersects(floor.area, squares) & ~shapely.covers(floor.area, squares)
-        for column in np.flatnonzero(is_cut):
-            pieces = shapely.get_parts(squares[column].intersection(floor_in_row))
-            largest = max(pieces, key=shapely.area)
-            if largest.area >= MIN_FLOOR_SHARE * side**2:
-                floor_area[row, column] = largest.area
-                x[row, column], y[row, column] = largest.point_on_surface().coords[0]
-            else:
-                floor_area[row, column] = 0
-    walls = segment_grid_of(floor.walls, CUTOFF_SIGMAS * max(MIN_SIGMA, side))
-    return FloorCells(side=side, floor_area=floor_area, x=x, y=y, walls=walls)
+        floor_in_row = area.intersection(shapely.box(0, bottom, columns * side, top))
+        is_cut = shapely.intersects(area, squares) & ~shapely.covers(area, squares)
+        cut_columns = np.flatnonzero(is_cut)
+        largest = _largest_pieces(shapely.intersection(squares[cut_columns], floor_in_row))
+        has_floor = shapely.area(largest) >= MIN_FLOOR_SHARE * side**2
+        floor_area[row, cut_columns] = np.where(has_floor, shapely.area(largest), 0)
+        middles = shapely.get_coordinates(shapely.point_on_surface(largest[has_floor]))
+        x[row, cut_columns[has_floor]], y[row, cut_columns[has_floor]] = middles.T
+    wall_grid = segment_grid_of(walls, CUTOFF_SIGMAS * max(MIN_SIGMA, side))
+    return FloorCells(side=side, floor_area=floor_area, x=x, y=y, walls=wall_grid)
+
+
+def _largest_pieces(shapes: Geometries) -> Geometries:
+    """Return the part of each shape that has the greatest area, or the first of those."""
+    largest = shapes.copy()
+    for index in np.flatnonzero(shapely.get_num_geometries(shapes) > 1):
+        largest[index] = max(shapely.get_parts(shapes[index]), key=shapely.area)
+    return largest
 
 
 @kernel

@@ -59,8 +59,14 @@ class TrajectoryWriter(Camera):
         present = np.flatnonzero(np.isfinite(rows).all(axis=1))
         self.write_rows(present, np.full(len(present), int(frame)), rows[present])
 
-    def write_rows(self, agents: NDArray[np.integer], frames: NDArray[np.integer], positions: Floats) -> None:
-        """Write a row for each agent, with its frame number and its position (x, y) in metres.
+    def write_rows(
+        self,
+        agents: NDArray[np.integer],
+        frames: NDArray[np.integer],
+        positions: Floats,
+        elevations: Floats | None = None,
+    ) -> None:
+        """Write a row for each agent, with its frame number, its position (x, y) and its elevation or 0, in metres.
 
         The frame numbers of each agent must rise from call to call. The header is written before the first row, so
         `set_stage` must have given the frame rate by then.
@@ -69,8 +75,9 @@ class TrajectoryWriter(Camera):
             raise self._refusal(f"they would have more than {MAX_ROWS:,} rows, which is the limit")
         if len(agents) and not self.rows:
             self._write_header()
-        rows = zip(agents.tolist(), frames.tolist(), positions.tolist(), strict=True)
-        self._write_text("".join(f"{agent}\t{frame}\t{x:.6f}\t{y:.6f}\t0\n" for agent, frame, (x, y) in rows))
+        heights = ["0"] * len(agents) if elevations is None else [f"{z:.4f}" for z in elevations.tolist()]
+        rows = zip(agents.tolist(), frames.tolist(), positions.tolist(), heights, strict=True)
+        self._write_text("".join(f"{agent}\t{frame}\t{x:.6f}\t{y:.6f}\t{z}\n" for agent, frame, (x, y), z in rows))
         self.rows += len(agents)
 
     def comment(self, text: str) -> None:

@@ -19,6 +19,7 @@ DESIGN_NAMES = {"sobol": "a Sobol sequence", "latin_hypercube": "a Latin hypercu
 # The title names at most this many varied parameters. If there are more, it gives their number.
 MAX_TITLE_PARAMETERS = 4
 MAX_CASE_VALUE_CHARACTERS = 60
+NOT_CALIBRATED = "Its default constants are not calibrated to measured crowds."
 
 
 def page_heading(data: ReportData) -> Heading:
@@ -48,8 +49,8 @@ def overview_section(data: ReportData) -> Iterator[Part]:
         f"points. The model is {data.sweep['model']}, in revision {data.status.model_revision}."
     )
     if data.built_in_model:
-        citation = " ".join(_model_paragraphs(data)[1:])
-        yield f"It follows {citation} Its default constants are not calibrated to measured crowds."
+        _, source, *calibration = _model_paragraphs(data)
+        yield " ".join([f"It follows {source}", *(calibration or [NOT_CALIBRATED])])
     yield from _varied_parameters(data)
     if CASE in data.store.parameters_by_axis:
         yield from _cases(data)
@@ -58,7 +59,10 @@ def overview_section(data: ReportData) -> Iterator[Part]:
 
 
 def _model_paragraphs(data: ReportData) -> list[str]:
-    """Return the paragraphs of a built-in model's docstring, each on one line: its summary, and then its paper."""
+    """Return the paragraphs of a built-in model's docstring, each on one line.
+
+    They are its summary, its source and, if it is calibrated, what it is calibrated to.
+    """
     if not data.built_in_model:
         return []
     docstring = inspect.getdoc(data.built_in_model) or ""

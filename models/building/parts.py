@@ -14,7 +14,7 @@ from crowdsweep.models.geometry.storeys.description import DEFAULT_RISER, DEFAUL
 from crowdsweep.models.geometry.storeys.layout import MIN_GAP
 
 # In metres.
-MAX_WIDTH = 200
+MAX_WIDTH = 100
 MAX_STAIR_WIDTH = 50
 MAX_ELEVATION = 10_000
 

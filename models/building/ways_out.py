@@ -1,16 +1,15 @@
 """Which rooms of a building are joined to which exits, while some of its exits, doors and stairs are closed."""
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.analysis.formats import wkt
+from crowdsweep.models.building.layout_cache import cached_with_layout
 from crowdsweep.models.building.records import Numbers
 from crowdsweep.models.geometry.storeys.layout import Layout
 
 
-@lru_cache(maxsize=256)
+@cached_with_layout
 def zones_of(layout: Layout, closed: frozenset[str]) -> Numbers:
     """Return a number for each room, which is the same for rooms between which one can walk within the building."""
     neighbours: list[list[int]] = [[] for _ in layout.rooms]
@@ -31,7 +30,7 @@ def zones_of(layout: Layout, closed: frozenset[str]) -> Numbers:
     return np.array(zones, np.int64)
 
 
-@lru_cache(maxsize=64)
+@cached_with_layout
 def rooms_at_exits(layout: Layout) -> dict[str, list[int]]:
     """Return the rooms from which each exit is entered."""
     rooms_by_exit: dict[str, list[int]] = {name: [] for name in layout.exit_names}
@@ -46,7 +45,7 @@ def rooms_at_exits(layout: Layout) -> dict[str, list[int]]:
     return rooms_by_exit
 
 
-@lru_cache(maxsize=256)
+@cached_with_layout
 def rooms_with_way_out(layout: Layout, closed: frozenset[str], exits: frozenset[str]) -> NDArray[np.bool_]:
     """Return, for each room, whether one of the exits is open and can be reached from it."""
     zones = zones_of(layout, closed)

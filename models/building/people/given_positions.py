@@ -1,7 +1,6 @@
 """The rooms of people whose positions a user gives."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 import shapely
@@ -9,6 +8,7 @@ import shapely
 from crowdsweep.analysis.formats import wkt
 from crowdsweep.array_types import Floats
 from crowdsweep.errors import InputError
+from crowdsweep.models.building.layout_cache import cached_with_layout
 from crowdsweep.models.building.people.start_areas import rooms_of
 from crowdsweep.models.building.records import Numbers
 from crowdsweep.models.geometry.storeys.layout import Layout
@@ -26,7 +26,7 @@ class GivenPositions:
     position: Floats
 
 
-@lru_cache(maxsize=2048)
+@cached_with_layout
 def given_positions_of(layout: Layout, sheet: int, positions: str, area: str) -> GivenPositions:
     """Return the positions of some WKT that lie in the area, if there is one, each moved clear of the walls.
 

@@ -14,11 +14,16 @@ from crowdsweep.models.building.people.standing_room import Triangles
 from crowdsweep.models.building.records import Numbers
 from crowdsweep.models.numerics.compiling import inlined, kernel, non_allocating
 
-MAX_TRIES = 40
-MAX_PASSES = 60
+MAX_TRIES = 30
+MAX_PASSES = 100
 # In metres. A push goes this much further than the overlap, so that an overlap ends and does not only shrink.
 EXTRA_PUSH = 0.005
 MAX_PUSH = 0.1
+# A person moves by a share of the sum of their overlaps. A large share ends overlaps quickly. If they cannot end, a
+# small one in the last passes evens them out.
+PUSH_SHARE = 0.9
+LAST_PUSH_SHARE = 0.3
+LAST_PASSES = 15
 # Each try adds these to a person's three uniform numbers, modulo 1. They are the powers of 1 / g, where g⁴ = g + 1,
 # which spread the tries evenly. So nobody's tries depend on how many others have needed.
 TRY_STEPS = (0.8191725133961645, 0.6710436067037893, 0.5497004779019703)
@@ -60,13 +65,14 @@ def place(crowd: Crowd, triangles: Triangles, order: Numbers) -> None:
             has_overlaps |= _choose_place(crowd, triangles, cells, person) > 0
         _insert(crowd, cells, person)
 
-    for _ in range(MAX_PASSES):
+    for passes_left in range(MAX_PASSES, 0, -1):
         if not has_overlaps:
             break
         has_overlaps = False
+        share = PUSH_SHARE if passes_left > LAST_PASSES else LAST_PUSH_SHARE
         for person in order:
             if crowd.region[person] >= 0:
-                has_overlaps |= _push(crowd, triangles, cells, person)
+                has_overlaps |= _push(crowd, triangles, cells, person, share)
 
 
 @non_allocating
@@ -91,13 +97,13 @@ def _choose_place(crowd: Crowd, triangles: Triangles, cells: Cells, person: int)
 
 
 @non_allocating
-def _push(crowd: Crowd, triangles: Triangles, cells: Cells, person: int) -> bool:
+def _push(crowd: Crowd, triangles: Triangles, cells: Cells, person: int, share: float) -> bool:
     """Move a person away from those whom they overlap, within their region. Return whether they overlapped anybody."""
     x, y = crowd.position[person, 0], crowd.position[person, 1]
     overlap, push_x, push_y = _overlaps(crowd, cells, person, x, y)
     if overlap == 0:
         return False
-    scale = min(0.6, MAX_PUSH / (math.sqrt(push_x**2 + push_y**2) + 1e-12))
+    scale = min(share, MAX_PUSH / (math.sqrt(push_x**2 + push_y**2) + 1e-12))
     for cosine, sine in TURNS:
         new_x = x + scale * cosine * (cosine * push_x - sine * push_y)
         new_y = y + scale * cosine * (sine * push_x + cosine * push_y)

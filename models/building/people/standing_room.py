@@ -1,17 +1,17 @@
 """The places where a group's people may be put, as triangles that can be drawn from."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from crowdsweep.array_types import Floats
+from crowdsweep.models.building.layout_cache import cached_with_layout
 from crowdsweep.models.building.people.start_areas import LEAST_MARGIN, StartArea, polygonal, shrunk
 from crowdsweep.models.building.records import Numbers
 from crowdsweep.models.geometry.shapes import Geometries
-from crowdsweep.models.geometry.storeys.layout import Layout
+from crowdsweep.models.geometry.storeys.layout import MIN_GAP, Layout
 
 # In metres. In a passage at least this wide, a body of the usual size starts clear of the walls.
 WIDE_PASSAGE = 1.0
@@ -32,7 +32,7 @@ class Triangles(NamedTuple):
     neighbours: Numbers
 
 
-@lru_cache(maxsize=2048)
+@cached_with_layout
 def triangles_of(layout: Layout, start: StartArea) -> Triangles:
     """Return the triangles of a start area.
 
@@ -78,7 +78,7 @@ def _wide_and_narrow_parts(layout: Layout, start: StartArea) -> tuple[Geometries
     cores = np.column_stack([wide_cores, narrow_cores]).ravel()
     areas = np.column_stack([wide_areas, narrow_areas]).ravel()
     # A part whose floor lies mostly within the margins, such as a sharp corner, must not gather people in its rest.
-    most_per_core = 1 + 2 * LEAST_MARGIN / 0.08
+    most_per_core = MIN_GAP / (MIN_GAP - 2 * LEAST_MARGIN)
     core_areas = shapely.area(cores)
     return cores, np.clip(areas, core_areas, most_per_core * core_areas)
 

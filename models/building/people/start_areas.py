@@ -8,6 +8,7 @@ import shapely
 
 from crowdsweep.analysis.formats import wkt
 from crowdsweep.array_types import Floats
+from crowdsweep.models.building.layout_cache import cached_with_layout
 from crowdsweep.models.building.records import Numbers
 from crowdsweep.models.building.ways_out import rooms_with_way_out
 from crowdsweep.models.geometry.shapes import Geometries
@@ -48,7 +49,7 @@ class StartArea:
         return np.bincount(self.region, shapely.area(self.pieces), len(self.regions)).astype(np.float64)
 
 
-@lru_cache(maxsize=256)
+@cached_with_layout
 def rooms_of(layout: Layout, sheet: int) -> FloorRooms:
     """Return the rooms of one floor."""
     numbers = np.array([number for number, room in enumerate(layout.rooms) if room.sheet == sheet], np.int64)
@@ -66,7 +67,7 @@ def polygonal(shapes: Geometries) -> Geometries:
     return np.asarray(shapely.buffer(shapes, 0))
 
 
-@lru_cache(maxsize=2048)
+@cached_with_layout
 def start_area_of(layout: Layout, sheet: int, area: str, is_divided: bool) -> StartArea:
     """Return where people may start within some WKT, or on the whole floor if that is empty.
 

@@ -84,7 +84,6 @@ def test_a_group_whose_exits_are_all_closed_takes_the_others():
         (staff(entry_times=[5] * 9, area=box(101, 1, 102, 2)), "9 people appear at one time", (*STAFF, "entry_times")),
         (staff(positions=[[101, 1], [110.1, 1]]), r"1 of its 2 .* \(110.1, 1\)", (*STAFF, "positions")),
         (staff(positions=[[101 + x / 100, 1] for x in range(50)]), "one square metre", (*STAFF, "positions")),
-        (staff(positions=[101, 1]), "pairs of x and y", (*STAFF, "positions")),
         ({"frame_interval": 0.01}, "at least time_step", ("frame_interval",)),
     ],
 )

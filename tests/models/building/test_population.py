@@ -169,3 +169,9 @@ def test_positions_are_read_from_trajectories(tmp_path):
     assert read_positions({"file": "run.txt", "unit": "cm", "frame": 1}, tmp_path) == "MULTIPOINT (1.1 2, 3.1 4)"
     with pytest.raises(InputError, match=r"^positions: .* nobody in frame 5"):
         read_positions({"file": "run.txt", "unit": "cm", "frame": 5}, tmp_path)
+
+
+@pytest.mark.parametrize("given", [[1, 2], [[1, 2, 3]], [[1, 2], "3 4"]])
+def test_a_list_of_positions_must_hold_pairs(tmp_path, given):
+    with pytest.raises(InputError, match="pairs of x and y"):
+        read_positions(given, tmp_path)

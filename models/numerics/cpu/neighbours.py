@@ -17,8 +17,8 @@ from crowdsweep.models.numerics.cpu.vectors import WIDTH, as_bits, load, store
 # A mask has one bit for each lane of a vector. These tables give, for each mask, the lanes whose bit is set (padded
 # with zeros to a full vector) and their number.
 _LANE_LISTS = [[lane for lane in range(WIDTH) if mask >> lane & 1] for mask in range(2**WIDTH)]
-_LANES_OF_MASK = np.array([lanes + [0] * (WIDTH - len(lanes)) for lanes in _LANE_LISTS], uint32).ravel()
-_COUNT_OF_MASK = np.array([len(lanes) for lanes in _LANE_LISTS], np.uint8)
+LANES_OF_MASK = np.array([lanes + [0] * (WIDTH - len(lanes)) for lanes in _LANE_LISTS], uint32).ravel()
+COUNT_OF_MASK = np.array([len(lanes) for lanes in _LANE_LISTS], np.uint8)
 
 # The first guess at the length of the list. It is doubled until the pairs fit.
 _PAIRS_PER_PERSON = 8
@@ -154,9 +154,9 @@ def _add_pairs(x: Floats, y: Floats, reach: Floats, i: int, j: Integer, end: Int
         in_range = (1 << min(end - j, WIDTH)) - 1
         close = as_bits(dx * dx + dy * dy < reach_sum * reach_sum) & in_range
         # Write all lanes but count only the close ones. A branch for each would be mispredicted half the time.
-        store(pairs.first, count, load(_LANES_OF_MASK, 0) + i)  # The empty mask's lanes are all zero.
-        store(pairs.second, count, load(_LANES_OF_MASK, WIDTH * close) + j)
-        count = count + int(_COUNT_OF_MASK[uint64(close)])
+        store(pairs.first, count, load(LANES_OF_MASK, 0) + i)  # The empty mask's lanes are all zero.
+        store(pairs.second, count, load(LANES_OF_MASK, WIDTH * close) + j)
+        count = count + int(COUNT_OF_MASK[uint64(close)])
         j = j + WIDTH
         if j >= end:
             return count

@@ -12,6 +12,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from crowdsweep.models.numerics.compiling import Function
@@ -186,6 +187,56 @@ def emit_convert(call: Call) -> Any:
     return getattr(call.builder, instruction)(call.values[0], call.context.get_value_type(call.result_type))
 
 
+def type_of_square_root(vector: Any) -> Any:
+    """Return the type of the vector itself."""
+    return vector
+
+
+def emit_square_root(call: Call) -> Any:
+    """Emit LLVM's square root of a vector, which is correctly rounded on every CPU."""
+    vector = call.values[0]
+    name = f"llvm.sqrt.v{WIDTH}f{call.result_type.dtype.bitwidth}"
+    function = cgutils.get_or_insert_function(call.builder.module, ir.FunctionType(vector.type, [vector.type]), name)
+    return call.builder.call(function, [vector])
+
+
+def type_of_reduction(vector: Any) -> Any:
+    """Return the type of one lane."""
+    return vector.dtype
+
+
+def emit_sum_of_lanes(call: Call) -> Any:
+    """Emit the sum of all lanes."""
+    return _reduce_by_halves(call, call.builder.fadd)
+
+
+def emit_least_of_lanes(call: Call) -> Any:
+    """Emit the minimum of all lanes."""
+    builder = call.builder
+    return _reduce_by_halves(call, lambda a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+
+
+def _reduce_by_halves(call: Call, combine: Callable[[Any, Any], Any]) -> Any:
+    """Combine the lower half of a vector with the upper half until one lane is left, and return that lane."""
+    vector = call.values[0]
+    half = WIDTH // 2
+    while half:
+        upper_half = call.shuffle(vector, vector, [(lane + half) % WIDTH for lane in range(WIDTH)])
+        vector = combine(vector, upper_half)
+        half //= 2
+    return call.builder.extract_element(vector, ir.IntType(32)(0))
+
+
+def type_of_filled(value: Any) -> Any:
+    """Return the type of a vector of single precision."""
+    return VectorType(types.float32)
+
+
+def emit_filled(call: Call) -> Any:
+    """Emit a copy of one number in each lane."""
+    return call.broadcast(0, types.float32)
+
+
 def _conversion_instruction(old: Any, new: Any) -> str:
     """Return the name of LLVM's instruction that converts a number from one of numba's types to another."""
     from_float = old in types.real_domain
@@ -247,6 +298,7 @@ for _name in ("add", "sub", "mul"):
     _define_operator(getattr(operator, _name), signed=_name, unsigned=_name, real="f" + _name)
 for _name in ("and_", "or_", "xor"):
     _define_operator(getattr(operator, _name), signed=_name, unsigned=_name, real=_name)
+_define_operator(operator.truediv, signed="fdiv", unsigned="fdiv", real="fdiv")  # for floats only
 _define_operator(operator.lshift, signed="shl", unsigned="shl", real="shl")
 _define_operator(operator.rshift, signed="ashr", unsigned="lshr", real="lshr")
 for _name, _symbol in {"lt": "<", "le": "<=", "eq": "==", "ge": ">=", "gt": ">"}.items():

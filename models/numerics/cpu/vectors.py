@@ -61,3 +61,29 @@ def as_bits(condition: Vector) -> int:
 def convert(vector: Vector, dtype: type) -> Vector:
     """Return the vector with each lane converted to another type of number."""
     return vector.astype(dtype)
+
+
+@compiled_as(codegen.type_of_square_root, codegen.emit_square_root)
+def square_root(vector: Vector) -> Vector:
+    """Return the square root of each lane of a vector of floats."""
+    return np.asarray(np.sqrt(vector))
+
+
+@compiled_as(codegen.type_of_reduction, codegen.emit_sum_of_lanes)
+def sum_of_lanes(vector: Vector) -> float:
+    """Return the sum of a vector of floats. Its halves are added to each other until one number is left."""
+    while len(vector) > 1:
+        vector = np.add(*np.split(vector, 2))
+    return float(vector[0])
+
+
+@compiled_as(codegen.type_of_reduction, codegen.emit_least_of_lanes)
+def least_of_lanes(vector: Vector) -> float:
+    """Return the least lane of a vector of floats, which must have no NaN."""
+    return float(vector.min())
+
+
+@compiled_as(codegen.type_of_filled, codegen.emit_filled)
+def filled(value: float) -> Vector:
+    """Return a vector of single precision that has this value in each lane."""
+    return np.full(WIDTH, value, np.float32)

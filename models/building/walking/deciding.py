@@ -1,0 +1,134 @@
+"""Choosing a route: the nearest exit at first, and then, if people weigh queues, the one that seems quickest."""
+
+import heapq
+
+import numpy as np
+
+from crowdsweep.models.building.hydraulic import UPWARD_SHARE
+from crowdsweep.models.building.routing.legs import NO_EXIT, NO_LEG, Record
+from crowdsweep.models.building.routing.lookup import length_at
+from crowdsweep.models.building.routing.queues import Route, clear_queues, expected_time, join_queues
+from crowdsweep.models.building.walking.state import CUT_OFF, WALKING, Crowd, Scene
+from crowdsweep.models.numerics.compiling import compiled, inlined, non_allocating
+
+# In seconds: how often people weigh the queues.
+REVIEW_INTERVAL = 2.0
+# A person changes route only to save this many seconds and this share of the time, and then keeps it for a while.
+MIN_SECONDS_SAVED = 2.0
+MIN_SHARE_SAVED = 0.05
+SECONDS_COMMITTED = 9.0
+
+
+@inlined
+def start_leg(scene: Scene, walker: Record, leg_number: int) -> None:
+    """Put a person on a leg, with the free speed that they have there."""
+    leg = scene.network.legs[leg_number]
+    room = scene.network.rooms[leg.room]
+    walker.leg = leg_number
+    speed = walker.speed
+    if room.is_flight:
+        is_upward = leg.nx > 0
+        speed = walker.speed_up if is_upward else walker.speed_down
+        if np.isnan(speed):
+            speed = walker.speed * room.downward_share * (UPWARD_SHARE if is_upward else 1.0)
+    walker.free_speed = speed * room.slope_cosine
+
+
+@non_allocating
+def take_nearest_route(scene: Scene, crowd: Crowd, walker: Record) -> None:
+    """Put a person on the shortest route to an exit that they may use. Without any, they are cut off."""
+    tables = scene.tables
+    room = scene.network.rooms[walker.room]
+    best = Route(NO_LEG, NO_EXIT, np.inf)
+    for k in range(room.first_leg, room.end_leg):
+        leg = scene.network.room_legs[k]
+        distance = _distance_on_leg(scene, walker, leg)
+        for exit_number in range(len(tables.distance_after)):
+            total = distance + tables.distance_after[exit_number, leg]
+            if total < best.distance and scene.allowed_exits[walker.group, exit_number]:
+                best = Route(leg, exit_number, total)
+    if best.leg == NO_LEG:
+        walker.stage = CUT_OFF
+        walker.leg = NO_LEG
+        walker.ex, walker.ey = 0.0, 0.0
+        walker.vx, walker.vy = 0.0, 0.0
+        crowd.progress[0].able -= 1
+    else:
+        _take(scene, walker, best)
+
+
+@compiled
+def review_routes(scene: Scene, crowd: Crowd, time: float) -> None:
+    """Let people change to a route that seems clearly quicker than their own.
+
+    Those who gain most change first, and each change is seen by the next person. So a whole queue never runs to the
+    same free door and back. Nobody turns round on a stair.
+    """
+    agents = crowd.agents[: crowd.progress[0].listed]
+    distances = np.empty(len(agents))
+    clear_queues(crowd.queues)
+    for k, agent in enumerate(agents):
+        walker = crowd.walkers[agent]
+        if walker.stage == WALKING:
+            distances[k] = (
+                _distance_on_leg(scene, walker, walker.leg) + scene.tables.distance_after[walker.exit, walker.leg]
+            )
+            join_queues(crowd.queues, scene.gates, scene.tables, Route(walker.leg, walker.exit, distances[k]), 1.0)
+
+    gainers = [(0.0, 0) for _ in range(0)]  # an empty heap of (−gain, index), whose type numba can infer
+    for k, agent in enumerate(agents):
+        walker = crowd.walkers[agent]
+        room = scene.network.rooms[walker.room]
+        has_choice = room.is_floor and room.end_leg - room.first_leg > 1
+        if walker.stage == WALKING and has_choice and time >= walker.chosen_time + SECONDS_COMMITTED:
+            _, gain = _quickest_route(scene, crowd, walker, Route(walker.leg, walker.exit, distances[k]))
+            if gain > 0:
+                heapq.heappush(gainers, (-gain, k))
+
+    while gainers:
+        _, k = heapq.heappop(gainers)
+        walker = crowd.walkers[agents[k]]
+        old = Route(walker.leg, walker.exit, distances[k])
+        new, gain = _quickest_route(scene, crowd, walker, old)
+        if gain > 0:
+            join_queues(crowd.queues, scene.gates, scene.tables, old, -1.0)
+            join_queues(crowd.queues, scene.gates, scene.tables, new, 1.0)
+            if new.leg != old.leg:
+                walker.chosen_time = time
+            _take(scene, walker, new)
+
+
+@non_allocating
+def _quickest_route(scene: Scene, crowd: Crowd, walker: Record, own: Route) -> tuple[Route, float]:
+    """Return the quickest route, and the seconds that it saves beyond what a change must save. These may be 0."""
+    tables = scene.tables
+    room = scene.network.rooms[walker.room]
+    own_time = expected_time(crowd.queues, scene.gates, tables, own, walker.speed, np.inf)
+    time_to_beat = own_time * (1 - MIN_SHARE_SAVED) - MIN_SECONDS_SAVED
+    best = own
+    best_time = time_to_beat
+    for k in range(room.first_leg, room.end_leg):
+        leg = scene.network.room_legs[k]
+        distance = _distance_on_leg(scene, walker, leg)
+        for exit_number in range(len(tables.distance_after)):
+            route = Route(leg, exit_number, distance + tables.distance_after[exit_number, leg])
+            if route.distance < best_time * walker.speed and scene.allowed_exits[walker.group, exit_number]:
+                time = expected_time(crowd.queues, scene.gates, tables, route, walker.speed, best_time)
+                if time < best_time:
+                    best = route
+                    best_time = time
+    return best, time_to_beat - best_time
+
+
+@inlined
+def _distance_on_leg(scene: Scene, walker: Record, leg: int) -> float:
+    """Return the weighted metres from a person to the end of a leg of their room."""
+    return float(length_at(scene.network, leg, walker.x, walker.y) * scene.tables.weight[leg])
+
+
+@inlined
+def _take(scene: Scene, walker: Record, route: Route) -> None:
+    if route.leg != walker.leg:
+        walker.held_since = np.inf
+    walker.exit = route.exit
+    start_leg(scene, walker, route.leg)

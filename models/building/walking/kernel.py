@@ -1,0 +1,146 @@
+"""The compiled time loop of the building model."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crowdsweep.models.building.routing.legs import Record
+from crowdsweep.models.building.routing.lookup import direction_at
+from crowdsweep.models.building.walking.cells import TRAITS, Cells, sort_into_cells
+from crowdsweep.models.building.walking.deciding import REVIEW_INTERVAL, review_routes, take_nearest_route
+from crowdsweep.models.building.walking.moving import choose_velocity, take_step, update_patience
+from crowdsweep.models.building.walking.passing import pass_in_turn, share_of_step_to_end
+from crowdsweep.models.building.walking.sight import View, find_candidates
+from crowdsweep.models.building.walking.state import ABSENT, GONE, OUTSIDE, WAITING, WALKING, Crowd, Scene
+from crowdsweep.models.numerics.compiling import inlined, kernel, non_allocating
+
+# In seconds: a time that is this little after the start of a step counts as that start, despite rounding.
+TIME_TOLERANCE = 1e-9
+# A person appears only when nobody who walks is nearer to the spot than this share of their size.
+ENTRY_CLEARANCE = 0.8
+
+
+class Workspace(NamedTuple):
+    """The work arrays of one replicate, and a number that follows from its people."""
+
+    cells: Cells
+    sight: View
+    arrivals: NDArray[np.int64]  # the people who reach the end of their leg in one step, or who appear in it
+    largest_size: float
+
+
+@kernel
+def advance(scene: Scene, crowd: Crowd, workspace: Workspace, stop: int, is_new_phase: bool) -> None:
+    """Take steps up to the step `stop`. Stop earlier if nobody else can leave, or if the log of crossings is full.
+
+    At the start of a new phase, everybody whose way has closed chooses again.
+    """
+    progress = crowd.progress[0]
+    steps_per_review = round(REVIEW_INTERVAL / scene.time_step)
+    if is_new_phase:
+        _replace_closed_routes(scene, crowd)
+    while progress.step < stop and progress.able > 0 and progress.logged + progress.listed <= len(crowd.crossings):
+        time = progress.step * scene.time_step
+        _set_off(scene, crowd, time)
+        if scene.weighs_queues and progress.step % steps_per_review == 0:
+            review_routes(scene, crowd, time)
+        _move_everybody(scene, crowd, workspace, time)
+        progress.step += 1
+        _let_appear(crowd, workspace, progress.step * scene.time_step)
+
+
+@non_allocating
+def _replace_closed_routes(scene: Scene, crowd: Crowd) -> None:
+    """Give the nearest route to each person whose own no longer leads out. Without queues to weigh, give it to all."""
+    for k in range(crowd.progress[0].listed):
+        walker = crowd.walkers[crowd.agents[k]]
+        if walker.stage != WALKING:
+            continue
+        if not scene.weighs_queues or scene.tables.distance_after[walker.exit, walker.leg] == np.inf:
+            take_nearest_route(scene, crowd, walker)
+            walker.chosen_time = -np.inf
+
+
+@non_allocating
+def _set_off(scene: Scene, crowd: Crowd, time: float) -> None:
+    """Let those set off whose time has come, and take those off the list who are gone."""
+    progress = crowd.progress[0]
+    listed = 0
+    for k in range(progress.listed):
+        walker = crowd.walkers[np.uint64(crowd.agents[k])]
+        if walker.stage == WAITING and walker.due_time <= time + TIME_TOLERANCE:
+            walker.stage = WALKING
+            walker.start_time = time
+            take_nearest_route(scene, crowd, walker)
+        if walker.stage != GONE:
+            crowd.agents[listed] = crowd.agents[k]
+            listed += 1
+    progress.listed = listed
+
+
+@non_allocating
+def _move_everybody(scene: Scene, crowd: Crowd, workspace: Workspace, time: float) -> None:
+    """Take the step that starts at `time`."""
+    listed = crowd.progress[0].listed
+    for k in range(listed):
+        walker = crowd.walkers[np.uint64(crowd.agents[k])]
+        if _is_moving(walker):
+            walker.ex, walker.ey = direction_at(scene.network, walker.leg, walker.x, walker.y)
+    present = sort_into_cells(workspace.cells, crowd.walkers, crowd.agents, listed, scene.constants.spacing)
+
+    arrival_count = 0
+    for slot in range(present):
+        agent = workspace.cells.agent[slot]
+        walker = crowd.walkers[agent]
+        if not _is_moving(walker):
+            continue
+        is_held = choose_velocity(scene, workspace.cells, workspace.sight, walker, workspace.largest_size)
+        speed_along_route = walker.vx * walker.ex + walker.vy * walker.ey
+        share = share_of_step_to_end(scene, walker)
+        if share <= 1:
+            if walker.held_since < time:
+                is_held = True
+                speed_along_route = 0.0
+            walker.held_since = min(walker.held_since, time + share * scene.time_step)
+            workspace.arrivals[arrival_count] = agent
+            arrival_count += 1
+        else:
+            take_step(scene, walker)
+        update_patience(walker, speed_along_route, is_held, scene.time_step)
+    pass_in_turn(scene, crowd, workspace.arrivals, arrival_count, time)
+
+
+@inlined
+def _is_moving(walker: Record) -> bool:
+    return bool(walker.stage == WALKING or walker.stage == OUTSIDE)
+
+
+@non_allocating
+def _let_appear(crowd: Crowd, workspace: Workspace, time: float) -> None:
+    """Let those appear whose time has come, if their spot is free. So a queue can back up beyond an entrance."""
+    appeared = 0
+    for k in range(crowd.progress[0].listed):
+        walker = crowd.walkers[np.uint64(crowd.agents[k])]
+        is_due = walker.stage == ABSENT and walker.entry_time <= time + TIME_TOLERANCE
+        if is_due and _is_spot_free(crowd, workspace, walker, appeared):
+            walker.stage = WAITING
+            walker.due_time = time + walker.reaction_time
+            workspace.arrivals[appeared] = crowd.agents[k]
+            appeared += 1
+
+
+@inlined
+def _is_spot_free(crowd: Crowd, workspace: Workspace, walker: Record, appeared: int) -> bool:
+    """Return whether a person's spot is clear of those who walk, and of the first `appeared` of the arrivals."""
+    clearance = ENTRY_CLEARANCE * walker.size
+    slots = workspace.sight.slots
+    for k in range(find_candidates(workspace.cells, slots, walker.x, walker.y, 0.0, 0.0, clearance)):
+        other = crowd.walkers[workspace.cells.agent[slots[k] // TRAITS]]
+        if other.stage == WALKING and other.room == walker.room:
+            return False
+    for k in range(appeared):
+        other = crowd.walkers[workspace.arrivals[k]]
+        if (other.x - walker.x) ** 2 + (other.y - walker.y) ** 2 < clearance**2:
+            return False
+    return True

@@ -1,0 +1,136 @@
+"""How a person reacts to the people in sight. The numbers are those of the equations in docs/building.md."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crowdsweep.models.building.presets import WalkingConstants
+from crowdsweep.models.building.routing.legs import Record
+from crowdsweep.models.building.routing.tiles import REACH
+from crowdsweep.models.building.walking.sight import FAR, View
+from crowdsweep.models.numerics.compiling import inlined
+from crowdsweep.models.numerics.cpu.vectors import (
+    WIDTH,
+    Vector,
+    filled,
+    least_of_lanes,
+    load,
+    square_root,
+    store,
+    sum_of_lanes,
+    where,
+)
+
+# In metres: an oncoming person seems this much further to the left, b0. So two who meet head on both step right.
+KEEP_RIGHT = 0.2
+# The priority from which somebody counts as a leader. A person queues behind a leader, and never squeezes past one.
+LEADER_PRIORITY = 0.7
+# The share of the spacing that the softest person gives up.
+MAX_SQUEEZE = 0.95
+
+
+class Sums(NamedTuple):
+    """The sums over the people in sight."""
+
+    crowding: float  # Σ g
+    turn: float  # −Σ g σ(b), positive to the left
+    sidestep: float  # q, positive to the left
+    overlap_x: float  # −Σ max(0, l − d) r̂
+    overlap_y: float
+
+
+@inlined
+def sum_over_people(constants: WalkingConstants, view: View, end: int, walker: Record) -> Sums:
+    """Return the sums of equations 2, 3, 6 and 7. Note each person's distance, priority and spacing in the view."""
+    ex, ey = walker.ex, walker.ey
+    own_half_spacing = constants.spacing * walker.size / 2
+    crowding = turn = sidestep = overlap_x = overlap_y = filled(0.0)
+    for k in range(0, end, WIDTH):
+        dx, dy = load(view.dx, k), load(view.dy, k)
+        distance = square_root(dx * dx + dy * dy + 1e-12)
+        inverse = 1 / distance
+        cosine = (dx * ex + dy * ey) * inverse
+        nearness = _at_least(1 - distance * (1 / REACH), 0.0)
+
+        # Somebody who stands has no direction, and is passed like an oncoming person.
+        their_ex, their_ey = load(view.ex, k), load(view.ey, k)
+        stands = their_ex * their_ex + their_ey * their_ey < 0.5
+        their_ex, their_ey = where(stands, -ex, their_ex), where(stands, -ey, their_ey)
+        oncoming = where(load(view.leg, k) == walker.leg, 0.0, _at_least(their_ex * -ex - their_ey * ey, 0.0))
+
+        offset = dy * ex - dx * ey + oncoming * KEEP_RIGHT
+        side = offset / (_at_least(offset, 0 - offset) + constants.side_blur)
+        weight = _ramp(cosine * (1 / constants.abreast)) * nearness * nearness
+        crowding = crowding + weight
+        turn = turn - weight * side
+        sidestep = sidestep - oncoming * _at_least(cosine, 0.0) * nearness * side
+
+        # Equations 5 and 9.
+        priority = (dx * (their_ex + ex) + dy * (their_ey + ey)) * inverse * 0.5
+        squeeze = _ramp(1 - priority * (1 / LEADER_PRIORITY)) * (MAX_SQUEEZE * walker.softness)
+        spacing = (load(view.half_spacing, k) + own_half_spacing) * (1 - squeeze)
+        overlap = _at_least(spacing - distance, 0.0) * inverse
+        overlap_x, overlap_y = overlap_x - overlap * dx, overlap_y - overlap * dy
+        store(view.distance, k, distance)
+        store(view.priority, k, priority)
+        store(view.spacing, k, spacing)
+    return Sums(
+        float(sum_of_lanes(crowding)),
+        float(sum_of_lanes(turn)),
+        float(sum_of_lanes(sidestep)),
+        float(sum_of_lanes(overlap_x)),
+        float(sum_of_lanes(overlap_y)),
+    )
+
+
+@inlined
+def allowed_speeds(
+    constants: WalkingConstants, view: View, end: int, ux: float, uy: float, time_gap: float
+) -> tuple[float, float]:
+    """Return the speed along u that everybody in the way allows, and the speed that the leaders alone allow.
+
+    These are equations 4 and 5, without the free speed.
+    """
+    by_all = by_leaders = filled(FAR)
+    for k in range(0, end, WIDTH):
+        dx, dy = load(view.dx, k), load(view.dy, k)
+        distance = load(view.distance, k)
+        priority = load(view.priority, k)
+        spacing = load(view.spacing, k)
+        across = (dy * ux - dx * uy) / spacing
+        in_the_way = _at_least(1 - across * across, 0.0) * _ramp((dx * ux + dy * uy) / (distance * constants.abreast))
+        keeping_gap = (distance / (in_the_way + 1e-9) - spacing) * (1 / time_gap)
+        shuffling = _at_least(1 - priority * (1 / constants.priority), 0.0) * constants.shuffle_speed
+        speed = _at_least(keeping_gap, shuffling)
+        by_all = _at_most(by_all, speed)
+        by_leaders = _at_most(by_leaders, where(priority > LEADER_PRIORITY, speed, FAR))
+    return float(least_of_lanes(by_all)), float(least_of_lanes(by_leaders))
+
+
+@inlined
+def time_gap_in_crowd(constants: WalkingConstants, crowding: float, is_on_flight: bool) -> float:
+    """Return the time gap T′ of equation 3."""
+    time_gap = constants.time_gap * (1 + (crowding / constants.crowded) ** 3)
+    return time_gap * constants.stair_gap if is_on_flight else time_gap
+
+
+@inlined
+def sidestep_speed(constants: WalkingConstants, sidestep: float) -> float:
+    """Return the speed to the left that the sum q of equation 6 gives."""
+    return float(constants.sidestep_speed * sidestep / np.sqrt(1 + sidestep * sidestep))
+
+
+@inlined
+def _at_least(values: Vector, bound: Vector | float) -> Vector:
+    return where(values > bound, values, bound)
+
+
+@inlined
+def _at_most(values: Vector, bound: Vector | float) -> Vector:
+    return where(values < bound, values, bound)
+
+
+@inlined
+def _ramp(values: Vector) -> Vector:
+    """Return the values clipped to the range from 0 to 1."""
+    return _at_most(_at_least(values, 0.0), 1.0)

@@ -1,0 +1,85 @@
+"""How walls limit a person's step. This is equation 8 of docs/building.md, and the last part of equation 2."""
+
+import numpy as np
+
+from crowdsweep.models.building.routing.legs import NO_LEG, Record
+from crowdsweep.models.building.walking.sight import View
+from crowdsweep.models.numerics.compiling import inlined
+
+# In seconds: a person takes at least this long to close the distance to their clearance from a wall, τ.
+WALL_TIME = 0.2
+# In metres: over this distance beyond the clearance, a turn towards a wall fades out, h.
+TURN_RANGE = 0.1
+# In metres: no centre ever steps nearer than this to a wall, or to a portal that the person does not make for.
+WALL_MARGIN = 0.08
+PORTAL_MARGIN = 0.002
+
+
+@inlined
+def keep_close_boundaries(view: View, count: int, walker: Record, reach: float) -> int:
+    """Keep only the boundaries within `reach`, without the person's own portal, and return their number.
+
+    In those that are kept, `away_x` and `away_y` become a unit vector, and `distance` is filled in.
+    """
+    kept = 0
+    for b in range(count):
+        boundary = view.boundaries[b]
+        if boundary.square < reach * reach and boundary.leg != walker.leg:
+            close = view.boundaries[kept]
+            distance = np.sqrt(boundary.square) + 1e-12
+            close.away_x, close.away_y = boundary.away_x / distance, boundary.away_y / distance
+            close.distance = distance
+            close.leg = boundary.leg
+            kept += 1
+    return kept
+
+
+@inlined
+def damped_turn(view: View, count: int, walker: Record, turn: float, clearance: float) -> float:
+    """Return a turn, made smaller if it leads into a wall. To the sum over people, a wall looks like free floor."""
+    damping = 0.0
+    for b in range(count):
+        boundary = view.boundaries[b]
+        if boundary.leg == NO_LEG:
+            wall_on_left = walker.ey * boundary.away_x - walker.ex * boundary.away_y
+            towards_wall = wall_on_left if turn > 0 else -wall_on_left
+            closeness = min(1.0, max(0.0, 1 - (boundary.distance - clearance) / TURN_RANGE))
+            damping = max(damping, towards_wall * closeness)
+    return turn * (1 - damping)
+
+
+@inlined
+def slide_along_walls(
+    view: View, count: int, walker: Record, vx: float, vy: float, speed: float, clearance: float, time_step: float
+) -> tuple[float, float]:
+    """Return a velocity without the parts that lead too quickly towards a boundary.
+
+    A person keeps their clearance from a wall unless the route itself, walked at `speed`, leads nearer. So a body
+    that is wider than a gap turns sideways, and never sticks.
+    """
+    for b in range(count):
+        boundary = view.boundaries[b]
+        allowed = _safe_approach(boundary, time_step)
+        if boundary.leg == NO_LEG:
+            along_route = -speed * (walker.ex * boundary.away_x + walker.ey * boundary.away_y)
+            allowed = min(allowed, max((boundary.distance - clearance) / WALL_TIME, along_route))
+        excess = max(0.0, -vx * boundary.away_x - vy * boundary.away_y - allowed)
+        vx, vy = vx + excess * boundary.away_x, vy + excess * boundary.away_y
+
+    # Sliding along one wall can lead into another, so the step is also shortened until it is safe for all. The distance
+    # to a segment is a convex function, so no position on the step is nearer than this linear estimate says.
+    scale = min(1.0, walker.free_speed / np.sqrt(vx * vx + vy * vy + 1e-18)) if count else 1.0
+    for b in range(count):
+        boundary = view.boundaries[b]
+        approach = -vx * boundary.away_x - vy * boundary.away_y
+        allowed = _safe_approach(boundary, time_step) + 1e-9
+        if scale * approach > allowed:
+            scale = allowed / approach
+    return scale * vx, scale * vy
+
+
+@inlined
+def _safe_approach(boundary: Record, time_step: float) -> float:
+    """Return the speed towards a boundary that takes a person no further than its margin in one step."""
+    margin = WALL_MARGIN if boundary.leg == NO_LEG else PORTAL_MARGIN
+    return float(max(0.0, boundary.distance - margin) / time_step)

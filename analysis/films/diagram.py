@@ -17,12 +17,11 @@ from matplotlib.path import Path
 
 from crowdsweep.analysis.films.frames import Diagram, FloatArray
 from crowdsweep.analysis.plots.labels import format_name
-from crowdsweep.analysis.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+from crowdsweep.analysis.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, VIOLET
 
 FLOOR_COLOUR = "#F2F2F2"
 EXIT_AREA_COLOUR = "#B3E2D5"
 DOOR_COLOUR = "#A08C6E"
-STAIR_COLOUR = "#6A3D9A"
 CLOSED_COLOUR = "#E00000"
 # Categories beyond these colours share the last one.
 CATEGORY_COLOURS = (
@@ -35,7 +34,7 @@ LINE_STYLES: dict[str, dict[str, Any]] = {
     "wall": {"color": "black", "linewidth": 0.8},
     "door": {"color": DOOR_COLOUR, "linewidth": 1.6},
     "exit": {"color": GREEN, "linewidth": 4},
-    "stair": {"color": STAIR_COLOUR, "linewidth": 3},
+    "stair": {"color": VIOLET, "linewidth": 3},
     "closed": {"color": CLOSED_COLOUR, "linewidth": 4},
 }
 # A cross marks what is closed too, since a narrow door is small, and not everybody can tell red from green.
@@ -43,7 +42,7 @@ CROSS: dict[str, Any] = {"marker": "x", "markersize": 9, "markeredgewidth": 1.6}
 TEXT_STYLES: dict[str, dict[str, Any]] = {
     "title": {"fontsize": 10, "fontweight": "bold"},
     "exit": {"fontsize": 8, "color": GREEN},
-    "stair": {"fontsize": 8, "color": STAIR_COLOUR},
+    "stair": {"fontsize": 8, "color": VIOLET},
     "note": {"fontsize": 8, "color": "0.25"},
 }
 LEGEND_FONT_SIZE = 9
@@ -56,7 +55,7 @@ MAX_SCALE_BAR_INCHES = 1.2
 class DiagramPainter:
     """Draws one diagram. `legend_lines` is the number of lines that its legend needs below the axes."""
 
-    COLOURS = (FLOOR_COLOUR, EXIT_AREA_COLOUR, DOOR_COLOUR, STAIR_COLOUR, CLOSED_COLOUR)
+    COLOURS = (FLOOR_COLOUR, EXIT_AREA_COLOUR, DOOR_COLOUR, VIOLET, CLOSED_COLOUR)
 
     def __init__(self, diagram: Diagram) -> None:
         self.diagram = diagram

@@ -19,11 +19,10 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from shapely.geometry.polygon import orient
 
-from crowdsweep.analysis.films.arrangement import best_grid
-from crowdsweep.analysis.films.diagram import STAIR_COLOUR
 from crowdsweep.analysis.formats.wkt import read_area
+from crowdsweep.analysis.plots.arrangement import best_grid
 from crowdsweep.analysis.plots.labels import format_name, label_of
-from crowdsweep.analysis.plots.style import GREEN, GREY
+from crowdsweep.analysis.plots.style import GREEN, GREY, VIOLET
 from crowdsweep.array_types import Floats
 
 # In inches: the width and the greatest height of all floors together, and what each floor's title takes.
@@ -99,7 +98,7 @@ def _draw_openings(ax: Axes, building: Mapping[str, Any], floor: str, area: shap
     ]
     kinds = [
         (building.get("doors", {}).values(), "white", 1.5),
-        (stair_openings, STAIR_COLOUR, 2.5),
+        (stair_openings, VIOLET, 2.5),
         (building["exits"].values(), GREEN, 2.5),
     ]
     for openings, colour, line_width in kinds:

@@ -12,6 +12,7 @@ GREEN = "#009E73"
 ORANGE = "#E69F00"
 PURPLE = "#CC79A7"
 SKY = "#56B4E9"
+VIOLET = "#6A3D9A"  # for stairs; it is not one of their colours
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, "black")
 GREY = "#C8C8C8"
 

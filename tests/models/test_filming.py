@@ -16,6 +16,7 @@ SCENES = {
     "lattice": {"agents": 50, "side": 7, "threshold": 5, "burn_in": 333, "steps": 3000},
     "gathering": {"agents": 40, "box_side": 10, "agitator_fraction": 0.1, "duration": 19.9, "burn_in": 9.9}
     | {"sample_interval": 1},
+    "building": {"time_limit": 60},
 }
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 from shapely.geometry.polygon import orient
 
-from crowdsweep.analysis.films.arrangement import TEXT_SPACE, arrange
 from crowdsweep.analysis.films.frames import Diagram, FloatArray, Label
+from crowdsweep.analysis.plots.arrangement import TEXT_SPACE, arrange
 from crowdsweep.array_types import Floats
 from crowdsweep.models.building.outputs.places import places_of
 from crowdsweep.models.building.outputs.sheets import area_of_sheet, bounds_of_sheet, left_normal, walls_of_sheet

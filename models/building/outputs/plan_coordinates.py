@@ -35,7 +35,7 @@ def _transforms_of(layout: Layout) -> Floats:
     for number, room in enumerate(layout.rooms):
         sheet = layout.sheets[room.sheet]
         if sheet.kind == "floor":
-            transforms[number, :, :2] = [(1, 0), (0, 1), sheet.origin]
+            transforms[number, :, :2] = np.vstack([np.eye(2), sheet.origin])
         elif sheet.kind == "stair":
             transforms[number, :, :2] = _behind_opening(layout, _nearest_opening(layout, number))
         if room.flight:

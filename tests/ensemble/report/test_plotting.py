@@ -17,7 +17,10 @@ TINY = {
     "queue": ({"melting_sweeps": 5, "sweeps": 2, "size_spread": 0.2}, [1, 30]),
     "lattice": ({"side": 5, "steps": 200, "burn_in": 0, "max_lag": 5}, [1, 20]),
     "gathering": ({"box_side": 12, "duration": 60, "burn_in": 20, "sample_interval": 2}, [1, 20]),
+    "building": ({"time_limit": 12, "map_cell": 1}, [1, 20]),
 }
+# The parameter that sets the number of people, if it is not `agents`.
+CROWD_SIZE = {"building": "occupants.example.count"}
 
 
 def test_three_parameters_give_panels_of_lines_with_the_right_points(run_here, waiting, tmp_path):
@@ -43,7 +46,8 @@ def test_every_built_in_model_has_pictures_of_outputs_that_it_declares():
 
 def tiny(model):
     parameters, agents = TINY[model]
-    sweep = {"model": model, "replicates": 2, "parameters": parameters, "sweep": {"agents": agents}}
+    axes = {CROWD_SIZE.get(model, "agents"): agents}
+    sweep = {"model": model, "replicates": 2, "parameters": parameters, "sweep": axes}
     return sweep | {"record": [output.name for output in MODELS[model].outputs]}
 
 

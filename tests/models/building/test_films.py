@@ -10,8 +10,8 @@ from matplotlib.colors import to_rgb
 from numpy.testing import assert_allclose, assert_array_equal
 
 from crowdsweep.analysis.films.animation import Animation
-from crowdsweep.analysis.films.arrangement import LARGEST_SPACE, arrange
 from crowdsweep.analysis.films.diagram import CATEGORY_COLOURS, CLOSED_COLOUR
+from crowdsweep.analysis.plots.arrangement import LARGEST_SPACE, arrange
 from crowdsweep.models import Camera, Stream
 from crowdsweep.models.api.camera import collect_frames
 from crowdsweep.models.building.model import Building

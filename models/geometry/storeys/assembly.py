@@ -99,7 +99,7 @@ def _openings_by_floor(
 
 def _storey_of(floor: Floor, declared: list[_Declared], area_exits: list[Exit]) -> Storey:
     """Return the rooms of one floor. Give any error its subject and its location."""
-    areas = tuple(str(way_out.area) for way_out in area_exits)
+    areas = tuple(str(way_out.area).strip() for way_out in area_exits)
     for way_out, area in zip(area_exits, areas, strict=True):
         try:
             wkt.read_area(area)
@@ -108,7 +108,7 @@ def _storey_of(floor: Floor, declared: list[_Declared], area_exits: list[Exit]) 
                 f'the area of the exit "{way_out.name}" {error}', ("exits", way_out.name, "area")
             ) from None
     try:
-        return storey_of(floor.plan, tuple(item.opening for item in declared), areas)
+        return storey_of(floor.plan.strip(), tuple(item.opening for item in declared), areas)
     except PlanError as error:
         raise InputError(f'the plan of the floor "{floor.name}" {error}', ("floors", floor.name, "plan")) from None
     except OpeningError as error:
@@ -172,7 +172,7 @@ def _check_exit_area(way_out: Exit, area: shapely.Geometry, storey: Storey) -> N
     distance = area.distance(floor)
     cause = f"lies {distance:.3g} m off" if distance > 0 else f"reaches less than {EXIT_AREA_CLEARANCE:g} m onto"
     raise InputError(
-        f'the area of the exit "{way_out.name}" at {place} {cause} the floor "{way_out.floor}", so nobody can enter it. '
-        "Draw it further onto the floor. For an opening in a wall, give `at` and `width` instead.",
+        f'the area of the exit "{way_out.name}" at {place} {cause} the floor "{way_out.floor}". '
+        "Nobody can enter it. Draw it further onto the floor, or give `at` and `width` for an opening in a wall.",
         ("exits", way_out.name, "area"),
     )

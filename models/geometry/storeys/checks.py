@@ -82,8 +82,9 @@ def _check_stair(stair: Stair, elevations: dict[str, float]) -> None:
         length = flight_length(stair, rise)
         if not MIN_FLIGHT_LENGTH <= length <= MAX_FLIGHT_LENGTH:
             raise InputError(
-                f"{joins}, {rise:g} m apart, by flights {length:.3g} m long. A flight must be from {MIN_FLIGHT_LENGTH:g} "
-                f"to {MAX_FLIGHT_LENGTH:g} m long. Check the elevations, which are in metres, and `landings`.",
+                f"{joins}, {rise:g} m apart, by flights {length:.3g} m long. "
+                f"A flight must be from {MIN_FLIGHT_LENGTH:g} to {MAX_FLIGHT_LENGTH:g} m long. "
+                "Check the elevations, which are in metres, and `landings`.",
                 floor_location,
             )
 

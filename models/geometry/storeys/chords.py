@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from shapely import Geometry
 
 from crowdsweep.array_types import Floats
 from crowdsweep.models.geometry.shapes import reverse_segments, separate_lines_of
@@ -25,7 +26,7 @@ from crowdsweep.models.geometry.storeys.boundary import (
 # In metres. No wider gap is looked for.
 MAX_GAP = 6.0
 # In metres. A wall that is thicker than this has passages, and not doorways. Gates are narrow, and may be longer.
-MAX_THICKNESS = 1.05
+MAX_THICKNESS = 1.1
 MAX_GATE_WIDTH = 0.95
 MAX_GATE_LENGTH = 2.5
 # The sine of the angle by which a chord may miss being square to a wall. It allows for rounded coordinates.
@@ -72,9 +73,14 @@ def shortest_lines(boundary: Boundary, longest: float, is_wall: Flags, forced: I
     return np.asarray(lines[np.argsort(lengths_of(lines).round(3), kind="stable")])
 
 
-def chords_of(boundary: Boundary, is_wall: Flags, forced: Indices, doors: Floats) -> Chords:
-    """Return chords of up to MAX_GAP that cross neither each other nor the lines `doors`. The shorter ones win."""
+def chords_of(boundary: Boundary, is_wall: Flags, forced: Indices, doors: Floats, exit_area: Geometry) -> Chords:
+    """Return chords of up to MAX_GAP that cross neither each other, nor the lines `doors`, nor `exit_area`.
+
+    Of two that cross, the shorter one is kept.
+    """
     lines = shortest_lines(boundary, MAX_GAP + SAME_PLACE, is_wall, forced)
+    keep_out = exit_area.buffer(-SAME_PLACE / 4)
+    lines = lines[~shapely.intersects(keep_out, separate_lines_of(lines))]
     lines = _without_clashes(np.vstack([doors, lines]), len(doors))
     chords = _merge_faces_of_doorways(lines, boundary)
     is_clear = np.ones(len(chords.lines), np.bool_)

@@ -101,7 +101,8 @@ def _drawn_gaps_at(
     on_floor = np.flatnonzero(shapely.contains_xy(boundary.area, places) & (wall_distances > FIT_TOLERANCE))
     if len(on_floor) == 0:
         return {}
-    chords = chords_of(boundary, np.ones(len(boundary.ring), np.bool_), np.empty(0, np.intp), np.empty((0, 4)))
+    is_wall = np.ones(len(boundary.ring), np.bool_)
+    chords = chords_of(boundary, is_wall, np.empty(0, np.intp), np.empty((0, 4)), Polygon())
     gaps = {}
     for number in on_floor.tolist():
         chord = _chord_at(places[number], wall_distances[number], chords)

@@ -86,7 +86,7 @@ def drawing_of(plan: str, door_places: tuple[Place, ...]) -> Drawing:
 
 
 def to_local(geometry: Geometry | Geometries, origin: Floats) -> Geometry:
-    """Return a valid area relative to `origin`. It is rounded, since the last digits of survey coordinates are noise."""
+    """Return a valid area relative to `origin`. It is rounded: the last digits of survey coordinates are noise."""
     moved = shapely.transform(geometry, lambda vertices: np.round(vertices - origin, 6))
     return shapely.make_valid(moved, method="structure", keep_collapsed=False)
 

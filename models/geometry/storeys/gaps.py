@@ -1,23 +1,138 @@
-"""Finding the openings that are merely drawn in a floor plan."""
+"""Choosing the chords of a floor that are drawn gaps: the openings that limit the flow as a door does.
 
+Think of a crowd as wide as each space, which spreads out from there. A chord is a gap if it is narrower than the widest
+crowd that reaches it, and behind it the crowd has the chord's width. So a corridor has a gap at its mouth and where it
+narrows, but none at a bend. The same is done backwards from each way out.
+"""
+
+import heapq
 from typing import NamedTuple
 
 import numpy as np
-from shapely import Geometry
+import shapely
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.geometry.storeys.boundary import Boundary, Flags
+from crowdsweep.models.geometry.storeys.boundary import Flags, directions_of, dot
+from crowdsweep.models.geometry.storeys.cells import Cells
+from crowdsweep.models.geometry.storeys.chords import MAX_THICKNESS
+from crowdsweep.models.geometry.storeys.doubles import without_doubles
+from crowdsweep.models.geometry.storeys.furniture import Furniture
+from crowdsweep.models.geometry.storeys.narrowest_cuts import with_narrowest_cuts
+
+# A gap is narrower than this share of the crowd that reaches it.
+NARROWING = 0.97
+# The crowd in a cell is narrower than the cell by the first factor, so that pilasters make no gaps. It is narrower than
+# the free circle there by the second, since that circle is √2 times as wide as two corridors that cross.
+BREADTH_RATIO = 1.15
+CIRCLE_RATIO = 1.45
+# All in metres. The crowd that spreads backwards from a way out is at most this wide.
+MAX_WAY_OUT = 4.2
+# A dead end is a mere recess if it is no wider than its mouth plus the first length, and shorter than the second or
+# than twice its width. So is one that is narrower than the third length.
+RECESS_WIDENING = 0.35
+RECESS_DEPTH = 3.0
+RECESS_WIDTH = 0.75
 
 
 class Gaps(NamedTuple):
     """The drawn gaps of a floor."""
 
-    lines: Floats
+    lines: Floats  # (gap, 4)
     widths: Floats
-    depends_on_widths: Flags
-    limits: dict[int, float]
+    depends_on_widths: Flags  # whether other widths of the declared openings might make the gap needless
+    limits: dict[int, float]  # by number among the doors and then the faces, the width of a narrower gap right there
 
 
-def find_gaps(boundary: Boundary, doors: Floats, faces: Floats, exit_areas: tuple[Geometry, ...]) -> Gaps:
-    """Return the drawn gaps."""
-    return Gaps(np.empty((0, 4)), np.empty(0), np.empty(0, np.bool_), {})
+def find_gaps(cells: Cells) -> Gaps:
+    """Return the chords that limit the flow."""
+    if cells.is_door.all():
+        return Gaps(np.empty((0, 4)), np.empty(0), np.empty(0, np.bool_), {})
+    furniture = Furniture(cells)
+    is_passed_over = furniture.open_gaps() | _is_before_narrower_opening(cells)
+
+    def with_gaps_for(crowds: Floats, is_portal: Flags, *, through_doors: bool, keeps_corridors: bool) -> Flags:
+        is_new = _narrowings(cells, crowds, through_doors=through_doors) & ~is_portal & ~is_passed_over
+        for link in np.flatnonzero(is_new).tolist():
+            is_new[link] = not _is_mouth_of_dead_end(cells, link, keeps_corridors=keeps_corridors)
+        return np.asarray(is_portal | (is_new & ~furniture.walked_round(is_portal | is_new)))
+
+    in_spaces = np.maximum(cells.breadths / BREADTH_RATIO, cells.clear_diameters / CIRCLE_RATIO)
+    at_openings = in_spaces.copy()
+    at_areas = np.zeros(len(in_spaces))
+    for way in cells.ways_out:
+        crowds = at_areas if way.kind == "area" else at_openings
+        crowds[way.cells] = np.maximum(crowds[way.cells], min(way.width, MAX_WAY_OUT))
+
+    is_certain = with_gaps_for(in_spaces, cells.is_door, through_doors=False, keeps_corridors=True)
+    is_portal = with_gaps_for(at_openings, is_certain, through_doors=True, keeps_corridors=True)
+    is_portal = with_gaps_for(at_areas, is_portal, through_doors=True, keeps_corridors=False)
+    is_portal = with_narrowest_cuts(cells, is_portal)
+
+    links, limits = without_doubles(cells, is_portal)
+    return Gaps(cells.lines[links], cells.widths[links].round(6), ~is_certain[links], limits)
+
+
+def _narrowings(cells: Cells, crowds: Floats, *, through_doors: bool) -> Flags:
+    """Return whether each link is narrower than the widest crowd that reaches it, from these widths in each cell."""
+    widths = cells.widths.tolist()
+    is_shut = (cells.is_door & (not through_doors)).tolist()
+    widest = crowds.tolist()
+    waiting = [(-crowd, cell) for cell, crowd in enumerate(widest) if crowd > 0]
+    heapq.heapify(waiting)
+    while waiting:
+        negated, cell = heapq.heappop(waiting)
+        crowd = -negated
+        if crowd < widest[cell]:
+            continue
+        for link, neighbour in cells.neighbours[cell]:
+            passing = widths[link] if widths[link] < NARROWING * crowd else crowd
+            if passing > widest[neighbour] and not is_shut[link]:
+                widest[neighbour] = passing
+                heapq.heappush(waiting, (-passing, neighbour))
+    return np.asarray(cells.widths < NARROWING * np.array(widest)[cells.sides].max(axis=1))
+
+
+def _is_before_narrower_opening(cells: Cells) -> Flags:
+    """Return whether each link leads into a shallow cell with only declared openings that are no wider in all."""
+    declared = np.zeros(len(cells.areas))
+    np.add.at(declared, cells.sides[cells.is_door], cells.widths[cells.is_door, None])
+    for way in cells.ways_out:
+        declared[way.cells] += way.width
+    chord_counts = np.bincount(cells.sides[~cells.is_door].ravel(), minlength=len(declared))
+    widths = cells.widths[:, None]
+    is_shallow = shapely.area(cells.areas)[cells.sides] <= MAX_THICKNESS * widths
+    is_limited = (declared[cells.sides] > 0) & (NARROWING * declared[cells.sides] <= widths)
+    return np.asarray((is_shallow & is_limited & (chord_counts[cells.sides] == 1)).any(axis=1))
+
+
+def _is_mouth_of_dead_end(cells: Cells, link: int, *, keeps_corridors: bool) -> bool:
+    """Return whether a link leads only into a recess, or, unless it `keeps_corridors`, into a plain corridor."""
+    width = cells.widths[link]
+    for start, outside in (cells.sides[link].tolist(), cells.sides[link, ::-1].tolist()):
+        members = _plain_dead_end(cells, link, start, outside)
+        if members is None:
+            continue
+        if not keeps_corridors:
+            return True
+        areas = cells.areas[members]
+        extent = np.ptp(dot(shapely.get_coordinates(areas), directions_of(cells.lines[link])))
+        depth = shapely.area(areas).sum() / width
+        is_slight = width < RECESS_WIDTH or depth < max(RECESS_DEPTH, 2 * width)
+        if depth < MAX_THICKNESS or (is_slight and extent <= width + RECESS_WIDENING):
+            return True
+    return False
+
+
+def _plain_dead_end(cells: Cells, mouth: int, start: int, outside: int) -> list[int] | None:
+    """Return the cells behind a link, if they have no other way out and none is much broader than that link."""
+    broadest = max(cells.widths[mouth] / NARROWING, min(cells.widths[mouth], RECESS_WIDTH) + RECESS_WIDENING)
+    members = [start]
+    for cell in members:
+        if cell == outside or cells.has_way_out[cell] or cells.breadths[cell] > broadest:
+            return None
+        for link, neighbour in cells.neighbours[cell]:
+            if cells.is_door[link]:
+                return None
+            if link != mouth and neighbour not in members:
+                members.append(neighbour)
+    return members

@@ -11,6 +11,7 @@ from crowdsweep.analysis.formats import wkt
 from crowdsweep.array_types import Floats
 from crowdsweep.models.geometry.shapes import Geometries, separate_lines_of
 from crowdsweep.models.geometry.storeys.boundary import Boundary, Indices, directions_of
+from crowdsweep.models.geometry.storeys.cells import cells_of
 from crowdsweep.models.geometry.storeys.division import divide, keys_of
 from crowdsweep.models.geometry.storeys.doors import cut_doors
 from crowdsweep.models.geometry.storeys.drawing import drawing_of, to_local
@@ -55,7 +56,8 @@ def storey_of(plan: str, openings: tuple[Opening, ...], exit_areas: tuple[str, .
 
     door_lines = np.reshape(list(doors.values()), (-1, 4))
     face_lines = np.reshape(list(faces.values()), (-1, 4))
-    gaps = find_gaps(boundary, door_lines, face_lines, areas)
+    is_stair = [openings[number].kind == "stair opening" for number in faces]
+    gaps = find_gaps(cells_of(boundary, door_lines, face_lines, is_stair, areas))
     division = divide(boundary, np.vstack([door_lines, gaps.lines]))
 
     segment_of = {key: number for number, key in enumerate(keys_of(division.boundary.segments))}

@@ -56,11 +56,12 @@ _MEASURED = WalkingConstants(
     clearance=0.445,
     wall_cost=0.35,
 )
+# The time gap and the crowding are chosen so that speeds in a corridor follow SFPE's line, 1.4 (1 − 0.266 density).
 _DESIGN = WalkingConstants(
-    time_gap=0.7,
+    time_gap=0.8,
     stair_gap=1.0,
     spacing=1.0,
-    crowded=2.4,
+    crowded=2.8,
     steering=2.8,
     abreast=0.35,
     side_blur=0.22,

@@ -3,17 +3,20 @@
 import inspect
 import json
 import re
+from typing import Any
 
 import numpy as np
 
-from crowdsweep.ensemble.text import format_table, format_unit
-from crowdsweep.models.api.checks import declarations_of
+from crowdsweep.ensemble.text import format_table, format_unit, truncate
+from crowdsweep.models.api.checks import declarations_of, find_declaration
+from crowdsweep.models.api.declarations import ANY_NAME, Declaration, Kind
 from crowdsweep.models.api.model import Model
 from crowdsweep.models.api.outputs import Output
 from crowdsweep.models.loading.registry import MODELS, reference_to
 
 # Text that needs no quotes in YAML.
 PLAIN_YAML_TEXT = re.compile(r"[\w./]([\w./:-]*\w)?", re.ASCII)
+MAX_NESTED_DEFAULT_CHARACTERS = 30
 
 
 def list_models() -> str:
@@ -31,10 +34,56 @@ def _parameter_table(model: type[Model]) -> str:
     header = ["parameter", "default", "unit", "symbol", "meaning", "range"]
     rows = []
     for parameter in declarations_of(model).values():
-        default = _as_json(parameter.default)
-        unit = format_unit(parameter.unit)
-        rows.append([parameter.name, default, unit, parameter.symbol, parameter.meaning, parameter.allowed_values])
+        rows += _parameter_rows(parameter, parameter.default)
     return format_table([header, *rows], left=len(header))
+
+
+def _parameter_rows(parameter: Declaration, default: Any) -> list[list[str]]:
+    """Return the row of a parameter, and then those of the parameters that are nested in it, under their paths."""
+    if parameter.is_required and default is None:
+        default_text = "required"
+    elif parameter.kind is Kind.SECTION and default is not None:
+        default_text = ""  # The rows of its fields have it.
+    elif parameter.is_nested:
+        default_text = truncate(_as_json(default), MAX_NESTED_DEFAULT_CHARACTERS)
+    else:
+        default_text = _as_json(default)
+    unit = format_unit(parameter.unit)
+    row = [parameter.name, default_text, unit, parameter.symbol, parameter.meaning, _range_of(parameter)]
+
+    section = _section_in(parameter)
+    section_default = default if parameter.kind is Kind.SECTION and default else {}
+    rows = [row]
+    for key, field in section.fields.items():
+        rows += _parameter_rows(field, section_default.get(key, field.default))
+    return rows
+
+
+def _section_in(parameter: Declaration) -> Declaration:
+    """Return the section that a parameter holds, in its entries if it has any. Otherwise the result has no fields."""
+    form = parameter.long_form or parameter
+    return _section_in(form.entry) if form.entry else form
+
+
+def _range_of(parameter: Declaration) -> str:
+    """Return the allowed values in words, in all forms that have no rows of their own."""
+    if parameter.is_name_list:
+        return "names, or none"
+    if parameter.kind is Kind.COLLECTION and parameter.entry and not _section_in(parameter).fields:
+        return f"{{{ANY_NAME}: {_range_of(parameter.entry) or '...'}}}"
+    phrases = [parameter.allowed_values]
+    if parameter.list_length:
+        phrases.insert(0, f"{parameter.list_length} numbers")
+    own = ", ".join(filter(None, phrases))
+    if not (parameter.text_form or parameter.long_form):
+        return own
+    forms = [own or ("a text" if parameter.item_type is str else "a number")]
+    if parameter.text_form:
+        forms.append(parameter.text_form.allowed_values or "a text")
+    if parameter.long_form:
+        has_rows = bool(_section_in(parameter).fields)
+        forms.append("the keys below" if has_rows else _range_of(parameter.long_form) or "a list")
+    return "; or ".join(forms)
 
 
 def _output_table(model: type[Model]) -> str:
@@ -66,13 +115,14 @@ def sweep_file_template(model: type[Model]) -> str:
     fixed_rows = []
     swept_rows = []
     for name, parameter in declarations_of(model).items():
-        comment = f"# {parameter.meaning}"
-        if format_unit(parameter.unit):
-            comment += f" ({parameter.unit})"
         if name in model.example_sweep:
-            swept_rows.append([f"  {name}: {_as_json(model.example_sweep[name])}", comment])
+            swept_rows.append([f"  {name}: {_as_json(model.example_sweep[name])}", _comment_on(parameter)])
         else:
-            fixed_rows.append([f"  # {name}: {_as_json(parameter.default)}", comment])
+            fixed_rows.append([f"  # {name}: {_as_json(parameter.default)}", _comment_on(parameter)])
+    for name, values in model.example_sweep.items():
+        if "." in name:
+            key = name if PLAIN_YAML_TEXT.fullmatch(name) else json.dumps(name)
+            swept_rows.append([f"  {key}: {_as_json(values)}", _comment_on(find_declaration(model, name))])
 
     reference = reference_to(model)
     if not PLAIN_YAML_TEXT.fullmatch(reference):
@@ -100,6 +150,17 @@ sweep:
 
 # Outputs beyond the default ones: {optional_outputs or "none"}.
 record: []"""
+
+
+def _comment_on(parameter: Declaration) -> str:
+    """Return the comment beside a parameter in a sweep file: its meaning, its unit, and any keys below it."""
+    comment = f"# {parameter.meaning}"
+    if format_unit(parameter.unit):
+        comment += f" ({parameter.unit})"
+    keys = ", ".join(_section_in(parameter).fields)
+    if keys and parameter.kind is Kind.COLLECTION:
+        return f"{comment}: {{{ANY_NAME}: {{{keys}}}}}"
+    return f"{comment}: {{{keys}}}" if keys else comment
 
 
 def _as_json(value: object) -> str:

@@ -1,7 +1,8 @@
 """A store as a tidy CSV table, with a row for each replicate or for each point.
 
 The table is read and written in batches of rows, so the store may be larger than memory. The columns that the export
-adds have a dot in their names, such as `flow.mean`, and so cannot clash with a name that a model declares.
+adds have a dot in their names, such as `flow.mean`, after an output or a reserved word. So they cannot clash with a
+parameter's name or path.
 """
 
 import csv

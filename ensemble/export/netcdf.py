@@ -73,7 +73,7 @@ def _is_supported(store: Snapshot, source: str) -> bool:
     array = store[source]
     dimensions = store.dimensions_of(source)
     has_named_dimensions = len(dimensions) == array.ndim and all(dimensions)
-    return array.dtype.kind in SUPPORTED_KINDS and has_named_dimensions and array.size > 0
+    return array.dtype.kind in SUPPORTED_KINDS and has_named_dimensions
 
 
 def _require_group(file: h5netcdf.File, name: str, store: Snapshot) -> h5netcdf.Group:
@@ -93,6 +93,8 @@ def _copy_array(store: Snapshot, source: str, group: h5netcdf.Group, name: str, 
     chunk_shape = _file_chunk_shape(array.shape, array.chunks)
     fill_value = _fill_value_for(kind, array.attrs)
     variable = _create_variable(store, source, group, name, chunk_shape, fill_value)
+    if array.size == 0:
+        return
     is_filled_with_nan = kind == FLOAT_KIND and np.isnan(fill_value)
     for region in _chunk_regions(array.shape, chunk_shape):
         check_stop()
@@ -117,7 +119,7 @@ def _create_variable(
 
     dtype = array.dtype
     attributes = _netcdf_attributes(array.attrs)
-    storage_options = {"chunks": chunk_shape, **COMPRESSION} if dimensions else {}
+    storage_options = {"chunks": chunk_shape, **COMPRESSION} if dimensions and array.size else {}
     if array.dtype.kind in TEXT_KINDS:
         dtype = h5py.string_dtype()
         storage_options = {}
@@ -151,6 +153,8 @@ def _file_chunk_shape(shape: tuple[int, ...], store_chunk_shape: tuple[int, ...]
     A chunk of the file consists of complete chunks of the store, so that each of those is read once, and each chunk of
     the file is written once.
     """
+    if 0 in shape:
+        return shape
     chunk_shape = list(map(min, shape, store_chunk_shape))
     for axis in reversed(range(len(shape))):
         factor = max(1, VALUES_PER_CHUNK // math.prod(chunk_shape))

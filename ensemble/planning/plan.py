@@ -1,5 +1,6 @@
 """The plan of a sweep: every point is checked, its cost and size are estimated, and the sweep is cut into blocks."""
 
+import dataclasses
 import logging
 import math
 import os
@@ -16,6 +17,8 @@ from crowdsweep.ensemble.planning.blocks import MIN_ROUNDS, BlockGrid, chunked_b
 from crowdsweep.ensemble.planning.caveats import Caveats
 from crowdsweep.ensemble.planning.checking.axes import CASE
 from crowdsweep.ensemble.planning.checking.sweep import Sweep, check_sweep
+from crowdsweep.ensemble.planning.named_labels import LabelSurvey
+from crowdsweep.ensemble.planning.nested_data import top_name
 from crowdsweep.ensemble.planning.reading.sweep_file import SweepFile
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.checks import reporting_errors_of
@@ -50,6 +53,7 @@ class Plan:
     lengths: dict[str, NDArray[np.int64]]  # for each dimension of the outputs, its length at each point
     fill_fractions: dict[str, NDArray[np.float64]]  # for each mostly-NaN output, its non-NaN fraction at each point
     max_lengths: dict[str, int]  # for each dimension of the outputs, its greatest length, which it has in the store
+    presence: dict[str, NDArray[np.bool_]]  # for each dimension whose labels differ, whether each point has each label
     coordinates: dict[str, CoordinateTable]  # by the name of the dimension that the coordinate labels
     revision: int  # the model's highest revision at any point
     caveats: tuple[str, ...]  # one line each
@@ -78,6 +82,7 @@ class _PointSurvey(NamedTuple):
     cost: NDArray[np.float64]
     lengths: dict[str, NDArray[np.int64]]
     fill_fractions: dict[str, NDArray[np.float64]]
+    labels: dict[str, LabelSurvey]  # for each dimension whose labels depend on the point
     revision: int
     caveats: tuple[str, ...]
 
@@ -108,6 +113,13 @@ def plan_sweep(sweep: Sweep, name: str) -> Plan:
     dimensions = dimensions_of(sweep.outputs)
     survey = _survey_points(sweep, dimensions)
     max_lengths = {dimension: int(lengths.max()) for dimension, lengths in survey.lengths.items()}
+    presence = {}
+    for dimension_name, label_survey in survey.labels.items():
+        max_lengths[dimension_name] = len(label_survey.labels)
+        is_present = label_survey.presence()
+        if is_present is not None:
+            presence[dimension_name] = is_present
+    sweep = dataclasses.replace(sweep, labels={key: found.labels for key, found in survey.labels.items()})
     try:
         check_replicate_size(sweep.outputs, max_lengths)
         for dimension in dimensions:
@@ -129,6 +141,7 @@ def plan_sweep(sweep: Sweep, name: str) -> Plan:
         lengths=survey.lengths,
         fill_fractions=survey.fill_fractions,
         max_lengths=max_lengths,
+        presence=presence,
         coordinates=coordinates,
         revision=survey.revision,
         caveats=survey.caveats,
@@ -138,7 +151,13 @@ def plan_sweep(sweep: Sweep, name: str) -> Plan:
 def _survey_points(sweep: Sweep, dimensions: Sequence[Dimension]) -> _PointSurvey:
     """Check each point, and ask the model for its cost, its revision, its caveats and the sizes of its outputs."""
     cost = np.empty(sweep.shape)
-    lengths = {dimension.name: np.empty(sweep.shape, np.int64) for dimension in dimensions}
+    counted = [dimension for dimension in dimensions if not callable(dimension.labels)]
+    lengths = {dimension.name: np.empty(sweep.shape, np.int64) for dimension in counted}
+    labels = {
+        dimension.name: LabelSurvey(dimension, sweep.labels.get(dimension.name, ()), sweep.shape)
+        for dimension in dimensions
+        if callable(dimension.labels)
+    }
     fill_estimators = {output.name: output.filled for output in sweep.outputs if output.filled}
     fill_fractions = {name: np.empty(sweep.shape) for name in fill_estimators}
     revisions = set()
@@ -152,12 +171,20 @@ def _survey_points(sweep: Sweep, dimensions: Sequence[Dimension]) -> _PointSurve
             texts = sweep.model.caveats_at(point)
             if texts:
                 caveats.add(texts, _case_at(sweep, index))
-            for dimension in dimensions:
+            for dimension in counted:
                 lengths[dimension.name][index] = dimension.length_at(point)
+            for label_survey in labels.values():
+                label_survey.add(index, point)
             for name, estimate in fill_estimators.items():
                 fill_fractions[name][index] = estimate(point)
+    lengths |= {name: label_survey.lengths() for name, label_survey in labels.items()}
     return _PointSurvey(
-        cost=cost, lengths=lengths, fill_fractions=fill_fractions, revision=max(revisions), caveats=caveats.texts
+        cost=cost,
+        lengths=lengths,
+        fill_fractions=fill_fractions,
+        labels=labels,
+        revision=max(revisions),
+        caveats=caveats.texts,
     )
 
 
@@ -189,7 +216,7 @@ def _choose_grid(sweep: Sweep, cost: NDArray[np.float64], max_lengths: Mapping[s
         sweep.shape,
         likely_replicates,
         replicate_seconds=float(cost.max()),
-        replicate_bytes=sum(chunked_bytes(output, max_lengths) for output in sweep.outputs),
+        replicate_bytes=max(1, sum(chunked_bytes(output, max_lengths) for output in sweep.outputs)),
         total_seconds=float(cost.sum()) * likely_replicates,
     )
     return BlockGrid((*sweep.shape, sweep.replicates), likely_grid.block_shape)
@@ -197,8 +224,8 @@ def _choose_grid(sweep: Sweep, cost: NDArray[np.float64], max_lengths: Mapping[s
 
 def _coordinate_axes(sweep: Sweep, dimension: Dimension) -> list[int]:
     """Return the positions, in `sweep.axes`, of the axes that set a parameter on which a coordinate depends."""
-    depends_on = dimension.coordinate.depends_on if dimension.coordinate else ()
-    return [position for position, axis in enumerate(sweep.axes) if axis.parameters.keys() & depends_on]
+    depends_on = set(dimension.coordinate.depends_on if dimension.coordinate else ())
+    return [position for position, axis in enumerate(sweep.axes) if set(map(top_name, axis.parameters)) & depends_on]
 
 
 def _check_coordinate_size(sweep: Sweep, dimension: Dimension, max_length: int) -> None:

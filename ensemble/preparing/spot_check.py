@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.ensemble.planning.blocks import Block, PointIndex, ReplicateIndex
+from crowdsweep.ensemble.planning.nested_data import innermost_values
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.store.integrity.digests import find_intact_replicates, indices_in_store, read_block
 from crowdsweep.ensemble.store.paths import DIGESTS
@@ -110,7 +111,7 @@ def _indices_with_value(store: Store, axis: str, value: str) -> list[int]:
     indices = []
     for index, label in enumerate(store.labels[axis]):
         is_case = axis in store.parameters_by_axis and label in cases
-        values = cases[label].values() if is_case else [label]
+        values = innermost_values(cases[label].values()) if is_case else [label]
         if value in values:
             indices.append(index)
     return indices

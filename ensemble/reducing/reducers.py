@@ -145,7 +145,7 @@ class SummaryReducer:
         first_axis = self._replicate_axis + 1
         length, *other_lengths = summary.shape[first_axis:]
         chunk_length = summary.chunks[first_axis]
-        chunks_per_slab = max(1, SLAB_VALUES // (chunk_length * math.prod(other_lengths)))
+        chunks_per_slab = max(1, SLAB_VALUES // max(1, chunk_length * math.prod(other_lengths)))
         slab_length = chunk_length * chunks_per_slab
         # The last slab takes the remainder too. Alone, a single row would be summed in another order.
         edges = [0, *range(slab_length, length - slab_length + 1, slab_length), length]
@@ -153,12 +153,15 @@ class SummaryReducer:
         return [(..., slice(start, stop), *other_slices) for start, stop in itertools.pairwise(edges)]
 
     def _unpadded_mask(self, output: StoredOutput, box: Region) -> NDArray[np.bool_]:
-        """Return a mask over a box's points and an output's dimensions that is False in the padding."""
+        """Return a mask over a box's points and an output's dimensions: False at padding and at absent labels."""
         is_unpadded = np.array(True)
         indices = np.indices(self._store.value_shape(output), sparse=True)
         for dimension, index in zip(output.dimensions, indices, strict=True):
             lengths = self._store.read(paths.length_path(dimension), box)
             is_unpadded = is_unpadded & (index < _with_output_axes(lengths, output))
+            is_present = self._store.label_presence(dimension, box)
+            if is_present is not None:
+                is_unpadded = is_unpadded & is_present.reshape(*lengths.shape, *index.shape)
         return is_unpadded
 
 

@@ -1,6 +1,7 @@
 """What has changed in a model or its data since a store was made, and so may explain why a replay differs."""
 
 from crowdsweep.ensemble.planning.checking.axes import CASE
+from crowdsweep.ensemble.planning.nested_data import innermost_values
 from crowdsweep.ensemble.planning.provenance.data_files import digest_data_files
 from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord
 from crowdsweep.ensemble.store.reading.caveats import describe_mixtures
@@ -53,7 +54,7 @@ def describe_data_changes(store: Store, model: type[Model], point: tuple[int, ..
     provenance = ProvenanceRecord.of_store(store).provenance
     if not provenance:
         return []
-    values = (store.sweep["parameters"] | store.varied_parameters_at(point)).values()
+    values = innermost_values(store.parameters_at(point).values())
     current_digests = digest_data_files(model, values)
     return [
         f"The file {escape_unprintable(file)} is missing, or is not the one that the store was made with."

@@ -12,6 +12,7 @@ from crowdsweep.analysis.statistics.censoring import late_as_infinity
 from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.backends.concurrency import map_concurrently
 from crowdsweep.ensemble.planning.blocks import Region, shape_of
+from crowdsweep.ensemble.planning.nested_data import ABSENT, value_at
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import format_count, format_list, format_settings, truncate
 from crowdsweep.errors import InputError
@@ -79,6 +80,10 @@ def _parse_at_options(store: Store, at: Sequence[str]) -> dict[str, int]:
     chosen: dict[str, int] = {}
     for option in at:
         axis, equals_sign, value = (part.strip() for part in option.partition("="))
+        for name in store.axes:
+            if "=" in name and option.startswith(f"{name}="):  # A user's name in a dotted path may have that sign.
+                axis = name
+                value = option.removeprefix(f"{name}=").strip()
         if not equals_sign:
             raise InputError(f'--at takes NAME=VALUE, not "{option}". {_describe_axes(store)}')
         if axis not in store.axes:
@@ -150,9 +155,12 @@ def _explain_unknown_axis(store: Store, name: str) -> str:
     for axis, parameters in store.parameters_by_axis.items():
         if name in parameters:
             return f"{name} is set by the {axis}, so choose that."
-    fixed = store.sweep["parameters"]
-    if name in fixed:
-        return f"{name} is {truncate(str(fixed[name]))} at every point."
+    path = tuple(name.split("."))
+    if any(value_at(case, path) is not ABSENT for case in store.sweep.get("cases", {}).values()):
+        return f"{name} is set by the case, so choose that."
+    fixed = value_at(store.sweep["parameters"], path)
+    if fixed is not ABSENT and not isinstance(fixed, Mapping):
+        return f"{name} is {truncate(str(fixed))} at every point."
     return f'there is no dimension "{name}".{did_you_mean(name, store.axes)}'
 
 

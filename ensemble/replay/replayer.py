@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 from crowdsweep.ensemble.backends.registry import StoreLocation
 from crowdsweep.ensemble.output_file import check_output_path, replacing
+from crowdsweep.ensemble.planning.named_labels import StoredOrder
+from crowdsweep.ensemble.planning.nested_data import by_path
 from crowdsweep.ensemble.replay.changes import describe_data_changes, describe_model_changes, revision_to_compare
 from crowdsweep.ensemble.replay.choice import RANKS, Choice, choose_replicate
 from crowdsweep.ensemble.replay.comparison import ReplicateResult, compare_with_store, read_stored_result
@@ -191,8 +193,7 @@ class _Replay:
         store = self._store
         try:
             with checks.reporting_errors_of(self.model):
-                values = store.sweep["parameters"] | store.varied_parameters_at(self._choice.point)
-                parameters = checks.check_parameters(self.model, values)
+                parameters = checks.check_parameters(self.model, store.parameters_at(self._choice.point))
                 dimensions = dimensions_of(self._outputs)
                 lengths = {dimension.name: dimension.length_at(parameters) for dimension in dimensions}
                 recording.check_replicate_size(self._outputs, lengths)
@@ -208,7 +209,8 @@ class _Replay:
         try:
             with one_thread(), redirect_stdout(sys.stderr):  # standard output is for results
                 prepared_model = self.model(self._parameters)
-                return run_replicate(prepared_model, self._parameters, stream, self._outputs, camera)
+                results = run_replicate(prepared_model, self._parameters, stream, self._outputs, camera)
+                return StoredOrder(self._outputs, self._parameters, self._store.named_labels).arranged(results)
         except FilmError:
             raise  # this is no failure of the replicate
         except (Exception, SystemExit) as error:
@@ -218,10 +220,11 @@ class _Replay:
     def _heading(self) -> list[str]:
         """Return the title, the parameters that the point's case and sample set, and why this replicate was chosen."""
         lines = [self.title]
-        values = self._store.varied_parameters_at(self._choice.point)
+        values = by_path(self._store.varied_parameters_at(self._choice.point))
         for axis, names in self._store.parameters_by_axis.items():
-            if names:
-                lines.append(f"The {axis} sets {format_settings({name: values[name] for name in names})}.")
+            settings = {name: values[name] for name in names if name in values}
+            if settings:
+                lines.append(f"The {axis} sets {format_settings(settings)}.")
         if self._choice.reason:
             lines.append(self._choice.reason)
         return lines

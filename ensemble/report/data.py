@@ -123,6 +123,20 @@ class ReportData:
             (selection[dimension],) = self.store.unpadded_slices(point, [dimension])
         return selection
 
+    def own_labels(self, point: PointIndex, dimensions: Iterable[str]) -> dict[str, NDArray[np.intp]]:
+        """Return the indices of a point's labels, along those of the dimensions in which it lacks some."""
+        region = tuple(slice(index, index + 1) for index in point)
+        indices = {}
+        for dimension in dimensions:
+            is_present = self.store.label_presence(dimension, region)
+            if is_present is not None:
+                indices[dimension] = np.flatnonzero(is_present)
+        return indices
+
+    def has_values_at(self, point: PointIndex, dimensions: Iterable[str]) -> bool:
+        """Return whether none of these dimensions is empty at a point."""
+        return all(part.stop > 0 for part in self.store.unpadded_slices(point, dimensions))
+
     # Choosing what to show
 
     def has_no_values(self, output: StoredOutput) -> bool:
@@ -191,7 +205,8 @@ class ReportData:
 
     def meaning_of(self, name: str) -> str:
         """Return the description of an output or a coordinate."""
-        return str(self.store[name].attrs["long_name"])
+        attributes = self.store[name].attrs
+        return str(attributes.get("meaning", attributes["long_name"]))
 
     def unit_of(self, name: str) -> str:
         """Return the unit of an output or a coordinate for display, or no text for a pure number."""

@@ -10,6 +10,11 @@ def format_value(value: object) -> str:
     """Return a parameter's value as one would type it in a sweep file, without a needless ".0"."""
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(format_value, value))}]"
+    if isinstance(value, dict):
+        parts = [f"{key}: {format_value(part)}" for key, part in value.items() if part is not None]
+        return f"{{{', '.join(parts)}}}"
+    if value is None:
+        return "-"
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):

@@ -19,6 +19,8 @@ PROVENANCE = "provenance"
 # Attributes of the root, with a sentence in each line. They are absent if they would be empty.
 CAVEATS = "caveats"
 MIXED = "mixed"
+# An attribute of the root, with JSON text: the labels of each dimension whose labels depend on the point, if any does.
+LABELS = "labels"
 
 # What reading raises if a metadata file is missing, is not JSON, or lacks an entry.
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError)

@@ -67,6 +67,8 @@ class ArrayChunks:
         return values
 
     def __setitem__(self, region: Region, values: NDArray[Any]) -> None:
+        if np.size(values) == 0:  # A dimension may have no labels.
+            return
         if self.is_direct and _has_only_plain_slices(region):
             bounded = self._with_explicit_bounds(region)
             if self._is_aligned_with_chunks(bounded):

@@ -42,6 +42,11 @@ def length_path(dimension: str) -> str:
     return f"ledger/{dimension}_unpadded"
 
 
+def presence_path(dimension: str) -> str:
+    """Return the path of the array that says whether each point has each label. It is absent if all points have all."""
+    return f"ledger/{dimension}_present"
+
+
 def share_path(output: str) -> str:
     """Return the path of the array that has the share of this output's variance that each source explains."""
     return f"effects/{output}_share"

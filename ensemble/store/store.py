@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.ensemble.backends.backend import Backend
@@ -16,10 +17,11 @@ from crowdsweep.ensemble.backends.registry import StoreLocation, backend_at
 from crowdsweep.ensemble.planning.blocks import Region
 from crowdsweep.ensemble.planning.checking.axes import CASE, SAMPLE
 from crowdsweep.ensemble.planning.checking.until import Until
+from crowdsweep.ensemble.planning.nested_data import replaced_at
 from crowdsweep.ensemble.store import paths
 from crowdsweep.ensemble.store.advice import check_attributes, describe_unsorted_axes
 from crowdsweep.ensemble.store.arrays import StoreArrays
-from crowdsweep.ensemble.store.attributes import MIXED, read_attributes
+from crowdsweep.ensemble.store.attributes import LABELS, MIXED, read_attributes
 
 logger = logging.getLogger(__name__)
 
@@ -66,6 +68,8 @@ class Store(StoreArrays):
         # The names of the sweep's axes, in the order of the arrays' dimensions.
         self.axes = self.dimensions_of("done")[:-1]
         self.labels = self._labels_by_axis()
+        # The labels of each dimension of the outputs whose labels depend on the point.
+        self.named_labels: dict[str, list[str]] = json.loads(self.attributes.get(LABELS, "{}"))
         self.parameters_by_axis = self._parameters_by_axis()
         self.outputs = [self._describe_output(name) for name in self.sweep["record"]]
         self.until = (
@@ -92,6 +96,9 @@ class Store(StoreArrays):
         for axis, names in ((CASE, first_case), (SAMPLE, sampled)):
             if axis in self.axes:
                 parameters[axis] = [name for name in names if self.has_array(name)]
+        if CASE in parameters:
+            nested = [path for path in self.table_digests if "." in path and "/" not in path and self.has_array(path)]
+            parameters[CASE] += [path for path in nested if self.dimensions_of(path) == (CASE,)]
         return parameters
 
     def _describe_output(self, name: str) -> StoredOutput:
@@ -150,6 +157,13 @@ class Store(StoreArrays):
         values |= {name: column[labels[SAMPLE]] for name, column in self._sampled_values.items()}
         return values
 
+    def parameters_at(self, index: tuple[int, ...]) -> dict[str, Any]:
+        """Return the value of every parameter at the point with this index, with the varied paths filled in."""
+        values: dict[str, Any] = self.sweep["parameters"]
+        for name, value in self.varied_parameters_at(index).items():
+            values = replaced_at(values, tuple(name.split(".")), value)
+        return values
+
     @cached_property
     def _sampled_values(self) -> dict[str, list[Any]]:
         """Return each sampled parameter's values along the axis `sample`."""
@@ -188,6 +202,11 @@ class Store(StoreArrays):
         """Return a slice for each of these dimensions of an output, which cuts off its padding at this point."""
         return tuple(slice(int(self.unpadded_lengths[dimension][point_index])) for dimension in dimensions)
 
+    def label_presence(self, dimension: str, points: Region) -> NDArray[np.bool_] | None:
+        """Return whether each point of a region has each label of a dimension, or None if all points have all."""
+        path = paths.presence_path(dimension)
+        return self.read(path, points) if path in self.table_digests else None
+
     def value_shape(self, output: StoredOutput) -> tuple[int, ...]:
         """Return the shape of one replicate's value of this output, with its padding."""
         return self[output.name].shape[len(self.grid.shape) :]
@@ -203,7 +222,7 @@ class Store(StoreArrays):
 
         `state_bytes` is the size of what the caller makes of each block. A result below 2 means one at a time.
         """
-        bytes_per_block = max(self.block_bytes(self.outputs), state_bytes)
+        bytes_per_block = max(self.block_bytes(self.outputs), state_bytes, 1)
         return min(self.backend.max_concurrency, MAX_CONCURRENT_BYTES // bytes_per_block)
 
     def replicate_paths(self) -> list[str]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from crowdsweep.ensemble.backends.concurrency import run_concurrently
 from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex, indices_in, shape_of
 from crowdsweep.ensemble.planning.checking.sweep import Sweep
+from crowdsweep.ensemble.planning.named_labels import StoredOrder
 from crowdsweep.ensemble.store.integrity.digests import replicate_digest
 from crowdsweep.ensemble.store.paths import DIGESTS, MESSAGES
 from crowdsweep.ensemble.store.store import Store
@@ -33,6 +34,8 @@ class OpenBlock:
         self._region = region
         self._first_index = [span.start for span in region]
         self.points = {index: sweep.point(index) for index in indices_in(region[:-1])}
+        outputs = sweep.outputs
+        self._orders = {index: StoredOrder(outputs, point, sweep.labels) for index, point in self.points.items()}
 
         self._done = store.read("done", region)
         self._failed = store.read("failed", region)
@@ -59,6 +62,7 @@ class OpenBlock:
     def record_success(self, index: ReplicateIndex, results: Mapping[str, NDArray[Any]]) -> None:
         """Keep the outputs of one replicate in memory, and flag it as done there."""
         local_index = self._local_index(index)
+        results = self._orders[index[:-1]].arranged(results)
         for name, result in results.items():
             if self._is_single_replicate:
                 self._values[name] = np.expand_dims(result, tuple(range(len(local_index))))
@@ -106,7 +110,7 @@ class OpenBlock:
         """
         lengths = []
         for dimension in output.dimensions:
-            lengths.append(max(dimension.length_at(point) for point in self.points.values()))
+            lengths.append(max(order.lengths[dimension.name] for order in self._orders.values()))
         shape = (*shape_of(self._region), *lengths)
         if self._is_single_replicate:
             return np.broadcast_to(np.array(np.nan, output.dtype), shape)  # This takes no memory.

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from crowdsweep.ensemble.planning.blocks import ReplicateIndex
+from crowdsweep.ensemble.planning.named_labels import StoredOrder
 from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES
 from crowdsweep.ensemble.store.integrity.digests import replicate_digest
 from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node
@@ -39,7 +40,8 @@ def first_difference(payload: WorkerPayload, digests: StoredDigests, node: Node 
                 with guard(), one_thread():
                     point = sweep.point(index[:-1])
                     stream = Stream(sweep.seed, index[-1])
-                    return replicate_digest(index, run_replicate(sweep.model(point), point, stream, sweep.outputs))
+                    results = run_replicate(sweep.model(point), point, stream, sweep.outputs)
+                    return replicate_digest(index, StoredOrder(sweep.outputs, point, sweep.labels).arranged(results))
             except (Exception, SystemExit) as error:
                 message = failure_message(error)
         return message

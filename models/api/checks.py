@@ -12,7 +12,7 @@ from crowdsweep.messages import describe_exception, did_you_mean
 from crowdsweep.models.api.declarations import Declaration, Kind, read_section
 from crowdsweep.models.api.model import Model
 from crowdsweep.models.api.nesting import with_defaults, with_value_at
-from crowdsweep.models.api.parameter_values import check_value, find_child
+from crowdsweep.models.api.parameter_values import PlainCheck, check_plain_value, check_value, find_child
 from crowdsweep.models.api.parameters import Parameters
 from crowdsweep.models.api.points import build_section
 from crowdsweep.models.api.value_checks import under_key
@@ -130,12 +130,20 @@ def with_settings(model: type[Model], values: Mapping[str, Any], settings: Mappi
     return result
 
 
-def check_setting(model: type[Model], name: str, value: Any, folder: Path = Path()) -> Any:
-    """Check the value that is given for a parameter's name or a dotted path. At a path, None removes what is there."""
+def check_setting(
+    model: type[Model], name: str, value: Any, folder: Path = Path(), check_plain: PlainCheck = check_plain_value
+) -> Any:
+    """Check the value that is given for a parameter's name or a dotted path. For an entry, None removes it."""
     declaration = find_declaration(model, name)
-    if value is None and "." in name:
+    if value is None and "." in name and holder_of(model, name) is Kind.COLLECTION:
         return None
-    return check_value(declaration, value, folder)
+    return check_value(declaration, value, folder, check_plain)
+
+
+def holder_of(model: type[Model], name: str) -> Kind:
+    """Return what holds the value at a dotted path. A list of numbers counts as a value."""
+    parent = find_declaration(model, name.rpartition(".")[0])
+    return (parent.long_form or parent).kind
 
 
 def complete_values(model: type[Model], values: Mapping[str, Any]) -> dict[str, Any]:

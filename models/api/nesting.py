@@ -10,7 +10,7 @@ from typing import Any
 from crowdsweep.errors import InputError, KeyPath
 from crowdsweep.messages import did_you_mean
 from crowdsweep.models.api.declarations import Declaration, Kind
-from crowdsweep.models.api.value_checks import under_key
+from crowdsweep.models.api.value_checks import is_list, under_key
 
 
 def dotted(path: KeyPath) -> str:
@@ -46,10 +46,8 @@ def _section_with_defaults(
         fallback = None
         if declared.one_of not in chosen or not declared.is_optional:
             fallback = default.get(key, declared.default)
-        if given.get(key) is not None:
+        if key in given:
             values[key] = with_defaults(declared, given[key], fallback)
-        elif key in given and declared.is_optional:
-            values[key] = None
         elif key in default or not declared.is_required:
             values[key] = with_defaults(declared, fallback)
     return values
@@ -110,7 +108,7 @@ def with_value_at(declaration: Declaration, old: Any, path: KeyPath, new: Any, d
         return merged(declaration, old, new)
     form = (declaration.long_form or declaration).named(declaration.name)
     if not isinstance(old, Mapping | tuple):
-        old = default if isinstance(default, Mapping | tuple) else {}
+        old = _parts_of_default(default)
     key = path[0]
     child = form.child(key)
     assert child
@@ -134,6 +132,13 @@ def with_value_at(declaration: Declaration, old: Any, path: KeyPath, new: Any, d
         child_default = default.get(key, child.default) if isinstance(default, Mapping) else child.default
     values[key] = with_value_at(child, values.get(key), path[1:], new, child_default)
     return values
+
+
+def _parts_of_default(default: Any) -> Mapping[str, Any] | tuple[Any, ...]:
+    """Return what a path can lead into where a default holds. A single value has no parts."""
+    if is_list(default):
+        return tuple(default)
+    return default if isinstance(default, Mapping) else {}
 
 
 def _require_entry(collection: Declaration, entries: Mapping[str, Any], name: str | int) -> None:

@@ -1,7 +1,8 @@
 """Checking the value of one parameter against its declaration.
 
 A checked value is plain data: a section or a collection is a dict, and a list is a tuple. A section has only the keys
-that were given, because a case or a sweep may add the others.
+that were given, because a case or a sweep may add the others. None stands for an absent optional value, an empty
+collection, or an entry that a case removes.
 """
 
 import itertools
@@ -55,7 +56,7 @@ def check_value(
 
     A file's path starts from `folder`. The error's location has the keys below the parameter.
     """
-    if value is None and declaration.is_optional:
+    if value is None and (declaration.is_optional or declaration.kind is Kind.COLLECTION):
         return None
     declaration = declaration.form_of(value)
     if declaration.kind is Kind.VALUE:
@@ -64,8 +65,7 @@ def check_value(
     for key, given in _parts_of(declaration, value).items():
         with under_key(key):
             child = find_child(declaration, key)
-            # None removes an entry, or puts a field back to its default.
-            is_removal = given is None and declaration.kind is not Kind.SEQUENCE
+            is_removal = given is None and declaration.kind is Kind.COLLECTION
             checked[key] = None if is_removal else check_value(child, given, folder, check_plain)
     return tuple(checked.values()) if declaration.kind is Kind.SEQUENCE else checked
 

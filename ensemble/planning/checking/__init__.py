@@ -5,6 +5,8 @@
 - `samples`: the key `sample`.
 - `until`: the key `until`.
 - `values`: the value of one parameter, in whichever section it stands.
+- `nested`: how `parameters`, the cases and the swept paths combine in nested parameters.
+- `blame`: the place in a sweep that set a value which the model refuses.
 - `sections`: the checks of keys that all sections share, and the path of keys that each error carries.
 - `rounding`: removing errors of rounding from swept values.
 

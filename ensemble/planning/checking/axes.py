@@ -12,12 +12,14 @@ import numpy as np
 from crowdsweep.ensemble.planning.checking import sections
 from crowdsweep.ensemble.planning.checking.rounding import round_generated_value, without_rounding_errors
 from crowdsweep.ensemble.planning.checking.values import check_parameter_value, check_settings
+from crowdsweep.ensemble.planning.nested_data import top_name
 from crowdsweep.ensemble.planning.reading.scalars import without_typography
 from crowdsweep.errors import InputError, KeyPath
+from crowdsweep.messages import describe_value
 from crowdsweep.models.api import checks
-from crowdsweep.models.api.declarations import Declaration
+from crowdsweep.models.api.declarations import Declaration, Kind
 from crowdsweep.models.api.model import Model
-from crowdsweep.models.api.parameter_values import check_value
+from crowdsweep.models.api.parameter_values import NO_NAMES, check_plain_value, check_value
 from crowdsweep.models.api.parameters import TextParameter
 from crowdsweep.models.api.value_checks import is_list, under_key
 
@@ -25,6 +27,8 @@ MAX_AXES = 16
 MAX_POINTS = 1_000_000
 MAX_CASES = 10_000
 MAX_CASE_NAME_LENGTH = 100
+# A dotted path becomes part of a folder's name in the store, which may have 255 bytes.
+MAX_PATH_BYTES = 180
 # In a linear range, a value below this fraction of the range's width is a zero with an error of rounding.
 ZERO_TOLERANCE = 1e-13
 
@@ -75,17 +79,56 @@ def check_swept(model: type[Model], content: object) -> list[Axis]:
     axes: list[Axis] = []
     for name, given in sections.check_section("sweep", content, example="name: [1, 2, 3]").items():
         with under_key(name):
-            declared = checks.find_declaration(model, name)
-            if declared.text_handling != TextParameter():  # such as a floor plan or a preset
-                raise InputError(f'{name} cannot be swept. To compare several, give each a name under "cases:".')
-            if declared.is_list:
-                raise InputError(f'{name} is a list, and cannot be swept. Move it under "parameters:" or "cases:".')
+            declared = _find_sweepable(model, name, given)
             if len(axes) == MAX_AXES:
                 raise InputError(f"a sweep may have at most {MAX_AXES} swept parameters.")
             points_so_far = math.prod(len(axis.values) for axis in axes)
             values = _check_axis_values(declared, given, MAX_POINTS // points_so_far)
             axes.append(_parameter_axis(declared, values))
     return axes
+
+
+def find_varied(model: type[Model], name: str) -> Declaration:
+    """Return the declaration for a name or a dotted path under `sweep` or `sample`, unless it holds several values."""
+    declared = checks.find_declaration(model, name)
+    if declared.kind is not Kind.VALUE:
+        inner = declared
+        while inner.kind is not Kind.VALUE and (inner.entry or inner.fields):
+            inner = inner.entry or next(iter(inner.fields.values()))
+        example = ".".join([name, *inner.name.split(".")[name.count(".") + 1 :]])
+        raise InputError(
+            f"{name} has parameters below it. Vary one of them by its path, like {example}, or compare several "
+            'values under "cases:".'
+        )
+    if len(name.encode()) > MAX_PATH_BYTES:
+        raise InputError(f"a path that is varied may have at most {MAX_PATH_BYTES} bytes. Use shorter names.")
+    return declared
+
+
+def _find_sweepable(model: type[Model], name: str, given: object) -> Declaration:
+    """Return the declaration of a swept parameter. Of a number that may also be a text, take the form that is given."""
+    declared = find_varied(model, name)
+    if declared.text_handling != TextParameter():  # such as a floor plan or a preset
+        raise InputError(f'{name} cannot be swept. To compare several, give each a name under "cases:".')
+    if declared.is_list and not declared.is_name_list:
+        raise InputError(f'{name} is a list, and cannot be swept. Move it under "parameters:" or "cases:".')
+    first = given[0] if isinstance(given, list | tuple) and given else given
+    return declared.form_of(first) if isinstance(first, str) else declared
+
+
+def _check_swept_value(declared: Declaration, given: object) -> Any:
+    """Check one value of a swept parameter. A list of names is swept by single names, or "none" for the empty list."""
+    is_other_form = (declared.is_name_list or declared.long_form) and (is_list(given) or isinstance(given, Mapping))
+    is_absent = given is None and (declared.is_optional or declared.is_name_list)
+    is_text_among_numbers = declared.text_form and isinstance(given, str)
+    if is_other_form or is_absent or is_text_among_numbers:
+        kind = "names" if declared.item_type is str else "values of one kind"
+        raise InputError(
+            f"{declared.name} can be swept only over single {kind}, not {describe_value(given)}. "
+            'To compare others, give each a name under "cases:".'
+        )
+    value = check_parameter_value(declared, given)
+    return next(iter(value), NO_NAMES) if declared.is_name_list else value
 
 
 def _check_axis_values(declared: Declaration, given: Any, max_count: int) -> tuple[Any, ...]:
@@ -113,7 +156,7 @@ def _check_axis_values(declared: Declaration, given: Any, max_count: int) -> tup
     values: dict[Any, None] = {}  # an ordered set
     for index, item in enumerate(items):
         with under_key(index):
-            value = check_parameter_value(declared, item)
+            value = _check_swept_value(declared, item)
             if value in values:
                 raise InputError(f"the value {value} of {name} is repeated.")
             values[value] = None
@@ -179,7 +222,7 @@ def check_cases(model: type[Model], content: object, folder: Path) -> dict[str, 
         with under_key(name):
             if not _is_valid_case_name(name):
                 raise InputError(f"a case's name must be one line of text, of 1 to {MAX_CASE_NAME_LENGTH} characters.")
-            if name in checks.declarations_of(model) and not isinstance(given, Mapping):
+            if top_name(name) in checks.declarations_of(model) and not isinstance(given, Mapping):
                 raise InputError(f"{name} is a parameter. Indent it under the name of its case, like wide_door:.")
             if len(cases) == MAX_CASES:
                 raise InputError(f"a sweep may have at most {MAX_CASES:,} cases.")
@@ -206,7 +249,10 @@ def case_axis(model: type[Model], cases: Mapping[str, Mapping[str, Any]], fixed:
         fallback = fixed.get(name, declared.default)
         column = [case.get(name, fallback) for case in cases.values()]
         # This converts a default, or a value from a store, to the parameter's type. A geometry is text already.
-        if not declared.is_drawing:
-            column = [check_value(declared, value) for value in column]
+        column = [check_value(declared, value, check_plain=_check_unless_drawing) for value in column]
         columns[name] = tuple(column)
     return Axis(CASE, tuple(cases), columns)
+
+
+def _check_unless_drawing(declared: Declaration, value: Any, folder: Path) -> Any:
+    return value if declared.is_drawing else check_plain_value(declared, value, folder)

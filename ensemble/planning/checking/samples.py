@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.ensemble.planning.checking import sections
-from crowdsweep.ensemble.planning.checking.axes import SAMPLE, Axis, check_scale
+from crowdsweep.ensemble.planning.checking.axes import SAMPLE, Axis, check_scale, find_varied
 from crowdsweep.ensemble.planning.checking.rounding import round_generated_value
 from crowdsweep.ensemble.planning.checking.values import check_parameter_value
 from crowdsweep.errors import InputError
@@ -124,11 +124,22 @@ def _check_ranges(model: type[Model], content: object, kind: str) -> dict[str, S
     ranges = {}
     for name, given in sections.check_section("ranges", content, example="name: [0.5, 2]").items():
         with under_key(name):
-            ranges[name] = _check_range(checks.find_declaration(model, name), given)
+            ranges[name] = _check_range(find_varied(model, name), given)
     min_ranges = 2 if kind == "saltelli" else 1
     if not min_ranges <= len(ranges) <= MAX_RANGES:
         raise InputError(f"a {kind} design takes from {min_ranges} to {MAX_RANGES} ranges, not {len(ranges)}.")
-    return {name: ranges[name] for name in checks.declarations_of(model) if name in ranges}
+    return {name: ranges[name] for name in sorted(ranges, key=lambda name: _rank_of(model, name))}
+
+
+def _rank_of(model: type[Model], name: str) -> list[int | str]:
+    """Return a key that sorts names and dotted paths as the model declares them, and users' names by the alphabet."""
+    rank = []
+    parent = checks.root_of(model)
+    for key in checks.path_of(model, name):
+        fields = list((parent.long_form or parent).fields)
+        rank.append(fields.index(str(key)) if fields else key)
+        parent = parent.child(key) or parent
+    return rank
 
 
 def _check_range(declared: Declaration, given: Any) -> SampledRange:

@@ -2,20 +2,24 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from crowdsweep.ensemble.planning.checking import sections
 from crowdsweep.ensemble.planning.checking.axes import CASE, MAX_POINTS, Axis, case_axis, check_cases, check_swept
+from crowdsweep.ensemble.planning.checking.blame import GivenPaths, given_paths_of, located_error
+from crowdsweep.ensemble.planning.checking.nested import combine_nested, emptied
 from crowdsweep.ensemble.planning.checking.samples import SampleDesign, check_sample
 from crowdsweep.ensemble.planning.checking.until import Until, check_until
 from crowdsweep.ensemble.planning.checking.values import check_settings, choose_file_name
+from crowdsweep.ensemble.planning.nested_data import innermost_values
 from crowdsweep.ensemble.planning.reading.scalars import as_keyword
-from crowdsweep.errors import InputError, KeyPath
+from crowdsweep.errors import InputError
 from crowdsweep.models.api import checks, recording
 from crowdsweep.models.api.model import Model
 from crowdsweep.models.api.outputs import Output
+from crowdsweep.models.api.parameter_values import NO_NAMES
 from crowdsweep.models.api.parameters import Parameters
 from crowdsweep.models.api.stream import MAX_SEED
 from crowdsweep.models.api.value_checks import check_number, under_key
@@ -42,12 +46,16 @@ class Sweep:
     model: type[Model]
     seed: int
     replicates: int  # at each point. With `until`, this is the upper limit.
-    fixed: dict[str, Any]  # the values under "parameters:", and the values that those imply, as a preset does
+    # The values under "parameters:", and the values that those imply, as a preset does. See `nested` for nested ones.
+    fixed: dict[str, Any]
     axes: tuple[Axis, ...]  # in this order: `case`, the swept parameters, `sample`
     record: tuple[str, ...]  # the names of all recorded outputs
     timeout: float | None = None  # for a replicate, in seconds. It alters no value, so a store does not keep it.
     design: SampleDesign | None = None  # how the points of the axis `sample` are drawn
     until: Until | None = None
+    # The labels of each dimension whose labels depend on the point, in the store's order. `plan_sweep` adds them.
+    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    given_paths: GivenPaths = field(default_factory=dict, compare=False)  # only for the places in messages
 
     @property
     def outputs(self) -> tuple[Output, ...]:
@@ -59,37 +67,22 @@ class Sweep:
         """The length of each axis."""
         return tuple(len(axis.values) for axis in self.axes)
 
-    def varied_values(self, index: tuple[int, ...]) -> dict[str, Any]:
-        """Return the values that the axes give to parameters at the point with this index."""
-        values: dict[str, Any] = {}
-        for axis, i in zip(self.axes, index, strict=True):
-            values |= axis.settings_at(i)
-        return values
-
     def point(self, index: tuple[int, ...]) -> Parameters:
         """Return all parameters at the point with this index. Raise InputError if the model refuses the point."""
+        values = dict(self.fixed)
+        at_paths = {}
+        for axis, i in zip(self.axes, index, strict=True):
+            for name, value in axis.settings_at(i).items():
+                if axis.name != CASE and checks.find_declaration(self.model, name).is_name_list:
+                    value = () if value == NO_NAMES else (value,)
+                if "." in name:
+                    at_paths[name] = value
+                else:
+                    values[name] = value
         try:
-            return checks.build_point(self.model, self.fixed | self.varied_values(index))
+            return checks.build_point(self.model, checks.with_settings(self.model, values, at_paths))
         except InputError as error:
-            context = ""
-            for axis, i in zip(self.axes, index, strict=True):
-                if axis.columns is not None:
-                    context += f"in {axis.name} {axis.values[i]}, "
-            raise InputError(context + str(error), self._key_path_to_blame(error.location, index)) from None
-
-    def _key_path_to_blame(self, names: KeyPath, index: tuple[int, ...]) -> KeyPath:
-        """Return where the user set one of these parameters, which clash at the point with this index.
-
-        A varied parameter is preferred to a fixed one. The path is empty if all of them are at their defaults.
-        """
-        for name in names:
-            for axis, i in zip(self.axes, index, strict=True):
-                if name in axis.parameters:
-                    return axis.key_path_of(name, i)
-        for name in names:
-            if name in self.fixed:
-                return ("parameters", name)
-        return ()
+            raise located_error(error, self.model, self.axes, index, self.given_paths) from None
 
     def resolved(self) -> dict[str, Any]:
         """Return the sweep as a dict, with every default and swept value written out, but without `timeout`.
@@ -97,13 +90,11 @@ class Sweep:
         A store keeps this form, and later sweeps are compared with it. Running the dict gives the same results, but a
         model class that has no file is only described in it, and cannot be loaded from it.
         """
-        first_index = (0,) * len(self.axes)
-        varied_names = set(self.varied_values(first_index))
         content: dict[str, Any] = {
             "model": reference_to(self.model),
             "seed": self.seed,
             "replicates": self.until.rule.max_replicates if self.until else self.replicates,
-            "parameters": self.point(first_index).model_dump(exclude=varied_names),
+            "parameters": self._resolved_parameters(),
         }
         for axis in self.axes:
             if axis.name == CASE:
@@ -115,6 +106,22 @@ class Sweep:
             content["until"] = self.until.resolved()
         content["record"] = list(self.record)
         return content
+
+    def _resolved_parameters(self) -> dict[str, Any]:
+        """Return the section `parameters` of the resolved sweep, in the model's order."""
+        declarations = checks.declarations_of(self.model)
+        varied_names = {name for axis in self.axes for name in axis.parameters}
+        names_in_cases = {name for axis in self.axes if axis.name == CASE for name in axis.parameters}
+        defaults = {name: declared.default for name, declared in declarations.items() if declared.is_nested}
+        first_point = self.point((0,) * len(self.axes))
+        values = first_point.model_dump(exclude=varied_names | defaults.keys())
+        for name, default in checks.complete_values(self.model, defaults).items():
+            if name not in varied_names:
+                values[name] = self.fixed.get(name, default)
+            elif name in names_in_cases and emptied(declarations[name], default) != default:
+                # Each case has the complete value. Merged into the default, it would gain that default's entries.
+                values[name] = emptied(declarations[name], default)
+        return {name: values[name] for name in dict.fromkeys([*declarations, *values]) if name in values}
 
 
 def check_sweep(content: object, folder: Path = Path()) -> Sweep:
@@ -134,7 +141,7 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
     seed = sections.check_integer("seed", given.get("seed", 0), 0, MAX_SEED)
     replicates = sections.check_integer("replicates", given["replicates"], 1, MAX_REPLICATES)
     with under_key("parameters"):
-        fixed = check_settings(model, "parameters", given.get("parameters"), folder)
+        settings = check_settings(model, "parameters", given.get("parameters"), folder)
     with under_key("cases"):
         cases = check_cases(model, given.get("cases"), folder)
     with under_key("sweep"):
@@ -144,13 +151,16 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
     if design:
         axes.append(design.axis(seed))
 
+    given_paths = given_paths_of(model, settings, cases)
+    fixed, cases = combine_nested(model, settings, cases, axes)
+
     # A value such as a preset implies other values. These never replace a value that the user gave.
     varied_names = {name for axis in axes for name in axis.parameters}
     cases = {name: checks.with_implied_values(model, case, varied_names | fixed.keys()) for name, case in cases.items()}
     fixed = checks.with_implied_values(model, fixed, varied_names)
     if cases:
         axes.insert(0, case_axis(model, cases, fixed))
-    _check_varied_parameters(model, axes, fixed)
+    _check_varied_parameters(axes, fixed)
     _check_case_characters(axes)
     _check_simulation_count(axes, replicates)
 
@@ -170,6 +180,7 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
         timeout=timeout,
         design=design,
         until=until,
+        given_paths=given_paths,
     )
 
 
@@ -194,7 +205,7 @@ def _recorded_names(given: object) -> object:
     return as_keyword(given)
 
 
-def _check_varied_parameters(model: type[Model], axes: Sequence[Axis], fixed: Mapping[str, Any]) -> None:
+def _check_varied_parameters(axes: Sequence[Axis], fixed: Mapping[str, Any]) -> None:
     """Refuse a parameter that is set in two sections, and a varied integer that is too large for a store."""
     section_of = dict.fromkeys(fixed, "parameters")
     for axis in axes:
@@ -205,8 +216,7 @@ def _check_varied_parameters(model: type[Model], axes: Sequence[Axis], fixed: Ma
                 earlier = section_of[name]
                 both = f"both {_ROLE_IN_SECTION[earlier]} and {_ROLE_IN_SECTION[section]}"
                 raise InputError(f'{name} is {both}. Remove it from "{earlier}" or from "{section}".', key_path)
-            declared = checks.declarations_of(model)[name]
-            if declared.item_type is int and not declared.is_list and max(map(abs, values)) > MAX_SWEPT_INTEGER:
+            if any(type(value) is int and abs(value) > MAX_SWEPT_INTEGER for value in values):
                 raise InputError(f"{name} is too large to be swept: a store holds whole numbers in 64 bits.", key_path)
             section_of[name] = section
 
@@ -217,7 +227,7 @@ def _check_case_characters(axes: Sequence[Axis]) -> None:
     for axis in axes:
         columns = axis.columns or {}
         for column in columns.values():
-            characters += sum(len(value) for value in column if isinstance(value, str))
+            characters += sum(len(value) for value in innermost_values(column) if isinstance(value, str))
     if characters > MAX_CASE_CHARACTERS:
         raise InputError(
             f"the cases and their files have over {MAX_CASE_CHARACTERS:,} characters. Split the sweep.", ("cases",)

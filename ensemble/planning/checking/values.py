@@ -16,40 +16,46 @@ from crowdsweep.errors import InputError
 from crowdsweep.models.api import checks
 from crowdsweep.models.api.declarations import Declaration
 from crowdsweep.models.api.model import Model
-from crowdsweep.models.api.parameter_values import check_value
+from crowdsweep.models.api.parameter_values import check_plain_value
 from crowdsweep.models.api.value_checks import is_list, under_key
 
 
 def check_settings(model: type[Model], title: str, content: object, folder: Path) -> dict[str, Any]:
     """Check a section that gives one value to each of some parameters, as `parameters` or a case does.
 
-    Return the checked values by name. Messages call the section `title`. Paths are relative to `folder`.
+    Return the checked values by name or dotted path. Messages call the section `title`. Files are relative to `folder`.
     """
     settings = {}
     for name, given in check_section(title, content, example="name: 1.5").items():
         with under_key(name):
-            declared = checks.find_declaration(model, name)
-            takes_several = declared.is_list or declared.is_drawing
-            has_several = is_list(given) or isinstance(given, Mapping)
-            if has_several and not takes_several:
-                raise InputError(f'{name} has several values. To sweep over them, move it under "sweep:".')
-            settings[name] = check_parameter_value(declared, given, folder)
+            settings[name] = checks.check_setting(model, name, given, folder, _check_fixed_value)
     return settings
 
 
+def _check_fixed_value(declared: Declaration, given: object, folder: Path) -> Any:
+    """Check a value that has no parameters nested in it, and that stands under `parameters` or in a case."""
+    takes_several = declared.is_list or declared.is_drawing
+    has_several = is_list(given) or isinstance(given, Mapping)
+    if has_several and not takes_several:
+        raise InputError(f'{declared.name} has several values. To sweep over them, move it under "sweep:".')
+    return check_parameter_value(declared, given, folder)
+
+
 def check_parameter_value(declared: Declaration, given: object, folder: Path = Path()) -> Any:
-    """Check one value of a parameter, and return it converted to the parameter's type.
+    """Check one value that has no parameters nested in it, and return it converted to the parameter's type.
 
     That type decides whether `007` in a file is a number or a text. Paths are relative to `folder`.
     """
     if declared.is_drawing:
         given = _interpret_geometry(given, folder)
+    elif declared.is_name_list:
+        given = [as_text(name) for name in given] if isinstance(given, list) else as_text(given)
     elif declared.item_type is str:
         given = as_text(given)
         if declared.allowed_values:
             # The parameter is one of some words. Try the word as typed, and then with plain dashes, quotes and spaces.
             with suppress(InputError):
-                return check_value(declared, given)
+                return check_plain_value(declared, given)
             given = as_keyword(given)
     elif declared.item_type is bool and isinstance(given, str):
         given = as_keyword(given)
@@ -57,7 +63,7 @@ def check_parameter_value(declared: Declaration, given: object, folder: Path = P
         items = given if isinstance(given, list) else [given]
         for item in items:
             refuse_ambiguous_integer(declared.name, item)
-    return check_value(declared, given, folder)
+    return check_plain_value(declared, given, folder)
 
 
 def choose_file_name(given: Any, folder: Path) -> Any:
@@ -82,16 +88,17 @@ def _is_file(name: str, folder: Path) -> bool:
 def _interpret_geometry(given: Any, folder: Path) -> Any:
     """Return the value of a parameter such as a floor plan, with plain characters wherever it is not a file's name.
 
-    The value is WKT or a file's name, a list of either, or a section with the key "file" and some options.
+    The value is WKT or a file's name, a list of either or of numbers, or a section with the key "file" and options.
     """
     if _starts_with_wkt(given):
         # WKT has only keywords and numbers.
         return [as_keyword(item) for item in given] if isinstance(given, list) else as_keyword(given)
     if isinstance(given, list):
-        return [choose_file_name(item, folder) for item in given]
+        is_numbers = all(isinstance(item, int | float) for item in given)
+        return given if is_numbers else [choose_file_name(item, folder) for item in given]
     if isinstance(given, Mapping):
-        options = dict(given)
-        for key, option in given.items():
+        options = {as_keyword(key): option for key, option in given.items()}
+        for key, option in options.items():
             if key == "file":
                 options[key] = choose_file_name(option, folder)
             elif isinstance(option, str):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from crowdsweep import __version__
 from crowdsweep.ensemble.planning.checking.sweep import Sweep
+from crowdsweep.ensemble.planning.nested_data import innermost_values
 from crowdsweep.ensemble.planning.provenance.class_digest import digest_class
 from crowdsweep.ensemble.planning.provenance.data_files import digest_data_files, short_digest
 from crowdsweep.ensemble.planning.provenance.imports import Imports, follow_imports, imported_names
@@ -53,7 +54,7 @@ def parameter_values(sweep: Sweep) -> list[object]:
     for axis in sweep.axes:
         for column in axis.parameters.values():
             values.extend(column)
-    return values
+    return innermost_values(values)
 
 
 def imports_of(model: type[Model]) -> Imports:

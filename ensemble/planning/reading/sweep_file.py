@@ -23,7 +23,7 @@ MAX_VALUE_LENGTH = 1000
 MAX_VALUES = 2_000_000
 MAX_CHARACTERS = 2**26
 MAX_MERGED_KEYS = 1_000_000
-MAX_DEPTH = 8
+MAX_DEPTH = 16
 
 _NOT_TEXT = "this is not a text file. Save the sweep as plain text."
 _TOO_DEEP = "lists or sections are nested too deeply, or repeated too often."
@@ -73,10 +73,13 @@ class SweepFile:
         """
         line = None
         part = self._root
-        for key in error.location:
-            if key not in part.children:
+        remaining = error.location
+        while remaining:
+            key, length = _find_key(part, remaining)
+            if key is None:
                 break
             line, part = part.children[key]
+            remaining = remaining[length:]
         message = str(error)
         # Text like 1,5 is a mistake only if the message quotes it as the value that was refused.
         for suspect_line, suspect in [(line, part), *part.children.values()]:
@@ -197,7 +200,8 @@ class SweepFile:
             line = _line_of(key)
             if not isinstance(key, ScalarNode):
                 raise self._error(line, "a name must come before the colon, not a list or a section.")
-            name = key.value if _has_user_names(location) else without_typography(key.value)
+            stays_as_typed = _has_user_names(location) or "." in key.value  # A dotted path may have users' names.
+            name = key.value if stays_as_typed else without_typography(key.value)
             if name in line_of_name:
                 raise self._error(line, f'"{name}" is repeated from line {line_of_name[name]}.')
             line_of_name[name] = line
@@ -248,7 +252,28 @@ def _has_user_names(location: KeyPath) -> bool:
 
     All other keys are keywords, and get plain dashes, quotes and spaces.
     """
-    return location == ("cases",)
+    is_in_parameter = location[:1] == ("parameters",) and len(location) > 1
+    is_in_case_parameter = location[:1] == ("cases",) and len(location) > 2
+    return location == ("cases",) or is_in_parameter or is_in_case_parameter
+
+
+def _find_key(part: _Part, path: KeyPath) -> tuple[str | int | None, int]:
+    """Return the key of a part that leads furthest along a path, or None, and how many of the path's keys it covers.
+
+    A dotted key covers several. If the path ends above a dotted key, that key is returned too.
+    """
+    for length in range(len(path), 1, -1):
+        dotted_key = ".".join(map(str, path[:length]))
+        if dotted_key in part.children:
+            return dotted_key, length
+    if path[0] in part.children:
+        return path[0], 1
+    for length in range(len(path), 0, -1):
+        start = ".".join(map(str, path[:length])) + "."
+        for key in part.children:
+            if str(key).startswith(start):
+                return key, len(path)
+    return None, 0
 
 
 def _line_of(node: Node) -> int:

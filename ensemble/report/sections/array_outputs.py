@@ -75,7 +75,7 @@ def _draw_model_plot(data: ReportData, model_plot: ModelPlot, point: PointIndex)
         replicate_limit = 1
     else:
         largest_output = max(_values_per_replicate(data, output) for output in outputs)
-        replicate_limit = min(MAX_PICTURE_REPLICATES, MAX_PICTURE_VALUES // largest_output)
+        replicate_limit = min(MAX_PICTURE_REPLICATES, MAX_PICTURE_VALUES // max(1, largest_output))
     # Replicates are read as one range, so the limit counts from the first that is done, and includes any gaps.
     done_replicates = np.flatnonzero(data.store.read("done", point))  # type: ignore[arg-type]
     first = int(done_replicates[0])
@@ -85,6 +85,7 @@ def _draw_model_plot(data: ReportData, model_plot: ModelPlot, point: PointIndex)
     selection = data.selection_of(point, dimensions)
     selection["replicate"] = slice(first, int(done_replicates[-1]) + 1)
     replicates = data.read_replicates([output.name for output in outputs], selection)
+    replicates = replicates.isel(data.own_labels(point, dimensions))
     if model_plot.one_run:
         replicates = replicates.sel(replicate=first)
         replicates_text = f"replicate {first}"
@@ -92,7 +93,7 @@ def _draw_model_plot(data: ReportData, model_plot: ModelPlot, point: PointIndex)
         replicates = replicates.sel(replicate=done_replicates)
         replicates_text = format_count(len(done_replicates), "run")
 
-    parameters = data.sweep["parameters"] | data.store.varied_parameters_at(point)
+    parameters = data.store.parameters_at(point)
     ax = new_axes()
     model_plot.draw(replicates, parameters, ax)
     return Plot(join_phrases("; ", data.caption_of(selection), replicates_text), ax)
@@ -114,7 +115,10 @@ def other_outputs_section(data: ReportData) -> Iterator[Part]:
         yield from notes
     for output in plotted:
         yield Subtitle(f"{output.name}: {data.meaning_of(output.name)}")
-        plots = [_plot_array_mean(data, output, point) for point in points]
+        plots = [_plot_array_mean(data, output, at) for at in points if data.has_values_at(at, output.dimensions)]
+        if not plots:
+            yield "It has no values at these points."
+            continue
         has_maps = any(len(plot.ax.figure.axes) > 1 for plot in plots)  # the second axes is a map's colour bar
         yield make_gallery(plots, share_y=not has_maps)
 
@@ -126,7 +130,7 @@ def other_outputs_section(data: ReportData) -> Iterator[Part]:
 def _can_plot_mean(data: ReportData, output: StoredOutput) -> bool:
     """Return whether an output has a summary with at most two dimensions, which is small enough to read at a point."""
     summary_values = _values_per_replicate(data, output) * len(SUMMARY_STATISTICS)
-    return output.averaged and len(output.dimensions) <= 2 and summary_values <= MAX_PICTURE_VALUES
+    return output.averaged and len(output.dimensions) <= 2 and 0 < summary_values <= MAX_PICTURE_VALUES
 
 
 def _plot_array_mean(data: ReportData, output: StoredOutput, point: PointIndex) -> Plot:
@@ -135,7 +139,7 @@ def _plot_array_mean(data: ReportData, output: StoredOutput, point: PointIndex) 
     The plot has curves along the longer dimension, or is a map if the shorter one has too many values for curves.
     """
     selection = data.selection_of(point, output.dimensions)
-    summary = data.read_array(f"summary/{output.name}", selection)
+    summary = data.read_array(f"summary/{output.name}", selection).isel(data.own_labels(point, output.dimensions))
     dimensions_by_length = sorted(output.dimensions, key=lambda dimension: summary.sizes[dimension])
     longer = dimensions_by_length[-1]
     shorter = dimensions_by_length[0] if len(dimensions_by_length) > 1 else None

@@ -3,22 +3,20 @@
 import inspect
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from itertools import islice
 
 from crowdsweep import __version__
 from crowdsweep.analysis.plots.labels import format_unit
 from crowdsweep.ensemble.planning.checking.axes import CASE, SAMPLE
 from crowdsweep.ensemble.report.data import ReportData
-from crowdsweep.ensemble.report.limits import MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.page import Heading, Part, Table
-from crowdsweep.ensemble.report.wording import format_value, omission_notes
+from crowdsweep.ensemble.report.sections.parameter_tables import case_table, nested_table, plain_parameters
+from crowdsweep.ensemble.report.wording import format_value
 from crowdsweep.ensemble.text import format_count, format_list, truncate
 from crowdsweep.models.api.checks import declarations_of
 
 DESIGN_NAMES = {"sobol": "a Sobol sequence", "latin_hypercube": "a Latin hypercube", "saltelli": "Saltelli's design"}
 # The title names at most this many varied parameters. If there are more, it gives their number.
 MAX_TITLE_PARAMETERS = 4
-MAX_CASE_VALUE_CHARACTERS = 60
 NOT_CALIBRATED = "Its default constants are not calibrated to measured crowds."
 
 
@@ -53,7 +51,8 @@ def overview_section(data: ReportData) -> Iterator[Part]:
         yield " ".join([f"It follows {source}", *(calibration or [NOT_CALIBRATED])])
     yield from _varied_parameters(data)
     if CASE in data.store.parameters_by_axis:
-        yield from _cases(data)
+        yield from case_table(data)
+    yield from nested_table(data)
     yield from _fixed_parameters(data)
     yield _output_table(data)
 
@@ -90,27 +89,13 @@ def _varied_parameters(data: ReportData) -> Iterator[Part]:
         yield f"The {format_count(len(data.store.labels[SAMPLE]), 'sample')} come from {design_name}."
 
 
-def _cases(data: ReportData) -> Iterator[Part]:
-    """Yield a table of the values that each case sets."""
-    cases = data.sweep["cases"]
-    names = list(next(iter(cases.values())))  # in a stored sweep, every case sets the same parameters
-    # The store knows a parameter's unit only if that parameter is a coordinate.
-    header = [data.name_with_unit(name) if name in data.store.parameters_by_axis[CASE] else name for name in names]
-    rows = []
-    for case, values in islice(cases.items(), MAX_TABLE_ROWS):
-        cells = [truncate(format_value(values[name]), MAX_CASE_VALUE_CHARACTERS) for name in names]
-        rows.append([case, *cells])
-    yield Table([CASE, *header], rows, text_columns=1)
-    yield from omission_notes(len(rows), len(cases), "cases")
-
-
 def _fixed_parameters(data: ReportData) -> Iterator[Part]:
     """Yield tables of the fixed parameters. Those at their defaults get a separate table, which is folded.
 
     A store has only their values. Meanings, units and defaults are known for a built-in model alone, because no other
     model's code is run.
     """
-    values = {name: truncate(format_value(value)) for name, value in data.sweep["parameters"].items()}
+    values = {name: truncate(format_value(value)) for name, value in plain_parameters(data).items()}
     if not data.built_in_model:
         if values:
             yield Table(["fixed parameter", "value"], list(values.items()), text_columns=2)

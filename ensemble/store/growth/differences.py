@@ -1,18 +1,25 @@
 """The differences between a sweep and a store's sweep that keep the two from sharing the store."""
 
 import json
+import os
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
 from crowdsweep.ensemble.planning.checking.sweep import Sweep
+from crowdsweep.ensemble.planning.nested_data import ABSENT
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.models.api.checks import declarations_of
+from crowdsweep.models.api.checks import complete_values, declarations_of
+from crowdsweep.models.api.declarations import Declaration, Kind
 from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.nesting import with_defaults
 from crowdsweep.models.loading.registry import MODELS
 
 MAX_SHOWN_CHARACTERS = 80
+MAX_SHOWN_DIFFERENCES = 12
+
+Declarations = dict[str, Declaration]
 
 
 @dataclass(frozen=True)
@@ -25,9 +32,24 @@ class ResolvedSweep:
     @classmethod
     def of_store(cls, store: Store, model: type[Model]) -> Self:
         """Return a store's sweep. A parameter that the model has gained since was, in effect, at its default."""
-        defaults = model.parameters.model_construct().model_dump()
+        nested = {name: declared.default for name, declared in declarations_of(model).items() if declared.is_nested}
+        defaults = model.parameters.model_construct().model_dump(exclude=set(nested)) | complete_values(model, nested)
         # Going through JSON gives lists for tuples and for numpy's arrays, as in the stored sweep.
-        return cls(store.sweep, dict(json.loads(json.dumps(defaults, default=lambda array: array.tolist()))))
+        as_json = json.loads(json.dumps(defaults, default=lambda array: array.tolist()))
+        stored = cls(store.sweep, {})
+        content = dict(store.sweep)
+        if "cases" in content:
+            content["cases"] = {name: stored._with_new_fields(model, case) for name, case in stored.cases.items()}
+        content["parameters"] = stored._with_new_fields(model, content["parameters"])
+        return cls(content, dict(as_json))
+
+    def _with_new_fields(self, model: type[Model], values: dict[str, Any]) -> dict[str, Any]:
+        """Return stored values with the default of each nested field that the model has gained since."""
+        completed = dict(values)
+        for name, declared in declarations_of(model).items():
+            if declared.is_nested and name in values:
+                completed[name] = _with_new_fields(declared, values[name], name, self.varied_paths)
+        return completed
 
     @property
     def cases(self) -> dict[str, dict[str, Any]]:
@@ -48,6 +70,11 @@ class ResolvedSweep:
             values_by_case[case] = {name: values.get(name) for name in names}
         return values_by_case
 
+    @property
+    def varied_paths(self) -> list[str]:
+        """Return the dotted paths that are swept or sampled."""
+        return [name for name in (*self.content["sweep"], *self.sampled_ranges) if "." in name]
+
     def is_swept_or_sampled(self, name: str) -> bool:
         """Return whether this parameter takes several values within one case."""
         return name in self.content["sweep"] or name in self.sampled_ranges
@@ -64,7 +91,27 @@ class ResolvedSweep:
             return "set by cases"
         if name in self.content["sweep"]:
             return "swept"
+        if "." in name:
+            return "fixed"
         return (self.defaults | self.content["parameters"]).get(name, "absent")
+
+
+def _with_new_fields(declared: Declaration, value: Any, path: str, varied_paths: Collection[str]) -> Any:
+    """Return a stored value with the default for each field that its sections lack, unless that field is varied."""
+    form = declared.long_form or declared
+    if isinstance(value, list) and form.kind is Kind.SEQUENCE and form.entry:
+        return [_with_new_fields(form.entry, item, f"{path}.{i}", varied_paths) for i, item in enumerate(value)]
+    if not isinstance(value, dict):
+        return value
+    completed = dict(value)
+    for key, field in form.fields.items():
+        if key not in value and not field.is_required and f"{path}.{key}" not in varied_paths:
+            completed[key] = json.loads(json.dumps(with_defaults(field, field.default)))
+    for key, part in value.items():
+        child = form.child(key)
+        if child:
+            completed[key] = _with_new_fields(child, part, f"{path}.{key}", varied_paths)
+    return completed
 
 
 def find_differences(sweep: Sweep, store: Store) -> list[str]:
@@ -79,12 +126,15 @@ def find_differences(sweep: Sweep, store: Store) -> list[str]:
     differences = []
     if store.sweep["seed"] != sweep.seed:
         differences.append(f"its seed is {store.sweep['seed']}, not {sweep.seed}")
-    differences += _point_differences(ResolvedSweep.of_store(store, model), requested, declarations_of(model))
+    stored = ResolvedSweep.of_store(store, model)
+    differences += _point_differences(stored, requested, declarations_of(model))
+    if len(differences) > MAX_SHOWN_DIFFERENCES:
+        differences[MAX_SHOWN_DIFFERENCES:] = [f"and {len(differences) - MAX_SHOWN_DIFFERENCES:,} more"]
     return differences + _output_differences(store.sweep["record"], sweep)
 
 
-def _point_differences(stored: ResolvedSweep, requested: ResolvedSweep, declared: Iterable[str]) -> list[str]:
-    """Return the differences in how the two sweeps choose their points. `declared` names the model's parameters."""
+def _point_differences(stored: ResolvedSweep, requested: ResolvedSweep, declared: Declarations) -> list[str]:
+    """Return the differences in how the two sweeps choose their points. `declared` has the model's parameters."""
     for key, noun in (("cases", "cases"), ("sample", "a sample")):
         if key in stored.content and key not in requested.content:
             return [f"it has {noun}, and this sweep does not"]
@@ -95,29 +145,36 @@ def _point_differences(stored: ResolvedSweep, requested: ResolvedSweep, declared
         case_parameters.update(case_values)
     differences = _parameter_differences(stored, requested, declared, case_parameters)
     if not differences:
-        differences = _case_differences(stored, requested, sorted(case_parameters))
+        differences = _case_differences(stored, requested, declared, sorted(case_parameters))
     if "sample" in stored.content:
         differences += _design_differences(stored.content["sample"], requested.content["sample"])
     return differences
 
 
 def _parameter_differences(
-    stored: ResolvedSweep, requested: ResolvedSweep, declared: Iterable[str], case_parameters: set[str]
+    stored: ResolvedSweep, requested: ResolvedSweep, declared: Declarations, case_parameters: set[str]
 ) -> list[str]:
     """Return a phrase for each parameter that has another fixed value, or gets its values in another way."""
     differences = []
-    for name in dict.fromkeys([*declared, *stored.content["parameters"], *stored.content["sweep"]]):
+    varied_paths = [*stored.varied_paths, *requested.varied_paths]
+    for name in dict.fromkeys([*declared, *stored.content["parameters"], *stored.content["sweep"], *varied_paths]):
         varies_within_case = stored.is_swept_or_sampled(name) or requested.is_swept_or_sampled(name)
         if name in case_parameters and not varies_within_case:
             continue  # it is compared case by case
         old = stored.describe_parameter(name)
         new = requested.describe_parameter(name)
-        if old != new:
-            differences.append(f"its {name} is {_shorten(old)}, not {_shorten(new)}")
+        for path, old_text, new_text in _differing_parts(declared.get(name), name, old, new, varied_paths):
+            differences.append(f"its {path} is {old_text}, not {new_text}")
+        if old == new == "swept" and name in stored.content["sweep"]:
+            kinds = [_kind_of(sweep.content["sweep"][name][0]) for sweep in (stored, requested)]
+            if kinds[0] != kinds[1]:
+                differences.append(f"its {name} is swept over {kinds[0]}, not over {kinds[1]}")
     return differences
 
 
-def _case_differences(stored: ResolvedSweep, requested: ResolvedSweep, names: list[str]) -> list[str]:
+def _case_differences(
+    stored: ResolvedSweep, requested: ResolvedSweep, declared: Declarations, names: list[str]
+) -> list[str]:
     """Return a phrase for each of these parameters that has another value in a case which both sweeps have."""
     requested_cases = requested.values_by_case(names)
     differences = []
@@ -126,9 +183,50 @@ def _case_differences(stored: ResolvedSweep, requested: ResolvedSweep, names: li
             continue
         for name, old in stored_values.items():
             new = requested_cases[case][name]
-            if old != new:
-                differences.append(f"its case {case} has {name} {_shorten(old)}, not {_shorten(new)}")
+            for path, old_text, new_text in _differing_parts(declared.get(name), name, old, new, stored.varied_paths):
+                differences.append(f"its case {case} has {path} {old_text}, not {new_text}")
     return differences
+
+
+def _kind_of(swept_value: object) -> str:
+    return "words" if isinstance(swept_value, str) else "numbers"
+
+
+def _differing_parts(
+    declared: Declaration | None, path: str, old: Any, new: Any, varied_paths: Collection[str]
+) -> Iterator[tuple[str, str, str]]:
+    """Yield the path, and both values as text, of each part in which two values differ. Varied parts do not count."""
+    form = declared and (declared.long_form or declared)
+    if isinstance(old, dict) and isinstance(new, dict):
+        # A model may go through a collection in its order, so another order can give other results.
+        if form and form.kind is Kind.COLLECTION and old.keys() == new.keys() and list(old) != list(new):
+            yield path, f"in the order {_shorten(', '.join(old))}", _shorten(", ".join(new))
+        parts = [(key, old.get(key, ABSENT), new.get(key, ABSENT)) for key in old | new]
+    elif (
+        isinstance(old, list) and isinstance(new, list) and len(old) == len(new) and _has_parts(path, old, varied_paths)
+    ):
+        parts = list(zip(range(len(old)), old, new, strict=True))
+    else:
+        if old != new:
+            yield path, *_distinct_texts(old, new)
+        return
+    for key, old_part, new_part in parts:
+        if f"{path}.{key}" not in varied_paths:
+            yield from _differing_parts(form and form.child(key), f"{path}.{key}", old_part, new_part, varied_paths)
+
+
+def _has_parts(path: str, items: list[Any], varied_paths: Collection[str]) -> bool:
+    """Return whether a list is compared item by item: if it holds sections, or if one of its items is varied."""
+    return any(isinstance(item, dict) for item in items) or any(name.startswith(f"{path}.") for name in varied_paths)
+
+
+def _distinct_texts(old: Any, new: Any) -> tuple[str, str]:
+    """Return two unequal values as short texts. Of two long texts that start alike, show where they differ."""
+    if isinstance(old, str) and isinstance(new, str) and _shorten(old) == _shorten(new):
+        shared_length = len(os.path.commonprefix([old, new]))  # noqa: RUF071
+        start = max(0, shared_length - MAX_SHOWN_CHARACTERS // 4)
+        return _shorten(f"... {old[start:]}"), _shorten(f"... {new[start:]}")
+    return _shorten(old), _shorten(new)
 
 
 def _design_differences(stored: dict[str, Any], requested: dict[str, Any]) -> list[str]:
@@ -153,4 +251,6 @@ def _output_differences(stored_outputs: list[str], sweep: Sweep) -> list[str]:
 
 
 def _shorten(value: Any) -> str:
+    if value is ABSENT or value is None:
+        return "absent"
     return textwrap.shorten(str(value), MAX_SHOWN_CHARACTERS, placeholder=" ...")

@@ -71,6 +71,7 @@ def _merge_sweep(requested: Sweep, store: Store) -> Sweep:
         axes=tuple(_merge_axis(name, sweep, store) for name in store.axes),
         replicates=max(sweep.replicates, store.grid.shape[-1]),
         record=tuple(store.sweep["record"]),
+        labels={name: tuple(labels) for name, labels in store.named_labels.items()},
     )
 
 

@@ -5,6 +5,7 @@ import logging
 import platform
 from typing import Any, NamedTuple, Self
 
+from crowdsweep.ensemble.planning.nested_data import innermost_values
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance.current import Provenance
 from crowdsweep.ensemble.store.attributes import MIXED, PROVENANCE
@@ -100,7 +101,7 @@ def changed_files(store: Store, current: Provenance) -> list[str]:
         values += swept_values
     for case in store.sweep.get("cases", {}).values():
         values += case.values()
-    names = dict.fromkeys(value for value in values if isinstance(value, str))
+    names = dict.fromkeys(value for value in innermost_values(values) if isinstance(value, str))
     return [name for name in names if recorded_digests.get(name) != current.files.get(name)]
 
 

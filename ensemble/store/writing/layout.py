@@ -17,12 +17,12 @@ from crowdsweep.ensemble.planning.blocks import chunk_lengths_of
 from crowdsweep.ensemble.planning.checking.axes import SAMPLE, Axis
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.store import paths
-from crowdsweep.ensemble.store.attributes import CAVEATS, ROOT_COPY, TABLE_DIGESTS
+from crowdsweep.ensemble.store.attributes import CAVEATS, LABELS, ROOT_COPY, TABLE_DIGESTS
 from crowdsweep.ensemble.store.integrity.digests import DIGEST_BYTES
 from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord
 from crowdsweep.ensemble.store.store import BYTES_PER_VALUE, Store
 from crowdsweep.ensemble.store.writing.array_builder import ArrayBuilder, Extent, Extents
-from crowdsweep.models.api.checks import declarations_of
+from crowdsweep.ensemble.store.writing.axis_columns import columns_of
 from crowdsweep.models.api.outputs import Dimension, Output, dimensions_of
 from crowdsweep.models.api.replicate import label_attributes, labels_of
 
@@ -96,6 +96,8 @@ def _root_attributes(plan: Plan, existing: Store | None, record: ProvenanceRecor
         "sweep": json.dumps(plan.sweep.resolved()),
         **record.attributes,
     }
+    if plan.sweep.labels:
+        attributes[LABELS] = json.dumps(plan.sweep.labels)
     if plan.caveats:
         attributes[CAVEATS] = "\n".join(plan.caveats)
     versions = {"python_version": platform.python_version()}
@@ -116,6 +118,7 @@ class _Layout:
         self._sweep = plan.sweep
         self._builder = builder
         self._averaged = [output for output in plan.sweep.outputs if output.averaged]
+        self._axis_columns = {axis.name: list(columns_of(plan.sweep.model, axis)) for axis in plan.sweep.axes}
         *axis_extents, replicate_extent = map(Extent, plan.grid.shape, plan.grid.block_shape)
         # The dimensions of an array with a value for each point, and of one with a value for each replicate.
         self._per_point = {axis.name: extent for axis, extent in zip(plan.sweep.axes, axis_extents, strict=True)}
@@ -206,6 +209,15 @@ class _Layout:
         for name, lengths in self._plan.lengths.items():
             attributes = label_attributes(f"length of {name}")
             builder.add_table(paths.length_path(name), tuple(self._per_point), lengths, attributes)
+        for dimension in dimensions_of(self._sweep.outputs):
+            if dimension.name in self._plan.presence:
+                self._add_dimension("ledger/", dimension)
+                builder.add_table(
+                    paths.presence_path(dimension.name),
+                    (*self._per_point, dimension.name),
+                    self._plan.presence[dimension.name],
+                    label_attributes(f"the point has this {dimension.name}"),
+                )
         if record.texts:
             file_name = self._add_labels(paths.MODEL_FILE_NAMES, record.texts.keys(), "file of the model")
             texts = np.array(list(record.texts.values()), np.dtypes.StringDType())
@@ -220,26 +232,29 @@ class _Layout:
         for axis in self._sweep.axes:
             self._add_axis(group, axis)
         for dimension in dimensions:
-            labels = labels_of(dimension, self._plan.max_lengths[dimension.name])
-            self._builder.add_index(group + dimension.name, labels, label_attributes(dimension.meaning))
-            coordinate = dimension.coordinate
-            if coordinate:
-                coordinate_dimensions, values = self._plan.coordinates[dimension.name]
-                attributes = label_attributes(coordinate.meaning, coordinate.unit)
-                self._builder.add_table(group + coordinate.name, coordinate_dimensions, values, attributes)
+            self._add_dimension(group, dimension)
+
+    def _add_dimension(self, group: str, dimension: Dimension) -> None:
+        """Add to a group the labels of a dimension of outputs, and its coordinate if it has one."""
+        name = dimension.name
+        labels = labels_of(dimension, self._plan.max_lengths[name], self._sweep.labels.get(name, ()))
+        self._builder.add_index(group + name, labels, label_attributes(dimension.meaning))
+        coordinate = dimension.coordinate
+        if coordinate:
+            coordinate_dimensions, values = self._plan.coordinates[name]
+            attributes = label_attributes(coordinate.meaning, coordinate.unit)
+            self._builder.add_table(group + coordinate.name, coordinate_dimensions, values, attributes)
 
     def _add_axis(self, group: str, axis: Axis) -> None:
         """Add the values of each parameter that an axis sets, except drawings. `case` and `sample` also get labels."""
-        declared = declarations_of(self._sweep.model)
-        parameters = {name: values for name, values in axis.parameters.items() if not declared[name].is_drawing}
+        columns = self._axis_columns[axis.name]
         if axis.columns is not None:
-            attributes = label_attributes(axis.name) | _coordinates_attribute(parameters)
+            # The attribute separates names by spaces. A path with a space is then a variable, and not a coordinate.
+            names = [column.name for column in columns if len(column.name.split()) == 1]
+            attributes = label_attributes(axis.name) | _coordinates_attribute(names)
             self._builder.add_index(group + axis.name, np.array(axis.values), attributes)
-        for name, values in parameters.items():
-            declaration = declared[name]
-            column = np.array([json.dumps(value) for value in values] if declaration.is_list else values)
-            attributes = label_attributes(declaration.meaning, declaration.unit)
-            self._builder.add_table(group + name, (axis.name,), column, attributes)
+        for column in columns:
+            self._builder.add_table(group + column.name, (axis.name,), column.values, column.attributes)
 
     def _add_replicate_index(self, group: str) -> None:
         self._builder.add_index(group + "replicate", np.arange(self._sweep.replicates), label_attributes("replicate"))

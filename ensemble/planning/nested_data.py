@@ -30,7 +30,7 @@ def leaves(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
 
 def innermost_values(values: Iterable[Any]) -> list[Any]:
     """Return the values, with each nested one replaced by its innermost values and each list of names by its names."""
-    found = []
+    found: list[Any] = []
     for value in values:
         for _, leaf in leaves(value):
             is_name_list = isinstance(leaf, list | tuple) and leaf and isinstance(leaf[0], str)

@@ -85,6 +85,8 @@ class ReportData:
         coordinate_names = list(kept_dimensions)
         for listing_name in (name, *kept_dimensions):
             coordinate_names += str(self.store[prefix + listing_name].attrs.get("coordinates", "")).split()
+        if SAMPLE in kept_dimensions:  # The attribute cannot list a path that has a space.
+            coordinate_names += self.sampled_parameters
         coordinates = {
             coordinate: self._read_coordinate(prefix + coordinate).isel(selection, missing_dims="ignore")
             for coordinate in coordinate_names

@@ -20,7 +20,7 @@ PROVENANCE = "provenance"
 CAVEATS = "caveats"
 MIXED = "mixed"
 # An attribute of the root, with JSON text: the labels of each dimension whose labels depend on the point, if any does.
-LABELS = "labels"
+LABELS = "dimension_labels"
 
 # What reading raises if a metadata file is missing, is not JSON, or lacks an entry.
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError)

@@ -184,11 +184,12 @@ def _read_list(described: Declaration, annotation: Any, constraints: list[Any]) 
         raise _unsupported_type(described, annotation)
     bounds = [constraint for constraint in constraints if _describe_bounds([constraint])]
     item = _read_single_value(described, arguments[0], bounds)
+    list_type: Any = GenericAlias(tuple, (_constrained(arguments[0], bounds), ...))
     return dataclasses.replace(
         item,
         is_list=True,
         list_length=None if has_any_length else len(arguments),
-        validator=pydantic.TypeAdapter(GenericAlias(tuple, (_constrained(arguments[0], bounds), ...))),
+        validator=pydantic.TypeAdapter(list_type),
         text_handling=_text_handling_in(constraints),
         entry=None if item.item_type is str else item.named(f"{described.name}.{ANY_INDEX}"),
     )

@@ -49,7 +49,7 @@ def _has_several_parts(annotation: Any) -> bool:
 
 def _move_bounds_to_items(field: FieldInfo) -> bool:
     """Move a field's bounds to where `declarations` applies them to each number. Return whether it had any."""
-    bounds = {}
+    bounds: dict[str, float] = {}
     others = []
     for constraint in field.metadata:
         found = {key: getattr(constraint, key) for key in ("gt", "ge", "lt", "le") if hasattr(constraint, key)}

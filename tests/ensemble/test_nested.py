@@ -10,8 +10,11 @@ import pytest
 import xarray
 
 from crowdsweep.ensemble.cli.model_text import describe_model, sweep_file_template
+from crowdsweep.ensemble.export.exporter import export_store
 from crowdsweep.ensemble.planning.plan import load_plan
+from crowdsweep.ensemble.replay.replayer import replay_replicate
 from crowdsweep.ensemble.report.sections.rerun import sweep_as_yaml
+from crowdsweep.ensemble.report.writer import write_report
 from crowdsweep.errors import InputError
 
 HEAD = """\
@@ -158,12 +161,12 @@ def test_a_name_means_the_same_at_every_point_and_its_absence_is_not_late(write,
 
 
 def test_a_store_grows_by_values_cases_and_labels(write, run_here, tmp_path):
-    head = HEAD.replace("  groups:\n", "  groups: {}\n#").replace("\n    fans", "#").split("#")[0]
+    head = HEAD.partition("  groups:")[0]
     cases = "sweep:\n  gates.east.width: [3]\ncases:\n  empty: {}\n"
     first = run_here(write(cases, head), tmp_path / "s.zarr")
     assert first.sizes["group"] == 0
     more = "  other: {groups: {a: {count: 8}}, gates: {west: {width: 2}, north: {width: 3}}}\n"
-    sweep = write(cases.replace("[3]", "[1, 3]") + more, head)
+    sweep = write(cases.replace("[3]", "[3, 5]") + more, head)
     grown = run_here(sweep, tmp_path / "s.zarr")
     xarray.testing.assert_equal(grown, run_here(sweep, tmp_path / "fresh.zarr"))
     assert grown.group_time.sel({"case": "other", "gates.east.width": 3, "group": "a"})[0] == 1
@@ -220,3 +223,62 @@ def test_the_listing_has_the_paths_and_the_template_runs(write):
     assert "gates.NAME.steps.INDEX.seconds" in listing
     template = re.sub(r"(?m)^  # ", "  ", sweep_file_template(model))
     assert [point.gates["main"].width for point in points_of(write("", template))] == [1, 2]
+
+
+@pytest.mark.slow
+def test_an_edited_model_is_checked_against_replicates_with_gaps_in_their_labels(write, run_here, tmp_path, capsys):
+    run_here(write(CASES), tmp_path / "s.zarr")
+    model = tmp_path / "venue.py"
+    model.write_text(
+        model.read_text().replace("    label: str", '    lit: bool = parameter(True, "lit")\n    label: str')
+    )
+    grown = run_here(write(CASES, HEAD.replace("replicates: 2", "replicates: 3")), tmp_path / "s.zarr")
+    assert "gave the same values" in capsys.readouterr().err
+    assert grown.done.all()
+
+
+@pytest.mark.slow
+def test_a_file_that_a_nested_text_names_is_watched(write, run_here, tmp_path):
+    (tmp_path / "notes.txt").write_text("one")
+    results = run_here(write("  gates.west.label: notes.txt\n"), tmp_path / "s.zarr")
+    assert list(json.loads(results.attrs["provenance"])["files"]) == ["notes.txt"]
+
+
+@pytest.mark.slow
+def test_replay_report_and_export(write, run_here, tmp_path):
+    store = tmp_path / "s.zarr"
+    results = run_here(write(CASES.replace("both: {}", "both: {}\n  nobody: {groups: null}")), store)
+    replay = replay_replicate(store, "1", ["case=no_west", "gates.east.width=6"], model=f"{tmp_path}/venue.py:Venue")
+    assert "agrees with the store in every value" in replay.text
+
+    write_report(store, str(tmp_path / "s.html"))
+    page = (tmp_path / "s.html").read_text()
+    assert re.search(r"gates\.east</td><td[^>]*>\{at: \[9, 4\].*width: varied\}", page)
+
+    export_store(store, str(tmp_path / "s.nc"), summary=False)
+    with xarray.open_dataset(tmp_path / "s.nc") as exported:
+        np.testing.assert_equal(exported.share.values, results.share.values)
+    export_store(store, str(tmp_path / "s.csv"), summary=True)
+    assert '"case","gates.east.width","done"' in (tmp_path / "s.csv").read_text()
+
+
+@pytest.mark.slow
+def test_sobol_indices_and_the_report_of_sampled_paths(write, run_here, tmp_path):
+    ranges = "{groups.a b.delay: [0, 30], gates.west.at.0: [0, 1]}"
+    text = f"    a b: {{count: 400}}\nsample: {{design: saltelli, points: 64, ranges: {ranges}}}\n"
+    run_here(write(text), tmp_path / "s.zarr")
+    effects = xarray.open_zarr(tmp_path / "s.zarr", group="effects", chunks=None)
+    total = effects.total_time_total_order.isel(estimate=0).to_series().to_dict()
+    assert total == pytest.approx({"gates.west.at.0": 0, "groups.a b.delay": 1}, abs=0.1)
+    write_report(tmp_path / "s.zarr", str(tmp_path / "s.html"))
+    assert "groups.a b.delay" in (tmp_path / "s.html").read_text()
+
+
+@pytest.mark.slow
+def test_a_dimension_without_labels_is_summarised_reported_and_exported(write, run_here, tmp_path):
+    store = tmp_path / "s.zarr"
+    run_here(write("until: {statistic: mean, within: 1%}\n", "model: venue.py:Venue\nreplicates: 40\n"), store)
+    write_report(store, str(tmp_path / "s.html"))
+    export_store(store, str(tmp_path / "s.nc"), summary=True)
+    with xarray.open_dataset(tmp_path / "s.nc") as exported:
+        assert exported.share.sizes["group"] == 0

@@ -94,8 +94,10 @@ def _interpret_geometry(given: Any, folder: Path) -> Any:
         # WKT has only keywords and numbers.
         return [as_keyword(item) for item in given] if isinstance(given, list) else as_keyword(given)
     if isinstance(given, list):
-        is_numbers = all(isinstance(item, int | float) for item in given)
-        return given if is_numbers else [choose_file_name(item, folder) for item in given]
+        names = [choose_file_name(item, folder) for item in given]
+        has_only_numbers = all(isinstance(item, int | float) for item in given)
+        names_files = all(isinstance(name, str) and _is_file(name, folder) for name in names)
+        return given if has_only_numbers and not names_files else names
     if isinstance(given, Mapping):
         options = {as_keyword(key): option for key, option in given.items()}
         for key, option in options.items():

@@ -45,7 +45,7 @@ def _differing_parts(path: str, values: list[Any]) -> dict[str, list[Any]]:
         return {}
     if not all(isinstance(value, dict) for value in values):
         return {path: values}
-    parts = {}
+    parts: dict[str, list[Any]] = {}
     for key in dict.fromkeys(key for value in values for key in value):
         parts |= _differing_parts(f"{path}.{key}", [value.get(key) for value in values])
     return parts
@@ -93,7 +93,7 @@ def _shared_part(values: list[Any]) -> Any:
 
 def plain_parameters(data: ReportData) -> dict[str, Any]:
     """Return the fixed parameters that neither of the other tables shows."""
-    first_case = next(iter(data.sweep.get("cases", {}).values()), {})
+    first_case: dict[str, Any] = next(iter(data.sweep.get("cases", {}).values()), {})
     varied_within = {top_name(name) for name in (*data.axes, *data.sampled_parameters)}
     values = {}
     for name, value in data.sweep["parameters"].items():

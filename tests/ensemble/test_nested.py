@@ -94,6 +94,14 @@ cases:
     assert nobody.groups == {}
 
 
+def test_a_case_changes_a_default_collection_or_gives_its_own(write):
+    cases = "cases:\n  own: {gates: {side: {width: 2}}}\n  more: {gates: {main: {at: [1, 1]}, side: {width: 2}}}\n"
+    path = write(cases, "model: venue.py:Venue\nreplicates: 1\n")
+    assert [list(point.gates) for point in points_of(path)] == [["side"], ["main", "side"]]
+    resolved = load_plan(path).sweep.resolved() | {"model": f"{path.parent}/venue.py:Venue"}
+    assert [list(point.gates) for point in points_of(resolved)] == [["side"], ["main", "side"]]
+
+
 def test_names_keep_the_text_that_was_typed(write):
     names = ["1", "01", "no", "on", "1e3", "Süd–Tor", "Bob’s gate", "出口"]
     gates = "".join(f"    {name}: {{width: 1}}\n" for name in names)

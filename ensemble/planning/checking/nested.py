@@ -38,7 +38,7 @@ def combine_nested(
     combined_cases = {}
     for case_name, case in cases.items():
         with under_key("cases"), under_key(case_name):
-            merged = checks.with_settings(model, base, case)
+            merged = checks.with_settings(model, base | _replaced_defaults(model, given, case), case)
         names = dict.fromkeys([*map(top_name, case), *nested_in_cases])
         try:
             values = varied.filled_in(checks.complete_values(model, {name: merged[name] for name in names}))
@@ -49,6 +49,18 @@ def combine_nested(
 
     fixed = {name: value for name, value in base.items() if name not in nested_in_cases}
     return varied.taken_out(varied.filled_in(fixed)), combined_cases
+
+
+def _replaced_defaults(model: type[Model], given: Values, case: Values) -> Values:
+    """Return an empty value for each collection whose default a case replaces, by giving only entries of its own."""
+    replaced: Values = {}
+    for name, declared in checks.declarations_of(model).items():
+        entries = case.get(name)
+        if declared.kind is Kind.COLLECTION and name not in given and entries:
+            names_default_entry = any(entry in (declared.default or {}) for entry in entries)
+            if not names_default_entry:
+                replaced[name] = {}
+    return replaced
 
 
 def _is_nested(model: type[Model], name: str, varied: "_VariedPaths") -> bool:
@@ -127,7 +139,7 @@ class _VariedPaths:
         if starts_with(varied_path, path):
             return not isinstance(leaf, tuple)
         shared = next(index for index, (a, b) in enumerate(zip(path, varied_path, strict=False)) if a != b)
-        if shared == 0 or value_at(values, path) not in (ABSENT, None):
+        if shared == 0 or value_at(values, path) == leaf:
             return False
         forks = [dotted(each[: shared + 1]) for each in (path, varied_path)]
         words = [checks.find_declaration(self._model, fork).one_of for fork in forks]

@@ -2,18 +2,21 @@
 
 import numpy as np
 
-from crowdsweep.models.building.routing.marching import DIRECTION_SCALE
+from crowdsweep.models.building.routing.marching import DIRECTION_SCALE, Directions
 from crowdsweep.models.building.routing.network import Network
 from crowdsweep.models.building.routing.tiles import (
     NODE_SPACING,
+    Tiles,
     faces,
     node_at,
+    nodes_round,
     offset_from_segment,
     segments_near,
 )
 from crowdsweep.models.numerics.compiling import inlined, non_allocating
 
-# If the mean of the nodes' directions is shorter than this, they disagree: two ways round an obstacle part there.
+# If the mean of the nodes' directions is shorter than this, two ways round an obstacle part there, or the
+# nearest nodes have no direction.
 MIN_AGREEMENT = 0.7
 # A length is looked for up to this many nodes away from the four that surround a position.
 MAX_SEARCH_NODES = 3
@@ -24,40 +27,48 @@ def direction_at(network: Network, leg_number: int, x: float, y: float) -> tuple
     """Return the unit vector e along which a leg leads from a position, by interpolation between four nodes."""
     leg = network.legs[leg_number]
     grid = network.tiles.grids[leg.room]
-    directions = network.fields.directions
     u = (x - grid.x0) * (1 / NODE_SPACING)
     v = (y - grid.y0) * (1 / NODE_SPACING)
+    east = u - int(u)
+    north = v - int(v)
+    weights = ((1 - east) * (1 - north), east * (1 - north), (1 - east) * north, east * north)
+    nodes = nodes_round(network.tiles.table, grid, int(v), int(u))
+    directions = network.fields.directions
     sum_x, sum_y = 0.0, 0.0
-    heaviest_x, heaviest_y = 0.0, 0.0
-    total_weight = 0.0
-    greatest_weight = 0.0
-    for row in (int(v), int(v) + 1):
-        for column in (int(u), int(u) + 1):
-            node = np.uint64(leg.first_node + node_at(network.tiles.table, grid, row, column))
-            ex, ey = float(directions[node, 0]), float(directions[node, 1])
-            weight = (1.001 - abs(u - column)) * (1.001 - abs(v - row)) if ex * ex + ey * ey > 0 else 0.0
-            sum_x, sum_y = sum_x + weight * ex, sum_y + weight * ey
-            total_weight += weight
-            if weight > greatest_weight:
-                greatest_weight = weight
-                heaviest_x, heaviest_y = ex, ey
-    if total_weight == 0:
-        sum_x, sum_y = _way_back_to_nodes(network, leg_number, x, y)
-    elif sum_x**2 + sum_y**2 < (MIN_AGREEMENT * DIRECTION_SCALE * total_weight) ** 2:
-        sum_x, sum_y = heaviest_x, heaviest_y
-    scale = 1 / np.sqrt(sum_x**2 + sum_y**2)
+    for corner in range(4):
+        node = np.uint64(leg.first_node + nodes[corner])
+        sum_x, sum_y = sum_x + weights[corner] * directions[node, 0], sum_y + weights[corner] * directions[node, 1]
+    if sum_x * sum_x + sum_y * sum_y < (MIN_AGREEMENT * DIRECTION_SCALE) ** 2:
+        sum_x, sum_y = _direction_of_nearest(directions, leg.first_node, nodes, weights)
+        if sum_x == sum_y == 0:
+            sum_x, sum_y = _way_back_to_nodes(network.tiles, leg.room, leg_number, x, y)
+    scale = 1 / np.sqrt(sum_x * sum_x + sum_y * sum_y)
     return scale * sum_x, scale * sum_y
 
 
+@inlined
+def _direction_of_nearest(
+    directions: Directions, first_node: int, nodes: tuple[int, ...], weights: tuple[float, ...]
+) -> tuple[float, float]:
+    """Return the direction at the node with the greatest weight that has a direction, or else zero."""
+    best_x, best_y = 0.0, 0.0
+    greatest_weight = -1.0
+    for corner in range(4):
+        ex, ey = directions[first_node + nodes[corner], 0], directions[first_node + nodes[corner], 1]
+        if weights[corner] > greatest_weight and (ex != 0 or ey != 0):
+            greatest_weight = weights[corner]
+            best_x, best_y = float(ex), float(ey)
+    return best_x, best_y
+
+
 @non_allocating
-def _way_back_to_nodes(network: Network, leg_number: int, x: float, y: float) -> tuple[float, float]:
+def _way_back_to_nodes(tiles: Tiles, room: int, leg_number: int, x: float, y: float) -> tuple[float, float]:
     """Return a vector, never zero, that leads out of a place where no node has a direction, such as a sharp corner.
 
     It points away from the walls and portals, but towards the leg's own portal.
     """
-    tiles = network.tiles
     sum_x, sum_y = 1e-9, 0.0
-    for k in segments_near(tiles, network.legs[leg_number].room, x, y):
+    for k in segments_near(tiles, room, x, y):
         segment = tiles.segments[tiles.near[k]]
         if faces(segment, x, y):
             dx, dy = offset_from_segment(segment, x, y)

@@ -79,6 +79,16 @@ def node_at(table: NDArray[np.int32], grid: Record, row: int, column: int) -> in
 
 
 @inlined
+def nodes_round(table: NDArray[np.int32], grid: Record, row: int, column: int) -> tuple[int, int, int, int]:
+    """Return the numbers of a node, and of those to its east, its north and its north-east."""
+    node = node_at(table, grid, row, column)
+    if (row + 1) % TILE_NODES and (column + 1) % TILE_NODES:  # All four are in one tile.
+        return node, node + 1, node + TILE_NODES, node + TILE_NODES + 1
+    east = node_at(table, grid, row, column + 1)
+    return node, east, node_at(table, grid, row + 1, column), node_at(table, grid, row + 1, column + 1)
+
+
+@inlined
 def segments_near(tiles: Tiles, room: int, x: float, y: float) -> range:
     """Return the range of `tiles.near` that lists the segments which can be within REACH of a position in a room."""
     grid = tiles.grids[room]

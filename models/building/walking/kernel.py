@@ -9,9 +9,9 @@ from crowdsweep.models.building.routing.legs import Record
 from crowdsweep.models.building.routing.lookup import direction_at
 from crowdsweep.models.building.walking.cells import TRAITS, Cells, sort_into_cells
 from crowdsweep.models.building.walking.deciding import REVIEW_INTERVAL, review_routes, take_nearest_route
-from crowdsweep.models.building.walking.moving import choose_velocity, take_step, update_patience
+from crowdsweep.models.building.walking.moving import choose_velocities, is_held_by_leader, take_step, update_patience
 from crowdsweep.models.building.walking.passing import pass_in_turn, share_of_step_to_end
-from crowdsweep.models.building.walking.sight import View, find_candidates
+from crowdsweep.models.building.walking.sight import BATCH, View, find_candidates
 from crowdsweep.models.building.walking.state import ABSENT, GONE, OUTSIDE, WAITING, WALKING, Crowd, Scene
 from crowdsweep.models.numerics.compiling import inlined, kernel, non_allocating
 
@@ -89,26 +89,37 @@ def _move_everybody(scene: Scene, crowd: Crowd, workspace: Workspace, time: floa
             walker.ex, walker.ey = direction_at(scene.network, walker.leg, walker.x, walker.y)
     present = sort_into_cells(workspace.cells, crowd.walkers, crowd.agents, listed, scene.constants.spacing)
 
+    drafts = workspace.sight.drafts
+    drafted = 0
     arrival_count = 0
     for slot in range(present):
-        agent = workspace.cells.agent[slot]
-        walker = crowd.walkers[agent]
-        if not _is_moving(walker):
+        drafts[drafted].agent = workspace.cells.agent[slot]
+        drafted += _is_moving(crowd.walkers[workspace.cells.agent[slot]])
+        if drafted < BATCH and slot < present - 1:
             continue
-        is_held = choose_velocity(scene, workspace.cells, workspace.sight, walker, workspace.largest_size)
-        speed_along_route = walker.vx * walker.ex + walker.vy * walker.ey
-        share = share_of_step_to_end(scene, walker)
-        if share <= 1:
-            if walker.held_since < time:
-                is_held = True
-                speed_along_route = 0.0
-            walker.held_since = min(walker.held_since, time + share * scene.time_step)
-            workspace.arrivals[arrival_count] = agent
-            arrival_count += 1
-        else:
-            take_step(scene, walker)
-        update_patience(walker, speed_along_route, is_held, scene.time_step)
+        choose_velocities(scene, crowd.walkers, workspace.cells, workspace.sight, drafted, workspace.largest_size)
+        for k in range(drafted):
+            workspace.arrivals[arrival_count] = drafts[k].agent
+            arrival_count += _move_within_leg(scene, crowd.walkers[np.uint64(drafts[k].agent)], drafts[k], time)
+        drafted = 0
     pass_in_turn(scene, crowd, workspace.arrivals, arrival_count, time)
+
+
+@inlined
+def _move_within_leg(scene: Scene, walker: Record, draft: Record, time: float) -> bool:
+    """Move a person by their velocity, unless that takes them to the end of their leg. Return whether it does."""
+    speed_along_route = walker.vx * walker.ex + walker.vy * walker.ey
+    is_held = is_held_by_leader(walker, draft)
+    share = share_of_step_to_end(scene, walker)
+    if share > 1:
+        take_step(scene, walker)
+    elif walker.held_since < time:
+        is_held = True
+        speed_along_route = 0.0
+    else:
+        walker.held_since = time + share * scene.time_step
+    update_patience(walker, speed_along_route, is_held, scene.time_step)
+    return share <= 1
 
 
 @inlined

@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from crowdsweep.models.building.routing.legs import Record
+from crowdsweep.models.building.routing.legs import Record, Records
 from crowdsweep.models.building.walking.cells import Cells
 from crowdsweep.models.building.walking.passing import add_travel
-from crowdsweep.models.building.walking.rules import allowed_speeds, sidestep_speed, sum_over_people, time_gap_in_crowd
+from crowdsweep.models.building.walking.rules import (
+    find_allowed_speeds,
+    sidestep_speed,
+    sum_over_people,
+    time_gap_in_crowd,
+)
 from crowdsweep.models.building.walking.sight import View, find_boundaries, find_people
 from crowdsweep.models.building.walking.state import WALKING, Scene
 from crowdsweep.models.building.walking.walls import (
@@ -32,33 +37,70 @@ MARK_DISTANCE = 0.5
 
 
 @inlined
-def choose_velocity(scene: Scene, cells: Cells, view: View, walker: Record, largest_size: float) -> bool:
-    """Set a person's velocity for this step, by equation 7. Return whether a leader holds them almost still."""
+def choose_velocities(
+    scene: Scene, walkers: Records, cells: Cells, view: View, count: int, largest_size: float
+) -> None:
+    """Set the velocity for this step of the people of the first `count` drafts."""
     constants = scene.constants
-    clearance = constants.clearance * walker.size
+    drafts = view.drafts
+    end_boundary = 0
+    end = 0
+    for k in range(count):
+        draft = drafts[k]
+        draft.first_boundary = end_boundary
+        draft.first = end
+        _look_round(scene, cells, view, walkers[np.uint64(draft.agent)], draft, largest_size)
+        end_boundary = draft.end_boundary
+        end = draft.end
+    for k in range(count):
+        sum_over_people(constants, view, walkers[np.uint64(drafts[k].agent)], drafts[k])
+    for k in range(count):
+        _steer(scene, view, walkers[np.uint64(drafts[k].agent)], drafts[k])
+    for k in range(count):
+        find_allowed_speeds(constants, view, drafts[k])
+    for k in range(count):
+        _set_velocity(scene, view, walkers[np.uint64(drafts[k].agent)], drafts[k])
+
+
+@inlined
+def _look_round(scene: Scene, cells: Cells, view: View, walker: Record, draft: Record, largest_size: float) -> None:
+    """List the people whom a person sees, and the boundaries that can limit their step."""
+    clearance = scene.constants.clearance * walker.size
     wall_range = max(clearance, WALL_MARGIN) + max(TURN_RANGE, WALL_TIME * walker.free_speed)
-    touch_range = constants.spacing * (walker.size + largest_size) / 2
-    boundary_count = find_boundaries(scene, view, walker, max(touch_range, wall_range))
-    end = find_people(scene, cells, view, walker, boundary_count, touch_range)
-    close_count = keep_close_boundaries(view, boundary_count, walker, wall_range)
+    touch_range = scene.constants.spacing * (walker.size + largest_size) / 2
+    find_boundaries(scene, view, walker, draft, max(touch_range, wall_range))
+    find_people(scene, cells, view, walker, draft, touch_range)
+    keep_close_boundaries(view, walker, draft, wall_range)
 
-    sums = sum_over_people(constants, view, end, walker)
-    firmness = 1 - walker.softness
-    turn = damped_turn(view, close_count, walker, constants.steering * sums.turn * firmness, clearance)
+
+@inlined
+def _steer(scene: Scene, view: View, walker: Record, draft: Record) -> None:
+    """Put the direction u of equation 2, and the time gap of equation 3, into a draft."""
+    constants = scene.constants
+    turn = constants.steering * draft.turn * (1 - walker.softness)
+    turn = damped_turn(view, walker, draft, turn, constants.clearance * walker.size)
     scale = 1 / np.sqrt(1 + turn * turn)
-    ux, uy = scale * (walker.ex - turn * walker.ey), scale * (walker.ey + turn * walker.ex)
+    draft.ux, draft.uy = scale * (walker.ex - turn * walker.ey), scale * (walker.ey + turn * walker.ex)
+    is_on_flight = scene.network.rooms[np.uint64(walker.room)].is_flight
+    draft.inverse_time_gap = 1 / time_gap_in_crowd(constants, draft.crowding, is_on_flight)
 
-    time_gap = time_gap_in_crowd(constants, sums.crowding, scene.network.rooms[np.uint64(walker.room)].is_flight)
-    speed, speed_behind_leaders = allowed_speeds(constants, view, end, ux, uy, time_gap)
-    speed = min(speed, walker.free_speed)
-    sidestep = sidestep_speed(constants, sums.sidestep) * firmness
-    vx = speed * ux - sidestep * walker.ey + constants.stiffness * sums.overlap_x
-    vy = speed * uy + sidestep * walker.ex + constants.stiffness * sums.overlap_y
-    scale = min(1.0, walker.free_speed / np.sqrt(vx * vx + vy * vy + 1e-18))
-    walker.vx, walker.vy = slide_along_walls(
-        view, close_count, walker, scale * vx, scale * vy, speed, clearance, scene.time_step
-    )
-    return bool(speed_behind_leaders < 2 * STUCK_PACE * walker.free_speed)
+
+@inlined
+def _set_velocity(scene: Scene, view: View, walker: Record, draft: Record) -> None:
+    """Set a person's velocity by equations 7 and 8."""
+    constants = scene.constants
+    draft.speed = min(draft.speed, walker.free_speed)
+    sidestep = sidestep_speed(constants, draft.sidestep) * (1 - walker.softness)
+    vx = draft.speed * draft.ux - sidestep * walker.ey + constants.stiffness * draft.overlap_x
+    vy = draft.speed * draft.uy + sidestep * walker.ex + constants.stiffness * draft.overlap_y
+    clearance = constants.clearance * walker.size
+    walker.vx, walker.vy = slide_along_walls(view, walker, draft, vx, vy, clearance, scene.time_step)
+
+
+@inlined
+def is_held_by_leader(walker: Record, draft: Record) -> bool:
+    """Return whether somebody ahead who goes the same way holds a person almost still."""
+    return bool(draft.speed_behind_leaders < 2 * STUCK_PACE * walker.free_speed)
 
 
 @inlined

@@ -1,7 +1,5 @@
 """How a person reacts to the people in sight. The numbers are those of the equations in docs/building.md."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from crowdsweep.models.building.presets import WalkingConstants
@@ -29,23 +27,13 @@ LEADER_PRIORITY = 0.7
 MAX_SQUEEZE = 0.95
 
 
-class Sums(NamedTuple):
-    """The sums over the people in sight."""
-
-    crowding: float  # Σ g
-    turn: float  # −Σ g σ(b), positive to the left
-    sidestep: float  # q, positive to the left
-    overlap_x: float  # −Σ max(0, l − d) r̂
-    overlap_y: float
-
-
 @inlined
-def sum_over_people(constants: WalkingConstants, view: View, end: int, walker: Record) -> Sums:
-    """Return the sums of equations 2, 3, 6 and 7. Note each person's distance, priority and spacing in the view."""
+def sum_over_people(constants: WalkingConstants, view: View, walker: Record, draft: Record) -> None:
+    """Put the sums of equations 2, 3, 6 and 7 into a draft, and each person's priority and spacing into the view."""
     ex, ey = walker.ex, walker.ey
     own_half_spacing = constants.spacing * walker.size / 2
     crowding = turn = sidestep = overlap_x = overlap_y = filled(0.0)
-    for k in range(0, end, WIDTH):
+    for k in range(draft.first, draft.end, WIDTH):
         dx, dy = load(view.dx, k), load(view.dy, k)
         distance = square_root(dx * dx + dy * dy + 1e-12)
         inverse = 1 / distance
@@ -71,40 +59,35 @@ def sum_over_people(constants: WalkingConstants, view: View, end: int, walker: R
         spacing = (load(view.half_spacing, k) + own_half_spacing) * (1 - squeeze)
         overlap = _at_least(spacing - distance, 0.0) * inverse
         overlap_x, overlap_y = overlap_x - overlap * dx, overlap_y - overlap * dy
-        store(view.distance, k, distance)
+        store(view.inverse_distance, k, inverse)
         store(view.priority, k, priority)
         store(view.spacing, k, spacing)
-    return Sums(
-        float(sum_of_lanes(crowding)),
-        float(sum_of_lanes(turn)),
-        float(sum_of_lanes(sidestep)),
-        float(sum_of_lanes(overlap_x)),
-        float(sum_of_lanes(overlap_y)),
-    )
+    draft.crowding = sum_of_lanes(crowding)
+    draft.turn = sum_of_lanes(turn)
+    draft.sidestep = sum_of_lanes(sidestep)
+    draft.overlap_x, draft.overlap_y = sum_of_lanes(overlap_x), sum_of_lanes(overlap_y)
 
 
 @inlined
-def allowed_speeds(
-    constants: WalkingConstants, view: View, end: int, ux: float, uy: float, time_gap: float
-) -> tuple[float, float]:
-    """Return the speed along u that everybody in the way allows, and the speed that the leaders alone allow.
-
-    These are equations 4 and 5, without the free speed.
-    """
+def find_allowed_speeds(constants: WalkingConstants, view: View, draft: Record) -> None:
+    """Put into a draft the speeds that the people in the way allow, by equations 4 and 5 without the free speed."""
+    ux, uy = draft.ux, draft.uy
     by_all = by_leaders = filled(FAR)
-    for k in range(0, end, WIDTH):
+    for k in range(draft.first, draft.end, WIDTH):
         dx, dy = load(view.dx, k), load(view.dy, k)
-        distance = load(view.distance, k)
+        inverse = load(view.inverse_distance, k)
         priority = load(view.priority, k)
         spacing = load(view.spacing, k)
-        across = (dy * ux - dx * uy) / spacing
-        in_the_way = _at_least(1 - across * across, 0.0) * _ramp((dx * ux + dy * uy) / (distance * constants.abreast))
-        keeping_gap = (distance / (in_the_way + 1e-9) - spacing) * (1 / time_gap)
+        across = dy * ux - dx * uy
+        ahead = _ramp((dx * ux + dy * uy) * inverse * (1 / constants.abreast))
+        # This is d / F, with a single division.
+        headroom = spacing * spacing / (_at_least(spacing * spacing - across * across, 0.0) * ahead * inverse + 1e-12)
         shuffling = _at_least(1 - priority * (1 / constants.priority), 0.0) * constants.shuffle_speed
-        speed = _at_least(keeping_gap, shuffling)
+        speed = _at_least((headroom - spacing) * draft.inverse_time_gap, shuffling)
         by_all = _at_most(by_all, speed)
         by_leaders = _at_most(by_leaders, where(priority > LEADER_PRIORITY, speed, FAR))
-    return float(least_of_lanes(by_all)), float(least_of_lanes(by_leaders))
+    draft.speed = least_of_lanes(by_all)
+    draft.speed_behind_leaders = least_of_lanes(by_leaders)
 
 
 @inlined

@@ -18,6 +18,8 @@ from crowdsweep.models.numerics.cpu.vectors import WIDTH, Vector, as_bits, gathe
 
 # In metres: where a hidden person is put, and the unused lanes of a vector. Nobody so far away has any effect.
 FAR = 1e3
+# The view has room for twice as many for each person. That is over 100 people on each square metre.
+MAX_PEOPLE_SEEN = 512
 _LANE_NUMBERS = np.arange(WIDTH, dtype=np.float32)
 
 # A wall or a portal that faces the person.
@@ -37,9 +39,36 @@ BOUNDARY = np.dtype(
 )
 
 
-class View(NamedTuple):
-    """The work arrays for one person's view. Those of people are filled in whole vectors."""
+# What is known about one person's step. Each stage of the step fills in some fields.
+DRAFT = np.dtype(
+    [
+        ("agent", "i8"),
+        ("first_boundary", "i8"),  # the person's range of `View.boundaries`
+        ("end_boundary", "i8"),
+        ("first", "i8"),  # the person's range of the arrays of people, in whole vectors
+        ("end", "i8"),
+        ("crowding", "f8"),  # Σ g
+        ("turn", "f8"),  # −Σ g σ(b), positive to the left
+        ("sidestep", "f8"),  # q, positive to the left
+        ("overlap_x", "f8"),  # −Σ max(0, l − d) r̂
+        ("overlap_y", "f8"),
+        ("ux", "f8"),  # the direction after steering
+        ("uy", "f8"),
+        ("inverse_time_gap", "f8"),  # 1 / T′
+        ("speed", "f8"),  # what everybody in the way allows
+        ("speed_behind_leaders", "f8"),  # what the leaders alone allow
+    ],
+    align=True,
+)
+# Each stage of a step is done for a batch of people before the next stage. The CPU then works on several at once,
+# and does not wait for each square root and division in turn.
+BATCH = 16
 
+
+class View(NamedTuple):
+    """What each person of a batch sees, one person after another."""
+
+    drafts: Records  # of DRAFT
     boundaries: Records  # of BOUNDARY
     slots: Indices  # where each candidate's numbers start in `Cells.traits`
     dx: Singles  # the offset of each other person
@@ -50,22 +79,22 @@ class View(NamedTuple):
     leg: Singles
     spacing: Singles  # these three are filled by the rules of walking
     priority: Singles
-    distance: Singles
+    inverse_distance: Singles
 
 
 def empty_view(people: int, most_boundaries: int) -> View:
     """Return the work arrays for a crowd of this size, where at most so many walls and portals are near a person."""
-    # A person who stands between two portals to other sheets can see somebody through both.
-    length = 2 * people + WIDTH * (most_boundaries + 2)
-    boundaries = np.zeros(most_boundaries + 1, BOUNDARY)
-    return View(boundaries, np.zeros(people + 2 * WIDTH, np.uint32), *np.zeros((9, length), np.float32))
+    length = 2 * BATCH * (min(people, MAX_PEOPLE_SEEN) + WIDTH)  # a multiple of WIDTH
+    drafts = np.zeros(BATCH, DRAFT)
+    boundaries = np.zeros(BATCH * most_boundaries + 1, BOUNDARY)
+    return View(drafts, boundaries, np.zeros(people + 2 * WIDTH, np.uint32), *np.zeros((9, length), np.float32))
 
 
 @inlined
-def find_boundaries(scene: Scene, view: View, walker: Record, touch_range: float) -> int:
-    """List the walls and portals that are within reach ahead, or within `touch_range` behind. Return their number."""
+def find_boundaries(scene: Scene, view: View, walker: Record, draft: Record, touch_range: float) -> None:
+    """List the walls and portals that are within reach ahead, or within `touch_range` behind."""
     tiles = scene.network.tiles
-    count = 0
+    count = draft.first_boundary
     for k in segments_near(tiles, walker.room, walker.x, walker.y):
         segment = tiles.segments[np.uint64(tiles.near[np.uint64(k)])]
         boundary = view.boundaries[np.uint64(count)]
@@ -82,28 +111,28 @@ def find_boundaries(scene: Scene, view: View, walker: Record, touch_range: float
         boundary.leg = segment.leg if segment.leg != NO_LEG and scene.tables.is_open[segment.leg] else NO_LEG
         # Each is written, but only some are counted. A branch here would often be mispredicted.
         count += faces(segment, walker.x, walker.y) & (square < limit * limit)
-    return count
+    draft.end_boundary = count
 
 
 @inlined
-def find_people(scene: Scene, cells: Cells, view: View, walker: Record, boundary_count: int, touch_range: float) -> int:
-    """List the people in sight who are within reach ahead, or within `touch_range`. Return the end of the list."""
+def find_people(scene: Scene, cells: Cells, view: View, walker: Record, draft: Record, touch_range: float) -> None:
+    """List the people in sight who are within reach ahead, or within `touch_range`."""
     legs = scene.network.legs
     found = find_candidates(cells, view.slots, walker.x, walker.y, walker.ex, walker.ey, touch_range)
-    own_end = _append_people(cells, view, 0, found, walker.x, walker.y)
+    own_end = _append_people(cells, view, draft.first, found, walker.x, walker.y)
     end = own_end
-    for b in range(boundary_count):
+    for b in range(draft.first_boundary, draft.end_boundary):
         boundary = view.boundaries[b]
         if boundary.leg != NO_LEG and legs[boundary.leg].changes_sheet:
             end = _look_through(cells, view, walker, boundary, legs[boundary.leg], end, touch_range)
 
-    for b in range(boundary_count):
+    for b in range(draft.first_boundary, draft.end_boundary):
         boundary = view.boundaries[b]
         if boundary.leg == NO_LEG:
-            _hide_behind(view, boundary, end)
+            _hide_behind(view, boundary, draft.first, end)
         elif legs[boundary.leg].changes_sheet:
-            _hide_behind(view, boundary, own_end)  # Whoever stands there on this sheet is behind a wall.
-    return end
+            _hide_behind(view, boundary, draft.first, own_end)  # On this sheet, they are behind a wall.
+    draft.end = end
 
 
 @inlined
@@ -159,6 +188,7 @@ def _add_candidates(
 @inlined
 def _append_people(cells: Cells, view: View, first: int, found: int, x: float, y: float) -> int:
     """Copy the candidates into the view from index `first` on, as seen from (x, y). Return the new end of the list."""
+    found = min(found, len(view.dx) - first)
     for k in range(0, found, WIDTH):
         their_x, their_y, ex, ey = gather_four(cells.traits, 0, view.slots, k)
         half_spacing, leg, _, _ = gather_four(cells.traits, 4, view.slots, k)
@@ -181,7 +211,7 @@ def _look_through(
     ex = leg.cos * walker.ex - leg.sin * walker.ey
     ey = leg.sin * walker.ex + leg.cos * walker.ey
     found = find_candidates(cells, view.slots, x, y, ex, ey, touch_range)
-    end = _append_people(cells, view, first, min(found, len(view.dx) - first - WIDTH), x, y)
+    end = _append_people(cells, view, first, found, x, y)
     for k in range(first, end, WIDTH):
         dx, dy = _turned_back(leg, load(view.dx, k), load(view.dy, k))
         their_ex, their_ey = _turned_back(leg, load(view.ex, k), load(view.ey, k))
@@ -199,9 +229,9 @@ def _turned_back(leg: Record, x: Vector, y: Vector) -> tuple[Vector, Vector]:
 
 
 @inlined
-def _hide_behind(view: View, boundary: Record, end: int) -> None:
-    """Move those of the first `end` people far away who are behind a boundary."""
-    for k in range(0, end, WIDTH):
+def _hide_behind(view: View, boundary: Record, first: int, end: int) -> None:
+    """Move those people in a range of the view far away who are behind a boundary."""
+    for k in range(first, end, WIDTH):
         dx = load(view.dx, k)
         store(view.dx, k, where(_is_behind(boundary, dx, load(view.dy, k)), FAR, dx))
 

@@ -16,13 +16,13 @@ PORTAL_MARGIN = 0.002
 
 
 @inlined
-def keep_close_boundaries(view: View, count: int, walker: Record, reach: float) -> int:
-    """Keep only the boundaries within `reach`, without the person's own portal, and return their number.
+def keep_close_boundaries(view: View, walker: Record, draft: Record, reach: float) -> None:
+    """Keep only those of a draft's boundaries that are within `reach`, without the person's own portal.
 
     In those that are kept, `away_x` and `away_y` become a unit vector, and `distance` is filled in.
     """
-    kept = 0
-    for b in range(count):
+    kept = draft.first_boundary
+    for b in range(draft.first_boundary, draft.end_boundary):
         boundary = view.boundaries[b]
         if boundary.square < reach * reach and boundary.leg != walker.leg:
             close = view.boundaries[kept]
@@ -31,14 +31,14 @@ def keep_close_boundaries(view: View, count: int, walker: Record, reach: float) 
             close.distance = distance
             close.leg = boundary.leg
             kept += 1
-    return kept
+    draft.end_boundary = kept
 
 
 @inlined
-def damped_turn(view: View, count: int, walker: Record, turn: float, clearance: float) -> float:
+def damped_turn(view: View, walker: Record, draft: Record, turn: float, clearance: float) -> float:
     """Return a turn, made smaller if it leads into a wall. To the sum over people, a wall looks like free floor."""
     damping = 0.0
-    for b in range(count):
+    for b in range(draft.first_boundary, draft.end_boundary):
         boundary = view.boundaries[b]
         if boundary.leg == NO_LEG:
             wall_on_left = walker.ey * boundary.away_x - walker.ex * boundary.away_y
@@ -50,26 +50,26 @@ def damped_turn(view: View, count: int, walker: Record, turn: float, clearance: 
 
 @inlined
 def slide_along_walls(
-    view: View, count: int, walker: Record, vx: float, vy: float, speed: float, clearance: float, time_step: float
+    view: View, walker: Record, draft: Record, vx: float, vy: float, clearance: float, time_step: float
 ) -> tuple[float, float]:
-    """Return a velocity without the parts that lead too quickly towards a boundary.
+    """Return a velocity without the parts that lead too quickly towards a boundary, and at most the free speed.
 
-    A person keeps their clearance from a wall unless the route itself, walked at `speed`, leads nearer. So a body
+    A person keeps their clearance from a wall unless the route itself, at the draft's speed, leads nearer. So a body
     that is wider than a gap turns sideways, and never sticks.
     """
-    for b in range(count):
+    for b in range(draft.first_boundary, draft.end_boundary):
         boundary = view.boundaries[b]
         allowed = _safe_approach(boundary, time_step)
         if boundary.leg == NO_LEG:
-            along_route = -speed * (walker.ex * boundary.away_x + walker.ey * boundary.away_y)
+            along_route = -draft.speed * (walker.ex * boundary.away_x + walker.ey * boundary.away_y)
             allowed = min(allowed, max((boundary.distance - clearance) / WALL_TIME, along_route))
         excess = max(0.0, -vx * boundary.away_x - vy * boundary.away_y - allowed)
         vx, vy = vx + excess * boundary.away_x, vy + excess * boundary.away_y
 
     # Sliding along one wall can lead into another, so the step is also shortened until it is safe for all. The distance
     # to a segment is a convex function, so no position on the step is nearer than this linear estimate says.
-    scale = min(1.0, walker.free_speed / np.sqrt(vx * vx + vy * vy + 1e-18)) if count else 1.0
-    for b in range(count):
+    scale = min(1.0, walker.free_speed / np.sqrt(vx * vx + vy * vy + 1e-18))
+    for b in range(draft.first_boundary, draft.end_boundary):
         boundary = view.boundaries[b]
         approach = -vx * boundary.away_x - vy * boundary.away_y
         allowed = _safe_approach(boundary, time_step) + 1e-9

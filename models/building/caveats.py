@@ -33,6 +33,7 @@ def caveats_of(point: BuildingParameters) -> tuple[str, ...]:
     return (
         *_about_the_model(point),
         *layout.caveats,
+        *_about_rooms(groups),
         *_about_profiles(point),
         *_about_cuts(point),
         *_about_exits(point, layout, groups),
@@ -55,6 +56,16 @@ def _about_the_model(point: BuildingParameters) -> Iterator[str]:
         yield (
             f"The design flows do not limit an exit that is an area: {list_names(areas, NAMES_SHOWN)}. If it stands "
             "for a door, give it at and width instead."
+        )
+
+
+def _about_rooms(groups: Sequence[Group]) -> Iterator[str]:
+    """Yield a caveat if the number of people follows from the number of rooms, which the user has not counted."""
+    names = [group.name for group in groups if group.given.count_each and not group.given.area and len(group.rooms) > 1]
+    if names:
+        yield (
+            f"The group {list_names(names, NAMES_SHOWN)} has count_each people in every room of its floor, also in "
+            "corridors and lobbies. To choose the rooms, give an area with a polygon for each."
         )
 
 
@@ -178,7 +189,7 @@ def _about_bodies(point: BuildingParameters, layout: Layout, groups: Sequence[Gr
     for group in groups:
         np.maximum.at(widest_in_zone, zones[group.rooms], _greatest(group, "size"))
     widest = widest_in_zone[zones].tolist()
-    narrow = {}
+    narrow: dict[str, None] = {}  # an ordered set
     for portal in layout.portals:
         is_open = portal.kind != "far side" and portal.name not in closed
         if is_open and portal.width + 1e-6 < max(widest[room] for room in portal.rooms):

@@ -134,6 +134,7 @@ def test_an_ordinary_building_has_no_caveats(changes):
 @pytest.mark.parametrize(
     ("changes", "text"),
     [
+        (staff(count_each=3), "also in corridors"),
         ({"preset": "measured"}, "laboratory crowds"),
         ({"exits.lawn": {"floor": "ground", "area": box(118, 0, 120, 2)}}, 'an exit that is an area: "lawn"'),
         ({"stairs.north.closes_at": 30}, 'People of "pupils" can be left without a way out when "north"'),

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from pathlib import Path
@@ -20,6 +21,10 @@ from crowdsweep.models.geometry.start_input import read_start_from
 
 MAX_PEOPLE = 200_000
 MAX_TIME = 100_000
+
+# What a spreadsheet or a program writes for a missing number. It is neither a comment nor a heading.
+_NO_NUMBER = re.compile(r"\W*(#[A-Z/0]+[!?]|#N/A|(?i:nan|inf|n/?a|null))\W*")
+_OTHER_UNIT = re.compile(r"(?i)(?<![a-z])(ms|min|minutes?|milliseconds?|frames?)(?![a-z])")
 
 
 def read_positions(given: Any, folder: Path) -> str:
@@ -89,21 +94,31 @@ def _first_items(items: Iterable[Any], name: str) -> list[Any]:
 
 
 def _times_in_file(path: Path) -> list[float]:
-    """Return the number on each line of a file. Comments, empty lines and one heading are left out."""
+    """Return the number on each line of a file. Comments, empty lines and headings are left out."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
         if len(data) > MAX_FILE_BYTES:
             raise ValueError(f"it has more than {MAX_FILE_BYTES >> 20} MiB")
-        lines = [line for line in nonempty_lines(decode(data)) if not is_comment(line)]
+        lines = [line for line in nonempty_lines(decode(data)) if not _is_remark(line)]
     except (OSError, ValueError) as error:
         cause = str(getattr(error, "strerror", None) or error).rstrip(".")
         raise InputError(f"entry_times is not a list, nor a file that can be read: {path!s:.200}: {cause}.") from None
 
-    # A heading has no digit, so a time that is badly typed is never taken for one.
-    if lines and not any(character.isdigit() for character in lines[0].text):
-        del lines[0]
-    return [_time_on(line, path) for line in lines]
+    headings = list(itertools.takewhile(_is_heading, lines))
+    for line in headings:
+        if _OTHER_UNIT.search(line.text):
+            raise InputError(f"entry_times, from {path}: {line}, but the times must be in seconds.")
+    return [_time_on(line, path) for line in lines[len(headings) :]]
+
+
+def _is_remark(line: Line) -> bool:
+    return is_comment(line) and not _NO_NUMBER.fullmatch(line.text)
+
+
+def _is_heading(line: Line) -> bool:
+    """Return whether a line has no digit. So a time that is badly typed is never taken for a heading."""
+    return not any(character.isdigit() for character in line.text) and not _NO_NUMBER.fullmatch(line.text)
 
 
 def _time_on(line: Line, path: Path) -> float:

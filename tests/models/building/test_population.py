@@ -156,7 +156,15 @@ def test_entry_times_are_read_from_a_file(tmp_path, content):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [("1,5\n2\n", "line 1 is '1,5'"), ("1\n2 3\n", "line 2"), ("time\n", "is empty"), ("-1\n", "from 0 to")],
+    [
+        ("1,5\n2\n", "line 1 is '1,5'"),
+        ("1\n2 3\n", "line 2"),
+        ("time\n", "is empty"),
+        ("-1\n", "from 0 to"),
+        ("1\n#N/A\n", "line 2"),
+        ("NaN\n1\n", "line 1"),
+        ("time_ms\n1\n", "in seconds"),
+    ],
 )
 def test_a_doubtful_file_of_entry_times_is_refused(tmp_path, content, message):
     (tmp_path / "times.txt").write_text(content)

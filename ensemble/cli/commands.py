@@ -299,6 +299,43 @@ def reproduce(
         raise typer.Exit(EXIT_FAILED)
 
 
+@app.command()
+def standards(
+    out: Annotated[str, typer.Option(metavar="FOLDER", help="For the stores, the pictures and tests.csv.")],
+    preset: Annotated[str, typer.Option(metavar="NAME", help="The preset to test: design or measured.")] = "design",
+    tiny: Annotated[bool, typer.Option("--tiny", help="Every test, but with very few runs.")] = False,
+    runs: Annotated[
+        list[str] | None, typer.Option(metavar="[SWEEP=]N", help="Replicates, of all sweeps or of one.")
+    ] = None,
+    workers: WorkersOption = None,
+    address: AddressOption = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the size and the cost.")] = False,
+    verbose: VerboseOption = False,
+) -> None:
+    """Run the tests of RiMEA, IMO 1533 and ISO 20414 on the building model, and judge them."""
+    from crowdsweep.ensemble.backends.registry import backend_at
+    from crowdsweep.ensemble.cli.reproduce import describe_size
+    from crowdsweep.ensemble.cli.standards import CUT_HEADING, describe_rows, standard_sweeps, verify
+    from crowdsweep.ensemble.runner import Runner
+
+    folder = backend_at(out)
+    sweeps = standard_sweeps(tiny=tiny, preset=preset, runs=runs or ())
+    size = describe_size(sweeps, workers, CUT_HEADING)
+    if dry_run:
+        _print_result(size)
+        return
+
+    _print_message(size)
+    with _exit_on_interrupt(), Runner(workers=workers, address=address, progress=True) as runner:
+        rows, failures = verify(sweeps, folder, runner)
+    if rows:
+        _print_result(describe_rows(rows))
+        _print_message(f"\nThe pictures and tests.csv are in {folder}.")
+    if failures:
+        _print_message("\n" + "\n".join(failures))
+        raise typer.Exit(EXIT_FAILED)
+
+
 def main() -> None:
     """Run the command that `sys.argv` names, and exit with its status.
 

@@ -1,7 +1,7 @@
 """The sweeps that reproduce a paper, at a chosen size.
 
 A paper's folder in `configs/papers` has one sweep file for each sweep, at the paper's full size. Beside them,
-`cuts.yaml` lists the changes that make the sweeps smaller.
+`cuts.yaml` lists the changes that make the sweeps smaller. `configs/standards` is such a folder too.
 """
 
 from collections.abc import Mapping, Sequence
@@ -37,7 +37,13 @@ def paper_sweeps(model: str, paper_size: PaperSize, runs: Sequence[str] = ()) ->
 
     `runs` holds the values of the option --runs. "N" sets the replicates of all sweeps, and "SWEEP=N" those of one.
     """
-    folder = _folder_of_paper(model)
+    return sweeps_in_folder(_folder_of_paper(model), paper_size, runs, {})
+
+
+def sweeps_in_folder(
+    folder: Path, paper_size: PaperSize, runs: Sequence[str], settings: Mapping[str, Any]
+) -> list[PaperSweep]:
+    """Return the sweeps of a folder that has a cuts.yaml. All get the parameters in `settings`, which are no cuts."""
     files = {file.stem: file for file in sorted(folder.glob("*.yaml")) if file.name != CUTS_FILE}
     cuts = SweepFile(folder / CUTS_FILE).content
     replicates = _parse_runs(runs, list(files))
@@ -51,9 +57,9 @@ def paper_sweeps(model: str, paper_size: PaperSize, runs: Sequence[str] = ()) ->
         if name in replicates:
             changes["replicates"] = replicates[name]
 
-        content = SweepFile(file).content
-        full_sweep = check_sweep(content)
-        cut_sweep = check_sweep(_apply_changes(content, changes))
+        content = _apply_changes(SweepFile(file).content, settings)
+        full_sweep = check_sweep(content, folder)
+        cut_sweep = check_sweep(_apply_changes(content, changes), folder)
         differences = _describe_differences(cut_sweep.resolved(), full_sweep.resolved())
         sweeps.append(PaperSweep(plan_sweep(cut_sweep, name), differences))
     return sweeps
@@ -117,6 +123,17 @@ def _describe_differences(cut_sweep: Mapping[str, Any], full_sweep: Mapping[str,
 def _flatten(sweep: Mapping[str, Any]) -> dict[str, Any]:
     """Return a resolved sweep with its fixed and swept parameters at the top level, and with lists for tuples."""
     values = {key: value for key, value in sweep.items() if key not in ("parameters", "sweep")}
-    values |= sweep["parameters"]
+    values |= _by_dotted_path(sweep["parameters"])
     values |= sweep["sweep"]
     return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
+
+
+def _by_dotted_path(parameters: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Return the values of parameters, with those that are nested in a mapping under their dotted paths."""
+    values = {}
+    for name, value in parameters.items():
+        if isinstance(value, Mapping):
+            values |= _by_dotted_path(value, f"{prefix}{name}.")
+        else:
+            values[prefix + name] = value
+    return values

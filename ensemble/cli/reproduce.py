@@ -4,7 +4,7 @@ import csv
 import importlib
 import io
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from dask.system import CPU_COUNT
@@ -23,7 +23,10 @@ from crowdsweep.ensemble.store.writing.layout import estimate_store_bytes
 from crowdsweep.ensemble.text import format_bytes, format_count, format_duration, format_table
 
 if TYPE_CHECKING:
+    import xarray
     from matplotlib.figure import Figure
+
+    from crowdsweep.ensemble.reducing.user_reducer import UserReducer
 
 FIGURE_DPI = 110
 
@@ -41,8 +44,29 @@ def reproduce_paper(sweeps: list[PaperSweep], folder: Backend, runner: Runner) -
     If every replicate of some point fails, stop after that sweep, and write none of those files. Otherwise
     close the runner before drawing, which stops its executor.
     """
+    paper = importlib.import_module(f"crowdsweep.analysis.papers.{sweeps[0].plan.sweep.model.name}")
+    results, failures = run_sweeps(sweeps, folder, runner, paper.REDUCERS)
+    if not results:
+        return Reproduction([], failures)
+
+    print("\nDrawing the figures and judging the claims", file=sys.stderr, flush=True)
+    claims = list(paper.claims(results))
+    folder.write("claims.csv", _claims_as_csv(claims))
+    size_text = "\n\n".join([describe_size(sweeps, runner.workers), *failures]) + "\n"
+    folder.write("size.txt", size_text.encode())
+    write_figures(paper.figures(results), folder)
+    return Reproduction(claims, failures)
+
+
+def run_sweeps(
+    sweeps: list[PaperSweep], folder: Backend, runner: Runner, reducers: Mapping[str, "UserReducer"]
+) -> tuple[dict[str, "xarray.Dataset"], list[str]]:
+    """Run each sweep into a store in `folder`, with its reducer if it has one, and then close the runner.
+
+    Return the results by the name of the sweep, and a message for each sweep that has failed replicates. If every
+    replicate of some point fails, stop after that sweep, and return no results.
+    """
     plans = [sweep.plan for sweep in sweeps]
-    paper = importlib.import_module(f"crowdsweep.analysis.papers.{plans[0].sweep.model.name}")
     _check_stores(plans, folder)
 
     results = {}
@@ -50,7 +74,7 @@ def reproduce_paper(sweeps: list[PaperSweep], folder: Backend, runner: Runner) -
     for number, plan in enumerate(plans, start=1):
         print(f"\nSweep {number} of {len(plans)}: {plan.name}", file=sys.stderr, flush=True)
         backend = _backend_for(plan, folder)
-        outcome = runner.run(plan, backend, reducer=paper.REDUCERS.get(plan.name))
+        outcome = runner.run(plan, backend, reducer=reducers.get(plan.name))
         results[plan.name] = outcome.results(chunks=None)
         status = read_status(Store(backend))
         if status.failed:
@@ -58,16 +82,9 @@ def reproduce_paper(sweeps: list[PaperSweep], folder: Backend, runner: Runner) -
             point_has_results = results[plan.name].done.any("replicate")
             if not point_has_results.all():
                 failures.append("A point has no replicate left, so nothing was drawn or judged.")
-                return Reproduction([], failures)
+                return {}, failures
     runner.close()
-
-    print("\nDrawing the figures and judging the claims", file=sys.stderr, flush=True)
-    claims = list(paper.claims(results))
-    folder.write("claims.csv", _claims_as_csv(claims))
-    size_text = "\n\n".join([describe_size(sweeps, runner.workers), *failures]) + "\n"
-    folder.write("size.txt", size_text.encode())
-    _write_figures(paper.figures(results), folder)
-    return Reproduction(claims, failures)
+    return results, failures
 
 
 def _backend_for(plan: Plan, folder: Backend) -> Backend:
@@ -85,7 +102,7 @@ def _check_stores(plans: list[Plan], folder: Backend) -> None:
         Workload.of(update, retrying=False)
 
 
-def _write_figures(figures: Iterable[tuple[str, "Figure"]], folder: Backend) -> None:
+def write_figures(figures: Iterable[tuple[str, "Figure"]], folder: Backend) -> None:
     """Write each named figure into the folder as NAME.png."""
     for name, figure in figures:
         png = io.BytesIO()
@@ -93,7 +110,9 @@ def _write_figures(figures: Iterable[tuple[str, "Figure"]], folder: Backend) -> 
         folder.write(f"{name}.png", png.getvalue())
 
 
-def describe_size(sweeps: list[PaperSweep], workers: int | None) -> str:
+def describe_size(
+    sweeps: list[PaperSweep], workers: int | None, heading: str = "Where this is cut down from --full:"
+) -> str:
     """Return a table of each sweep's size and cost, the total cost, and how the sweeps differ from the full size."""
     plans = [sweep.plan for sweep in sweeps]
     rows = [["sweep", "simulations", "CPU time", "store"]]
@@ -113,7 +132,7 @@ def describe_size(sweeps: list[PaperSweep], workers: int | None) -> str:
     total = f"Roughly {format_duration(seconds)} of CPU time, or {wall_time} on {format_count(cores, 'core')}."
 
     cut_lines = [f"  {sweep.plan.name}: {', '.join(sweep.cuts)}" for sweep in sweeps if sweep.cuts]
-    cut_heading = "Where this is cut down from --full:" if cut_lines else "Nothing is cut down."
+    cut_heading = heading if cut_lines else "Nothing is cut down."
     return "\n".join([format_table(rows, left=1), "", total, cut_heading, *cut_lines])
 
 

@@ -49,11 +49,14 @@ def layout_of(
     thresholds: dict[Location, Threshold] = {}
     exit_areas: dict[str, ExitArea] = {}
     caveats: list[str] = []
+    floors_with: dict[str, list[str]] = {}
     for sheet, floor in enumerate(floors):
         area_exits = [way_out for way_out in exits if way_out.floor == floor.name and way_out.area is not None]
         storey = _storey_of(floor, declared[floor.name], area_exits)
         thresholds |= _add_floor(parts, floor, storey, declared[floor.name])
-        caveats += _caveats_of(floor, storey, declared[floor.name])
+        caveats += _opening_caveats(floor, storey, declared[floor.name])
+        for text in storey.caveats:
+            floors_with.setdefault(text, []).append(floor.name)
         for way_out, area in zip(area_exits, storey.exit_areas, strict=True):
             _check_exit_area(way_out, area, storey)
             exit_areas[way_out.name] = ExitArea(way_out.name, sheet, area)
@@ -71,7 +74,7 @@ def layout_of(
         portals=tuple(parts.portals),
         exit_areas=tuple(exit_areas[way_out.name] for way_out in exits if way_out.area is not None),
         exit_names=tuple(way_out.name for way_out in exits),
-        caveats=tuple(caveats),
+        caveats=(*_plan_caveats(floors_with), *caveats),
     )
 
 
@@ -142,8 +145,18 @@ def _add_floor(parts: Parts, floor: Floor, storey: Storey, declared: list[_Decla
     return thresholds
 
 
-def _caveats_of(floor: Floor, storey: Storey, declared: list[_Declared]) -> list[str]:
-    caveats = [f'The plan of the floor "{floor.name}" {text}' for text in storey.caveats]
+def _plan_caveats(floors_with: dict[str, list[str]]) -> list[str]:
+    """Return each caveat about a floor plan once, with the floors that it holds for as its subject."""
+    caveats = []
+    for text, names in floors_with.items():
+        floors = "the floor" if len(names) == 1 else "each of the floors"
+        quoted = ", ".join(f'"{name}"' for name in names)
+        caveats.append(f"The plan of {floors} {quoted} {text}")
+    return caveats
+
+
+def _opening_caveats(floor: Floor, storey: Storey, declared: list[_Declared]) -> list[str]:
+    caveats = []
     for number, item in enumerate(declared):
         subject = f'The {item.subject} on the floor "{floor.name}"'
         if number in storey.with_floor_behind:

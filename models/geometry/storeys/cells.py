@@ -9,14 +9,16 @@ import shapely
 from shapely import Geometry
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.geometry.shapes import Geometries
-from crowdsweep.models.geometry.storeys.boundary import Boundary, Flags, Indices, lengths_of
-from crowdsweep.models.geometry.storeys.chords import chords_of
+from crowdsweep.models.geometry.shapes import Geometries, separate_lines_of
+from crowdsweep.models.geometry.storeys.boundary import Boundary, Flags, Indices, lengths_of, middles_of
+from crowdsweep.models.geometry.storeys.chords import MAX_GAP, NARROW, chords_among, shortest_lines
 from crowdsweep.models.geometry.storeys.division import divide, keys_of
 from crowdsweep.models.geometry.storeys.groups import groups_of
 
 # In metres. The way to an exit area is measured this far before the area.
 EXIT_AREA_MARGIN = 0.4
+# In metres. What reaches no further than this into an exit area is only at its edge.
+EDGE_TOLERANCE = 0.005
 # The radius of the largest circle in a cell is found to within this share of the cell's size.
 CIRCLE_TOLERANCE = 0.02
 
@@ -81,8 +83,10 @@ class Cells:
 
     @cached_property
     def clear_diameters(self) -> Floats:
-        """The diameter to which that circle can grow, past the cell's links, until it meets a wall."""
-        return 2 * self.boundary.distances_to(self._circles[:, :2])
+        """The diameter of the largest circle free of walls, round that circle's centre or the middle of a link."""
+        radii = self.boundary.distances_to(self._circles[:, :2])
+        np.maximum.at(radii, self.sides, self.boundary.distances_to(middles_of(self.lines))[:, None])
+        return 2 * radii
 
     def rooms(self, is_portal: Flags) -> Indices:
         """Return, for each cell, the first cell of the room that it is in if these links are portals."""
@@ -97,7 +101,9 @@ def cells_of(
     boundary, forced = boundary.with_vertices_at(_places_before(exit_area, boundary, faces))
     face_keys = set(keys_of(faces))
     is_wall = np.array([key not in face_keys for key in keys_of(boundary.segments)])
-    chords = chords_of(boundary, is_wall, forced, doors, exit_area)
+    lines = shortest_lines(boundary, MAX_GAP, is_wall, forced)
+    enters_exit_area = shapely.intersects(exit_area.buffer(-EDGE_TOLERANCE), separate_lines_of(lines))
+    chords = chords_among(lines[~enters_exit_area & (lengths_of(lines) >= NARROW)], boundary, is_wall, doors)
     division = divide(boundary, np.vstack([doors, chords.lines]))
 
     cell_at = dict(zip(keys_of(division.boundary.segments), division.part_of_segment.tolist(), strict=True))
@@ -107,7 +113,7 @@ def cells_of(
     ]
     tree = shapely.STRtree(division.parts)
     for area in exit_areas:
-        ways_out.append(WayOut("area", sorted(tree.query(area.buffer(-0.01), "intersects").tolist()), np.inf))
+        ways_out.append(WayOut("area", sorted(tree.query(area.buffer(-EDGE_TOLERANCE), "intersects").tolist()), np.inf))
     is_door = np.arange(len(division.lines)) < len(doors)
     return Cells(division.boundary, division.parts, division.lines, division.sides, is_door, faces, ways_out)
 

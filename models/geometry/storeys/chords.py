@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from shapely import Geometry
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.geometry.shapes import reverse_segments, separate_lines_of
+from crowdsweep.models.geometry.shapes import Geometries, reverse_segments, separate_lines_of
 from crowdsweep.models.geometry.storeys.boundary import (
+    VERTEX_SPACING,
     Boundary,
     Flags,
     Indices,
@@ -22,9 +22,12 @@ from crowdsweep.models.geometry.storeys.boundary import (
     middles_of,
     nearest_points,
 )
+from crowdsweep.models.geometry.storeys.layout import MIN_GAP
 
+# In metres. A gap under NARROW is walled up: one that is drawn as MIN_GAP stays, even if its coordinates are rounded.
+NARROW = MIN_GAP - 0.001
 # In metres. No wider gap is looked for.
-MAX_GAP = 6.0
+MAX_GAP = 6.02
 # In metres. A wall that is thicker than this has passages, and not doorways. Gates are narrow, and may be longer.
 MAX_THICKNESS = 1.1
 MAX_GATE_WIDTH = 0.95
@@ -68,23 +71,15 @@ def shortest_lines(boundary: Boundary, longest: float, is_wall: Flags, forced: I
     lines = np.unique(lines, axis=0)
     lines = lines[shapely.contains_xy(boundary.area, middles_of(lines))]
     lines = lines[boundary.distances_to(middles_of(lines)) > MIN_CLEARANCE_SHARE * lengths_of(lines)]
-    blocked = boundary.tree.query(_inner_parts(lines), "intersects")[0]
-    lines = np.delete(lines, blocked, axis=0)
+    lines = lines[~_meets_wall(lines, boundary)]
     return np.asarray(lines[np.argsort(lengths_of(lines).round(3), kind="stable")])
 
 
-def chords_of(boundary: Boundary, is_wall: Flags, forced: Indices, doors: Floats, exit_area: Geometry) -> Chords:
-    """Return chords of up to MAX_GAP that cross neither each other, nor the lines `doors`, nor `exit_area`.
-
-    Of two that cross, the shorter one is kept.
-    """
-    lines = shortest_lines(boundary, MAX_GAP + SAME_PLACE, is_wall, forced)
-    keep_out = exit_area.buffer(-SAME_PLACE / 4)
-    lines = lines[~shapely.intersects(keep_out, separate_lines_of(lines))]
-    lines = _without_clashes(np.vstack([doors, lines]), len(doors))
-    chords = _merge_faces_of_doorways(lines, boundary)
-    is_clear = np.ones(len(chords.lines), np.bool_)
-    is_clear[_clashes(chords.lines, doors)[0]] = False
+def chords_among(lines: Floats, boundary: Boundary, is_wall: Flags, doors: Floats) -> Chords:
+    """Return those of the `shortest_lines` that cross neither the lines `doors` nor a shorter one that is kept."""
+    lines = lines[_is_clear(np.vstack([doors, lines]))[len(doors) :]]
+    chords = _merge_faces_of_doorways(lines, boundary, is_wall)
+    is_clear = _is_clear(np.vstack([doors, chords.lines]))[len(doors) :]
     return Chords(chords.lines[is_clear], chords.depths[is_clear])
 
 
@@ -126,9 +121,15 @@ def _cannot_slide(vertex: Indices, direction: Floats, boundary: Boundary, is_wal
     return np.asarray(np.maximum(forward, backward) <= slants[vertex])
 
 
-def _inner_parts(lines: Floats) -> np.ndarray:
+def _meets_wall(lines: Floats, boundary: Boundary) -> Flags:
+    """Return whether each line touches the boundary anywhere but at its ends."""
+    meeting = boundary.tree.query(_inner_parts(lines, VERTEX_SPACING / 2), "dwithin", 1e-7)[0]
+    return np.isin(np.arange(len(lines)), meeting)
+
+
+def _inner_parts(lines: Floats, margin: float = SAME_PLACE) -> Geometries:
     """Return shapely lines that are a little shorter at both ends, so that they do not touch what the ends touch."""
-    inset = directions_of(lines) * np.minimum(SAME_PLACE, lengths_of(lines) / 4)[:, None]
+    inset = directions_of(lines) * np.minimum(margin, lengths_of(lines) / 4)[:, None]
     return separate_lines_of(lines + np.hstack([inset, -inset]))
 
 
@@ -137,24 +138,59 @@ def _clashes(lines: Floats, others: Floats) -> Indices:
     return np.asarray(shapely.STRtree(_inner_parts(others)).query(_inner_parts(lines), "dwithin", SAME_PLACE / 5))
 
 
-def _without_clashes(lines: Floats, fixed_count: int) -> Floats:
-    """Return those lines after the first `fixed_count` that clash with no earlier line that is kept."""
+def _is_clear(lines: Floats) -> Flags:
+    """Return whether each line is kept: whether it clashes with no earlier line that is kept."""
     crossing = shapely.STRtree(separate_lines_of(lines)).query(separate_lines_of(lines), "crosses")
     first, second = crossing
     # A line that ends on a wall where another one starts may seem to cross it by a rounding error.
     ends = lines.reshape(-1, 2, 2)
     closest_ends = np.linalg.norm(ends[first, :, None] - ends[second, None, :], axis=3).min(axis=(1, 2), initial=1)
-    pairs = np.hstack([_clashes(lines, lines), crossing[:, closest_ends > 1e-3]])
+    pairs = np.hstack([_clashes(lines, lines), crossing[:, closest_ends > VERTEX_SPACING / 2]])
     pairs = pairs[:, pairs[0] > pairs[1]]
     is_kept = [True] * len(lines)
     for later, earlier in pairs.T[np.argsort(pairs[0], kind="stable")].tolist():
         if is_kept[earlier]:
             is_kept[later] = False
-    return np.asarray(lines[fixed_count:][is_kept[fixed_count:]]).reshape(-1, 4)
+    return np.array(is_kept, np.bool_)
 
 
-def _merge_faces_of_doorways(lines: Floats, boundary: Boundary) -> Chords:
+def _merge_faces_of_doorways(lines: Floats, boundary: Boundary, is_wall: Flags) -> Chords:
     """Return the chords, with one in the middle of each short stretch between two parallel walls."""
+    first, second, depths = _twins(lines)
+    is_opposed = dot(directions_of(lines[first]), directions_of(lines[second]))[:, None] < 0
+    fronts = lines[first]
+    backs = np.where(is_opposed, reverse_segments(lines[second]), lines[second])
+
+    # Both jambs must be straight walls.
+    has_jambs = np.ones(len(first), np.bool_)
+    for share in (0.1, 0.5, 0.9):
+        distances = boundary.distances_to((fronts + share * (backs - fronts)).reshape(-1, 2))
+        has_jambs &= distances.reshape(-1, 2).max(axis=1) < SAME_PLACE / 2
+    doorways = np.flatnonzero(has_jambs)
+    snapped, ends = boundary.with_vertices_at(((fronts + backs) / 2)[doorways].reshape(-1, 2))
+    merged = snapped.vertices[ends].reshape(-1, 4)
+
+    is_clear = ~_meets_wall(merged, boundary)
+    openings = shapely.STRtree(separate_lines_of(boundary.segments[~is_wall]))
+    is_clear[openings.query(separate_lines_of(merged), "dwithin", SAME_PLACE)[0]] = False
+    row, other = _clashes(merged, lines)
+    is_clear[row[(other != first[doorways[row]]) & (other != second[doorways[row]])]] = False
+
+    chords = Chords(lines.copy(), np.zeros(len(lines)))
+    is_used = np.zeros(len(lines), np.bool_)
+    is_kept = np.ones(len(lines), np.bool_)
+    for doorway, line in zip(doorways[is_clear], merged[is_clear], strict=True):
+        pair = [first[doorway], second[doorway]]
+        if not is_used[pair].any():
+            is_used[pair] = True
+            is_kept[second[doorway]] = False
+            chords.lines[first[doorway]] = line
+            chords.depths[first[doorway]] = depths[doorway]
+    return Chords(chords.lines[is_kept], chords.depths[is_kept])
+
+
+def _twins(lines: Floats) -> tuple[Indices, Indices, Floats]:
+    """Return the two lines of each pair that could be the faces of a doorway, and their distance, nearest first."""
     lengths = lengths_of(lines)
     middles = middles_of(lines)
     directions = directions_of(lines)
@@ -170,30 +206,4 @@ def _merge_faces_of_doorways(lines: Floats, boundary: Boundary) -> Chords:
         & ((depths < MAX_THICKNESS) | (lengths[first] < MAX_GATE_WIDTH))
     )
     order = np.flatnonzero(is_twin)[np.argsort(depths[is_twin], kind="stable")]
-    first = first[order]
-    second = second[order]
-    is_opposed = dot(directions[first], directions[second])[:, None] < 0
-    twins = np.where(is_opposed, reverse_segments(lines[second]), lines[second])
-    merged = (lines[first] + twins) / 2
-
-    # Both jambs must be straight walls, with nothing between them.
-    jambs = [np.hstack([lines[first, end], twins[:, end]]) for end in (slice(0, 2), slice(2, 4))]
-    is_doorway = np.ones(len(order), np.bool_)
-    for share in (0.1, 0.5, 0.9):
-        for jamb in jambs:
-            is_doorway &= boundary.distances_to(jamb[:, :2] + share * (jamb[:, 2:] - jamb[:, :2])) < SAME_PLACE / 2
-    is_doorway[boundary.tree.query(_inner_parts(merged), "intersects")[0]] = False
-    pair, other = _clashes(merged, lines)
-    is_doorway[pair[(other != first[pair]) & (other != second[pair])]] = False
-
-    result = lines.copy()
-    result_depths = np.zeros(len(lines))
-    is_used = np.zeros(len(lines), np.bool_)
-    is_kept = np.ones(len(lines), np.bool_)
-    for pair in np.flatnonzero(is_doorway):
-        if not (is_used[first[pair]] or is_used[second[pair]]):
-            is_used[[first[pair], second[pair]]] = True
-            is_kept[second[pair]] = False
-            result[first[pair]] = merged[pair]
-            result_depths[first[pair]] = depths[order[pair]]
-    return Chords(result[is_kept], result_depths[is_kept])
+    return first[order], second[order], depths[order]

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from shapely import Geometry, Polygon
 
+from crowdsweep.analysis.formats.wkt import format_position
 from crowdsweep.array_types import Floats
 from crowdsweep.models.geometry.storeys.boundary import (
     Boundary,
@@ -18,11 +19,12 @@ from crowdsweep.models.geometry.storeys.boundary import (
     middles_of,
     nearest_points,
 )
-from crowdsweep.models.geometry.storeys.chords import MAX_THICKNESS, Chords, chords_of
-from crowdsweep.models.geometry.storeys.drawing import THIN_WALL, WALL_REACH
+from crowdsweep.models.geometry.storeys.chords import MAX_GAP, MAX_THICKNESS, Chords, chords_among, shortest_lines
+from crowdsweep.models.geometry.storeys.drawing import THIN_WALL
 from crowdsweep.models.geometry.storeys.layout import MIN_GAP
 from crowdsweep.models.geometry.storeys.openings import (
     FIT_TOLERANCE,
+    WALL_REACH,
     Opening,
     OpeningError,
     no_wall_error,
@@ -102,7 +104,8 @@ def _drawn_gaps_at(
     if len(on_floor) == 0:
         return {}
     is_wall = np.ones(len(boundary.ring), np.bool_)
-    chords = chords_of(boundary, is_wall, np.empty(0, np.intp), np.empty((0, 4)), Polygon())
+    lines = shortest_lines(boundary, MAX_GAP, is_wall, np.empty(0, np.intp))
+    chords = chords_among(lines, boundary, is_wall, np.empty((0, 4)))
     gaps = {}
     for number in on_floor.tolist():
         chord = _chord_at(places[number], wall_distances[number], chords)
@@ -124,8 +127,9 @@ def _chord_at(place: Floats, wall_distance: float, chords: Chords) -> int | None
     directions = directions_of(chords.lines)
     sideways = np.abs(dot(offsets, directions))
     distances = np.maximum(np.abs(cross(directions, offsets)) - chords.depths / 2, 0)
-    # Close to a wall, only the very middle of a gap means the gap.
-    leeway = 0.4 if wall_distance > WALL_REACH else 0.25
+    # Close to a wall, a place may mean that wall, unless it is in a doorway or in the very middle of a gap.
+    is_in_doorway = (chords.depths > 0) & (distances <= OVERCUT)
+    leeway = np.where(is_in_doorway | (wall_distance > WALL_REACH), 0.5, 0.15)
     is_meant = (distances <= min(WALL_REACH, wall_distance)) & (sideways <= leeway * lengths_of(chords.lines))
     if not is_meant.any():
         return None
@@ -143,37 +147,43 @@ def _frame_in_wall(number: int, place: Floats, boundary: Boundary, origin: Float
     return _Frame(feet[is_faced][0] - THIN_WALL / 4 * left_of(along), along)
 
 
-def _wall_at(frame: _Frame, reach: float, boundary: Boundary) -> _Wall:
-    """Return the wall through the frame's origin, as far as `reach` to both sides."""
+def _wall_at(frame: _Frame, width: float, boundary: Boundary) -> _Wall:
+    """Return the wall through the frame's origin, round a door of this width."""
+    reach = width + SEARCH_MARGIN
+    marks = [-reach, -width / 2, 0, width / 2, reach]
     depth = 2 * MAX_THICKNESS
     near = boundary.tree.query(frame.rectangle(-reach, reach, -depth, depth))
     starts = frame.from_floor(boundary.segments[near, :2])
     ends = frame.from_floor(boundary.segments[near, 2:])
-    edges = np.unique(np.clip(np.concatenate([starts[:, 0], ends[:, 0], [-reach, reach]]), -reach, reach).round(6))
-    rays = (edges[:-1, None] + edges[1:, None]) / 2
-    is_hit = (starts[:, 0] < rays) != (ends[:, 0] < rays)
+    edges = np.unique(np.clip(np.concatenate([starts[:, 0], ends[:, 0], marks]), -reach, reach).round(6))
+    middles = (edges[:-1, None] + edges[1:, None]) / 2
+    spans_strip = (starts[:, 0] < middles) != (ends[:, 0] < middles)
+    # Where each segment's line meets each edge of a strip.
     with np.errstate(divide="ignore", invalid="ignore"):
-        hits = starts[:, 1] + (rays - starts[:, 0]) / (ends[:, 0] - starts[:, 0]) * (ends[:, 1] - starts[:, 1])
-    # A segment that runs forward has the floor above it, so a wall ends there.
-    ends_wall = ends[:, 0] > starts[:, 0]
+        slopes = (ends[:, 1] - starts[:, 1]) / (ends[:, 0] - starts[:, 0])
+        across = starts[:, 1] + (edges[:, None] - starts[:, 0]) * slopes
+    # A segment that runs forward has the floor above it, so it is a wall's top.
+    is_top = ends[:, 0] > starts[:, 0]
 
-    faces = np.full((len(rays), 2), np.nan)
-    first = min(int(np.searchsorted(edges, 0, side="right")) - 1, len(rays) - 1)
-    for strips in (range(first, len(rays)), range(first, -1, -1)):
-        low, high = (0.0, 0.0) if np.isnan(faces[first, 0]) else faces[first]
-        for strip in strips:
-            tops = hits[strip, is_hit[strip] & ends_wall]
-            bottoms = hits[strip, is_hit[strip] & ~ends_wall]
-            # A curved wall moves a little from one strip to the next.
-            drift = 0.3 * (edges[strip + 1] - edges[strip]) + THIN_WALL
-            top = tops[tops >= low - drift].min(initial=np.inf)
-            bottom = bottoms[bottoms < top].max(initial=-np.inf)
-            if bottom > high + drift:
+    faces = np.full((len(middles), 2), np.nan)
+    centre = int(np.searchsorted(edges, 0))
+    for step, last in ((1, len(edges) - 1), (-1, 0)):
+        low = high = 0.0
+        for edge in range(centre, last, step):
+            strip = min(edge, edge + step)
+            # The wall goes on between the two segments that enclose it where the strip begins.
+            tops = np.where(spans_strip[strip] & is_top & (across[edge] >= low - OVERCUT), across[edge], np.inf)
+            is_below = spans_strip[strip] & ~is_top & (across[edge] <= tops.min() + OVERCUT)
+            bottoms = np.where(is_below, across[edge], -np.inf)
+            if bottoms.max() > high + OVERCUT:
                 break
-            faces[strip] = bottom, top
-            if top - bottom > MAX_THICKNESS:
+            if not np.isfinite(tops.min() - bottoms.max()):
+                faces[strip] = bottoms.max(), tops.min()
                 break
-            low, high = bottom, top
+            low, high = across[edge + step, [bottoms.argmax(), tops.argmin()]]
+            faces[strip] = min(low, bottoms.max()), max(high, tops.min())
+            if faces[strip, 1] - faces[strip, 0] > MAX_THICKNESS:
+                break
     return _Wall(edges, faces)
 
 
@@ -184,12 +194,13 @@ def _cut_door(
 
     If `may_move`, a door that would cut into a side wall is moved away from that wall.
     """
-    edges, faces = _wall_at(frame, width + SEARCH_MARGIN, boundary)
+    edges, faces = _wall_at(frame, width, boundary)
     can_open = faces[:, 1] - faces[:, 0] <= MAX_THICKNESS
     if not can_open.any():
+        face = format_position(frame.origin + origin)
         message = (
-            f"is in a wall that has no floor within {MAX_THICKNESS:.0f} m behind it. A door joins two parts of a "
-            "floor. For a way out of the building, declare an exit."
+            f"is nearest to the wall at {face}, which has no floor within {MAX_THICKNESS:g} m behind it. A door joins "
+            "two parts of a floor, and `at` is its middle. For a way out of the building, declare an exit."
         )
         raise OpeningError(number, "at", message)
     first, last = np.flatnonzero(can_open)[[0, -1]]

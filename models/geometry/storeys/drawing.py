@@ -12,16 +12,12 @@ from crowdsweep.array_types import Floats
 from crowdsweep.models.geometry.floor import MAX_SIDE, MIN_SIDE
 from crowdsweep.models.geometry.shapes import Geometries
 from crowdsweep.models.geometry.storeys.description import Place
+from crowdsweep.models.geometry.storeys.shared_edges import join_polygons
 
-# All in metres. The middle of an opening may be this far from its wall.
-WALL_REACH = 0.5
-# A simplified curve stays this close to the drawn one.
+# All in metres. A simplified curve stays this close to the drawn one.
 CURVE_TOLERANCE = 0.01
 # A wall that is drawn without a thickness gets this one, so that it has two faces.
 THIN_WALL = 0.004
-# Polygons that are this close together share an edge, and an edge must be this long to count.
-SHARED_EDGE_DISTANCE = 0.0015
-MIN_SHARED_EDGE = 0.05
 # Heights that differ by more than the first are reported, and by more than the second refused.
 LEVEL_TOLERANCE = 0.01
 MAX_HEIGHT_DIFFERENCE = 0.5
@@ -59,21 +55,15 @@ def drawing_of(plan: str, door_places: tuple[Place, ...]) -> Drawing:
     caveats = _height_caveats(plan)
 
     area = to_local(whole, origin)
-    walls = []
-    open_edges = []
+    walls: list[Geometry] = []
     if plan.upper().count("POLYGON") > 1 or "MULTIPOLYGON" in plan.upper():
-        edges = _shared_edges(to_local(np.array(wkt.read_polygons(plan)), origin))
-        has_door = _edges_with_doors(edges, area, np.reshape(door_places, (-1, 2)) - origin)
-        walls = edges[has_door].tolist()
-        open_edges = edges[~has_door].tolist()
-        area = shapely.union_all([area, *_strips(edges, SHARED_EDGE_DISTANCE)])
-        area = area.intersection(shapely.box(0, 0, MAX_SIDE, MAX_SIDE))
-    if open_edges:
-        places = format_places(np.array([wkt.middle_of(edge) for edge in open_edges]) + origin)
-        caveats += (
-            f"has polygons that touch or overlap with no door between them, at {places}. They are one open space "
-            "there, with no wall. For a wall, leave its thickness between them.",
-        )
+        polygons = to_local(np.array(wkt.read_polygons(plan)), origin)
+        area, walls, open_edges = join_polygons(area, polygons, np.reshape(door_places, (-1, 2)) - origin)
+        if len(open_edges):
+            caveats += (
+                f"has polygons that share an edge with no door in it, at {format_places(open_edges + origin)}. They are "
+                "one open space there. For a wall, leave its thickness between them.",
+            )
 
     area = simplified(area, CURVE_TOLERANCE)
     if walls:
@@ -135,25 +125,3 @@ def _height_caveats(plan: str) -> tuple[str, ...]:
     if np.ptp(heights) > MAX_HEIGHT_DIFFERENCE:
         raise PlanError(f"{text} A floor is level. Make each level a floor with an elevation, and join them by stairs.")
     return (f"{text} It is taken to be level, with no steps.",)
-
-
-def _shared_edges(polygons: Geometries) -> Geometries:
-    """Return the lines along which one polygon touches another, or lies within it."""
-    first, second = shapely.STRtree(polygons).query(polygons, "dwithin", SHARED_EDGE_DISTANCE)
-    is_pair = first < second
-    grown = shapely.buffer(polygons, SHARED_EDGE_DISTANCE, join_style="mitre")
-    shared = shapely.intersection(shapely.boundary(polygons)[first[is_pair]], grown[second[is_pair]])
-    edges = shapely.get_parts(shapely.line_merge(shared))
-    return np.asarray(shapely.simplify(edges[shapely.length(edges) >= MIN_SHARED_EDGE], 2 * SHARED_EDGE_DISTANCE))
-
-
-def _edges_with_doors(edges: Geometries, area: Geometry, door_places: Floats) -> np.ndarray:
-    """Return whether each shared edge is the nearest wall of some door."""
-    points = shapely.points(door_places)
-    (door, edge), distances = shapely.STRtree(edges).query_nearest(points, WALL_REACH, return_distance=True)
-    is_nearest = distances <= shapely.distance(area.boundary, points[door]) + 2 * SHARED_EDGE_DISTANCE
-    return np.isin(np.arange(len(edges)), edge[is_nearest])
-
-
-def _strips(lines: Geometries, half_width: float) -> Geometries:
-    return np.asarray(shapely.buffer(lines, half_width, cap_style="flat", join_style="mitre"))

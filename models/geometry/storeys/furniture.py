@@ -5,7 +5,7 @@ of a gap that is part of the narrowest way out.
 """
 
 from collections import defaultdict
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import shapely
@@ -23,8 +23,9 @@ MIN_COLUMN_GAP = 2.5
 MAX_OPENING = 4.05
 # Among tables, the widest gap at a junction is at most this many times the narrowest.
 MAX_JUNCTION_RATIO = 3.0
-# A pocket behind furniture is at most this many times as broad as the widest gap into it.
+# A pocket behind furniture is at most this many times as broad as the widest gap into it, and at most this broad.
 MAX_POCKET_RATIO = 1.6
+MAX_POCKET = 2.0
 # A row of seats or shelves is at most this thick. The way between two rows has at most the first width, and that
 # between a row and a wall the second. It may widen by ROW_UNEVENNESS, and an aisle is AISLE_RATIO times as wide.
 MAX_ROW_THICKNESS = 1.3
@@ -52,7 +53,7 @@ class Furniture:
         widths = self._cells.widths
         is_at_column = (widths > MIN_COLUMN_GAP) & (self._sizes[self._end_rings].min(axis=1) <= widths / 2)
         is_at_table = self._tables()[self._end_rings].any(axis=1)
-        return np.asarray(((is_at_column | is_at_table) & ~self._between_piers()) | self._between_rows())
+        return np.asarray(((is_at_column | is_at_table) & ~self._between_piers) | self._between_rows())
 
     def walked_round(self, is_portal: Flags) -> Flags:
         """Return those portals that lead only into a pocket behind furniture, or past a piece that is open behind."""
@@ -77,6 +78,7 @@ class Furniture:
                 is_table[rings] = True
         return is_table
 
+    @cached_property
     def _between_piers(self) -> Flags:
         """Return whether each link is in a straight line of openings that runs from the end of one wall to another."""
         cells = self._cells
@@ -129,7 +131,7 @@ class Furniture:
         cells = self._cells
         room = cells.rooms(is_portal)
         sides = room[cells.sides]
-        is_at_furniture = self._is_small[self._end_rings].any(axis=1) & ~cells.is_door
+        is_at_furniture = self._is_small[self._end_rings].any(axis=1) & ~cells.is_door & ~self._between_piers
         is_dividing = is_portal & (sides[:, 0] != sides[:, 1])
         is_into_pocket = np.zeros(len(is_portal), np.bool_)
         for pocket in np.unique(sides[is_dividing & is_at_furniture]):
@@ -140,6 +142,6 @@ class Furniture:
                 and is_at_furniture[links].all()
                 and len(np.unique(sides[links])) == 2
                 and not cells.has_way_out[members].any()
-                and cells.breadths[members].max() <= MAX_POCKET_RATIO * cells.widths[links].max()
+                and cells.breadths[members].max() <= min(MAX_POCKET, MAX_POCKET_RATIO * cells.widths[links].max())
             )
         return is_into_pocket

@@ -2,7 +2,7 @@
 
 Think of a crowd as wide as each space, which spreads out from there. A chord is a gap if it is narrower than the widest
 crowd that reaches it, and behind it the crowd has the chord's width. So a corridor has a gap at its mouth and where it
-narrows, but none at a bend. The same is done backwards from each way out.
+narrows, but none at a bend. The same is done backwards from each exit and stair.
 """
 
 import heapq
@@ -50,22 +50,18 @@ def find_gaps(cells: Cells) -> Gaps:
     furniture = Furniture(cells)
     is_passed_over = furniture.open_gaps() | _is_before_narrower_opening(cells)
 
-    def with_gaps_for(crowds: Floats, is_portal: Flags, *, through_doors: bool, keeps_corridors: bool) -> Flags:
+    def with_gaps_for(crowds: Floats, is_portal: Flags, *, through_doors: bool) -> Flags:
         is_new = _narrowings(cells, crowds, through_doors=through_doors) & ~is_portal & ~is_passed_over
         for link in np.flatnonzero(is_new).tolist():
-            is_new[link] = not _is_mouth_of_dead_end(cells, link, keeps_corridors=keeps_corridors)
+            is_new[link] = not _is_mouth_of_recess(cells, link)
         return np.asarray(is_portal | (is_new & ~furniture.walked_round(is_portal | is_new)))
 
-    in_spaces = np.maximum(cells.breadths / BREADTH_RATIO, cells.clear_diameters / CIRCLE_RATIO)
-    at_openings = in_spaces.copy()
-    at_areas = np.zeros(len(in_spaces))
+    crowds = np.maximum(cells.breadths / BREADTH_RATIO, cells.clear_diameters / CIRCLE_RATIO)
+    is_certain = with_gaps_for(crowds, cells.is_door, through_doors=False)
     for way in cells.ways_out:
-        crowds = at_areas if way.kind == "area" else at_openings
-        crowds[way.cells] = np.maximum(crowds[way.cells], min(way.width, MAX_WAY_OUT))
-
-    is_certain = with_gaps_for(in_spaces, cells.is_door, through_doors=False, keeps_corridors=True)
-    is_portal = with_gaps_for(at_openings, is_certain, through_doors=True, keeps_corridors=True)
-    is_portal = with_gaps_for(at_areas, is_portal, through_doors=True, keeps_corridors=False)
+        if way.kind != "area":
+            crowds[way.cells] = np.maximum(crowds[way.cells], min(way.width, MAX_WAY_OUT))
+    is_portal = with_gaps_for(crowds, is_certain, through_doors=True)
     is_portal = with_narrowest_cuts(cells, is_portal)
 
     links, limits = without_doubles(cells, is_portal)
@@ -105,15 +101,13 @@ def _is_before_narrower_opening(cells: Cells) -> Flags:
     return np.asarray((is_shallow & is_limited & (chord_counts[cells.sides] == 1)).any(axis=1))
 
 
-def _is_mouth_of_dead_end(cells: Cells, link: int, *, keeps_corridors: bool) -> bool:
-    """Return whether a link leads only into a recess, or, unless it `keeps_corridors`, into a plain corridor."""
+def _is_mouth_of_recess(cells: Cells, link: int) -> bool:
+    """Return whether a link leads only into a dead end that is too small to hold a crowd."""
     width = cells.widths[link]
     for start, outside in (cells.sides[link].tolist(), cells.sides[link, ::-1].tolist()):
         members = _plain_dead_end(cells, link, start, outside)
         if members is None:
             continue
-        if not keeps_corridors:
-            return True
         areas = cells.areas[members]
         extent = np.ptp(dot(shapely.get_coordinates(areas), directions_of(cells.lines[link])))
         depth = shapely.area(areas).sum() / width

@@ -14,19 +14,18 @@ from crowdsweep.models.geometry.storeys.boundary import (
     lengths_of,
     middles_of,
 )
-from crowdsweep.models.geometry.storeys.chords import shortest_lines
+from crowdsweep.models.geometry.storeys.chords import NARROW, shortest_lines
 from crowdsweep.models.geometry.storeys.drawing import THIN_WALL, PlanError, format_places, simplified
 from crowdsweep.models.geometry.storeys.layout import MIN_GAP
 
-# All in metres. A gap that is drawn as MIN_GAP stays open, even if its coordinates are rounded.
-NARROW = MIN_GAP - 0.001
-# Steps in a wall that are smaller than this are left over from cutting, and are smoothed away.
+# Lengths are in metres. Steps in a wall that are smaller than this are left over from cutting, and are smoothed away.
 LEFTOVER = 0.003
 # A narrow gap looks like a door if it is this wide, in walls this long, with this much free floor on both sides.
 DOORLIKE_WIDTH = 0.1
 DOORLIKE_PERIMETER = 8.0
 DOORLIKE_SPACE = 0.6
-# In square metres. A smaller piece of floor is cut off without a caveat.
+# In square metres. A piece of floor under the first is dropped, and one under the second is cut off without a caveat.
+MIN_AREA = 0.4
 NOTABLE_AREA = 1.0
 # Walling up one gap can leave another beside it.
 MAX_PASSES = 4
@@ -63,9 +62,9 @@ def wall_up_narrow_gaps(area: Geometry, origin: Floats) -> tuple[Boundary, tuple
 def _without_slivers(area: Geometry) -> Geometry:
     """Return the polygons in which a person fits. Raise PlanError if there are none."""
     parts = shapely.get_parts(area)
-    has_room = ~shapely.is_empty(shapely.buffer(parts, -NARROW / 2, quad_segs=4))
+    has_room = ~shapely.is_empty(shapely.buffer(parts, -NARROW / 2, quad_segs=4)) & (shapely.area(parts) >= MIN_AREA)
     if not has_room.any():
-        raise PlanError(f"is nowhere {MIN_GAP:g} m wide, so nobody fits in it.")
+        raise PlanError(f"has no part of {MIN_AREA:g} m² that is {MIN_GAP:g} m wide, so nobody fits in it.")
     return shapely.multipolygons(parts[has_room])
 
 

@@ -12,8 +12,10 @@ from crowdsweep.models.geometry.storeys.boundary import Flags
 from crowdsweep.models.geometry.storeys.cells import Cells, WayOut
 from crowdsweep.models.geometry.storeys.chords import MAX_GAP
 
-# In metres. A cell that is this broad is a wide space.
-MIN_SPACE = 2.4
+# In metres. A cell that is this broad can hold a crowd.
+MIN_SPACE = 1.5
+# The free circle in the bend of a corridor is less than this many times as wide as the corridor.
+BEND_RATIO = 1.18
 # In metres. A cut that only the small rooms together could fill is looked for up to this width.
 MAX_JOINT_CUT = 4.2
 # A cut needs new portals only if it is narrower, by this factor, than the narrowest one that has them.
@@ -40,11 +42,12 @@ def with_narrowest_cuts(cells: Cells, is_portal: Flags) -> Flags:
     portal_counts = np.bincount(room[cells.sides[is_portal]].ravel(), minlength=len(room))
     is_closet = (portal_counts == 1)[room] & ~np.isin(room, room[cells.has_way_out])
     has_open_chords = np.isin(room, room[cells.sides[~is_portal]])
-    spaces = np.flatnonzero((cells.breadths >= MIN_SPACE) & (has_open_chords | ~is_closet))
-    spaces = spaces[np.argsort(-cells.breadths[spaces].round(1), kind="stable")]
+    breadths = np.maximum(cells.breadths, cells.clear_diameters / BEND_RATIO)
+    spaces = np.flatnonzero((breadths >= MIN_SPACE) & (has_open_chords | ~is_closet))
+    spaces = spaces[np.argsort(-breadths[spaces].round(1), kind="stable")]
     for rank, space in enumerate(spaces.tolist()):
         for ways in choices if rank < MAIN_SPACES else [all_ways]:
-            network.add_cut({space: np.inf}, ways, min(MAX_GAP, cells.breadths[space]))
+            network.add_cut({space: np.inf}, ways, min(MAX_GAP, breadths[space]))
 
     # Rooms with one door, and stairs, fill a corridor only together.
     feeders = dict.fromkeys(np.flatnonzero(is_closet).tolist(), np.inf)

@@ -8,10 +8,11 @@ from crowdsweep.analysis.formats.wkt import format_position
 from crowdsweep.array_types import Floats
 from crowdsweep.models.geometry.storeys.boundary import Boundary, Indices, nearest_points
 from crowdsweep.models.geometry.storeys.description import Place
-from crowdsweep.models.geometry.storeys.drawing import WALL_REACH
 
+# In metres. The middle of an opening may be this far from its wall.
+WALL_REACH = 0.5
 # In metres. An opening may reach this far past the end of its wall. It is then moved or narrowed to fit.
-FIT_TOLERANCE = 0.025
+FIT_TOLERANCE = 0.04
 
 
 class Opening(NamedTuple):

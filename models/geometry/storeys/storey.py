@@ -10,11 +10,11 @@ from shapely import Geometry
 from crowdsweep.analysis.formats import wkt
 from crowdsweep.array_types import Floats
 from crowdsweep.models.geometry.shapes import Geometries, separate_lines_of
-from crowdsweep.models.geometry.storeys.boundary import Boundary, Indices, directions_of
+from crowdsweep.models.geometry.storeys.boundary import Boundary, Indices, directions_of, lengths_of
 from crowdsweep.models.geometry.storeys.cells import cells_of
 from crowdsweep.models.geometry.storeys.division import divide, keys_of
 from crowdsweep.models.geometry.storeys.doors import cut_doors
-from crowdsweep.models.geometry.storeys.drawing import drawing_of, to_local
+from crowdsweep.models.geometry.storeys.drawing import THIN_WALL, drawing_of, to_local
 from crowdsweep.models.geometry.storeys.gaps import find_gaps
 from crowdsweep.models.geometry.storeys.layout import MIN_GAP, NO_ROOM
 from crowdsweep.models.geometry.storeys.narrow_gaps import wall_up_narrow_gaps
@@ -72,6 +72,7 @@ def storey_of(plan: str, openings: tuple[Opening, ...], exit_areas: tuple[str, .
     lines = np.vstack([division.lines, face_lines])[portal_order]
     sides = np.vstack([division.sides, face_sides])[portal_order]
     widths = np.concatenate([[opening.width for opening in openings], gaps.widths])
+    widths = np.where(lengths_of(lines) < widths - 2 * THIN_WALL, lengths_of(lines).round(6), widths)
     declared = [*doors, *faces]
     for index, width in gaps.limits.items():
         widths[declared[index]] = width

@@ -61,8 +61,8 @@ def drawing_of(plan: str, door_places: tuple[Place, ...]) -> Drawing:
         area, walls, open_edges = join_polygons(area, polygons, np.reshape(door_places, (-1, 2)) - origin)
         if len(open_edges):
             caveats += (
-                f"has polygons that share an edge with no door in it, at {format_places(open_edges + origin)}. They are "
-                "one open space there. For a wall, leave its thickness between them.",
+                f"has polygons that share an edge with no door in it, at {format_places(open_edges + origin)}. "
+                "They are one open space there. For a wall, leave its thickness between them.",
             )
 
     area = simplified(area, CURVE_TOLERANCE)

@@ -26,6 +26,8 @@ MAX_NODES = 300_000_000
 SEED_DEPTH = 0.15
 # In metres: how far routes aim from the ends of a portal.
 SEED_INSET = 0.25
+# In metres: from right before the ends of a portal, they aim this far behind it.
+AIM_DEPTH = 0.15
 # In metres: the march to an exit area starts this near to it. Every position has a node that near.
 AREA_SEED_RANGE = 0.075
 
@@ -43,6 +45,14 @@ class _Seeds(NamedTuple):
     nodes: NDArray[np.int64]
     lengths: Floats
     directions: Floats
+
+
+class _Band(NamedTuple):
+    """Where nodes lie in relation to a portal."""
+
+    is_within: NDArray[np.bool_]  # whether each is right before the portal
+    before: Floats  # the distance to the portal's line
+    to_middle: Floats  # the way along that line to the part that routes aim at
 
 
 def fields_of(
@@ -73,6 +83,8 @@ def fields_of(
             lengths[seeds.nodes] = seeds.lengths
             directions[seeds.nodes] = np.rint(DIRECTION_SCALE * seeds.directions)
             march(costs, adjacent, seeds.nodes, lengths, directions)
+            if not leg.is_area:
+                _lead_past_jambs(leg, nodes, x[nodes], y[nodes], directions)
     return fields
 
 
@@ -102,14 +114,37 @@ def _usable_nodes_near(leg: Record, x: Floats, y: Floats, costs: Singles) -> NDA
 
 
 def _seeds_of_portal(leg: Record, nodes: NDArray[np.int64], x: Floats, y: Floats) -> _Seeds:
-    """Return those of the nodes that are right before a portal. They point straight across it."""
-    width = np.hypot(leg.x1 - leg.x0, leg.y1 - leg.y0)
+    """Return those of the nodes that are right before the middle part of a portal. They point straight across it."""
+    band = _band_before(leg, x, y)
+    is_seed = band.is_within & (band.to_middle == 0)
+    return _Seeds(nodes[is_seed], np.maximum(band.before[is_seed], 0), np.array([leg.nx, leg.ny]))
+
+
+def _lead_past_jambs(leg: Record, nodes: NDArray[np.int64], x: Floats, y: Floats, directions: Directions) -> None:
+    """Turn the nodes right before the two ends of a portal, so that they point across it at a slant.
+
+    The march leads them along the portal to its seeds. Two people at its two ends would then block each other.
+    """
+    band = _band_before(leg, x, y)
+    is_turned = band.is_within & (band.to_middle != 0)
+    across = band.before[is_turned] + AIM_DEPTH
+    along = band.to_middle[is_turned]
+    vectors = np.column_stack([across * leg.nx - along * leg.ny, across * leg.ny + along * leg.nx])
+    directions[nodes[is_turned]] = np.rint(DIRECTION_SCALE * vectors / np.hypot(across, along)[:, None])
+
+
+def _band_before(leg: Record, x: Floats, y: Floats) -> _Band:
+    """Return where some nodes lie in relation to the portal of a leg."""
+    half_width = np.hypot(leg.x1 - leg.x0, leg.y1 - leg.y0) / 2
     before = (leg.x0 - x) * leg.nx + (leg.y0 - y) * leg.ny
-    along = (y - leg.y0) * leg.nx - (x - leg.x0) * leg.ny
+    off_centre = (y - leg.y0) * leg.nx - (x - leg.x0) * leg.ny - half_width
     depth = SEED_DEPTH + (INNER_PORTAL_RANGE if leg.room == leg.next_room else 0)
-    half_width = max(width / 2 - SEED_INSET, SEED_DEPTH / 2)
-    is_seed = (before > -1e-9) & (before <= depth) & (abs(along - width / 2) <= half_width)
-    return _Seeds(nodes[is_seed], np.maximum(before[is_seed], 0), np.array([leg.nx, leg.ny]))
+    half_middle = max(half_width - SEED_INSET, SEED_DEPTH / 2)
+    return _Band(
+        is_within=(before > -1e-9) & (before <= depth) & (abs(off_centre) < half_width),
+        before=before,
+        to_middle=np.clip(off_centre, -half_middle, half_middle) - off_centre,
+    )
 
 
 def _seeds_of_area(area: shapely.Geometry, nodes: NDArray[np.int64], x: Floats, y: Floats) -> _Seeds:

@@ -38,14 +38,20 @@ class Inspector:
         self._areas = {}
         self._walls = {}
         for name, floor in building.floors.items():
-            doors = [
-                line for (door, own), line in self._openings.items() if own == name and door in parameters["doors"]
-            ]
-            holes = shapely.union_all(shapely.buffer(doors, floor.thickness / 2 + TOLERANCE, cap_style="flat"))
+            # The hole of a door goes through its wall. That of an exit or a stair is only a dent in the wall's face.
+            holes = shapely.union_all(
+                [
+                    line.buffer(
+                        TOLERANCE + (floor.thickness / 2 if part in parameters["doors"] else 0), cap_style="flat"
+                    )
+                    for (part, own_floor), line in self._openings.items()
+                    if own_floor == name
+                ]
+            )
             self._areas[name] = shapely.union_all([*floor.polygons, holes])
-            jambs = shapely.difference(holes.boundary, shapely.union_all(floor.polygons)) if doors else holes
+            jambs = shapely.difference(shapely.boundary(shapely.get_parts(holes)), shapely.union_all(floor.polygons))
             faces = shapely.difference(shapely.boundary(floor.polygons), holes)
-            self._walls[name] = shapely.union_all([*faces, jambs])
+            self._walls[name] = shapely.union_all([*faces, *jambs])
         shapely.prepare([*self._walls.values(), *self._areas.values()])
 
     def faults_of(self, run):

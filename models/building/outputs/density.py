@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from crowdsweep.array_types import Floats
+from crowdsweep.models.building.layout_cache import cached_with_layout
 from crowdsweep.models.building.outputs.places import NONE, look_up, places_of
 from crowdsweep.models.building.outputs.sheets import area_of_sheet, bounds_of_sheet, walls_of_sheet
 from crowdsweep.models.building.records import Numbers
@@ -70,7 +71,7 @@ def _grids_of_floors(layout: Layout, cells: Cells) -> list[MapGrid]:
     return [_grid_of(layout, floor, corners[floor], cells.side, cells.shape) for floor in floors]
 
 
-@lru_cache(maxsize=256)
+@cached_with_layout
 def _own_grid_of(layout: Layout, sheet: int) -> MapGrid:
     """Return a grid that covers just one sheet."""
     low, high = bounds_of_sheet(layout, sheet)

@@ -1,13 +1,13 @@
 """The places by which outputs are labelled, and which of them each room and each portal of a layout belongs to."""
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
+from crowdsweep.models.building.layout_cache import cached_with_layout
 from crowdsweep.models.building.records import Numbers
 from crowdsweep.models.geometry.storeys.layout import Layout
 
@@ -38,7 +38,7 @@ class Places(NamedTuple):
         return np.asarray(look_up(np.maximum(self.floor_of_room, self.stair_of_room), rooms) != NONE)
 
 
-@lru_cache(maxsize=64)
+@cached_with_layout
 def places_of(layout: Layout) -> Places:
     """Return the places of a layout."""
     floors = tuple(sheet.name for sheet in layout.sheets if sheet.kind == "floor")

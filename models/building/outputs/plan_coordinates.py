@@ -5,12 +5,11 @@ that is nearest in elevation, as if the stair were a shaft. So they are never on
 elevation, and their path crosses no line that they did not cross.
 """
 
-from functools import lru_cache
-
 import numpy as np
 import shapely
 
 from crowdsweep.array_types import Floats
+from crowdsweep.models.building.layout_cache import cached_with_layout
 from crowdsweep.models.building.outputs.sheets import area_of_sheet, bounds_of_sheet, left_normal
 from crowdsweep.models.building.records import Numbers
 from crowdsweep.models.geometry.storeys.layout import Layout, Portal
@@ -27,7 +26,7 @@ def to_plan(layout: Layout, positions: Floats, rooms: Numbers) -> Floats:
     return transforms[:, 0] * positions[:, :1] + transforms[:, 1] * positions[:, 1:] + transforms[:, 2]
 
 
-@lru_cache(maxsize=8)
+@cached_with_layout
 def _transforms_of(layout: Layout) -> Floats:
     """Return, over (room, term, component), the factor of x, the factor of y, and the constant of each component."""
     transforms = np.zeros((len(layout.rooms), 3, 3))
@@ -80,7 +79,6 @@ def _nearest_opening(layout: Layout, room_number: int) -> Portal:
     return min(openings, key=remoteness)
 
 
-@lru_cache(maxsize=1024)
 def _behind_opening(layout: Layout, portal: Portal) -> Floats:
     """Return the terms that put the width of a stair along a line just behind one of its openings."""
     floor_room, landing = (layout.rooms[room] for room in portal.rooms)

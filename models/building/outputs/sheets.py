@@ -1,15 +1,14 @@
 """The shapes of a layout's floors and stairs, for maps and films. Each is in the local coordinates of its sheet."""
 
-from functools import lru_cache
-
 import numpy as np
 import shapely
 
 from crowdsweep.array_types import Floats
+from crowdsweep.models.building.layout_cache import cached_with_layout
 from crowdsweep.models.geometry.storeys.layout import Layout
 
 
-@lru_cache(maxsize=256)
+@cached_with_layout
 def area_of_sheet(layout: Layout, sheet: int) -> shapely.Geometry:
     """Return the walkable area of all rooms of a sheet."""
     return shapely.union_all([room.area for room in layout.rooms if room.sheet == sheet])

@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from crowdsweep.analysis.films.frames import Diagram, FloatArray
+from crowdsweep.analysis.films.frames import Diagram, FloatArray, Label
 from crowdsweep.analysis.plots.labels import format_name
 from crowdsweep.analysis.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, VIOLET
 
@@ -45,6 +45,10 @@ TEXT_STYLES: dict[str, dict[str, Any]] = {
     "stair": {"fontsize": 8, "color": VIOLET},
     "note": {"fontsize": 8, "color": "0.25"},
 }
+# In inches: the width of a character in a name, and the height of a name.
+NAME_CHARACTER_WIDTH = 0.07
+NAME_HEIGHT = 0.11
+SEPARATION_PASSES = 10
 LEGEND_FONT_SIZE = 9
 # In inches: the width of a character in the legend, and of what else an entry takes.
 LEGEND_CHARACTER_WIDTH = 0.08
@@ -85,7 +89,7 @@ class DiagramPainter:
         ax.add_collection(_lines(diagram.steps, color=GREY, linewidth=0.5), autolim=False)
         for kind in ("door", "wall", "stair", "exit"):
             ax.add_collection(_lines(self._segments[kind], **LINE_STYLES[kind]), autolim=False)
-        for label in diagram.labels:
+        for label in _moved_apart(diagram.labels):
             rotation = 90 if label.is_vertical else 0
             style = TEXT_STYLES[label.kind]
             ax.text(label.x, label.y, format_name(label.text), ha="center", va="center", rotation=rotation, **style)
@@ -144,6 +148,24 @@ def _category_entries(categories: Sequence[str]) -> list[Line2D]:
         Line2D([], [], linestyle="", marker="o", color=colour, label=name)
         for name, colour in zip(names, CATEGORY_COLOURS, strict=False)
     ]
+
+
+def _moved_apart(labels: Sequence[Label]) -> list[Label]:
+    """Return the labels, with those that would overlap, such as two at one wall, moved apart along their text."""
+    positions = np.array([(label.x, label.y) for label in labels])
+    direction = np.array([label.is_vertical for label in labels], int)
+    across = positions[np.arange(len(labels)), 1 - direction]
+    along = positions[np.arange(len(labels)), direction]
+    half_length = NAME_CHARACTER_WIDTH * np.array([len(format_name(label.text)) + 1 for label in labels]) / 2
+    is_in_line = (direction[:, None] == direction) & (np.abs(across[:, None] - across) < NAME_HEIGHT)
+    rank = np.argsort(np.argsort(along, kind="stable"))
+    # For each pair in one line: 1 if the first label comes after the second, and -1 if before. Other pairs have 0.
+    order = np.sign(rank[:, None] - rank) * is_in_line
+    for _ in range(SEPARATION_PASSES):
+        overlap = np.maximum(half_length[:, None] + half_length - order * (along[:, None] - along), 0)
+        along += (order * overlap).sum(axis=1) / 4
+    positions[np.arange(len(labels)), direction] = along
+    return [label._replace(x=x, y=y) for label, (x, y) in zip(labels, positions.tolist(), strict=True)]
 
 
 def _lines(segments: FloatArray, **style: Any) -> LineCollection:

@@ -18,9 +18,10 @@ LEGIBLE_INCHES_PER_METRE = 0.12
 MIN_SIZE = (5.0, 2.5)
 # Round each floor and each stair there is space for a line of text, and above each floor for its title too.
 TEXT_SPACE = 0.2
+FLOOR_MARGINS = (2 * TEXT_SPACE, 3 * TEXT_SPACE)
 # A stair is drawn at least this wide, so that the people on it can be seen.
 MIN_STRIP_WIDTH = 0.2
-MAX_STRIP_WIDTH = 0.6
+MAX_STRIP_WIDTH = 0.4
 MAX_STRIPS_IN_ROW = 10
 
 
@@ -45,14 +46,15 @@ def arrange(floor_sizes: Floats, stair_sizes: Floats) -> Arrangement:
     All floors have one scale. The height of a stair is its length, which is squeezed if it does not fit.
     """
     largest_floor = floor_sizes.max(axis=0)
-    for space in np.linspace(USUAL_SPACE, LARGEST_SPACE, 8):
-        columns, scale = best_grid(len(floor_sizes), largest_floor, space, (2 * TEXT_SPACE, 3 * TEXT_SPACE))
-        if scale >= LEGIBLE_INCHES_PER_METRE:
-            break
-    cell = scale * largest_floor + (2 * TEXT_SPACE, 3 * TEXT_SPACE)
+    _, usual_scale = best_grid(len(floor_sizes), largest_floor, np.array(USUAL_SPACE), FLOOR_MARGINS)
+    columns, largest_scale = best_grid(len(floor_sizes), largest_floor, np.array(LARGEST_SPACE), FLOOR_MARGINS)
+    scale = min(max(usual_scale, LEGIBLE_INCHES_PER_METRE), largest_scale)
+    cell = scale * largest_floor + FLOOR_MARGINS
+    if scale < largest_scale:
+        columns = _tidiest_columns(len(floor_sizes), cell)
     floors_size = cell * (columns, math.ceil(len(floor_sizes) / columns))
     height = max(floors_size[1], MIN_SIZE[1])
-    strips, strips_width = _arrange_stairs(stair_sizes, scale, height)
+    strips, strips_width = _arrange_stairs(stair_sizes, height)
 
     size = np.array([max(floors_size[0] + strips_width, MIN_SIZE[0]), height])
     start = (size - floors_size - (strips_width, 0)) / 2
@@ -76,7 +78,19 @@ def best_grid(count: int, size: Floats, space: Floats, margins: tuple[float, flo
     return int(columns[scales.argmax()]), float(scales.max())
 
 
-def _arrange_stairs(stair_sizes: Floats, floor_scale: float, height: float) -> tuple[list[Placement], float]:
+def _tidiest_columns(count: int, cell: Floats) -> int:
+    """Return the number of columns that fits the largest space, and then leaves the fewest cells empty."""
+
+    def untidiness(columns: int) -> tuple[float, int, float]:
+        """Return the three faults of a grid, in the order in which they count."""
+        rows = math.ceil(count / columns)
+        shares_of_space = cell * (columns, rows) / LARGEST_SPACE
+        return max(shares_of_space.max(), 1), rows * columns - count, shares_of_space.max()
+
+    return min(range(1, count + 1), key=untidiness)
+
+
+def _arrange_stairs(stair_sizes: Floats, height: float) -> tuple[list[Placement], float]:
     """Return a place for each stair in a space of this height, and the width that they all take."""
     if len(stair_sizes) == 0:
         return [], 0.0
@@ -87,7 +101,7 @@ def _arrange_stairs(stair_sizes: Floats, floor_scale: float, height: float) -> t
     row_widths = np.zeros(rows)
     for number, (width, length) in enumerate(stair_sizes):
         row = number // MAX_STRIPS_IN_ROW
-        across = np.clip(floor_scale * width, MIN_STRIP_WIDTH, MAX_STRIP_WIDTH) / width
+        across = np.clip(usable_height / length * width, MIN_STRIP_WIDTH, MAX_STRIP_WIDTH) / width
         along = min(across, usable_height / length)
         corner = np.array([row_widths[row] + 1.5 * TEXT_SPACE, row * row_height + (row_height - usable_height) / 2])
         strips.append(Placement(corner, np.array([across, along])))

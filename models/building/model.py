@@ -67,7 +67,7 @@ class Building(Model):
     def film(self, stream: Stream, record: Collection[str], camera: Camera | None) -> Mapping[str, ArrayLike]:
         """Run one replicate, show it to the camera if there is one, and return its outputs."""
         people = self._population.draw(stream)
-        frame_outputs = FrameOutputs(self.point, people, record)
+        frame_outputs = FrameOutputs(self.point, record)
         if camera is None:
             outcome = self._prepared.evacuate(people, frame_outputs.observers)
         else:

@@ -10,16 +10,16 @@ from crowdsweep.models.api.dimensions import AXIS, count_intervals
 from crowdsweep.models.api.outputs import Output
 from crowdsweep.models.building.estimates import share_inside
 from crowdsweep.models.building.outputs.dimensions import AGENT, COLUMN, FLOOR, FRAME, ROW, frame_steps, map_bounds
-from crowdsweep.models.building.outputs.unfinished import Unfinished
+from crowdsweep.models.building.outputs.unfinished import Flags
 from crowdsweep.models.building.parameters import BuildingParameters
-from crowdsweep.models.building.records import Outcome, People
+from crowdsweep.models.building.records import Outcome
 from crowdsweep.models.observers.protocol import Observer, Steps
 
 if TYPE_CHECKING:
     from crowdsweep.models.building.outputs.last_occupied import LastOccupiedMap
 
 # The map of the last times follows people at this interval, whatever `frame_interval` is.
-SECONDS_PER_TRACE = 0.2
+SECONDS_PER_TRACE = 0.5
 
 
 def _by_frame(name: str, meaning: str, unit: str) -> Output:
@@ -59,7 +59,7 @@ class FrameOutputs:
     Pass `observers` to the run, and then call `results`.
     """
 
-    def __init__(self, point: BuildingParameters, people: People, record: Collection[str]) -> None:
+    def __init__(self, point: BuildingParameters, record: Collection[str]) -> None:
         self.observers: list[Observer] = []
         # The arrays that the observers fill in place, by the name of their output.
         self._arrays: dict[str, ArrayLike] = {}
@@ -67,7 +67,7 @@ class FrameOutputs:
         if any(output.name in record for output in POSITIONS):
             self._add_positions(point, record)
         if any(output.name in record for output in (*DENSITY_MAPS, LAST_OCCUPIED)):
-            self._add_maps(point, people, record)
+            self._add_maps(point, record)
 
     def _add_positions(self, point: BuildingParameters, record: Collection[str]) -> None:
         from crowdsweep.models.building.outputs.positions import PositionRecorder  # slow to import
@@ -77,7 +77,7 @@ class FrameOutputs:
         self.observers.append(PositionRecorder(frame_steps(point), point.layout, arrays))
         self._arrays.update(arrays)
 
-    def _add_maps(self, point: BuildingParameters, people: People, record: Collection[str]) -> None:
+    def _add_maps(self, point: BuildingParameters, record: Collection[str]) -> None:
         # These load numba.
         from crowdsweep.models.building.outputs.density import Cells, DensityMaps
         from crowdsweep.models.building.outputs.last_occupied import LastOccupiedMap
@@ -91,11 +91,11 @@ class FrameOutputs:
             self._arrays["time_above_density"] = maps.time_above
         if LAST_OCCUPIED.name in record:
             steps = np.union1d(regular_steps(point, SECONDS_PER_TRACE), [point.steps])
-            self._last_occupied = LastOccupiedMap(steps, point.layout, cells, people)
+            self._last_occupied = LastOccupiedMap(steps, point.layout, cells, point.person_count)
             self.observers.append(self._last_occupied)
 
-    def results(self, outcome: Outcome, unfinished: Unfinished) -> dict[str, ArrayLike]:
-        """Return the outputs by name, after the run that ended like this."""
+    def results(self, outcome: Outcome, unfinished: Flags) -> dict[str, ArrayLike]:
+        """Return the outputs by name, after the run that ended like this, with these rooms not cleared."""
         if self._last_occupied is None:
             return self._arrays
         return self._arrays | {LAST_OCCUPIED.name: self._last_occupied.result(outcome, unfinished)}

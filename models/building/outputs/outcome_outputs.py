@@ -62,7 +62,7 @@ OUTCOME_OUTPUTS = (
 
 
 class OutcomeOutputs:
-    """The values of `OUTCOME_OUTPUTS` for one replicate. `unfinished` has the rooms whose use has not ended."""
+    """The values of `OUTCOME_OUTPUTS` for one replicate. `unfinished` flags the rooms that are not cleared."""
 
     def __init__(self, point: BuildingParameters, people: People, outcome: Outcome) -> None:
         self._point = point
@@ -122,7 +122,7 @@ class OutcomeOutputs:
         rooms = np.concatenate([self._room_left, outcome.last_room[self._has_left]])
         times = np.concatenate([outcome.crossings.time, outcome.escape_time[self._has_left]])
         clear_time = _latest(rooms, times, len(places.sheet_of_room))
-        clear_time[self.unfinished.occupied | self.unfinished.on_a_way_out] = np.nan
+        clear_time[self.unfinished] = np.nan
         return {
             "room_clear_time": clear_time[: len(places.rooms)],
             "floor_clear_time": _latest(places.floor_of_room, clear_time, len(places.floors)),

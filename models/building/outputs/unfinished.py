@@ -4,7 +4,6 @@ A room that is empty at `time_limit` may still lie on somebody's way out. Its cl
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,27 +15,20 @@ from crowdsweep.models.geometry.storeys.layout import Layout
 Flags = NDArray[np.bool_]
 
 
-class Unfinished(NamedTuple):
-    """The rooms whose use has not ended. Each array is over all rooms of the layout."""
-
-    occupied: Flags  # whether somebody is in the room, or has still to appear there
-    on_a_way_out: Flags  # whether somebody who can still leave is in the room, or may yet pass through it
-
-
 def unfinished_rooms(
     layout: Layout, people: People, outcome: Outcome, allowed_exits: Flags, closing_times: Mapping[str, float]
-) -> Unfinished:
-    """Return the rooms whose use has not ended.
+) -> Flags:
+    """Return, for each room of the layout, whether somebody is in it, has still to appear there, or may yet pass it.
 
     `allowed_exits` is over (group, exit), and `closing_times` has only what closed within the time limit.
     """
     room_count = len(layout.rooms)
     remains = np.isnan(outcome.escape_time)
-    on_a_way_out = np.zeros(room_count, bool)
     if not remains.any():
-        return Unfinished(occupied=on_a_way_out, on_a_way_out=on_a_way_out)
+        return np.zeros(room_count, bool)
 
     room = np.where(outcome.last_room >= 0, outcome.last_room, people.room)[remains]
+    unfinished = np.bincount(room, minlength=room_count) > 0
     moves = _open_moves(layout, closing_times)
     leads_to_exit = _rooms_of_open_exits(layout, closing_times)
     choices, choice_of_person = np.unique(allowed_exits[people.group[remains]], axis=0, return_inverse=True)
@@ -44,8 +36,8 @@ def unfinished_rooms(
         starts = np.bincount(room[choice_of_person.ravel() == number], minlength=room_count) > 0
         ends = leads_to_exit[allowed].any(axis=0)
         between = _reached_from(starts, moves) & _reached_from(ends, moves[:, 1::-1])
-        on_a_way_out |= _without_dead_ends(between, starts | ends, moves)
-    return Unfinished(occupied=np.bincount(room, minlength=room_count) > 0, on_a_way_out=on_a_way_out)
+        unfinished |= _without_dead_ends(between, starts | ends, moves)
+    return unfinished
 
 
 def _open_moves(layout: Layout, closing_times: Mapping[str, float]) -> Numbers:

@@ -15,9 +15,11 @@ def store(run_here, tmp_path_factory):
 
 @pytest.mark.slow
 def test_the_command_colours_a_film_as_it_is_told(store, crowdsweep, tmp_path):
+    replay_replicate(store, "0", out=str(tmp_path / "usual.gif"))
+    replay_replicate(store, "0", out=str(tmp_path / "speed.gif"), colour="speed")
+    assert crowdsweep("replay", store, "--replicate", 0, "--out", "group.gif", "--colour", "group").returncode == 0
     pictures = []
-    for name, options in {"usual": [], "speed": ["--colour", "speed"], "group": ["--colour", "group"]}.items():
-        assert crowdsweep("replay", store, "--replicate", 0, "--out", f"{name}.gif", *options).returncode == 0
+    for name in ("usual", "speed", "group"):
         with Image.open(tmp_path / f"{name}.gif") as film:
             pictures.append(np.array(film.convert("RGB")))
     assert np.array_equal(pictures[0], pictures[1])

@@ -19,9 +19,14 @@ NAN = np.nan
 EVERYTHING = [output.name for output in Building.outputs]
 
 
+def crowd_of(count):
+    return {"crowd": {"floor": "ground", "count": count}}
+
+
 def observed(point, output, frames, people, last_room="hall", *, escape_time=100.0):
     """Return a map of the ground floor after these frames, as a function of a place."""
-    outputs = FrameOutputs(point, people, [output])
+    assert point.person_count == len(people.group)
+    outputs = FrameOutputs(point, [output])
     for observer in outputs.observers:
         observer.observe(frames)
     ones = np.ones(len(people.group), np.int64)
@@ -34,7 +39,7 @@ def observed(point, output, frames, people, last_room="hall", *, escape_time=100
 
 @pytest.mark.parametrize(("threshold", "seconds"), [(3.9, 6), (4.1, 0)])
 def test_an_even_crowd_has_its_density_up_to_the_walls_and_not_beyond(threshold, seconds):
-    point = house(density_threshold=threshold, frame_interval=2)
+    point = house(density_threshold=threshold, frame_interval=2, occupants=crowd_of(192))
     places = np.mgrid[100.25:112:0.5, 50.25:54:0.5].reshape(2, -1).T
     frames = frames_in(point, "hall", [0, 2, 4, 6], [places, places, places, NAN * places])
     people = people_in(point, ["hall"] * len(places))
@@ -45,20 +50,19 @@ def test_an_even_crowd_has_its_density_up_to_the_walls_and_not_beyond(threshold,
     assert_equal([time_above(106.2, 52.2), time_above(100.2, 54.7), time_above(108, 56)], [seconds, 0, NAN])
 
 
-def test_a_walk_leaves_no_holes_in_the_map_of_last_times():
-    point = house(map_cell=0.1)
-    frames = frames_in(point, "hall", [0, 1, 2], [[(101.05, 52.05)], [(103.05, 52.05)], [(105.05, 52.05)]])
-    last = observed(point, "last_occupied_time", frames, people_in(point, ["hall"]))
-    assert [last(x, 52.05) for x in 100.95 + 0.1 * np.arange(43)] == [0] + [1] * 20 + [2] * 21 + [0]
+def test_a_walk_leaves_no_holes_in_the_map_of_last_times_up_to_the_exit():
+    point = house(map_cell=0.1, occupants=crowd_of(1))
+    frames = frames_in(point, "hall", [0, 1, 2], [[(104.55, 52.05)], [(102.55, 52.05)], [(100.55, 52.05)]])
+    last = observed(point, "last_occupied_time", frames, people_in(point, ["hall"]), escape_time=2.3)
+    assert [last(x, 52.05) for x in 100.05 + 0.1 * np.arange(47)] == [2.3] * 6 + [2] * 20 + [1] * 20 + [0]
     assert last(103.05, 52.15) == 0
 
 
-@pytest.mark.parametrize(("closes_at", "elsewhere_in_hall"), [(None, NAN), (5, 1)])
-def test_a_cell_has_no_last_time_if_somebody_is_there_or_may_come(closes_at, elsewhere_in_hall):
-    point = house(exits={name: given | {"closes_at": closes_at} for name, given in HOUSE["exits"].items()})
+def test_a_room_that_is_not_cleared_has_no_last_times():
+    point = house(occupants=crowd_of(1))
     frames = frames_in(point, "hall", [0, 1], [[(101.2, 52.2)], [(103.2, 52.2)]])
     last = observed(point, "last_occupied_time", frames, people_in(point, ["hall"]), escape_time=NAN)
-    assert_equal([last(103.2, 52.2), last(102.2, 52.2), last(102, 57)], [NAN, elsewhere_in_hall, 0])
+    assert_equal([last(103.2, 52.2), last(111.7, 50.2), last(102, 57), last(108, 52, floor=1)], [NAN, NAN, 0, 0])
 
 
 def test_the_two_sides_of_an_exit_meet_and_a_stair_rises_evenly():
@@ -101,7 +105,10 @@ def test_the_outputs_of_a_run_agree_with_each_other(run):
     assert run.floor_clear_time.sel(floor="ground") == run.group_clear_time.max() == run.evacuation_time
     for place in ("exit", "door", "stair"):
         assert_array_equal(run[f"{place}_count"].isel(moment=-1), run[f"{place}_use"])
-    assert_allclose(run.last_occupied_time.max(["row", "column"]), run.floor_clear_time, atol=0.5)
+    lateness = run.last_occupied_time.max(["row", "column"]) - run.floor_clear_time
+    assert ((lateness >= 0) & (lateness <= 0.5)).all()
+    at_exit = run.last_occupied_time.sel(floor="ground").isel(column=0).max()
+    assert 0 <= at_exit - run.escape_time.where(run.exit_taken.sel(exit="west")).max() <= 0.5
     upstairs = run.sel(floor="upper", column=run.cell_x < 105)
     assert upstairs.peak_density.isnull().all()
     assert (upstairs.last_occupied_time == 0).all()

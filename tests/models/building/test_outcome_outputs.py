@@ -123,11 +123,11 @@ def test_a_closed_stair_can_still_be_left():
 
 
 def test_an_exit_area_clears_the_room_that_it_lies_in():
-    refuge = {"floor": "ground", "area": "POLYGON ((100 57, 101 57, 101 58, 100 58, 100 57))"}
+    refuge = {"floor": "ground", "area": "POLYGON ((111 50, 112 50, 112 54, 111 54, 111 50))"}
     point = house(exits={"refuge": refuge})
-    results = outputs_of(point, (["hall", "store", "refuge"], [2, 7]))
-    assert results["room_clear_time"] == {"hall": 2, "store": 7, "office": 0}
-    assert_equal(outputs_of(point, (["hall"], []))["room_clear_time"], {"hall": NAN, "store": NAN, "office": 0})
+    results = outputs_of(point, (["store", "hall", "refuge"], [2, 7]))
+    assert results["room_clear_time"] == {"hall": 7, "store": 2, "office": 0}
+    assert_equal(outputs_of(point, (["store"], []))["room_clear_time"], {"hall": NAN, "store": NAN, "office": 0})
 
 
 def test_the_flow_of_a_stair_is_that_of_its_flights():

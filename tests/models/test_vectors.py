@@ -2,7 +2,20 @@ import numpy as np
 import pytest
 from numba import njit
 
-from crowdsweep.models.numerics.cpu.vectors import WIDTH, as_bits, convert, gather, gather_four, load, store, where
+from crowdsweep.models.numerics.cpu.vectors import (
+    WIDTH,
+    as_bits,
+    convert,
+    filled,
+    gather,
+    gather_four,
+    least_of_lanes,
+    load,
+    square_root,
+    store,
+    sum_of_lanes,
+    where,
+)
 
 
 def exercise(values, indices, out):
@@ -29,3 +42,19 @@ def test_compiled_vectors_behave_as_numpy_arrays(dtype):
     njit(exercise)(values, indices, compiled)
     exercise(values, indices, plain)
     np.testing.assert_array_equal(compiled, plain)
+
+
+def exercise_floats(values, out):
+    a, b = load(values, 0), load(values, WIDTH)
+    store(out, 0, square_root(a) / b + filled(0.25))
+    out[WIDTH] = sum_of_lanes(a)
+    out[WIDTH + 1] = least_of_lanes(b)
+
+
+def test_compiled_vectors_of_floats_round_as_numpy_does():
+    values = np.random.default_rng(0).random(2 * WIDTH, np.float32)
+    compiled, plain = np.zeros((2, WIDTH + 2), np.float32)
+    njit(exercise_floats)(values, compiled)
+    exercise_floats(values, plain)
+    np.testing.assert_array_equal(compiled, plain)
+    assert plain[WIDTH] == pytest.approx(values[:WIDTH].sum())

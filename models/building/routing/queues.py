@@ -67,8 +67,12 @@ def join_queues(queues: Queues, gates: Gates, tables: RouteTables, route: Route,
 
 
 @non_allocating
-def expected_time(queues: Queues, gates: Gates, tables: RouteTables, route: Route, speed: float, limit: float) -> float:
+def expected_time(
+    queues: Queues, gates: Gates, tables: RouteTables, route: Route, speed: float, setback: float, limit: float
+) -> float:
     """Return the seconds that a route will take at a free speed. Once that is known to reach `limit`, stop early.
+
+    The person takes the place in each queue of somebody who is `setback` metres further away.
 
     Waiting at one gate shortens the queue at the next, so only the gate that holds a person longest counts.
     """
@@ -80,7 +84,7 @@ def expected_time(queues: Queues, gates: Gates, tables: RouteTables, route: Rout
             if queues.is_outdated[gate]:
                 _update_passing_times(queues, gate, gates.expected_headway[gate])
             distance_after = tables.distance_after[route.exit, leg]
-            position = _bin_of(route.distance - distance_after)
+            position = _bin_of(route.distance - distance_after + setback)
             k = int(position)
             share = position - k
             passing_time = (1 - share) * queues.passing_times[gate, k] + share * queues.passing_times[gate, k + 1]

@@ -17,6 +17,9 @@ REVIEW_INTERVAL = 2.0
 MIN_SECONDS_SAVED = 2.0
 MIN_SHARE_SAVED = 0.05
 SECONDS_COMMITTED = 9.0
+# In metres: whoever joins another queue does not count on passing those who are up to this much further from its gate.
+# Without this, people between two queues would keep taking each other's places.
+NEWCOMER_SETBACK = 5.0
 
 
 @inlined
@@ -103,17 +106,18 @@ def _quickest_route(scene: Scene, crowd: Crowd, walker: Record, own: Route) -> t
     """Return the quickest route, and the seconds that it saves beyond what a change must save. These may be 0."""
     tables = scene.tables
     room = scene.network.rooms[walker.room]
-    own_time = expected_time(crowd.queues, scene.gates, tables, own, walker.speed, np.inf)
+    own_time = expected_time(crowd.queues, scene.gates, tables, own, walker.speed, 0.0, np.inf)
     time_to_beat = own_time * (1 - MIN_SHARE_SAVED) - MIN_SECONDS_SAVED
     best = own
     best_time = time_to_beat
     for k in range(room.first_leg, room.end_leg):
         leg = scene.network.room_legs[k]
         distance = _distance_on_leg(scene, walker, leg)
+        setback = 0.0 if leg == own.leg else NEWCOMER_SETBACK
         for exit_number in range(len(tables.distance_after)):
             route = Route(leg, exit_number, distance + tables.distance_after[exit_number, leg])
             if route.distance < best_time * walker.speed and scene.allowed_exits[walker.group, exit_number]:
-                time = expected_time(crowd.queues, scene.gates, tables, route, walker.speed, best_time)
+                time = expected_time(crowd.queues, scene.gates, tables, route, walker.speed, setback, best_time)
                 if time < best_time:
                     best = route
                     best_time = time

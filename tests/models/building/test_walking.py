@@ -79,12 +79,12 @@ def test_bodies_in_a_queue_keep_apart(preset):
 
 
 def test_people_do_not_appear_on_top_of_each_other():
-    entering = {"all": {"area": box(1, 3.5, 2, 4.5).wkt, "entry_times": list(1 + np.arange(40) / 100)}}
+    entering = {"all": {"area": box(1, 3.5, 2, 4.5).wkt, "entry_times": list(1 + np.arange(40) / 20)}}
     result = run(
         ROOM, exits=DOOR, occupants=entering, record=["position", "start_time"], frame_interval=0.1, time_limit=90
     )
     assert result.start_time.min() == 1
-    assert np.isfinite(result.position.values[2, :, 0]).sum() < 15
+    assert result.start_time.max() > 4  # The last was due at 3 s, when the spot was still full.
     assert result.remaining == 0
 
 

@@ -61,14 +61,14 @@ def fields_of(
     """Compute the fields of the legs that are needed, and note in each of these legs where its field starts."""
     records = legs.records
     needed = np.flatnonzero(is_needed)
-    node_counts = tiles.grids.tile_count[records.room[needed]] * NODES_PER_TILE
+    node_counts = tiles.grids["tile_count"][records.room[needed]] * NODES_PER_TILE
     _check_size(int(node_counts.sum()))
     records.first_node[needed] = np.cumsum(node_counts) - node_counts
     fields = Fields(np.full(node_counts.sum(), np.inf, np.float32), np.zeros((node_counts.sum(), 2), np.int8))
 
     for room in np.unique(records.room[needed]).tolist():
         x, y = _node_positions(tiles, room)
-        costs = node_costs(tiles, records, room, shapely.contains_xy(room_areas[room], x, y), wall_cost)
+        costs = node_costs(tiles, np.asarray(records), room, shapely.contains_xy(room_areas[room], x, y), wall_cost)
         adjacent = adjacent_nodes(tiles, room, costs)
         for number in needed[records.room[needed] == room].tolist():
             leg = records[number]

@@ -1,12 +1,13 @@
 """The rooms, legs and fields of one building: all that depends on its geometry alone."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
 from crowdsweep.models.building.routing.fields import Fields
+from crowdsweep.models.building.routing.legs import Records
 from crowdsweep.models.building.routing.tiles import Tiles
 
 ROOM = np.dtype(
@@ -23,10 +24,10 @@ ROOM = np.dtype(
 
 
 class Network(NamedTuple):
-    """A building in the form that the kernel takes."""
+    """A building in the form that the kernel takes. It has no `recarray`, whose type numba is slow to find."""
 
-    rooms: np.recarray[Any, Any]  # of ROOM
-    legs: np.recarray[Any, Any]  # of LEG
+    rooms: Records  # of ROOM
+    legs: Records  # of LEG
     room_legs: NDArray[np.int64]
     area_edges: Floats
     tiles: Tiles

@@ -53,8 +53,8 @@ def survey_of(layout: Layout, wall_cost: float) -> Survey:
     needed = np.flatnonzero(is_needed)
     room_legs = needed[np.argsort(records.room[needed], kind="stable")]
     network = Network(
-        rooms=_rooms_of(layout, records.room[room_legs]),
-        legs=records,
+        rooms=np.asarray(_rooms_of(layout, records.room[room_legs])),
+        legs=np.asarray(records),
         room_legs=room_legs,
         area_edges=legs.area_edges,
         tiles=tiles,

@@ -30,7 +30,7 @@ class RouteTables(NamedTuple):
 
 def route_tables_of(layout: Layout, survey: Survey, closed: Collection[str], *, by_time: bool) -> RouteTables:
     """Return the routes that avoid the doors, exits and stairs whose names are in `closed`."""
-    legs = survey.network.legs
+    legs = survey.network.legs.view(np.recarray)
     is_open = _open_legs(layout, legs, closed)
     weight = _weights_of(survey, by_time=by_time)
     is_usable = is_open[survey.earlier] & is_open[survey.later] & np.isfinite(survey.length)
@@ -64,8 +64,8 @@ def _open_legs(layout: Layout, legs: np.recarray[Any, Any], closed: Collection[s
 
 def _weights_of(survey: Survey, *, by_time: bool) -> Floats:
     """Return the weighted metres for each metre in plan, on each leg."""
-    legs = survey.network.legs
-    rooms = survey.network.rooms[legs.room]
+    legs = survey.network.legs.view(np.recarray)
+    rooms = survey.network.rooms[legs.room].view(np.recarray)
     if not by_time:
         return np.asarray(1 / rooms.slope_cosine)
     is_upward = rooms.is_flight & (legs.nx > 0)

@@ -12,7 +12,7 @@ import shapely
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.building.routing.legs import NO_LEG, Legs, Record
+from crowdsweep.models.building.routing.legs import NO_LEG, Legs, Record, Records
 from crowdsweep.models.geometry.shapes import separate_lines_of
 from crowdsweep.models.geometry.storeys.layout import NO_ROOM, Layout
 from crowdsweep.models.numerics.compiling import inlined
@@ -56,10 +56,10 @@ SEGMENT = np.dtype(
 class Tiles(NamedTuple):
     """The grids of all rooms. The segments near tile t are segments[near[near_start[t]:near_start[t + 1]]]."""
 
-    grids: np.recarray[Any, Any]  # of GRID, over (room)
+    grids: Records  # of GRID, over (room)
     table: NDArray[np.int32]  # for each tile of a room's bounding box, row by row, its number in the room
     corners: Floats  # (tile, axis): the position of each tile's first node
-    segments: np.recarray[Any, Any]  # of SEGMENT: all walls, and each portal from each side
+    segments: Records  # of SEGMENT: all walls, and each portal from each side
     near_start: NDArray[np.int64]
     near: NDArray[np.int32]
 
@@ -130,7 +130,7 @@ def tiles_of(layout: Layout, room_areas: list[shapely.Polygon], room_offsets: Fl
     lines, leg_of_line = _boundary_lines(layout, room_offsets, legs)
     near_start, near = _list_near_lines(all_corners, lines)
     return Tiles(
-        grids=grids,
+        grids=np.asarray(grids),
         table=np.concatenate(tables),
         corners=all_corners,
         segments=_as_segments(lines, leg_of_line),
@@ -169,9 +169,10 @@ def _boundary_lines(layout: Layout, room_offsets: Floats, legs: Legs) -> tuple[F
     return np.vstack([walls, portals]), np.concatenate([np.full(len(walls), NO_LEG), crossing_legs])
 
 
-def _as_segments(lines: Floats, leg_of_line: NDArray[np.int64]) -> np.recarray[Any, Any]:
+def _as_segments(lines: Floats, leg_of_line: NDArray[np.int64]) -> Records:
     dx, dy = (lines[:, 2:] - lines[:, :2]).T
-    return np.rec.fromarrays([lines[:, 0], lines[:, 1], dx, dy, 1 / (dx**2 + dy**2), leg_of_line], dtype=SEGMENT)
+    columns = [lines[:, 0], lines[:, 1], dx, dy, 1 / (dx**2 + dy**2), leg_of_line]
+    return np.asarray(np.rec.fromarrays(columns, dtype=SEGMENT))
 
 
 def _list_near_lines(corners: Floats, lines: Floats) -> tuple[NDArray[np.int64], NDArray[np.int32]]:

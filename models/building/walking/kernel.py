@@ -6,10 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.models.building.routing.legs import Record
-from crowdsweep.models.building.routing.lookup import direction_at
 from crowdsweep.models.building.walking.cells import TRAITS, Cells, sort_into_cells
 from crowdsweep.models.building.walking.deciding import REVIEW_INTERVAL, review_routes, take_nearest_route
-from crowdsweep.models.building.walking.moving import choose_velocities, is_held_by_leader, take_step, update_patience
+from crowdsweep.models.building.walking.moving import (
+    choose_velocities,
+    face_along_route,
+    is_held_by_leader,
+    take_step,
+    update_patience,
+)
 from crowdsweep.models.building.walking.passing import pass_in_turn, share_of_step_to_end
 from crowdsweep.models.building.walking.sight import BATCH, View, find_candidates
 from crowdsweep.models.building.walking.state import ABSENT, GONE, OUTSIDE, WAITING, WALKING, Crowd, Scene
@@ -86,7 +91,7 @@ def _move_everybody(scene: Scene, crowd: Crowd, workspace: Workspace, time: floa
     for k in range(listed):
         walker = crowd.walkers[np.uint64(crowd.agents[k])]
         if _is_moving(walker):
-            walker.ex, walker.ey = direction_at(scene.network, walker.leg, walker.x, walker.y)
+            face_along_route(scene, walker)
     present = sort_into_cells(workspace.cells, crowd.walkers, crowd.agents, listed, scene.constants.spacing)
 
     drafts = workspace.sight.drafts

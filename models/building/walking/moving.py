@@ -3,6 +3,7 @@
 import numpy as np
 
 from crowdsweep.models.building.routing.legs import Record, Records
+from crowdsweep.models.building.routing.lookup import direction_at
 from crowdsweep.models.building.walking.cells import Cells
 from crowdsweep.models.building.walking.passing import add_travel
 from crowdsweep.models.building.walking.rules import (
@@ -34,6 +35,20 @@ SOFTENING_TIME = 3.0
 FIRMING_TIME = 3.0
 # In metres: the travel distance is measured in straight lines of this length, so that swaying in a queue adds nothing.
 MARK_DISTANCE = 0.5
+
+
+@inlined
+def face_along_route(scene: Scene, walker: Record) -> None:
+    """Set a person's direction e, and judge their latest step by it, so that swaying never counts as progress."""
+    ex, ey = direction_at(scene.network, walker.leg, walker.x, walker.y)
+    along_at_start = walker.vx * walker.ex + walker.vy * walker.ey
+    along_at_end = walker.vx * ex + walker.vy * ey
+    walker.ex, walker.ey = ex, ey
+    # The step's progress is the mean of the two, and the pace has so far counted the first.
+    walker.pace += (along_at_end - along_at_start) / (2 * walker.free_speed) * (scene.time_step / PACE_TIME)
+    # A long step can lead past a turn of the route. Steps back of the same length could then go on for ever.
+    has_overshot = along_at_start > 0 and along_at_end < -along_at_start / 2
+    walker.stride = walker.stride / 2 if has_overshot else 1.0
 
 
 @inlined
@@ -89,7 +104,7 @@ def _steer(scene: Scene, view: View, walker: Record, draft: Record) -> None:
 def _set_velocity(scene: Scene, view: View, walker: Record, draft: Record) -> None:
     """Set a person's velocity by equations 7 and 8."""
     constants = scene.constants
-    draft.speed = min(draft.speed, walker.free_speed)
+    draft.speed = min(draft.speed, walker.stride * walker.free_speed)
     sidestep = sidestep_speed(constants, draft.sidestep) * (1 - walker.softness)
     vx = draft.speed * draft.ux - sidestep * walker.ey + constants.stiffness * draft.overlap_x
     vy = draft.speed * draft.uy + sidestep * walker.ex + constants.stiffness * draft.overlap_y

@@ -290,3 +290,11 @@ def test_a_dimension_without_labels_is_summarised_reported_and_exported(write, r
     export_store(store, str(tmp_path / "s.nc"), summary=True)
     with xarray.open_dataset(tmp_path / "s.nc") as exported:
         assert exported.share.sizes["group"] == 0
+
+
+@pytest.mark.slow
+def test_the_example_of_the_manual(write):
+    page = (Path(__file__).parents[2] / "docs/nested-parameters.md").read_text(encoding="utf-8")
+    plan = load_plan(write("", page.split("```")[1].removeprefix("yaml")))
+    assert plan.sweep.shape == (3, 3, 2)
+    assert plan.sweep.labels["exit"] == ("west", "east", "side")

@@ -1,22 +1,18 @@
 """The differences between a sweep and a store's sweep that keep the two from sharing the store."""
 
 import json
-import os
-import textwrap
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
 from crowdsweep.ensemble.planning.checking.sweep import Sweep
-from crowdsweep.ensemble.planning.nested_data import ABSENT
+from crowdsweep.ensemble.store.growth.nested_differences import differing_parts, with_new_fields
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.models.api.checks import complete_values, declarations_of
-from crowdsweep.models.api.declarations import Declaration, Kind
+from crowdsweep.models.api.declarations import Declaration
 from crowdsweep.models.api.model import Model
-from crowdsweep.models.api.nesting import with_defaults
 from crowdsweep.models.loading.registry import MODELS
 
-MAX_SHOWN_CHARACTERS = 80
 MAX_SHOWN_DIFFERENCES = 12
 
 Declarations = dict[str, Declaration]
@@ -48,7 +44,7 @@ class ResolvedSweep:
         completed = dict(values)
         for name, declared in declarations_of(model).items():
             if declared.is_nested and name in values:
-                completed[name] = _with_new_fields(declared, values[name], name, self.varied_paths)
+                completed[name] = with_new_fields(declared, values[name], name, self.varied_paths)
         return completed
 
     @property
@@ -94,24 +90,6 @@ class ResolvedSweep:
         if "." in name:
             return "fixed"
         return (self.defaults | self.content["parameters"]).get(name, "absent")
-
-
-def _with_new_fields(declared: Declaration, value: Any, path: str, varied_paths: Collection[str]) -> Any:
-    """Return a stored value with the default for each field that its sections lack, unless that field is varied."""
-    form = declared.long_form or declared
-    if isinstance(value, list) and form.kind is Kind.SEQUENCE and form.entry:
-        return [_with_new_fields(form.entry, item, f"{path}.{i}", varied_paths) for i, item in enumerate(value)]
-    if not isinstance(value, dict):
-        return value
-    completed = dict(value)
-    for key, field in form.fields.items():
-        if key not in value and not field.is_required and f"{path}.{key}" not in varied_paths:
-            completed[key] = json.loads(json.dumps(with_defaults(field, field.default)))
-    for key, part in value.items():
-        child = form.child(key)
-        if child:
-            completed[key] = _with_new_fields(child, part, f"{path}.{key}", varied_paths)
-    return completed
 
 
 def find_differences(sweep: Sweep, store: Store) -> list[str]:
@@ -163,7 +141,7 @@ def _parameter_differences(
             continue  # it is compared case by case
         old = stored.describe_parameter(name)
         new = requested.describe_parameter(name)
-        for path, old_text, new_text in _differing_parts(declared.get(name), name, old, new, varied_paths):
+        for path, old_text, new_text in differing_parts(declared.get(name), name, old, new, varied_paths):
             differences.append(f"its {path} is {old_text}, not {new_text}")
         if old == new == "swept" and name in stored.content["sweep"]:
             kinds = [_kind_of(sweep.content["sweep"][name][0]) for sweep in (stored, requested)]
@@ -183,50 +161,13 @@ def _case_differences(
             continue
         for name, old in stored_values.items():
             new = requested_cases[case][name]
-            for path, old_text, new_text in _differing_parts(declared.get(name), name, old, new, stored.varied_paths):
+            for path, old_text, new_text in differing_parts(declared.get(name), name, old, new, stored.varied_paths):
                 differences.append(f"its case {case} has {path} {old_text}, not {new_text}")
     return differences
 
 
 def _kind_of(swept_value: object) -> str:
     return "words" if isinstance(swept_value, str) else "numbers"
-
-
-def _differing_parts(
-    declared: Declaration | None, path: str, old: Any, new: Any, varied_paths: Collection[str]
-) -> Iterator[tuple[str, str, str]]:
-    """Yield the path, and both values as text, of each part in which two values differ. Varied parts do not count."""
-    form = declared and (declared.long_form or declared)
-    if isinstance(old, dict) and isinstance(new, dict):
-        # A model may go through a collection in its order, so another order can give other results.
-        if form and form.kind is Kind.COLLECTION and old.keys() == new.keys() and list(old) != list(new):
-            yield path, f"in the order {_shorten(', '.join(old))}", _shorten(", ".join(new))
-        parts = [(key, old.get(key, ABSENT), new.get(key, ABSENT)) for key in old | new]
-    elif (
-        isinstance(old, list) and isinstance(new, list) and len(old) == len(new) and _has_parts(path, old, varied_paths)
-    ):
-        parts = list(zip(range(len(old)), old, new, strict=True))
-    else:
-        if old != new:
-            yield path, *_distinct_texts(old, new)
-        return
-    for key, old_part, new_part in parts:
-        if f"{path}.{key}" not in varied_paths:
-            yield from _differing_parts(form and form.child(key), f"{path}.{key}", old_part, new_part, varied_paths)
-
-
-def _has_parts(path: str, items: list[Any], varied_paths: Collection[str]) -> bool:
-    """Return whether a list is compared item by item: if it holds sections, or if one of its items is varied."""
-    return any(isinstance(item, dict) for item in items) or any(name.startswith(f"{path}.") for name in varied_paths)
-
-
-def _distinct_texts(old: Any, new: Any) -> tuple[str, str]:
-    """Return two unequal values as short texts. Of two long texts that start alike, show where they differ."""
-    if isinstance(old, str) and isinstance(new, str) and _shorten(old) == _shorten(new):
-        shared_length = len(os.path.commonprefix([old, new]))  # noqa: RUF071
-        start = max(0, shared_length - MAX_SHOWN_CHARACTERS // 4)
-        return _shorten(f"... {old[start:]}"), _shorten(f"... {new[start:]}")
-    return _shorten(old), _shorten(new)
 
 
 def _design_differences(stored: dict[str, Any], requested: dict[str, Any]) -> list[str]:
@@ -248,9 +189,3 @@ def _output_differences(stored_outputs: list[str], sweep: Sweep) -> list[str]:
     only_requested = [name for name in sweep.record if name not in stored_outputs and name not in may_be_absent]
     differences = [f"it records {name}, and this sweep does not" for name in only_stored]
     return differences + [f"it does not record {name}" for name in only_requested]
-
-
-def _shorten(value: Any) -> str:
-    if value is ABSENT or value is None:
-        return "absent"
-    return textwrap.shorten(str(value), MAX_SHOWN_CHARACTERS, placeholder=" ...")

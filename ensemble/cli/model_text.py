@@ -33,13 +33,17 @@ def describe_model(model: type[Model]) -> str:
 def _parameter_table(model: type[Model]) -> str:
     header = ["parameter", "default", "unit", "symbol", "meaning", "range"]
     rows = []
+    listed: dict[type, str] = {}
     for parameter in declarations_of(model).values():
-        rows += _parameter_rows(parameter, parameter.default)
+        rows += _parameter_rows(parameter, parameter.default, listed)
     return format_table([header, *rows], left=len(header))
 
 
-def _parameter_rows(parameter: Declaration, default: Any) -> list[list[str]]:
-    """Return the row of a parameter, and then those of the parameters that are nested in it, under their paths."""
+def _parameter_rows(parameter: Declaration, default: Any, listed: dict[type, str]) -> list[list[str]]:
+    """Return the row of a parameter, and then those of the parameters that are nested in it, under their paths.
+
+    `listed` has the path under which each class's fields have their rows. A later use of that class only refers to it.
+    """
     if parameter.is_required and default is None:
         default_text = "required"
     elif parameter.kind is Kind.SECTION and default is not None:
@@ -49,13 +53,16 @@ def _parameter_rows(parameter: Declaration, default: Any) -> list[list[str]]:
     else:
         default_text = _as_json(default)
     unit = format_unit(parameter.unit)
-    row = [parameter.name, default_text, unit, parameter.symbol, parameter.meaning, _range_of(parameter)]
-
     section = _section_in(parameter)
     section_default = default if parameter.kind is Kind.SECTION and default else {}
-    rows = [row]
-    for key, field in section.fields.items():
-        rows += _parameter_rows(field, section_default.get(key, field.default))
+    earlier = None if section_default else listed.get(section.section_class)
+    keys = f"the keys of {earlier}" if earlier else "the keys below"
+    allowed = _range_of(parameter, keys) or (keys if earlier else "")
+    rows = [[parameter.name, default_text, unit, parameter.symbol, parameter.meaning, allowed]]
+    if section.fields and not earlier:
+        listed.setdefault(section.section_class, section.name)
+        for key, field in section.fields.items():
+            rows += _parameter_rows(field, section_default.get(key, field.default), listed)
     return rows
 
 
@@ -65,8 +72,8 @@ def _section_in(parameter: Declaration) -> Declaration:
     return _section_in(form.entry) if form.entry else form
 
 
-def _range_of(parameter: Declaration) -> str:
-    """Return the allowed values in words, in all forms that have no rows of their own."""
+def _range_of(parameter: Declaration, keys: str = "") -> str:
+    """Return the allowed values in words. The text `keys` stands for a form that has rows of its own."""
     if parameter.is_name_list:
         return "names, or none"
     if parameter.kind is Kind.COLLECTION and parameter.entry and not _section_in(parameter).fields:
@@ -82,7 +89,7 @@ def _range_of(parameter: Declaration) -> str:
         forms.append(parameter.text_form.allowed_values or "a text")
     if parameter.long_form:
         has_rows = bool(_section_in(parameter).fields)
-        forms.append("the keys below" if has_rows else _range_of(parameter.long_form) or "a list")
+        forms.append(keys if has_rows else _range_of(parameter.long_form) or "a list")
     return "; or ".join(forms)
 
 

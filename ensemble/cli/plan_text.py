@@ -48,6 +48,7 @@ def _size_and_cost_rows(plan: Plan, backend: Backend, workers: int | None) -> li
     ]
     for axis in sweep.axes:
         rows.append([f"  {axis.name}", format_list(axis.values)])
+        rows += [[f"    with {name}", format_list(values)] for name, values in axis.tied.items()]
     rows.append(["replicates", f"{up_to}{sweep.replicates:,} at each point, {plan.simulations:,} in all"])
     if sweep.until:
         first_checkpoint = sweep.until.rule.checkpoints[0]

@@ -97,16 +97,19 @@ def _mean_column(store: Store, output: StoredOutput, points: list[PointIndex], d
 
 
 def _point_columns(store: Store, points: list[PointIndex]) -> list[Column]:
-    """Return the columns that identify each point: one for each axis, and one for each sampled parameter.
+    """Return the columns that identify each point: one for each axis, and one for each tied or sampled parameter.
 
     The parameters that a case sets get no columns. Only the name of the case is shown.
     """
     sampled = store.parameters_by_axis.get(SAMPLE, ())
-    columns = {name: [name, _unit_of(store, name)] for name in (*store.axes, *sampled)}
+    tied = [name for names in store.tied_parameters.values() for name in names]
+    columns = {name: [name, _unit_of(store, name)] for name in (*store.axes, *tied, *sampled)}
     for point in points:
         for axis, label in store.labels_at(point).items():
             columns[axis].append(str(label))
         values = store.varied_parameters_at(point)
+        for name in tied:
+            columns[name].append(str(values[name]))
         for name in sampled:
             columns[name].append(f"{values[name]:.4g}")
     return list(columns.values())

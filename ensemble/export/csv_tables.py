@@ -102,10 +102,10 @@ def _without_pending(store: Snapshot, rows: RowIndices) -> RowIndices:
 
 
 def _read_point_columns(store: Snapshot) -> dict[str, _PointColumn]:
-    """Return a column for each axis. Those of `case` and `sample` are followed by the parameters that they set."""
+    """Return a column for each axis. It is followed by any other parameters that the axis sets."""
     columns = {}
     for axis_number, axis in enumerate(store.axes):
-        for name in (axis, *store.parameters_by_axis.get(axis, ())):
+        for name in (axis, *store.parameters_by_axis.get(axis, ()), *store.tied_parameters.get(axis, ())):
             values = store.read(name)
             if isinstance(values.dtype, np.dtypes.StringDType):
                 values = values.astype(object)

@@ -112,6 +112,7 @@ def _indices_with_value(store: Store, axis: str, value: str) -> list[int]:
     for index, label in enumerate(store.labels[axis]):
         is_case = axis in store.parameters_by_axis and label in cases
         values = innermost_values(cases[label].values()) if is_case else [label]
+        values += [store.sweep["sweep"][name][index] for name in store.tied_parameters.get(axis, ())]
         if value in values:
             indices.append(index)
     return indices

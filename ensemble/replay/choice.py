@@ -155,6 +155,9 @@ def _explain_unknown_axis(store: Store, name: str) -> str:
     for axis, parameters in store.parameters_by_axis.items():
         if name in parameters:
             return f"{name} is set by the {axis}, so choose that."
+    for axis, parameters in store.tied_parameters.items():
+        if name in parameters:
+            return f"{name} goes together with {axis}, so choose that."
     path = tuple(name.split("."))
     if any(value_at(case, path) is not ABSENT for case in store.sweep.get("cases", {}).values()):
         return f"{name} is set by the case, so choose that."

@@ -70,6 +70,8 @@ class Store(StoreArrays):
         self.labels = self._labels_by_axis()
         # The labels of each dimension of the outputs whose labels depend on the point.
         self.named_labels: dict[str, list[str]] = json.loads(self.attributes.get(LABELS, "{}"))
+        # For each axis, the swept parameters that `together` ties to it, if there are any.
+        self.tied_parameters: dict[str, list[str]] = {names[0]: names[1:] for names in self.sweep.get("together", ())}
         self.parameters_by_axis = self._parameters_by_axis()
         self.outputs = [self._describe_output(name) for name in self.sweep["record"]]
         self.until = (
@@ -154,6 +156,8 @@ class Store(StoreArrays):
         if CASE in labels:
             values |= self.sweep["cases"][labels[CASE]]
         values |= {axis: label for axis, label in labels.items() if axis not in (CASE, SAMPLE)}
+        for axis, i in zip(self.axes, index, strict=True):
+            values |= {name: self.sweep["sweep"][name][i] for name in self.tied_parameters.get(axis, ())}
         values |= {name: column[labels[SAMPLE]] for name, column in self._sampled_values.items()}
         return values
 

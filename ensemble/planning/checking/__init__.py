@@ -1,7 +1,9 @@
 """Checking the keys and values of a sweep, from a file or from a dict, against the model's declaration.
 
 - `sweep`: the class `Sweep`, and `check_sweep`, which checks one key after another.
-- `axes`: the keys `sweep` and `cases`.
+- `axes`: the key `sweep`.
+- `together`: the key `together`.
+- `cases`: the key `cases`.
 - `samples`: the key `sample`.
 - `until`: the key `until`.
 - `values`: the value of one parameter, in whichever section it stands.

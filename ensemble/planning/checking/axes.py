@@ -1,32 +1,28 @@
-"""The axes of a sweep, and the checks of the sections `sweep` and `cases`, which define axes."""
+"""The axes of a sweep, and the checks of the section `sweep`."""
 
 import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from crowdsweep.ensemble.planning.checking import sections
 from crowdsweep.ensemble.planning.checking.rounding import round_generated_value, without_rounding_errors
-from crowdsweep.ensemble.planning.checking.values import check_parameter_value, check_settings
-from crowdsweep.ensemble.planning.nested_data import top_name
-from crowdsweep.ensemble.planning.reading.scalars import without_typography
+from crowdsweep.ensemble.planning.checking.together import Ties
+from crowdsweep.ensemble.planning.checking.values import check_parameter_value
 from crowdsweep.errors import InputError, KeyPath
 from crowdsweep.messages import describe_value
 from crowdsweep.models.api import checks
 from crowdsweep.models.api.declarations import Declaration, Kind
 from crowdsweep.models.api.model import Model
-from crowdsweep.models.api.parameter_values import NO_NAMES, check_plain_value, check_value
+from crowdsweep.models.api.parameter_values import NO_NAMES
 from crowdsweep.models.api.parameters import TextParameter
 from crowdsweep.models.api.value_checks import is_list, under_key
 
 MAX_AXES = 16
 MAX_POINTS = 1_000_000
-MAX_CASES = 10_000
-MAX_CASE_NAME_LENGTH = 100
 # A dotted path becomes part of a folder's name in the store, which may have 255 bytes.
 MAX_PATH_BYTES = 180
 # In a linear range, a value below this fraction of the range's width is a zero with an error of rounding.
@@ -44,7 +40,8 @@ RANGE_KEYS = (*REQUIRED_RANGE_KEYS, "scale")
 class Axis:
     """A swept dimension.
 
-    An ordinary axis sets the parameter that it is named after. The axes `case` and `sample` set several parameters.
+    An ordinary axis sets the parameter that it is named after, and any that are tied to it. The axes `case`
+    and `sample` set several parameters.
     """
 
     name: str
@@ -55,11 +52,13 @@ class Axis:
     # For each value that was given with an error of rounding: the corrected value, and the value as it was given.
     # An existing store may have the uncorrected value as its label, and must still match the sweep.
     as_given: dict[float, float] = field(default_factory=dict, compare=False)
+    # The values along the axis of each parameter that `together` ties to this one.
+    tied: dict[str, tuple[Any, ...]] = field(default_factory=dict)
 
     @property
     def parameters(self) -> dict[str, tuple[Any, ...]]:
         """The parameters that this axis sets, each with its values along the axis."""
-        return {self.name: self.values} if self.columns is None else self.columns
+        return {self.name: self.values} | self.tied if self.columns is None else self.columns
 
     def settings_at(self, index: int) -> dict[str, Any]:
         """Return the value of each of this axis's parameters at one index along the axis."""
@@ -74,18 +73,43 @@ class Axis:
         return ("sweep", parameter)
 
 
-def check_swept(model: type[Model], content: object) -> list[Axis]:
-    """Check the section `sweep`, and return an axis for each of its parameters, in the section's order."""
+def check_swept(model: type[Model], given: Mapping[str, Any], ties: Ties) -> list[Axis]:
+    """Check the section `sweep`. Return an axis for each parameter that is not tied to another, in their order."""
     axes: list[Axis] = []
-    for name, given in sections.check_section("sweep", content, example="name: [1, 2, 3]").items():
+    tied_names = set(itertools.chain.from_iterable(ties.values()))
+    for name in given:
+        if name in tied_names:
+            continue
+        max_count = MAX_POINTS // math.prod(len(axis.values) for axis in axes)
         with under_key(name):
-            declared = _find_sweepable(model, name, given)
+            declared = _find_sweepable(model, name, given[name])
             if len(axes) == MAX_AXES:
                 raise InputError(f"a sweep may have at most {MAX_AXES} swept parameters.")
-            points_so_far = math.prod(len(axis.values) for axis in axes)
-            values = _check_axis_values(declared, given, MAX_POINTS // points_so_far)
-            axes.append(_parameter_axis(declared, values))
+            values = _check_axis_values(declared, given[name], max_count)
+            axis = _parameter_axis(declared, values)
+            if name in ties and len(axis.values) < len(values):
+                raise InputError(f"two values of {name} differ only by an error of rounding. Remove one.")
+        for other in ties.get(name, ()):
+            with under_key(other):
+                axis.tied[other] = _check_tied(model, other, given[other], name, values)
+        axes.append(axis)
     return axes
+
+
+def _check_tied(model: type[Model], name: str, given: Any, first_name: str, first: list[Any]) -> tuple[Any, ...]:
+    """Check the values of a parameter that is tied to another, whose values are `first`. Sort them as those will be."""
+    declared = _find_sweepable(model, name, given)
+    values = _check_axis_values(declared, given, MAX_POINTS, may_repeat=True)
+    if len(values) != len(first):
+        raise InputError(
+            f"{name} goes together with {first_name}, so it needs {len(first):,} values too, not {len(values):,}."
+        )
+    if declared.item_type is float:
+        values = without_rounding_errors(values)
+    order = list(range(len(first)))
+    if type(first[0]) in (int, float):
+        order.sort(key=first.__getitem__)
+    return tuple(values[index] for index in order)
 
 
 def find_varied(model: type[Model], name: str) -> Declaration:
@@ -131,10 +155,10 @@ def _check_swept_value(declared: Declaration, given: object) -> Any:
     return next(iter(value), NO_NAMES) if declared.is_name_list else value
 
 
-def _check_axis_values(declared: Declaration, given: Any, max_count: int) -> tuple[Any, ...]:
-    """Check the list, the range or the single value of a swept parameter, and return its values. Numbers are sorted.
+def _check_axis_values(declared: Declaration, given: Any, max_count: int, *, may_repeat: bool = False) -> list[Any]:
+    """Check the list, the range or the single value of a swept parameter, and return its values in that order.
 
-    Refuse an empty list, a repeated value, and more than `max_count` values.
+    Refuse an empty list, more than `max_count` values, and a repeated value unless values `may_repeat`.
     """
     name = declared.name
     is_numeric = declared.item_type in (int, float)
@@ -153,14 +177,16 @@ def _check_axis_values(declared: Declaration, given: Any, max_count: int) -> tup
     if not items:
         raise InputError(f"{name} is swept, but its list of values is empty.")
 
-    values: dict[Any, None] = {}  # an ordered set
+    values = []
+    seen = set()
     for index, item in enumerate(items):
         with under_key(index):
             value = _check_swept_value(declared, item)
-            if value in values:
+            if value in seen and not may_repeat:
                 raise InputError(f"the value {value} of {name} is repeated.")
-            values[value] = None
-    return tuple(sorted(values) if is_numeric else values)
+        seen.add(value)
+        values.append(value)
+    return values
 
 
 def _expand_range(declared: Declaration, given: Mapping[str, Any]) -> list[float]:
@@ -203,56 +229,14 @@ def check_scale(given: Mapping[str, Any], start: float, stop: float) -> str:
     return scale
 
 
-def _parameter_axis(declared: Declaration, values: tuple[Any, ...]) -> Axis:
-    """Return the axis of one swept parameter.
+def _parameter_axis(declared: Declaration, given: list[Any]) -> Axis:
+    """Return the axis of one swept parameter. Numbers are sorted.
 
     Errors of rounding are removed from floats. Values that become equal in this way are merged into one.
     """
+    values = tuple(sorted(given) if declared.item_type in (int, float) else given)
     if declared.item_type is not float:
         return Axis(declared.name, values)
     corrected = without_rounding_errors(values)
     as_given = {new: old for new, old in zip(corrected, values, strict=True) if new != old}
     return Axis(declared.name, tuple(sorted(set(corrected))), as_given=as_given)
-
-
-def check_cases(model: type[Model], content: object, folder: Path) -> dict[str, dict[str, Any]]:
-    """Check the section `cases`, and return the values that each case sets. Paths are relative to `folder`."""
-    cases: dict[str, dict[str, Any]] = {}
-    for name, given in sections.check_section("cases", content, example="wide_door: {door_width: 3}").items():
-        with under_key(name):
-            if not _is_valid_case_name(name):
-                raise InputError(f"a case's name must be one line of text, of 1 to {MAX_CASE_NAME_LENGTH} characters.")
-            if top_name(name) in checks.declarations_of(model) and not isinstance(given, Mapping):
-                raise InputError(f"{name} is a parameter. Indent it under the name of its case, like wide_door:.")
-            if len(cases) == MAX_CASES:
-                raise InputError(f"a sweep may have at most {MAX_CASES:,} cases.")
-            cases[name] = check_settings(model, f'the case "{name}"', given, folder)
-    return cases
-
-
-def _is_valid_case_name(name: object) -> bool:
-    if not isinstance(name, str) or len(name) > MAX_CASE_NAME_LENGTH:
-        return False
-    plain = without_typography(name)
-    return plain != "" and plain.isprintable()
-
-
-def case_axis(model: type[Model], cases: Mapping[str, Mapping[str, Any]], fixed: Mapping[str, Any]) -> Axis:
-    """Return the axis `case`, with a column for each parameter that any case sets.
-
-    Where a case leaves such a parameter out, it gets the value in `fixed`, or else the model's default.
-    """
-    columns = {}
-    names = dict.fromkeys(itertools.chain.from_iterable(cases.values()))
-    for name in names:
-        declared = checks.declarations_of(model)[name]
-        fallback = fixed.get(name, declared.default)
-        column = [case.get(name, fallback) for case in cases.values()]
-        # This converts a default, or a value from a store, to the parameter's type. A geometry is text already.
-        column = [check_value(declared, value, check_plain=_check_unless_drawing) for value in column]
-        columns[name] = tuple(column)
-    return Axis(CASE, tuple(cases), columns)
-
-
-def _check_unless_drawing(declared: Declaration, value: Any, folder: Path) -> Any:
-    return value if declared.is_drawing else check_plain_value(declared, value, folder)

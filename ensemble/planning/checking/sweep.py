@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from crowdsweep.ensemble.planning.checking import sections
-from crowdsweep.ensemble.planning.checking.axes import CASE, MAX_POINTS, Axis, case_axis, check_cases, check_swept
+from crowdsweep.ensemble.planning.checking.axes import CASE, MAX_POINTS, Axis, check_swept
 from crowdsweep.ensemble.planning.checking.blame import GivenPaths, given_paths_of, located_error
+from crowdsweep.ensemble.planning.checking.cases import case_axis, check_cases
 from crowdsweep.ensemble.planning.checking.nested import combine_nested, emptied
 from crowdsweep.ensemble.planning.checking.samples import SampleDesign, check_sample
+from crowdsweep.ensemble.planning.checking.together import check_together
 from crowdsweep.ensemble.planning.checking.until import Until, check_until
 from crowdsweep.ensemble.planning.checking.values import check_settings, choose_file_name
 from crowdsweep.ensemble.planning.nested_data import innermost_values
@@ -34,7 +36,19 @@ MAX_CASE_CHARACTERS = 2**25
 # A store holds the integers of an axis in 64 bits.
 MAX_SWEPT_INTEGER = 2**63 - 1
 
-KEYS = ("model", "seed", "replicates", "parameters", "cases", "sweep", "sample", "until", "record", "timeout")
+KEYS = (
+    "model",
+    "seed",
+    "replicates",
+    "parameters",
+    "cases",
+    "sweep",
+    "together",
+    "sample",
+    "until",
+    "record",
+    "timeout",
+)
 # What a message calls a parameter that stands in each section.
 _ROLE_IN_SECTION = {"parameters": "fixed", "cases": "set by a case", "sweep": "swept", "sample": "sampled"}
 
@@ -99,7 +113,10 @@ class Sweep:
         for axis in self.axes:
             if axis.name == CASE:
                 content["cases"] = {name: axis.settings_at(i) for i, name in enumerate(axis.values)}
-        content["sweep"] = {axis.name: list(axis.values) for axis in self.axes if axis.columns is None}
+        swept_axes = [axis for axis in self.axes if axis.columns is None]
+        content["sweep"] = {name: list(values) for axis in swept_axes for name, values in axis.parameters.items()}
+        if any(axis.tied for axis in swept_axes):
+            content["together"] = [list(axis.parameters) for axis in swept_axes if axis.tied]
         if self.design:
             content["sample"] = self.design.resolved()
         if self.until:
@@ -145,7 +162,11 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
     with under_key("cases"):
         cases = check_cases(model, given.get("cases"), folder)
     with under_key("sweep"):
-        axes = check_swept(model, given.get("sweep"))
+        swept = sections.check_section("sweep", given.get("sweep"), example="name: [1, 2, 3]")
+    with under_key("together"):
+        ties = check_together(given.get("together"), [str(name) for name in swept])
+    with under_key("sweep"):
+        axes = check_swept(model, swept, ties)
     with under_key("sample"):
         design = check_sample(model, given.get("sample"))
     if design:

@@ -75,6 +75,9 @@ def _varied_parameters(data: ReportData) -> Iterator[Part]:
         if axis not in data.store.parameters_by_axis:  # that is, any axis but `case` and `sample`
             values = format_list([data.label_texts[axis][index] for index in order])
             rows.append([axis, data.meaning_of(axis), values, data.unit_of(axis)])
+        for name in data.store.tied_parameters.get(axis, ()):
+            values = format_list([format_value(data.sweep["sweep"][name][index]) for index in order])
+            rows.append([name, data.meaning_of(name), f"{values}, together with {axis}", data.unit_of(name)])
     sample = data.sweep.get("sample", {})
     for name, sampled_range in sample.get("ranges", {}).items():
         values = f"sampled from {format_value(sampled_range['start'])} to {format_value(sampled_range['stop'])}"

@@ -67,7 +67,7 @@ def nested_table(data: ReportData) -> Iterator[Part]:
     values = dict(data.sweep["parameters"])
     for name in cases[0] if cases else ():
         values[name] = _shared_part([case[name] for case in cases])
-    for name in (*data.axes, *data.sampled_parameters):
+    for name in (*data.sweep["sweep"], *data.sampled_parameters):
         path = tuple(name.split("."))
         if len(path) > 1 and isinstance(value_at(values, path[:-1]), dict | list):
             values = replaced_at(values, path, "varied")
@@ -94,7 +94,7 @@ def _shared_part(values: list[Any]) -> Any:
 def plain_parameters(data: ReportData) -> dict[str, Any]:
     """Return the fixed parameters that neither of the other tables shows."""
     first_case: dict[str, Any] = next(iter(data.sweep.get("cases", {}).values()), {})
-    varied_within = {top_name(name) for name in (*data.axes, *data.sampled_parameters)}
+    varied_within = {top_name(name) for name in (*data.sweep["sweep"], *data.sampled_parameters)}
     values = {}
     for name, value in data.sweep["parameters"].items():
         if name not in first_case and name not in varied_within and not _is_nested(value):

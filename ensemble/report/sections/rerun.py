@@ -110,7 +110,8 @@ def sweep_as_yaml(sweep: dict[str, Any]) -> str | None:
 
     That can happen because a sweep that was given as a dict has fewer limits than a file has.
     """
-    swept = {name: _as_range_if_long(values) for name, values in sweep["sweep"].items()}
+    tied = {name for names in sweep.get("together", ()) for name in names}  # Their order pairs them.
+    swept = {name: values if name in tied else _as_range_if_long(values) for name, values in sweep["sweep"].items()}
     content = sweep | {"sweep": swept}
     content = {key: section for key, section in content.items() if section != {}}
     # Letters beyond ASCII are easier to read as they are. They are escaped only if they would not be read back.

@@ -67,6 +67,11 @@ class ResolvedSweep:
         return values_by_case
 
     @property
+    def first_names(self) -> dict[str, str]:
+        """Return, for each parameter that `together` ties to another, the name of that other."""
+        return {name: names[0] for names in self.content.get("together", ()) for name in names[1:]}
+
+    @property
     def varied_paths(self) -> list[str]:
         """Return the dotted paths that are swept or sampled."""
         return [name for name in (*self.content["sweep"], *self.sampled_ranges) if "." in name]
@@ -85,6 +90,8 @@ class ResolvedSweep:
             return "sampled from {start} to {stop} on a {scale} scale".format(**sampled_range)
         if any(name in case_values for case_values in self.cases.values()):
             return "set by cases"
+        if name in self.first_names:
+            return f"swept together with {self.first_names[name]}"
         if name in self.content["sweep"]:
             return "swept"
         if "." in name:
@@ -124,6 +131,7 @@ def _point_differences(stored: ResolvedSweep, requested: ResolvedSweep, declared
     differences = _parameter_differences(stored, requested, declared, case_parameters)
     if not differences:
         differences = _case_differences(stored, requested, declared, sorted(case_parameters))
+        differences += _tie_differences(stored, requested)
     if "sample" in stored.content:
         differences += _design_differences(stored.content["sample"], requested.content["sample"])
     return differences
@@ -143,7 +151,7 @@ def _parameter_differences(
         new = requested.describe_parameter(name)
         for path, old_text, new_text in differing_parts(declared.get(name), name, old, new, varied_paths):
             differences.append(f"its {path} is {old_text}, not {new_text}")
-        if old == new == "swept" and name in stored.content["sweep"]:
+        if old == new and name in stored.content["sweep"].keys() & requested.content["sweep"].keys():
             kinds = [_kind_of(sweep.content["sweep"][name][0]) for sweep in (stored, requested)]
             if kinds[0] != kinds[1]:
                 differences.append(f"its {name} is swept over {kinds[0]}, not over {kinds[1]}")
@@ -163,6 +171,18 @@ def _case_differences(
             new = requested_cases[case][name]
             for path, old_text, new_text in differing_parts(declared.get(name), name, old, new, stored.varied_paths):
                 differences.append(f"its case {case} has {path} {old_text}, not {new_text}")
+    return differences
+
+
+def _tie_differences(stored: ResolvedSweep, requested: ResolvedSweep) -> list[str]:
+    """Return a phrase for each tied parameter that has another value at a label which both sweeps have."""
+    differences = []
+    for name, first_name in stored.first_names.items():
+        old_values = dict(zip(stored.content["sweep"][first_name], stored.content["sweep"][name], strict=True))
+        for label, new in zip(requested.content["sweep"][first_name], requested.content["sweep"][name], strict=True):
+            if old_values.get(label, new) != new:
+                differences.append(f"its {name} is {old_values[label]} where {first_name} is {label}, not {new}")
+                break
     return differences
 
 

@@ -4,7 +4,8 @@ import dataclasses
 import math
 
 from crowdsweep.ensemble.planning.blocks import BlockGrid, chunked_bytes
-from crowdsweep.ensemble.planning.checking.axes import CASE, MAX_POINTS, SAMPLE, Axis, case_axis
+from crowdsweep.ensemble.planning.checking.axes import CASE, MAX_POINTS, SAMPLE, Axis
+from crowdsweep.ensemble.planning.checking.cases import case_axis
 from crowdsweep.ensemble.planning.checking.sweep import MAX_SIMULATIONS, Sweep
 from crowdsweep.ensemble.planning.plan import Plan, plan_sweep
 from crowdsweep.ensemble.store.growth.differences import ResolvedSweep, find_differences
@@ -83,7 +84,12 @@ def _merge_axis(name: str, sweep: Sweep, store: Store) -> Axis:
         return axis if len(axis.values) == len(sweep.design) else sweep.design.axis(sweep.seed)
     if name == CASE:
         return _merge_cases(axis, sweep, store)
-    return Axis(name, tuple(dict.fromkeys([*store.labels[name], *axis.values])))
+    values = tuple(dict.fromkeys([*store.labels[name], *axis.values]))
+    tied = {}
+    for other, column in axis.tied.items():
+        by_label = dict(zip([*axis.values, *store.labels[name]], [*column, *store.sweep["sweep"][other]], strict=True))
+        tied[other] = tuple(by_label[value] for value in values)
+    return Axis(name, values, tied=tied)
 
 
 def _merge_cases(axis: Axis, sweep: Sweep, store: Store) -> Axis:

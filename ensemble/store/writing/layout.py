@@ -248,13 +248,14 @@ class _Layout:
     def _add_axis(self, group: str, axis: Axis) -> None:
         """Add the values of each parameter that an axis sets, except drawings. `case` and `sample` also get labels."""
         columns = self._axis_columns[axis.name]
+        # The attribute separates names by spaces. A path with a space is then a variable, and not a coordinate.
+        names = [column.name for column in columns if column.name != axis.name and len(column.name.split()) == 1]
         if axis.columns is not None:
-            # The attribute separates names by spaces. A path with a space is then a variable, and not a coordinate.
-            names = [column.name for column in columns if len(column.name.split()) == 1]
             attributes = label_attributes(axis.name) | _coordinates_attribute(names)
             self._builder.add_index(group + axis.name, np.array(axis.values), attributes)
         for column in columns:
-            self._builder.add_table(group + column.name, (axis.name,), column.values, column.attributes)
+            attributes = column.attributes | _coordinates_attribute(names if column.name == axis.name else ())
+            self._builder.add_table(group + column.name, (axis.name,), column.values, attributes)
 
     def _add_replicate_index(self, group: str) -> None:
         self._builder.add_index(group + "replicate", np.arange(self._sweep.replicates), label_attributes("replicate"))

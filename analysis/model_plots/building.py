@@ -19,6 +19,7 @@ MAX_BARS = 20
 # In inches: the height of one bar, and what the rest of a bar chart takes.
 BAR_HEIGHT = 0.24
 BAR_CHART_MARGIN = 0.9
+MAP_KEY = "Exits are green, and stairs violet."
 
 
 def draw_people_out(runs: xarray.Dataset, point: Point, ax: Axes) -> None:
@@ -70,6 +71,15 @@ def draw_mean_map(runs: xarray.Dataset, point: Point, ax: Axes, *, output: str) 
     draw_floor_maps(runs[output].mean("replicate", skipna=False, keep_attrs=True), point, ax)
 
 
+def draw_last_times(runs: xarray.Dataset, point: Point, ax: Axes) -> None:
+    """Draw the 95th percentile over the runs of the last time at which each cell is occupied.
+
+    A mean would be too low, since a cell that nobody entered in a run has the time 0 there.
+    """
+    times = runs.last_occupied_time
+    draw_floor_maps(times.quantile(0.95, "replicate", method="higher", skipna=False, keep_attrs=True), point, ax)
+
+
 def _bars(title: str, caption: str, output: str) -> ModelPlot:
     draw = partial(draw_bars, output=output)
     full_caption = f"{caption} A bar is the mean over the runs, and a line their range."
@@ -77,8 +87,7 @@ def _bars(title: str, caption: str, output: str) -> ModelPlot:
 
 
 def _map(title: str, caption: str, output: str) -> ModelPlot:
-    full_caption = f"{caption} Exits are green, and stairs violet."
-    return ModelPlot(title, full_caption, (output,), partial(draw_mean_map, output=output))
+    return ModelPlot(title, f"{caption} {MAP_KEY}", (output,), partial(draw_mean_map, output=output))
 
 
 MODEL_PLOTS = (
@@ -98,9 +107,13 @@ MODEL_PLOTS = (
         "How long each place was denser than density_threshold, averaged over the runs.",
         "time_above_density",
     ),
-    _map(
-        "Last time occupied",
-        "When somebody was last at each place, averaged over the runs. It is grey where a run ended too soon to tell.",
-        "last_occupied_time",
+    ModelPlot(
+        title="Last time occupied",
+        caption=(
+            "When somebody was last at each place: the 95th percentile of the runs. "
+            f"It is grey where a run ended too soon to tell. {MAP_KEY}"
+        ),
+        outputs=("last_occupied_time",),
+        draw=draw_last_times,
     ),
 )

@@ -125,3 +125,22 @@ def test_the_default_building_has_no_doors_and_no_stairs():
     assert (run.sizes["door"], run.sizes["stair"]) == (0, 0)
     assert run.remaining + run.exit_use.sum() == run.sizes["agent"]
     assert np.isnan([run.evacuation_time, run.floor_clear_time.item(), run.room_clear_time.item()]).all()
+
+
+def test_a_floor_that_is_cut_off_has_no_times_and_the_other_floor_has_them():
+    stairs = {"main": HOUSE["stairs"]["main"] | {"closes_at": 4}}
+    run = simulate("building", record=["last_occupied_time"], **HOUSE | {"stairs": stairs})
+    assert run.remaining == 16 - run.stair_use.item() > 0
+    assert run.floor_clear_time.sel(floor="ground") == run.escape_time.max()
+    assert run.stair_clear_time.item() > 4
+    assert_array_equal(run.floor_clear_time.isnull(), [False, True])
+    assert_array_equal(run.last_occupied_time.isnull().any(["row", "column"]), [False, True])
+
+
+def test_people_have_no_position_and_occupy_no_place_before_they_appear():
+    late = {"late": {"floor": "ground", "positions": [[104, 52]], "entry_times": [20, 40]}}
+    run = simulate("building", record=EVERYTHING, **HOUSE | {"occupants": late})
+    assert_array_equal(run.position_floor.notnull(), (run.time >= run.start_time) & (run.time < run.escape_time))
+    assert_array_equal(run.start_time, [20, 40])
+    times = run.last_occupied_time.values
+    assert 20 <= times[times > 0].min() < times.max() == run.evacuation_time

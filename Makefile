@@ -7,7 +7,7 @@ OLDEST_RAY := 2.10.0
 # Otherwise each of the tests' many processes would compile the project's Python again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-cluster lint wheel-check bench validate soak memory scale stopping
+.PHONY: demo test test-slow test-cluster lint wheel-check bench never-stuck validate soak memory scale stopping
 
 demo: .venv/installed
 	$(BIN)/crowdsweep run configs/sweeps/door_width.yaml --out runs/door_width.zarr
@@ -37,12 +37,17 @@ lint: .venv/installed-dev
 wheel-check: .venv/installed-dev
 	bash .ci/wheel-check
 
-# About 25 minutes, on an idle Debian. Installing LAMMPS needs root.
+# About 30 minutes, on an idle Debian. Installing LAMMPS needs root.
 bench: .venv/installed-bench
 	command -v lmp >/dev/null || { apt-get update -qq && apt-get install -y -qq --no-install-recommends lammps; }
 	$(BIN)/python benchmarks/escape_speed.py --rounds 9
+	$(BIN)/python benchmarks/building_speed.py
 	$(BIN)/python benchmarks/kernel_speed.py --rounds 9
 	$(BIN)/python benchmarks/runner_speed.py
+
+# About 10 minutes. It runs as a module, since it shares the random buildings with the tests.
+never-stuck: .venv/installed
+	$(BIN)/python -m benchmarks.never_stuck
 
 validate: .venv/installed
 	$(BIN)/python benchmarks/validation.py $(MODELS)

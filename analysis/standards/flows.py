@@ -81,7 +81,7 @@ def passage_length(results: xarray.Dataset) -> Finding:
 
 def passage_flow(results: xarray.Dataset) -> xarray.DataArray:
     """Return the steady flow through the passage. A long one may have a gap at each end, with about the same flow."""
-    return results.door_flow.min("door")
+    return results["door_flow"].min("door")
 
 
 def passage_width(results: xarray.Dataset) -> Finding:
@@ -115,7 +115,7 @@ def large_corner(results: xarray.Dataset) -> Finding:
 def crossing_time(results: xarray.Dataset) -> xarray.DataArray:
     """Return when the last of the hundred enters the second room. It is NaN if one of them never does."""
     is_of_hundred = results.in_group.sel(group="hundred", drop=True) == 1
-    entry_time = results.door_time.sel(door="second_room", drop=True)
+    entry_time = results["door_time"].sel(door="second_room", drop=True)
     return entry_time.where(is_of_hundred, 0).max("agent", skipna=False)
 
 

@@ -79,7 +79,7 @@ def speeds(results: xarray.Dataset) -> Finding:
 
 def walked_speed(results: xarray.Dataset) -> xarray.DataArray:
     """Return each person's mean speed on their way out."""
-    return results.travel_distance / results.escape_time
+    return results["travel_distance"] / results["escape_time"]
 
 
 def corner(results: xarray.Dataset) -> Finding:

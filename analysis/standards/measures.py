@@ -73,7 +73,7 @@ def round_corner(run: xarray.Dataset) -> dict[str, float]:
     lines = shapely.linestrings(steps[np.isfinite(steps).all(axis=(1, 2))])
     return {
         "steps_checked": len(lines),
-        "steps_through_walls": np.count_nonzero(~shapely.covers(plan, lines)),
+        "steps_through_walls": int(np.count_nonzero(~shapely.covers(plan, lines))),
         "flow_in": _flow(_times_of_reaching(run.time.values, position[..., 0], 10)),
         "flow_out": _flow(_times_of_reaching(run.time.values, position[..., 1], 2)),
     }

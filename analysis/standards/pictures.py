@@ -66,13 +66,14 @@ def _plot_diagram(axes: Sequence[Axes], results: xarray.Dataset, flow: xarray.Da
     """Plot the speed and the flow against the density, beside the curves of Weidmann and SFPE."""
     density = results.local_density.mean("replicate")
     grid = np.linspace(0.05, 6, 200)
-    for ax, values, factor, label in zip(
-        axes, (results.local_speed, flow), (1, grid), (SPEED, SPECIFIC_FLOW), strict=True
-    ):
-        _plot_runs(ax, density, values, label="model")
-        ax.plot(grid, factor * references.weidmann_speed(grid), label="Weidmann", **REFERENCE_LINE)
-        ax.plot(grid, factor * references.sfpe_speed(grid), ":", color="black", label="SFPE")
-        add_legend(ax).set(xlabel=DENSITY, ylabel=label)
+    speed_ax, flow_ax = axes
+    _plot_runs(speed_ax, density, results.local_speed, label="model")
+    _plot_runs(flow_ax, density, flow, label="model")
+    for name, curve, dashes in (("Weidmann", references.weidmann_speed, "--"), ("SFPE", references.sfpe_speed, ":")):
+        speed_ax.plot(grid, curve(grid), dashes, color="black", linewidth=1, label=name)
+        flow_ax.plot(grid, grid * curve(grid), dashes, color="black", linewidth=1, label=name)
+    add_legend(speed_ax).set(xlabel=DENSITY, ylabel=SPEED)
+    add_legend(flow_ax).set(xlabel=DENSITY, ylabel=SPECIFIC_FLOW)
 
 
 def _delays(sweeps: Sweeps) -> Figure:

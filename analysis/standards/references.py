@@ -27,7 +27,7 @@ def weidmann_speed(density: Floats) -> Floats:
 
 def sfpe_speed(density: Floats) -> Floats:
     """Return the speed on level floor by the hydraulic method of the SFPE Handbook."""
-    return np.maximum(1.4 * (1 - 0.266 * np.maximum(density, 0.54)), 0)
+    return np.asarray(np.maximum(1.4 * (1 - 0.266 * np.maximum(density, 0.54)), 0))
 
 
 def stair_band(direction: str, density: Floats) -> tuple[Floats, Floats]:

@@ -84,6 +84,7 @@ TESTS = (
         "Of 1000 people, more than half take the nearer exit on average, and in every run some take the other.",
         routes.two_exits,
         ("two_exits",),
+        is_capped=True,
     ),
     StandardTest(
         "12a",

@@ -33,7 +33,7 @@ def rows_of(sweeps: Sweeps, cut_down: Collection[str] = ()) -> Iterator[Row]:
 
 
 def row_of(standard: str, test: StandardTest, sweeps: Sweeps, cut_down: Collection[str] = ()) -> Row:
-    """Return the row of one test. Its `measured` ends with what was run."""
+    """Return the row of one test. Its `measured` ends with its stores, their replicates and the preset."""
     if test.judge is None:
         return Row(standard, test.number, test.expected, test.note, "not applicable")
 
@@ -47,8 +47,8 @@ def row_of(standard: str, test: StandardTest, sweeps: Sweeps, cut_down: Collecti
         sentences.append(CAP_NOTE)
     if any(name in cut_down for name in test.sweeps):
         sentences.append("The set-up was cut down, so it is not the standard's.")
-    runs = [f"{name} × {one.sizes['replicate']}" for name, one in zip(test.sweeps, results, strict=True)]
-    sentences.append(f"[{preset}; {', '.join(runs)}]")
+    runs = [f"{name}.zarr, n = {one.sizes['replicate']}" for name, one in zip(test.sweeps, results, strict=True)]
+    sentences.append(f"[{'; '.join(runs)}; preset {preset}]")
     expected = f"{test.expected} Our set-up: {test.note}" if test.note else test.expected
     return Row(standard, test.number, expected, " ".join(sentences), finding.verdict)
 

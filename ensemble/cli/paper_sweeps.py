@@ -130,7 +130,7 @@ def _flatten(sweep: Mapping[str, Any]) -> dict[str, Any]:
 
 def _by_dotted_path(parameters: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Return the values of parameters, with those that are nested in a mapping under their dotted paths."""
-    values = {}
+    values: dict[str, Any] = {}
     for name, value in parameters.items():
         if isinstance(value, Mapping):
             values |= _by_dotted_path(value, f"{prefix}{name}.")

@@ -86,7 +86,7 @@ def test_7_traits_have_the_distributions_asked_for(given, output, law):
 @pytest.mark.slow
 def test_9_a_hall_takes_about_twice_as_long_by_half_its_doors():
     sweep = load_plan(files("crowdsweep.configs") / "sweeps/hall.yaml").sweep
-    four, two = (simulate("escape", **sweep.fixed | sweep.varied_values((case,))) for case in (0, 1))
+    four, two = (simulate("escape", **sweep.point((case,)).model_dump()) for case in (0, 1))
     # One pair's ratio has a standard deviation of about 0.06.
     assert abs(two.evacuation_time / four.evacuation_time - 2) < 0.25
     assert abs(four.exit_use - 250).max() < 4 * np.sqrt(1000 * 0.25 * 0.75)

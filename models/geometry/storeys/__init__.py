@@ -1,1 +1,13 @@
-"""Buildings of several floors: their rooms, and the doors, exits and stairs between them."""
+"""Buildings of several floors: their rooms, and the doors, exits and stairs between them.
+
+`assembly.layout_of` turns a `description` into a `layout`. It uses `checks`, `naming`, `stairs` and `outside`, which
+collect their results in `parts`, and `storey`, which takes one floor through these steps:
+
+1. `drawing` reads the floor plan, with the help of `shared_edges`.
+2. `doors`, `narrow_gaps` and `wall_openings` cut the doors, wall up what nobody can pass, and place exits and stairs.
+3. `chords` finds every place where the floor is locally narrowest, and `cells` makes a graph of the floor between them.
+4. `gaps` chooses the chords that limit the flow, with the help of `furniture`, `narrowest_cuts` and `doubles`.
+5. `division` divides the floor into rooms, and `room_order` numbers them.
+
+Only `description` and `layout` can be imported without shapely.
+"""

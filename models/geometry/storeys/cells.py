@@ -83,9 +83,10 @@ class Cells:
 
     @cached_property
     def clear_diameters(self) -> Floats:
-        """The diameter of the largest circle free of walls, round that circle's centre or the middle of a link."""
+        """The diameter of the largest circle free of walls, round that circle's centre or the middle of a chord."""
         radii = self.boundary.distances_to(self._circles[:, :2])
-        np.maximum.at(radii, self.sides, self.boundary.distances_to(middles_of(self.lines))[:, None])
+        at_chords = self.boundary.distances_to(middles_of(self.lines[~self.is_door]))
+        np.maximum.at(radii, self.sides[~self.is_door], at_chords[:, None])
         return 2 * radii
 
     def rooms(self, is_portal: Flags) -> Indices:

@@ -162,6 +162,7 @@ def _wall_at(frame: _Frame, width: float, boundary: Boundary) -> _Wall:
     with np.errstate(divide="ignore", invalid="ignore"):
         slopes = (ends[:, 1] - starts[:, 1]) / (ends[:, 0] - starts[:, 0])
         across = starts[:, 1] + (edges[:, None] - starts[:, 0]) * slopes
+    across = np.clip(across, np.minimum(starts[:, 1], ends[:, 1]), np.maximum(starts[:, 1], ends[:, 1]))
     # A segment that runs forward has the floor above it, so it is a wall's top.
     is_top = ends[:, 0] > starts[:, 0]
 

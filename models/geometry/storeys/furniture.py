@@ -17,7 +17,7 @@ from crowdsweep.models.geometry.storeys.groups import groups_of
 
 # All lengths in metres. An obstacle that is no longer than this may be a table or a column.
 MAX_FURNITURE_SIZE = 4.0
-# A gap that is wider than this, and than twice the obstacle beside it, is the space round a column.
+# A gap that is wider than this, beside such an obstacle, is just the space round it.
 MIN_COLUMN_GAP = 2.5
 # The openings of a wall that is reduced to piers are at most this wide.
 MAX_OPENING = 4.05
@@ -44,14 +44,14 @@ class Furniture:
         is_hole = np.diff(boundary.polygon_of_ring, prepend=-1) == 0
         self._cells = cells
         self._end_rings = boundary.ring[cells.end_vertices]
-        self._sizes = np.where(is_hole, 2 * shapely.minimum_bounding_radius(shapes), np.inf)
-        self._is_small = self._sizes <= MAX_FURNITURE_SIZE
+        self._is_small = is_hole & (2 * shapely.minimum_bounding_radius(shapes) <= MAX_FURNITURE_SIZE)
         self._is_thin = is_hole & (2 * shapely.area(shapes) / shapely.length(shapes) <= MAX_ROW_THICKNESS)
 
     def open_gaps(self) -> Flags:
         """Return whether each link is the space round a column, among tables, or between rows of seats."""
         widths = self._cells.widths
-        is_at_column = (widths > MIN_COLUMN_GAP) & (self._sizes[self._end_rings].min(axis=1) <= widths / 2)
+        is_at_column = (widths > MIN_COLUMN_GAP) & self._is_small[self._end_rings].any(axis=1)
+        is_at_column |= (widths > MAX_OPENING) & self._is_thin[self._end_rings].any(axis=1)
         is_at_table = self._tables()[self._end_rings].any(axis=1)
         return np.asarray(((is_at_column | is_at_table) & ~self._between_piers) | self._between_rows())
 
@@ -59,7 +59,7 @@ class Furniture:
         """Return those portals that lead only into a pocket behind furniture, or past a piece that is open behind."""
         is_left = is_portal & ~self._into_pockets(is_portal)
         while True:
-            counts = np.bincount(self._end_rings[is_left].ravel(), minlength=len(self._sizes))
+            counts = np.bincount(self._end_rings[is_left].ravel(), minlength=len(self._is_small))
             is_loose = is_left & ~self._cells.is_door & (self._is_small & (counts == 1))[self._end_rings].any(axis=1)
             if not is_loose.any():
                 return np.asarray(is_portal & ~is_left)
@@ -69,7 +69,7 @@ class Furniture:
         """Return whether each ring is a small obstacle at a junction that has only such obstacles round it."""
         cells = self._cells
         is_inner = self._is_small[self._end_rings].all(axis=1) & ~cells.is_door
-        is_table = np.zeros(len(self._sizes), np.bool_)
+        is_table = np.zeros(len(self._is_small), np.bool_)
         for cell in np.unique(cells.sides[is_inner]).tolist():
             links = [link for link, _ in cells.neighbours[cell]]
             rings = np.unique(self._end_rings[links])

@@ -25,6 +25,8 @@ NARROWING = 0.97
 # the free circle there by the second, since that circle is √2 times as wide as two corridors that cross.
 BREADTH_RATIO = 1.15
 CIRCLE_RATIO = 1.45
+# The room between the two ends of a funnel has at most this many times the square of its wide end as its area.
+MAX_FUNNEL_AREA = 0.8
 # All in metres. The crowd that spreads backwards from a way out is at most this wide.
 MAX_WAY_OUT = 4.2
 # A dead end is a mere recess if it is no wider than its mouth plus the first length, and shorter than the second or
@@ -54,7 +56,9 @@ def find_gaps(cells: Cells) -> Gaps:
         is_new = _narrowings(cells, crowds, through_doors=through_doors) & ~is_portal & ~is_passed_over
         for link in np.flatnonzero(is_new).tolist():
             is_new[link] = not _is_mouth_of_recess(cells, link)
-        return np.asarray(is_portal | (is_new & ~furniture.walked_round(is_portal | is_new)))
+        is_new &= ~furniture.walked_round(is_portal | is_new)
+        is_new &= ~_is_before_narrower_gaps(cells, is_portal | is_new, is_new)
+        return np.asarray(is_portal | is_new)
 
     crowds = np.maximum(cells.breadths / BREADTH_RATIO, cells.clear_diameters / CIRCLE_RATIO)
     is_certain = with_gaps_for(crowds, cells.is_door, through_doors=False)
@@ -101,6 +105,33 @@ def _is_before_narrower_opening(cells: Cells) -> Flags:
     return np.asarray((is_shallow & is_limited & (chord_counts[cells.sides] == 1)).any(axis=1))
 
 
+def _is_before_narrower_gaps(cells: Cells, is_portal: Flags, is_new: Flags) -> Flags:
+    """Return whether each new gap leads into a small room with only other gaps, which are narrower in all.
+
+    Such a gap is the wide end of a funnel, whose narrow end limits the flow.
+    """
+    room = cells.rooms(is_portal)
+    areas = np.bincount(room, shapely.area(cells.areas), len(room))
+    sides = room[cells.sides]
+    widths = np.where(cells.is_door, np.inf, cells.widths)
+    totals = np.zeros(len(room))
+    np.add.at(totals, sides[is_portal], widths[is_portal, None])
+    totals[room[cells.has_way_out]] = np.inf
+
+    is_needless = np.zeros(len(widths), np.bool_)
+    for link in np.flatnonzero(is_new)[np.argsort(-widths[is_new], kind="stable")]:
+        width = widths[link]
+        for small, other in (sides[link], sides[link, ::-1]):
+            rest = totals[small] - width
+            if small != other and 0 < rest < NARROWING * width and areas[small] <= MAX_FUNNEL_AREA * width**2:
+                is_needless[link] = True
+                areas[other] += areas[small]
+                totals[other] += rest - width
+                sides[sides == small] = other
+                break
+    return is_needless
+
+
 def _is_mouth_of_recess(cells: Cells, link: int) -> bool:
     """Return whether a link leads only into a dead end that is too small to hold a crowd."""
     width = cells.widths[link]
@@ -112,7 +143,7 @@ def _is_mouth_of_recess(cells: Cells, link: int) -> bool:
         extent = np.ptp(dot(shapely.get_coordinates(areas), directions_of(cells.lines[link])))
         depth = shapely.area(areas).sum() / width
         is_slight = width < RECESS_WIDTH or depth < max(RECESS_DEPTH, 2 * width)
-        if depth < MAX_THICKNESS or (is_slight and extent <= width + RECESS_WIDENING):
+        if depth < max(MAX_THICKNESS, width / 2) or (is_slight and extent <= width + RECESS_WIDENING):
             return True
     return False
 

@@ -45,7 +45,7 @@ def with_narrowest_cuts(cells: Cells, is_portal: Flags) -> Flags:
     breadths = np.maximum(cells.breadths, cells.clear_diameters / BEND_RATIO)
     spaces = np.flatnonzero((breadths >= MIN_SPACE) & (has_open_chords | ~is_closet))
     spaces = spaces[np.argsort(-breadths[spaces].round(1), kind="stable")]
-    for rank, space in enumerate(spaces.tolist()):
+    for rank, space in enumerate(_distinct(spaces.tolist(), breadths.tolist(), cells)):
         for ways in choices if rank < MAIN_SPACES else [all_ways]:
             network.add_cut({space: np.inf}, ways, min(MAX_GAP, breadths[space]))
 
@@ -57,6 +57,27 @@ def with_narrowest_cuts(cells: Cells, is_portal: Flags) -> Flags:
         network.add_cut(feeders, ways, MAX_JOINT_CUT)
     network.add_cut(feeders | stairs, exits, MAX_JOINT_CUT)
     return network.is_portal
+
+
+def _distinct(spaces: list[int], breadths: list[float], cells: Cells) -> list[int]:
+    """Return the spaces, without those that are joined to an earlier one by a way as wide as themselves."""
+    widths = cells.widths.tolist()
+    distinct = []
+    joined: set[int] = set()
+    for space in spaces:
+        if space in joined:
+            continue
+        distinct.append(space)
+        joined.add(space)
+        waiting = [(space, breadths[space])]
+        while waiting:
+            cell, way = waiting.pop()
+            for link, neighbour in cells.neighbours[cell]:
+                onward = min(way, widths[link])
+                if neighbour not in joined and ADVANTAGE * onward >= min(MAX_GAP, breadths[neighbour]):
+                    joined.add(neighbour)
+                    waiting.append((neighbour, onward))
+    return distinct
 
 
 def _terminals_of(ways: list[WayOut]) -> _Terminals:

@@ -130,11 +130,11 @@ def chunk_lengths_of(output: Output, lengths: Mapping[str, int]) -> dict[str, in
     max_length = MAX_CHUNK_LENGTH_ONE_DIMENSION if len(output.dimensions) == 1 else MAX_CHUNK_LENGTH_SEVERAL_DIMENSIONS
     chunk_lengths = {}
     for dimension in output.dimensions:
-        if callable(dimension.labels) and len(output.dimensions) > 1:
+        if dimension.label_function and len(output.dimensions) > 1:
             # Room for more labels would multiply the size of a large output, such as a map of each floor.
             chunk_lengths[dimension.name] = min(max(lengths[dimension.name], 1), max_length)
-        elif dimension.labels and not callable(dimension.labels):
-            chunk_lengths[dimension.name] = len(dimension.labels)
+        elif dimension.labels:
+            chunk_lengths[dimension.name] = lengths[dimension.name]
         else:
             chunk_lengths[dimension.name] = min(max(lengths[dimension.name], MIN_CHUNK_LENGTH), max_length)
     return chunk_lengths

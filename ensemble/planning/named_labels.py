@@ -79,7 +79,7 @@ class StoredOrder:
         self.lengths: dict[str, int] = {}  # the stored length of each dimension at this point
         self._positions: dict[str, list[int]] = {}  # only of the dimensions whose values have to move
         for dimension in dimensions_of(outputs):
-            if not callable(dimension.labels):
+            if not dimension.label_function:
                 self.lengths[dimension.name] = dimension.length_at(point)
                 continue
             positions = _positions_in(stored_labels.get(dimension.name, ()), dimension, point)

@@ -151,12 +151,12 @@ def plan_sweep(sweep: Sweep, name: str) -> Plan:
 def _survey_points(sweep: Sweep, dimensions: Sequence[Dimension]) -> _PointSurvey:
     """Check each point, and ask the model for its cost, its revision, its caveats and the sizes of its outputs."""
     cost = np.empty(sweep.shape)
-    counted = [dimension for dimension in dimensions if not callable(dimension.labels)]
+    counted = [dimension for dimension in dimensions if not dimension.label_function]
     lengths = {dimension.name: np.empty(sweep.shape, np.int64) for dimension in counted}
     labels = {
         dimension.name: LabelSurvey(dimension, sweep.labels.get(dimension.name, ()), sweep.shape)
         for dimension in dimensions
-        if callable(dimension.labels)
+        if dimension.label_function
     }
     fill_estimators = {output.name: output.filled for output in sweep.outputs if output.filled}
     fill_fractions = {name: np.empty(sweep.shape) for name in fill_estimators}

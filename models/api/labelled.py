@@ -80,7 +80,7 @@ def _labels_to_compare(
 ) -> list[tuple[NDArray[Any], list[Any]]]:
     """Return the pairs of returned and declared labels that may correspond, with the most reliable first."""
     pairs: list[tuple[NDArray[Any], list[Any]]] = []
-    if dimension.labels:
+    if not dimension.length:
         # Words show which dimension they belong to, whatever the name of their coordinate is.
         for labels in axis.coordinates.values():
             pairs.append((labels, list(dimension.labels_at(point))))

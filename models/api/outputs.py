@@ -1,8 +1,8 @@
 """How a model declares its outputs, with their dimensions and coordinates."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal, TypeVar
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -125,14 +125,20 @@ class Dimension:
     _: KW_ONLY
     labels: tuple[str, ...] | Callable[[Any], Iterable[str]] = ()
     coordinate: Coordinate | None = None
+    # A function that is given as `labels` moves here, so that the attribute `labels` is always a tuple of fixed labels.
+    label_function: Callable[[Any], Iterable[str]] | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not callable(self.labels):
             object.__setattr__(self, "labels", as_tuple_of(str, self.labels, f'the labels of "{self.name}"'))
         elif self.coordinate:
             raise DeclarationError(f'the dimension "{self.name}" has labels that vary, so it cannot have a coordinate.')
-        has_only_length = callable(self.length) and not self.labels
-        has_only_labels = self.length is None and bool(self.labels)
+        else:
+            object.__setattr__(self, "label_function", self.labels)
+            object.__setattr__(self, "labels", ())
+        has_labels = bool(self.labels or self.label_function)
+        has_only_length = callable(self.length) and not has_labels
+        has_only_labels = self.length is None and has_labels
         if not (has_only_length or has_only_labels):
             raise DeclarationError(
                 f'the dimension "{self.name}" needs either labels or a length, such as `lambda point: point.agents`.'
@@ -156,9 +162,9 @@ class Dimension:
         DeclarationError
             If the function `labels` does not return distinct texts.
         """
-        if not callable(self.labels):
-            return self.labels
-        returned = self.labels(point)
+        if not self.label_function:
+            return cast("tuple[str, ...]", self.labels)
+        returned = self.label_function(point)
         subject = f'the labels of "{self.name}"'
         is_several = isinstance(returned, Iterable) and not isinstance(returned, str)
         if isinstance(returned, set | frozenset):

@@ -103,7 +103,7 @@ def as_dataset(
 
 def labels_of(dimension: Dimension, length: int, names: tuple[str, ...] = ()) -> NDArray[Any]:
     """Return the labels along a dimension: its fixed words, `names` if its labels vary, or else integers from 0."""
-    if callable(dimension.labels):
+    if dimension.label_function:
         return np.array(names, str)
     return np.array(dimension.labels) if dimension.labels else np.arange(length)
 

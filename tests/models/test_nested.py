@@ -3,10 +3,11 @@
 import re
 from pathlib import Path
 
+import pandas
 import pytest
 
 from crowdsweep.errors import InputError
-from crowdsweep.models import Model, Output, Parameters, parameter, simulate
+from crowdsweep.models import Dimension, Model, Output, Parameters, parameter, simulate
 
 VENUE = f"{Path(__file__).with_name('venue.py')}:Venue"
 GATES = {"west": {"width": 1}, "east": {"width": 3, "steps": [{"seconds": 2}, {}]}}
@@ -85,3 +86,18 @@ def test_a_type_that_a_store_cannot_hold_is_refused_by_its_path():
 
     with pytest.raises(InputError, match=re.escape('"things.NAME.either" of Odd must be')):
         simulate(Odd)
+
+
+def test_a_labelled_result_is_put_in_the_order_of_the_point():
+    class Weights(Parameters):
+        weights: dict[str, float] = parameter({}, "weights")
+
+    class Sorted(Model):
+        parameters = Weights
+        outputs = (Output("weight", "weight", "1", (Dimension("name", "name", labels=lambda point: point.weights),)),)
+        cost = staticmethod(lambda point: 1)
+
+        def simulate(self, stream, record):
+            return {"weight": pandas.Series(self.point.weights).sort_index()}
+
+    assert simulate(Sorted, weights={"b": 1, "a": 2}).weight.to_series().to_dict() == {"b": 1, "a": 2}

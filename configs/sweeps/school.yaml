@@ -2,7 +2,7 @@
 # Three storeys hold 800 pupils and 32 teachers. docs/building.md checks the results against a hand calculation.
 model: building
 seed: 1
-replicates: 100
+replicates: 50
 parameters:
   floors:
     ground: {plan: school/ground.wkt}

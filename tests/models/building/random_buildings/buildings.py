@@ -11,6 +11,7 @@ from .ways import Ways
 # The time limit is this many times the hand calculation, which is itself an upper estimate.
 TIME_LIMIT_FACTOR = 3
 MOST_IN_GROUP = 30
+MAX_DENSITY = 5.5
 STOREY_HEIGHT = 3.0
 # The ranges of the speed in m/s, and of the size in m.
 PROFILES = {
@@ -121,6 +122,7 @@ class _Builder:
             self._add_group(floor, self._any_cell(floor) if self.rng.random() < 0.5 else None)
         if self.rng.random() < 0.25:
             self._add_obstructors()
+        self._leave_room_for_all()
 
     def _add_group(self, floor, cell, **more):
         """Add a group that starts in one cell, or anywhere on the floor if `cell` is None."""
@@ -135,11 +137,26 @@ class _Builder:
             patch = areas[0].intersection(areas[0].representative_point().buffer(1.4, cap_style="square"))
             if patch.geom_type == "Polygon" and not self._has_exit_area(floor):
                 self.features.add("dense starts")
-                group |= {"area": patch.wkt, "count": min(int(rng.uniform(3.5, 5.5) * patch.area), 40)}
+                group |= {"area": patch.wkt, "count": min(int(rng.uniform(3.5, MAX_DENSITY) * patch.area), 40)}
         elif rng.random() < 0.2:
             self.features.add("entry times")
             group["entry_times"] = np.sort(rng.uniform(0, 20, count)).round(2).tolist()
         self._add(group, rng.choice([0, 0, 5, 20]))
+
+    def _leave_room_for_all(self):
+        """Make the groups on a floor smaller while some area would have too many people."""
+        groups = list(self.parts["occupants"].values())
+        areas = [shapely.from_wkt(group.get("area", self.floors[group["floor"]].plan)) for group in groups]
+        for group, area in zip(groups, areas, strict=True):
+            within = [
+                other
+                for other, other_area in zip(groups, areas, strict=True)
+                if other["floor"] == group["floor"]
+                and "entry_times" not in other
+                and ("area" not in group or ("area" in other and area.buffer(0.05).covers(other_area)))
+            ]
+            while sum(other["count"] for other in within) > MAX_DENSITY * area.area:
+                max(within, key=lambda other: other["count"])["count"] -= 1
 
     def _has_exit_area(self, floor):
         return any("area" in exit_ and exit_["floor"] == floor for exit_ in self.parts["exits"].values())

@@ -6,5 +6,5 @@ The only things that people share are the gates, which let them through in turn,
 - `state` declares the people and the work arrays, and `kernel` has the loop.
 - `cells` sorts people by place, and `sight` finds the walls and the people that one person sees.
 - `rules` gives that person's velocity, `walls` keeps it clear of walls, and `passing` takes them into the next room.
-- `deciding` chooses their routes.
+- `deciding` chooses their routes, and `exchanging` keeps those from crossing.
 """

@@ -37,6 +37,22 @@ def start_leg(scene: Scene, walker: Record, leg_number: int) -> None:
     walker.free_speed = speed * room.slope_cosine
 
 
+@inlined
+def take_route(scene: Scene, walker: Record, leg: int, exit_number: int) -> None:
+    """Put a person on the route that leads by a leg of their room to an exit."""
+    if leg != walker.leg:
+        walker.held_since = np.inf
+    walker.exit = exit_number
+    start_leg(scene, walker, leg)
+
+
+@inlined
+def has_choice(scene: Scene, walker: Record) -> bool:
+    """Return whether a person walks in a room with several doors. Nobody turns round on a stair."""
+    room = scene.network.rooms[walker.room]
+    return bool(walker.stage == WALKING and room.is_floor and room.end_leg - room.first_leg > 1)
+
+
 @non_allocating
 def take_nearest_route(scene: Scene, crowd: Crowd, walker: Record) -> None:
     """Put a person on the shortest route to an exit that they may use. Without any, they are cut off."""
@@ -57,7 +73,7 @@ def take_nearest_route(scene: Scene, crowd: Crowd, walker: Record) -> None:
         walker.vx, walker.vy = 0.0, 0.0
         crowd.progress[0].able -= 1
     else:
-        _take(scene, walker, best)
+        take_route(scene, walker, best.leg, best.exit)
 
 
 @compiled
@@ -65,7 +81,7 @@ def review_routes(scene: Scene, crowd: Crowd, time: float) -> None:
     """Let people change to a route that seems clearly quicker than their own.
 
     Those who gain most change first, and each change is seen by the next person. So a whole queue never runs to the
-    same free door and back. Nobody turns round on a stair.
+    same free door and back.
     """
     agents = crowd.agents[: crowd.progress[0].listed]
     distances = np.empty(len(agents))
@@ -81,9 +97,7 @@ def review_routes(scene: Scene, crowd: Crowd, time: float) -> None:
     gainers = [(0.0, 0) for _ in range(0)]  # an empty heap of (−gain, index), whose type numba can infer
     for k, agent in enumerate(agents):
         walker = crowd.walkers[agent]
-        room = scene.network.rooms[walker.room]
-        has_choice = room.is_floor and room.end_leg - room.first_leg > 1
-        if walker.stage == WALKING and has_choice and time >= walker.chosen_time + SECONDS_COMMITTED:
+        if has_choice(scene, walker) and time >= walker.chosen_time + SECONDS_COMMITTED:
             _, gain = _quickest_route(scene, crowd, walker, Route(walker.leg, walker.exit, distances[k]))
             if gain > 0:
                 heapq.heappush(gainers, (-gain, k))
@@ -98,7 +112,7 @@ def review_routes(scene: Scene, crowd: Crowd, time: float) -> None:
             join_queues(crowd.queues, scene.gates, scene.tables, new, 1.0)
             if new.leg != old.leg:
                 walker.chosen_time = time
-            _take(scene, walker, new)
+            take_route(scene, walker, new.leg, new.exit)
 
 
 @non_allocating
@@ -128,11 +142,3 @@ def _quickest_route(scene: Scene, crowd: Crowd, walker: Record, own: Route) -> t
 def _distance_on_leg(scene: Scene, walker: Record, leg: int) -> float:
     """Return the weighted metres from a person to the end of a leg of their room."""
     return float(length_at(scene.network, leg, walker.x, walker.y) * scene.tables.weight[leg])
-
-
-@inlined
-def _take(scene: Scene, walker: Record, route: Route) -> None:
-    if route.leg != walker.leg:
-        walker.held_since = np.inf
-    walker.exit = route.exit
-    start_leg(scene, walker, route.leg)

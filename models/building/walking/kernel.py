@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from crowdsweep.models.building.routing.legs import Record
 from crowdsweep.models.building.walking.cells import TRAITS, Cells, sort_into_cells
 from crowdsweep.models.building.walking.deciding import REVIEW_INTERVAL, review_routes, take_nearest_route
+from crowdsweep.models.building.walking.exchanging import exchange_routes
 from crowdsweep.models.building.walking.moving import (
     choose_velocities,
     face_along_route,
@@ -50,6 +51,7 @@ def advance(scene: Scene, crowd: Crowd, workspace: Workspace, stop: int, is_new_
         _set_off(scene, crowd, time)
         if scene.weighs_queues and progress.step % steps_per_review == 0:
             review_routes(scene, crowd, time)
+            exchange_routes(scene, crowd, time)
         _move_everybody(scene, crowd, workspace, time)
         progress.step += 1
         _let_appear(crowd, workspace, progress.step * scene.time_step)

@@ -69,6 +69,12 @@ def test_another_exit_does_not_slow_a_crowded_hall(preset, at, width):
     assert mean_time(WIDE | {"extra": {"at": at, "width": width}}) < mean_time(WIDE)
 
 
+def test_two_exits_side_by_side_both_carry_their_flow():
+    exits = WIDE | {"beside": {"at": [0, 6], "width": 2}}
+    result = run(HALL, exits=exits, occupants={"all": {"count": 400}})
+    assert float(result.evacuation_time) == pytest.approx(400 / (1.3 * (3.7 + 1.7)), rel=0.15)
+
+
 @pytest.mark.slow
 def test_people_between_two_queues_do_not_dither():
     parameters = {

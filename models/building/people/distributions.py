@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
 import pydantic
@@ -169,6 +170,7 @@ def find_reaction_time(name: str, key: str) -> Cut:
     return REACTION_TIMES[name]
 
 
+@lru_cache(maxsize=1024)  # Planning asks for each distribution many times at each point.
 def spread_of(trait: str, given: float | str | Distribution) -> Spread:
     """Return what a user gave for a trait, cut to the trait's limits. Raise InputError if it lies outside them."""
     limits = TRAIT_LIMITS[trait]

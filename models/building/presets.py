@@ -42,26 +42,27 @@ class WalkingConstants(NamedTuple):
 
 
 _MEASURED = WalkingConstants(
-    time_gap=0.38,
-    stair_gap=2.0,
-    spacing=1.0,
-    crowded=2.4,
-    steering=2.8,
-    abreast=0.35,
-    side_blur=0.22,
+    time_gap=0.259,
+    stair_gap=3.3,
+    spacing=0.944,
+    crowded=1.4,
+    steering=4.03,
+    abreast=0.263,
+    side_blur=0.384,
     shuffle_speed=0.2,
     priority=0.4,
     stiffness=3.5,
-    sidestep_speed=0.5,
-    clearance=0.445,
-    wall_cost=0.35,
+    sidestep_speed=0.996,
+    clearance=0.454,
+    wall_cost=0.419,
 )
 # The time gap and the crowding are chosen so that speeds in a corridor follow SFPE's line, 1.4 (1 − 0.266 density).
+# That line ends at 3.8 /m², which is what adults fill at this spacing. Denser queues would clear the floors too soon.
 _DESIGN = WalkingConstants(
-    time_gap=0.8,
+    time_gap=0.6,
     stair_gap=1.0,
-    spacing=1.0,
-    crowded=2.8,
+    spacing=1.2,
+    crowded=3.5,
     steering=2.8,
     abreast=0.35,
     side_blur=0.22,

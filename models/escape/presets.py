@@ -9,7 +9,7 @@ PRESETS: dict[str, dict[str, float]] = {
         "repulsion_range": 0.08,
         "wall_repulsion": 1.0,
     },
-    # One of the best points of configs/calibration/narrow.yaml. docs/calibration.md has its errors and limits.
+    # Fitted to flows through bottlenecks. docs/escape.md has its origin and its limits.
     "bottleneck": {
         "desired_speed": 0.54,
         "radius": 0.198,

@@ -102,3 +102,18 @@ def test_speeds_in_a_corridor_follow_the_design_line(density):
     _, before, after = result.position.sel(axis="x").values
     in_middle = (before > 28) & (before < 52)
     assert (after - before)[in_middle].mean() / 10 == pytest.approx(1.4 * (1 - 0.266 * density), abs=0.1)
+
+
+@slow
+def test_a_stalled_queue_is_little_denser_than_the_end_of_the_design_line():
+    result = run(
+        box(0, 0, 60, 2.4),
+        exits={"out": {"at": [60, 1.2], "width": 0.5}},
+        occupants={"all": {"density": 2.5}},
+        time_limit=200,
+        frame_interval=200,
+        record=["position"],
+    )
+    x = result.position.sel(axis="x").values[-1]
+    density = ((x > 44) & (x < 59)).sum() / (15 * 2.4)
+    assert density == pytest.approx(1 / 0.266, rel=0.2)

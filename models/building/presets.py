@@ -41,20 +41,21 @@ class WalkingConstants(NamedTuple):
     wall_cost: float
 
 
+# These come from the sweeps in configs/calibration. docs/calibration.md has the method and the errors.
 _MEASURED = WalkingConstants(
-    time_gap=0.259,
-    stair_gap=3.3,
-    spacing=0.944,
-    crowded=1.4,
-    steering=4.03,
-    abreast=0.263,
-    side_blur=0.384,
+    time_gap=0.365,
+    stair_gap=3.0,
+    spacing=0.901,
+    crowded=1.59,
+    steering=3.08,
+    abreast=0.329,
+    side_blur=0.343,
     shuffle_speed=0.2,
     priority=0.4,
     stiffness=3.5,
-    sidestep_speed=0.996,
-    clearance=0.454,
-    wall_cost=0.419,
+    sidestep_speed=1.03,
+    clearance=0.469,
+    wall_cost=0.299,
 )
 # The time gap and the crowding are chosen so that speeds in a corridor follow SFPE's line, 1.4 (1 − 0.266 density).
 # That line ends at 3.8 /m², which is what adults fill at this spacing. Denser queues would clear the floors too soon.

@@ -22,7 +22,8 @@ SINGLE_FILE_DENSITIES = (0.25, 2.3)
 
 def weidmann_speed(density: Floats) -> Floats:
     """Return the speed on level floor by Weidmann's formula."""
-    return np.maximum(1.34 * (1 - np.exp(-1.913 * (1 / density - 1 / 5.4))), 0)
+    speed: Floats = 1.34 * (1 - np.exp(-1.913 * (1 / density - 1 / 5.4)))
+    return np.maximum(speed, 0)
 
 
 def sfpe_speed(density: Floats) -> Floats:

@@ -43,7 +43,7 @@ class LastOccupiedMap:
 
     def observe(self, frames: FrameBatch) -> None:
         """Write each frame's time into the cells that people have walked through since the frame before."""
-        self._stamp(frames.time, frames.position, frames.extras["room"])
+        self._stamp(frames.time.astype(float), frames.position, frames.extras["room"])
 
     def result(self, outcome: Outcome, unfinished: Flags) -> Floats:
         """Return the map over (floor, row, column). It is 0 where nobody was, and NaN in the unfinished rooms."""

@@ -29,7 +29,7 @@ class Gates(NamedTuple):
 def gates_of(layout: Layout, leg_count: int, *, is_limited: bool) -> Gates:
     """Return the gates of a building. If `is_limited`, none lets more through than its design flow."""
     of_leg = np.full(leg_count, NO_GATE)
-    design_flows = []
+    design_flows: list[float] = []
     expected_flows = []
     gate_of_flight = {}
     for number, room in enumerate(layout.rooms):

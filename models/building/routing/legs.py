@@ -79,7 +79,7 @@ def legs_of(layout: Layout, room_offsets: Floats) -> Legs:
     parts = _parts_of_exit_areas(layout)
     first_area_leg = 2 * len(layout.portals)
     records = np.zeros(first_area_leg + len(parts), LEG).view(np.recarray)
-    records.exit = NO_EXIT
+    records.exit[:] = NO_EXIT
     records.first_node = NO_FIELD
 
     for number, portal in enumerate(layout.portals):

@@ -95,7 +95,7 @@ def march(
     for node in seeds:
         _extend_front(front, node, costs, adjacent, total)
     while front:
-        node = heapq.heappop(front) & 0xFFFFFFFF
+        node = int(heapq.heappop(front) & 0xFFFFFFFF)
         if total[node] < np.inf:
             continue
         along_x, sign_x = _cheaper_of(total, adjacent[node, 0], adjacent[node, 1])

@@ -148,14 +148,20 @@ def find_candidates(cells: Cells, slots: Indices, x: float, y: float, ex: float,
     count = 0
     for row in range(row_of(y - (REACH if ey < 0 else back_y)), row_of(y + (REACH if ey > 0 else back_y)) + 1):
         first_entry = (row & (rows - 1)) * columns
-        slot = np.int64(cells.start[np.uint64(first_entry + west)])
+        slot = _first_slot(cells, first_entry + west)
         if east < west:
-            end = np.int64(cells.start[np.uint64(first_entry + columns)])
+            end = _first_slot(cells, first_entry + columns)
             count = _add_candidates(cells, slots, count, slot, end, x, y, ex, ey, touch_range)
-            slot = np.int64(cells.start[np.uint64(first_entry)])
-        end = np.int64(cells.start[np.uint64(first_entry + east + 1)])
+            slot = _first_slot(cells, first_entry)
+        end = _first_slot(cells, first_entry + east + 1)
         count = _add_candidates(cells, slots, count, slot, end, x, y, ex, ey, touch_range)
     return count
+
+
+@inlined
+def _first_slot(cells: Cells, entry: int) -> int:
+    """Return the first slot of a cell as a signed number. In numba, `int` alone would leave it unsigned."""
+    return int(np.int64(cells.start[np.uint64(entry)]))
 
 
 @inlined
@@ -179,7 +185,7 @@ def _add_candidates(
         is_wanted = (is_ahead | (square < touch * touch)) & (square > 0)
         mask = as_bits(is_wanted) & ((1 << min(end - slot, WIDTH)) - 1)
         store(slots, count, (load(LANES_OF_MASK, WIDTH * mask) + slot) * TRAITS)
-        count += np.int64(COUNT_OF_MASK[np.uint64(mask)])
+        count += int(np.int64(COUNT_OF_MASK[np.uint64(mask)]))
         slot += WIDTH
         if slot >= end:
             return count

@@ -119,11 +119,11 @@ class Furniture:
 
         is_between = np.zeros(len(way), np.bool_)
         for first in np.flatnonzero(np.bincount(way) > 1):
-            links = np.flatnonzero(way == first)
-            sides, counts = np.unique(cells.sides[links], return_counts=True)
-            ends = joined_by_aisles(round(AISLE_RATIO * cells.widths[links].min(), 1))[sides[counts == 1]]
-            is_long = np.hypot(*np.ptp(middles_of(cells.lines[links]), axis=0)) >= MAX_GATE_LENGTH - 0.05
-            is_between[links] = is_long and len(set(ends.tolist())) <= 1
+            along = np.flatnonzero(way == first)
+            sides, counts = np.unique(cells.sides[along], return_counts=True)
+            ends = joined_by_aisles(round(AISLE_RATIO * cells.widths[along].min(), 1))[sides[counts == 1]]
+            is_long = np.hypot(*np.ptp(middles_of(cells.lines[along]), axis=0)) >= MAX_GATE_LENGTH - 0.05
+            is_between[along] = is_long and len(set(ends.tolist())) <= 1
         return is_between
 
     def _into_pockets(self, is_portal: Flags) -> Flags:

@@ -7,7 +7,9 @@ from crowdsweep.models.geometry.storeys.layout import NO_ROOM, Portal
 from crowdsweep.models.geometry.storeys.parts import Parts, Threshold
 
 # All in metres: the depth of the exit's jambs, how far the ground reaches to each side of them, and its depth.
-JAMB_DEPTH = 0.2
+# People aim at the face of the wall, and so enter an exit more freely than a door, whose line is inside the wall.
+# Jambs of this depth make up for that: without a cap, an exit then carries what a door 0.3 m long does.
+JAMB_DEPTH = 0.8
 SIDE_MARGIN = 3.0
 GROUND_DEPTH = 2.0
 

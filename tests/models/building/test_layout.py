@@ -69,7 +69,7 @@ def test_an_exit_at_a_notch_takes_its_place(width, x):
     layout = one_floor(NOTCHED, [(10.1, 4.5, width)])
     assert [portal.kind for portal in layout.portals] == ["exit", "far side"]
     assert layout.portals[0].lines[0] == pytest.approx([x, 4.5 - width / 2, x, 4.5 + width / 2])
-    assert layout.rooms[1].area.area == pytest.approx(0.2 * width + 2 * (width + 6))
+    assert layout.rooms[1].area.area == pytest.approx(0.8 * width + 2 * (width + 6))
 
 
 def test_a_round_wall_is_simplified_and_holds_an_exit_of_its_width():

@@ -3,6 +3,7 @@
 - `legs` cuts every route into legs, each through one room to one of its portals.
 - `tiles` covers each room with a grid, and lists the walls near each part of it.
 - `fields` and `marching` give each leg its directions and distances on that grid, and `lookup` reads them.
-- `network` holds all of these for one building, and `tables` joins legs into the shortest routes to each exit.
-- `choice` and `queues` choose a route for a person while the kernel runs.
+- `gates` lists the places whose flow is limited.
+- `surveying` makes all of these for one building, and `network` holds them.
+- `tables` joins legs into the shortest routes to each exit, and `queues` estimates the waits while the kernel runs.
 """

@@ -87,15 +87,21 @@ def find_child(declaration: Declaration, key: str | int) -> Declaration:
 
 
 def check_name(subject: str, name: object) -> str:
-    """Return a name that the user chose for something in the parameter `subject`, or raise InputError."""
+    """Return a name that the user chose for an entry of the parameter `subject`, or raise InputError."""
+    name = _check_listed_name(subject, name)
+    if any(character in name for character in "./\\"):
+        raise InputError(f'the name "{name}" in {subject} may not contain ".", "/" or "\\". Use "_" or "-" instead.')
+    return name
+
+
+def _check_listed_name(subject: str, name: object) -> str:
+    """Return a name from a list of names. It is no part of a path, so it may have a dot, as a model's own names do."""
     if not isinstance(name, str):
         raise InputError(f"a name in {subject} must be text, not {describe_value(name)}.")
     # The joiners are not printable, but Persian and other scripts need them.
     visible = name.replace("\u200c", "").replace("\u200d", "").replace("\u00a0", " ")
     if not name.strip() or len(name) > MAX_NAME_LENGTH or not visible.isprintable():
         raise InputError(f"a name in {subject} must be one line of text, of 1 to {MAX_NAME_LENGTH} characters.")
-    if any(character in name for character in "./\\"):
-        raise InputError(f'the name "{name}" in {subject} may not contain ".", "/" or "\\". Use "_" or "-" instead.')
     if name.lower() == NO_NAMES:
         raise InputError(f'"{name}" cannot be a name in {subject}, because it stands for an empty list of names.')
     return name
@@ -152,7 +158,7 @@ def _check_list_of_names(name: str, value: Any) -> tuple[str, ...]:
     names: dict[str, None] = {}  # an ordered set
     for index, item in enumerate(items):
         with under_key(index):
-            if check_name(name, item) in names:
+            if _check_listed_name(name, item) in names:
                 raise InputError(f'{name} has "{item}" twice.')
             names[str(item)] = None
     return tuple(names)

@@ -61,7 +61,8 @@ def _about_the_model(point: BuildingParameters) -> Iterator[str]:
 
 def _about_rooms(groups: Sequence[Group]) -> Iterator[str]:
     """Yield a caveat if the number of people follows from the number of rooms, which the user has not counted."""
-    names = [group.name for group in groups if group.given.count_each and not group.given.area and len(group.rooms) > 1]
+    in_every_room = [group for group in groups if group.given.count_each and not group.given.area]
+    names = [group.name for group in in_every_room if group.count != group.given.count_each]
     if names:
         yield (
             f"The group {list_names(names, NAMES_SHOWN)} has count_each people in every room of its floor, also in "
@@ -125,12 +126,12 @@ def _about_exits(point: BuildingParameters, layout: Layout, groups: Sequence[Gro
     unreached = [name for name, rooms in rooms_at_exits(layout).items() if occupied.isdisjoint(zones[rooms].tolist())]
     if unreached:
         yield f"Nobody can reach the exit {list_names(unreached, NAMES_SHOWN)}, even with everything open."
-    closed = point.closed_at_start
+    closed = {name for name, time in point.closing_times.items() if time < point.time_limit}
     freed = [group.name for group in groups if group.given.exits and closed.issuperset(group.given.exits)]
     if freed:
         yield (
-            f"Where all the exits of the group {list_names(freed, NAMES_SHOWN)} are closed from the start, its people "
-            "take any other exit, and lose no time in finding that out."
+            f"Once all the exits of the group {list_names(freed, NAMES_SHOWN)} are closed, its people take any other "
+            "exit, and lose no time in finding that out."
         )
 
 
@@ -149,7 +150,7 @@ def _about_closing(point: BuildingParameters, layout: Layout, groups: Sequence[G
     for group in groups:
         can_be_in = is_on_the_way & np.isin(first_zones, first_zones[group.rooms])
         can_be_in[group.rooms] = True
-        if (can_be_in & ~rooms_with_way_out(layout, at_end, group.exits)).any():
+        if (can_be_in & ~rooms_with_way_out(layout, at_end, group.exits(layout, at_end))).any():
             cut_off.append(group.name)
     if cut_off:
         yield (

@@ -34,7 +34,7 @@ def check_person_count(groups: Sequence[Group]) -> None:
 def check_group_has_way_out(layout: Layout, group: Group, closed: frozenset[str]) -> None:
     """Raise InputError if somebody of a group may start in a room without a way out. The message gives the cause."""
     rooms = group.rooms
-    trapped = rooms[~rooms_with_way_out(layout, closed, group.exits)[rooms]]
+    trapped = rooms[~rooms_with_way_out(layout, closed, group.exits(layout, closed))[rooms]]
     if len(trapped) == 0:
         return
     room = int(trapped[0])

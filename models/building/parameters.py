@@ -1,5 +1,6 @@
 """The parameters of the building model, and the checks that involve several of them."""
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -90,9 +91,8 @@ class BuildingParameters(Parameters):
         for sheet, (name, floor) in enumerate(self.floors.items()):
             exit_areas = tuple(one.area for one in self.exits.values() if one.area and self._floor_of(one) == name)
             drawings[name] = FloorDrawings(sheet, floor.plan, exit_areas)
-        closed = self.closed_at_start
         return tuple(
-            group_of(name, given, layout, drawings[self._floor_of(given)], self.profiles, closed)
+            group_of(name, given, layout, drawings[self._floor_of(given)], self.profiles)
             for name, given in self.occupants.items()
         )
 
@@ -106,10 +106,10 @@ class BuildingParameters(Parameters):
         """The number of people in all groups."""
         return sum(group.count for group in self.groups)
 
-    @property
-    def allowed_exits(self) -> NDArray[np.bool_]:
-        """Whether each group may use each exit, over (group, exit). One whose exits all start closed may use any."""
-        return np.array([[name in group.exits for name in self.exits] for group in self.groups], np.bool_)
+    def allowed_exits(self, closed: Collection[str]) -> NDArray[np.bool_]:
+        """Return whether each group may use each exit while some are closed, over (group, exit)."""
+        allowed = [group.exits(self.layout, closed) for group in self.groups]
+        return np.array([[name in exits for name in self.exits] for exits in allowed], np.bool_)
 
     @property
     def closing_times(self) -> dict[str, float]:

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from crowdsweep.analysis.formats.wkt import format_position
 from crowdsweep.errors import SimulationError
 from crowdsweep.models.building.presets import constants_of
@@ -50,7 +48,7 @@ class PreparedPoint:
             network=self._survey.network,
             gates=self._gates,
             tables=route_tables_of(self._layout, self._survey, closed, by_time=weighs_queues),
-            allowed_exits=np.array(self.point.allowed_exits, np.bool_),
+            allowed_exits=self.point.allowed_exits(closed),
             constants=self._constants,
             time_step=float(self.point.time_step),
             weighs_queues=weighs_queues,

@@ -76,7 +76,7 @@ class OutcomeOutputs:
         self._room_left = self._places.rooms_of_portal[crossings.portal, crossings.side]
         self._room_entered = self._places.rooms_of_portal[crossings.portal, 1 - crossings.side]
         closed = {name: time for name, time in point.closing_times.items() if time <= point.time_limit}
-        self.unfinished = unfinished_rooms(point.layout, people, outcome, point.allowed_exits, closed)
+        self.unfinished = unfinished_rooms(point.layout, people, outcome, point.allowed_exits(closed), closed)
 
     def results(self, record: Collection[str]) -> dict[str, ArrayLike]:
         """Return the outputs by name. Those that are large are left out unless `record` names them."""
@@ -124,7 +124,7 @@ class OutcomeOutputs:
         clear_time = _latest(rooms, times, len(places.sheet_of_room))
         clear_time[self.unfinished] = np.nan
         return {
-            "room_clear_time": clear_time[: len(places.rooms)],
+            "room_clear_time": _latest(places.whole_of_room, clear_time, len(places.rooms)),
             "floor_clear_time": _latest(places.floor_of_room, clear_time, len(places.floors)),
             "stair_clear_time": _latest(places.stair_of_room, clear_time, len(places.stairs)),
         }

@@ -19,13 +19,14 @@ class Places(NamedTuple):
     """The names of a building's places, in the order of the outputs. A place's number is its index among them."""
 
     floors: tuple[str, ...]
-    rooms: tuple[str, ...]  # only those of the floors, which are the first rooms of the layout
+    rooms: tuple[str, ...]  # the whole rooms of the floors
     stairs: tuple[str, ...]
     doors: tuple[str, ...]  # the declared doors, and the gaps of the floor plans
     exits: tuple[str, ...]
     door_width: Floats  # (door)
     # Each of these is over all rooms of the layout.
     sheet_of_room: Numbers
+    whole_of_room: Numbers
     floor_of_room: Numbers
     stair_of_room: Numbers
     stair_of_flight: Numbers  # as `stair_of_room`, but NONE for a landing
@@ -48,6 +49,8 @@ def places_of(layout: Layout) -> Places:
     stair_of_room = _numbers_among(stairs, (sheet.name if sheet.kind == "stair" else None for sheet in sheets))
     is_flight = np.array([room.flight is not None for room in layout.rooms])
 
+    room_names = [room.name if room.sheet < len(floors) else None for room in layout.rooms]
+    rooms = tuple(dict.fromkeys(name for name in room_names if name is not None))
     door_names = [portal.name if portal.kind in ("door", "gap") else None for portal in layout.portals]
     doors = tuple(dict.fromkeys(name for name in door_names if name is not None))
     door_of_portal = _numbers_among(doors, door_names)
@@ -56,12 +59,13 @@ def places_of(layout: Layout) -> Places:
 
     return Places(
         floors=floors,
-        rooms=tuple(room.name for room in layout.rooms if room.sheet < len(floors)),
+        rooms=rooms,
         stairs=stairs,
         doors=doors,
         exits=layout.exit_names,
         door_width=np.bincount(door_of_portal[is_door], widths[is_door], len(doors)).astype(np.float64),
         sheet_of_room=np.array([room.sheet for room in layout.rooms], np.int64),
+        whole_of_room=_numbers_among(rooms, room_names),
         floor_of_room=floor_of_room,
         stair_of_room=stair_of_room,
         stair_of_flight=np.where(is_flight, stair_of_room, NONE),

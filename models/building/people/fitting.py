@@ -107,5 +107,6 @@ def _describe(layout: Layout, start: StartArea, region: int) -> str:
     room = layout.rooms[start.room[pieces[0]]]
     floor = layout.sheets[room.sheet]
     place = shapely.get_coordinates(start.pieces[pieces[0]].point_on_surface())[0] + floor.origin
-    in_room = f' in the room "{room.name}"' if len(pieces) == 1 else ""
+    is_one_room = all(layout.rooms[number].name == room.name for number in start.room[pieces])
+    in_room = f' in the room "{room.name}"' if is_one_room else ""
     return f'the area at {wkt.format_position(place)}{in_room} on the floor "{floor.name}"'

@@ -1,7 +1,7 @@
 """Groups of occupants as they are in one building: their number, their kinds, and where they start."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +30,11 @@ class Group:
     count: int
     kinds: tuple[Kind, ...]
     start: StartArea | GivenPositions
-    exits: frozenset[str]  # those that it may use
+
+    def exits(self, layout: Layout, closed: Collection[str]) -> frozenset[str]:
+        """Return the exits that the group may use. That is any exit, once all its own are closed."""
+        has_lost_its_exits = all(name in closed for name in self.given.exits)
+        return frozenset(layout.exit_names if has_lost_its_exits else self.given.exits)
 
     @property
     def entry_times(self) -> Floats:
@@ -53,12 +57,7 @@ class FloorDrawings:
 
 
 def group_of(
-    name: str,
-    given: Occupants,
-    layout: Layout,
-    floor: FloorDrawings,
-    profiles: Mapping[str, Profile],
-    closed: frozenset[str],
+    name: str, given: Occupants, layout: Layout, floor: FloorDrawings, profiles: Mapping[str, Profile]
 ) -> Group:
     """Return a group in a building. Raise InputError, located from the top of the parameters, if it cannot be there."""
     kinds = kinds_in_mixture(given.profile, profiles, ("occupants", name, "profile"))
@@ -77,9 +76,7 @@ def group_of(
     if given.entry_times:
         count = _count_with_entry_times(name, given, count)
     assert count is not None
-    has_lost_its_exits = set(given.exits) <= closed
-    exits = frozenset(layout.exit_names if has_lost_its_exits else given.exits)
-    return Group(name, given, floor.sheet, count, kinds, start, exits)
+    return Group(name, given, floor.sheet, count, kinds, start)
 
 
 def _check_regions(start: StartArea, layout: Layout, sheet: int) -> None:

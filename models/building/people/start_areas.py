@@ -71,7 +71,7 @@ def polygonal(shapes: Geometries) -> Geometries:
 def start_area_of(layout: Layout, sheet: int, area: str, is_divided: bool) -> StartArea:
     """Return where people may start within some WKT, or on the whole floor if that is empty.
 
-    If the area `is_divided`, each of its polygons is a region, or each room. Otherwise all of it is one region.
+    If the area `is_divided`, each of its polygons is a region, or each whole room. Otherwise all of it is one region.
     """
     rooms = rooms_of(layout, sheet)
     if area:
@@ -100,8 +100,10 @@ def start_area_of(layout: Layout, sheet: int, area: str, is_divided: bool) -> St
     pieces = pieces[is_kept]
     region = region[is_kept]
     if not area and is_divided:
-        regions = pieces
-        region = np.arange(len(pieces))
+        names = [layout.rooms[number].name for number in rooms.numbers[room[is_kept]]]
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
+        region = np.array([numbers[name] for name in names], np.int64)
+        regions = np.asarray(shapely.geometrycollections(pieces, indices=region))
     elif not area:
         regions = np.array([shapely.geometrycollections(rooms.areas)], object)
     return StartArea(regions, region, rooms.numbers[room[is_kept]], pieces, cores[is_kept])

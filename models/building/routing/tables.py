@@ -14,6 +14,10 @@ from crowdsweep.models.building.routing.legs import NO_LEG
 from crowdsweep.models.building.routing.surveying import Survey
 from crowdsweep.models.geometry.storeys.layout import Layout
 
+# In metres. A landing's length grows with its stair's width. For `nearest` it counts as that of a stair of this width,
+# or else widening a stair would send people to another one.
+USUAL_STAIR_WIDTH = 1.2
+
 
 class RouteTables(NamedTuple):
     """The routes of one phase of a run. A route is given by its first leg and its exit.
@@ -32,7 +36,7 @@ def route_tables_of(layout: Layout, survey: Survey, closed: Collection[str], *, 
     """Return the routes that avoid the doors, exits and stairs whose names are in `closed`."""
     legs = survey.network.legs.view(np.recarray)
     is_open = _open_legs(layout, legs, closed)
-    weight = _weights_of(survey, by_time=by_time)
+    weight = _time_weights(survey) if by_time else _length_weights(layout, survey)
     is_usable = is_open[survey.earlier] & is_open[survey.later] & np.isfinite(survey.length)
     earlier = survey.earlier[is_usable]
     later = survey.later[is_usable]
@@ -62,11 +66,19 @@ def _open_legs(layout: Layout, legs: np.recarray[Any, Any], closed: Collection[s
     return is_open
 
 
-def _weights_of(survey: Survey, *, by_time: bool) -> Floats:
-    """Return the weighted metres for each metre in plan, on each leg."""
+def _length_weights(layout: Layout, survey: Survey) -> Floats:
+    """Return the metres that each metre in plan seems to be, on each leg."""
+    weights = 1 / survey.network.rooms["slope_cosine"]
+    stair_widths = {room.sheet: room.flight.width for room in layout.rooms if room.flight}
+    for number, room in enumerate(layout.rooms):
+        if room.sheet in stair_widths and not room.flight:
+            weights[number] = USUAL_STAIR_WIDTH / stair_widths[room.sheet]
+    return np.asarray(weights[survey.network.legs["room"]])
+
+
+def _time_weights(survey: Survey) -> Floats:
+    """Return the level metres that take as long as each metre in plan, on each leg."""
     legs = survey.network.legs.view(np.recarray)
     rooms = survey.network.rooms[legs.room].view(np.recarray)
-    if not by_time:
-        return np.asarray(1 / rooms.slope_cosine)
     is_upward = rooms.is_flight & (legs.nx > 0)
     return np.asarray(1 / (rooms.slope_cosine * rooms.downward_share * np.where(is_upward, UPWARD_SHARE, 1)))

@@ -54,7 +54,7 @@ def advance(scene: Scene, crowd: Crowd, workspace: Workspace, stop: int, is_new_
             exchange_routes(scene, crowd, time)
         _move_everybody(scene, crowd, workspace, time)
         progress.step += 1
-        _let_appear(crowd, workspace, progress.step * scene.time_step)
+        _let_appear(crowd, workspace, progress.step * scene.time_step, scene.time_step)
 
 
 @non_allocating
@@ -135,7 +135,7 @@ def _is_moving(walker: Record) -> bool:
 
 
 @non_allocating
-def _let_appear(crowd: Crowd, workspace: Workspace, time: float) -> None:
+def _let_appear(crowd: Crowd, workspace: Workspace, time: float, time_step: float) -> None:
     """Let those appear whose time has come, if their spot is free. So a queue can back up beyond an entrance."""
     appeared = 0
     for k in range(crowd.progress[0].listed):
@@ -146,6 +146,8 @@ def _let_appear(crowd: Crowd, workspace: Workspace, time: float) -> None:
             walker.due_time = time + walker.reaction_time
             workspace.arrivals[appeared] = crowd.agents[k]
             appeared += 1
+        elif is_due:
+            walker.queueing_time += time_step
 
 
 @inlined

@@ -4,10 +4,11 @@
 collect their results in `parts`, and `storey`, which takes one floor through these steps:
 
 1. `drawing` reads the floor plan, with the help of `shared_edges`.
-2. `doors`, `narrow_gaps` and `wall_openings` cut the doors, wall up what nobody can pass, and place exits and stairs.
+2. `door_places` and `doors` cut the doors, `narrow_gaps` walls up what nobody can pass, and `wall_openings` places the
+   exits and stairs.
 3. `chords` finds every place where the floor is locally narrowest, and `cells` makes a graph of the floor between them.
 4. `gaps` chooses the chords that limit the flow, with the help of `furniture`, `narrowest_cuts` and `doubles`.
-5. `division` divides the floor into rooms, and `room_order` numbers them.
+5. `division` divides the floor into rooms, and `whole_rooms` joins those that share a name.
 
 Only `description` and `layout` can be imported without shapely.
 """

@@ -119,6 +119,8 @@ def _storey_of(floor: Floor, declared: list[_Declared], area_exits: list[Exit]) 
         message = f'the {item.subject} on the floor "{floor.name}" {error}'
         if error.other is not None:
             message += f" the {declared[error.other].subject}. Move one of them, or make it narrower."
+            if {item.opening.kind, declared[error.other].opening.kind} == {"exit", "stair opening"}:
+                message += " For a stair that leads straight outside, draw a small lobby with the exit in another wall."
         location = item.width_location if error.key == "width" else item.location
         raise InputError(message, (*location, error.key)) from None
 
@@ -167,6 +169,9 @@ def _opening_caveats(floor: Floor, storey: Storey, declared: list[_Declared]) ->
                 f"{subject} is in a wall with floor behind it. It is entered only from the face at {face}, "
                 f"and leads {leads}, not to that floor."
             )
+        if number in storey.added_walls:
+            start, end = (wkt.format_position(end + storey.origin) for end in storey.added_walls[number].reshape(2, 2))
+            caveats.append(f"{subject} is in no wall. It stands across the way, in a wall from {start} to {end}.")
         if number in storey.narrowed:
             caveats.append(
                 f"{subject} is {item.opening.width:g} m wide, but the plan leaves only {storey.widths[number]:.3g} m "

@@ -19,12 +19,13 @@ from crowdsweep.models.geometry.storeys.boundary import (
     middles_of,
     nearest_points,
 )
-from crowdsweep.models.geometry.storeys.chords import MAX_GAP, MAX_THICKNESS, Chords, chords_among, shortest_lines
+from crowdsweep.models.geometry.storeys.chords import MAX_THICKNESS
+from crowdsweep.models.geometry.storeys.door_places import Span, spans_at
 from crowdsweep.models.geometry.storeys.drawing import THIN_WALL
 from crowdsweep.models.geometry.storeys.layout import MIN_GAP
 from crowdsweep.models.geometry.storeys.openings import (
     FIT_TOLERANCE,
-    WALL_REACH,
+    OVERCUT,
     Opening,
     OpeningError,
     no_wall_error,
@@ -32,9 +33,7 @@ from crowdsweep.models.geometry.storeys.openings import (
     walls_near,
 )
 
-# All in metres. A cut reaches this far into the floor on both sides of its wall.
-OVERCUT = 0.002
-# At least this much wall is left between a door and the end of its wall, or another door.
+# All in metres. At least this much wall is left between a door and the end of its wall, or another door.
 MIN_POST = 0.01
 # A wall is followed this far to each side of a door, beyond the door's own width.
 SEARCH_MARGIN = 1.0
@@ -63,20 +62,24 @@ class _Wall(NamedTuple):
     faces: Floats  # (strip, 2): where the wall starts and ends across. Infinite if there is no floor; NaN if no wall.
 
 
-def cut_doors(area: Geometry, openings: tuple[Opening, ...], origin: Floats) -> tuple[Geometry, dict[int, Floats]]:
-    """Return the floor with its doors cut, and the line of each door by its number among the openings.
+class CutFloor(NamedTuple):
+    """A floor with its doors cut. The keys are numbers among the openings."""
 
-    A drawn gap at which any opening is declared is filled first, so that the opening takes its place.
+    area: Geometry
+    doors: dict[int, Floats]  # the line of each door
+    added_walls: dict[int, Floats]  # the line of the wall that was put across a corridor, to hold a door
+
+
+def cut_doors(area: Geometry, openings: tuple[Opening, ...], origin: Floats) -> CutFloor:
+    """Return the floor with its doors cut.
+
+    A drawn gap or a corridor in which an opening is declared is walled up first, so that the opening takes its place.
     """
     boundary = boundary_of(area)
     places = np.reshape([opening.at for opening in openings], (-1, 2)) - origin
-    gaps = _drawn_gaps_at(places, openings, boundary)
-    if gaps:
-        fills = [
-            frame.rectangle(-width / 2 - OVERCUT, width / 2 + OVERCUT, -depth / 2, depth / 2)
-            for frame, width, depth in gaps.values()
-        ]
-        area = area.difference(shapely.union_all(fills))
+    spans = spans_at(places, openings, boundary)
+    if spans:
+        area = area.difference(shapely.union_all([_wall_over(span) for span in spans.values()]))
         boundary = boundary_of(area)
 
     lines = {}
@@ -84,56 +87,22 @@ def cut_doors(area: Geometry, openings: tuple[Opening, ...], origin: Floats) -> 
     for number, opening in enumerate(openings):
         if opening.kind != "door":
             continue
-        if number in gaps:
-            frame = gaps[number][0]
-            frame = _Frame(frame.origin + dot(places[number] - frame.origin, frame.along) * frame.along, frame.along)
+        if number in spans:
+            line = spans[number].line
+            frame = _Frame(nearest_points(places[number], line), directions_of(line))
         else:
             frame = _frame_in_wall(number, places[number], boundary, origin)
-        cut, lines[number] = _cut_door(number, opening.width, frame, boundary, origin, may_move=number in gaps)
+        cut, lines[number] = _cut_door(number, opening.width, frame, boundary, origin, may_move=number in spans)
         cuts.append(cut)
     _refuse_overlaps(cuts, list(lines))
-    return shapely.union(area, shapely.union_all(cuts)) if cuts else area, lines
+    added_walls = {number: span.line for number, span in spans.items() if not span.is_drawn}
+    return CutFloor(shapely.union(area, shapely.union_all(cuts)) if cuts else area, lines, added_walls)
 
 
-def _drawn_gaps_at(
-    places: Floats, openings: tuple[Opening, ...], boundary: Boundary
-) -> dict[int, tuple[_Frame, float, float]]:
-    """Return the frame, width and depth of the drawn gap at each opening that is nearer to one than to a wall."""
-    wall_distances = boundary.distances_to(places)
-    on_floor = np.flatnonzero(shapely.contains_xy(boundary.area, places) & (wall_distances > FIT_TOLERANCE))
-    if len(on_floor) == 0:
-        return {}
-    is_wall = np.ones(len(boundary.ring), np.bool_)
-    lines = shortest_lines(boundary, MAX_GAP, is_wall, np.empty(0, np.intp))
-    chords = chords_among(lines, boundary, is_wall, np.empty((0, 4)))
-    gaps = {}
-    for number in on_floor.tolist():
-        chord = _chord_at(places[number], wall_distances[number], chords)
-        if chord is None:
-            continue
-        line = chords.lines[chord]
-        frame = _Frame(middles_of(line), directions_of(line))
-        depth = max(chords.depths[chord], THIN_WALL)
-        # An exit at a notch belongs in the wall at its end.
-        beyond = frame.to_floor([(0, side * (depth / 2 + MAX_THICKNESS)) for side in (-1, 1)])
-        if openings[number].kind == "door" or boundary.area.covers(shapely.LineString(beyond)):
-            gaps[number] = (frame, float(lengths_of(line)), depth)
-    return gaps
-
-
-def _chord_at(place: Floats, wall_distance: float, chords: Chords) -> int | None:
-    """Return the chord that a place means, if any: one that it faces the middle of, and is nearer to than to a wall."""
-    offsets = place - middles_of(chords.lines)
-    directions = directions_of(chords.lines)
-    sideways = np.abs(dot(offsets, directions))
-    distances = np.maximum(np.abs(cross(directions, offsets)) - chords.depths / 2, 0)
-    # Close to a wall, a place may mean that wall, unless it is in a doorway or in the very middle of a gap.
-    is_in_doorway = (chords.depths > 0) & (distances <= OVERCUT)
-    leeway = np.where(is_in_doorway | (wall_distance > WALL_REACH), 0.5, 0.15)
-    is_meant = (distances <= min(WALL_REACH, wall_distance)) & (sideways <= leeway * lengths_of(chords.lines))
-    if not is_meant.any():
-        return None
-    return int(np.where(is_meant, np.hypot(*offsets.T), np.inf).argmin())
+def _wall_over(span: Span) -> Polygon:
+    frame = _Frame(middles_of(span.line), directions_of(span.line))
+    reach = float(lengths_of(span.line)) / 2 + OVERCUT
+    return frame.rectangle(-reach, reach, -span.depth / 2, span.depth / 2)
 
 
 def _frame_in_wall(number: int, place: Floats, boundary: Boundary, origin: Floats) -> _Frame:

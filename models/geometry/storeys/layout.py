@@ -41,7 +41,10 @@ class Flight:
 
 @dataclass(frozen=True, eq=False)
 class Room:
-    """A connected part of a sheet. Each flight and each landing of a stair is a room too."""
+    """A connected part of a sheet. Each flight and each landing of a stair is a room too.
+
+    Rooms with the same name are the parts of one whole room, which only some widths of the openings divide.
+    """
 
     name: str
     sheet: int

@@ -17,43 +17,55 @@ ROUNDING_BIAS = 1e-3
 
 
 def room_names(floor: Floor, storey: Storey) -> list[str]:
-    """Return a name for each room. Raise InputError if one of the floor's names is in no room, or in a named one."""
-    names = [f"{floor.name} {number + 1}" for number in range(len(storey.rooms))]
+    """Return a name for each room, which the parts of a whole room share.
+
+    Raise InputError if one of the floor's names is in no room, or in a named one.
+    """
+    whole_rooms = storey.whole_rooms
+    names = _names_by_place(f"{floor.name} room", whole_rooms.corners + storey.origin)
     given: dict[int, str] = {}
     for name, place in floor.rooms:
         location = ("floors", floor.name, "rooms", name)
         subject = f'the room "{name}" at {format_position(place)}'
         distances = shapely.distance(storey.rooms, shapely.Point(np.subtract(place, storey.origin)))
-        room = int(distances.argmin())
-        if not distances[room] < 1e-6:
+        if not distances.min() < 1e-6:
             message = (
-                f'{subject} is not on the floor "{floor.name}": it is {distances[room]:.3g} m from the nearest room.'
+                f'{subject} is not on the floor "{floor.name}": it is {distances.min():.3g} m from the nearest room.'
             )
             raise InputError(message, location)
+        room = int(whole_rooms.of_part[distances.argmin()])
         if room in given:
             raise InputError(
-                f'{subject} is the same room as "{given[room]}": no door or gap divides them. '
-                "Leave one name out, or draw a wall between them.",
+                f'{subject} is the same room as "{given[room]}": no door or doorway divides them. '
+                "Leave one name out, or declare a door between them.",
                 location,
             )
+        if name in names and names[room] != name:
+            raise InputError(f'another room is called "{name}". A room\'s name must be unique.', location)
         given[room] = name
         names[room] = name
-    return names
+    return [names[room] for room in whole_rooms.of_part]
 
 
 def gap_names(floor: Floor, middles: Floats) -> list[str]:
-    """Return a name for each drawn gap, from its middle to a tenth of a metre, or to a hundredth if two share that."""
-    rounded = [format_position(middle) for middle in (middles + ROUNDING_BIAS).round(1)]
-    counts = Counter(rounded)
-    places = [
-        text if counts[text] == 1 else format_position(middle) for text, middle in zip(rounded, middles, strict=True)
-    ]
-    return [f"{floor.name} gap at {place}" for place in places]
+    """Return a name for each drawn gap, from its middle."""
+    return _names_by_place(f"{floor.name} gap", middles)
+
+
+def _names_by_place(subject: str, places: Floats) -> list[str]:
+    """Return a name for each place, to a tenth of a metre. If several share that, the later ones are numbered."""
+    counts: Counter[str] = Counter()
+    names = []
+    for place in (places + ROUNDING_BIAS).round(1):
+        name = f"{subject} at {format_position(place)}"
+        counts[name] += 1
+        names.append(name if counts[name] == 1 else f"{name} {counts[name]}")
+    return names
 
 
 def refuse_equal_room_names(rooms: list[Room], floors: tuple[Floor, ...]) -> None:
-    """Raise InputError if two rooms of the building have the same name."""
-    for name, count in Counter(room.name for room in rooms).items():
+    """Raise InputError if rooms of different floors or stairs have the same name."""
+    for name, count in Counter(name for name, _ in {(room.name, room.sheet): None for room in rooms}).items():
         if count > 1:
             givers = [floor.name for floor in floors if name in dict(floor.rooms)]
             location = ("floors", givers[-1], "rooms", name) if givers else ("floors",)

@@ -13,6 +13,8 @@ from crowdsweep.models.geometry.storeys.description import Place
 WALL_REACH = 0.5
 # In metres. An opening may reach this far past the end of its wall. It is then moved or narrowed to fit.
 FIT_TOLERANCE = 0.04
+# In metres. A cut reaches this far into the floor on both sides of its wall.
+OVERCUT = 0.002
 
 
 class Opening(NamedTuple):

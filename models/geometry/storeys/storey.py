@@ -19,8 +19,8 @@ from crowdsweep.models.geometry.storeys.gaps import find_gaps
 from crowdsweep.models.geometry.storeys.layout import MIN_GAP, NO_ROOM
 from crowdsweep.models.geometry.storeys.narrow_gaps import wall_up_narrow_gaps
 from crowdsweep.models.geometry.storeys.openings import FIT_TOLERANCE, Opening, OpeningError
-from crowdsweep.models.geometry.storeys.room_order import room_order
 from crowdsweep.models.geometry.storeys.wall_openings import has_floor_behind, open_walls
+from crowdsweep.models.geometry.storeys.whole_rooms import WholeRooms, whole_rooms_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,7 @@ class Storey:
     origin: Floats
     boundary: Boundary
     rooms: Geometries
+    whole_rooms: WholeRooms  # The parts of each whole room follow each other in `rooms`.
     walls: tuple[Floats, ...]  # for each room
     lines: Floats  # (portal, 4)
     sides: Indices  # (portal, 2): the rooms on the left and on the right. NO_ROOM is off this floor.
@@ -40,6 +41,7 @@ class Storey:
     exit_areas: tuple[Geometry, ...]
     with_floor_behind: frozenset[int]  # the exits and openings of stairs whose wall has floor on its other side
     narrowed: frozenset[int]  # the openings that have the width of a narrower drawn gap right before them
+    added_walls: dict[int, Floats]  # for each door that stands free in a corridor, the wall that now holds it
     caveats: tuple[str, ...]  # each lacks its subject, the floor plan
 
 
@@ -48,7 +50,7 @@ def storey_of(plan: str, openings: tuple[Opening, ...], exit_areas: tuple[str, .
     """Return the rooms of a floor plan with these openings. Raise PlanError or OpeningError if they do not fit."""
     drawing = drawing_of(plan, tuple(opening.at for opening in openings if opening.kind == "door"))
     origin = drawing.origin
-    area, doors = cut_doors(drawing.area, openings, origin)
+    area, doors, added_walls = cut_doors(drawing.area, openings, origin)
     boundary, caveats = wall_up_narrow_gaps(area, origin)
     boundary, faces = open_walls(boundary, openings, origin)
     _refuse_blocked_doors(doors, faces, boundary)
@@ -77,12 +79,13 @@ def storey_of(plan: str, openings: tuple[Opening, ...], exit_areas: tuple[str, .
     for index, width in gaps.limits.items():
         widths[declared[index]] = width
 
-    places = np.reshape([opening.at for opening in openings], (-1, 2)) - origin
-    order = room_order(division.parts, drawing.area, places, sides[len(openings) :][gaps.depends_on_widths])
+    whole_rooms = whole_rooms_of(division.parts, drawing.area, sides[len(openings) :][gaps.depends_on_widths])
+    order = np.lexsort((*shapely.bounds(division.parts)[:, :2].round(2).T, whole_rooms.of_part))
     return Storey(
         origin=origin,
         boundary=boundary,
         rooms=division.parts[order],
+        whole_rooms=whole_rooms._replace(of_part=whole_rooms.of_part[order]),
         walls=tuple(division.boundary.segments[room_of_wall == room] for room in order),
         lines=lines,
         sides=np.where(sides == NO_ROOM, NO_ROOM, np.argsort(order)[sides]),
@@ -90,6 +93,7 @@ def storey_of(plan: str, openings: tuple[Opening, ...], exit_areas: tuple[str, .
         exit_areas=areas,
         with_floor_behind=frozenset(number for number, line in faces.items() if has_floor_behind(line, boundary)),
         narrowed=frozenset(declared[index] for index in gaps.limits),
+        added_walls=added_walls,
         caveats=drawing.caveats + caveats,
     )
 

@@ -32,4 +32,8 @@ def assert_sound(layout: Layout) -> None:
             corners = shapely.get_coordinates(ring)
             expected.update(map(tuple, np.hstack([corners[:-1], corners[1:]]).tolist()))
         assert found == expected, room.name
-    assert len({room.name for room in layout.rooms}) == len(layout.rooms)
+    # Rooms that share a name are the parts of one whole room, so a gap joins each of them to another.
+    gaps = [portal.rooms for portal in layout.portals if portal.kind == "gap"]
+    joined = {room for pair in gaps for room in pair if layout.rooms[pair[0]].name == layout.rooms[pair[1]].name}
+    counts = Counter(room.name for room in layout.rooms)
+    assert all(counts[room.name] == 1 or number in joined for number, room in enumerate(layout.rooms))

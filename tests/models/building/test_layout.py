@@ -93,14 +93,37 @@ def test_rooms_keep_their_names_when_widths_are_swept():
     for width in (1, 3):
         layout = one_floor(plan, [(25, 0, width)], [(x, 1.6, width) for x in (5, 15, 25)])
         names = [room.name for x in (5, 15, 25) for room in floor_rooms(layout) if room.area.contains(Point(x, 5))]
-        assert names == ["ground 2", "ground 3", "ground 4"]
+        assert names == [f"ground room at ({x}, 1.7)" for x in (0, 10, 20)]
+        assert {room.name for room in floor_rooms(layout)} == {"ground room at (0, 0)", *names}
     assert len(floor_rooms(layout)) > 4
+
+
+def test_rooms_keep_their_names_with_and_without_an_exit_at_their_corner():
+    for exits in ([], [(0, 0.6, 1)]):
+        layout = one_floor(two_rooms(0.2, (4, 5)), exits)
+        assert [room.name for room in floor_rooms(layout)] == ["ground room at (0, 0)", "ground room at (10.2, 0)"]
+
+
+@pytest.mark.parametrize("angle", [0, 37])
+@pytest.mark.parametrize(("corridor", "y", "width"), [(1, 0.5, 0.8), (1.2, 0.5, 1.2), (2.4, 1.2, 1.8), (5, 2.5, 1)])
+def test_a_door_in_the_middle_of_a_corridor_stands_across_it(corridor, y, width, angle):
+    layout = one_floor(boxes((0, 0, 30, corridor), (0, -5, 30, -0.2)), doors=[(20, y, width)], angle=angle)
+    (door,) = portals_of(layout, "door")
+    assert door.width == pytest.approx(width, abs=0.01)
+    areas = sorted(layout.rooms[room].area.area for room in door.rooms)
+    assert areas == pytest.approx([10 * corridor, 20 * corridor], abs=0.05)
+    assert "It stands across the way, in a wall from" in layout.caveats[0]
 
 
 def test_equal_floors_share_their_rooms_and_get_their_own_names():
     floors = (Floor("ground", two_rooms().wkt, rooms=(("hall", (15, 5)),)), Floor("first", two_rooms().wkt, 3))
     layout = layout_of(floors, (), (), ())
-    assert [room.name for room in layout.rooms] == ["ground 1", "hall", "first 1", "first 2"]
+    assert [room.name for room in layout.rooms] == [
+        "ground room at (0, 0)",
+        "hall",
+        "first room at (0, 0)",
+        "first room at (10.2, 0)",
+    ]
     assert layout.rooms[0].area is layout.rooms[2].area
 
 
@@ -139,6 +162,7 @@ def building(plan=ROOM, exits=(), doors=(), rooms=()):
 
 
 BALCONY = "MULTIPOLYGON Z (((0 0 0, 9 0 0, 9 9 0, 0 0 0)), ((9 0 4, 15 0 4, 9 9 4, 9 0 4)))"
+OTHER_ROOM = "ground room at (11, 0)"
 ERRORS = [
     (building(exits=[("a", (1, 4), 1)]), "exits a at", "The nearest is 1 m away, at (0, 4)"),
     (building(exits=[("a", (0, 0), 1)]), "exits a at", "that is a corner"),
@@ -153,7 +177,14 @@ ERRORS = [
     (building(two_rooms(), doors=[("a", (10, 4), 2), ("b", (10, 5), 1)]), "doors b at", 'touches the door "a"'),
     (building(rooms=(("a", (1, 1)), ("b", (9, 9)))), "floors ground rooms b", 'the same room as "a"'),
     (building(rooms=(("a", (12, 1)),)), "floors ground rooms a", "2 m from the nearest room"),
-    (building(two_rooms(), rooms=(("ground 2", (1, 1)),)), "floors ground rooms ground 2", "must be unique"),
+    (building(two_rooms(1), rooms=((OTHER_ROOM, (1, 1)),)), f"floors ground rooms {OTHER_ROOM}", "must be unique"),
+    (building(box(0, 0, 30, 2), doors=[("a", (10, 1), 3)]), "doors a width", "only 2 m fit"),
+    (building(box(0, 0, 30, 5), doors=[("a", (10, 1), 1)]), "doors a at", "meets no wall"),
+    (
+        (STOREYS, (Exit("a", "ground", (5, 10), 1),), (), stair_between("ground", "first")),
+        "stairs north openings 0 at",
+        "draw a small lobby",
+    ),
     (building(box(0, 0, 9000, 6000)), "floors ground plan", "millimetres"),
     (building(box(0, 0, 9, 0.2)), "floors ground plan", "nobody fits"),
     (building(BALCONY), "floors ground plan", "A floor is level"),

@@ -45,12 +45,12 @@ def test_closing_times_and_allowed_exits():
     changes = {"exits.east.closes_at": 60, "stairs.north.closes_at": 9, "occupants.pupils.exits": "west"}
     point = school(changes | {"closed": ["east"]})
     assert point.closing_times == {"east": 0, "north": 9}
-    assert point.allowed_exits.tolist() == [[True, True], [True, False]]
+    assert point.allowed_exits({"east"}).tolist() == [[True, True], [True, False]]
 
 
 def test_a_group_whose_exits_are_all_closed_takes_the_others():
     point = school({"occupants.staff.exits": "west", "closed": "west"})
-    assert point.allowed_exits.all()
+    assert point.allowed_exits({"west"}).all()
     assert 'all the exits of the group "staff" are closed' in caveats_of(point)[0]
 
 

@@ -41,6 +41,24 @@ def test_a_group_keeps_to_its_exits():
 
 
 @pytest.mark.parametrize("routing", ["nearest", "quickest"])
+def test_a_group_takes_another_exit_once_its_own_has_closed(routing):
+    exits = ENDS | {"west": ENDS["west"] | {"closes_at": 10}}
+    occupants = {"staff": WEST_HALF["all"] | {"count": 30, "exits": ["west"]}}
+    result = run(HALL, exits=exits, occupants=occupants, routing=routing)
+    assert result.remaining == 0
+    assert 5 < result.exit_use.sel(exit="west") <= 12
+
+
+def test_a_gap_is_closed_by_its_name():
+    plan = HALL - box(10, 0, 10.2, 7) - box(10, 8, 10.2, 10)
+    occupants = {"all": {"area": box(8, 6, 10, 9).wkt, "count": 5}}
+    exits = {"west": {"at": [0, 1], "width": 1}, "east": {"at": [12, 10], "width": 1}}
+    assert run(plan, exits=exits, occupants=occupants).exit_use.values.tolist() == [0, 5]
+    closed = run(plan, exits=exits, occupants=occupants, closed="ground gap at (10.1, 7.5)")
+    assert closed.exit_use.values.tolist() == [5, 0]
+
+
+@pytest.mark.parametrize("routing", ["nearest", "quickest"])
 def test_nobody_passes_an_exit_after_it_closes(routing):
     exits = ENDS | {"west": ENDS["west"] | {"closes_at": 10.05}}
     result = run(HALL, exits=exits, occupants=WEST_HALF, routing=routing, record=["exit_taken"])

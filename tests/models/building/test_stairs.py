@@ -108,3 +108,20 @@ def test_a_closed_stair_can_be_left_but_not_entered():
     result = two_storeys(width=1.2, people=60, stair={"closes_at": 20}, record=["flight_entry_time"])
     assert 5 < 60 - int(result.remaining) == int(result.stair_use[0]) <= 20 * 1.3 * 0.9 + 1
     assert np.isnan(result.evacuation_time)
+
+
+def test_widening_a_stair_sends_nobody_to_another_that_was_further_away():
+    floors = {f"floor {level}": {"plan": box(0, 0, 30, 4).wkt, "elevation": 3.5 * level} for level in range(4)}
+
+    def stair(x, width):
+        return {"width": width, "openings": [{"floor": name, "at": [x, 2]} for name in floors]}
+
+    result = simulate(
+        "building",
+        routing="nearest",
+        floors=floors,
+        stairs={"narrow": stair(0, 1.2), "wide": stair(30, 2.4)},
+        exits={name: {"floor": "floor 0", "at": [x, 0], "width": 2} for name, x in (("west", 3), ("east", 27))},
+        occupants={"pair": {"floor": "floor 3", "positions": [[14, 2], [16, 2]]}},
+    )
+    assert result.stair_use.values.tolist() == [1, 1]

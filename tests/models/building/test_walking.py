@@ -103,3 +103,12 @@ def test_a_quarter_of_the_step_gives_nearly_the_same_time(preset):
         return np.mean([run(ROOM, seed=seed, **arguments).evacuation_time for seed in range(12)])
 
     assert mean_time(0.1) == pytest.approx(mean_time(0.025), rel=0.06)
+
+
+def test_the_wait_for_a_free_spot_to_appear_on_counts_as_queueing():
+    entry_times = 0.1 + 0.2 * np.arange(100)
+    occupants = {"arriving": {"positions": [[1, 1]], "entry_times": entry_times.tolist()}}
+    result = run(box(0, 0, 3, 2), exits={"out": {"at": [3, 1], "width": 0.8}}, occupants=occupants)
+    delay = np.mean(result.escape_time.values - entry_times)
+    assert delay > 50
+    assert float(result.mean_queueing_time) == pytest.approx(delay, abs=3)

@@ -8,7 +8,6 @@ from crowdsweep.analysis.standards.verdicts import Finding, judged, listed, mean
 from crowdsweep.array_types import Floats
 
 DENSITY = "occupants.crowd.density"
-FILE_COUNT = "occupants.file.count"
 SPREAD_SPEEDS = "1.2 to 1.4 m/s"
 FIXED_SPEEDS = ["1.0 m/s", "1.3 m/s"]
 

@@ -93,6 +93,8 @@ class StoredOrder:
             return results
         arranged = dict(results)
         for output in self._outputs:
+            if output.index_of and output.index_of.name in self._positions:
+                arranged[output.name] = _renumbered(arranged[output.name], self._positions[output.index_of.name])
             for axis, dimension in enumerate(output.dimensions):
                 if dimension.name in self._positions:
                     arranged[output.name] = _spread(arranged[output.name], axis, self._positions[dimension.name])
@@ -106,6 +108,12 @@ def _positions_in(stored: Sequence[str], dimension: Dimension, point: Parameters
         return [position_of[label] for label in dimension.labels_at(point)]
     except KeyError as error:
         raise OutputError(f"the dimension {dimension.name} now has the label {error}, which the store lacks.") from None
+
+
+def _renumbered(indices: NDArray[Any], positions: list[int]) -> NDArray[Any]:
+    """Return the position in the store of each index among a point's labels. NaN stays NaN."""
+    table = np.array([*positions, np.nan], indices.dtype)
+    return np.asarray(table[np.nan_to_num(indices, nan=len(positions)).astype(np.intp)])
 
 
 def _spread(values: NDArray[Any], axis: int, positions: list[int]) -> NDArray[Any]:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from crowdsweep.ensemble.backends.registry import StoreLocation
 from crowdsweep.ensemble.output_file import check_output_path, replacing
+from crowdsweep.ensemble.planning.checking.axes import CASE
 from crowdsweep.ensemble.planning.named_labels import StoredOrder
 from crowdsweep.ensemble.planning.nested_data import by_path
 from crowdsweep.ensemble.replay.changes import describe_data_changes, describe_model_changes, revision_to_compare
@@ -224,7 +225,9 @@ class _Replay:
         for axis, names in self._store.parameters_by_axis.items():
             settings = {name: values[name] for name in names if name in values}
             if settings:
-                lines.append(f"The {axis} sets {format_settings(settings)}.")
+                # A case holds whole nested parameters, of which it may have set any part.
+                verb = "has" if axis == CASE and any("." in name for name in settings) else "sets"
+                lines.append(f"The {axis} {verb} {format_settings(settings)}.")
         if self._choice.reason:
             lines.append(self._choice.reason)
         return lines

@@ -11,7 +11,7 @@ def format_value(value: object) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(format_value, value))}]"
     if isinstance(value, dict):
-        parts = [f"{key}: {format_value(part)}" for key, part in value.items() if part is not None]
+        parts = [f"{key}: {format_value(part)}" for key, part in value.items() if part not in (None, "", [], {})]
         return f"{{{', '.join(parts)}}}"
     if value is None:
         return "-"

@@ -120,14 +120,26 @@ def _is_index(key: str) -> bool:
 def with_settings(model: type[Model], values: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return the checked values of a model's parameters, with checked `settings` merged into them.
 
-    The key of a setting is a parameter's name or a dotted path. Names come first, so that a path can lead into them.
+    The key of a setting is a parameter's name or a dotted path. Shorter paths come first, so that a longer one can
+    lead into them, whatever the order of the lines.
     """
+    _refuse_alternatives(model, settings)
     root = root_of(model)
     result = dict(values)
-    for name in sorted(settings, key=lambda name: "." in name):
+    for name in sorted(settings, key=lambda name: name.count(".")):
         with under_key(name):
             result = with_value_at(root, result, path_of(model, name), settings[name])
     return result
+
+
+def _refuse_alternatives(model: type[Model], settings: Mapping[str, Any]) -> None:
+    """Raise InputError if two dotted paths give alternatives, of which the second would replace the first."""
+    first_names: dict[tuple[str, str], str] = {}
+    for name, value in settings.items():
+        if "." in name and value is not None and (word := find_declaration(model, name).one_of):
+            first = first_names.setdefault((name.rpartition(".")[0], word), name)
+            if first != name:
+                raise InputError(f"{first} and {name} are alternatives. Give only one of them.", (name,))
 
 
 def check_setting(

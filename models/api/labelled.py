@@ -72,6 +72,8 @@ def _order_of_labels(axis: _LabelledAxis, dimension: Dimension, point: Parameter
         index_of = {label: index for index, label in enumerate(returned)}
         if len(index_of) == len(returned) == len(declared) and index_of.keys() == set(declared):
             return [index_of[label] for label in declared]
+        if dimension.label_function and len(returned) == len(declared) and index_of.keys() & set(declared):
+            raise OutputError(f"the dimension {dimension.name} has the labels {declared} here, not {returned}.")
     return None
 
 

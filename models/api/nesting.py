@@ -101,8 +101,8 @@ def _without_alternatives(
 def with_value_at(declaration: Declaration, old: Any, path: KeyPath, new: Any, default: Any = None) -> Any:
     """Return the value `old` with `new` merged into what stands at `path` below it.
 
-    Where `old` gives nothing, the path starts from the default. It may end at a new entry of a collection, but never
-    leads through one: that would be a misspelt name.
+    Where `old` gives nothing, the path starts from the default. It may end at a new entry of a collection, if it gives
+    that entry's keys. Otherwise an unknown name is taken to be misspelt.
     """
     if not path:
         return merged(declaration, old, new)
@@ -123,6 +123,8 @@ def with_value_at(declaration: Declaration, old: Any, path: KeyPath, new: Any, d
 
     values = dict(old) if new is None else _without_alternatives(form, old, key, keep={})
     if len(path) == 1 and form.kind is Kind.COLLECTION:
+        if not isinstance(new, Mapping):
+            _require_entry(form, values, key)
         _merge_part(form, values, key, new)
         return values
     child_default = None
@@ -144,13 +146,13 @@ def _parts_of_default(default: Any) -> Mapping[str, Any] | tuple[Any, ...]:
 def _require_entry(collection: Declaration, entries: Mapping[str, Any], name: str | int) -> None:
     """Raise InputError if a collection has no entry of this name."""
     if name not in entries:
-        raise missing_entry_error(collection.name, entries, name)
+        raise _missing_entry_error(collection.name, entries, name)
 
 
-def missing_entry_error(collection: str, entries: Mapping[str, Any], name: str | int) -> InputError:
+def _missing_entry_error(collection: str, entries: Mapping[str, Any], name: str | int) -> InputError:
     """Return the error for a path that names an entry which its collection does not have."""
     listing = f"Its entries are: {', '.join(entries)}." if entries else "It has no entries."
     return InputError(
         f'{collection} has no entry "{name}".{did_you_mean(name, entries)}\n'
-        f'{listing} To add one, write it under {collection} in "parameters:".'
+        f"{listing} To add one, write it under {collection}, without a dotted path."
     )

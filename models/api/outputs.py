@@ -233,6 +233,9 @@ class Output:
     filled : callable, optional
         A function that takes a point, and returns the rough share of values that are not NaN. It serves only to
         estimate the size of a store.
+    index_of : Dimension, optional
+        A dimension whose labels depend on the point, if each value is an index among this point's labels, or NaN. In
+        a store, the values are then indices among the store's labels.
 
     Raises
     ------
@@ -263,6 +266,7 @@ class Output:
     worse: Literal["higher", "lower"] = "higher"
     dtype: Literal["float32", "float64"] = "float64"
     filled: Callable[[Any], float] | None = None
+    index_of: Dimension | None = None
 
     def __post_init__(self) -> None:
         dimensions = as_tuple_of(Dimension, self.dimensions, f'the dimensions of "{self.name}"')

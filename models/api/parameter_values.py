@@ -90,7 +90,10 @@ def check_name(subject: str, name: object) -> str:
     """Return a name that the user chose for an entry of the parameter `subject`, or raise InputError."""
     name = _check_listed_name(subject, name)
     if any(character in name for character in "./\\"):
-        raise InputError(f'the name "{name}" in {subject} may not contain ".", "/" or "\\". Use "_" or "-" instead.')
+        hint = f' If it is a path, write it out from the top: "{subject}.{name}".' if "." in name else ""
+        raise InputError(
+            f'the name "{name}" in {subject} may not contain ".", "/" or "\\". Use "_" or "-" instead.{hint}'
+        )
     return name
 
 

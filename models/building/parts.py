@@ -28,7 +28,7 @@ def _closing_time() -> Any:
 
 
 def _label() -> Any:
-    return parameter("", "free text")
+    return parameter("", "a note, which changes no result")
 
 
 class Floor(Parameters):

@@ -122,6 +122,15 @@ def test_names_keep_the_text_that_was_typed(write):
         ("    late:\n      gate: side", 14, 'groups.late.gate: there is no gate "side"'),
         ("  fee: 1\n  groups.fans.gate: side", 14, 'there is no gate "side"'),
         ("  groups.fnas.count: 3", 13, 'groups has no entry "fnas". Did you mean "fans"?'),
+        ("  groups.staff.gate.wets: 1", 13, 'groups.staff.gate has no entry "wets". Did you mean "west"?'),
+        ("  groups.fans.delay.normal: {sd: 1}\n  groups.fans.delay.uniform: [1, 2]", 14, "are alternatives"),
+        ("sweep:\n  gates.width: [1]", 14, "Write gates.NAME.width"),
+        ("cases:\n  a:\n    gates: {west.width: 2}", 15, 'from the top: "gates.west.width"'),
+        (
+            "cases:\n  a: {groups.fans.delay.normal: null}\nsweep:\n  groups.fans.delay.normal.sd: [1]",
+            16,
+            "replaces it",
+        ),
         ("sweep:\n  groups.fnas.count: [1]", 14, 'groups has no entry "fnas". Did you mean "fans"?'),
         ("sweep:\n  groups.staff.gate.wets: [1]", 14, 'groups.staff.gate has no entry "wets". Did you mean "west"?'),
         ("sweep:\n  gates.west.widht: [1]", 14, 'gates.west has no key "widht". Did you mean "width"?'),
@@ -155,6 +164,28 @@ def test_names_keep_the_text_that_was_typed(write):
 def test_an_error_gives_the_line_and_the_path(write, text, line, message):
     with pytest.raises(InputError, match=f"(?s)line {line}: .*{re.escape(message)}"):
         load_plan(write(text))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_longest_path_wins(write, order):
+    lines = ["  gates.west.width: 2\n", "  gates.west: {width: 5}\n"]
+    (point,) = points_of(write("".join(lines[::order])))
+    assert point.gates["west"].width == 2
+
+
+@pytest.mark.slow
+def test_the_number_of_a_floor_means_the_same_at_every_point(run_here, tmp_path):
+    parameters = {
+        "floors": {"basement": {"plan": OUTLINE, "elevation": -3}, "ground": {"plan": OUTLINE}},
+        "exits": {"out": {"floor": "ground", "at": [9, 4], "width": 1}},
+        "occupants": {"one": {"floor": "ground", "count": 1}},
+        "time_limit": 20,
+    }
+    cases = {"whole": {}, "no_basement": {"floors.basement": None}}
+    sweep = {"model": "building", "replicates": 1, "parameters": parameters, "cases": cases}
+    results = run_here(sweep | {"record": ["position_floor"]}, tmp_path / "s.zarr").squeeze(["replicate", "agent"])
+    assert results.floor[results.position_floor.isel(frame=0).astype(int)].values.tolist() == ["ground", "ground"]
+    assert results.position_floor.isel(frame=-1).isnull().all()
 
 
 def test_a_name_means_the_same_at_every_point_and_its_absence_is_not_late(write, run_here, tmp_path):

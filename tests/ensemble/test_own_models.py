@@ -23,7 +23,7 @@ from crowdsweep.ensemble.store.store import Store
 from crowdsweep.models import Model, Output, simulate
 
 PAGE = (Path(__file__).parents[2] / "docs/own-models.md").read_text(encoding="utf-8")
-EXAMPLE, SCRIPT, _ = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+EXAMPLE, SCRIPT, *_ = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 (SWEEP,) = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)
 
 HELPER = "import numba\n\n@numba.njit(cache=True)\ndef scaled(x):\n    return 2 * x\n"

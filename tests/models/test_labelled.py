@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray
 
+from crowdsweep.errors import SimulationError
 from crowdsweep.models import Coordinate, Dimension, Model, Output, simulate
 
 HEIGHT = Coordinate("height", "height", "m", lambda point: [0.5, 1.5], depends_on=())
@@ -38,3 +39,15 @@ def test_names_and_labels_decide_where_a_value_goes(result):
             return {"density": result}
 
     np.testing.assert_array_equal(simulate(Map).density, [[0, 1], [2, 3]])
+
+
+def test_a_result_with_only_some_of_the_points_labels_is_refused():
+    class Gates(Model):
+        outputs = Output("use", "use", "1", Dimension("gate", "gate", labels=lambda point: ("a", "b")))
+        cost = staticmethod(lambda point: 1)
+
+        def simulate(self, stream, record):
+            return {"use": pd.Series({"b": 2, "c": 1})}
+
+    with pytest.raises(SimulationError, match=r"has the labels \['a', 'b'\] here"):
+        simulate(Gates)

@@ -75,3 +75,34 @@ gathering-defaults:
 gathering-agitators:
   model: gathering
   parameters: {agents: 8, box_side: 6, agitator_fraction: 0.25, noise: 0.5, time_step: 0.05, duration: 6, burn_in: 1, sample_interval: 0.25, leading_modes: 2, rattler_threshold: 1.5, soft_spot_threshold: 1, bin_width: 0.5, max_separation: 5}
+
+building-design:
+  model: building
+  parameters:
+    floors:
+      ground: {plan: "POLYGON ((0 0, 4 0, 4 1.5, 4.2 1.5, 4.2 0, 7 0, 7 4, 4.2 4, 4.2 2.5, 4 2.5, 4 4, 0 4, 0 0))"}
+      first: {plan: "POLYGON ((0 0, 4 0, 4 4, 0 4, 0 0))", elevation: 1}
+    exits:
+      east: {floor: ground, at: [7, 2], width: 1}
+      south: {floor: ground, at: [2, 0], width: 0.8, closes_at: 3}
+    stairs:
+      main: {width: 1.2, landings: 0, openings: [{floor: first, at: [0, 2]}, {floor: ground, at: [0, 2]}]}
+    profiles:
+      clerk: {like: adult, reaction_time: {lognormal: {mean: 1, sd: 0.5}, max: 2}}
+    occupants:
+      upstairs: {floor: first, count: 3, profile: clerk}
+      downstairs: {floor: ground, count_each: 3}
+    time_limit: 8
+    count_interval: 2
+    map_cell: 1
+building-measured:
+  model: building
+  parameters:
+    floors: {ground: {plan: "POLYGON ((0 0, 4 0, 4 4, 0 4, 0 0))"}}
+    exits: {out: {at: [4, 2], width: 1}}
+    occupants: {all: {count: 8, profile: rimea}}
+    preset: measured
+    routing: nearest
+    time_limit: 10
+    count_interval: 2
+    map_cell: 1

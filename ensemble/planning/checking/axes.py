@@ -116,6 +116,9 @@ def find_varied(model: type[Model], name: str) -> Declaration:
     """Return the declaration for a name or a dotted path under `sweep` or `sample`, unless it holds several values."""
     declared = checks.find_declaration(model, name)
     if declared.kind is not Kind.VALUE:
+        holder, _, key = name.rpartition(".")
+        if holder and key in declared.fields and checks.holder_of(model, name) is Kind.COLLECTION:
+            raise InputError(f"{name} lacks the name of an entry of {holder}. Write {holder}.NAME.{key}.")
         inner = declared
         while inner.kind is not Kind.VALUE and (inner.entry or inner.fields):
             inner = inner.entry or next(iter(inner.fields.values()))

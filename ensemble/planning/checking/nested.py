@@ -13,7 +13,7 @@ from crowdsweep.errors import InputError, KeyPath
 from crowdsweep.models.api import checks
 from crowdsweep.models.api.declarations import Declaration, Kind
 from crowdsweep.models.api.model import Model
-from crowdsweep.models.api.nesting import dotted, missing_entry_error
+from crowdsweep.models.api.nesting import dotted
 from crowdsweep.models.api.value_checks import under_key
 
 Values = dict[str, Any]
@@ -96,7 +96,6 @@ class _VariedPaths:
         paths = self._within(values)
         for name, path in paths.items():
             try:
-                self._require_entry(name, values)
                 values = checks.with_settings(self._model, values, {name: self._first_values[name]})
             except InputError as error:
                 raise InputError(f"{dotted(path)} cannot be varied: {error}", self._locations[name]) from None
@@ -107,15 +106,6 @@ class _VariedPaths:
                     self._locations[name],
                 )
         return checks.complete_values(self._model, values)
-
-    def _require_entry(self, name: str, values: Values) -> None:
-        """Refuse a path that ends at an entry which its collection lacks."""
-        path = self._paths[name]
-        entries = value_at(values, path[:-1])
-        if checks.holder_of(self._model, name) is Kind.COLLECTION and value_at(values, path) is ABSENT:
-            # An earlier name in the path may be the wrong one. Setting the value says so.
-            checks.with_settings(self._model, values, {name: self._first_values[name]})
-            raise missing_entry_error(dotted(path[:-1]), entries if isinstance(entries, Mapping) else {}, path[-1])
 
     def refuse_overriding(self, case: Values, values: Values) -> None:
         """Refuse a case that sets what the sweep replaces. `values` are the case's at the first point."""
@@ -134,7 +124,9 @@ class _VariedPaths:
         if starts_with(path, varied_path):
             # A case that gives a whole collection or list has to give its varied entry too.
             return key == name or checks.holder_of(self._model, name) is Kind.SECTION
-        if leaf is None or isinstance(leaf, Mapping):
+        if leaf is None:
+            return starts_with(varied_path, path)
+        if isinstance(leaf, Mapping):
             return False
         if starts_with(varied_path, path):
             return not isinstance(leaf, tuple)

@@ -71,4 +71,6 @@ def _distinct_texts(old: Any, new: Any) -> tuple[str, str]:
 def _shorten(value: Any) -> str:
     if value is ABSENT or value is None:
         return "absent"
+    if value == "":
+        return "empty"
     return textwrap.shorten(str(value), MAX_SHOWN_CHARACTERS, placeholder=" ...")

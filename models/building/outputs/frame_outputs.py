@@ -7,9 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crowdsweep.models.api.dimensions import AXIS, count_intervals
-from crowdsweep.models.api.outputs import Output
+from crowdsweep.models.api.outputs import Dimension, Output
 from crowdsweep.models.building.estimates import share_inside
-from crowdsweep.models.building.outputs.dimensions import AGENT, COLUMN, FLOOR, FRAME, ROW, frame_steps, map_bounds
+from crowdsweep.models.building.outputs.dimensions import (
+    AGENT,
+    COLUMN,
+    FLOOR,
+    FRAME,
+    ROW,
+    STAIR,
+    frame_steps,
+    map_bounds,
+)
 from crowdsweep.models.building.outputs.unfinished import Flags
 from crowdsweep.models.building.parameters import BuildingParameters
 from crowdsweep.models.building.records import Outcome
@@ -22,18 +31,26 @@ if TYPE_CHECKING:
 SECONDS_PER_TRACE = 0.5
 
 
-def _by_frame(name: str, meaning: str, unit: str) -> Output:
+def _by_frame(name: str, meaning: str, unit: str, index_of: Dimension | None = None) -> Output:
     """Return the declaration of an output with one number for each person in each frame."""
     return Output(
-        name, meaning, unit, (FRAME, AGENT), default=False, averaged=False, dtype="float32", filled=share_inside
+        name,
+        meaning,
+        unit,
+        (FRAME, AGENT),
+        default=False,
+        averaged=False,
+        dtype="float32",
+        filled=share_inside,
+        index_of=index_of,
     )
 
 
 POSITIONS = (
     Output("position", "position", "m", (FRAME, AGENT, AXIS), default=False, averaged=False, filled=share_inside),
     _by_frame("position_elevation", "elevation", "m"),
-    _by_frame("position_floor", "floor, by its number in the point's floors", "1"),
-    _by_frame("position_stair", "stair, by its number in the point's stairs", "1"),
+    _by_frame("position_floor", "index along floor", "1", FLOOR),
+    _by_frame("position_stair", "index along stair", "1", STAIR),
 )
 MAP = (FLOOR, ROW, COLUMN)
 DENSITY_MAPS = (

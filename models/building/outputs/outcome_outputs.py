@@ -123,8 +123,9 @@ class OutcomeOutputs:
         times = np.concatenate([outcome.crossings.time, outcome.escape_time[self._has_left]])
         clear_time = _latest(rooms, times, len(places.sheet_of_room))
         clear_time[self.unfinished] = np.nan
+        whole_rooms, parts = places.room_parts.T
         return {
-            "room_clear_time": _latest(places.whole_of_room, clear_time, len(places.rooms)),
+            "room_clear_time": _latest(whole_rooms, clear_time[parts], len(places.rooms)),
             "floor_clear_time": _latest(places.floor_of_room, clear_time, len(places.floors)),
             "stair_clear_time": _latest(places.stair_of_room, clear_time, len(places.stairs)),
         }

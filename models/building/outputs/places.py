@@ -24,9 +24,9 @@ class Places(NamedTuple):
     doors: tuple[str, ...]  # the declared doors, and the gaps of the floor plans
     exits: tuple[str, ...]
     door_width: Floats  # (door)
+    room_parts: Numbers  # (pair, 2): a whole room, and a room of the layout that is a part of it
     # Each of these is over all rooms of the layout.
     sheet_of_room: Numbers
-    whole_of_room: Numbers
     floor_of_room: Numbers
     stair_of_room: Numbers
     stair_of_flight: Numbers  # as `stair_of_room`, but NONE for a landing
@@ -49,8 +49,7 @@ def places_of(layout: Layout) -> Places:
     stair_of_room = _numbers_among(stairs, (sheet.name if sheet.kind == "stair" else None for sheet in sheets))
     is_flight = np.array([room.flight is not None for room in layout.rooms])
 
-    room_names = [room.name if room.sheet < len(floors) else None for room in layout.rooms]
-    rooms = tuple(dict.fromkeys(name for name in room_names if name is not None))
+    room_parts = [(number, part) for number, whole in enumerate(layout.whole_rooms) for part in whole.parts]
     door_names = [portal.name if portal.kind in ("door", "gap") else None for portal in layout.portals]
     doors = tuple(dict.fromkeys(name for name in door_names if name is not None))
     door_of_portal = _numbers_among(doors, door_names)
@@ -59,13 +58,13 @@ def places_of(layout: Layout) -> Places:
 
     return Places(
         floors=floors,
-        rooms=rooms,
+        rooms=tuple(room.name for room in layout.whole_rooms),
         stairs=stairs,
         doors=doors,
         exits=layout.exit_names,
         door_width=np.bincount(door_of_portal[is_door], widths[is_door], len(doors)).astype(np.float64),
+        room_parts=np.array(room_parts, np.int64),
         sheet_of_room=np.array([room.sheet for room in layout.rooms], np.int64),
-        whole_of_room=_numbers_among(rooms, room_names),
         floor_of_room=floor_of_room,
         stair_of_room=stair_of_room,
         stair_of_flight=np.where(is_flight, stair_of_room, NONE),

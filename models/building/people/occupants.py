@@ -36,7 +36,7 @@ class Occupants(Parameters):
     )
     profile: str | dict[str, float] = parameter(DEFAULT_PROFILE, "name of a profile, or the share of each of several")
     exits: tuple[str, ...] = parameter((), "exits that the group may use, if not all")
-    label: str = parameter("", "free text")
+    label: str = parameter("", "a note, which changes no result")
 
     @property
     def amount_name(self) -> str:

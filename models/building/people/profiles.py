@@ -23,7 +23,7 @@ class Profile(Parameters):
     speed_down: float | Distribution | None = parameter(None, "free speed down a stair, along the slope", unit="m/s")
     size: float | Distribution | None = parameter(None, "width of the body", unit="m")
     reaction_time: float | str | Distribution | None = parameter(None, "time before setting off", unit="s")
-    label: str = parameter("", "free text")
+    label: str = parameter("", "a note, which changes no result")
 
     @pydantic.model_validator(mode="after")
     def _check_traits(self) -> Self:

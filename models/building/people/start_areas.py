@@ -77,15 +77,15 @@ def start_area_of(layout: Layout, sheet: int, area: str, is_divided: bool) -> St
     if area:
         drawn = np.array(_polygons_in(area, is_divided), object)
         regions = shapely.transform(drawn, lambda points: points - layout.sheets[sheet].origin)
-        region, room = rooms.tree.query(regions, "intersects")
-        order = np.lexsort((room, region))
-        region = region[order]
-        room = room[order]
-        pieces = polygonal(shapely.intersection(regions[region], rooms.areas[room]))
+    elif is_divided:
+        regions = np.array([whole.area for whole in layout.whole_rooms if whole.sheet == sheet], object)
     else:
-        room = np.arange(len(rooms.numbers))
-        region = np.zeros_like(room)
-        pieces = rooms.areas
+        regions = np.array([shapely.box(*shapely.total_bounds(rooms.areas))], object)
+    region, room = rooms.tree.query(regions, "intersects")
+    order = np.lexsort((room, region))
+    region = region[order]
+    room = room[order]
+    pieces = polygonal(shapely.intersection(regions[region], rooms.areas[room]))
 
     for exit_area in layout.exit_areas:
         if exit_area.sheet == sheet:
@@ -95,17 +95,14 @@ def start_area_of(layout: Layout, sheet: int, area: str, is_divided: bool) -> St
     is_kept = shapely.area(cores) > 1e-6
     is_sealed = ~rooms_with_way_out(layout, frozenset(), frozenset(layout.exit_names))[rooms.numbers[room]]
     is_shaft = is_sealed & (shapely.area(pieces) < MAX_SHAFT_AREA)
-    # A region that has nothing but a shaft keeps it, so that the user is told that it has no way out.
-    is_kept &= ~(is_shaft & np.isin(region, region[is_kept & ~is_shaft]))
+    has_more = np.isin(region, region[is_kept & ~is_shaft])
+    # A drawn region that has nothing but a shaft keeps it, so that the user is told that it has no way out.
+    is_kept &= ~(is_shaft & (has_more | (is_divided and not area)))
     pieces = pieces[is_kept]
     region = region[is_kept]
     if not area and is_divided:
-        names = [layout.rooms[number].name for number in rooms.numbers[room[is_kept]]]
-        numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
-        region = np.array([numbers[name] for name in names], np.int64)
-        regions = np.asarray(shapely.geometrycollections(pieces, indices=region))
-    elif not area:
-        regions = np.array([shapely.geometrycollections(rooms.areas)], object)
+        occupied, region = np.unique(region, return_inverse=True)
+        regions = regions[occupied]
     return StartArea(regions, region, rooms.numbers[room[is_kept]], pieces, cores[is_kept])
 
 

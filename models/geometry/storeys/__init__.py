@@ -8,7 +8,7 @@ collect their results in `parts`, and `storey`, which takes one floor through th
    exits and stairs.
 3. `chords` finds every place where the floor is locally narrowest, and `cells` makes a graph of the floor between them.
 4. `gaps` chooses the chords that limit the flow, with the help of `furniture`, `narrowest_cuts` and `doubles`.
-5. `division` divides the floor into rooms, and `whole_rooms` joins those that share a name.
+5. `division` divides the floor into rooms, and `whole_rooms` finds those by which results are labelled.
 
 Only `description` and `layout` can be imported without shapely.
 """

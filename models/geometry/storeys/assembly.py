@@ -12,7 +12,7 @@ from crowdsweep.models.geometry.storeys.boundary import middles_of
 from crowdsweep.models.geometry.storeys.checks import Location, check_description
 from crowdsweep.models.geometry.storeys.description import Door, Exit, Floor, Stair
 from crowdsweep.models.geometry.storeys.drawing import PlanError
-from crowdsweep.models.geometry.storeys.layout import ExitArea, Layout, Portal, Room, Sheet
+from crowdsweep.models.geometry.storeys.layout import ExitArea, Layout, Portal, Room, Sheet, WholeRoom
 from crowdsweep.models.geometry.storeys.naming import gap_names, refuse_equal_room_names, room_names
 from crowdsweep.models.geometry.storeys.openings import Opening, OpeningError
 from crowdsweep.models.geometry.storeys.outside import add_exit
@@ -67,10 +67,11 @@ def layout_of(
     for way_out in exits:
         if way_out.area is None:
             add_exit(parts, way_out.name, thresholds["exits", way_out.name])
-    refuse_equal_room_names(parts.rooms, floors)
+    refuse_equal_room_names(parts.whole_rooms, floors)
     return Layout(
         sheets=tuple(parts.sheets),
         rooms=tuple(parts.rooms),
+        whole_rooms=tuple(parts.whole_rooms),
         portals=tuple(parts.portals),
         exit_areas=tuple(exit_areas[way_out.name] for way_out in exits if way_out.area is not None),
         exit_names=tuple(way_out.name for way_out in exits),
@@ -128,8 +129,12 @@ def _storey_of(floor: Floor, declared: list[_Declared], area_exits: list[Exit]) 
 def _add_floor(parts: Parts, floor: Floor, storey: Storey, declared: list[_Declared]) -> dict[Location, Threshold]:
     """Add a floor's sheet, rooms, doors and gaps. Return its exits and openings of stairs, by their locations."""
     first_room = len(parts.rooms)
-    for name, area, walls in zip(room_names(floor, storey), storey.rooms, storey.walls, strict=True):
-        parts.rooms.append(Room(name, len(parts.sheets), area, walls, floor.elevation))
+    sheet = len(parts.sheets)
+    whole_names = room_names(floor, storey)
+    for whole, area, walls in zip(storey.main_whole_room, storey.rooms, storey.walls, strict=True):
+        parts.rooms.append(Room(whole_names[whole], sheet, area, walls, floor.elevation))
+    for name, area, rooms in zip(whole_names, storey.whole_rooms, storey.parts_of_whole_room, strict=True):
+        parts.whole_rooms.append(WholeRoom(name, sheet, area, tuple(first_room + room for room in rooms)))
     parts.sheets.append(Sheet(floor.name, "floor", storey.origin))
 
     names = [item.name for item in declared]

@@ -1,5 +1,6 @@
 """Finding out whether a declared opening means a drawn gap, or a line across a corridor, and not a wall."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from crowdsweep.models.geometry.storeys.boundary import (
 )
 from crowdsweep.models.geometry.storeys.chords import MAX_GAP, MAX_THICKNESS, Chords, chords_among, shortest_lines
 from crowdsweep.models.geometry.storeys.drawing import THIN_WALL
-from crowdsweep.models.geometry.storeys.openings import FIT_TOLERANCE, OVERCUT, WALL_REACH, Opening
+from crowdsweep.models.geometry.storeys.openings import FIT_TOLERANCE, OVERCUT, WALL_REACH
 
 # A place is in the very middle of a line if it is no further from there than this share of the line's length.
 MIDDLE_SHARE = 0.15
@@ -32,7 +33,7 @@ class Span(NamedTuple):
     is_drawn: bool  # whether the plan has a gap there
 
 
-def spans_at(places: Floats, openings: tuple[Opening, ...], boundary: Boundary) -> dict[int, Span]:
+def spans_at(places: Floats, is_door: Sequence[bool], boundary: Boundary) -> dict[int, Span]:
     """Return the span of each opening that has one, by the opening's number."""
     wall_distances = boundary.distances_to(places)
     on_floor = np.flatnonzero(shapely.contains_xy(boundary.area, places) & (wall_distances > FIT_TOLERANCE))
@@ -43,14 +44,13 @@ def spans_at(places: Floats, openings: tuple[Opening, ...], boundary: Boundary) 
     chords = chords_among(lines, boundary, is_wall, np.empty((0, 4)))
     spans = {}
     for number in on_floor.tolist():
-        is_door = openings[number].kind == "door"
         chord = _chord_at(places[number], wall_distances[number], chords)
         if chord is not None:
             span = Span(chords.lines[chord], max(chords.depths[chord], THIN_WALL), is_drawn=True)
             # An exit at a notch belongs in the wall at its end.
-            if is_door or _has_floor_on_both_sides(span, boundary):
+            if is_door[number] or _has_floor_on_both_sides(span, boundary):
                 spans[number] = span
-        elif is_door and (line := _line_across_corridor(places[number], boundary)) is not None:
+        elif is_door[number] and (line := _line_across_corridor(places[number], boundary)) is not None:
             spans[number] = Span(line, THIN_WALL, is_drawn=False)
     return spans
 

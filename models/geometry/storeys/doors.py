@@ -77,9 +77,9 @@ def cut_doors(area: Geometry, openings: tuple[Opening, ...], origin: Floats) -> 
     """
     boundary = boundary_of(area)
     places = np.reshape([opening.at for opening in openings], (-1, 2)) - origin
-    spans = spans_at(places, openings, boundary)
+    spans = spans_at(places, [opening.kind == "door" for opening in openings], boundary)
     if spans:
-        area = area.difference(shapely.union_all([_wall_over(span) for span in spans.values()]))
+        area = wall_up_spans(area, spans)
         boundary = boundary_of(area)
 
     lines = {}
@@ -97,6 +97,11 @@ def cut_doors(area: Geometry, openings: tuple[Opening, ...], origin: Floats) -> 
     _refuse_overlaps(cuts, list(lines))
     added_walls = {number: span.line for number, span in spans.items() if not span.is_drawn}
     return CutFloor(shapely.union(area, shapely.union_all(cuts)) if cuts else area, lines, added_walls)
+
+
+def wall_up_spans(area: Geometry, spans: dict[int, Span]) -> Geometry:
+    """Return the floor with a wall over each span."""
+    return area.difference(shapely.union_all([_wall_over(span) for span in spans.values()])) if spans else area
 
 
 def _wall_over(span: Span) -> Polygon:

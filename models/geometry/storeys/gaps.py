@@ -41,14 +41,13 @@ class Gaps(NamedTuple):
 
     lines: Floats  # (gap, 4)
     widths: Floats
-    depends_on_widths: Flags  # whether other widths of the declared openings might make the gap needless
     limits: dict[int, float]  # by number among the doors and then the faces, the width of a narrower gap right there
 
 
 def find_gaps(cells: Cells) -> Gaps:
     """Return the chords that limit the flow."""
     if cells.is_door.all():
-        return Gaps(np.empty((0, 4)), np.empty(0), np.empty(0, np.bool_), {})
+        return Gaps(np.empty((0, 4)), np.empty(0), {})
     furniture = Furniture(cells)
     is_passed_over = furniture.open_gaps() | _is_before_narrower_opening(cells)
 
@@ -61,15 +60,15 @@ def find_gaps(cells: Cells) -> Gaps:
         return np.asarray(is_portal | is_new)
 
     crowds = np.maximum(cells.breadths / BREADTH_RATIO, cells.clear_diameters / CIRCLE_RATIO)
-    is_certain = with_gaps_for(crowds, cells.is_door, through_doors=False)
+    is_portal = with_gaps_for(crowds, cells.is_door, through_doors=False)
     for way in cells.ways_out:
         if way.kind != "area":
             crowds[way.cells] = np.maximum(crowds[way.cells], min(way.width, MAX_WAY_OUT))
-    is_portal = with_gaps_for(crowds, is_certain, through_doors=True)
+    is_portal = with_gaps_for(crowds, is_portal, through_doors=True)
     is_portal = with_narrowest_cuts(cells, is_portal)
 
     links, limits = without_doubles(cells, is_portal)
-    return Gaps(cells.lines[links], cells.widths[links].round(6), ~is_certain[links], limits)
+    return Gaps(cells.lines[links], cells.widths[links].round(6), limits)
 
 
 def _narrowings(cells: Cells, crowds: Floats, *, through_doors: bool) -> Flags:

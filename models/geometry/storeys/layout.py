@@ -41,17 +41,24 @@ class Flight:
 
 @dataclass(frozen=True, eq=False)
 class Room:
-    """A connected part of a sheet. Each flight and each landing of a stair is a room too.
+    """A connected part of a sheet. Each flight and each landing of a stair is a room too."""
 
-    Rooms with the same name are the parts of one whole room, which only some widths of the openings divide.
-    """
-
-    name: str
+    name: str  # On a floor, this is the name of the whole room that holds most of it.
     sheet: int
     area: "Polygon"
     walls: Floats  # (segment, 4): x0, y0, x1, y1, with the room on the left. Portals are not among them.
     elevation: float  # For a flight, this is the elevation of its foot.
     flight: Flight | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class WholeRoom:
+    """A room of a floor as a user knows it. Unlike its parts, it is the same at every width of the openings."""
+
+    name: str
+    sheet: int
+    area: "Polygon"
+    parts: tuple[int, ...]  # the rooms that it overlaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +97,7 @@ class Layout:
 
     sheets: tuple[Sheet, ...]
     rooms: tuple[Room, ...]
+    whole_rooms: tuple[WholeRoom, ...]
     portals: tuple[Portal, ...]
     exit_areas: tuple[ExitArea, ...]
     exit_names: tuple[str, ...]  # of the portals that are exits and of the exit areas, in the order given

@@ -7,7 +7,7 @@ import numpy as np
 from shapely import Polygon
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.geometry.storeys.layout import Flight, Portal, Room, Sheet
+from crowdsweep.models.geometry.storeys.layout import Flight, Portal, Room, Sheet, WholeRoom
 
 # The x and y of one corner of a room.
 Corner = tuple[float, float]
@@ -28,6 +28,7 @@ class Parts:
 
     sheets: list[Sheet] = field(default_factory=list)
     rooms: list[Room] = field(default_factory=list)
+    whole_rooms: list[WholeRoom] = field(default_factory=list)
     portals: list[Portal] = field(default_factory=list)
 
     def start_sheet(self, name: str, kind: Literal["stair", "outside"]) -> None:

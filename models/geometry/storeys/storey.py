@@ -20,7 +20,7 @@ from crowdsweep.models.geometry.storeys.layout import MIN_GAP, NO_ROOM
 from crowdsweep.models.geometry.storeys.narrow_gaps import wall_up_narrow_gaps
 from crowdsweep.models.geometry.storeys.openings import FIT_TOLERANCE, Opening, OpeningError
 from crowdsweep.models.geometry.storeys.wall_openings import has_floor_behind, open_walls
-from crowdsweep.models.geometry.storeys.whole_rooms import WholeRooms, whole_rooms_of
+from crowdsweep.models.geometry.storeys.whole_rooms import from_the_bottom, match_rooms, whole_rooms_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,9 @@ class Storey:
     origin: Floats
     boundary: Boundary
     rooms: Geometries
-    whole_rooms: WholeRooms  # The parts of each whole room follow each other in `rooms`.
+    whole_rooms: Geometries
+    main_whole_room: Indices  # (room)
+    parts_of_whole_room: list[list[int]]
     walls: tuple[Floats, ...]  # for each room
     lines: Floats  # (portal, 4)
     sides: Indices  # (portal, 2): the rooms on the left and on the right. NO_ROOM is off this floor.
@@ -48,7 +50,8 @@ class Storey:
 @lru_cache(maxsize=256)
 def storey_of(plan: str, openings: tuple[Opening, ...], exit_areas: tuple[str, ...]) -> Storey:
     """Return the rooms of a floor plan with these openings. Raise PlanError or OpeningError if they do not fit."""
-    drawing = drawing_of(plan, tuple(opening.at for opening in openings if opening.kind == "door"))
+    door_places = tuple(opening.at for opening in openings if opening.kind == "door")
+    drawing = drawing_of(plan, door_places)
     origin = drawing.origin
     area, doors, added_walls = cut_doors(drawing.area, openings, origin)
     boundary, caveats = wall_up_narrow_gaps(area, origin)
@@ -79,13 +82,16 @@ def storey_of(plan: str, openings: tuple[Opening, ...], exit_areas: tuple[str, .
     for index, width in gaps.limits.items():
         widths[declared[index]] = width
 
-    whole_rooms = whole_rooms_of(division.parts, drawing.area, sides[len(openings) :][gaps.depends_on_widths])
-    order = np.lexsort((*shapely.bounds(division.parts)[:, :2].round(2).T, whole_rooms.of_part))
+    order = from_the_bottom(division.parts)
+    whole_rooms = whole_rooms_of(plan, door_places)
+    main_whole_room, parts_of_whole_room = match_rooms(division.parts[order], whole_rooms)
     return Storey(
         origin=origin,
         boundary=boundary,
         rooms=division.parts[order],
-        whole_rooms=whole_rooms._replace(of_part=whole_rooms.of_part[order]),
+        whole_rooms=whole_rooms,
+        main_whole_room=main_whole_room,
+        parts_of_whole_room=parts_of_whole_room,
         walls=tuple(division.boundary.segments[room_of_wall == room] for room in order),
         lines=lines,
         sides=np.where(sides == NO_ROOM, NO_ROOM, np.argsort(order)[sides]),

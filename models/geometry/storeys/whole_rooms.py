@@ -1,55 +1,62 @@
-"""The rooms of a floor as a user knows them, which stay the same when the widths of openings are swept.
+"""The rooms of a floor as a user knows them, by which results are labelled.
 
-Some gaps exist only at some widths. They limit the flow, and so divide a room into parts, but the parts share a name.
+The rooms that people walk through depend on the openings: a wide exit adds gaps to its corridor, and so divides it.
+Whole rooms follow from the floor plan and the places of its doors alone. So they are the same at every width.
 """
 
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 import shapely
-from shapely import Geometry
 
-from crowdsweep.array_types import Floats
 from crowdsweep.models.geometry.shapes import Geometries
-from crowdsweep.models.geometry.storeys.boundary import Indices, boundary_of, left_of, lengths_of
-from crowdsweep.models.geometry.storeys.chords import MAX_THICKNESS
-from crowdsweep.models.geometry.storeys.groups import groups_of
+from crowdsweep.models.geometry.storeys.boundary import Indices, boundary_of
+from crowdsweep.models.geometry.storeys.cells import cells_of
+from crowdsweep.models.geometry.storeys.description import Place
+from crowdsweep.models.geometry.storeys.division import divide
+from crowdsweep.models.geometry.storeys.door_places import spans_at
+from crowdsweep.models.geometry.storeys.doors import wall_up_spans
+from crowdsweep.models.geometry.storeys.drawing import drawing_of
+from crowdsweep.models.geometry.storeys.gaps import find_gaps
+from crowdsweep.models.geometry.storeys.narrow_gaps import wall_up_narrow_gaps
 
-# In metres. A corner belongs to the room that lies this far from both of its walls.
-INSET = 0.1
-
-
-class WholeRooms(NamedTuple):
-    """The whole rooms of a floor, in the order of their lowest corners: by y, and then by x."""
-
-    of_part: Indices  # (part): the whole room that it belongs to
-    corners: Floats  # (whole room, axis)
-
-
-def whole_rooms_of(parts: Geometries, drawn: Geometry, split_pairs: Indices) -> WholeRooms:
-    """Return the rooms that result from joining each of the `split_pairs` of parts."""
-    _, group = np.unique(groups_of(len(parts), split_pairs), return_inverse=True)
-    drawn_corners, drawn_part, is_in_notch = _drawn_corners(parts, drawn)
-    # A room without a drawn corner, such as a passage, has only the ends of its doors and gaps.
-    vertices, vertex_part = shapely.get_coordinates(parts, return_index=True)
-    corners = np.vstack([drawn_corners, vertices])
-    owner = group[np.concatenate([drawn_part, vertex_part])]
-    # An opening may cut a notch away, so the corners of the room itself are preferred.
-    rank = np.concatenate([is_in_notch, np.full(len(vertices), 2)])
-
-    by_preference = np.lexsort((*corners.round(2).T, rank))
-    lowest = corners[by_preference[np.unique(owner[by_preference], return_index=True)[1]]]
-    order = np.lexsort(lowest.round(2).T)
-    return WholeRooms(np.argsort(order)[group], lowest[order])
+# A room is a part of a whole room if they share this much of the smaller one's area.
+LEAST_SHARE = 0.25
 
 
-def _drawn_corners(parts: Geometries, drawn: Geometry) -> tuple[Floats, Indices, Indices]:
-    """Return the inside corners of the drawing, the part that each lies in, and 1 for each that has a short wall."""
-    boundary = boundary_of(drawn)
-    normals = left_of(boundary.directions)
-    corners = np.flatnonzero(boundary.turns > 0)
-    probes = shapely.points((boundary.vertices + INSET * (normals + normals[boundary.previous]))[corners])
-    part, probe = shapely.STRtree(probes).query(parts, "contains")
-    is_short = lengths_of(boundary.segments) <= MAX_THICKNESS
-    is_in_notch = (is_short | is_short[boundary.previous]).astype(np.intp)
-    return boundary.vertices[corners[probe]], part, is_in_notch[corners[probe]]
+@lru_cache(maxsize=256)
+def whole_rooms_of(plan: str, door_places: tuple[Place, ...]) -> Geometries:
+    """Return the spaces between the walls, the shut doors and the drawn gaps of a floor, in local coordinates."""
+    drawing = drawing_of(plan, door_places)
+    places = np.reshape(door_places, (-1, 2)) - drawing.origin
+    spans = spans_at(places, [True] * len(places), boundary_of(drawing.area))
+    boundary, _ = wall_up_narrow_gaps(wall_up_spans(drawing.area, spans), drawing.origin)
+    no_lines = np.empty((0, 4))
+    gaps = find_gaps(cells_of(boundary, no_lines, no_lines, [], ()))
+    areas = divide(boundary, gaps.lines).parts
+    return areas[from_the_bottom(areas)]
+
+
+def from_the_bottom(areas: Geometries) -> Indices:
+    """Return the order of some areas by their least y, and then by their least x."""
+    return np.lexsort(shapely.bounds(areas)[:, :2].round(2).T)
+
+
+def match_rooms(rooms: Geometries, whole_rooms: Geometries) -> tuple[Indices, list[list[int]]]:
+    """Return the whole room that holds most of each room, and the rooms that are parts of each whole room."""
+    tree = shapely.STRtree(whole_rooms)
+    room, whole = tree.query(rooms, "intersects")
+    shared = shapely.area(shapely.intersection(rooms[room], whole_rooms[whole]))
+    # A room that lies within a wall, between two doors, meets no whole room.
+    main = tree.nearest(rooms)
+    by_size = np.argsort(shared, kind="stable")
+    main[room[by_size]] = whole[by_size]
+
+    smaller = np.minimum(shapely.area(rooms[room]), shapely.area(whole_rooms[whole]))
+    is_part = shared >= LEAST_SHARE * smaller
+    parts: list[list[int]] = [[] for _ in whole_rooms]
+    for part, owner in sorted(
+        {*enumerate(main.tolist()), *zip(room[is_part].tolist(), whole[is_part].tolist(), strict=True)}
+    ):
+        parts[owner].append(part)
+    return main, parts

@@ -127,7 +127,7 @@ def wide_corridor(*values):
 
 
 def single_file(*values):
-    labels = {"case": diagrams.FIXED_SPEEDS, diagrams.FILE_COUNT: [100, 300]}
+    labels = {"case": diagrams.FIXED_SPEEDS, "occupants.file.count": [100, 300]}
     return made_up(local_speed=runs([(1, 0.3), values], **labels), local_density=runs([(0.5, 1.5)] * 2, **labels))
 
 

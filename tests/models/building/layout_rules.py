@@ -32,8 +32,7 @@ def assert_sound(layout: Layout) -> None:
             corners = shapely.get_coordinates(ring)
             expected.update(map(tuple, np.hstack([corners[:-1], corners[1:]]).tolist()))
         assert found == expected, room.name
-    # Rooms that share a name are the parts of one whole room, so a gap joins each of them to another.
-    gaps = [portal.rooms for portal in layout.portals if portal.kind == "gap"]
-    joined = {room for pair in gaps for room in pair if layout.rooms[pair[0]].name == layout.rooms[pair[1]].name}
-    counts = Counter(room.name for room in layout.rooms)
-    assert all(counts[room.name] == 1 or number in joined for number, room in enumerate(layout.rooms))
+    assert len({room.name for room in layout.whole_rooms}) == len(layout.whole_rooms)
+    on_floors = {number for number, room in enumerate(layout.rooms) if layout.sheets[room.sheet].kind == "floor"}
+    assert {part for room in layout.whole_rooms for part in room.parts} == on_floors
+    assert all(room.parts for room in layout.whole_rooms)

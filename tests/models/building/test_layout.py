@@ -93,15 +93,15 @@ def test_rooms_keep_their_names_when_widths_are_swept():
     for width in (1, 3):
         layout = one_floor(plan, [(25, 0, width)], [(x, 1.6, width) for x in (5, 15, 25)])
         names = [room.name for x in (5, 15, 25) for room in floor_rooms(layout) if room.area.contains(Point(x, 5))]
-        assert names == [f"ground room at ({x}, 1.7)" for x in (0, 10, 20)]
-        assert {room.name for room in floor_rooms(layout)} == {"ground room at (0, 0)", *names}
+        assert names == [f"ground room at ({x}, 4.9)" for x in (4.9, 14.9, 24.9)]
+        assert {room.name for room in floor_rooms(layout)} == {"ground room at (15, 0.8)", *names}
     assert len(floor_rooms(layout)) > 4
 
 
 def test_rooms_keep_their_names_with_and_without_an_exit_at_their_corner():
     for exits in ([], [(0, 0.6, 1)]):
         layout = one_floor(two_rooms(0.2, (4, 5)), exits)
-        assert [room.name for room in floor_rooms(layout)] == ["ground room at (0, 0)", "ground room at (10.2, 0)"]
+        assert [room.name for room in floor_rooms(layout)] == ["ground room at (5, 5)", "ground room at (15.2, 5)"]
 
 
 @pytest.mark.parametrize("angle", [0, 37])
@@ -119,10 +119,10 @@ def test_equal_floors_share_their_rooms_and_get_their_own_names():
     floors = (Floor("ground", two_rooms().wkt, rooms=(("hall", (15, 5)),)), Floor("first", two_rooms().wkt, 3))
     layout = layout_of(floors, (), (), ())
     assert [room.name for room in layout.rooms] == [
-        "ground room at (0, 0)",
+        "ground room at (5, 5)",
         "hall",
-        "first room at (0, 0)",
-        "first room at (10.2, 0)",
+        "first room at (5, 5)",
+        "first room at (15.2, 5)",
     ]
     assert layout.rooms[0].area is layout.rooms[2].area
 
@@ -162,7 +162,7 @@ def building(plan=ROOM, exits=(), doors=(), rooms=()):
 
 
 BALCONY = "MULTIPOLYGON Z (((0 0 0, 9 0 0, 9 9 0, 0 0 0)), ((9 0 4, 15 0 4, 9 9 4, 9 0 4)))"
-OTHER_ROOM = "ground room at (11, 0)"
+OTHER_ROOM = "ground room at (16, 5)"
 ERRORS = [
     (building(exits=[("a", (1, 4), 1)]), "exits a at", "The nearest is 1 m away, at (0, 4)"),
     (building(exits=[("a", (0, 0), 1)]), "exits a at", "that is a corner"),

@@ -153,7 +153,7 @@ class _Builder:
                 for other, other_area in zip(groups, areas, strict=True)
                 if other["floor"] == group["floor"]
                 and "entry_times" not in other
-                and ("area" not in group or ("area" in other and area.buffer(0.05).covers(other_area)))
+                and area.intersection(other_area).area > 0.4 * other_area.area
             ]
             while sum(other["count"] for other in within) > MAX_DENSITY * area.area:
                 max(within, key=lambda other: other["count"])["count"] -= 1

@@ -177,11 +177,11 @@ def test_the_longest_path_wins(write, order):
 def test_the_number_of_a_floor_means_the_same_at_every_point(run_here, tmp_path):
     parameters = {
         "floors": {"basement": {"plan": OUTLINE, "elevation": -3}, "ground": {"plan": OUTLINE}},
-        "exits": {"out": {"floor": "ground", "at": [9, 4], "width": 1}},
+        "exits": {name: {"floor": name, "at": [9, 4], "width": 1} for name in ("basement", "ground")},
         "occupants": {"one": {"floor": "ground", "count": 1}},
         "time_limit": 20,
     }
-    cases = {"whole": {}, "no_basement": {"floors.basement": None}}
+    cases = {"whole": {}, "no_basement": {"floors.basement": None, "exits.basement": None}}
     sweep = {"model": "building", "replicates": 1, "parameters": parameters, "cases": cases}
     results = run_here(sweep | {"record": ["position_floor"]}, tmp_path / "s.zarr").squeeze(["replicate", "agent"])
     assert results.floor[results.position_floor.isel(frame=0).astype(int)].values.tolist() == ["ground", "ground"]

@@ -57,15 +57,12 @@ def _open_moves(layout: Layout, closing_times: Mapping[str, float]) -> Numbers:
 
 def _rooms_of_open_exits(layout: Layout, closing_times: Mapping[str, float]) -> Flags:
     """Return, over (exit, room), whether the exit is open and can be reached from within the room."""
+    from crowdsweep.models.building.ways_out import rooms_at_exits  # slow to import
+
     exits = places_of(layout).exits
     has_exit = np.zeros((len(exits), len(layout.rooms)), bool)
-    for portal in layout.portals:
-        if portal.kind == "exit":
-            has_exit[exits.index(portal.name), portal.rooms[0]] = True
-    for exit_area in layout.exit_areas:
-        has_exit[exits.index(exit_area.name)] |= [
-            room.sheet == exit_area.sheet and room.area.intersects(exit_area.area) for room in layout.rooms
-        ]
+    for name, rooms in rooms_at_exits(layout).items():
+        has_exit[exits.index(name), rooms] = True
     has_exit[[name in closing_times for name in exits]] = False
     return has_exit
 

@@ -61,7 +61,7 @@ class Legs(NamedTuple):
 
     records: np.recarray[Any, Any]  # of LEG
     area_edges: Floats  # (edge, 4)
-    areas: dict[int, "Geometry"]  # for each leg to an exit area, the part of that area which is in the leg's room
+    areas: dict[int, "Geometry"]  # for each leg to an exit area, the part of its target which is in the leg's room
 
 
 def sheet_offsets_of(layout: Layout) -> Floats:
@@ -96,15 +96,15 @@ def legs_of(layout: Layout, room_offsets: Floats) -> Legs:
     areas = {}
     edges = [np.empty((0, 4))]
     edge_count = 0
-    for number, (name, room, part) in enumerate(parts, first_area_leg):
-        areas[number] = shapely.transform(part, room_offsets[room].__add__)
-        edges.append(segments_of(areas[number].boundary))
+    for number, (name, room, *shapes) in enumerate(parts, first_area_leg):
+        part, areas[number] = shapely.transform(shapes, room_offsets[room].__add__)
+        edges.append(segments_of(part.boundary))
         leg = records[number]
         leg.room = room
         leg.next_room = NO_ROOM
         leg.exit = layout.exit_names.index(name)
         leg.is_area = True
-        leg.x0, leg.y0, leg.x1, leg.y1 = areas[number].bounds
+        leg.x0, leg.y0, leg.x1, leg.y1 = part.bounds
         leg.first_edge = edge_count
         edge_count += len(edges[-1])
         leg.end_edge = edge_count
@@ -126,8 +126,8 @@ def _describe_crossing(leg: Record, rooms: tuple[int, int], line: Floats, line_b
     leg.shift_x, leg.shift_y = shift.real, shift.imag
 
 
-def _parts_of_exit_areas(layout: Layout) -> list[tuple[str, int, "Geometry"]]:
-    """Return the name of the exit, the room and the shared area, for each room that an exit area overlaps."""
+def _parts_of_exit_areas(layout: Layout) -> list[tuple[str, int, "Geometry", "Geometry"]]:
+    """Return the exit's name, the room, and its parts of the area and the target, for each room of an exit area."""
     parts = []
     for exit_area in layout.exit_areas:
         for number, room in enumerate(layout.rooms):
@@ -136,5 +136,6 @@ def _parts_of_exit_areas(layout: Layout) -> list[tuple[str, int, "Geometry"]]:
             pieces = shapely.get_parts(room.area.intersection(exit_area.area))
             polygons = pieces[shapely.area(pieces) > 1e-6]
             if len(polygons):
-                parts.append((exit_area.name, number, shapely.multipolygons(polygons)))
+                target = room.area.intersection(exit_area.target)
+                parts.append((exit_area.name, number, shapely.multipolygons(polygons), target))
     return parts

@@ -63,8 +63,11 @@ def slide_along_walls(
         if boundary.leg == NO_LEG:
             along_route = -draft.speed * (walker.ex * boundary.away_x + walker.ey * boundary.away_y)
             allowed = min(allowed, max((boundary.distance - clearance) / WALL_TIME, along_route))
-        excess = max(0.0, -vx * boundary.away_x - vy * boundary.away_y - allowed)
-        vx, vy = vx + excess * boundary.away_x, vy + excess * boundary.away_y
+        vx, vy = _slide(boundary, vx, vy, allowed)
+
+    # In a narrow gap, the clearance from one side can press a person into the other. They slide along that one.
+    for b in range(draft.first_boundary, draft.end_boundary):
+        vx, vy = _slide(view.boundaries[b], vx, vy, _safe_approach(view.boundaries[b], time_step))
 
     # Sliding along one wall can lead into another, so the step is also shortened until it is safe for all. The distance
     # to a segment is a convex function, so no position on the step is nearer than this linear estimate says.
@@ -76,6 +79,13 @@ def slide_along_walls(
         if scale * approach > allowed:
             scale = allowed / approach
     return scale * vx, scale * vy
+
+
+@inlined
+def _slide(boundary: Record, vx: float, vy: float, allowed: float) -> tuple[float, float]:
+    """Return a velocity whose speed towards a boundary is at most `allowed`."""
+    excess = max(0.0, -vx * boundary.away_x - vy * boundary.away_y - allowed)
+    return vx + excess * boundary.away_x, vy + excess * boundary.away_y
 
 
 @inlined

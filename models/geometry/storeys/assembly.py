@@ -12,6 +12,7 @@ from crowdsweep.models.geometry.storeys.boundary import middles_of
 from crowdsweep.models.geometry.storeys.checks import Location, check_description
 from crowdsweep.models.geometry.storeys.description import Door, Exit, Floor, Stair
 from crowdsweep.models.geometry.storeys.drawing import PlanError
+from crowdsweep.models.geometry.storeys.exit_areas import CLEARANCE, clear_of_walls, usable_part
 from crowdsweep.models.geometry.storeys.layout import ExitArea, Layout, Portal, Room, Sheet, WholeRoom
 from crowdsweep.models.geometry.storeys.naming import gap_names, refuse_equal_room_names, room_names
 from crowdsweep.models.geometry.storeys.openings import Opening, OpeningError
@@ -19,9 +20,6 @@ from crowdsweep.models.geometry.storeys.outside import add_exit
 from crowdsweep.models.geometry.storeys.parts import Parts, Threshold
 from crowdsweep.models.geometry.storeys.stairs import add_stair
 from crowdsweep.models.geometry.storeys.storey import Storey, storey_of
-
-# In metres. Some part of an exit area must be this far from the walls, so that a person's centre can reach it.
-EXIT_AREA_CLEARANCE = 0.12
 
 
 class _Declared(NamedTuple):
@@ -58,8 +56,7 @@ def layout_of(
         for text in storey.caveats:
             floors_with.setdefault(text, []).append(floor.name)
         for way_out, area in zip(area_exits, storey.exit_areas, strict=True):
-            _check_exit_area(way_out, area, storey)
-            exit_areas[way_out.name] = ExitArea(way_out.name, sheet, area)
+            exit_areas[way_out.name] = _exit_area_of(way_out, sheet, area, storey)
 
     for stair in stairs:
         locations = [("stairs", stair.name, "openings", number) for number in range(len(stair.openings))]
@@ -185,15 +182,15 @@ def _opening_caveats(floor: Floor, storey: Storey, declared: list[_Declared]) ->
     return caveats
 
 
-def _check_exit_area(way_out: Exit, area: shapely.Geometry, storey: Storey) -> None:
-    """Raise InputError unless a person can enter an exit area."""
+def _exit_area_of(way_out: Exit, sheet: int, area: shapely.Geometry, storey: Storey) -> ExitArea:
+    """Return the part of an exit's area that people can enter. Raise InputError if it has none."""
     floor = storey.boundary.area
-    surroundings = floor.intersection(area.envelope.buffer(3 * EXIT_AREA_CLEARANCE, join_style="mitre"))
-    if surroundings.buffer(-EXIT_AREA_CLEARANCE + 1e-6).intersects(area):
-        return
+    usable = usable_part(area, floor, storey.rooms)
+    if not usable.is_empty:
+        return ExitArea(way_out.name, sheet, usable, clear_of_walls(usable, floor))
     place = wkt.format_position(shapely.get_coordinates(area.point_on_surface())[0] + storey.origin)
     distance = area.distance(floor)
-    cause = f"lies {distance:.3g} m off" if distance > 0 else f"reaches less than {EXIT_AREA_CLEARANCE:g} m onto"
+    cause = f"lies {distance:.3g} m off" if distance > 0 else f"reaches less than {CLEARANCE:g} m onto"
     raise InputError(
         f'the area of the exit "{way_out.name}" at {place} {cause} the floor "{way_out.floor}". '
         "Nobody can enter it. Draw it further onto the floor, or give `at` and `width` for an opening in a wall.",

@@ -86,6 +86,7 @@ class ExitArea:
     name: str
     sheet: int
     area: "Geometry"
+    target: "Geometry"  # the part that routes lead to, which is clear of the walls
 
 
 @dataclass(frozen=True, eq=False)

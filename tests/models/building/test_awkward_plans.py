@@ -72,3 +72,14 @@ def test_a_gallery_that_is_drawn_above_the_floor_is_not_taken_to_be_level():
     plan = shapely.MultiPolygon([shapely.force_3d(box(0, 0, 12, 8), 0), shapely.force_3d(box(0, 8, 12, 11), 3)])
     with pytest.raises(InputError, match=r"has heights from 0 m.* to 3 m.*join them by stairs"):
         evacuate(plan, {"out": ((6, 0), 1.2)}, {"count": 20})
+
+
+@pytest.mark.parametrize("tip", [0.05, 0.13, 0.2])
+def test_nobody_heads_for_the_tip_that_an_exit_area_pokes_through_a_wall(tip):
+    plan = box(0, 0, 10, 6) - box(4.9, 0, 5, 5)
+    area = shapely.Polygon([(5 + tip, 1.5), (4 + tip, 2.5), (3 + tip, 1.5), (4 + tip, 0.5)])
+    occupants = {"all": {"area": box(6, 0, 10, 3).wkt, "count": 10}}
+    floors = {"ground": {"plan": plan.wkt}}
+    result = simulate("building", floors=floors, exits={"out": {"area": area.wkt}}, occupants=occupants, time_limit=60)
+    assert result.door_use.sum() == 10
+    assert result.remaining == 0

@@ -13,7 +13,8 @@ from .random_buildings.floors import RandomFloor
 from .random_buildings.runs import runs_of
 
 QUICK_SEEDS = range(6)
-SLOW_SEEDS = range(6, 100)
+# The last ones have an exit area that pokes through a wall, and in 1129 wide people meet in a gap of 0.32 m.
+SLOW_SEEDS = [*range(6, 100), 846, 983, 1129, 1325, 1614]
 
 
 @pytest.mark.parametrize("seed", [*QUICK_SEEDS, *(pytest.param(seed, marks=pytest.mark.slow) for seed in SLOW_SEEDS)])

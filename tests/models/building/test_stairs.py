@@ -57,12 +57,15 @@ def test_without_a_stair_speed_the_steps_decide(riser, tread, speed):
 
 
 def test_floors_merge_at_a_landing_and_share_the_stair():
-    result = tower({"first": 100, "second": 100})
-    assert float(result.stair_flow[0]) == pytest.approx(1.01 * 0.9, rel=0.05)
-    middle = np.argsort(result.escape_time.values)[30:130]
-    assert 0.3 < np.mean(middle < 100) < 0.7
-    # Alone, the second floor would empty onto the stair in 110 s. The merge holds it back.
-    assert float(result.floor_clear_time.sel(floor="second")) > 140
+    shares_of_first = []
+    for seed in range(8):
+        result = tower({"first": 100, "second": 100}, seed=seed)
+        assert float(result.stair_flow[0]) == pytest.approx(1.01 * 0.9, rel=0.05)
+        # Alone, the second floor would empty onto the stair in 110 s. The merge holds it back.
+        assert float(result.floor_clear_time.sel(floor="second")) > 140
+        middle = np.argsort(result.escape_time.values)[30:130]
+        shares_of_first.append(np.mean(middle < 100))
+    assert 0.3 < np.mean(shares_of_first) < 0.7
 
 
 def test_a_full_stair_backs_up_into_the_floor_above():

@@ -155,7 +155,9 @@ class _Builder:
                 and "entry_times" not in other
                 and area.intersection(other_area).area > 0.4 * other_area.area
             ]
-            while sum(other["count"] for other in within) > MAX_DENSITY * area.area:
+            # Walls and exits take some of a shared area. A group on its own may be as dense as is allowed.
+            most = MAX_DENSITY * area.area * (0.8 if len(within) > 1 else 1)
+            while sum(other["count"] for other in within) > max(most, len(within)):
                 max(within, key=lambda other: other["count"])["count"] -= 1
 
     def _has_exit_area(self, floor):

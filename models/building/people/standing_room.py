@@ -63,7 +63,9 @@ def _wide_and_narrow_parts(layout: Layout, start: StartArea) -> tuple[Geometries
     """Return where centres may be, and the area of floor, for the wide and then the narrow part of each piece."""
     rooms = np.array([layout.rooms[room].area for room in start.room], object)
     middles = shrunk(rooms, WIDE_PASSAGE / 2)
-    wide_floor = shapely.buffer(middles, WIDE_PASSAGE / 2, join_style="mitre")
+    # GEOS meets a NaN on its way when a middle is a mere sliver, and numpy would pass that on as a warning.
+    with np.errstate(invalid="ignore"):
+        wide_floor = shapely.buffer(middles, WIDE_PASSAGE / 2, join_style="mitre")
     wide_floor = shapely.buffer(wide_floor, 1e-6, join_style="mitre")  # so that no sliver is left along a wall
     wide_cores = polygonal(shapely.intersection(start.cores, wide_floor))
     narrow_cores = polygonal(shapely.difference(start.cores, wide_floor))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from crowdsweep.models.building.routing.legs import NO_LEG
 from crowdsweep.models.building.routing.marching import DIRECTION_SCALE, Directions
 from crowdsweep.models.building.routing.network import Network
 from crowdsweep.models.building.routing.tiles import (
@@ -91,9 +92,27 @@ def length_at(network: Network, leg_number: int, x: float, y: float) -> float:
             for column in range(int(u) - reach, int(u) + reach + 2):
                 node_length = network.fields.lengths[leg.first_node + node_at(network.tiles.table, grid, row, column)]
                 square = (u - column) ** 2 + (v - row) ** 2
-                if node_length < np.inf and square < least_square:
+                if node_length == np.inf or square >= least_square:
+                    continue
+                dx, dy = (column - u) * NODE_SPACING, (row - v) * NODE_SPACING
+                if reach == 0 or not _crosses_inner_portal(network, leg.room, x, y, dx, dy):
                     least_square = square
                     length = node_length
         if length < np.inf:
             return length
     return np.inf
+
+
+@non_allocating
+def _crosses_inner_portal(network: Network, room: int, x: float, y: float, dx: float, dy: float) -> bool:
+    """Return whether a straight step from a position crosses a portal that has this room on both sides."""
+    tiles = network.tiles
+    for k in segments_near(tiles, room, x, y):
+        segment = tiles.segments[tiles.near[k]]
+        if segment.leg == NO_LEG or network.legs[segment.leg].room != network.legs[segment.leg].next_room:
+            continue
+        start_side = dx * (segment.y0 - y) - dy * (segment.x0 - x)
+        end_side = start_side + dx * segment.dy - dy * segment.dx
+        if faces(segment, x, y) and not faces(segment, x + dx, y + dy) and start_side * end_side <= 0:
+            return True
+    return False

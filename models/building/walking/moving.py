@@ -30,6 +30,9 @@ PACE_TIME = 1.0
 QUEUEING_PACE = 0.5
 # A person is stuck while their pace is below this share, unless a leader or a gate holds them as slow as that.
 STUCK_PACE = 0.1
+# A wholly soft person is locked while their pace is below this share. That wears off this many times as fast.
+LOCKED_PACE = 0.02
+UNLOCKING_RATE = 5.0
 # In seconds: how long a stuck person takes to become wholly soft, and a moving one to become firm again.
 SOFTENING_TIME = 3.0
 FIRMING_TIME = 3.0
@@ -137,3 +140,5 @@ def update_patience(walker: Record, speed_along_route: float, is_held: bool, tim
     is_stuck = walker.pace < STUCK_PACE and not is_held
     change = time_step / SOFTENING_TIME if is_stuck else -time_step / FIRMING_TIME
     walker.softness = min(1.0, max(0.0, walker.softness + change))
+    is_locked = walker.softness == 1 and walker.pace < LOCKED_PACE
+    walker.seconds_locked = max(0.0, walker.seconds_locked + (time_step if is_locked else -UNLOCKING_RATE * time_step))

@@ -25,6 +25,9 @@ KEEP_RIGHT = 0.2
 LEADER_PRIORITY = 0.7
 # The share of the spacing that the softest person gives up.
 MAX_SQUEEZE = 0.95
+# In seconds. Three or more people can each wait for the next, in a ring. After this time in such a lock, a person
+# starts to squeeze past those with some priority too, and does so twice as much after twice the time.
+LOCK_PATIENCE = 10.0
 
 
 @inlined
@@ -32,6 +35,7 @@ def sum_over_people(constants: WalkingConstants, view: View, walker: Record, dra
     """Put the sums of equations 2, 3, 6 and 7 into a draft, and each person's priority and spacing into the view."""
     ex, ey = walker.ex, walker.ey
     own_half_spacing = constants.spacing * walker.size / 2
+    urgency = max(1.0, walker.seconds_locked / LOCK_PATIENCE)
     crowding = turn = sidestep = overlap_x = overlap_y = filled(0.0)
     for k in range(draft.first, draft.end, WIDTH):
         dx, dy = load(view.dx, k), load(view.dy, k)
@@ -55,7 +59,7 @@ def sum_over_people(constants: WalkingConstants, view: View, walker: Record, dra
 
         # Equations 5 and 9.
         priority = (dx * (their_ex + ex) + dy * (their_ey + ey)) * inverse * 0.5
-        squeeze = _ramp(1 - priority * (1 / LEADER_PRIORITY)) * (MAX_SQUEEZE * walker.softness)
+        squeeze = _ramp((1 - priority * (1 / LEADER_PRIORITY)) * urgency) * (MAX_SQUEEZE * walker.softness)
         spacing = (load(view.half_spacing, k) + own_half_spacing) * (1 - squeeze)
         overlap = _at_least(spacing - distance, 0.0) * inverse
         overlap_x, overlap_y = overlap_x - overlap * dx, overlap_y - overlap * dy

@@ -40,6 +40,7 @@ WALKER = np.dtype(
         ("free_speed", "f8"),  # in plan, on the present leg
         ("stride", "f8"),  # the share of the free speed that this step may have, which is 1 unless the last overshot
         ("pace", "f8"),  # the speed along the route as a share of the free speed, averaged over about a second
+        ("seconds_locked", "f8"),  # how long the person has been wholly soft, and has still not moved
         ("softness", "f8"),  # from 0 to 1: how far the person will squeeze past others
         ("held_since", "f8"),  # when the person first reached the portal that they wait at, or infinity
         ("queueing_time", "f8"),

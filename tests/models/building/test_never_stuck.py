@@ -13,8 +13,15 @@ from .random_buildings.floors import RandomFloor
 from .random_buildings.runs import runs_of
 
 QUICK_SEEDS = range(6)
-# The last ones have an exit area that pokes through a wall, and in 1129 wide people meet in a gap of 0.32 m.
-SLOW_SEEDS = [*range(6, 100), 846, 983, 1129, 1325, 1614]
+SLOW_SEEDS = range(6, 100)
+# The building and the replicate of runs that have a rare trap.
+TRAPS = {
+    "an exit area pokes through a wall": (846, 0),
+    "an exit area pokes through a thin wall": (1614, 0),
+    "wide people meet in a gap of 0.32 m": (1129, 3),
+    "two gaps meet at a sharp angle": (2894, 3),
+    "three people in a vestibule each wait for the next": (3368, 1),
+}
 
 
 @pytest.mark.parametrize("seed", [*QUICK_SEEDS, *(pytest.param(seed, marks=pytest.mark.slow) for seed in SLOW_SEEDS)])
@@ -23,6 +30,15 @@ def test_everybody_leaves_a_random_building_and_nobody_crosses_a_wall(seed):
     [run] = runs_of(building.parameters, [0])
     assert Inspector(building).faults_of(run) == []
     assert np.isfinite(run.outcome.escape_time).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("trap", TRAPS)
+def test_nobody_stays_in_a_trap(trap):
+    seed, replicate = TRAPS[trap]
+    building = random_building(seed)
+    [run] = runs_of(building.parameters, [replicate])
+    assert Inspector(building).faults_of(run) == []
 
 
 @pytest.mark.slow

@@ -156,7 +156,8 @@ class _Builder:
                 and area.intersection(other_area).area > 0.4 * other_area.area
             ]
             # Walls and exits take some of a shared area. A group on its own may be as dense as is allowed.
-            most = MAX_DENSITY * area.area * (0.8 if len(within) > 1 else 1)
+            share = 0.5 if self._has_exit_area(group["floor"]) else 0.8
+            most = MAX_DENSITY * area.area * (share if len(within) > 1 else 1)
             while sum(other["count"] for other in within) > max(most, len(within)):
                 max(within, key=lambda other: other["count"])["count"] -= 1
 

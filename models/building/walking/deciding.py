@@ -54,8 +54,8 @@ def has_choice(scene: Scene, walker: Record) -> bool:
 
 
 @non_allocating
-def take_nearest_route(scene: Scene, crowd: Crowd, walker: Record) -> None:
-    """Put a person on the shortest route to an exit that they may use. Without any, they are cut off."""
+def _nearest_route(scene: Scene, walker: Record) -> Route:
+    """Return the shortest route to an exit that a person may use. Without any, its leg is NO_LEG."""
     tables = scene.tables
     room = scene.network.rooms[walker.room]
     best = Route(NO_LEG, NO_EXIT, np.inf)
@@ -66,6 +66,13 @@ def take_nearest_route(scene: Scene, crowd: Crowd, walker: Record) -> None:
             total = distance + tables.distance_after[exit_number, leg]
             if total < best.distance and scene.allowed_exits[walker.group, exit_number]:
                 best = Route(leg, exit_number, total)
+    return best
+
+
+@non_allocating
+def take_nearest_route(scene: Scene, crowd: Crowd, walker: Record) -> None:
+    """Put a person on the shortest route to an exit that they may use. Without any, they are cut off."""
+    best = _nearest_route(scene, walker)
     if best.leg == NO_LEG:
         walker.stage = CUT_OFF
         walker.leg = NO_LEG
@@ -74,6 +81,20 @@ def take_nearest_route(scene: Scene, crowd: Crowd, walker: Record) -> None:
         crowd.progress[0].able -= 1
     else:
         take_route(scene, walker, best.leg, best.exit)
+
+
+@non_allocating
+def guide_the_lost(scene: Scene, crowd: Crowd) -> None:
+    """Give the nearest route to each person who has strayed to where their own leg has no way.
+
+    A passage can be too narrow for the grid of routes, and still let a person slip through.
+    """
+    for k in range(crowd.progress[0].listed):
+        walker = crowd.walkers[crowd.agents[k]]
+        if has_choice(scene, walker) and _distance_on_leg(scene, walker, walker.leg) == np.inf:
+            best = _nearest_route(scene, walker)
+            if best.leg != NO_LEG:
+                take_route(scene, walker, best.leg, best.exit)
 
 
 @compiled

@@ -7,7 +7,12 @@ from numpy.typing import NDArray
 
 from crowdsweep.models.building.routing.legs import Record
 from crowdsweep.models.building.walking.cells import TRAITS, Cells, sort_into_cells
-from crowdsweep.models.building.walking.deciding import REVIEW_INTERVAL, review_routes, take_nearest_route
+from crowdsweep.models.building.walking.deciding import (
+    REVIEW_INTERVAL,
+    guide_the_lost,
+    review_routes,
+    take_nearest_route,
+)
 from crowdsweep.models.building.walking.exchanging import exchange_routes
 from crowdsweep.models.building.walking.moving import (
     choose_velocities,
@@ -49,9 +54,11 @@ def advance(scene: Scene, crowd: Crowd, workspace: Workspace, stop: int, is_new_
     while progress.step < stop and progress.able > 0 and progress.logged + progress.listed <= len(crowd.crossings):
         time = progress.step * scene.time_step
         _set_off(scene, crowd, time)
-        if scene.weighs_queues and progress.step % steps_per_review == 0:
-            review_routes(scene, crowd, time)
-            exchange_routes(scene, crowd, time)
+        if progress.step % steps_per_review == 0:
+            guide_the_lost(scene, crowd)
+            if scene.weighs_queues:
+                review_routes(scene, crowd, time)
+                exchange_routes(scene, crowd, time)
         _move_everybody(scene, crowd, workspace, time)
         progress.step += 1
         _let_appear(crowd, workspace, progress.step * scene.time_step, scene.time_step)

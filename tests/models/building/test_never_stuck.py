@@ -21,6 +21,7 @@ TRAPS = {
     "wide people meet in a gap of 0.32 m": (1129, 3),
     "two gaps meet at a sharp angle": (2894, 3),
     "three people in a vestibule each wait for the next": (3368, 1),
+    "people slip through a passage that routes do not use": (4681, 0),
 }
 
 

@@ -67,6 +67,7 @@ def _wide_and_narrow_parts(layout: Layout, start: StartArea) -> tuple[Geometries
     with np.errstate(invalid="ignore"):
         wide_floor = shapely.buffer(middles, WIDE_PASSAGE / 2, join_style="mitre")
     wide_floor = shapely.buffer(wide_floor, 1e-6, join_style="mitre")  # so that no sliver is left along a wall
+    wide_floor = shapely.make_valid(wide_floor, method="structure", keep_collapsed=False)  # Mitres can cross.
     wide_cores = polygonal(shapely.intersection(start.cores, wide_floor))
     narrow_cores = polygonal(shapely.difference(start.cores, wide_floor))
     wide_areas = shapely.area(shapely.intersection(start.pieces, wide_floor))

@@ -22,6 +22,7 @@ TRAPS = {
     "two gaps meet at a sharp angle": (2894, 3),
     "three people in a vestibule each wait for the next": (3368, 1),
     "people slip through a passage that routes do not use": (4681, 0),
+    "the outline of the floor to start on crosses itself": (6421, 0),
 }
 
 

@@ -10,7 +10,7 @@ import threadpoolctl
 
 # For another machine: how far a value may be from its pin, as a share of the output's largest value.
 # docs/releases.md has the measured differences.
-TOLERANCES = {"building": 1e-4, "escape": 1e-4, "gathering": 1e-4, "lattice": 1e-9, "queue": 1e-9}
+TOLERANCES = {"building": 1e-6, "escape": 1e-4, "gathering": 1e-4, "lattice": 1e-9, "queue": 1e-9}
 
 
 def describe_machine():

@@ -1,5 +1,6 @@
 """The report's plots of the building model."""
 
+from collections.abc import Hashable
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 from crowdsweep.analysis.model_plots import ModelPlot, Point
 from crowdsweep.analysis.plots.labels import format_name, label_of
 from crowdsweep.analysis.plots.storeys import draw_floor_maps
-from crowdsweep.analysis.plots.style import BLUE, add_legend
+from crowdsweep.analysis.plots.style import BLUE, COLOURS, add_legend
 
 # The people who are out are counted at this many times.
 TIME_SAMPLES = 200
@@ -19,6 +20,8 @@ MAX_BARS = 20
 # In inches: the height of one bar, and what the rest of a bar chart takes.
 BAR_HEIGHT = 0.24
 BAR_CHART_MARGIN = 0.9
+# The name of a room or a gap ends in its place, which must not be cut off.
+MAX_NAME_CHARACTERS = 48
 MAP_KEY = "Exits are green, and stairs violet."
 
 
@@ -45,8 +48,10 @@ def draw_bars(runs: xarray.Dataset, point: Point, ax: Axes, *, output: str) -> N
     values = runs[output].transpose("replicate", ...)
     dimension = values.dims[1]
     label_count = values.sizes[dimension]
+    is_time = output.endswith("clear_time")
     if label_count > MAX_BARS:
-        means = values.mean("replicate", skipna=False).fillna(np.inf)
+        # A place that was not cleared is the latest, and a door without a flow is the least busy.
+        means = values.mean("replicate", skipna=False).fillna(np.inf if is_time else -np.inf)
         values = values.isel({dimension: np.sort(np.argsort(-means.values, kind="stable")[:MAX_BARS])})
         ax.set_title(f"the highest {MAX_BARS} of {label_count:,}")
 
@@ -55,15 +60,37 @@ def draw_bars(runs: xarray.Dataset, point: Point, ax: Axes, *, output: str) -> N
     ax.hlines(rows, values.values.min(axis=0), values.values.max(axis=0), color="black", linewidth=1)
     for row, missing in enumerate(values.isnull().sum("replicate").values):
         if missing:
-            text = f" not cleared in {missing:,} of {values.sizes['replicate']:,}"
+            text = f" {'not cleared' if is_time else 'no value'} in {missing:,} of {values.sizes['replicate']:,}"
             ax.text(0, row, text, va="center", fontsize=8.5, color="0.3")
 
-    ax.set_yticks(rows, [format_name(str(name)) for name in values[dimension].values])
+    ax.set_yticks(rows, _names_along(values, dimension))
     ax.set(xlabel=label_of(values), ylabel=str(dimension), ylim=(len(rows) - 0.5, -0.5))
     ax.set_xlim(0, 1.05 * float(np.nan_to_num(values.values).max(initial=0)) or 1)
     ax.grid(axis="y", visible=False)
     assert isinstance(ax.figure, Figure)
     ax.figure.set_figheight(BAR_CHART_MARGIN + BAR_HEIGHT * max(len(rows), 2))
+
+
+def _names_along(values: xarray.DataArray, dimension: Hashable) -> list[str]:
+    return [format_name(str(name), MAX_NAME_CHARACTERS) for name in values[dimension].values]
+
+
+def draw_counts(runs: xarray.Dataset, point: Point, ax: Axes, *, output: str) -> None:
+    """Draw the mean count against time at the busiest exits, doors or stairs, until the last of them stops rising."""
+    counts = runs[output].mean("replicate", skipna=False).transpose("moment", ...)
+    dimension = counts.dims[1]
+    names = _names_along(counts, dimension)
+    times = runs.count_time.values
+    busiest = np.argsort(-counts.values[-1], kind="stable")[: len(COLOURS)]
+    for number, colour in zip(np.sort(busiest), COLOURS, strict=False):
+        ax.plot(times, counts.values[:, number], color=colour, label=names[number])
+    if counts.sizes[dimension] > len(busiest):
+        ax.set_title(f"the busiest {len(busiest)} of {counts.sizes[dimension]:,}")
+    rises = np.diff(counts.values, axis=0).any(axis=1)
+    if rises.any():
+        ax.set_xlim(0, 1.05 * times[1:][rises].max())
+    ax.set(xlabel="time (s)", ylabel=label_of(runs[output]))
+    add_legend(ax)
 
 
 def draw_mean_map(runs: xarray.Dataset, point: Point, ax: Axes, *, output: str) -> None:
@@ -86,6 +113,12 @@ def _bars(title: str, caption: str, output: str) -> ModelPlot:
     return ModelPlot(title, full_caption, (output,), draw)
 
 
+def _counts(title: str, output: str) -> ModelPlot:
+    return ModelPlot(
+        title, "The mean over the runs. Its slope is the flow.", (output,), partial(draw_counts, output=output)
+    )
+
+
 def _map(title: str, caption: str, output: str) -> ModelPlot:
     return ModelPlot(title, f"{caption} {MAP_KEY}", (output,), partial(draw_mean_map, output=output))
 
@@ -98,6 +131,12 @@ MODEL_PLOTS = (
         draw=draw_people_out,
     ),
     _bars("Use of the exits", "The people who left by each.", "exit_use"),
+    _bars("Use of the doors", "The passages of each door or gap.", "door_use"),
+    _bars("Flow through the doors", "The steady flow through each door or gap.", "door_flow"),
+    _bars("Width of the doors", "The clear width of each door or gap.", "door_width"),
+    _counts("Count at each exit", "exit_count"),
+    _counts("Count at each door", "door_count"),
+    _counts("Count out of each stair", "stair_count"),
     _bars("Clearing time by floor", "When the last person left the floor.", "floor_clear_time"),
     _bars("Clearing time by group", "When the group's last person left the building.", "group_clear_time"),
     _bars("Clearing time by room", "When the last person left the room.", "room_clear_time"),

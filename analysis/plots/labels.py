@@ -40,10 +40,10 @@ def format_value(value: xarray.DataArray) -> str:
     return escape_text(str(value.item()) or '""')
 
 
-def format_name(name: str) -> str:
+def format_name(name: str, max_characters: int = MAX_NAME_CHARACTERS) -> str:
     """Return a name that a user gave as literal text, cut short if it is long."""
-    if len(name) > MAX_NAME_CHARACTERS:
-        name = name[: MAX_NAME_CHARACTERS - 1] + "…"
+    if len(name) > max_characters:
+        name = name[: max_characters - 1] + "…"
     return escape_text(name)
 
 

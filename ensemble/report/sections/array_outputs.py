@@ -37,9 +37,13 @@ def model_plots_section(data: ReportData) -> Iterator[Part]:
     if model_plots:
         yield from notes
     for model_plot in model_plots:
-        yield Subtitle(model_plot.title)
-        yield model_plot.caption
-        yield make_gallery([_draw_model_plot(data, model_plot, point) for point in points], share_colours=True)
+        outputs = [output for output in data.store.outputs if output.name in model_plot.outputs]
+        # A building may have no doors, or no stairs.
+        shown = [point for point in points if all(data.has_values_at(point, output.dimensions) for output in outputs)]
+        if shown:
+            yield Subtitle(model_plot.title)
+            yield model_plot.caption
+            yield make_gallery([_draw_model_plot(data, model_plot, point) for point in shown], share_colours=True)
 
     needed: set[str] = set()
     for model_plot in model_plots_of(data.status.model):

@@ -12,12 +12,20 @@ from crowdsweep.ensemble.report.sections import array_outputs
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.models.loading.registry import MODELS
 
+TWO_ROOMS = "MULTIPOLYGON (((0 0, 4 0, 4 4, 0 4, 0 0)), ((4.2 0, 8 0, 8 4, 4.2 4, 4.2 0)))"
+HOUSE = {
+    "floors": {"ground": {"plan": TWO_ROOMS}, "first": {"plan": TWO_ROOMS, "elevation": 1}},
+    "doors": {"inner": {"floor": "first", "at": [4.1, 2], "width": 1}},
+    "exits": {"out": {"floor": "ground", "at": [2, 0], "width": 1}},
+    "stairs": {"main": {"width": 1, "openings": [{"floor": name, "at": [0, 2]} for name in ("ground", "first")]}},
+    "occupants": {"example": {"floor": "first"}},
+}
 TINY = {
     "escape": ({"room_side": 5, "time_limit": 4, "moments": [1, 9]}, [1, 12]),
     "queue": ({"melting_sweeps": 5, "sweeps": 2, "size_spread": 0.2}, [1, 30]),
     "lattice": ({"side": 5, "steps": 200, "burn_in": 0, "max_lag": 5}, [1, 20]),
     "gathering": ({"box_side": 12, "duration": 60, "burn_in": 20, "sample_interval": 2}, [1, 20]),
-    "building": ({"time_limit": 12, "map_cell": 1}, [1, 20]),
+    "building": (HOUSE | {"time_limit": 12, "map_cell": 1}, [1, 20]),
 }
 # The parameter that sets the number of people, if it is not `agents`.
 CROWD_SIZE = {"building": "occupants.example.count"}

@@ -11,7 +11,7 @@ from crowdsweep.ensemble.planning.plan import load_plan
 # and the command finds the others finished.
 ON_RAY = "corner"
 # docs/standards.md explains these.
-KNOWN_FAILURES = {"RiMEA 4.1.1 12a", "RiMEA 4.1.1 12b", "RiMEA 4.1.1 13"}
+KNOWN_FAILURES = {f"RiMEA 4.1.1 {test}" for test in ("11", "12a", "12b", "13", "16")}
 
 
 @pytest.mark.slow

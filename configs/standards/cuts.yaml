@@ -3,6 +3,7 @@ default: {}
 tiny:
   all: {replicates: 2}
   exit_choice: {replicates: 20}
+  stair_queue: {replicates: 20}  # Its mean is close to its limit, so two runs cannot judge it.
   storeys: {replicates: 1}
   hall: {replicates: 1}
   two_exits: {replicates: 1}

@@ -21,7 +21,7 @@ MAX_BARS = 20
 BAR_HEIGHT = 0.24
 BAR_CHART_MARGIN = 0.9
 # The name of a room or a gap ends in its place, which must not be cut off.
-MAX_NAME_CHARACTERS = 48
+MAX_PLACE_NAME_CHARACTERS = 48
 MAP_KEY = "Exits are green, and stairs violet."
 
 
@@ -60,7 +60,8 @@ def draw_bars(runs: xarray.Dataset, point: Point, ax: Axes, *, output: str) -> N
     ax.hlines(rows, values.values.min(axis=0), values.values.max(axis=0), color="black", linewidth=1)
     for row, missing in enumerate(values.isnull().sum("replicate").values):
         if missing:
-            text = f" {'not cleared' if is_time else 'no value'} in {missing:,} of {values.sizes['replicate']:,}"
+            cause = "not cleared" if is_time else "no value"
+            text = f" {cause} in {missing:,} of {values.sizes['replicate']:,}"
             ax.text(0, row, text, va="center", fontsize=8.5, color="0.3")
 
     ax.set_yticks(rows, _names_along(values, dimension))
@@ -72,7 +73,7 @@ def draw_bars(runs: xarray.Dataset, point: Point, ax: Axes, *, output: str) -> N
 
 
 def _names_along(values: xarray.DataArray, dimension: Hashable) -> list[str]:
-    return [format_name(str(name), MAX_NAME_CHARACTERS) for name in values[dimension].values]
+    return [format_name(str(name), MAX_PLACE_NAME_CHARACTERS) for name in values[dimension].values]
 
 
 def draw_counts(runs: xarray.Dataset, point: Point, ax: Axes, *, output: str) -> None:

@@ -145,14 +145,10 @@ def _parts_of_default(default: Any) -> Mapping[str, Any] | tuple[Any, ...]:
 
 def _require_entry(collection: Declaration, entries: Mapping[str, Any], name: str | int) -> None:
     """Raise InputError if a collection has no entry of this name."""
-    if name not in entries:
-        raise _missing_entry_error(collection.name, entries, name)
-
-
-def _missing_entry_error(collection: str, entries: Mapping[str, Any], name: str | int) -> InputError:
-    """Return the error for a path that names an entry which its collection does not have."""
+    if name in entries:
+        return
     listing = f"Its entries are: {', '.join(entries)}." if entries else "It has no entries."
-    return InputError(
-        f'{collection} has no entry "{name}".{did_you_mean(name, entries)}\n'
-        f"{listing} To add one, write it under {collection}, without a dotted path."
+    raise InputError(
+        f'{collection.name} has no entry "{name}".{did_you_mean(name, entries)}\n'
+        f"{listing} To add one, write it under {collection.name}, without a dotted path."
     )

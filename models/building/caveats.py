@@ -62,6 +62,7 @@ def _about_the_model(point: BuildingParameters) -> Iterator[str]:
 def _about_rooms(groups: Sequence[Group]) -> Iterator[str]:
     """Yield a caveat if the number of people follows from the number of rooms, which the user has not counted."""
     in_every_room = [group for group in groups if group.given.count_each and not group.given.area]
+    # On a floor with one room, the count is what the user gave.
     names = [group.name for group in in_every_room if group.count != group.given.count_each]
     if names:
         yield (

@@ -108,7 +108,8 @@ class BuildingParameters(Parameters):
 
     def allowed_exits(self, closed: Collection[str]) -> NDArray[np.bool_]:
         """Return whether each group may use each exit while some are closed, over (group, exit)."""
-        allowed = [group.exits(self.layout, closed) for group in self.groups]
+        layout = self.layout
+        allowed = [group.exits(layout, closed) for group in self.groups]
         return np.array([[name in exits for name in self.exits] for exits in allowed], np.bool_)
 
     @property

@@ -37,13 +37,14 @@ def model_plots_section(data: ReportData) -> Iterator[Part]:
     if model_plots:
         yield from notes
     for model_plot in model_plots:
-        outputs = [output for output in data.store.outputs if output.name in model_plot.outputs]
+        outputs = _outputs_of(data, model_plot)
         # A building may have no doors, or no stairs.
         shown = [point for point in points if all(data.has_values_at(point, output.dimensions) for output in outputs)]
-        if shown:
-            yield Subtitle(model_plot.title)
-            yield model_plot.caption
-            yield make_gallery([_draw_model_plot(data, model_plot, point) for point in shown], share_colours=True)
+        if not shown:
+            continue
+        yield Subtitle(model_plot.title)
+        yield model_plot.caption
+        yield make_gallery([_draw_model_plot(data, model_plot, point) for point in shown], share_colours=True)
 
     needed: set[str] = set()
     for model_plot in model_plots_of(data.status.model):
@@ -63,6 +64,10 @@ def _drawable_model_plots(data: ReportData) -> list[ModelPlot]:
     return [model_plot for model_plot in model_plots_of(data.status.model) if readable.issuperset(model_plot.outputs)]
 
 
+def _outputs_of(data: ReportData, model_plot: ModelPlot) -> list[StoredOutput]:
+    return [output for output in data.store.outputs if output.name in model_plot.outputs]
+
+
 def _values_per_replicate(data: ReportData, output: StoredOutput) -> int:
     """Return how many values an output has in one replicate, with its padding."""
     leading_dimensions = len(data.axes) + 1  # the axes and `replicate`
@@ -74,7 +79,7 @@ def _draw_model_plot(data: ReportData, model_plot: ModelPlot, point: PointIndex)
 
     The point must have a replicate that is done.
     """
-    outputs = [output for output in data.store.outputs if output.name in model_plot.outputs]
+    outputs = _outputs_of(data, model_plot)
     if model_plot.one_run:
         replicate_limit = 1
     else:

@@ -74,10 +74,11 @@ def start_area_of(layout: Layout, sheet: int, area: str, is_divided: bool) -> St
     If the area `is_divided`, each of its polygons is a region, or each whole room. Otherwise all of it is one region.
     """
     rooms = rooms_of(layout, sheet)
+    is_by_room = is_divided and not area
     if area:
         drawn = np.array(_polygons_in(area, is_divided), object)
         regions = shapely.transform(drawn, lambda points: points - layout.sheets[sheet].origin)
-    elif is_divided:
+    elif is_by_room:
         regions = np.array([whole.area for whole in layout.whole_rooms if whole.sheet == sheet], object)
     else:
         regions = np.array([shapely.box(*shapely.total_bounds(rooms.areas))], object)
@@ -95,12 +96,12 @@ def start_area_of(layout: Layout, sheet: int, area: str, is_divided: bool) -> St
     is_kept = shapely.area(cores) > 1e-6
     is_sealed = ~rooms_with_way_out(layout, frozenset(), frozenset(layout.exit_names))[rooms.numbers[room]]
     is_shaft = is_sealed & (shapely.area(pieces) < MAX_SHAFT_AREA)
-    has_more = np.isin(region, region[is_kept & ~is_shaft])
+    has_other_pieces = np.isin(region, region[is_kept & ~is_shaft])
     # A drawn region that has nothing but a shaft keeps it, so that the user is told that it has no way out.
-    is_kept &= ~(is_shaft & (has_more | (is_divided and not area)))
+    is_kept &= ~(is_shaft & (has_other_pieces | is_by_room))
     pieces = pieces[is_kept]
     region = region[is_kept]
-    if not area and is_divided:
+    if is_by_room:
         occupied, region = np.unique(region, return_inverse=True)
         regions = regions[occupied]
     return StartArea(regions, region, rooms.numbers[room[is_kept]], pieces, cores[is_kept])

@@ -74,7 +74,7 @@ def fields_of(
             leg = records[number]
             nodes = _usable_nodes_near(leg, x, y, costs)
             if leg.is_area:
-                seeds = _seeds_of_area(legs.areas[number], nodes, x[nodes], y[nodes])
+                seeds = _seeds_of_area(legs.targets[number], nodes, x[nodes], y[nodes])
             else:
                 seeds = _seeds_of_portal(leg, nodes, x[nodes], y[nodes])
             own_nodes = slice(leg.first_node, leg.first_node + len(costs))

@@ -61,7 +61,7 @@ class Legs(NamedTuple):
 
     records: np.recarray[Any, Any]  # of LEG
     area_edges: Floats  # (edge, 4)
-    areas: dict[int, "Geometry"]  # for each leg to an exit area, the part of its target which is in the leg's room
+    targets: dict[int, "Geometry"]  # for each leg to an exit area, the part of its target which is in the leg's room
 
 
 def sheet_offsets_of(layout: Layout) -> Floats:
@@ -93,11 +93,12 @@ def legs_of(layout: Layout, room_offsets: Floats) -> Legs:
         if portal.kind == "exit":
             records.exit[2 * number] = layout.exit_names.index(portal.name)
 
-    areas = {}
+    targets = {}
     edges = [np.empty((0, 4))]
     edge_count = 0
-    for number, (name, room, *shapes) in enumerate(parts, first_area_leg):
-        part, areas[number] = shapely.transform(shapes, room_offsets[room].__add__)
+    for number, (name, room, local_part, local_target) in enumerate(parts, first_area_leg):
+        part = shapely.transform(local_part, room_offsets[room].__add__)
+        targets[number] = shapely.transform(local_target, room_offsets[room].__add__)
         edges.append(segments_of(part.boundary))
         leg = records[number]
         leg.room = room
@@ -108,7 +109,7 @@ def legs_of(layout: Layout, room_offsets: Floats) -> Legs:
         leg.first_edge = edge_count
         edge_count += len(edges[-1])
         leg.end_edge = edge_count
-    return Legs(records, np.vstack(edges), areas)
+    return Legs(records, np.vstack(edges), targets)
 
 
 def _describe_crossing(leg: Record, rooms: tuple[int, int], line: Floats, line_beyond: Floats) -> None:
@@ -127,7 +128,10 @@ def _describe_crossing(leg: Record, rooms: tuple[int, int], line: Floats, line_b
 
 
 def _parts_of_exit_areas(layout: Layout) -> list[tuple[str, int, "Geometry", "Geometry"]]:
-    """Return the exit's name, the room, and its parts of the area and the target, for each room of an exit area."""
+    """Return a row for each room that an exit area overlaps.
+
+    A row has the exit's name, the room, the part of the area in that room, and the part of the target in that room.
+    """
     parts = []
     for exit_area in layout.exit_areas:
         for number, room in enumerate(layout.rooms):

@@ -22,8 +22,8 @@ USUAL_STAIR_WIDTH = 1.2
 class RouteTables(NamedTuple):
     """The routes of one phase of a run. A route is given by its first leg and its exit.
 
-    Distances are weighted metres. For `nearest` these are metres along the slope. For `quickest`, a flight counts as
-    the level distance that takes as long to walk.
+    Distances are weighted metres. For `nearest` these are metres along the slope, and a landing counts as that of a
+    stair of `USUAL_STAIR_WIDTH`. For `quickest`, a flight counts as the level distance that takes as long to walk.
     """
 
     is_open: NDArray[np.bool_]  # (leg)
@@ -67,7 +67,7 @@ def _open_legs(layout: Layout, legs: np.recarray[Any, Any], closed: Collection[s
 
 
 def _length_weights(layout: Layout, survey: Survey) -> Floats:
-    """Return the metres that each metre in plan seems to be, on each leg."""
+    """Return the weight of each leg for the routing `nearest`."""
     weights = 1 / survey.network.rooms["slope_cosine"]
     stair_widths = {room.sheet: room.flight.width for room in layout.rooms if room.flight}
     for number, room in enumerate(layout.rooms):
@@ -77,7 +77,7 @@ def _length_weights(layout: Layout, survey: Survey) -> Floats:
 
 
 def _time_weights(survey: Survey) -> Floats:
-    """Return the level metres that take as long as each metre in plan, on each leg."""
+    """Return the weight of each leg for the routing `quickest`."""
     legs = survey.network.legs.view(np.recarray)
     rooms = survey.network.rooms[legs.room].view(np.recarray)
     is_upward = rooms.is_flight & (legs.nx > 0)

@@ -84,7 +84,7 @@ def take_nearest_route(scene: Scene, crowd: Crowd, walker: Record) -> None:
 
 
 @non_allocating
-def guide_the_lost(scene: Scene, crowd: Crowd) -> None:
+def reroute_if_off_route(scene: Scene, crowd: Crowd) -> None:
     """Give the nearest route to each person who has strayed to where their own leg has no way.
 
     A passage can be too narrow for the grid of routes, and still let a person slip through.

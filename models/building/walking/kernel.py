@@ -9,7 +9,7 @@ from crowdsweep.models.building.routing.legs import Record
 from crowdsweep.models.building.walking.cells import TRAITS, Cells, sort_into_cells
 from crowdsweep.models.building.walking.deciding import (
     REVIEW_INTERVAL,
-    guide_the_lost,
+    reroute_if_off_route,
     review_routes,
     take_nearest_route,
 )
@@ -55,7 +55,7 @@ def advance(scene: Scene, crowd: Crowd, workspace: Workspace, stop: int, is_new_
         time = progress.step * scene.time_step
         _set_off(scene, crowd, time)
         if progress.step % steps_per_review == 0:
-            guide_the_lost(scene, crowd)
+            reroute_if_off_route(scene, crowd)
             if scene.weighs_queues:
                 review_routes(scene, crowd, time)
                 exchange_routes(scene, crowd, time)

@@ -30,8 +30,9 @@ PACE_TIME = 1.0
 QUEUEING_PACE = 0.5
 # A person is stuck while their pace is below this share, unless a leader or a gate holds them as slow as that.
 STUCK_PACE = 0.1
-# A wholly soft person is locked while their pace is below this share. That wears off this many times as fast.
+# A wholly soft person is in a deadlock while their pace is below this share.
 LOCKED_PACE = 0.02
+# Once they move again, their `seconds_locked` falls by this many seconds in each second.
 UNLOCKING_RATE = 5.0
 # In seconds: how long a stuck person takes to become wholly soft, and a moving one to become firm again.
 SOFTENING_TIME = 3.0

@@ -25,8 +25,8 @@ KEEP_RIGHT = 0.2
 LEADER_PRIORITY = 0.7
 # The share of the spacing that the softest person gives up.
 MAX_SQUEEZE = 0.95
-# In seconds. Three or more people can each wait for the next, in a ring. After this time in such a lock, a person
-# starts to squeeze past those with some priority too, and does so twice as much after twice the time.
+# In seconds. Three or more people can each wait for the next, which is a deadlock. After this time in one, a
+# person also squeezes past those who have some priority. That grows in proportion to the time.
 LOCK_PATIENCE = 10.0
 
 

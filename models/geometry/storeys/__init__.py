@@ -1,7 +1,7 @@
 """Buildings of several floors: their rooms, and the doors, exits and stairs between them.
 
-`assembly.layout_of` turns a `description` into a `layout`. It uses `checks`, `naming`, `stairs`, `outside` and
-`exit_areas`, which collect their results in `parts`, and `storey`, which takes one floor through these steps:
+`assembly.layout_of` turns a `description` into a `layout`. It uses `checks`, `naming` and `exit_areas`. `stairs` and
+`outside` add their rooms to `parts`. `storey` takes one floor through these steps:
 
 1. `drawing` reads the floor plan, with the help of `shared_edges`.
 2. `door_places` and `doors` cut the doors, `narrow_gaps` walls up what nobody can pass, and `wall_openings` places the

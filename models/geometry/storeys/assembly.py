@@ -172,7 +172,8 @@ def _opening_caveats(floor: Floor, storey: Storey, declared: list[_Declared]) ->
                 f"and leads {leads}, not to that floor."
             )
         if number in storey.added_walls:
-            start, end = (wkt.format_position(end + storey.origin) for end in storey.added_walls[number].reshape(2, 2))
+            ends = storey.added_walls[number].reshape(2, 2) + storey.origin
+            start, end = map(wkt.format_position, ends)
             caveats.append(f"{subject} is in no wall. It stands across the way, in a wall from {start} to {end}.")
         if number in storey.narrowed:
             caveats.append(

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from shapely import Geometry
 
 from crowdsweep.array_types import Floats
+from crowdsweep.models.geometry.shapes import rectangle_beside
 from crowdsweep.models.geometry.storeys.boundary import (
     Boundary,
     cross,
@@ -53,6 +55,14 @@ def spans_at(places: Floats, is_door: Sequence[bool], boundary: Boundary) -> dic
         elif is_door[number] and (line := _line_across_corridor(places[number], boundary)) is not None:
             spans[number] = Span(line, THIN_WALL, is_drawn=False)
     return spans
+
+
+def wall_up_spans(area: Geometry, spans: dict[int, Span]) -> Geometry:
+    """Return the floor with a wall over each span."""
+    if not spans:
+        return area
+    walls = [rectangle_beside(span.line, -span.depth / 2, span.depth / 2, OVERCUT) for span in spans.values()]
+    return area.difference(shapely.union_all(walls))
 
 
 def _chord_at(place: Floats, wall_distance: float, chords: Chords) -> int | None:

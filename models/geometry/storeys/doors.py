@@ -15,12 +15,10 @@ from crowdsweep.models.geometry.storeys.boundary import (
     directions_of,
     dot,
     left_of,
-    lengths_of,
-    middles_of,
     nearest_points,
 )
 from crowdsweep.models.geometry.storeys.chords import MAX_THICKNESS
-from crowdsweep.models.geometry.storeys.door_places import Span, spans_at
+from crowdsweep.models.geometry.storeys.door_places import spans_at, wall_up_spans
 from crowdsweep.models.geometry.storeys.drawing import THIN_WALL
 from crowdsweep.models.geometry.storeys.layout import MIN_GAP
 from crowdsweep.models.geometry.storeys.openings import (
@@ -97,17 +95,6 @@ def cut_doors(area: Geometry, openings: tuple[Opening, ...], origin: Floats) -> 
     _refuse_overlaps(cuts, list(lines))
     added_walls = {number: span.line for number, span in spans.items() if not span.is_drawn}
     return CutFloor(shapely.union(area, shapely.union_all(cuts)) if cuts else area, lines, added_walls)
-
-
-def wall_up_spans(area: Geometry, spans: dict[int, Span]) -> Geometry:
-    """Return the floor with a wall over each span."""
-    return area.difference(shapely.union_all([_wall_over(span) for span in spans.values()])) if spans else area
-
-
-def _wall_over(span: Span) -> Polygon:
-    frame = _Frame(middles_of(span.line), directions_of(span.line))
-    reach = float(lengths_of(span.line)) / 2 + OVERCUT
-    return frame.rectangle(-reach, reach, -span.depth / 2, span.depth / 2)
 
 
 def _frame_in_wall(number: int, place: Floats, boundary: Boundary, origin: Floats) -> _Frame:

@@ -20,7 +20,7 @@ from crowdsweep.models.geometry.storeys.layout import MIN_GAP, NO_ROOM
 from crowdsweep.models.geometry.storeys.narrow_gaps import wall_up_narrow_gaps
 from crowdsweep.models.geometry.storeys.openings import FIT_TOLERANCE, Opening, OpeningError
 from crowdsweep.models.geometry.storeys.wall_openings import has_floor_behind, open_walls
-from crowdsweep.models.geometry.storeys.whole_rooms import from_the_bottom, match_rooms, whole_rooms_of
+from crowdsweep.models.geometry.storeys.whole_rooms import match_rooms, order_by_position, whole_rooms_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,8 @@ class Storey:
     boundary: Boundary
     rooms: Geometries
     whole_rooms: Geometries
-    main_whole_room: Indices  # (room)
-    parts_of_whole_room: list[list[int]]
+    main_whole_room: Indices  # (room): the whole room that holds most of it
+    parts_of_whole_room: list[list[int]]  # for each whole room, the rooms that it overlaps
     walls: tuple[Floats, ...]  # for each room
     lines: Floats  # (portal, 4)
     sides: Indices  # (portal, 2): the rooms on the left and on the right. NO_ROOM is off this floor.
@@ -82,7 +82,7 @@ def storey_of(plan: str, openings: tuple[Opening, ...], exit_areas: tuple[str, .
     for index, width in gaps.limits.items():
         widths[declared[index]] = width
 
-    order = from_the_bottom(division.parts)
+    order = order_by_position(division.parts)
     whole_rooms = whole_rooms_of(plan, door_places)
     main_whole_room, parts_of_whole_room = match_rooms(division.parts[order], whole_rooms)
     return Storey(

@@ -14,8 +14,7 @@ from crowdsweep.models.geometry.storeys.boundary import Indices, boundary_of
 from crowdsweep.models.geometry.storeys.cells import cells_of
 from crowdsweep.models.geometry.storeys.description import Place
 from crowdsweep.models.geometry.storeys.division import divide
-from crowdsweep.models.geometry.storeys.door_places import spans_at
-from crowdsweep.models.geometry.storeys.doors import wall_up_spans
+from crowdsweep.models.geometry.storeys.door_places import spans_at, wall_up_spans
 from crowdsweep.models.geometry.storeys.drawing import drawing_of
 from crowdsweep.models.geometry.storeys.gaps import find_gaps
 from crowdsweep.models.geometry.storeys.narrow_gaps import wall_up_narrow_gaps
@@ -34,10 +33,10 @@ def whole_rooms_of(plan: str, door_places: tuple[Place, ...]) -> Geometries:
     no_lines = np.empty((0, 4))
     gaps = find_gaps(cells_of(boundary, no_lines, no_lines, [], ()))
     areas = divide(boundary, gaps.lines).parts
-    return areas[from_the_bottom(areas)]
+    return areas[order_by_position(areas)]
 
 
-def from_the_bottom(areas: Geometries) -> Indices:
+def order_by_position(areas: Geometries) -> Indices:
     """Return the order of some areas by their least y, and then by their least x."""
     return np.lexsort(shapely.bounds(areas)[:, :2].round(2).T)
 
@@ -47,16 +46,17 @@ def match_rooms(rooms: Geometries, whole_rooms: Geometries) -> tuple[Indices, li
     tree = shapely.STRtree(whole_rooms)
     room, whole = tree.query(rooms, "intersects")
     shared = shapely.area(shapely.intersection(rooms[room], whole_rooms[whole]))
-    # A room that lies within a wall, between two doors, meets no whole room.
+    # A room that lies within a wall, between two doors, meets no whole room, and keeps the nearest one.
     main = tree.nearest(rooms)
+    # The largest overlap of each room is assigned last.
     by_size = np.argsort(shared, kind="stable")
     main[room[by_size]] = whole[by_size]
 
     smaller = np.minimum(shapely.area(rooms[room]), shapely.area(whole_rooms[whole]))
     is_part = shared >= LEAST_SHARE * smaller
+    pairs = set(enumerate(main.tolist()))
+    pairs.update(zip(room[is_part].tolist(), whole[is_part].tolist(), strict=True))
     parts: list[list[int]] = [[] for _ in whole_rooms]
-    for part, owner in sorted(
-        {*enumerate(main.tolist()), *zip(room[is_part].tolist(), whole[is_part].tolist(), strict=True)}
-    ):
+    for part, owner in sorted(pairs):
         parts[owner].append(part)
     return main, parts

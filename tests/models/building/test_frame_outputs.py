@@ -31,7 +31,8 @@ def observed(point, output, frames, people, last_room="hall", *, escape_time=100
         observer.observe(frames)
     ones = np.ones(len(people.group), np.int64)
     outcome = Outcome(escape_time * ones, 0 * ones, room_named(point, last_room) * ones, ones, ones, ones, None)
-    unfinished = unfinished_rooms(point.layout, people, outcome, point.allowed_exits(()), point.closing_times)
+    allowed_exits = point.allowed_exits(point.closing_times)
+    unfinished = unfinished_rooms(point.layout, people, outcome, allowed_exits, point.closing_times)
     values = outputs.results(outcome, unfinished)[output]
     x, y = (dimension.coordinate.values_at(point) for dimension in (COLUMN, ROW))
     return lambda at_x, at_y, floor=0: values[floor, np.abs(y - at_y).argmin(), np.abs(x - at_x).argmin()]

@@ -1,4 +1,7 @@
-"""The difference between two points of a sweep. Points share their random streams, so their replicates form pairs."""
+"""Comparisons between the points of a sweep. Points share their random streams, so their replicates form pairs.
+
+This module finds the difference between two points. It also offers `crossing`, from the module `curve_crossing`.
+"""
 
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -6,14 +9,15 @@ from typing import Any, Literal
 import numpy as np
 import xarray
 
-from crowdsweep.analysis.statistics.censoring import is_late
+from crowdsweep.analysis.curve_crossing import crossing
+from crowdsweep.analysis.measuring.scalar_outputs import check_at_least, check_scalar_output, load_replicates
 from crowdsweep.analysis.statistics.moments import Moments
 from crowdsweep.analysis.statistics.quantiles import Interval, quantile_statistics
 from crowdsweep.array_types import Floats
 from crowdsweep.errors import InputError
 from crowdsweep.run_warning import warn
 
-__all__ = ["paired_difference"]
+__all__ = ["crossing", "paired_difference"]
 
 # The variables of the result that count pairs, with their long names.
 COUNT_LONG_NAMES = {
@@ -99,9 +103,8 @@ def paired_difference(
     """
     if statistic not in ("mean", "median"):
         raise InputError(f'statistic must be "mean" or "median", not {statistic!r}.')
-    if at_least is not None and not at_least < np.inf:
-        raise InputError(f"at_least must be a finite number, not {at_least}.")
-    _check_output(results, output)
+    check_at_least(at_least)
+    check_scalar_output(results, output)
     first = _replicates_at(results, output, of, at_least)
     second = _replicates_at(results, output, minus, at_least)
     masks = _classify_pairs(first, second)
@@ -125,25 +128,6 @@ def paired_difference(
         variables[name] = _replace_attributes(mask.sum("replicate"), long_name=COUNT_LONG_NAMES[name], units="1")
     _warn_of_failed_and_late(int(masks["failed"].sum()), int(masks["censored"].sum()))
     return xarray.Dataset(variables)
-
-
-def _check_output(results: xarray.Dataset, output: str) -> None:
-    """Raise `InputError` unless `results` has replicates, and `output` has one number for each of them."""
-    if not isinstance(results, xarray.Dataset) or "replicate" not in results.dims:
-        raise InputError(
-            'results must be a Dataset with the dimension "replicate": the root of a store, not a summary.'
-        )
-    # `done` has exactly the swept dimensions and "replicate".
-    sweep_dimensions = set(results["done"].dims if "done" in results else results.dims)
-    scalar_outputs = []
-    for name, values in results.items():
-        is_scalar = "replicate" in values.dims and set(values.dims) <= sweep_dimensions
-        if is_scalar and name not in ("done", "failed"):
-            scalar_outputs.append(str(name))
-    if output not in scalar_outputs:
-        raise InputError(
-            f'"{output}" is not an output with one number per replicate. Those are: {", ".join(scalar_outputs)}.'
-        )
 
 
 def _check_point(results: xarray.Dataset, output: str, point: Mapping[str, Any]) -> None:
@@ -172,13 +156,7 @@ def _replicates_at(
     the value itself, except that a late replicate ranges from `at_least`, or the point's largest value, to infinity.
     """
     _check_point(results, output, point)
-    at_point = results.sel(point, drop=True)
-    # The flags are read first, because a run may be writing. A value that was done by then is complete.
-    done = at_point["done"].compute().astype(bool) if "done" in at_point else xarray.ones_like(at_point[output], bool)
-    failed = at_point["failed"].compute().astype(bool) if "failed" in at_point else xarray.zeros_like(done)
-    values = at_point[output].compute().astype(np.float64).where(done)
-
-    late = is_late(values, done, censored=bool(results[output].attrs.get("censored")))
+    values, done, failed, late = load_replicates(results.sel(point, drop=True), output)
     late_minimum = values.fillna(-np.inf).max("replicate") if at_least is None else at_least
     lowest = values.where(~late, late_minimum)
     highest = values.where(~late, np.inf)

@@ -30,14 +30,14 @@ LAWS = {
 }
 
 
-def follow(rule, values):
+def follow(rule, values, time_limit=np.nan):
     """The count, the bounds and the verdict at which each row stops."""
     counts, bounds = np.zeros(len(values)), np.zeros((2, len(values)))
     verdicts = np.full(len(values), OPEN, object)
     for checkpoint in rule.checkpoints:
         rows = np.flatnonzero(verdicts == OPEN)
         interval, verdicts[rows] = rule.evaluate(
-            values[rows, : checkpoint.replicates], checkpoint, np.full(len(rows), np.nan)
+            values[rows, : checkpoint.replicates], checkpoint, np.full(len(rows), time_limit)
         )
         counts[rows], bounds[:, rows] = checkpoint.replicates, interval[1:]
     return counts, *bounds, verdicts
@@ -61,7 +61,7 @@ def half_width(values, statistic):
 def measure(law, statistic, values):
     truth, spread = truth_and_spread(law, statistic)
     covers, costs = [], []
-    for need in (n for n in NEEDS if n >= 72 or statistic != "q95"):
+    for need in (n for n in NEEDS if n >= 72 or statistic not in ("q05", "q95")):
         counts, low, high, _ = follow(
             StoppingRule(statistic, MOST, within=half_width(values[:, :need], statistic)), values
         )
@@ -72,18 +72,28 @@ def measure(law, statistic, values):
     wrong = [np.mean(verdicts == verdict) for verdict in (PASSING, FAILING)]
     # A limit that 400 replicates would clear 39 times in 40.
     counts, *_, verdicts = follow(StoppingRule(statistic, MOST, below=truth + 2 * 1.96 * spread / 20), values)
+    # With `above` at the truth, the second time with a time limit that makes a tenth of the runs late.
+    *_, verdicts_above = follow(StoppingRule(statistic, MOST, above=truth), values)
+    time_limit = float(law.icdf(0.9))
+    censored = np.where(values > time_limit, np.inf, values)
+    *_, verdicts_late = follow(StoppingRule(statistic, MOST, above=truth), censored, time_limit)
+    wrong_above = [np.mean(found == side) for found in (verdicts_above, verdicts_late) for side in (PASSING, FAILING)]
     return (
         " ".join(f"{100 * share:.1f}" for share in covers),
         " ".join(f"{cost:.1f}" for cost in costs),
         *(f"{100 * share:.1f}" for share in wrong),
         f"{counts.mean():,.0f}",
         f"{100 * np.mean(verdicts == UNDECIDED):.1f}",
+        *(f"{100 * share:.1f}" for share in wrong_above),
     )
 
 
 if __name__ == "__main__":
-    print("statistic | distribution | covers, % | replicates / need | passes, % | fails, % | replicates | undecided, %")
+    print(
+        "statistic | distribution | covers, % | replicates / need | passes, % | fails, % | replicates | undecided, % | "
+        "above: passes, % | fails, % | with late runs: passes, % | fails, %"
+    )
     for name, law in LAWS.items():
         values = law.sample((TRIALS, MOST), rng=np.random.default_rng(0))
-        for statistic in sys.argv[1:] or ("q95", "median", "mean"):
+        for statistic in sys.argv[1:] or ("q95", "q05", "median", "mean"):
             print(" | ".join([statistic, name, *measure(law, statistic, values)]), flush=True)

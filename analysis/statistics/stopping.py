@@ -21,8 +21,8 @@ STOPPING_STATISTICS = ("mean", *QUANTILE_LEVELS)
 # The verdicts on a point.
 OPEN = ""  # there is no verdict yet, and the point goes on to the next checkpoint
 PRECISE = "precise"  # the interval is as narrow as asked
-PASSING = "passing"  # all of the interval is below the limit
-FAILING = "failing"  # all of the interval is at the limit or above
+PASSING = "passing"  # all of the interval is on the side of the limit that the rule asks for
+FAILING = "failing"  # all of the interval is at the limit or on its other side
 UNDECIDED = "undecided"  # the point stops without an answer: its replicates are too few, or are late or missing
 
 # The first checkpoint is at √2 to this power, which is 16.
@@ -50,22 +50,28 @@ class _Evidence(NamedTuple):
 
     interval: Interval
     is_trusted: NDArray[np.bool_]  # whether a verdict may rest on the interval
-    is_blocked: NDArray[np.bool_]  # whether late replicates leave no hope that more replicates will give an answer
+    is_blocked: NDArray[np.bool_]  # whether late or missing values leave no hope that more will give an answer
 
 
 @dataclass(frozen=True)
 class StoppingRule:
     """A rule that stops a point once a statistic is known well enough.
 
-    With `below`, the aim is to know on which side of that limit the statistic lies. Without it, the aim is a
-    confidence interval whose half-width is at most `within`.
+    With `below` or `above`, the aim is to know on which side of that limit the statistic lies. A rule has at most one
+    of the two. With neither, the aim is a confidence interval whose half-width is at most `within`.
     """
 
     statistic: str  # one of STOPPING_STATISTICS
     max_replicates: int  # the upper limit on a point's replicates
-    below: float | None = None  # the limit to compare with, in the output's unit
+    below: float | None = None  # the limit that a passing statistic is below, in the output's unit
     within: float = 0.0  # the half-width to reach
     is_percent: bool = False  # whether `within` is in per cent of the estimate, and not in the output's unit
+    above: float | None = None  # the limit that a passing statistic is above, in the output's unit
+
+    @property
+    def limit(self) -> float | None:
+        """Return the value of `below` or `above`, or None if the aim is a width."""
+        return self.above if self.below is None else self.below
 
     @cached_property
     def checkpoints(self) -> tuple[Checkpoint, ...]:
@@ -81,7 +87,7 @@ class StoppingRule:
         high_errors = self._divide_error(counts, opposite_level)
         if not (low_errors and high_errors):
             return ()
-        if self.below is None:
+        if self.limit is None:
             # A width needs both bounds, so both follow the bound that starts later.
             low_errors = high_errors = min(low_errors, high_errors, key=len)
         return tuple(
@@ -99,14 +105,20 @@ class StoppingRule:
 
         For the low bound, a late replicate counts as the time limit, or as the point's largest value if that is larger.
         For the estimate and the high bound, it counts as infinite.
+
+        With `above`, the low bound gives the pass, so a late replicate counts as no more than the time limit there,
+        if the model has one. The high bound gives the failure, so it allows for any value of a missing replicate.
         """
         sorted_values = np.sort(values, axis=-1)
         largest_known = np.fmax.reduce(np.where(np.isinf(sorted_values), np.nan, sorted_values), axis=-1)
-        late_minimum = np.fmax(time_limits, largest_known)
-        if self.statistic == "mean":
-            evidence = self._evidence_on_mean(sorted_values, checkpoint, late_minimum)
+        is_mean = self.statistic == "mean"
+        if self.above is None:
+            late_minimum = np.fmax(time_limits, largest_known)
+            find_evidence = self._evidence_on_mean if is_mean else self._evidence_on_quantile
         else:
-            evidence = self._evidence_on_quantile(sorted_values, checkpoint, late_minimum)
+            late_minimum = np.where(np.isnan(time_limits), largest_known, time_limits)
+            find_evidence = self._evidence_on_mean_above if is_mean else self._evidence_on_quantile_above
+        evidence = find_evidence(sorted_values, checkpoint, late_minimum)
         missing_counts = np.isnan(sorted_values).sum(axis=-1)
         return evidence.interval, self._verdicts(evidence, missing_counts, checkpoint)
 
@@ -119,7 +131,7 @@ class StoppingRule:
         """
         for first, count in enumerate(counts):
             shares: float = len(counts) - first
-            if self.below is None:
+            if self.limit is None:
                 shares = min(shares, MAX_ERROR_SHARES_FOR_WIDTH)
             error = TAIL_PROBABILITY / shares
             if self._can_give_bound(count, level, error):
@@ -132,7 +144,7 @@ class StoppingRule:
             return lower_bound_rank(count, level, error) > 0
         if count < MIN_REPLICATES_FOR_MEAN:
             return False
-        if self.below is None:
+        if self.limit is None:
             return True
         # A comparison with a limit waits for twice as many replicates, as far as the upper limit allows.
         return count >= min(2 * MIN_REPLICATES_FOR_MEAN, self.max_replicates)
@@ -169,20 +181,69 @@ class StoppingRule:
         interval = Interval(estimate, np.where(is_low_bound_late, late_minimum, low), high)
         return _Evidence(interval, is_trusted=np.full(len(low), True), is_blocked=is_low_bound_late)
 
+    def _evidence_on_mean_above(self, sorted_values: Floats, checkpoint: Checkpoint, late_minimum: Floats) -> _Evidence:
+        """Return each point's interval for the mean, for a rule with `above`.
+
+        The low bound takes each late replicate as `late_minimum`. A late or a missing one leaves no high bound.
+        """
+        assert self.above is not None
+        is_late = np.isinf(sorted_values)
+        has_late = is_late.any(axis=-1)
+        has_missing = np.isnan(sorted_values).any(axis=-1)
+        lowest = _mean_interval(np.where(is_late, late_minimum[:, None], sorted_values), checkpoint.low_error)
+        interval = Interval(
+            estimate=np.where(has_late, np.inf, lowest.estimate),
+            low=lowest.low,
+            high=np.select([has_late, has_missing], [np.inf, np.nan], lowest.high),
+        )
+        # Values that are all equal, or all late, may only mean that a rare low value has not come up yet.
+        is_trusted = (lowest.low < lowest.high) | (checkpoint.replicates == self.max_replicates)
+        may_pass = (lowest.high > self.above) & ~has_missing
+        cannot_fail = has_late | has_missing
+        return _Evidence(interval, is_trusted, is_blocked=cannot_fail & ~may_pass)
+
+    def _evidence_on_quantile_above(
+        self, sorted_values: Floats, checkpoint: Checkpoint, late_minimum: Floats
+    ) -> _Evidence:
+        """Return each point's interval for the quantile, for a rule with `above`.
+
+        The low bound takes each late replicate as `late_minimum`. The high bound ranks late and missing ones last. It
+        is NaN if only the missing ones keep it from being finite.
+        """
+        assert self.above is not None
+        level = QUANTILE_LEVELS[self.statistic]
+
+        def interval_of(values: Floats) -> Interval:
+            return quantile_interval(np.sort(values, axis=-1), level, checkpoint.low_error, checkpoint.high_error)
+
+        is_missing = np.isnan(sorted_values)
+        observed = interval_of(sorted_values)
+        lowest = interval_of(np.where(np.isinf(sorted_values), late_minimum[:, None], sorted_values))
+        highest = interval_of(np.where(is_missing, np.inf, sorted_values))
+        is_open_by_missing = np.isinf(highest.high) & ~np.isinf(observed.high)
+        interval = Interval(observed.estimate, lowest.low, np.where(is_open_by_missing, np.nan, highest.high))
+        may_pass = (lowest.high > self.above) & ~is_missing.any(axis=-1)
+        cannot_fail = highest.low > self.above
+        return _Evidence(interval, is_trusted=np.full(len(sorted_values), True), is_blocked=cannot_fail & ~may_pass)
+
     def _verdicts(self, evidence: _Evidence, missing_counts: NDArray[np.intp], checkpoint: Checkpoint) -> NDArray[Any]:
         """Return each point's verdict. `missing_counts` has the number of its replicates that have no value."""
         estimate, low, high = evidence.interval
-        if self.below is None:
+        if self.below is not None:
+            meets_aim = high < self.below
+            breaks_limit = low >= self.below
+            success = PASSING
+        elif self.above is not None:
+            meets_aim = low > self.above
+            breaks_limit = high <= self.above
+            success = PASSING
+        else:
             allowed_half_width = self.within * (np.abs(estimate) / 100 if self.is_percent else 1)
             meets_aim = np.isfinite(high) & ((high - low) / 2 <= allowed_half_width)
-            exceeds_limit = np.full(len(low), False)
+            breaks_limit = np.full(len(low), False)
             success = PRECISE
-        else:
-            meets_aim = high < self.below
-            exceeds_limit = low >= self.below
-            success = PASSING
 
-        fails = exceeds_limit & evidence.is_trusted
+        fails = breaks_limit & evidence.is_trusted
         would_succeed = meets_aim & evidence.is_trusted
         # A missing value might have changed the answer, so a point that has one never succeeds.
         succeeds = would_succeed & (missing_counts == 0)

@@ -143,7 +143,7 @@ seed: 0          # the same seed gives the same results
 replicates: 10   # runs at each point
 
 # To stop each point once it is precise, raise replicates to an upper limit, and add a line like this.
-# With "below: 180" in place of "within", a point stops once it is clear of that limit.
+# With "below: 180" or "above: 1.2" in place of "within", a point stops once it is clear of that limit.
 # until: {{statistic: mean, within: 1%}}
 
 # Fixed parameters, with their defaults. Remove the first "# " of a line to set one.

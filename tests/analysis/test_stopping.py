@@ -108,3 +108,61 @@ def with_every(step, value):
 def test_late_runs_are_slower_than_the_time_limit_and_failed_ones_never_pass(rule, values, verdict, count):
     counts, _, verdicts = follow(rule, values, time_limit=100)
     assert (verdicts[0], counts[0]) == (verdict, count)
+
+
+@pytest.mark.parametrize(("statistic", "opposite"), [("q05", "q95"), ("median", "median"), ("mean", "mean")])
+def test_above_is_the_mirror_image_of_below(draws, statistic, opposite):
+    limit = 0.8 * TRUTHS[statistic]
+    counts, intervals, verdicts = follow(StoppingRule(statistic, MAX_REPLICATES, above=limit), draws[:300])
+    mirrored = follow(StoppingRule(opposite, MAX_REPLICATES, below=-limit), -draws[:300])
+    assert {"passing", "undecided"} <= set(verdicts)
+    np.testing.assert_array_equal(counts, mirrored[0])
+    np.testing.assert_allclose(intervals, -mirrored[1][[0, 2, 1]], rtol=1e-9)
+    np.testing.assert_array_equal(verdicts, mirrored[2])
+
+
+@pytest.mark.parametrize("slow_runs", ["known", "late", "missing"])
+@pytest.mark.parametrize("statistic", TRUTHS)
+def test_above_errs_as_stated_at_the_limit_whatever_hides_the_slowest_runs(draws, statistic, slow_runs):
+    time_limit = SKEWED.ppf(0.8)
+    hidden = {"known": draws, "late": np.inf, "missing": np.nan}[slow_runs]
+    values = np.where(draws > time_limit, hidden, draws)
+    *_, verdicts = follow(StoppingRule(statistic, MAX_REPLICATES, above=TRUTHS[statistic]), values, time_limit)
+    assert max(np.mean(verdicts == "passing"), np.mean(verdicts == "failing")) < at_most(0.025)
+
+
+@pytest.mark.parametrize(
+    ("statistic", "limit", "values", "verdict", "count"),
+    [
+        ("q05", 5, with_every(MAX_REPLICATES, 10), "passing", 128),
+        ("q05", 50, with_every(MAX_REPLICATES, 10), "failing", 16),
+        ("median", 5, with_every(1, 5), "failing", 16),
+        ("median", 99, with_every(1, np.inf), "passing", 16),
+        ("median", 100, with_every(1, np.inf), "undecided", 16),
+        ("median", 101, with_every(1, np.inf), "undecided", 16),
+        ("median", 50, with_every(10, np.inf), "failing", 16),
+        # A run that finished after the time limit does not show that the late ones would take as long.
+        ("median", 120, np.where(np.arange(MAX_REPLICATES) % 16, np.inf, 150), "undecided", 16),
+        ("mean", 30, with_every(2, np.inf), "passing", 64),
+        ("mean", 90, with_every(2, np.inf), "undecided", 64),
+        ("mean", 99, with_every(MAX_REPLICATES, np.inf), "undecided", 64),
+        ("mean", 99, with_every(MAX_REPLICATES, 10), "failing", 64),
+        ("mean", 99, with_every(1, np.inf), "passing", MAX_REPLICATES),
+        ("mean", 101, with_every(1, np.inf), "undecided", 64),
+        ("q05", 5, with_every(MAX_REPLICATES, np.nan), "undecided", 128),
+        ("median", 50, with_every(MAX_REPLICATES, np.nan), "failing", 16),
+        ("q95", 50, with_every(3, np.nan), "undecided", 16),
+        ("mean", 5, with_every(MAX_REPLICATES, np.nan), "undecided", 64),
+        ("mean", 50, with_every(MAX_REPLICATES, np.nan), "undecided", 64),
+        ("mean", 5, with_every(1, np.nan), "undecided", 64),
+    ],
+)
+def test_above_claims_no_more_of_late_and_failed_runs_than_is_known(statistic, limit, values, verdict, count):
+    counts, _, verdicts = follow(StoppingRule(statistic, MAX_REPLICATES, above=limit), values, time_limit=100)
+    assert (verdicts[0], counts[0]) == (verdict, count)
+
+
+@pytest.mark.parametrize("statistic", ["median", "mean"])
+def test_without_a_time_limit_late_runs_alone_pass_nothing(statistic):
+    *_, verdicts = follow(StoppingRule(statistic, MAX_REPLICATES, above=1), with_every(1, np.inf))
+    assert verdicts[0] == "undecided"

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import xarray
 
+from crowdsweep.analysis.compare import crossing
 from crowdsweep.ensemble import run
 from crowdsweep.ensemble.backends.registry import backend_at
 from crowdsweep.ensemble.cli.plan_text import describe_plan
@@ -101,6 +102,23 @@ def test_nor_does_a_resume_or_a_growth(run_here, whole, tmp_path, contents):
     assert contents(path) == before
 
 
+@pytest.mark.filterwarnings("ignore:spread is not sorted")
+def test_a_grown_store_with_unequal_counts_has_one_crossing_however_it_is_opened(run_here, tmp_path):
+    for spread in ([3, 7], [1, 3, 5, 7]):
+        run_here(sweep(spread, replicates=400, until={"statistic": "mean", "within": 1}), tmp_path / "s")
+    lazy = xarray.open_zarr(tmp_path / "s", chunks=None)
+    assert lazy.spread.values.tolist() == [3, 7, 1, 5]
+    found, *others = (
+        crossing(results, "time", along="spread", value=104)
+        for results in (lazy, lazy.sortby("spread"), xarray.open_zarr(tmp_path / "s"))
+    )
+    assert found.not_run > 0
+    # The mean is 100 + spread. Its standard deviation at the crossing is 4, and a point has at least 32 replicates.
+    assert float(found.crossing) == pytest.approx(4, abs=3 * 4 / np.sqrt(32))
+    for other in others:
+        xarray.testing.assert_identical(other, found)
+
+
 def test_a_new_rule_judges_what_the_store_has_and_no_rule_leaves_no_verdict(run_here, whole, tmp_path):
     path = tmp_path / "s"
     run_here(sweep(until=None, replicates=30), path)
@@ -121,6 +139,24 @@ def test_late_and_failed_replicates_never_let_a_point_pass(run_here, tmp_path):
     run_here(content | {"until": {"statistic": "q95", "below": 100.5}}, tmp_path / "s")
     late = decisions(tmp_path / "s").sel(case="late", spread=1)
     assert (late.until_verdict, late.until_low, late.until_estimate) == ("failing", 100.5, np.inf)
+
+
+def test_above_passes_on_late_replicates_only_below_their_time_limit(run_here, tmp_path):
+    cases = {
+        "slow": {"spread": 1000, "time_limit": 1e6},
+        "quick": {},
+        "late_after_the_limit": {"spread": 1000, "time_limit": 106},
+        "late_before_the_limit": {"spread": 1000, "time_limit": 104},
+        "stumbling": {"spread": 1000, "stumble": 3},
+    }
+    until = {"output": "time", "statistic": "median", "above": 105}
+    run_here({"model": Race, "replicates": 64, "cases": cases, "until": until}, tmp_path / "s")
+    found = xarray.open_zarr(tmp_path / "s", group="summary", chunks=None)
+    assert found.until_verdict.values.tolist() == ["passing", "failing", "passing", "undecided", "undecided"]
+    assert found.until_low.values[2:4].tolist() == [106, 104]
+    store = Store(tmp_path / "s")
+    assert store.sweep["until"] == until
+    assert "Until the median of time is clearly above 105, or clearly not" in describe_results(store, tmp_path / "s")
 
 
 def test_a_mean_over_people_is_not_taken_to_be_past_the_time_limit(run_here, tmp_path):
@@ -166,6 +202,9 @@ def test_per_cent_as_people_type_it(within):
         ({"statistic": "q59", "within": 1}, "statistic must be mean or q05 or median or q95"),
         ({"statistic": "mean"}, 'either "within" or "below"'),
         ({"statistic": "mean", "within": 1, "below": 1}, 'either "within" or "below"'),
+        ({"statistic": "mean", "below": 2, "above": 1}, 'or "above", and only one of them'),
+        ({"statistic": "mean", "above": "3 min"}, "above, in the output's unit, must be a number"),
+        ({"statistic": "q05", "above": 0}, "needs at least 72 replicates"),
         ({"statistic": "mean", "within": "1,5%"}, "within must be like 1.5%"),
         ({"statistic": "mean", "within": "nan%"}, "within must be finite"),
         ({"statistic": "mean", "within": 0}, "within must be above 0"),

@@ -15,7 +15,7 @@ from crowdsweep.models.api.outputs import Output
 from crowdsweep.models.api.value_checks import check_number, under_key
 
 # A rule has exactly one of these keys.
-TARGET_KEYS = ("within", "below")
+TARGET_KEYS = ("within", "below", "above")
 KEYS = ("output", "statistic", *TARGET_KEYS)
 EXAMPLE = "{statistic: q95, within: 1%}"
 
@@ -34,7 +34,14 @@ class Until:
         is_percent = isinstance(within, str)
         if is_percent:
             within = within.removesuffix("%")
-        rule = StoppingRule(resolved["statistic"], max_replicates, resolved.get("below"), float(within), is_percent)
+        rule = StoppingRule(
+            resolved["statistic"],
+            max_replicates,
+            below=resolved.get("below"),
+            above=resolved.get("above"),
+            within=float(within),
+            is_percent=is_percent,
+        )
         return cls(resolved["output"], rule)
 
     def resolved(self) -> dict[str, Any]:
@@ -43,6 +50,8 @@ class Until:
         section: dict[str, Any] = {"output": self.output, "statistic": rule.statistic}
         if rule.below is not None:
             section["below"] = rule.below
+        elif rule.above is not None:
+            section["above"] = rule.above
         elif rule.is_percent:
             section["within"] = str(rule.within).removesuffix(".0") + "%"
         else:
@@ -54,6 +63,8 @@ class Until:
         rule = self.rule
         if rule.below is not None:
             target = f"clearly below {rule.below:.12g}, or clearly not"
+        elif rule.above is not None:
+            target = f"clearly above {rule.above:.12g}, or clearly not"
         elif rule.is_percent:
             target = f"known within {rule.within:.12g} %"
         else:
@@ -75,14 +86,17 @@ def check_until(content: object, model: type[Model], recorded: Sequence[Output],
 
     targets = [key for key in TARGET_KEYS if given.get(key) is not None]
     if len(targets) != 1:
-        # If both keys are given, the error is about the second one.
-        raise InputError(f'until takes either "within" or "below", like {EXAMPLE}.', tuple(targets[1:]))
+        # If several keys are given, the error is about the second one.
+        raise InputError(
+            f'until takes either "within" or "below" or "above", and only one of them, like {EXAMPLE}.',
+            tuple(targets[1:2]),
+        )
     target = targets[0]
     with under_key(target):
         if target == "within":
             resolved[target] = _check_within(given[target])
         else:
-            resolved[target] = _check_limit(given[target])
+            resolved[target] = _check_limit(target, given[target])
 
     until = Until.from_resolved(resolved, max_replicates)
     _check_enough_replicates(until.rule)
@@ -107,12 +121,12 @@ def _check_output(given: object, model: type[Model], recorded: Sequence[Output])
     return name
 
 
-def _check_limit(given: object) -> float:
-    """Return the value of `below`, in the output's unit."""
+def _check_limit(key: str, given: object) -> float:
+    """Return the value of `below` or `above`, as `key` says, in the output's unit."""
     if isinstance(given, AmbiguousNumber):
         without_point = given.text.replace(".", "")
         raise InputError(f'"{given.text}" is ambiguous. Write {given:g} or {without_point}.')
-    return float(check_number("below, in the output's unit,", given))
+    return float(check_number(f"{key}, in the output's unit,", given))
 
 
 def _check_within(given: object) -> float | str:

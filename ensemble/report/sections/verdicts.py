@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from crowdsweep.analysis.plots.style import REFERENCE_LINE, add_legend
 from crowdsweep.analysis.statistics.stopping import FAILING, OPEN, PASSING, PRECISE, UNDECIDED
 from crowdsweep.ensemble.planning.blocks import PointIndex
+from crowdsweep.ensemble.planning.checking.until import TARGET_KEYS
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.limits import MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.page import Alert, Badge, Cell, Gallery, Part, Table, Tone
@@ -20,6 +21,14 @@ from crowdsweep.ensemble.text import format_count
 
 TITLE = "Verdicts"
 STATISTIC_NAMES = {"mean": "mean", "median": "median", "q05": "5th percentile", "q95": "95th percentile"}
+NOTE_ON_BOUNDS = (
+    "A run that reached the time limit counts as slower than all others. A dotted interval, or a ?, means that "
+    "a point had too few runs for that bound."
+)
+NOTE_ON_BOUNDS_WITH_ABOVE = (
+    "A run that reached the time limit counts as just that slow for the low bound, and as slower than all others for "
+    "the high bound. A dotted interval, or a ?, means that a point had too few runs with a value for that bound."
+)
 
 
 class _VerdictStyle(NamedTuple):
@@ -27,17 +36,17 @@ class _VerdictStyle(NamedTuple):
 
     name: str
     tone: Tone
-    meaning: str
+    meaning: str  # {side} stands for the side of the limit that passes, and {other_side} for the one that fails
 
 
 # The worst verdict comes first.
 VERDICT_STYLES = {
-    FAILING: _VerdictStyle("failing", "bad", "it is shown to be above the limit"),
+    FAILING: _VerdictStyle("failing", "bad", "it is shown to be at the limit or {other_side} it"),
     UNDECIDED: _VerdictStyle(
         "undecided", "warning", "it stopped without an answer, or some of its runs failed or have no value"
     ),
     OPEN: _VerdictStyle("open", "warning", "it has not run enough yet"),
-    PASSING: _VerdictStyle("passing", "good", "it is shown to be below the limit"),
+    PASSING: _VerdictStyle("passing", "good", "it is shown to be {side} the limit"),
     PRECISE: _VerdictStyle("precise", "good", "its interval is as narrow as was asked"),
 }
 
@@ -67,14 +76,15 @@ def verdicts_section(data: ReportData) -> Iterator[Part]:
     if not data.sweep.get("until"):
         return
     decisions = _read_decisions(data)
+    is_above = "above" in data.sweep["until"]
     yield (
         f"{_question_of_until(data)} Each point ran until that was settled, or up to "
         f"{format_count(data.status.replicates, 'replicate')}. The 95 % intervals allow for the repeated checkpoints. "
-        "A run that reached the time limit counts as slower than all others. A dotted interval, or a ?, means that "
-        "a point had too few runs for that bound."
+        f"{NOTE_ON_BOUNDS_WITH_ABOVE if is_above else NOTE_ON_BOUNDS}"
     )
     present = [style for verdict, style in VERDICT_STYLES.items() if (decisions.verdicts == verdict).any()]
-    yield " ".join(f"{style.name.capitalize()}: {style.meaning}." for style in present)
+    meanings = " ".join(f"{style.name.capitalize()}: {style.meaning}." for style in present)
+    yield meanings.format(side="above" if is_above else "below", other_side="below" if is_above else "above")
     if data.varied_axes and decisions.estimate.notnull().any():
         yield from _decision_plots(data, decisions)
     yield from _decision_table(data, decisions)
@@ -95,12 +105,13 @@ def _question_of_until(data: ReportData) -> str:
     """Return the sweep's `until` as a question, like "Is the median of wait below 20 s?"."""
     until = data.sweep["until"]
     subject = f"the {STATISTIC_NAMES[until['statistic']]} of {until['output']}"
-    goal = until.get("below", until.get("within"))
+    target = next(key for key in TARGET_KEYS if key in until)
+    goal = until[target]
     if not isinstance(goal, str):  # a text is a percentage, which needs no unit
         goal = f"{format_value(goal)} {data.unit_of(until['output'])}".strip()
-    if "below" in until:
-        return f"Is {subject} below {goal}?"
-    return f"What is {subject}, to within {goal}?"
+    if target == "within":
+        return f"What is {subject}, to within {goal}?"
+    return f"Is {subject} {target} {goal}?"
 
 
 def _decision_plots(data: ReportData, decisions: _StoredDecisions) -> Iterator[Part]:
@@ -112,9 +123,10 @@ def _decision_plots(data: ReportData, decisions: _StoredDecisions) -> Iterator[P
     estimates = _as_summary(statistic, decisions.estimate, decisions.low, decisions.high)
     estimates = estimates.assign_attrs(data.store[until["output"]].attrs)
     estimate_curves = plotter.plot_curves(estimates, statistic, is_first_output=True)
-    if "below" in until:
+    limit = until.get("below", until.get("above"))
+    if limit is not None:
         for plot in estimate_curves:
-            _draw_limit(plot, until["below"])
+            _draw_limit(plot, limit)
 
     replicates = decisions.replicates
     no_bound = replicates * np.nan

@@ -107,7 +107,8 @@ def _late_means_past_limit(store: Store, output: str) -> bool:
     """Return whether a late replicate's value of this output is known to lie above the time limit.
 
     That is not so for a mean over people, whose attribute `past_limit` is 0. To rank such a value last could make a
-    point fail a limit that it meets, so the rule takes it as missing. The summary gives no verdict, and ranks it last.
+    point fail `below` or pass `above` wrongly, so the rule takes it as missing. The summary gives no verdict, and
+    ranks it last.
     """
     attributes = store[output].attrs
     return bool(attributes.get("past_limit", attributes["censored"]))

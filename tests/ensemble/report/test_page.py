@@ -206,3 +206,17 @@ def test_a_browser_shows_every_picture_and_needs_no_scrolling_sideways(troubled,
     )
     pictures = len(list(troubled[1].root.iter("img")))
     assert f"<title>0,{pictures},0,{pictures}</title>".encode() in shown.stdout
+
+
+def test_verdicts_with_above_name_that_side(run_here, waiting, report, tmp_path):
+    sweep = waiting | {"replicates": 64, "sweep": {"a": [1, 3]}, "until": {"statistic": "median", "above": 21.5}}
+    run_here(sweep, tmp_path / "above.zarr")
+    page = report(tmp_path / "above.zarr", without=["Convergence"])
+    assert page.rows("verdicts") == [
+        ["1", "failing", "16", "11.5 (10 to 13)"],
+        ["3", "passing", "16", "31.5 (30 to 33)"],
+    ]
+    text = page.text("verdicts")
+    assert "Is the median of wait above 21.5 s?" in text
+    assert "Failing: it is shown to be at the limit or below it. Passing: it is shown to be above the limit." in text
+    assert "the limit" in page.pictures("verdicts")[0]

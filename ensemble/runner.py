@@ -3,47 +3,46 @@
 import inspect
 import logging
 import os
-import sys
-from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.backends.lease import InUseError, Lease
 from crowdsweep.ensemble.backends.registry import StoreLocation, backend_at, claim_lease
 from crowdsweep.ensemble.errors import NothingSucceedsError
-from crowdsweep.ensemble.executors.protocol import Executor
+from crowdsweep.ensemble.executors.driver import Driver
 from crowdsweep.ensemble.executors.recomputing import recompute_stored
 from crowdsweep.ensemble.executors.simulating import simulate_workload
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance.current import changes_during_run, provenance_of
+from crowdsweep.ensemble.planning.trial import EarlierRun
 from crowdsweep.ensemble.preparing.code_check import UNREPEATABLE_ADVICE, Comparison, compare_with_store
 from crowdsweep.ensemble.preparing.store_setup import prepare_store
-from crowdsweep.ensemble.reducing.summarize import damaged_statistics, summarize_and_seal
-from crowdsweep.ensemble.scheduling.progress import ProgressDisplay
+from crowdsweep.ensemble.reducing.summarize import damaged_statistics, seal_or_summarize, summarize_and_seal
+from crowdsweep.ensemble.scheduling.progress import describe_start
 from crowdsweep.ensemble.scheduling.protocol import Reduced
 from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.scheduling.workload import Workload
 from crowdsweep.ensemble.store.growth.update import StoreUpdate
 from crowdsweep.ensemble.store.integrity.checks import check_store
-from crowdsweep.ensemble.store.integrity.seal import seal_statistics
 from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord, describe_changes
-from crowdsweep.ensemble.store.reading.identity_check import IdentityCheckingStore
 from crowdsweep.ensemble.store.reading.status import read_status
 from crowdsweep.ensemble.store.reading.status_text import describe_failures
+from crowdsweep.ensemble.store.reading.stored_model import earlier_run
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.store.writing.commit import check_store_location, commit_metadata, reserve_store_location
 from crowdsweep.ensemble.store.writing.layout import estimate_store_bytes
 from crowdsweep.ensemble.store.writing.mixing import record_mixture
-from crowdsweep.ensemble.text import escape_unprintable, format_bytes, format_count, format_list
+from crowdsweep.ensemble.text import format_bytes, format_count, format_list
 from crowdsweep.ensemble.workers.payload import WorkerPayload
 from crowdsweep.ensemble.workers.recompute import Difference, StoredDigests
-from crowdsweep.errors import InputError, RunError
+from crowdsweep.errors import DamagedStoreError, InputError, RunError
+from crowdsweep.models.api.model import Model
 from crowdsweep.run_warning import warn
 
 if TYPE_CHECKING:
     import xarray
 
-    from crowdsweep.ensemble.reducing.user_reducer import UserReducer
+    from crowdsweep.ensemble.reducing.measure import Measure
 
 logger = logging.getLogger(__name__)
 
@@ -54,49 +53,33 @@ class RunOutcome(NamedTuple):
     store: Store
     selection: Selection
     reduced: "xarray.Dataset | None"  # the variables that the caller's reducer made
-    zarr_store: IdentityCheckingStore  # for xarray. Reading from it fails once the store has been deleted or replaced.
 
-    def results(self, **options: Any) -> "xarray.Dataset":
-        """Return the sweep's part of the store, in the sweep's order. The options are those of `xarray.open_zarr`."""
-        import xarray  # slow to import
+    def results(self, *, is_chunked: bool = True) -> "xarray.Dataset":
+        """Return the sweep's part of the store, in the sweep's order. It has dask's chunks if it `is_chunked`."""
+        from crowdsweep.ensemble.results import open_snapshot, replicates_of, with_stored_chunks  # slow to import
 
-        dataset: xarray.Dataset = xarray.open_zarr(self.zarr_store, **options).assign(self.reduced or {})
-        return dataset.isel(self.selection.indexers(self.store.grid.shape))
+        snapshot = open_snapshot(self.store.backend)
+        # A reducer's variables and dimensions may have the same names as derived ones.
+        dataset = replicates_of(snapshot, with_derived=self.reduced is None)
+        indexers = self.selection.indexers(snapshot.grid.shape)
+        dataset = dataset.isel(indexers)
+        if is_chunked:
+            dataset = with_stored_chunks(dataset, snapshot)
+        if self.reduced is None:
+            return dataset
+        reduced_indexers = self.selection.indexers(self.store.grid.shape)
+        return dataset.assign(self.reduced.isel(reduced_indexers, missing_dims="ignore"))
 
 
-class Runner(ExitStack):
-    """Runs sweeps on an executor, which is started when a sweep first needs it and stopped when the `with` block ends.
-
-    By default the executor is Ray's, with these `workers` and this `address`. Another `executor` ignores both.
-    `progress` says whether to show messages and progress on standard error.
-    """
-
-    def __init__(
-        self,
-        *,
-        workers: int | None = None,
-        address: str | None = None,
-        progress: bool,
-        executor: Executor | None = None,
-    ) -> None:
-        super().__init__()
-        if executor is None:
-            # Importing this package sets an environment variable for Ray, which another executor does not need.
-            from crowdsweep.ensemble.executors.ray.executor import RayExecutor
-
-            executor = RayExecutor(address, workers)
-        self.workers = executor.workers
-        self.shown_messages: set[str] = set()  # so that the caller need not print a caveat a second time
-        self._executor = executor
-        self._is_executor_started = False
-        self._shows_progress = progress
+class Runner(Driver):
+    """Runs sweeps, one after another, on the same executor."""
 
     def run(
         self,
         plan: Plan,
         where: StoreLocation,
         *,
-        reducer: "UserReducer | None" = None,
+        reducer: "Measure | None" = None,
         retry_failed: bool = False,
         verifying: bool = False,
         overwrite: bool = False,
@@ -110,7 +93,8 @@ class Runner(ExitStack):
         backend = backend_at(where)
         logger.info("Running the sweep %s into %s", plan.name, backend)
         check_options(backend, verifying=verifying, overwrite=overwrite, allow_mixed=allow_mixed)
-        update = StoreUpdate(plan, backend, repairing=verifying, replacing=overwrite)
+        in_process = not self.executor.is_isolated
+        update = StoreUpdate(plan, backend, repairing=verifying, replacing=overwrite, in_process=in_process)
         if update.existing and not verifying:
             self._check_soundness(update.existing)
         comparison = self._check_changed_code(update, allow_mixed)
@@ -123,7 +107,7 @@ class Runner(ExitStack):
 
         # 3. Take the lease. Another run may have changed the store before that.
         payload = self._prepare_to_write(update, plan, reducer)
-        with claim_lease(backend, local_writers=self._executor.is_local) as lease:
+        with claim_lease(backend, local_writers=self.executor.is_local) as lease:
             update_before_lease = update
             update = update.refreshed()
             if update is not update_before_lease or not comparison.compared:
@@ -132,7 +116,7 @@ class Runner(ExitStack):
             # 4. Create, replace, grow or repair the store.
             same_results = not comparison.difference
             workload = prepare_store(
-                update, lease, same_results=same_results, retry_failed=retry_failed, notify=self._notify
+                update, lease, same_results=same_results, retry_failed=retry_failed, notify=self.notify
             )
             logger.info("The store is set up, and lacks %d simulations", workload.simulations)
 
@@ -143,13 +127,13 @@ class Runner(ExitStack):
                 mixing_changes = []
             else:
                 if payload is None or workload.plan is not plan:
-                    payload = self._executor.pack(workload.plan.sweep, reducer)
+                    payload = self.executor.pack(workload.plan.sweep, reducer)
                 if not same_results:
                     record_mixture(update.merged_plan, lease, update.new_record, comparison.changes)
                 reduced = self._simulate(workload, lease, payload)
                 _check_nothing_is_missing(workload, Store(backend))
                 mixing_changes = self._record_changes_during_run(update, lease)
-                _seal_or_summarize(Store(backend, lease))
+                seal_or_summarize(Store(backend, lease))
 
         # 6. Report the outcome.
         if mixing_changes and not allow_mixed:
@@ -163,7 +147,7 @@ class Runner(ExitStack):
         """Raise an error if the store is damaged, and tell the user if it is too large to be checked completely."""
         unchecked_blocks = check_store(store)
         if unchecked_blocks:
-            self._notify(
+            self.notify(
                 f"{store.backend} is large, so the values of {format_count(len(unchecked_blocks), 'block')} were not "
                 "compared with their digests on opening. --verify compares all."
             )
@@ -182,7 +166,7 @@ class Runner(ExitStack):
         if comparison.difference and not allow_mixed:
             raise comparison.refusal(update.existing)
         if comparison.compared and not comparison.difference:
-            self._notify(comparison.describe_agreement(update.existing))
+            self.notify(comparison.describe_agreement(update.existing))
         return comparison
 
     def _workload_if_finished(self, update: StoreUpdate, retry_failed: bool) -> Workload | None:
@@ -199,7 +183,7 @@ class Runner(ExitStack):
         if damaged_paths is None:  # The statistics are not sealed as current.
             return None
         if damaged_paths:
-            self._notify(f"{update.backend} has damaged, missing or outdated chunks in {format_list(damaged_paths)}.")
+            self.notify(f"{update.backend} has damaged, missing or outdated chunks in {format_list(damaged_paths)}.")
             return None
         return workload
 
@@ -207,12 +191,10 @@ class Runner(ExitStack):
         """Tell the user that there is nothing to do, and record any change that proved not to alter the results."""
         if comparison.changes and not comparison.difference:
             _record_harmless_changes(update)
-        self._notify(
-            f"{update.backend} has all {format_count(workload.requested, 'simulation')} of this sweep already."
-        )
+        self.notify(f"{update.backend} has all {format_count(workload.requested, 'simulation')} of this sweep already.")
         _warn_if_outdated(update.backend, comparison)
 
-    def _prepare_to_write(self, update: StoreUpdate, plan: Plan, reducer: "UserReducer | None") -> WorkerPayload | None:
+    def _prepare_to_write(self, update: StoreUpdate, plan: Plan, reducer: "Measure | None") -> WorkerPayload | None:
         """Make the last checks that need no lease, and show the model's caveats.
 
         Unless the run adds to an existing store, also start the executor, and return the payload for its workers. Where
@@ -220,12 +202,12 @@ class Runner(ExitStack):
         """
         update.metadata_files()  # This may refuse the sweep.
         for caveat in plan.caveats:  # before simulating, so that a mistake in a floor plan costs no hours
-            self._notify(caveat)
+            self.notify(caveat)
         if update.existing:
             return None
         # These come before the first write, so that a model or an address that is refused leaves all as it was.
-        payload = self._executor.pack(plan.sweep, reducer)
-        self._start_executor()
+        payload = self.executor.pack(plan.sweep, reducer)
+        self.start_executor()
         if not update.replaced:
             reserve_store_location(update.backend)
         return payload
@@ -235,7 +217,7 @@ class Runner(ExitStack):
     ) -> None:
         """Compute the statistics of a store that has all replicates of the sweep, and tell the user so."""
         backend = update.backend
-        self._notify(
+        self.notify(
             f"{backend} has all {format_count(workload.requested, 'simulation')} of this sweep. Summarising them."
         )
         _warn_if_outdated(backend, comparison)
@@ -244,12 +226,12 @@ class Runner(ExitStack):
     def _simulate(self, workload: Workload, lease: Lease, payload: WorkerPayload) -> Reduced:
         """Simulate the workload, and show its progress. Return the result of the caller's reducer, if any."""
         _warn_if_disk_is_small(workload, lease.backend)
-        if workload.plan.sweep.timeout and not self._executor.enforces_timeout:
-            self._notify("The timeout is ignored, since a replicate that runs in this process cannot be stopped.")
-        with ProgressDisplay(workload, shown=self._shows_progress) as display:
-            self._start_executor()
+        if workload.plan.sweep.timeout and not self.executor.is_isolated:
+            self.notify("The timeout is ignored, since a replicate that runs in this process cannot be stopped.")
+        with self.showing_progress(workload, describe_start(workload), "simulation") as display:
+            self.start_executor()
             try:
-                return simulate_workload(self._executor, payload, lease, workload, display.advance)
+                return simulate_workload(self.executor, payload, lease, workload, display.advance)
             except NothingSucceedsError:
                 failures = describe_failures(read_status(Store(lease.backend)))
                 raise RunError(f"the run stopped early, because nothing succeeds. {failures}") from None
@@ -272,29 +254,25 @@ class Runner(ExitStack):
 
     def _recompute(self, plan: Plan, digests: StoredDigests) -> Difference | None:
         """Simulate stored replicates again on the executor, and return one that differs from its digest, if any."""
-        payload = self._executor.pack(plan.sweep)
-        self._notify(
+        payload = self.executor.pack(plan.sweep)
+        self.notify(
             f"Computing {format_count(len(digests), 'stored replicate')} again, to see if a change alters results"
         )
-        self._start_executor()
-        return recompute_stored(self._executor, payload, digests)
-
-    def _start_executor(self) -> None:
-        """Begin the executor's session, unless that has been done. It lasts until this runner is closed."""
-        if not self._is_executor_started:
-            self.enter_context(self._executor.session(self._notify))
-            self._is_executor_started = True
-
-    def _notify(self, message: str) -> None:
-        """Print a message on standard error, if the runner shows progress."""
-        if self._shows_progress:
-            self.shown_messages.add(message)
-            print(escape_unprintable(message), file=sys.stderr, flush=True)
+        self.start_executor()
+        return recompute_stored(self.executor, payload, digests)
 
 
-def output_backend(plan: Plan, out: str | os.PathLike[str] | None) -> Backend:
+def output_backend(name: str, out: str | os.PathLike[str] | None) -> Backend:
     """Return the folder or bucket that `out` names. By default it is NAME.zarr in the working directory."""
-    return backend_at(f"./{plan.name}.zarr" if out is None else out)
+    return backend_at(f"./{name}.zarr" if out is None else out)
+
+
+def recall_earlier_run(out: str | os.PathLike[str] | None, name: str, model: type[Model]) -> EarlierRun | None:
+    """Return what the store of the plan with this name knows about its model, if there is such a store."""
+    try:
+        return earlier_run(Store(output_backend(name, out)), model)
+    except (InputError, DamagedStoreError):  # The run itself says what is wrong with the place, if anything is.
+        return None
 
 
 def check_options(backend: Backend, *, verifying: bool, overwrite: bool, allow_mixed: bool) -> None:
@@ -329,14 +307,7 @@ def _check_nothing_is_missing(workload: Workload, store: Store) -> None:
         )
 
 
-def _seal_or_summarize(store: Store) -> None:
-    """Seal the statistics that the analysis workers wrote. If they do not count every replicate, compute them again."""
-    if not seal_statistics(store):
-        logger.info("The statistics do not count every replicate of the store, so they are computed again")
-        summarize_and_seal(store)
-
-
-def _make_outcome(workload: Workload, backend: Backend, reducer: "UserReducer | None", reduced: Reduced) -> RunOutcome:
+def _make_outcome(workload: Workload, backend: Backend, reducer: "Measure | None", reduced: Reduced) -> RunOutcome:
     """Return the outcome of a run whose store is finished. Raise the error of the caller's reducer, if it failed.
 
     If no analysis worker has applied that reducer, it is applied here.
@@ -351,9 +322,7 @@ def _make_outcome(workload: Workload, backend: Backend, reducer: "UserReducer | 
     for advice in store.sorting_advice(backend):
         _warn_caller(advice)
     logger.info("The run into %s has finished", backend)
-    return RunOutcome(
-        store=store, selection=workload.used_selection, reduced=reduced, zarr_store=IdentityCheckingStore(store)
-    )
+    return RunOutcome(store=store, selection=workload.used_selection, reduced=reduced)
 
 
 def _warn_if_outdated(backend: Backend, comparison: Comparison) -> None:

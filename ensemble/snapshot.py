@@ -4,6 +4,7 @@ import itertools
 import logging
 import math
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,10 +14,11 @@ from crowdsweep.ensemble.backends.registry import StoreLocation
 from crowdsweep.ensemble.backends.temporary import system_temporary_folder
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.reducing.summarize import damaged_statistics, summarize
-from crowdsweep.ensemble.store.integrity.checks import check_model_files, check_store
-from crowdsweep.ensemble.store.integrity.digests import check_block
+from crowdsweep.ensemble.store.derivations import Derivation
+from crowdsweep.ensemble.store.integrity.checks import check_flags, check_model_files, check_store, check_tables
+from crowdsweep.ensemble.store.integrity.digests import check_block, read_block, read_checked_derived
 from crowdsweep.ensemble.store.integrity.seal import read_seal
-from crowdsweep.ensemble.store.paths import DIGESTS, FLAGS, MESSAGES, MODEL_FILES
+from crowdsweep.ensemble.store.paths import DIGESTS, FLAGS, MESSAGES, MODEL_FILES, length_path
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import format_list
 from crowdsweep.run_warning import warn
@@ -36,20 +38,29 @@ class Snapshot(Store):
 
     read_checks_digests = True
 
-    def __init__(self, where: StoreLocation) -> None:
+    def __init__(self, where: StoreLocation, *, is_lazy: bool = False) -> None:
+        """Open the store. If it `is_lazy`, no values are compared with their digests until they are read."""
         super().__init__(where)
         self._flags: dict[str, NDArray[np.bool_]] = {}
         self._counts_by_flag: dict[str, dict[Block, int]] = {}
         # For each array over the replicates, the flag that says where its values are valid.
-        self._flag_by_path = {MESSAGES: "failed", DIGESTS: "done"} | {output.name: "done" for output in self.outputs}
+        self._flag_by_path = {MESSAGES: "failed", DIGESTS: "done"} | {each.name: each.flag for each in self.variables}
+        self._flag_by_path |= {length_path(dimension): "done" for dimension in self.ragged}
+        self._derivation_by_name = {name: each for each in self.derivations for name in each.names}
         # The blocks that have not been compared with their digests.
         self._unchecked_blocks: set[Block] = set()
-        # In such blocks, the outputs that have passed the cheaper check for unexpected NaN.
+        self._blocks_with_unchecked_derived: set[Block] = set()
+        # In such blocks, the outputs that have passed the cheaper check for unexpected NaN, and the flags of the
+        # derivations that have passed their own check.
         self._plausible_outputs: set[tuple[Block, str]] = set()
         self.seal = read_seal(self)
-        for flag in FLAGS:
+        # Whatever is derived by now is done too, so those flags come first.
+        for flag in (*(derivation.flag_path for derivation in self.derivations), *FLAGS):
             self._freeze_flag(flag)
-        self._unchecked_blocks = check_store(self)
+        if is_lazy:
+            check_tables(self)
+        self._unchecked_blocks = check_flags(self) if is_lazy else check_store(self)
+        self._blocks_with_unchecked_derived = set(self._unchecked_blocks)
 
     def _freeze_flag(self, flag: str) -> None:
         """Read all of "done", or of "failed", into memory, with its count in each block."""
@@ -59,6 +70,19 @@ class Snapshot(Store):
         self._flags[flag] = flags
         # Count again, since a run may have set more flags between the listing and the reading.
         self._counts_by_flag[flag] = {block: int(flags[self.grid.region(block)].sum()) for block in listed_counts}
+
+    @cached_property
+    def longest_lengths(self) -> dict[str, int]:
+        """Return the length of each ragged dimension in the longest replicate that is done, but at least 1."""
+        longest = {}
+        for name in self.ragged:
+            longest[name] = int(self.read_raw(length_path(name)).max(where=self._flags["done"], initial=1))
+        return longest
+
+    def used_shape(self, path: str) -> tuple[int, ...]:
+        """Return an array's shape, with each ragged dimension only as long as its longest replicate."""
+        lengths = zip(self.dimensions_of(path), self[path].shape, strict=True)
+        return tuple(self.longest_lengths.get(name, length) for name, length in lengths)
 
     def count_flags_by_block(self, flag: str) -> dict[Block, int]:
         """Return how many replicates had this flag in each block when the snapshot was opened."""
@@ -76,7 +100,10 @@ class Snapshot(Store):
         values = super().read(path, region)
         if path not in self._flag_by_path:
             return values
-        if self._unchecked_blocks and path != MESSAGES:
+        if path in self._derivation_by_name:
+            for block in self._blocks_with_unchecked_derived.intersection(self._blocks_in(region)):
+                self._check_derived(block, self._derivation_by_name[path])
+        elif self._unchecked_blocks and path != MESSAGES:
             for block in self._unchecked_blocks.intersection(self._blocks_in(region)):
                 self._check_output(block, path)
         is_valid = self._flags[self._flag_by_path[path]][region[: len(self.grid.shape)]]
@@ -87,12 +114,20 @@ class Snapshot(Store):
         """Raise DamagedStoreError if an output, or the digests, are damaged in this block. No check is made twice."""
         if (block, path) in self._plausible_outputs:
             return
-        used = None if path == DIGESTS else {path: self.read_raw(path, self.grid.region(block))}
+        outputs = [output for output in self.outputs if output.name == path]
+        used = read_block(self, block, outputs=outputs).values if outputs else None
         was_compared_with_digests = check_block(self, block, used=used)
         if was_compared_with_digests:
             self._unchecked_blocks.discard(block)
         else:
             self._plausible_outputs.add((block, path))
+
+    def _check_derived(self, block: Block, derivation: Derivation) -> None:
+        """Raise DamagedStoreError if a derivation's values are damaged in this block. No check is made twice."""
+        flag = derivation.flag_path
+        if (block, flag) not in self._plausible_outputs:
+            read_checked_derived(self, derivation, block, self._flags[flag][self.grid.region(block)])
+            self._plausible_outputs.add((block, flag))
 
     def _blocks_in(self, region: Any) -> Iterable[Block]:
         """Return the blocks that a region touches. The region is as for `read`."""
@@ -114,11 +149,15 @@ class Snapshot(Store):
         If so, the stored statistics that were read before this call belong to the snapshot's replicates.
         """
         current = Store(self.backend)
-        if current.sweep != self.sweep:
+        if current.sweep != self.sweep or _identities_of(current) != _identities_of(self):
             return False
         if any(current.count_flags_by_block(flag) != counts for flag, counts in self._counts_by_flag.items()):
             return False
         return read_seal(current) == self.seal
+
+
+def _identities_of(store: Store) -> list[str]:
+    return [derivation.identity for derivation in store.derivations]
 
 
 def read_consistently(

@@ -1,17 +1,17 @@
 """Simulating one replicate in this process."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from crowdsweep.models.api.checks import check_parameters, reporting_errors_of
-from crowdsweep.models.api.model import Model
-from crowdsweep.models.api.outputs import dimensions_of
-from crowdsweep.models.api.recording import check_replicate_size, recorded_outputs
-from crowdsweep.models.api.replicate import as_dataset, one_thread, run_replicate
+from crowdsweep.models.api.recording import check_size_at, recorded_outputs
+from crowdsweep.models.api.replicate import as_dataset, checked_results, one_thread, run_replicate
 from crowdsweep.models.api.stream import MAX_REPLICATE, MAX_SEED, Stream
 from crowdsweep.models.api.value_checks import check_count
+from crowdsweep.models.loading.function_model import FunctionModel, for_values, with_outputs
+from crowdsweep.models.loading.function_results import declare_outputs, output_values
 from crowdsweep.models.loading.registry import find_model
 
 if TYPE_CHECKING:
@@ -19,7 +19,13 @@ if TYPE_CHECKING:
 
 
 def simulate(
-    model: str | type[Model], /, *, seed: int = 0, replicate: int = 0, record: Iterable[str] = (), **parameters: Any
+    model: str | Callable[..., Any],
+    /,
+    *,
+    seed: int = 0,
+    replicate: int = 0,
+    record: Iterable[str] = (),
+    **parameters: Any,
 ) -> "xarray.Dataset":
     """Simulate one replicate in this process, without Ray.
 
@@ -28,8 +34,9 @@ def simulate(
 
     Parameters
     ----------
-    model : str or type
-        The name of a built-in model, a subclass of `Model`, or "FILE.py:CLASS" relative to the working directory.
+    model : str, type or callable
+        The name of a built-in model, a subclass of `Model`, or a plain function. A class or a function may also be
+        named as "FILE.py:NAME", relative to the working directory, or as "package.module:NAME".
     seed : int, optional
         The seed of the sweep.
     replicate : int, optional
@@ -61,19 +68,34 @@ def simulate(
     >>> float(result.evacuation_time) == float(result.escape_time.max())
     True
     """
-    model_class = find_model(model)
+    model_class = for_values(find_model(model), {name: [value] for name, value in parameters.items()})
     stream = Stream(check_count("seed", seed, 0, MAX_SEED), check_count("replicate", replicate, 0, MAX_REPLICATE))
+    if issubclass(model_class, FunctionModel):
+        return _call_function(model_class, parameters, stream, record)
+
     outputs = recorded_outputs(model_class, record)
     with reporting_errors_of(model_class):
         point = check_parameters(model_class, parameters)
-        lengths = {dimension.name: dimension.length_at(point) for dimension in dimensions_of(outputs)}
-        check_replicate_size(outputs, lengths)
+        check_size_at(outputs, point)
     with one_thread():
         results = run_replicate(model_class(point), point, stream, outputs)
     with reporting_errors_of(model_class):
         for caveat in model_class.caveats_at(point):
             _print_once(caveat)
         return as_dataset(model_class, point, outputs, results)
+
+
+def _call_function(
+    model: type[FunctionModel], parameters: dict[str, Any], stream: Stream, record: Iterable[str]
+) -> "xarray.Dataset":
+    """Call a plain function once, and return its result in the form that a sweep would give it."""
+    point = check_parameters(model, parameters)
+    with one_thread():
+        result = model(point).call(stream)
+    model = with_outputs(model, declare_outputs([result], {}))
+    outputs = recorded_outputs(model, record)
+    values = checked_results(model.name, output_values(result, model.outputs), point, outputs)
+    return as_dataset(model, point, outputs, values)
 
 
 @lru_cache(maxsize=1000)

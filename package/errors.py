@@ -47,6 +47,10 @@ class InputError(CrowdsweepError, ValueError):
         super().__init__(message)
         self.location = location
 
+    def _render_traceback_(self) -> list[str]:
+        """Return the lines that IPython shows in place of a traceback, which would only list crowdsweep's own calls."""
+        return [f"{type(self).__name__}: {self}"]
+
 
 class DeclarationError(CrowdsweepError, TypeError):
     """A model declares a parameter, an output or a dimension wrongly. It is also a `TypeError`.
@@ -94,6 +98,10 @@ class RunError(CrowdsweepError, RuntimeError):
     ...     print(error)
     the reducer failed...
     """
+
+    def _render_traceback_(self) -> list[str]:
+        """Return the lines that IPython shows in place of a traceback, which would only list crowdsweep's own calls."""
+        return [f"{type(self).__name__}: {self}"]
 
 
 class DamagedStoreError(RunError):

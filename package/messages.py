@@ -55,7 +55,9 @@ def describe_exception(error: BaseException) -> str:
     prefix = ""
     for file, line in source_lines:
         if not is_library(file):
-            prefix = f"{Path(file).name}, line {line}: "
+            # A notebook's cell has the name of a temporary file, which means nothing to the user.
+            is_cell = Path(file).parent.name.startswith("ipykernel_")
+            prefix = f"line {line} of its cell: " if is_cell else f"{Path(file).name}, line {line}: "
 
     # The messages of these classes are complete without the name of the class.
     if isinstance(error, InputError | DeclarationError | SimulationError):

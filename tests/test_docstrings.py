@@ -19,7 +19,7 @@ PUBLIC = [pytest.param(module, name, id=f"{module}.{name}") for module, name in 
 # These examples read a whole reproduction of a paper, so tests/ensemble/test_reproduce.py runs them.
 RUN_ELSEWHERE = ("figures", "claims")
 # These examples start Ray, or compile a built-in model.
-SLOW = ("run", "simulate", "SimulationError", "motion_measures", "plot_spectrum")
+SLOW = ("run", "shared_ray", "simulate", "SimulationError", "motion_measures", "plot_spectrum")
 EXAMPLES = [
     pytest.param(module, name, id=f"{module}.{name}", marks=pytest.mark.slow if name in SLOW else ())
     for module, name in public_names()

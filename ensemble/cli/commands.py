@@ -12,8 +12,8 @@ import signal
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Annotated
+from contextlib import contextmanager, redirect_stdout
+from typing import Annotated, Any
 
 import typer
 
@@ -55,7 +55,8 @@ def _on_verbose(is_given: bool) -> bool:
 
 StoreArgument = Annotated[str, typer.Argument(metavar="STORE", help="A folder or a URL that `crowdsweep run` wrote.")]
 WorkersOption = Annotated[
-    int | None, typer.Option(metavar="N", min=1, help="How many simulators.", show_default="one per core")
+    int | None,
+    typer.Option(metavar="N", min=0, help="How many workers. 0 runs all in this process.", show_default="one per core"),
 ]
 AddressOption = Annotated[
     str | None,
@@ -108,8 +109,15 @@ def run(
     """Run a sweep, or what its store still lacks of it, and print the means."""
     from crowdsweep.ensemble.planning.plan import load_plan
 
+    def recall(name: str, model: Any) -> Any:
+        """Return what the store knows about a user's model, which may spare the trial of that model."""
+        from crowdsweep.ensemble.runner import recall_earlier_run
+
+        return recall_earlier_run(out, name, model)
+
     # A mistake in the file is reported before the slower imports below.
-    plan = load_plan(sweep)
+    with _exit_on_interrupt(), redirect_stdout(sys.stderr):  # A model may print in its trial.
+        plan = load_plan(sweep, None if overwrite else recall)
 
     from crowdsweep.ensemble.cli.plan_text import describe_plan
     from crowdsweep.ensemble.cli.results_text import describe_results
@@ -117,14 +125,14 @@ def run(
     from crowdsweep.ensemble.store.reading.status import read_status
     from crowdsweep.ensemble.store.reading.status_text import describe_failures
 
-    backend = output_backend(plan, out)
+    backend = output_backend(plan.name, out)
     runner = Runner(workers=workers, address=address, progress=True)
     if dry_run:
         check_options(backend, verifying=False, overwrite=overwrite, allow_mixed=allow_mixed)
         _print_result(describe_plan(plan, backend, runner.workers, retrying=retry_failed, overwrite=overwrite))
         return
 
-    with _exit_on_interrupt(), runner:
+    with _exit_on_interrupt(), redirect_stdout(sys.stderr), runner:
         outcome = runner.run(
             plan, backend, retry_failed=retry_failed, verifying=verify, overwrite=overwrite, allow_mixed=allow_mixed
         )
@@ -133,6 +141,34 @@ def run(
     if store_status.failed:
         _print_message("\n" + describe_failures(store_status))
         raise typer.Exit(EXIT_FAILED)
+
+
+@app.command()
+def derive(
+    store: StoreArgument,
+    function: Annotated[str, typer.Argument(metavar="FILE.py:FUNCTION", help="It takes and returns a Dataset.")],
+    needs: Annotated[
+        list[str] | None, typer.Option(metavar="OUTPUT", help="An output to compute again, if it was not recorded.")
+    ] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="FILE.py:NAME", help="For --needs: the code to run, if the model is your own.")
+    ] = None,
+    workers: WorkersOption = None,
+    address: AddressOption = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Derive all again, even if the function has not changed.")
+    ] = False,
+    verbose: VerboseOption = False,
+) -> None:
+    """Apply a function to every replicate of a store, save its variables there, and print the means."""
+    from crowdsweep.ensemble.cli.results_text import describe_results
+    from crowdsweep.ensemble.deriving.driver import derive_into_store
+    from crowdsweep.ensemble.executors.driver import Driver
+
+    driver = Driver(workers=workers, address=address, progress=True)
+    with _exit_on_interrupt(), redirect_stdout(sys.stderr), driver:
+        derived = derive_into_store(driver, store, function, needs=needs or (), model=model, overwrite=overwrite)
+    _print_result(describe_results(derived, derived.backend, max_rows=MAX_PRINTED_POINTS))
 
 
 @app.command()
@@ -196,7 +232,7 @@ def replay(
         typer.Option(metavar="FILE", help="A film, .gif or .mp4, or trajectories, .txt.", show_default="only check it"),
     ] = None,
     model: Annotated[
-        str | None, typer.Option(metavar="FILE.py:CLASS", help="The code to run, if the model is your own.")
+        str | None, typer.Option(metavar="FILE.py:NAME", help="The code to run, if the model is your own.")
     ] = None,
     colour: Annotated[
         str | None,
@@ -229,7 +265,7 @@ def export(
 @app.command()
 def models(
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="A model to describe: a name, or FILE.py:CLASS.")
+        str | None, typer.Argument(metavar="[NAME]", help="A model to describe: a name, or FILE.py:NAME.")
     ] = None,
 ) -> None:
     """List the models, or one model's parameters and outputs."""
@@ -244,7 +280,7 @@ def models(
 
 @app.command()
 def init(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="One of `crowdsweep models`, or FILE.py:CLASS.")],
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="One of `crowdsweep models`, or FILE.py:NAME.")],
 ) -> None:
     """Write a commented sweep file to standard output: crowdsweep init escape > sweep.yaml"""
     from crowdsweep.ensemble.cli.model_text import sweep_file_template

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
-    from crowdsweep.ensemble.reducing.user_reducer import UserReducer
+    from crowdsweep.ensemble.reducing.measure import Measure
 
 FIGURE_DPI = 110
 
@@ -59,7 +59,7 @@ def reproduce_paper(sweeps: list[PaperSweep], folder: Backend, runner: Runner) -
 
 
 def run_sweeps(
-    sweeps: list[PaperSweep], folder: Backend, runner: Runner, reducers: Mapping[str, "UserReducer"]
+    sweeps: list[PaperSweep], folder: Backend, runner: Runner, reducers: Mapping[str, "Measure"]
 ) -> tuple[dict[str, "xarray.Dataset"], list[str]]:
     """Run each sweep into a store in `folder`, with its reducer if it has one, and then close the runner.
 
@@ -75,7 +75,7 @@ def run_sweeps(
         print(f"\nSweep {number} of {len(plans)}: {plan.name}", file=sys.stderr, flush=True)
         backend = _backend_for(plan, folder)
         outcome = runner.run(plan, backend, reducer=reducers.get(plan.name))
-        results[plan.name] = outcome.results(chunks=None)
+        results[plan.name] = outcome.results(is_chunked=False)
         status = read_status(Store(backend))
         if status.failed:
             failures.append(f"{backend}: {describe_failures(status)}")

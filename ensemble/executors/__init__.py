@@ -1,4 +1,5 @@
 """Where workers run: on Ray, or in this process.
 
-`protocol.py` says what an executor must offer. `simulating.py` and `recomputing.py` work with any executor.
+`protocol.py` says what an executor must offer. `driver.py` chooses one. `simulating.py` and `recomputing.py` work with
+any.
 """

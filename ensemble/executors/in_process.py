@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from typing import Concatenate, Generic
+from typing import Any, Concatenate, Generic
 
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.errors import WorkerError
@@ -19,12 +19,11 @@ from crowdsweep.ensemble.scheduling.protocol import (
     NodeWarnings,
     Result,
     SimulatorHandle,
+    SimulatorProtocol,
     Worker_co,
 )
-from crowdsweep.ensemble.scheduling.selection import Selection
-from crowdsweep.ensemble.workers.payload import WorkerPayload, pack
+from crowdsweep.ensemble.workers.payload import FunctionPayload, WorkerPayload, pack, pack_function
 from crowdsweep.ensemble.workers.recompute import StoredDigests, first_difference
-from crowdsweep.ensemble.workers.simulator import Simulator
 
 
 class InProcessExecutor(Executor):
@@ -37,11 +36,15 @@ class InProcessExecutor(Executor):
     workers = 1
     is_local = True
     is_exclusive = True
-    enforces_timeout = False
+    is_isolated = False
 
     def pack(self, sweep: Sweep, reducer: object = None) -> WorkerPayload:
         """Return the payload for the sweep without its timeout, so that no worker can end this process."""
         return pack(dataclasses.replace(sweep, timeout=None), reducer)
+
+    def pack_function(self, function: Callable[..., Any]) -> FunctionPayload:
+        """Return a payload with the function itself."""
+        return pack_function(function)
 
     def session(self, notify: Callable[[str], None]) -> AbstractContextManager[None]:
         """Return a context that does nothing, since there is nothing to start."""
@@ -55,11 +58,11 @@ class InProcessExecutor(Executor):
         """Return a context that does nothing, since this executor's futures fail with WorkerError already."""
         return nullcontext()
 
-    def simulator_cluster(
-        self, payload: WorkerPayload, lease: Lease, selection: Selection
+    def worker_cluster(
+        self, lease: Lease, worker_class: Callable[..., SimulatorProtocol], /, *arguments: object
     ) -> AbstractContextManager[Cluster]:
         """Provide, for a `with` block, a cluster of one core that makes simulators in this process."""
-        return nullcontext(_OneCore(lambda: Simulator(payload, lease, selection)))
+        return nullcontext(_OneCore(partial(worker_class, *arguments)))
 
     def analysis_starter(
         self,
@@ -115,7 +118,7 @@ class InProcessWorker(Generic[Worker_co]):
 class _OneCore:
     """A `Cluster` that consists of the driver's thread."""
 
-    def __init__(self, make_simulator: Callable[[], Simulator]) -> None:
+    def __init__(self, make_simulator: Callable[[], SimulatorProtocol]) -> None:
         self._make_simulator = make_simulator
 
     def count_cores(self) -> int:

@@ -3,13 +3,18 @@
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.planning.checking.sweep import Sweep
-from crowdsweep.ensemble.scheduling.protocol import AnalysisHandle, AnalysisProtocol, Arguments, Cluster
-from crowdsweep.ensemble.scheduling.selection import Selection
-from crowdsweep.ensemble.workers.payload import WorkerPayload
+from crowdsweep.ensemble.scheduling.protocol import (
+    AnalysisHandle,
+    AnalysisProtocol,
+    Arguments,
+    Cluster,
+    SimulatorProtocol,
+)
+from crowdsweep.ensemble.workers.payload import FunctionPayload, WorkerPayload
 from crowdsweep.ensemble.workers.recompute import Difference, StoredDigests
 
 
@@ -26,7 +31,7 @@ class Executor(Protocol):
     """Starts workers, and carries calls to them. What the workers do, and when, is the same for every executor.
 
     Making an executor must be quick, since a run may find that it has nothing to simulate. `workers`, `is_local`,
-    `enforces_timeout` and `pack` can be used at any time, and the other members only within `session`.
+    `is_isolated` and the methods that pack can be used at any time, and the others only within `session`.
     """
 
     @property
@@ -38,11 +43,14 @@ class Executor(Protocol):
         """Whether all workers are certain to run on the driver's machine."""
 
     @property
-    def enforces_timeout(self) -> bool:
-        """Whether a replicate that runs longer than the sweep's `timeout` is stopped."""
+    def is_isolated(self) -> bool:
+        """Whether workers have processes of their own. Only then can the sweep's `timeout` stop a replicate."""
 
     def pack(self, sweep: Sweep, reducer: object = None) -> WorkerPayload:
         """Return the payload for this executor's workers. Raise InputError if the model or reducer cannot be sent."""
+
+    def pack_function(self, function: Callable[..., Any]) -> FunctionPayload:
+        """Return the payload that brings a user's function to the workers. Raise InputError if it cannot be sent."""
 
     def session(self, notify: Callable[[str], None]) -> AbstractContextManager[None]:
         """Start or join whatever the workers need, for a `with` block. `notify` shows a message to the user."""
@@ -57,10 +65,13 @@ class Executor(Protocol):
     def translating_errors(self) -> AbstractContextManager[None]:
         """Within a `with` block, raise WorkerError in place of any exception that is specific to this executor."""
 
-    def simulator_cluster(
-        self, payload: WorkerPayload, lease: Lease, selection: Selection
+    def worker_cluster(
+        self, lease: Lease, worker_class: Callable[..., SimulatorProtocol], /, *arguments: object
     ) -> AbstractContextManager[Cluster]:
-        """Provide, for a `with` block, a cluster that starts simulators with these arguments."""
+        """Provide, for a `with` block, a cluster that starts simulators of this class, with these arguments.
+
+        The class must also take the keyword `node`. `lease` is as for `analysis_starter`.
+        """
 
     def analysis_starter(
         self,

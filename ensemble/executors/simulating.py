@@ -1,7 +1,8 @@
 """Simulating a workload on any executor: this joins the backlog, the pool, the analysis and the scheduler."""
 
 import logging
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 from dask.system import CPU_COUNT
 
@@ -13,10 +14,11 @@ from crowdsweep.ensemble.reducing.reducers import REDUCERS, EffectsReducer, Summ
 from crowdsweep.ensemble.scheduling.analysis_feed import AnalysisFeed, finish_analysis
 from crowdsweep.ensemble.scheduling.backlog import Backlog
 from crowdsweep.ensemble.scheduling.pool import Pool
-from crowdsweep.ensemble.scheduling.protocol import Reduced
+from crowdsweep.ensemble.scheduling.protocol import Cluster, Reduced
 from crowdsweep.ensemble.scheduling.scheduler import ProgressListener, Scheduler
-from crowdsweep.ensemble.scheduling.workload import Workload
+from crowdsweep.ensemble.scheduling.workload import Work, Workload
 from crowdsweep.ensemble.workers.payload import WorkerPayload
+from crowdsweep.ensemble.workers.simulator import Simulator
 from crowdsweep.errors import InputError, OutputError, RunError
 
 logger = logging.getLogger(__name__)
@@ -36,11 +38,31 @@ def simulate_workload(
 ) -> Reduced:
     """Simulate, save and reduce every missing block, and return the result of the caller's reducer, if there is one.
 
-    An error of that reducer is returned, not raised. Raise RunError if a worker fails in a way that must stop the run.
+    An error of that reducer is returned, not raised.
     """
+    with _explaining_errors(executor, lease):
+        cluster = executor.worker_cluster(lease, Simulator, payload, lease, workload.selection)
+        return _run_workers(executor, lease, workload, on_progress, cluster, payload)
+
+
+def run_blocks(
+    executor: Executor,
+    lease: Lease,
+    work: Work,
+    on_progress: ProgressListener,
+    cluster: AbstractContextManager[Cluster],
+) -> None:
+    """Hand every missing block to the cluster's workers, and compute the store's statistics as the blocks finish."""
+    with _explaining_errors(executor, lease):
+        _run_workers(executor, lease, work, on_progress, cluster, None)
+
+
+@contextmanager
+def _explaining_errors(executor: Executor, lease: Lease) -> Iterator[None]:
+    """Raise RunError if a worker fails in a way that must stop the run."""
     try:
         with executor.translating_errors():
-            return _run_workers(executor, payload, lease, workload, on_progress)
+            yield
     except WorkerError as error:
         cause = error.cause
         if isinstance(cause, RunError | InputError):
@@ -51,14 +73,19 @@ def simulate_workload(
 
 
 def _run_workers(
-    executor: Executor, payload: WorkerPayload, lease: Lease, workload: Workload, on_progress: ProgressListener
+    executor: Executor,
+    lease: Lease,
+    workload: Work,
+    on_progress: ProgressListener,
+    workers: AbstractContextManager[Cluster],
+    payload: WorkerPayload | None,
 ) -> Reduced:
     """Start the workers, run the scheduler, wait for the analysis, and stop the workers, also after an error."""
     max_simulators = executor.workers or (CPU_COUNT if executor.is_local else DEFAULT_MAX_SIMULATORS)
-    backlog = Backlog(workload, workload.plan.sweep.timeout)
+    backlog = Backlog(workload, workload.timeout)
     logger.info("Simulating %d blocks on at most %d simulators", backlog.unfinished, max_simulators)
     with ExitStack() as analysis_stack:
-        with executor.simulator_cluster(payload, lease, workload.selection) as cluster:
+        with workers as cluster:
             pool = Pool(cluster, backlog, max_simulators, exclusive=executor.is_exclusive)
             scheduler = Scheduler(backlog, pool, on_progress)
             try:
@@ -75,7 +102,9 @@ def _run_workers(
         return scheduler.feeds[-1].result()
 
 
-def _start_analysis(executor: Executor, payload: WorkerPayload, lease: Lease, workload: Workload) -> list[AnalysisFeed]:
+def _start_analysis(
+    executor: Executor, payload: WorkerPayload | None, lease: Lease, workload: Work
+) -> list[AnalysisFeed]:
     """Start the analysis workers, and return their feeds. The feed of the caller's reducer, if any, is last."""
     grid = workload.grid
     feeds = []
@@ -88,7 +117,7 @@ def _start_analysis(executor: Executor, payload: WorkerPayload, lease: Lease, wo
         for first_box in range(summary_workers):
             feeds.append(AnalysisFeed(start_summary_worker, workload, range(first_box, grid.boxes, summary_workers)))
         feeds.append(AnalysisFeed(executor.analysis_starter(lease, AnalysisWorker, [EffectsReducer], lease), workload))
-    if payload.reducer is not None:
+    if payload and payload.reducer is not None:
         from crowdsweep.ensemble.reducing.user_reducer import UserAnalysisWorker  # slow to import
 
         start_reducer_worker = executor.analysis_starter(

@@ -55,7 +55,7 @@ def write_replicates(store: Snapshot, path: Path) -> list[str]:
 
     Outputs that are arrays get no column. Under `until`, replicates that have not run get no row.
     """
-    outputs = [output for output in store.outputs if not output.dimensions]
+    outputs = [output for output in store.variables if not output.dimensions]
     point_columns = _read_point_columns(store)
     # A row has `replicate`, `done`, `failed` and `failed.message`, and up to two cells for each output.
     batches = _row_batches(store, rows_per_point=store.grid.shape[-1], cells_per_row=4 + 2 * len(outputs))
@@ -64,7 +64,7 @@ def write_replicates(store: Snapshot, path: Path) -> list[str]:
         batches = (_without_pending(store, rows) for rows in batches)
     columns = (_select(point_columns, rows) | _replicate_columns(store, outputs, rows) for rows in batches)
     counts = _write_csv(path, columns, outputs)
-    return _notes_on_table(counts, store.outputs)
+    return _notes_on_table(counts, store.variables)
 
 
 def write_summary(store: Snapshot, path: Path) -> list[str]:
@@ -76,7 +76,7 @@ def write_summary(store: Snapshot, path: Path) -> list[str]:
     )
     columns = (_select(point_columns, rows) | _summary_columns(store, rows) for rows in batches)
     counts = _write_csv(path, columns, store.summarized_scalars)
-    return _notes_on_table(counts, [output for output in store.outputs if output.averaged])
+    return _notes_on_table(counts, [output for output in store.variables if output.averaged])
 
 
 def _row_batches(store: Snapshot, *, rows_per_point: int, cells_per_row: int) -> Iterator[RowIndices]:

@@ -45,7 +45,7 @@ def export_store(location: StoreLocation, out: str, *, summary: bool) -> str:
         logger.debug("The export failed.", exc_info=True)
         raise RunError(f"cannot export {snapshot.backend} to {path}: {error}") from None
 
-    not_averaged = [output.name for output in snapshot.outputs if not output.averaged]
+    not_averaged = [output.name for output in snapshot.variables if not output.averaged]
     if summary and not_averaged:
         notes.append(f"Not averaged over seeds, and so in no summary: {', '.join(not_averaged)}.")
     return "\n".join([f"Wrote {path} ({format_bytes(file_bytes)}).", *notes])

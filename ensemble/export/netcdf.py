@@ -90,13 +90,13 @@ def _copy_array(store: Snapshot, source: str, group: h5netcdf.Group, name: str, 
     """Copy the array at the path `source` of the store into a new variable `name` of the group, chunk by chunk."""
     array = store[source]
     kind = array.dtype.kind
-    chunk_shape = _file_chunk_shape(array.shape, array.chunks)
+    chunk_shape = _file_chunk_shape(store.used_shape(source), array.chunks)
     fill_value = _fill_value_for(kind, array.attrs)
     variable = _create_variable(store, source, group, name, chunk_shape, fill_value)
     if array.size == 0:
         return
     is_filled_with_nan = kind == FLOAT_KIND and np.isnan(fill_value)
-    for region in _chunk_regions(array.shape, chunk_shape):
+    for region in _chunk_regions(store.used_shape(source), chunk_shape):
         check_stop()
         values = store.read(source, region)
         if is_filled_with_nan and np.isnan(values).all():
@@ -113,7 +113,7 @@ def _create_variable(
     """Create an empty variable in the group, with the dimensions, the type and the attributes of a store's array."""
     array = store[source]
     dimensions = store.dimensions_of(source)
-    for dimension, length in zip(dimensions, array.shape, strict=True):
+    for dimension, length in zip(dimensions, store.used_shape(source), strict=True):
         if dimension not in group.dimensions:
             group.dimensions[dimension] = length
 

@@ -155,8 +155,8 @@ def cut_into_blocks(
     """Choose a shape of blocks that keeps each block within the bounds on time and memory, and return the grid.
 
     `points` has the length of each axis. No replicate takes more than `replicate_seconds` and `replicate_bytes`, and
-    all replicates together take `total_seconds`. The result depends on the sweep alone, never on the machine, so the
-    same sweep has the same chunks anywhere. A block holds at least one replicate, even if that one exceeds the bounds.
+    all replicates together take `total_seconds`. The result does not depend on the machine, so a model that declares
+    its cost has the same chunks anywhere. A block holds at least one replicate, even if that one exceeds the bounds.
     """
     stretch = min(max(1, math.sqrt(total_seconds / SMALL_SWEEP_SECONDS)), MAX_STRETCH)
     capacity_by_time = stretch * BLOCK_SECONDS / replicate_seconds

@@ -4,7 +4,7 @@ import dataclasses
 import logging
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -16,16 +16,21 @@ from numpy.typing import NDArray
 from crowdsweep.ensemble.planning.blocks import MIN_ROUNDS, BlockGrid, chunked_bytes, cut_into_blocks
 from crowdsweep.ensemble.planning.caveats import Caveats
 from crowdsweep.ensemble.planning.checking.axes import CASE
-from crowdsweep.ensemble.planning.checking.sweep import Sweep, check_sweep
+from crowdsweep.ensemble.planning.checking.sweep import Sweep, check_model, check_sweep
+from crowdsweep.ensemble.planning.given_values import ANY_FLOAT, given_values, with_listed_values
 from crowdsweep.ensemble.planning.named_labels import LabelSurvey
 from crowdsweep.ensemble.planning.nested_data import top_name
 from crowdsweep.ensemble.planning.reading.sweep_file import SweepFile
+from crowdsweep.ensemble.planning.trial import EarlierRun, needs_trial, with_trial
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.checks import reporting_errors_of
 from crowdsweep.models.api.model import Model
 from crowdsweep.models.api.outputs import Dimension, Output, dimensions_of
 from crowdsweep.models.api.parameters import Parameters
 from crowdsweep.models.api.recording import check_replicate_size, coordinate_values, length_hint
+from crowdsweep.models.api.value_checks import under_key
+from crowdsweep.models.loading.function_model import FunctionModel, for_values
+from crowdsweep.models.loading.registry import MODELS
 
 logger = logging.getLogger(__name__)
 
@@ -33,6 +38,10 @@ logger = logging.getLogger(__name__)
 MAX_COORDINATE_VALUES = 20_000_000
 # It takes this long to call a model at all.
 MIN_COST_SECONDS = 2e-5
+
+
+# Takes the name of a plan and its model, and returns what the plan's store knows about that model, if anything.
+Recall = Callable[[str, type[Model]], EarlierRun | None]
 
 
 class CoordinateTable(NamedTuple):
@@ -53,6 +62,7 @@ class Plan:
     lengths: dict[str, NDArray[np.int64]]  # for each dimension of the outputs, its length at each point
     fill_fractions: dict[str, NDArray[np.float64]]  # for each mostly-NaN output, its non-NaN fraction at each point
     max_lengths: dict[str, int]  # for each dimension of the outputs, its greatest length, which it has in the store
+    usual_lengths: dict[str, int]  # the same, but what a ragged dimension usually needs. These size chunks and blocks.
     presence: dict[str, NDArray[np.bool_]]  # for each dimension whose labels differ, whether each point has each label
     coordinates: dict[str, CoordinateTable]  # by the name of the dimension that the coordinate labels
     revision: int  # the model's highest revision at any point
@@ -72,7 +82,7 @@ class Plan:
         """Estimate how many values of an output are not NaN, in one replicate of every point."""
         counts = self.fill_fractions.get(output.name, np.ones(self.sweep.shape))
         for dimension in output.dimensions:
-            counts = counts * self.lengths[dimension.name]
+            counts = counts * np.minimum(self.lengths[dimension.name], self.usual_lengths[dimension.name])
         return int(counts.sum())
 
 
@@ -87,25 +97,46 @@ class _PointSurvey(NamedTuple):
     caveats: tuple[str, ...]
 
 
-def load_plan(source: str | os.PathLike[str] | Mapping[str, Any]) -> Plan:
-    """Check a sweep file or a dict completely, and return its plan.
+def load_plan(source: str | os.PathLike[str] | Mapping[str, Any], recall: Recall | None = None) -> Plan:
+    """Check a sweep file or a dict completely, and return its plan. This may include a trial of the model.
 
     Raise InputError for any mistake. For a file, the message starts with the file's name and the line.
     """
     if isinstance(source, Mapping):
-        sweep = check_sweep(source)
-        return plan_sweep(sweep, sweep.model.name)
+        return _plan_content(source, Path(), None, recall)
     if not isinstance(source, str | os.PathLike):
-        raise InputError('a sweep is a path or a dict. A class goes in one: {"model": MyModel, "replicates": 100}.')
+        raise InputError('a sweep is a path or a dict. A model goes in one: {"model": my_model, "replicates": 100}.')
     lower_case = f"{source}".lower()
     if lower_case.endswith(".py") or ".py:" in lower_case:
-        raise InputError(f"{source} is Python, not a sweep file. `crowdsweep init FILE.py:CLASS` writes one for it.")
+        raise InputError(f"{source} is Python, not a sweep file. `crowdsweep init FILE.py:NAME` writes one for it.")
+
     file = SweepFile(Path(os.path.expanduser(source)))
     try:
-        sweep = check_sweep(file.content, file.path.parent)
-        return plan_sweep(sweep, file.path.stem)
+        return _plan_content(file.content, file.path.parent, file.path.stem, recall)
     except InputError as error:
         raise file.add_line_to(error) from None
+
+
+def _plan_content(content: object, folder: Path, name: str | None, recall: Recall | None) -> Plan:
+    """Return the plan of a sweep's dict. Without a name, it is named after its model."""
+    given, model = check_model(content, folder)
+    name = name or model.name
+    earlier = recall(name, model) if recall and model not in MODELS.values() else None
+
+    if issubclass(model, FunctionModel):
+        given = with_listed_values(given)
+        values = given_values(given)
+        # A part of a store's values must have the type of all, even if that part is whole numbers.
+        for parameter, stored_values in given_values(earlier.sweep if earlier else {}).items():
+            if parameter in values and any(isinstance(value, float) for value in stored_values):
+                values[parameter].append(ANY_FLOAT)
+        with under_key("model"):
+            model = for_values(model, values)
+
+    sweep = check_sweep({**given, "model": model}, folder)
+    if needs_trial(sweep):
+        sweep = with_trial(sweep, given, earlier)
+    return plan_sweep(sweep, name)
 
 
 def plan_sweep(sweep: Sweep, name: str) -> Plan:
@@ -120,13 +151,16 @@ def plan_sweep(sweep: Sweep, name: str) -> Plan:
         if is_present is not None:
             presence[dimension_name] = is_present
     sweep = dataclasses.replace(sweep, labels={key: found.labels for key, found in survey.labels.items()})
+    tried_lengths = sweep.trial.usual_lengths if sweep.trial else {}
+    usual_lengths = {key: min(length, tried_lengths.get(key, length)) for key, length in max_lengths.items()}
+
     try:
-        check_replicate_size(sweep.outputs, max_lengths)
+        check_replicate_size(sweep.outputs, usual_lengths)
         for dimension in dimensions:
             _check_coordinate_size(sweep, dimension, max_lengths[dimension.name])
     except InputError as error:
         raise InputError(str(error), ("record",)) from None
-    grid = _choose_grid(sweep, survey.cost, max_lengths)
+    grid = _choose_grid(sweep, survey.cost, usual_lengths)
     coordinates = {}
     with reporting_errors_of(sweep.model):
         for dimension in dimensions:
@@ -141,6 +175,7 @@ def plan_sweep(sweep: Sweep, name: str) -> Plan:
         lengths=survey.lengths,
         fill_fractions=survey.fill_fractions,
         max_lengths=max_lengths,
+        usual_lengths=usual_lengths,
         presence=presence,
         coordinates=coordinates,
         revision=survey.revision,
@@ -166,7 +201,7 @@ def _survey_points(sweep: Sweep, dimensions: Sequence[Dimension]) -> _PointSurve
     with reporting_errors_of(sweep.model):
         for index in np.ndindex(sweep.shape):
             point = sweep.point(index)
-            cost[index] = _cost_at(sweep.model, point)
+            cost[index] = _cost_at(sweep, point)
             revisions.add(sweep.model.revision_at(point))
             texts = sweep.model.caveats_at(point)
             if texts:
@@ -197,15 +232,16 @@ def _case_at(sweep: Sweep, index: tuple[int, ...]) -> str | None:
     return None
 
 
-def _cost_at(model: type[Model], point: Parameters) -> float:
-    """Return the model's estimate of the CPU seconds of one replicate, but at least `MIN_COST_SECONDS`."""
-    seconds = model.cost(point)
+def _cost_at(sweep: Sweep, point: Parameters) -> float:
+    """Return the model's estimate of one replicate's CPU seconds, or else the trial's, but at least the minimum."""
+    model = sweep.model
+    seconds = sweep.trial.seconds if sweep.trial and model.cost is Model.cost else model.cost(point)
     if not (isinstance(seconds, Real) and 0 <= float(seconds) < math.inf):
         raise InputError(f"the cost of {model.name} must be a number of seconds, not {seconds!r}.", ("model",))
     return max(float(seconds), MIN_COST_SECONDS)
 
 
-def _choose_grid(sweep: Sweep, cost: NDArray[np.float64], max_lengths: Mapping[str, int]) -> BlockGrid:
+def _choose_grid(sweep: Sweep, cost: NDArray[np.float64], lengths: Mapping[str, int]) -> BlockGrid:
     """Cut a sweep into blocks that suit its costliest point and its largest outputs."""
     likely_replicates = sweep.replicates
     if sweep.until:
@@ -216,7 +252,7 @@ def _choose_grid(sweep: Sweep, cost: NDArray[np.float64], max_lengths: Mapping[s
         sweep.shape,
         likely_replicates,
         replicate_seconds=float(cost.max()),
-        replicate_bytes=max(1, sum(chunked_bytes(output, max_lengths) for output in sweep.outputs)),
+        replicate_bytes=max(1, sum(chunked_bytes(output, lengths) for output in sweep.outputs)),
         total_seconds=float(cost.sum()) * likely_replicates,
     )
     return BlockGrid((*sweep.shape, sweep.replicates), likely_grid.block_shape)

@@ -15,12 +15,18 @@ from crowdsweep.ensemble.backends.concurrency import map_concurrently
 from crowdsweep.ensemble.backends.folder import PARTIAL_SUFFIX
 from crowdsweep.ensemble.planning.blocks import Block, Region, shape_of
 from crowdsweep.ensemble.progress_bar import with_progress_bar
+from crowdsweep.ensemble.store.derivations import Derivation
 from crowdsweep.ensemble.store.integrity.checks import count_lost_flags
-from crowdsweep.ensemble.store.integrity.digests import find_intact_replicates, suspect_paths
+from crowdsweep.ensemble.store.integrity.digests import (
+    BlockData,
+    find_intact_replicates,
+    read_checked_derived,
+    suspect_paths,
+)
 from crowdsweep.ensemble.store.integrity.seal import counts_in_flags
 from crowdsweep.ensemble.store.integrity.tables import table_paths
 from crowdsweep.ensemble.store.paths import DIGESTS, FLAGS, MESSAGES, METADATA_FILE, array_name, group_prefix
-from crowdsweep.ensemble.store.store import Store
+from crowdsweep.ensemble.store.store import Lengths, Store
 from crowdsweep.ensemble.text import format_count, format_list
 from crowdsweep.errors import DamagedStoreError
 
@@ -68,7 +74,7 @@ def describe_metadata_repairs(store: Store, damaged_tables: list[str], damaged_s
 
 def _crowdsweep_paths(store: Store) -> list[str]:
     """Return the paths of the arrays that crowdsweep writes, and so of none that a user has added."""
-    return [*store.replicate_paths(), *store.statistics_paths(), *table_paths(store)]
+    return [*store.replicate_paths(), *store.derived_paths(), *store.statistics_paths(), *table_paths(store)]
 
 
 def _has_intact_metadata(store: Store, path: str) -> bool:
@@ -169,6 +175,37 @@ def discard_damaged_replicates(store: Store) -> Counter[tuple[str, ...]]:
     return Counter({paths: count for paths, count in lost.items() if count})
 
 
+def discard_damaged_derived(store: Store) -> list[str]:
+    """Delete the derived values of each block in which they are damaged, or are of a replicate that is not done.
+
+    Return a phrase for each derivation that has lost some.
+    """
+    phrases = []
+    for derivation in store.derivations:
+        paths = [derivation.flag_path, derivation.digest_path, *derivation.names]  # The flag is deleted first.
+        lost_blocks = 0
+        for block in {block for path in paths for block in store.blocks_with(path)}:
+            if not _is_derived_intact(store, derivation, block):
+                lost_blocks += 1
+                for path in paths:
+                    store.erase(path, store.grid.region(block))
+        if lost_blocks:
+            names = format_list(derivation.names)
+            phrases.append(f"{format_count(lost_blocks, 'block')} lost the derived {names}: run `derive` again")
+    return phrases
+
+
+def _is_derived_intact(store: Store, derivation: Derivation, block: Block) -> bool:
+    """Return whether a block has derived values, which match their digests and are all of replicates that are done."""
+    region = store.grid.region(block)
+    try:
+        is_derived = store.read(derivation.flag_path, region)
+        read_checked_derived(store, derivation, block, is_derived)
+    except DamagedStoreError:
+        return False
+    return bool(is_derived.any() and store.read("done", region)[is_derived].all())
+
+
 def describe_losses(lost: Mapping[tuple[str, ...], int]) -> list[str]:
     """Return a phrase for each number of discarded replicates, with the arrays in which their damage may lie."""
     return [
@@ -181,19 +218,35 @@ def _repair_block(store: Store, block: Block) -> Loss:
     """Clear the flags of one block's damaged replicates. If any of its chunks is unreadable, clear all its flags."""
     region = store.grid.region(block)
     values = {}
-    unreadable = []
-    for path in store.replicate_paths():
+    unreadable: list[str] = []
+    outputs = {output.name: output for output in store.outputs}
+    lengths: Lengths = {}
+    for path in store.replicate_paths():  # The lengths come before the outputs.
         try:
-            values[path] = store.read(path, region)
+            if path not in outputs:
+                values[path] = store.read(path, region)
+            elif unreadable and store.is_ragged(outputs[path]):
+                unreadable.append(path)  # Its lengths may be unknown.
+            else:
+                lengths = lengths or _lengths_unless_damaged(store, region)
+                values[path] = store.read(path, (*region, *store.used_slices(outputs[path], lengths)))
         except DamagedStoreError:
             unreadable.append(path)
     if unreadable:
         loss = _discard_block(store, region, values.get("done"), unreadable)
     else:
-        loss = _discard_mismatches(store, block, values)
+        loss = _discard_mismatches(store, block, BlockData(values, lengths))
     if loss.replicates:
         logger.debug("Discarded %d replicates of %s, for damage in %s.", loss.replicates, block, loss.suspect_paths)
     return loss
+
+
+def _lengths_unless_damaged(store: Store, region: Region) -> Lengths:
+    """Return the lengths in a region, or none if those of a ragged dimension cannot be read."""
+    try:
+        return store.lengths_in(region)
+    except DamagedStoreError:
+        return {}
 
 
 def _discard_block(store: Store, region: Region, done: NDArray[np.bool_] | None, unreadable: list[str]) -> Loss:
@@ -205,14 +258,15 @@ def _discard_block(store: Store, region: Region, done: NDArray[np.bool_] | None,
     return Loss(tuple(unreadable), replicates)
 
 
-def _discard_mismatches(store: Store, block: Block, values: dict[str, NDArray[Any]]) -> Loss:
+def _discard_mismatches(store: Store, block: Block, data: BlockData) -> Loss:
     """Clear `done` where a replicate does not match its digest, and `failed` where it is intact or has no message.
 
-    `values` has every array of the block, by its path. If any replicate loses `done`, the outputs of all that are not
-    done are overwritten with NaN, in `values` and in the store.
+    `data` has every array of the block. If any replicate loses `done`, the outputs of all that are not done are
+    overwritten with NaN, in `data` and in the store.
     """
+    values = data.values
     region = store.grid.region(block)
-    still_done = find_intact_replicates(store, block, values["done"], values)
+    still_done = find_intact_replicates(store, block, values["done"], data)
     without_chunk = [name for name in store.scalar_names if not store.has_scalar_chunk(name, block)]
     if without_chunk:
         still_done[...] = False  # even if the digests say that the chunk was all NaN
@@ -234,5 +288,5 @@ def _discard_mismatches(store: Store, block: Block, values: dict[str, NDArray[An
         # Running a replicate again would not overwrite its padding, where wrong values may be too.
         for output in store.outputs:
             values[output.name][~still_done] = np.nan
-            store.write(output.name, region, values[output.name])
+            store.write(output.name, (*region, *store.used_slices(output, data.lengths)), values[output.name])
     return Loss(tuple(suspects or [DIGESTS]), int((lost_done | lost_failed).sum()))

@@ -185,10 +185,10 @@ def _read_scalar(store: Store, name: str, point: PointIndex, replicates: NDArray
 def _intact_digests(store: Store, block: Block) -> dict[ReplicateIndex, int]:
     """Return the digests of a block's intact replicates. A damaged one is left out, or the code would be blamed."""
     try:
-        values = read_block(store, block)
-        intact = find_intact_replicates(store, block, store.read("done", store.grid.region(block)), values)
+        data = read_block(store, block)
+        intact = find_intact_replicates(store, block, store.read("done", store.grid.region(block)), data)
     except DamagedStoreError as error:
         logger.debug("No replicate of %s is chosen: %s", block, error)
         return {}
     indices = map(tuple, indices_in_store(store, block, intact).tolist())
-    return dict(zip(indices, values[DIGESTS][intact].tolist(), strict=True))
+    return dict(zip(indices, data.values[DIGESTS][intact].tolist(), strict=True))

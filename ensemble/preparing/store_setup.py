@@ -69,7 +69,7 @@ def _finish_repairs(store: Store) -> list[str]:
     """
     store.erase_statistics()
     losses = repair.describe_losses(repair.discard_damaged_replicates(store))
-    return losses + repair_versions(store)
+    return losses + repair_versions(store) + repair.discard_damaged_derived(store)
 
 
 def _clear_failed_flags(store: Store, selection: Selection) -> None:

@@ -1,5 +1,6 @@
 """The two reducers that compute a store's groups `summary` and `effects`."""
 
+import functools
 import itertools
 import math
 from typing import Any, NamedTuple
@@ -19,7 +20,7 @@ from crowdsweep.ensemble.planning.checking.axes import SAMPLE
 from crowdsweep.ensemble.planning.checking.until import Until
 from crowdsweep.ensemble.reducing.reduction import Reducer
 from crowdsweep.ensemble.store import paths
-from crowdsweep.ensemble.store.integrity.digests import check_block
+from crowdsweep.ensemble.store.integrity.digests import check_block, read_checked_derived
 from crowdsweep.ensemble.store.reading.decisions import apply_stopping_rule
 from crowdsweep.ensemble.store.store import BYTES_PER_VALUE, Store, StoredOutput
 
@@ -51,12 +52,12 @@ class SummaryReducer:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._outputs = [output for output in store.outputs if output.averaged]
+        self._outputs = [output for output in store.variables if output.averaged]
         # An array of the summary has `statistic` where the results have `replicate`.
         self._replicate_axis = len(store.axes)
         self._slabs = {output.name: self._cut_into_slabs(output) for output in self._outputs}
         self.group_count = store.grid.boxes
-        moment_values = sum(SUMMARY_ARRAYS * math.prod(store.value_shape(output)) for output in self._outputs)
+        moment_values = sum(SUMMARY_ARRAYS * store.usual_size(output) for output in self._outputs)
         sample_values = len(store.summarized_scalars) * store.grid.shape[-1]
         points_per_box = math.prod(store.grid.block_shape[:-1])
         self.state_bytes = BYTES_PER_VALUE * points_per_box * (moment_values + sample_values)
@@ -73,19 +74,30 @@ class SummaryReducer:
         # The flags are read first, because a run may be writing: whatever was done by then has all its values.
         done = store.read("done", region)
         failed = store.read("failed", region)
-        stored = {output.name: store.read(output.name, region) for output in self._outputs}
+        flags = {"done": done} | {each.flag_path: store.read(each.flag_path, region) for each in store.derivations}
+        lengths = store.lengths_in(region) if store.ragged else {}
+        stored = {}
+        for output in self._outputs:
+            stored[output.name] = store.read(output.name, (*region, *store.used_slices(output, lengths)))
         if not store.read_checks_digests:  # unchecked, a missing or outdated chunk would look like late replicates
             check_block(store, block, done, stored)
+            for derivation in store.derivations:
+                read_checked_derived(store, derivation, block, flags[derivation.flag_path])
+
         state = SummaryState(done=done.sum(axis=-1), failed=failed.sum(axis=-1), moments={}, samples={})
         for output in self._outputs:
+            has_value = flags[output.flag]
             state.moments[output.name] = []
             for slab in self._slabs[output.name]:
-                values = _values_where_done(stored[output.name][slab], output, done)
+                part = stored[output.name][slab]
+                if not part.size and store.is_ragged(output):  # This slab and all later ones are only padding.
+                    break
+                values = _values_where_done(part, output, has_value)
                 state.moments[output.name].append(_compact_if_empty(Moments.of(values, axis=self._replicate_axis)))
             if output.is_scalar:
                 # A late replicate ranks last in every censored output, as docs/store.md promises. `until` gives
                 # verdicts, and is stricter: it ranks one last only in an output that is also `past_limit`.
-                values = _values_where_done(stored[output.name], output, done)
+                values = _values_where_done(stored[output.name], output, has_value)
                 state.samples[output.name] = [late_as_infinity(values, done, censored=output.censored)]
         return state
 
@@ -95,8 +107,9 @@ class SummaryReducer:
             samples.extend(later.samples[name])
         moments = {}
         for name, earlier_slabs in earlier.moments.items():
-            pairs = zip(earlier_slabs, later.moments[name], strict=True)
-            moments[name] = [_compact_if_empty(first.merge(second)) for first, second in pairs]
+            moments[name] = list(
+                itertools.starmap(_merge_slabs, itertools.zip_longest(earlier_slabs, later.moments[name]))
+            )
         return SummaryState(
             done=earlier.done + later.done,
             failed=earlier.failed + later.failed,
@@ -116,16 +129,21 @@ class SummaryReducer:
 
     def _write_statistics(self, output: StoredOutput, box: Region, state: SummaryState) -> None:
         """Write one output's statistics at the points of a box, one slab at a time."""
-        is_unpadded = self._unpadded_mask(output, box)
-        for slab, moments in zip(self._slabs[output.name], state.moments[output.name], strict=True):
+        is_unpadded = self._unpadded_mask(output, box) if output.censored else None
+        for slab, moments in zip(self._slabs[output.name], state.moments[output.name], strict=False):
             statistics = moments.statistics()
             late = _count_late(output, done=_with_output_axes(state.done, output), with_value=moments.count)
-            statistics["censored"] = np.where(is_unpadded[slab], late, 0)  # NaN in the padding is not late
+            # NaN in the padding is not late.
+            statistics["censored"] = late if is_unpadded is None else np.where(is_unpadded[slab], late, 0)
             if output.is_scalar:
                 statistics |= quantile_statistics(np.concatenate(state.samples[output.name], axis=-1))
             undefined = np.full(moments.count.shape, np.nan)
             rows = [statistics.get(name, undefined) for name in paths.SUMMARY_STATISTICS]
-            region = (*box, slice(None), *slab[1:])
+            if self._store.is_ragged(output):  # Its padding is all NaN, so that it takes no space.
+                rows = [np.where(moments.count > 0, row, np.nan) for row in rows]
+            lengths = moments.count.shape[len(box) :]
+            starts = [part.start or 0 for part in slab[1:]]
+            region = (*box, slice(None), *(slice(start, start + n) for start, n in zip(starts, lengths, strict=True)))
             self._store.write(f"summary/{output.name}", region, np.stack(rows, axis=self._replicate_axis))
 
     def _write_decisions(self, until: Until, box: Region, failed: Counts) -> None:
@@ -200,7 +218,8 @@ class EffectsReducer:
         is_done_everywhere = done.reshape(-1, done.shape[-1]).all(axis=0)
         state = EffectsState(done_everywhere=int(is_done_everywhere.sum()), effects={}, sobol_moments={})
         for output in store.summarized_scalars:
-            values = _values_where_done(store.read(output.name, region), output, done)
+            has_value = done if output.flag == "done" else store.read(output.flag, region)
+            values = _values_where_done(store.read(output.name, region), output, has_value)
             state.effects[output.name] = Effects.of(values)
             if store.has_sobol_indices:
                 has_every_sample = ~np.isnan(values).any(axis=-2, keepdims=True)  # `sample` is the last axis of points
@@ -244,6 +263,22 @@ def _count_late(output: StoredOutput, *, done: Counts | int, with_value: Floats)
     """Return how many replicates are late, from how many are `done` and how many of those have a value."""
     # The others are all done and all read NaN, so `is_late` has one answer for them.
     return np.where(is_late(np.nan, True, censored=output.censored), done - with_value, 0)
+
+
+def _merge_slabs(first: Moments | None, second: Moments | None) -> Moments:
+    """Return the moments of two slabs together. Those of a ragged output may differ in size, or be absent."""
+    present = [moments for moments in (first, second) if moments]
+    shape = np.max([moments.count.shape for moments in present], axis=0)
+    return _compact_if_empty(functools.reduce(Moments.merge, [_padded(moments, shape) for moments in present]))
+
+
+def _padded(moments: Moments, shape: NDArray[np.intp]) -> Moments:
+    """Return moments of this shape, with empty samples added at the end of each dimension."""
+    if tuple(shape) == moments.count.shape:
+        return moments
+    padding = [(0, new - old) for new, old in zip(shape, moments.count.shape, strict=True)]
+    pairs = zip(vars(moments).values(), vars(Moments.of([], axis=0)).values(), strict=True)
+    return Moments(*(np.pad(array, padding, constant_values=empty) for array, empty in pairs))
 
 
 def _compact_if_empty(moments: Moments) -> Moments:

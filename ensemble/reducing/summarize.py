@@ -56,6 +56,13 @@ def open_summarized(where: StoreLocation) -> Iterator[tuple[Store, bool]]:
         yield store, store.lease is not None
 
 
+def seal_or_summarize(store: Store) -> None:
+    """Seal the statistics that the analysis workers wrote. If they do not count every replicate, compute them again."""
+    if not seal_statistics(store):
+        logger.info("The statistics do not count every replicate of the store, so they are computed again")
+        summarize_and_seal(store)
+
+
 def summarize_and_seal(store: Store) -> None:
     """Erase the store's statistics, compute them again, and seal them. Raise RunError if they miss some replicate.
 

@@ -1,24 +1,24 @@
-"""The analysis worker for a user's own reducer: a function that computes new variables for each replicate."""
+"""The analysis worker for a user's own reducer: a measure whose variables are gathered in memory, not saved."""
 
 import logging
 import math
 import pickle
 import sys
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 import xarray
 
 from crowdsweep.ensemble.backends.registry import StoreLocation
 from crowdsweep.ensemble.planning.blocks import Block, BoxEnd
+from crowdsweep.ensemble.reducing.measure import Measure, apply_measure
+from crowdsweep.ensemble.store.paths import length_path
+from crowdsweep.ensemble.store.reading.labelled import as_dataset, without_ragged_padding
 from crowdsweep.ensemble.store.store import BYTES_PER_VALUE, Store
 from crowdsweep.errors import InputError, ReducerError
 from crowdsweep.messages import describe_exception
 
 logger = logging.getLogger(__name__)
-
-# It gets the results of one block, and returns new variables with the same points and replicates.
-UserReducer = Callable[[xarray.Dataset], xarray.Dataset]
 
 # The reduced variables of the entire sweep are held in memory.
 MAX_REDUCED_BYTES = 2**30
@@ -31,14 +31,15 @@ class UserAnalysisWorker:
     given as pickled bytes. `search_path` has the folders of the modules that it imports, which are added to `sys.path`.
     """
 
-    def __init__(self, reducer: UserReducer | bytes, where: StoreLocation, search_path: list[str]) -> None:
+    def __init__(self, reducer: Measure | bytes, where: StoreLocation, search_path: list[str]) -> None:
         sys.path += [entry for entry in search_path if entry not in sys.path]
         store = Store(where)
         self._reducer = reducer
         self._backend = store.backend
         self._grid = store.grid
         self._sweep_dimensions = (*store.axes, "replicate")
-        self._results = xarray.open_dataset(store.zarr_store_for_xarray(), engine="zarr", cache=False)
+        self._store = store
+        self._results = as_dataset(store, with_derived=False)
         self._reduced: xarray.Dataset | None = None
         self._error_message = ""
 
@@ -70,26 +71,15 @@ class UserAnalysisWorker:
         results = self._results.isel(dict(zip(self._sweep_dimensions, region, strict=True)))
         if not results.done.any():
             return
-        returned = self._reducer(results)
-        self._check_returned(returned, results.done)
-        known_coordinates = [name for name in self._results.coords if name in returned.coords]
-        part = returned.transpose(*self._sweep_dimensions, ...).drop_vars(known_coordinates)
+        longest = {name: int(self._store.read(length_path(name), region).max()) for name in self._store.ragged}
+        part = apply_measure(self._reducer, without_ragged_padding(results, longest), self._results.variables)
+
         if self._reduced is None:
             self._reduced = self._allocate_like(part)
         if self._shapes_in(part) != self._shapes_in(self._reduced) or not part.coords.equals(self._reduced.coords):
             raise InputError("it must return the same variables, lengths and coordinates for all replicates.")
         for name, values in part.items():
             self._reduced[name].data[region] = values.where(results.done)
-
-    def _check_returned(self, returned: object, done: xarray.DataArray) -> None:
-        """Raise InputError unless the reducer returned a Dataset of new variables, with all the block's replicates."""
-        if not isinstance(returned, xarray.Dataset):
-            raise InputError(f"it must return an xarray.Dataset, not {type(returned).__name__}.")
-        for name, values in returned.items():
-            if name in self._results.variables:
-                raise InputError(f'it returns "{name}", which the results have already. Choose another name.')
-            if any(values.sizes.get(dimension) != length for dimension, length in done.sizes.items()):
-                raise InputError(f'"{name}" must keep the dimensions {", ".join(self._sweep_dimensions)}, whole.')
 
     def _shapes_in(self, dataset: xarray.Dataset) -> dict[Hashable, tuple[tuple[Hashable, ...], tuple[int, ...]]]:
         """Return, for each variable, the names of its dimensions and the shape of one replicate's value."""
@@ -104,7 +94,9 @@ class UserAnalysisWorker:
         shapes = {name: (*self._grid.shape, *self._value_shape(values)) for name, values in part.items()}
         total_bytes = BYTES_PER_VALUE * sum(math.prod(shape) for shape in shapes.values())
         if total_bytes > MAX_REDUCED_BYTES:
-            raise InputError(f"its results would take {total_bytes / 2**30:,.1f} GiB, and the limit is 1 GiB.")
+            raise InputError(
+                f"its results would take {total_bytes / 2**30:,.1f} GiB, and the limit is 1 GiB. Use `derive`."
+            )
         variables = {name: (values.dims, np.full(shapes[name], np.nan), values.attrs) for name, values in part.items()}
         reduced = xarray.Dataset(variables, part.coords)
         # This raises if a dimension has another length or other labels than in the results, which it must join later.
@@ -112,7 +104,7 @@ class UserAnalysisWorker:
         return reduced
 
 
-def apply_user_reducer(reducer: UserReducer, where: StoreLocation) -> xarray.Dataset:
+def apply_user_reducer(reducer: Measure, where: StoreLocation) -> xarray.Dataset:
     """Apply a user's reducer to every block of a store, in this process. Raise ReducerError if it fails."""
     worker = UserAnalysisWorker(reducer, where, [])
     worker.take(sorted(Store(where).blocks_with("done")))

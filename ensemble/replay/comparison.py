@@ -16,6 +16,7 @@ from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord
 from crowdsweep.ensemble.store.store import Store, StoredOutput
 from crowdsweep.ensemble.text import format_count, format_table, format_unit
 from crowdsweep.ensemble.workers.open_block import MAX_MESSAGE_LENGTH
+from crowdsweep.ensemble.workers.printed_text import without_printed_text
 
 # The libraries whose version can alter a result.
 NUMERICAL_LIBRARIES = ("numpy", "numba", "scipy")
@@ -37,10 +38,9 @@ def read_stored_result(store: Store, index: ReplicateIndex) -> ReplicateResult:
     """Return a stored replicate's outputs without their padding, or its message if it failed."""
     if not _read_at(store, "done", index):
         return str(_read_at(store, MESSAGES, index))
-    point = index[:-1]
     values = {}
     for output in store.outputs:
-        unpadded = store.unpadded_slices(point, output.dimensions)
+        unpadded = store.unpadded_slices(index, output.dimensions)
         values[output.name] = _read_at(store, output.name, (*index, *unpadded))
     return values
 
@@ -83,6 +83,7 @@ def _compare_failures(stored: ReplicateResult, replayed: ReplicateResult) -> Rep
 
 def _is_same_message(stored: str, replayed: str) -> bool:
     """Return whether a stored message of failure is the replayed one."""
+    stored = without_printed_text(stored)
     # A store of the first release names the class ValueError before an error of a measure, which is an InputError.
     for expected in (stored, stored.replace("ValueError: ", "", 1)):
         # The store keeps only the start of a long message.

@@ -4,7 +4,6 @@ The store is only read.
 """
 
 import logging
-import shlex
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
@@ -22,6 +21,7 @@ from crowdsweep.ensemble.replay.comparison import ReplicateResult, compare_with_
 from crowdsweep.ensemble.snapshot import Snapshot
 from crowdsweep.ensemble.store.integrity.checks import check_flags, check_tables
 from crowdsweep.ensemble.store.paths import CRASH_MESSAGE_END
+from crowdsweep.ensemble.store.reading.stored_model import model_of_store
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import escape_unprintable, format_bytes, format_count, format_settings
 from crowdsweep.errors import InputError
@@ -29,11 +29,9 @@ from crowdsweep.messages import describe_exception, did_you_mean
 from crowdsweep.models.api import checks, recording
 from crowdsweep.models.api.camera import Camera, FilmError, collect_frames
 from crowdsweep.models.api.model import Model
-from crowdsweep.models.api.outputs import dimensions_of
 from crowdsweep.models.api.parameters import Parameters
 from crowdsweep.models.api.replicate import one_thread, run_replicate
 from crowdsweep.models.api.stream import Stream
-from crowdsweep.models.loading.registry import MODELS, find_model
 from crowdsweep.models.observers.trajectory_writer import TrajectoryWriter
 from crowdsweep.run_warning import warn
 
@@ -62,7 +60,7 @@ def replay_replicate(
     The arguments are those of `crowdsweep replay`, as they were typed. With `out`, write a film or trajectories too.
     """
     store = _open_store(location, replicate)
-    model_class = _model_to_run(store, model)
+    model_class = model_of_store(store, model)
     path = None if out is None else _check_film_path(model_class, out)
     film_colour = "" if colour is None else _check_colour(model_class, colour, path)
     replay = _Replay(store, model_class, choose_replicate(store, model_class, replicate, at))
@@ -85,29 +83,6 @@ def _open_store(location: StoreLocation, replicate: str) -> Store:
     check_tables(store)
     check_flags(store)
     return store
-
-
-def _model_to_run(store: Store, model_option: str | None) -> type[Model]:
-    """Return the model that --model names, or else the store's model, if that is built in.
-
-    A store may come from anyone, so neither the code that it holds nor the file that it names is ever run.
-    """
-    name = store.attributes["model"]
-    reference = str(store.sweep["model"])
-    if model_option is not None:
-        model = find_model(model_option)
-        if model.name != name:
-            hint = " That is built in: leave --model out." if reference in MODELS else ""
-            raise InputError(f"--model is {model.name}, but the model of {store.backend} is {name}.{hint}")
-        return model
-
-    if reference in MODELS:
-        return MODELS[reference]
-    if ".py:" in reference.lower():
-        hint = f"If you trust its file, name it. The sweep did so like this: --model {shlex.quote(reference)}"
-    else:
-        hint = f"Save its class in a file, and give --model {shlex.quote(f'FILE.py:{name}')}."
-    raise InputError(f"{name} is not a built-in model, and no code is run on a store's word. {hint}")
 
 
 def _check_film_path(model: type[Model], out: str) -> Path:
@@ -195,9 +170,7 @@ class _Replay:
         try:
             with checks.reporting_errors_of(self.model):
                 parameters = checks.check_parameters(self.model, store.parameters_at(self._choice.point))
-                dimensions = dimensions_of(self._outputs)
-                lengths = {dimension.name: dimension.length_at(parameters) for dimension in dimensions}
-                recording.check_replicate_size(self._outputs, lengths)
+                recording.check_size_at(self._outputs, parameters)
         except InputError as error:
             refusal = f"the model refuses this point of {store.backend}: {error}"
             changes = describe_model_changes(store, self.model, self.model.revision)

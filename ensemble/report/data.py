@@ -14,8 +14,10 @@ from crowdsweep.ensemble.planning.blocks import PointIndex
 from crowdsweep.ensemble.planning.checking.axes import SAMPLE
 from crowdsweep.ensemble.report.limits import MAX_OUTPUTS, MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.wording import format_value
+from crowdsweep.ensemble.snapshot import Snapshot
+from crowdsweep.ensemble.store.reading.labelled import as_dataset, without_ragged_padding
 from crowdsweep.ensemble.store.reading.status import read_status
-from crowdsweep.ensemble.store.store import Store, StoredOutput
+from crowdsweep.ensemble.store.store import StoredOutput
 from crowdsweep.models.loading.registry import MODELS
 
 # The statistics that stay in memory, for each output that the report shows.
@@ -49,7 +51,7 @@ class ReportData:
         summaries: The `CACHED_STATISTICS` of each of `scalars`, by its name.
     """
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Snapshot) -> None:
         self.store = store
         self.axes = store.axes
         self.sweep = store.sweep
@@ -61,7 +63,7 @@ class ReportData:
         self.varied_axes = [axis for axis in self.axes if len(self.axis_order[axis]) > 1]
         self.label_texts = {axis: _distinct_texts(labels) for axis, labels in store.labels.items()}
         self.sampled_parameters = store.parameters_by_axis.get(SAMPLE, [])
-        self._coordinates: dict[str, xarray.Variable] = {}
+        self._groups: dict[str, xarray.Dataset] = {}
         self.scalars = store.summarized_scalars[:MAX_OUTPUTS]
         self.summaries = {
             output.name: self.read_summary(output).sel(statistic=CACHED_STATISTICS) for output in self.scalars
@@ -70,40 +72,13 @@ class ReportData:
     # Reading
 
     def read_array(self, path: str, selection: Indexers | None = None) -> xarray.DataArray:
-        """Return a part of one of the store's arrays, with its coordinates and attributes.
-
-        The values come through `Store.read`. Plain xarray would neither notice damage, nor see the statistics that were
-        computed again for this report.
-        """
-        selection = selection or {}
-        group, separator, name = path.rpartition("/")
-        prefix = group + separator
-        dimensions = self.store.dimensions_of(path)
-        kept_dimensions = [dimension for dimension in dimensions if not isinstance(selection.get(dimension), int)]
-
-        # The array, and the coordinate of each of its dimensions, may list further coordinates in an attribute.
-        coordinate_names = list(kept_dimensions)
-        for listing_name in (name, *kept_dimensions):
-            coordinate_names += str(self.store[prefix + listing_name].attrs.get("coordinates", "")).split()
-        if SAMPLE in kept_dimensions:  # The attribute cannot list a path that has a space.
-            coordinate_names += self.sampled_parameters
-        coordinates = {
-            coordinate: self._read_coordinate(prefix + coordinate).isel(selection, missing_dims="ignore")
-            for coordinate in coordinate_names
-        }
-
-        region: Any = tuple(selection.get(dimension, slice(None)) for dimension in dimensions)
-        values = self.store.read(path, region)
-        return xarray.DataArray(values, coordinates, kept_dimensions, name=name, attrs=dict(self.store[path].attrs))
-
-    def _read_coordinate(self, path: str) -> xarray.Variable:
-        """Return a complete coordinate, which is read from the store only once."""
-        if path not in self._coordinates:
-            values = self.store.read(path)
-            if isinstance(values.dtype, np.dtypes.StringDType):
-                values = values.astype(object)
-            self._coordinates[path] = xarray.Variable(self.store.dimensions_of(path), values, self.store[path].attrs)
-        return self._coordinates[path]
+        """Return a part of one of the store's arrays, with its coordinates and attributes."""
+        group, _, name = path.rpartition("/")
+        if group not in self._groups:
+            dataset = without_ragged_padding(as_dataset(self.store, group), self.store.longest_lengths)
+            # The store's attribute cannot list a sampled path that has a space.
+            self._groups[group] = dataset.set_coords(self.sampled_parameters)
+        return self._groups[group][name].isel(selection or {}, drop=True, missing_dims="ignore").compute()
 
     def read_replicates(self, names: Iterable[str], selection: Indexers) -> xarray.Dataset:
         """Return a part of some outputs, or of the flag `done`, as a Dataset."""

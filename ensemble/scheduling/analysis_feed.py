@@ -10,7 +10,7 @@ from typing import Any
 from crowdsweep.ensemble.errors import WorkerDiedError
 from crowdsweep.ensemble.planning.blocks import Block, BoxEnd
 from crowdsweep.ensemble.scheduling.protocol import AnalysisHandle, AnalysisProtocol, Reduced
-from crowdsweep.ensemble.scheduling.workload import Workload
+from crowdsweep.ensemble.scheduling.workload import Work
 from crowdsweep.errors import RunError
 
 logger = logging.getLogger(__name__)
@@ -30,9 +30,7 @@ class AnalysisFeed:
     is_finished: bool  # whether the worker has given its result
     _result_call: Future[Reduced] | None  # None until the worker has been asked for its result
 
-    def __init__(
-        self, start_worker: Callable[[], AnalysisHandle], workload: Workload, boxes: range | None = None
-    ) -> None:
+    def __init__(self, start_worker: Callable[[], AnalysisHandle], workload: Work, boxes: range | None = None) -> None:
         self._start_worker = start_worker
         self._workload = workload
         self._boxes = range(workload.grid.boxes) if boxes is None else boxes

@@ -12,7 +12,7 @@ import numpy as np
 
 from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex
 from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES, BoxNeeds, Report
-from crowdsweep.ensemble.scheduling.workload import Workload
+from crowdsweep.ensemble.scheduling.workload import Work
 from crowdsweep.ensemble.store.paths import CRASH_MESSAGE_END
 
 logger = logging.getLogger(__name__)
@@ -73,7 +73,7 @@ class _Retry(NamedTuple):
 class Backlog:
     """The queue of a run's tasks. It takes the simulators' reports, and queues a task again if its simulator dies."""
 
-    def __init__(self, workload: Workload, timeout: float | None) -> None:
+    def __init__(self, workload: Work, timeout: float | None) -> None:
         self.workload = workload
         self.timeout = timeout  # for one replicate, in seconds
 

@@ -4,11 +4,9 @@ import sys
 import time
 from typing import NamedTuple, Self
 
-import rich.progress
-from rich.console import Console
-
-from crowdsweep.ensemble.scheduling.workload import Workload
-from crowdsweep.ensemble.text import format_count, format_duration, format_list
+from crowdsweep.ensemble.progress_bar import choose_bar
+from crowdsweep.ensemble.scheduling.workload import Work, Workload
+from crowdsweep.ensemble.text import escape_unprintable, format_count, format_duration, format_list
 
 # Plain lines come every few seconds at first, and ever less often, so that a run of days leaves a short log.
 MIN_LINE_SECONDS = 5.0
@@ -29,9 +27,13 @@ class ProgressDisplay:
 
     Progress is measured in cost, which is the model's estimate of CPU seconds. So the time that is left is right even
     if some points take longer than others. Under `until`, progress is measured in decided points.
+
+    The display starts with `heading`, and calls each replicate a `noun`. A terminal gets a bar only if it `may_redraw`.
     """
 
-    def __init__(self, workload: Workload, *, shown: bool) -> None:
+    def __init__(self, workload: Work, heading: str, noun: str, *, shown: bool, may_redraw: bool) -> None:
+        self._heading = heading
+        self._noun = noun
         self._workload = workload
         self._settled = 0  # the replicates that are done or failed
         self._failed = 0
@@ -40,28 +42,18 @@ class ProgressDisplay:
         self._last_line_at = self._started_at
         self._first_report: _Milestone | None = None
 
-        console = Console(stderr=True)
-        can_show_bar = console.is_jupyter or (sys.stderr.isatty() and console.is_interactive)
         self._is_shown = shown
-        self._has_bar = shown and can_show_bar
-        self._bar = rich.progress.Progress(
-            rich.progress.BarColumn(bar_width=24),
-            rich.progress.TextColumn("{task.description}"),
-            console=console,
-            refresh_per_second=2,
-            redirect_stdout=False,
-        )
-        self._bar_task = self._bar.add_task("starting", total=workload.points if workload.until else workload.seconds)
+        self._bar = choose_bar(may_redraw=may_redraw) if shown else None
 
     def __enter__(self) -> Self:
         if self._is_shown:
-            print(_describe_start(self._workload), file=sys.stderr, flush=True)
-        if self._has_bar:
+            print(escape_unprintable(self._heading), file=sys.stderr, flush=True)
+        if self._bar:
             self._bar.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._has_bar:
+        if self._bar:
             self._bar.stop()
 
     def advance(self, settled: int, failed: int, cost: float) -> None:
@@ -78,12 +70,12 @@ class ProgressDisplay:
         if workload.until:
             completed = workload.points - int(workload.open_points.sum())
             has_ended = completed == workload.points
-            simulations = format_count(self._settled, "simulation")
+            simulations = format_count(self._settled, self._noun)
             line = f"{completed:,} of {format_count(workload.points, 'point')} decided, by {simulations}"
         else:
             completed = self._finished_cost
             has_ended = self._settled == workload.simulations
-            line = f"{self._settled:,} of {format_count(workload.simulations, 'simulation')}"
+            line = f"{self._settled:,} of {format_count(workload.simulations, self._noun)}"
         if self._failed:
             line += f" ({self._failed:,} failed)"
         if has_ended:
@@ -91,8 +83,10 @@ class ProgressDisplay:
         elif not workload.until:
             line += self._describe_time_left(self._first_report, now)
 
-        self._bar.update(self._bar_task, completed=completed, description=line)
-        if self._is_shown and not self._has_bar and (has_ended or self._is_line_due(now)):
+        if self._bar:
+            total = workload.points if workload.until else workload.seconds
+            self._bar.update(1.0 if has_ended else completed / total, line)
+        elif self._is_shown and (has_ended or self._is_line_due(now)):
             print(line, file=sys.stderr, flush=True)
             self._last_line_at = now
 
@@ -112,7 +106,7 @@ class ProgressDisplay:
         return f", about {format_duration(cost_left * measured_seconds / measured_cost)} left"
 
 
-def _describe_start(workload: Workload) -> str:
+def describe_start(workload: Workload) -> str:
     """Return the lines that announce a run.
 
     They list the swept values as they were read, so that a typing mistake shows at once and not hours later.

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.backends.concurrency import map_concurrently
-from crowdsweep.ensemble.planning.blocks import Block, BoxEnd
+from crowdsweep.ensemble.planning.blocks import Block, BlockGrid, BoxEnd
 from crowdsweep.ensemble.planning.checking.until import Until
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.scheduling.missing import count_missing, next_checkpoint
@@ -21,31 +21,25 @@ from crowdsweep.ensemble.store.growth.update import StoreUpdate
 from crowdsweep.ensemble.store.store import Store
 
 
-class Workload:
-    """The replicates that a run must simulate, counted for each block.
+class Work:
+    """The replicates that workers must attend to, counted for each block. At first there are none.
 
-    Failed replicates count as missing only when `retrying`. Under `until`, all counts go only as far as each point's
-    next checkpoint, and they grow during the run.
+    `replicate_seconds` has, for each box, an estimate of the CPU seconds of one replicate. Under `until`, all counts go
+    only as far as each point's next checkpoint, and they grow during the run.
     """
 
-    def __init__(self, plan: Plan, selection: Selection, store: Store | None, *, retrying: bool = False) -> None:
-        grid = plan.grid
-        self.plan = plan
+    until: Until | None = None
+    timeout: float | None = None  # for one replicate, in seconds
+    retrying = False  # whether failed replicates count as missing
+    points = 0  # how many are selected; needed only under `until`
+
+    def __init__(self, grid: BlockGrid, replicate_seconds: Floats) -> None:
         self.grid = grid
-        self.selection = selection
-        self.until = plan.sweep.until
-        self.retrying = retrying
-
-        # Over the points: 1 for those that are selected, and 0 for the others.
-        selected = reduce(np.multiply.outer, selection.axis_masks(grid.full_region)[:-1], np.ones(()))
-        self.points = int(selected.sum())
-        # For each box, the model's estimate of the CPU seconds of one replicate, as a mean over its selected points.
-        self.replicate_seconds = self._sum_by_box(plan.cost * selected) / np.maximum(self._sum_by_box(selected), 1)
-
+        self.replicate_seconds = replicate_seconds
         self.missing = np.zeros((grid.boxes, grid.rounds), np.int32)  # the replicates that each block still lacks
-        self.requested = 0  # the replicates that the sweep asks for at the start, including those that the store has
-        self.simulations = 0  # the replicates that this run simulates in all
-        self.seconds = 0.0  # the estimated CPU time of those simulations
+        self.requested = 0  # the replicates that are asked for at the start, including those that the store has
+        self.simulations = 0  # the replicates that the workers attend to in all
+        self.seconds = 0.0  # their estimated CPU time
 
         # Without `until`: from this round on, no box has or gets a replicate.
         self._rounds_in_use = grid.rounds
@@ -55,16 +49,19 @@ class Workload:
         self.open_points = np.zeros(grid.boxes, int)  # how many points the rule has not yet decided
         self.end_rounds = np.zeros(grid.boxes, int)  # from this round on, the box has no replicates
 
-        if self.until:
-            self._count_to_checkpoints(self.until, store)
-        else:
-            self._count_to_fixed_number(store)
+    def set_missing(self, missing: NDArray[np.int32], requested: int) -> None:
+        """Set all counts, from the number of missing replicates in each box and round."""
+        self.missing = missing
+        self.requested = requested
+        self.simulations = int(missing.sum())
+        self.seconds = float(self.replicate_seconds @ missing.sum(axis=1))
 
-    @classmethod
-    def of(cls, update: StoreUpdate, *, retrying: bool) -> Self:
-        """Return what the existing store, if there is one, lacks of the update's requested sweep. This only reads."""
-        selection = Selection.of(update.requested_plan.sweep, update.merged_plan.sweep)
-        return cls(update.merged_plan, selection, update.existing, retrying=retrying)
+    def skip_empty_rounds(self, store: Store, min_rounds: int) -> None:
+        """Let the analysis skip the store's last rounds if they are empty, as thousands may be after `until`."""
+        if min_rounds < self.grid.rounds:
+            stored_blocks = store.blocks_with("done") | store.blocks_with("failed")
+            stored_rounds = max((block.round + 1 for block in stored_blocks), default=0)
+            self._rounds_in_use = max(min_rounds, stored_rounds)
 
     def add_checkpoint(self, box: int, checkpoint: BoxNeeds) -> float:
         """Add the replicates that a box lacks for its next checkpoint, and return their estimated CPU seconds."""
@@ -100,6 +97,35 @@ class Workload:
             return blocks
         return chain((BoxEnd(box, self._rounds_in_use) for box in boxes), blocks)
 
+
+class Workload(Work):
+    """The replicates that a run must simulate: those of its selection that the store lacks."""
+
+    def __init__(self, plan: Plan, selection: Selection, store: Store | None, *, retrying: bool = False) -> None:
+        self.plan = plan
+        self.selection = selection
+        self.until = plan.sweep.until
+        self.timeout = plan.sweep.timeout
+        self.retrying = retrying
+
+        # Over the points: 1 for those that are selected, and 0 for the others.
+        selected = reduce(np.multiply.outer, selection.axis_masks(plan.grid.full_region)[:-1], np.ones(()))
+        self.points = int(selected.sum())
+        # A box's estimate is the mean over its selected points.
+        points_by_box = np.maximum(self._sum_by_box(selected), 1)
+        super().__init__(plan.grid, self._sum_by_box(plan.cost * selected) / points_by_box)
+
+        if self.until:
+            self._count_to_checkpoints(self.until, store)
+        else:
+            self._count_to_fixed_number(store)
+
+    @classmethod
+    def of(cls, update: StoreUpdate, *, retrying: bool) -> Self:
+        """Return what the existing store, if there is one, lacks of the update's requested sweep. This only reads."""
+        selection = Selection.of(update.requested_plan.sweep, update.merged_plan.sweep)
+        return cls(update.merged_plan, selection, update.existing, retrying=retrying)
+
     @property
     def used_selection(self) -> Selection:
         """The selection, which under `until` is cut to the most replicates that any point has needed."""
@@ -110,16 +136,10 @@ class Workload:
 
     def _count_to_fixed_number(self, store: Store | None) -> None:
         """Fill in the counts for a sweep without `until`."""
-        self.missing = count_missing(store, self.grid, self.selection, retrying=self.retrying)
-        self.requested = self.points * self.selection.replicates
-        self.simulations = int(self.missing.sum())
-        self.seconds = float(self.replicate_seconds @ self.missing.sum(axis=1))
-        # A store that an earlier `until` or a larger sweep has laid out may have thousands of empty rounds.
-        selected_rounds = math.ceil(self.selection.replicates / self.grid.block_shape[-1])
-        if store and selected_rounds < self.grid.rounds:
-            stored_blocks = store.blocks_with("done") | store.blocks_with("failed")
-            stored_rounds = max((block.round + 1 for block in stored_blocks), default=0)
-            self._rounds_in_use = max(selected_rounds, stored_rounds)
+        missing = count_missing(store, self.grid, self.selection, retrying=self.retrying)
+        self.set_missing(missing, requested=self.points * self.selection.replicates)
+        if store:
+            self.skip_empty_rounds(store, min_rounds=math.ceil(self.selection.replicates / self.grid.block_shape[-1]))
 
     def _count_to_checkpoints(self, until: Until, store: Store | None) -> None:
         """Fill in the counts for a sweep with `until`, by applying its rule to the stored replicates of each box."""
@@ -140,7 +160,7 @@ class Workload:
 
     def _sum_by_box(self, values: Floats) -> Floats:
         """Add up an array over the points within each box, and return one sum for each box."""
-        for axis, box_length in enumerate(self.grid.block_shape[:-1]):
+        for axis, box_length in enumerate(self.plan.grid.block_shape[:-1]):
             box_starts = np.arange(0, values.shape[axis], box_length)
             values = np.add.reduceat(values, box_starts, axis)
         return np.ravel(values)

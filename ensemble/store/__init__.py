@@ -7,5 +7,6 @@ Each part imports only the parts that are listed after it:
 - `integrity` and `provenance`: the checks for damage; the record of the code and data that made the replicates.
 - `store`: the class `Store`, which knows the sweep's axes and outputs.
 - `arrays` and `chunks`: the reading and writing of values.
-- `advice`, `attributes` and `paths`: hints for users, and the names that the format fixes.
+- `advice`, `derivations`, `attributes` and `paths`: hints for users, the record of derived variables, and
+  the names that the format fixes.
 """

@@ -65,7 +65,7 @@ class StoreArrays:
 
     def group_attributes(self, group: str) -> dict[str, Any]:
         """Return the attributes of a group, such as "summary"."""
-        return dict(self._root[group].attrs)
+        return dict(self.zarr_group(group).attrs)
 
     def chunks_of(self, path: str) -> ArrayChunks:
         """Return the object that reads, writes and lists the chunks of this array."""
@@ -73,12 +73,11 @@ class StoreArrays:
             self._chunks[path] = ArrayChunks(self[path])
         return self._chunks[path]
 
-    def zarr_store_for_xarray(self) -> Any:  # xarray's type hints do not know Zarr's stores
-        """Return a read-only Zarr store of the same backend, for xarray to open.
-
-        Given a plain path, xarray would believe what this machine has cached about a network folder.
-        """
-        return ZarrAdapter(self.backend.absolute(), read_only=True)
+    def zarr_group(self, group: str) -> zarr.Group:
+        """Return a group such as "summary", or the root for an empty name."""
+        member = self._root[group] if group else self._root
+        assert isinstance(member, zarr.Group)
+        return member
 
     def read(self, path: str, region: Region = ()) -> NDArray[Any]:
         """Return an array's values in a region, or all of them. A subclass may also check and mask them."""
@@ -131,6 +130,9 @@ class StoreArrays:
         `path` names the array in the message. It may list several, if it is not known which one is damaged.
         """
         remedy = "Run its sweep again with --verify, which computes that part again."
+        name = path.partition(" ")[0]
+        if self.has_array(name) and "derived" in self[name].attrs:
+            remedy = "Derive it again with --overwrite."
         return DamagedStoreError(f"{self.backend} has a damaged chunk in {path}: {cause}\n{remedy}")
 
     def blocks_with(self, path: str) -> set[Block]:

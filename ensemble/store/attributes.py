@@ -22,6 +22,9 @@ MIXED = "mixed"
 # An attribute of the root, with JSON text: the labels of each dimension whose labels depend on the point, if any does.
 LABELS = "dimension_labels"
 
+# An attribute of the root, with JSON text: the usual length of each ragged dimension, if there is one.
+RAGGED = "ragged_dimensions"
+
 # What reading raises if a metadata file is missing, is not JSON, or lacks an entry.
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError)
 

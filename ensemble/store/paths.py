@@ -38,7 +38,10 @@ SUMMARY_STATISTICS = (*EFFECT_STATISTICS, *QUANTILE_STATISTICS)
 
 
 def length_path(dimension: str) -> str:
-    """Return the path of the array that has this dimension's length at each point, before padding."""
+    """Return the path of the array that has this dimension's length before padding.
+
+    That array is over the points. For a ragged dimension, it is over the replicates too.
+    """
     return f"ledger/{dimension}_unpadded"
 
 

@@ -14,14 +14,15 @@ from numpy.typing import NDArray
 from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.backends.registry import StoreLocation, backend_at
-from crowdsweep.ensemble.planning.blocks import Region
+from crowdsweep.ensemble.planning.blocks import Region, shape_of
 from crowdsweep.ensemble.planning.checking.axes import CASE, SAMPLE
 from crowdsweep.ensemble.planning.checking.until import Until
 from crowdsweep.ensemble.planning.nested_data import replaced_at
 from crowdsweep.ensemble.store import paths
 from crowdsweep.ensemble.store.advice import check_attributes, describe_unsorted_axes
 from crowdsweep.ensemble.store.arrays import StoreArrays
-from crowdsweep.ensemble.store.attributes import LABELS, MIXED, read_attributes
+from crowdsweep.ensemble.store.attributes import LABELS, MIXED, RAGGED, read_attributes
+from crowdsweep.ensemble.store.derivations import DERIVED_PATHS, Derivation, read_derivations
 
 logger = logging.getLogger(__name__)
 
@@ -31,14 +32,19 @@ BYTES_PER_VALUE = 8
 MAX_CONCURRENT_BYTES = 2**26
 
 
+# For each dimension of the outputs, an array with its length in each replicate of a region.
+Lengths = dict[str, NDArray[Any]]
+
+
 class StoredOutput(NamedTuple):
-    """An output of the model, as the store's metadata describes it."""
+    """An output of the model or a derived variable, as the store's metadata describes it."""
 
     name: str
     unit: str
     dimensions: tuple[str, ...]  # of one replicate's value, so without the sweep's axes and `replicate`
     averaged: bool  # whether it has statistics in `summary`
     censored: bool  # whether NaN in a replicate that is done means that the replicate is late
+    flag: str = "done"  # the path of the array that says which replicates have been given a value
 
     @property
     def is_scalar(self) -> bool:
@@ -74,6 +80,15 @@ class Store(StoreArrays):
         self.tied_parameters: dict[str, list[str]] = {names[0]: names[1:] for names in self.sweep.get("together", ())}
         self.parameters_by_axis = self._parameters_by_axis()
         self.outputs = [self._describe_output(name) for name in self.sweep["record"]]
+        # The usual length of each dimension along which the replicates differ in length.
+        self.ragged: dict[str, int] = json.loads(self.attributes.get(RAGGED, "{}"))
+        ledger_attributes = self.group_attributes(paths.LEDGER)
+        self.derivations = read_derivations(ledger_attributes)
+        # The paths of all arrays that the store has only for its derivations, with their coordinates and statistics.
+        self.derivation_paths: list[str] = json.loads(ledger_attributes.get(DERIVED_PATHS, "[]"))
+        self.has_diverted_statistics = False
+        # The outputs and the derived variables. Readers and the statistics treat them alike.
+        self.variables = self.outputs + [output for each in self.derivations for output in self.derived_by(each)]
         self.until = (
             Until.from_resolved(self.sweep["until"], self.sweep["replicates"]) if "until" in self.sweep else None
         )
@@ -103,6 +118,10 @@ class Store(StoreArrays):
             parameters[CASE] += [path for path in nested if self.dimensions_of(path) == (CASE,)]
         return parameters
 
+    def derived_by(self, derivation: Derivation) -> list[StoredOutput]:
+        """Return the variables of one of the store's derivations."""
+        return [self._describe_output(name)._replace(flag=derivation.flag_path) for name in derivation.names]
+
     def _describe_output(self, name: str) -> StoredOutput:
         attributes = self[name].attrs
         return StoredOutput(
@@ -120,8 +139,8 @@ class Store(StoreArrays):
 
     @property
     def summarized_scalars(self) -> list[StoredOutput]:
-        """Return the outputs that have one number for each replicate, and also have a summary."""
-        return [output for output in self.outputs if output.averaged and output.is_scalar]
+        """Return the variables that have one number for each replicate, and also have a summary."""
+        return [output for output in self.variables if output.averaged and output.is_scalar]
 
     @property
     def has_sobol_indices(self) -> bool:
@@ -198,13 +217,50 @@ class Store(StoreArrays):
 
     @cached_property
     def unpadded_lengths(self) -> dict[str, NDArray[Any]]:
-        """Return, for each dimension of an output, an array over the points with its length before padding."""
+        """Return, for each dimension of an output but the ragged ones, its length before padding at each point."""
         dimensions = {dimension for output in self.outputs for dimension in output.dimensions}
-        return {dimension: self.read_raw(paths.length_path(dimension)) for dimension in dimensions}
+        return {dimension: self.read_raw(paths.length_path(dimension)) for dimension in dimensions - self.ragged.keys()}
 
-    def unpadded_slices(self, point_index: tuple[int, ...], dimensions: Iterable[str]) -> Region:
-        """Return a slice for each of these dimensions of an output, which cuts off its padding at this point."""
-        return tuple(slice(int(self.unpadded_lengths[dimension][point_index])) for dimension in dimensions)
+    def unpadded_slices(self, index: tuple[int, ...], dimensions: Iterable[str]) -> Region:
+        """Return a slice for each of these dimensions of a variable, which cuts off its padding.
+
+        `index` is that of a replicate, or of a point. A ragged dimension is then cut to the point's longest replicate.
+        """
+        slices = []
+        for dimension in dimensions:
+            if dimension in self.ragged:
+                length = self.read(paths.length_path(dimension), tuple(slice(i, i + 1) for i in index)).max()
+            elif dimension in self.unpadded_lengths:
+                length = self.unpadded_lengths[dimension][index[: len(self.axes)]]
+            else:  # Only a derived variable has this dimension, which is never padded.
+                length = self[dimension].shape[0]
+            slices.append(slice(int(length)))
+        return tuple(slices)
+
+    def lengths_in(self, region: Region) -> Lengths:
+        """Return the length of each dimension of an output, in each replicate of a region."""
+        lengths = {name: self.read_raw(paths.length_path(name), region) for name in self.ragged}
+        for name, at_points in self.unpadded_lengths.items():
+            lengths[name] = np.broadcast_to(np.asarray(at_points[region[:-1]])[..., None], shape_of(region))
+        return lengths
+
+    def used_slices(self, output: StoredOutput, lengths: Lengths) -> Region:
+        """Return a slice for each of a variable's dimensions, which leaves out the chunks of nothing but padding.
+
+        Only ragged dimensions are cut, to what the replicates with these `lengths` need.
+        """
+        chunk_lengths = self[output.name].chunks[len(self.grid.shape) :]
+        slices = []
+        for name, length, chunk_length in zip(output.dimensions, self.value_shape(output), chunk_lengths, strict=True):
+            if name in self.ragged:
+                chunk_count = math.ceil(lengths[name].max(initial=1) / chunk_length)
+                length = min(length, chunk_count * chunk_length)
+            slices.append(slice(0, length))
+        return tuple(slices)
+
+    def is_ragged(self, output: StoredOutput) -> bool:
+        """Return whether a variable has a ragged dimension."""
+        return not self.ragged.keys().isdisjoint(output.dimensions)
 
     def label_presence(self, dimension: str, points: Region) -> NDArray[np.bool_] | None:
         """Return whether each point of a region has each label of a dimension, or None if all points have all."""
@@ -215,9 +271,14 @@ class Store(StoreArrays):
         """Return the shape of one replicate's value of this output, with its padding."""
         return self[output.name].shape[len(self.grid.shape) :]
 
+    def usual_size(self, output: StoredOutput) -> int:
+        """Return how many values a variable has in one replicate: at most, or usually if it is ragged."""
+        lengths = zip(output.dimensions, self.value_shape(output), strict=True)
+        return math.prod(min(length, self.ragged.get(name, length)) for name, length in lengths)
+
     def block_bytes(self, outputs: Iterable[StoredOutput]) -> int:
-        """Return the most memory that these outputs of one block take."""
-        values_per_replicate = sum(math.prod(self.value_shape(output)) for output in outputs)
+        """Return the memory that these outputs of one block take."""
+        values_per_replicate = sum(map(self.usual_size, outputs))
         replicates = math.prod(map(min, self.grid.block_shape, self.grid.shape))
         return BYTES_PER_VALUE * values_per_replicate * replicates
 
@@ -226,17 +287,22 @@ class Store(StoreArrays):
 
         `state_bytes` is the size of what the caller makes of each block. A result below 2 means one at a time.
         """
-        bytes_per_block = max(self.block_bytes(self.outputs), state_bytes, 1)
+        bytes_per_block = max(self.block_bytes(self.variables), state_bytes, 1)
         return min(self.backend.max_concurrency, MAX_CONCURRENT_BYTES // bytes_per_block)
 
     def replicate_paths(self) -> list[str]:
-        """Return the paths of the arrays that a worker writes for each block."""
-        return [*paths.FLAGS, paths.MESSAGES, paths.DIGESTS, *(output.name for output in self.outputs)]
+        """Return the paths of the arrays that a simulator writes for each block."""
+        lengths = map(paths.length_path, self.ragged)
+        return [*paths.FLAGS, paths.MESSAGES, paths.DIGESTS, *lengths, *(output.name for output in self.outputs)]
+
+    def derived_paths(self) -> list[str]:
+        """Return the paths of the arrays that are derived for each block."""
+        return [path for each in self.derivations for path in (each.flag_path, each.digest_path, *each.names)]
 
     def statistics_paths(self) -> list[str]:
         """Return the paths of the arrays that are computed from the replicates, in the order in which to erase them."""
         statistics = [*self._decision_paths(), "summary/done", "summary/failed"]
-        statistics += [f"summary/{output.name}" for output in self.outputs if output.averaged]
+        statistics += [f"summary/{output.name}" for output in self.variables if output.averaged]
         for output in self.summarized_scalars:
             statistics += [paths.marginal_path(output.name, axis) for axis in self.axes]
         if self.has_sobol_indices:
@@ -272,3 +338,4 @@ class Store(StoreArrays):
         """
         logger.debug("The statistics of %s are computed in %s.", self.backend, folder)
         self._divert(set(self.statistics_paths()), folder)
+        self.has_diverted_statistics = True

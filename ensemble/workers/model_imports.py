@@ -5,16 +5,24 @@ the model's film may differ or be absent, and so may a module whose code travels
 """
 
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from crowdsweep.ensemble.backends.network_cache import refresh_cache
 from crowdsweep.ensemble.planning.checking.sweep import Sweep
+from crowdsweep.ensemble.planning.provenance.class_digest import digest_class
 from crowdsweep.ensemble.planning.provenance.current import CORE_LIBRARIES, imports_of, parameter_values
 from crowdsweep.ensemble.planning.provenance.data_files import data_paths, short_digest
-from crowdsweep.ensemble.planning.provenance.imports import distributions_of, find_module_file, version_of
+from crowdsweep.ensemble.planning.provenance.imports import (
+    Imports,
+    distributions_of,
+    find_module_file,
+    follow_imports,
+    version_of,
+)
 from crowdsweep.ensemble.scheduling.protocol import NodeWarnings
 from crowdsweep.ensemble.workers.node import Node
 from crowdsweep.errors import RunError
@@ -49,14 +57,24 @@ def describe_imports(sweep: Sweep) -> DriverImports:
     if model_file:
         model_folder = model_file.path.parent
         sent_paths = {(model_folder / name).resolve() for name in model_file.texts}
-    imports = imports_of(sweep.model)
+    data = data_paths(sweep.model, parameter_values(sweep))
+    return _describe(imports_of(sweep.model), model_folder, sent_paths, data)
+
+
+def describe_function_imports(function: Callable[..., Any]) -> DriverImports:
+    """Return what a function imports in this process."""
+    return _describe(follow_imports(digest_class(function).modules), None, set(), [])
+
+
+def _describe(imports: Imports, model_folder: Path | None, sent_paths: set[Path], data: list[Path]) -> DriverImports:
+    """Return the versions of these imports, except the modules at `sent_paths`."""
     unsent_modules = [name for name, path in imports.modules.items() if path.resolve() not in sent_paths]
     return DriverImports(
         model_folder=model_folder,
         modules={name: _module_version(name, model_folder) for name in unsent_modules},
         packages={name: _package_version(name) for name in sorted({*imports.packages, *CORE_LIBRARIES})},
         libraries=imports.libraries,
-        data=data_paths(sweep.model, parameter_values(sweep)),
+        data=data,
     )
 
 

@@ -12,9 +12,9 @@ from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex, indices_i
 from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.ensemble.planning.named_labels import StoredOrder
 from crowdsweep.ensemble.store.integrity.digests import replicate_digest
-from crowdsweep.ensemble.store.paths import DIGESTS, MESSAGES
-from crowdsweep.ensemble.store.store import Store
-from crowdsweep.models.api.outputs import Output
+from crowdsweep.ensemble.store.paths import DIGESTS, MESSAGES, length_path
+from crowdsweep.ensemble.store.store import Store, StoredOutput
+from crowdsweep.models.api.replicate import ragged_lengths
 
 # The message of a failed replicate is cut to this many characters.
 MAX_MESSAGE_LENGTH = 2000
@@ -46,7 +46,12 @@ class OpenBlock:
         self._digests = store.read(DIGESTS, region) if self._done.any() else np.zeros(shape, np.uint64)
         # A replicate that is a block by itself may be very large, so its results are saved without a copy.
         self._is_single_replicate = self._done.size == 1
-        self._values = {output.name: self._initial_values(output) for output in sweep.outputs}
+        self._outputs = outputs
+        self._ragged_outputs = [output for output in store.outputs if store.is_ragged(output)]
+        stored_lengths = store.lengths_in(region) if store.ragged else {}
+        self._lengths = {name: np.where(self._done, stored_lengths[name], 0) for name in store.ragged}
+        self._longest = {name: int(lengths.max()) for name, lengths in self._lengths.items()}
+        self._values = {output.name: self._initial_values(output) for output in store.outputs}
 
         missing = np.argwhere(is_wanted & ~self._done & ~self._failed) + self._first_index
         # In the order of the replicates' numbers, so that the first failures are not all of one point.
@@ -61,8 +66,13 @@ class OpenBlock:
 
     def record_success(self, index: ReplicateIndex, results: Mapping[str, NDArray[Any]]) -> None:
         """Keep the outputs of one replicate in memory, and flag it as done there."""
+        self.record_stored(index, self._orders[index[:-1]].arranged(results))
+
+    def record_stored(self, index: ReplicateIndex, results: Mapping[str, NDArray[Any]]) -> None:
+        """Do the same as `record_success`, for outputs whose labels are in the store's order already."""
         local_index = self._local_index(index)
-        results = self._orders[index[:-1]].arranged(results)
+        if self._lengths:
+            self._make_room(local_index, results)
         for name, result in results.items():
             if self._is_single_replicate:
                 self._values[name] = np.expand_dims(result, tuple(range(len(local_index))))
@@ -76,12 +86,28 @@ class OpenBlock:
         self._messages[local_index] = ""
         self._unreported_done += 1
 
-    def record_failure(self, index: ReplicateIndex, message: str) -> None:
-        """Keep the message of one replicate in memory, and flag it as failed there."""
+    def _make_room(self, local_index: ReplicateIndex, results: Mapping[str, NDArray[Any]]) -> None:
+        """Note a replicate's lengths along the ragged dimensions, and lengthen the block's arrays to hold it."""
+        is_longest = False
+        for name, length in ragged_lengths(self._outputs, results).items():
+            is_longest = is_longest or length > self._longest[name]
+            self._longest[name] = max(self._longest[name], length)
+            self._lengths[name][local_index] = length
+        if not is_longest or self._is_single_replicate:
+            return
+        for output in self._ragged_outputs:
+            values = self._values[output.name]
+            shape = self._shape_of(output)
+            if shape != values.shape:
+                padding = [(0, new - old) for new, old in zip(shape, values.shape, strict=True)]
+                self._values[output.name] = np.pad(values, padding, constant_values=np.nan)
+
+    def record_failure(self, index: ReplicateIndex, message: str, appendix: str = "") -> None:
+        """Keep the message of one replicate in memory, followed by `appendix`, and flag it as failed there."""
         local_index = self._local_index(index)
         self._failed[local_index] = True
         # Text that is not valid Unicode, such as some file names, could not be saved.
-        self._messages[local_index] = message[:MAX_MESSAGE_LENGTH].encode(errors="replace").decode()
+        self._messages[local_index] = (message[:MAX_MESSAGE_LENGTH] + appendix).encode(errors="replace").decode()
         self._unreported_failed += 1
 
     def save(self) -> None:
@@ -89,6 +115,7 @@ class OpenBlock:
         if not (self._unreported_done or self._unreported_failed):
             return
         arrays = self._values | {MESSAGES: self._messages, DIGESTS: self._digests}
+        arrays |= {length_path(name): lengths for name, lengths in self._lengths.items()}
         run_concurrently(lambda name: self._write(name, arrays[name]), arrays, self._store.max_concurrent_blocks())
         if self._failed.any():
             self._write("failed", self._failed)
@@ -102,21 +129,29 @@ class OpenBlock:
         self._unreported_failed = 0
         return counts
 
-    def _initial_values(self, output: Output) -> NDArray[Any]:
-        """Return an output's array for the block, with the stored values of done replicates and NaN elsewhere.
+    def _shape_of(self, output: StoredOutput) -> tuple[int, ...]:
+        """Return the shape of an output's array for the block. Its own dimensions are as long as the block needs.
 
-        The output's own dimensions are as long as the block's points need. Where a dimension is longer in the store,
-        the rest is never written, and reads as NaN.
+        Where a dimension is longer in the store, the rest is never written, and reads as NaN.
         """
         lengths = []
-        for dimension in output.dimensions:
-            lengths.append(max(order.lengths[dimension.name] for order in self._orders.values()))
-        shape = (*shape_of(self._region), *lengths)
+        for name, used in zip(output.dimensions, self._store.used_slices(output, self._lengths), strict=True):
+            if name in self._lengths:
+                lengths.append(used.stop)
+            else:
+                lengths.append(max(order.lengths[name] for order in self._orders.values()))
+        return (*shape_of(self._region), *lengths)
+
+    def _initial_values(self, output: StoredOutput) -> NDArray[Any]:
+        """Return an output's array for the block, with the stored values of done replicates and NaN elsewhere."""
+        shape = self._shape_of(output)
+        dtype = self._store[output.name].dtype
         if self._is_single_replicate:
-            return np.broadcast_to(np.array(np.nan, output.dtype), shape)  # This takes no memory.
-        values = np.full(shape, np.nan, output.dtype)
+            return np.broadcast_to(np.array(np.nan, dtype), shape)  # This takes no memory.
+
+        values = np.full(shape, np.nan, dtype)
         if self._done.any():
-            stored = self._store.read(output.name, (*self._region, *map(slice, lengths)))
+            stored = self._store.read(output.name, (*self._region, *map(slice, shape[len(self._region) :])))
             values[self._done] = stored[self._done]
         return values
 

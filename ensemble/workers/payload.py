@@ -3,17 +3,24 @@
 import dataclasses
 import pickle
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
 from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.ensemble.workers.model_copy import ShippedFiles, check_required_files, collect_files, locate_model
-from crowdsweep.ensemble.workers.model_imports import DriverImports, ImportCheck, describe_imports
+from crowdsweep.ensemble.workers.model_imports import (
+    DriverImports,
+    ImportCheck,
+    describe_function_imports,
+    describe_imports,
+)
 from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node
-from crowdsweep.ensemble.workers.pickling import pickle_reducer, pickle_sweep
+from crowdsweep.ensemble.workers.pickling import pickle_function, pickle_reducer, pickle_sweep
 from crowdsweep.errors import InputError
-from crowdsweep.models.loading.model_file import ModelFile, file_of, reload_model
+from crowdsweep.models.loading.function_model import FunctionDeclaration, FunctionModel, code_of, declared
+from crowdsweep.models.loading.model_file import ModelFile, as_model, file_of, reload_model
 
 
 class WorkerPayload(NamedTuple):
@@ -23,10 +30,37 @@ class WorkerPayload(NamedTuple):
     sweep_fields: bytes | dict[str, Any]
     # A model from a file travels as its text, since not all that a module holds can be pickled.
     model_file: ModelFile | None
+    declaration: FunctionDeclaration | None  # None unless the model is a function, which then stands in its place
     files: ShippedFiles
     search_path: list[str]  # the driver's `sys.path`, for whatever else the model imports
     imports: DriverImports | None  # None if all workers are local, since those import what the driver imports
     reducer: Any  # the caller's reducer, pickled for another process, or None
+
+
+class FunctionPayload(NamedTuple):
+    """Everything that a worker needs to call a user's function."""
+
+    function: bytes | Callable[..., Any]  # pickled for another process
+    search_path: list[str]
+    imports: DriverImports | None  # None in the driver's own process
+
+
+def pack_function(function: Callable[..., Any], cloudpickle: ModuleType | None = None) -> FunctionPayload:
+    """Return the payload for a function. `cloudpickle` is as for `pack`."""
+    if cloudpickle is None:
+        return FunctionPayload(function, [], None)
+    return FunctionPayload(pickle_function(function, cloudpickle), _search_path(), describe_function_imports(function))
+
+
+def unpack_function(payload: FunctionPayload, node: Node) -> tuple[Callable[..., Any], ImportCheck]:
+    """Load a function on a worker. Return it with the check of its imports, as `unpack_checked` does for a sweep."""
+    _extend_search_path(payload)
+    import_check = ImportCheck(payload.imports, node)
+    try:
+        function = pickle.loads(payload.function) if isinstance(payload.function, bytes) else payload.function
+    finally:
+        import_check.check()
+    return function, import_check
 
 
 def pack(
@@ -39,8 +73,7 @@ def pack(
     """
     model_file = file_of(sweep.model)
     fields = {field.name: getattr(sweep, field.name) for field in dataclasses.fields(sweep)}
-    if model_file:
-        fields["model"] = None
+    fields["model"] = None if model_file else code_of(sweep.model)
     sweep_fields = pickle_sweep(fields, sweep.model, cloudpickle, remote=remote) if cloudpickle else fields
     if reducer is not None and not callable(reducer):
         raise InputError(f"reducer must be a function from an xarray.Dataset to another, not {reducer!r:.60}.")
@@ -49,7 +82,8 @@ def pack(
     return WorkerPayload(
         sweep_fields=sweep_fields,
         model_file=model_file,
-        search_path=[str(Path(entry).absolute()) for entry in sys.path],
+        declaration=sweep.model.declaration if issubclass(sweep.model, FunctionModel) else None,
+        search_path=_search_path(),
         files=collect_files(sweep, model_file, remote=remote),
         imports=describe_imports(sweep) if remote else None,
         reducer=reducer,
@@ -79,12 +113,18 @@ def unpack(payload: WorkerPayload, node: Node = DRIVERS_NODE) -> Sweep:
     sweep = Sweep(**(pickle.loads(fields) if isinstance(fields, bytes) else fields))
     if node.is_remote:
         check_required_files(payload.files, node)
-    if not payload.model_file:
-        return sweep
-    model_file = locate_model(payload.model_file, payload.files, node)
-    return dataclasses.replace(sweep, model=reload_model(model_file))
+    model: Any = sweep.model
+    if payload.model_file:
+        model = reload_model(locate_model(payload.model_file, payload.files, node))
+    if payload.declaration:
+        model = declared(as_model(model), payload.declaration)
+    return dataclasses.replace(sweep, model=model)
 
 
-def _extend_search_path(payload: WorkerPayload) -> None:
+def _search_path() -> list[str]:
+    return [str(Path(entry).absolute()) for entry in sys.path]
+
+
+def _extend_search_path(payload: WorkerPayload | FunctionPayload) -> None:
     """Append to `sys.path` those entries of the driver's path that it lacks."""
     sys.path += [entry for entry in payload.search_path if entry not in sys.path]

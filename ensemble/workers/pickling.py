@@ -36,7 +36,7 @@ def pickle_sweep(fields: dict[str, Any], model: type[Model], cloudpickle: Module
     except Exception as error:
         raise InputError(
             f"{model.name} cannot be sent to the workers: {describe_exception(error)}\n"
-            'Put it in a file, and name it like "my_model.py:MyModel".'
+            'Put it in a file, and name it like "my_model.py:MyModel". Or give workers=0.'
         ) from error
 
 
@@ -46,6 +46,21 @@ def pickle_reducer(reducer: object, cloudpickle: ModuleType) -> bytes:
         return bytes(cloudpickle.dumps(reducer))
     except Exception as error:
         raise InputError(f"the reducer cannot be sent to the workers: {describe_exception(error)}") from error
+
+
+def pickle_function(function: object, cloudpickle: ModuleType) -> bytes:
+    """Return a pickled function, with the code that it uses from the user's modules if that can be pickled."""
+    try:
+        return _pickle_with_code(function, list(sys.modules.values()), cloudpickle)
+    except Exception as error:
+        logger.debug("The workers import the function's modules, since those cannot be pickled: %r", error)
+    try:
+        return bytes(cloudpickle.dumps(function))
+    except Exception as error:
+        raise InputError(
+            f"the function cannot be sent to the workers: {describe_exception(error)}\n"
+            'Put it in a file, and name it like "measures.py:reach". Or give workers=0.'
+        ) from error
 
 
 def _pickle_with_code(value: object, modules: Iterable[object], cloudpickle: ModuleType) -> bytes:

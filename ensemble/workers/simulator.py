@@ -1,5 +1,6 @@
 """The simulator: the worker that simulates blocks, and writes them straight into the store."""
 
+import bdb
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Mapping
@@ -17,6 +18,7 @@ from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node
 from crowdsweep.ensemble.workers.open_block import OpenBlock
 from crowdsweep.ensemble.workers.payload import WorkerPayload, unpack_checked
+from crowdsweep.ensemble.workers.printed_text import PrintedText
 from crowdsweep.errors import InputError, OutputError, SimulationError
 from crowdsweep.messages import describe_exception
 from crowdsweep.models.api.replicate import one_thread, run_replicate
@@ -66,6 +68,7 @@ class Simulator:
         self._selection = selection
         self._model_at = lru_cache(MAX_CACHED_MODELS)(lambda point_index: sweep.model(sweep.point(point_index)))
         self._timeout_guard = timeout_guard(sweep.timeout)
+        self._printed = PrintedText()
 
         # These belong to the current block.
         self._queue: deque[ReplicateIndex] = deque()  # the replicates that are still to be simulated
@@ -86,7 +89,7 @@ class Simulator:
     def go_on(self) -> Report:
         """Simulate more of the current block, until all its replicates have run or a save is due."""
         save_due_at = time.monotonic() + self._seconds_between_saves
-        with one_thread():
+        with one_thread(), self._printed.listening():
             while self._queue:
                 self._simulate(self._queue.popleft())
                 if time.monotonic() > save_due_at:
@@ -111,7 +114,7 @@ class Simulator:
     def step(self) -> Report:
         """Simulate one replicate of the current block. Report which is next, unless the block should be saved first."""
         if self._queue:  # It may be empty if the executor has repeated a call whose answer was lost.
-            with one_thread():
+            with one_thread(), self._printed.listening():
                 self._simulate(self._queue.popleft())
         is_save_due = time.monotonic() > self._saved_at + self._store.backend.save_seconds / STEPWISE_SAVE_FACTOR
         if is_save_due or not self._queue or self._queue[0] in (self._suspects or ()):
@@ -188,11 +191,14 @@ class Simulator:
         """
         point_index = index[:-1]
         for _ in range(MAX_TRIES):
+            self._printed.clear()
             try:
                 with self._timeout_guard():
                     model = self._model_at(point_index)
                     stream = Stream(self._sweep.seed, index[-1])
                     results = run_replicate(model, self._block.points[point_index], stream, self._outputs)
+            except bdb.BdbQuit:  # The user has left the debugger.
+                raise KeyboardInterrupt from None
             except (Exception, SystemExit) as error:  # One replicate's fault must not cost the others.
                 is_first_of_sweep = not any(index)
                 if isinstance(error, OutputError) and is_first_of_sweep:
@@ -207,7 +213,7 @@ class Simulator:
                 return
             finally:
                 self._import_check.check()
-        self._block.record_failure(index, message)
+        self._block.record_failure(index, message, self._printed.appendix)
 
     def _incomplete_node_error(self, message: str) -> InputError:
         """Return the error for a remote node that lacks a file or a module. Such a node would fail every replicate."""

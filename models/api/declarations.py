@@ -108,9 +108,11 @@ def read_section(section_class: type[Parameters], name: str = "", depth: int = 0
 
 def _read_field(info: FieldInfo, name: str, depth: int) -> Declaration:
     """Return the declaration that `parameter` has stored in a field of pydantic."""
-    if info.default_factory or (info.is_required() and depth == 0):
-        raise InputError("needs a default.", (name,))
     extra: Any = info.json_schema_extra or {}
+    may_be_required = depth > 0 or extra.get("is_argument")
+    if info.default_factory or (info.is_required() and not may_be_required):
+        raise InputError("needs a default.", (name,))
+
     constraints = info.metadata + pydantic.Field(**extra.get("item_bounds", {})).metadata
     described = Declaration(name, info.description or name, extra.get("unit", "1"), extra.get("symbol", ""))
     return dataclasses.replace(

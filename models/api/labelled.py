@@ -82,6 +82,8 @@ def _labels_to_compare(
 ) -> list[tuple[NDArray[Any], list[Any]]]:
     """Return the pairs of returned and declared labels that may correspond, with the most reliable first."""
     pairs: list[tuple[NDArray[Any], list[Any]]] = []
+    if dimension.ragged:  # A replicate has only some of the labels, and they stay in its order.
+        return pairs
     if not dimension.length:
         # Words show which dimension they belong to, whatever the name of their coordinate is.
         for labels in axis.coordinates.values():

@@ -55,10 +55,6 @@ class Model(ABC):
     ...     parameters = CorridorParameters
     ...     outputs = (Output("walking_time", "time that the slowest of ten people needs", "s"),)
     ...
-    ...     @staticmethod
-    ...     def cost(point):
-    ...         return 1e-4
-    ...
     ...     def simulate(self, stream, record):
     ...         speeds = stream.generator("speeds").uniform(1.0, 1.5, size=10)
     ...         return {"walking_time": self.point.length / speeds.min()}
@@ -86,9 +82,10 @@ class Model(ABC):
         _check_names(cls)
 
     @staticmethod
-    @abstractmethod
     def cost(point: Any) -> float:
         """Estimate the CPU time of one replicate. The estimate sizes the blocks, and never alters a result.
+
+        This method is optional. Without it, a sweep first times up to three replicates in the caller's process.
 
         Parameters
         ----------
@@ -100,6 +97,7 @@ class Model(ABC):
         float
             The rough CPU time, in seconds.
         """
+        raise NotImplementedError
 
     @classmethod
     def revision_at(cls, point: Any) -> int:

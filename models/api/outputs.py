@@ -101,6 +101,9 @@ class Dimension:
         The store has the labels of all points, and NaN where a point lacks one.
     coordinate : Coordinate, optional
         The numbers that the indices stand for.
+    ragged : bool, optional
+        Whether a replicate may be shorter along it, as a trajectory may. `length` is then the maximum. The rest reads
+        as NaN, and takes no space.
 
     Raises
     ------
@@ -125,6 +128,7 @@ class Dimension:
     _: KW_ONLY
     labels: tuple[str, ...] | Callable[[Any], Iterable[str]] = ()
     coordinate: Coordinate | None = None
+    ragged: bool = False
     # A function that is given as `labels` moves here, so that the attribute `labels` is always a tuple of fixed labels.
     label_function: Callable[[Any], Iterable[str]] | None = field(default=None, init=False, repr=False)
 
@@ -143,6 +147,8 @@ class Dimension:
             raise DeclarationError(
                 f'the dimension "{self.name}" needs either labels or a length, such as `lambda point: point.agents`.'
             )
+        if self.ragged and has_labels:
+            raise DeclarationError(f'the dimension "{self.name}" is ragged, so it needs a length, and no labels.')
 
     def labels_at(self, point: Parameters) -> tuple[str, ...]:
         """Return the labels of the dimension at one point.
@@ -201,6 +207,16 @@ class Dimension:
                 f'the length of the dimension "{self.name}" must be a whole number from 1, not {length!r}'
             )
         return int(length)
+
+
+@dataclass(frozen=True)
+class NumberedDimension(Dimension):
+    """A dimension whose fixed labels are numbers, as those of a function's result may be. It is not public."""
+
+    unit: str = "1"
+
+    def __post_init__(self) -> None:
+        """Accept the labels as they are."""
 
 
 @dataclass(frozen=True)
@@ -280,6 +296,8 @@ class Output:
             raise DeclarationError(f'the dtype of {subject} must be "float32" or "float64", which have NaN.')
         if self.worse not in ("higher", "lower"):
             raise DeclarationError(f'in {subject}, worse must be "higher" or "lower", not {self.worse!r}.')
+        if self.censored and any(dimension.ragged for dimension in dimensions):
+            raise DeclarationError(f"{subject} is ragged, so it cannot be censored: its padding would count as late.")
 
     def shape_at(self, point: Parameters) -> tuple[int, ...]:
         """Return the shape of the output of one replicate.
@@ -292,7 +310,7 @@ class Output:
         Returns
         -------
         tuple of int
-            The length of each dimension. It is empty for a single number.
+            The length of each dimension, or its maximum if it is ragged. It is empty for a single number.
         """
         return tuple(dimension.length_at(point) for dimension in self.dimensions)
 

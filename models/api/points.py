@@ -20,6 +20,8 @@ def build_section(section: Declaration, values: Mapping[str, Any], path: KeyPath
     for key, declared in section.fields.items():
         if key in values:
             arguments[key] = _build(declared, values[key], (*path, key))
+        elif declared.is_required and not path:
+            raise InputError(f'the parameter "{key}" has no default. Give it a value, or sweep it.', (key,))
         elif declared.is_required:
             raise InputError(f'{dotted(path)} needs "{key}": {declared.meaning}.', (*path, key))
     try:

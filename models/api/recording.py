@@ -1,7 +1,7 @@
 """Checking the outputs that a user asks for: their names, their size and their coordinates."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from crowdsweep.array_types import Floats
 from crowdsweep.errors import InputError
 from crowdsweep.messages import describe_value, did_you_mean
 from crowdsweep.models.api.model import Model
-from crowdsweep.models.api.outputs import Dimension, Output
+from crowdsweep.models.api.outputs import Dimension, Output, dimensions_of
 from crowdsweep.models.api.parameters import Parameters
 
 GIB = 2**30
@@ -53,6 +53,14 @@ def check_replicate_size(outputs: Iterable[Output], lengths: Mapping[str, int]) 
         f"one replicate would take {total / GIB:,.1f} GiB, and the limit is {MAX_REPLICATE_BYTES // GIB} GiB: "
         f"{largest.name} has {shape} values. {hints}Shorten a dimension, or do not record it."
     )
+
+
+def check_size_at(outputs: Sequence[Output], point: Parameters) -> None:
+    """Raise InputError if the outputs of one replicate are too large at this point, even if ragged ones are short."""
+    lengths = {}
+    for dimension in dimensions_of(outputs):
+        lengths[dimension.name] = 1 if dimension.ragged else dimension.length_at(point)
+    check_replicate_size(outputs, lengths)
 
 
 def length_hint(dimension: Dimension) -> str:

@@ -42,10 +42,10 @@ def read_source(path: Path) -> str:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
         if len(data) > MAX_BYTES:
-            raise InputError(f"{path} is too large: a model's file may have at most {MAX_MEBIBYTES} MiB.")
+            raise InputError(f"{path} is too large: a file of code may have at most {MAX_MEBIBYTES} MiB.")
         return importlib.util.decode_source(data)
     except OSError as error:
-        raise InputError(f"cannot read the model's file {path}: {error.strerror}.") from None
+        raise InputError(f"cannot read the file {path}: {error.strerror}.") from None
     except (SyntaxError, UnicodeError):
         raise InputError(f"Python cannot read {path}. Save it as UTF-8.") from None
 
@@ -92,7 +92,7 @@ def _execute(imported: ImportedFile, text: str) -> ModuleType:
         with redirect_stdout(sys.stderr):  # Standard output is for results only.
             exec(compile(text, path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        raise InputError(f"cannot load the model: {describe_exception(error)}") from error
+        raise InputError(f"cannot load {path.name}: {describe_exception(error)}") from error
     finally:
         imported.modules = _user_modules_in(path.parent) | {module.__name__: module}
         imported.is_loading = False

@@ -1,12 +1,17 @@
-"""Finding a user's model in a Python file, from a reference like "FILE.py:CLASS"."""
+"""Finding a user's model in a Python file, from a reference like "FILE.py:CLASS" or "FILE.py:FUNCTION"."""
 
+import inspect
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
+from typing import Any
 
 from crowdsweep.errors import InputError
 from crowdsweep.messages import did_you_mean
 from crowdsweep.models.api.model import Model
+from crowdsweep.models.loading.function_model import model_of_function
 from crowdsweep.models.loading.importing import ImportedFile, import_file, read_source
 
 
@@ -16,28 +21,40 @@ class ModelFile:
 
     reference: str  # This is "FILE.py:CLASS", as the user wrote it.
     path: Path
-    class_name: str
+    class_name: str  # The name of the class, or of the function.
     texts: dict[str, str]  # The source of the file and of the modules beside it that it imported, by relative path.
 
 
-def file_of(model: type[Model]) -> ModelFile | None:
+def file_of(model: Callable[..., Any]) -> ModelFile | None:
     """Return the file that a model was loaded from, or None for a built-in model or a class that was given directly."""
-    return vars(model).get("_file")
+    return vars(model).get("_file") if isinstance(model, type) else None
 
 
 def load_model(reference: str, folder: Path) -> type[Model]:
-    """Run the file that "FILE.py:CLASS" names, and return the class. FILE is relative to `folder`.
+    """Run the file that "FILE.py:NAME" names, and return the model of that class or function.
 
-    Each call returns a new subclass of the user's class, so the results of two calls are never the same object.
+    FILE is relative to `folder`. Each call returns a new subclass, so the results of two calls are never the same.
     """
+    imported, name = _import_named_file(reference, folder)
+    return _model_in(imported, reference, name)
+
+
+def load_function(reference: str) -> Callable[..., Any]:
+    """Run the file that "FILE.py:FUNCTION" names, and return the function."""
+    imported, name = _import_named_file(reference, Path())
+    assert imported.module
+    return member_of(imported.module, name, imported.path.name)
+
+
+def _import_named_file(reference: str, folder: Path) -> tuple[ImportedFile, str]:
+    """Import the file of "FILE.py:NAME". Return it with the name, which is empty if it was forgotten."""
     if ".py:" in reference.lower():
-        file_name, _, class_name = reference.rpartition(":")
+        file_name, _, name = reference.rpartition(":")
     else:
         file_name = reference
-        class_name = ""
+        name = ""
     path = (folder / os.path.expanduser(file_name)).resolve()
-    imported = import_file(path, read_source(path))
-    return _model_in(imported, reference, class_name.strip())
+    return import_file(path, read_source(path)), name.strip()
 
 
 def reload_model(file: ModelFile) -> type[Model]:
@@ -54,32 +71,43 @@ def reload_model(file: ModelFile) -> type[Model]:
 
 def _model_in(imported: ImportedFile, reference: str, class_name: str) -> type[Model]:
     """Return the named model of an imported file, with the record that `file_of` reads."""
-    model = vars(imported.module).get(class_name)
-    if not (isinstance(model, type) and issubclass(model, Model)):
-        raise _no_such_model(imported, class_name)
-    # A new subclass carries the record, so that the user's own class stays as it is.
-    members = {
-        "name": model.name,
-        "__doc__": model.__doc__,
-        "__module__": model.__module__,
-        "_file": ModelFile(reference, imported.path, class_name, imported.texts),
-    }
-    return type(model.__name__, (model,), members)
+    assert imported.module
+    model = as_model(member_of(imported.module, class_name, imported.path.name))
+    return with_record(model, _file=ModelFile(reference, imported.path, class_name, imported.texts))
 
 
-def _no_such_model(imported: ImportedFile, class_name: str) -> InputError:
-    """Return the error for a name that is missing from the file, or that is not the name of a model."""
-    members = vars(imported.module)
-    file_name = imported.path.name
-    model_names = []
-    for name, member in members.items():
-        if isinstance(member, type) and issubclass(member, Model) and member.outputs:
-            model_names.append(name)
+def as_model(code: Callable[..., Any]) -> type[Model]:
+    """Return a subclass of `Model` as it is, and the model of a function."""
+    if not isinstance(code, type):
+        return model_of_function(code)
+    if not issubclass(code, Model):
+        raise InputError(f"{code.__name__} must be a subclass of crowdsweep.models.Model, or a function.")
+    return code
 
-    named_member = members.get(class_name)
-    if not model_names or named_member is not None:
-        subject = f"a model in {file_name}" if named_member is None else class_name
-        return InputError(f"{subject} must be a subclass of crowdsweep.models.Model that declares its outputs.")
-    problem = f'{file_name} has no model "{class_name}".' if class_name else "a class must follow the file."
-    hint = did_you_mean(class_name, model_names) or f' Write "{file_name}:{model_names[0]}".'
-    return InputError(problem + hint)
+
+def with_record(model: type[Model], **record: object) -> type[Model]:
+    """Return a new subclass that says where a model was loaded from, so that the user's own class stays as it is."""
+    members = {"name": model.name, "__doc__": model.__doc__, "__module__": model.__module__}
+    return type(model.__name__, (model,), members | record)
+
+
+def member_of(module: ModuleType, name: str, title: str) -> Callable[..., Any]:
+    """Return the named class or function of a module, which messages call `title`."""
+    member: object = getattr(module, name, None)
+    if callable(member):
+        return member
+    if member is not None:
+        raise InputError(f"{name} must be a subclass of crowdsweep.models.Model, or a function.")
+
+    models = []
+    functions = []
+    for key, other in vars(module).items():
+        if isinstance(other, type) and issubclass(other, Model) and other.outputs:
+            models.append(key)
+        elif inspect.isfunction(other) and other.__module__ == module.__name__:
+            functions.append(key)
+    names = models + functions
+    if not names:
+        raise InputError(f"{title} has no function, and no subclass of crowdsweep.models.Model that declares outputs.")
+    problem = f'{title} has no model or function "{name}".' if name else "a class or a function must follow the file."
+    raise InputError(problem + (did_you_mean(name, names) or f' Write "{title}:{names[0]}".'))

@@ -55,7 +55,7 @@ def run_here():
         runner = Runner(progress=True, executor=InProcessExecutor()) if blocks is None else StoppingRunner(blocks)
         try:
             with runner:
-                return runner.run(plan, path, **options).results(chunks=None).load()
+                return runner.run(plan, path, **options).results(is_chunked=False).load()
         except StoppedError:
             return path
 

@@ -116,10 +116,10 @@ def test_a_cached_kernel_is_reused_until_its_callee_in_another_file_changes(save
         ("return 1", "return 1 +", "toy.py, line 13: SyntaxError"),
         ("import numpy as np", "raise SystemExit(3)", "toy.py, line 1: SystemExit: 3"),
         ("import numpy as np", "from crowdsweep.models import *; simulate(__file__)", "Put that under `if __name__"),
-        ("class Toy", "class Toys", 'no model "Toy". Did you mean "Toys"?'),
+        ("class Toy", "class Toys", 'no model or function "Toy". Did you mean "Toys"?'),
         ("Toy(Model)", "Toy", "Toy must be a subclass of crowdsweep.models.Model"),
         ("Size(Parameters)", "Size", "subclass of crowdsweep.models.Parameters"),
-        ("def cost", "def costs", 'no method "cost"'),
+        ("def simulate", "def simulated", 'no method "simulate"'),
         ("@staticmethod", "", "must be a @staticmethod"),
         ("outputs =", "output =", "at least one output"),
         ("= Size", "= Size; name = 'escape'", "the name of a built-in model"),
@@ -141,7 +141,7 @@ def test_a_mistake_in_the_file_is_bad_input(saved, right, wrong, cause):
 def test_a_reference_that_leads_nowhere_is_bad_input(saved):
     with pytest.raises(ValueError, match=r'Write "toy\.py:Toy"'):
         simulate(saved(TOY).removesuffix(":Toy"))
-    with pytest.raises(ValueError, match=r"cannot read the model's file .*absent\.py"):
+    with pytest.raises(ValueError, match=r"cannot read the file .*absent\.py"):
         simulate("absent.py:Toy")
     with pytest.raises(ValueError, match="Save it as UTF-8"):
         simulate(saved(TOY.encode("utf-16")))

@@ -48,6 +48,8 @@ def _is_compatible(key, old, new):
         return new >= old
     if key == "enum":
         return set(old) <= set(new)
+    if key == "abstract methods":  # A subclass may still define a method that has become optional.
+        return set(new) <= set(old)
     return old == new
 
 

@@ -24,10 +24,8 @@ from crowdsweep.ensemble.executors.ray.node_checks import (
 )
 from crowdsweep.ensemble.executors.ray.session import cluster_nodes, cores_of, dead_node_ids, node_id, this_node
 from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES
-from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.workers.payload import WorkerPayload
 from crowdsweep.ensemble.workers.recompute import Difference, StoredDigests, first_difference
-from crowdsweep.ensemble.workers.simulator import Simulator
 
 
 class RayCluster:
@@ -56,11 +54,11 @@ class RayCluster:
 
 
 @contextmanager
-def simulator_cluster(payload: WorkerPayload, lease: Lease, selection: Selection) -> Iterator[RayCluster]:
-    """Provide a cluster that starts simulators with these arguments. Withdraw its request for cores at the end."""
+def worker_cluster(lease: Lease, worker_class: type, arguments: tuple[object, ...]) -> Iterator[RayCluster]:
+    """Provide a cluster that starts simulators of this class. Withdraw its request for cores at the end."""
     start_actor = _actor_starter(
-        checked_class(Simulator, takes_node=True),
-        pickle_setup(lease, payload, lease, selection),
+        checked_class(worker_class, takes_node=True),
+        pickle_setup(lease, *arguments),
         num_cpus=1,  # Given one core, an actor's libraries use one thread too.
         # Without retries, a call to an actor that is out of reach would fail before Ray knows if it is dead, and why.
         max_task_retries=-1,
@@ -92,7 +90,7 @@ def _actor_starter(actor_class: type, pickled_setup: bytes, **ray_options: Any) 
     return lambda: RayActor(remote_class.remote(shared_argument))
 
 
-class Recomputer:
+class RecomputingActor:
     """The actor that simulates stored replicates again. It keeps no state, so Ray can restart it and repeat a call.
 
     It is an actor and not a task, since Ray can abort a driver that cancels a task just as the task ends.
@@ -110,7 +108,9 @@ class Recomputer:
 
 def start_recomputation(payload: WorkerPayload, digests: StoredDigests) -> Recomputation:
     """Have these replicates simulated again by a new actor, whose process has not yet imported any model."""
-    remote_class: Any = ray.remote(num_cpus=1, max_restarts=MAX_TRIES - 1, max_task_retries=MAX_TRIES - 1)(Recomputer)
+    remote_class: Any = ray.remote(num_cpus=1, max_restarts=MAX_TRIES - 1, max_task_retries=MAX_TRIES - 1)(
+        RecomputingActor
+    )
     actor = remote_class.remote()
     has_begun = actor.has_begun.remote().future()
     ray_call = actor.recompute.remote(versions(), node_id(), pickle.dumps((payload, digests))).future()

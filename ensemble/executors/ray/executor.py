@@ -7,16 +7,21 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import cast
+from typing import Any, cast
 
 from dask.system import CPU_COUNT
 
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.executors.protocol import Recomputation
 from crowdsweep.ensemble.planning.checking.sweep import Sweep
-from crowdsweep.ensemble.scheduling.protocol import AnalysisHandle, AnalysisProtocol, Arguments, Cluster
-from crowdsweep.ensemble.scheduling.selection import Selection
-from crowdsweep.ensemble.workers.payload import WorkerPayload, pack
+from crowdsweep.ensemble.scheduling.protocol import (
+    AnalysisHandle,
+    AnalysisProtocol,
+    Arguments,
+    Cluster,
+    SimulatorProtocol,
+)
+from crowdsweep.ensemble.workers.payload import FunctionPayload, WorkerPayload, pack, pack_function
 from crowdsweep.ensemble.workers.recompute import StoredDigests
 from crowdsweep.models.api.value_checks import check_count
 
@@ -31,15 +36,15 @@ class RayExecutor:
     Raise InputError if `workers` is not a valid number of simulators.
     """
 
-    enforces_timeout = True
+    is_isolated = True
 
     def __init__(self, address: str | None, workers: int | None) -> None:
         # Given "local", Ray would start an instance that contacts other machines.
-        self._address = None if address in ("", "local") else address
-        caller_has_ray = "ray" in sys.modules and sys.modules["ray"].is_initialized()
-        self.is_local = self._address is None and not caller_has_ray
+        self.address = None if address in ("", "local") else address
+        is_connected = "ray" in sys.modules and sys.modules["ray"].is_initialized()
+        self.is_local = self.address is None and (not is_connected or self.is_exclusive)
         max_workers = MAX_LOCAL_WORKERS if self.is_local else MAX_CLUSTER_WORKERS
-        self.workers = None if workers is None else check_count("workers", workers, 1, max_workers)
+        self.workers = None if workers is None else check_count("workers", workers, 0, max_workers)
 
     def pack(self, sweep: Sweep, reducer: object = None) -> WorkerPayload:
         """Return the payload for the actors, pickled by the rules that Ray or its user have registered with Ray.
@@ -50,13 +55,19 @@ class RayExecutor:
 
         return pack(sweep, reducer, remote=not self.is_local, cloudpickle=cloudpickle)
 
+    def pack_function(self, function: Callable[..., Any]) -> FunctionPayload:
+        """Return the payload that brings a user's function to the actors."""
+        from ray import cloudpickle
+
+        return pack_function(function, cloudpickle)
+
     def session(self, notify: Callable[[str], None]) -> AbstractContextManager[None]:
         """Be connected to Ray during a `with` block. A private Ray is stopped at its end."""
         from crowdsweep.ensemble.executors.ray.session import ray_session
 
         if self.is_local and os.environ.get("RAY_ADDRESS"):  # as in a Ray job
             notify('This run uses only this machine. To use the cluster of RAY_ADDRESS, give the address "auto".')
-        return ray_session(self._address, self.workers or CPU_COUNT)
+        return ray_session(self.address, self.workers or CPU_COUNT)
 
     @property
     def is_exclusive(self) -> bool:
@@ -77,13 +88,13 @@ class RayExecutor:
 
         return translating_errors()
 
-    def simulator_cluster(
-        self, payload: WorkerPayload, lease: Lease, selection: Selection
+    def worker_cluster(
+        self, lease: Lease, worker_class: Callable[..., SimulatorProtocol], /, *arguments: object
     ) -> AbstractContextManager[Cluster]:
         """Provide, for a `with` block, the means to start simulators later, each as an actor with one core."""
-        from crowdsweep.ensemble.executors.ray.actors import simulator_cluster
+        from crowdsweep.ensemble.executors.ray.actors import worker_cluster
 
-        return simulator_cluster(payload, lease, selection)
+        return worker_cluster(lease, cast(type, worker_class), arguments)
 
     def analysis_starter(
         self,

@@ -91,15 +91,21 @@ def ray_session(address: str | None, private_cores: int) -> Iterator[None]:
     private one with `private_cores` cores. A connection that was made here is closed at the end.
     """
     with ExitStack() as stack:
-        # `ray.init` replaces the caller's handler. Setting ours before it means that the caller's is restored.
+        # SIGTERM must act like Ctrl-C until Ray has stopped too, so this handler is set first and restored last.
         _set_signal_handler(stack, signal.SIGTERM, signal.default_int_handler)
+        connect_until_closed(stack, address, private_cores)
+        yield
+
+
+def connect_until_closed(stack: ExitStack, address: str | None, private_cores: int) -> None:
+    """Connect as `ray_session` does, until the stack closes. The caller keeps its handler of SIGTERM."""
+    # `ray.init` replaces that handler with one of its C++ code, which would print a stack dump.
+    with ExitStack() as while_connecting:
+        _set_signal_handler(while_connecting, signal.SIGTERM, signal.default_int_handler)
         if address is not None:
             _join_cluster(stack, address)
         elif not ray.is_initialized():
             _start_private_ray(stack, private_cores)
-        # Set it again, since the handler of Ray's C++ code would print a stack dump.
-        _set_signal_handler(stack, signal.SIGTERM, signal.default_int_handler)
-        yield
 
 
 def _start_private_ray(stack: ExitStack, cores: int) -> None:

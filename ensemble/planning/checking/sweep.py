@@ -1,10 +1,11 @@
 """A sweep, and the checks that turn a user's dict into one."""
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from crowdsweep.ensemble.planning.checking import sections
 from crowdsweep.ensemble.planning.checking.axes import CASE, MAX_POINTS, Axis, check_swept
@@ -20,11 +21,13 @@ from crowdsweep.ensemble.planning.reading.scalars import as_keyword
 from crowdsweep.errors import InputError
 from crowdsweep.models.api import checks, recording
 from crowdsweep.models.api.model import Model
-from crowdsweep.models.api.outputs import Output
+from crowdsweep.models.api.outputs import Output, dimensions_of
 from crowdsweep.models.api.parameter_values import NO_NAMES
 from crowdsweep.models.api.parameters import Parameters
 from crowdsweep.models.api.stream import MAX_SEED
 from crowdsweep.models.api.value_checks import check_number, under_key
+from crowdsweep.models.loading.function_model import FunctionModel
+from crowdsweep.models.loading.function_results import stored_maximum
 from crowdsweep.models.loading.registry import find_model, reference_to
 
 MAX_REPLICATES = 10_000_000
@@ -35,6 +38,9 @@ MAX_TIMEOUT_SECONDS = 10_000_000
 MAX_CASE_CHARACTERS = 2**25
 # A store holds the integers of an axis in 64 bits.
 MAX_SWEPT_INTEGER = 2**63 - 1
+
+# The limit on the length of any dimension of an output.
+MAX_DIMENSION_LENGTH = 20_000_000
 
 KEYS = (
     "model",
@@ -47,10 +53,18 @@ KEYS = (
     "sample",
     "until",
     "record",
+    "max_lengths",
     "timeout",
 )
 # What a message calls a parameter that stands in each section.
 _ROLE_IN_SECTION = {"parameters": "fixed", "cases": "set by a case", "sweep": "swept", "sample": "sampled"}
+
+
+class Trial(NamedTuple):
+    """What a few replicates have shown about a model that does not declare it."""
+
+    seconds: float  # the time of one replicate
+    usual_lengths: dict[str, int]  # for each ragged dimension, a length that most replicates should stay within
 
 
 @dataclass(frozen=True)
@@ -70,6 +84,7 @@ class Sweep:
     # The labels of each dimension whose labels depend on the point, in the store's order. `plan_sweep` adds them.
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
     given_paths: GivenPaths = field(default_factory=dict, compare=False)  # only for the places in messages
+    trial: Trial | None = field(default=None, compare=False)
 
     @property
     def outputs(self) -> tuple[Output, ...]:
@@ -102,7 +117,7 @@ class Sweep:
         """Return the sweep as a dict, with every default and swept value written out, but without `timeout`.
 
         A store keeps this form, and later sweeps are compared with it. Running the dict gives the same results, but a
-        model class that has no file is only described in it, and cannot be loaded from it.
+        class or function that has no file is only described in it, and cannot be loaded from it.
         """
         content: dict[str, Any] = {
             "model": reference_to(self.model),
@@ -122,6 +137,10 @@ class Sweep:
         if self.until:
             content["until"] = self.until.resolved()
         content["record"] = list(self.record)
+        if issubclass(self.model, FunctionModel):
+            ragged = [dimension for dimension in dimensions_of(self.outputs) if dimension.ragged]
+            if ragged:
+                content["max_lengths"] = {dimension.name: stored_maximum(dimension) for dimension in ragged}
         return content
 
     def _resolved_parameters(self) -> dict[str, Any]:
@@ -141,20 +160,24 @@ class Sweep:
         return {name: values[name] for name in dict.fromkeys([*declarations, *values]) if name in values}
 
 
-def check_sweep(content: object, folder: Path = Path()) -> Sweep:
-    """Check the dict of a sweep, and return the sweep. Paths in the dict are relative to `folder`.
-
-    This checks each value by itself. `plan_sweep` goes on to check the combination of values at each point. If the
-    model is in a user's file, that file is run.
-    """
+def check_model(content: object, folder: Path) -> tuple[Mapping[str, Any], type[Model]]:
+    """Check the keys of a sweep, and return its sections and its model."""
     given = sections.check_section("a sweep", content, example="model: escape")
     hint = ' A model\'s parameters go under "parameters:" or "sweep:", indented.'
     sections.refuse_unknown_keys(given, KEYS, "a sweep", hint)
     sections.require_key(given, "model", example="escape")
     sections.require_key(given, "replicates", example="100")
-
     with under_key("model"):
-        model = find_model(_model_reference(given["model"], folder), folder)
+        return given, find_model(_model_reference(given["model"], folder), folder)
+
+
+def check_sweep(content: object, folder: Path = Path()) -> Sweep:
+    """Check the dict of a sweep, and return the sweep. Paths in the dict are relative to `folder`.
+
+    This checks each value by itself. `plan_sweep` goes on to check the combination of values at each point. If the
+    model is in a user's file, that file is run. A function's sweep records nothing until its trial.
+    """
+    given, model = check_model(content, folder)
     seed = sections.check_integer("seed", given.get("seed", 0), 0, MAX_SEED)
     replicates = sections.check_integer("replicates", given["replicates"], 1, MAX_REPLICATES)
     with under_key("parameters"):
@@ -185,24 +208,42 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
     _check_case_characters(axes)
     _check_simulation_count(axes, replicates)
 
-    with under_key("record"):
-        outputs = recording.recorded_outputs(model, _recorded_names(given.get("record")))
+    check_max_lengths(given.get("max_lengths"), model)
     with under_key("timeout"):
         timeout = _check_timeout(given.get("timeout"))
-    with under_key("until"):
-        until = check_until(given.get("until"), model, outputs, replicates)
-    return Sweep(
+
+    sweep = Sweep(
         model=model,
         seed=seed,
         replicates=replicates,
         fixed=fixed,
         axes=tuple(axes),
-        record=tuple(output.name for output in outputs),
+        record=(),
         timeout=timeout,
         design=design,
-        until=until,
         given_paths=given_paths,
     )
+    return with_recording(sweep, given) if model.outputs else sweep
+
+
+def with_recording(sweep: Sweep, given: Mapping[str, Any]) -> Sweep:
+    """Check the sections `record` and `until`, which need the model's outputs, and return the sweep with them."""
+    with under_key("record"):
+        outputs = recording.recorded_outputs(sweep.model, _recorded_names(given.get("record")))
+        if not outputs:
+            raise InputError(f"no output of {sweep.model.name} is recorded by default. Name one here.")
+    with under_key("until"):
+        until = check_until(given.get("until"), sweep.model, outputs, sweep.replicates)
+    return dataclasses.replace(sweep, record=tuple(output.name for output in outputs), until=until)
+
+
+def check_max_lengths(content: object, model: type[Model]) -> dict[str, int]:
+    """Check the section `max_lengths`, and return the maximum that it states for each dimension of a function."""
+    with under_key("max_lengths"):
+        given = sections.check_section("max_lengths", content, example="time: 10000")
+        if given and not issubclass(model, FunctionModel):
+            raise InputError(f"max_lengths is for a plain function. {model.name} declares its own dimensions.")
+        return {name: sections.check_integer(name, length, 1, MAX_DIMENSION_LENGTH) for name, length in given.items()}
 
 
 def _model_reference(given: object, folder: Path) -> object:

@@ -1,4 +1,4 @@
-"""The digest of a class that has no file, such as one from a notebook, with everything that its code refers to.
+"""The digest of a class or function without a file, such as one from a notebook, with all that its code refers to.
 
 A plain pickle would not do. It names a class without its code, and cloudpickle's bytes differ from one process to the
 next. This digest leaves out the names of files and the numbers of lines, so a notebook gives the same after a restart.
@@ -12,7 +12,7 @@ import logging
 import pickle
 import sys
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from types import CodeType, FunctionType, MappingProxyType, ModuleType, SimpleNamespace
@@ -37,18 +37,33 @@ class ClassCode(NamedTuple):
     strings: set[str]  # all strings that occur in the code and in the values that it refers to
 
 
-def digest_class(model: type) -> ClassCode:
-    """Return the digest of a class, with the modules and the strings in its code.
+def digest_class(code: Callable[..., Any]) -> ClassCode:
+    """Return the digest of a class or a function, with the modules and the strings in its code.
 
     If the class refers to something that cannot be pickled, the digest is random.
     """
+    return _digest(code)
+
+
+def digest_loaded_modules(names: Iterable[str]) -> str:
+    """Return a digest of the definitions and constants that these modules have in this process, whatever is on disk."""
+    members = []
+    for name in sorted(names):
+        for key, member in getattr(sys.modules.get(name), "__dict__", {}).items():
+            if not key.startswith("__") and (callable(member) or isinstance(member, int | float | str | tuple)):
+                members.append([name, key, member])
+    return _digest(members).digest
+
+
+def _digest(value: object) -> ClassCode:
+    """Return the digest of any value, with the code that it refers to."""
     sha256 = hashlib.sha256()
     pickler = _CodePickler(SimpleNamespace(write=sha256.update))
     try:
-        pickler.dump(model)
+        pickler.dump(value)
     except Exception as error:
         # What cannot be digested may have changed, so it gets a digest that matches no other.
-        logger.debug("The class %s gets a random digest, after a %s", model.__name__, type(error).__name__)
+        logger.debug("Some code gets a random digest, after a %s", type(error).__name__)
         sha256.update(uuid.uuid4().bytes)
     return ClassCode(sha256.hexdigest()[:DIGEST_LENGTH], pickler.modules, pickler.strings)
 

@@ -8,18 +8,23 @@ from typing import NamedTuple
 from crowdsweep import __version__
 from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.ensemble.planning.nested_data import innermost_values
-from crowdsweep.ensemble.planning.provenance.class_digest import digest_class
+from crowdsweep.ensemble.planning.provenance.class_digest import digest_class, digest_loaded_modules
 from crowdsweep.ensemble.planning.provenance.data_files import digest_data_files, short_digest
 from crowdsweep.ensemble.planning.provenance.imports import Imports, follow_imports, imported_names
 from crowdsweep.installation import source_digest
 from crowdsweep.models.api.model import Model
+from crowdsweep.models.loading.function_model import FunctionModel, code_of
 from crowdsweep.models.loading.model_file import file_of
 from crowdsweep.models.loading.registry import MODELS
 
 # The built-in models use these libraries, and so does any model by way of its random streams or of `simulate`.
 CORE_LIBRARIES = ("numpy", "numba", "llvmlite", "scipy", "shapely")
-# In `Provenance.code`, the key of a class starts with these words.
+# In `Provenance.code`, the key of a class or of a function starts with these words.
 CLASS_PREFIX = "the class "
+FUNCTION_PREFIX = "the function "
+
+# A run without workers uses the user's modules as they were imported, which may be older than their files.
+LOADED_MODULES = "the imported state of your modules"
 
 
 class Provenance(NamedTuple):
@@ -32,17 +37,30 @@ class Provenance(NamedTuple):
     libraries: dict[str, str]  # the version of Python, of crowdsweep, and of each library
 
 
-def provenance_of(sweep: Sweep) -> Provenance:
+def provenance_of(sweep: Sweep, *, in_process: bool = False) -> Provenance:
     """Compute the provenance of a sweep from the files and the libraries that are on the disk at this moment.
 
     There are two exceptions. A model's file, and the modules that were loaded from beside it, count as they were when
     the model was loaded. The digest of crowdsweep's own source is computed only once in a process.
+
+    If the replicates run `in_process`, the user's other modules also count as they were imported.
     """
     imports = imports_of(sweep.model)
     code = _code_digests(sweep.model, imports)
-    libraries = _library_versions(imports)
+    model_file = file_of(sweep.model)
+    reloaded = {(model_file.path.parent / name).resolve() for name in model_file.texts} if model_file else set()
+    other_modules = [name for name, path in imports.modules.items() if path.resolve() not in reloaded]
+    if in_process and other_modules:
+        code[LOADED_MODULES] = digest_loaded_modules(other_modules)
+
+    libraries = library_versions(imports)
     files = digest_data_files(sweep.model, parameter_values(sweep))
     return Provenance(code, files, libraries)
+
+
+def code_digests(model: type[Model]) -> dict[str, str]:
+    """Return the part `code` of a model's provenance, as it is on the disk."""
+    return _code_digests(model, imports_of(model))
 
 
 def parameter_values(sweep: Sweep) -> list[object]:
@@ -65,7 +83,7 @@ def imports_of(model: type[Model]) -> Imports:
         return follow_imports(names, file.path.parent)
     if model in MODELS.values():
         return follow_imports(())
-    return follow_imports(digest_class(model).modules)
+    return follow_imports(digest_class(code_of(model)).modules)
 
 
 def changes_during_run(before: Provenance, after: Provenance) -> list[str]:
@@ -74,7 +92,8 @@ def changes_during_run(before: Provenance, after: Provenance) -> list[str]:
     Workers read these from the disk while they run. A class is sent to the workers, so a change to it does not count.
     Neither does anything that is only in `after`, such as a new file.
     """
-    changed = [name for name in _changed_keys(before.code, after.code) if not name.startswith(CLASS_PREFIX)]
+    in_memory = (CLASS_PREFIX, FUNCTION_PREFIX, LOADED_MODULES)
+    changed = [name for name in _changed_keys(before.code, after.code) if not name.startswith(in_memory)]
     changed += [f"the file {name}" for name in _changed_keys(before.files, after.files)]
     changed += _changed_keys(before.libraries, after.libraries)
     return [f"{name} changed while a run was going on" for name in changed]
@@ -94,14 +113,15 @@ def _code_digests(model: type[Model], imports: Imports) -> dict[str, str]:
             digests[name] = short_digest(source.encode())
         digests["the choice of the class"] = file.class_name
     elif model not in MODELS.values():
-        digests[CLASS_PREFIX + model.__name__] = digest_class(model).digest
+        prefix = FUNCTION_PREFIX if issubclass(model, FunctionModel) else CLASS_PREFIX
+        digests[prefix + model.__name__] = digest_class(code_of(model)).digest
     for name, path in sorted(imports.files.items()):
         if name not in digests:
             digests[name] = short_digest(path.read_bytes())
     return digests
 
 
-def _library_versions(imports: Imports) -> dict[str, str]:
+def library_versions(imports: Imports) -> dict[str, str]:
     """Return the versions of Python, of crowdsweep, of the imported libraries, and of the core libraries."""
     major, minor, _ = platform.python_version_tuple()
     versions = {"python": f"{major}.{minor}", "crowdsweep": _crowdsweep_version()}

@@ -16,6 +16,7 @@ from pathlib import Path
 from crowdsweep.ensemble.backends.network_cache import refresh_cache
 from crowdsweep.ensemble.planning.provenance.class_digest import DIGEST_LENGTH, digest_class
 from crowdsweep.models.api.model import Model
+from crowdsweep.models.loading.function_model import code_of
 from crowdsweep.models.loading.model_file import file_of
 from crowdsweep.models.loading.registry import MODELS
 
@@ -94,7 +95,7 @@ def _strings_in(model: type[Model]) -> set[str]:
     """Return all strings that occur in a model's files, or in its class if it has no file."""
     file = file_of(model)
     if not file:
-        return digest_class(model).strings
+        return digest_class(code_of(model)).strings
     strings = set()
     for source in file.texts.values():
         for node in ast.walk(ast.parse(source)):
@@ -119,12 +120,11 @@ def _absolute_path(folder: Path, name: str) -> Path:
 
 
 def _folder_of(model: type[Model]) -> Path:
-    """Return the folder of the model's file, or else of the module that defines `simulate`, or else "."."""
+    """Return the folder of the model's file, or else of the module that defines its code, or else "."."""
     file = file_of(model)
     if file:
         return file.path.parent
-    for base in model.__mro__:
-        method = vars(base).get("simulate")
+    for method in (code_of(model), *(vars(base).get("simulate") for base in model.__mro__)):
         module_file = getattr(method, "__globals__", {}).get("__file__")
         if module_file:
             return Path(module_file).parent

@@ -1,6 +1,5 @@
 """The sections on outputs that are arrays: "The model's pictures" of a built-in model, and "Other outputs"."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -58,20 +57,12 @@ def _drawable_model_plots(data: ReportData) -> list[ModelPlot]:
     """Return those plots of a built-in model whose outputs are all recorded, and small enough to read."""
     if not data.built_in_model:
         return []
-    readable = {
-        output.name for output in data.store.outputs if _values_per_replicate(data, output) <= MAX_PICTURE_VALUES
-    }
+    readable = {output.name for output in data.store.outputs if data.store.usual_size(output) <= MAX_PICTURE_VALUES}
     return [model_plot for model_plot in model_plots_of(data.status.model) if readable.issuperset(model_plot.outputs)]
 
 
 def _outputs_of(data: ReportData, model_plot: ModelPlot) -> list[StoredOutput]:
     return [output for output in data.store.outputs if output.name in model_plot.outputs]
-
-
-def _values_per_replicate(data: ReportData, output: StoredOutput) -> int:
-    """Return how many values an output has in one replicate, with its padding."""
-    leading_dimensions = len(data.axes) + 1  # the axes and `replicate`
-    return math.prod(data.store[output.name].shape[leading_dimensions:])
 
 
 def _draw_model_plot(data: ReportData, model_plot: ModelPlot, point: PointIndex) -> Plot:
@@ -83,10 +74,10 @@ def _draw_model_plot(data: ReportData, model_plot: ModelPlot, point: PointIndex)
     if model_plot.one_run:
         replicate_limit = 1
     else:
-        largest_output = max(_values_per_replicate(data, output) for output in outputs)
+        largest_output = max(data.store.usual_size(output) for output in outputs)
         replicate_limit = min(MAX_PICTURE_REPLICATES, MAX_PICTURE_VALUES // max(1, largest_output))
     # Replicates are read as one range, so the limit counts from the first that is done, and includes any gaps.
-    done_replicates = np.flatnonzero(data.store.read("done", point))  # type: ignore[arg-type]
+    done_replicates = np.flatnonzero(data.store.read("done", point))
     first = int(done_replicates[0])
     done_replicates = done_replicates[done_replicates < first + replicate_limit]
 
@@ -113,7 +104,7 @@ def other_outputs_section(data: ReportData) -> Iterator[Part]:
     shown = {output.name for output in data.store.summarized_scalars}
     for model_plot in _drawable_model_plots(data):
         shown.update(model_plot.outputs, model_plot.also_shows)
-    remaining = [output for output in data.store.outputs if output.name not in shown]
+    remaining = [output for output in data.store.variables if output.name not in shown]
     if not (remaining and data.done_counts.any()):
         return
 
@@ -138,7 +129,7 @@ def other_outputs_section(data: ReportData) -> Iterator[Part]:
 
 def _can_plot_mean(data: ReportData, output: StoredOutput) -> bool:
     """Return whether an output has a summary with at most two dimensions, which is small enough to read at a point."""
-    summary_values = _values_per_replicate(data, output) * len(SUMMARY_STATISTICS)
+    summary_values = data.store.usual_size(output) * len(SUMMARY_STATISTICS)
     return output.averaged and len(output.dimensions) <= 2 and 0 < summary_values <= MAX_PICTURE_VALUES
 
 

@@ -15,6 +15,7 @@ from crowdsweep.ensemble.report.wording import omission_notes
 from crowdsweep.ensemble.store.reading.caveats import caveats_of, describe_mixtures
 from crowdsweep.ensemble.store.reading.status import Failure, Status
 from crowdsweep.ensemble.text import escape_unprintable, format_count, format_settings
+from crowdsweep.ensemble.workers.printed_text import PRINTED_HEADING, without_printed_text
 
 TITLE = "Failed and late runs"
 
@@ -111,7 +112,7 @@ def _failure_messages(status: Status) -> Iterator[Part]:
     """Yield each different message of failure once, with its first replicate and the call that repeats it."""
     first_by_message: dict[str, Failure] = {}
     for failure in status.failures:
-        first_by_message.setdefault(failure.message, failure)
+        first_by_message.setdefault(without_printed_text(failure.message), failure)
     shown = list(first_by_message.values())[:MAX_FAILURE_MESSAGES]
 
     yield Subtitle("Why they failed")
@@ -122,9 +123,13 @@ def _failure_messages(status: Status) -> Iterator[Part]:
     if len(shown) < len(first_by_message) or len(status.failures) < status.failed:
         yield f"These are {format_count(len(shown), 'message')} from the first {len(status.failures)} failures."
     for failure in shown:
-        message = escape_unprintable(failure.message[:MAX_MESSAGE_CHARACTERS])
-        if len(failure.message) > MAX_MESSAGE_CHARACTERS:
+        cause, _, printed = failure.message.partition(PRINTED_HEADING)
+        message = escape_unprintable(cause[:MAX_MESSAGE_CHARACTERS])
+        if len(cause) > MAX_MESSAGE_CHARACTERS:
             message += "…"
         labels = failure.point | {"replicate": failure.replicate}
         yield Alert(f"{format_settings(labels)}: {message}", "bad")
         yield Code(failure.call)
+        if printed:
+            yield "It printed:"
+            yield Code(escape_unprintable(printed))

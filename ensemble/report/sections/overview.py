@@ -131,7 +131,7 @@ def _output_table(data: ReportData) -> Table:
     """Return a folded table of the recorded outputs."""
     rows = [
         [output.name, data.meaning_of(output.name), data.unit_of(output.name), ", ".join(output.dimensions)]
-        for output in data.store.outputs
+        for output in data.store.variables
     ]
     header = ["output", "meaning", "unit", "for each"]
     return Table(header=header, rows=rows, text_columns=4, folded_label=format_count(len(rows), "output"))

@@ -18,6 +18,7 @@ from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.limits import MAX_MODEL_CODE_CHARACTERS
 from crowdsweep.ensemble.report.page import Code, Download, Part, Table
 from crowdsweep.errors import InputError
+from crowdsweep.models.loading.registry import described_name
 
 SWEEP_FILE_NAME = "sweep.yaml"
 # The file into which the reader is asked to put a model that was given as a class.
@@ -40,10 +41,10 @@ def rerun_section(data: ReportData) -> Iterator[Part]:
         class_name = reference.rpartition(":")[2]
         reference = f"{main_file}:{class_name}"
         yield from _model_downloads(model_texts)
-    elif reference.startswith("class "):
-        class_name = reference.rpartition(".")[2]
-        reference = f"{MODEL_FILE_NAME}:{class_name}"
-        yield f"The model was given as a class, whose code the store does not have. Put it in a file {MODEL_FILE_NAME}."
+    elif described_name(reference):
+        kind = reference.partition(" ")[0]
+        reference = f"{MODEL_FILE_NAME}:{described_name(reference)}"
+        yield f"The model was given as a {kind}, whose code the store lacks. Put it in a file {MODEL_FILE_NAME}."
 
     sweep_text = sweep_as_yaml(data.sweep | {"model": reference})
     if sweep_text:

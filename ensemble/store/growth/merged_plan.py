@@ -53,7 +53,7 @@ def _check_block_size(plan: Plan, stored_block_shape: tuple[int, ...]) -> None:
 
     The shape is accepted anyway if a new store of this plan would get the same one.
     """
-    replicate_bytes = sum(chunked_bytes(output, plan.max_lengths) for output in plan.sweep.outputs)
+    replicate_bytes = sum(chunked_bytes(output, plan.usual_lengths) for output in plan.sweep.outputs)
     block_bytes = math.prod(stored_block_shape) * replicate_bytes
     if block_bytes > MAX_BLOCK_BYTES and plan.grid.block_shape != stored_block_shape:
         raise InputError(

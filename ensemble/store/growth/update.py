@@ -26,7 +26,16 @@ class StoreUpdate:
     are accepted. With `replacing`, the sweep is treated as if no store were there.
     """
 
-    def __init__(self, plan: Plan, backend: Backend, *, repairing: bool = False, replacing: bool = False) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        backend: Backend,
+        *,
+        repairing: bool = False,
+        replacing: bool = False,
+        in_process: bool = False,
+    ) -> None:
+        self.in_process = in_process  # whether the replicates will run in this process
         self.backend = backend
         self.repairing = repairing
         self.replacing = replacing
@@ -71,7 +80,7 @@ class StoreUpdate:
     @cached_property
     def provenance(self) -> Provenance:
         """Return the digests of the code and data files, and the versions of the libraries, that the sweep uses."""
-        return provenance_of(self.merged_plan.sweep)
+        return provenance_of(self.merged_plan.sweep, in_process=self.in_process)
 
     @cached_property
     def changes(self) -> list[str]:
@@ -121,7 +130,13 @@ class StoreUpdate:
         if _read_root_metadata(self.backend) == self._root_metadata:
             return self
         logger.info("The metadata of %s has changed since it was read.", self.backend)
-        return StoreUpdate(self._given_plan, self.backend, repairing=self.repairing, replacing=self.replacing)
+        return StoreUpdate(
+            self._given_plan,
+            self.backend,
+            repairing=self.repairing,
+            replacing=self.replacing,
+            in_process=self.in_process,
+        )
 
 
 def _read_root_metadata(backend: Backend) -> bytes | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from crowdsweep.ensemble.backends.concurrency import run_concurrently
 from crowdsweep.ensemble.planning.blocks import Block
-from crowdsweep.ensemble.store.integrity.digests import check_block
+from crowdsweep.ensemble.store.integrity.digests import check_block, read_checked_derived
 from crowdsweep.ensemble.store.integrity.seal import counts_in_flags, read_seal
 from crowdsweep.ensemble.store.integrity.tables import damaged_tables
 from crowdsweep.ensemble.store.paths import DIGESTS, FLAGS, MESSAGES, MODEL_FILES
@@ -35,9 +35,16 @@ def check_store(store: Store) -> set[Block]:
     # The blocks are evenly spread, and include the last: a backup during a run is most likely to have half of that one.
     indices = np.linspace(len(blocks) - 1, 0, min(max_blocks, len(blocks))).round().astype(int)
     chosen = [blocks[i] for i in indices]
-    run_concurrently(lambda block: check_block(store, block), chosen, store.max_concurrent_blocks())
+    run_concurrently(lambda block: _check_all_values(store, block), chosen, store.max_concurrent_blocks())
     logger.info("Compared %d of the %d blocks in %s with their digests.", len(chosen), len(blocks), store.backend)
     return set(blocks) - set(chosen)
+
+
+def _check_all_values(store: Store, block: Block) -> None:
+    """Raise DamagedStoreError if a block's outputs or derived variables do not match their digests."""
+    check_block(store, block)
+    for derivation in store.derivations:
+        read_checked_derived(store, derivation, block, store.read(derivation.flag_path, store.grid.region(block)))
 
 
 def check_model_files(store: Store) -> None:

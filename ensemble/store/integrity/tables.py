@@ -40,7 +40,7 @@ def table_digest(values: NDArray[Any]) -> str:
 def table_paths(store: Store) -> list[str]:
     """Return the paths of the tables that the store has. They are found from the metadata of its other arrays."""
     candidates = [*_length_paths(store), *MODEL_FILES]
-    for path in (*store.replicate_paths(), *store.statistics_paths()):
+    for path in (*store.replicate_paths(), *store.derived_paths(), *store.statistics_paths()):
         coordinates = str(store[path].attrs.get("coordinates", "")).split()
         names = [*store.dimensions_of(path), *coordinates, *_case_and_sample_parameters(store)]
         candidates += [group_prefix(path) + name for name in names]
@@ -93,7 +93,8 @@ def _is_plausible(store: Store, path: str, values: NDArray[Any]) -> bool:
 
 
 def _length_paths(store: Store) -> list[str]:
-    return [length_path(dimension) for output in store.outputs for dimension in output.dimensions]
+    dimensions = [dimension for output in store.outputs for dimension in output.dimensions]
+    return [length_path(dimension) for dimension in dimensions if dimension not in store.ragged]
 
 
 def _case_and_sample_parameters(store: Store) -> list[str]:

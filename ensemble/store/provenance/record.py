@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 from crowdsweep.ensemble.planning.nested_data import innermost_values
 from crowdsweep.ensemble.planning.plan import Plan
-from crowdsweep.ensemble.planning.provenance.current import Provenance
+from crowdsweep.ensemble.planning.provenance.current import LOADED_MODULES, Provenance
 from crowdsweep.ensemble.store.attributes import MIXED, PROVENANCE
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import escape_unprintable, truncate
@@ -82,7 +82,7 @@ def changes_since(store: Store, model: type[Model], revision: int, current: Prov
         return changes + _first_release_code_changes(record, model) + _first_release_library_changes(store, current)
     for name in current.code | recorded.code:
         if current.code.get(name) != recorded.code.get(name):
-            changes.append(f"{name} has changed")
+            changes.append(f"{name} may have changed" if name == LOADED_MODULES else f"{name} has changed")
     changes += [_describe_file_change(name, recorded, current) for name in changed_files(store, current)]
     return changes + _library_changes(recorded, current)
 

@@ -1,1 +1,1 @@
-"""What readers get from a store: its status, its caveats and the decisions of `until`."""
+"""What readers get from a store: its Datasets, its status, its caveats, its model, and the decisions of `until`."""

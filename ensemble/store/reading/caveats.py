@@ -6,6 +6,7 @@ from crowdsweep.ensemble.planning.caveats import Caveats
 from crowdsweep.ensemble.planning.checking.axes import CASE
 from crowdsweep.ensemble.store.attributes import CAVEATS, PROVENANCE
 from crowdsweep.ensemble.store.store import Store
+from crowdsweep.ensemble.text import format_count, format_list
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.checks import check_parameters
 from crowdsweep.models.api.model import Model
@@ -31,10 +32,35 @@ def describe_mixtures(mixtures: list[str]) -> list[str]:
 
 
 def caveats_of(store: Store) -> list[str]:
-    """Return the model's caveats for the store's sweep.
+    """Return the model's caveats for the store's sweep, and one for each derivation that lacks some replicates."""
+    return [*_caveats_of_model(store), *describe_underived(store)]
 
-    The first release saved none. For its stores, they are worked out if the model is a built-in one.
-    """
+
+def count_derived(store: Store) -> dict[str, int]:
+    """Return, for each derived variable, the number of replicates for which it has been derived."""
+    counts: dict[str, int] = {}
+    for derivation in store.derivations:
+        counts |= dict.fromkeys(derivation.names, sum(store.count_flags_by_block(derivation.flag_path).values()))
+    return counts
+
+
+def describe_underived(store: Store) -> list[str]:
+    """Return a sentence for each derivation that lacks some of the replicates that are done."""
+    counts = count_derived(store)
+    done = sum(store.count_flags_by_block("done").values()) if counts else 0
+    sentences = []
+    for derivation in store.derivations:
+        derived = counts[derivation.names[0]]
+        if derived < done:
+            sentences.append(
+                f"Not yet derived: {format_list(derivation.names)}, in {done - derived:,} of "
+                f"{format_count(done, 'replicate')}. Those read as NaN, and are in no statistic. Run `derive` again."
+            )
+    return sentences
+
+
+def _caveats_of_model(store: Store) -> list[str]:
+    """Return the model's caveats. The first release saved none, so for a built-in model they are then worked out."""
     built_in = MODELS.get(store.sweep["model"])
     is_of_first_release = PROVENANCE not in store.attributes and CAVEATS not in store.attributes
     if built_in and is_of_first_release:

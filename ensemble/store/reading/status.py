@@ -16,9 +16,10 @@ from crowdsweep.ensemble.planning.blocks import Block, indices_in
 from crowdsweep.ensemble.store.integrity.checks import check_store
 from crowdsweep.ensemble.store.integrity.seal import altered_statistics, read_seal
 from crowdsweep.ensemble.store.paths import MESSAGES, VERDICTS
+from crowdsweep.ensemble.store.reading.caveats import count_derived
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.models.api.checks import declarations_of
-from crowdsweep.models.loading.registry import MODELS
+from crowdsweep.models.loading.registry import MODELS, described_name
 
 MAX_LISTED_FAILURES = 100
 
@@ -50,6 +51,7 @@ class Status:
     failures: list[Failure]  # the first `MAX_LISTED_FAILURES`
     verdicts: dict[str, int]  # how many points have each verdict, or are still "open"; empty without `until`
     mixed: list[str]  # a sentence for each time that replicates of other code or data were allowed in
+    derived: dict[str, int]  # for each derived variable, how many replicates have it
 
 
 def read_checked_status(store: Store) -> Status:
@@ -85,6 +87,7 @@ def read_status(store: Store) -> Status:
         failures=list(islice(_read_failures(store, sorted(failed_by_block)), MAX_LISTED_FAILURES)),
         verdicts=count_verdicts(store),
         mixed=store.mixtures,
+        derived=count_derived(store),
     )
 
 
@@ -153,10 +156,8 @@ def _format_simulate_call(sweep: dict[str, Any], varied: dict[str, Any], replica
 
 def _format_model(reference: str) -> str:
     """Return the bare name of a model that is stored as in "class __main__.Ring", and any other reference in quotes."""
-    class_name = reference.rpartition(".")[2]
-    if reference.startswith("class ") and class_name.isidentifier():
-        return class_name
-    return repr(reference)
+    name = described_name(reference)
+    return name if name and name.isidentifier() else repr(reference)
 
 
 def _format_keyword(name: str, value: Any) -> str:

@@ -1,7 +1,11 @@
 """A store's status as text for users."""
 
-from crowdsweep.ensemble.store.reading.caveats import describe_mixtures
+import math
+
+from crowdsweep.ensemble.store.integrity.seal import counts_in_flags, read_seal
+from crowdsweep.ensemble.store.reading.caveats import describe_mixtures, describe_underived
 from crowdsweep.ensemble.store.reading.status import MAX_LISTED_FAILURES, Status
+from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import format_count, format_settings
 
 # How many failures are shown at the end of a run. `crowdsweep status` shows more.
@@ -23,6 +27,8 @@ def describe_status(status: Status) -> str:
     ]
     if status.verdicts:
         lines.append(describe_verdicts(status.verdicts))
+    for name, count in status.derived.items():
+        lines.append(f"{name} is derived for {count:,} of the {status.done:,} that are done.")
     if status.running:
         lines.append("A run is going on.")
     elif status.pending:
@@ -31,6 +37,25 @@ def describe_status(status: Status) -> str:
     if status.failed:
         lines += ["", describe_failures(status, shown=MAX_LISTED_FAILURES)]
     return "\n".join(lines)
+
+
+def describe_gaps(store: Store) -> list[str]:
+    """Return a text for each reason why a store's numbers are not those of a finished, sound sweep."""
+    counts = counts_in_flags(store)
+    finished = counts["done"] + counts["failed"]
+    # Under `until`, a store is finished if it is sealed, though most of its replicates may never run.
+    pending = math.prod(store.grid.shape) - finished
+    gaps = []
+    if counts["failed"]:
+        gaps.append(
+            f"Failed: {counts['failed']:,} of {format_count(finished, 'simulation')}. They read as NaN, and are in no "
+            "statistic. `crowdsweep status` lists them."
+        )
+    if store.until and pending and read_seal(store) is None:
+        gaps.append("Unfinished: `until` may need more simulations.")
+    if pending and not store.until:
+        gaps.append(f"Unfinished: {pending:,} of {format_count(finished + pending, 'simulation')} have not run.")
+    return [*gaps, *describe_mixtures(store.mixtures), *describe_underived(store)]
 
 
 def describe_verdicts(counts: dict[str, int]) -> str:
@@ -43,7 +68,8 @@ def describe_failures(status: Status, shown: int = DEFAULT_SHOWN_FAILURES) -> st
     """Return a text that counts the failed replicates, and gives the message and the call of the first `shown`."""
     lines = [f"{status.failed:,} of {format_count(status.total, 'simulation')} failed, and no mean includes them:"]
     for failure in status.failures[:shown]:
-        lines.append(f"  {format_settings(failure.point | {'replicate': failure.replicate})}: {failure.message}")
+        message = failure.message.replace("\n", "\n      ")
+        lines.append(f"  {format_settings(failure.point | {'replicate': failure.replicate})}: {message}")
         lines.append(f"    {failure.call}")
     if status.failed > shown:
         lines.append(f'  and {status.failed - shown:,} more. Each message is in the store\'s group "ledger".')

@@ -1,6 +1,6 @@
 """The creation of a store's arrays in memory, with the check that each one fits the array that it replaces."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
@@ -42,17 +42,42 @@ class ArrayBuilder:
     """Adds the arrays of a sweep's store to a Zarr group in memory.
 
     If the store exists already, an array keeps its chunk shape, and InputError is raised for an array that does not
-    extend the existing one. The arrays at `damaged_paths` are not compared, since their values mean nothing.
+    extend the existing one. The arrays at `damaged_paths` are not compared, since their values mean nothing. The
+    sweep serves only the messages, and is None where only derived variables are added.
     """
 
-    def __init__(self, root: zarr.Group, sweep: Sweep, existing: Store | None, damaged_paths: Collection[str]) -> None:
+    def __init__(
+        self, root: zarr.Group, sweep: Sweep | None, existing: Store | None, damaged_paths: Collection[str]
+    ) -> None:
         self.table_digests: dict[str, str] = {}  # of each table that was added, by its path
         self._root = root
+        self._arrays: dict[str, zarr.Array[Any]] = {}
         self._sweep = sweep
         self._existing = existing
         self._damaged_paths = damaged_paths
         self._paths_by_lower_case: dict[str, str] = {}
         self._dimension_lengths: dict[tuple[str, str], int] = {}  # by the group and the name of the dimension
+
+    @property
+    def paths(self) -> Collection[str]:
+        """The paths of the arrays so far."""
+        return self._arrays.keys()
+
+    def adopt(self, paths: Iterable[str]) -> None:
+        """Count these arrays, which the group in memory has already, as if they had been added."""
+        for path in paths:
+            self._paths_by_lower_case[path.casefold()] = path
+            self._arrays[path] = zarr.Array.open(self._root.store_path / path)
+
+    def array_at(self, path: str) -> "zarr.Array[Any]":
+        """Return one of the arrays so far."""
+        return self._arrays[path]
+
+    def extents_of(self, path: str) -> Extents:
+        """Return the dimensions of one of the arrays so far."""
+        array = self._arrays[path]
+        names = getattr(array.metadata, "dimension_names", None) or ()
+        return dict(zip(names, map(Extent, array.shape, array.chunks), strict=False))
 
     def add_array(self, path: str, extents: Extents, dtype: str, attributes: dict[str, Any]) -> "zarr.Array[Any]":
         """Add an array without values, and return it. The type of text is "str"."""
@@ -65,7 +90,7 @@ class ArrayBuilder:
             if not fits and path not in self._damaged_paths:
                 raise self._mismatch_error(self._existing, path)
             chunks = self._existing[path].chunks
-        return self._root.create_array(
+        self._arrays[path] = self._root.create_array(
             path,
             shape=tuple(extent.length for extent in extents.values()),
             chunks=chunks,
@@ -76,6 +101,7 @@ class ArrayBuilder:
             compressors=COMPRESSORS,
             attributes=attributes,
         )
+        return self._arrays[path]
 
     def add_table(
         self, path: str, dimensions: tuple[str, ...], values: NDArray[Any], attributes: dict[str, Any]
@@ -129,14 +155,16 @@ class ArrayBuilder:
         """
         lower_case = path.casefold()
         if lower_case in self._paths_by_lower_case:
+            owner = f"that parameter, output or dimension of {self._sweep.model.name}" if self._sweep else "it"
             raise InputError(
                 f'the name "{path}" clashes with "{self._paths_by_lower_case[lower_case]}" in the store. '
-                f"Rename that parameter, output or dimension of {self._sweep.model.name}."
+                f"Rename {owner}."
             )
         self._paths_by_lower_case[lower_case] = path
 
     def _mismatch_error(self, existing: Store, path: str) -> InputError:
         """Return the error for an array that does not extend the existing one, with its most likely cause."""
+        assert self._sweep
         is_sampled = path in existing.parameters_by_axis.get(SAMPLE, ())
         if is_sampled and version("scipy") != existing.attributes["scipy_version"]:
             return InputError(

@@ -7,7 +7,7 @@ import json
 import logging
 import re
 import uuid
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.backends.bucket import BucketError
@@ -17,7 +17,7 @@ from crowdsweep.ensemble.backends.lease import LEASE_FOLDER, Lease
 from crowdsweep.ensemble.store.advice import describe_lost_metadata
 from crowdsweep.ensemble.store.attributes import merge_attributes, root_attributes
 from crowdsweep.ensemble.store.integrity.seal import unseal_statistics
-from crowdsweep.ensemble.store.paths import FLAGS, IDENTITY_FILE, METADATA_FILE
+from crowdsweep.ensemble.store.paths import FLAGS, IDENTITY_FILE, METADATA_FILE, group_prefix
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError
 
@@ -67,16 +67,19 @@ def reserve_store_location(backend: Backend) -> None:
     backend.touch(DRAFT_FILE)
 
 
-def commit_metadata(files: Mapping[str, bytes], lease: Lease, *, is_clear: bool = False) -> None:
+def commit_metadata(
+    files: Mapping[str, bytes], lease: Lease, *, is_clear: bool = False, removed: Collection[str] = ()
+) -> None:
     """Write these files of metadata and coordinates, by their keys, and so create the store or change its shape.
 
     Calling this again finishes whatever a kill cut short. Before a new store is created, the arrays that an earlier
-    attempt has left are deleted, unless `is_clear` promises that there are none.
+    attempt has left are deleted, unless `is_clear` promises that there are none. The arrays at the paths `removed`
+    leave the root's list, but their files stay.
     """
     backend = lease.backend
     old_root = backend.read(METADATA_FILE)
     if old_root:
-        _update_store(files, lease, old_root)
+        _update_store(files, lease, old_root, removed)
     else:
         if not is_clear:
             _delete_leftovers(lease)
@@ -94,7 +97,7 @@ def _create_store(files: Mapping[str, bytes], lease: Lease) -> None:
     logger.info("Created the store %s.", backend)
 
 
-def _update_store(files: Mapping[str, bytes], lease: Lease, old_root: bytes) -> None:
+def _update_store(files: Mapping[str, bytes], lease: Lease, old_root: bytes, removed: Collection[str]) -> None:
     """Write those of the files that an existing store lacks, or has with another content.
 
     The coordinates go first, since they only gain values beyond the old shape. Then the root's metadata commits the
@@ -104,7 +107,7 @@ def _update_store(files: Mapping[str, bytes], lease: Lease, old_root: bytes) -> 
 
     def write_if_changed(key: str) -> None:
         """Write one of the files, unless the store has it with the same content."""
-        content = _merge_root_metadata(old_root, files[key]) if key == METADATA_FILE else files[key]
+        content = _merge_root_metadata(old_root, files[key], removed) if key == METADATA_FILE else files[key]
         if backend.read(key) != content:
             _write_file(lease, key, content)
 
@@ -121,14 +124,17 @@ def _write_file(lease: Lease, key: str, content: bytes) -> None:
     lease.backend.write(key, content, lease.guard, temporary_key)
 
 
-def _merge_root_metadata(old_content: bytes, new_content: bytes) -> bytes:
+def _merge_root_metadata(old_content: bytes, new_content: bytes, removed: Collection[str]) -> bytes:
     """Return the new root's metadata, with the attributes and arrays that only the old one has, such as a user's."""
     old = json.loads(old_content)
     merged = json.loads(new_content)
     merged["attributes"] = merge_attributes(old["attributes"], merged["attributes"])
     old_members = (old.get("consolidated_metadata") or {}).get("metadata", {})
     consolidated = merged["consolidated_metadata"]
-    consolidated["metadata"] = old_members | consolidated["metadata"]
+    members = old_members | consolidated["metadata"]
+    # Zarr finds a group's members only if they stand next to each other.
+    in_order = sorted(members.keys() - removed, key=lambda path: (path.count("/"), group_prefix(path), path.casefold()))
+    consolidated["metadata"] = {path: members[path] for path in in_order}
     if merged == json.loads(new_content):
         return new_content
     return json.dumps(merged, indent=2).encode()
@@ -164,15 +170,17 @@ def delete_store_arrays(lease: Lease) -> None:
     # The lease is kept in the folder of an array. Of that array, only the chunks are deleted.
     for folder in [f"{LEASE_FOLDER}/c", *sorted(top_folders - {LEASE_FOLDER})]:
         if not root_attributes(backend / folder):  # a user may keep another store inside this one
-            _delete_zarr_files(lease, folder)
+            delete_zarr_files(lease, folder)
     backend.write(DRAFT_FILE, b"", lease.guard)
     backend.delete(METADATA_FILE, lease.guard)
 
 
-def _delete_zarr_files(lease: Lease, folder: str) -> None:
+def delete_zarr_files(lease: Lease, folder: str) -> None:
     """Delete the metadata and chunks in a folder, and the folder itself unless it has other files."""
     backend = lease.backend
     keys = list(backend.keys(f"{folder}/"))
+    if not keys and not isinstance(backend, Folder):
+        return
     zarr_keys = [key for key in keys if _ZARR_KEY.search(key)]
     if len(zarr_keys) < len(keys):
         run_concurrently(lambda key: backend.delete(key, lease.guard), zarr_keys, backend.max_concurrency)

@@ -3,7 +3,7 @@
 import json
 import platform
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from importlib.metadata import version
 from typing import Any
 
@@ -14,22 +14,23 @@ from zarr.storage import MemoryStore
 
 from crowdsweep.analysis.statistics.sensitivity import SOBOL_ESTIMATES
 from crowdsweep.ensemble.planning.blocks import chunk_lengths_of
-from crowdsweep.ensemble.planning.checking.axes import SAMPLE, Axis
+from crowdsweep.ensemble.planning.checking.axes import Axis
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.store import paths
-from crowdsweep.ensemble.store.attributes import CAVEATS, LABELS, ROOT_COPY, TABLE_DIGESTS
+from crowdsweep.ensemble.store.attributes import CAVEATS, LABELS, RAGGED, ROOT_COPY, TABLE_DIGESTS
+from crowdsweep.ensemble.store.derivations import Derivation
 from crowdsweep.ensemble.store.integrity.digests import DIGEST_BYTES
 from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord
 from crowdsweep.ensemble.store.store import BYTES_PER_VALUE, Store
 from crowdsweep.ensemble.store.writing.array_builder import ArrayBuilder, Extent, Extents
 from crowdsweep.ensemble.store.writing.axis_columns import columns_of
+from crowdsweep.ensemble.store.writing.derived_layout import add_derivations
+from crowdsweep.ensemble.store.writing.statistics_layout import SAMPLED_PARAMETERS, add_statistics
 from crowdsweep.models.api.outputs import Dimension, Output, dimensions_of
-from crowdsweep.models.api.replicate import label_attributes, labels_of
+from crowdsweep.models.api.replicate import dimension_attributes, label_attributes, labels_of
 
 # A store has the version of each of these in an attribute, such as `numpy_version`.
 RECORDED_LIBRARIES = ("crowdsweep", "numpy", "numba", "scipy", "ray", "zarr", "xarray")
-# The chunk length of the marginal statistics along their axis.
-MARGINAL_CHUNK_LENGTH = 2**10
 # A file or a folder takes at least this many bytes on most disks.
 MIN_FILE_BYTES = 4096
 
@@ -39,11 +40,13 @@ def build_metadata(
     existing: Store | None = None,
     record: ProvenanceRecord | None = None,
     damaged_paths: Collection[str] = (),
+    derivations: Sequence[Derivation] = (),
 ) -> dict[str, bytes]:
     """Return the files that hold the metadata and coordinates of a plan's store, by their keys. Nothing is written.
 
     Raise InputError if two names clash, or if the plan's arrays do not extend those of the `existing` store. The tables
-    at `damaged_paths` are not compared. Without a `record`, the store has no provenance.
+    at `damaged_paths` are not compared. Without a `record`, the store has no provenance. An existing store keeps its
+    derivations, and a new one gets those that are given.
     """
     record = record or ProvenanceRecord.of_plan(plan, None)
     attributes = _root_attributes(plan, existing, record)
@@ -59,11 +62,15 @@ def build_metadata(
     if plan.sweep.until or (existing and existing.has_array(paths.VERDICTS)):
         layout.add_decisions()
     layout.add_effects()
+    layout.add_statistics()
     layout.add_ledger(record)
+    derived_attributes = add_derivations(
+        builder, existing.derivations if existing else derivations, lambda path: np.asarray(builder.array_at(path)[...])
+    )
     builder.check_user_arrays()
 
     root[paths.LEDGER].update_attributes(
-        {ROOT_COPY: json.dumps(attributes), TABLE_DIGESTS: json.dumps(builder.table_digests)}
+        {ROOT_COPY: json.dumps(attributes), TABLE_DIGESTS: json.dumps(builder.table_digests), **derived_attributes}
     )
     with warnings.catch_warnings():
         # Zarr warns that this is not in its specification yet. Without it, xarray warns every reader.
@@ -98,6 +105,10 @@ def _root_attributes(plan: Plan, existing: Store | None, record: ProvenanceRecor
     }
     if plan.sweep.labels:
         attributes[LABELS] = json.dumps(plan.sweep.labels)
+    ragged = [dimension.name for dimension in dimensions_of(plan.sweep.outputs) if dimension.ragged]
+    if ragged:
+        usual_lengths = {name: plan.usual_lengths[name] for name in ragged}
+        attributes[RAGGED] = json.dumps(usual_lengths | (existing.ragged if existing else {}))
     if plan.caveats:
         attributes[CAVEATS] = "\n".join(plan.caveats)
     versions = {"python_version": platform.python_version()}
@@ -141,15 +152,12 @@ class _Layout:
             builder.add_array(output.name, self._per_replicate | self._extents_of(output), output.dtype, attributes)
 
     def add_summary(self) -> None:
-        """Add the group `summary`: the counts and the statistics across the replicates of each point."""
+        """Add the group `summary`, with its labels and its counts of the replicates at each point."""
         builder = self._builder
         self._add_coordinates("summary/", dimensions_of(self._averaged))
-        statistic = self._add_labels("summary/statistic", paths.SUMMARY_STATISTICS, "statistic")
+        self._add_labels("summary/statistic", paths.SUMMARY_STATISTICS, "statistic")
         builder.add_array("summary/done", self._per_point, "float64", label_attributes("whole replicates"))
         builder.add_array("summary/failed", self._per_point, "float64", label_attributes("failed replicates"))
-        for output in self._averaged:
-            extents = self._per_point | statistic | self._extents_of(output)
-            builder.add_array(f"summary/{output.name}", extents, "float64", _xarray_attributes(output))
 
     def add_decisions(self) -> None:
         """Add the arrays of `summary` that hold what `until` decided at each point."""
@@ -171,32 +179,19 @@ class _Layout:
             self._builder.add_array(path, self._per_point, dtype, attributes)
 
     def add_effects(self) -> None:
-        """Add the group `effects`: what each axis of the sweep does to each scalar output."""
-        builder = self._builder
-        scalars = [output for output in self._averaged if not output.dimensions]
+        """Add the group `effects` with its labels. It will say what each axis does to each scalar output."""
         self._add_coordinates("effects/", [])
-        statistic = self._add_labels("effects/statistic", paths.EFFECT_STATISTICS, "statistic")
-        sources = [*self._per_point, "interactions", "seed"]
-        source = self._add_labels("effects/variance_source", sources, "source of variance")
-        for output in scalars:
-            attributes = label_attributes(f"share of the variance of {output.meaning}")
-            builder.add_array(paths.share_path(output.name), source, "float64", attributes)
-            for axis, extent in self._per_point.items():
-                path = paths.marginal_path(output.name, axis)
-                extents = {axis: Extent(extent.length, MARGINAL_CHUNK_LENGTH)} | statistic
-                builder.add_array(path, extents, "float64", _xarray_attributes(output))
+        self._add_labels("effects/statistic", paths.EFFECT_STATISTICS, "statistic")
+        self._add_labels("effects/variance_source", [*self._per_point, "interactions", "seed"], "source of variance")
         design = self._sweep.design
         if design and design.kind == "saltelli":
-            self._add_sobol_indices(scalars, list(design.ranges))
+            self._add_labels(SAMPLED_PARAMETERS, list(design.ranges), "parameter")
+            self._add_labels("effects/estimate", SOBOL_ESTIMATES, "estimate")
 
-    def _add_sobol_indices(self, outputs: list[Output], sampled_parameters: list[str]) -> None:
-        extents = {axis: extent for axis, extent in self._per_point.items() if axis != SAMPLE}
-        extents |= self._add_labels("effects/sampled_parameter", sampled_parameters, "parameter")
-        extents |= self._add_labels("effects/estimate", SOBOL_ESTIMATES, "estimate")
-        for output in outputs:
-            for path, order in zip(paths.sobol_paths(output.name), ("first-order", "total"), strict=True):
-                attributes = label_attributes(f"{order} Sobol index of {output.meaning}")
-                self._builder.add_array(path, extents, "float64", attributes)
+    def add_statistics(self) -> None:
+        """Add the arrays of `summary` and `effects` for each output that is averaged."""
+        for output in self._averaged:
+            add_statistics(self._builder, output.name, self._extents_of(output), _xarray_attributes(output))
 
     def add_ledger(self, record: ProvenanceRecord) -> None:
         """Add the group `ledger`: messages, digests, unpadded lengths, the model's files, and a mixture's versions."""
@@ -206,10 +201,13 @@ class _Layout:
         builder.add_array(paths.MESSAGES, self._per_replicate, "str", label_attributes("why the replicate failed"))
         attributes = label_attributes("digest of the replicate's values")
         builder.add_array(paths.DIGESTS, self._per_replicate, "uint64", attributes)
-        for name, lengths in self._plan.lengths.items():
-            attributes = label_attributes(f"length of {name}")
-            builder.add_table(paths.length_path(name), tuple(self._per_point), lengths, attributes)
         for dimension in dimensions_of(self._sweep.outputs):
+            length_path = paths.length_path(dimension.name)
+            attributes = label_attributes(f"length of {dimension.name}")
+            if dimension.ragged:
+                builder.add_array(length_path, self._per_replicate, "int32", attributes)
+            else:
+                builder.add_table(length_path, tuple(self._per_point), self._plan.lengths[dimension.name], attributes)
             if dimension.name in self._plan.presence:
                 self._add_dimension("ledger/", dimension)
                 builder.add_table(
@@ -237,8 +235,9 @@ class _Layout:
     def _add_dimension(self, group: str, dimension: Dimension) -> None:
         """Add to a group the labels of a dimension of outputs, and its coordinate if it has one."""
         name = dimension.name
-        labels = labels_of(dimension, self._plan.max_lengths[name], self._sweep.labels.get(name, ()))
-        self._builder.add_index(group + name, labels, label_attributes(dimension.meaning))
+        if not dimension.ragged:  # Its maximum may be very long, and xarray counts from 0 by itself.
+            labels = labels_of(dimension, self._plan.max_lengths[name], self._sweep.labels.get(name, ()))
+            self._builder.add_index(group + name, labels, dimension_attributes(dimension))
         coordinate = dimension.coordinate
         if coordinate:
             coordinate_dimensions, values = self._plan.coordinates[name]
@@ -266,8 +265,8 @@ class _Layout:
 
     def _extents_of(self, output: Output) -> Extents:
         """Return the dimensions of one replicate's value of this output, padded to their greatest lengths."""
-        longest = self._plan.max_lengths
-        return {name: Extent(longest[name], chunk) for name, chunk in chunk_lengths_of(output, longest).items()}
+        chunk_lengths = chunk_lengths_of(output, self._plan.usual_lengths)
+        return {name: Extent(self._plan.max_lengths[name], chunk) for name, chunk in chunk_lengths.items()}
 
 
 def _xarray_attributes(output: Output) -> dict[str, Any]:

@@ -35,7 +35,7 @@ def test_an_actor_reduces_each_block_to_what_the_whole_would_give(finished):
 @pytest.mark.parametrize(
     ("reducer", "cause"),
     [
-        (lambda results: results.flow, "must return an xarray.Dataset"),
+        (lambda results: results.flow.values, "must return an xarray.Dataset"),
         (lambda results: results[["flow"]], '"flow", which the results have already'),
         (lambda results: xarray.Dataset({"x": results.flow.mean("replicate")}), "must keep the dimensions"),
         (lambda results: xarray.Dataset({"x": results.escape_time.isel(agent=[0, 1])}), "agent"),

@@ -11,7 +11,7 @@ from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.report import write_report, writer
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.sections import distributions, effects
-from crowdsweep.ensemble.store.store import Store
+from crowdsweep.ensemble.snapshot import Snapshot
 from crowdsweep.errors import DamagedStoreError, InputError
 from crowdsweep.run_warning import RunWarning
 
@@ -156,7 +156,7 @@ def test_samples_are_pooled_over_replicates_and_effects_say_what_they_leave_out(
 ):
     sample = {"design": "sobol", "points": 2, "ranges": {"a": [0, 0.01]}}
     results = run_here(waiting | {"parameters": {"time_limit": 3}, "sample": sample}, tmp_path / "sample.zarr")
-    data = ReportData(Store(tmp_path / "sample.zarr"))
+    data = ReportData(Snapshot(tmp_path / "sample.zarr"))
     monkeypatch.setattr(distributions, "make_gallery", list)
     *_, ((_, ax),) = distributions._distributions_over_samples(data, ["wait"])
     times, shares = ax.lines[0].get_data()

@@ -9,7 +9,7 @@ from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.plotting import SweepPlotter
 from crowdsweep.ensemble.report.sections import array_outputs
-from crowdsweep.ensemble.store.store import Store
+from crowdsweep.ensemble.snapshot import Snapshot
 from crowdsweep.models.loading.registry import MODELS
 
 TWO_ROOMS = "MULTIPOLYGON (((0 0, 4 0, 4 4, 0 4, 0 0)), ((4.2 0, 8 0, 8 4, 4.2 4, 4.2 0)))"
@@ -34,7 +34,7 @@ CROWD_SIZE = {"building": "occupants.example.count"}
 def test_three_parameters_give_panels_of_lines_with_the_right_points(run_here, waiting, tmp_path):
     axes = {"mood": ["calm", "cross"], "b": [0, 5], "c": [7], "a": [1, 2, 3]}
     run_here(waiting | {"sweep": axes}, tmp_path / "store")
-    data = ReportData(Store(tmp_path / "store"))
+    data = ReportData(Snapshot(tmp_path / "store"))
     plotter = SweepPlotter(data)
     panels = plotter.plot_curves(data.summaries["wait"], is_first_output=True)
     assert [caption for caption, _ in panels] == ["mood = calm", "mood = cross"]
@@ -71,7 +71,7 @@ def store_of(run_here, tmp_path_factory):
 
 @pytest.mark.slow
 def test_a_picture_gets_its_own_point_without_padding(store_of):
-    store = Store(store_of("escape"))
+    store = Snapshot(store_of("escape"))
     caption, ax = array_outputs._draw_model_plot(ReportData(store), model_plots_of("escape")[0], (0,))
     assert caption == "agents = 1; 2 runs"
     assert ax.lines[0].get_ydata()[[0, -1]].tolist() == [1, store.read("remaining")[0].mean()]

@@ -44,6 +44,7 @@ bench: .venv/installed-bench
 	$(BIN)/python benchmarks/building_speed.py
 	$(BIN)/python benchmarks/kernel_speed.py --rounds 9
 	$(BIN)/python benchmarks/runner_speed.py
+	$(BIN)/python benchmarks/loop_speed.py
 
 # About 10 minutes. It runs as a module, since it shares the random buildings with the tests.
 never-stuck: .venv/installed
@@ -66,6 +67,12 @@ soak memory scale stopping: .venv/installed-dev
 	micromamba create --quiet --yes --prefix "$(CURDIR)/.venv/seaweedfs" --channel conda-forge seaweedfs=4.18
 	rm -rf .venv/old-ray
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --target .venv/old-ray ray==$(OLDEST_RAY)
+	touch $@
+
+# JuPedSim is for the example in docs/functions.md. Its viewer would add a gigabyte of libraries, which are left out.
+.venv/installed-dev: .venv/installed
+	$(INSTALL) --editable '.[dev]'
+	$(INSTALL) --no-deps jupedsim deprecated
 	touch $@
 
 .venv/installed-%: .venv/installed

@@ -1,4 +1,4 @@
-"""Peak memory as a sweep grows tenfold, and a summary under a cap on memory. Run it with `make memory`, on Linux."""
+"""Peak memory as a sweep grows tenfold, a summary under a cap on memory, and deriving. Run it with `make memory`, on Linux."""
 
 import json
 import re
@@ -41,9 +41,13 @@ class Noise(Model):
         return {"mean": values.mean(), "values": values}
 
 
+def doubled(results):
+    return 2 * results["values"]
+
+
 def peaks(*arguments, cap=resource.RLIM_INFINITY):
     """The most resident megabytes of the command's own process, and of any actor of each kind."""
-    found = {"driver": 0, "AnalysisWorker": 0, "Simulator": 0}
+    found = {"driver": 0, "AnalysisWorker": 0, "Simulator": 0, "Deriver": 0}
     driver = psutil.Popen(
         [COMMAND, *arguments],
         stdout=subprocess.DEVNULL,
@@ -64,6 +68,7 @@ def peaks(*arguments, cap=resource.RLIM_INFINITY):
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
+        stores = []
         for length, points, replicates in [(1, 4, 25_000), (1, 4, 250_000), (25_000, 4, 500), (25_000, 4, 5000)]:
             sweep = Path(folder, f"{length}-{replicates}.yaml")
             store = sweep.with_suffix(".zarr")
@@ -72,8 +77,11 @@ def main():
             found = peaks("run", sweep, "--out", store)
             size = sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
             print(f"{points * replicates:,} replicates, {size / 1e6:,.0f} MB on disk. Peak MB: {found}", flush=True)
+            stores.append(store)
         assert size > CAP
         print(f"Its summary, capped at {CAP / 1e6:,.0f} MB. Peak MB: {peaks('summarize', store, cap=CAP)['driver']}")
+        for store in stores:
+            print(f"Deriving as much again in {store.name}. Peak MB: {peaks('derive', store, f'{__file__}:doubled')}")
 
 
 if __name__ == "__main__":

@@ -99,11 +99,13 @@ def run(
     """
     # Imported here, so that `crowdsweep --help` starts at once.
     from crowdsweep.ensemble.planning.plan import load_plan
+    from crowdsweep.ensemble.results import with_large_variables_chunked
     from crowdsweep.ensemble.runner import Runner, output_backend, recall_earlier_run
     from crowdsweep.ensemble.store.reading.caveats import caveats_of, describe_mixtures
     from crowdsweep.ensemble.store.reading.status import read_status
     from crowdsweep.ensemble.store.reading.status_text import describe_failures
     from crowdsweep.ensemble.text import escape_unprintable
+    from crowdsweep.models.loading.function_model import FunctionModel
     from crowdsweep.run_warning import warn
 
     plan = load_plan(sweep, None if overwrite else partial(recall_earlier_run, out))
@@ -125,6 +127,8 @@ def run(
     for caveat in caveats_of(outcome.store):
         if caveat not in runner.shown_messages:
             print(escape_unprintable(caveat), file=sys.stderr)
+    if issubclass(plan.sweep.model, FunctionModel):  # Small results then show their values at once, not dask's plans.
+        return with_large_variables_chunked(outcome.results(is_chunked=False))
     return outcome.results()
 
 

@@ -91,13 +91,15 @@ def sorted_group(snapshot: Snapshot, group: str | None) -> xarray.Dataset:
             reader.preload(str(group))
         dataset = without_ragged_padding(as_dataset(current, group or "", reader), current.longest_lengths)
         dataset = dataset.isel({axis: current.sorted_indices(axis) for axis in current.unsorted_axes})
-        return _with_large_variables_chunked(dataset, (*current.axes, "replicate"))
+        return with_large_variables_chunked(dataset)
 
     return read_consistently(snapshot, read_group, needs_statistics=group in STATISTICS_GROUPS)
 
 
-def _with_large_variables_chunked(dataset: xarray.Dataset, sweep_dimensions: tuple[str, ...]) -> xarray.Dataset:
-    """Give dask's chunks to each variable that is too large to be loaded as a whole without a thought."""
+def with_large_variables_chunked(dataset: xarray.Dataset) -> xarray.Dataset:
+    """Give dask's chunks to each variable of a store's group that is too large to be loaded without a thought."""
+    # The groups that lack `done` have no arrays for each point or replicate.
+    sweep_dimensions = dataset["done"].dims if "done" in dataset else tuple(dataset.dims)
     chunked = {}
     for name, array in dataset.data_vars.items():
         own_sizes = {dimension: size for dimension, size in array.sizes.items() if dimension not in sweep_dimensions}

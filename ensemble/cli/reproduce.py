@@ -12,6 +12,7 @@ from dask.system import CPU_COUNT
 from crowdsweep.analysis.claims import Claim
 from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.cli.paper_sweeps import PaperSweep
+from crowdsweep.ensemble.deriving.driver import derive_into_store
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.runner import Runner
 from crowdsweep.ensemble.scheduling.workload import Workload
@@ -61,7 +62,7 @@ def reproduce_paper(sweeps: list[PaperSweep], folder: Backend, runner: Runner) -
 def run_sweeps(
     sweeps: list[PaperSweep], folder: Backend, runner: Runner, reducers: Mapping[str, "Measure"]
 ) -> tuple[dict[str, "xarray.Dataset"], list[str]]:
-    """Run each sweep into a store in `folder`, with its reducer if it has one, and then close the runner.
+    """Run each sweep into a store in `folder`, derive its reducer's variables if it has one, and then close the runner.
 
     Return the results by the name of the sweep, and a message for each sweep that has failed replicates. If every
     replicate of some point fails, stop after that sweep, and return no results.
@@ -74,7 +75,9 @@ def run_sweeps(
     for number, plan in enumerate(plans, start=1):
         print(f"\nSweep {number} of {len(plans)}: {plan.name}", file=sys.stderr, flush=True)
         backend = _backend_for(plan, folder)
-        outcome = runner.run(plan, backend, reducer=reducers.get(plan.name))
+        outcome = runner.run(plan, backend)
+        if plan.name in reducers and outcome.store.blocks_with("done"):
+            derive_into_store(runner, backend, reducers[plan.name])
         results[plan.name] = outcome.results(is_chunked=False)
         status = read_status(Store(backend))
         if status.failed:

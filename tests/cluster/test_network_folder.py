@@ -20,6 +20,10 @@ def renamed(part):
 results = run("study/sweep.yaml", "shared/reduced.zarr", address="auto", reducer=renamed)
 print("counted", int(results.value.count()), int(results.same.count()))
 """
+MEASURE = """
+def twice(part):
+    return 2 * part.value
+"""
 AS_ANOTHER_PYTHON = """
 import collections, sys
 from crowdsweep.ensemble.cli.commands import main
@@ -94,6 +98,15 @@ def test_a_callers_reducer_and_the_returned_dataset_see_every_replicate(site):
         assert site.worker.runs("ray::.*Analys") == 0
         site.release()
         assert f"counted {2 * replicates} {2 * replicates}" in driver.finish()
+
+
+def test_the_nodes_derive_with_a_function_that_only_the_head_has(site):
+    (site.head.home / "measures.py").write_text(MEASURE)
+    driver = site.begin(RUN + "derived.zarr", "replicates: 12\nsweep: {scale: [1, 2]}")
+    site.release()
+    driver.finish()
+    site.head.run("crowdsweep derive shared/derived.zarr measures.py:twice --address auto")
+    assert status(site.worker, "derived.zarr")["derived"] == {"twice": 24}
 
 
 def install(node, name, number, requires=""):

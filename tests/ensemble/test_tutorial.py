@@ -28,3 +28,5 @@ def test_the_tutorials_code_runs_and_agrees_with_the_store(run_here, tmp_path, m
     assert (found["wider"].ci_high < 0).all()
     assert (found["error"] > 0).all()
     assert Path("doors.png").exists()
+    assert ((found["walked"].sel(statistic="min") > 1) & (found["walked"].sel(statistic="max") < 12)).all()
+    assert not Path("doors.zarr/position").exists()

@@ -9,7 +9,7 @@ import xarray
 import yaml
 from typer.testing import CliRunner
 
-from crowdsweep.ensemble import run
+from crowdsweep.ensemble import derive, open_results, run
 from crowdsweep.ensemble.cli.commands import app
 from crowdsweep.models import simulate
 
@@ -124,6 +124,18 @@ def test_its_sweep_file_finds_nothing_to_do(released):
     after = open_group(released.path)
     for name in before.variables:
         xarray.testing.assert_equal(after[name].variable, before[name].variable)
+
+
+@with_stores(ALL, quick={"failed", "saltelli"})
+@pytest.mark.filterwarnings("ignore:(Failed|Unfinished):RuntimeWarning")
+def test_it_takes_a_derived_variable(released):
+    name = json.loads(open_group(released.path).attrs["sweep"])["record"][0]
+    results = derive(released.path, lambda part: {"twice": 2 * part[name]}, workers=0, progress=False)
+    np.testing.assert_array_equal(results.twice, 2 * results[name])
+    summary = open_results(released.path, "summary")
+    if name in summary:
+        np.testing.assert_allclose(summary.twice.sel(statistic="mean"), 2 * summary[name].sel(statistic="mean"))
+    assert "twice" in command("status", released.path).stdout
 
 
 def enlarge(sweep):

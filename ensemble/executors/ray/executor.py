@@ -3,10 +3,14 @@
 Ray is slow to import, and a run may have nothing to simulate. So the methods here import what they need themselves.
 """
 
+import importlib
+import logging
 import os
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import cache
 from typing import Any, cast
 
 from dask.system import CPU_COUNT
@@ -30,6 +34,16 @@ MAX_LOCAL_WORKERS = max(8, 2 * CPU_COUNT)
 MAX_CLUSTER_WORKERS = 100_000
 
 
+@cache
+def import_ray() -> Any:
+    """Import Ray and return it. In a notebook it would ask for ipywidgets, which crowdsweep does not use."""
+    logging.getLogger("ray.widgets.util").addFilter(lambda record: "ipywidgets" not in record.getMessage())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "IProgress not found")
+        importlib.import_module("ray.cloudpickle")
+    return sys.modules["ray"]
+
+
 class RayExecutor:
     """An `Executor` that uses the cluster at `address`, or else the caller's Ray, or else a private one of its own.
 
@@ -51,18 +65,15 @@ class RayExecutor:
 
         Those rules let a model hold a reference to an object or an actor of Ray, for example.
         """
-        from ray import cloudpickle
-
-        return pack(sweep, reducer, remote=not self.is_local, cloudpickle=cloudpickle)
+        return pack(sweep, reducer, remote=not self.is_local, cloudpickle=import_ray().cloudpickle)
 
     def pack_function(self, function: Callable[..., Any]) -> FunctionPayload:
         """Return the payload that brings a user's function to the actors."""
-        from ray import cloudpickle
-
-        return pack_function(function, cloudpickle)
+        return pack_function(function, import_ray().cloudpickle)
 
     def session(self, notify: Callable[[str], None]) -> AbstractContextManager[None]:
         """Be connected to Ray during a `with` block. A private Ray is stopped at its end."""
+        import_ray()
         from crowdsweep.ensemble.executors.ray.session import ray_session
 
         if self.is_local and os.environ.get("RAY_ADDRESS"):  # as in a Ray job

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 from dask.system import CPU_COUNT
 
-from crowdsweep.ensemble.executors.ray.executor import RayExecutor
+from crowdsweep.ensemble.executors.ray.executor import RayExecutor, import_ray
 from crowdsweep.errors import InputError
 
 
@@ -22,6 +22,7 @@ def start_shared_ray(workers: int | None, address: str | None) -> ExitStack:
     if "ray" in sys.modules and sys.modules["ray"].is_initialized() and not address:
         return stack
 
+    import_ray()
     from crowdsweep.ensemble.executors.ray.session import connect_until_closed  # slow to import
 
     with stack:

@@ -17,6 +17,7 @@ from gcp_storage_emulator.server import create_server
 from moto.server import DomainDispatcherApplication, create_backend_app
 from werkzeug.serving import make_server
 
+from crowdsweep.ensemble import derive
 from crowdsweep.ensemble.backends import bucket, bucket_lease
 from crowdsweep.ensemble.backends import lease as leases
 from crowdsweep.ensemble.backends.providers import PROVIDERS
@@ -117,6 +118,15 @@ def test_a_store_in_a_bucket_resumes_grows_and_is_mended(scene, run_here, assert
     run_here(scene.sweep(2, [3, 5, 40]), url, verifying=True)
     assert scene.calls == ["40,0", "40,1"]
     assert_same(download(url, tmp_path / "copy"), tmp_path / "local")
+
+
+@pytest.mark.slow
+def test_a_variable_is_derived_into_a_bucket_and_replaced_there(scene, run_here):
+    url = new_url()
+    run_here(scene.sweep(2), url)
+    for factor in (2, 3):
+        results = derive(url, lambda part, factor=factor: {"more": factor * part.lead}, workers=0, progress=False)
+        np.testing.assert_array_equal(xarray.open_zarr(url).more, factor * results.lead)
 
 
 @pytest.mark.slow

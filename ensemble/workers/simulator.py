@@ -157,12 +157,7 @@ class Simulator:
         suspects: Collection[ReplicateIndex] | None,
     ) -> None:
         """Read what the store has of a block, and queue the replicates that must be simulated."""
-        region = self._store.grid.region(block)
-        is_wanted = self._selection.mask(region)
-        if targets is not None:
-            replicate_numbers = np.arange(region[-1].start, region[-1].stop)
-            is_wanted &= replicate_numbers < targets[..., None]
-        self._block = OpenBlock(self._store, self._sweep, block, is_wanted)
+        self._block = self._open_block(block, targets)
         self._suspects = suspects
         self.allowed_save_seconds = OWNERSHIP_SECONDS
         self._queue = deque()
@@ -171,6 +166,15 @@ class Simulator:
                 self._block.record_failure(index, given_up[index])
             else:
                 self._queue.append(index)
+
+    def _open_block(self, block: Block, targets: Targets | None) -> OpenBlock:
+        """Return a block in memory, in which the selected replicates up to the targets are wanted."""
+        region = self._store.grid.region(block)
+        is_wanted = self._selection.mask(region)
+        if targets is not None:
+            replicate_numbers = np.arange(region[-1].start, region[-1].stop)
+            is_wanted &= replicate_numbers < targets[..., None]
+        return OpenBlock(self._store, self._sweep, block, is_wanted)
 
     def _save_or_ask_driver(self) -> Report:
         """Save the block and report its end, if this run can add no more. Otherwise have the driver call `save`."""

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -85,6 +85,8 @@ class Sweep:
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
     given_paths: GivenPaths = field(default_factory=dict, compare=False)  # only for the places in messages
     trial: Trial | None = field(default=None, compare=False)
+    # The outputs that `record` or `until` names. The others are recorded only by default.
+    named_outputs: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def outputs(self) -> tuple[Output, ...]:
@@ -229,12 +231,18 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
 def with_recording(sweep: Sweep, given: Mapping[str, Any]) -> Sweep:
     """Check the sections `record` and `until`, which need the model's outputs, and return the sweep with them."""
     with under_key("record"):
-        outputs = recording.recorded_outputs(sweep.model, _recorded_names(given.get("record")))
+        names = _recorded_names(given.get("record"))
+        outputs = recording.recorded_outputs(sweep.model, names)
         if not outputs:
             raise InputError(f"no output of {sweep.model.name} is recorded by default. Name one here.")
     with under_key("until"):
         until = check_until(given.get("until"), sweep.model, outputs, sweep.replicates)
-    return dataclasses.replace(sweep, record=tuple(output.name for output in outputs), until=until)
+    record = tuple(output.name for output in outputs)
+    named = set(names) if isinstance(names, Collection) and not isinstance(names, str) else {names}
+    if until:
+        named.add(until.output)
+    named_outputs = tuple(name for name in record if name in named)
+    return dataclasses.replace(sweep, record=record, named_outputs=named_outputs, until=until)
 
 
 def check_max_lengths(content: object, model: type[Model]) -> dict[str, int]:

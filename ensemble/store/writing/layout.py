@@ -41,15 +41,17 @@ def build_metadata(
     record: ProvenanceRecord | None = None,
     damaged_paths: Collection[str] = (),
     derivations: Sequence[Derivation] = (),
+    predecessor: Store | None = None,
 ) -> dict[str, bytes]:
     """Return the files that hold the metadata and coordinates of a plan's store, by their keys. Nothing is written.
 
     Raise InputError if two names clash, or if the plan's arrays do not extend those of the `existing` store. The tables
     at `damaged_paths` are not compared. Without a `record`, the store has no provenance. An existing store keeps its
-    derivations, and a new one gets those that are given.
+    derivations, and a new one gets those that are given. A new store that takes the place of a `predecessor` keeps the
+    versions that created that one.
     """
     record = record or ProvenanceRecord.of_plan(plan, None)
-    attributes = _root_attributes(plan, existing, record)
+    attributes = _root_attributes(plan, existing, record, existing or predecessor)
     files: dict[str, Any] = {}
     memory = MemoryStore(files)
     root = zarr.create_group(memory, zarr_format=3, attributes=attributes)
@@ -92,10 +94,12 @@ def estimate_store_bytes(plan: Plan) -> int:
     return total
 
 
-def _root_attributes(plan: Plan, existing: Store | None, record: ProvenanceRecord) -> dict[str, Any]:
+def _root_attributes(
+    plan: Plan, existing: Store | None, record: ProvenanceRecord, origin: Store | None
+) -> dict[str, Any]:
     """Return the attributes of the root group.
 
-    Attributes such as `numpy_version` keep the values from when the store was created.
+    Attributes such as `numpy_version` keep the values from when the store `origin` was created.
     """
     attributes: dict[str, Any] = {
         "crowdsweep_format": paths.FORMAT,
@@ -114,7 +118,7 @@ def _root_attributes(plan: Plan, existing: Store | None, record: ProvenanceRecor
     versions = {"python_version": platform.python_version()}
     versions |= {f"{library}_version": version(library) for library in RECORDED_LIBRARIES}
     for name, installed in versions.items():
-        attributes[name] = existing.attributes.get(name, installed) if existing else installed
+        attributes[name] = origin.attributes.get(name, installed) if origin else installed
     return attributes
 
 

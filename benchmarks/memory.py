@@ -1,4 +1,4 @@
-"""Peak memory as a sweep grows tenfold, a summary under a cap on memory, and deriving. Run it with `make memory`, on Linux."""
+"""Peak memory as a sweep grows tenfold: of running, of a capped summary, and of deriving. `make memory`, on Linux."""
 
 import json
 import re

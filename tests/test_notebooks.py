@@ -86,17 +86,17 @@ def test_a_function_from_a_cell_runs_on_ray_and_its_failure_names_its_line(tmp_p
 
 @pytest.mark.slow
 def test_the_example_sweeps_jupedsim(crowdsweep, tmp_path):
-    (tmp_path / "bottleneck.py").write_text(blocks("functions.md", "python")[-1])
-    (tmp_path / "bottleneck.yaml").write_text(blocks("functions.md", "yaml")[-1])
-    done = crowdsweep("run", "bottleneck.yaml")
+    (tmp_path / "doorway.py").write_text(blocks("functions.md", "python")[-1])
+    (tmp_path / "doorway.yaml").write_text(blocks("functions.md", "yaml")[-1])
+    done = crowdsweep("run", "doorway.yaml")
     assert done.returncode == 0, done.stderr
 
-    results = open_results(tmp_path / "bottleneck.zarr")
+    results = open_results(tmp_path / "doorway.zarr")
     assert (results.evacuation_time.mean("replicate").diff("door_width") < 0).all()
     assert (results.evacuation_time.std("replicate") > 0).all()
     np.testing.assert_allclose(results.inside.count("tenth") / 10, results.evacuation_time)
-    replay = ["--replicate", "worst", "--at", "door_width=1.0", "--model", "bottleneck.py:bottleneck"]
-    assert crowdsweep("replay", "bottleneck.zarr", *replay).returncode == 0
+    replay = ["--replicate", "worst", "--at", "door_width=1.0", "--model", "doorway.py:doorway"]
+    assert crowdsweep("replay", "doorway.zarr", *replay).returncode == 0
 
 
 def test_the_first_example_of_a_function(tmp_path, monkeypatch):

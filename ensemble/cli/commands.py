@@ -113,7 +113,9 @@ def run(
         """Return what the store knows about a user's model, which may spare the trial of that model."""
         from crowdsweep.ensemble.runner import recall_earlier_run
 
-        return recall_earlier_run(out, name, model)
+        earlier = recall_earlier_run(out, name, model)
+        # A dry run is about the cost, which only a trial shows. The code then counts as changed.
+        return earlier._replace(code={}) if earlier and dry_run else earlier
 
     # A mistake in the file is reported before the slower imports below.
     with _exit_on_interrupt(), redirect_stdout(sys.stderr):  # A model may print in its trial.

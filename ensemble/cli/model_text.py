@@ -27,7 +27,8 @@ def list_models() -> str:
 def describe_model(model: type[Model]) -> str:
     """Return a model's docstring, a table of its parameters and a table of its outputs."""
     heading = f"{model.name} (revision {model.revision}): {_docstring_of(model)}"
-    return "\n\n".join([heading, _parameter_table(model), _output_table(model)])
+    outputs = _output_table(model) if model.outputs else "Its outputs are those of its first result."
+    return "\n\n".join([heading, _parameter_table(model), outputs])
 
 
 def _parameter_table(model: type[Model]) -> str:
@@ -124,6 +125,8 @@ def sweep_file_template(model: type[Model]) -> str:
     for name, parameter in declarations_of(model).items():
         if name in model.example_sweep:
             swept_rows.append([f"  {name}: {_as_json(model.example_sweep[name])}", _comment_on(parameter)])
+        elif parameter.is_required:  # It is an argument of a function.
+            fixed_rows.append([f"  {name}:", "# It has no default. Give it a value here, or move it under sweep."])
         else:
             fixed_rows.append([f"  # {name}: {_as_json(parameter.default)}", _comment_on(parameter)])
     for name, values in model.example_sweep.items():

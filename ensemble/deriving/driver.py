@@ -23,7 +23,6 @@ from crowdsweep.ensemble.store.store import BYTES_PER_VALUE, Store
 from crowdsweep.ensemble.store.writing.derived_commit import derived_metadata, set_derivations
 from crowdsweep.ensemble.text import format_bytes, format_count, format_list
 from crowdsweep.errors import InputError, RunError
-from crowdsweep.models.loading.function_model import name_of
 from crowdsweep.models.loading.registry import find_function
 
 logger = logging.getLogger(__name__)
@@ -174,8 +173,7 @@ def _work_for(job: DeriveJob, derivation: Derivation, replicate_seconds: float =
 
 def _describe_start(job: DeriveJob, derivation: Derivation, work: Work) -> str:
     """Return the line that announces the work."""
-    line = f"Deriving {format_list(derivation.names)} with {name_of(job.function)}, for "
-    line += format_count(work.simulations, "replicate")
+    line = f"Deriving {format_list(derivation.names)} for {format_count(work.simulations, 'replicate')}"
     if work.requested > work.simulations:
         line += f", beside {work.requested - work.simulations:,} in the store"
     if job.plan:

@@ -32,6 +32,9 @@ MIN_CHUNK_LENGTH = 32
 MAX_CHUNK_LENGTH_ONE_DIMENSION = 2**14
 MAX_CHUNK_LENGTH_SEVERAL_DIMENSIONS = 2**8
 
+# A function's dimension that is no longer than this probably holds x, y and z, and so will not grow.
+MAX_SPACE_DIMENSIONS = 3
+
 # The index of one replicate in a store: the index of its point along each axis, and then the replicate's number.
 ReplicateIndex = tuple[int, ...]
 # The index of one point in a store, along each axis.
@@ -133,7 +136,7 @@ def chunk_lengths_of(output: Output, lengths: Mapping[str, int]) -> dict[str, in
         if dimension.label_function and len(output.dimensions) > 1:
             # Room for more labels would multiply the size of a large output, such as a map of each floor.
             chunk_lengths[dimension.name] = min(max(lengths[dimension.name], 1), max_length)
-        elif dimension.labels:
+        elif dimension.labels or (dimension.ragged and lengths[dimension.name] <= MAX_SPACE_DIMENSIONS):
             chunk_lengths[dimension.name] = lengths[dimension.name]
         else:
             chunk_lengths[dimension.name] = min(max(lengths[dimension.name], MIN_CHUNK_LENGTH), max_length)

@@ -1,8 +1,10 @@
 """Applying a user's function to some replicates, and checking what it returns. `derive` and `reducer=` both do this."""
 
 from collections.abc import Callable, Collection, Mapping
+from numbers import Real
 from typing import Any
 
+import numpy as np
 import xarray
 
 from crowdsweep.errors import InputError
@@ -27,7 +29,7 @@ def apply_measure(measure: Measure, results: xarray.Dataset, taken_names: Collec
             raise InputError(f'it returns "{name}", which the results have already. Choose another name.')
         if any(values.sizes.get(dimension) != length for dimension, length in sweep_sizes.items()):
             raise InputError(f'"{name}" must keep the dimensions {", ".join(map(str, sweep_sizes))}, whole.')
-        if values.dtype.kind not in "biuf":
+        if not _are_numbers(values):
             raise InputError(f'"{name}" must be real numbers, not of the type {values.dtype}.')
 
     for dimension, given in given_indexes.items():
@@ -39,6 +41,13 @@ def apply_measure(measure: Measure, results: xarray.Dataset, taken_names: Collec
 
     known_coordinates = [name for name in returned.coords if name in given_coordinates]
     return returned.transpose(*sweep_sizes, ...).drop_vars(known_coordinates)
+
+
+def _are_numbers(values: xarray.DataArray) -> bool:
+    """Return whether an array holds real numbers. Truth values with some NaN among them have the type `object`."""
+    if values.dtype == object:
+        return all(isinstance(value, Real | np.bool_) for value in values.values.flat)
+    return values.dtype.kind in "biuf"
 
 
 def _as_dataset(returned: object, function_name: str, taken_names: Collection[Any]) -> xarray.Dataset:

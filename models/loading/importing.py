@@ -5,7 +5,6 @@ Unlike `import`, this sees every edit to the file and to the modules beside it, 
 
 import hashlib
 import importlib.util
-import re
 import sys
 from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, field
@@ -74,25 +73,11 @@ def import_file(path: Path, text: str) -> ImportedFile:
         # The folder goes last, so that a `yaml.py` beside the model replaces no library.
         sys.path.append(str(path.parent))
     importlib.invalidate_caches()
-    _hide_false_library(path.parent, text)
     provide_cache_folder()  # The file, or a library that it imports, may have kernels with `cache=True`.
     imported.module = _execute(imported, text)
     imported.texts = _present_texts(imported, text)
     _rename_kernel_caches(imported)
     return imported
-
-
-def _hide_false_library(folder: Path, text: str) -> None:
-    """Keep pandas and xarray from taking a user's bottleneck.py for the optional library of that name.
-
-    It is a natural name for a crowd model. The file stays importable if `text` itself imports it.
-    """
-    if not (folder / "bottleneck.py").exists() or re.search(r"(import|from) +bottleneck", text):
-        return
-    with suppress(ValueError):
-        spec = importlib.util.find_spec("bottleneck")
-        if spec and spec.origin and Path(spec.origin).resolve().parent == folder:
-            sys.modules.setdefault("bottleneck", None)  # type: ignore[arg-type]
 
 
 def _execute(imported: ImportedFile, text: str) -> ModuleType:

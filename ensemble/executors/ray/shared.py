@@ -1,6 +1,7 @@
 """A Ray that outlasts one run, so that several runs in one process need not each start their own."""
 
 import atexit
+import os
 import sys
 from contextlib import ExitStack
 
@@ -25,9 +26,28 @@ def start_shared_ray(workers: int | None, address: str | None) -> ExitStack:
     import_ray()
     from crowdsweep.ensemble.executors.ray.session import connect_until_closed  # slow to import
 
+    # Ending a private Ray restores the whole environment. So what the user changes meanwhile is noted, and set again.
+    changes: dict[str, str | None] = {}
     with stack:
+        stack.callback(_apply_to_environment, changes)
         connect_until_closed(stack, executor.address, executor.workers or CPU_COUNT)
+        stack.callback(_note_changes, dict(os.environ), changes)
         connection = stack.pop_all()
     atexit.register(connection.close)  # A notebook may never close it.
     connection.callback(atexit.unregister, connection.close)
     return connection
+
+
+def _note_changes(earlier: dict[str, str], changes: dict[str, str | None]) -> None:
+    """Add to `changes` each variable of the environment that is not as `earlier`, with None if it is gone."""
+    for name in earlier.keys() | os.environ.keys():
+        if os.environ.get(name) != earlier.get(name):
+            changes[name] = os.environ.get(name)
+
+
+def _apply_to_environment(changes: dict[str, str | None]) -> None:
+    for name, value in changes.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value

@@ -89,7 +89,8 @@ class ArrayBuilder:
             fits = _extends_existing_array(self._existing, path, extents, dtype, attributes)
             if not fits and path not in self._damaged_paths:
                 raise self._mismatch_error(self._existing, path)
-            chunks = self._existing[path].chunks
+            if self._existing[path].ndim == len(chunks):
+                chunks = self._existing[path].chunks
         self._arrays[path] = self._root.create_array(
             path,
             shape=tuple(extent.length for extent in extents.values()),
@@ -138,7 +139,7 @@ class ArrayBuilder:
         if not existing:
             return
         for path in existing.array_paths():
-            if path.casefold() in self._paths_by_lower_case:
+            if path.casefold() in self._paths_by_lower_case or path in self._damaged_paths:
                 continue
             for name, length in zip(existing.dimensions_of(path), existing[path].shape, strict=False):
                 new_length = self._dimension_lengths.get((group_prefix(path), name), length)

@@ -42,7 +42,8 @@ def derived_metadata(store: Store, derivations: Sequence[Derivation]) -> dict[st
     for path, member in other_members.items():
         memory[f"{path}/{METADATA_FILE}"] = buffer.from_bytes(json.dumps(member).encode())
     other_keys = set(memory)
-    builder = ArrayBuilder(root, None, None, ())
+    # The derived arrays that stay must keep their chunks. The others are not compared, since they will be replaced.
+    builder = ArrayBuilder(root, None, store, old_paths)
     builder.adopt(path for path, member in other_members.items() if member["node_type"] == "array")
     attributes = add_derivations(builder, derivations, store.read)
     files = {key: content.to_bytes() for key, content in memory.items() if key not in other_keys}

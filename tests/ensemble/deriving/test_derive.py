@@ -238,6 +238,12 @@ def test_a_mistake_is_named_and_leaves_the_store_as_it_was(tmp_path, contents, f
     assert contents(store) == before
 
 
+def test_truth_values_with_gaps_are_numbers(store):
+    results = derive(store, lambda results: {"slow": (results["last"] > 0.8).where(results.pace == 1)}, **QUIET)
+    assert (results.slow.sel(pace=1) == (results["last"].sel(pace=1) > 0.8)).all()
+    assert results.slow.sel(pace=2).isnull().all()
+
+
 def test_failed_replicates_are_never_given_to_the_function(tmp_path):
     def flaky(rng):
         value = rng.random()

@@ -55,6 +55,7 @@ with shared_ray(workers=1):
     with shared_ray():
         first = raylet_of_run("a.zarr")
     assert raylet_of_run("b.zarr") == first
+    os.environ["SET_MEANWHILE"] = environment["SET_MEANWHILE"] = "1"
     assert psutil.Process(first).name() == "raylet"
 assert not ray.is_initialized() and not psutil.pid_exists(first)
 assert dict(os.environ) == environment

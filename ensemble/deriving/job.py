@@ -2,7 +2,9 @@
 
 import dataclasses
 import importlib
+import inspect
 import json
+import textwrap
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -39,6 +41,9 @@ MAX_TRIED_AXES = 2
 
 # It takes at least this long to derive a replicate.
 MIN_SECONDS = 1e-4
+
+# The store's metadata keeps the text of a function up to this length.
+MAX_SOURCE_CHARACTERS = 20_000
 
 
 class TriedDerivation(NamedTuple):
@@ -111,6 +116,7 @@ class DeriveJob:
                     function=_identifying_name(self.function),
                     digest=self._digest,
                     identity=new_identity(),
+                    source=_source_of(self.function),
                     needs=self._needs,
                     variables=declare_variables(returned, given["done"].dims),  # type: ignore[arg-type]
                     coordinates=declare_coordinates(returned, given, store, self.further_coordinates),
@@ -158,6 +164,15 @@ def _identifying_name(function: Measure) -> str:
         return ""
     file = getattr(function, "__globals__", {}).get("__file__")
     return f"{Path(file).stem if file else function.__module__}.{name}"
+
+
+def _source_of(function: Measure) -> str:
+    """Return a function's own text, or no text if that cannot be found or is very long."""
+    try:
+        source = textwrap.dedent(inspect.getsource(function))
+    except (OSError, TypeError):
+        return ""
+    return source if len(source) <= MAX_SOURCE_CHARACTERS else ""
 
 
 def _plan_with_outputs(store: Store, given_model: object, outputs: list[str]) -> Plan:

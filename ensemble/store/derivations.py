@@ -35,6 +35,7 @@ class Derivation(NamedTuple):
     function: str  # its module and name, or empty if those do not identify it, as for a lambda
     digest: str  # of its code, and of all else that its values depend on except the replicates
     identity: str  # a random text, by which a reader notices that the values have been replaced
+    source: str  # its text, for readers only; empty if that is unknown or very long
     needs: list[str]  # the outputs that were named for it
     variables: list[DerivedVariable]
     coordinates: list[DerivedCoordinate]  # Each dimension that the store's outputs lack has one of its own name.
@@ -68,6 +69,7 @@ def read_derivations(ledger_attributes: Mapping[str, Any]) -> list[Derivation]:
             function=entry["function"],
             digest=entry["digest"],
             identity=entry["identity"],
+            source=entry["source"],
             needs=entry["needs"],
             variables=[DerivedVariable(**variable) for variable in entry["variables"]],
             coordinates=[DerivedCoordinate(**coordinate) for coordinate in entry["coordinates"]],

@@ -17,6 +17,7 @@ from crowdsweep.ensemble.planning.reading.sweep_file import MAX_BYTES, SweepFile
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.limits import MAX_MODEL_CODE_CHARACTERS
 from crowdsweep.ensemble.report.page import Code, Download, Part, Table
+from crowdsweep.ensemble.text import escape_unprintable
 from crowdsweep.errors import InputError
 from crowdsweep.models.loading.registry import described_name
 
@@ -52,12 +53,24 @@ def rerun_section(data: ReportData) -> Iterator[Part]:
     else:
         yield from _rerun_from_python(reference, location)
 
+    yield from _derivations(data)
+
     yield (
         f"The numbers are the same with revision {data.status.model_revision} of the model, on the same kind of "
         "CPU. To look further into the results, in Python:"
     )
     yield Code(f"import xarray\n\nresults = xarray.open_zarr({location!r})")
     yield _version_table(data)
+
+
+def _derivations(data: ReportData) -> Iterator[Part]:
+    """Yield which variables were added after the sweep, with the text of each function that the store has."""
+    for derivation in data.store.derivations:
+        function = f"the function {derivation.function}" if derivation.function else "a function"
+        needs = f", which needs {', '.join(derivation.needs)}" if derivation.needs else ""
+        yield f"The sweep does not make {', '.join(derivation.names)}. “crowdsweep derive” did, with {function}{needs}."
+        if derivation.source:
+            yield Code(escape_unprintable(derivation.source))
 
 
 def _model_downloads(model_texts: dict[str, str]) -> Iterator[Part]:

@@ -110,7 +110,9 @@ def test_a_derived_variable_gets_all_that_an_output_gets(store, tmp_path):
     export_store(store, str(tmp_path / "b.csv"), summary=True)
     assert "share.mean" in pandas.read_csv(tmp_path / "b.csv")
     write_report(store, str(tmp_path / "a.html"))
-    assert "<td>share</td>" in (tmp_path / "a.html").read_text()
+    page = (tmp_path / "a.html").read_text()
+    assert "<td>share</td>" in page
+    assert "def early(results):" in page
 
 
 def test_only_attributes_that_the_function_sets_describe_its_variables(store):

@@ -18,6 +18,7 @@ from crowdsweep.ensemble.planning.trial import EarlierRun
 from crowdsweep.ensemble.preparing.code_check import UNREPEATABLE_ADVICE, Comparison, compare_with_store
 from crowdsweep.ensemble.preparing.store_setup import prepare_store
 from crowdsweep.ensemble.reducing.summarize import damaged_statistics, seal_or_summarize, summarize_and_seal
+from crowdsweep.ensemble.rewriting.driver import clear_workspaces, finish_swap, rewrite_if_needed, whole_store_at
 from crowdsweep.ensemble.scheduling.progress import describe_start
 from crowdsweep.ensemble.scheduling.protocol import Reduced
 from crowdsweep.ensemble.scheduling.selection import Selection
@@ -89,15 +90,19 @@ class Runner(Driver):
 
         The options are those of `crowdsweep.ensemble.run`, where `verifying` is called `verify`.
         """
-        # 1. Refuse what cannot run. This only reads the store.
+        # 1. Refuse what cannot run. This only reads the store, unless the sweep has an output or an axis that it lacks.
         backend = backend_at(where)
         logger.info("Running the sweep %s into %s", plan.name, backend)
+        finish_swap(self, backend)
         check_options(backend, verifying=verifying, overwrite=overwrite, allow_mixed=allow_mixed)
+        if not overwrite:
+            rewrite_if_needed(self, plan, backend, self._recompute, verifying=verifying, allow_mixed=allow_mixed)
         in_process = not self.executor.is_isolated
         update = StoreUpdate(plan, backend, repairing=verifying, replacing=overwrite, in_process=in_process)
         if update.existing and not verifying:
             self._check_soundness(update.existing)
         comparison = self._check_changed_code(update, allow_mixed)
+        clear_workspaces(backend)
 
         # 2. A store that is finished already needs no lease and no workers.
         finished = None if verifying else self._workload_if_finished(update, retry_failed)
@@ -270,7 +275,7 @@ def output_backend(name: str, out: str | os.PathLike[str] | None) -> Backend:
 def recall_earlier_run(out: str | os.PathLike[str] | None, name: str, model: type[Model]) -> EarlierRun | None:
     """Return what the store of the plan with this name knows about its model, if there is such a store."""
     try:
-        return earlier_run(Store(output_backend(name, out)), model)
+        return earlier_run(Store(whole_store_at(output_backend(name, out))), model)
     except (InputError, DamagedStoreError):  # The run itself says what is wrong with the place, if anything is.
         return None
 

@@ -4,6 +4,7 @@
 - `lease`: the protocol `Lease`, and the rules that the leases of all backends share.
 - `registry`: which backend a path or a URL means, and which lease that backend uses.
 - `folder`, `folder_lease`, `network_cache`: a folder on a local disk or on a network share.
+- `exchange`: exchanging two folders in one step.
 - `bucket`, `bucket_lease`, `providers`: a bucket of S3 or of Google Cloud Storage.
 - `zarr_adapter`: any backend behind the interface that Zarr needs.
 - `concurrency`: making several requests at the same time.

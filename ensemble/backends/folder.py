@@ -141,7 +141,7 @@ class Folder(Backend):
             finally:
                 if not draft_key:
                     draft.unlink(missing_ok=True)
-            _sync_folder(path.parent)
+            sync_folder(path.parent)
 
     def delete(self, key: str, guard: Guard = nullcontext) -> None:
         """Delete a file and sync its folder. Do nothing if the file is absent."""
@@ -150,7 +150,7 @@ class Folder(Backend):
                 self._refreshed_path(key).unlink()
             except FileNotFoundError:
                 return
-            _sync_folder((self.path / key).parent)
+            sync_folder((self.path / key).parent)
 
     def delete_folder(self, folder: str, guard: Guard) -> None:
         """Delete an existing folder with everything in it, including files that other machines have just written."""
@@ -201,10 +201,10 @@ def _make_folder(path: Path) -> None:
     if not path.is_dir():
         _make_folder(path.parent)
         path.mkdir(exist_ok=True)
-        _sync_folder(path.parent)
+        sync_folder(path.parent)
 
 
-def _sync_folder(path: Path) -> None:
+def sync_folder(path: Path) -> None:
     """Put a folder's list of names on the disk, where possible. Until then, a power cut can lose a new name."""
     try:
         descriptor = os.open(path, os.O_RDONLY)

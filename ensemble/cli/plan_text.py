@@ -7,6 +7,8 @@ from dask.system import CPU_COUNT
 from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.preparing.code_check import declares_new_results
+from crowdsweep.ensemble.rewriting.driver import whole_store_at
+from crowdsweep.ensemble.rewriting.job import find_rewrite
 from crowdsweep.ensemble.scheduling.workload import Workload
 from crowdsweep.ensemble.store.growth.update import StoreUpdate
 from crowdsweep.ensemble.store.provenance.record import describe_changes
@@ -22,20 +24,34 @@ def describe_plan(plan: Plan, backend: Backend, workers: int | None, *, retrying
     """
     build_metadata(plan)  # only to refuse names that clash in the store
     rows = _size_and_cost_rows(plan, backend, workers)
+    notes = []
     try:
-        update = StoreUpdate(plan, backend, replacing=overwrite)
-        work = Workload.of(update, retrying=retrying)
-        if update.existing and (work.simulations or update.changes):
-            update.metadata_files()  # only to refuse a store that cannot take this sweep
+        whole_store = whole_store_at(backend)
+        if whole_store != backend:
+            notes.append(f"A real run would first finish the rewrite of {backend}, which an earlier run began.")
+        rewrite = None if overwrite else find_rewrite(plan, whole_store)
+        if rewrite:
+            notes.append(f"A real run would rewrite {backend}, {rewrite.describe()}")
+            notes += _notes_on_changes(rewrite.narrow, rewrite.changes)
+        else:
+            update = StoreUpdate(plan, whole_store, replacing=overwrite)
+            rows += _remaining_rows(update, retrying=retrying)
+            notes += _notes_on_existing_store(update)
     except (InputError, DamagedStoreError) as error:
         notes = [f"A real run would be refused: {error}"]
-    else:
-        stored_simulations = work.requested - work.simulations
-        if stored_simulations:
-            remaining = _describe_remaining(work, is_lower_bound=bool(plan.sweep.until))
-            rows.append(["still to run", f"{remaining}: the store has {stored_simulations:,}"])
-        notes = _notes_on_existing_store(update)
     return "\n\n".join([format_table(rows, left=2), *plan.caveats, *notes])
+
+
+def _remaining_rows(update: StoreUpdate, *, retrying: bool) -> list[list[str]]:
+    """Return the row that says what is still to run, or no row if the store has nothing of the sweep."""
+    work = Workload.of(update, retrying=retrying)
+    if update.existing and (work.simulations or update.changes):
+        update.metadata_files()  # only to refuse a store that cannot take this sweep
+    stored_simulations = work.requested - work.simulations
+    if not stored_simulations:
+        return []
+    remaining = _describe_remaining(work, is_lower_bound=bool(update.requested_plan.sweep.until))
+    return [["still to run", f"{remaining}: the store has {stored_simulations:,}"]]
 
 
 def _size_and_cost_rows(plan: Plan, backend: Backend, workers: int | None) -> list[list[str]]:
@@ -74,9 +90,14 @@ def _notes_on_existing_store(update: StoreUpdate) -> list[str]:
     """Return a note if the store would be replaced, or was made with other code or data. Otherwise return no note."""
     if update.replaced:
         return [f"A real run would delete the results in {update.backend}, and replace them."]
-    if not (update.existing and update.changes):
+    return _notes_on_changes(update, update.changes)
+
+
+def _notes_on_changes(update: StoreUpdate, phrases: list[str]) -> list[str]:
+    """Return a note on what a run would do about these changes of code or data, if there are any."""
+    if not (update.existing and phrases):
         return []
-    changes = describe_changes(update.changes)
+    changes = describe_changes(phrases)
     if declares_new_results(update.existing, update.merged_plan):
         return [f"A real run would be refused without --overwrite or --allow-mixed: {changes}."]
     return [f"A real run would first compute a few stored replicates again, and go on only if they agree: {changes}."]

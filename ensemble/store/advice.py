@@ -6,6 +6,7 @@ from contextlib import suppress
 from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.store.attributes import StoredAttributes, read_attributes
 from crowdsweep.ensemble.store.paths import DIGESTS, FORMAT, METADATA_FILE
+from crowdsweep.ensemble.store.rewrite_notice import read_rewrite_notice
 from crowdsweep.ensemble.text import format_list
 from crowdsweep.errors import DamagedStoreError, InputError
 
@@ -19,6 +20,7 @@ def check_attributes(backend: Backend, attributes: StoredAttributes, *, allow_al
     if not restored:
         if not backend.is_taken():
             raise InputError(f"{backend} does not exist.")
+        refuse_during_swap(backend)
         raise InputError(f"{backend} is not a crowdsweep store that you can read.{describe_lost_metadata(backend)}")
     stored_format = restored["crowdsweep_format"]
     if stored_format != FORMAT:
@@ -33,6 +35,13 @@ def check_attributes(backend: Backend, attributes: StoredAttributes, *, allow_al
         )
 
 
+def refuse_during_swap(backend: Backend) -> None:
+    """Raise InputError, which says where the whole store is, if a rewritten store is being copied to this location."""
+    notice = read_rewrite_notice(backend)
+    if notice:
+        raise InputError(f"{backend} {notice.describe()}")
+
+
 def describe_lost_metadata(backend: Backend) -> str:
     """Explain why a backend that has a store's arrays is not recognised as a store.
 
@@ -40,6 +49,8 @@ def describe_lost_metadata(backend: Backend) -> str:
     """
     with suppress(OSError):
         if backend.has(METADATA_FILE) and backend.has(f"{DIGESTS}/{METADATA_FILE}"):
+            if read_rewrite_notice(backend):
+                return ""
             if not read_attributes(backend).is_readable:
                 return f" It was one, but its {METADATA_FILE} cannot be read. Restore that file from a backup."
             return (

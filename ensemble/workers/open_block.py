@@ -104,10 +104,14 @@ class OpenBlock:
 
     def record_failure(self, index: ReplicateIndex, message: str, appendix: str = "") -> None:
         """Keep the message of one replicate in memory, followed by `appendix`, and flag it as failed there."""
+        # Text that is not valid Unicode, such as some file names, could not be saved.
+        self.record_stored_failure(index, (message[:MAX_MESSAGE_LENGTH] + appendix).encode(errors="replace").decode())
+
+    def record_stored_failure(self, index: ReplicateIndex, message: str) -> None:
+        """Do the same as `record_failure`, for a message that is as a store holds it already."""
         local_index = self._local_index(index)
         self._failed[local_index] = True
-        # Text that is not valid Unicode, such as some file names, could not be saved.
-        self._messages[local_index] = (message[:MAX_MESSAGE_LENGTH] + appendix).encode(errors="replace").decode()
+        self._messages[local_index] = message
         self._unreported_failed += 1
 
     def save(self) -> None:

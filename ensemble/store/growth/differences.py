@@ -80,6 +80,10 @@ class ResolvedSweep:
         """Return whether this parameter takes several values within one case."""
         return name in self.content["sweep"] or name in self.sampled_ranges
 
+    def is_fixed(self, name: str) -> bool:
+        """Return whether this parameter is neither swept nor sampled, and is set by no case."""
+        return not self.is_swept_or_sampled(name) and all(name not in values for values in self.cases.values())
+
     def describe_parameter(self, name: str) -> Any:
         """Return the value of a fixed parameter, or else a phrase such as "swept" that says how it gets its values.
 
@@ -201,11 +205,15 @@ def _design_differences(stored: dict[str, Any], requested: dict[str, Any]) -> li
 
 def _output_differences(stored_outputs: list[str], sweep: Sweep) -> list[str]:
     """Return a phrase for each output that only the store, or only the sweep, records."""
-    # A built-in model may have gained a default output since the store was made. The store goes on without it.
+    only_stored = [name for name in stored_outputs if name not in sweep.record]
+    differences = [f"it records {name}, and this sweep does not" for name in only_stored]
+    return differences + [f"it does not record {name}" for name in unrecorded_outputs(stored_outputs, sweep)]
+
+
+def unrecorded_outputs(stored_outputs: list[str], sweep: Sweep) -> list[str]:
+    """Return the outputs that a sweep needs, and that a store with these outputs lacks."""
+    # A built-in model may have gained a default output since the store was made. That is needed only if it is named.
     may_be_absent = set()
     if sweep.model in MODELS.values():
-        may_be_absent = {output.name for output in sweep.model.outputs if output.default}
-    only_stored = [name for name in stored_outputs if name not in sweep.record]
-    only_requested = [name for name in sweep.record if name not in stored_outputs and name not in may_be_absent]
-    differences = [f"it records {name}, and this sweep does not" for name in only_stored]
-    return differences + [f"it does not record {name}" for name in only_requested]
+        may_be_absent = {output.name for output in sweep.model.outputs if output.default} - set(sweep.named_outputs)
+    return [name for name in sweep.record if name not in stored_outputs and name not in may_be_absent]

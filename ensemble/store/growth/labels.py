@@ -19,13 +19,13 @@ _QUOTED = re.compile(r"""^(["'])(.*)\1$""")
 
 def with_stored_labels(plan: Plan, store: Store) -> Plan:
     """Return the plan with each value or case replaced by the store's label for it, where the store has one."""
-    axes = tuple(_relabel_axis(axis, store.labels.get(axis.name, [])) for axis in plan.sweep.axes)
+    axes = tuple(relabel_axis(axis, store.labels.get(axis.name, [])) for axis in plan.sweep.axes)
     if axes == plan.sweep.axes:
         return plan
     return plan_sweep(dataclasses.replace(plan.sweep, axes=axes), plan.name)
 
 
-def _relabel_axis(axis: Axis, stored_labels: list[Any]) -> Axis:
+def relabel_axis(axis: Axis, stored_labels: list[Any]) -> Axis:
     """Return the axis with each value replaced by the stored label that means the same, if there is one.
 
     A stored label replaces at most one value, and none if the axis also has exactly that label.

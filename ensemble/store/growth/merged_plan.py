@@ -2,6 +2,9 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 from crowdsweep.ensemble.planning.blocks import BlockGrid, chunked_bytes
 from crowdsweep.ensemble.planning.checking.axes import CASE, MAX_POINTS, SAMPLE, Axis
@@ -25,24 +28,33 @@ def merge_plan(requested: Plan, store: Store) -> Plan:
     differences = find_differences(requested.sweep, store)
     if differences:
         raise InputError(
-            f"{store.backend} holds another sweep: {'; '.join(differences)}.\nA store can only gain replicates, values "
-            "of its swept parameters, cases, and points of a sobol or saltelli design. To go on with it, undo that "
-            "change. Otherwise choose another place for the output, or replace the store with `run --overwrite`."
+            f"{store.backend} holds another sweep: {'; '.join(differences)}.\nWith `run`, a store can only gain "
+            "replicates, outputs, values of its swept parameters, cases, and points of a sobol or saltelli design, "
+            "and a fixed parameter can become a swept one. To go on with it, undo that change. Otherwise choose "
+            "another place for the output, or replace the store with `run --overwrite`."
         )
     sweep = _merge_sweep(requested.sweep, store)
-    try:
-        _check_sweep_size(sweep)
+    with refusing_combinations(store):
+        check_sweep_size(sweep)
         plan = requested if sweep == requested.sweep else plan_sweep(sweep, requested.name)
         _check_block_size(plan, store.grid.block_shape)
+    return dataclasses.replace(plan, grid=BlockGrid((*sweep.shape, sweep.replicates), store.grid.block_shape))
+
+
+@contextmanager
+def refusing_combinations(store: Store) -> Iterator[None]:
+    """Explain an InputError in the `with` block as one about the combinations of a store's values with a sweep's."""
+    try:
+        yield
     except InputError as error:
         raise InputError(
             f"{store.backend} cannot grow to every combination of its values and these: {error}\n"
             "Choose another place for the output."
         ) from None
-    return dataclasses.replace(plan, grid=BlockGrid((*sweep.shape, sweep.replicates), store.grid.block_shape))
 
 
-def _check_sweep_size(sweep: Sweep) -> None:
+def check_sweep_size(sweep: Sweep) -> None:
+    """Raise InputError if a merged sweep has too many points, or too many simulations."""
     points = math.prod(sweep.shape)
     if points > MAX_POINTS or points * sweep.replicates > MAX_SIMULATIONS:
         raise InputError(f"it would pass {MAX_POINTS:,} points or {MAX_SIMULATIONS:,} simulations.")
@@ -84,12 +96,20 @@ def _merge_axis(name: str, sweep: Sweep, store: Store) -> Axis:
         return axis if len(axis.values) == len(sweep.design) else sweep.design.axis(sweep.seed)
     if name == CASE:
         return _merge_cases(axis, sweep, store)
-    values = tuple(dict.fromkeys([*store.labels[name], *axis.values]))
+    values = tuple(dict.fromkeys([*_typed_like(store.labels[name], axis.values), *axis.values]))
     tied = {}
     for other, column in axis.tied.items():
-        by_label = dict(zip([*axis.values, *store.labels[name]], [*column, *store.sweep["sweep"][other]], strict=True))
+        stored_column = _typed_like(store.sweep["sweep"][other], column)
+        by_label = dict(zip([*axis.values, *store.labels[name]], [*column, *stored_column], strict=True))
         tied[other] = tuple(by_label[value] for value in values)
     return Axis(name, values, tied=tied)
+
+
+def _typed_like(stored_values: list[Any], requested_values: Sequence[Any]) -> list[Any]:
+    """Return a parameter's stored values, with floats for its whole numbers if the requested values are floats."""
+    if not isinstance(requested_values[0], float):
+        return stored_values
+    return [float(value) if type(value) is int and float(value) == value else value for value in stored_values]
 
 
 def _merge_cases(axis: Axis, sweep: Sweep, store: Store) -> Axis:

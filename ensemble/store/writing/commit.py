@@ -9,12 +9,12 @@ import re
 import uuid
 from collections.abc import Collection, Mapping
 
-from crowdsweep.ensemble.backends.backend import Backend
+from crowdsweep.ensemble.backends.backend import Backend, Guard
 from crowdsweep.ensemble.backends.bucket import BucketError
 from crowdsweep.ensemble.backends.concurrency import run_concurrently
 from crowdsweep.ensemble.backends.folder import PARTIAL_SUFFIX, Folder
 from crowdsweep.ensemble.backends.lease import LEASE_FOLDER, Lease
-from crowdsweep.ensemble.store.advice import describe_lost_metadata
+from crowdsweep.ensemble.store.advice import describe_lost_metadata, refuse_during_swap
 from crowdsweep.ensemble.store.attributes import merge_attributes, root_attributes
 from crowdsweep.ensemble.store.integrity.seal import unseal_statistics
 from crowdsweep.ensemble.store.paths import FLAGS, IDENTITY_FILE, METADATA_FILE, group_prefix
@@ -45,6 +45,7 @@ def check_store_location(backend: Backend) -> bool:
     if backend.is_taken() and not _is_reserved(backend):
         if root_attributes(backend):  # another run has just committed its store
             return True
+        refuse_during_swap(backend)
         hint = describe_lost_metadata(backend)
         raise InputError(f"{backend} exists and is not a store, so it is left alone.{hint} {remedy}")
     backend.check_writable()
@@ -93,7 +94,7 @@ def _create_store(files: Mapping[str, bytes], lease: Lease) -> None:
     backend.write(IDENTITY_FILE, uuid.uuid4().hex.encode(), lease.guard)
     other_keys = [key for key in files if key != METADATA_FILE]
     for keys in (other_keys, [METADATA_FILE]):
-        run_concurrently(lambda key: _write_file(lease, key, files[key]), keys, backend.max_concurrency)
+        run_concurrently(lambda key: write_file(lease, key, files[key]), keys, backend.max_concurrency)
     logger.info("Created the store %s.", backend)
 
 
@@ -109,7 +110,7 @@ def _update_store(files: Mapping[str, bytes], lease: Lease, old_root: bytes, rem
         """Write one of the files, unless the store has it with the same content."""
         content = _merge_root_metadata(old_root, files[key], removed) if key == METADATA_FILE else files[key]
         if backend.read(key) != content:
-            _write_file(lease, key, content)
+            write_file(lease, key, content)
 
     coordinate_chunks = [key for key in files if not key.endswith(METADATA_FILE)]
     array_metadata = [key for key in files if key.endswith(f"/{METADATA_FILE}")]
@@ -118,7 +119,7 @@ def _update_store(files: Mapping[str, bytes], lease: Lease, old_root: bytes, rem
     logger.info("The metadata of %s is up to date.", backend)
 
 
-def _write_file(lease: Lease, key: str, content: bytes) -> None:
+def write_file(lease: Lease, key: str, content: bytes) -> None:
     """Write one file completely or not at all."""
     temporary_key = DRAFT_FILE if key == METADATA_FILE else _TEMPORARY_FILE
     lease.backend.write(key, content, lease.guard, temporary_key)
@@ -177,15 +178,19 @@ def delete_store_arrays(lease: Lease) -> None:
 
 def delete_zarr_files(lease: Lease, folder: str) -> None:
     """Delete the metadata and chunks in a folder, and the folder itself unless it has other files."""
-    backend = lease.backend
+    delete_zarr_folder(lease.backend, folder, lease.guard)
+
+
+def delete_zarr_folder(backend: Backend, folder: str, guard: Guard) -> None:
+    """Do the same as `delete_zarr_files`, in a location that has no lease of its own."""
     keys = list(backend.keys(f"{folder}/"))
     if not keys and not isinstance(backend, Folder):
         return
     zarr_keys = [key for key in keys if _ZARR_KEY.search(key)]
     if len(zarr_keys) < len(keys):
-        run_concurrently(lambda key: backend.delete(key, lease.guard), zarr_keys, backend.max_concurrency)
+        run_concurrently(lambda key: backend.delete(key, guard), zarr_keys, backend.max_concurrency)
         matches = map(_CHUNK_FOLDER.match, zarr_keys)
         for chunk_folder in {match[1] for match in matches if match}:
-            backend.delete_folder(chunk_folder, lease.guard)
+            backend.delete_folder(chunk_folder, guard)
     elif not isinstance(backend, Folder) or (backend.path / folder).is_dir():
-        backend.delete_folder(folder, lease.guard)
+        backend.delete_folder(folder, guard)

@@ -320,3 +320,24 @@ def test_a_part_of_a_block_is_not_saved_late(scene, run_here, assert_same, tmp_p
     run_here(plan, url)
     assert scene.calls == []
     assert_same(download(url, tmp_path / "copy"), tmp_path / "local")
+
+
+@pytest.mark.slow
+def test_a_rewrite_that_an_outage_cuts_short_is_finished_by_the_next_run(scene, run_here, gate, tmp_path, short_leases):
+    url = new_url()
+    run_here(scene.sweep(1), url)
+    backend_at(url).write("notes.txt", b"mine")
+    sweep = scene.sweep(1, sweep={"people": [3, 5], "pace": [1]}, record=["lag"])
+    gate.refuse = lambda method, path: 400 if method == "PUT" and "a sweep.zarr/lag/c/" in path else None
+    with pytest.raises(RuntimeError, match="cannot use"):
+        run_here(sweep, url)
+    with pytest.raises(ValueError, match=f"is whole in {url}/done/rewriting/store.zarr"):
+        Store(url)
+
+    gate.refuse = None
+    scene.faults({})
+    results = run_here(sweep, url)
+    assert scene.calls == []
+    xarray.testing.assert_equal(results, run_here(sweep, tmp_path / "fresh"))
+    assert backend_at(url).read("notes.txt") == b"mine"
+    assert list(backend_at(url).keys("done/rewriting")) == []

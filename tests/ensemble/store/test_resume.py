@@ -79,9 +79,11 @@ def test_a_smaller_sweep_deletes_nothing_and_runs_only_its_own_part(scene, run_h
     [
         ({"seed": 2}, "its seed is 0, not 2"),
         ({"parameters": {"pace": 2}}, "its pace is 1.0, not 2.0"),
-        ({"sweep": {"people": [3, 5], "pace": [1, 2]}}, "its pace is 1.0, not swept"),
+        (
+            {"sweep": {"people": [3], "pace": [1]}, "together": ["people", "pace"]},
+            "its pace is 1.0, not swept together",
+        ),
         ({"sweep": {}}, "its people is swept, not 3"),
-        ({"record": ["lag"]}, "it does not record lag"),
         ({"model": "lattice", "sweep": {}}, "its model is Faulty, not lattice"),
         (("    parameters =", "    revision = 2\n    parameters ="), "revision has changed from 1 to 2"),
         (('"furthest distance", "m"', '"furthest distance", "m", dtype="float32"'), 'declares "lead" otherwise'),

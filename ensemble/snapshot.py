@@ -10,17 +10,19 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.backends.registry import StoreLocation
+from crowdsweep.ensemble.backends.registry import StoreLocation, backend_at
 from crowdsweep.ensemble.backends.temporary import system_temporary_folder
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.reducing.summarize import damaged_statistics, summarize
+from crowdsweep.ensemble.store.attributes import root_attributes
 from crowdsweep.ensemble.store.derivations import Derivation
 from crowdsweep.ensemble.store.integrity.checks import check_flags, check_model_files, check_store, check_tables
 from crowdsweep.ensemble.store.integrity.digests import check_block, read_block, read_checked_derived
 from crowdsweep.ensemble.store.integrity.seal import read_seal
-from crowdsweep.ensemble.store.paths import DIGESTS, FLAGS, MESSAGES, MODEL_FILES, length_path
+from crowdsweep.ensemble.store.paths import DIGESTS, FLAGS, IDENTITY_FILE, MESSAGES, MODEL_FILES, length_path
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import format_list
+from crowdsweep.errors import RunError
 from crowdsweep.run_warning import warn
 
 logger = logging.getLogger(__name__)
@@ -40,7 +42,9 @@ class Snapshot(Store):
 
     def __init__(self, where: StoreLocation, *, is_lazy: bool = False) -> None:
         """Open the store. If it `is_lazy`, no values are compared with their digests until they are read."""
-        super().__init__(where)
+        backend = backend_at(where)
+        self.identity = backend.read(IDENTITY_FILE) if root_attributes(backend) else None  # before all else
+        super().__init__(backend)
         self._flags: dict[str, NDArray[np.bool_]] = {}
         self._counts_by_flag: dict[str, dict[Block, int]] = {}
         # For each array over the replicates, the flag that says where its values are valid.
@@ -170,8 +174,17 @@ def read_consistently(
     uses neither `summary` nor `effects`.
 
     The temporary folder is deleted on return. So `read` must load all the statistics that it needs, and the caller must
-    not read any from the snapshot afterwards.
+    not read any from the snapshot afterwards. RunError is raised if the store has been replaced since it was opened.
     """
+    try:
+        return _read_with_statistics(snapshot, read, needs_statistics=needs_statistics)
+    finally:  # Checking afterwards covers what was read, and explains an error that a replacement has caused.
+        if snapshot.backend.read(IDENTITY_FILE) != snapshot.identity or not root_attributes(snapshot.backend):
+            raise RunError(f"{snapshot.backend} was replaced or rewritten while it was read. Try again.")
+
+
+def _read_with_statistics(snapshot: Snapshot, read: Callable[[Snapshot], Result], *, needs_statistics: bool) -> Result:
+    """Do the work of `read_consistently`, as long as the store is not replaced."""
     if not needs_statistics:
         return read(snapshot)
     damaged = damaged_statistics(snapshot) if snapshot.seal else None

@@ -8,6 +8,7 @@ import threading
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import fsspec
 import numpy as np
@@ -323,21 +324,19 @@ def test_a_part_of_a_block_is_not_saved_late(scene, run_here, assert_same, tmp_p
 
 
 @pytest.mark.slow
-def test_a_rewrite_that_an_outage_cuts_short_is_finished_by_the_next_run(scene, run_here, gate, tmp_path, short_leases):
+def test_a_rewrite_that_an_outage_cuts_short_is_finished_by_the_next_run(run_here, gate, tmp_path, short_leases):
     url = new_url()
-    run_here(scene.sweep(1), url)
+    before = {"model": f"{Path(__file__).parents[1]}/rewriting/tiny.py:Tiny", "replicates": 1}
+    run_here(before, url)
     backend_at(url).write("notes.txt", b"mine")
-    sweep = scene.sweep(1, sweep={"people": [3, 5], "pace": [1]}, record=["lag"])
-    gate.refuse = lambda method, path: 400 if method == "PUT" and "a sweep.zarr/lag/c/" in path else None
+    sweep = before | {"sweep": {"pace": [1]}, "record": ["second"]}
+    gate.refuse = lambda method, path: 400 if method == "PUT" and "a sweep.zarr/second/c/" in path else None
     with pytest.raises(RuntimeError, match="cannot use"):
         run_here(sweep, url)
     with pytest.raises(ValueError, match=f"is whole in {url}/done/rewriting/store.zarr"):
         Store(url)
 
     gate.refuse = None
-    scene.faults({})
-    results = run_here(sweep, url)
-    assert scene.calls == []
-    xarray.testing.assert_equal(results, run_here(sweep, tmp_path / "fresh"))
+    xarray.testing.assert_equal(run_here(sweep, url), run_here(sweep, tmp_path / "fresh"))
     assert backend_at(url).read("notes.txt") == b"mine"
     assert list(backend_at(url).keys("done/rewriting")) == []

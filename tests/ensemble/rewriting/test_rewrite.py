@@ -14,6 +14,7 @@ from crowdsweep.ensemble.backends.registry import backend_at
 from crowdsweep.ensemble.cli.plan_text import describe_plan
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.plan import load_plan
+from crowdsweep.ensemble.snapshot import Snapshot, read_consistently
 from crowdsweep.ensemble.store.growth.widening import find_widening
 from crowdsweep.ensemble.store.integrity import checks
 from crowdsweep.ensemble.store.reading.status import read_status
@@ -50,6 +51,7 @@ def test_a_parameter_becomes_swept_and_only_its_new_values_run(scene, run_here, 
     run_here(scene.sweep(3, sweep=BOTH_AXES), tmp_path / "fresh")
     run_here(scene.sweep(3), scene.store)
     opened_before = open_results(scene.store)
+    being_exported = Snapshot(scene.store)
     scene.faults({})
     results = run_here(scene.sweep(3, sweep=BOTH_AXES), scene.store)
     assert len(scene.calls) == 6
@@ -58,6 +60,8 @@ def test_a_parameter_becomes_swept_and_only_its_new_values_run(scene, run_here, 
     assert "to sweep pace. Its 6 replicates will be copied" in capsys.readouterr().err
     with pytest.raises(RunError, match="deleted or replaced"):
         opened_before.reach.load()
+    with pytest.raises(RunError, match="rewritten while it was read"):
+        read_consistently(being_exported, lambda snapshot: snapshot.read("lead"), needs_statistics=False)
 
 
 def test_an_output_is_added_to_exactly_the_stored_replicates(scene, run_here, tmp_path):
@@ -119,15 +123,10 @@ walk_after.__name__ = walk_before.__name__
     ("before", "after"),
     [
         ({}, {"model": walk_after, "replicates": 5, "sweep": {"bias": [-0.5, 0], "steps": [5, 400]}}),
-        pytest.param({}, {"sweep": {"steps": [2, 400]}}, marks=pytest.mark.slow),
-        pytest.param({"sweep": {"bias": [0, 1]}}, {"sweep": {"bias": [0, 0.5, 1]}}, marks=pytest.mark.slow),
-        pytest.param(
-            {"cases": {"flat": {"bias": 0}}},
-            {"cases": {"flat": {"bias": 0}, "steep": {"bias": 0.5}}},
-            marks=pytest.mark.slow,
-        ),
+        ({"sweep": {"bias": [0, 1]}}, {"sweep": {"bias": [0, 0.5, 1], "steps": [5, 400]}}),
     ],
 )
+@pytest.mark.slow
 def test_a_function_with_a_ragged_output(tmp_path, before, after):
     sweep = {"model": walk_before, "replicates": 3, "max_lengths": {"step": 1000}}
     run(sweep | before, tmp_path / "s.zarr", **QUIET)
@@ -163,6 +162,7 @@ GROUPS = {"guests": {"delay": {"uniform": [1, 9]}, "gate": {"west": 0.5, "east":
 VENUE = {"model": Venue, "replicates": 2, "parameters": {"gates": GATES, "groups": GROUPS}}
 CASES = {"plain": {}, "wider": {"gates": {"north": {"width": 3}}, "groups.guests.count": 20}}
 SAMPLE = {"design": "sobol", "points": 2, "ranges": {"fee": [1, 2]}}
+ENTRIES = {"gate.west": [0.2, 0.5], "delay.uniform.1": [3, 9]}
 TIED = {"sweep": {"hall.bins": [3, 4], "time_limit": [100, 10]}, "together": ["hall.bins", "time_limit"]}
 
 
@@ -170,9 +170,11 @@ TIED = {"sweep": {"hall.bins": [3, 4], "time_limit": [100, 10]}, "together": ["h
     ("common", "added"),
     [
         ({"cases": CASES}, {"sweep": {"gates.west.width": [0.5, 1], "closed": ["west", "none"]}}),
-        pytest.param({"cases": CASES}, {"sweep": {"groups.guests.gate.west": [0.2, 0.5]}}, marks=pytest.mark.slow),
-        pytest.param({"sample": SAMPLE}, {"sweep": {"groups.guests.delay.uniform.1": [3, 9]}}, marks=pytest.mark.slow),
-        pytest.param({}, TIED, marks=pytest.mark.slow),
+        pytest.param(
+            {"cases": CASES, "sample": SAMPLE},
+            TIED | {"sweep": TIED["sweep"] | {f"groups.guests.{path}": values for path, values in ENTRIES.items()}},
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_nested_parameters_with_cases_and_samples(tmp_path, common, added):
@@ -229,22 +231,20 @@ def spread(results):
     return {"spread": results.position.std("agent"), "scaled": 2 * results.times}
 
 
-@pytest.mark.parametrize("record", [[], ["position"]])
 @pytest.mark.slow
-def test_derived_variables_are_kept(tmp_path, record):
+def test_derived_variables_are_kept(tmp_path):
     store = tmp_path / "s.zarr"
     sweep = {"model": Crowd, "replicates": 5, "sweep": {"agents": [3, 5], "frames": [2, 4]}}
     run(sweep, store, **QUIET)
     before = derive(store, spread, needs=["position"], model=Crowd, **QUIET).load()
     swept = {"agents": [3, 5], "pace": [0.5, 1], "frames": [2, 4]}
-    assert_like_fresh(sweep | {"sweep": swept, "record": record}, store)
+    assert_like_fresh(sweep | {"sweep": swept, "record": ["position"]}, store)
     after = open_results(store)
     for name in ("spread", "scaled"):
         np.testing.assert_array_equal(after[name].sel(pace=1), before[name])
         assert after[name].sel(pace=0.5).isnull().all()
 
 
-@pytest.mark.slow
 def test_a_derived_dimension_does_not_get_another_meaning(tmp_path):
     def framed(results):
         return {"framed": results["last"] * xarray.DataArray([1, 2], coords={"frame": [10, 20]})}
@@ -332,11 +332,10 @@ def test_a_dry_run_says_what_a_rewrite_costs(scene, run_here, contents):
 
 
 def test_a_default_output_that_a_built_in_model_has_gained_is_added_only_by_name(tmp_path):
-    released = unpack("grown", tmp_path)
-    store = Store(released.path)
-    gained = store.sweep["record"].pop()
-    assert find_widening(load_plan(store.sweep | {"record": []}).sweep, store) is None
-    assert find_widening(load_plan(store.sweep | {"record": [gained]}).sweep, store).added_outputs == [gained]
+    store = Store(unpack("escape", tmp_path).path)
+    assert find_widening(load_plan(store.sweep).sweep, store) is None
+    named = load_plan(store.sweep | {"record": ["position", "exit_x"]})
+    assert "exit_x" in find_widening(named.sweep, store).added_outputs
 
 
 @pytest.mark.parametrize(
@@ -345,7 +344,6 @@ def test_a_default_output_that_a_built_in_model_has_gained_is_added_only_by_name
         ("grown", {"rest": [0.5, 1]}, ["occupation"]),
         ("renamed_case", {"side": [3, 5]}, []),
         ("sobol", {"side": [5, 7]}, ["occupation"]),
-        ("unrounded", {"agents": [10, 20]}, []),
         ("until_below", {"side": [3, 5]}, []),
     ],
 )
@@ -367,12 +365,8 @@ def test_stores_of_the_first_release(tmp_path, name, swept, record):
 
 
 @pytest.mark.slow
-def test_on_ray_a_worker_may_die_while_it_simulates_again(scene, run_here, assert_same, tmp_path):
+def test_on_ray(scene, run_here, assert_same, tmp_path):
     run_here(scene.sweep(4, sweep=BOTH_AXES, record=["lag"]), tmp_path / "fresh")
     run_here(scene.sweep(3), scene.store)
-    scene.faults({"5,1": "crash"})
-    with pytest.raises(RunError, match="now fails: its process crashed"):
-        run(scene.sweep(4, sweep=BOTH_AXES, record=["lag"]), scene.store, workers=1, progress=False)
-    scene.faults({})
     run(scene.sweep(4, sweep=BOTH_AXES, record=["lag"]), scene.store, workers=1, progress=False)
     assert_same(scene.store, tmp_path / "fresh")

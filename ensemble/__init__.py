@@ -104,6 +104,7 @@ def run(
     from crowdsweep.ensemble.store.reading.caveats import caveats_of, describe_mixtures
     from crowdsweep.ensemble.store.reading.status import read_status
     from crowdsweep.ensemble.store.reading.status_text import describe_failures
+    from crowdsweep.ensemble.store.reading.witness import describe_disagreement
     from crowdsweep.ensemble.text import escape_unprintable
     from crowdsweep.models.loading.function_model import FunctionModel
     from crowdsweep.run_warning import warn
@@ -122,6 +123,9 @@ def run(
     status = read_status(outcome.store)
     if status.failed:
         warn(describe_failures(status), stacklevel=2)
+    disagreement = describe_disagreement(plan.sweep, outcome.store)
+    if disagreement and not allow_mixed:
+        warn(disagreement, stacklevel=2)
     for mixture in describe_mixtures(status.mixed):
         warn(mixture, stacklevel=2)
     for caveat in caveats_of(outcome.store):

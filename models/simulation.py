@@ -11,7 +11,7 @@ from crowdsweep.models.api.replicate import as_dataset, checked_results, one_thr
 from crowdsweep.models.api.stream import MAX_REPLICATE, MAX_SEED, Stream
 from crowdsweep.models.api.value_checks import check_count
 from crowdsweep.models.loading.function_model import FunctionModel, for_values, with_outputs
-from crowdsweep.models.loading.function_results import declare_outputs, output_values
+from crowdsweep.models.loading.function_outputs import declare_outputs, output_values
 from crowdsweep.models.loading.registry import find_model
 
 if TYPE_CHECKING:

@@ -24,6 +24,8 @@ def backend_at(location: StoreLocation) -> Backend:
     """
     if isinstance(location, Backend):
         return location
+    if not isinstance(location, str | os.PathLike):
+        raise InputError(f"a store is given by its path or URL, not as a {type(location).__name__}.")
     text = os.fspath(location)
     if "://" in text:
         return bucket_at(text.strip())

@@ -126,6 +126,7 @@ def run(
     from crowdsweep.ensemble.runner import Runner, check_options, output_backend
     from crowdsweep.ensemble.store.reading.status import read_status
     from crowdsweep.ensemble.store.reading.status_text import describe_failures
+    from crowdsweep.ensemble.store.reading.witness import describe_disagreement
 
     backend = output_backend(plan.name, out)
     runner = Runner(workers=workers, address=address, progress=True)
@@ -139,6 +140,9 @@ def run(
             plan, backend, retry_failed=retry_failed, verifying=verify, overwrite=overwrite, allow_mixed=allow_mixed
         )
     _print_result(describe_results(outcome.store, backend, max_rows=MAX_PRINTED_POINTS))
+    disagreement = describe_disagreement(plan.sweep, outcome.store)
+    if disagreement and not allow_mixed:
+        _print_message("\n" + disagreement)
     store_status = read_status(outcome.store)
     if store_status.failed:
         _print_message("\n" + describe_failures(store_status))

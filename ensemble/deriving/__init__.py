@@ -2,6 +2,7 @@
 
 - `driver`: the steps, from the check of the function to the new statistics.
 - `job`: what the values depend on, and the outputs that have to be computed again.
+- `trial`: the first calls of the function, in the driver.
 - `deriver`: the worker, which derives one block after another.
 - `declaration`: from the function's first result to the store's record, and from each result to arrays.
 - `batches`: the Datasets that the function is given.

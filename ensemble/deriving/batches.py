@@ -64,13 +64,21 @@ class BatchReader:
             self._named_lengths |= {name: len(labels) for name, labels in sweep.labels.items()}
         self.taken_names = {*root.variables, *self._dimensions, *further_coordinates}
 
-    def read(self, block: Block, wanted: NDArray[np.bool_]) -> tuple[BlockData, Iterator[Batch]]:
-        """Read and check a block. Return it, and the batches of its `wanted` replicates, which must be done."""
-        data = read_checked_block(self._store, block, wanted)
-        return data, self._batches(block, data, wanted)
+    def read_one(self, index: ReplicateIndex) -> Batch:
+        """Return the batch of one replicate, which must be done."""
+        grid = self._store.grid
+        chunk_index, in_block = np.divmod(index, grid.block_shape)
+        block = grid.block_at(tuple(chunk_index))
+        wanted = np.zeros(shape_of(grid.region(block)), bool)
+        wanted[tuple(in_block)] = True
+        return next(self.read(block, wanted))
 
-    def _batches(self, block: Block, data: BlockData, wanted: NDArray[np.bool_]) -> Iterator[Batch]:
-        """Yield the wanted replicates together if they are alike, and otherwise in runs of those that are."""
+    def read(self, block: Block, wanted: NDArray[np.bool_]) -> Iterator[Batch]:
+        """Read and check a block's `wanted` replicates, which must be done.
+
+        Yield them together if they are alike, and otherwise in runs of those that are.
+        """
+        data = read_checked_block(self._store, block, wanted)
         indices = np.argwhere(wanted)
         bounds = tuple(map(slice, indices.min(axis=0).tolist(), (indices.max(axis=0) + 1).tolist()))
         are_alike = all(np.ptp(lengths[bounds]) == 0 for lengths in data.lengths.values())

@@ -11,13 +11,11 @@ from crowdsweep.ensemble.deriving.batches import CoordinateData, InheritedText
 from crowdsweep.ensemble.store.derivations import Derivation, DerivedCoordinate, DerivedVariable
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError
+from crowdsweep.models.api.labelled import are_same_labels
 from crowdsweep.models.api.model import RESERVED_NAMES
 
 # The store's metadata holds the labels of a dimension that a function adds.
 MAX_OWN_LENGTH = 100_000
-
-# Labels count as the same if they differ by no more than this share.
-LABEL_TOLERANCE = 1e-9
 
 
 def declare_variables(returned: xarray.Dataset, sweep_dimensions: Collection[str]) -> list[DerivedVariable]:
@@ -133,13 +131,4 @@ def _has_coordinate(returned: xarray.Dataset, coordinate: DerivedCoordinate) -> 
     """Return whether a result has this coordinate, with the same values up to rounding."""
     if coordinate.name not in returned.coords and coordinate.name not in returned.dims:
         return False
-    return are_same_labels(returned[coordinate.name].values.tolist(), coordinate.values)
-
-
-def are_same_labels(first: list[Any], second: list[Any]) -> bool:
-    """Return whether two lists have the same labels in the same order. Numbers may differ by rounding."""
-    first_array = np.array(first)
-    second_array = np.array(second)
-    if first_array.shape != second_array.shape or "U" in (first_array.dtype.kind, second_array.dtype.kind):
-        return first == second
-    return bool(np.allclose(first_array, second_array, rtol=LABEL_TOLERANCE, atol=0, equal_nan=True))
+    return are_same_labels(returned[coordinate.name].values, coordinate.values)

@@ -67,9 +67,8 @@ class Deriver:
         derived = read_checked_derived(store, self._derivation, block, is_derived)
         for variable in self._variables:
             derived.values[variable.name][~is_derived] = np.nan  # A kill may have left values without their flags.
-        _, batches = self._reader.read(block, wanted)
         with one_thread():
-            for batch in batches:
+            for batch in self._reader.read(block, wanted):
                 self._derive_batch(batch, derived)
         for check in self._import_checks:
             check.check()
@@ -150,4 +149,8 @@ def reporting_failure(function: Measure, batch: Batch, error_class: type[Excepti
         done = batch.results["done"]
         labels = {str(dimension): done[dimension].values[0] for dimension in done.dims}
         place = format_settings(labels) + (" or a replicate near it" if done.size > 1 else "")
-        raise error_class(f"{name_of(function)} failed on {place}: {describe_exception(error)}") from error
+        message = f"{name_of(function)} failed on {place}: {describe_exception(error)}"
+        if isinstance(error, AttributeError | KeyError):
+            outputs = ", ".join(map(str, batch.results.data_vars))
+            message += f"\nIt is given only: {outputs}. For an output that was not recorded, give --needs (needs=)."
+        raise error_class(message) from error

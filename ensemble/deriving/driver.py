@@ -8,9 +8,9 @@ import numpy as np
 
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.backends.registry import StoreLocation, claim_lease
-from crowdsweep.ensemble.deriving.declaration import are_same_labels
 from crowdsweep.ensemble.deriving.deriver import Deriver, DeriverSetup
-from crowdsweep.ensemble.deriving.job import DeriveJob
+from crowdsweep.ensemble.deriving.job import DeriveJob, TriedDerivation
+from crowdsweep.ensemble.deriving.trial import first_differing
 from crowdsweep.ensemble.executors.driver import Driver
 from crowdsweep.ensemble.executors.simulating import run_blocks
 from crowdsweep.ensemble.reducing.summarize import damaged_statistics, seal_or_summarize, summarize_and_seal
@@ -23,7 +23,9 @@ from crowdsweep.ensemble.store.store import BYTES_PER_VALUE, Store
 from crowdsweep.ensemble.store.writing.derived_commit import derived_metadata, set_derivations
 from crowdsweep.ensemble.text import format_bytes, format_count, format_list
 from crowdsweep.errors import InputError, RunError
+from crowdsweep.models.api.labelled import are_same_labels
 from crowdsweep.models.loading.registry import find_function
+from crowdsweep.run_warning import warn
 
 logger = logging.getLogger(__name__)
 
@@ -73,18 +75,24 @@ def _derive_with_lease(driver: Driver, job: DeriveJob, lease: Lease, *, overwrit
     sweep = executor.pack(job.plan.sweep) if job.plan else None
 
     derivation = None if overwrite else job.stored_derivation
-    seconds = job.replicate_seconds
+    tried = None
     if derivation is None:
-        derivation, seconds = job.try_function()
+        tried = job.try_function()
+        derivation = tried.derivation
         _declare(driver, job.store, derivation, lease, overwrite=overwrite)
 
     job.store = Store(lease.backend, lease)
-    work = _work_for(job, derivation, seconds)
+    work = _work_for(job, derivation, tried.seconds if tried else job.replicate_seconds)
     unseal_statistics(job.store)
     if not work.simulations:
         summarize_and_seal(job.store)
         return
 
+    if job.has_other_model_code:
+        warn(
+            f"The code of {job.store.attributes['model']} has changed since it made {lease.backend}. Each replicate's "
+            "recorded outputs are checked, but the needed ones are as the present code gives them."
+        )
     setup = DeriverSetup(derivation, function, sweep, job.further_coordinates)
     with driver.showing_progress(work, _describe_start(job, derivation, work), "replicate") as display:
         driver.start_executor()
@@ -94,7 +102,32 @@ def _derive_with_lease(driver: Driver, job: DeriveJob, lease: Lease, *, overwrit
     lacking = _work_for(job, derivation).simulations
     if lacking:
         raise RunError(f"{store.backend} lacks {format_count(lacking, 'replicate')} that were derived. Derive again.")
+    if tried:
+        _check_workers_agree(store, lease, tried)
     seal_or_summarize(store)
+
+
+def _check_workers_agree(store: Store, lease: Lease, tried: TriedDerivation) -> None:
+    """Raise RunError, and delete what was derived, if the workers gave other values than the trial in this process."""
+    index = tried.replicate
+    expected = {}
+    stored = {}
+    for variable in store.derived_by(tried.derivation):
+        values = tried.values[variable.name]
+        own_slices = store.unpadded_slices(index, variable.dimensions)
+        expected[variable.name] = values[(*(slice(None) for _ in index), *own_slices)]
+        region = (*(slice(i, i + 1) for i in index), *map(slice, expected[variable.name].shape[len(index) :]))
+        stored[variable.name] = store.read(variable.name, region)
+
+    differing = first_differing(expected, stored)
+    if differing:
+        set_derivations(lease, [other for other in store.derivations if other.digest != tried.derivation.digest])
+        summarize_and_seal(Store(lease.backend, lease))
+        raise RunError(
+            f'the workers gave another "{differing}" than the function does in this process, so none was kept.\n'
+            "It draws random numbers, or uses something that differs there, such as a value that was changed in a "
+            "module that it imports. With workers=0, it runs in this process."
+        )
 
 
 def _declare(driver: Driver, store: Store, derivation: Derivation, lease: Lease, *, overwrite: bool) -> None:

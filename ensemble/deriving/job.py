@@ -5,25 +5,23 @@ import importlib
 import inspect
 import json
 import textwrap
-import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-import xarray
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.deriving.batches import Batch, BatchReader, CoordinateData
+from crowdsweep.ensemble.deriving.batches import BatchReader, CoordinateData
 from crowdsweep.ensemble.deriving.declaration import declare_coordinates, declare_variables, derived_values
-from crowdsweep.ensemble.deriving.deriver import reporting_failure
+from crowdsweep.ensemble.deriving.trial import FunctionTrial
+from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.planning.plan import Plan, load_plan, plan_sweep
 from crowdsweep.ensemble.planning.provenance.class_digest import digest_class, digest_loaded_modules
-from crowdsweep.ensemble.planning.provenance.current import library_versions, provenance_of
+from crowdsweep.ensemble.planning.provenance.current import code_digests, library_versions, provenance_of
 from crowdsweep.ensemble.planning.provenance.data_files import short_digest
 from crowdsweep.ensemble.planning.provenance.imports import follow_imports
-from crowdsweep.ensemble.reducing.measure import Measure, apply_measure
+from crowdsweep.ensemble.reducing.measure import Measure
 from crowdsweep.ensemble.store.derivations import Derivation, new_identity
 from crowdsweep.ensemble.store.growth.labels import with_stored_labels
 from crowdsweep.ensemble.store.growth.merged_plan import merge_plan
@@ -31,13 +29,7 @@ from crowdsweep.ensemble.store.reading.stored_model import earlier_run, model_of
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.outputs import dimensions_of
-from crowdsweep.models.api.replicate import dimension_attributes, label_attributes, labels_of, one_thread
-
-# A replicate's value alone and among others may differ by this share of the largest value, since sums are rounded.
-BATCH_TOLERANCE = 1e-5
-
-# The trial takes two replicates, at two values of up to this many axes.
-MAX_TRIED_AXES = 2
+from crowdsweep.models.api.replicate import dimension_attributes, label_attributes, labels_of
 
 # It takes at least this long to derive a replicate.
 MIN_SECONDS = 1e-4
@@ -51,6 +43,8 @@ class TriedDerivation(NamedTuple):
 
     derivation: Derivation
     seconds: float  # for one replicate
+    replicate: ReplicateIndex
+    values: dict[str, NDArray[Any]]  # of that replicate
 
 
 class DeriveJob:
@@ -97,64 +91,31 @@ class DeriveJob:
             parts += [self.plan.sweep.record, provenance_of(self.plan.sweep).code, own_coordinates]
         return short_digest(json.dumps(parts, sort_keys=True).encode())
 
+    @property
+    def has_other_model_code(self) -> bool:
+        """Whether replicates are simulated again by a user's model whose code is not the one that the store records."""
+        if not self.plan:
+            return False
+        earlier = earlier_run(self.store, self.plan.sweep.model)
+        return earlier is not None and earlier.code != code_digests(self.plan.sweep.model)
+
     def try_function(self) -> TriedDerivation:
         """Declare the function's variables from a few replicates, in this process. Raise InputError if it fails."""
-        store = self.store
-        done_counts = store.count_flags_by_block("done")
-        if not any(done_counts.values()):
-            raise InputError(f"{store.backend} has no replicate that is done, so there is nothing to derive from.")
-        block = max(sorted(done_counts), key=done_counts.__getitem__)
-        wanted = _first_few(store.read("done", store.grid.region(block)), max_axes=0 if self.plan else MAX_TRIED_AXES)
-
-        reader = BatchReader(store, self.plan.sweep if self.plan else None, self.further_coordinates)
-        with one_thread():
-            batch = next(reader.read(block, wanted)[1])
-            given = batch.results
-            with reporting_failure(self.function, batch, InputError):
-                returned = apply_measure(self.function, given.copy(deep=True), reader.taken_names)
-                derivation = Derivation(
-                    function=_identifying_name(self.function),
-                    digest=self._digest,
-                    identity=new_identity(),
-                    source=_source_of(self.function),
-                    needs=self._needs,
-                    variables=declare_variables(returned, given["done"].dims),  # type: ignore[arg-type]
-                    coordinates=declare_coordinates(returned, given, store, self.further_coordinates),
-                )
-                seconds = self._check_independence(batch, returned, derivation, reader)
-        return TriedDerivation(derivation, seconds + self.replicate_seconds)
-
-    def _check_independence(
-        self, batch: Batch, returned: xarray.Dataset, derivation: Derivation, reader: BatchReader
-    ) -> float:
-        """Raise InputError if a replicate gets other values alone than in its batch. Return its seconds."""
-        if batch.results["done"].size == 1:
-            return 0.0
-        last = {dimension: [-1] for dimension in batch.results["done"].dims}
-        single = batch.results.isel(last)
-        started_at = time.perf_counter()
-        alone = derived_values(apply_measure(self.function, single.copy(), reader.taken_names), single, derivation)
-        seconds = time.perf_counter() - started_at
-
-        among_others = derived_values(returned.isel(last), single, derivation)
-        for name, values in alone.items():
-            scale = np.abs(values[np.isfinite(values)]).max(initial=0)
-            if not np.allclose(values, among_others[name], rtol=0, atol=BATCH_TOLERANCE * scale, equal_nan=True):
-                raise InputError(
-                    f'"{name}" has another value for a replicate alone than among others. Treat each replicate by '
-                    "itself, without random numbers, and compare replicates or points afterwards."
-                )
-        return seconds
-
-
-def _first_few(done: NDArray[np.bool_], max_axes: int) -> NDArray[np.bool_]:
-    """Return a mask of the first replicate that is done, and of its neighbours along `replicate` and a few axes."""
-    *point, replicate = np.argwhere(done)[0].tolist()
-    widened = [axis for axis, length in enumerate(done.shape[:-1]) if length > 1][:max_axes]
-    region = [slice(i, i + 2 if axis in widened else i + 1) for axis, i in enumerate(point)]
-    is_near = np.zeros_like(done)
-    is_near[(*region, slice(replicate, replicate + 2))] = True
-    return is_near & done
+        reader = BatchReader(self.store, self.plan.sweep if self.plan else None, self.further_coordinates)
+        trial = FunctionTrial(self.function, reader, self.store.read_flags("done"), self.store.backend)
+        with trial.reporting_failure():
+            derivation = Derivation(
+                function=_identifying_name(self.function),
+                digest=self._digest,
+                identity=new_identity(),
+                source=_source_of(self.function),
+                needs=self._needs,
+                variables=declare_variables(trial.returned, (*self.store.axes, "replicate")),
+                coordinates=declare_coordinates(trial.returned, trial.given, self.store, self.further_coordinates),
+            )
+            values = derived_values(trial.returned, trial.given, derivation)
+        trial.check_independence(derivation)
+        return TriedDerivation(derivation, trial.seconds + self.replicate_seconds, trial.index, values)
 
 
 def _identifying_name(function: Measure) -> str:
@@ -180,7 +141,7 @@ def _plan_with_outputs(store: Store, given_model: object, outputs: list[str]) ->
     try:
         model = model_of_store(store, given_model)
     except InputError as error:
-        hint = "" if given_model else " In Python, that is model=."
+        hint = "" if given_model else "\nIn Python, that is the argument `model`."
         raise InputError(f"{store.backend} has not recorded {', '.join(outputs)}, and {error}{hint}") from None
 
     recorded = tuple(store.sweep["record"])

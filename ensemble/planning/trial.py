@@ -19,17 +19,18 @@ import numpy as np
 
 from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.planning.checking.axes import CASE, SAMPLE
-from crowdsweep.ensemble.planning.checking.sweep import Sweep, Trial, check_max_lengths, with_recording
+from crowdsweep.ensemble.planning.checking.sweep import Sweep, Trial, Witness, check_max_lengths, with_recording
 from crowdsweep.ensemble.planning.provenance.current import code_digests
 from crowdsweep.ensemble.text import format_settings
-from crowdsweep.errors import InputError
+from crowdsweep.errors import InputError, SimulationError
 from crowdsweep.messages import describe_exception, did_you_mean
 from crowdsweep.models.api.model import Model
 from crowdsweep.models.api.outputs import Output, dimensions_of
 from crowdsweep.models.api.replicate import one_thread, ragged_lengths, run_replicate
 from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.loading.function_model import FunctionModel, with_outputs
-from crowdsweep.models.loading.function_results import FunctionResult, declare_outputs, stored_maximum
+from crowdsweep.models.loading.function_outputs import INDEX_SUFFIX, declare_outputs, output_values, stored_maximum
+from crowdsweep.models.loading.function_results import FunctionResult
 
 logger = logging.getLogger(__name__)
 
@@ -88,16 +89,19 @@ def with_trial(sweep: Sweep, content: Mapping[str, Any], earlier: EarlierRun | N
     if issubclass(model, FunctionModel):
         results = [attempt.result for attempt in attempts if attempt.result]
         outputs = declare_outputs(results, stated_lengths, earlier.outputs if earlier else ())
-        _check_stated_dimensions(model, attempts[0], stated_lengths)
+        _check_stated_dimensions(model, attempts, stated_lengths)
         _check_lengths_are_stated(model, attempts, {*stated_lengths, *(earlier.trial.usual_lengths if earlier else ())})
         sweep = with_recording(dataclasses.replace(sweep, model=with_outputs(model, outputs)), content)
 
     usual_lengths = {}
     for dimension in dimensions_of(sweep.outputs):
         if dimension.ragged:
-            longest = max(attempt.lengths.get(dimension.name, 0) for attempt in attempts)
+            names = (dimension.name, dimension.name.removesuffix(INDEX_SUFFIX))
+            longest = max(attempt.lengths.get(name, 0) for attempt in attempts for name in names)
             usual_lengths[dimension.name] = max(LENGTH_MARGIN * longest, MIN_USUAL_LENGTH)
-    return dataclasses.replace(sweep, trial=Trial(_rounded_seconds(attempts), usual_lengths))
+    return dataclasses.replace(
+        sweep, trial=Trial(_rounded_seconds(attempts), usual_lengths, _witness(sweep, attempts[-1]))
+    )
 
 
 def _is_answered_by(
@@ -110,8 +114,9 @@ def _is_answered_by(
             return False
 
     maxima = {dimension.name: stored_maximum(dimension) for dimension in dimensions_of(earlier.outputs)}
-    if any(length > maxima.get(name, 0) for name, length in stated_lengths.items()):
-        return False
+    for name, length in stated_lengths.items():
+        if length > maxima.get(name, maxima.get(name + INDEX_SUFFIX, 0)):
+            return False
     record = content.get("record") or ()
     named = record if isinstance(record, list | tuple) else [record]
     if any(name not in earlier.sweep["record"] for name in named):
@@ -192,11 +197,12 @@ def _time_limit(seconds: float | None) -> Iterator[None]:
         signal.signal(signal.SIGALRM, previous_handler or signal.SIG_DFL)
 
 
-def _check_stated_dimensions(model: type[Model], first: _Attempt, stated: Collection[str]) -> None:
+def _check_stated_dimensions(model: type[Model], attempts: list[_Attempt], stated: Collection[str]) -> None:
     """Raise InputError if `max_lengths` names a dimension that the function's result lacks."""
+    names = dict.fromkeys(name for attempt in attempts for name in attempt.lengths)
     for name in stated:
-        if name not in first.lengths:
-            hint = did_you_mean(name, first.lengths) or f" It has: {', '.join(first.lengths) or 'none'}."
+        if name not in names and name.removesuffix(INDEX_SUFFIX) not in names:
+            hint = did_you_mean(name, names) or f" It has: {', '.join(names) or 'none'}."
             raise InputError(f'the result of {model.name} has no dimension "{name}".{hint}', ("max_lengths", name))
 
 
@@ -206,13 +212,27 @@ def _check_lengths_are_stated(model: type[Model], attempts: list[_Attempt], stat
     for other in attempts[1:]:
         for name, length in first.lengths.items():
             other_length = other.lengths.get(name, length)
-            if other.replicate[:-1] == first.replicate[:-1] and other_length != length and name not in stated:
+            is_stated = name in stated or name + INDEX_SUFFIX in stated
+            if other.replicate[:-1] == first.replicate[:-1] and other_length != length and not is_stated:
                 raise InputError(
                     f"{model.name} returned {length:,} values along {name} in one replicate, and {other_length:,} in "
                     "another. State the most that there can be. A generous maximum costs nothing:\n"
                     f'  "max_lengths": {{"{name}": {10 * max(length, other_length)}}}',
                     ("model",),
                 )
+
+
+def _witness(sweep: Sweep, attempt: _Attempt) -> Witness | None:
+    """Return the sums of a function's outputs in one replicate of its trial, or None if there are none."""
+    if attempt.result is None:
+        return None
+    try:
+        values = output_values(attempt.result, sweep.model.outputs)
+    except SimulationError:
+        return None
+    labels = {axis.name: axis.values[i] for axis, i in zip(sweep.axes, attempt.replicate, strict=False)}
+    sums = {name: float(np.nansum(values[name], dtype=np.float64)) for name in sweep.record if name in values}
+    return Witness(labels, attempt.replicate[-1], sums)
 
 
 def _rounded_seconds(attempts: list[_Attempt]) -> float:

@@ -8,20 +8,25 @@ import numpy as np
 import xarray
 
 from crowdsweep.errors import InputError
+from crowdsweep.models.api.labelled import are_same_labels
 from crowdsweep.models.loading.function_model import name_of
 
 # It gets the results of some replicates, and returns new variables with the same points and replicates.
 Measure = Callable[[xarray.Dataset], Any]
 
 
-def apply_measure(measure: Measure, results: xarray.Dataset, taken_names: Collection[Any]) -> xarray.Dataset:
+def apply_measure(
+    measure: Measure, results: xarray.Dataset, taken_names: Collection[Any], *, may_relabel: bool = False
+) -> xarray.Dataset:
     """Return the measure's variables for these results, with the sweep's dimensions first and no label moved.
 
-    The coordinates of the results are left out. Raise InputError if the function has not kept the contract.
+    The coordinates of the results are left out. Raise InputError if the function has not kept the contract, or has
+    changed one of them although it may not relabel.
     """
     sweep_sizes = dict(results["done"].sizes)
     given_indexes = dict(results.indexes)
-    given_coordinates = set(results.coords)
+    given_coordinates = {name: results.variables[name] for name in results.coords}
+    taken_names = {*taken_names, *results.dims}
     returned = _as_dataset(measure(results), name_of(measure), taken_names)
 
     for name, values in returned.items():
@@ -40,6 +45,10 @@ def apply_measure(measure: Measure, results: xarray.Dataset, taken_names: Collec
             returned = returned.sel({dimension: given})
 
     known_coordinates = [name for name in returned.coords if name in given_coordinates]
+    for name in () if may_relabel else known_coordinates:
+        given_values = given_coordinates[name]
+        if returned[name].dims == given_values.dims and not are_same_labels(returned[name].values, given_values.values):
+            raise InputError(f"it changes the coordinate {name}, which the store has already. Give it another name.")
     return returned.transpose(*sweep_sizes, ...).drop_vars(known_coordinates)
 
 

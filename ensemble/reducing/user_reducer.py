@@ -72,7 +72,8 @@ class UserAnalysisWorker:
         if not results.done.any():
             return
         longest = {name: int(self._store.read(length_path(name), region).max()) for name in self._store.ragged}
-        part = apply_measure(self._reducer, without_ragged_padding(results, longest), self._results.variables)
+        results = without_ragged_padding(results, longest)
+        part = apply_measure(self._reducer, results, self._results.variables, may_relabel=True)
 
         if self._reduced is None:
             self._reduced = self._allocate_like(part)

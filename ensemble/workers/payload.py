@@ -1,9 +1,11 @@
 """Packing a sweep on the driver and unpacking it on a worker, so that the worker gets the model that was checked."""
 
 import dataclasses
+import os
 import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -33,6 +35,7 @@ class WorkerPayload(NamedTuple):
     declaration: FunctionDeclaration | None  # None unless the model is a function, which then stands in its place
     files: ShippedFiles
     search_path: list[str]  # the driver's `sys.path`, for whatever else the model imports
+    working_folder: Path  # the driver's, in which a function runs
     imports: DriverImports | None  # None if all workers are local, since those import what the driver imports
     reducer: Any  # the caller's reducer, pickled for another process, or None
 
@@ -42,19 +45,23 @@ class FunctionPayload(NamedTuple):
 
     function: bytes | Callable[..., Any]  # pickled for another process
     search_path: list[str]
+    working_folder: Path
     imports: DriverImports | None  # None in the driver's own process
 
 
 def pack_function(function: Callable[..., Any], cloudpickle: ModuleType | None = None) -> FunctionPayload:
     """Return the payload for a function. `cloudpickle` is as for `pack`."""
     if cloudpickle is None:
-        return FunctionPayload(function, [], None)
-    return FunctionPayload(pickle_function(function, cloudpickle), _search_path(), describe_function_imports(function))
+        return FunctionPayload(function, [], Path.cwd(), None)
+    return FunctionPayload(
+        pickle_function(function, cloudpickle), _search_path(), Path.cwd(), describe_function_imports(function)
+    )
 
 
 def unpack_function(payload: FunctionPayload, node: Node) -> tuple[Callable[..., Any], ImportCheck]:
     """Load a function on a worker. Return it with the check of its imports, as `unpack_checked` does for a sweep."""
     _extend_search_path(payload)
+    _enter_working_folder(payload)
     import_check = ImportCheck(payload.imports, node)
     try:
         function = pickle.loads(payload.function) if isinstance(payload.function, bytes) else payload.function
@@ -84,6 +91,7 @@ def pack(
         model_file=model_file,
         declaration=sweep.model.declaration if issubclass(sweep.model, FunctionModel) else None,
         search_path=_search_path(),
+        working_folder=Path.cwd(),
         files=collect_files(sweep, model_file, remote=remote),
         imports=describe_imports(sweep) if remote else None,
         reducer=reducer,
@@ -117,8 +125,15 @@ def unpack(payload: WorkerPayload, node: Node = DRIVERS_NODE) -> Sweep:
     if payload.model_file:
         model = reload_model(locate_model(payload.model_file, payload.files, node))
     if payload.declaration:
+        _enter_working_folder(payload)
         model = declared(as_model(model), payload.declaration)
     return dataclasses.replace(sweep, model=model)
+
+
+def _enter_working_folder(payload: WorkerPayload | FunctionPayload) -> None:
+    """Make a relative path mean the same as in the function's trial in the driver. A node may lack that folder."""
+    with suppress(OSError):
+        os.chdir(payload.working_folder)
 
 
 def _search_path() -> list[str]:

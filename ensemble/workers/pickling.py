@@ -15,6 +15,7 @@ from crowdsweep.errors import InputError
 from crowdsweep.installation import is_library
 from crowdsweep.messages import describe_exception
 from crowdsweep.models.api.model import Model
+from crowdsweep.models.loading.function_model import FunctionModel
 from crowdsweep.models.loading.model_file import file_of
 
 logger = logging.getLogger(__name__)
@@ -22,8 +23,9 @@ logger = logging.getLogger(__name__)
 
 def pickle_sweep(fields: dict[str, Any], model: type[Model], cloudpickle: ModuleType, *, remote: bool) -> bytes:
     """Return the pickled fields of a sweep. A model that has no file is included with its code."""
-    if remote and not file_of(model):
-        # Another node may lack the user's other modules, so send what the model uses of them too, if that is possible.
+    if (remote or issubclass(model, FunctionModel)) and not file_of(model):
+        # Another node may lack the user's other modules, and a function must see them as it did in its trial. So send
+        # what the model uses of them too, if that is possible.
         try:
             return _pickle_with_code(fields, list(sys.modules.values()), cloudpickle)
         except Exception as error:

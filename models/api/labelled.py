@@ -4,11 +4,14 @@ from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from crowdsweep.errors import OutputError
 from crowdsweep.models.api.outputs import Dimension, Output
 from crowdsweep.models.api.parameters import Parameters
+
+# Numbers count as the same label if they differ by no more than this share.
+LABEL_TOLERANCE = 1e-9
 
 
 class _LabelledAxis(NamedTuple):
@@ -16,6 +19,16 @@ class _LabelledAxis(NamedTuple):
 
     name: Hashable
     coordinates: dict[Hashable, NDArray[Any]]  # These are the arrays of labels along the axis, by their names.
+
+
+def are_same_labels(first: ArrayLike, second: ArrayLike) -> bool:
+    """Return whether two arrays have the same labels in the same order. Numbers may differ by rounding."""
+    first_array = np.asarray(first)
+    second_array = np.asarray(second)
+    are_numbers = first_array.dtype.kind in "iuf" and second_array.dtype.kind in "iuf"
+    if are_numbers and first_array.shape == second_array.shape:
+        return bool(np.allclose(first_array, second_array, rtol=LABEL_TOLERANCE, atol=0, equal_nan=True))
+    return bool(first_array.tolist() == second_array.tolist())
 
 
 def in_declared_order(result: Any, output: Output, point: Parameters) -> Any:

@@ -77,8 +77,11 @@ def parameters_class(signature: inspect.Signature, types: Mapping[str, Any]) -> 
 def _can_be_stored(name: str, default: Any) -> bool:
     """Return whether an argument that is given no value can be a parameter all the same."""
     is_free_name = name not in RESERVED_NAMES and not name.startswith("_") and name not in dir(Parameters)
-    is_mixed_list = isinstance(default, list | tuple) and len(set(map(_type_of, default))) > 1
-    return is_free_name and not is_mixed_list and (default is None or _type_of(default) is not None)
+    # Any other default, such as a member of an enumeration, would not come back from a store as it was.
+    items = default if type(default) in (list, tuple) else [default]
+    item_types = set(map(type, items))
+    is_plain = len(item_types) <= 1 and item_types <= {bool, int, float, str}
+    return is_free_name and (default is None or (is_plain and _type_of(default) is not None))
 
 
 def _is_supported(annotation: Any, default: Any) -> bool:

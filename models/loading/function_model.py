@@ -18,7 +18,8 @@ from crowdsweep.models.loading.function_arguments import (
     parameters_class,
     signature_of,
 )
-from crowdsweep.models.loading.function_results import FunctionResult, output_values, read_result
+from crowdsweep.models.loading.function_outputs import output_values
+from crowdsweep.models.loading.function_results import FunctionResult, read_result
 
 # Every library accepts a seed below this.
 SEED_LIMIT = 2**31
@@ -66,6 +67,8 @@ class FunctionModel(Model):
 
         positional = []
         for name, argument in arguments.items():
+            if isinstance(argument.default, list) and isinstance(values.get(name), tuple):
+                values[name] = list(values[name])
             if argument.kind is argument.POSITIONAL_ONLY:
                 positional.append(values.pop(name, argument.default))
         returned = type(self).function(*positional, **values)
@@ -115,7 +118,9 @@ def declared(model: type[Model], declaration: FunctionDeclaration) -> type[Funct
     try:
         return type(model.name, (model,), members)
     except DeclarationError as error:
-        raise InputError(str(error), ("model",)) from None
+        # The advice on how a class declares its dimensions would mean nothing here.
+        message = str(error).replace(", and outputs that have the same dimension must share one Dimension object", "")
+        raise InputError(message, ("model",)) from None
 
 
 def for_values(model: type[Model], given: GivenValues) -> type[Model]:

@@ -109,5 +109,7 @@ def member_of(module: ModuleType, name: str, title: str) -> Callable[..., Any]:
     names = models + functions
     if not names:
         raise InputError(f"{title} has no function, and no subclass of crowdsweep.models.Model that declares outputs.")
-    problem = f'{title} has no model or function "{name}".' if name else "a class or a function must follow the file."
+    problem = (
+        f'{title} has no model or function "{name}".' if name else f"{title} lacks the name of a class or a function."
+    )
     raise InputError(problem + (did_you_mean(name, names) or f' Write "{title}:{names[0]}".'))

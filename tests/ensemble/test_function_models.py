@@ -1,11 +1,14 @@
+import enum
 import functools
 import json
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
+import pandas
 import pytest
 import xarray
 
@@ -112,7 +115,69 @@ def test_labels_that_differ_between_points_are_saved_with_each_replicate(here):
         return xarray.DataArray([5, 6], {"time": [step, 2 * step]}, name="level")
 
     results = here(clock, sweep={"step": [0.5, 1.0]})
-    assert results.time_coordinate.isel(replicate=0).values.tolist() == [[0.5, 1.0], [1.0, 2.0]]
+    assert results.time.isel(replicate=0).values.tolist() == [[0.5, 1.0], [1.0, 2.0]]
+    assert results.level.dims == ("step", "replicate", "time_index")
+    xarray.testing.assert_equal(here(clock, 4, sweep={"step": [1.0]}).time.isel(replicate=slice(3)), results.time[1:])
+
+
+def test_a_trajectory_keeps_its_own_times_and_may_be_absent(here):
+    def track(rng):
+        steps = rng.integers(4)
+        times = xarray.DataArray(np.arange(steps) / 4, dims="time", attrs={"units": "s"})
+        return {"steps": steps, "x": xarray.DataArray(8 * times.values, {"time": times}) if steps else None}
+
+    for replicates in (20, 30):
+        results = here(track, replicates, max_lengths={"time": 100})
+    assert set(results.steps.values) == {0, 1, 2, 3}
+    assert (results.x.count("time_index") == results.steps).all()
+    np.testing.assert_array_equal(results.x, 8 * results.time)
+    assert results.time.units == "s"
+
+
+def test_numbers_in_another_order_are_aligned_and_tables_keep_their_rows(here):
+    def sizes(rng):
+        order = rng.permutation([10, 30, 20])
+        table = xarray.Dataset({"named": ("k", order)}, {"name": ("k", [f"n{size}" for size in order])})
+        return {"double": pandas.Series(2 * order, pandas.Index(order, name="size")), "inner": table}
+
+    results = here(sizes, 12)
+    assert (results.double == 2 * results["size"]).all()
+    assert (results.named.sel(k="n30") == 30).all()
+    table = here(lambda rng: pandas.DataFrame({"a": [1, 2], "b": [3, 4]}), name="b.zarr")
+    assert (table.a * table.b).dims == ("replicate", "row")
+
+
+def test_a_default_that_no_sweep_mentions_arrives_as_it_is(here):
+    mode = enum.IntEnum("Mode", "A B").A
+
+    def check(rng, kind=mode, pair=(1, 0.5), doors=[1, 2], small=np.float32(0.1)):  # noqa: B006, B008
+        return kind is mode and type(pair[0]) is int and doors == [1, 2] and type(small) is np.float32
+
+    assert here(check).check.all()
+
+
+def test_random_numbers_from_elsewhere_get_a_warning(here):
+    with pytest.warns(RuntimeWarning, match="cannot be repeated"):
+        here(lambda rng: np.random.default_rng().random())
+
+
+@pytest.mark.slow
+def test_on_ray_a_function_has_the_callers_folder_and_the_values_of_its_modules(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "study_settings.py").write_text("SCALE = {'x': 1}\n")
+    (tmp_path / "data.txt").write_text("5")
+    import study_settings
+
+    def scaled(rng):
+        return study_settings.SCALE["x"] * float(Path("data.txt").read_text())
+
+    study_settings.SCALE["x"] = 2
+    assert run({"model": scaled, "replicates": 1}, workers=1, progress=False).scaled == 10
+    study_settings.SCALE["x"] = 3
+    with pytest.raises(InputError, match="other code"):
+        run({"model": scaled, "replicates": 2}, workers=0, progress=False)
+    del sys.modules["study_settings"]
 
 
 @pytest.mark.parametrize(
@@ -121,6 +186,7 @@ def test_labels_that_differ_between_points_are_saved_with_each_replicate(here):
         ({"x": xarray.DataArray([1, 2], {"t": [0.5, 9.0]})}, "other labels along t"),
         ({"x": xarray.DataArray([1, 2], {"t": [0.5, 1.0]}), "y": 1}, '"y", which its first result lacks'),
         ({"x": xarray.DataArray([1, 2], dims="u")}, r"over \['u'\]"),
+        ({"x": xarray.DataArray([1, 2], {"t": [0.5, 1.0]}, attrs={"units": "cm"})}, 'in the unit "cm"'),
         ({"x": "text"}, "not as real numbers"),
     ],
 )

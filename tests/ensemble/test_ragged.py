@@ -104,6 +104,13 @@ def test_a_lost_chunk_is_noticed_and_repaired(store, tmp_path, lost):
     xarray.testing.assert_equal(here(SWEEP, copy, verify=True), open_results(store))
 
 
+def test_a_variable_is_never_named_like_a_ragged_dimension(store, tmp_path):
+    def when(results):
+        return results.speed.count("step").rename("step")  # as `idxmax` names its result
+
+    assert "when" in derive(shutil.copytree(store, tmp_path / "a.zarr"), when, workers=0, progress=False)
+
+
 def test_a_generous_maximum_costs_next_to_no_memory_or_disk(tmp_path):
     peaks = []
     sizes = []

@@ -27,7 +27,7 @@ from crowdsweep.models.api.parameters import Parameters
 from crowdsweep.models.api.stream import MAX_SEED
 from crowdsweep.models.api.value_checks import check_number, under_key
 from crowdsweep.models.loading.function_model import FunctionModel
-from crowdsweep.models.loading.function_results import stored_maximum
+from crowdsweep.models.loading.function_outputs import stored_maximum
 from crowdsweep.models.loading.registry import find_model, reference_to
 
 MAX_REPLICATES = 10_000_000
@@ -60,11 +60,20 @@ KEYS = (
 _ROLE_IN_SECTION = {"parameters": "fixed", "cases": "set by a case", "sweep": "swept", "sample": "sampled"}
 
 
+class Witness(NamedTuple):
+    """One replicate of a function's trial. A worker must give the same values for it."""
+
+    point: dict[str, Any]  # its label on each axis
+    replicate: int
+    sums: dict[str, float]  # of each output, without NaN
+
+
 class Trial(NamedTuple):
     """What a few replicates have shown about a model that does not declare it."""
 
     seconds: float  # the time of one replicate
     usual_lengths: dict[str, int]  # for each ragged dimension, a length that most replicates should stay within
+    witness: Witness | None = None
 
 
 @dataclass(frozen=True)

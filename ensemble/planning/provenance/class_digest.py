@@ -46,25 +46,29 @@ def digest_class(code: Callable[..., Any]) -> ClassCode:
 
 
 def digest_loaded_modules(names: Iterable[str]) -> str:
-    """Return a digest of the definitions and constants that these modules have in this process, whatever is on disk."""
-    members = []
+    """Return a digest of the definitions and values that these modules have in this process, whatever is on disk.
+
+    A member that cannot be pickled, such as a lock or an open file, is left out.
+    """
+    digests = []
     for name in sorted(names):
-        for key, member in getattr(sys.modules.get(name), "__dict__", {}).items():
-            if not key.startswith("__") and (callable(member) or isinstance(member, int | float | str | tuple)):
-                members.append([name, key, member])
-    return _digest(members).digest
+        for key, member in list(getattr(sys.modules.get(name), "__dict__", {}).items()):
+            if not key.startswith("__"):
+                digests.append([name, key, _digest(member, is_strict=False).digest])
+    return _digest(digests).digest
 
 
-def _digest(value: object) -> ClassCode:
-    """Return the digest of any value, with the code that it refers to."""
+def _digest(value: object, *, is_strict: bool = True) -> ClassCode:
+    """Return the digest of any value, with the code that it refers to. If it `is_strict`, a failure makes it random."""
     sha256 = hashlib.sha256()
     pickler = _CodePickler(SimpleNamespace(write=sha256.update))
     try:
         pickler.dump(value)
     except Exception as error:
         # What cannot be digested may have changed, so it gets a digest that matches no other.
-        logger.debug("Some code gets a random digest, after a %s", type(error).__name__)
-        sha256.update(uuid.uuid4().bytes)
+        logger.debug("A value cannot be digested, because of a %s", type(error).__name__)
+        if is_strict:
+            sha256.update(uuid.uuid4().bytes)
     return ClassCode(sha256.hexdigest()[:DIGEST_LENGTH], pickler.modules, pickler.strings)
 
 

@@ -43,14 +43,16 @@ def provenance_of(sweep: Sweep, *, in_process: bool = False) -> Provenance:
     There are two exceptions. A model's file, and the modules that were loaded from beside it, count as they were when
     the model was loaded. The digest of crowdsweep's own source is computed only once in a process.
 
-    If the replicates run `in_process`, the user's other modules also count as they were imported.
+    If the replicates run `in_process`, or the model is a function without a file, the user's other modules also count
+    as they are in memory.
     """
     imports = imports_of(sweep.model)
     code = _code_digests(sweep.model, imports)
     model_file = file_of(sweep.model)
     reloaded = {(model_file.path.parent / name).resolve() for name in model_file.texts} if model_file else set()
     other_modules = [name for name, path in imports.modules.items() if path.resolve() not in reloaded]
-    if in_process and other_modules:
+    is_sent_from_memory = issubclass(sweep.model, FunctionModel) and not model_file
+    if other_modules and (in_process or is_sent_from_memory):
         code[LOADED_MODULES] = digest_loaded_modules(other_modules)
 
     libraries = library_versions(imports)

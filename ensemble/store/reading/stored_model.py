@@ -14,7 +14,7 @@ from crowdsweep.errors import InputError
 from crowdsweep.models.api.model import Model
 from crowdsweep.models.api.outputs import Dimension, NumberedDimension, Output
 from crowdsweep.models.loading.function_model import FunctionModel, for_values, with_outputs
-from crowdsweep.models.loading.function_results import ragged_dimension
+from crowdsweep.models.loading.function_outputs import ragged_dimension
 from crowdsweep.models.loading.registry import MODELS, described_name, find_model
 
 

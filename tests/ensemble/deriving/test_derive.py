@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import sys
 import tracemalloc
 
 import numpy as np
@@ -204,7 +205,10 @@ def test_a_replicate_that_does_not_repeat_is_never_used(store):
         return results
 
     changed = type("Crowd", (Crowd,), {"simulate": simulate})
-    with pytest.raises(RunError, match=r"replicate=7 .* now gives other values"):
+    with (
+        pytest.warns(RuntimeWarning, match="code of Crowd has changed"),
+        pytest.raises(RunError, match=r"replicate=7 .* now gives other values"),
+    ):
         derive(store, reach, needs=["position"], model=changed, **QUIET)
     with pytest.warns(RuntimeWarning, match="Not yet derived"):
         assert open_results(store).reach.sel(replicate=7).isnull().all()
@@ -213,7 +217,8 @@ def test_a_replicate_that_does_not_repeat_is_never_used(store):
 @pytest.mark.parametrize(
     ("function", "cause"),
     [
-        (lambda results: results.nothing, r"test_derive.py, line \d+: AttributeError"),
+        (lambda results: results.position, r"(?s)test_derive.py, line \d+: AttributeError.*--needs"),
+        (lambda results: results.times.assign_coords(agent=results.agent + 1), "changes the coordinate agent"),
         (lambda results: 1.0, "must return an xarray.Dataset"),
         (lambda results: {"last": results["last"]}, "have already"),
         (lambda results: {"Last": results["last"]}, "clashes"),
@@ -238,6 +243,42 @@ def test_a_mistake_is_named_and_leaves_the_store_as_it_was(tmp_path, contents, f
     with pytest.raises(InputError, match=cause):
         derive(store, function, **QUIET)
     assert contents(store) == before
+
+
+@pytest.mark.parametrize("needs", [[], ["position"]])
+@pytest.mark.parametrize("dimension", ["replicate", "pace", "agents"])
+@pytest.mark.parametrize("reference", ["mean", "max", "min"])
+def test_comparing_replicates_or_points_is_refused_however_the_store_is_cut(store, needs, dimension, reference):
+    def relative(results):
+        total = results.times.sum("agent") * results.agents
+        return total / getattr(total, reference)(dimension)
+
+    with pytest.raises(InputError, match=f"alone than among others, along {dimension}"):
+        derive(store, relative, needs=needs, model=Crowd, **QUIET)
+
+
+def test_a_changed_value_in_a_module_is_a_change_of_the_function(store, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "derive_settings.py").write_text("import threading\nLOCK = threading.Lock()\nFACTORS = {'a': 1}\n")
+    import derive_settings
+
+    def scaled(results):
+        return derive_settings.FACTORS["a"] * results["last"]
+
+    derive(store, scaled, **QUIET)
+    first = derive(store, scaled, **QUIET)
+    derive_settings.FACTORS["a"] = 100
+    results = derive(store, scaled, **QUIET)
+    np.testing.assert_array_equal(results.scaled, 100 * first["last"])
+    del sys.modules["derive_settings"]
+
+
+@pytest.mark.slow
+def test_values_that_only_the_workers_give_are_not_kept(store):
+    driver = os.getpid()
+    with pytest.raises(RunError, match="the workers gave another"):
+        derive(store, lambda results: {"odd": results["last"] + (os.getpid() != driver)}, workers=1, progress=False)
+    assert "odd" not in open_results(store)
 
 
 def test_truth_values_with_gaps_are_numbers(store):
@@ -342,9 +383,9 @@ def test_the_command_derives_on_actors_and_an_edit_elsewhere_in_the_file_changes
     sweep = {"model": "escape", "replicates": 3, "parameters": {"room_side": 5}, "sweep": {"agents": [2, 4]}}
     run(sweep, tmp_path / "a.zarr", **QUIET)
     source = (
-        "import os\n\ndef reach(results):\n"
+        "def reach(results):\n"
         "    x = results.position.sel(axis='x').max(['frame', 'agent'])\n"
-        "    return {'reach': x, 'process': 0 * x + os.getppid()}\n"
+        "    return {'reach': x, 'mean': x / 2}\n"
     )
     (tmp_path / "measures.py").write_text(source)
     done = crowdsweep("derive", "a.zarr", "measures.py:reach", "--needs", "position")
@@ -354,11 +395,10 @@ def test_the_command_derives_on_actors_and_an_edit_elsewhere_in_the_file_changes
     results = open_results(tmp_path / "a.zarr")
     position = run(sweep | {"record": ["position"]}, tmp_path / "b.zarr", **QUIET).position
     np.testing.assert_array_equal(results.reach, position.sel(axis="x").max(["frame", "agent"]))
-    assert (results.process != os.getpid()).all()
 
     (tmp_path / "measures.py").write_text(source + "\ndef other(results):\n    return results.flow\n")
     assert "already" in crowdsweep("derive", "a.zarr", "measures.py:reach", "--needs", "position").stderr
-    assert json.loads(crowdsweep("status", "a.zarr", "--json").stdout)["derived"] == {"reach": 6, "process": 6}
+    assert json.loads(crowdsweep("status", "a.zarr", "--json").stdout)["derived"] == {"reach": 6, "mean": 6}
 
 
 @pytest.mark.slow

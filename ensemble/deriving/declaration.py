@@ -13,6 +13,7 @@ from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.labelled import are_same_labels
 from crowdsweep.models.api.model import RESERVED_NAMES
+from crowdsweep.models.loading.function_results import BINS_HINT
 
 # The store's metadata holds the labels of a dimension that a function adds.
 MAX_OWN_LENGTH = 100_000
@@ -99,7 +100,7 @@ def _returned_coordinates(returned: xarray.Dataset, dimension: str) -> list[Deri
         labels = returned[name]
         values = labels.values.tolist()
         if labels.dtype.kind not in "biuf" and not all(isinstance(value, str) for value in values):
-            raise InputError(f'its coordinate "{name}" must be numbers or texts, not {labels.dtype}.')
+            raise InputError(f'its coordinate "{name}" must be numbers or texts, not {labels.dtype}. {BINS_HINT}')
         attributes = {
             "long_name": _own_text(labels.attrs, "long_name", name),
             "units": _own_text(labels.attrs, "units", "1"),

@@ -74,20 +74,22 @@ def _derive_with_lease(driver: Driver, job: DeriveJob, lease: Lease, *, overwrit
     function = executor.pack_function(job.function)
     sweep = executor.pack(job.plan.sweep) if job.plan else None
 
-    derivation = None if overwrite else job.stored_derivation
-    tried = None
-    if derivation is None:
-        tried = job.try_function()
-        derivation = tried.derivation
-        _declare(driver, job.store, derivation, lease, overwrite=overwrite)
-
-    job.store = Store(lease.backend, lease)
-    work = _work_for(job, derivation, tried.seconds if tried else job.replicate_seconds)
-    unseal_statistics(job.store)
-    if not work.simulations:
+    stored = None if overwrite else job.stored_derivation
+    if stored and not _work_for(job, stored).simulations:
+        job.store = Store(lease.backend, lease)
+        unseal_statistics(job.store)
         summarize_and_seal(job.store)
         return
 
+    # A stored function is tried again, since a store that has grown may show a mistake that the smaller one could not.
+    tried = job.try_function(stored)
+    derivation = tried.derivation
+    if not stored:
+        _declare(driver, job.store, derivation, lease, overwrite=overwrite)
+
+    job.store = Store(lease.backend, lease)
+    work = _work_for(job, derivation, tried.seconds)
+    unseal_statistics(job.store)
     if job.has_other_model_code:
         warn(
             f"The code of {job.store.attributes['model']} has changed since it made {lease.backend}. Each replicate's "
@@ -102,8 +104,7 @@ def _derive_with_lease(driver: Driver, job: DeriveJob, lease: Lease, *, overwrit
     lacking = _work_for(job, derivation).simulations
     if lacking:
         raise RunError(f"{store.backend} lacks {format_count(lacking, 'replicate')} that were derived. Derive again.")
-    if tried:
-        _check_workers_agree(store, lease, tried)
+    _check_workers_agree(store, lease, tried)
     seal_or_summarize(store)
 
 
@@ -126,7 +127,7 @@ def _check_workers_agree(store: Store, lease: Lease, tried: TriedDerivation) -> 
         raise RunError(
             f'the workers gave another "{differing}" than the function does in this process, so none was kept.\n'
             "It draws random numbers, or uses something that differs there, such as a value that was changed in a "
-            "module that it imports. With workers=0, it runs in this process."
+            "module that it imports, or a file that has changed since. With workers=0, it runs in this process."
         )
 
 

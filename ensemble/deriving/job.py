@@ -17,7 +17,7 @@ from crowdsweep.ensemble.deriving.declaration import declare_coordinates, declar
 from crowdsweep.ensemble.deriving.trial import FunctionTrial
 from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.planning.plan import Plan, load_plan, plan_sweep
-from crowdsweep.ensemble.planning.provenance.class_digest import digest_class, digest_loaded_modules
+from crowdsweep.ensemble.planning.provenance.class_digest import digest_class, digest_used_members
 from crowdsweep.ensemble.planning.provenance.current import code_digests, library_versions, provenance_of
 from crowdsweep.ensemble.planning.provenance.data_files import short_digest
 from crowdsweep.ensemble.planning.provenance.imports import follow_imports
@@ -80,7 +80,7 @@ class DeriveJob:
                 importlib.import_module(name)
         parts: list[Any] = [
             code.digest,
-            digest_loaded_modules(imports.modules),
+            digest_used_members(code, imports.modules),
             {name: short_digest(path.read_bytes()) for name, path in imports.files.items()},
             library_versions(imports),
         ]
@@ -99,12 +99,15 @@ class DeriveJob:
         earlier = earlier_run(self.store, self.plan.sweep.model)
         return earlier is not None and earlier.code != code_digests(self.plan.sweep.model)
 
-    def try_function(self) -> TriedDerivation:
-        """Declare the function's variables from a few replicates, in this process. Raise InputError if it fails."""
+    def try_function(self, stored: Derivation | None) -> TriedDerivation:
+        """Try the function on a few replicates, in this process. Raise InputError if it fails.
+
+        Its variables are declared from those, unless the store has them already as `stored`.
+        """
         reader = BatchReader(self.store, self.plan.sweep if self.plan else None, self.further_coordinates)
         trial = FunctionTrial(self.function, reader, self.store.read_flags("done"), self.store.backend)
         with trial.reporting_failure():
-            derivation = Derivation(
+            derivation = stored or Derivation(
                 function=_identifying_name(self.function),
                 digest=self._digest,
                 identity=new_identity(),
@@ -149,7 +152,9 @@ def _plan_with_outputs(store: Store, given_model: object, outputs: list[str]) ->
     wide = load_plan(content, lambda _, model: earlier_run(store, model))
     as_stored = plan_sweep(dataclasses.replace(wide.sweep, record=recorded), wide.name)
     merged = merge_plan(with_stored_labels(as_stored, store), store)
-    return plan_sweep(dataclasses.replace(merged.sweep, record=(*recorded, *outputs)), wide.name)
+    added = dict.fromkeys([*outputs, *wide.sweep.named_outputs])  # A function's trajectory brings its times along.
+    record = (*recorded, *(name for name in added if name not in recorded))
+    return plan_sweep(dataclasses.replace(merged.sweep, record=record), wide.name)
 
 
 def _further_coordinates(plan: Plan, store: Store) -> dict[str, CoordinateData]:

@@ -16,6 +16,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.planning.checking.axes import CASE, SAMPLE
@@ -155,11 +156,15 @@ def _run_attempts(sweep: Sweep) -> list[_Attempt]:
 
 
 def _indices_to_try(sweep: Sweep) -> list[ReplicateIndex]:
-    """Return the first point, the last, the first again, and then points between them, each with another replicate."""
+    """Return the first point, the last, and the first again, each with another replicate.
+
+    Those that follow stand in for failures. They go from the last point down, since that often has the longest results.
+    """
     last = math.prod(sweep.shape) - 1
-    between = np.linspace(0, last, MAX_ATTEMPTS - 1).round().astype(int).tolist()[1:-1]
+    ends = [0, last, 0, last, last]
+    between = np.linspace(last, 0, MAX_ATTEMPTS - len(ends) + 2).round().astype(int).tolist()[1:-1]
     indices = []
-    for attempt, flat_index in enumerate([0, last, 0, *between]):
+    for attempt, flat_index in enumerate(ends + between):
         point_index = np.unravel_index(flat_index, sweep.shape) if sweep.shape else ()
         indices.append((*map(int, point_index), attempt % sweep.replicates))
     return list(dict.fromkeys(indices))
@@ -231,8 +236,13 @@ def _witness(sweep: Sweep, attempt: _Attempt) -> Witness | None:
     except SimulationError:
         return None
     labels = {axis.name: axis.values[i] for axis, i in zip(sweep.axes, attempt.replicate, strict=False)}
-    sums = {name: float(np.nansum(values[name], dtype=np.float64)) for name in sweep.record if name in values}
+    sums = {name: absolute_sum(values[name]) for name in sweep.record if name in values}
     return Witness(labels, attempt.replicate[-1], sums)
+
+
+def absolute_sum(values: NDArray[Any]) -> float:
+    """Return the sum of the absolute values. A plain sum may be near 0, and would then depend on their order."""
+    return float(np.nansum(np.abs(values), dtype=np.float64))
 
 
 def _rounded_seconds(attempts: list[_Attempt]) -> float:

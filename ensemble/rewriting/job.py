@@ -22,6 +22,7 @@ from crowdsweep.ensemble.text import format_bytes, format_count, format_duration
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.outputs import dimensions_of
 from crowdsweep.models.api.replicate import labels_of
+from crowdsweep.models.loading.function_outputs import INDEX_SUFFIX
 
 OTHER_REMEDIES = "choose another place for the output, or replace the store with `run --overwrite`."
 
@@ -150,11 +151,7 @@ class Rewrite:
         """Raise InputError if the model declares an old array otherwise, or if a user has added one."""
         old = self.old
         merged = self.narrow.merged_plan
-        # A function's dimension becomes ragged if its labels differ between points. They are then an added output.
-        now_ragged = [each for each in dimensions_of(merged.sweep.outputs) if each.ragged and old.has_array(each.name)]
-        replaced_names = list(self.widening.retyped)
-        if self.widening.added_outputs:
-            replaced_names += [name for each in now_ragged for name in (each.name, array_name(length_path(each.name)))]
+        replaced_names = [*self.widening.retyped, *self._relabelled_arrays()]
         replaced_paths = [path for path in old.array_paths() if array_name(path) in replaced_names]
 
         files = build_metadata(merged, old, ProvenanceRecord.of_store(old), replaced_paths)
@@ -166,6 +163,26 @@ class Rewrite:
                 f'{old.backend} must be rewritten for this sweep, but "{added[0]}" was added to it and would be lost. '
                 "Move that folder out of the store, call zarr.consolidate_metadata on it, and run again."
             )
+
+    def _relabelled_arrays(self) -> list[str]:
+        """Return the names of the old arrays along a dimension whose labels now differ between replicates.
+
+        A function's dimension `time` then becomes `time_index`, and its labels are the added output `time`.
+        """
+        old = self.old
+        new_dimensions = {dimension.name for dimension in dimensions_of(self.plan.sweep.outputs)}
+        names = []
+        for name in self.widening.added_outputs:
+            if name + INDEX_SUFFIX not in new_dimensions or not old.has_array(name):
+                continue
+            if any(name in variable.dimensions for each in old.derivations for variable in each.variables):
+                raise InputError(
+                    f'the labels along "{name}" now differ between replicates, and a derived variable in {old.backend} '
+                    f"has that dimension. Undo that change, {OTHER_REMEDIES}"
+                )
+            names += [name, array_name(length_path(name))]
+            names += [output.name for output in old.outputs if name in output.dimensions]
+        return names
 
     def _check_derived_dimensions(self) -> None:
         """Raise InputError if a dimension that only a derived variable has would get another meaning."""

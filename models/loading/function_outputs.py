@@ -61,6 +61,12 @@ def declare_outputs(
     return tuple(outputs)
 
 
+def label_outputs(outputs: Sequence[Output], names: Collection[object]) -> list[str]:
+    """Return the names of the outputs that hold the labels, such as the times, of the outputs with these names."""
+    dimensions = {each.name for each in dimensions_of([output for output in outputs if output.name in names])}
+    return [output.name for output in outputs if output.name + INDEX_SUFFIX in dimensions]
+
+
 def _dimensions_with_varying_labels(results: Sequence[FunctionResult], ragged_names: Collection[str]) -> list[str]:
     """Return the dimensions that are labelled with numbers which differ between results, or which may do so.
 
@@ -190,7 +196,10 @@ def _check_ragged(dimension: Dimension, length: int, labels: Variable | None) ->
     """Raise SimulationError if a result is longer than the maximum of a ragged dimension, or has labels along it."""
     name = dimension.name
     if not _only_counts(labels):
-        raise OutputError(f"the function returned labels along {name}, which at first had none.")
+        raise OutputError(
+            f"the function returned labels along {name}, which at first had none, or only 0, 1, 2 and so on. Drop "
+            f'them, or state "max_lengths: {{{name}{INDEX_SUFFIX}: 1000}}" to save them. Run again with --overwrite.'
+        )
     if length > stored_maximum(dimension):
         raise SimulationError(
             f"the function returned {length:,} values along {name}, and the maximum is {stored_maximum(dimension):,}. "

@@ -176,8 +176,8 @@ def test_a_bad_file_is_refused_before_ray_is_loaded(crowdsweep, sweep):
     ("arguments", "cause"),
     [
         ("run missing.yaml", "cannot read the sweep file"),
-        ("run doors.yaml --dry-run --workers 100000", "workers must be a whole number from 1 to"),
-        ("run doors.yaml --dry-run --address local --workers 100000", "workers must be a whole number from 1 to"),
+        ("run doors.yaml --dry-run --workers 100000", "workers must be a whole number from 0 to"),
+        ("run doors.yaml --dry-run --address local --workers 100000", "workers must be a whole number from 0 to"),
         ("status missing.zarr", "does not exist"),
         ("status doors.yaml", "not a crowdsweep store"),
         ("summarize .", "not a crowdsweep store"),

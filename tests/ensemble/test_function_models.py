@@ -12,7 +12,7 @@ import pandas
 import pytest
 import xarray
 
-from crowdsweep.ensemble import open_results, run
+from crowdsweep.ensemble import derive, open_results, run
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.replay import replay_replicate
 from crowdsweep.ensemble.report import write_report
@@ -213,6 +213,12 @@ def test_a_result_that_is_unlike_the_first_fails_and_is_never_mislabelled(here, 
         (lambda rng: (1, 2), {}, "a tuple"),
         (lambda rng: {"done": 1}, {}, '"done", which is reserved'),
         (lambda rng, size=1: {"size": size}, {}, '"size" twice'),
+        (lambda rng: {side: xarray.Dataset({"n": 1}) for side in "ab"}, {}, 'two values.* named "n"'),
+        (lambda rng: pandas.DataFrame([[1, 2]], columns=["n", "n"]), {}, 'two values.* named "n"'),
+        (lambda rng: {"t": 42, "x": xarray.DataArray([1], {"t": ("i", [0.5])}, "i")}, {}, 'two values.* named "t"'),
+        (lambda rng: {"x": xarray.DataArray([1], {"t": [0.5]}), "t": 42}, {"max_lengths": {"t": 9}}, 'named "t"'),
+        (lambda rng: {k: xarray.DataArray([1], {"t": ("i", [ord(k)])}, "i") for k in "xy"}, {}, 'named "t"'),
+        (lambda rng: pandas.Series({("a", 1): 1}), {}, "several levels"),
         (lambda rng: 1 / 0, {}, r"test_function_models.py, line \d+: ZeroDivisionError"),
         (lambda rng: np.ones(rng.integers(1000)), {}, '"max_lengths": {"result_index"'),
     ],
@@ -221,6 +227,56 @@ def test_a_mistake_is_named_before_anything_is_written(here, tmp_path, function,
     with pytest.raises(InputError, match=cause):
         here(function, **sweep)
     assert not (tmp_path / "a.zarr").exists()
+
+
+def test_a_value_that_is_named_after_its_dimension_labels_it(here):
+    results = here(lambda rng: {"t": xarray.DataArray([0.5, 2.0], dims="t"), "x": xarray.DataArray([7, 8], dims="t")})
+    assert (results.x.sel(t=2.0) == 8).all()
+
+
+def test_counted_values_keep_their_labels_although_the_first_are_0_1_2(here):
+    def sizes(rng, point=0):
+        return pandas.Series([0, 1, 1, 5 if point == 1 else 2], name="people").value_counts().sort_index()
+
+    results = here(sizes, sweep={"point": [0, 1, 2]}, max_lengths={"people": 9}).isel(replicate=0)
+    assert results.people.values.tolist() == [[0, 1, 2], [0, 1, 5], [0, 1, 2]]
+
+
+def test_a_failure_at_the_last_point_of_the_trial_does_not_shorten_the_maximum(here):
+    unlucky = Stream(0, 1).generator("rng").random()
+
+    def speeds(rng, people=3):
+        if people == 9 and rng.random() == unlucky:
+            raise ValueError("a jam")
+        return np.ones(people)
+
+    with pytest.warns(RuntimeWarning, match="1 of 24 simulations failed"):
+        results = here(speeds, 8, sweep={"people": [3, 5, 9]})
+    assert results.speeds.sum("speeds_index").max("replicate").values.tolist() == [3, 5, 9]
+
+
+def test_values_whose_sum_is_near_0_are_not_taken_for_unrepeatable(here, recwarn):
+    def centred(rng):
+        values = rng.normal(size=(3, 200))
+        return (values - values.mean()).T
+
+    here(centred)
+    assert not recwarn.list
+
+
+def test_a_trajectory_that_is_not_recorded_by_default_comes_with_its_times(here, tmp_path):
+    def trip(rng):
+        times = rng.random(rng.integers(3, 50)).cumsum()
+        return {"end": times[-1], "x": xarray.DataArray(2 * times, {"time": times}, attrs={"default": False})}
+
+    def last_time(results):
+        return results.time.max("time_index")
+
+    assert "time" not in here(trip, 10, max_lengths={"time": 1000})
+    derived = derive(tmp_path / "a.zarr", last_time, needs="x", model=trip, workers=0, progress=False)
+    np.testing.assert_array_equal(derived.last_time, derived.end)
+    recorded = here(trip, 10, "b.zarr", max_lengths={"time": 1000}, record="x")
+    np.testing.assert_array_equal(recorded.x, 2 * recorded.time)
 
 
 def test_a_function_without_a_source_of_randomness_gets_a_caveat(here, capsys):

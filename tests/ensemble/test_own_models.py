@@ -186,10 +186,12 @@ def test_cached_kernels_a_helper_and_a_list_reach_the_workers(clock, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_wrong_shape_stops_the_run_with_the_message_in_the_manual(crowdsweep, tmp_path):
-    with_example(tmp_path, EXAMPLE.replace("@numba.njit", "").replace("10_000", "1").replace("speed}", "speed[1:]}"))
+@pytest.mark.parametrize(("cost", "status"), [("", 2), ("    cost = staticmethod(lambda point: 1e-3)\n", 1)])
+def test_a_wrong_shape_stops_the_run_with_the_message_in_the_manual(crowdsweep, tmp_path, cost, status):
+    wrong = EXAMPLE.replace("@numba.njit", "").replace("10_000", "1").replace("speed}", "speed[1:]}")
+    with_example(tmp_path, wrong.replace("    def simulate", cost + "    def simulate"))
     stopped = crowdsweep("run", "ring.yaml", "--workers", 1)
-    assert (stopped.returncode, stopped.stdout) == (1, "")
+    assert (stopped.returncode, stopped.stdout) == (status, "")
     assert re.search(r"```text\n(.*\n)", PAGE)[1] in stopped.stderr
     assert "Traceback" not in stopped.stderr
 

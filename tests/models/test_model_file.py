@@ -102,11 +102,11 @@ def test_a_helper_that_the_user_imported_earlier_is_read_afresh_and_theirs_is_le
 
 def test_a_cached_kernel_is_reused_until_its_callee_in_another_file_changes(saved):
     kernel = "import numba\nfrom toy_helper import value\n@numba.njit(cache=True)\ndef kernel():\n    return value()\n"
-    model = saved(kernel + TOY.replace("7", "kernel()"))
+    model = saved(kernel + TOY.replace("7", "kernel()"), "cached_toy.py")
     for value, hits in [(1, 0), (22, 0), (1, 1)]:
         saved(f"import numba\n@numba.njit\ndef value():\n    return {value}", "toy_helper.py")
         assert simulate(model).x == value
-        assert sys.modules["toy"].kernel.stats.cache_hits.total() == hits
+        assert sys.modules["cached_toy"].kernel.stats.cache_hits.total() == hits
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ from crowdsweep.models.api.parameters import Parameters
 from crowdsweep.models.api.stream import MAX_SEED
 from crowdsweep.models.api.value_checks import check_number, under_key
 from crowdsweep.models.loading.function_model import FunctionModel
-from crowdsweep.models.loading.function_outputs import stored_maximum
+from crowdsweep.models.loading.function_outputs import label_outputs, stored_maximum
 from crowdsweep.models.loading.registry import find_model, reference_to
 
 MAX_REPLICATES = 10_000_000
@@ -149,7 +149,7 @@ class Sweep:
             content["until"] = self.until.resolved()
         content["record"] = list(self.record)
         if issubclass(self.model, FunctionModel):
-            ragged = [dimension for dimension in dimensions_of(self.outputs) if dimension.ragged]
+            ragged = [dimension for dimension in dimensions_of(self.model.outputs) if dimension.ragged]
             if ragged:
                 content["max_lengths"] = {dimension.name: stored_maximum(dimension) for dimension in ragged}
         return content
@@ -241,6 +241,9 @@ def with_recording(sweep: Sweep, given: Mapping[str, Any]) -> Sweep:
     """Check the sections `record` and `until`, which need the model's outputs, and return the sweep with them."""
     with under_key("record"):
         names = _recorded_names(given.get("record"))
+        if issubclass(sweep.model, FunctionModel):
+            names = list(names) if isinstance(names, list | tuple | set) else [names]
+            names += [name for name in label_outputs(sweep.model.outputs, names) if name not in names]
         outputs = recording.recorded_outputs(sweep.model, names)
         if not outputs:
             raise InputError(f"no output of {sweep.model.name} is recorded by default. Name one here.")

@@ -58,6 +58,27 @@ def digest_loaded_modules(names: Iterable[str]) -> str:
     return _digest(digests).digest
 
 
+def digest_used_members(code: ClassCode, module_names: Iterable[str]) -> str:
+    """Return a digest of those members of these loaded modules that the code names, directly or through one of them.
+
+    Any other member, such as an unused generator of random numbers, may differ from one process to the next.
+    """
+    members = {
+        (name, key): member
+        for name in module_names
+        for key, member in getattr(sys.modules.get(name), "__dict__", {}).items()
+        if not key.startswith("__")
+    }
+    strings = set(code.strings)
+    digests: dict[tuple[str, str], str] = {}
+    while named := [(name, key) for name, key in members.keys() - digests.keys() if key in strings]:
+        for name_and_key in named:
+            member_code = _digest(members[name_and_key], is_strict=False)
+            digests[name_and_key] = member_code.digest
+            strings |= member_code.strings
+    return _digest(sorted(digests.items())).digest
+
+
 def _digest(value: object, *, is_strict: bool = True) -> ClassCode:
     """Return the digest of any value, with the code that it refers to. If it `is_strict`, a failure makes it random."""
     sha256 = hashlib.sha256()

@@ -2,9 +2,8 @@
 
 import math
 
-import numpy as np
-
 from crowdsweep.ensemble.planning.checking.sweep import Sweep
+from crowdsweep.ensemble.planning.trial import absolute_sum
 from crowdsweep.ensemble.store.store import Store
 
 # Sums may differ by this share, since a value may have been rounded to float32.
@@ -23,7 +22,7 @@ def describe_disagreement(sweep: Sweep, store: Store) -> str | None:
 
     for output in store.outputs:
         values = store.read(output.name, (*region, *store.unpadded_slices(index, output.dimensions)))
-        stored_sum = float(np.nansum(values, dtype=np.float64))
+        stored_sum = absolute_sum(values)
         tried_sum = witness.sums.get(output.name, stored_sum)
         if not (math.isclose(stored_sum, tried_sum, rel_tol=SUM_TOLERANCE) or math.isnan(stored_sum + tried_sum)):
             return (

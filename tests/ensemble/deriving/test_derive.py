@@ -144,7 +144,8 @@ def test_after_a_growth_only_the_new_replicates_are_derived_and_the_gap_is_told(
     assert "Not yet derived" in export_store(store, str(tmp_path / "a.csv"), summary=True)
 
     results = derive(store, function, **QUIET)
-    assert pop_count() == 38
+    in_trial = 1 + 3 * 4  # the first replicate, and along each of three dimensions a pair, together and alone
+    assert pop_count() == 38 + in_trial
     np.testing.assert_allclose(results.share, expected_share(results))
 
 
@@ -271,6 +272,35 @@ def test_a_changed_value_in_a_module_is_a_change_of_the_function(store, tmp_path
     results = derive(store, scaled, **QUIET)
     np.testing.assert_array_equal(results.scaled, 100 * first["last"])
     del sys.modules["derive_settings"]
+
+
+def test_a_value_in_a_module_that_the_function_does_not_use_is_no_change(store, tmp_path, monkeypatch, capsys):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "derive_helper.py").write_text("UNUSED = 1\nFACTOR = 2\ndef factor():\n    return FACTOR\n")
+    import derive_helper
+
+    def scaled(results):
+        return derive_helper.factor() * results["last"]
+
+    derive(store, scaled, **QUIET)
+    derive_helper.UNUSED = 2
+    derive(store, scaled, workers=0)
+    assert "has scaled for all its replicates already" in capsys.readouterr().err
+    derive_helper.FACTOR = 3
+    results = derive(store, scaled, **QUIET)
+    np.testing.assert_array_equal(results.scaled, 3 * results["last"])
+    del sys.modules["derive_helper"]
+
+
+def test_a_mistake_that_one_replicate_hides_is_refused_after_a_growth(tmp_path):
+    def total(results):
+        return xarray.full_like(results["last"], float(results.times.sum()))
+
+    run({"model": Crowd, "replicates": 1}, tmp_path / "a.zarr", **QUIET)
+    derive(tmp_path / "a.zarr", total, **QUIET)
+    run({"model": Crowd, "replicates": 6}, tmp_path / "a.zarr", **QUIET)
+    with pytest.raises(InputError, match="alone than among others"):
+        derive(tmp_path / "a.zarr", total, **QUIET)
 
 
 @pytest.mark.slow

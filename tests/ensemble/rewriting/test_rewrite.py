@@ -134,13 +134,14 @@ def test_a_function_with_a_ragged_output(tmp_path, before, after):
 
 
 @pytest.mark.slow
-def test_a_functions_labels_may_depend_on_the_new_axis(tmp_path):
+@pytest.mark.parametrize("before", [{}, {"sweep": {"interval": [0.5]}}])
+def test_a_functions_labels_may_come_to_depend_on_the_point(tmp_path, before):
     def sampled(rng, interval=0.5):
         times = np.arange(0, 2, interval)
         return {"level": xarray.DataArray(rng.random(len(times)), coords={"time": times})}
 
     sweep = {"model": sampled, "replicates": 2}
-    run(sweep, tmp_path / "s.zarr", **QUIET)
+    run(sweep | before, tmp_path / "s.zarr", **QUIET)
     assert_like_fresh(sweep | {"sweep": {"interval": [0.25, 0.5]}}, tmp_path / "s.zarr")
 
 

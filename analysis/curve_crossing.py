@@ -115,7 +115,7 @@ def crossing(
 
     # Loading comes before sorting, since a store is read most quickly in its own order.
     order = {dimension: np.argsort(results[along].values)}
-    values, done, failed, late = (array.compute().isel(order) for array in load_replicates(results, output))
+    values, done, failed, late = (array.isel(order) for array in load_replicates(results, output))
     values = values.where(np.isfinite(values))
     is_used = values.notnull() | late
     late_minimum = _late_minimum(values, results[output], dimension) if at_least is None else at_least

@@ -104,7 +104,7 @@ def run(
     from crowdsweep.ensemble.store.reading.caveats import caveats_of, describe_mixtures
     from crowdsweep.ensemble.store.reading.status import read_status
     from crowdsweep.ensemble.store.reading.status_text import describe_failures
-    from crowdsweep.ensemble.store.reading.witness import describe_disagreement
+    from crowdsweep.ensemble.store.reading.trial_check import describe_disagreement
     from crowdsweep.ensemble.text import escape_unprintable
     from crowdsweep.models.loading.function_model import FunctionModel
     from crowdsweep.run_warning import warn

@@ -68,9 +68,13 @@ class NotebookBar:
         self._fraction = fraction
         self._text = text
         if time.monotonic() > self._shown_at + NOTEBOOK_REFRESH_SECONDS:
-            self.stop()
+            self._send()
 
     def stop(self) -> None:
+        """Draw the bar for the last time."""
+        self._send()
+
+    def _send(self) -> None:
         """Send the latest state to the notebook."""
         self._handle.update(self._content(), raw=True)  # type: ignore[no-untyped-call]
         self._shown_at = time.monotonic()

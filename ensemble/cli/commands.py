@@ -126,7 +126,7 @@ def run(
     from crowdsweep.ensemble.runner import Runner, check_options, output_backend
     from crowdsweep.ensemble.store.reading.status import read_status
     from crowdsweep.ensemble.store.reading.status_text import describe_failures
-    from crowdsweep.ensemble.store.reading.witness import describe_disagreement
+    from crowdsweep.ensemble.store.reading.trial_check import describe_disagreement
 
     backend = output_backend(plan.name, out)
     runner = Runner(workers=workers, address=address, progress=True)

@@ -62,7 +62,7 @@ def declare_coordinates(
 
     `given` is what the function was called with, and `further` has the coordinates of outputs that were not recorded.
     """
-    stored_dimensions = {*store.axes, "replicate", *(name for output in store.outputs for name in output.dimensions)}
+    stored_dimensions = {*store.axes, "replicate", *store.output_dimensions}
     coordinates = []
     for dimension in map(str, returned.dims):
         if dimension in stored_dimensions:

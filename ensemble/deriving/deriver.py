@@ -15,8 +15,9 @@ from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex
 from crowdsweep.ensemble.reducing.measure import Measure, apply_measure
 from crowdsweep.ensemble.scheduling.protocol import BoxNeeds, NodeWarnings, Report, Targets
 from crowdsweep.ensemble.store.derivations import Derivation
-from crowdsweep.ensemble.store.integrity.digests import BlockData, derived_digests, read_checked_derived
+from crowdsweep.ensemble.store.integrity.digests import BlockData, read_checked_derived
 from crowdsweep.ensemble.store.store import Store, StoredOutput
+from crowdsweep.ensemble.store.writing.derived_values import save_derived
 from crowdsweep.ensemble.text import format_settings
 from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node
 from crowdsweep.ensemble.workers.payload import FunctionPayload, WorkerPayload, unpack_checked, unpack_function
@@ -72,7 +73,7 @@ class Deriver:
                 self._derive_batch(batch, derived)
         for check in self._import_checks:
             check.check()
-        self._save(block, derived, is_derived | wanted)
+        save_derived(store, self._derivation, block, derived, is_derived | wanted)
         return Report(done=int(wanted.sum()), failed=0)
 
     def open(
@@ -85,7 +86,7 @@ class Deriver:
         """Begin a block on which a worker has died. Raise RunError if the driver has given it up."""
         first = tuple(part.start for part in self._store.grid.region(block))
         if given_up:
-            labels = format_settings(self._store.labels_at(first[:-1]) | {"replicate": first[-1]})
+            labels = self._store.describe_replicate(first)
             raise RunError(
                 f"{name_of(self._function)} ended its process at each try, in the block that begins at {labels}. Is it "
                 "out of memory? What was derived is kept."
@@ -124,18 +125,6 @@ class Deriver:
         own_part = values[unpadded]
         own_slices = map(slice, own_part.shape[len(first) :])
         derived.values[variable.name][(*batch.in_block, *own_slices)] = own_part
-
-    def _save(self, block: Block, derived: BlockData, is_derived: NDArray[np.bool_]) -> None:
-        """Write a block's derived values and their digests, and then their flags."""
-        store = self._store
-        region = store.grid.region(block)
-        digests = np.zeros(is_derived.shape, np.uint64)
-        digests[is_derived] = derived_digests(store, self._derivation, block, is_derived, derived)
-        for variable in self._variables:
-            own_slices = store.used_slices(variable, derived.lengths)
-            store.write(variable.name, (*region, *own_slices), derived.values[variable.name])
-        store.write(self._derivation.digest_path, region, digests)
-        store.write(self._derivation.flag_path, region, is_derived)
 
 
 @contextmanager

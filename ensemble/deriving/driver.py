@@ -1,6 +1,5 @@
 """The steps of `derive`. What is left to do is read from the store alone, so a kill costs only the open blocks."""
 
-import logging
 import math
 from collections.abc import Sequence
 
@@ -26,8 +25,6 @@ from crowdsweep.errors import InputError, RunError
 from crowdsweep.models.api.labelled import are_same_labels
 from crowdsweep.models.loading.registry import find_function
 from crowdsweep.run_warning import warn
-
-logger = logging.getLogger(__name__)
 
 # A worker holds the derived values of one block in memory.
 MAX_DERIVED_BLOCK_BYTES = 2**32
@@ -57,7 +54,7 @@ def derive_into_store(
 
     # A store that has it all needs no lease and no workers.
     stored = None if overwrite else job.stored_derivation
-    if stored and not _work_for(job, stored).simulations and damaged_statistics(store) == []:
+    if stored and not _work_for(store, stored).simulations and damaged_statistics(store) == []:
         driver.notify(f"{backend} has {format_list(stored.names)} for all its replicates already.")
         return store
 
@@ -75,10 +72,10 @@ def _derive_with_lease(driver: Driver, job: DeriveJob, lease: Lease, *, overwrit
     sweep = executor.pack(job.plan.sweep) if job.plan else None
 
     stored = None if overwrite else job.stored_derivation
-    if stored and not _work_for(job, stored).simulations:
-        job.store = Store(lease.backend, lease)
-        unseal_statistics(job.store)
-        summarize_and_seal(job.store)
+    if stored and not _work_for(job.store, stored).simulations:
+        store = Store(lease.backend, lease)
+        unseal_statistics(store)
+        summarize_and_seal(store)
         return
 
     # A stored function is tried again, since a store that has grown may show a mistake that the smaller one could not.
@@ -87,12 +84,12 @@ def _derive_with_lease(driver: Driver, job: DeriveJob, lease: Lease, *, overwrit
     if not stored:
         _declare(driver, job.store, derivation, lease, overwrite=overwrite)
 
-    job.store = Store(lease.backend, lease)
-    work = _work_for(job, derivation, tried.seconds)
-    unseal_statistics(job.store)
+    store = Store(lease.backend, lease)
+    work = _work_for(store, derivation, tried.seconds)
+    unseal_statistics(store)
     if job.has_other_model_code:
         warn(
-            f"The code of {job.store.attributes['model']} has changed since it made {lease.backend}. Each replicate's "
+            f"The code of {store.attributes['model']} has changed since it made {lease.backend}. Each replicate's "
             "recorded outputs are checked, but the needed ones are as the present code gives them."
         )
     setup = DeriverSetup(derivation, function, sweep, job.further_coordinates)
@@ -101,7 +98,7 @@ def _derive_with_lease(driver: Driver, job: DeriveJob, lease: Lease, *, overwrit
         run_blocks(executor, lease, work, display.advance, executor.worker_cluster(lease, Deriver, setup, lease))
 
     store = Store(lease.backend, lease)
-    lacking = _work_for(job, derivation).simulations
+    lacking = _work_for(store, derivation).simulations
     if lacking:
         raise RunError(f"{store.backend} lacks {format_count(lacking, 'replicate')} that were derived. Derive again.")
     _check_workers_agree(store, lease, tried)
@@ -190,9 +187,8 @@ def _check_block_size(store: Store, derivation: Derivation) -> None:
         )
 
 
-def _work_for(job: DeriveJob, derivation: Derivation, replicate_seconds: float = 0) -> Work:
+def _work_for(store: Store, derivation: Derivation, replicate_seconds: float = 0) -> Work:
     """Return how many replicates of each block are done, and not yet derived."""
-    store = job.store
     done_counts = store.count_flags_by_block("done")
     derived_counts = store.count_flags_by_block(derivation.flag_path)
     missing = np.zeros((store.grid.boxes, store.grid.rounds), np.int32)

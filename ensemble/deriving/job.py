@@ -65,11 +65,6 @@ class DeriveJob:
         """The store's derivation that the same code has made, if there is one."""
         return next((each for each in self.store.derivations if each.digest == self._digest), None)
 
-    @property
-    def replicate_seconds(self) -> float:
-        """A rough time for deriving one replicate, which needs no trial."""
-        return max(float(self.plan.cost.mean()) if self.plan else 0, MIN_SECONDS)
-
     def _compute_digest(self) -> str:
         """Return a digest of all that the derived values depend on, apart from the replicates themselves."""
         code = digest_class(self.function)
@@ -118,7 +113,9 @@ class DeriveJob:
             )
             values = derived_values(trial.returned, trial.given, derivation)
         trial.check_independence(derivation)
-        return TriedDerivation(derivation, trial.seconds + self.replicate_seconds, trial.index, values)
+        simulating_seconds = float(self.plan.cost.mean()) if self.plan else 0
+        seconds = trial.seconds + max(simulating_seconds, MIN_SECONDS)
+        return TriedDerivation(derivation, seconds, trial.index, values)
 
 
 def _identifying_name(function: Measure) -> str:
@@ -159,11 +156,10 @@ def _plan_with_outputs(store: Store, given_model: object, outputs: list[str]) ->
 
 def _further_coordinates(plan: Plan, store: Store) -> dict[str, CoordinateData]:
     """Return the labels and the coordinates of those dimensions of a plan that the store's outputs lack."""
-    stored_dimensions = {name for output in store.outputs for name in output.dimensions}
     coordinates: dict[str, CoordinateData] = {}
     for dimension in dimensions_of(plan.sweep.outputs):
         name = dimension.name
-        if name in stored_dimensions:
+        if name in store.output_dimensions:
             continue
         if not dimension.ragged:
             labels = labels_of(dimension, plan.max_lengths[name], plan.sweep.labels.get(name, ()))

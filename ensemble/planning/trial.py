@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.planning.checking.axes import CASE, SAMPLE
-from crowdsweep.ensemble.planning.checking.sweep import Sweep, Trial, Witness, check_max_lengths, with_recording
+from crowdsweep.ensemble.planning.checking.sweep import Sweep, Trial, TriedReplicate, check_max_lengths, with_recording
 from crowdsweep.ensemble.planning.provenance.current import code_digests
 from crowdsweep.ensemble.text import format_settings
 from crowdsweep.errors import InputError, SimulationError
@@ -101,7 +101,7 @@ def with_trial(sweep: Sweep, content: Mapping[str, Any], earlier: EarlierRun | N
             longest = max(attempt.lengths.get(name, 0) for attempt in attempts for name in names)
             usual_lengths[dimension.name] = max(LENGTH_MARGIN * longest, MIN_USUAL_LENGTH)
     return dataclasses.replace(
-        sweep, trial=Trial(_rounded_seconds(attempts), usual_lengths, _witness(sweep, attempts[-1]))
+        sweep, trial=Trial(_rounded_seconds(attempts), usual_lengths, _tried_replicate(sweep, attempts[-1]))
     )
 
 
@@ -145,7 +145,7 @@ def _run_attempts(sweep: Sweep) -> list[_Attempt]:
 
     if not attempts:
         index, first_error = failures[0]
-        labels = {axis.name: axis.values[i] for axis, i in zip(sweep.axes, index, strict=False)}
+        labels = _labels_at(sweep, index)
         raise InputError(
             f"{sweep.model.name} failed in each replicate of its trial, so nothing was started. With "
             f"{format_settings(labels | {'replicate': index[-1]})}: {describe_exception(first_error)}\n"
@@ -227,7 +227,7 @@ def _check_lengths_are_stated(model: type[Model], attempts: list[_Attempt], stat
                 )
 
 
-def _witness(sweep: Sweep, attempt: _Attempt) -> Witness | None:
+def _tried_replicate(sweep: Sweep, attempt: _Attempt) -> TriedReplicate | None:
     """Return the sums of a function's outputs in one replicate of its trial, or None if there are none."""
     if attempt.result is None:
         return None
@@ -235,9 +235,13 @@ def _witness(sweep: Sweep, attempt: _Attempt) -> Witness | None:
         values = output_values(attempt.result, sweep.model.outputs)
     except SimulationError:
         return None
-    labels = {axis.name: axis.values[i] for axis, i in zip(sweep.axes, attempt.replicate, strict=False)}
     sums = {name: absolute_sum(values[name]) for name in sweep.record if name in values}
-    return Witness(labels, attempt.replicate[-1], sums)
+    return TriedReplicate(_labels_at(sweep, attempt.replicate), attempt.replicate[-1], sums)
+
+
+def _labels_at(sweep: Sweep, index: ReplicateIndex) -> dict[str, Any]:
+    """Return the label of a replicate's point on each axis."""
+    return {axis.name: axis.values[i] for axis, i in zip(sweep.axes, index[:-1], strict=True)}
 
 
 def absolute_sum(values: NDArray[Any]) -> float:

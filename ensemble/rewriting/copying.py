@@ -3,16 +3,13 @@
 from functools import lru_cache, partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.ensemble.rewriting.placement import Placement
-from crowdsweep.ensemble.store.derivations import Derivation
 from crowdsweep.ensemble.store.integrity.digests import (
     BlockData,
-    derived_digests,
     indices_in_store,
     read_block,
     read_checked_block,
@@ -21,6 +18,7 @@ from crowdsweep.ensemble.store.integrity.digests import (
 from crowdsweep.ensemble.store.paths import MESSAGES
 from crowdsweep.ensemble.store.provenance.code_versions import read_versions, write_versions
 from crowdsweep.ensemble.store.store import Store
+from crowdsweep.ensemble.store.writing.derived_values import save_derived
 from crowdsweep.ensemble.workers.open_block import OpenBlock
 
 # Neighbouring new blocks may need the same old one, so this many old blocks are kept in memory.
@@ -78,18 +76,7 @@ class Copier:
                 for variable in variables:
                     values = old_data.unpadded(variable, replicate.in_old_block)
                     _copy_common_part(values, data.unpadded(variable, replicate.in_new_block))
-        self._save_derived(derivation, block, data, is_derived)
-
-    def _save_derived(self, derivation: Derivation, block: Block, data: BlockData, flags: NDArray[np.bool_]) -> None:
-        """Write a block's derived values and their new digests, and then their flags."""
-        new = self._new
-        region = new.grid.region(block)
-        digests = np.zeros(flags.shape, np.uint64)
-        digests[flags] = derived_digests(new, derivation, block, flags, data)
-        for variable in new.derived_by(derivation):
-            new.write(variable.name, (*region, *new.used_slices(variable, data.lengths)), data.values[variable.name])
-        new.write(derivation.digest_path, region, digests)
-        new.write(derivation.flag_path, region, flags)
+        save_derived(new, derivation, block, data, is_derived)
 
     def _old_values(self, path: str, block: Block) -> NDArray[Any]:
         """Return what an array of the old store has for each replicate of a new block."""

@@ -9,7 +9,7 @@ from crowdsweep.ensemble.backends.folder import PARTIAL_SUFFIX
 from crowdsweep.ensemble.backends.lease import LEASE_FOLDER
 from crowdsweep.ensemble.preparing.repair import REORDERING_FILE
 from crowdsweep.ensemble.store.paths import IDENTITY_FILE, METADATA_FILE, SEAL_FILE, group_prefix
-from crowdsweep.ensemble.store.writing.commit import DRAFT_FILE, delete_zarr_folder
+from crowdsweep.ensemble.store.writing.commit import DRAFT_FILE, delete_zarr_files
 
 _LEASE_FILES = (folder_lease.LEASE_KEY, folder_lease.RUN_LOCK_KEY, folder_lease.WRITE_LOCK_KEY)
 
@@ -46,4 +46,4 @@ class OwnFiles:
         for keys in (self.group_metadata, [*self.array_metadata, SEAL_FILE, IDENTITY_FILE, REORDERING_FILE]):
             run_concurrently(lambda key: backend.delete(key, guard), keys, backend.max_concurrency)
         for path in self.array_paths:
-            delete_zarr_folder(backend, f"{path}/c" if path == LEASE_FOLDER else path, guard)
+            delete_zarr_files(backend, f"{path}/c" if path == LEASE_FOLDER else path, guard)

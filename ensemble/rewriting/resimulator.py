@@ -16,7 +16,6 @@ from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.store.integrity.digests import check_block, replicate_digest
 from crowdsweep.ensemble.store.paths import DIGESTS
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.ensemble.text import format_settings
 from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node
 from crowdsweep.ensemble.workers.open_block import OpenBlock
 from crowdsweep.ensemble.workers.payload import WorkerPayload
@@ -74,8 +73,7 @@ class _RepeatedBlock(OpenBlock):
 
     def _error(self, index: ReplicateIndex, outcome: str) -> RunError:
         """Return the error for a replicate that does not repeat."""
-        *point, replicate = self._placement.old_index(index)
-        labels = format_settings(self._old.labels_at(tuple(point)) | {"replicate": replicate})
+        labels = self._old.describe_replicate(self._placement.old_index(index))
         return RunError(
             f"the replicate at {labels} was simulated again for the added outputs, and {outcome}.\n"
             f"So {self._old.backend} is left as it was. Mend the cause, leave those outputs out, choose another place "

@@ -23,6 +23,7 @@ from crowdsweep.ensemble.store.advice import check_attributes, describe_unsorted
 from crowdsweep.ensemble.store.arrays import StoreArrays
 from crowdsweep.ensemble.store.attributes import LABELS, MIXED, RAGGED, read_attributes
 from crowdsweep.ensemble.store.derivations import DERIVED_PATHS, Derivation, read_derivations
+from crowdsweep.ensemble.text import format_settings
 
 logger = logging.getLogger(__name__)
 
@@ -80,6 +81,7 @@ class Store(StoreArrays):
         self.tied_parameters: dict[str, list[str]] = {names[0]: names[1:] for names in self.sweep.get("together", ())}
         self.parameters_by_axis = self._parameters_by_axis()
         self.outputs = [self._describe_output(name) for name in self.sweep["record"]]
+        self.output_dimensions = {dimension for output in self.outputs for dimension in output.dimensions}
         # The usual length of each dimension along which the replicates differ in length.
         self.ragged: dict[str, int] = json.loads(self.attributes.get(RAGGED, "{}"))
         ledger_attributes = self.group_attributes(paths.LEDGER)
@@ -168,6 +170,10 @@ class Store(StoreArrays):
         """Return the label on each axis of the point with this index, such as {"case": "wide", "agents": 100}."""
         return {axis: self.labels[axis][i] for axis, i in zip(self.axes, index, strict=True)}
 
+    def describe_replicate(self, index: tuple[int, ...]) -> str:
+        """Return the labels of the replicate with this index as text, such as "agents=100, replicate=3"."""
+        return format_settings(self.labels_at(index[:-1]) | {"replicate": index[-1]})
+
     def varied_parameters_at(self, index: tuple[int, ...]) -> dict[str, Any]:
         """Return the values that the swept, sampled and case parameters have at the point with this index."""
         labels = self.labels_at(index)
@@ -218,8 +224,7 @@ class Store(StoreArrays):
     @cached_property
     def unpadded_lengths(self) -> dict[str, NDArray[Any]]:
         """Return, for each dimension of an output but the ragged ones, its length before padding at each point."""
-        dimensions = {dimension for output in self.outputs for dimension in output.dimensions}
-        return {dimension: self.read_raw(paths.length_path(dimension)) for dimension in dimensions - self.ragged.keys()}
+        return {name: self.read_raw(paths.length_path(name)) for name in self.output_dimensions - self.ragged.keys()}
 
     def unpadded_slices(self, index: tuple[int, ...], dimensions: Iterable[str]) -> Region:
         """Return a slice for each of these dimensions of a variable, which cuts off its padding.

@@ -15,7 +15,6 @@ from crowdsweep.ensemble.planning.named_labels import StoredOrder
 from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES
 from crowdsweep.ensemble.store.integrity.digests import replicate_digest
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.ensemble.text import format_settings
 from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node
 from crowdsweep.ensemble.workers.payload import WorkerPayload, unpack_checked
 from crowdsweep.ensemble.workers.simulator import failure_message, timeout_guard
@@ -96,5 +95,5 @@ class Recomputer:
 
     def _error(self, index: ReplicateIndex, outcome: str) -> RunError:
         """Return the error for a replicate that cannot be repeated."""
-        labels = format_settings(self._store.labels_at(index[:-1]) | {"replicate": index[-1]})
+        labels = self._store.describe_replicate(index)
         return RunError(f"the replicate at {labels} of {self._store.backend} was simulated again, and {outcome}")

@@ -122,7 +122,7 @@ def _declare_dimension(
     all_labels = [result.labels[name] for result in results if not _only_counts(result.labels.get(name))]
     if not all_labels:
         longest = max_lengths.get(name) or max(result.lengths.get(name, 0) for result in results)
-        return ragged_dimension(name, name, max(longest, stored_maximum(stored), 1))
+        return ragged_dimension(name, max(longest, stored_maximum(stored), 1))
 
     values, _, attributes = all_labels[0]
     if len(set(values.tolist())) < len(values) or name in max_lengths:
@@ -138,9 +138,9 @@ def _declare_dimension(
     return NumberedDimension(name, meaning, labels=tuple(values.tolist()), unit=str(attributes.get("units", "1")))
 
 
-def ragged_dimension(name: str, meaning: str, maximum: int) -> Dimension:
+def ragged_dimension(name: str, maximum: int) -> Dimension:
     """Return a ragged dimension that has the same maximum at every point, and that can be pickled."""
-    return Dimension(name, meaning, partial(_constant, maximum), ragged=True)
+    return Dimension(name, name, partial(_constant, maximum), ragged=True)
 
 
 def stored_maximum(dimension: Dimension | None) -> int:

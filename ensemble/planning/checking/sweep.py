@@ -60,12 +60,12 @@ KEYS = (
 _ROLE_IN_SECTION = {"parameters": "fixed", "cases": "set by a case", "sweep": "swept", "sample": "sampled"}
 
 
-class Witness(NamedTuple):
+class TriedReplicate(NamedTuple):
     """One replicate of a function's trial. A worker must give the same values for it."""
 
     point: dict[str, Any]  # its label on each axis
     replicate: int
-    sums: dict[str, float]  # of each output, without NaN
+    sums: dict[str, float]  # of each output's absolute values, without NaN
 
 
 class Trial(NamedTuple):
@@ -73,7 +73,7 @@ class Trial(NamedTuple):
 
     seconds: float  # the time of one replicate
     usual_lengths: dict[str, int]  # for each ragged dimension, a length that most replicates should stay within
-    witness: Witness | None = None
+    tried_replicate: TriedReplicate | None = None
 
 
 @dataclass(frozen=True)
@@ -241,16 +241,16 @@ def with_recording(sweep: Sweep, given: Mapping[str, Any]) -> Sweep:
     """Check the sections `record` and `until`, which need the model's outputs, and return the sweep with them."""
     with under_key("record"):
         names = _recorded_names(given.get("record"))
-        if issubclass(sweep.model, FunctionModel):
-            names = list(names) if isinstance(names, list | tuple | set) else [names]
-            names += [name for name in label_outputs(sweep.model.outputs, names) if name not in names]
         outputs = recording.recorded_outputs(sweep.model, names)
+        named = set(names) if isinstance(names, Collection) and not isinstance(names, str) else {names}
+        if issubclass(sweep.model, FunctionModel):  # A trajectory brings its times along.
+            named.update(label_outputs(sweep.model.outputs, named))
+            outputs = tuple(output for output in sweep.model.outputs if output in outputs or output.name in named)
         if not outputs:
             raise InputError(f"no output of {sweep.model.name} is recorded by default. Name one here.")
     with under_key("until"):
         until = check_until(given.get("until"), sweep.model, outputs, sweep.replicates)
     record = tuple(output.name for output in outputs)
-    named = set(names) if isinstance(names, Collection) and not isinstance(names, str) else {names}
     if until:
         named.add(until.output)
     named_outputs = tuple(name for name in record if name in named)

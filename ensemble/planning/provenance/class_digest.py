@@ -50,12 +50,8 @@ def digest_loaded_modules(names: Iterable[str]) -> str:
 
     A member that cannot be pickled, such as a lock or an open file, is left out.
     """
-    digests = []
-    for name in sorted(names):
-        for key, member in list(getattr(sys.modules.get(name), "__dict__", {}).items()):
-            if not key.startswith("__"):
-                digests.append([name, key, _digest(member, is_strict=False).digest])
-    return _digest(digests).digest
+    members = _members_of(sorted(names))
+    return _digest([[*key, _digest(member, is_strict=False).digest] for key, member in members.items()]).digest
 
 
 def digest_used_members(code: ClassCode, module_names: Iterable[str]) -> str:
@@ -63,12 +59,7 @@ def digest_used_members(code: ClassCode, module_names: Iterable[str]) -> str:
 
     Any other member, such as an unused generator of random numbers, may differ from one process to the next.
     """
-    members = {
-        (name, key): member
-        for name in module_names
-        for key, member in getattr(sys.modules.get(name), "__dict__", {}).items()
-        if not key.startswith("__")
-    }
+    members = _members_of(module_names)
     strings = set(code.strings)
     digests: dict[tuple[str, str], str] = {}
     while named := [(name, key) for name, key in members.keys() - digests.keys() if key in strings]:
@@ -77,6 +68,16 @@ def digest_used_members(code: ClassCode, module_names: Iterable[str]) -> str:
             digests[name_and_key] = member_code.digest
             strings |= member_code.strings
     return _digest(sorted(digests.items())).digest
+
+
+def _members_of(module_names: Iterable[str]) -> dict[tuple[str, str], object]:
+    """Return the members of these loaded modules, by the module's name and their own. Python's own are left out."""
+    members = {}
+    for name in module_names:
+        for key, member in getattr(sys.modules.get(name), "__dict__", {}).items():
+            if not key.startswith("__"):
+                members[name, key] = member
+    return members
 
 
 def _digest(value: object, *, is_strict: bool = True) -> ClassCode:

@@ -19,7 +19,7 @@ class IdentityCheck:
         self._identity = self._backend.read(IDENTITY_FILE)
         self._invariants = _invariants_of(store)
         self._labels = store.labels
-        self._derived_digests = _derived_digests_of(store)
+        self._derived_identities = _derived_identities_of(store)
         self._replaced_variables: set[str] = set()
         self._checked_stamp: Hashable = None  # of the root's metadata, when the store last passed the check
 
@@ -59,7 +59,7 @@ class IdentityCheck:
         except InputError:
             # xarray erases the attributes before it adds a variable, which it may be computing from these results.
             return bool(describe_lost_metadata(self._backend))
-        self._replaced_variables = {name for name, _ in self._derived_digests - _derived_digests_of(current)}
+        self._replaced_variables = {name for name, _ in self._derived_identities - _derived_identities_of(current)}
         keeps_labels = all(
             current.labels.get(axis, [])[: len(labels)] == labels for axis, labels in self._labels.items()
         )
@@ -71,6 +71,6 @@ def _invariants_of(store: Store) -> tuple[Any, ...]:
     return store.attributes["model"], store.sweep["seed"], store.axes, store.grid.block_shape
 
 
-def _derived_digests_of(store: Store) -> set[tuple[str, str]]:
+def _derived_identities_of(store: Store) -> set[tuple[str, str]]:
     """Return the name of each derived variable, with a text that changes whenever its values are replaced."""
     return {(name, derivation.identity) for derivation in store.derivations for name in derivation.names}

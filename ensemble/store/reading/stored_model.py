@@ -80,7 +80,7 @@ def _function_outputs(store: Store) -> tuple[Output, ...]:
 def _function_dimension(store: Store, name: str, length: int) -> Dimension:
     """Return one dimension of a store's outputs as a function declares it."""
     if name in store.ragged or not length:
-        return ragged_dimension(name, name, max(length, 1))
+        return ragged_dimension(name, max(length, 1))
     attributes = store[name].attrs
     meaning = str(attributes["long_name"])
     labels = tuple(store.read(name).tolist())

@@ -171,18 +171,13 @@ def delete_store_arrays(lease: Lease) -> None:
     # The lease is kept in the folder of an array. Of that array, only the chunks are deleted.
     for folder in [f"{LEASE_FOLDER}/c", *sorted(top_folders - {LEASE_FOLDER})]:
         if not root_attributes(backend / folder):  # a user may keep another store inside this one
-            delete_zarr_files(lease, folder)
+            delete_zarr_files(backend, folder, lease.guard)
     backend.write(DRAFT_FILE, b"", lease.guard)
     backend.delete(METADATA_FILE, lease.guard)
 
 
-def delete_zarr_files(lease: Lease, folder: str) -> None:
+def delete_zarr_files(backend: Backend, folder: str, guard: Guard) -> None:
     """Delete the metadata and chunks in a folder, and the folder itself unless it has other files."""
-    delete_zarr_folder(lease.backend, folder, lease.guard)
-
-
-def delete_zarr_folder(backend: Backend, folder: str, guard: Guard) -> None:
-    """Do the same as `delete_zarr_files`, in a location that has no lease of its own."""
     keys = list(backend.keys(f"{folder}/"))
     if not keys and not isinstance(backend, Folder):
         return

@@ -88,10 +88,11 @@ def set_derivations(lease: Lease, derivations: Sequence[Derivation]) -> None:
 
     unseal_statistics(store)
     for path in new_paths - old_paths:
-        delete_zarr_files(lease, path)  # A kill may have left the chunks of a removed array there.
+        # A kill may have left the chunks of a removed array there.
+        delete_zarr_files(store.backend, path, lease.guard)
     for path in removed:
         # Without this file, no program takes what a kill leaves of the array for a variable.
         store.backend.delete(f"{path}/{METADATA_FILE}", lease.guard)
     commit_metadata(files, lease, removed=removed)
     for path in removed:
-        delete_zarr_files(lease, path)
+        delete_zarr_files(store.backend, path, lease.guard)

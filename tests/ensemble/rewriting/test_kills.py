@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
-import zarr
 
 from crowdsweep.ensemble.backends.registry import backend_at
 from crowdsweep.ensemble.rewriting import swapping
@@ -17,10 +16,9 @@ from crowdsweep.ensemble.rewriting.driver import whole_store_at
 from crowdsweep.ensemble.store.integrity.checks import check_store
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError
+from tests.ensemble.file_events import WATCHERS, run_watched
 
-WATCHERS = []
 CHANGES = {"os.rename", "os.remove", "os.rmdir", "os.mkdir", "os.link"}
-sys.addaudithook(lambda event, _: event in CHANGES and WATCHERS and WATCHERS[0]())
 
 BEFORE = {"model": f"{Path(__file__).with_name('tiny.py')}:Tiny", "replicates": 2}
 WITH_AXIS = BEFORE | {"sweep": {"pace": [0.5, 1]}}
@@ -34,20 +32,17 @@ def states_during(action, folder):
     def link_or_copy(source, target):
         return (os.link if source.endswith("notes.txt") else shutil.copy)(source, target)
 
-    def watch():
-        WATCHERS.clear()
+    def watch(event, _):
+        if event not in CHANGES:
+            return
+        WATCHERS.clear()  # The copy must not be watched itself.
         state = frozenset((path, path.stat().st_ino) for path in folder.rglob("*") if path.suffix != ".partial")
         if state not in copies:
             copy = folder.with_name(f"killed {len(copies)}")
             copies[state] = shutil.copytree(folder, copy, copy_function=link_or_copy)
         WATCHERS.append(watch)
 
-    WATCHERS.append(watch)
-    try:
-        with zarr.config.set({"async.concurrency": 1}):
-            action()
-    finally:
-        WATCHERS.clear()
+    run_watched(action, watch)
     return list(copies.values())
 
 

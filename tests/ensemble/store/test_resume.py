@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ from crowdsweep.ensemble.planning.blocks import Block
 from crowdsweep.ensemble.reducing.summarize import open_summarized
 from crowdsweep.ensemble.store.reading.status import read_status
 from crowdsweep.ensemble.store.store import Store
+from tests.ensemble.file_events import run_watched
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* is not sorted")
 
@@ -125,10 +125,6 @@ def test_a_lost_chunk_does_not_pass_for_late_runs(run_here, tmp_path):
     assert run_here(sweep, tmp_path / "s", verifying=True).done.all()
 
 
-WATCHERS = []
-sys.addaudithook(lambda event, arguments: WATCHERS and WATCHERS[0](event, arguments))
-
-
 def states_during(action, store):
     """A copy of the store before each rename or deletion in it: all that a kill could leave."""
     copies = []
@@ -137,12 +133,7 @@ def states_during(action, store):
         if event in ("os.rename", "os.remove") and (file := Path(arguments[0])).is_relative_to(store) and file.exists():
             copies.append(shutil.copytree(store, store.with_name(f"killed {len(copies)}")))
 
-    WATCHERS.append(watch)
-    try:
-        with zarr.config.set({"async.concurrency": 1}):
-            action()
-    finally:
-        WATCHERS.clear()
+    run_watched(action, watch)
     return copies
 
 

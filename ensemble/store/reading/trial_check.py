@@ -12,10 +12,10 @@ SUM_TOLERANCE = 1e-5
 
 def describe_disagreement(sweep: Sweep, store: Store) -> str | None:
     """Return a warning if the store has other values for a replicate of the sweep's trial. Otherwise return None."""
-    witness = sweep.trial.witness if sweep.trial else None
-    if witness is None or any(witness.point[axis] not in store.labels[axis] for axis in store.axes):
+    tried = sweep.trial.tried_replicate if sweep.trial else None
+    if tried is None or any(tried.point[axis] not in store.labels[axis] for axis in store.axes):
         return None
-    index = (*(store.labels[axis].index(witness.point[axis]) for axis in store.axes), witness.replicate)
+    index = (*(store.labels[axis].index(tried.point[axis]) for axis in store.axes), tried.replicate)
     region = tuple(slice(i, i + 1) for i in index)
     if store.mixtures or not store.read("done", region).any():
         return None
@@ -23,7 +23,7 @@ def describe_disagreement(sweep: Sweep, store: Store) -> str | None:
     for output in store.outputs:
         values = store.read(output.name, (*region, *store.unpadded_slices(index, output.dimensions)))
         stored_sum = absolute_sum(values)
-        tried_sum = witness.sums.get(output.name, stored_sum)
+        tried_sum = tried.sums.get(output.name, stored_sum)
         if not (math.isclose(stored_sum, tried_sum, rel_tol=SUM_TOLERANCE) or math.isnan(stored_sum + tried_sum)):
             return (
                 f"{sweep.model.name} gave another {output.name} in its trial in this process than {store.backend} has "

@@ -18,8 +18,7 @@ from typing import Annotated, Any
 import typer
 
 from crowdsweep import __version__
-from crowdsweep.ensemble.cli.verbose import show_log
-from crowdsweep.ensemble.text import escape_unprintable
+from crowdsweep.ensemble.cli.console import VerboseOption, print_message, print_result
 from crowdsweep.errors import InputError, RunError
 
 logger = logging.getLogger(__name__)
@@ -46,13 +45,6 @@ def _on_version(is_given: bool) -> None:
         raise typer.Exit
 
 
-def _on_verbose(is_given: bool) -> bool:
-    """Show the log, if --verbose is given. Return the option's value, as Typer expects of a callback."""
-    if is_given:
-        show_log()
-    return is_given
-
-
 StoreArgument = Annotated[str, typer.Argument(metavar="STORE", help="A folder or a URL that `crowdsweep run` wrote.")]
 WorkersOption = Annotated[
     int | None,
@@ -64,12 +56,9 @@ AddressOption = Annotated[
         metavar="RAY_ADDRESS", help="A Ray cluster to join: auto, or HOST:PORT.", show_default="a private local Ray"
     ),
 ]
-# These two act through their callbacks, so a function that declares one need not read its value.
+# This acts through its callback, so a function that declares it need not read its value.
 VersionOption = Annotated[
     bool, typer.Option("--version", callback=_on_version, is_eager=True, help="Show the version.")
-]
-VerboseOption = Annotated[
-    bool, typer.Option("--verbose", callback=_on_verbose, help="Log each step to standard error.")
 ]
 
 
@@ -132,20 +121,20 @@ def run(
     runner = Runner(workers=workers, address=address, progress=True)
     if dry_run:
         check_options(backend, verifying=False, overwrite=overwrite, allow_mixed=allow_mixed)
-        _print_result(describe_plan(plan, backend, runner.workers, retrying=retry_failed, overwrite=overwrite))
+        print_result(describe_plan(plan, backend, runner.workers, retrying=retry_failed, overwrite=overwrite))
         return
 
     with _exit_on_interrupt(), redirect_stdout(sys.stderr), runner:
         outcome = runner.run(
             plan, backend, retry_failed=retry_failed, verifying=verify, overwrite=overwrite, allow_mixed=allow_mixed
         )
-    _print_result(describe_results(outcome.store, backend, max_rows=MAX_PRINTED_POINTS))
+    print_result(describe_results(outcome.store, backend, max_rows=MAX_PRINTED_POINTS))
     disagreement = describe_disagreement(plan.sweep, outcome.store)
     if disagreement and not allow_mixed:
-        _print_message("\n" + disagreement)
+        print_message("\n" + disagreement)
     store_status = read_status(outcome.store)
     if store_status.failed:
-        _print_message("\n" + describe_failures(store_status))
+        print_message("\n" + describe_failures(store_status))
         raise typer.Exit(EXIT_FAILED)
 
 
@@ -174,7 +163,7 @@ def derive(
     driver = Driver(workers=workers, address=address, progress=True)
     with _exit_on_interrupt(), redirect_stdout(sys.stderr), driver:
         derived = derive_into_store(driver, store, function, needs=needs or (), model=model, overwrite=overwrite)
-    _print_result(describe_results(derived, derived.backend, max_rows=MAX_PRINTED_POINTS))
+    print_result(describe_results(derived, derived.backend, max_rows=MAX_PRINTED_POINTS))
 
 
 @app.command()
@@ -190,9 +179,9 @@ def status(
 
     store_status = read_checked_status(Store(store))
     if as_json:
-        _print_result(json.dumps(dataclasses.asdict(store_status), indent=2))
+        print_result(json.dumps(dataclasses.asdict(store_status), indent=2))
     else:
-        _print_result(describe_status(store_status))
+        print_result(describe_status(store_status))
 
 
 @app.command()
@@ -203,11 +192,11 @@ def summarize(store: StoreArgument, verbose: VerboseOption = False) -> None:
 
     with open_summarized(store) as (summarized_store, is_saved):
         backend = summarized_store.backend
-        _print_result(describe_results(summarized_store, backend))
+        print_result(describe_results(summarized_store, backend))
     for advice in summarized_store.sorting_advice(backend):
-        _print_message(advice)
+        print_message(advice)
     if not is_saved:
-        _print_message(
+        print_message(
             f"\nThese statistics were not saved in {backend}, because it is read-only or a run is writing to it."
         )
 
@@ -221,7 +210,7 @@ def report(
     """Write one self-contained page about a store, finished or not."""
     from crowdsweep.ensemble.report import write_report
 
-    _print_message(write_report(store, out))
+    print_message(write_report(store, out))
 
 
 @app.command()
@@ -250,7 +239,7 @@ def replay(
     from crowdsweep.ensemble.replay import replay_replicate
 
     result = replay_replicate(store, replicate, at or [], out, model, colour)
-    _print_result(result.text)
+    print_result(result.text)
     if not result.agrees:
         raise typer.Exit(EXIT_FAILED)
 
@@ -265,7 +254,7 @@ def export(
     """Write a store's results for other programs."""
     from crowdsweep.ensemble.export import export_store
 
-    _print_message(export_store(store, out, summary=summary))
+    print_message(export_store(store, out, summary=summary))
 
 
 @app.command()
@@ -279,9 +268,9 @@ def models(
     from crowdsweep.models.loading.registry import find_model
 
     if name is None:
-        _print_result(list_models())
+        print_result(list_models())
     else:
-        _print_result(describe_model(find_model(name)))
+        print_result(describe_model(find_model(name)))
 
 
 @app.command()
@@ -292,9 +281,9 @@ def init(
     from crowdsweep.ensemble.cli.model_text import sweep_file_template
     from crowdsweep.models.loading.registry import find_model
 
-    _print_result(sweep_file_template(find_model(model)))
+    print_result(sweep_file_template(find_model(model)))
     if sys.stdout.isatty():
-        _print_message(f"\nTo save this:  crowdsweep init {shlex.quote(model)} > sweep.yaml")
+        print_message(f"\nTo save this:  crowdsweep init {shlex.quote(model)} > sweep.yaml")
 
 
 @app.command()
@@ -327,17 +316,17 @@ def reproduce(
     sweeps = paper_sweeps(model, paper_size, runs or ())
     folder = backend_at(out)
     if dry_run:
-        _print_result(describe_size(sweeps, workers))
+        print_result(describe_size(sweeps, workers))
         return
 
-    _print_message(describe_size(sweeps, workers))
+    print_message(describe_size(sweeps, workers))
     with _exit_on_interrupt(), Runner(workers=workers, address=address, progress=True) as runner:
         claims, failures = reproduce_paper(sweeps, folder, runner)
     if claims:
-        _print_result(describe_claims(claims))
-        _print_message(f"\nThe figures and claims.csv are in {folder}.")
+        print_result(describe_claims(claims))
+        print_message(f"\nThe figures and claims.csv are in {folder}.")
     if failures:
-        _print_message("\n" + "\n".join(failures))
+        print_message("\n" + "\n".join(failures))
         raise typer.Exit(EXIT_FAILED)
 
 
@@ -364,17 +353,17 @@ def standards(
     sweeps = standard_sweeps(tiny=tiny, preset=preset, runs=runs or ())
     size = describe_size(sweeps, workers, CUT_HEADING)
     if dry_run:
-        _print_result(size)
+        print_result(size)
         return
 
-    _print_message(size)
+    print_message(size)
     with _exit_on_interrupt(), Runner(workers=workers, address=address, progress=True) as runner:
         rows, failures = verify(sweeps, folder, runner)
     if rows:
-        _print_result(describe_rows(rows))
-        _print_message(f"\nThe pictures and tests.csv are in {folder}.")
+        print_result(describe_rows(rows))
+        print_message(f"\nThe pictures and tests.csv are in {folder}.")
     if failures:
-        _print_message("\n" + "\n".join(failures))
+        print_message("\n" + "\n".join(failures))
         raise typer.Exit(EXIT_FAILED)
 
 
@@ -385,14 +374,14 @@ def main() -> None:
     """
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # SIGTERM then acts like Ctrl-C
     warnings.filterwarnings("default", category=RuntimeWarning)  # `ray exec` sets PYTHONWARNINGS=ignore
-    warnings.showwarning = lambda message, *_, **__: _print_message(str(message))
+    warnings.showwarning = lambda message, *_, **__: print_message(str(message))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every terminal has a ±
     try:
         app()
     except (InputError, RunError, OSError) as error:
         logger.debug("The command ended with an error.", exc_info=True)
-        _print_message(str(error))
+        print_message(str(error))
         sys.exit(EXIT_FAILED if isinstance(error, RunError) else EXIT_BAD_INPUT)
 
 
@@ -403,15 +392,5 @@ def _exit_on_interrupt() -> Iterator[None]:
         yield
     except KeyboardInterrupt:
         logger.debug("The command was interrupted.", exc_info=True)
-        _print_message("Interrupted. What finished is kept: run the same command again to resume.")
+        print_message("Interrupted. What finished is kept: run the same command again to resume.")
         raise typer.Exit(EXIT_INTERRUPTED) from None
-
-
-def _print_result(result: str) -> None:
-    """Print to standard output, with control characters escaped."""
-    print(escape_unprintable(result), flush=True)
-
-
-def _print_message(message: str) -> None:
-    """Print to standard error, with control characters escaped."""
-    print(escape_unprintable(message), file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Turning a drawing into a sweep file of the building model."""

@@ -1,0 +1,1 @@
+"""Reading a floor from a DXF drawing."""

@@ -1,0 +1,1 @@
+"""Reading a building from an IFC model."""

@@ -1,0 +1,1 @@
+"""Showing how the plans of a sweep were understood, before it is run."""

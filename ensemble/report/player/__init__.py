@@ -1,0 +1,1 @@
+"""The player, which shows single runs of a building in the page."""

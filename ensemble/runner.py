@@ -194,7 +194,11 @@ class Runner(Driver):
 
     def _accept_finished_store(self, update: StoreUpdate, workload: Workload, comparison: Comparison) -> None:
         """Tell the user that there is nothing to do, and record any change that proved not to alter the results."""
-        if comparison.changes and not comparison.difference:
+        assert update.existing
+        if update.existing.report_settings != update.requested_plan.sweep.report:
+            _record_report_settings(update, same_results=not comparison.difference)
+            self.notify(f'Updated the section "report" in {update.backend}.')
+        elif comparison.changes and not comparison.difference:
             _record_harmless_changes(update)
         self.notify(f"{update.backend} has all {format_count(workload.requested, 'simulation')} of this sweep already.")
         _warn_if_outdated(update.backend, comparison)
@@ -287,6 +291,14 @@ def check_options(backend: Backend, *, verifying: bool, overwrite: bool, allow_m
         raise InputError(f"--overwrite replaces a store's results, and {other} keeps them. Give only one.")
     if verifying and not check_store_location(backend):
         raise InputError(f"there is no store at {backend} to verify.")
+
+
+def _record_report_settings(update: StoreUpdate, *, same_results: bool) -> None:
+    """Write the sweep's section `report` into a finished store. Its results and its statistics stay as they are."""
+    with claim_lease(update.backend, local_writers=True) as lease:
+        if update.refreshed() is not update:
+            raise RunError(f"another run has just changed {update.backend}. Run the same command again.")
+        commit_metadata(update.metadata_files(same_results=same_results), lease)
 
 
 def _record_harmless_changes(update: StoreUpdate) -> None:

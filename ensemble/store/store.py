@@ -16,6 +16,7 @@ from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.backends.registry import StoreLocation, backend_at
 from crowdsweep.ensemble.planning.blocks import Region, shape_of
 from crowdsweep.ensemble.planning.checking.axes import CASE, SAMPLE
+from crowdsweep.ensemble.planning.checking.report_settings import ReportSettings
 from crowdsweep.ensemble.planning.checking.until import Until
 from crowdsweep.ensemble.planning.nested_data import replaced_at
 from crowdsweep.ensemble.store import paths
@@ -160,6 +161,11 @@ class Store(StoreArrays):
         names = self.read(paths.MODEL_FILE_NAMES).tolist()
         texts = self.read(paths.MODEL_FILE_TEXTS).tolist()
         return dict(zip(names, texts, strict=True))
+
+    @property
+    def report_settings(self) -> ReportSettings:
+        """Return the section `report` of the sweep that was last run into the store."""
+        return ReportSettings(**self.sweep.get("report", {}))
 
     @property
     def mixtures(self) -> list[str]:

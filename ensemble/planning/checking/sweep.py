@@ -12,6 +12,7 @@ from crowdsweep.ensemble.planning.checking.axes import CASE, MAX_POINTS, Axis, c
 from crowdsweep.ensemble.planning.checking.blame import GivenPaths, given_paths_of, located_error
 from crowdsweep.ensemble.planning.checking.cases import case_axis, check_cases
 from crowdsweep.ensemble.planning.checking.nested import combine_nested, emptied
+from crowdsweep.ensemble.planning.checking.report_settings import ReportSettings, check_report
 from crowdsweep.ensemble.planning.checking.samples import SampleDesign, check_sample
 from crowdsweep.ensemble.planning.checking.together import check_together
 from crowdsweep.ensemble.planning.checking.until import Until, check_until
@@ -55,6 +56,7 @@ KEYS = (
     "record",
     "max_lengths",
     "timeout",
+    "report",
 )
 # What a message calls a parameter that stands in each section.
 _ROLE_IN_SECTION = {"parameters": "fixed", "cases": "set by a case", "sweep": "swept", "sample": "sampled"}
@@ -90,6 +92,7 @@ class Sweep:
     timeout: float | None = None  # for a replicate, in seconds. It alters no value, so a store does not keep it.
     design: SampleDesign | None = None  # how the points of the axis `sample` are drawn
     until: Until | None = None
+    report: ReportSettings = field(default_factory=ReportSettings)
     # The labels of each dimension whose labels depend on the point, in the store's order. `plan_sweep` adds them.
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
     given_paths: GivenPaths = field(default_factory=dict, compare=False)  # only for the places in messages
@@ -152,6 +155,8 @@ class Sweep:
             ragged = [dimension for dimension in dimensions_of(self.model.outputs) if dimension.ragged]
             if ragged:
                 content["max_lengths"] = {dimension.name: stored_maximum(dimension) for dimension in ragged}
+        if self.report.resolved():
+            content["report"] = self.report.resolved()
         return content
 
     def _resolved_parameters(self) -> dict[str, Any]:
@@ -222,6 +227,8 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
     check_max_lengths(given.get("max_lengths"), model)
     with under_key("timeout"):
         timeout = _check_timeout(given.get("timeout"))
+    with under_key("report"):
+        report = check_report(given.get("report"))
 
     sweep = Sweep(
         model=model,
@@ -232,6 +239,7 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
         record=(),
         timeout=timeout,
         design=design,
+        report=report,
         given_paths=given_paths,
     )
     return with_recording(sweep, given) if model.outputs else sweep

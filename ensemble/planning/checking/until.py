@@ -96,7 +96,7 @@ def check_until(content: object, model: type[Model], recorded: Sequence[Output],
         if target == "within":
             resolved[target] = _check_within(given[target])
         else:
-            resolved[target] = _check_limit(target, given[target])
+            resolved[target] = check_limit(target, given[target])
 
     until = Until.from_resolved(resolved, max_replicates)
     _check_enough_replicates(until.rule)
@@ -121,8 +121,8 @@ def _check_output(given: object, model: type[Model], recorded: Sequence[Output])
     return name
 
 
-def _check_limit(key: str, given: object) -> float:
-    """Return the value of `below` or `above`, as `key` says, in the output's unit."""
+def check_limit(key: str, given: object) -> float:
+    """Return the value of a key such as `below`, which is a finite number in the output's unit."""
     if isinstance(given, AmbiguousNumber):
         without_point = given.text.replace(".", "")
         raise InputError(f'"{given.text}" is ambiguous. Write {given:g} or {without_point}.')

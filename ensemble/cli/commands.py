@@ -19,6 +19,7 @@ import typer
 
 from crowdsweep import __version__
 from crowdsweep.ensemble.cli.console import VerboseOption, print_message, print_result
+from crowdsweep.ensemble.cli.import_command import import_
 from crowdsweep.errors import InputError, RunError
 
 logger = logging.getLogger(__name__)
@@ -365,6 +366,9 @@ def standards(
     if failures:
         print_message("\n" + "\n".join(failures))
         raise typer.Exit(EXIT_FAILED)
+
+
+app.command("import")(import_)
 
 
 def main() -> None:

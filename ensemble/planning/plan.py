@@ -4,6 +4,7 @@ import dataclasses
 import logging
 import math
 import os
+import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -38,6 +39,8 @@ logger = logging.getLogger(__name__)
 MAX_COORDINATE_VALUES = 20_000_000
 # It takes this long to call a model at all.
 MIN_COST_SECONDS = 2e-5
+# The files that `crowdsweep import` is for.
+DRAWING_SUFFIXES = (".dxf", ".dwg", ".ifc", ".ifczip", ".wkt", ".zip")
 
 
 # Takes the name of a plan and its model, and returns what the plan's store knows about that model, if anything.
@@ -109,6 +112,11 @@ def load_plan(source: str | os.PathLike[str] | Mapping[str, Any], recall: Recall
     lower_case = f"{source}".lower()
     if lower_case.endswith(".py") or ".py:" in lower_case:
         raise InputError(f"{source} is Python, not a sweep file. `crowdsweep init FILE.py:NAME` writes one for it.")
+    if lower_case.endswith(DRAWING_SUFFIXES):
+        raise InputError(
+            f"{source} is a drawing, not a sweep file. This writes one for it:\n"
+            f"    crowdsweep import {shlex.quote(str(source))} --out FOLDER"
+        )
 
     file = SweepFile(Path(os.path.expanduser(source)))
     try:

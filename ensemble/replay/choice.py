@@ -58,6 +58,11 @@ def choose_replicate(store: Store, model: type[Model], replicate: str, at: Seque
     return _choose_by_number(store, _parse_replicate_number(store, replicate), chosen)
 
 
+def choose_at_point(store: Store, model: type[Model], rank: str, point: tuple[int, ...]) -> Choice:
+    """Return the "worst" or the "median" replicate of one point. Raise InputError if none can be ranked."""
+    return _choose_by_rank(store, _main_output(store, model), rank, dict(zip(store.axes, point, strict=True)))
+
+
 # Reading the options
 
 

@@ -38,11 +38,22 @@ def read_stored_result(store: Store, index: ReplicateIndex) -> ReplicateResult:
     """Return a stored replicate's outputs without their padding, or its message if it failed."""
     if not _read_at(store, "done", index):
         return str(_read_at(store, MESSAGES, index))
-    values = {}
+    return {output.name: _read_output(store, index, output) for output in store.outputs}
+
+
+def differing_outputs(store: Store, index: ReplicateIndex, replayed: OutputValues) -> list[str]:
+    """Return the names of the replayed outputs that the store has other values of, for a replicate that is done."""
+    names = []
     for output in store.outputs:
-        unpadded = store.unpadded_slices(index, output.dimensions)
-        values[output.name] = _read_at(store, output.name, (*index, *unpadded))
-    return values
+        if output.name in replayed and _describe_difference(_read_output(store, index, output), replayed[output.name]):
+            names.append(output.name)
+    return names
+
+
+def _read_output(store: Store, index: ReplicateIndex, output: StoredOutput) -> NDArray[Any]:
+    """Return one output of a replicate, without its padding."""
+    unpadded = store.unpadded_slices(index, output.dimensions)
+    return _read_at(store, output.name, (*index, *unpadded))
 
 
 def _read_at(store: Store, path: str, selection: tuple[Any, ...]) -> NDArray[Any]:
@@ -164,7 +175,11 @@ def _advice_on_difference(
         return ["The stored values are not those that the run wrote. `crowdsweep run --verify` mends that."]
     if not is_same_model:
         return []
+    return causes_outside_model(store, fails_now=fails_now)
 
+
+def causes_outside_model(store: Store, *, fails_now: bool) -> list[str]:
+    """Return sentences on what can make a replay differ although the model and its data are the same."""
     causes = []
     # An exception has a cause other than rounding, such as a folder that cannot be written.
     if not fails_now:

@@ -13,11 +13,11 @@ from typing import NamedTuple
 from crowdsweep.ensemble.backends.registry import StoreLocation
 from crowdsweep.ensemble.output_file import check_output_path, replacing
 from crowdsweep.ensemble.planning.checking.axes import CASE
-from crowdsweep.ensemble.planning.named_labels import StoredOrder
 from crowdsweep.ensemble.planning.nested_data import by_path
 from crowdsweep.ensemble.replay.changes import describe_data_changes, describe_model_changes, revision_to_compare
 from crowdsweep.ensemble.replay.choice import RANKS, Choice, choose_replicate
-from crowdsweep.ensemble.replay.comparison import ReplicateResult, compare_with_store, read_stored_result
+from crowdsweep.ensemble.replay.comparison import compare_with_store, read_stored_result
+from crowdsweep.ensemble.replay.simulation import check_point, simulate_again
 from crowdsweep.ensemble.snapshot import Snapshot
 from crowdsweep.ensemble.store.integrity.checks import check_flags, check_tables
 from crowdsweep.ensemble.store.paths import CRASH_MESSAGE_END
@@ -25,13 +25,10 @@ from crowdsweep.ensemble.store.reading.stored_model import model_of_store
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import escape_unprintable, format_bytes, format_count, format_settings
 from crowdsweep.errors import InputError
-from crowdsweep.messages import describe_exception, did_you_mean
-from crowdsweep.models.api import checks, recording
-from crowdsweep.models.api.camera import Camera, FilmError, collect_frames
+from crowdsweep.messages import did_you_mean
+from crowdsweep.models.api import checks
+from crowdsweep.models.api.camera import Camera, collect_frames
 from crowdsweep.models.api.model import Model
-from crowdsweep.models.api.parameters import Parameters
-from crowdsweep.models.api.replicate import one_thread, run_replicate
-from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.observers.trajectory_writer import TrajectoryWriter
 from crowdsweep.run_warning import warn
 
@@ -141,7 +138,7 @@ class _Replay:
         self._choice = choice
         self._index = (*choice.point, choice.replicate)
         self._outputs = tuple(output for output in model.outputs if output.name in store.sweep["record"])
-        self._parameters = self._check_parameters()
+        self._parameters = check_point(store, model, choice.point, self._outputs)
 
         revision = revision_to_compare(store, model, self._parameters)
         self._changes = describe_model_changes(store, model, revision)
@@ -156,40 +153,16 @@ class _Replay:
     def run(self, camera: Camera | None) -> _CheckedRun:
         """Simulate the replicate, in front of the camera if there is one, and compare its result with the store's."""
         logger.info("Replaying %s.", self.title)
-        result = self._simulate(camera)
+        simulated = simulate_again(
+            self._store, self.model, self._parameters, self._choice.replicate, self._outputs, camera
+        )
+        result = simulated if isinstance(simulated, str) else simulated.in_stored_order
         comparison = compare_with_store(
             self._store, self._index, self._stored_result, result, is_same_model=not self._changes
         )
         lines = [*self._heading(), "", comparison.text, *self._changes, *self.model.caveats_at(self._parameters)]
         failure = result if isinstance(result, str) else None
         return _CheckedRun("\n".join(lines), comparison.agrees, failure)
-
-    def _check_parameters(self) -> Parameters:
-        """Return the parameters of the point. If the model refuses them, raise InputError with the model's changes."""
-        store = self._store
-        try:
-            with checks.reporting_errors_of(self.model):
-                parameters = checks.check_parameters(self.model, store.parameters_at(self._choice.point))
-                recording.check_size_at(self._outputs, parameters)
-        except InputError as error:
-            refusal = f"the model refuses this point of {store.backend}: {error}"
-            changes = describe_model_changes(store, self.model, self.model.revision)
-            raise InputError("\n".join([refusal, *changes])) from None
-        return parameters
-
-    def _simulate(self, camera: Camera | None) -> ReplicateResult:
-        """Run the replicate as a sweep's simulator does, and return its outputs or the message of its failure."""
-        stream = Stream(self._store.sweep["seed"], self._choice.replicate)
-        try:
-            with one_thread(), redirect_stdout(sys.stderr):  # standard output is for results
-                prepared_model = self.model(self._parameters)
-                results = run_replicate(prepared_model, self._parameters, stream, self._outputs, camera)
-                return StoredOrder(self._outputs, self._parameters, self._store.named_labels).arranged(results)
-        except FilmError:
-            raise  # this is no failure of the replicate
-        except (Exception, SystemExit) as error:
-            logger.debug("The replicate failed.", exc_info=True)
-            return describe_exception(error) or type(error).__name__
 
     def _heading(self) -> list[str]:
         """Return the title, the parameters that the point's case and sample set, and why this replicate was chosen."""

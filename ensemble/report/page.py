@@ -4,8 +4,10 @@ The template tells the parts apart by the names of their classes.
 """
 
 import base64
+import hashlib
 import re
 from collections.abc import Sequence
+from importlib import resources
 from typing import Literal, NamedTuple
 
 import jinja2
@@ -81,8 +83,16 @@ class Download(NamedTuple):
     text: str
 
 
+class Player(NamedTuple):
+    """A player of some runs in one building. Only a page that has one has a script."""
+
+    description: str  # for a reader who cannot see the picture
+    scene: bytes  # the building and the list of runs, as player/scene.py packs them
+    runs: Sequence[bytes]  # the frames of each run, as player/packing.py packs them
+
+
 # A plain text is a paragraph.
-Part = str | Alert | Subtitle | Code | Table | Gallery | Download
+Part = str | Alert | Subtitle | Code | Table | Gallery | Download | Player
 
 
 class Section(NamedTuple):
@@ -115,4 +125,19 @@ def render_page(page: Page) -> str:
         "anchor": lambda title: re.sub(r"\W+", "-", title.lower()),
     }
     template = environment.get_template("page.html")
-    return template.render(heading=page.heading, alerts=page.alerts, sections=page.sections)
+    has_player = any(isinstance(part, Player) for section in page.sections for part in section.parts)
+    script = _player_script() if has_player else ""
+    return template.render(
+        heading=page.heading,
+        alerts=page.alerts,
+        sections=page.sections,
+        script=script,
+        script_hash=hashlib.sha256(script.encode()).digest(),
+    )
+
+
+def _player_script() -> str:
+    """Return all of the player's JavaScript files as one script. The page's policy allows no script but this."""
+    folder = resources.files("crowdsweep.ensemble.report") / "player"
+    names = sorted(file.name for file in folder.iterdir() if file.name.endswith(".js"))
+    return "\n".join((folder / name).read_text(encoding="utf-8") for name in names)

@@ -1,9 +1,11 @@
 import base64
+import shutil
 from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from playwright.sync_api import sync_playwright
 
 from crowdsweep.ensemble.report.writer import SECTIONS, write_report
 
@@ -72,3 +74,37 @@ def report():
 @pytest.fixture(scope="session")
 def waiting():
     return {"model": f"{Path(__file__).with_name('waiting.py')}:Waiting", "replicates": 4}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """The system's Chromium. It lasts for one module, since no other event loop can run while Playwright's does."""
+    if not shutil.which("chromium"):
+        pytest.skip("needs Chromium")
+    flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync"]
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def open_page(browser):
+    """Opens a file in the browser. The test fails if the page logs an error, or asks for anything but itself."""
+    contexts = []
+    faults = []
+
+    def call(path, width=1400, height=1000, **options):
+        context = browser.new_context(viewport={"width": width, "height": height}, offline=True, **options)
+        contexts.append(context)
+        page = context.new_page()
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
+        page.on("request", lambda request: request.url != path.as_uri() and faults.append(request.url))
+        page.goto(path.as_uri())
+        return page
+
+    yield call
+    for context in contexts:
+        context.close()
+    assert faults == []

@@ -20,6 +20,7 @@ import typer
 from crowdsweep import __version__
 from crowdsweep.ensemble.cli.console import VerboseOption, print_message, print_result
 from crowdsweep.ensemble.cli.import_command import import_
+from crowdsweep.ensemble.cli.preview_command import preview
 from crowdsweep.errors import InputError, RunError
 
 logger = logging.getLogger(__name__)
@@ -369,6 +370,7 @@ def standards(
 
 
 app.command("import")(import_)
+app.command()(preview)
 
 
 def main() -> None:

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +12,7 @@ from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.backends.concurrency import map_concurrently
 from crowdsweep.ensemble.planning.blocks import Region, shape_of
 from crowdsweep.ensemble.planning.nested_data import ABSENT, value_at
+from crowdsweep.ensemble.planning.typed_labels import find_label, parse_number, split_option
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import format_count, format_list, format_settings, truncate
 from crowdsweep.errors import InputError
@@ -24,10 +24,6 @@ from crowdsweep.models.api.outputs import Output
 RANKS = ("worst", "median")
 # A median needs all of its values in memory at once. No single point has more replicates than this.
 MAX_MEDIAN_REPLICATES = 10_000_000
-# The relative tolerance of a typed number, so that six digits are always enough.
-TYPED_PRECISION = 1e-5
-TRUE_WORDS = ("true", "yes", "on", "1")
-FALSE_WORDS = ("false", "no", "off", "0")
 # How many labels of an axis a message lists in full, if they are text and if they are numbers.
 MAX_LISTED_WORDS = 50
 MAX_LISTED_NUMBERS = 12
@@ -51,7 +47,7 @@ def choose_replicate(store: Store, model: type[Model], replicate: str, at: Seque
     axis that has several values. The worst and the median are taken over all values of the axes that it does not name.
     """
     chosen = {axis: 0 for axis, labels in store.labels.items() if len(labels) == 1}
-    chosen |= _parse_at_options(store, at)
+    chosen |= parse_at_options(store, at)
     word = replicate.strip().lower()
     if word in RANKS:
         return _choose_by_rank(store, _main_output(store, model), word, chosen)
@@ -69,7 +65,7 @@ def choose_at_point(store: Store, model: type[Model], rank: str, point: tuple[in
 def _parse_replicate_number(store: Store, typed: str) -> int:
     """Return the number that --replicate gives. Raise InputError if the store has no replicate of that number."""
     word = typed.strip().lower()
-    number = _parse_number(word)
+    number = parse_number(word)
     count = store.grid.shape[-1]
     is_integer = number % 1 == 0
     if not (is_integer and 0 <= number < count):
@@ -80,71 +76,22 @@ def _parse_replicate_number(store: Store, typed: str) -> int:
     return int(number)
 
 
-def _parse_at_options(store: Store, at: Sequence[str]) -> dict[str, int]:
+def parse_at_options(store: Store, at: Sequence[str]) -> dict[str, int]:
     """Return, for each "NAME=VALUE", the index of that value along the axis of that name."""
     chosen: dict[str, int] = {}
     for option in at:
-        axis, equals_sign, value = (part.strip() for part in option.partition("="))
-        for name in store.axes:
-            if "=" in name and option.startswith(f"{name}="):  # A user's name in a dotted path may have that sign.
-                axis = name
-                value = option.removeprefix(f"{name}=").strip()
-        if not equals_sign:
+        axis, value = split_option(option, store.axes)
+        if "=" not in option:
             raise InputError(f'--at takes NAME=VALUE, not "{option}". {_describe_axes(store)}')
         if axis not in store.axes:
             raise InputError(f"{_explain_unknown_axis(store, axis)} {_describe_axes(store)}")
-        index = _find_label(store.labels[axis], value)
+        index = find_label(store.labels[axis], value)
         if index is None:
             raise InputError(_explain_unknown_label(store, axis, value))
         if axis in chosen and chosen[axis] != index:
-            raise InputError(f"--at gives two values of {axis}. A replay is of one point.")
+            raise InputError(f"--at gives two values of {axis}. Give one.")
         chosen[axis] = index
     return chosen
-
-
-def _find_label(labels: list[Any], typed: str) -> int | None:
-    """Return the index of the label that was typed, or else of the only label that nearly matches, or else None.
-
-    A text nearly matches if it differs only in case or in spaces around it, and a float if it agrees in six digits.
-    """
-    value: str | float | None
-    near_matches = []
-    if isinstance(labels[0], str):
-        value = typed
-        near_matches = [index for index, label in enumerate(labels) if label.strip().casefold() == typed.casefold()]
-    elif isinstance(labels[0], float):
-        value = _parse_number(typed)
-        near_matches = [i for i, label in enumerate(labels) if abs(label - value) <= TYPED_PRECISION * abs(label)]
-    elif isinstance(labels[0], bool):
-        value = _parse_boolean(typed)
-    else:
-        value = _parse_number(typed)
-
-    if value in labels:
-        return labels.index(value)
-    if len(near_matches) == 1:
-        return near_matches[0]
-    return None
-
-
-def _parse_number(typed: str) -> float:
-    """Return the number in a text, or NaN if there is none. An integer that fits 64 bits stays an exact `int`."""
-    with suppress(ValueError):
-        integer = int(typed)
-        if abs(integer) < 2**63:
-            return integer
-    with suppress(ValueError):
-        return float(typed)
-    return math.nan
-
-
-def _parse_boolean(typed: str) -> bool | None:
-    """Return the truth value that a word like "yes" or "off" stands for, or None for any other text."""
-    if typed.lower() in TRUE_WORDS:
-        return True
-    if typed.lower() in FALSE_WORDS:
-        return False
-    return None
 
 
 def _describe_axes(store: Store) -> str:
@@ -186,7 +133,7 @@ def _list_labels(store: Store, axis: str, typed: str = "") -> str:
     labels = [store.labels[axis][index] for index in store.sorted_indices(axis)]
     if type(labels[0]) not in (int, float):
         return ", ".join(map(str, labels)) if len(labels) <= MAX_LISTED_WORDS else format_list(labels)
-    number = _parse_number(typed)
+    number = parse_number(typed)
     if len(labels) > MAX_LISTED_NUMBERS and math.isfinite(number):
         nearest = min(labels, key=lambda label: abs(label - number))
         return f"{format_list(labels)}, of which {nearest} is nearest"

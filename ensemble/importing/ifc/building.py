@@ -1,0 +1,96 @@
+"""Reading a building from an IFC file, step by step."""
+
+from pathlib import Path
+
+from crowdsweep.ensemble.importing.contents import Contents
+from crowdsweep.ensemble.importing.ifc.doors import add_doors
+from crowdsweep.ensemble.importing.ifc.doorways import read_doorways
+from crowdsweep.ensemble.importing.ifc.elements import Elements, read_elements
+from crowdsweep.ensemble.importing.ifc.floors import add_floors, tidy_floor
+from crowdsweep.ensemble.importing.ifc.ground import Ground
+from crowdsweep.ensemble.importing.ifc.levels import Level, read_levels
+from crowdsweep.ensemble.importing.ifc.lifts import take_out_lifts_and_ramps, take_out_shafts
+from crowdsweep.ensemble.importing.ifc.model_file import open_model, settle_unit
+from crowdsweep.ensemble.importing.ifc.plain_stairs import plain_runs
+from crowdsweep.ensemble.importing.ifc.plane import union
+from crowdsweep.ensemble.importing.ifc.plans import Plan, plan_of
+from crowdsweep.ensemble.importing.ifc.runs import Flights, Run, landings_on, read_flights, runs_of
+from crowdsweep.ensemble.importing.ifc.solids import label_of
+from crowdsweep.ensemble.importing.ifc.spaces import read_spaces
+from crowdsweep.ensemble.importing.ifc.stairs import add_stairs
+from crowdsweep.ensemble.importing.names import Names, one_line
+from crowdsweep.ensemble.importing.units import check_size
+from crowdsweep.errors import InputError
+
+_OVERALL_WIDTHS = (
+    "Doors and exits have their overall widths, with their frames, since IFC gives no clear width. "
+    "That is often 0.1 to 0.2 m less. Stairs have the width of their steps, without handrails."
+)
+
+
+def read_building(path: Path, unit: str | None) -> Contents:
+    """Return the building in an IFC file. Raise InputError if the file cannot be used."""
+    contents = Contents()
+    model = open_model(path, contents)
+    elements = read_elements(model, settle_unit(model, path, unit, contents), contents)
+    _check_extent(elements, path, unit)
+    named = [*model.by_type("IfcBuilding"), *model.by_type("IfcProject")]
+    contents.title = next((one_line(label_of(whole)) for whole in named if label_of(whole).strip()), "")
+    if model.by_type("IfcDoor"):
+        contents.note("assumed", _OVERALL_WIDTHS)
+
+    levels = read_levels(elements, contents)
+    stairs = read_flights(elements, levels)
+    plans = _plans_of(levels, stairs, elements, contents)
+    runs = _runs_of(stairs, plans, elements, contents)
+    take_out_shafts(plans, runs, contents)
+    take_out_lifts_and_ramps(plans, elements, contents)
+
+    names = Names()
+    ground = Ground(plans, elements)
+    add_stairs(runs, plans, ground, names, contents)
+    for plan in plans:
+        tidy_floor(plan)
+        add_doors(plan, ground, names, contents)
+    add_floors(plans, contents)
+    if not contents.floors:
+        raise InputError(
+            f"{path} has no floor to walk on: it has no spaces, and its walls enclose no slab. "
+            "Export the architect's model, with its rooms as spaces."
+        )
+    return contents
+
+
+def _check_extent(elements: Elements, path: Path, unit: str | None) -> None:
+    """Raise InputError if the model has no rooms and no walls, or if their size shows that the unit is wrong."""
+    solids = elements["space"] or elements["wall"]
+    if not solids:
+        raise InputError(f"{path} has neither spaces nor walls with a shape. Export the architect's model.")
+    bounds = union(solid.hull.envelope for solid in solids).bounds
+    if unit is None:
+        check_size(bounds, f"{elements.metres_per_unit:g} m", "the file says")
+    else:
+        check_size(bounds, unit, "--unit says")
+
+
+def _plans_of(levels: list[Level], stairs: list[Flights], elements: Elements, contents: Contents) -> list[Plan]:
+    doorways = read_doorways(elements, levels, contents)
+    spaces = read_spaces(elements, levels, contents)
+    plans: list[Plan] = []
+    for level in levels:
+        lower = plans[-1] if plans else None
+        landings = landings_on(level, stairs)
+        plans.append(plan_of(level, elements, doorways[level], spaces[level], landings, lower, contents))
+    return plans
+
+
+def _runs_of(stairs: list[Flights], plans: list[Plan], elements: Elements, contents: Contents) -> list[Run]:
+    levels = [plan.level for plan in plans if plan.is_used or not plan.slabs.is_empty]
+    used_levels = [plan.level for plan in plans if plan.is_used]
+    runs = []
+    for stair in stairs:
+        if stair.steps:
+            runs += runs_of(stair, levels, used_levels, contents)
+        else:
+            runs += plain_runs(stair, plans, elements, contents)
+    return runs

@@ -1,0 +1,93 @@
+"""Deciding whether each doorway is a door between rooms, an exit or neither. Lengths are in metres."""
+
+import numpy as np
+import shapely
+from shapely import Geometry
+
+from crowdsweep.array_types import Floats
+from crowdsweep.ensemble.importing.contents import Contents, Door, Exit
+from crowdsweep.ensemble.importing.ifc.doorways import Doorway
+from crowdsweep.ensemble.importing.ifc.ground import Ground, outside_of
+from crowdsweep.ensemble.importing.ifc.naming import short_name
+from crowdsweep.ensemble.importing.ifc.plane import TOUCH, union
+from crowdsweep.ensemble.importing.ifc.plans import Plan
+from crowdsweep.ensemble.importing.ifc.solids import label_of
+from crowdsweep.ensemble.importing.names import Names
+from crowdsweep.models.geometry.storeys.chords import MAX_THICKNESS
+
+# Floor is looked for within this distance of a door's face.
+FLOOR_REACH = 0.6
+# A door in a thicker wall than the model takes is left this thick, and the rest becomes floor.
+THINNED_WALL = 0.3
+
+
+def add_doors(plan: Plan, ground: Ground, names: Names, contents: Contents) -> None:
+    """Add the doors and exits of a level to the contents, and note the doorways that lead nowhere."""
+    floor_name = plan.level.name
+    for doorway in [*plan.doorways, *plan.outer_openings]:
+        box = doorway.box
+        label = "" if doorway.element is None else label_of(doorway.element)
+        ahead, behind = (_distance_to_floor(doorway, side, plan.floor) for side in (1, -1))
+        if ahead is not None and behind is not None:
+            middle = box.middle + (ahead - behind) / 2 * box.across
+            if ahead + behind > MAX_THICKNESS - TOUCH:
+                _thin_wall(doorway, ahead, behind, plan)
+            name = names.take(short_name(doorway.element, "door"), "door")
+            contents.doors.append(Door(name, floor_name, _place(middle), doorway.width, label))
+            continue
+
+        distance = ahead if behind is None else -behind
+        problem = "has no floor on either side." if distance is None else _why_no_exit(doorway, plan, ground)
+        if distance is None or problem:
+            contents.note("closed up", f"{doorway.subject} {problem}", floor_name, box.place)
+            continue
+        name = names.take(short_name(doorway.element, "exit"), "exit")
+        face = box.middle + distance * box.across
+        contents.exits.append(Exit(name, floor_name, _place(face), doorway.width, label=label))
+        if doorway.element is None:
+            text = f'The exit "{name}" is an opening in the outer wall that has no door.'
+            contents.note("assumed", text, floor_name, box.place)
+        elif not doorway.says("IsExternal"):
+            text = f'"{name}" is an exit, since it leads outside. The file does not call that door external.'
+            contents.note("assumed", text, floor_name, box.place)
+
+
+def _why_no_exit(doorway: Doorway, plan: Plan, ground: Ground) -> str:
+    """Return why a doorway with floor on one side is no exit, as the rest of a sentence. For an exit, return ""."""
+    outside = outside_of(doorway, plan)
+    if outside is None:
+        return "leads to no floor: a shaft, a void or an enclosed court is behind it."
+    if not ground.is_at(outside, plan):
+        return "leads outside above the ground, as to a balcony or a roof. If it is a way out, add an exit there."
+    if _is_fenced_in(outside, plan):
+        return "leads to a balcony or a terrace with a railing all round. If it is a way out, add an exit there."
+    return ""
+
+
+def _is_fenced_in(place: Floats, plan: Plan) -> bool:
+    """Return whether a place is on a slab that has walls and railings on all sides."""
+    point = shapely.Point(place)
+    for piece in shapely.get_parts(plan.slabs.difference(union([plan.indoors, plan.walls.obstacles]))):
+        if piece.dwithin(point, TOUCH):
+            return bool(piece.exterior.difference(plan.walls.obstacles.buffer(0.15)).length < 0.5)
+    return False
+
+
+def _distance_to_floor(doorway: Doorway, side: int, floor: Geometry) -> float | None:
+    """Return the distance from the middle of a doorway to the floor on one side of it, if that is near."""
+    box = doorway.box
+    ray = shapely.LineString([box.middle, box.middle + side * (box.depth / 2 + FLOOR_REACH) * box.across])
+    hits = shapely.get_coordinates(ray.intersection(floor))
+    return float(np.hypot(*(hits - box.middle).T).min()) if len(hits) else None
+
+
+def _thin_wall(doorway: Doorway, ahead: float, behind: float, plan: Plan) -> None:
+    """Make floor of the two ends of a long doorway."""
+    box = doorway.box._replace(width=doorway.width)
+    middle = (ahead - behind) / 2
+    ends = [box.strip(middle + THINNED_WALL / 2, ahead + TOUCH), box.strip(-behind - TOUCH, middle - THINNED_WALL / 2)]
+    plan.floor = union([plan.floor, *(end.polygon for end in ends)])
+
+
+def _place(point: Floats) -> tuple[float, float]:
+    return float(point[0]), float(point[1])

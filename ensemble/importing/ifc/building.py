@@ -1,6 +1,7 @@
 """Reading a building from an IFC file, step by step."""
 
 from pathlib import Path
+from typing import Any
 
 from crowdsweep.ensemble.importing.contents import Contents
 from crowdsweep.ensemble.importing.ifc.doors import add_doors
@@ -9,13 +10,12 @@ from crowdsweep.ensemble.importing.ifc.elements import Elements, read_elements
 from crowdsweep.ensemble.importing.ifc.floors import add_floors, tidy_floor
 from crowdsweep.ensemble.importing.ifc.ground import Ground
 from crowdsweep.ensemble.importing.ifc.levels import Level, read_levels
-from crowdsweep.ensemble.importing.ifc.lifts import take_out_lifts_and_ramps, take_out_shafts
+from crowdsweep.ensemble.importing.ifc.lifts import split_off_shafts, take_out, take_out_lifts_and_ramps
 from crowdsweep.ensemble.importing.ifc.model_file import open_model, settle_unit
 from crowdsweep.ensemble.importing.ifc.plain_stairs import plain_runs
 from crowdsweep.ensemble.importing.ifc.plane import union
 from crowdsweep.ensemble.importing.ifc.plans import Plan, plan_of
 from crowdsweep.ensemble.importing.ifc.runs import Flights, Run, landings_on, read_flights, runs_of
-from crowdsweep.ensemble.importing.ifc.solids import label_of
 from crowdsweep.ensemble.importing.ifc.spaces import read_spaces
 from crowdsweep.ensemble.importing.ifc.stairs import add_stairs
 from crowdsweep.ensemble.importing.names import Names, one_line
@@ -34,8 +34,7 @@ def read_building(path: Path, unit: str | None) -> Contents:
     model = open_model(path, contents)
     elements = read_elements(model, settle_unit(model, path, unit, contents), contents)
     _check_extent(elements, path, unit)
-    named = [*model.by_type("IfcBuilding"), *model.by_type("IfcProject")]
-    contents.title = next((one_line(label_of(whole)) for whole in named if label_of(whole).strip()), "")
+    contents.title = _title_of(model)
     if model.by_type("IfcDoor"):
         contents.note("assumed", _OVERALL_WIDTHS)
 
@@ -43,7 +42,6 @@ def read_building(path: Path, unit: str | None) -> Contents:
     stairs = read_flights(elements, levels)
     plans = _plans_of(levels, stairs, elements, contents)
     runs = _runs_of(stairs, plans, elements, contents)
-    take_out_shafts(plans, runs, contents)
     take_out_lifts_and_ramps(plans, elements, contents)
 
     names = Names()
@@ -52,13 +50,20 @@ def read_building(path: Path, unit: str | None) -> Contents:
     for plan in plans:
         tidy_floor(plan)
         add_doors(plan, ground, names, contents)
-    add_floors(plans, contents)
+    add_floors(plans, elements, contents)
     if not contents.floors:
         raise InputError(
             f"{path} has no floor to walk on: it has no spaces, and its walls enclose no slab. "
             "Export the architect's model, with its rooms as spaces."
         )
     return contents
+
+
+def _title_of(model: Any) -> str:
+    """Return the first name of the building or the project that is more than a number."""
+    wholes = [*model.by_type("IfcBuilding"), *model.by_type("IfcProject")]
+    names = [one_line(name or "") for whole in wholes for name in (whole.LongName, whole.Name)]
+    return next((name for name in names if any(character.isalpha() for character in name)), "")
 
 
 def _check_extent(elements: Elements, path: Path, unit: str | None) -> None:
@@ -76,21 +81,19 @@ def _check_extent(elements: Elements, path: Path, unit: str | None) -> None:
 def _plans_of(levels: list[Level], stairs: list[Flights], elements: Elements, contents: Contents) -> list[Plan]:
     doorways = read_doorways(elements, levels, contents)
     spaces = read_spaces(elements, levels, contents)
+    shafts = split_off_shafts(spaces, elements, contents)
     plans: list[Plan] = []
     for level in levels:
         lower = plans[-1] if plans else None
         landings = landings_on(level, stairs)
         plans.append(plan_of(level, elements, doorways[level], spaces[level], landings, lower, contents))
+    for shaft in shafts:
+        take_out([shaft], plans)
     return plans
 
 
 def _runs_of(stairs: list[Flights], plans: list[Plan], elements: Elements, contents: Contents) -> list[Run]:
     levels = [plan.level for plan in plans if plan.is_used or not plan.slabs.is_empty]
     used_levels = [plan.level for plan in plans if plan.is_used]
-    runs = []
-    for stair in stairs:
-        if stair.steps:
-            runs += runs_of(stair, levels, used_levels, contents)
-        else:
-            runs += plain_runs(stair, plans, elements, contents)
-    return runs
+    runs = [run for stair in stairs if stair.steps for run in runs_of(stair, levels, used_levels, contents)]
+    return runs + plain_runs([stair for stair in stairs if not stair.steps], runs, plans, elements, contents)

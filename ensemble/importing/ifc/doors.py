@@ -34,6 +34,9 @@ def add_doors(plan: Plan, ground: Ground, names: Names, contents: Contents) -> N
                 _thin_wall(doorway, ahead, behind, plan)
             name = names.take(short_name(doorway.element, "door"), "door")
             contents.doors.append(Door(name, floor_name, _place(middle), doorway.width, label))
+            if doorway.is_external:
+                text = f'"{name}" is no exit, since it has floor on both sides. The file calls it external.'
+                contents.note("assumed", text, floor_name, box.place)
             continue
 
         distance = ahead if behind is None else -behind
@@ -47,8 +50,8 @@ def add_doors(plan: Plan, ground: Ground, names: Names, contents: Contents) -> N
         if doorway.element is None:
             text = f'The exit "{name}" is an opening in the outer wall that has no door.'
             contents.note("assumed", text, floor_name, box.place)
-        elif not doorway.says("IsExternal"):
-            text = f'"{name}" is an exit, since it leads outside. The file does not call that door external.'
+        elif doorway.is_external is False:
+            text = f'"{name}" is an exit, since it leads outside. The file calls that door internal.'
             contents.note("assumed", text, floor_name, box.place)
 
 

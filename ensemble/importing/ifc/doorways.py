@@ -1,6 +1,7 @@
 """Where the doors of a model stand, and how wide they are. Lengths are in metres."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,14 @@ import shapely
 from crowdsweep.ensemble.importing.contents import Contents
 from crowdsweep.ensemble.importing.ifc.elements import Elements, fillings_of, host_of, wholes_of
 from crowdsweep.ensemble.importing.ifc.levels import Level, level_at
-from crowdsweep.ensemble.importing.ifc.plane import Rectangle, rectangle_round, union, without_slivers
+from crowdsweep.ensemble.importing.ifc.plane import (
+    TOUCH,
+    Rectangle,
+    rectangle_along,
+    rectangle_round,
+    union,
+    without_slivers,
+)
 from crowdsweep.ensemble.importing.ifc.solids import Solid, mention, property_of
 
 # What is lower or narrower than this is a hatch.
@@ -32,16 +40,17 @@ class Doorway:
     element: Any  # None for an opening without a door
     box: Rectangle
     width: float
-    sill: float
 
     @property
     def subject(self) -> str:
         """The words for it at the start of a note."""
         return "An opening without a door" if self.element is None else mention(self.element, "door")
 
-    def says(self, name: str) -> bool:
-        """Return whether the file sets a flag of the door, such as "IsExternal"."""
-        return self.element is not None and property_of(self.element, "Pset_DoorCommon", name) is True
+    @cached_property
+    def is_external(self) -> bool | None:
+        """Whether the file calls the door external, or None if it does not say."""
+        value = None if self.element is None else property_of(self.element, "Pset_DoorCommon", "IsExternal")
+        return value if isinstance(value, bool) else None
 
 
 def read_doorways(elements: Elements, levels: list[Level], contents: Contents) -> dict[Level, list[Doorway]]:
@@ -61,7 +70,7 @@ def read_doorways(elements: Elements, levels: list[Level], contents: Contents) -
             box = _box_in_wall(solid, walls.get(host_of(solid.element).id()), own_width)
             own_width *= len(fillings_of(solid.element))
         elif door.id() in parts:
-            solid = Solid(door, np.vstack([part.triangles for part in parts[door.id()]]))
+            solid = Solid(door, np.vstack([part.triangles for part in parts[door.id()]]), parts[door.id()][0].x_axis)
             box = _box_of_door(solid)
         else:
             if not any(whole.is_a("IfcDoor") for whole in wholes_of(door)[1:]):
@@ -71,7 +80,7 @@ def read_doorways(elements: Elements, levels: list[Level], contents: Contents) -
 
         box = box._replace(depth=max(box.depth, MIN_DEPTH))
         is_believed = MIN_WIDTH <= own_width <= box.width + WIDTH_TOLERANCE
-        doorway = Doorway(door, box, own_width if is_believed else box.width, solid.bottom)
+        doorway = Doorway(door, box, own_width if is_believed else box.width)
         level = level_at(levels, solid.bottom)
         if level is None:
             text = f"{doorway.subject} is at a height of {solid.bottom:.2f} m, where there is no floor."
@@ -101,11 +110,12 @@ def _box_in_wall(opening: Solid, wall: Solid | None, own_width: float) -> Rectan
 
 def _box_of_door(door: Solid) -> Rectangle:
     """Return the rectangle round a door. If its leaf is drawn open, return the one round the head of its frame."""
-    box = rectangle_round(door.hull)
-    if box.depth < box.width / 2:
-        return box
-    head = without_slivers(door.section(door.top - 0.01), 0.005)
-    return box if head.is_empty else rectangle_round(head)
+    head = without_slivers(door.section(door.top - TOUCH), TOUCH / 2)
+    # A handle tilts the smallest rectangle, so the door's own axis is tried first. It should run along the wall.
+    length = np.hypot(*door.x_axis)
+    boxes = [rectangle_along(door.hull, door.x_axis / length)] if length > PARALLEL else []
+    boxes += [rectangle_round(shape) for shape in (door.hull, head) if not shape.is_empty]
+    return next((box for box in boxes if box.depth < box.width / 2), boxes[0])
 
 
 def _joined(doorways: list[Doorway], level: Level, contents: Contents) -> list[Doorway]:
@@ -124,9 +134,7 @@ def _joined(doorways: list[Doorway], level: Level, contents: Contents) -> list[D
         other = joined.pop(second)
         owners = [first if owner == second else owner for owner in owners]
         offset = abs((other.box.middle - kept.box.middle) @ kept.box.along)
-        box = rectangle_round(union([kept.box.polygon, other.box.polygon]))
-        if abs(box.along @ kept.box.along) < PARALLEL:
-            box = box.turned()
+        box = rectangle_along(union([kept.box.polygon, other.box.polygon]), kept.box.along)
         is_beside = offset > max(kept.box.width, other.box.width) / 2
         kept.width = min(kept.width + other.width, box.width) if is_beside else min(kept.width, other.width)
         kept.box = box

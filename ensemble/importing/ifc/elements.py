@@ -15,8 +15,8 @@ from crowdsweep.models.geometry.storeys.description import Place
 MAX_ELEMENTS = 100_000
 # The kinds of elements that are not read although they may stand in people's way, and the words for them.
 IGNORED_KINDS = {
-    "IfcFurnishingElement": "furniture",
-    "IfcBuildingElementProxy": "elements of no stated kind (IfcBuildingElementProxy)",
+    "IfcFurnishingElement": "Pieces of furniture",
+    "IfcBuildingElementProxy": "Elements of no stated kind (IfcBuildingElementProxy)",
 }
 # An element belongs to the role of the first of these classes that it, or a whole that it is part of, has.
 _ROLE_OF_CLASS = {
@@ -89,7 +89,7 @@ def read_elements(model: Any, metres_per_unit: float, contents: Contents) -> Ele
     for class_name, words in IGNORED_KINDS.items():
         ignored = [element for element in model.by_type(class_name) if _role_of(element) is None]
         if ignored:
-            contents.note("left out", f"The file's {words}, {len(ignored):,} in all, stand in nobody's way.")
+            contents.note("left out", f"{words}: {len(ignored):,} in all. People walk through them.")
     return elements
 
 

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import shapely
 
 from crowdsweep.ensemble.importing.contents import Contents
 from crowdsweep.ensemble.importing.ifc.elements import Elements
+from crowdsweep.ensemble.importing.ifc.plane import NOTHING, union
 from crowdsweep.ensemble.importing.ifc.solids import Solid, label_of
 from crowdsweep.ensemble.importing.names import Names
 from crowdsweep.errors import InputError
@@ -25,7 +27,7 @@ MIN_ROOM_HEIGHT = 1.8
 
 @dataclass(eq=False)
 class Level:
-    """The height of one floor. `height` is in the coordinates of the shapes, and `elevation` is as the file gives it."""
+    """The height of one floor. `height` is in the coordinates of the shapes, and `elevation` is the file's."""
 
     name: str
     label: str
@@ -34,7 +36,7 @@ class Level:
 
 
 def read_levels(elements: Elements, contents: Contents) -> list[Level]:
-    """Return the levels from the lowest to the highest: the storeys, and the heights of spaces that lie between them."""
+    """Return the levels upwards: the storeys, and the heights of spaces that lie between them."""
     levels: list[Level] = []
     storeys = elements.model.by_type("IfcBuildingStorey")
     heights = _heights_of(storeys, elements)
@@ -60,7 +62,7 @@ def read_levels(elements: Elements, contents: Contents) -> list[Level]:
     names = Names()
     for level in levels:
         level.name = names.take(level.label, "floor")
-        _move_to_finished_floor(level, elements["space"], contents)
+        _move_to_finished_floor(level, elements, contents)
     return levels
 
 
@@ -104,17 +106,37 @@ def _add_levels_of_spaces(levels: list[Level], spaces: list[Solid], contents: Co
             contents.note("assumed", f"There is a floor at {elevation:.2f} m, where the file has spaces but no storey.")
 
 
-def _move_to_finished_floor(level: Level, spaces: list[Solid], contents: Contents) -> None:
-    """Move a level to the height at which most of its spaces start. A storey's elevation is often that of the slab."""
-    near = [space for space in spaces if abs(space.bottom - level.height) <= SAME_FLOOR and space.footprint.area > 0]
-    if not near:
-        return
-    areas = [space.footprint.area for space in near]
-    bottom = np.quantile([space.bottom for space in near], 0.5, weights=areas, method="inverted_cdf")
-    finish = float(bottom) - level.height
+def _move_to_finished_floor(level: Level, elements: Elements, contents: Contents) -> None:
+    """Move a level to the height on which people walk. A storey's elevation is often that of the bare slab."""
+    spaces = [space for space in elements["space"] if abs(space.bottom - level.height) <= SAME_FLOOR]
+    height = (
+        _height_of_spaces(spaces) if any(space.footprint.area for space in spaces) else _top_of_slabs(level, elements)
+    )
+    finish = height - level.height
     if abs(finish) >= MIN_FINISH:
+        # Adding zero turns -0.0 into 0.0.
         elevation = round(level.elevation + finish, 3) + 0.0
-        text = f"The floor is at {elevation:.2f} m, where its spaces start. Its storey is at {level.elevation:.2f} m."
+        text = f"The floor is at {elevation:.2f} m, where people walk. Its storey is at {level.elevation:.2f} m."
         contents.note("assumed", text, level.name)
-        level.height += finish
+        level.height = height
         level.elevation = elevation
+
+
+def _height_of_spaces(spaces: list[Solid]) -> float:
+    """Return the median height at which spaces start, by their area."""
+    areas = [space.footprint.area for space in spaces]
+    return float(np.quantile([space.bottom for space in spaces], 0.5, weights=areas, method="inverted_cdf"))
+
+
+def _top_of_slabs(level: Level, elements: Elements) -> float:
+    """Return the greatest height near a level up to which half of its slabs reach, between its walls."""
+    walls = [wall.hull for wall in elements["wall"] if wall.bottom < level.height + 2 * SAME_FLOOR < wall.top]
+    between_walls = shapely.GeometryCollection(walls).convex_hull
+    slabs = [slab for slab in elements["slab"] if abs(slab.top - level.height) <= SAME_FLOOR]
+    total = union(slab.footprint for slab in slabs).intersection(between_walls).area
+    covered = NOTHING
+    for slab in sorted(slabs, key=lambda slab: -slab.top):
+        covered = union([covered, slab.footprint.intersection(between_walls)])
+        if covered.area > total / 2:
+            return slab.top
+    return level.height

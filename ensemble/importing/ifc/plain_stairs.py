@@ -1,4 +1,4 @@
-"""Runs for the stairs that have no steps in the file: their shape is a box, or they have none. Lengths are in metres."""
+"""Runs for the stairs whose shape in the file is a box, or that have no shape. Lengths are in metres."""
 
 from itertools import pairwise
 from typing import Any
@@ -11,7 +11,15 @@ from crowdsweep.ensemble.importing.areas import place_in, polygons_of
 from crowdsweep.ensemble.importing.contents import Contents
 from crowdsweep.ensemble.importing.ifc.elements import Elements
 from crowdsweep.ensemble.importing.ifc.levels import SILL_REACH, level_at
-from crowdsweep.ensemble.importing.ifc.plane import Rectangle, rectangle_round, share_in, union, without_slivers
+from crowdsweep.ensemble.importing.ifc.plane import (
+    NOTHING,
+    TOUCH,
+    Rectangle,
+    rectangle_round,
+    share_in,
+    union,
+    without_slivers,
+)
 from crowdsweep.ensemble.importing.ifc.plans import Plan
 from crowdsweep.ensemble.importing.ifc.runs import End, Flights, Run
 from crowdsweep.ensemble.importing.ifc.solids import mention, property_of
@@ -20,6 +28,8 @@ from crowdsweep.models.geometry.storeys.description import DEFAULT_RISER, DEFAUL
 # A stair without a shape is in the floor opening that lies within this distance of its origin.
 OPENING_REACH = 1.5
 MIN_WIDTH = 0.6
+# In square metres. A larger opening in a floor is an atrium.
+MAX_HOLE_AREA = 40.0
 # A stair whose footprint is at least this wide has two flights side by side, unless the file calls it straight.
 TWO_FLIGHTS_WIDTH = 1.8
 # The floor before an end of a stair is looked at to this depth.
@@ -29,10 +39,31 @@ RISERS = (0.1, 0.25)
 TREADS = (0.2, 0.45)
 
 
-def plain_runs(stair: Flights, plans: list[Plan], elements: Elements, contents: Contents) -> list[Run]:
+def plain_runs(
+    stairs: list[Flights], others: list[Run], plans: list[Plan], elements: Elements, contents: Contents
+) -> list[Run]:
+    """Return the runs of the stairs that have no steps. `others` are the runs of those that have."""
+    plans = [plan for plan in plans if not plan.floor.is_empty]
+    runs = []
+    shapeless: dict[int, list[Flights]] = {}
+    for stair in stairs:
+        if stair.solids:
+            runs += _runs_within(stair, *_extent_of_box(stair, plans), elements, contents)
+        else:
+            shapeless.setdefault(_number_of_plan(stair, plans, elements), []).append(stair)
+    for number, group in shapeless.items():
+        served = plans[number : number + 2]
+        holes = _stair_holes(served[1], [*others, *runs]) if len(served) == 2 else []
+        for stair, hole in zip(group, _matched_holes(group, holes, elements), strict=True):
+            runs += _runs_within(stair, hole, served, elements, contents)
+    return runs
+
+
+def _runs_within(
+    stair: Flights, footprint: Geometry, served: list[Plan], elements: Elements, contents: Contents
+) -> list[Run]:
     """Return the runs that fit a stair's footprint, and note what was assumed."""
     subject = mention(stair.element, "stair")
-    footprint, served = _extent_of_box(stair, plans) if stair.solids else _extent_of_opening(stair, plans, elements)
     if len(served) < 2 or footprint.is_empty:
         text = f"{subject} has no steps, and neither its shape nor an opening in a slab shows which floors it joins."
         place = elements.origin_of(stair.element)[0] if footprint.is_empty else place_in(footprint)
@@ -71,24 +102,47 @@ def _extent_of_box(stair: Flights, plans: list[Plan]) -> tuple[Geometry, list[Pl
     bottom = min(solid.bottom for solid in stair.solids) - SILL_REACH
     top = max(solid.top for solid in stair.solids) + SILL_REACH
     footprint = union(solid.footprint for solid in stair.solids)
-    return footprint, [plan for plan in plans if bottom <= plan.level.height <= top and not plan.floor.is_empty]
+    return footprint, [plan for plan in plans if bottom <= plan.level.height <= top]
 
 
-def _extent_of_opening(stair: Flights, plans: list[Plan], elements: Elements) -> tuple[Geometry, list[Plan]]:
-    """Return the opening in the next floor that is at a stair's origin, and the plans of the two floors."""
-    place, height = elements.origin_of(stair.element)
+def _number_of_plan(stair: Flights, plans: list[Plan], elements: Elements) -> int:
+    """Return the number of the plan on which a stair without a shape starts. If there is none, it is past the end."""
     levels = [plan.level for plan in plans]
     storey = ifcopenshell.util.element.get_container(stair.element)
     named = [level for level in levels if storey is not None and level.label == storey.Name]
-    level = named[0] if named else level_at(levels, height)
-    served = [plan for plan in plans if level and plan.level.height >= level.height and not plan.floor.is_empty][:2]
-    if place is None or len(served) < 2:
-        return shapely.Polygon(), []
-    upper = served[1]
-    holes = upper.indoors.difference(union([upper.slabs, upper.walls.walls]))
-    origin = shapely.Point(place)
-    near = [hole for hole in polygons_of(without_slivers(holes, MIN_WIDTH)) if hole.dwithin(origin, OPENING_REACH)]
-    return min(near, key=origin.distance, default=shapely.Polygon()), served
+    level = named[0] if named else level_at(levels, elements.origin_of(stair.element)[1])
+    return len(plans) if level is None else levels.index(level)
+
+
+def _stair_holes(plan: Plan, runs: list[Run]) -> list[Geometry]:
+    """Return the openings in a floor that could hold a stair, and hold none yet. A shaft does not border the floor."""
+    taken = union(run.head.blocked for run in runs if run.head.level is plan.level)
+    holes = polygons_of(without_slivers(plan.indoors.difference(union([plan.slabs, plan.walls.walls])), MIN_WIDTH))
+    return [
+        hole
+        for hole in holes
+        if hole.area <= MAX_HOLE_AREA and hole.dwithin(plan.floor, TOUCH) and not hole.intersects(taken)
+    ]
+
+
+def _matched_holes(stairs: list[Flights], holes: list[Geometry], elements: Elements) -> list[Geometry]:
+    """Return the hole of each stair, or an empty area.
+
+    It is the hole at the stair's origin. Origins often say nothing, so the other stairs share the other holes, unless
+    there are more holes than stairs.
+    """
+    free = list(holes)
+    matches = {}
+    for stair in stairs:
+        place, _ = elements.origin_of(stair.element)
+        near = [hole for hole in free if place is not None and hole.dwithin(shapely.Point(place), OPENING_REACH)]
+        if near:
+            matches[stair] = min(near, key=shapely.Point(place).distance)
+            free.remove(matches[stair])
+    unmatched = [stair for stair in stairs if stair not in matches]
+    if len(free) <= len(unmatched):
+        matches.update(zip(unmatched, free, strict=False))
+    return [matches.get(stair, NOTHING) for stair in stairs]
 
 
 def _free_share(side: Rectangle, plan: Plan) -> float:

@@ -17,7 +17,7 @@ TOUCH = 0.01
 
 
 class Rectangle(NamedTuple):
-    """A rectangle at any angle. Its width is measured in the direction `along`, and its depth at right angles to that."""
+    """A rectangle at any angle. Its width is in the direction `along`, and its depth at right angles to that."""
 
     middle: Floats
     along: Floats
@@ -60,9 +60,20 @@ def rectangle_round(shape: Geometry) -> Rectangle:
     return Rectangle(origin + corners[:4].mean(axis=0), long / width, width, float(np.hypot(*short)))
 
 
+def rectangle_along(shape: Geometry, along: Floats) -> Rectangle:
+    """Return the rectangle round an area whose width is in the direction of a unit vector."""
+    axes = np.array([along, [-along[1], along[0]]])
+    positions = shapely.get_coordinates(shape) @ axes.T
+    low = positions.min(axis=0)
+    high = positions.max(axis=0)
+    width, depth = high - low
+    return Rectangle((low + high) / 2 @ axes, along, float(width), float(depth))
+
+
 def union(shapes: Iterable[Geometry]) -> Geometry:
     """Return the area that the shapes cover together."""
-    return shapely.multipolygons(polygons_of(shapely.union_all([NOTHING, *shapes])) or [NOTHING]).buffer(0)
+    polygons = polygons_of(shapely.union_all([NOTHING, *shapes]))
+    return shapely.multipolygons(polygons) if polygons else NOTHING
 
 
 def grown(area: Geometry, distance: float) -> Geometry:

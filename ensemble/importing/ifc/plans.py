@@ -10,7 +10,7 @@ from crowdsweep.ensemble.importing.contents import Contents
 from crowdsweep.ensemble.importing.ifc import plane
 from crowdsweep.ensemble.importing.ifc.doorways import Doorway
 from crowdsweep.ensemble.importing.ifc.elements import Elements
-from crowdsweep.ensemble.importing.ifc.levels import SAME_FLOOR, Level
+from crowdsweep.ensemble.importing.ifc.levels import MIN_ROOM_HEIGHT, SAME_FLOOR, Level
 from crowdsweep.ensemble.importing.ifc.plane import NOTHING, TOUCH, grown, share_in, union
 from crowdsweep.ensemble.importing.ifc.solids import Solid
 from crowdsweep.ensemble.importing.ifc.spaces import DOOR_REACH, indoor_spaces, mention_space
@@ -80,7 +80,7 @@ def plan_of(
     has_slabs = share_in(rooms if plan.spaces else plan.indoors, slabs) >= MIN_CARRIED_SHARE
     if has_slabs:
         rooms = _without_voids(rooms, plan, contents)
-    elif doorways and not plan.spaces:
+    elif not plan.spaces and (doorways or not elements["slab"]):
         plan.slabs = plan.indoors
         contents.note("assumed", "No slab is modelled here. All that the walls enclose is floor.", level.name)
 
@@ -92,12 +92,17 @@ def plan_of(
     return plan
 
 
+def roofs_over(level: Level, elements: Elements) -> Geometry:
+    """Return the area that has a slab or a roof overhead."""
+    return union(slab.footprint for slab in elements["slab"] if slab.top > level.height + MIN_ROOM_HEIGHT)
+
+
 def _open_halls(plan: Plan, rooms: Geometry, elements: Elements, contents: Contents) -> list[Polygon]:
     """Return the roofed slabs that have walls on nearly all sides. A part of their outer wall is not modelled."""
     outside = plan.slabs.difference(union([plan.walls.enclosed, rooms]))
     if outside.area < MIN_HALL_AREA or not plan.walls.is_modelled:
         return []
-    roofs = union(slab.footprint for slab in elements["slab"] if slab.bottom > plan.level.height + 2 * SAME_FLOOR)
+    roofs = roofs_over(plan.level, elements)
     near_walls = grown(plan.walls.walls, MAX_JOINT)
     halls = []
     for piece in polygons_of(plane.without_slivers(outside.intersection(roofs), MAX_STRIP)):
@@ -172,8 +177,10 @@ def _with_passages(floor: Geometry, plan: Plan) -> Geometry:
         reach = grown(passage, 2 * TOUCH)
         mouths = [mouth for mouth in polygons_of(reach.difference(plan.walls.walls)) if mouth.area > TOUCH**2 * 10]
         if any(share_in(mouth, plan.indoors) < 0.5 for mouth in mouths):
-            box = plane.rectangle_round(passage)
-            plan.outer_openings.append(Doorway(None, box, box.width, plan.level.height))
+            # An opening beside a door is for glazing that the file lacks.
+            if not any(doorway.box.polygon.dwithin(passage, MAX_JOINT) for doorway in plan.doorways):
+                box = plane.rectangle_round(passage)
+                plan.outer_openings.append(Doorway(None, box, box.width))
         elif sum(mouth.dwithin(floor, MAX_JOINT) for mouth in mouths) >= 2:
             inner.append(passage)
     return plane.without_gaps(union([floor, *inner]), TOUCH) if inner else floor

@@ -109,7 +109,7 @@ def runs_of(stair: Flights, levels: list[Level], used_levels: list[Level], conte
     head = level_at(levels, steps[-1].height + riser / 2)
     place = place_in(steps[0].area)
     stops = [level for level in used_levels if level not in (foot, head) and _serves(steps, level, riser, tread)]
-    stops = sorted({*stops, foot, head} - {None}, key=lambda level: level.height)  # type: ignore[union-attr]
+    stops = [level for level in levels if level in (*stops, foot, head)]
     if foot is head and foot is not None:
         contents.note("assumed", f"{subject} stays on one floor. Its steps are level ground.", foot.name, place)
     elif foot is None or head is None:
@@ -139,7 +139,7 @@ def runs_of(stair: Flights, levels: list[Level], used_levels: list[Level], conte
 
 def _is_continued(last: Step, first: Step, levels: list[Level]) -> bool:
     """Return whether a flight that starts with the step `first` goes on from one that ends between two levels."""
-    is_at_level = any(-FLUSH <= level.height - last.height <= LANDING_REACH for level in levels)
+    is_at_level = any(abs(level.height - last.height) <= LANDING_REACH for level in levels)
     is_next = -FLUSH <= first.height - last.height <= MAX_JOIN_RISE
     return is_next and not is_at_level and last.area.distance(first.area) <= MAX_JOIN_DISTANCE
 
@@ -158,7 +158,7 @@ def _breaks(steps: list[Step], riser: float, tread: float) -> list[bool]:
 def _serves(steps: list[Step], level: Level, riser: float, tread: float) -> bool:
     """Return whether a stair has a landing at the height of a level."""
     for (lower, upper), is_break in zip(pairwise(steps), _breaks(steps, riser, tread), strict=True):
-        if is_break and lower.height - FLUSH <= level.height <= upper.height + FLUSH:
+        if is_break and lower.height - LANDING_REACH <= level.height <= upper.height + LANDING_REACH:
             return True
     return False
 

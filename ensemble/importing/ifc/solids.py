@@ -33,6 +33,7 @@ class Solid:
 
     element: Any
     triangles: Floats
+    x_axis: Floats  # of the element's own coordinates, seen from above
 
     @cached_property
     def bottom(self) -> float:
@@ -102,6 +103,17 @@ def crossings(triangles: Floats, height: float) -> Floats:
     return np.asarray((lows + shares * (highs - lows))[:, :2].round(DECIMALS).reshape(-1, 2, 2))
 
 
+def footprint_between(triangles: Floats, low: float, high: float) -> Geometry:
+    """Return the footprint of the parts of triangles that lie between two heights."""
+    heights = triangles[..., 2]
+    pieces = []
+    for triangle in triangles[(heights.max(axis=1) > low) & (heights.min(axis=1) < high)]:
+        inside = triangle[(triangle[:, 2] >= low) & (triangle[:, 2] <= high), :2]
+        cuts = [crossings(triangle[None], height).reshape(-1, 2) for height in (low, high)]
+        pieces.append(shapely.multipoints(np.vstack([inside, *cuts])).convex_hull)
+    return union(pieces)
+
+
 def footprint_of(triangles: Floats) -> Geometry:
     """Return the area that triangles cover when seen from above."""
     if len(triangles) == 0:
@@ -130,7 +142,7 @@ def solids_of(model: Any, elements: Sequence[Any], *, cut_openings: bool = False
         if np.linalg.det(matrix[:3, :3]) < 0:
             faces = faces[:, ::-1]
         if len(faces) and np.isfinite(vertices).all():
-            solids[shape.id] = Solid(model.by_id(shape.id), vertices.round(DECIMALS)[faces])
+            solids[shape.id] = Solid(model.by_id(shape.id), vertices.round(DECIMALS)[faces], matrix[0, :2])
     return [solids[number] for number in sorted(solids)]
 
 

@@ -13,7 +13,7 @@ from crowdsweep.ensemble.importing.ifc.solids import Solid, property_of
 from crowdsweep.ensemble.importing.ifc.walls import Walls
 from crowdsweep.ensemble.importing.names import one_line
 
-# A lower space is a void in a ceiling or a floor. Some exporters make every space 1 m high or less.
+# A space with less than this share of the usual height is a void in a ceiling or a floor.
 MIN_HEIGHT_SHARE = 0.4
 # A space stands for a storey or a flat if other spaces cover this share of it.
 GROSS_SHARE = 0.6
@@ -57,7 +57,7 @@ def indoor_spaces(spaces: list[Solid], walls: Walls, doorways: list[Doorway]) ->
 
     The walls do not enclose those, and the file calls either them or the door to them external.
     """
-    outer_doors = union(doorway.box.polygon for doorway in doorways if doorway.says("IsExternal"))
+    outer_doors = union(doorway.box.polygon for doorway in doorways if doorway.is_external)
     rooms = [space for space in spaces if share_in(space.footprint, walls.enclosed) > 0.5]
     doors_of_rooms = outer_doors.intersection(union(room.footprint for room in rooms).buffer(DOOR_REACH))
     return [

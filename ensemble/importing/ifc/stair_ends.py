@@ -1,5 +1,6 @@
 """Taking stairs out of the plans, and making a straight wall where each is entered. Lengths are in metres."""
 
+import numpy as np
 import shapely
 from shapely import Geometry
 
@@ -13,6 +14,12 @@ from crowdsweep.ensemble.importing.ifc.runs import End
 # There is floor to this depth before an end of a stair, and none to this depth behind it.
 APRON = 0.5
 BACK = 0.35
+# A gap of up to this depth between a stair and the floor is bridged.
+MAX_APRON = 1.3
+# A slab has an opening for a stair if it covers less than this share of the stair's upper part.
+MAX_COVERED_SHARE = 0.7
+# A way round a stair is looked for within this distance of it.
+DETOUR = 2.0
 # If a wall or a door stands right before a stair, its end is moved into the stair by one of these distances.
 SETBACKS = (0.0, 0.25, 0.5, 0.75)
 MIN_FREE_SHARE = 0.8
@@ -46,16 +53,26 @@ def add_gallery(end: End, plan: Plan, contents: Contents) -> None:
             contents.note("assumed", text, plan.level.name, place_in(piece))
 
 
-def take_out(end: End, plan: Plan) -> None:
-    """Take a stair's footprint out of a plan. Its high part stays if people have to walk under it."""
-    blocked = grown(end.blocked, MARGIN)
-    whole = grown(end.overhead, MARGIN)
+def take_out_foot(foot: End, plan: Plan, ends: list[End]) -> None:
+    """Take a stair out of the plan on which it stands. Its high part stays where people have to walk under it.
+
+    `ends` are the ends of all stairs on that plan.
+    """
+    blocked = grown(foot.blocked, MARGIN)
+    approaches = [_widened(end.edge).strip(0, MAX_APRON).polygon for end in ends]
+    whole = union([blocked, grown(foot.overhead, MARGIN).difference(union(approaches))])
     high = whole.difference(grown(blocked, DOOR_REACH))
-    surroundings = grown(whole, 2.0)
-    near = plan.floor.intersection(surroundings)
+    near = plan.floor.intersection(grown(whole, DETOUR))
     hides_door = any(doorway.box.polygon.dwithin(high, DOOR_REACH) for doorway in plan.doorways)
     divides_floor = _piece_count(near.difference(whole)) > _piece_count(near.difference(blocked))
     plan.floor = plan.floor.difference(blocked if hides_door or divides_floor else whole)
+
+
+def take_out_head(head: End, plan: Plan) -> None:
+    """Take a stair out of the plan that it rises to. If the slab has an opening for it, the slab is left as it is."""
+    blocked = grown(head.blocked, MARGIN)
+    has_opening = share_in(head.blocked, plan.slabs) < MAX_COVERED_SHARE
+    plan.floor = plan.floor.difference(blocked.difference(plan.slabs) if has_opening else blocked)
 
 
 def open_end(end: End, plan: Plan) -> Rectangle | None:
@@ -66,9 +83,8 @@ def open_end(end: End, plan: Plan) -> Rectangle | None:
         free = apron.difference(plan.walls.walls)
         if free.area < MIN_FREE_SHARE * apron.area:
             continue
-        # The apron is wider than the stair, so that it also fills the margin that was taken out round the stair.
-        wide = edge._replace(width=edge.width + 2 * MARGIN + TOUCH)
-        front = wide.strip(0, setback + APRON).polygon.difference(plan.walls.walls)
+        wide = _widened(edge)
+        front = wide.strip(0, _depth_to_floor(edge, plan)).polygon.difference(plan.walls.walls)
         pieces = [piece for piece in polygons_of(front) if piece.intersects(edge.strip(0, TOUCH).polygon)]
         floor = union([plan.floor, *pieces]).difference(wide.strip(-BACK, 0).polygon)
         mouth = max(polygons_of(edge.strip(0, MIN_PASSAGE).polygon.intersection(floor)), key=_area, default=None)
@@ -84,10 +100,33 @@ def open_end(end: End, plan: Plan) -> Rectangle | None:
 
 def add_lobby(end: End, plan: Plan) -> Rectangle:
     """Add a patch of ground before a stair that ends outside, and return the far side of that patch."""
-    wide = end.edge._replace(width=end.edge.width + 2 * MARGIN)
+    wide = _widened(end.edge)
     lobby = wide.strip(0, LOBBY_DEPTH).polygon
     plan.floor = union([plan.floor.difference(grown(lobby, MARGIN)), lobby])
     return end.edge.strip(LOBBY_DEPTH, LOBBY_DEPTH)
+
+
+def is_cut_off(edge: Rectangle, plan: Plan, other_edges: list[Rectangle]) -> bool:
+    """Return whether a stair ends on a patch of floor that leads to no door, to no other stair and to no room."""
+    apron = edge.strip(0, APRON).polygon
+    patch = union(piece for piece in polygons_of(without_slivers(plan.floor, MIN_PASSAGE)) if piece.intersects(apron))
+    ways_on = [doorway.box.polygon for doorway in plan.doorways]
+    ways_on += [other.strip(0, APRON).polygon for other in other_edges]
+    is_small = patch.area < 2 * edge.width * MAX_APRON
+    return is_small and not any(patch.dwithin(way, DOOR_REACH) for way in ways_on)
+
+
+def _widened(edge: Rectangle) -> Rectangle:
+    """Return an edge that also spans the margins on both sides of its stair."""
+    return edge._replace(width=edge.width + 2 * MARGIN + TOUCH)
+
+
+def _depth_to_floor(edge: Rectangle, plan: Plan) -> float:
+    """Return how deep an apron must be to reach the floor. A slab often stops short of its stair."""
+    for depth in np.arange(APRON, MAX_APRON, MIN_PASSAGE / 2):
+        if share_in(edge.strip(depth - TOUCH, depth).polygon, plan.floor) >= MIN_FREE_SHARE:
+            return float(depth)
+    return APRON
 
 
 def _area(shape: Geometry) -> float:

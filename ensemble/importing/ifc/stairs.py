@@ -33,21 +33,12 @@ def add_stairs(runs: list[Run], plans: list[Plan], ground: Ground, names: Names,
     for end in ends:
         if end not in on_ground and stair_ends.is_outdoors(end, plan_on[end.level]):
             stair_ends.add_gallery(end, plan_on[end.level], contents)
-    for end in ends:
-        stair_ends.take_out(end, plan_on[end.level])
-
-    edges: dict[End, Rectangle] = {}
-    for end in ends:
-        plan = plan_on[end.level]
-        edge = end.edge if end in on_ground else stair_ends.open_end(end, plan)
-        if edge is not None:
-            edges[end] = edge
     for run in runs:
-        for end in (run.foot, run.head):
-            if end not in edges:
-                text = f"{mention(run.element, 'stair')} cannot be entered here, since a wall stands in its way."
-                contents.note("left out", text, end.level.name, end.edge.place)
+        neighbours = [end for end in ends if end.level is run.foot.level]
+        stair_ends.take_out_foot(run.foot, plan_on[run.foot.level], neighbours)
+        stair_ends.take_out_head(run.head, plan_on[run.head.level])
 
+    edges = _open_ends(runs, plan_on, on_ground, contents)
     for stack in _stacks([run for run in runs if run.foot in edges and run.head in edges], plan_on):
         stair = _stair_of(stack, edges, names, contents)
         contents.stairs.append(stair)
@@ -58,6 +49,27 @@ def add_stairs(runs: list[Run], plans: list[Plan], ground: Ground, names: Names,
                 contents.exits.append(Exit(name, end.level.name, side.place, side.width))
                 text = f'The stair "{stair.name}" ends outside. A patch of ground with an exit is added there.'
                 contents.note("assumed", text, end.level.name, side.place)
+
+
+def _open_ends(
+    runs: list[Run], plan_on: dict[Level, Plan], on_ground: list[End], contents: Contents
+) -> dict[End, Rectangle]:
+    """Return the edge at which each end is entered, and note the ends that lead nowhere."""
+    edges = {}
+    for run in runs:
+        for end in (run.foot, run.head):
+            edge = end.edge if end in on_ground else stair_ends.open_end(end, plan_on[end.level])
+            if edge is None:
+                text = f"{mention(run.element, 'stair')} cannot be entered here, since a wall stands in its way."
+                contents.note("left out", text, end.level.name, end.edge.place)
+            else:
+                edges[end] = edge
+    for end, edge in edges.items():
+        others = [edges[other] for other in edges if other is not end and other.level is end.level]
+        if end not in on_ground and stair_ends.is_cut_off(edge, plan_on[end.level], others):
+            text = "A stair ends on a landing that has no way on to the floor. If there is one, draw it in the plan."
+            contents.note("left out", text, end.level.name, edge.place)
+    return edges
 
 
 def _is_needed(run: Run, plan_on: dict[Level, Plan], ground: Ground, contents: Contents) -> bool:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -10,7 +11,13 @@ from shapely import Geometry, Polygon
 from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.importing.areas import polygons_of
 from crowdsweep.ensemble.importing.ifc.plane import Rectangle, rectangle_round, union, without_gaps, without_slivers
-from crowdsweep.ensemble.importing.ifc.solids import LEVEL_NORMAL, SECTION_OFFSET, Solid, crossings, footprint_of
+from crowdsweep.ensemble.importing.ifc.solids import (
+    LEVEL_NORMAL,
+    SECTION_OFFSET,
+    Solid,
+    footprint_between,
+    footprint_of,
+)
 from crowdsweep.models.geometry.storeys.description import DEFAULT_RISER
 
 # Faces whose heights differ by less than this are one step, such as a tread and its covering.
@@ -121,13 +128,5 @@ def _bands_of_slope(solid: Solid) -> list[tuple[float, Geometry]]:
     low = slope[..., 2].min()
     high = slope[..., 2].max()
     edges = np.linspace(low + SECTION_OFFSET, high - SECTION_OFFSET, round((high - low) / DEFAULT_RISER) + 1)
-    bands = []
-    for bottom, top in zip(edges[:-1], edges[1:], strict=True):
-        pieces = []
-        for triangle in slope[(slope[..., 2].max(axis=1) > bottom) & (slope[..., 2].min(axis=1) < top)]:
-            inside = triangle[(triangle[:, 2] >= bottom) & (triangle[:, 2] <= top), :2]
-            cuts = [crossings(triangle[None], height).reshape(-1, 2) for height in (bottom, top)]
-            pieces.append(shapely.multipoints(np.vstack([inside, *cuts])).convex_hull)
-        # The band's height is that of its middle, so that the last one does not count as floor.
-        bands.append((float(bottom + top) / 2, union(pieces)))
-    return bands
+    # A band's height is that of its middle, so that the last one does not count as floor.
+    return [(float(bottom + top) / 2, footprint_between(slope, bottom, top)) for bottom, top in pairwise(edges)]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import shapely
 from shapely import Geometry, Polygon
 
@@ -10,7 +11,7 @@ from crowdsweep.ensemble.importing.ifc.doorways import MIN_WIDTH, Doorway
 from crowdsweep.ensemble.importing.ifc.elements import Elements, fillings_of, host_of, wholes_of
 from crowdsweep.ensemble.importing.ifc.levels import Level
 from crowdsweep.ensemble.importing.ifc.plane import TOUCH, grown, union, without_gaps, without_holes
-from crowdsweep.ensemble.importing.ifc.solids import Solid
+from crowdsweep.ensemble.importing.ifc.solids import Solid, footprint_between
 
 # The building is cut at these heights above the floor. A way must be free at both.
 CUT_HEIGHTS = (0.6, 1.45)
@@ -22,6 +23,9 @@ MAX_JOINT = 0.06
 MAX_LEAK = 0.3
 # A railing that rises by more than this follows a stair.
 MAX_RAILING_HEIGHT = 1.6
+# A face is a pitched roof if the upward part of its unit normal is between these.
+MIN_ROOF_NORMAL = 0.05
+MAX_ROOF_NORMAL = 0.98
 
 
 @dataclass
@@ -50,7 +54,7 @@ def walls_on(level: Level, elements: Elements, doorways: list[Doorway]) -> Walls
         for railing in elements["railing"]
         if _reaches(railing, heights) and railing.top - railing.bottom <= MAX_RAILING_HEIGHT
     ]
-    slabs = [slab.section(height) for slab in elements["slab"] for height in heights]
+    slabs = [_in_the_way(slab, level) for slab in elements["slab"] if _reaches(slab, heights)]
     outer = without_gaps(union([walls, *slabs]), MAX_LEAK)
     return Walls(
         walls=walls,
@@ -59,6 +63,16 @@ def walls_on(level: Level, elements: Elements, doorways: list[Doorway]) -> Walls
         passages=_passages(walls, opened),
         is_modelled=any(not section.is_empty for section in whole_walls),
     )
+
+
+def _in_the_way(slab: Solid, level: Level) -> Geometry:
+    """Return where a platform stands on a level, or where a sloping roof is too low to walk under."""
+    low, high = (level.height + height for height in CUT_HEIGHTS)
+    steepness = np.abs(slab.upwardness)
+    flat = slab.triangles[steepness >= MAX_ROOF_NORMAL]
+    sloping = slab.triangles[(steepness > MIN_ROOF_NORMAL) & (steepness < MAX_ROOF_NORMAL)]
+    parts = [slab.section(low), footprint_between(flat, low, high), footprint_between(sloping, level.height, high)]
+    return without_gaps(union(parts), TOUCH)
 
 
 def _reaches(solid: Solid, heights: list[float]) -> bool:

@@ -16,7 +16,10 @@ def import_(
         float | None, typer.Option(metavar="D", help="People per m² to assume.", show_default="those of the file")
     ] = None,
     unit: Annotated[
-        str | None, typer.Option("--unit", metavar="UNIT", help="mm, cm, dm, m, in or ft.", show_default="the file's")
+        str | None,
+        typer.Option(
+            "--unit", metavar="UNIT", help="mm, cm, dm, m, in, ft, or its length in metres.", show_default="the file's"
+        ),
     ] = None,
     walls: Annotated[
         list[str] | None, typer.Option(metavar="LAYER", help="DXF: a layer of walls or columns. Repeat it, or use *.")

@@ -126,6 +126,10 @@ class Contents:
     profiles: dict[str, dict[str, Any]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     title: str = ""
+    # Doubts about the whole building. They are printed last, and stand at the top of the sweep file.
+    warnings: list[str] = field(default_factory=list)
+    # Gaps that were closed, and may be ways out. They are offered as comments if there is no exit.
+    possible_exits: list[Exit] = field(default_factory=list)
 
     def note(self, kind: NoteKind, text: str, floor: str | None = None, position: Place | None = None) -> None:
         """Add a note."""

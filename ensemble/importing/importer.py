@@ -2,12 +2,13 @@
 
 import os
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
 
 from crowdsweep.ensemble.importing.check import check_building
-from crowdsweep.ensemble.importing.contents import Contents
+from crowdsweep.ensemble.importing.contents import Contents, Note
 from crowdsweep.ensemble.importing.folder import check_folder, filling
-from crowdsweep.ensemble.importing.notes_text import MAX_PRINTED, describe_notes, ordered_notes
+from crowdsweep.ensemble.importing.notes_text import MAX_PRINTED, describe_notes, marks_of, ordered_notes
 from crowdsweep.ensemble.importing.occupancy import Occupancy, settle_occupancy
 from crowdsweep.ensemble.importing.options import LayerOptions
 from crowdsweep.ensemble.importing.readers import read_contents
@@ -22,6 +23,7 @@ from crowdsweep.ensemble.importing.sweep_text import (
 )
 from crowdsweep.ensemble.importing.units import metres_per
 from crowdsweep.ensemble.planning.plan import load_plan
+from crowdsweep.ensemble.preview.picture import write_picture
 from crowdsweep.ensemble.text import format_count, format_table
 from crowdsweep.errors import InputError
 from crowdsweep.models.building.people.occupants import MAX_DENSITY
@@ -64,6 +66,7 @@ def write_contents(
     with filling(folder, source, overwrite=overwrite) as draft:
         for name, text in files.items():
             (draft / name).write_text(text, encoding="utf-8")
+        _draw(contents, occupancy, notes, draft, source)
 
     paragraphs = [
         _describe_floors(contents),
@@ -73,6 +76,16 @@ def write_contents(
         _next_step(contents, occupancy, folder / SWEEP_FILE, source),
     ]
     return "\n\n".join(paragraph for paragraph in paragraphs if paragraph)
+
+
+def _draw(contents: Contents, occupancy: Occupancy, notes: Sequence[Note], draft: Path, source: Path) -> None:
+    """Write the picture. It has the floors without a way out too, which the sweep file has only as comments."""
+    marks = [mark for floor in contents.floors for mark in marks_of(notes, floor.name)]
+    whole_building = draft / "picture.yaml"
+    idle = Occupancy(idle_groups=occupancy.idle_groups)
+    whole_building.write_text(SweepText(contents, idle, source.name).files[SWEEP_FILE], encoding="utf-8")
+    write_picture(whole_building, draft / PICTURE_FILE, marks)
+    whole_building.unlink()
 
 
 def _note_defaults(contents: Contents) -> None:

@@ -15,7 +15,7 @@ from crowdsweep.models.geometry.storeys.layout import Layout
 class Occupancy:
     """What the sweep file and the command must say about the people. The groups themselves are in the contents."""
 
-    # Each is about people who are missing from the results.
+    # The reader's warnings, and those about people who are missing from the results.
     warnings: list[str] = field(default_factory=list)
     # The model refuses these floors and groups, which have no way out. They are written as comments.
     idle_floors: set[str] = field(default_factory=set)
@@ -24,7 +24,7 @@ class Occupancy:
 
 def settle_occupancy(contents: Contents, layout: Layout, density: float | None) -> Occupancy:
     """Give the contents groups that start only where there is a way out, and that have `density` if it is given."""
-    occupancy = Occupancy()
+    occupancy = Occupancy(list(contents.warnings))
     is_from_file = bool(contents.groups)
     if not is_from_file:
         contents.groups = [Group(floor.name, floor.name) for floor in contents.floors]

@@ -121,11 +121,15 @@ class SweepText:
         if self._contents.exits:
             return self._section("exits", [self._opening(way_out) for way_out in self._contents.exits])
         floor = self._floor_key(self._contents.floors[0].name)
-        return [
-            *comment("TO DO: no exit was found. Add a line for each. `at` is its middle, on a wall in the picture.", 2),
-            "  # exits:",
-            self._line("main", {"floor": floor, "at": (0, 4), "width": 1.2}, is_idle=True),
-        ]
+        advice = "TO DO: no exit was found. Add a line for each. `at` is its middle, on a wall in the picture."
+        lines = []
+        for number, gap in enumerate(self._contents.possible_exits, 1):
+            lines.append(self._line(f"gap {number}", {"floor": floor, "at": gap.at, "width": gap.width}, is_idle=True))
+        if lines:
+            advice += " These gaps in the outer wall have no door. Restore those that are ways out."
+        else:
+            lines = [self._line("main", {"floor": floor, "at": (0, 4), "width": 1.2}, is_idle=True)]
+        return [*comment(advice, 2), "  # exits:", *lines]
 
     def _opening(self, part: Door | Exit) -> str:
         area = part.area if isinstance(part, Exit) else None
@@ -167,7 +171,7 @@ class SweepText:
             lines += comment("TO DO: replace each `count: 0` by the number of people, or by `density: 0.1` per m².", 2)
         if any(group.label.startswith("Assumed:") for group in groups):
             lines += comment("ASSUMED: these densities, in people per m², are not from the drawing.", 2)
-        if self._occupancy.warnings:
+        if len(self._occupancy.warnings) > len(self._contents.warnings):
             lines += comment("WARNING: nobody starts where there is no way out. See the top of this file.", 2)
         return lines + self._section("occupants", [self._group(group) for group in groups])
 

@@ -1,5 +1,6 @@
 """The units of length that a drawing may be in, and the sizes that show a unit to be wrong."""
 
+import re
 from collections.abc import Sequence
 
 from crowdsweep.errors import InputError
@@ -7,16 +8,18 @@ from crowdsweep.messages import describe_value
 from crowdsweep.models.geometry.floor import MAX_SIDE
 
 METRES_PER_UNIT = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "in": 0.0254, "ft": 0.3048}
-UNIT_CHOICE = "--unit mm, cm, dm, m, in or ft"
+UNIT_CHOICE = "--unit mm, cm, dm, m, in or ft, or its length in metres"
 # In metres. No floor to evacuate is shorter than this.
 MIN_SIDE = 2.0
 
 
 def metres_per(unit: str) -> float:
-    """Return the length of the unit that --unit names. Raise InputError if there is no such unit."""
-    if unit not in METRES_PER_UNIT:
-        raise InputError(f"there is no unit {describe_value(unit)}. Give {UNIT_CHOICE}.")
-    return METRES_PER_UNIT[unit]
+    """Return the metres in the unit that --unit names, or gives as a number. Raise InputError for other text."""
+    if unit in METRES_PER_UNIT:
+        return METRES_PER_UNIT[unit]
+    if re.fullmatch(r"[0-9]{0,4}\.?[0-9]{1,12}", unit) and float(unit) > 0:
+        return float(unit)
+    raise InputError(f"there is no unit {describe_value(unit)}. Give {UNIT_CHOICE}.")
 
 
 def check_size(bounds: Sequence[float], unit: str, source: str) -> None:

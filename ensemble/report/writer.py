@@ -17,6 +17,7 @@ from crowdsweep.ensemble.report.sections import (
     overview,
     rerun,
     results,
+    single_runs,
     verdicts,
 )
 from crowdsweep.ensemble.snapshot import Snapshot, read_consistently
@@ -31,6 +32,8 @@ SECTIONS: dict[str, Callable[[ReportData], Iterable[Part]]] = {
     failures.TITLE: failures.failures_section,
     verdicts.TITLE: verdicts.verdicts_section,
     "Results": results.results_section,
+    "Queues": single_runs.queues_section,
+    "Player": single_runs.player_section,
     "Distributions": distributions.distributions_section,
     "Convergence": distributions.convergence_section,
     "Effects": effects.effects_section,
@@ -43,7 +46,7 @@ SECTIONS: dict[str, Callable[[ReportData], Iterable[Part]]] = {
 def write_report(location: StoreLocation, out: str) -> str:
     """Write the report of a store to the HTML file `out`, and return a message for the user with the page's alerts.
 
-    The store is only read, and no model is run.
+    The store is only read. No model is run but the built-in `building`, for its median and its worst run.
     """
     path = check_output_path(out, (".html", ".htm"))
     with report_style():

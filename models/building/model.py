@@ -17,6 +17,7 @@ from crowdsweep.models.observers.trajectory_writer import TrajectoryWriter
 
 if TYPE_CHECKING:
     from crowdsweep.models.building.filming.film import BuildingFilm
+    from crowdsweep.models.building.filming.recorder import RunRecorder
     from crowdsweep.models.building.filming.trajectories import BuildingTrajectories
 
 
@@ -77,12 +78,16 @@ class Building(Model):
         outcome_outputs = OutcomeOutputs(self.point, people, outcome)
         return outcome_outputs.results(record) | frame_outputs.results(outcome, outcome_outputs.unfinished)
 
-    def _start_film(self, camera: Camera, people: People) -> "BuildingFilm | BuildingTrajectories":
+    def _start_film(self, camera: Camera, people: People) -> "BuildingFilm | BuildingTrajectories | RunRecorder":
         """Set the camera's stage, and return the observer that suits the camera."""
         # These are slow to import.
         from crowdsweep.models.building.filming.film import BuildingFilm
+        from crowdsweep.models.building.filming.recorder import RunRecorder
         from crowdsweep.models.building.filming.trajectories import BuildingTrajectories
 
+        if isinstance(camera, RunRecorder):
+            camera.start(self.point, people)
+            return camera
         if isinstance(camera, TrajectoryWriter):
             return BuildingTrajectories(camera, self.point, people)
         colour = camera.colour or self.film_colours[0]

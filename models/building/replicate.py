@@ -128,6 +128,8 @@ class BuildingReplicate:
         extras = {
             "room": np.where(is_present, walkers["room"], NO_ROOM),
             "speed": np.where(is_present, np.hypot(walkers["vx"], walkers["vy"]), np.nan),
+            "leg": walkers["leg"].copy(),
+            "queueing_time": walkers["queueing_time"].copy(),
         }
         return Frame(step=self.step, time=self.step * self._scene.time_step, position=position, extras=extras)
 

@@ -36,7 +36,7 @@ def _transforms_of(layout: Layout) -> Floats:
         if sheet.kind == "floor":
             transforms[number, :, :2] = np.vstack([np.eye(2), sheet.origin])
         elif sheet.kind == "stair":
-            transforms[number, :, :2] = _behind_opening(layout, _nearest_opening(layout, number))
+            transforms[number, :, :2] = _behind_opening(layout, nearest_opening(layout, number))
         if room.flight:
             transforms[number, :, 2] = _elevation_on_flight(layout, number)
     for portal in layout.portals:
@@ -62,7 +62,7 @@ def _beyond_exit(layout: Layout, portal: Portal) -> Floats:
     return np.vstack([rotation, start - local_start @ rotation])
 
 
-def _nearest_opening(layout: Layout, room_number: int) -> Portal:
+def nearest_opening(layout: Layout, room_number: int) -> Portal:
     """Return the opening of a room's stair that is nearest to the room in elevation. A landing's own comes first."""
     room = layout.rooms[room_number]
     openings = [

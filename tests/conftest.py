@@ -48,3 +48,12 @@ def real_data():
             return folder
     stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
     return stop("no measured trajectories: $CROWDSWEEP_DATA, or shared/data beside the checkout, is not a folder")
+
+
+@pytest.fixture(scope="session")
+def real_plans(real_data):
+    """The folder of other people's drawings, which lies beside that of the measured trajectories."""
+    folder = real_data.parent / "plans"
+    if not folder.is_dir():
+        pytest.skip(f"no drawings: {folder} is not a folder")
+    return folder

@@ -56,6 +56,7 @@ def read_building(path: Path, unit: str | None) -> Contents:
             f"{path} has no floor to walk on: it has no spaces, and its walls enclose no slab. "
             "Export the architect's model, with its rooms as spaces."
         )
+    contents.warnings = list(dict.fromkeys(contents.warnings))
     return contents
 
 

@@ -11,7 +11,6 @@ from crowdsweep.ensemble.importing.ifc.ground import Ground, outside_of
 from crowdsweep.ensemble.importing.ifc.naming import short_name
 from crowdsweep.ensemble.importing.ifc.plane import TOUCH, union
 from crowdsweep.ensemble.importing.ifc.plans import Plan
-from crowdsweep.ensemble.importing.ifc.solids import label_of
 from crowdsweep.ensemble.importing.names import Names
 from crowdsweep.models.geometry.storeys.chords import MAX_THICKNESS
 
@@ -19,40 +18,64 @@ from crowdsweep.models.geometry.storeys.chords import MAX_THICKNESS
 FLOOR_REACH = 0.6
 # A door in a thicker wall than the model takes is left this thick, and the rest becomes floor.
 THINNED_WALL = 0.3
+# An exit that is wider than this may be a gate for vehicles.
+GATE_WIDTH = 2.4
+
+_OUTER_DOORS_CLOSED = (
+    "Some outer doors are no exits, since they do not seem to lead to the ground. The notes say where."
+)
 
 
 def add_doors(plan: Plan, ground: Ground, names: Names, contents: Contents) -> None:
     """Add the doors and exits of a level to the contents, and note the doorways that lead nowhere."""
-    floor_name = plan.level.name
     for doorway in [*plan.doorways, *plan.outer_openings]:
-        box = doorway.box
-        label = "" if doorway.element is None else label_of(doorway.element)
-        ahead, behind = (_distance_to_floor(doorway, side, plan.floor) for side in (1, -1))
+        ahead = _distance_to_floor(doorway, 1, plan.floor)
+        behind = _distance_to_floor(doorway, -1, plan.floor)
         if ahead is not None and behind is not None:
-            middle = box.middle + (ahead - behind) / 2 * box.across
-            if ahead + behind > MAX_THICKNESS - TOUCH:
-                _thin_wall(doorway, ahead, behind, plan)
-            name = names.take(short_name(doorway.element, "door"), "door")
-            contents.doors.append(Door(name, floor_name, _place(middle), doorway.width, label))
-            if doorway.is_external:
-                text = f'"{name}" is no exit, since it has floor on both sides. The file calls it external.'
-                contents.note("assumed", text, floor_name, box.place)
-            continue
+            _add_door(doorway, ahead, behind, plan, names, contents)
+        elif ahead is not None:
+            _add_exit(doorway, ahead, plan, ground, names, contents)
+        elif behind is not None:
+            _add_exit(doorway, -behind, plan, ground, names, contents)
+        elif doorway.element is not None:
+            text = f"{doorway.subject} has no floor on either side."
+            contents.note("closed up", text, plan.level.name, doorway.box.place)
 
-        distance = ahead if behind is None else -behind
-        problem = "has no floor on either side." if distance is None else _why_no_exit(doorway, plan, ground)
-        if distance is None or problem:
-            contents.note("closed up", f"{doorway.subject} {problem}", floor_name, box.place)
-            continue
-        name = names.take(short_name(doorway.element, "exit"), "exit")
-        face = box.middle + distance * box.across
-        contents.exits.append(Exit(name, floor_name, _place(face), doorway.width, label=label))
-        if doorway.element is None:
-            text = f'The exit "{name}" is an opening in the outer wall that has no door.'
-            contents.note("assumed", text, floor_name, box.place)
-        elif doorway.is_external is False:
-            text = f'"{name}" is an exit, since it leads outside. The file calls that door internal.'
-            contents.note("assumed", text, floor_name, box.place)
+
+def _add_door(doorway: Doorway, ahead: float, behind: float, plan: Plan, names: Names, contents: Contents) -> None:
+    """Add a door that has floor at these distances from its middle."""
+    if ahead + behind > MAX_THICKNESS - TOUCH:
+        _thin_wall(doorway, ahead, behind, plan)
+    place = doorway.box.strip(-behind, ahead).place
+    name = names.take(short_name(doorway.element, "door"), "door")
+    contents.doors.append(Door(name, plan.level.name, place, doorway.width, doorway.label))
+    if doorway.is_external:
+        text = f'"{name}" is no exit, since it has floor on both sides. The file calls it external.'
+        contents.note("assumed", text, plan.level.name, place)
+
+
+def _add_exit(doorway: Doorway, offset: float, plan: Plan, ground: Ground, names: Names, contents: Contents) -> None:
+    """Add an exit for a doorway that has floor on one side only, at `offset` across it, if it leads to the ground."""
+    floor_name = plan.level.name
+    face = doorway.box.strip(offset, offset).place
+    problem = _why_no_exit(doorway, plan, ground)
+    if problem:
+        contents.note("closed up", f"{doorway.subject} {problem}", floor_name, doorway.box.place)
+        if doorway.is_external or outside_of(doorway, plan) is not None:
+            contents.warnings.append(_OUTER_DOORS_CLOSED)
+        return
+
+    name = names.take(short_name(doorway.element, "exit"), "exit")
+    contents.exits.append(Exit(name, floor_name, face, doorway.width, label=doorway.label))
+    if doorway.element is None:
+        text = f'The exit "{name}" is an opening in the outer wall that has no door.'
+        contents.note("assumed", text, floor_name, face)
+    elif doorway.is_external is False:
+        text = f'"{name}" is an exit, since it leads outside. The file calls that door internal.'
+        contents.note("assumed", text, floor_name, face)
+    if doorway.width > GATE_WIDTH:
+        text = f'The exit "{name}" is {doorway.width:.2f} m wide. If it is a gate for vehicles, take it out.'
+        contents.warnings.append(text)
 
 
 def _why_no_exit(doorway: Doorway, plan: Plan, ground: Ground) -> str:
@@ -90,7 +113,3 @@ def _thin_wall(doorway: Doorway, ahead: float, behind: float, plan: Plan) -> Non
     middle = (ahead - behind) / 2
     ends = [box.strip(middle + THINNED_WALL / 2, ahead + TOUCH), box.strip(-behind - TOUCH, middle - THINNED_WALL / 2)]
     plan.floor = union([plan.floor, *(end.polygon for end in ends)])
-
-
-def _place(point: Floats) -> tuple[float, float]:
-    return float(point[0]), float(point[1])

@@ -18,7 +18,7 @@ from crowdsweep.ensemble.importing.ifc.plane import (
     union,
     without_slivers,
 )
-from crowdsweep.ensemble.importing.ifc.solids import Solid, mention, property_of
+from crowdsweep.ensemble.importing.ifc.solids import Solid, label_of, mention, property_of
 
 # What is lower or narrower than this is a hatch.
 MIN_HEIGHT = 1.5
@@ -45,6 +45,11 @@ class Doorway:
     def subject(self) -> str:
         """The words for it at the start of a note."""
         return "An opening without a door" if self.element is None else mention(self.element, "door")
+
+    @property
+    def label(self) -> str:
+        """The file's name for it."""
+        return "" if self.element is None else label_of(self.element)
 
     @cached_property
     def is_external(self) -> bool | None:

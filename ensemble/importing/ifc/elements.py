@@ -137,3 +137,5 @@ def _note_failures(elements: Elements, needed: list[Any], role: str, contents: C
         if element.id() not in made and not element.IsDecomposedBy:
             place, _ = elements.origin_of(element)
             contents.note("left out", f"{mention(element, role)} has no solid shape that can be read.", None, place)
+            if role == "wall":
+                contents.warnings.append("Some walls have no shape that can be read. People walk through them.")

@@ -61,7 +61,8 @@ def _entered_part(plan: Plan, elements: Elements, contents: Contents) -> Geometr
     Indoor rooms and large pieces stay without one, so that the user is warned that they have no way out.
     """
     name = plan.level.name
-    places = [part.at for part in (*contents.doors, *contents.exits) if part.floor == name]
+    places = [door.at for door in contents.doors if door.floor == name]
+    places += [way_out.at for way_out in contents.exits if way_out.floor == name and way_out.at is not None]
     places += [entry.at for stair in contents.stairs for entry in stair.openings if entry.floor == name]
     if not places:
         has_rooms = bool(plan.spaces) and share_in(plan.floor, roofs_over(plan.level, elements)) > 0.5

@@ -62,7 +62,7 @@ def read_levels(elements: Elements, contents: Contents) -> list[Level]:
     names = Names()
     for level in levels:
         level.name = names.take(level.label, "floor")
-        _move_to_finished_floor(level, elements, contents)
+        _move_to_finished_floor(level, levels, elements, contents)
     return levels
 
 
@@ -99,21 +99,21 @@ def _add_levels_of_spaces(levels: list[Level], spaces: list[Solid], contents: Co
     """Add a level for the rooms that are on no storey, such as a mezzanine or a split level."""
     datum = levels[0].height - levels[0].elevation if levels else 0.0
     for space in sorted(spaces, key=lambda space: -space.footprint.area):
-        is_room = space.footprint.area >= MIN_SPLIT_LEVEL_AREA and space.top - space.bottom >= MIN_ROOM_HEIGHT
+        is_room = space.footprint.area >= MIN_SPLIT_LEVEL_AREA and round(space.top - space.bottom, 3) >= MIN_ROOM_HEIGHT
         if is_room and level_at(levels, space.bottom) is None:
             elevation = space.bottom - datum
             levels.append(Level("", f"level {100 * elevation:+.0f} cm", space.bottom, elevation))
             contents.note("assumed", f"There is a floor at {elevation:.2f} m, where the file has spaces but no storey.")
 
 
-def _move_to_finished_floor(level: Level, elements: Elements, contents: Contents) -> None:
+def _move_to_finished_floor(level: Level, levels: list[Level], elements: Elements, contents: Contents) -> None:
     """Move a level to the height on which people walk. A storey's elevation is often that of the bare slab."""
     spaces = [space for space in elements["space"] if abs(space.bottom - level.height) <= SAME_FLOOR]
     height = (
         _height_of_spaces(spaces) if any(space.footprint.area for space in spaces) else _top_of_slabs(level, elements)
     )
     finish = height - level.height
-    if abs(finish) >= MIN_FINISH:
+    if abs(finish) >= MIN_FINISH and level_at(levels, height) is level:
         # Adding zero turns -0.0 into 0.0.
         elevation = round(level.elevation + finish, 3) + 0.0
         text = f"The floor is at {elevation:.2f} m, where people walk. Its storey is at {level.elevation:.2f} m."

@@ -6,7 +6,7 @@ from crowdsweep.ensemble.importing.ifc.elements import Elements, wholes_of
 from crowdsweep.ensemble.importing.ifc.levels import SAME_FLOOR, Level, level_at
 from crowdsweep.ensemble.importing.ifc.plane import TOUCH, grown, share_in, union
 from crowdsweep.ensemble.importing.ifc.plans import Plan
-from crowdsweep.ensemble.importing.ifc.runs import HEADROOM
+from crowdsweep.ensemble.importing.ifc.runs import HEADROOM, STAIR_LEFT_OUT
 from crowdsweep.ensemble.importing.ifc.solids import Solid, mention
 from crowdsweep.ensemble.importing.ifc.spaces import mention_space
 
@@ -70,6 +70,8 @@ def take_out_lifts_and_ramps(plans: list[Plan], elements: Elements, contents: Co
             take_out(parts, plans)
             text = f"{subject}, from a height of {bottom:.2f} to {top:.2f} m, is not used. A stair can stand in for it."
             contents.note("left out", text, _name_of(level), place)
+            if level is not None and level_at(levels, bottom) is not None:
+                contents.warnings.append(STAIR_LEFT_OUT)
 
 
 def _name_of(level: Level | None) -> str | None:

@@ -116,9 +116,14 @@ def _check_both_ends(path: Path, text_file: Path) -> None:
         raise InputError(f'{path} is cut off: its last line, "END-ISO-10303-21;", is missing. {EXPORT_AGAIN}')
 
 
+def _count_logged_errors() -> int:
+    """Return the number of errors in IfcOpenShell's log, and empty that log."""
+    log = ifcopenshell.get_log()
+    return len(re.findall(r"^\[error\]", log, re.MULTILINE | re.IGNORECASE))
+
+
 def _parse(path: Path, text_file: Path, contents: Contents) -> Any:
-    # Reading the log empties it.
-    ifcopenshell.get_log()
+    _count_logged_errors()
     try:
         model = ifcopenshell.open(text_file, ".ifc")
     except ifcopenshell.SchemaError:
@@ -126,10 +131,10 @@ def _parse(path: Path, text_file: Path, contents: Contents) -> Any:
     except (ifcopenshell.Error, OSError, RuntimeError):
         raise InputError(f"{path} is damaged: its text cannot be read as IFC. {EXPORT_AGAIN}") from None
 
-    faults = len(re.findall(r"^\[error\]", ifcopenshell.get_log(), re.MULTILINE | re.IGNORECASE))
+    faults = _count_logged_errors()
     if faults > MAX_FAULTS:
         raise InputError(f"{path} is damaged: {faults:,} of its entries are missing or cannot be read. {EXPORT_AGAIN}")
     if faults:
         text = f"The file has {format_count(faults, 'fault')} in its entries, so parts of the building may be missing."
-        contents.note("left out", text)
+        contents.warnings.append(text)
     return model

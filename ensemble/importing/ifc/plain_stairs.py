@@ -1,5 +1,6 @@
 """Runs for the stairs whose shape in the file is a box, or that have no shape. Lengths are in metres."""
 
+import math
 from itertools import pairwise
 from typing import Any
 
@@ -21,7 +22,7 @@ from crowdsweep.ensemble.importing.ifc.plane import (
     without_slivers,
 )
 from crowdsweep.ensemble.importing.ifc.plans import Plan
-from crowdsweep.ensemble.importing.ifc.runs import End, Flights, Run
+from crowdsweep.ensemble.importing.ifc.runs import STAIR_LEFT_OUT, End, Flights, Run
 from crowdsweep.ensemble.importing.ifc.solids import mention, property_of
 from crowdsweep.models.geometry.storeys.description import DEFAULT_RISER, DEFAULT_TREAD
 
@@ -64,10 +65,16 @@ def _runs_within(
 ) -> list[Run]:
     """Return the runs that fit a stair's footprint, and note what was assumed."""
     subject = mention(stair.element, "stair")
+    top = max((solid.top for solid in stair.solids), default=math.inf)
+    if len(served) == 1 and not footprint.is_empty and top <= served[0].level.height + SILL_REACH:
+        text = f"{subject} stays on one floor. Its steps are level ground."
+        contents.note("assumed", text, served[0].level.name, place_in(footprint))
+        return []
     if len(served) < 2 or footprint.is_empty:
         text = f"{subject} has no steps, and neither its shape nor an opening in a slab shows which floors it joins."
         place = elements.origin_of(stair.element)[0] if footprint.is_empty else place_in(footprint)
         contents.note("left out", text, None, place)
+        contents.warnings.append(STAIR_LEFT_OUT)
         return []
 
     box = rectangle_round(footprint)
@@ -94,6 +101,7 @@ def _runs_within(
         f"here. Its steps are {riser:.3f} m high and {tread:.3f} m deep."
     )
     contents.note("assumed", text, served[0].level.name, runs[0].foot.edge.place)
+    contents.warnings.append("Some stairs have no steps in the file. Their widths are estimates, so check them.")
     return runs
 
 

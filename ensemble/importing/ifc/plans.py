@@ -43,7 +43,7 @@ class Plan:
     slabs: Geometry
     indoors: Geometry = NOTHING
     floor: Geometry = NOTHING
-    below: Geometry = NOTHING  # what is indoors on any lower level
+    below: Geometry = NOTHING  # what is indoors on any lower level that people use
     outer_openings: list[Doorway] = field(default_factory=list)
 
     @property
@@ -71,7 +71,7 @@ def plan_of(
         if space not in plan.spaces:
             contents.note("left out", f"{mention_space(space)} is outdoors.", level.name, place_in(space.footprint))
     if lower is not None:
-        plan.below = union([lower.below, lower.indoors])
+        plan.below = union([lower.below, lower.indoors]) if lower.is_used else lower.below
 
     rooms = plane.without_gaps(union(space.footprint for space in plan.spaces), MAX_JOINT)
     halls = _open_halls(plan, rooms, elements, contents)

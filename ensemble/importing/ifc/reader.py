@@ -5,8 +5,14 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 
+from shapely.errors import GEOSException
+
 from crowdsweep.ensemble.importing.contents import Contents
+from crowdsweep.ensemble.text import truncate
 from crowdsweep.errors import InputError
+
+# IfcOpenShell does not check the types of attributes, so a wrong one fails wherever it is first used.
+_FAULTS = (ArithmeticError, AttributeError, GEOSException, LookupError, RuntimeError, TypeError, ValueError)
 
 
 def read_ifc(path: Path, unit: str | None) -> Contents:
@@ -28,4 +34,12 @@ def _read(path: Path, unit: str | None) -> Contents:
     # Only the reading process loads IfcOpenShell.
     from crowdsweep.ensemble.importing.ifc.building import read_building
 
-    return read_building(path, unit)
+    try:
+        return read_building(path, unit)
+    except InputError:
+        raise
+    except _FAULTS as error:
+        raise InputError(
+            f"{path} cannot be read, and seems to be damaged ({type(error).__name__}: {truncate(str(error))}). "
+            "Export it again."
+        ) from None

@@ -29,6 +29,8 @@ MAX_WELL = 0.7
 # Nobody walks under a step, or over it, that is closer than this to the floor.
 HEADROOM = 2.2
 
+STAIR_LEFT_OUT = "Some stairs or ramps between floors cannot be used, so people take other ways. The notes say where."
+
 
 @dataclass(eq=False)
 class Flights:
@@ -116,6 +118,8 @@ def runs_of(stair: Flights, levels: list[Level], used_levels: list[Level], conte
         heights = f"from a height of {steps[0].height - riser:.2f} to {steps[-1].height:.2f} m"
         text = f"{subject} runs {heights}, and ends where there is no floor. That part of it is not used."
         contents.note("left out", text, stops[0].name if stops else None, place)
+        if steps[-1].height - steps[0].height > HEADROOM:
+            contents.warnings.append(STAIR_LEFT_OUT)
 
     runs = []
     is_landing = dict(zip(steps, landings_among(steps), strict=True))
@@ -129,8 +133,10 @@ def runs_of(stair: Flights, levels: list[Level], used_levels: list[Level], conte
             runs.append(_run_over(stair, between, lower, upper))
         else:
             contents.note("left out", f'{subject} has too few steps up to "{upper.name}".', lower.name, place)
+            contents.warnings.append(STAIR_LEFT_OUT)
     if runs and sum(step.has_twin for step in steps) > len(steps) / 4:
         contents.note("left out", f"{subject} has two branches. Only one is used.", runs[0].foot.level.name, place)
+        contents.warnings.append(STAIR_LEFT_OUT)
     if runs and not stair.has_modelled_steps:
         text = f"{subject} is modelled as a slope. Its steps are {riser:.3f} m high and {tread:.3f} m deep."
         contents.note("assumed", text, runs[0].foot.level.name, place)

@@ -10,7 +10,7 @@ from crowdsweep.ensemble.importing.ifc.levels import Level
 from crowdsweep.ensemble.importing.ifc.naming import short_name
 from crowdsweep.ensemble.importing.ifc.plane import Rectangle, grown
 from crowdsweep.ensemble.importing.ifc.plans import Plan
-from crowdsweep.ensemble.importing.ifc.runs import End, Run
+from crowdsweep.ensemble.importing.ifc.runs import STAIR_LEFT_OUT, End, Run
 from crowdsweep.ensemble.importing.ifc.solids import label_of, mention
 from crowdsweep.ensemble.importing.names import Names
 
@@ -62,6 +62,7 @@ def _open_ends(
             if edge is None:
                 text = f"{mention(run.element, 'stair')} cannot be entered here, since a wall stands in its way."
                 contents.note("left out", text, end.level.name, end.edge.place)
+                contents.warnings.append(STAIR_LEFT_OUT)
             else:
                 edges[end] = edge
     for end, edge in edges.items():
@@ -69,6 +70,7 @@ def _open_ends(
         if end not in on_ground and stair_ends.is_cut_off(edge, plan_on[end.level], others):
             text = "A stair ends on a landing that has no way on to the floor. If there is one, draw it in the plan."
             contents.note("left out", text, end.level.name, edge.place)
+            contents.warnings.append(STAIR_LEFT_OUT)
     return edges
 
 

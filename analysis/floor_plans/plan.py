@@ -69,9 +69,9 @@ def draw_plan(overview: Overview, floor: Floor, space: tuple[float, float], mark
     for room in sorted(overview.rooms_on(floor.name), key=lambda room: room.area.area):
         sheet.labeller.label_area(room.area, list(_labels_of(room)), TextStyle(7, INK))
     sheet.label_openings(["door"], 6)
-    sheet.label_openings(["gap"], 6)
     if sheet.labeller.left_out:
         handles.append(Patch(color="none", label=f"labels left out: {sheet.labeller.left_out:,}"))
+    sheet.label_openings(["gap"], 6)  # A gap's name has its place, so it can be found without a label.
     sheet.add_legend(handles)
     return sheet.figure
 

@@ -61,7 +61,7 @@ class FloorSheet:
         self.ax = self.figure.add_axes((LEFT / size[0], (TICKS + FOOT) / size[1], *(axes_size / size)))
         reach = axes_size / self.inches_per_metre / 2
         x_limits, y_limits = np.transpose([(low + high) / 2 - reach, (low + high) / 2 + reach])
-        self.ax.set(xlim=x_limits, ylim=y_limits)
+        self.ax.set(xlim=x_limits, ylim=y_limits, autoscale_on=False)
         self._style_axes(title)
         self.labeller = Labeller(self.ax, self.inches_per_metre * POINTS_PER_INCH)
         self._draw_walls()

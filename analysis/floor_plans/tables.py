@@ -19,7 +19,7 @@ FLOOR_HEADER = [
     "longest route (m)",
 ]
 ROOM_HEADER = ["", "room", "floor", "size (m)", "area (m²)", "people", "longest route (m)"]
-PASSAGE_HEADER = ["", "name", "kind", "floor", "width (m)", "design flow (1/s)"]
+PASSAGE_HEADER = ["", "name", "floor", "note", "width (m)", "design flow (1/s)"]
 
 
 def floor_rows(overview: Overview) -> Iterator[list[str]]:
@@ -53,18 +53,16 @@ def room_row(room: Room) -> list[str]:
 
 def passage_row(passage: Passage) -> list[str]:
     """Return a row under `PASSAGE_HEADER`."""
-    kind: str = passage.kind
-    if passage.closes_at == 0:
-        kind += ", closed"
-    elif passage.closes_at is not None:
-        kind += f", closes at {passage.closes_at:g} s"
+    notes = [passage.note] if passage.note else []
     if passage.is_narrow:
-        kind += ", too narrow"
+        notes.insert(0, "too narrow")
+    if passage.closes_at is not None:
+        notes.insert(0, f"closes at {passage.closes_at:g} s" if passage.closes_at else "closed")
     return [
         passage.tag,
         passage.name,
-        kind,
         ", ".join(passage.floors),
+        "; ".join(notes),
         "area" if passage.width is None else f"{passage.width:.2f}",
         "no limit" if math.isinf(passage.capacity) else f"{passage.capacity:.2f}",
     ]

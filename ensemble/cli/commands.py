@@ -207,12 +207,18 @@ def summarize(store: StoreArgument, verbose: VerboseOption = False) -> None:
 def report(
     store: StoreArgument,
     out: Annotated[str, typer.Option(metavar="FILE.html", help="The page to write.")],
+    at: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE", help="For building: the case to show in detail.", show_default="the slowest"
+        ),
+    ] = None,
     verbose: VerboseOption = False,
 ) -> None:
     """Write one self-contained page about a store, finished or not."""
     from crowdsweep.ensemble.report import write_report
 
-    print_message(write_report(store, out))
+    print_message(write_report(store, out, at or ()))
 
 
 @app.command()

@@ -6,7 +6,9 @@ from crowdsweep.analysis.floor_plans import tables
 from crowdsweep.analysis.floor_plans.overview import Overview
 from crowdsweep.analysis.floor_plans.plan import format_mean_count
 from crowdsweep.ensemble.preview.subject import Subject
-from crowdsweep.ensemble.text import format_settings, format_table
+from crowdsweep.ensemble.text import format_settings, format_table, truncate
+
+MAX_NOTE_CHARACTERS = 32
 
 
 def describe_subject(subject: Subject) -> str:
@@ -34,13 +36,17 @@ def describe_subject(subject: Subject) -> str:
 
 
 def _passage_table(overview: Overview) -> Iterator[str]:
-    rows = [
-        [*tables.passage_row(passage), format_mean_count(passage.people), f"{passage.people / passage.capacity:,.0f}"]
-        for passage in overview.passages
-    ]
+    rows = []
+    for passage in overview.passages:
+        tag, name, floors, note, *numbers = tables.passage_row(passage)
+        loads = [format_mean_count(passage.people), f"{passage.people / passage.capacity:,.0f}"]
+        rows.append([tag, name, floors, truncate(note, MAX_NOTE_CHARACTERS), *numbers, *loads])
     if rows:
         table = format_table([[*tables.PASSAGE_HEADER, "people", "to pass (s)"], *rows], left=4)
-        yield f"{table}\nThe last two columns hold if everybody takes the shortest way."
+        yield (
+            f"{table}\nE is an exit, S a stair, D a door and G a gap in the plan. "
+            "The last two columns hold if everybody takes the shortest way."
+        )
 
 
 def _hand_calculation(overview: Overview) -> str:

@@ -13,6 +13,7 @@ from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.planning.blocks import PointIndex
 from crowdsweep.ensemble.planning.checking.axes import SAMPLE
 from crowdsweep.ensemble.report.limits import MAX_OUTPUTS, MAX_TABLE_ROWS
+from crowdsweep.ensemble.report.paths import hide_common_folders
 from crowdsweep.ensemble.report.wording import format_value
 from crowdsweep.ensemble.snapshot import Snapshot
 from crowdsweep.ensemble.store.reading.labelled import as_dataset, without_ragged_padding
@@ -28,6 +29,10 @@ MAX_CAPTION_PARAMETERS = 4
 # An index or a slice for some dimensions, by their names, as for xarray's `isel`.
 Indexers = Mapping[str, int | slice]
 Item = TypeVar("Item")
+
+
+class RefusedCaseError(Exception):
+    """This version of the model refuses the parameters of a stored point."""
 
 
 class ExamplePoints(NamedTuple):
@@ -77,12 +82,29 @@ class ReportData:
         if group not in self._groups:
             dataset = without_ragged_padding(as_dataset(self.store, group), self.store.longest_lengths)
             # The store's attribute cannot list a sampled path that has a space.
-            self._groups[group] = dataset.set_coords(self.sampled_parameters)
+            dataset = dataset.set_coords(self.sampled_parameters)
+            for axis, labels in self.store.labels.items():
+                if axis in dataset.coords and isinstance(labels[0], str):
+                    dataset[axis] = (axis, hide_common_folders(labels), dataset[axis].attrs)
+            self._groups[group] = dataset
         return self._groups[group][name].isel(selection or {}, drop=True, missing_dims="ignore").compute()
 
     def read_replicates(self, names: Iterable[str], selection: Indexers) -> xarray.Dataset:
         """Return a part of some outputs, or of the flag `done`, as a Dataset."""
         return xarray.Dataset({name: self.read_array(name, selection) for name in names})
+
+    def read_first_runs(self, outputs: Sequence[StoredOutput], point: PointIndex, limit: int) -> xarray.Dataset:
+        """Return some outputs of at most `limit` of a point's first replicates that are done. There must be one."""
+        # Replicates are read as one range, so the limit counts from the first that is done, and includes any gaps.
+        done_replicates = np.flatnonzero(self.store.read("done", point))
+        first = int(done_replicates[0])
+        done_replicates = done_replicates[done_replicates < first + max(1, limit)]
+
+        dimensions = set().union(*(output.dimensions for output in outputs))
+        selection = self.selection_of(point, dimensions)
+        selection["replicate"] = slice(first, int(done_replicates[-1]) + 1)
+        replicates = self.read_replicates([output.name for output in outputs], selection)
+        return replicates.isel(self.own_labels(point, dimensions)).sel(replicate=done_replicates)
 
     def read_summary(self, output: StoredOutput) -> xarray.DataArray:
         """Return all statistics of an output, at all points."""
@@ -225,6 +247,8 @@ def evenly_spaced(items: Sequence[Item], limit: int) -> list[Item]:
 
 def _distinct_texts(labels: list[Any]) -> list[str]:
     """Return an axis's labels as text. Floats get six digits, unless two labels would then look the same."""
+    if isinstance(labels[0], str):
+        return hide_common_folders(labels)
     shortened_labels = [float(f"{label:.6g}") if isinstance(label, float) else label for label in labels]
     texts = [format_value(label) for label in shortened_labels]
     if len(set(texts)) == len(labels):

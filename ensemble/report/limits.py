@@ -6,6 +6,13 @@ from crowdsweep.analysis.plots.style import COLOURS
 MAX_OUTPUTS = 12
 MAX_TABLE_ROWS = 200
 
+# Of a building: the floors that get a plan and maps, the rows of a list of rooms or openings, and the findings.
+MAX_FLOORS = 40
+MAX_SCHEDULE_ROWS = 2000
+MAX_FINDINGS = 200
+# Each case with a hand calculation may need its plans to be read anew, which can take seconds.
+MAX_HAND_CALCULATIONS = 40
+
 # Each curve of a plot has a colour of its own. The last of the colours, black, is not used for this.
 MAX_CURVES = len(COLOURS) - 1
 MAX_CURVE_VALUES = 1000

@@ -11,16 +11,32 @@ from importlib import resources
 from typing import Literal, NamedTuple
 
 import jinja2
+from markupsafe import Markup
+
+from crowdsweep.ensemble.report.paths import hide_folders
 
 # The colour of an alert or a badge. Each is a class in page.css.
 Tone = Literal["good", "warning", "bad"]
+
+# In characters: the greatest width of a table in each class of page.css, and what a cell adds to its text.
+TABLE_SIZES = {"narrow": 38, "small": 62, "medium": 92, "wide": 130}
+CELL_PADDING = 2
+MAX_UNBROKEN_WORD = 16
 
 
 class Heading(NamedTuple):
     """The title of the page, and the lines below it."""
 
     title: str
+    fields: dict[str, str]  # such as the project and the author
     lines: list[str]
+
+
+class Lead(NamedTuple):
+    """The main result, in large letters."""
+
+    text: str
+    tone: Tone | None = None
 
 
 class Alert(NamedTuple):
@@ -61,6 +77,38 @@ class Table(NamedTuple):
     text_columns: int  # how many of the first columns are aligned left. The others hold numbers.
     folded_label: str = ""  # if given, the table is hidden until the reader clicks on this text
 
+    @property
+    def size(self) -> str:
+        """The class in page.css that suits the least width of the table."""
+        width = sum(self._least_width(column) + CELL_PADDING for column in range(len(self.header)))
+        return next((size for size, most in TABLE_SIZES.items() if width <= most), "too-wide")
+
+    def without_empty_columns(self) -> "Table":
+        """Return the table without the columns of text in which no row has any."""
+        kept = [column for column in range(len(self.header)) if column >= self.text_columns or any(self._texts(column))]
+        return self._replace(
+            header=[self.header[column] for column in kept],
+            rows=[[row[column] for column in kept] for row in self.rows],
+            text_columns=self.text_columns - len(self.header) + len(kept),
+        )
+
+    def has_long_words(self, column: int) -> bool:
+        """Return whether a column of text has words so long that they may have to be broken."""
+        return self._longest_word(column) > MAX_UNBROKEN_WORD
+
+    def _least_width(self, column: int) -> int:
+        if column < self.text_columns:
+            return min(self._longest_word(column), MAX_UNBROKEN_WORD)
+        return max([self._longest_word(column), *map(len, self._texts(column))])
+
+    def _longest_word(self, column: int) -> int:
+        words = " ".join([self.header[column], *self._texts(column)]).split()
+        return max(map(len, words), default=0)
+
+    def _texts(self, column: int) -> list[str]:
+        cells = [row[column] for row in self.rows]
+        return [cell.text if isinstance(cell, Badge) else cell for cell in cells]
+
 
 class Picture(NamedTuple):
     """One finished plot."""
@@ -91,8 +139,8 @@ class Player(NamedTuple):
     runs: Sequence[bytes]  # the frames of each run, as player/packing.py packs them
 
 
-# A plain text is a paragraph.
-Part = str | Alert | Subtitle | Code | Table | Gallery | Download | Player
+# A plain text is a paragraph, and a picture by itself takes the whole width.
+Part = str | Lead | Alert | Subtitle | Code | Table | Picture | Gallery | Download | Player
 
 
 class Section(NamedTuple):
@@ -100,6 +148,7 @@ class Section(NamedTuple):
 
     title: str
     parts: list[Part]
+    is_landscape: bool = False  # whether it is printed on pages that lie on their side
 
 
 class Page(NamedTuple):
@@ -111,17 +160,21 @@ class Page(NamedTuple):
 
 
 def render_page(page: Page) -> str:
-    """Return a page as one HTML document that refers to no other file. All text is escaped."""
+    """Return a page as one HTML document that refers to no other file. All text is escaped.
+
+    Any absolute path in a text loses its folders.
+    """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("crowdsweep.ensemble.report", ""),
         autoescape=True,
+        finalize=_without_folders,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters |= {
         "kind": lambda part: type(part).__name__,
-        "base64": lambda data: base64.b64encode(data).decode(),
+        "base64": lambda data: Markup(base64.b64encode(data).decode()),
         "anchor": lambda title: re.sub(r"\W+", "-", title.lower()),
     }
     template = environment.get_template("page.html")
@@ -134,6 +187,11 @@ def render_page(page: Page) -> str:
         script=script,
         script_hash=hashlib.sha256(script.encode()).digest(),
     )
+
+
+def _without_folders(value: object) -> object:
+    """Return a value that the template is about to write. Markup, unlike text, stays as it is."""
+    return hide_folders(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
 def _player_script() -> str:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import matplotlib.style
 import numpy as np
 import xarray
+from matplotlib.artist import getp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -191,30 +192,34 @@ class SweepPlotter:
         return len(self._data.axis_order[axis]) if axis else 0
 
 
-def make_gallery(plots: Iterable[Plot], *, share_y: bool = False, share_colours: bool = False) -> Gallery:
-    """Turn plots into a gallery of pictures. The options give all plots the same y limits, or the same colour scale.
+def make_gallery(
+    plots: Iterable[Plot], *, share_x: bool = False, share_y: bool = False, share_colours: bool = False
+) -> Gallery:
+    """Turn plots into a gallery of pictures. The options give all plots the same limits, or the same colour scale.
 
     The figures are changed in place, and later changes to them do not reach the pictures.
     """
     plots = list(plots)
     all_axes = [plot.ax for plot in plots]
+    if share_x:
+        _share_limits(all_axes, "xlim")
     if share_y:
-        _share_y_limits(all_axes)
+        _share_limits(all_axes, "ylim")
     if share_colours:
         _share_colour_limits(all_axes)
     return Gallery([_render_picture(plot) for plot in plots])
 
 
-def _share_y_limits(all_axes: list[Axes]) -> None:
-    """Set the y limits of every plot to the range that covers all plots that hold any data."""
+def _share_limits(all_axes: list[Axes], name: str) -> None:
+    """Set the "xlim" or the "ylim" of every plot to the range that covers all plots that hold any data."""
     limits: list[float] = []
     for ax in all_axes:
         has_data = ax.dataLim.height >= 0
         if has_data:
-            limits += ax.get_ylim()
+            limits += getp(ax, name)
     if limits:
         for ax in all_axes:
-            ax.set_ylim(min(limits), max(limits))
+            ax.set(**{name: (min(limits), max(limits))})
 
 
 def _share_colour_limits(all_axes: list[Axes]) -> None:
@@ -243,11 +248,15 @@ def _render_picture(plot: Plot) -> Picture:
     if ax.get_xscale() == "linear" and largest_x >= MIN_LONG_NUMBER:
         ax.locator_params("x", nbins=4)
     _move_legend_below(figure, ax)
+    return picture_of(figure, description, plot.caption)
 
+
+def picture_of(figure: Figure, description: str, caption: str) -> Picture:
+    """Return a finished figure as SVG."""
     svg = io.BytesIO()
     no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
     figure.savefig(svg, format="svg", metadata=no_metadata)
-    return Picture(svg.getvalue(), description, plot.caption)
+    return Picture(svg.getvalue(), description, caption)
 
 
 def _describe_plot(figure: Figure, ax: Axes) -> str:

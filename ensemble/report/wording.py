@@ -26,8 +26,14 @@ def format_with_bounds(value: float, low: float, high: float) -> str:
     """Return an estimate and its bounds, like "20.15 (19.8 to 21)", or "-" if the estimate is NaN."""
     if math.isnan(value):
         return "-"
+    return "{} ({} to {})".format(*format_interval(value, low, high))
+
+
+def format_interval(value: float, low: float, high: float) -> tuple[str, str, str]:
+    """Return an estimate and its two bounds, with equally many digits. An estimate that is NaN gives "-"."""
     digits = _digits_to_distinguish([number for number in (value, low, high) if math.isfinite(number)])
-    return f"{_format_rounded(value, digits)} ({_format_rounded(low, digits)} to {_format_rounded(high, digits)})"
+    estimate = "-" if math.isnan(value) else _format_rounded(value, digits)
+    return estimate, _format_rounded(low, digits), _format_rounded(high, digits)
 
 
 def _digits_to_distinguish(numbers: list[float]) -> int:

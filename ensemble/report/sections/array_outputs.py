@@ -1,6 +1,6 @@
 """The sections on outputs that are arrays: "The model's pictures" of a built-in model, and "Other outputs"."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import xarray
@@ -21,13 +21,14 @@ from crowdsweep.ensemble.report.limits import (
 )
 from crowdsweep.ensemble.report.page import Part, Subtitle
 from crowdsweep.ensemble.report.plotting import Plot, make_gallery, new_axes
+from crowdsweep.ensemble.report.sections.by_person import outputs_by_person
 from crowdsweep.ensemble.report.wording import join_phrases
 from crowdsweep.ensemble.store.paths import SUMMARY_STATISTICS
 from crowdsweep.ensemble.store.store import StoredOutput
 from crowdsweep.ensemble.text import format_count
 
 
-def model_plots_section(data: ReportData) -> Iterator[Part]:
+def model_plots_section(data: ReportData, *, suggests_more: bool = True) -> Iterator[Part]:
     """Yield each of a built-in model's plots at a few example points, and say which outputs would give more."""
     if not (data.built_in_model and data.done_counts.any()):
         return
@@ -49,7 +50,7 @@ def model_plots_section(data: ReportData) -> Iterator[Part]:
     for model_plot in model_plots_of(data.status.model):
         needed.update(model_plot.outputs)
     unrecorded = needed - {output.name for output in data.store.outputs}
-    if unrecorded:
+    if unrecorded and suggests_more:
         yield f"There would be more pictures with “record: [{', '.join(sorted(unrecorded))}]” in the sweep."
 
 
@@ -76,32 +77,23 @@ def _draw_model_plot(data: ReportData, model_plot: ModelPlot, point: PointIndex)
     else:
         largest_output = max(data.store.usual_size(output) for output in outputs)
         replicate_limit = min(MAX_PICTURE_REPLICATES, MAX_PICTURE_VALUES // max(1, largest_output))
-    # Replicates are read as one range, so the limit counts from the first that is done, and includes any gaps.
-    done_replicates = np.flatnonzero(data.store.read("done", point))
-    first = int(done_replicates[0])
-    done_replicates = done_replicates[done_replicates < first + replicate_limit]
-
-    dimensions = set().union(*(output.dimensions for output in outputs))
-    selection = data.selection_of(point, dimensions)
-    selection["replicate"] = slice(first, int(done_replicates[-1]) + 1)
-    replicates = data.read_replicates([output.name for output in outputs], selection)
-    replicates = replicates.isel(data.own_labels(point, dimensions))
+    replicates = data.read_first_runs(outputs, point, replicate_limit)
     if model_plot.one_run:
-        replicates = replicates.sel(replicate=first)
-        replicates_text = f"replicate {first}"
+        replicates = replicates.isel(replicate=0)
+        replicates_text = f"replicate {int(replicates.replicate)}"
     else:
-        replicates = replicates.sel(replicate=done_replicates)
-        replicates_text = format_count(len(done_replicates), "run")
+        replicates_text = format_count(replicates.sizes["replicate"], "run")
 
     parameters = data.store.parameters_at(point)
     ax = new_axes()
     model_plot.draw(replicates, parameters, ax)
-    return Plot(join_phrases("; ", data.caption_of(selection), replicates_text), ax)
+    return Plot(join_phrases("; ", data.caption_of(data.selection_of(point)), replicates_text), ax)
 
 
-def other_outputs_section(data: ReportData) -> Iterator[Part]:
+def other_outputs_section(data: ReportData, shown_elsewhere: Collection[str] = ()) -> Iterator[Part]:
     """Yield plots of the means of the outputs that no other section shows, and name those that cannot be plotted."""
-    shown = {output.name for output in data.store.summarized_scalars}
+    shown = {output.name for output in (*data.store.summarized_scalars, *outputs_by_person(data))}
+    shown.update(shown_elsewhere)
     for model_plot in _drawable_model_plots(data):
         shown.update(model_plot.outputs, model_plot.also_shows)
     remaining = [output for output in data.store.variables if output.name not in shown]

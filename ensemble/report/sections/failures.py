@@ -11,24 +11,29 @@ from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.limits import MAX_FAILURE_MESSAGES, MAX_MESSAGE_CHARACTERS, MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.page import Alert, Badge, Cell, Code, Part, Subtitle, Table, Tone
+from crowdsweep.ensemble.report.paths import model_reference
 from crowdsweep.ensemble.report.wording import omission_notes
 from crowdsweep.ensemble.store.reading.caveats import caveats_of, describe_mixtures
-from crowdsweep.ensemble.store.reading.status import Failure, Status
+from crowdsweep.ensemble.store.reading.status import Failure
 from crowdsweep.ensemble.text import escape_unprintable, format_count, format_settings
 from crowdsweep.ensemble.workers.printed_text import PRINTED_HEADING, without_printed_text
 
 TITLE = "Failed and late runs"
 
 
+def caveat_alerts(data: ReportData) -> Iterator[Alert]:
+    """Yield an alert for each of the model's caveats."""
+    for caveat in caveats_of(data.store):
+        yield Alert(caveat, "warning")
+
+
 def status_alerts(data: ReportData) -> Iterator[Alert]:
-    """Yield alerts on mixtures, on the model's caveats, on how far the sweep has run, and on failed and late runs."""
+    """Yield alerts on mixtures, on how far the sweep has run, and on failed and late runs."""
     status = data.status
     late = int(_late_counts(data).sum())
     caveats = caveats_of(data.store)
     for mixture in describe_mixtures(status.mixed):
         yield Alert(mixture, "bad")
-    for caveat in caveats:
-        yield Alert(caveat, "warning")
 
     simulations = format_count(status.total, "simulation")
     if status.pending:
@@ -76,7 +81,7 @@ def failures_section(data: ReportData) -> Iterator[Part]:
         yield "A failed run has no results. If failing is tied to the outcome, the runs that are left are biased."
     yield from _counts_by_point(data, late_counts)
     if data.status.failures:
-        yield from _failure_messages(data.status)
+        yield from _failure_messages(data)
 
 
 def _late_counts(data: ReportData) -> Floats:
@@ -108,8 +113,9 @@ def _count_cell(count: float) -> Cell:
     return Badge(f"{count:,.0f}", "bad") if count else "0"
 
 
-def _failure_messages(status: Status) -> Iterator[Part]:
+def _failure_messages(data: ReportData) -> Iterator[Part]:
     """Yield each different message of failure once, with its first replicate and the call that repeats it."""
+    status = data.status
     first_by_message: dict[str, Failure] = {}
     for failure in status.failures:
         first_by_message.setdefault(without_printed_text(failure.message), failure)
@@ -129,7 +135,7 @@ def _failure_messages(status: Status) -> Iterator[Part]:
             message += "…"
         labels = failure.point | {"replicate": failure.replicate}
         yield Alert(f"{format_settings(labels)}: {message}", "bad")
-        yield Code(failure.call)
+        yield Code(failure.call.replace(repr(data.sweep["model"]), repr(model_reference(data.store)), 1))
         if printed:
             yield "It printed:"
             yield Code(escape_unprintable(printed))

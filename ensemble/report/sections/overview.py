@@ -1,7 +1,7 @@
 """The heading of the page, and the section "What was run"."""
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import UTC, datetime
 
 from crowdsweep import __version__
@@ -9,9 +9,15 @@ from crowdsweep.analysis.plots.labels import format_unit
 from crowdsweep.ensemble.planning.checking.axes import CASE, SAMPLE
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.page import Heading, Part, Table
-from crowdsweep.ensemble.report.sections.parameter_tables import case_table, nested_table, plain_parameters
+from crowdsweep.ensemble.report.paths import model_reference, store_name
+from crowdsweep.ensemble.report.sections.parameter_tables import (
+    case_table,
+    format_plain,
+    nested_table,
+    plain_parameters,
+)
 from crowdsweep.ensemble.report.wording import format_value
-from crowdsweep.ensemble.text import format_count, format_list, truncate
+from crowdsweep.ensemble.text import format_count, format_list
 from crowdsweep.models.api.checks import declarations_of
 
 DESIGN_NAMES = {"sobol": "a Sobol sequence", "latin_hypercube": "a Latin hypercube", "saltelli": "Saltelli's design"}
@@ -33,18 +39,23 @@ def page_heading(data: ReportData) -> Heading:
     up_to = "up to " if "until" in data.sweep else ""
     sweep_size = f"{format_count(status.points, 'point')} × {up_to}{format_count(status.replicates, 'replicate')}"
     origin = (
-        f"{sweep_size}, from {data.store.backend}. "
+        f"{sweep_size}, from {store_name(data.store)}. "
         f"Written by crowdsweep {__version__} on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC."
     )
-    return Heading(title, [*_model_paragraphs(data)[:1], origin])
+    settings = data.store.report_settings
+    fields = {name: text for name, text in [("Project", settings.project), ("Author", settings.author)] if text}
+    return Heading(settings.title or title, fields, [" ".join([*_model_paragraphs(data)[:1], origin])])
 
 
-def overview_section(data: ReportData) -> Iterator[Part]:
-    """Yield the model and the seed, and tables of the varied and the fixed parameters, the cases and the outputs."""
+def overview_section(data: ReportData, shown_elsewhere: Collection[str] = ()) -> Iterator[Part]:
+    """Yield the model and the seed, and tables of the varied and the fixed parameters, the cases and the outputs.
+
+    The tables leave out the nested parameters that are `shown_elsewhere`.
+    """
     yield (
         "A point is one choice of all parameters, and a replicate is one simulation of it, with random numbers of its "
         f"own. The seed is {data.sweep['seed']}. Replicates of the same number share their random numbers at all "
-        f"points. The model is {data.sweep['model']}, in revision {data.status.model_revision}."
+        f"points. The model is {model_reference(data.store)}, in revision {data.status.model_revision}."
     )
     if data.built_in_model:
         _, source, *calibration = _model_paragraphs(data)
@@ -52,7 +63,7 @@ def overview_section(data: ReportData) -> Iterator[Part]:
     yield from _varied_parameters(data)
     if CASE in data.store.parameters_by_axis:
         yield from case_table(data)
-    yield from nested_table(data)
+    yield from nested_table(data, shown_elsewhere)
     yield from _fixed_parameters(data)
     yield _output_table(data)
 
@@ -93,12 +104,12 @@ def _varied_parameters(data: ReportData) -> Iterator[Part]:
 
 
 def _fixed_parameters(data: ReportData) -> Iterator[Part]:
-    """Yield tables of the fixed parameters. Those at their defaults get a separate table, which is folded.
+    """Yield tables of the fixed parameters that were used. Those at their defaults get a separate table.
 
     A store has only their values. Meanings, units and defaults are known for a built-in model alone, because no other
     model's code is run.
     """
-    values = {name: truncate(format_value(value)) for name, value in plain_parameters(data).items()}
+    values = {name: format_plain(value) for name, value in plain_parameters(data).items()}
     if not data.built_in_model:
         if values:
             yield Table(["fixed parameter", "value"], list(values.items()), text_columns=2)
@@ -123,8 +134,7 @@ def _fixed_parameters(data: ReportData) -> Iterator[Part]:
     if changed_rows:
         yield Table([*header, "default"], changed_rows, text_columns=5)
     if default_rows:
-        label = f"{format_count(len(default_rows), 'parameter')} at the default"
-        yield Table(header=header, rows=default_rows, text_columns=4, folded_label=label)
+        yield Table(["parameter at its default", *header[1:]], default_rows, text_columns=4)
 
 
 def _output_table(data: ReportData) -> Table:

@@ -1,6 +1,6 @@
 """The tables of the cases and of the nested parameters, in the section "What was run"."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import Any
 
@@ -9,8 +9,11 @@ from crowdsweep.ensemble.planning.nested_data import leaves, replaced_at, top_na
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.limits import MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.page import Part, Table
+from crowdsweep.ensemble.report.paths import hide_folders
 from crowdsweep.ensemble.report.wording import format_value, omission_notes
 from crowdsweep.ensemble.text import truncate
+from crowdsweep.models.api.checks import declarations_of
+from crowdsweep.models.overview.unused_parameters import unused_parameters
 
 MAX_CASE_VALUE_CHARACTERS = 60
 MAX_NESTED_CHARACTERS = 1000
@@ -61,7 +64,7 @@ def _format_short(value: Any, max_length: int = 200) -> str:
     return truncate(format_value(value), MAX_NESTED_CHARACTERS)
 
 
-def nested_table(data: ReportData) -> Iterator[Part]:
+def nested_table(data: ReportData, left_out: Collection[str] = ()) -> Iterator[Part]:
     """Yield a table with a row for each entry or field of the nested parameters, as far as all points share it."""
     cases = list(data.sweep.get("cases", {}).values())
     values = dict(data.sweep["parameters"])
@@ -73,7 +76,7 @@ def nested_table(data: ReportData) -> Iterator[Part]:
             values = replaced_at(values, path, "varied")
     rows = []
     for name, value in values.items():
-        if _is_nested(value) or (isinstance(value, list) and "varied" in value):
+        if name not in left_out and (_is_nested(value) or (isinstance(value, list) and "varied" in value)):
             parts = value.items() if isinstance(value, dict) else enumerate(value)
             rows += [[f"{name}.{key}", _format_short(part)] for key, part in parts if part is not None]
     if rows:
@@ -92,11 +95,36 @@ def _shared_part(values: list[Any]) -> Any:
 
 
 def plain_parameters(data: ReportData) -> dict[str, Any]:
-    """Return the fixed parameters that neither of the other tables shows."""
+    """Return the fixed parameters that neither of the other tables shows, without those that were not used."""
     first_case: dict[str, Any] = next(iter(data.sweep.get("cases", {}).values()), {})
     varied_within = {top_name(name) for name in (*data.sweep["sweep"], *data.sampled_parameters)}
+    left_out = {*first_case, *varied_within, *unused_in(data)}
     values = {}
     for name, value in data.sweep["parameters"].items():
-        if name not in first_case and name not in varied_within and not _is_nested(value):
+        is_empty = data.built_in_model is not None and value in ("", [], {})
+        if name not in left_out and not is_empty and not _is_nested(value):
             values[name] = value
     return values
+
+
+def format_plain(value: Any) -> str:
+    """Return the value of a parameter that is not nested. A very long one, such as a plan in WKT, is cut short."""
+    return truncate(hide_folders(format_value(value)), MAX_NESTED_CHARACTERS)
+
+
+def unused_in(data: ReportData) -> set[str]:
+    """Return the parameters of a built-in model that have no effect on the store. Of another model, none are known."""
+    model = data.built_in_model
+    if model is None:
+        return set()
+    # A store of an earlier release lacks the newer parameters, which then had no effect.
+    values = {name: [declared.default] for name, declared in declarations_of(model).items()}
+    values |= {name: [value] for name, value in data.sweep["parameters"].items()}
+    cases = list(data.sweep.get("cases", {}).values())
+    for name in cases[0] if cases else ():
+        values[name] = [case[name] for case in cases]
+    values |= data.sweep["sweep"]
+    for name, sampled_range in data.sweep.get("sample", {}).get("ranges", {}).items():
+        values[name] = [sampled_range["start"], sampled_range["stop"]]
+    needed = [name for derivation in data.store.derivations for name in derivation.needs]
+    return unused_parameters(model, values, [*data.sweep["record"], *needed])

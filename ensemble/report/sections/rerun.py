@@ -17,8 +17,12 @@ from crowdsweep.ensemble.planning.reading.sweep_file import MAX_BYTES, SweepFile
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.limits import MAX_MODEL_CODE_CHARACTERS
 from crowdsweep.ensemble.report.page import Code, Download, Part, Table
+from crowdsweep.ensemble.report.paths import HIDDEN_FOLDERS, hide_common_folders, model_reference, store_name
+from crowdsweep.ensemble.report.sections.parameter_tables import unused_in
+from crowdsweep.ensemble.report.wording import format_value
 from crowdsweep.ensemble.text import escape_unprintable
 from crowdsweep.errors import InputError
+from crowdsweep.models.api.checks import declarations_of
 from crowdsweep.models.loading.registry import described_name
 
 SWEEP_FILE_NAME = "sweep.yaml"
@@ -32,24 +36,32 @@ MAX_LISTED_VALUES = 12
 SIMPLE_TEXT = re.compile(r"[A-Za-z][\w./:-]*")
 
 
-def rerun_section(data: ReportData) -> Iterator[Part]:
-    """Yield the model's files, the sweep and the commands to run it, how to open the store, and the versions used."""
-    location = str(data.store.backend.absolute())
+def rerun_section(data: ReportData, *, shows_sweep: bool = True) -> Iterator[Part]:
+    """Yield the model's files, the sweep and the commands to run it, how to open the store, and the versions used.
+
+    Unless it `shows_sweep`, the sweep file can only be saved.
+    """
+    location = store_name(data.store)
     model_texts = data.store.model_texts
-    reference = data.sweep["model"]
+    reference = model_reference(data.store)
     if model_texts:
-        main_file = next(iter(model_texts))
-        class_name = reference.rpartition(":")[2]
-        reference = f"{main_file}:{class_name}"
         yield from _model_downloads(model_texts)
     elif described_name(reference):
         kind = reference.partition(" ")[0]
         reference = f"{MODEL_FILE_NAME}:{described_name(reference)}"
         yield f"The model was given as a {kind}, whose code the store lacks. Put it in a file {MODEL_FILE_NAME}."
 
-    sweep_text = sweep_as_yaml(data.sweep | {"model": reference})
+    sweep = data.sweep | {"model": reference, "parameters": _used_parameters(data)}
+    sweep_for_others = _without_folders(sweep)
+    sweep_text = sweep_as_yaml(sweep_for_others)
     if sweep_text:
-        yield from _rerun_from_file(data, sweep_text, location)
+        yield "This file has the whole sweep, with every default that it uses written out."
+        if sweep_for_others != sweep:
+            yield f"It lacks the folders of the author's files. Put yours in place of each “{HIDDEN_FOLDERS}”."
+        yield Download(SWEEP_FILE_NAME, sweep_text)
+        if shows_sweep and len(sweep_text) <= MAX_DISPLAYED_CHARACTERS:
+            yield Code(sweep_text)
+        yield from _rerun_from_file(data, location)
     else:
         yield from _rerun_from_python(reference, location)
 
@@ -61,6 +73,28 @@ def rerun_section(data: ReportData) -> Iterator[Part]:
     )
     yield Code(f"import xarray\n\nresults = xarray.open_zarr({location!r})")
     yield _version_table(data)
+
+
+def _used_parameters(data: ReportData) -> dict[str, Any]:
+    """Return the fixed parameters, without those that are both unused and at their default."""
+    parameters = dict(data.sweep["parameters"])
+    if data.built_in_model:
+        declared = declarations_of(data.built_in_model)
+        for name in unused_in(data) & parameters.keys():
+            if format_value(parameters[name]) == format_value(declared[name].default):
+                del parameters[name]
+    return parameters
+
+
+def _without_folders(value: Any) -> Any:
+    """Return a part of a sweep, with the folders of each absolute path left out."""
+    if isinstance(value, dict):
+        return {key: _without_folders(part) for key, part in value.items()}
+    if isinstance(value, list) and value and all(isinstance(part, str) for part in value):
+        return hide_common_folders(value)
+    if isinstance(value, list):
+        return [_without_folders(part) for part in value]
+    return hide_common_folders([value])[0] if isinstance(value, str) else value
 
 
 def _derivations(data: ReportData) -> Iterator[Part]:
@@ -83,19 +117,15 @@ def _model_downloads(model_texts: dict[str, str]) -> Iterator[Part]:
         yield Download(name, text)
 
 
-def _rerun_from_file(data: ReportData, sweep_text: str, location: str) -> Iterator[Part]:
-    """Yield the sweep file, the commands that run it afresh, and the one that resumes an incomplete store."""
-    yield "This file has the whole sweep, with every default written out."
-    yield Download(SWEEP_FILE_NAME, sweep_text)
-    if len(sweep_text) <= MAX_DISPLAYED_CHARACTERS:
-        yield Code(sweep_text)
+def _rerun_from_file(data: ReportData, location: str) -> Iterator[Part]:
+    """Yield the commands that run the sweep file afresh, and the one that resumes an incomplete store."""
     yield "With crowdsweep installed, in the folder where it is saved:"
     yield Code(f"crowdsweep run {SWEEP_FILE_NAME} --out again.zarr\ncrowdsweep report again.zarr --out again.html")
     if data.status.pending or data.status.failed:
         command = f"crowdsweep run {SWEEP_FILE_NAME} --out {shlex.quote(location)}"
         if data.status.failed:
             command += " --retry-failed"
-        yield "To go on with the store itself instead:"
+        yield "To go on with the store itself instead, in the folder that holds it:"
         yield Code(command)
 
 

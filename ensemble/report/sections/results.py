@@ -7,21 +7,25 @@ import numpy as np
 from crowdsweep.ensemble.planning.blocks import PointIndex
 from crowdsweep.ensemble.planning.checking.axes import SAMPLE
 from crowdsweep.ensemble.report.data import ReportData
-from crowdsweep.ensemble.report.page import Badge, Cell, Gallery, Part, Subtitle, Table
+from crowdsweep.ensemble.report.page import Badge, Cell, Gallery, Lead, Part, Subtitle, Table
 from crowdsweep.ensemble.report.plotting import SweepPlotter, make_gallery
-from crowdsweep.ensemble.report.wording import omission_notes
+from crowdsweep.ensemble.report.wording import join_phrases, omission_notes
 from crowdsweep.ensemble.store.store import StoredOutput
-from crowdsweep.ensemble.text import format_with_interval
+from crowdsweep.ensemble.text import format_count, format_with_interval
 
 
 def results_section(data: ReportData) -> Iterator[Part]:
-    """Yield notes on how to read the means, their plots and their table. Yield nothing if no replicate is done."""
+    """Yield the main result, the plots and the table of the means, and notes. Yield nothing if no replicate is done."""
     if not (data.scalars and data.done_counts.any()):
         return
     plotter = SweepPlotter(data)
+    yield from _main_result(data)
+    if plotter.x_axis:
+        yield from _plots_of_means(data, plotter)
+    yield from table_of_means(data)
     yield (
-        "Means over the replicates. Bars, bands and ± are Student's 95 % confidence intervals: they say how well the "
-        "mean is known, not how far single runs stray from it. A point needs two runs to have one."
+        "These are means over the replicates. Bars, bands and ± are Student's 95 % confidence intervals: they say how "
+        "well the mean is known, not how far single runs stray from it. A point needs two runs to have one."
     )
     if "until" in data.sweep:
         yield "These intervals do not allow for each point having stopped by its results. Those of the verdicts do."
@@ -30,9 +34,28 @@ def results_section(data: ReportData) -> Iterator[Part]:
     yield from plotter.omission_notes()
     yield from omission_notes(len(data.scalars), len(data.store.summarized_scalars), "outputs that are single numbers")
     yield from _notes_on_unplotted_outputs(data)
-    if plotter.x_axis:
-        yield from _plots_of_means(data, plotter)
-    yield from _table_of_means(data)
+
+
+def _main_result(data: ReportData) -> Iterator[Lead]:
+    """Yield a sentence with the least and the greatest mean of the first output."""
+    output = data.scalars[0]
+    means = data.statistic(output, "mean")
+    points = data.points_where(np.isfinite(means))
+    if not points:
+        return
+    ends = list(dict.fromkeys([min(points, key=means.__getitem__), max(points, key=means.__getitem__)]))
+    phrases = []
+    for point in ends:
+        half_width = data.statistic(output, "ci_high")[point] - means[point]
+        quantity = f"{format_with_interval(means[point], half_width)} {data.unit_of(output.name)}".strip()
+        phrases.append(join_phrases(" at ", quantity, data.caption_of(data.selection_of(point))))
+    verb = "is" if len(ends) == 1 else "goes from"
+    text = f"The mean of {output.name} {verb} {' to '.join(phrases)}."
+    late = int(np.nansum(data.statistic(output, "censored")))
+    if late:
+        yield Lead(f"{text} That leaves out {format_count(late, 'late run')}, so the truth is higher.", "bad")
+    else:
+        yield Lead(text)
 
 
 def _notes_on_unplotted_outputs(data: ReportData) -> Iterator[str]:
@@ -63,7 +86,7 @@ def _plots_of_means(data: ReportData, plotter: SweepPlotter) -> Iterator[Part]:
         yield Gallery(single_pictures)
 
 
-def _table_of_means(data: ReportData) -> Iterator[Part]:
+def table_of_means(data: ReportData) -> Iterator[Part]:
     """Yield a table with a row for each point, and a column for the mean of each scalar output."""
     points = data.table_points()
     mean_columns = [_mean_cells(data, output, points) for output in data.scalars]

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import pytest
 from playwright.sync_api import sync_playwright
 
+from crowdsweep.ensemble.report.building.outline import BUILDING_SECTIONS
 from crowdsweep.ensemble.report.writer import SECTIONS, write_report
 
 VOID = {"meta", "link", "img"}
@@ -65,6 +66,7 @@ def report():
         with pytest.MonkeyPatch.context() as patch:
             for title in without:
                 patch.setitem(SECTIONS, title, lambda data: ())
+                patch.setitem(BUILDING_SECTIONS, title, lambda data: ())
             write_report(store, str(store.with_suffix(".html")))
         return Page(store.with_suffix(".html"))
 

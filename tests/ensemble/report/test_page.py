@@ -74,7 +74,7 @@ def test_its_files_give_the_same_results_again_and_go_on_with_the_store(troubled
     again = run_here(tmp_path / "sweep.yaml", tmp_path / "again.zarr")
     xarray.testing.assert_equal(again, xarray.open_zarr(store, chunks=None).sortby("a"))
     (command,) = (text for text in page.texts(".//pre") if "--retry-failed" in text)
-    assert shlex.split(command) == ["crowdsweep", "run", "sweep.yaml", "--out", str(store), "--retry-failed"]
+    assert shlex.split(command) == ["crowdsweep", "run", "sweep.yaml", "--out", store.name, "--retry-failed"]
     copy = shutil.copytree(store, tmp_path / "copy.zarr")
     assert run_here(tmp_path / "sweep.yaml", copy, retry_failed=True).failed.sum() == 3
 

@@ -82,8 +82,12 @@ def test_a_picture_gets_its_own_point_without_padding(store_of):
 def test_a_built_in_model_gets_all_its_pictures_even_of_one_person(model, store_of, report, tmp_path):
     alike = ("Results", "Distributions", "Effects")  # for all models
     page = report(store_of(model), without=() if model == "lattice" else alike)
-    assert len(page.pictures("the-model-s-pictures")) == 2 * len(model_plots_of(model))
-    assert page.pictures("other-outputs")
+    if model == "building":
+        assert len(page.pictures("further-results")) > 2 * len(model_plots_of(model))
+        assert len(page.pictures("maps")) == 6
+    else:
+        assert len(page.pictures("the-model-s-pictures")) == 2 * len(model_plots_of(model))
+        assert page.pictures("other-outputs")
     page.save_files(tmp_path)
     assert load_plan(tmp_path / "sweep.yaml").sweep.resolved() == load_plan(tiny(model)).sweep.resolved()
 

@@ -1,0 +1,87 @@
+"""The section "Answer" of a building: the 95th percentile in each case, beside the limit and the hand calculation."""
+
+from collections.abc import Iterator
+
+from crowdsweep.analysis.floor_plans.tables import describe_hand_calculation
+from crowdsweep.analysis.plots import plot_distribution
+from crowdsweep.analysis.plots.style import REFERENCE_LINE, VERMILION, add_legend
+from crowdsweep.ensemble.planning.blocks import PointIndex
+from crowdsweep.ensemble.report.building.data import BuildingData
+from crowdsweep.ensemble.report.limits import MAX_CURVE_REPLICATES, MAX_HAND_CALCULATIONS
+from crowdsweep.ensemble.report.page import Alert, Cell, Gallery, Part, Subtitle
+from crowdsweep.ensemble.report.plotting import Plot, make_gallery, new_axes
+from crowdsweep.ensemble.report.sections.failures import caveat_alerts
+from crowdsweep.ensemble.report.wording import join_phrases
+from crowdsweep.models.building.names import list_names
+from crowdsweep.models.overview.profiles import trait_range
+
+# `crowdsweep import` starts the label of a group with this word if nobody has counted its people.
+ASSUMED = "Assumed"
+NAMES_SHOWN = 4
+
+
+def answer_section(data: BuildingData) -> Iterator[Part]:
+    """Yield the answer, what it rests on, its plots, and the hand calculation of the case that is shown in detail."""
+    answer = data.answer
+    points = sorted(answer.listed_points(), key=answer.severity_at)[-MAX_HAND_CALCULATIONS:]
+    yield from answer.parts({"by hand (s)": {point: _hand_calculation_cell(data, point) for point in points}})
+    yield from answer.notes()
+    if len(points) < len(answer.listed_points()):
+        yield f"Only the slowest {len(points)} cases have a hand calculation."
+    yield from assumption_alerts(data)
+    yield from caveat_alerts(data)
+
+    pictures = make_gallery(answer.plots(), share_y=True).pictures
+    if data.done_counts[data.point] > 1:
+        pictures += make_gallery([_plot_distribution(data)]).pictures
+    if pictures:
+        yield Gallery(pictures)
+    yield from data.describe_choice()
+
+    calculation = data.overview.hand_calculation
+    if calculation:
+        yield Subtitle(join_phrases(", ", f"By hand: {calculation.total:,.0f} s", data.case_caption))
+        yield (
+            "The first-order hydraulic method of the SFPE Handbook gives the greater of two times. It keeps the "
+            "bottleneck full throughout and has no chance in it, so it is usually below the 95th percentile."
+        )
+        yield from describe_hand_calculation(calculation)
+
+
+def _hand_calculation_cell(data: BuildingData, point: PointIndex) -> Cell:
+    calculation = data.hand_calculation_at(point)
+    if calculation is None:
+        return "-"
+    return f"{calculation.total:,.0f}, without closings" if calculation.cautions else f"{calculation.total:,.0f}"
+
+
+def assumption_alerts(data: BuildingData) -> Iterator[Alert]:
+    """Yield the alerts without which a reader would take the answer for more than it is."""
+    groups = [group for group in data.parameters.groups if group.count]
+    assumed = [group.name for group in groups if group.given.label.startswith(ASSUMED)]
+    if assumed:
+        text = f"The number of people is an assumption, and was not counted, for {list_names(assumed, NAMES_SHOWN)}."
+        yield Alert(text, "warning")
+    prompt = [group.name for group in groups if trait_range(group.kinds, "reaction_time").mean == 0]
+    if prompt:
+        subject = "Everybody" if len(prompt) == len(groups) else f"Everybody in {list_names(prompt, NAMES_SHOWN)}"
+        yield Alert(f"{subject} sets off at once. The time that real people take to react is not included.", "warning")
+    sealed = [room for room in data.overview.rooms if room.longest_route is None]
+    if sealed:
+        area = sum(room.area.area for room in sealed)
+        names = list_names([room.name for room in sealed], NAMES_SHOWN)
+        yield Alert(f"{area:,.0f} m² have no way out in the model, and nobody in them: {names}.", "warning")
+
+
+def _plot_distribution(data: BuildingData) -> Plot:
+    """Plot the evacuation times of all runs of the case, with the limit and the hand calculation."""
+    name = data.answer.output.name
+    selection = data.selection_of(data.point) | {"replicate": slice(MAX_CURVE_REPLICATES)}
+    ax = plot_distribution(data.read_replicates(["done", name], selection), name, ax=new_axes())
+    if data.answer.limit is not None:
+        ax.axvline(data.answer.limit, **REFERENCE_LINE, label="the limit")
+    if data.overview.hand_calculation:
+        ax.axvline(data.overview.hand_calculation.total, color=VERMILION, linestyle=":", label="by hand")
+    ax.relim()
+    ax.autoscale(axis="x")
+    return Plot(join_phrases(", ", "The runs", data.case_caption), add_legend(ax))

@@ -18,7 +18,7 @@ from crowdsweep.ensemble.importing.ifc.plane import (
     union,
     without_slivers,
 )
-from crowdsweep.ensemble.importing.ifc.solids import Solid, label_of, mention, property_of
+from crowdsweep.ensemble.importing.ifc.solids import MAX_WALL_THICKNESS, Solid, label_of, mention, property_of
 
 # What is lower or narrower than this is a hatch.
 MIN_HEIGHT = 1.5
@@ -105,7 +105,7 @@ def _box_in_wall(opening: Solid, wall: Solid | None, own_width: float) -> Rectan
     """Return the part of a wall that an opening takes. The opening itself may stand far out of the wall."""
     shape = opening.hull
     if wall is not None:
-        inside = shape.intersection(wall.section((opening.bottom + opening.top) / 2))
+        inside = shape.intersection(wall.section((opening.bottom + opening.top) / 2, MAX_WALL_THICKNESS))
         if inside.area > MIN_WIDTH * MIN_DEPTH / 4:
             shape = inside
     box = rectangle_round(shape)

@@ -23,6 +23,8 @@ DECIMALS = 6
 LEVEL_NORMAL = 0.995
 # A wall that is modelled as a surface gets this thickness.
 SURFACE_THICKNESS = 0.02
+# A closed outline in the section of a wall is a room, and not the inside of the wall, if it is wider than this.
+MAX_WALL_THICKNESS = 1.0
 # A section is made this far above the height that is asked for, so that it meets no corner.
 SECTION_OFFSET = 1.234e-4
 

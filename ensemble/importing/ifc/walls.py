@@ -11,12 +11,10 @@ from crowdsweep.ensemble.importing.ifc.doorways import MIN_WIDTH, Doorway
 from crowdsweep.ensemble.importing.ifc.elements import Elements, fillings_of, host_of, wholes_of
 from crowdsweep.ensemble.importing.ifc.levels import Level
 from crowdsweep.ensemble.importing.ifc.plane import TOUCH, grown, union, without_gaps, without_holes
-from crowdsweep.ensemble.importing.ifc.solids import Solid, footprint_between
+from crowdsweep.ensemble.importing.ifc.solids import MAX_WALL_THICKNESS, Solid, footprint_between
 
 # The building is cut at these heights above the floor. A way must be free at both.
 CUT_HEIGHTS = (0.6, 1.45)
-# A closed outline in the section of a wall is a room, and not the inside of the wall, if it is wider than this.
-MAX_WALL_THICKNESS = 1.0
 # Joints between elements that are narrower than this are closed.
 MAX_JOINT = 0.06
 # Walls enclose an area even if they have gaps up to this width, since nobody passes those.

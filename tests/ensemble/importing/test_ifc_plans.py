@@ -164,6 +164,20 @@ def test_a_curtain_wall_encloses_and_its_two_leaves_are_one_exit(tmp_path):
     assert [way_out.width for way_out in contents.exits] == pytest.approx([1.2, 2])
 
 
+def test_a_round_wall_in_one_piece_has_its_exit_on_its_face(tmp_path):
+    model = Model()
+    model.storey("Ground", 0)
+    inside = shapely.Point(0, 0).buffer(9)
+    ring = inside.buffer(0.3).difference(inside)
+    halves = [model.prism(ring.intersection(shapely.box(x, -10, x + 10, 10)), 0, 3) for x in (-10, 0)]
+    model.door(model.add_shape("IfcWall", halves), (8.3, -0.5, 9.9, 0.5), 0).OverallWidth = 1.0
+    contents = model.read(tmp_path)
+    check_building(contents)
+    assert contents.floors[0].walkable.area == pytest.approx(inside.area, abs=0.05)
+    [way_out] = contents.exits
+    assert (*way_out.at, way_out.width) == pytest.approx((9, 0, 1), abs=0.04)
+
+
 def test_a_missing_piece_of_outer_wall_makes_no_exits_of_inner_doors(tmp_path):
     model = office(spaces=False)
     model.walls[0, "east"].Representation = None

@@ -85,7 +85,9 @@ def draw_marks(sheet: FloorSheet, marks: Sequence[Mark]) -> None:
         return
     places = np.array([(mark.x, mark.y) for mark in own])
     colours = [mark.colour for mark in own]
-    sheet.ax.scatter(*places.T, s=MARK_SIZE**2, facecolors="none", edgecolors=colours, linewidths=1.3, zorder=7)
+    sheet.ax.scatter(
+        places[:, 0], places[:, 1], s=MARK_SIZE**2, facecolors="none", edgecolors=colours, linewidths=1.3, zorder=7
+    )
     sheet.labeller.keep_clear(shapely.points(places), MARK_SIZE / 2.5)
     for mark, place in zip(own, places, strict=True):
         sheet.labeller.label_beside(place, np.sqrt([0.5, 0.5]), [[mark.text]], TextStyle(8, mark.colour, "bold"))
@@ -158,7 +160,9 @@ def _draw_areas(sheet: FloorSheet) -> Iterator[Artist]:
         yield Patch(**OCCUPIED, label="where people start")
     if not floor.start_points.is_empty:
         places = shapely.get_coordinates(floor.start_points)
-        yield sheet.ax.scatter(*places.T, s=5, color="#B07D00", linewidths=0, zorder=3, label="given positions")
+        yield sheet.ax.scatter(
+            places[:, 0], places[:, 1], s=5, color="#B07D00", linewidths=0, zorder=3, label="given positions"
+        )
     if not floor.unreachable.is_empty:
         sheet.fill(floor.unreachable, **UNREACHABLE, zorder=2)
         yield Patch(**UNREACHABLE, label="no way out")

@@ -27,7 +27,7 @@ def _bin_edges(numbers: Floats) -> Floats:
     span = numbers.max() - low
     if span <= 1e-9 * abs(low):
         half_width = abs(low) / MAX_BINS or 0.5
-        return low + np.arange(-9, 10, 2) * half_width
+        return np.asarray(low + np.arange(-9, 10, 2) * half_width)
     if (numbers % 1 == 0).all():
         width = np.ceil((span + 1) / MAX_BINS)
         return np.asarray(low - 0.5 + width * np.arange(np.ceil((span + 1) / width) + 1))

@@ -23,6 +23,8 @@ MAX_FAULTS = 10
 END_BYTES = 4096
 CHUNK_BYTES = 1 << 20
 
+_ENTRY_START = re.compile(rb"#\d+ *=")
+
 EXPORT_AGAIN = "Ask for the file again, or export it again."
 _SMALLER = "Export the architecture alone, without furniture and services, or one building at a time."
 
@@ -122,6 +124,12 @@ def _count_logged_errors() -> int:
     return len(re.findall(r"^\[error\]", log, re.MULTILINE | re.IGNORECASE))
 
 
+def _count_entries(text_file: Path) -> int:
+    """Return the number of lines that start an entry, as in "#12=IFCWALL(...)"."""
+    with text_file.open("rb") as file:
+        return sum(1 for line in file if _ENTRY_START.match(line))
+
+
 def _parse(path: Path, text_file: Path, contents: Contents) -> Any:
     _count_logged_errors()
     try:
@@ -131,7 +139,9 @@ def _parse(path: Path, text_file: Path, contents: Contents) -> Any:
     except (ifcopenshell.Error, OSError, RuntimeError):
         raise InputError(f"{path} is damaged: its text cannot be read as IFC. {EXPORT_AGAIN}") from None
 
-    faults = _count_logged_errors()
+    # One stray quotation mark can hide many entries, with a single error in the log.
+    unread = _count_entries(text_file) - len(model.entity_names())
+    faults = max(_count_logged_errors(), unread)
     if faults > MAX_FAULTS:
         raise InputError(f"{path} is damaged: {faults:,} of its entries are missing or cannot be read. {EXPORT_AGAIN}")
     if faults:

@@ -53,6 +53,14 @@ def test_a_damaged_file_is_refused(tmp_path, text, damage, words):
         read_building(path, None)
 
 
+def test_entries_that_a_stray_quotation_mark_hides_are_counted(tmp_path, text):
+    hidden = "".join(f"#{number}=IFCCARTESIANPOINT((0.,0.));\n" for number in range(9001, 9050))
+    path = tmp_path / "a.ifc"
+    path.write_text(text.replace("DATA;\n", f"DATA;\n#9000=IFCORGANIZATION($,'a,$,$,$);\n{hidden}#9050=X(',$,$,$);\n"))
+    with pytest.raises(InputError, match="50 of its entries are missing"):
+        read_building(path, None)
+
+
 def test_a_wrong_archive_is_refused(tmp_path, text):
     path = tmp_path / "a.ifczip"
     with pytest.raises(InputError, match="holds 2 models"):

@@ -7,7 +7,7 @@ OLDEST_RAY := 2.10.0
 # Otherwise each of the tests' many processes would compile the project's Python again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-cluster lint wheel-check bench never-stuck validate soak memory scale stopping
+.PHONY: demo test test-slow test-cluster lint wheel-check bench never-stuck validate soak memory scale stopping finding
 
 demo: .venv/installed
 	$(BIN)/crowdsweep run configs/sweeps/door_width.yaml --out runs/door_width.zarr
@@ -53,7 +53,7 @@ never-stuck: .venv/installed
 validate: .venv/installed
 	$(BIN)/python benchmarks/validation.py $(MODELS)
 
-soak memory scale stopping: .venv/installed-dev
+soak memory scale stopping finding: .venv/installed-dev
 	$(BIN)/python benchmarks/$@.py
 
 .venv/installed: pyproject.toml constraints.txt

@@ -75,7 +75,8 @@ def run(
     Warns
     -----
     RuntimeWarning
-        If replicates have failed, or the store mixes results of different code or data.
+        If replicates have failed, the store mixes results of different code or data, or `find` sees an output that is
+        not monotonic.
 
     Examples
     --------
@@ -101,6 +102,7 @@ def run(
     from crowdsweep.ensemble.planning.plan import load_plan
     from crowdsweep.ensemble.results import with_large_variables_chunked
     from crowdsweep.ensemble.runner import Runner, output_backend, recall_earlier_run
+    from crowdsweep.ensemble.store.reading.answers import describe_doubts
     from crowdsweep.ensemble.store.reading.caveats import caveats_of, describe_mixtures
     from crowdsweep.ensemble.store.reading.status import read_status
     from crowdsweep.ensemble.store.reading.status_text import describe_failures
@@ -126,8 +128,10 @@ def run(
     disagreement = describe_disagreement(plan.sweep, outcome.store)
     if disagreement and not allow_mixed:
         warn(disagreement, stacklevel=2)
-    for mixture in describe_mixtures(status.mixed):
-        warn(mixture, stacklevel=2)
+    if status.found and progress:
+        print(escape_unprintable(status.found), file=sys.stderr)
+    for doubt in (*describe_doubts(outcome.store), *describe_mixtures(status.mixed)):
+        warn(doubt, stacklevel=2)
     for caveat in caveats_of(outcome.store):
         if caveat not in runner.shown_messages:
             print(escape_unprintable(caveat), file=sys.stderr)

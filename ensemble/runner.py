@@ -177,14 +177,17 @@ class Runner(Driver):
     def _workload_if_finished(self, update: StoreUpdate, retry_failed: bool) -> Workload | None:
         """Return the empty workload if the store has all of the sweep, and sound statistics. Otherwise return None.
 
-        A store with another `until` than the sweep's is not finished, since its decisions are those of another rule.
+        A store with another `until` or `find` than the sweep's is not finished, since its decisions are those of
+        another rule. Nor is one that must grow, if only by values that `find` does not search.
         """
-        if not update.existing or update.existing.until != update.requested_plan.sweep.until:
+        store = update.existing
+        plan = update.merged_plan
+        if not store or (store.until, store.find, store.grid) != (plan.sweep.until, plan.sweep.find, plan.grid):
             return None
         workload = Workload.of(update, retrying=retry_failed)
         if workload.simulations:
             return None
-        damaged_paths = damaged_statistics(update.existing)
+        damaged_paths = damaged_statistics(store)
         if damaged_paths is None:  # The statistics are not sealed as current.
             return None
         if damaged_paths:

@@ -53,8 +53,10 @@ def format_list(values: Sequence[object]) -> str:
 
 
 def format_count(count: int, noun: str) -> str:
-    """Return text like "1 block" or "2,000 blocks". The noun must form its plural with an "s"."""
-    plural = "" if count == 1 else "s"
+    """Return text like "1 block" or "2,000 blocks". The noun must form its plural with "s", or "es" after "ch"."""
+    if count == 1:
+        return f"1 {noun}"
+    plural = "es" if noun.endswith("ch") else "s"
     return f"{count:,} {noun}{plural}"
 
 

@@ -67,6 +67,7 @@ class StoppingRule:
     within: float = 0.0  # the half-width to reach
     is_percent: bool = False  # whether `within` is in per cent of the estimate, and not in the output's unit
     above: float | None = None  # the limit that a passing statistic is above, in the output's unit
+    searched_values: int = 1  # with `find`: the number of values among which the probability of error is divided
 
     @property
     def limit(self) -> float | None:
@@ -79,7 +80,7 @@ class StoppingRule:
 
         They lie at the powers of √2 from 16 on, and at the upper limit. Those with too few replicates are left out.
         """
-        counts = _checkpoint_counts(self.max_replicates)
+        counts = checkpoint_counts(self.max_replicates)
         level = QUANTILE_LEVELS.get(self.statistic)
         # The high bound of a quantile is a low bound of the opposite quantile, counted from the top.
         opposite_level = None if level is None else 1 - level
@@ -133,7 +134,7 @@ class StoppingRule:
             shares: float = len(counts) - first
             if self.limit is None:
                 shares = min(shares, MAX_ERROR_SHARES_FOR_WIDTH)
-            error = TAIL_PROBABILITY / shares
+            error = TAIL_PROBABILITY / (shares * self.searched_values)
             if self._can_give_bound(count, level, error):
                 return dict.fromkeys(counts[first:], error)
         return {}
@@ -254,7 +255,7 @@ class StoppingRule:
         return np.select([fails, succeeds, must_stop], [FAILING, success, UNDECIDED], OPEN)
 
 
-def _checkpoint_counts(max_replicates: int) -> list[int]:
+def checkpoint_counts(max_replicates: int) -> list[int]:
     """Return the rounded powers of √2 (16, 23, 32, 45, ...) below `max_replicates`, and then that number itself."""
     counts = []
     for power in itertools.count(FIRST_CHECKPOINT_POWER):

@@ -148,6 +148,8 @@ replicates: 10   # runs at each point
 # To stop each point once it is precise, raise replicates to an upper limit, and add a line like this.
 # With "below: 180" or "above: 1.2" in place of "within", a point stops once it is clear of that limit.
 # until: {{statistic: mean, within: 1%}}
+# With "below" or "above", this finds the least value of a swept parameter that passes, and runs few of the others.
+# find: {{least: PARAMETER}}
 
 # Fixed parameters, with their defaults. Remove the first "# " of a line to set one.
 parameters:

@@ -4,6 +4,7 @@ import math
 
 from dask.system import CPU_COUNT
 
+from crowdsweep.analysis.statistics.search import usual_most_replicates, usual_visits
 from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.preparing.code_check import declares_new_results
@@ -65,16 +66,28 @@ def _size_and_cost_rows(plan: Plan, backend: Backend, workers: int | None) -> li
     for axis in sweep.axes:
         rows.append([f"  {axis.name}", format_list(axis.values)])
         rows += [[f"    with {name}", format_list(values)] for name, values in axis.tied.items()]
-    rows.append(["replicates", f"{up_to}{sweep.replicates:,} at each point, {plan.simulations:,} in all"])
+    share = 1.0  # of the plan's simulations, which the estimates below are for
+    if sweep.find:
+        values = len(sweep.find.values)
+        searches = math.prod(len(axis.values) for axis in sweep.axes if axis.name != sweep.find.axis)
+        usual_most = searches * usual_most_replicates(values, sweep.replicates)
+        share = usual_most / plan.simulations
+        up_to = "usually up to "
+        rows.append(["replicates", f"up to {sweep.replicates:,} at a point, and usually up to {usual_most:,} in all"])
+        visits = f"each runs about {usual_visits(values)} of the {format_count(values, 'value')}"
+        rows.append(["find", f"{sweep.find}, in {format_count(searches, 'search')}; {visits}"])
+    else:
+        rows.append(["replicates", f"{up_to}{sweep.replicates:,} at each point, {plan.simulations:,} in all"])
     if sweep.until:
         first_checkpoint = sweep.until.rule.checkpoints[0]
         rows.append(["until", f"{sweep.until}; first checkpoint at {first_checkpoint.replicates}"])
     rows.append(["outputs", ", ".join(output.name for output in sweep.outputs)])
 
     cores = min(workers or CPU_COUNT, len(plan.grid))  # a block runs on one core, so further cores would be idle
-    wall_time = f"{format_duration(plan.seconds / cores)} on {format_count(cores, 'core')}"
-    rows.append(["CPU time", f"{up_to}roughly {format_duration(plan.seconds)}, or {wall_time}"])
-    rows.append(["store", f"{backend}, {up_to}roughly {format_bytes(estimate_store_bytes(plan))}"])
+    seconds = share * plan.seconds
+    wall_time = f"{format_duration(seconds / cores)} on {format_count(cores, 'core')}"
+    rows.append(["CPU time", f"{up_to}roughly {format_duration(seconds)}, or {wall_time}"])
+    rows.append(["store", f"{backend}, {up_to}roughly {format_bytes(share * estimate_store_bytes(plan))}"])
     return rows
 
 

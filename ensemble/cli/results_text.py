@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from crowdsweep.analysis.statistics.stopping import UNDECIDED
 from crowdsweep.array_types import Floats
@@ -20,6 +21,7 @@ from crowdsweep.ensemble.store.paths import (
     share_path,
     sobol_paths,
 )
+from crowdsweep.ensemble.store.reading.answers import describe_answers, read_answers
 from crowdsweep.ensemble.store.reading.caveats import notices_of
 from crowdsweep.ensemble.store.reading.status import count_pending, count_verdicts
 from crowdsweep.ensemble.store.reading.status_text import describe_verdicts
@@ -36,15 +38,16 @@ Column = list[str]
 def describe_results(store: Store, backend: Backend, *, max_rows: int | None = None) -> str:
     """Return the text that `run` and `summarize` print about a store.
 
-    It has the means, notes on late runs, mixtures and caveats, the parameters' effects on the outputs, the verdicts of
-    `until`, and how to open the store.
+    It has the answers of `find`, the means, notes on late runs, mixtures and caveats, the parameters' effects on the
+    outputs, the verdicts of `until`, and how to open the store.
 
     The store's statistics must be up to date. `backend` is the store's location as the user gave it. A table of points
     has at most `max_rows` rows.
     """
-    points = _first_combinations(store, store.axes, max_rows)
+    points = _visited_points(store, max_rows) if store.find else _first_combinations(store, store.axes, max_rows)
     quoted_location = json.dumps(str(backend), ensure_ascii=False)
     paragraphs = [
+        describe_answers(store, read_answers(store), max_rows) if store.find else "",
         _describe_means(store, points),
         _describe_omissions(store),
         _describe_variance_shares(store),
@@ -61,6 +64,18 @@ def _first_combinations(store: Store, axes: Sequence[str], limit: int | None) ->
     return list(itertools.islice(combinations, limit))
 
 
+def _visited_points(store: Store, limit: int | None) -> list[PointIndex]:
+    """Return the first points that have any replicates, ordered so that the axes' numbers rise."""
+    is_visited = _is_visited(store)
+    visited = (point for point in _first_combinations(store, store.axes, None) if is_visited[point])
+    return list(itertools.islice(visited, limit))
+
+
+def _is_visited(store: Store) -> NDArray[np.bool_]:
+    """Return whether each point has any replicate that is done or has failed."""
+    return np.asarray(store.read("summary/done") + store.read("summary/failed") > 0)
+
+
 def _describe_means(store: Store, points: list[PointIndex]) -> str:
     """Return a table with a row for each of these points, and the mean of each scalar output there."""
     columns = _point_columns(store, points)
@@ -73,9 +88,12 @@ def _describe_means(store: Store, points: list[PointIndex]) -> str:
         columns.append(_mean_column(store, output, points, done))
 
     lines = ["Means, with 95 % confidence intervals:", "", _table_from_columns(columns)]
-    points_left_out = math.prod(store.grid.shape[:-1]) - len(points)
+    not_run = int((~_is_visited(store)).sum()) if store.find else 0
+    points_left_out = math.prod(store.grid.shape[:-1]) - not_run - len(points)
     if points_left_out > 0:
         lines.append(f"and {format_count(points_left_out, 'more point')}, which `crowdsweep summarize` prints.")
+    if not_run:
+        lines.append(f"Not run: {format_count(not_run, 'other point')}.")
     return "\n".join(lines)
 
 
@@ -137,6 +155,8 @@ def _describe_omissions(store: Store) -> str:
 def _describe_variance_shares(store: Store) -> str:
     """Return a table of how each scalar output's variance divides among the axes, their interactions and the seed."""
     if not (store.axes and store.summarized_scalars):
+        return ""
+    if store.find and not _is_visited(store).all():  # No replicate has a value at every point.
         return ""
     rows = [["", "replicates", *store.axes, "interactions", "seed"]]
     for output in store.summarized_scalars:
@@ -211,6 +231,8 @@ def _describe_decisions(store: Store, points: list[PointIndex]) -> str:
 
     tally = count_verdicts(store)
     title = f"Until {store.until}, with 95 % intervals:"
+    if store.find:
+        title = f"Until {store.until}, with 95 % intervals that hold for all values of a search at once:"
     lines = [title, "", _table_from_columns(columns), "", describe_verdicts(tally)]
     if UNDECIDED in tally:
         lines.append(

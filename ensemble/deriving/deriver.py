@@ -106,7 +106,7 @@ class Deriver:
         """Refuse, since no report of a deriver asks for this call."""
         raise NotImplementedError
 
-    def apply_rule(self, box: int) -> BoxNeeds:
+    def apply_rule(self, box: int, used_boxes: Collection[int]) -> dict[int, BoxNeeds]:
         """Refuse, since deriving has no stopping rule."""
         raise NotImplementedError
 

@@ -171,6 +171,12 @@ def _summary_columns(store: Snapshot, rows: RowIndices) -> Columns:
     if store.until:
         for array_path in DECISIONS:
             columns[array_path.removeprefix("summary/")] = store.read(array_path, points).reshape(-1)
+    if store.find:
+        # Each row has the answer of the search that its point belongs to.
+        searches = tuple(indices for axis, indices in zip(store.axes, points, strict=True) if axis != store.find.axis)
+        for array_path in store.answer_paths():
+            answers = store.read(array_path, searches)
+            columns[array_path.removeprefix("summary/")] = np.broadcast_to(answers, len(rows[-1]))
     return columns
 
 

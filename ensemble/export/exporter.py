@@ -9,6 +9,7 @@ from crowdsweep.ensemble.backends.registry import StoreLocation
 from crowdsweep.ensemble.export import csv_tables
 from crowdsweep.ensemble.output_file import check_output_path, replacing
 from crowdsweep.ensemble.snapshot import Snapshot, read_consistently
+from crowdsweep.ensemble.store.reading.answers import describe_doubts
 from crowdsweep.ensemble.store.reading.caveats import notices_of
 from crowdsweep.ensemble.store.reading.status import read_status
 from crowdsweep.ensemble.text import format_bytes, format_count
@@ -83,4 +84,4 @@ def _notes_on_store(snapshot: Snapshot) -> list[str]:
         if status.running:
             note += " A run is going on."
         notes.append(note)
-    return [*notes, *notices_of(snapshot)]
+    return [*notes, *describe_doubts(snapshot), *notices_of(snapshot)]

@@ -107,6 +107,13 @@ class BlockGrid:
         flat_index = block.box * self.rounds + block.round
         return tuple(map(int, np.unravel_index(flat_index, self._block_counts)))
 
+    def boxes_along(self, box: int, axis_position: int) -> range:
+        """Return the boxes that differ from this one only in their place along one axis, and the box itself."""
+        count = self._block_counts[axis_position]
+        stride = math.prod(self._block_counts[axis_position + 1 : -1])
+        first = box - (box // stride % count) * stride
+        return range(first, first + count * stride, stride)
+
     def region(self, block: Block) -> Region:
         """Return the points and the replicates that a block covers."""
         return tuple(

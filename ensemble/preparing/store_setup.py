@@ -10,9 +10,10 @@ from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.scheduling.workload import Workload
 from crowdsweep.ensemble.store.growth.update import StoreUpdate
 from crowdsweep.ensemble.store.integrity.seal import unseal_statistics
+from crowdsweep.ensemble.store.paths import METADATA_FILE
 from crowdsweep.ensemble.store.provenance.code_versions import repair_versions
 from crowdsweep.ensemble.store.store import Store
-from crowdsweep.ensemble.store.writing.commit import commit_metadata, delete_store_arrays
+from crowdsweep.ensemble.store.writing.commit import commit_metadata, delete_store_arrays, delete_zarr_files
 from crowdsweep.errors import DamagedStoreError
 
 
@@ -30,6 +31,7 @@ def prepare_store(
     backend = update.backend
     metadata_files = update.metadata_files(same_results=same_results)  # first, since this may refuse the sweep
     findings = []
+    dropped_paths = []
     if update.replaced:
         delete_store_arrays(lease)
         notify(f"Deleted the results in {backend}, to replace them.")
@@ -39,7 +41,14 @@ def prepare_store(
             findings = _begin_repairs(old_store, update.damaged_tables)
         unseal_statistics(old_store)
         old_store.erase_decisions()
-    commit_metadata(metadata_files, lease, is_clear=bool(update.replaced))
+        for path in old_store.answer_paths():
+            # The next answers may have no dimension. Their one chunk is then a file with this folder's name.
+            delete_zarr_files(backend, f"{path}/c", lease.guard)
+            if f"{path}/{METADATA_FILE}" not in metadata_files:
+                dropped_paths.append(path)
+    commit_metadata(metadata_files, lease, is_clear=bool(update.replaced), removed=dropped_paths)
+    for path in dropped_paths:
+        delete_zarr_files(backend, path, lease.guard)
 
     store = Store(backend, lease)
     if update.repairing:

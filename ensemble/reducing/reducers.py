@@ -22,6 +22,7 @@ from crowdsweep.ensemble.reducing.reduction import Reducer
 from crowdsweep.ensemble.store import paths
 from crowdsweep.ensemble.store.integrity.digests import check_block, read_checked_derived
 from crowdsweep.ensemble.store.reading.decisions import apply_stopping_rule
+from crowdsweep.ensemble.store.reading.searches import StripSummarizer
 from crowdsweep.ensemble.store.store import BYTES_PER_VALUE, Store, StoredOutput
 
 Counts = NDArray[np.int64]
@@ -56,6 +57,7 @@ class SummaryReducer:
         # An array of the summary has `statistic` where the results have `replicate`.
         self._replicate_axis = len(store.axes)
         self._slabs = {output.name: self._cut_into_slabs(output) for output in self._outputs}
+        self._strips = StripSummarizer(store) if store.find else None
         self.group_count = store.grid.boxes
         moment_values = sum(SUMMARY_ARRAYS * store.usual_size(output) for output in self._outputs)
         sample_values = len(store.summarized_scalars) * store.grid.shape[-1]
@@ -124,7 +126,9 @@ class SummaryReducer:
             self._write_statistics(output, box, state)
         self._store.write("summary/failed", box, state.failed)
         self._store.write("summary/done", box, state.done)
-        if self._store.until:
+        if self._store.find:
+            self._write_searches(group)
+        elif self._store.until:
             self._write_decisions(self._store.until, box, state.failed)
 
     def _write_statistics(self, output: StoredOutput, box: Region, state: SummaryState) -> None:
@@ -154,6 +158,13 @@ class SummaryReducer:
         decisions.verdicts[is_good & (failed > 0)] = UNDECIDED
         for path, values in zip(paths.DECISIONS, decisions.stored_arrays(), strict=True):
             self._store.write(path, box, values)
+
+    def _write_searches(self, box: int) -> None:
+        """Write the decisions and the answers of a strip, if this is its first box. Its boxes all end at once."""
+        assert self._strips
+        if self._strips.starts_strip(box):
+            for path, region, values in self._strips.summarize(box):
+                self._store.write(path, region, values)
 
     def _cut_into_slabs(self, output: StoredOutput) -> list[Slab]:
         """Cut an output along its first dimension, at edges of the summary's chunks. A scalar output is one slab."""

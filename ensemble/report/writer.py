@@ -19,6 +19,7 @@ from crowdsweep.ensemble.report.sections import (
     distributions,
     effects,
     failures,
+    found,
     overview,
     rerun,
     results,
@@ -33,6 +34,7 @@ logger = logging.getLogger(__name__)
 # The title of each section, in the order of the page, and the function that yields its parts.
 # A section that yields no part is left out. A building has sections of its own, in building/outline.py.
 SECTIONS: dict[str, Callable[[ReportData], Iterable[Part]]] = {
+    found.TITLE: found.found_parts,
     answer.TITLE: answer.answer_section,
     verdicts.TITLE: verdicts.verdicts_section,
     "Results": results.results_section,

@@ -57,7 +57,8 @@ class Filler:
             self._copy(partial(copier.copy_derived, number), self._missing(derivation.flag_path))
 
         self._check_whole()
-        if is_simulating and not old.derivations:  # The analysis workers have seen all that the store holds.
+        # The analysis workers have seen no derived values, and may have followed a search before it was all there.
+        if is_simulating and not old.derivations and not self._new.find:
             seal_or_summarize(self._new)
         else:
             summarize_and_seal(self._new)
@@ -91,7 +92,7 @@ class Filler:
         if work.requested > work.simulations:
             heading += f", beside {work.requested - work.simulations:,} that an earlier run has finished"
         # No stopping rule chooses these replicates.
-        payload = driver.executor.pack(dataclasses.replace(rewrite.plan.sweep, until=None))
+        payload = driver.executor.pack(dataclasses.replace(rewrite.plan.sweep, until=None, find=None))
         arguments = (payload, lease, rewrite.old.backend.absolute(), self._placement)
         with driver.showing_progress(work, heading, "simulation") as display:
             driver.start_executor()

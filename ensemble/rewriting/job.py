@@ -155,7 +155,7 @@ class Rewrite:
         replaced_paths = [path for path in old.array_paths() if array_name(path) in replaced_names]
 
         files = build_metadata(merged, old, ProvenanceRecord.of_store(old), replaced_paths)
-        own_paths = {*_members_of(files[METADATA_FILE]), *old.table_digests}
+        own_paths = {*_members_of(files[METADATA_FILE]), *old.table_digests, *old.answer_paths()}
         old_paths = {*old.array_paths(), *_members_of(old.backend.read(METADATA_FILE) or b"{}")}
         added = sorted(old_paths - own_paths)
         if added:

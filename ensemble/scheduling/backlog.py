@@ -5,6 +5,7 @@ import itertools
 import logging
 import time
 from collections import Counter, deque
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -21,7 +22,9 @@ BASE_BACKOFF_SECONDS = 0.125
 MAX_BACKOFF_SECONDS = 30.0
 # A run in which nothing succeeds stops once this many replicates have failed, with at least one in every box.
 FAILURES_TO_GIVE_UP = 10
-# It does not wait for every box if this many replicates have ended their process, because that is slow.
+# A search visits one value at a time. This many failures let it try values all along its axis, and both ends.
+FAILURES_PER_SEARCH_TO_GIVE_UP = 200
+# A run does not wait for every box if this many replicates have ended their process, because that is slow.
 CRASHES_TO_GIVE_UP = 10
 # The loss of a node counts as a try of a block only after it has happened this often to that block.
 FORGIVEN_NODE_LOSSES = 5
@@ -84,7 +87,11 @@ class Backlog:
         self._retries: list[_Retry] = []  # a heap
         self._serial_numbers = itertools.count()
 
+        # Under `find`, the first box of each strip counts the blocks of all its boxes, here and in the peaks below.
         self._unfinished_by_box = (workload.missing > 0).sum(axis=1)
+        if workload.searcher:
+            first_boxes = [workload.strip_of(box)[0] for box in range(workload.grid.boxes)]
+            self._unfinished_by_box = np.bincount(first_boxes, self._unfinished_by_box, len(first_boxes)).astype(int)
         self.unfinished = int(self._unfinished_by_box.sum())  # the tasks that are waiting or running
         # The most blocks that each undecided box has had at once. Simulators are kept for them between checkpoints.
         self._peak_blocks_by_box = np.zeros_like(self._unfinished_by_box)
@@ -120,7 +127,11 @@ class Backlog:
         """Whether so many replicates have failed, without one success, that the rest is not worth running."""
         if self._has_success or not self.unfinished or self._failures < FAILURES_TO_GIVE_UP:
             return False
-        return self._crashes >= CRASHES_TO_GIVE_UP or not self._box_has_no_failure.any()
+        if self._crashes >= CRASHES_TO_GIVE_UP:
+            return True
+        if self.workload.searcher:
+            return self._failures >= FAILURES_PER_SEARCH_TO_GIVE_UP * self.workload.points
+        return not self._box_has_no_failure.any()
 
     def next_task(self) -> Task | None:
         """Take the next task from the queue, and start its clock. Return None if no task should begin now."""
@@ -164,16 +175,21 @@ class Backlog:
             task.unsettled_seconds = 0
         return newly_settled
 
-    def record_checkpoint(self, box: int, checkpoint: BoxNeeds) -> None:
-        """Finish the task that applied the stopping rule to a box, and queue the blocks that the box needs next."""
+    def record_checkpoints(self, needs: Mapping[int, BoxNeeds]) -> None:
+        """Finish the task that applied the stopping rule to a box or a strip, and queue the next blocks."""
         self.unfinished -= 1
-        self._estimated_seconds_left += self.workload.add_checkpoint(box, checkpoint)
-        rounds = np.flatnonzero(checkpoint.missing).tolist()
-        self._until_tasks.extend(Task(Block(box, round_number)) for round_number in rounds)
-        self.unfinished += len(rounds)
-        self._unfinished_by_box[box] = len(rounds)
-        self._peak_blocks_by_box[box] = max(self._peak_blocks_by_box[box], len(rounds)) if rounds else 0
-        logger.debug("Box %d has %d undecided points, and needs %d blocks", box, checkpoint.open_points, len(rounds))
+        blocks = []
+        for box, checkpoint in needs.items():
+            self._estimated_seconds_left += self.workload.add_checkpoint(box, checkpoint)
+            blocks += [Block(box, round_number) for round_number in np.flatnonzero(checkpoint.missing).tolist()]
+        self._until_tasks.extend(map(Task, blocks))
+        self.unfinished += len(blocks)
+        first = min(needs)
+        self._unfinished_by_box[first] = len(blocks)
+        self._peak_blocks_by_box[first] = max(self._peak_blocks_by_box[first], len(blocks)) if blocks else 0
+        logger.debug(
+            "Box %d has %d undecided points, and needs %d blocks", first, needs[first].open_points, len(blocks)
+        )
 
     def record_death(self, task: Task, *, with_node: bool) -> None:
         """Queue a task again after its simulator has died, and give up on a replicate that has used all its tries.
@@ -216,11 +232,12 @@ class Backlog:
         return Task(new_block)
 
     def _finish_block(self, block: Block) -> None:
-        """Count a block as finished. Under `until`, the last block of a box queues the stopping rule for that box."""
+        """Count a block as finished. Under `until`, the last block of a box or a strip queues the stopping rule."""
         self.workload.missing[block] = 0
         self.unfinished -= 1
-        self._unfinished_by_box[block.box] -= 1
-        if self.workload.until and not self._unfinished_by_box[block.box]:
+        first_box = self.workload.strip_of(block.box)[0]
+        self._unfinished_by_box[first_box] -= 1
+        if self.workload.until and not self._unfinished_by_box[first_box]:
             self._until_tasks.appendleft(Task(block, applies_rule=True))
             self.unfinished += 1
 

@@ -26,7 +26,8 @@ class ProgressDisplay:
     """Shows the progress of a run during a `with` block, if `shown` is True.
 
     Progress is measured in cost, which is the model's estimate of CPU seconds. So the time that is left is right even
-    if some points take longer than others. Under `until`, progress is measured in decided points.
+    if some points take longer than others. Under `until`, progress is measured in decided points, and under
+    `find` in decided searches.
 
     The display starts with `heading`, and calls each replicate a `noun`. A terminal gets a bar only if it `may_redraw`.
     """
@@ -71,7 +72,8 @@ class ProgressDisplay:
             completed = workload.points - int(workload.open_points.sum())
             has_ended = completed == workload.points
             simulations = format_count(self._settled, self._noun)
-            line = f"{completed:,} of {format_count(workload.points, 'point')} decided, by {simulations}"
+            total_text = format_count(workload.points, "search" if workload.searcher else "point")
+            line = f"{completed:,} of {total_text} decided, by {simulations}"
         else:
             completed = self._finished_cost
             has_ended = self._settled == workload.simulations
@@ -114,7 +116,9 @@ def describe_start(workload: Workload) -> str:
     heading = f"Starting {format_count(workload.simulations, 'simulation')}"
     if workload.requested > workload.simulations:
         heading += f", beside {workload.requested - workload.simulations:,} in the store"
-    if workload.until:
+    if workload.searcher:
+        heading += f", and more to find {workload.searcher.find} at which {workload.searcher.until.aim}"
+    elif workload.until:
         heading += f", and more until {workload.until}"
     lines = [heading]
     for axis in workload.plan.sweep.axes:

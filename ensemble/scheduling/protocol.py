@@ -41,7 +41,7 @@ class BoxNeeds(NamedTuple):
     """What a box needs under `until` before the stopping rule can be applied to it again."""
 
     targets: Targets  # 0 for a point that the sweep does not ask for
-    open_points: int  # how many points the rule has not yet decided
+    open_points: int  # how many points are not yet decided. Under `find`, a strip's first box counts its open searches.
     missing: NDArray[np.int32]  # the number of missing replicates in each round, up to the last round that is needed
 
 
@@ -80,8 +80,11 @@ class SimulatorProtocol(Protocol):
     def save(self) -> Report:
         """Save the part of the block that has been simulated so far."""
 
-    def apply_rule(self, box: int) -> BoxNeeds:
-        """Apply the stopping rule to a box that has reached its checkpoint, and return what the box needs next."""
+    def apply_rule(self, box: int, used_boxes: Collection[int]) -> dict[int, BoxNeeds]:
+        """Apply the stopping rule to a box that has reached its checkpoint, and return what the box needs next.
+
+        Under `find`, this covers each box of its strip, of which only the `used_boxes` have any replicates.
+        """
 
 
 class AnalysisProtocol(Protocol):
@@ -110,7 +113,7 @@ class WorkerHandle(Protocol[Worker_co]):
         *arguments: Arguments.args,
         **keywords: Arguments.kwargs,
     ) -> Future[Result]:
-        """Call a method of the worker, as in `handle.call(SimulatorProtocol.apply_rule, box)`."""
+        """Call a method of the worker, as in `handle.call(SimulatorProtocol.step)`."""
 
     def kill(self) -> None:
         """End the worker at once."""

@@ -95,8 +95,9 @@ class Scheduler:
     def _begin_task(self, simulator: SimulatorHandle, task: Task) -> None:
         """Make the first call of a task to a simulator."""
         if task.applies_rule:
-            checkpoint = simulator.call(SimulatorProtocol.apply_rule, task.block.box)
-            self._expect(simulator, task, checkpoint, partial(self._on_checkpoint, simulator, task))
+            used_boxes = self.backlog.workload.used_boxes_of(task.block.box)
+            needs = simulator.call(SimulatorProtocol.apply_rule, task.block.box, used_boxes)
+            self._expect(simulator, task, needs, partial(self._on_checkpoint, simulator, task))
             return
         targets = self.backlog.workload.targets.get(task.block.box)
         if task.is_stepwise:
@@ -153,10 +154,10 @@ class Scheduler:
         else:
             self._finish_task(simulator, task)
 
-    def _on_checkpoint(self, simulator: SimulatorHandle, task: Task, checkpoint: BoxNeeds) -> None:
-        """Record the outcome of the stopping rule for a box, and finish the task that applied it."""
+    def _on_checkpoint(self, simulator: SimulatorHandle, task: Task, needs: dict[int, BoxNeeds]) -> None:
+        """Record the outcome of the stopping rule for a box or a strip, and finish the task that applied it."""
         self.pool.false_starts = 0
-        self.backlog.record_checkpoint(task.block.box, checkpoint)
+        self.backlog.record_checkpoints(needs)
         self._on_progress(0, 0, 0)  # No replicate was added, but the number of decided points may have changed.
         self._finish_task(simulator, task)
 
@@ -173,8 +174,9 @@ class Scheduler:
         self.pool.make_idle(simulator)
         workload = self.backlog.workload
         # Under `until`, a block may get more replicates until every point of its box is decided.
-        final_blocks: Iterable[Block | BoxEnd]
-        final_blocks = workload.finished_blocks([task.block.box]) if workload.until else [task.block]
+        final_blocks: Iterable[Block | BoxEnd] = [task.block]
+        if workload.until:
+            final_blocks = workload.finished_blocks(workload.strip_of(task.block.box)) if task.applies_rule else []
         for block in final_blocks:
             for feed in self.feeds:
                 feed.add(block)

@@ -16,8 +16,10 @@ from crowdsweep.ensemble.planning.checking.until import Until
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.scheduling.missing import count_missing, next_checkpoint
 from crowdsweep.ensemble.scheduling.protocol import BoxNeeds, Targets
+from crowdsweep.ensemble.scheduling.search_needs import next_search_steps
 from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.store.growth.update import StoreUpdate
+from crowdsweep.ensemble.store.reading.searches import Searcher
 from crowdsweep.ensemble.store.store import Store
 
 
@@ -29,9 +31,10 @@ class Work:
     """
 
     until: Until | None = None
+    searcher: Searcher | None = None  # only under `find`
     timeout: float | None = None  # for one replicate, in seconds
     retrying = False  # whether failed replicates count as missing
-    points = 0  # how many are selected; needed only under `until`
+    points = 0  # how many are selected, or under `find` how many searches are. This is needed only under `until`.
 
     def __init__(self, grid: BlockGrid, replicate_seconds: Floats) -> None:
         self.grid = grid
@@ -48,6 +51,15 @@ class Work:
         self.targets: dict[int, Targets] = {}
         self.open_points = np.zeros(grid.boxes, int)  # how many points the rule has not yet decided
         self.end_rounds = np.zeros(grid.boxes, int)  # from this round on, the box has no replicates
+        self._is_used = np.zeros(grid.boxes, bool)  # whether the box has any replicates, or is about to get some
+
+    def strip_of(self, box: int) -> range:
+        """Return the boxes that the stopping rule is applied to together with this one. Only `find` has several."""
+        return self.searcher.strip_of(box) if self.searcher else range(box, box + 1)
+
+    def used_boxes_of(self, box: int) -> set[int]:
+        """Return those boxes of a box's strip that have any replicates, or are about to get some."""
+        return {each for each in self.strip_of(box) if self._is_used[each]}
 
     def set_missing(self, missing: NDArray[np.int32], requested: int) -> None:
         """Set all counts, from the number of missing replicates in each box and round."""
@@ -71,6 +83,7 @@ class Work:
         self.missing[box, :rounds] = checkpoint.missing
         self.end_rounds[box] = max(self.end_rounds[box], rounds)
         added_simulations = int(checkpoint.missing.sum())
+        self._is_used[box] |= added_simulations > 0
         added_seconds = float(added_simulations * self.replicate_seconds[box])
         self.simulations += added_simulations
         self.seconds += added_seconds
@@ -87,10 +100,12 @@ class Work:
         """Return the blocks of these boxes that will not change any more, as they stand at the time of this call.
 
         Under `until`, those are the blocks of each box whose points are all decided, preceded by that box's `BoxEnd`.
+        Under `find`, all searches of the box's strip must be finished.
         Otherwise a `BoxEnd` comes first only if the store's last rounds are empty, so that the analysis skips them.
         """
         if self.until:
-            ends = [BoxEnd(box, int(self.end_rounds[box])) for box in boxes if not self.open_points[box]]
+            decided = [box for box in boxes if not self.open_points[self.strip_of(box)[0]]]
+            ends = [BoxEnd(box, int(self.end_rounds[box])) for box in decided]
             return _ends_with_their_blocks(ends)
         blocks = _blocks_where(self.missing[boxes, : self._rounds_in_use] == 0, boxes)
         if self._rounds_in_use == self.grid.rounds:
@@ -115,6 +130,9 @@ class Workload(Work):
         points_by_box = np.maximum(self._sum_by_box(selected), 1)
         super().__init__(plan.grid, self._sum_by_box(plan.cost * selected) / points_by_box)
 
+        if plan.sweep.find:
+            self.searcher = Searcher.of_sweep(plan.sweep, plan.grid)
+            self.points //= len(selection.indices[plan.sweep.find.axis])
         if self.until:
             self._count_to_checkpoints(self.until, store)
         else:
@@ -147,15 +165,21 @@ class Workload(Work):
             for stored_block in store.blocks_with("done") | store.blocks_with("failed"):
                 block = self.grid.block_at(store.grid.chunk_index_of(stored_block))
                 self.end_rounds[block.box] = max(self.end_rounds[block.box], block.round + 1)
+                self._is_used[block.box] = True
 
-        def with_checkpoint(box: int) -> tuple[int, BoxNeeds]:
-            """Return a box together with its next checkpoint."""
-            source = store if self.end_rounds[box] else None  # An empty box needs no reading.
-            return box, next_checkpoint(source, until, self.grid, self.selection, box, retrying=self.retrying)
+        def needs_of_strip(box: int) -> dict[int, BoxNeeds]:
+            """Return the next checkpoint of each box in the strip that starts with this one."""
+            used = self.used_boxes_of(box)
+            source = store if used else None  # Empty boxes need no reading.
+            if self.searcher:
+                return next_search_steps(source, self.searcher, self.selection, box, used, retrying=self.retrying)
+            return {box: next_checkpoint(source, until, self.grid, self.selection, box, retrying=self.retrying)}
 
+        first_boxes = [box for box in range(self.grid.boxes) if self.strip_of(box)[0] == box]
         concurrent_reads = store.backend.max_concurrency if store else 1
-        for box, checkpoint in map_concurrently(with_checkpoint, range(self.grid.boxes), concurrent_reads):
-            self.add_checkpoint(box, checkpoint)
+        for needs in map_concurrently(needs_of_strip, first_boxes, concurrent_reads):
+            for box, checkpoint in needs.items():
+                self.add_checkpoint(box, checkpoint)
         self.requested = sum(int(targets.sum()) for targets in self.targets.values())
 
     def _sum_by_box(self, values: Floats) -> Floats:

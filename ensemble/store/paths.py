@@ -32,6 +32,12 @@ EARLIER_VERSIONS = ("ledger/earlier_version", "ledger/earlier_version_copy")
 VERDICTS = "summary/until_verdict"
 DECISIONS = ("summary/until_replicates", "summary/until_estimate", "summary/until_low", "summary/until_high", VERDICTS)
 
+# What `find` concluded in each search, in the order of writing. The last is empty while the search is open.
+CONTRADICTIONS = "summary/found_contradiction"
+NEXT_VERDICTS = "summary/found_next_verdict"
+TEXT_ANSWERS = (CONTRADICTIONS, NEXT_VERDICTS)
+ANSWERS = ("summary/found_value", "summary/found_next_value", *TEXT_ANSWERS)
+
 # The labels of the dimension `statistic`, in `effects` and in `summary`.
 EFFECT_STATISTICS = ("count", "censored", *MOMENT_STATISTICS[1:])
 SUMMARY_STATISTICS = (*EFFECT_STATISTICS, *QUANTILE_STATISTICS)

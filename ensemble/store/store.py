@@ -16,6 +16,7 @@ from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.backends.registry import StoreLocation, backend_at
 from crowdsweep.ensemble.planning.blocks import Region, shape_of
 from crowdsweep.ensemble.planning.checking.axes import CASE, SAMPLE
+from crowdsweep.ensemble.planning.checking.find import Find
 from crowdsweep.ensemble.planning.checking.report_settings import ReportSettings
 from crowdsweep.ensemble.planning.checking.until import Until
 from crowdsweep.ensemble.planning.nested_data import replaced_at
@@ -92,9 +93,10 @@ class Store(StoreArrays):
         self.has_diverted_statistics = False
         # The outputs and the derived variables. Readers and the statistics treat them alike.
         self.variables = self.outputs + [output for each in self.derivations for output in self.derived_by(each)]
-        self.until = (
-            Until.from_resolved(self.sweep["until"], self.sweep["replicates"]) if "until" in self.sweep else None
-        )
+        self.find = Find.from_resolved(self.sweep) if "find" in self.sweep else None
+        self.until: Until | None = None
+        if "until" in self.sweep:
+            self.until = Until.from_resolved(self.sweep["until"], self.sweep["replicates"], self.find)
         # A scalar output's chunk is written even if it is all NaN, so that a missing chunk always means damage.
         for name in self.scalar_names:
             self._arrays[name] = self[name].with_config({"write_empty_chunks": True})
@@ -323,11 +325,16 @@ class Store(StoreArrays):
         return statistics
 
     def _decision_paths(self) -> list[str]:
-        """Return the paths of the decisions of `until`, with the verdicts first, or none if the store has none."""
-        return list(reversed(paths.DECISIONS)) if self.has_array(paths.VERDICTS) else []
+        """Return the paths of any answers of `find` and decisions of `until`, in the order in which to erase them."""
+        decisions = paths.DECISIONS if self.has_array(paths.VERDICTS) else ()
+        return list(reversed([*decisions, *self.answer_paths()]))
+
+    def answer_paths(self) -> list[str]:
+        """Return the paths of the answers of `find`. Without that section, a model's outputs may have those names."""
+        return list(paths.ANSWERS) if self.find else []
 
     def erase_decisions(self) -> None:
-        """Delete the chunks of `until`'s verdicts, and then those of its bounds, estimates and numbers of replicates.
+        """Delete the chunks of `find`'s answers, then those of `until`'s verdicts, and then its other decisions.
 
         The arrays themselves remain. Call this before any change that could make the decisions out of date.
         """

@@ -13,7 +13,9 @@ from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex
 from crowdsweep.ensemble.scheduling.missing import next_checkpoint
 from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES, BoxNeeds, NodeWarnings, Report, Targets
+from crowdsweep.ensemble.scheduling.search_needs import next_search_steps
 from crowdsweep.ensemble.scheduling.selection import Selection
+from crowdsweep.ensemble.store.reading.searches import Searcher
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node
 from crowdsweep.ensemble.workers.open_block import OpenBlock
@@ -144,10 +146,15 @@ class Simulator:
         self.allowed_save_seconds *= 2  # The last save of a block must get through, so it is repeated with more time.
         return Report(done, failed, then="save")
 
-    def apply_rule(self, box: int) -> BoxNeeds:
-        """Apply the stopping rule to a box that has reached its checkpoint, and return its next checkpoint."""
+    def apply_rule(self, box: int, used_boxes: Collection[int]) -> dict[int, BoxNeeds]:
+        """Apply the stopping rule to a box, or under `find` to its strip, and return what each box needs next."""
         assert self._sweep.until
-        return next_checkpoint(self._store, self._sweep.until, self._store.grid, self._selection, box)
+        grid = self._store.grid
+        if self._sweep.find:
+            return next_search_steps(
+                self._store, Searcher.of_sweep(self._sweep, grid), self._selection, box, used_boxes
+            )
+        return {box: next_checkpoint(self._store, self._sweep.until, grid, self._selection, box)}
 
     def _begin_block(
         self,

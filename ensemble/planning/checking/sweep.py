@@ -11,6 +11,7 @@ from crowdsweep.ensemble.planning.checking import sections
 from crowdsweep.ensemble.planning.checking.axes import CASE, MAX_POINTS, Axis, check_swept
 from crowdsweep.ensemble.planning.checking.blame import GivenPaths, given_paths_of, located_error
 from crowdsweep.ensemble.planning.checking.cases import case_axis, check_cases
+from crowdsweep.ensemble.planning.checking.find import Find, check_find
 from crowdsweep.ensemble.planning.checking.nested import combine_nested, emptied
 from crowdsweep.ensemble.planning.checking.report_settings import ReportSettings, check_report
 from crowdsweep.ensemble.planning.checking.samples import SampleDesign, check_sample
@@ -53,6 +54,7 @@ KEYS = (
     "together",
     "sample",
     "until",
+    "find",
     "record",
     "max_lengths",
     "timeout",
@@ -92,6 +94,7 @@ class Sweep:
     timeout: float | None = None  # for a replicate, in seconds. It alters no value, so a store does not keep it.
     design: SampleDesign | None = None  # how the points of the axis `sample` are drawn
     until: Until | None = None
+    find: Find | None = None
     report: ReportSettings = field(default_factory=ReportSettings)
     # The labels of each dimension whose labels depend on the point, in the store's order. `plan_sweep` adds them.
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
@@ -150,6 +153,8 @@ class Sweep:
             content["sample"] = self.design.resolved()
         if self.until:
             content["until"] = self.until.resolved()
+        if self.find:
+            content["find"] = self.find.resolved(content["sweep"][self.find.axis])
         content["record"] = list(self.record)
         if issubclass(self.model, FunctionModel):
             ragged = [dimension for dimension in dimensions_of(self.model.outputs) if dimension.ragged]
@@ -210,6 +215,10 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
         design = check_sample(model, given.get("sample"))
     if design:
         axes.append(design.axis(seed))
+    with under_key("find"):
+        find = check_find(given.get("find"), axes)
+        if find:
+            _require_limit(given.get("until"))
 
     given_paths = given_paths_of(model, settings, cases)
     fixed, cases = combine_nested(model, settings, cases, axes)
@@ -239,6 +248,7 @@ def check_sweep(content: object, folder: Path = Path()) -> Sweep:
         record=(),
         timeout=timeout,
         design=design,
+        find=find,
         report=report,
         given_paths=given_paths,
     )
@@ -257,7 +267,7 @@ def with_recording(sweep: Sweep, given: Mapping[str, Any]) -> Sweep:
         if not outputs:
             raise InputError(f"no output of {sweep.model.name} is recorded by default. Name one here.")
     with under_key("until"):
-        until = check_until(given.get("until"), sweep.model, outputs, sweep.replicates)
+        until = check_until(given.get("until"), sweep.model, outputs, sweep.replicates, sweep.find)
     record = tuple(output.name for output in outputs)
     if until:
         named.add(until.output)
@@ -272,6 +282,15 @@ def check_max_lengths(content: object, model: type[Model]) -> dict[str, int]:
         if given and not issubclass(model, FunctionModel):
             raise InputError(f"max_lengths is for a plain function. {model.name} declares its own dimensions.")
         return {name: sections.check_integer(name, length, 1, MAX_DIMENSION_LENGTH) for name, length in given.items()}
+
+
+def _require_limit(until: object) -> None:
+    """Refuse a section `until` that has no limit, since `find` could then not tell which values pass."""
+    if not isinstance(until, Mapping) or (until.get("below") is None and until.get("above") is None):
+        raise InputError(
+            'find needs "until" with "below" or "above", which says what passes. '
+            'Add a line such as "until: {statistic: q95, below: 180}".'
+        )
 
 
 def _model_reference(given: object, folder: Path) -> object:

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from crowdsweep.analysis.statistics.stopping import STOPPING_STATISTICS, StoppingRule
 from crowdsweep.ensemble.planning.checking import sections
+from crowdsweep.ensemble.planning.checking.find import Find
 from crowdsweep.ensemble.planning.reading.scalars import AmbiguousNumber, as_keyword
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.model import Model
@@ -28,8 +29,11 @@ class Until:
     rule: StoppingRule
 
     @classmethod
-    def from_resolved(cls, resolved: Mapping[str, Any], max_replicates: int) -> Self:
-        """Build the rule from a section that has been checked, in the form that the method `resolved` returns."""
+    def from_resolved(cls, resolved: Mapping[str, Any], max_replicates: int, find: Find | None = None) -> Self:
+        """Build the rule from a section that has been checked, in the form that the method `resolved` returns.
+
+        With `find`, the rule's probability of error is divided among the values of the search.
+        """
         within = resolved.get("within", 0)
         is_percent = isinstance(within, str)
         if is_percent:
@@ -41,6 +45,7 @@ class Until:
             above=resolved.get("above"),
             within=float(within),
             is_percent=is_percent,
+            searched_values=len(find.values) if find else 1,
         )
         return cls(resolved["output"], rule)
 
@@ -58,21 +63,24 @@ class Until:
             section["within"] = rule.within
         return section
 
+    @property
+    def aim(self) -> str:
+        """What a point must show to pass a rule with a limit, like "the q95 of time is clearly below 180"."""
+        side = "below" if self.rule.above is None else "above"
+        return f"the {self.rule.statistic} of {self.output} is clearly {side} {self.rule.limit:.12g}"
+
     def __str__(self) -> str:
         """Describe the rule in words, like "the q95 of evacuation_time is known within 1 %"."""
         rule = self.rule
-        if rule.below is not None:
-            target = f"clearly below {rule.below:.12g}, or clearly not"
-        elif rule.above is not None:
-            target = f"clearly above {rule.above:.12g}, or clearly not"
-        elif rule.is_percent:
-            target = f"known within {rule.within:.12g} %"
-        else:
-            target = f"known within {rule.within:.12g}"
-        return f"the {rule.statistic} of {self.output} is {target}"
+        if rule.limit is not None:
+            return f"{self.aim}, or clearly not"
+        per_cent = " %" if rule.is_percent else ""
+        return f"the {rule.statistic} of {self.output} is known within {rule.within:.12g}{per_cent}"
 
 
-def check_until(content: object, model: type[Model], recorded: Sequence[Output], max_replicates: int) -> Until | None:
+def check_until(
+    content: object, model: type[Model], recorded: Sequence[Output], max_replicates: int, find: Find | None
+) -> Until | None:
     """Check the section `until`, and return its rule. Return None if the section is absent or empty."""
     given = sections.check_section("until", content, example="within: 1%")
     if not given:
@@ -98,7 +106,7 @@ def check_until(content: object, model: type[Model], recorded: Sequence[Output],
         else:
             resolved[target] = check_limit(target, given[target])
 
-    until = Until.from_resolved(resolved, max_replicates)
+    until = Until.from_resolved(resolved, max_replicates, find)
     _check_enough_replicates(until.rule)
     return until
 
@@ -150,8 +158,10 @@ def _check_enough_replicates(rule: StoppingRule) -> None:
     needed = rule.max_replicates
     while not replace(rule, max_replicates=needed).checkpoints:
         needed += 1
+    searching = f" in a search of {rule.searched_values:,} values" if rule.searched_values > 1 else ""
     raise InputError(
-        f"an interval for the {rule.statistic} needs at least {needed} replicates, and this sweep allows "
+        f"an interval for the {rule.statistic}{searching} needs at least {needed} replicates, "
+        f"and this sweep allows "
         f'{rule.max_replicates}. Raise "replicates", which is now the upper limit.',
         ("statistic",),
     )

@@ -8,6 +8,7 @@ import xarray
 from numpy.typing import NDArray
 
 from crowdsweep.analysis.plots.style import REFERENCE_LINE, add_legend
+from crowdsweep.analysis.statistics.search import NOT_NEEDED, NOT_RUN
 from crowdsweep.analysis.statistics.stopping import FAILING, OPEN, PASSING, PRECISE, UNDECIDED
 from crowdsweep.ensemble.planning.blocks import PointIndex
 from crowdsweep.ensemble.planning.checking.until import TARGET_KEYS
@@ -15,6 +16,7 @@ from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.limits import MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.page import Alert, Badge, Cell, Gallery, Part, Table, Tone
 from crowdsweep.ensemble.report.plotting import Plot, SweepPlotter, make_gallery
+from crowdsweep.ensemble.report.sections.found import found_alerts
 from crowdsweep.ensemble.report.wording import format_value, format_with_bounds, omission_notes
 from crowdsweep.ensemble.store.paths import DECISIONS
 from crowdsweep.ensemble.text import format_count
@@ -35,7 +37,7 @@ class _VerdictStyle(NamedTuple):
     """How the page shows a verdict."""
 
     name: str
-    tone: Tone
+    tone: Tone | None  # None for a verdict that is neither good nor bad
     meaning: str  # {side} stands for the side of the limit that passes, and {other_side} for the one that fails
 
 
@@ -48,6 +50,8 @@ VERDICT_STYLES = {
     OPEN: _VerdictStyle("open", "warning", "it has not run enough yet"),
     PASSING: _VerdictStyle("passing", "good", "it is shown to be {side} the limit"),
     PRECISE: _VerdictStyle("precise", "good", "its interval is as narrow as was asked"),
+    NOT_NEEDED: _VerdictStyle(NOT_NEEDED, None, "it had a few runs, and the search needed no verdict there"),
+    NOT_RUN: _VerdictStyle(NOT_RUN, None, "the search did not visit it, and it is not listed"),
 }
 
 
@@ -62,13 +66,19 @@ class _StoredDecisions(NamedTuple):
 
 
 def verdict_alerts(data: ReportData) -> Iterator[Alert]:
-    """Yield an alert that counts the points of each verdict, in the tone of the worst. Yield none without `until`."""
+    """Yield an alert that counts the points of each verdict, in the tone of the worst. Yield none without `until`.
+
+    With `find`, some points are meant to fail, so the alerts give its answer instead.
+    """
     if "until" not in data.sweep:
+        return
+    if data.store.find:
+        yield from found_alerts(data)
         return
     counts = data.status.verdicts
     present = [style for style in VERDICT_STYLES.values() if counts.get(style.name)]
     tally = ", ".join(f"{format_count(counts[style.name], 'point')} {style.name}" for style in present)
-    yield Alert(f"{_question_of_until(data)} {tally}.", present[0].tone, TITLE)
+    yield Alert(f"{_question_of_until(data)} {tally}.", present[0].tone or "good", TITLE)
 
 
 def verdicts_section(data: ReportData) -> Iterator[Part]:
@@ -77,15 +87,20 @@ def verdicts_section(data: ReportData) -> Iterator[Part]:
         return
     decisions = _read_decisions(data)
     is_above = "above" in data.sweep["until"]
+    which_points = "The points that bracket the answer" if data.store.find else "Each point"
+    looks = (
+        "the repeated checkpoints, and for all values of a search" if data.store.find else "the repeated checkpoints"
+    )
     yield (
-        f"{_question_of_until(data)} Each point ran until that was settled, or up to "
-        f"{format_count(data.status.replicates, 'replicate')}. The 95 % intervals allow for the repeated checkpoints. "
+        f"{_question_of_until(data)} {which_points} ran until that was settled, or up to "
+        f"{format_count(data.status.replicates, 'replicate')}. The 95 % intervals allow for {looks}. "
         f"{NOTE_ON_BOUNDS_WITH_ABOVE if is_above else NOTE_ON_BOUNDS}"
     )
     present = [style for verdict, style in VERDICT_STYLES.items() if (decisions.verdicts == verdict).any()]
     meanings = " ".join(f"{style.name.capitalize()}: {style.meaning}." for style in present)
     yield meanings.format(side="above" if is_above else "below", other_side="below" if is_above else "above")
-    if data.varied_axes and decisions.estimate.notnull().any():
+    # A search has its plots in its own section.
+    if data.varied_axes and decisions.estimate.notnull().any() and not data.store.find:
         yield from _decision_plots(data, decisions)
     yield from _decision_table(data, decisions)
 
@@ -171,13 +186,14 @@ def _decision_table(data: ReportData, decisions: _StoredDecisions) -> Iterator[P
     estimate_header = f"{until['statistic']} of {data.name_with_unit(until['output'])}"
     header = [*point_header, "verdict", "deciding replicates", estimate_header]
     yield Table(header, rows, text_columns=len(point_header) + 1)
-    yield from omission_notes(len(rows), decisions.verdicts.size, "points, the worst verdicts first")
+    yield from omission_notes(len(rows), int(np.sum(decisions.verdicts != NOT_RUN)), "points, the worst verdicts first")
 
 
 def _points_to_list(data: ReportData, verdicts: NDArray[Any]) -> list[PointIndex]:
-    """Return all points if they fit in a table, and otherwise those with the worst verdicts."""
-    if verdicts.size <= MAX_TABLE_ROWS:
-        return data.table_points()
+    """Return all points that were run if they fit in a table, and otherwise those with the worst verdicts."""
+    is_listed = np.asarray(verdicts != NOT_RUN)
+    if is_listed.sum() <= MAX_TABLE_ROWS:
+        return data.points_where(is_listed)
     points = []
     for verdict in VERDICT_STYLES:
         points += data.points_where(verdicts == verdict, MAX_TABLE_ROWS)
@@ -190,7 +206,7 @@ def _decision_row(data: ReportData, decisions: _StoredDecisions, point: PointInd
     replicates = decisions.replicates.values[point]
     return [
         *data.point_cells(point),
-        Badge(style.name, style.tone),
+        Badge(style.name, style.tone) if style.tone else style.name,
         f"{replicates:,.0f}" if replicates > 0 else "-",
         format_with_bounds(decisions.estimate.values[point], decisions.low.values[point], decisions.high.values[point]),
     ]

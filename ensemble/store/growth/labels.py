@@ -5,11 +5,13 @@ A store may hold 0.30000000000000004 for 0.3. And the first release wrote the ca
 
 import dataclasses
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 from crowdsweep.ensemble.planning.checking.axes import CASE, Axis
+from crowdsweep.ensemble.planning.checking.find import Find
 from crowdsweep.ensemble.planning.checking.rounding import round_generated_value, without_rounding_errors
+from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.ensemble.planning.plan import Plan, plan_sweep
 from crowdsweep.ensemble.planning.reading.scalars import without_typography
 from crowdsweep.ensemble.store.store import Store
@@ -22,7 +24,20 @@ def with_stored_labels(plan: Plan, store: Store) -> Plan:
     axes = tuple(relabel_axis(axis, store.labels.get(axis.name, [])) for axis in plan.sweep.axes)
     if axes == plan.sweep.axes:
         return plan
-    return plan_sweep(dataclasses.replace(plan.sweep, axes=axes), plan.name)
+    find = relabel_find(plan.sweep, axes)
+    return plan_sweep(dataclasses.replace(plan.sweep, axes=axes, find=find), plan.name)
+
+
+def relabel_find(sweep: Sweep, stored_axes: Sequence[Axis]) -> Find | None:
+    """Return a sweep's `find`, with the labels that its values have on these axes. They may have more values."""
+    find = sweep.find
+    if find is None:
+        return None
+    axis, stored_axis = (next(each for each in axes if each.name == find.axis) for axes in (sweep.axes, stored_axes))
+    relabelled = relabel_axis(axis, list(stored_axis.values))
+    values = relabelled.parameters[find.parameter]
+    value_by_label = {relabelled.values[index]: values[index] for index in find.indices_in(axis.values)}
+    return Find.over(find.goal, find.parameter, find.axis, value_by_label)
 
 
 def relabel_axis(axis: Axis, stored_labels: list[Any]) -> Axis:

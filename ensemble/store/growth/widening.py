@@ -12,7 +12,7 @@ from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.ensemble.planning.nested_data import ABSENT, replaced_at, top_name, value_at
 from crowdsweep.ensemble.planning.plan import Plan, plan_sweep
 from crowdsweep.ensemble.store.growth.differences import ResolvedSweep, unrecorded_outputs
-from crowdsweep.ensemble.store.growth.labels import relabel_axis
+from crowdsweep.ensemble.store.growth.labels import relabel_axis, relabel_find
 from crowdsweep.ensemble.store.growth.merged_plan import check_sweep_size, refusing_combinations
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError
@@ -72,6 +72,7 @@ def narrow_plan(plan: Plan, widening: Widening, store: Store) -> Plan:
         axes=tuple(axis for axis in plan.sweep.axes if axis.name not in new_names),
         record=tuple(name for name in plan.sweep.record if name in store.sweep["record"]),
         until=None,  # It may be about an added output.
+        find=None,
     )
     for axis, stored_index in widening.new_axes:
         for name, label in axis.settings_at(stored_index).items():
@@ -101,7 +102,8 @@ def wide_plan(requested: Plan, merged: Sweep, widening: Widening, store: Store) 
 
     recorded = {*merged.record, *widening.added_outputs}
     record = tuple(name for name in requested.sweep.record if name in recorded)
-    sweep = dataclasses.replace(sweep, axes=tuple(axes), record=record, until=requested.sweep.until)
+    find = relabel_find(requested.sweep, axes)
+    sweep = dataclasses.replace(sweep, axes=tuple(axes), record=record, until=requested.sweep.until, find=find)
     with refusing_combinations(store):
         check_sweep_size(sweep)
         return plan_sweep(sweep, requested.name)

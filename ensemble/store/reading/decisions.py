@@ -49,14 +49,14 @@ def apply_stopping_rule(
     intervals = np.full((INTERVAL_PARTS, point_count), np.nan)
     verdicts = np.full(point_count, OPEN, np.dtypes.StringDType())
     missing = [np.zeros(0, np.int32)]
-    time_limits = _time_limits(store, box)
+    time_limits = time_limits_in(store, box)
 
     # The flat indices of the points that go on to the next checkpoint, and a row of their values so far for each.
     active = np.arange(point_count) if wanted is None else np.flatnonzero(wanted)
     values = np.empty((len(active), 0))
     for checkpoint in until.rule.checkpoints:
         new_replicates = slice(values.shape[1], checkpoint.replicates)
-        new_values, has_run = _read_replicates(store, until.output, (*box, new_replicates), retrying)
+        new_values, has_run = read_replicates(store, until.output, (*box, new_replicates), retrying)
         values = np.hstack([values, new_values[active]])
         missing.append((~has_run[active]).sum(axis=0, dtype=np.int32))
         counts[active] = checkpoint.replicates
@@ -83,7 +83,7 @@ def apply_stopping_rule(
     )
 
 
-def _read_replicates(
+def read_replicates(
     store: Store | None, output: str, region: Region, retrying: bool
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """Return a scalar output's values in a region, and whether each replicate has run, both over (point, replicate).
@@ -114,7 +114,7 @@ def _late_means_past_limit(store: Store, output: str) -> bool:
     return bool(attributes.get("past_limit", attributes["censored"]))
 
 
-def _time_limits(store: Store | None, box: Region) -> Floats:
+def time_limits_in(store: Store | None, box: Region) -> Floats:
     """Return the parameter `time_limit` at each point of a box, flattened.
 
     The stopping rule takes it as the least value that a late replicate can have. It is NaN if the model has no such

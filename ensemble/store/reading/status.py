@@ -15,13 +15,16 @@ from crowdsweep.ensemble.backends.registry import lease_holder_of
 from crowdsweep.ensemble.planning.blocks import Block, indices_in
 from crowdsweep.ensemble.store.integrity.checks import check_store
 from crowdsweep.ensemble.store.integrity.seal import altered_statistics, read_seal
-from crowdsweep.ensemble.store.paths import MESSAGES, VERDICTS
+from crowdsweep.ensemble.store.paths import DECISIONS, MESSAGES, NEXT_VERDICTS, VERDICTS
+from crowdsweep.ensemble.store.reading.answers import describe_answers, read_answers
 from crowdsweep.ensemble.store.reading.caveats import count_derived
+from crowdsweep.ensemble.store.reading.searches import read_search_arrays
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.models.api.checks import declarations_of
 from crowdsweep.models.loading.registry import MODELS, described_name
 
 MAX_LISTED_FAILURES = 100
+MAX_LISTED_ANSWERS = 20
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class Status:
     running: bool  # whether a run has shown a sign of life in the last half minute
     failures: list[Failure]  # the first `MAX_LISTED_FAILURES`
     verdicts: dict[str, int]  # how many points have each verdict, or are still "open"; empty without `until`
+    found: str  # the answer of `find` so far, as text; empty without `find`
     mixed: list[str]  # a sentence for each time that replicates of other code or data were allowed in
     derived: dict[str, int]  # for each derived variable, how many replicates have it
 
@@ -60,7 +64,7 @@ def read_checked_status(store: Store) -> Status:
     seal = read_seal(store) if store.until else None
     if seal:
         for path in altered_statistics(store, seal):
-            is_used_for_status = path in (VERDICTS, "summary/done", "summary/failed")
+            is_used_for_status = path in (*DECISIONS, *store.answer_paths(), "summary/done", "summary/failed")
             # If the seal has changed meanwhile, a run is writing the statistics, and they are not damaged.
             if is_used_for_status and read_seal(store) == seal:
                 raise store.damage_error(path, "it is missing or outdated")
@@ -86,6 +90,7 @@ def read_status(store: Store) -> Status:
         running=lease_holder_of(store.backend).is_alive,
         failures=list(islice(_read_failures(store, sorted(failed_by_block)), MAX_LISTED_FAILURES)),
         verdicts=count_verdicts(store),
+        found=describe_answers(store, read_answers(store), MAX_LISTED_ANSWERS) if store.find else "",
         mixed=store.mixtures,
         derived=count_derived(store),
     )
@@ -95,15 +100,18 @@ def count_verdicts(store: Store) -> dict[str, int]:
     """Return how many points have each verdict of `until`, or are still "open". Without `until`, this is empty."""
     if not store.until:
         return {}
-    verdicts = store.read(VERDICTS).ravel().tolist()
-    return dict(Counter("open" if verdict == OPEN else verdict for verdict in verdicts))
+    verdicts = read_search_arrays(store)[VERDICTS] if store.find else store.read(VERDICTS)
+    return dict(Counter("open" if verdict == OPEN else verdict for verdict in verdicts.ravel().tolist()))
 
 
 def count_pending(store: Store, finished: int) -> int:
     """Return how many replicates have yet to run, given how many are `finished`, which means done or failed.
 
-    With `until`, this is the most that may still run at the points without a verdict, and at least one for each.
+    With `until`, this is the most that may still run at the points without a verdict, and at least one for each. With
+    `find`, it is the most that the open searches may still run.
     """
+    if store.find:
+        return _count_pending_in_searches(store)
     if not store.until:
         return math.prod(store.grid.shape) - finished
     is_decided = store.read(VERDICTS) != OPEN
@@ -111,6 +119,17 @@ def count_pending(store: Store, finished: int) -> int:
     finished_at_open_points = finished - int(np.nansum(finished_by_point[is_decided]))
     open_points = int((~is_decided).sum())
     return max(open_points * store.until.rule.max_replicates - finished_at_open_points, open_points)
+
+
+def _count_pending_in_searches(store: Store) -> int:
+    """Return the replicates that the open searches would take if each of their values went to the upper limit."""
+    assert store.until
+    assert store.find
+    arrays = read_search_arrays(store)
+    is_open = arrays[NEXT_VERDICTS] == OPEN
+    used_by_search = np.nansum(arrays[DECISIONS[0]], axis=store.axes.index(store.find.axis))
+    most_by_search = len(store.find.values) * store.until.rule.max_replicates
+    return int(np.sum(most_by_search - used_by_search, where=is_open))
 
 
 def _read_failures(store: Store, blocks: list[Block]) -> Iterator[Failure]:

@@ -3,6 +3,7 @@
 import math
 
 from crowdsweep.ensemble.store.integrity.seal import counts_in_flags, read_seal
+from crowdsweep.ensemble.store.reading.answers import describe_doubts
 from crowdsweep.ensemble.store.reading.caveats import describe_mixtures, describe_underived
 from crowdsweep.ensemble.store.reading.status import MAX_LISTED_FAILURES, Status
 from crowdsweep.ensemble.store.store import Store
@@ -34,6 +35,8 @@ def describe_status(status: Status) -> str:
     elif status.pending:
         lines.append("No run is going on.")
     lines += describe_mixtures(status.mixed)
+    if status.found:
+        lines += ["", status.found]
     if status.failed:
         lines += ["", describe_failures(status, shown=MAX_LISTED_FAILURES)]
     return "\n".join(lines)
@@ -51,7 +54,9 @@ def describe_gaps(store: Store) -> list[str]:
             f"Failed: {counts['failed']:,} of {format_count(finished, 'simulation')}. They read as NaN, and are in no "
             "statistic. `crowdsweep status` lists them."
         )
-    if store.until and pending and read_seal(store) is None:
+    if store.find:
+        gaps += describe_doubts(store)
+    elif store.until and pending and read_seal(store) is None:
         gaps.append("Unfinished: `until` may need more simulations.")
     if pending and not store.until:
         gaps.append(f"Unfinished: {pending:,} of {format_count(finished + pending, 'simulation')} have not run.")

@@ -42,12 +42,18 @@ class ArrayBuilder:
     """Adds the arrays of a sweep's store to a Zarr group in memory.
 
     If the store exists already, an array keeps its chunk shape, and InputError is raised for an array that does not
-    extend the existing one. The arrays at `damaged_paths` are not compared, since their values mean nothing. The
-    sweep serves only the messages, and is None where only derived variables are added.
+    extend the existing one. The arrays at `damaged_paths` are not compared, since their values mean nothing. Those
+    at `replaced_paths` count as absent. The sweep serves only the messages, and is None where only derived variables
+    are added.
     """
 
     def __init__(
-        self, root: zarr.Group, sweep: Sweep | None, existing: Store | None, damaged_paths: Collection[str]
+        self,
+        root: zarr.Group,
+        sweep: Sweep | None,
+        existing: Store | None,
+        damaged_paths: Collection[str],
+        replaced_paths: Collection[str] = (),
     ) -> None:
         self.table_digests: dict[str, str] = {}  # of each table that was added, by its path
         self._root = root
@@ -55,6 +61,7 @@ class ArrayBuilder:
         self._sweep = sweep
         self._existing = existing
         self._damaged_paths = damaged_paths
+        self._replaced_paths = replaced_paths
         self._paths_by_lower_case: dict[str, str] = {}
         self._dimension_lengths: dict[tuple[str, str], int] = {}  # by the group and the name of the dimension
 
@@ -85,7 +92,7 @@ class ArrayBuilder:
         for name, extent in extents.items():
             self._dimension_lengths[group_prefix(path), name] = extent.length
         chunks = tuple(extent.chunk_length for extent in extents.values())
-        if self._existing and self._existing.has_array(path):
+        if self._existing and self._existing.has_array(path) and path not in self._replaced_paths:
             fits = _extends_existing_array(self._existing, path, extents, dtype, attributes)
             if not fits and path not in self._damaged_paths:
                 raise self._mismatch_error(self._existing, path)
@@ -139,7 +146,7 @@ class ArrayBuilder:
         if not existing:
             return
         for path in existing.array_paths():
-            if path.casefold() in self._paths_by_lower_case or path in self._damaged_paths:
+            if path.casefold() in self._paths_by_lower_case or path in (*self._damaged_paths, *self._replaced_paths):
                 continue
             for name, length in zip(existing.dimensions_of(path), existing[path].shape, strict=False):
                 new_length = self._dimension_lengths.get((group_prefix(path), name), length)

@@ -22,6 +22,7 @@ from crowdsweep.ensemble.store.derivations import Derivation
 from crowdsweep.ensemble.store.integrity.digests import DIGEST_BYTES
 from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord
 from crowdsweep.ensemble.store.store import BYTES_PER_VALUE, Store
+from crowdsweep.ensemble.store.writing.answers_layout import add_answers
 from crowdsweep.ensemble.store.writing.array_builder import ArrayBuilder, Extent, Extents
 from crowdsweep.ensemble.store.writing.axis_columns import columns_of
 from crowdsweep.ensemble.store.writing.derived_layout import add_derivations
@@ -56,13 +57,16 @@ def build_metadata(
     memory = MemoryStore(files)
     root = zarr.create_group(memory, zarr_format=3, attributes=attributes)
 
-    builder = ArrayBuilder(root, plan.sweep, existing, damaged_paths)
+    replaced_paths = existing.answer_paths() if existing else []
+    builder = ArrayBuilder(root, plan.sweep, existing, damaged_paths, replaced_paths)
     layout = _Layout(plan, builder)
     layout.add_results()
     layout.add_summary()
     # The decisions stay, without values, if a later sweep has no `until`.
     if plan.sweep.until or (existing and existing.has_array(paths.VERDICTS)):
         layout.add_decisions()
+    if plan.sweep.find:
+        add_answers(builder, plan.sweep.find)
     layout.add_effects()
     layout.add_statistics()
     layout.add_ledger(record)

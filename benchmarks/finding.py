@@ -1,4 +1,4 @@
-"""How often `find` errs, and how many replicates it takes, on known curves: finding.py [errors] [costs]"""
+"""How often `find` errs, and how many replicates it takes, on known curves: finding.py [STATISTIC]..."""
 
 import sys
 from collections import Counter
@@ -20,16 +20,17 @@ from crowdsweep.analysis.statistics.stopping import FAILING, PASSING, UNDECIDED,
 VALUES = 31
 POSITIONS = np.arange(VALUES)
 ERROR_TRIALS = 1000
+ERROR_REPLICATES = 500
 COST_TRIALS = 200
+AT_A_VALUE = "limit at a value"
+FLAT = "flat at the limit"
 # How far each value's true statistic is above the limit, in standard deviations of one replicate.
 HARD_CURVES = {
-    "limit at a value": 0.5 * (15 - POSITIONS),
+    AT_A_VALUE: 0.5 * (15 - POSITIONS),
     "shallow, limit at a value": 0.02 * (15 - POSITIONS),
-    "flat at the limit": np.zeros(VALUES),
+    FLAT: np.zeros(VALUES),
     "flat at the limit, then a drop": np.where(POSITIONS < 25, 0, -3.0),
 }
-# A curve that is flat at the limit counts as failing. Lowered by this much, it counts as passing.
-HAIR = 1e-9
 
 
 def search(rule, values):
@@ -50,64 +51,71 @@ def draw_noise(law, statistic, replicates, rng):
     return (law.sample((VALUES, replicates), rng=rng) - truth) / law.standard_deviation()
 
 
-def count_errors(statistic, law, curve, replicates, trials, rng):
+def count_errors(rule, law, curve, rng):
     """Count the wrong passes, the wrong fails and the false alarms. A value at the limit is wrong in both ways."""
-    rule = StoppingRule(statistic, replicates, below=0, searched_values=VALUES)
     errors = Counter()
-    for noise in np.split(draw_noise(law, statistic, trials * replicates, rng), trials, axis=1):
+    all_noise = draw_noise(law, rule.statistic, ERROR_TRIALS * rule.max_replicates, rng)
+    for noise in np.split(all_noise, ERROR_TRIALS, axis=1):
         looks = search(rule, curve[:, None] + noise)
         answer = answer_of(looks)
-        errors["pass"] += answer.found is not None and curve[answer.found] > -HAIR
+        errors["pass"] += answer.found is not None and curve[answer.found] >= 0
         has_failed_next = answer.next is not None and looks[answer.next].verdict == FAILING
-        errors["fail"] += has_failed_next and curve[answer.next] < HAIR
+        errors["fail"] += has_failed_next and curve[answer.next] <= 0
         errors["alarm"] += find_contradiction(rule, looks) is not None
     return errors
 
 
-def measure_costs(statistic, step, replicates, trials, rng):
+def measure_costs(rule, step, rng):
     """Compare `find` with `until` on straight curves that fall by `step` for each value, and cross the limit anywhere.
 
-    Return the mean replicates of both, the share of equal answers, and the share with an undecided next value.
+    Return the mean replicates of `find`, of its two bracketing values, and of `until` alone. Then return the share of
+    equal answers, and the share with an undecided next value.
     """
-    rule = StoppingRule(statistic, replicates, below=0, searched_values=VALUES)
     outcomes = []
-    for _ in range(trials):
+    for _ in range(COST_TRIALS):
         curve = step * (rng.uniform(0, VALUES - 1) - POSITIONS)
-        values = curve[:, None] + draw_noise(LAWS["normal"], statistic, replicates, rng)
+        values = curve[:, None] + draw_noise(LAWS["normal"], rule.statistic, rule.max_replicates, rng)
         looks = search(rule, values)
         answer = answer_of(looks)
         counts, _, _, verdicts = follow(replace(rule, searched_values=1), values)
         least_passing = next(iter(np.flatnonzero(verdicts == PASSING)), None)
         is_undecided = answer.next is not None and looks[answer.next].verdict == UNDECIDED
         used = sum(look.replicates for look in looks)
-        outcomes.append((used, counts.sum(), answer.found == least_passing, is_undecided))
+        in_bracket = sum(looks[position].replicates for position in answer if position is not None)
+        outcomes.append((used, in_bracket, counts.sum(), answer.found == least_passing, is_undecided))
     return np.mean(outcomes, axis=0)
 
 
-def print_errors(rng):
+def print_errors(statistic):
     print("statistic | distribution | curve | wrong pass, % | wrong fail, % | false alarm, %")
-    for statistic in ("q95", "median", "mean"):
-        # The verdicts on a quantile are the same for every distribution, at a value that is at the limit.
-        for law in ("normal", "lognormal, σ = 1", "1 % clog") if statistic == "mean" else ("normal",):
-            for name, curve in HARD_CURVES.items():
-                errors = count_errors(statistic, LAWS[law], curve, 1000, ERROR_TRIALS, rng)
-                rates = [f"{100 * errors[kind] / ERROR_TRIALS:.1f}" for kind in ("pass", "fail", "alarm")]
-                print(" | ".join([statistic, law, name, *rates]), flush=True)
+    rule = StoppingRule(statistic, ERROR_REPLICATES, below=0, searched_values=VALUES)
+    rows = [("normal", curve, rule, "") for curve in HARD_CURVES]
+    rows.append(("normal", FLAT, replace(rule, searched_values=1), ", with the rule of a single point"))
+    # At the limit, the verdicts on a quantile are the same for every distribution. Those on a mean are not.
+    if statistic == "mean":
+        rows += [(law, curve, rule, "") for law in ("lognormal, σ = 1", "1 % clog") for curve in (AT_A_VALUE, FLAT)]
+    for law, curve, row_rule, note in rows:
+        errors = count_errors(row_rule, LAWS[law], HARD_CURVES[curve], np.random.default_rng(0))
+        rates = [f"{100 * errors[kind] / ERROR_TRIALS:.1f}" for kind in ("pass", "fail", "alarm")]
+        print(" | ".join([statistic, law, curve + note, *rates]), flush=True)
 
 
-def print_costs(rng):
-    print("statistic | replicates | step | find | until alone | ratio | same answer, % | next is undecided, %")
-    for statistic in ("q95", "median", "mean"):
-        for replicates in (500, 4000):
-            for step in (2, 0.5, 0.1):
-                used, whole, same, undecided = measure_costs(statistic, step, replicates, COST_TRIALS, rng)
-                print(
-                    f"{statistic} | {replicates} | {step} | {used:,.0f} | {whole:,.0f} | {used / whole:.2f} | "
-                    f"{100 * same:.0f} | {100 * undecided:.0f}",
-                    flush=True,
-                )
+def print_costs(statistic):
+    print(
+        "statistic | replicates | step | find | until alone | ratio | in the bracket, % | same answer, % | undecided, %"
+    )
+    for replicates in (500, 4000):
+        rule = StoppingRule(statistic, replicates, below=0, searched_values=VALUES)
+        for step in (2, 0.5, 0.1):
+            used, in_bracket, whole, same, undecided = measure_costs(rule, step, np.random.default_rng(0))
+            print(
+                f"{statistic} | {replicates} | {step} | {used:,.0f} | {whole:,.0f} | {used / whole:.2f} | "
+                f"{100 * in_bracket / used:.0f} | {100 * same:.0f} | {100 * undecided:.0f}",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("errors", "costs"):
-        {"errors": print_errors, "costs": print_costs}[part](np.random.default_rng(0))
+    for name in sys.argv[1:] or ("q95", "median", "mean"):
+        print_errors(name)
+        print_costs(name)

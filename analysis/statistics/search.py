@@ -95,7 +95,7 @@ def take_looks(rule: StoppingRule, values: Floats, time_limits: Floats) -> list[
     # A late replicate is only known to be past the time limit, which may differ between the values.
     median_low = np.where(np.isinf(median.low), np.fmin(time_limits, np.inf), median.low)
     is_promising = _is_promising(rule, values)
-    has_missing = np.isnan(values).any(axis=-1)
+    has_missing = np.asarray(np.isnan(values).any(axis=-1))
     return [
         Look(
             replicates=count,

@@ -117,7 +117,7 @@ class Searcher:
         """Return, for each point of a box, the look that gave its verdict, or else the last one that it has reached."""
         points = list(indices_in(box))
         time_limits = time_limits_in(store, box)
-        look_at = {}
+        look_at: dict[PointIndex, Look] = {}
         # The flat indices of the points that go on to the next look, and a row of their values so far for each.
         active = np.arange(len(points))
         values = np.empty((len(active), 0))
@@ -230,5 +230,5 @@ def read_search_arrays(store: Store) -> dict[str, NDArray[Any]]:
         summarizer = StripSummarizer(store)
         for box in filter(summarizer.starts_strip, range(store.grid.boxes)):
             for path, region, values in summarizer.summarize(box):
-                arrays[path][(*region, ...)] = values
+                arrays[path][region] = values
     return arrays

@@ -1,4 +1,4 @@
-"""The section "What was found" and its alerts: the answer of `find`, and the values that its searches have visited."""
+"""The section "What was found": the answer of `find`, and the values that its searches have visited."""
 
 import math
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from crowdsweep.analysis.statistics.stopping import FAILING, PASSING, UNDECIDED
 from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.report.data import ReportData, evenly_spaced
 from crowdsweep.ensemble.report.limits import MAX_PLOTS_PER_OUTPUT, MAX_TABLE_ROWS
-from crowdsweep.ensemble.report.page import Alert, Badge, Cell, Part, Table, Tone
+from crowdsweep.ensemble.report.page import Alert, Badge, Cell, Lead, Part, Table, Tone
 from crowdsweep.ensemble.report.plotting import Plot, make_gallery, new_axes
 from crowdsweep.ensemble.report.wording import format_value, join_phrases, omission_notes
 from crowdsweep.ensemble.store.paths import DECISIONS
@@ -39,24 +39,13 @@ TONES_FROM_WORST: tuple[Tone, ...] = ("bad", "warning", "good")
 LATE_HEIGHT = 0.97
 
 
-def found_alerts(data: ReportData) -> Iterator[Alert]:
-    """Yield an alert with the answer, and one if the output is not monotonic. Yield none without `find`."""
-    answers = read_answers(data.store)
-    if not answers:
-        return
-    tones = {_tone_of(answer) for answer in answers}
-    worst_tone = next(tone for tone in TONES_FROM_WORST if tone in tones)
-    yield Alert(_describe_outcome(data, answers), worst_tone, TITLE)
-    for paragraph in describe_contradictions(data.store, answers):
-        yield Alert(paragraph, "bad", TITLE)
-
-
 def found_parts(data: ReportData) -> Iterator[Part]:
     """Yield the answer as a sentence and as a table, and plots of the visited values. Yield nothing without `find`."""
     answers = read_answers(data.store)
     if not answers:
         return
-    yield _describe_outcome(data, answers)
+    tones = {_tone_of(answer) for answer in answers}
+    yield Lead(_describe_outcome(data, answers), next(tone for tone in TONES_FROM_WORST if tone in tones))
     for paragraph in describe_contradictions(data.store, answers):
         yield Alert(paragraph, "bad")
     yield from _answer_table(data, answers)

@@ -16,7 +16,6 @@ from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.limits import MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.page import Alert, Badge, Cell, Gallery, Part, Table, Tone
 from crowdsweep.ensemble.report.plotting import Plot, SweepPlotter, make_gallery
-from crowdsweep.ensemble.report.sections.found import found_alerts
 from crowdsweep.ensemble.report.wording import format_value, format_with_bounds, omission_notes
 from crowdsweep.ensemble.store.paths import DECISIONS
 from crowdsweep.ensemble.text import format_count
@@ -68,12 +67,9 @@ class _StoredDecisions(NamedTuple):
 def verdict_alerts(data: ReportData) -> Iterator[Alert]:
     """Yield an alert that counts the points of each verdict, in the tone of the worst. Yield none without `until`.
 
-    With `find`, some points are meant to fail, so the alerts give its answer instead.
+    With `find`, some points are meant to fail, so there is no such alert either.
     """
-    if "until" not in data.sweep:
-        return
-    if data.store.find:
-        yield from found_alerts(data)
+    if "until" not in data.sweep or data.store.find:
         return
     counts = data.status.verdicts
     present = [style for style in VERDICT_STYLES.values() if counts.get(style.name)]

@@ -58,7 +58,7 @@ def draw_map(
     )
     image.set_clip_path(sheet.floor_patch)
 
-    sheet.label_openings(["exit", "stair"], 7.5)
+    sheet.label_openings(["exit", "stair"], 6.5)
     draw_marks(sheet, marks)
     figure = sheet.figure
     height = figure.get_figheight()

@@ -193,7 +193,7 @@ def _draw_routes(sheet: FloorSheet, overview: Overview) -> Iterator[Artist]:
 def _draw_dimensions(sheet: FloorSheet) -> None:
     """Draw the floor's whole width above it, and its whole depth to its right."""
     left, bottom, right, top = sheet.floor.area.bounds
-    offset = 0.85 * SURROUND / sheet.inches_per_metre
+    offset = 0.9 * SURROUND / sheet.inches_per_metre
     lines = [((left, top + offset), (right, top + offset), 0), ((right + offset, bottom), (right + offset, top), 90)]
     for start, end, rotation in lines:
         arrow = {

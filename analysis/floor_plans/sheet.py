@@ -22,7 +22,7 @@ POINTS_PER_INCH = 72
 LEFT = 0.7
 RIGHT = 0.15
 TOP = 0.35
-SURROUND = 0.6
+SURROUND = 0.8
 # In inches: what the ticks take under the axes, the legend or the colour bar under those, and the least width of these.
 TICKS = 0.42
 FOOT = 0.5

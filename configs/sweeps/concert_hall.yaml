@@ -3,6 +3,7 @@
 model: building
 seed: 1
 replicates: 20
+record: [time_above_density, last_occupied_time]  # for the maps of the report
 parameters:
   floors:
     hall:  # 40 m by 30 m, with a stage at the west wall

@@ -2,7 +2,9 @@
 # Three storeys hold 800 pupils and 32 teachers. docs/building.md checks the results against a hand calculation.
 model: building
 seed: 1
-replicates: 50
+replicates: 80  # The 95th percentile has both its bounds from 72 on.
+report: {title: Evacuation of a school, limit: 360}
+record: [time_above_density, last_occupied_time]  # for the maps of the report
 parameters:
   floors:
     ground: {plan: school/ground.wkt}

@@ -19,11 +19,13 @@ from crowdsweep.models.building.hydraulic import door_flow, stair_flow
 from crowdsweep.models.building.names import list_names
 from crowdsweep.models.building.ways_out import rooms_at_exits
 from crowdsweep.models.geometry.storeys.layout import Layout, Portal
-from crowdsweep.models.overview.loads import Load, Loads
+from crowdsweep.models.overview.loads import CrowdWalks, Load, Loads, Party
 from crowdsweep.models.overview.scenario import Scenario
 
 # SciPy's maximum flow takes 32-bit integers. All people together count as this many units.
 FLOW_UNITS = 2**28
+# A bottleneck is sought for at most this many sets of the groups that come last.
+MAX_LATER_SETS = 16
 
 
 class _Link(NamedTuple):
@@ -72,38 +74,47 @@ def _cautions(scenario: Scenario) -> Iterator[str]:
 
 
 def _single_queues(scenario: Scenario, loads: Loads) -> Iterator[QueueTime]:
-    """Yield the queue at each passage, with everybody on their shortest way."""
+    """Yield the queues at each passage, with everybody on their shortest way."""
     layout = scenario.layout
     for portal, load in zip(layout.portals, loads.at_portal, strict=True):
-        if load.people:
-            yield _queue_of(load, capacity_of(layout, portal), (_words_for(layout, portal),))
+        yield from _queues_of(load, capacity_of(layout, portal), (_words_for(layout, portal),))
     for name, exit_line in scenario.exit_lines.items():
-        if loads.at_exit.get(name, Load()).people:
-            yield _queue_of(loads.at_exit[name], door_flow(exit_line.width), (f'the exit "{name}"',))
+        yield from _queues_of(loads.at_exit[name], door_flow(exit_line.width), (f'the exit "{name}"',))
 
 
-def _queue_of(load: Load, capacity: float, passages: tuple[str, ...]) -> QueueTime:
-    return QueueTime(load.first_start, load.walk, load.people, capacity, passages)
+def _queues_of(load: Load, capacity: float, passages: tuple[str, ...]) -> Iterator[QueueTime]:
+    """Yield the queue of the group that comes last, of the last two, and so on. Early people do not help the late."""
+    queue = Party()
+    for party in sorted(load.parties.values(), key=lambda party: -party.first_out):
+        queue = queue.plus(party)
+        yield QueueTime(queue.first_start, queue.walk, queue.people, capacity, passages)
 
 
 def _shared_queues(scenario: Scenario, loads: Loads) -> Iterator[QueueTime]:
-    """Yield the longest queue if people spread evenly: for everybody, and for those who may use only some exits."""
-    layout = scenario.layout
+    """Yield the longest queues if people spread evenly: for everybody, and for those who may use only some exits."""
     known_exits = [crowd.exits for crowd in scenario.crowds]
     for exits in dict.fromkeys([frozenset[str]().union(*known_exits), *known_exits]):
-        at_room = [Load()] * len(layout.rooms)
-        for crowd, shortest, _ in loads.walks:
-            if crowd.exits <= exits:
-                for room, people, walk in zip(crowd.rooms, crowd.people.tolist(), shortest.tolist(), strict=True):
-                    at_room[room] = at_room[room].plus(Load(people, crowd.first_start, walk))
         links = list(_links_of(scenario, exits))
-        is_behind = _rooms_behind_bottleneck(links, np.array([load.people for load in at_room]))
-        cut = [link for link in links if is_behind[link.start] and not is_behind[link.end]]
-        if cut:
-            load = Load()
-            for room in np.flatnonzero(is_behind[: len(at_room)]):
-                load = load.plus(at_room[room])
-            yield _queue_of(load, sum(link.capacity for link in cut), tuple(link.words for link in cut))
+        walks = [each for each in loads.walks if each.crowd.exits <= exits]
+        walks.sort(key=lambda each: each.crowd.first_start + each.shortest.min())
+        # The groups that come later, such as those from upstairs, may have a bottleneck of their own.
+        for first in np.unique(np.linspace(0, len(walks) - 1, MAX_LATER_SETS).astype(int)):
+            yield from _queues_at_bottleneck(scenario.layout, links, walks[first:])
+
+
+def _queues_at_bottleneck(layout: Layout, links: list[_Link], walks: list[CrowdWalks]) -> Iterator[QueueTime]:
+    people = np.zeros(len(layout.rooms))
+    for crowd, _, _ in walks:
+        np.add.at(people, crowd.rooms, crowd.people)
+    is_behind = _rooms_behind_bottleneck(links, people)
+    cut = [link for link in links if is_behind[link.start] and not is_behind[link.end]]
+    load = Load()
+    for crowd, shortest, _ in walks:
+        pieces = is_behind[crowd.rooms]
+        if pieces.any():
+            party = Party(float(crowd.people[pieces].sum()), crowd.first_start, float(shortest[pieces].min()))
+            load.add({crowd: party})
+    yield from _queues_of(load, sum(link.capacity for link in cut), tuple(link.words for link in cut))
 
 
 def _links_of(scenario: Scenario, exits: frozenset[str]) -> Iterator[_Link]:

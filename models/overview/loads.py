@@ -1,6 +1,8 @@
 """How many people pass each place if everybody takes the shortest way, and how long their walks are."""
 
 import math
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,17 +16,39 @@ from crowdsweep.models.overview.sight_graph import NONE
 FREE_SPEED = 1.19
 
 
-class Load(NamedTuple):
+class Party(NamedTuple):
     """Some people, and the first of them to be out if nobody is hindered. Times are in seconds."""
 
     people: float = 0.0
     first_start: float = math.inf
     walk: float = math.inf
 
-    def plus(self, other: "Load") -> "Load":
-        """Return the load of these people and some others together."""
-        first = min(self, other, key=lambda load: load.first_start + load.walk)
-        return Load(self.people + other.people, first.first_start, first.walk)
+    @property
+    def first_out(self) -> float:
+        """The time at which that person is out."""
+        return self.first_start + self.walk
+
+    def plus(self, other: "Party") -> "Party":
+        """Return these people and some others together."""
+        first = self if self.first_out <= other.first_out else other
+        return Party(self.people + other.people, first.first_start, first.walk)
+
+
+class Load:
+    """The people who pass a place, as one party for each crowd."""
+
+    def __init__(self) -> None:
+        self.parties: dict[Crowd, Party] = {}
+
+    @property
+    def people(self) -> float:
+        """The number of people."""
+        return sum(party.people for party in self.parties.values())
+
+    def add(self, parties: Mapping[Crowd, Party]) -> None:
+        """Add more people."""
+        for crowd, party in parties.items():
+            self.parties[crowd] = self.parties.get(crowd, Party()).plus(party)
 
 
 class CrowdWalks(NamedTuple):
@@ -46,18 +70,18 @@ class Loads:
 
     def __init__(self, scenario: Scenario) -> None:
         self._layout = scenario.layout
-        self.at_portal = [Load()] * len(scenario.layout.portals)
-        self.at_exit = dict.fromkeys(scenario.layout.exit_names, Load())
+        self.at_portal = [Load() for _ in scenario.layout.portals]
+        self.at_exit = {name: Load() for name in scenario.layout.exit_names}
         self.walks: list[CrowdWalks] = []
         for exits in dict.fromkeys(crowd.exits for crowd in scenario.crowds):
             routes = Routes(scenario.layout, scenario.blocked, exits)
-            at_node = [Load()] * len(routes.next_node)
+            at_node: dict[int, Load] = defaultdict(Load)
             for crowd in scenario.crowds:
                 if crowd.exits == exits:
                     self.walks.append(self._start_walks(crowd, routes, at_node))
             self._follow_routes(routes, at_node)
 
-    def _start_walks(self, crowd: Crowd, routes: Routes, at_node: list[Load]) -> CrowdWalks:
+    def _start_walks(self, crowd: Crowd, routes: Routes, at_node: dict[int, Load]) -> CrowdWalks:
         """Add a crowd's people to the first nodes of their ways, and return their walks."""
         speed = min(FREE_SPEED, crowd.mean_speed)
         shortest = np.full(len(crowd.pieces), math.inf)
@@ -76,24 +100,23 @@ class Loads:
             np.maximum.at(longest, piece_of_place[has_way], times)
             for node, count, time in zip(ways.first_node[has_way], people[has_way], times, strict=True):
                 if count:
-                    at_node[node] = at_node[node].plus(Load(float(count), crowd.first_start, float(time)))
+                    at_node[int(node)].add({crowd: Party(float(count), crowd.first_start, float(time))})
         return CrowdWalks(crowd, shortest, longest)
 
-    def _follow_routes(self, routes: Routes, at_node: list[Load]) -> None:
+    def _follow_routes(self, routes: Routes, at_node: dict[int, Load]) -> None:
         """Pass each node's people on to the next node, the furthest first, and count them at the portals."""
         graph = routes.graph
         is_crossing = graph.crossed_portal != NONE
         crossings = {frozenset(ends) for ends in graph.ends[is_crossing].tolist()}
         for node in np.argsort(-routes.length).tolist():
-            load = at_node[node]
-            if not load.people:
+            if node not in at_node:
                 continue
+            parties = at_node.pop(node).parties
             next_node = int(routes.next_node[node])
             portal = graph.portal[node]
             if next_node == NONE:
-                name = self._layout.exit_names[graph.exit[node]]
-                self.at_exit[name] = self.at_exit[name].plus(load)
+                self.at_exit[self._layout.exit_names[graph.exit[node]]].add(parties)
             else:
-                at_node[next_node] = at_node[next_node].plus(load)
+                at_node[next_node].add(parties)
             if portal != NONE and (next_node == NONE or frozenset((node, next_node)) in crossings):
-                self.at_portal[portal] = self.at_portal[portal].plus(load)
+                self.at_portal[portal].add(parties)

@@ -160,7 +160,11 @@ class Answer:
             return
         unit = f" {data.unit_of(self.output.name)}".rstrip()
         estimate, low, high = format_interval(*(float(values[worst]) for values in self.interval))
-        value = f"{estimate}{unit} (95 % bounds {low} to {high})" if estimate != "late" else "past the time limit"
+        value = f"{estimate}{unit} (95 % bounds {low} to {high})"
+        if estimate == "late":
+            value = "past the time limit"
+        elif "?" in (low, high):
+            value = f"about {estimate}{unit} (with too few runs for both its bounds)"
         text = f"The {STATISTIC_NAMES[self.statistic]} of the {data.meaning_of(self.output.name)} is {value}"
         if len(points) > 1:
             text += f" in the worst of {len(points):,} cases, {data.caption_of(data.selection_of(worst))}"

@@ -84,6 +84,13 @@ def test_a_group_that_knows_one_exit_queues_there():
     assert (queue.people, queue.passages) == (pytest.approx(130), ('the exit "west"',))
 
 
+@pytest.mark.parametrize("routing", ["quickest", "nearest"])
+def test_early_people_do_not_shorten_the_queue_of_late_ones(routing):
+    groups = {"early": {"count": 5}, "late": {"count": 130, "profile": "late"}}
+    given = {"exits": {"west": TWO_EXITS["west"]}, "profiles": {"late": {"reaction_time": 600}}, "routing": routing}
+    assert building(occupants=groups, **given).hand_calculation.total == pytest.approx(600 + 130 / 0.65, abs=0.5)
+
+
 def test_what_is_closed_carries_nobody_and_a_later_closing_is_named():
     assert building(closed=["east"]).hand_calculation.total == pytest.approx(400, abs=0.1)
     later = building(exits=TWO_EXITS | {"east": TWO_EXITS["east"] | {"closes_at": 30}}).hand_calculation

@@ -99,8 +99,10 @@ def _replay_point(data: ReportData, point: PointIndex) -> _Replays:
     """Choose the runs of a point, and simulate each different one."""
     if data.built_in_model is not Building:
         return _without_runs("the store is not of the built-in model building.")
-    if not data.done_counts[point]:
-        return _without_runs("all runs so far have failed." if data.failed_counts[point] else "none has finished yet.")
+    done = int(data.store.read("done", point).sum())
+    failed = int(data.store.read("failed", point).sum())
+    if not done:
+        return _without_runs("all runs so far have failed." if failed else "none has finished yet.")
     try:
         parameters = check_point(data.store, Building, point, ())
     except InputError:
@@ -112,7 +114,7 @@ def _replay_point(data: ReportData, point: PointIndex) -> _Replays:
     for rank in RANKS:
         replicate = choose_at_point(data.store, Building, rank, point).replicate
         ranks_by_replicate.setdefault(replicate, []).append(rank)
-    replays = _Replays([], _alerts_on_choice(data, point))
+    replays = _Replays([], _alerts_on_choice(data, done, failed))
     for replicate, ranks in ranks_by_replicate.items():
         runs, alerts = _replay_run(data, point, parameters, replicate, ranks)
         replays.runs.extend(runs)
@@ -124,10 +126,8 @@ def _without_runs(reason: str) -> _Replays:
     return _Replays([], [Alert(f"No single run can be shown: {reason}", "warning")])
 
 
-def _alerts_on_choice(data: ReportData, point: PointIndex) -> list[Alert]:
-    """Return the reasons why the median and the worst run may not be those of the whole sweep."""
-    done = int(data.done_counts[point])
-    failed = int(data.failed_counts[point])
+def _alerts_on_choice(data: ReportData, done: int, failed: int) -> list[Alert]:
+    """Return the reasons why the median and the worst run of a point with these counts may not be the true ones."""
     alerts = []
     if failed:
         text = f"The median and the worst run are chosen without {format_count(failed, 'run')} that failed."

@@ -43,7 +43,7 @@ function lineKindOf(opening, time) {
   if (isClosed(opening, time)) {
     return "closed";
   }
-  return opening.kind === "landing" ? "stair" : opening.kind;
+  return { landing: "stair", gap: "door" }[opening.kind] ?? opening.kind;
 }
 
 /** Draws a building and its people. */

@@ -5,8 +5,11 @@ const TITLE_FONT = "600 13px system-ui, sans-serif";
 const LABEL_HEIGHT = 14;
 const LABEL_HALO = 3;
 const MAX_NAME_CHARACTERS = 32;
-// If two names would overlap, the one of the earlier kind is written. An open door has no name.
-const NAMED_KINDS = ["closed", "exit", "stair"];
+// If two names would overlap, the one of the earlier kind is written.
+const NAMED_KINDS = ["closed", "exit", "stair", "door"];
+// In pixels per metre: open doors have their names from this scale on. Open gaps never have.
+const MIN_DOOR_NAME_SCALE = 20;
+const DOOR_NAME_COLOUR = "#59636e";
 
 function formatNumber(number, decimals = null) {
   return number.toLocaleString("en", { minimumFractionDigits: decimals ?? 0, maximumFractionDigits: decimals ?? 3 });
@@ -37,8 +40,7 @@ class Labels {
       const closed = isClosed(sheet, time) ? " (closed)" : "";
       const count = `${formatNumber(counts.get(sheet))} ${counts.get(sheet) === 1 ? "person" : "people"}`;
       const text = `${shortened(titleOf(sheet))}${closed}: ${count}`;
-      // A stair has no names above it.
-      const y = top.y - LABEL_HEIGHT / 2 - (sheet.isFloor ? NAME_SPACE : 2 * LABEL_HALO);
+      const y = top.y - spaceAbove(sheet) + TITLE_SPACE / 2;
       const label = { text, x: top.x, y, colour: LINE_COLOURS.wall, font: TITLE_FONT };
       if (!this.write(label)) {
         this.write({ ...label, text: shortened(sheet.name) });
@@ -55,13 +57,16 @@ class Labels {
 
   /** Write an opening's name behind it, along its wall. */
   writeName(sheet, opening, kind) {
+    if (kind === "door" && (opening.kind === "gap" || this.viewport.scale < MIN_DOOR_NAME_SCALE)) {
+      return;
+    }
     const middle = this.viewport.pixelOf(sheet, ...opening.middle);
     const [outwardsX, outwardsY] = opening.outwards;
     this.write({
       text: shortened(opening.name) + (kind === "closed" ? " (closed)" : ""),
       x: middle.x + (outwardsX * NAME_SPACE) / 2,
       y: middle.y - (outwardsY * NAME_SPACE) / 2,
-      colour: LINE_COLOURS[kind],
+      colour: kind === "door" ? DOOR_NAME_COLOUR : LINE_COLOURS[kind],
       isUpright: Math.abs(outwardsX) > Math.abs(outwardsY),
     });
   }

@@ -27,9 +27,9 @@ class Panel {
   /** `sheets` has the floors and the stairs, in the order in which they are listed. */
   constructor(root, sheets) {
     this.root = root;
+    this.left = this.addCount("Out", "is-total");
     this.inside = this.addCount("Inside", "is-total");
     this.onSheets = new Map(sheets.map((sheet) => [sheet, this.addCount(titleOf(sheet), "is-part")]));
-    this.left = this.addCount("Out", "is-total");
 
     const openings = sheets.flatMap((sheet) => sheet.openings);
     const kinds = new Set(openings.flatMap((opening) => [lineKindOf(opening, 0), lineKindOf(opening, Infinity)]));

@@ -44,7 +44,10 @@ def _player_of(runs: dict[str, ReplayedRun], caption: str) -> Iterator[Part]:
     page_bytes = min(max(RUN_BYTES_PER_PERSON * parameters.person_count, MIN_RUN_BYTES), MAX_RUN_BYTES)
     packed = [pack_run(parameters.layout, run.recording, int(DATA_SHARE * page_bytes)) for run in runs.values()]
     yield Player(join_phrases(", ", "People leaving the building", caption), scene, [run.data for run in packed])
-    yield _describe_frames(packed, agrees=all(run.agrees for run in runs.values()))
+    note = _describe_frames(packed, agrees=all(run.agrees for run in runs.values()))
+    if parameters.stairs:
+        note += " Each stair is drawn as a straight strip, which rises from left to right."
+    yield note
 
 
 def _describe_end(run: ReplayedRun) -> str:

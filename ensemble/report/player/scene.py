@@ -16,8 +16,8 @@ from crowdsweep.models.building.outputs.sheets import area_of_sheet, bounds_of_s
 from crowdsweep.models.building.parameters import BuildingParameters
 from crowdsweep.models.geometry.storeys.layout import Layout
 
-# The kind of line that the player draws for each kind of portal. It draws no others.
-OPENING_KINDS = {"door": "door", "gap": "door", "exit": "exit", "stair opening": "stair"}
+# The player's word for each kind of portal that it draws on a floor.
+OPENING_KINDS = {"door": "door", "gap": "gap", "exit": "exit", "stair opening": "stair"}
 
 JsonObject = dict[str, Any]
 

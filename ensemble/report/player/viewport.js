@@ -3,7 +3,7 @@
 // The space round each floor or stair holds the names of its openings, and its title above them.
 const NAME_SPACE = 22;
 const TITLE_SPACE = 26;
-const MIN_BOX_WIDTH = 110;
+const MIN_BOX_WIDTH = 170;
 // The foot of the canvas holds the scale bar and the buttons for the zoom.
 const FOOT_SPACE = 40;
 // In pixels per metre.
@@ -20,12 +20,17 @@ function heightOf(sheet) {
   return sheet.bounds[3] - sheet.bounds[1];
 }
 
+/** Return the space above a sheet. A stair has only its title there. */
+function spaceAbove(sheet) {
+  return TITLE_SPACE + (sheet.isFloor ? NAME_SPACE : 0);
+}
+
 /** Put sheets into rows of at most this width, at a scale. The stairs start a new row. */
 function rowsOf(sheets, scale, width) {
   const rows = [];
   for (const sheet of sheets) {
-    const boxWidth = Math.max(widthOf(sheet) * scale + 2 * NAME_SPACE, MIN_BOX_WIDTH);
-    const boxHeight = heightOf(sheet) * scale + 2 * NAME_SPACE + TITLE_SPACE;
+    const boxWidth = Math.max(widthOf(sheet) * scale + 2 * NAME_SPACE, Math.min(MIN_BOX_WIDTH, width / 2));
+    const boxHeight = spaceAbove(sheet) + heightOf(sheet) * scale + NAME_SPACE;
     let row = rows.at(-1);
     if (!row || row.width + boxWidth > width || row.isOfFloors !== sheet.isFloor) {
       row = { boxes: [], width: 0, height: 0, isOfFloors: sheet.isFloor };
@@ -74,7 +79,7 @@ class Viewport {
     for (const row of rows) {
       for (const { sheet, middle } of row.boxes) {
         const x = (width - row.width) / 2 + middle - (sheet.bounds[0] + widthOf(sheet) / 2) * this.fittedScale;
-        const y = top + TITLE_SPACE + NAME_SPACE + sheet.bounds[3] * this.fittedScale;
+        const y = top + spaceAbove(sheet) + sheet.bounds[3] * this.fittedScale;
         this.origins.set(sheet, { x, y });
       }
       top += row.height;

@@ -22,8 +22,8 @@ BACKED_UP_DISTANCE = 1.5
 SIGN_TIME = 3.0
 HEAD_LEVEL = 0.1
 BACKED_UP_LEVEL = 0.5
-# The model averages a person's pace, so they still count as queueing just after they pass. For this long after entering
-# a room, they keep their former site.
+# The model averages a person's pace, so they still count as queueing just after they pass. For a second after entering
+# a room, they keep their former site. It is a little less, so that the frame after one second is surely not within it.
 RECOVERY_TIME = 0.99
 
 SiteKind = Literal["door", "gap", "exit", "stair entrance", "stair", "room", "entry"]

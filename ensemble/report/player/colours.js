@@ -1,7 +1,9 @@
 // The ways to colour people. Each has a title, the entries of its legend, and a function from a person to an entry.
 
 // The first six are Okabe and Ito's colours, which colour-blind readers can distinguish.
-const GROUP_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#6a3d9a", "#7a4a21", "#1d242b"];
+const GROUP_COLOURS = [
+  "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#6a3d9a", "#7a4a21", "#1d242b",
+];
 // From free to crowded.
 const BAND_COLOURS = ["#3465a8", "#6fb0d8", "#e6c440", "#f58a33", "#d7301f", "#6d0620"];
 const NEUTRAL_COLOUR = "#a3abb4";

@@ -50,7 +50,7 @@ CLOSED_COLOUR = (0xD1, 0x1A, 0x0F)
 
 def write_players(data, points, path):
     section = Section("Player", list(parts.player_parts(data, points)))
-    path.write_text(render_page(Page(Heading("Title", []), [], [section])), encoding="utf-8")
+    path.write_text(render_page(Page(Heading("Title", {}, []), [], [section])), encoding="utf-8")
     return path
 
 

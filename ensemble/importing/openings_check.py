@@ -6,15 +6,16 @@ from dataclasses import dataclass
 from crowdsweep.analysis.formats.wkt import format_position
 from crowdsweep.ensemble.importing.areas import wkt_of
 from crowdsweep.ensemble.importing.contents import Contents, Door, Exit, Floor, Stair, StairOpening
-from crowdsweep.ensemble.importing.fitting import fitted
+from crowdsweep.ensemble.importing.fitting import check_openings, fitted
 from crowdsweep.models.building.parts import MAX_STAIR_WIDTH, MAX_WIDTH
 from crowdsweep.models.geometry.storeys.description import Place
 from crowdsweep.models.geometry.storeys.layout import MIN_GAP
 from crowdsweep.models.geometry.storeys.openings import Opening, OpeningError
-from crowdsweep.models.geometry.storeys.storey import storey_of
 
 # An opening that the model still refuses after so many changes is left out.
 MAX_TRIES = 3
+# In metres. An opening that all but fits is narrowed by this much at a time.
+NARROWING = 0.04
 # Of two openings that overlap, the one whose kind is later in this list keeps its place.
 KINDS_BY_RANK = ("door", "exit", "stair opening")
 
@@ -39,7 +40,7 @@ def fit_openings(contents: Contents, floor: Floor) -> None:
     while True:
         kept = [item for item in items if not item.refusal]
         try:
-            storey_of(plan, tuple(item.opening for item in kept), ())
+            check_openings(plan, tuple(item.opening for item in kept))
             break
         except OpeningError as error:
             item = kept[error.number]
@@ -89,23 +90,27 @@ def _rounded(place: Place) -> Place:
 
 def _mend(item: _Item, floor: Floor, problem: str) -> None:
     """Change an opening that its wall cannot hold, or refuse it."""
-    item.tries += 1
-    mended = fitted(item.opening, floor.walkable)
-    if mended is None or mended == item.opening or item.tries > MAX_TRIES:
-        # The model's further sentences are advice about a sweep file.
-        item.refusal = problem.split(". ")[0].rstrip(".") + "."
-    else:
-        item.opening = mended
+    # The model's further sentences are advice about a sweep file.
+    refusal = problem.split(". ")[0].rstrip(".") + "."
+    _change(item, fitted(item.opening, floor.walkable), refusal)
 
 
 def _separate(first: _Item, second: _Item, floor: Floor) -> None:
     """Narrow or refuse the less important of two openings that overlap."""
     item, other = sorted([first, second], key=lambda one: (KINDS_BY_RANK.index(one.opening.kind), one.opening.width))
-    item.tries += 1
     is_within_other = math.dist(item.opening.at, other.opening.at) < other.opening.width / 2
     mended = None if is_within_other else fitted(item.opening, floor.walkable, [other.opening])
-    if mended is None or mended == item.opening or item.tries > MAX_TRIES:
-        item.refusal = f"overlaps the {other.subject}."
+    _change(item, mended, f"overlaps the {other.subject}.")
+
+
+def _change(item: _Item, mended: Opening | None, refusal: str) -> None:
+    """Take the opening that fits the plan round it, or refuse the item if there is none."""
+    item.tries += 1
+    if mended == item.opening:
+        # It just fits a part of the plan, and just fails to fit the whole, whose curves are simplified otherwise.
+        mended = item.opening._replace(width=round(item.opening.width - NARROWING, 2))
+    if mended is None or mended.width < MIN_GAP or item.tries > MAX_TRIES:
+        item.refusal = refusal
     else:
         item.opening = mended
 

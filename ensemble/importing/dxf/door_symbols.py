@@ -17,7 +17,7 @@ from crowdsweep.ensemble.importing.dxf.doorways import Doorway, Setting, Walls, 
 from crowdsweep.ensemble.importing.dxf.swings import Swing, swings_in
 from crowdsweep.ensemble.importing.dxf.unpacking import Stroke
 from crowdsweep.models.geometry.shapes import segments_of
-from crowdsweep.models.geometry.storeys.boundary import directions_of, dot, lengths_of
+from crowdsweep.models.geometry.storeys.boundary import directions_of, dot, lengths_of, middles_of
 
 # How strongly each setting speaks for a line. The misfit, in metres, is taken off.
 SCORES: dict[Setting, float] = {"in a gap": 4.0, "across a corridor": 3.0, "over a wall": 1.8, "in a wider gap": 1.2}
@@ -26,6 +26,10 @@ MAX_MISFIT = 0.5
 LEAF_PENALTY = 2.0
 # The two leaves of a double door also fit by themselves, so this is added for both together.
 PAIR_BONUS = 0.3
+# The most that is added for the length of a line.
+LENGTH_BONUS = 1.0
+# A leaf that is open or slid aside lies within so many widths of its door's middle.
+LEAF_REACH = 1.6
 # Strokes within this distance of each other belong to one symbol.
 TOUCHING = 0.06
 # The tips of a double door's leaves meet within this distance.
@@ -33,7 +37,11 @@ MEETING = 0.15
 # A leaf, a frame and a sill lie within this distance of the swing and the doorway.
 SYMBOL_MARGIN = 0.2
 # No door is narrower, so shorter lines are frames and handles.
-LEAST_WIDTH = 0.45
+LEAST_DOOR_WIDTH = 0.45
+# A leaf without an arc is no thicker and no wider than this, and is open by one of these angles, in degrees.
+MAX_LEAF_THICKNESS = 0.08
+MAX_LEAF_WIDTH = 2.0
+OPEN_ANGLES = (30, 45, 60, 90)
 # A block that is larger holds several doors, and not one.
 MAX_SYMBOL_SIZE = 5.0
 # The cosine of the greatest angle between two lines that count as parallel.
@@ -83,8 +91,7 @@ def find_doors(strokes: Sequence[Stroke], walls: Walls) -> FoundDoors:
     for symbol in _symbols([lines[number] for number in rest], inserts[rest]):
         found = _doorways_of_symbol(symbol, walls)
         doorways += found
-        if not found and 2 * shapely.minimum_bounding_radius(symbol) >= LEAST_WIDTH:
-            stray.append(symbol)
+        stray += _unexplained(symbol, found)
     return FoundDoors(without_doubles(doorways), stray)
 
 
@@ -167,33 +174,73 @@ def _symbols(lines: Sequence[LineString], inserts: np.ndarray) -> list[Geometry]
 
 
 def _doorways_of_symbol(symbol: Geometry, walls: Walls) -> list[Doorway]:
-    """Return the doorways of a symbol without a swing. It has several only if they are in a row."""
-    doorways = [doorway_at(line, walls) for line in _possible_lines(symbol)]
-    # Of two lines that fit about as well, the longer one is the whole door.
-    ranked = sorted(
-        filter(None, doorways), key=lambda doorway: -_score(doorway) - min(doorway.width, MAX_MISFIT * 4) / 4
-    )
+    """Return the doorways of a symbol without a swing. Doors that are drawn as lines may touch, and be one symbol."""
+    drawn = _doorways_at(segments_of(symbol.simplify(0.01)), walls)
+    filling = [doorway for doorway in drawn if _fills_gap(doorway)]
+    if all(doorway.setting != "in a gap" for doorway in filling):
+        filling = _doorways_of_open_leaf(symbol, walls) or filling
+    # A door of several pieces, such as a sliding one, may fit only as a whole.
+    others = drawn if filling else drawn + _doorways_at(_envelope_lines(symbol), walls)
+    ranked = sorted(filling, key=_rank) + sorted(others, key=_rank)
     if not ranked:
         return []
+
     best = ranked[0]
-    in_row = [best]
+    kept = [best, *filling]
     for doorway in ranked[1:]:
-        is_parallel = abs(dot(doorway.frame.along, best.frame.along)) > PARALLEL
+        # A line that is not in a row with the best one may be an open leaf beside a wall.
         along, across = best.frame.from_plan(shapely.Point(doorway.place())).coords[0]
-        if is_parallel and abs(across) < abs(along) and doorway.setting != "in a wider gap":
-            in_row.append(doorway)
-    return without_doubles(in_row)
+        is_in_row = abs(dot(doorway.frame.along, best.frame.along)) > PARALLEL and abs(across) < abs(along)
+        if is_in_row and doorway.setting != "in a wider gap":
+            kept.append(doorway)
+    return without_doubles(kept)
 
 
-def _possible_lines(symbol: Geometry) -> Floats:
-    """Return the straight pieces of a symbol, and the sides and the middle lines of the rectangle round it."""
-    lines = [segments_of(symbol.simplify(0.01))]
+def _doorways_at(lines: Floats, walls: Walls) -> list[Doorway]:
+    """Return the doorways of lines that have no swing. A tag beside a wall is no door, so they must touch the wall."""
+    doorways = filter(None, [doorway_at(line, walls) for line in lines if lengths_of(line) >= LEAST_DOOR_WIDTH])
+    return [doorway for doorway in doorways if doorway.setting != "over a wall" or doorway.misfit <= TOUCHING]
+
+
+def _fills_gap(doorway: Doorway) -> bool:
+    return doorway.setting in ("in a gap", "across a corridor") and doorway.misfit <= MAX_MISFIT / 2
+
+
+def _rank(doorway: Doorway) -> float:
+    """Return a key that sorts the best doorway first. Of two that fit about as well, the longer is the whole door."""
+    return -_score(doorway) - LENGTH_BONUS * doorway.width / (1 + doorway.width)
+
+
+def _doorways_of_open_leaf(symbol: Geometry, walls: Walls) -> list[Doorway]:
+    """Return the gap that a symbol would fill if it were a leaf that is drawn open, with no arc."""
+    leaf = max(segments_of(symbol), key=lengths_of)
+    if not LEAST_DOOR_WIDTH <= lengths_of(leaf) <= MAX_LEAF_WIDTH:
+        return []
+    if shapely.oriented_envelope(symbol).area > MAX_LEAF_THICKNESS * lengths_of(leaf):
+        return []
+    ends = [complex(*leaf[:2]), complex(*leaf[2:])]
+    gaps = []
+    for hinge, tip in [ends, ends[::-1]]:
+        for angle in np.radians([*OPEN_ANGLES, *np.negative(OPEN_ANGLES)]):
+            shut_tip = hinge + (tip - hinge) * np.exp(1j * angle)
+            doorway = doorway_at(np.array([hinge.real, hinge.imag, shut_tip.real, shut_tip.imag]), walls)
+            if doorway is not None and doorway.setting == "in a gap" and doorway.misfit < SYMBOL_MARGIN:
+                gaps.append(doorway)
+    return sorted(gaps, key=lambda doorway: doorway.misfit)[:1]
+
+
+def _unexplained(symbol: Geometry, doorways: Sequence[Doorway]) -> list[Geometry]:
+    """Return the part of a symbol that is out of the reach of its doors' leaves, if it is as long as a door."""
+    reaches = [shapely.Point(doorway.place()).buffer(LEAF_REACH * doorway.width) for doorway in doorways]
+    rest = symbol.difference(shapely.union_all(reaches)) if reaches else symbol
+    return [rest] if 2 * shapely.minimum_bounding_radius(rest) >= LEAST_DOOR_WIDTH else []
+
+
+def _envelope_lines(symbol: Geometry) -> Floats:
+    """Return the sides and the middle lines of the rectangle round a symbol."""
     rectangle = shapely.oriented_envelope(symbol)
-    if isinstance(rectangle, Polygon):
-        sides = segments_of(rectangle.exterior)
-        middles = (sides[:, :2] + sides[:, 2:]) / 2
-        lines += [sides, np.hstack([middles[:2], middles[2:]])]
-    elif isinstance(rectangle, LineString):
-        lines.append(segments_of(rectangle))
-    all_lines = np.vstack(lines)
-    return np.asarray(all_lines[lengths_of(all_lines) >= LEAST_WIDTH])
+    if not isinstance(rectangle, Polygon):
+        return segments_of(rectangle)
+    sides = segments_of(rectangle.exterior)
+    middles = middles_of(sides)
+    return np.vstack([sides, np.hstack([middles[:2], middles[2:]])])

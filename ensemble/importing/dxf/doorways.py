@@ -8,6 +8,7 @@ from shapely import Geometry, LineString, Polygon
 
 from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.importing.areas import polygons_of
+from crowdsweep.ensemble.importing.dxf.spaces import LEAST_WIDTH
 from crowdsweep.models.geometry.storeys.boundary import directions_of, left_of, lengths_of, middles_of
 from crowdsweep.models.geometry.storeys.chords import MAX_THICKNESS
 
@@ -19,8 +20,10 @@ FRAME_WIDTH = 0.25
 MAX_SIDE_PANEL = 6.0
 # A gap must leave at least this share of a door open.
 LEAST_OPEN_SHARE = 0.7
-# The thickness of a jamb is measured this far into its wall, behind any rebate.
-JAMB_DEPTH = 0.15
+# The thickness of a jamb is measured this far into its wall. Two measurements agree to within the third.
+DEEP_JAMB = 0.15
+SHALLOW_JAMB = 0.015
+SAME_FACE = 0.02
 # A door across a corridor gets a wall of this thickness.
 ADDED_THICKNESS = 0.02
 # Walls are followed this far to both sides of a door's line.
@@ -105,6 +108,17 @@ def doorway_at(line: Floats, walls: Walls) -> Doorway | None:
     return next(iter(fitting), None) or _over_wall(frame, half, near) or next(iter(found), None)
 
 
+def with_faces_of(walls: Walls, doorway: Doorway) -> Doorway:
+    """Return a doorway with the faces that its wall has once all doorways are walled up."""
+    middle = sum(doorway.opening) / 2
+    near = walls.near(doorway.frame, abs(middle) + doorway.width)
+    crossings = []
+    for position in (middle, middle - doorway.width / 4, middle + doorway.width / 4):
+        crossings.append(_nearest(_spans(near, LineString([(position, -DEPTH), (position, DEPTH)]), axis=1)))
+    faces = min(filter(None, crossings), key=lambda crossing: crossing[1] - crossing[0], default=doorway.faces)
+    return doorway._replace(faces=faces)
+
+
 def _in_gap(frame: Frame, half: float, near: Geometry, offset: float) -> Doorway | None:
     """Return the doorway between the nearest walls to the left and to the right of the line's middle."""
     reach = half + MAX_SIDE_PANEL
@@ -118,10 +132,7 @@ def _in_gap(frame: Frame, half: float, near: Geometry, offset: float) -> Doorway
     if opening[1] - opening[0] < LEAST_OPEN_SHARE * 2 * half:
         return None
 
-    jambs = []
-    for start, end in [(gap[0] - JAMB_DEPTH, gap[0]), (gap[1], gap[1] + JAMB_DEPTH)]:
-        jambs.append(_nearest(_spans(near, shapely.box(start, -DEPTH, end, DEPTH), axis=1)) or (0.0, 0.0))
-    wall_ends = [jamb for jamb in jambs if jamb[1] - jamb[0] <= MAX_THICKNESS]
+    faces = _faces_at(near, gap)
     is_filled = max(-gap[0], gap[1]) <= half + FRAME_WIDTH
     misfit = offset + abs(gap[0] + half) + abs(gap[1] - half)
     if is_filled:
@@ -129,12 +140,29 @@ def _in_gap(frame: Frame, half: float, near: Geometry, offset: float) -> Doorway
         width = min(2 * half, gap[1] - gap[0])
         start = min(max(-width / 2, gap[0]), gap[1] - width)
         opening = (start, start + width)
-    if wall_ends:
-        faces = min(wall_ends, key=lambda jamb: jamb[1] - jamb[0])
+    if faces is not None:
         return Doorway("in a gap" if is_filled else "in a wider gap", frame, opening, gap, faces, misfit)
     if is_filled:
         return Doorway("across a corridor", frame, opening, gap, (-ADDED_THICKNESS / 2, ADDED_THICKNESS / 2), misfit)
     return None
+
+
+def _faces_at(near: Geometry, gap: Span) -> Span | None:
+    """Return the faces of the wall that a gap is in, or None if it lies between the faces of two side walls."""
+
+    def jambs_at(depth: float) -> list[Span]:
+        windows = [shapely.box(start, -DEPTH, start + depth, DEPTH) for start in (gap[0] - depth, gap[1])]
+        return [_nearest(_spans(near, window, axis=1)) or (-DEPTH, DEPTH) for window in windows]
+
+    # One line of a wall may be longer than the other, so the wall is first measured well behind the jambs.
+    left, right = jambs_at(DEEP_JAMB)
+    if np.allclose(left, right, rtol=0, atol=SAME_FACE) and left[1] - left[0] <= LEAST_WIDTH:
+        return left
+    # A side wall that stands at a slant gives a short jamb too, but that grows with the depth.
+    pairs = zip(jambs_at(SHALLOW_JAMB), jambs_at(2 * SHALLOW_JAMB), strict=True)
+    wall_ends = [jamb for jamb, deeper in pairs if np.allclose(jamb, deeper, rtol=0, atol=SAME_FACE)]
+    thinnest = min(wall_ends, key=lambda jamb: jamb[1] - jamb[0], default=None)
+    return thinnest if thinnest is not None and thinnest[1] - thinnest[0] <= MAX_THICKNESS else None
 
 
 def _over_wall(frame: Frame, half: float, near: Geometry) -> Doorway | None:

@@ -47,7 +47,9 @@ def read_dxf(path: Path, unit: str | None, options: LayerOptions) -> Contents:
     if not shapes:
         raise InputError(f"the layers of the walls have no lines that can be read.\n\n{layers.describe()}")
     check_size(_main_bounds(shapes), chosen_unit, "--unit says" if unit else "the file says")
-    contents = read_walls_and_doors(drawing) if options.walls else read_conventions(drawing)
+    # GEOS divides by zero at some corners, and handles the result itself.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        contents = read_walls_and_doors(drawing) if options.walls else read_conventions(drawing)
     contents.floors[0].rooms = _rooms_of(drawing.labels["names"])
 
     if unit and file_unit and metres_per(unit) != metres_per(file_unit):

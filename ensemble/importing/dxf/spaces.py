@@ -15,8 +15,10 @@ from crowdsweep.ensemble.importing.areas import polygons_of
 from crowdsweep.models.geometry.storeys.chords import MAX_THICKNESS
 
 LEAST_WIDTH = 0.55
-# A wall that is drawn as one line has this thickness.
+# Every line has this thickness while the spaces are sought.
 LINE_THICKNESS = 0.006
+# In the plan that is written, an inner wall that is drawn as one line has this thickness.
+THIN_WALL = 0.03
 # A closed space that is nowhere this wide is the inside of a wall.
 LEAST_ROOM_WIDTH = 0.7
 # The ground round the walls is kept up to this distance from them.
@@ -55,6 +57,16 @@ def spaces_between(walls: Sequence[Geometry]) -> Spaces:
     inside = [space for area in enclosed for space in polygons_of(area) if not _is_within_wall(space)]
     solid = frame.difference(shapely.union_all([outside, *inside]))
     return Spaces(inside, outside, solid)
+
+
+def as_drawn(rooms: Sequence[Polygon], spaces: Spaces) -> Geometry:
+    """Return the rooms up to the lines of their walls. Only an inner wall that is one line takes some of their area."""
+    depth = THIN_WALL / 2 - LINE_THICKNESS / 2
+    thick = spaces.solid.buffer(-depth, join_style="mitre").buffer(depth + LINE_THICKNESS / 2, join_style="mitre")
+    thin = spaces.solid.difference(thick).difference(spaces.outside.buffer(2 * depth, join_style="mitre"))
+    walls = thin.buffer(depth, join_style="mitre", mitre_limit=MITRE_LIMIT)
+    grown = shapely.buffer(rooms, LINE_THICKNESS / 2, join_style="mitre")
+    return shapely.union_all(grown).difference(walls)
 
 
 def is_narrower(space: Geometry, width: float) -> bool:

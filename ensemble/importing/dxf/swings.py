@@ -18,6 +18,9 @@ MAX_TURN = 35
 MIN_SWEEP = 25
 MAX_SWEEP = 200
 BOTH_WAYS_SWEEP = 150
+# In degrees. A line turns by this much from a leaf to a straight line that stands for its arc.
+CHORD_TURN = 135
+CHORD_TURN_TOLERANCE = 3
 # The vertices of an arc lie within this share of its radius from a circle.
 ROUNDNESS = 0.04
 
@@ -46,6 +49,18 @@ def swings_in(line: LineString) -> list[Swing]:
         swing = _swing_of(vertices[first : last + 1])
         if swing is not None:
             swings.append(swing)
+    for vertex in np.flatnonzero(np.abs(np.abs(turns) - CHORD_TURN) < CHORD_TURN_TOLERANCE).tolist():
+        swings += _chord_swings(*vertices[vertex : vertex + 3])
+    return swings
+
+
+def _chord_swings(before: Floats, corner: Floats, after: Floats) -> list[Swing]:
+    """Return the swing of a leaf that is open by a right angle, and has a straight line in place of the arc."""
+    swings = []
+    for hinge, shut_tip in [(before, after), (after, before)]:
+        width = math.dist(hinge, corner)
+        if LEAF_WIDTHS[0] <= width <= LEAF_WIDTHS[1] and abs(math.dist(hinge, shut_tip) - width) < ROUNDNESS * width:
+            swings.append(Swing(hinge, [corner, shut_tip], LineString([corner, shut_tip])))
     return swings
 
 

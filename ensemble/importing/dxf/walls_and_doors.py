@@ -14,10 +14,17 @@ from crowdsweep.ensemble.importing.areas import place_in, polygons_of
 from crowdsweep.ensemble.importing.contents import Contents, Door, Exit, Floor
 from crowdsweep.ensemble.importing.dxf.conventions import areas_and_lines
 from crowdsweep.ensemble.importing.dxf.door_symbols import find_doors, without_doubles
-from crowdsweep.ensemble.importing.dxf.doorways import FRAME_WIDTH, Doorway, Walls
+from crowdsweep.ensemble.importing.dxf.doorways import FRAME_WIDTH, Doorway, Walls, with_faces_of
 from crowdsweep.ensemble.importing.dxf.outer_gaps import OuterGap, outer_gaps_of
 from crowdsweep.ensemble.importing.dxf.small_gaps import closed_gaps
-from crowdsweep.ensemble.importing.dxf.spaces import LEAST_WIDTH, LINE_THICKNESS, Spaces, is_narrower, spaces_between
+from crowdsweep.ensemble.importing.dxf.spaces import (
+    LEAST_WIDTH,
+    LINE_THICKNESS,
+    Spaces,
+    as_drawn,
+    is_narrower,
+    spaces_between,
+)
 from crowdsweep.ensemble.importing.dxf.swings import swings_in
 from crowdsweep.ensemble.importing.dxf.unpacking import Stroke, Unpacked
 from crowdsweep.ensemble.importing.names import Names
@@ -61,8 +68,12 @@ def read_walls_and_doors(drawing: Unpacked) -> Contents:
             "and check the unit."
         )
 
+    # The wall at a door may now be thicker, where it has taken in a narrow space.
+    walls = Walls(spaces.solid)
+    exit_doorways = without_doubles([with_faces_of(walls, doorway) for doorway in marked_exits.doorways])
+    doorways = without_doubles([*exit_doorways, *(with_faces_of(walls, doorway) for doorway in doors.doorways)])
     names = Names()
-    entered = _add_openings(contents, names, doorways, len(marked_exits.doorways), spaces)
+    entered = _add_openings(contents, names, doorways, len(exit_doorways), spaces)
     contents.exits += [Exit(names.take(None, "exit"), FLOOR_NAME, area=area) for area in exit_areas]
     contents.floors.append(Floor(FLOOR_NAME, _walkable_area(contents, spaces, entered)))
     for symbol in [*marked_exits.stray, *doors.stray]:
@@ -156,17 +167,18 @@ def _walkable_area(contents: Contents, spaces: Spaces, entered: set[int]) -> Geo
         if number in entered or not (space.area < MAX_COLUMN_AREA or is_narrower(space, MAX_THICKNESS)):
             rooms.append(space)
         elif space.area >= MAX_SHAFT_AREA:
-            text = f"A small or narrow space of {space.area:.1f} m² has no door. It is taken for a wall or a shaft."
-            contents.note("left out", text, FLOOR_NAME, place_in(space))
-    return shapely.MultiPolygon(rooms)
+            text = f"A small or narrow space of {space.area:.1f} m² has no door. It is taken for a column or a shaft."
+            contents.note("closed up", text, FLOOR_NAME, place_in(space))
+    return as_drawn(rooms, spaces)
 
 
 def _note_outer_gaps(contents: Contents, gaps: Sequence[OuterGap]) -> None:
-    for gap in gaps:
+    for gap in sorted(gaps, key=lambda gap: gap.line.bounds):
         place = place_in(gap.line.centroid)
-        text = f"A gap of {gap.line.length:.2f} m in the outer wall has no door, so it is taken for a window."
+        width = gap.line.length + LINE_THICKNESS
+        text = f"A gap of {width:.2f} m in the outer wall has no door, so it is taken for a window."
         contents.note("closed up", text, FLOOR_NAME, place)
-        contents.possible_exits.append(Exit("", FLOOR_NAME, place, round(gap.line.length, 2)))
+        contents.possible_exits.append(Exit("", FLOOR_NAME, place, round(width, 2)))
 
 
 def _note_free_walls(contents: Contents, spaces: Spaces) -> None:

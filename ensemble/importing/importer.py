@@ -3,6 +3,7 @@
 import os
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from crowdsweep.ensemble.importing.check import check_building
@@ -81,9 +82,11 @@ def write_contents(
 def _draw(contents: Contents, occupancy: Occupancy, notes: Sequence[Note], draft: Path, source: Path) -> None:
     """Write the picture. It has the floors without a way out too, which the sweep file has only as comments."""
     marks = [mark for floor in contents.floors for mark in marks_of(notes, floor.name)]
+    # Profiles do not show, and one that the model refuses must not prevent the picture.
+    shown = replace(contents, profiles={}, groups=[replace(group, profile=None) for group in contents.groups])
+    files = SweepText(shown, Occupancy(idle_groups=occupancy.idle_groups), source.name).files
     whole_building = draft / "picture.yaml"
-    idle = Occupancy(idle_groups=occupancy.idle_groups)
-    whole_building.write_text(SweepText(contents, idle, source.name).files[SWEEP_FILE], encoding="utf-8")
+    whole_building.write_text(files[SWEEP_FILE], encoding="utf-8")
     write_picture(whole_building, draft / PICTURE_FILE, marks)
     whole_building.unlink()
 

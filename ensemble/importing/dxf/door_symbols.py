@@ -42,6 +42,8 @@ LEAST_DOOR_WIDTH = 0.45
 MAX_LEAF_THICKNESS = 0.08
 MAX_LEAF_WIDTH = 2.0
 OPEN_ANGLES = (30, 45, 60, 90)
+# The rectangle round a door without a swing is at most this deep for its width. That round a tag is deeper.
+MAX_ASPECT = 0.7
 # A block that is larger holds several doors, and not one.
 MAX_SYMBOL_SIZE = 5.0
 # The cosine of the greatest angle between two lines that count as parallel.
@@ -237,10 +239,12 @@ def _unexplained(symbol: Geometry, doorways: Sequence[Doorway]) -> list[Geometry
 
 
 def _envelope_lines(symbol: Geometry) -> Floats:
-    """Return the sides and the middle lines of the rectangle round a symbol."""
+    """Return the sides and the middle lines of the rectangle round a symbol, if that is slender."""
     rectangle = shapely.oriented_envelope(symbol)
     if not isinstance(rectangle, Polygon):
         return segments_of(rectangle)
     sides = segments_of(rectangle.exterior)
+    if lengths_of(sides).min() > MAX_ASPECT * lengths_of(sides).max():
+        return np.empty((0, 4))
     middles = middles_of(sides)
     return np.vstack([sides, np.hstack([middles[:2], middles[2:]])])

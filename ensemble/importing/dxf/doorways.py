@@ -1,6 +1,6 @@
 """Judging whether a line is where a door stands: in a gap of a wall, or over a whole wall. Lengths are in metres."""
 
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 import shapely
@@ -20,9 +20,9 @@ FRAME_WIDTH = 0.25
 MAX_SIDE_PANEL = 6.0
 # A gap must leave at least this share of a door open.
 LEAST_OPEN_SHARE = 0.7
-# The thickness of a jamb is measured this far into its wall. Two measurements agree to within the third.
+# The thickness of a jamb is measured this far into its wall. Two measurements agree to within the last.
 DEEP_JAMB = 0.15
-SHALLOW_JAMB = 0.015
+SHALLOW_JAMBS = (0.015, 0.06)
 SAME_FACE = 0.02
 # A door across a corridor gets a wall of this thickness.
 ADDED_THICKNESS = 0.02
@@ -30,7 +30,9 @@ ADDED_THICKNESS = 0.02
 DEPTH = MAX_THICKNESS + 0.5
 
 Span = tuple[float, float]
-Setting = Literal["in a gap", "across a corridor", "over a wall", "in a wider gap"]
+# If one line has several settings, the first of these holds.
+Setting = Literal["in a gap", "over a wall", "across a corridor", "in a wider gap"]
+SETTINGS = get_args(Setting)
 
 
 class Frame(NamedTuple):
@@ -101,11 +103,8 @@ def doorway_at(line: Floats, walls: Walls) -> Doorway | None:
     frame = Frame(middles_of(line), directions_of(line))
     half = float(lengths_of(line)) / 2
     near = walls.near(frame, half + MAX_SIDE_PANEL)
-    in_gaps = [_in_gap(frame, half, near, offset) for offset in OFFSETS]
-    found = [doorway for doorway in in_gaps if doorway is not None]
-    fitting = [doorway for doorway in found if doorway.setting == "in a gap"]
-    fitting += [doorway for doorway in found if doorway.setting == "across a corridor"]
-    return next(iter(fitting), None) or _over_wall(frame, half, near) or next(iter(found), None)
+    doorways = [_in_gap(frame, half, near, offset) for offset in OFFSETS] + [_over_wall(frame, half, near)]
+    return min(filter(None, doorways), key=lambda doorway: SETTINGS.index(doorway.setting), default=None)
 
 
 def with_faces_of(walls: Walls, doorway: Doorway) -> Doorway:
@@ -159,7 +158,7 @@ def _faces_at(near: Geometry, gap: Span) -> Span | None:
     if np.allclose(left, right, rtol=0, atol=SAME_FACE) and left[1] - left[0] <= LEAST_WIDTH:
         return left
     # A side wall that stands at a slant gives a short jamb too, but that grows with the depth.
-    pairs = zip(jambs_at(SHALLOW_JAMB), jambs_at(2 * SHALLOW_JAMB), strict=True)
+    pairs = zip(*map(jambs_at, SHALLOW_JAMBS), strict=True)
     wall_ends = [jamb for jamb, deeper in pairs if np.allclose(jamb, deeper, rtol=0, atol=SAME_FACE)]
     thinnest = min(wall_ends, key=lambda jamb: jamb[1] - jamb[0], default=None)
     return thinnest if thinnest is not None and thinnest[1] - thinnest[0] <= MAX_THICKNESS else None

@@ -59,14 +59,14 @@ def spaces_between(walls: Sequence[Geometry]) -> Spaces:
     return Spaces(inside, outside, solid)
 
 
-def as_drawn(rooms: Sequence[Polygon], spaces: Spaces) -> Geometry:
+def as_drawn(rooms: Sequence[Polygon]) -> Geometry:
     """Return the rooms up to the lines of their walls. Only an inner wall that is one line takes some of their area."""
+    floor = shapely.MultiPolygon(rooms)
+    solid = floor.envelope.buffer(MARGIN, join_style="mitre").difference(floor)
     depth = THIN_WALL / 2 - LINE_THICKNESS / 2
-    thick = spaces.solid.buffer(-depth, join_style="mitre").buffer(depth + LINE_THICKNESS / 2, join_style="mitre")
-    thin = spaces.solid.difference(thick).difference(spaces.outside.buffer(2 * depth, join_style="mitre"))
-    walls = thin.buffer(depth, join_style="mitre", mitre_limit=MITRE_LIMIT)
-    grown = shapely.buffer(rooms, LINE_THICKNESS / 2, join_style="mitre")
-    return shapely.union_all(grown).difference(walls)
+    thick = solid.buffer(-depth, join_style="mitre").buffer(depth + LINE_THICKNESS / 2, join_style="mitre")
+    walls = solid.difference(thick).buffer(depth, join_style="mitre", mitre_limit=MITRE_LIMIT)
+    return shapely.union_all(shapely.buffer(rooms, LINE_THICKNESS / 2, join_style="mitre")).difference(walls)
 
 
 def is_narrower(space: Geometry, width: float) -> bool:

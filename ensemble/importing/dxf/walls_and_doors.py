@@ -44,6 +44,8 @@ LEAST_AREA_SHARE = 0.6
 # Walls of this length that have the outside on both sides are reported.
 NOTABLE_LENGTH = 2.0
 
+NO_ROOM_MESSAGE = "the walls enclose no room. Check the unit, and add the layers of the façade to --walls."
+
 
 def read_walls_and_doors(drawing: Unpacked) -> Contents:
     """Return the floor, the doors and the exits of a drawing with the roles "walls", "doors" and "exits"."""
@@ -63,10 +65,7 @@ def read_walls_and_doors(drawing: Unpacked) -> Contents:
         plugs += [gap.wall for gap in outer_gaps]
         spaces = spaces_between([*lines, *plugs])
     if not spaces.inside:
-        raise InputError(
-            "the walls enclose no room. Add the layers of the windows, the façade and the columns to --walls, "
-            "and check the unit."
-        )
+        raise InputError(NO_ROOM_MESSAGE)
 
     # The wall at a door may now be thicker, where it has taken in a narrow space.
     walls = Walls(spaces.solid)
@@ -169,7 +168,9 @@ def _walkable_area(contents: Contents, spaces: Spaces, entered: set[int]) -> Geo
         elif space.area >= MAX_SHAFT_AREA:
             text = f"A small or narrow space of {space.area:.1f} m² has no door. It is taken for a column or a shaft."
             contents.note("closed up", text, FLOOR_NAME, place_in(space))
-    return as_drawn(rooms, spaces)
+    if not rooms:
+        raise InputError(NO_ROOM_MESSAGE)
+    return as_drawn(rooms)
 
 
 def _note_outer_gaps(contents: Contents, gaps: Sequence[OuterGap]) -> None:

@@ -25,8 +25,10 @@ DOORS = {"layer": "DOORS"}
 def problems_with(style, folder):
     contents = read_dxf(drawn.draw(style, folder / "plan.dxf"), None, LAYERS)
     layout = check_building(contents)
-    assert len(layout.whole_rooms) == 4
-    return drawn.differences(style, contents)
+    problems = drawn.differences(style, contents)
+    if len(layout.whole_rooms) != 4:
+        problems.append(f"there are {len(layout.whole_rooms)} rooms")
+    return problems
 
 
 @pytest.mark.parametrize(("walls", "doors"), list(zip(itertools.cycle(drawn.WALL_STYLES), drawn.DOOR_STYLES)))
@@ -86,7 +88,9 @@ def test_nested_mirrored_and_repeated_blocks_are_where_a_cad_program_shows_them(
     space.add_blockref("BAY", (-9, 1), {**WALLS, "extrusion": (0, 0, -1)})
     space.add_blockref("BAY", (0, 3), WALLS).grid(size=(1, 2), spacing=(1, 2))
     space.add_blockref("BAY", (3, 0), {"layer": "FURNITURE"})
-    middles = sorted((round(hole.centroid.x, 2), round(hole.centroid.y, 2)) for hole in holes_of(read(document, tmp_path)))
+    middles = sorted(
+        (round(hole.centroid.x, 2), round(hole.centroid.y, 2)) for hole in holes_of(read(document, tmp_path))
+    )
     assert middles == [(2, 4), (4, 4), (7, 2)]
 
 

@@ -44,7 +44,7 @@ def test_the_example_is_imported_and_everybody_leaves(tmp_path, run_here):
 
     del sweep["until"]
     parameters["floors"]["ground"]["plan"] = str(tmp_path / "ground.wkt")
-    results = run_here({**sweep, "replicates": 2})
+    results = run_here({**sweep, "replicates": 2}, tmp_path / "office.zarr")
     assert results.remaining.values.tolist() == [0, 0]
     assert results.exit_use.sum("exit").values.tolist() == [59, 59]
 
@@ -85,7 +85,9 @@ def test_without_a_known_layer_the_layers_are_listed(tmp_path):
     assert 'Did you mean "A-WALL"?' in refusal(OFFICE, tmp_path, layers=LayerOptions(walls=("A-WALLS",)))
 
 
-@pytest.mark.parametrize(("code", "expected"), [(0, "does not say which unit"), (6, "36,600 × 17,600 m if its unit is m")])
+@pytest.mark.parametrize(
+    ("code", "expected"), [(0, "does not say which unit"), (6, "36,600 × 17,600 m if its unit is m")]
+)
 def test_the_unit_is_never_guessed(tmp_path, code, expected):
     document = ezdxf.readfile(OFFICE)
     document.units = code

@@ -70,7 +70,9 @@ def test_a_wrong_value_is_named(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("parameters", "problem"), [({"number": 500}, "does not fit"), ({"number": 1, "v0": 9}, "speed")])
+@pytest.mark.parametrize(
+    ("parameters", "problem"), [({"number": 500}, "does not fit"), ({"number": 1, "v0": 9}, "speed")]
+)
 def test_people_that_the_model_refuses_are_written_with_what_to_mend(tmp_path, parameters, problem):
     printed = import_drawing(str(archive(tmp_path, parameters)), str(tmp_path / "out"))
     assert problem in printed.partition("Before it runs:")[2]

@@ -13,6 +13,7 @@ from crowdsweep.ensemble.importing.contents import Contents, Room
 from crowdsweep.ensemble.importing.dxf.conventions import conventional_roles, read_conventions
 from crowdsweep.ensemble.importing.dxf.document import missing_unit_error, open_document, unit_of
 from crowdsweep.ensemble.importing.dxf.layers import Layers
+from crowdsweep.ensemble.importing.dxf.swings import LEAF_WIDTHS, swings_of_any_size
 from crowdsweep.ensemble.importing.dxf.unpacking import Label, Unpacked
 from crowdsweep.ensemble.importing.dxf.walls_and_doors import read_walls_and_doors
 from crowdsweep.ensemble.importing.names import Names, one_line
@@ -47,6 +48,8 @@ def read_dxf(path: Path, unit: str | None, options: LayerOptions) -> Contents:
     if not shapes:
         raise InputError(f"the layers of the walls have no lines that can be read.\n\n{layers.describe()}")
     check_size(_main_bounds(shapes), chosen_unit, "--unit says" if unit else "the file says")
+    if unit is None:
+        _check_swings(drawing.shapes("doors"), chosen_unit)
     # GEOS divides by zero at some corners, and handles the result itself.
     with np.errstate(divide="ignore", invalid="ignore"):
         contents = read_walls_and_doors(drawing) if options.walls else read_conventions(drawing)
@@ -55,6 +58,8 @@ def read_dxf(path: Path, unit: str | None, options: LayerOptions) -> Contents:
     if unit and file_unit and metres_per(unit) != metres_per(file_unit):
         contents.note("assumed", f"The unit is {unit}, as --unit says. The file says {file_unit}.")
     _doubt_unit(contents, chosen_unit)
+    if options.doors and not contents.doors and not contents.exits:
+        contents.warnings.append("No door was recognised on the layers of --doors. Check those layers, and the unit.")
     _note_unread(contents, layers, roles, drawing)
     return contents
 
@@ -94,6 +99,17 @@ def _main_bounds(shapes: Sequence[Geometry]) -> list[float]:
     return list(bounds.tolist())
 
 
+def _check_swings(shapes: Sequence[Geometry], unit: str) -> None:
+    """Raise InputError if doors are drawn with swings, and the file's unit gives none of them the size of a door."""
+    lines = [shape for shape in shapes if isinstance(shape, shapely.LineString)]
+    widths = [swing.width for line in lines for swing in swings_of_any_size(line)]
+    if widths and not any(LEAF_WIDTHS[0] <= width <= LEAF_WIDTHS[1] for width in widths):
+        raise InputError(
+            f"the doors swing by about {statistics.median(widths):,.2g} m if the unit is {unit}, as the file says. "
+            f"Give the right unit, or confirm this one: {UNIT_CHOICE}."
+        )
+
+
 def _rooms_of(labels: Sequence[Label]) -> list[Room]:
     """Return a room for each text that is more than an area. Texts with letters are first, so they win in a room."""
     names = Names()
@@ -119,7 +135,8 @@ def _note_unread(contents: Contents, layers: Layers, roles: dict[str, str], draw
     """Note the layers that were not read, and what could not be read on the others."""
     for (layer, kind), count in drawing.unread.items():
         contents.note("left out", f'On the layer "{layers.spelling(layer)}", this was not read: {count:,} × {kind}.')
-    unused = [layer for layer in layers.in_use if layer not in roles]
+    # The inserts on a layer are read for what their blocks have on other layers.
+    unused = sorted({layer for layer, kind in layers.census if kind != "INSERT" and layer not in roles})
     visible = [layer for layer in unused if layer not in layers.hidden]
     obstacles = [layer for layer in visible if _OBSTACLE_WORDS.search(layer) and "walls" in roles.values()]
     stairs = [layer for layer in visible if _STAIR_WORDS.search(layer) and layer not in obstacles]

@@ -33,12 +33,22 @@ class Swing(NamedTuple):
     arc: LineString
 
     @property
+    def width(self) -> float:
+        """The width of the leaf."""
+        return math.dist(self.hinge, self.tips[0])
+
+    @property
     def sector(self) -> Geometry:
         """The area that the leaf passes over."""
         return shapely.MultiPoint([self.hinge, *self.arc.coords]).convex_hull
 
 
 def swings_in(line: LineString) -> list[Swing]:
+    """Return the swings in a line that are of the size of a door's leaf."""
+    return [swing for swing in swings_of_any_size(line) if LEAF_WIDTHS[0] <= swing.width <= LEAF_WIDTHS[1]]
+
+
+def swings_of_any_size(line: LineString) -> list[Swing]:
     """Return the swings among the pieces of a line between its corners."""
     vertices = shapely.get_coordinates(line)
     steps = np.diff(vertices, axis=0)
@@ -59,13 +69,13 @@ def _chord_swings(before: Floats, corner: Floats, after: Floats) -> list[Swing]:
     swings = []
     for hinge, shut_tip in [(before, after), (after, before)]:
         width = math.dist(hinge, corner)
-        if LEAF_WIDTHS[0] <= width <= LEAF_WIDTHS[1] and abs(math.dist(hinge, shut_tip) - width) < ROUNDNESS * width:
+        if abs(math.dist(hinge, shut_tip) - width) < ROUNDNESS * width:
             swings.append(Swing(hinge, [corner, shut_tip], LineString([corner, shut_tip])))
     return swings
 
 
 def _swing_of(vertices: Floats) -> Swing | None:
-    """Return the swing along some vertices, if they lie on a circle of the size of a leaf."""
+    """Return the swing along some vertices, if they lie on a circle."""
     if len(vertices) < 4:
         return None
     # The circle x² + y² = 2 a x + 2 b y + c is linear in its centre (a, b).
@@ -75,7 +85,7 @@ def _swing_of(vertices: Floats) -> Swing | None:
     spokes = relative - centre
     radii = np.hypot(*spokes.T)
     radius = float(radii.mean())
-    if not LEAF_WIDTHS[0] <= radius <= LEAF_WIDTHS[1] or np.ptp(radii) > 2 * ROUNDNESS * radius:
+    if np.ptp(radii) > 2 * ROUNDNESS * radius:
         return None
     sweep = abs(math.degrees(np.arctan2(cross(spokes[:-1], spokes[1:]), dot(spokes[:-1], spokes[1:])).sum()))
     if not MIN_SWEEP <= sweep <= MAX_SWEEP:

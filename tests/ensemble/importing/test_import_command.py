@@ -86,7 +86,8 @@ def test_without_a_known_layer_the_layers_are_listed(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("code", "expected"), [(0, "does not say which unit"), (6, "36,600 × 17,600 m if its unit is m")]
+    ("code", "expected"),
+    [(0, "does not say which unit"), (6, "36,600 × 17,600 m if its unit is m"), (1, "swing by about 23 m")],
 )
 def test_the_unit_is_never_guessed(tmp_path, code, expected):
     document = ezdxf.readfile(OFFICE)

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 from crowdsweep.ensemble.report.building import answer, clearing, inputs, maps, queues, trust
 from crowdsweep.ensemble.report.building.data import BuildingData
+from crowdsweep.ensemble.report.building.playback import player_parts
 from crowdsweep.ensemble.report.page import Part
-from crowdsweep.ensemble.report.player.parts import player_parts
 from crowdsweep.ensemble.report.sections import array_outputs, effects, failures, overview, rerun, results
 from crowdsweep.models.building.model import Building
 

@@ -12,10 +12,10 @@ from PIL import Image
 from playwright.sync_api import expect
 from shapely import box
 
+from crowdsweep.ensemble.report.building import playback
 from crowdsweep.ensemble.report.building.replayed import replayed_runs
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.page import Heading, Page, Section, render_page
-from crowdsweep.ensemble.report.player import parts
 from crowdsweep.ensemble.report.player.packing import POSITION_UNIT, pack_run
 from crowdsweep.ensemble.snapshot import Snapshot
 
@@ -49,7 +49,7 @@ CLOSED_COLOUR = (0xD1, 0x1A, 0x0F)
 
 
 def write_players(data, points, path):
-    section = Section("Player", list(parts.player_parts(data, points)))
+    section = Section("Player", list(playback.player_parts(data, points)))
     path.write_text(render_page(Page(Heading("Title", {}, []), [], [section])), encoding="utf-8")
     return path
 
@@ -346,5 +346,5 @@ def test_the_player_of_the_concert_hall_is_within_its_size(run_here, open_page, 
 def test_the_limits_add_up_to_five_megabytes_for_two_thousand_people(house):
     # The page of the house has some data too, so it is larger than the script, the style and the controls are.
     without_data = house.path.stat().st_size
-    run_bytes = max(2000 * parts.RUN_BYTES_PER_PERSON, parts.MIN_RUN_BYTES)
-    assert 2 * run_bytes + parts.MAX_SCENE_BYTES + without_data <= 5_000_000
+    run_bytes = max(2000 * playback.RUN_BYTES_PER_PERSON, playback.MIN_RUN_BYTES)
+    assert 2 * run_bytes + playback.MAX_SCENE_BYTES + without_data <= 5_000_000

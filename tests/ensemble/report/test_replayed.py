@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from crowdsweep.ensemble.report.building import replayed
+from crowdsweep.ensemble.report.building.playback import player_parts
 from crowdsweep.ensemble.report.building.queues import queue_parts, queue_places
 from crowdsweep.ensemble.report.building.replayed import replay_alerts, replayed_runs, titled_runs
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.page import Alert, Player, Table
-from crowdsweep.ensemble.report.player.parts import player_parts
 from crowdsweep.ensemble.snapshot import Snapshot
 from crowdsweep.models.building import hydraulic
 from crowdsweep.models.building.model import Building

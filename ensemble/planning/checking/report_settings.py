@@ -1,5 +1,6 @@
 """The section `report`: what the report says about a sweep, beside its results. It alters no result."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from crowdsweep.ensemble.planning.checking import sections
@@ -10,6 +11,8 @@ from crowdsweep.errors import InputError
 from crowdsweep.messages import describe_value
 from crowdsweep.models.api.value_checks import under_key
 
+MAX_NOTES = 100
+
 
 class ReportSettings(NamedTuple):
     """The checked section `report`. The names of the fields are its keys."""
@@ -18,10 +21,11 @@ class ReportSettings(NamedTuple):
     project: str = ""
     author: str = ""
     limit: float | None = None  # what the main output is compared with, in that output's unit
+    notes: Sequence[str] = ()  # what a reader must know, such as assumptions
 
     def resolved(self) -> dict[str, Any]:
         """Return the section `report`, with only the keys that have a value."""
-        return {key: value for key, value in self._asdict().items() if value not in ("", None)}
+        return {key: value for key, value in self._asdict().items() if value not in ("", None, (), [])}
 
 
 def check_report(content: object) -> ReportSettings:
@@ -33,8 +37,17 @@ def check_report(content: object) -> ReportSettings:
     for key, value in given.items():
         if value is not None:
             with under_key(key):
-                settings[key] = check_limit(key, value) if key == "limit" else _check_text(key, value)
+                check = {"limit": check_limit, "notes": _check_notes}.get(key, _check_text)
+                settings[key] = check(key, value)
     return ReportSettings(**settings)
+
+
+def _check_notes(key: str, given: object) -> list[str]:
+    """Return a list of texts, for a list or for a single text."""
+    notes = given if isinstance(given, list | tuple) else [given]
+    if len(notes) > MAX_NOTES:
+        raise InputError(f"{key} may have at most {MAX_NOTES} entries.")
+    return [_check_text("a note", note) for note in notes]
 
 
 def _check_text(key: str, given: object) -> str:

@@ -11,6 +11,7 @@ from crowdsweep.ensemble.report.limits import MAX_CURVE_REPLICATES, MAX_HAND_CAL
 from crowdsweep.ensemble.report.page import Alert, Cell, Gallery, Part, Subtitle
 from crowdsweep.ensemble.report.plotting import Plot, make_gallery, new_axes
 from crowdsweep.ensemble.report.sections.failures import caveat_alerts
+from crowdsweep.ensemble.report.sections.found import found_parts
 from crowdsweep.ensemble.report.wording import join_phrases
 from crowdsweep.models.building.names import list_names
 from crowdsweep.models.overview.profiles import trait_range
@@ -23,8 +24,13 @@ NAMES_SHOWN = 4
 def answer_section(data: BuildingData) -> Iterator[Part]:
     """Yield the answer, what it rests on, its plots, and the hand calculation of the case that is shown in detail."""
     answer = data.answer
+    if data.store.find:
+        yield from found_parts(data)
+        yield Subtitle("The 95th percentile of the evacuation time, in the cases that decided")
+    else:
+        yield from answer.lead()
     points = sorted(answer.listed_points(), key=answer.severity_at)[-MAX_HAND_CALCULATIONS:]
-    yield from answer.parts({"by hand (s)": {point: _hand_calculation_cell(data, point) for point in points}})
+    yield from answer.table({"by hand (s)": {point: _hand_calculation_cell(data, point) for point in points}})
     yield from answer.notes()
     if len(points) < len(answer.listed_points()):
         yield f"Only the slowest {len(points)} cases have a hand calculation."

@@ -1,5 +1,7 @@
 """A store of the building model as its report reads it, with the one case that is shown in detail."""
 
+import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +15,7 @@ from crowdsweep.ensemble.report.data import RefusedCaseError, ReportData
 from crowdsweep.ensemble.report.limits import MAX_CURVE_REPLICATES, MAX_FLOORS, MAX_PICTURE_VALUES
 from crowdsweep.ensemble.report.sections.answer import Answer
 from crowdsweep.ensemble.snapshot import Snapshot
+from crowdsweep.ensemble.store.reading.answers import read_answers
 from crowdsweep.errors import InputError
 from crowdsweep.models.building.model import Building
 from crowdsweep.models.building.parameters import BuildingParameters
@@ -36,15 +39,30 @@ class BuildingData(ReportData):
     def __init__(self, store: Snapshot, chosen: ChosenIndices) -> None:
         super().__init__(store)
         self.answer = Answer(self, "q95")
-        self._is_chosen = bool(chosen)
-        self.point = self._slowest_point(chosen)
+        self.point, self._reason = self._choose_point(chosen)
         self.parameters = self.parameters_at(self.point)
 
-    def _slowest_point(self, chosen: ChosenIndices) -> PointIndex:
+    def _choose_point(self, chosen: ChosenIndices) -> tuple[PointIndex, str]:
+        """Return the case to show, and words for why."""
         is_allowed = np.zeros(self.done_counts.shape, np.bool_)
         is_allowed[tuple(chosen.get(axis, slice(None)) for axis in self.axes)] = True
-        candidates = self.points_where(is_allowed & (self.done_counts > 0)) or self.points_where(is_allowed, 1)
-        return max(candidates, key=self.answer.severity_at)
+        among = " of those that --at allows" if chosen else ""
+        found = [point for point in self._found_points() if is_allowed[point]]
+        if found:
+            return max(found, key=self.answer.severity_at), f"the slowest{among} that the search found"
+        candidates = self.points_where(is_allowed & (self.done_counts > 0))
+        if not candidates:
+            return self.points_where(is_allowed, 1)[0], "still without a run"
+        return max(candidates, key=self.answer.severity_at), f"the slowest{among}"
+
+    def _found_points(self) -> Iterator[PointIndex]:
+        """Yield the point that each search of `find` has found."""
+        find = self.store.find
+        for search in read_answers(self.store):
+            if find and not math.isnan(search.value):
+                label = find.labels[find.values.index(search.value)]
+                indices = search.indices | {find.axis: self.store.labels[find.axis].index(label)}
+                yield tuple(indices[axis] for axis in self.axes)
 
     def parameters_at(self, point: PointIndex) -> BuildingParameters:
         """Return the parameters of a case."""
@@ -97,5 +115,4 @@ class BuildingData(ReportData):
         """Return a sentence on which case the details are of, or none if the sweep has only one."""
         if not self.varied_axes:
             return []
-        reason = "which was chosen with --at" if self._is_chosen else "which is the slowest"
-        return [f"The plans and the details below are of the case {self.case_caption}, {reason}."]
+        return [f"The plans and the details below are of the case {self.case_caption}, which is {self._reason}."]

@@ -82,9 +82,13 @@ class Answer:
 
     @property
     def points(self) -> list[PointIndex]:
-        """The points to list, which with `find` are only those that it has run."""
-        is_listed = self._data.done_counts + self._data.failed_counts > 0
-        return self._data.points_where(is_listed | ("find" not in self._data.sweep))
+        """The points to list. With `find`, those are left out that it has skipped, or only glanced at."""
+        data = self._data
+        is_listed = np.ones(data.done_counts.shape, np.bool_)
+        if data.store.find:
+            has_run = data.done_counts + data.failed_counts > 0
+            is_listed = has_run & np.isin(data.store.read(DECISIONS[-1]), list(VERDICTS))
+        return data.points_where(is_listed)
 
     def severity_at(self, point: PointIndex) -> float:
         """Return a number that is greater where the result is worse, and least where there is none."""
@@ -119,9 +123,8 @@ class Answer:
             return bool(data.store.read(DECISIONS[-1], point) == OPEN)
         return bool(data.done_counts[point] + data.failed_counts[point] < data.status.replicates)
 
-    def parts(self, extra_columns: Mapping[str, Mapping[PointIndex, Cell]] | None = None) -> Iterator[Part]:
-        """Yield the answer in a sentence, and a table with a row for each of `listed_points`."""
-        yield from self._lead()
+    def table(self, extra_columns: Mapping[str, Mapping[PointIndex, Cell]] | None = None) -> Iterator[Part]:
+        """Yield a table with a row for each of `listed_points`."""
         extra_columns = extra_columns or {}
         data = self._data
         unit = f" ({data.unit_of(self.output.name)})" if data.unit_of(self.output.name) else ""
@@ -151,7 +154,8 @@ class Answer:
         runs = f"{self.runs[point]:,.0f}"
         return Badge(f"{runs} ({', '.join(troubles)})", "bad") if troubles else runs
 
-    def _lead(self) -> Iterator[Lead]:
+    def lead(self) -> Iterator[Lead]:
+        """Yield the answer in a sentence or two."""
         data = self._data
         points = self.points
         worst = max(points, key=self.severity_at, default=None)
@@ -210,8 +214,8 @@ class Answer:
         yield " ".join(sentences)
 
     def plots(self) -> list[Plot]:
-        """Return plots of the statistic against the parameters, with the limit. A sweep of one point has none."""
-        if not self._data.varied_axes or np.isnan(self.interval.estimate).all():
+        """Return plots of the statistic against the parameters, with the limit. One point, or a search, has none."""
+        if not self._data.varied_axes or self._data.store.find or np.isnan(self.interval.estimate).all():
             return []
         prefix = "ci" if self.statistic == "mean" else self.statistic
         names = [self.statistic, f"{prefix}_low", f"{prefix}_high", "censored"]
@@ -247,7 +251,9 @@ def answer_section(data: ReportData) -> Iterator[Part]:
     if limit is None or not data.scalars or limit in (until.get("below"), until.get("above")):
         return
     answer = Answer(data, until.get("statistic", "q95"))
-    yield from answer.parts()
+    yield from answer.lead()
+    yield from answer.table()
     yield from answer.notes()
-    if answer.plots():
-        yield make_gallery(answer.plots(), share_y=True)
+    plots = answer.plots()
+    if plots:
+        yield make_gallery(plots, share_y=True)

@@ -22,8 +22,8 @@ TITLE = "Failed and late runs"
 
 
 def caveat_alerts(data: ReportData) -> Iterator[Alert]:
-    """Yield an alert for each of the model's caveats."""
-    for caveat in caveats_of(data.store):
+    """Yield an alert for each of the model's caveats, and for each note of the sweep's section `report`."""
+    for caveat in (*caveats_of(data.store), *data.store.report_settings.notes):
         yield Alert(caveat, "warning")
 
 

@@ -52,10 +52,11 @@ def test_a_case_passes_only_if_its_bounds_and_all_its_runs_show_that(answer_of, 
 
 
 def test_the_page_starts_with_the_title_and_the_answer(run_here, waiting, report, tmp_path):
-    settings = {"title": "<b>Hall</b>", "project": "007", "author": "A & B", "limit": 30}
+    settings = {"title": "<b>Hall</b>", "project": "007", "author": "A & B", "limit": 30, "notes": "Say <so>."}
     run_here(waiting | {"replicates": 80, "sweep": {"a": [1, 3]}, "report": settings}, tmp_path / "store.zarr")
     page = report(tmp_path / "store.zarr", without=PICTURES)
     assert page.texts(".//h1") + page.texts(".//dd") == ["<b>Hall</b>", "007", "A & B"]
+    assert "Say <so>." in page.texts(".//header/p")
     assert page.texts(".//h2")[:2] == ["Answer", "Results"]
     assert page.texts(".//p[@class='lead bad']") == [
         "The 95th percentile of the waiting time is 33 s (95 % bounds 33 to 33) in the worst of 2 cases, a = 3 <i>. "

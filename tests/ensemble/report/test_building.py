@@ -110,6 +110,24 @@ def test_late_runs_and_maps_that_were_not_recorded_are_said(run_here, report, tm
 
 
 @pytest.mark.slow
+def test_a_search_leads_with_what_it_found_and_shows_that_case(run_here, report, tmp_path):
+    sweep = {
+        "model": "building",
+        "replicates": 400,
+        "sweep": {"exits.example.width": [0.7, 0.8, 0.9, 1, 1.1, 1.6, 1.7, 1.8, 1.9]},
+        "until": {"statistic": "q95", "below": 34},  # 40 people take 38 s at 1.1 m, and 24 s at 1.6 m.
+        "find": {"least": "exits.example.width"},
+    }
+    run_here(sweep, tmp_path / "find.zarr")
+    page = report(tmp_path / "find.zarr")
+    (lead,) = page.texts(".//p[@class='lead good']")
+    assert "1.6 m. The next value, 1.1 m, fails." in lead
+    verdicts = {row[0]: row[4] for row in page.rows("answer")[1:]}
+    assert (verdicts["1.1"], verdicts["1.6"]) == ("fails", "passes")
+    assert page.rows("doors-and-stairs")[0][3] == "1.60"
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1400, 900, 600, 340])
 def test_a_browser_shows_all_without_any_box_that_scrolls(house, open_page, width):
     page = open_page(house[1].path, width)

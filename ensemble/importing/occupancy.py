@@ -57,7 +57,7 @@ def settle_occupancy(contents: Contents, layout: Layout, density: float | None) 
             )
         for group in groups:
             _keep_within_reach(contents, group, layout, reach, occupancy)
-    _mention_idle_parts(contents, occupancy)
+    _mention_in_label(contents, occupancy)
     return occupancy
 
 
@@ -116,8 +116,8 @@ def _keep_within_reach(
         )
 
 
-def _mention_idle_parts(contents: Contents, occupancy: Occupancy) -> None:
-    """Name what is left out in the label of the first group that runs, so that a report shows it too."""
+def _mention_in_label(contents: Contents, occupancy: Occupancy) -> None:
+    """Put what is left out, and the reader's warnings, in the label of the first group that runs, for the report."""
     idle = [f'the floor "{floor.name}"' for floor in contents.floors if floor.name in occupancy.idle_floors]
     for group in contents.groups:
         if group.name in occupancy.idle_groups and group.floor not in occupancy.idle_floors:
@@ -125,6 +125,9 @@ def _mention_idle_parts(contents: Contents, occupancy: Occupancy) -> None:
     running = [group for group in contents.groups if group.name not in occupancy.idle_groups]
     if idle and running:
         running[0].label = _joined(running[0].label, f"Left out, with no way out: {', '.join(idle)}.")
+    if contents.warnings and running:
+        first_sentences = [warning.split(". ")[0].rstrip(".") + "." for warning in contents.warnings]
+        running[0].label = _joined(running[0].label, f"Warning: {' '.join(first_sentences)}")
 
 
 def _joined(first: str, second: str) -> str:

@@ -122,13 +122,12 @@ def _rooms_of(labels: Sequence[Label]) -> list[Room]:
 
 
 def _doubt_unit(contents: Contents, unit: str) -> None:
-    """Warn if the doors are of a size that shows the drawing not to be to scale. The floor's label says so too."""
+    """Warn if the doors are of a size that shows the drawing not to be to scale."""
     widths = [door.width for door in contents.doors]
     widths += [way_out.width for way_out in contents.exits if way_out.width is not None]
     median = statistics.median(widths) if len(widths) >= 3 else None
     if median is not None and not USUAL_DOOR_WIDTHS[0] <= median <= USUAL_DOOR_WIDTHS[1]:
         doubt = f"The scale may be wrong: if the unit is {unit}, the median door is {median:.2g} m wide."
-        contents.floors[0].label = doubt
         contents.warnings.append(f"{doubt} Check a length that you know. To change the unit, give {UNIT_CHOICE}.")
 
 

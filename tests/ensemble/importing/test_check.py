@@ -98,6 +98,13 @@ def test_a_group_of_the_file_in_a_sealed_room_is_not_lost_in_silence(tmp_path):
     assert '"trapped"' in parameters["occupants"]["free"]["label"]
 
 
+def test_a_warning_of_the_reader_reaches_a_label(tmp_path):
+    contents = two_rooms(doors=[Door("d", "ground", (5.1, 2), 1)], warnings=["The scale may be wrong. Check it."])
+    printed, parameters = written(contents, tmp_path)
+    assert "WARNING: The scale may be wrong. Check it." in printed
+    assert parameters["occupants"]["ground"]["label"].endswith("Warning: The scale may be wrong.")
+
+
 def test_a_large_room_within_thin_walls_is_not_taken_for_an_obstacle(tmp_path):
     ring = box(0, 0, 60, 60).difference(box(5, 5, 55, 55))
     floor = Floor("ground", shapely.MultiPolygon([ring, box(5.05, 5.05, 54.95, 54.95)]))

@@ -105,6 +105,7 @@ def test_a_warning_of_the_reader_reaches_a_label(tmp_path):
     assert parameters["occupants"]["ground"]["label"].endswith("Warning: The scale may be wrong.")
 
 
+@pytest.mark.slow
 def test_a_large_room_within_thin_walls_is_not_taken_for_an_obstacle(tmp_path):
     ring = box(0, 0, 60, 60).difference(box(5, 5, 55, 55))
     floor = Floor("ground", shapely.MultiPolygon([ring, box(5.05, 5.05, 54.95, 54.95)]))
@@ -112,6 +113,7 @@ def test_a_large_room_within_thin_walls_is_not_taken_for_an_obstacle(tmp_path):
     assert "WARNING" not in printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text", ['a: {b} # "c"\nmodel: x', "../../up", "1,5", "007", "null", "„Büro“ – 1", "$x$ *y &z"]
 )

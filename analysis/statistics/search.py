@@ -25,6 +25,11 @@ NOT_NEEDED = "not needed"  # it has some, but too few for a verdict
 FIRST_REPLICATES = 8
 # Both ends of the axis get at least this many, which are enough to compare their medians.
 END_REPLICATES = 16
+# With a lower probability of error than this, so few replicates would give a median no bounds.
+MIN_MEDIAN_ERROR = 2 * 0.5**END_REPLICATES
+# A search picks the values that look best, and so those at which a rare bad run has not come up yet. The interval of a
+# mean cannot allow for that, so a mean passes no earlier than with this many replicates, or at the upper limit.
+MIN_REPLICATES_FOR_MEAN_TO_PASS = 256
 
 
 class Bounds(NamedTuple):
@@ -73,7 +78,7 @@ def usual_visits(value_count: int) -> int:
 
 
 def usual_most_replicates(value_count: int, max_replicates: int) -> int:
-    """Return the replicates of a search in which three values reach the upper limit. Few searches take more."""
+    """Return the replicates of a search in which three values reach the upper limit. A fine axis may take more."""
     return min(3 * max_replicates + usual_visits(value_count) * END_REPLICATES, value_count * max_replicates)
 
 
@@ -90,7 +95,9 @@ def take_looks(rule: StoppingRule, values: Floats, time_limits: Floats) -> list[
     else:
         interval = _estimate_without_bounds(rule, sorted_values)
         verdicts = np.full(len(values), OPEN)
-    median_error = TAIL_PROBABILITY / rule.searched_values
+    if rule.statistic == "mean" and count < min(MIN_REPLICATES_FOR_MEAN_TO_PASS, rule.max_replicates):
+        verdicts = np.where(verdicts == PASSING, OPEN, verdicts)
+    median_error = max(TAIL_PROBABILITY / rule.searched_values, MIN_MEDIAN_ERROR)
     median = quantile_interval(sorted_values, QUANTILE_LEVELS["median"], median_error, median_error)
     # A late replicate is only known to be past the time limit, which may differ between the values.
     median_low = np.where(np.isinf(median.low), np.fmin(time_limits, np.inf), median.low)

@@ -41,11 +41,8 @@ def prepare_store(
             findings = _begin_repairs(old_store, update.damaged_tables)
         unseal_statistics(old_store)
         old_store.erase_decisions()
-        for path in old_store.answer_paths():
-            # The next answers may have no dimension. Their one chunk is then a file with this folder's name.
-            delete_zarr_files(backend, f"{path}/c", lease.guard)
-            if f"{path}/{METADATA_FILE}" not in metadata_files:
-                dropped_paths.append(path)
+        # The answers of `find` leave the store with that section.
+        dropped_paths = [path for path in old_store.answer_paths() if f"{path}/{METADATA_FILE}" not in metadata_files]
     commit_metadata(metadata_files, lease, is_clear=bool(update.replaced), removed=dropped_paths)
     for path in dropped_paths:
         delete_zarr_files(backend, path, lease.guard)

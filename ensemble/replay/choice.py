@@ -161,7 +161,7 @@ def _choose_by_number(store: Store, replicate: int, chosen: ChosenIndices) -> Ch
         raise InputError(
             f"{format_settings(store.labels_at(point) | {'replicate': replicate})} has not been run, so there is "
             f"nothing to check it against. The whole replicates of that point are: "
-            f"{format_list(done_replicates) or 'none yet'}."
+            f"{format_list(done_replicates) or 'none'}."
         )
     return Choice(point, replicate)
 
@@ -210,6 +210,8 @@ def _choose_by_rank(store: Store, output: Output, rank: str, chosen: ChosenIndic
         message = f"no replicate there has a value of {output.name}, so none is the {rank}."
         if failed:
             message += f" {failed:,} failed: `crowdsweep status` lists them, and each can be replayed by its number."
+        elif not any(store.read("done", region).any() for region in _flagged_regions(store, "done", chosen)):
+            message += " None has been run."
         raise InputError(message)
 
     badness = np.concatenate([candidates.badness for candidates in ranking.candidates])

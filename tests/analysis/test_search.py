@@ -81,6 +81,12 @@ def test_a_steep_curve_gives_the_exact_answer_at_every_position(statistic):
         assert sum(look.replicates > 0 for look in looks) <= 7
 
 
+def test_a_mean_waits_for_rare_runs_before_it_passes():
+    values = np.random.default_rng(0).normal(-1, 1, size=(VALUES, 1000))
+    values[:, 100::100] = 1000
+    assert answer_of(search(rule_for("mean", 1000), values)).found is None
+
+
 def test_a_search_takes_under_a_quarter_of_the_whole_axis_on_a_steep_curve():
     rng = np.random.default_rng(0)
     rule = rule_for("q95", 500)

@@ -181,6 +181,7 @@ def test_greatest_above_and_a_tied_parameter_that_runs_backwards(run_here, tmp_p
     assert answer_in(tmp_path / "a") == (50, 90, "failing")
     run_here(sweep(until={"statistic": "mean", "above": 20}, find={"greatest": "width"}), tmp_path / "b")
     assert answer_in(tmp_path / "b") == (5, 6, "failing")
+    assert "A mean cannot allow for" in read_checked_status(Store(tmp_path / "b")).found
 
 
 @pytest.mark.slow
@@ -322,7 +323,7 @@ def test_the_export_the_report_and_a_crossing(whole, tmp_path):
         ({"find": {"least": "width", "among": [1, 99]}}, "width has no value 99"),
         ({"sweep": {"people": [1, 2], "width": [3, 3]}, "together": ["people", "width"]}, "width repeats one"),
         ({"until": {"statistic": "q95", "below": 1}}, "in a search of 15 values needs at least 125 replicates"),
-        ({"sweep": {"width": {"start": 1, "stop": 2, "num": 10_001}}}, "at most 10,000 values"),
+        ({"sweep": {"width": {"start": 1, "stop": 2, "num": 2_001}}}, "at most 2,000 values"),
     ],
 )
 def test_a_mistake_is_named(change, message):

@@ -17,7 +17,7 @@ GOALS = ("least", "greatest")
 KEYS = (*GOALS, "among")
 EXAMPLE = "{least: door_width}"
 # Each step of a search goes through all its values.
-MAX_SEARCHED_VALUES = 10_000
+MAX_SEARCHED_VALUES = 2_000
 
 
 @dataclass(frozen=True)

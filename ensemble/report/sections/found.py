@@ -22,6 +22,7 @@ from crowdsweep.ensemble.store.reading.answers import (
     describe_next,
     describe_question,
     describe_value_found,
+    notes_on_statistic,
     read_answers,
 )
 from crowdsweep.ensemble.text import format_count
@@ -49,12 +50,13 @@ def found_parts(data: ReportData) -> Iterator[Part]:
     for paragraph in describe_contradictions(data.store, answers):
         yield Alert(paragraph, "bad")
     yield from _answer_table(data, answers)
+    yield from notes_on_statistic(data.store)
 
     shown = evenly_spaced(answers, MAX_PLOTS_PER_OUTPUT)
-    yield make_gallery([_plot_search(data, answer) for answer in shown], share_y=True)
+    yield make_gallery([_plot_search(data, answer) for answer in shown])
     yield from omission_notes(len(shown), len(answers), "searches")
     yield (
-        "The plot has the values that were run. Its bars are 95 % intervals that hold for all values of a search at "
+        "A plot has the values that were run. Its bars are 95 % intervals that hold for all values of a search at "
         "once, and a dotted bar has no bound on that side. A rough look has too few runs for a verdict, and only "
         "guided the search. The search assumes that the output changes in one direction along the axis."
     )

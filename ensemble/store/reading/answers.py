@@ -90,7 +90,14 @@ def describe_answers(store: Store, answers: Sequence[StoredAnswer], max_rows: in
             lines.append(f"and {len(answers) - len(rows) + 1:,} more, which `crowdsweep summarize` prints.")
     else:
         lines = [f"{question}: {describe_value_found(store, first)}", describe_next(store, first)]
-    return "\n\n".join(["\n".join(lines), *describe_contradictions(store, answers)])
+    return "\n\n".join(["\n".join(lines), *describe_contradictions(store, answers), *notes_on_statistic(store)])
+
+
+def notes_on_statistic(store: Store) -> list[str]:
+    """Return a note that the answers are less sure if they rest on a mean, or else no note."""
+    if not store.until or store.until.rule.statistic != "mean":
+        return []
+    return ["A mean cannot allow for a rare kind of run that has not come up, such as a clog. A quantile can."]
 
 
 def describe_doubts(store: Store) -> list[str]:

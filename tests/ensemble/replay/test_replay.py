@@ -221,7 +221,7 @@ def test_a_users_model_runs_only_when_it_is_named(scene, run_here, monkeypatch):
 
 def test_what_has_not_run_is_refused(run_here, tmp_path):
     store = Store(run_here({"model": Known, "replicates": 3}, tmp_path / "empty.zarr", blocks=[]))
-    with pytest.raises(InputError, match=r"replicate=2 has not been run.*none yet"):
+    with pytest.raises(InputError, match=r"replicate=2 has not been run.*are: none"):
         choose_replicate(store, Known, "2", [])
     with pytest.raises(InputError, match="none is the worst"):
         choose_replicate(store, Known, "worst", [])

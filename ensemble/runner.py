@@ -198,7 +198,7 @@ class Runner(Driver):
     def _accept_finished_store(self, update: StoreUpdate, workload: Workload, comparison: Comparison) -> None:
         """Tell the user that there is nothing to do, and record any change that proved not to alter the results."""
         assert update.existing
-        if update.existing.report_settings != update.requested_plan.sweep.report:
+        if update.existing.report_settings.resolved() != update.requested_plan.sweep.report.resolved():
             _record_report_settings(update, same_results=not comparison.difference)
             self.notify(f'Updated the section "report" in {update.backend}.')
         elif comparison.changes and not comparison.difference:

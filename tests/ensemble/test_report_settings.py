@@ -17,10 +17,10 @@ def settings_of(folder, text):
 def test_texts_stay_as_typed_also_in_the_file_for_a_rerun(tmp_path):
     section = "report:\n  title: Bob’s hall – <b>east</b>, 1.10\n  project: 2024\n  author: 007\n  limit: 0\n"
     settings = settings_of(tmp_path, START + section)
-    assert settings == ("Bob’s hall – <b>east</b>, 1.10", "2024", "007", 0)
+    assert settings[:4] == ("Bob’s hall – <b>east</b>, 1.10", "2024", "007", 0)
     again = sweep_as_yaml(load_plan(tmp_path / "sweep.yaml").sweep.resolved())
     assert settings_of(tmp_path, again) == settings
-    assert settings_of(tmp_path, START + "report: {title: null}") == ("", "", "", None)
+    assert settings_of(tmp_path, START + "report: {title: null}")[:4] == ("", "", "", None)
 
 
 @pytest.mark.parametrize(
@@ -42,11 +42,11 @@ def test_a_mistake_is_refused_with_its_line(tmp_path, section, message):
 
 def test_a_change_only_updates_a_finished_store(scene, run_here, contents):
     run_here(scene.sweep(), scene.store)
-    assert Store(scene.store).report_settings == ("", "", "", None)
+    assert Store(scene.store).report_settings[:4] == ("", "", "", None)
     before = contents(scene.store)
     scene.faults({})
     run_here(scene.sweep(report={"title": "Hall", "limit": 180}), scene.store)
-    assert Store(scene.store).report_settings == ("Hall", "", "", 180)
+    assert Store(scene.store).report_settings.resolved() == {"title": "Hall", "limit": 180}
     assert not scene.calls
     assert read_seal(Store(scene.store))
     changed = {path.name for path, content in contents(scene.store).items() if content != before.get(path)}

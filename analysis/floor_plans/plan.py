@@ -128,6 +128,7 @@ def format_sides(room: Room) -> str:
 def _labels_of(room: Room) -> Iterator[list[str]]:
     """Yield the versions of a room's label, from the fullest to the shortest."""
     people = [format_people(room.person_count)] if room.people else []
+    short_people = [f"{format_mean_count(room.person_count)} p."] if room.people else []
     sides = format_sides(room)
     size = f"{sides} m" if sides else f"{room.area.area:,.0f} m²"
     if room.has_own_name:
@@ -136,10 +137,10 @@ def _labels_of(room: Room) -> Iterator[list[str]]:
         yield [name, size, *people]
         yield [*wrapped, size, *people]
         yield [*wrapped, *people]
+        yield [*wrapped, *short_people]
     yield [room.tag, size, *people]
     yield [room.tag, *people]
-    if room.people:
-        yield [room.tag, f"{format_mean_count(room.person_count)} p."]
+    yield [room.tag, *short_people]
     yield [room.tag]
 
 

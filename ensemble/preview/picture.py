@@ -19,9 +19,9 @@ from crowdsweep.ensemble.preview.subject import load_subject
 
 SUFFIXES = (".png", ".pdf")
 # In inches: the least and the greatest length of a floor's figure. Between them, a metre has this length.
-MIN_SIDE = 9
+MIN_SIDE = 10.5
 MAX_SIDE = 24
-INCHES_PER_METRE = 0.25
+INCHES_PER_METRE = 0.28
 DOTS_PER_INCH = 130
 # A PNG holds at most this many floors. The next ones go into FILE-2.png, and so on.
 FLOORS_PER_FILE = 8

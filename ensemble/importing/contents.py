@@ -128,6 +128,8 @@ class Contents:
     title: str = ""
     # Doubts about the whole building. They are printed last, and stand at the top of the sweep file.
     warnings: list[str] = field(default_factory=list)
+    # What a reader of the report must know about every building that is read this way.
+    cautions: list[str] = field(default_factory=list)
     # Gaps that were closed, and may be ways out. They are offered as comments if there is no exit.
     possible_exits: list[Exit] = field(default_factory=list)
 

@@ -7,12 +7,10 @@ import shapely
 from shapely import Geometry
 
 from crowdsweep.ensemble.importing.areas import polygons_of, tidy_area, wkt_of
-from crowdsweep.models.geometry.shapes import segments_of, separate_lines_of
+from crowdsweep.models.geometry.shapes import segments_of
 from crowdsweep.models.geometry.storeys.boundary import directions_of, lengths_of, nearest_points
-from crowdsweep.models.geometry.storeys.doors import cut_doors
-from crowdsweep.models.geometry.storeys.drawing import PlanError, drawing_of
+from crowdsweep.models.geometry.storeys.drawing import PlanError
 from crowdsweep.models.geometry.storeys.layout import MIN_GAP
-from crowdsweep.models.geometry.storeys.narrow_gaps import wall_up_narrow_gaps
 from crowdsweep.models.geometry.storeys.openings import WALL_REACH, Opening, OpeningError
 from crowdsweep.models.geometry.storeys.storey import storey_of
 
@@ -29,22 +27,6 @@ LEAST_SHARE = 0.4
 WIDTH_STEP = 0.01
 
 
-def check_openings(plan: str, openings: tuple[Opening, ...]) -> None:
-    """Raise OpeningError or PlanError if the model cannot build a floor with these openings."""
-    try:
-        storey_of(plan, openings, ())
-    except KeyError:
-        # The model cannot divide a floor if a door ends behind a splinter of wall, and it does not name that door.
-        drawing = drawing_of(plan, tuple(opening.at for opening in openings if opening.kind == "door"))
-        area, doors, _ = cut_doors(drawing.area, openings, drawing.origin)
-        boundary, _ = wall_up_narrow_gaps(area, drawing.origin)
-        boundary, ends = boundary.with_vertices_at(np.reshape(list(doors.values()), (-1, 2)))
-        crossing = boundary.tree.query(separate_lines_of(boundary.vertices[ends].reshape(-1, 4)), "crosses")[0]
-        if len(crossing) == 0:
-            raise
-        raise OpeningError(list(doors)[crossing[0]], "at", "ends in a splinter of wall.") from None
-
-
 def fitted(opening: Opening, area: Geometry, neighbours: Sequence[Opening] = ()) -> Opening | None:
     """Return the opening as it is if it fits beside its neighbours, or else moved or narrowed, or None."""
     reach = max(one.width for one in [opening, *neighbours]) + SURROUNDINGS
@@ -57,7 +39,7 @@ def fitted(opening: Opening, area: Geometry, neighbours: Sequence[Opening] = ())
 
     def fits(candidate: Opening) -> bool:
         try:
-            check_openings(plan, (*neighbours, candidate))
+            storey_of(plan, (*neighbours, candidate), ())
         except (OpeningError, PlanError):
             return False
         return True

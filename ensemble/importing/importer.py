@@ -132,7 +132,8 @@ def _next_step(contents: Contents, occupancy: Occupancy, sweep_file: Path, sourc
             f"The file gives no number of people for {format_count(len(missing), 'group')}. Replace `count: 0` in "
             f"{sweep_file}, or import again with --density and --overwrite."
         )
-    command = f"crowdsweep run {shlex.quote(str(sweep_file))}"
+    # The store is named after the folder, since the sweep files of all imports have the same name.
+    command = shlex.join(["crowdsweep", "run", str(sweep_file), "--out", f"{sweep_file.resolve().parent.name}.zarr"])
     if not tasks:
         try:
             load_plan(sweep_file)

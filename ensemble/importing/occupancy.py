@@ -57,7 +57,6 @@ def settle_occupancy(contents: Contents, layout: Layout, density: float | None) 
             )
         for group in groups:
             _keep_within_reach(contents, group, layout, reach, occupancy)
-    _mention_in_label(contents, occupancy)
     return occupancy
 
 
@@ -114,20 +113,6 @@ def _keep_within_reach(
         occupancy.warnings.append(
             f'No way out leads from {sealed_area:,.0f} m² of the group "{group.name}", so nobody starts there.'
         )
-
-
-def _mention_in_label(contents: Contents, occupancy: Occupancy) -> None:
-    """Put what is left out, and the reader's warnings, in the label of the first group that runs, for the report."""
-    idle = [f'the floor "{floor.name}"' for floor in contents.floors if floor.name in occupancy.idle_floors]
-    for group in contents.groups:
-        if group.name in occupancy.idle_groups and group.floor not in occupancy.idle_floors:
-            idle.append(f'the group "{group.name}"')
-    running = [group for group in contents.groups if group.name not in occupancy.idle_groups]
-    if idle and running:
-        running[0].label = _joined(running[0].label, f"Left out, with no way out: {', '.join(idle)}.")
-    if contents.warnings and running:
-        first_sentences = [warning.split(". ")[0].rstrip(".") + "." for warning in contents.warnings]
-        running[0].label = _joined(running[0].label, f"Warning: {' '.join(first_sentences)}")
 
 
 def _joined(first: str, second: str) -> str:

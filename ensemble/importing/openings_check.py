@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from crowdsweep.analysis.formats.wkt import format_position
 from crowdsweep.ensemble.importing.areas import wkt_of
 from crowdsweep.ensemble.importing.contents import Contents, Door, Exit, Floor, Stair, StairOpening
-from crowdsweep.ensemble.importing.fitting import check_openings, fitted
+from crowdsweep.ensemble.importing.fitting import fitted
 from crowdsweep.models.building.parts import MAX_STAIR_WIDTH, MAX_WIDTH
 from crowdsweep.models.geometry.storeys.description import Place
 from crowdsweep.models.geometry.storeys.layout import MIN_GAP
 from crowdsweep.models.geometry.storeys.openings import Opening, OpeningError
+from crowdsweep.models.geometry.storeys.storey import storey_of
 
 # An opening that the model still refuses after so many changes is left out.
 MAX_TRIES = 3
@@ -40,7 +41,7 @@ def fit_openings(contents: Contents, floor: Floor) -> None:
     while True:
         kept = [item for item in items if not item.refusal]
         try:
-            check_openings(plan, tuple(item.opening for item in kept))
+            storey_of(plan, tuple(item.opening for item in kept), ())
             break
         except OpeningError as error:
             item = kept[error.number]

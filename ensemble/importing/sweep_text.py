@@ -23,6 +23,7 @@ DEFAULT_PROFILE = "occupant"
 MAP_CELLS = (0.5, 1, 2, 5, 10, 20, 50)
 # The limit on the cells of all floors' maps together. Two maps of this size take at most 1 MB for a replicate.
 MAX_MAP_CELLS = 60_000
+MAX_REPORT_NOTES = 20
 
 
 def map_cell_of(contents: Contents) -> float:
@@ -66,14 +67,32 @@ class SweepText:
             *lines,
             "",
             "model: building",
-            "# You may add project, author, and limit, the time that is available.",
-            f"report: {flow({'title': label(self._contents.title or source_name)})}",
+            "report:",
+            f"  title: {flow(label(self._contents.title or source_name) or '')}",
+            '  project: ""',
+            '  author: ""',
+            "  # limit: 180  # the time that is available",
+            *self._report_notes(source_name),
             "# The run stops once the 95th percentile of the evacuation time is known to within 5 %.",
             "until: {statistic: q95, within: 5%}",
             "replicates: 500  # the upper limit",
             "record: [time_above_density, last_occupied_time]",
             "",
         ]
+
+    def _report_notes(self, source_name: str) -> list[str]:
+        """Return the lines of the notes that a reader of the report must see, since they bear on its numbers."""
+        # A warning's first sentence says what is wrong, and the others what to do about it.
+        warnings = [warning.split(". ")[0].rstrip(".") + "." for warning in self._occupancy.warnings]
+        notes = [*warnings, *self._contents.cautions]
+        if len(notes) > MAX_REPORT_NOTES:
+            notes[MAX_REPORT_NOTES:] = [
+                f"The import of {source_name} gave {len(notes) - MAX_REPORT_NOTES:,} more warnings."
+            ]
+        if not notes:
+            return []
+        lines = [f"    - {flow(label(note) or '')}" for note in notes]
+        return ["  notes:  # The report shows these. Delete one when you have mended its cause.", *lines]
 
     def _tail(self) -> list[str]:
         """Return an example of a sweep, as a comment."""

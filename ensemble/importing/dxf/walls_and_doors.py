@@ -80,6 +80,7 @@ def read_walls_and_doors(drawing: Unpacked) -> Contents:
         contents.note("left out", text, FLOOR_NAME, place_in(symbol.envelope))
     _note_outer_gaps(contents, outer_gaps)
     _note_free_walls(contents, spaces)
+    contents.cautions.append("Doors and exits have their drawn widths. Nothing is taken off for the frame or the leaf.")
     contents.note("assumed", f"Every gap or space under {LEAST_WIDTH:g} m wide is wall, unless a door is drawn in it.")
     for place, width in closed_gaps(lines, plugs, spaces):
         contents.note("closed up", f"A gap of {1000 * width:.0f} mm between walls.", FLOOR_NAME, place)

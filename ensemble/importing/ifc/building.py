@@ -23,8 +23,8 @@ from crowdsweep.ensemble.importing.units import check_size
 from crowdsweep.errors import InputError
 
 _OVERALL_WIDTHS = (
-    "Doors and exits have their overall widths, with their frames, since IFC gives no clear width. "
-    "That is often 0.1 to 0.2 m less. Stairs have the width of their steps, without handrails."
+    "Doors and exits have their overall widths, with their frames, since IFC gives no clear width. That is often 0.1 "
+    "to 0.2 m less, so the flows may be too high. Stairs have the width of their steps, without handrails."
 )
 
 
@@ -37,6 +37,7 @@ def read_building(path: Path, unit: str | None) -> Contents:
     contents.title = _title_of(model)
     if model.by_type("IfcDoor"):
         contents.note("assumed", _OVERALL_WIDTHS)
+        contents.cautions.append(_OVERALL_WIDTHS)
 
     levels = read_levels(elements, contents)
     stairs = read_flights(elements, levels)

@@ -115,6 +115,10 @@ def _refuse_blocked_doors(doors: dict[int, Floats], faces: dict[int, Floats], bo
         message = f"cannot be passed: it needs a straight wall at both ends, and {MIN_GAP:g} m of floor on both sides."
         raise OpeningError(numbers[door], "at", message)
 
+    snapped, ends = boundary.with_vertices_at(lines.reshape(-1, 2))
+    for door in snapped.tree.query(separate_lines_of(snapped.vertices[ends].reshape(-1, 4)), "crosses")[0]:
+        raise OpeningError(numbers[door], "at", "ends behind a splinter of wall. Move it a little, or tidy the plan.")
+
     for number, line in faces.items():
         inset = FIT_TOLERANCE * directions_of(line)
         inner = separate_lines_of(line + np.hstack([inset, -inset]))

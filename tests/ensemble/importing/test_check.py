@@ -28,6 +28,10 @@ def written(contents, folder, density=0.5):
     return printed, yaml.safe_load((folder / "sweep.yaml").read_text())["parameters"]
 
 
+def report_notes(folder):
+    return yaml.safe_load((folder / "sweep.yaml").read_text())["report"]["notes"]
+
+
 def texts(contents, kind):
     return " ".join(note.text for note in contents.notes if note.kind == kind)
 
@@ -86,7 +90,7 @@ def test_a_floor_with_no_way_out_is_written_as_comments(tmp_path):
     printed, parameters = written(contents, tmp_path)
     assert list(parameters["floors"]) == list(parameters["occupants"]) == ["ground"]
     assert 'WARNING: The floor "roof"' in printed
-    assert 'the floor "roof"' in parameters["occupants"]["ground"]["label"]
+    assert 'The floor "roof"' in report_notes(tmp_path)[0]
     assert "# upstairs: {floor: roof" in (tmp_path / "sweep.yaml").read_text()
 
 
@@ -95,14 +99,14 @@ def test_a_group_of_the_file_in_a_sealed_room_is_not_lost_in_silence(tmp_path):
     printed, parameters = written(two_rooms(groups=groups), tmp_path, density=None)
     assert list(parameters["occupants"]) == ["free"]
     assert 'WARNING: The group "trapped", of 7,' in printed
-    assert '"trapped"' in parameters["occupants"]["free"]["label"]
+    assert '"trapped"' in report_notes(tmp_path)[0]
 
 
-def test_a_warning_of_the_reader_reaches_a_label(tmp_path):
+def test_a_warning_of_the_reader_reaches_the_report(tmp_path):
     contents = two_rooms(doors=[Door("d", "ground", (5.1, 2), 1)], warnings=["The scale may be wrong. Check it."])
-    printed, parameters = written(contents, tmp_path)
+    printed, _ = written(contents, tmp_path)
     assert "WARNING: The scale may be wrong. Check it." in printed
-    assert parameters["occupants"]["ground"]["label"].endswith("Warning: The scale may be wrong.")
+    assert report_notes(tmp_path) == ["The scale may be wrong."]
 
 
 @pytest.mark.slow

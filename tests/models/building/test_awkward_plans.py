@@ -83,3 +83,15 @@ def test_nobody_heads_for_the_tip_that_an_exit_area_pokes_through_a_wall(tip):
     result = simulate("building", floors=floors, exits={"out": {"area": area.wkt}}, occupants=occupants, time_limit=60)
     assert result.door_use.sum() == 10
     assert result.remaining == 0
+
+
+def test_a_door_that_ends_behind_a_splinter_of_wall_is_named():
+    plan = (
+        "MULTIPOLYGON (((0 0, 0 2.985, 4.98 2.985, 4.98 3.015, 0 3.015, 0 8, 3.7 8, 3.686 7.996, 5.01 3.015, 5 3.015, "
+        "5 2.985, 10 2.985, 10 0, 0 0)), ((10 3.015, 5.042 3.015, 3.716 8, 10 8, 10 3.015)))"
+    )
+    given = {"floors": {"ground": {"plan": plan}}, "exits": {"out": {"at": [2, 8], "width": 1}}}
+    with pytest.raises(InputError, match=r'the door "slanted".* ends behind a splinter of wall'):
+        simulate(
+            "building", **given, doors={"slanted": {"at": [4.82, 3.8], "width": 1.69}}, occupants={"all": {"count": 1}}
+        )

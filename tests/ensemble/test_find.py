@@ -175,6 +175,7 @@ def test_a_killed_run_ends_with_the_same_replicates(tmp_path):
     assert answer_in(tmp_path / "killed") == answer_in(tmp_path / "fresh")
 
 
+@pytest.mark.slow
 def test_greatest_above_and_a_tied_parameter_that_runs_backwards(run_here, tmp_path):
     tied = {"sweep": {"width": [4, 2, 1, 3], "people": [10, 90, 120, 50]}, "together": ["width", "people"]}
     run_here(sweep(**tied, find={"greatest": "people"}), tmp_path / "a")

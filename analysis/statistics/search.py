@@ -48,6 +48,7 @@ class Look(NamedTuple):
     bounds: Bounds = Bounds()
     median_bounds: Bounds = Bounds()
     is_promising: bool = False  # whether the value would pass if its later replicates were like these
+    misleading_counts: tuple[int, ...] = ()  # if it is promising, the earlier looks at which it was not
     has_missing: bool = False  # whether a replicate has failed, or has no finite value
 
 
@@ -102,6 +103,9 @@ def take_looks(rule: StoppingRule, values: Floats, time_limits: Floats) -> list[
     # A late replicate is only known to be past the time limit, which may differ between the values.
     median_low = np.where(np.isinf(median.low), np.fmin(time_limits, np.inf), median.low)
     is_promising = _is_promising(rule, values)
+    was_promising = {
+        earlier: _is_promising(rule, values[:, :earlier]) for earlier in look_counts(rule) if earlier < count
+    }
     has_missing = np.asarray(np.isnan(values).any(axis=-1))
     return [
         Look(
@@ -111,6 +115,7 @@ def take_looks(rule: StoppingRule, values: Floats, time_limits: Floats) -> list[
             bounds=Bounds(float(interval.low[row]), float(interval.high[row])),
             median_bounds=Bounds(float(median_low[row]), float(median.high[row])),
             is_promising=bool(is_promising[row]),
+            misleading_counts=tuple(earlier for earlier, was in was_promising.items() if is_promising[row] > was[row]),
             has_missing=bool(has_missing[row]),
         )
         for row in range(len(values))
@@ -126,7 +131,10 @@ def choose_next(rule: StoppingRule, looks: Sequence[Look]) -> int | None:
     # A value that is undecided for lack of some replicates says nothing about its neighbours, so it is stepped over.
     usable = [i for i, look in enumerate(looks) if not (look.verdict == UNDECIDED and look.has_missing)]
     upper = next((i for i in usable if _may_pass(looks[i])), len(looks))
-    lower = max((i for i in usable if i < upper and looks[i].replicates), default=-1)
+    # All values share their random numbers. So one rare run among the first makes every value look bad for a while.
+    too_few = {0, *looks[upper].misleading_counts} if upper < len(looks) else {0}
+    is_judged = [look.verdict != OPEN or look.replicates not in too_few for look in looks]
+    lower = max((i for i in usable if i < upper and is_judged[i]), default=-1)
 
     # 1. Bisect, until the bracket has no value within it.
     between = [i for i in usable if lower < i < upper]

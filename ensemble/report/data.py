@@ -14,7 +14,7 @@ from crowdsweep.ensemble.planning.blocks import PointIndex
 from crowdsweep.ensemble.planning.checking.axes import SAMPLE
 from crowdsweep.ensemble.report.limits import MAX_OUTPUTS, MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.paths import hide_common_folders
-from crowdsweep.ensemble.report.wording import format_value
+from crowdsweep.ensemble.report.wording import format_value, omission_notes
 from crowdsweep.ensemble.snapshot import Snapshot
 from crowdsweep.ensemble.store.reading.labelled import as_dataset, without_ragged_padding
 from crowdsweep.ensemble.store.reading.status import read_status
@@ -197,8 +197,19 @@ class ReportData:
         return selections
 
     def table_points(self) -> list[PointIndex]:
-        """Return the points that get a row in a table: all of them, or as many evenly spaced ones as a table holds."""
+        """Return the points that get a row in a table: all of them, or as many evenly spaced ones as a table holds.
+
+        With `find`, the points that the search has not visited get none.
+        """
+        if self.store.find:
+            return evenly_spaced(self.points_where(self.done_counts + self.failed_counts > 0), MAX_TABLE_ROWS)
         return [tuple(selection.values()) for selection in self.combinations(self.axes, MAX_TABLE_ROWS)]
+
+    def table_notes(self, row_count: int) -> list[str]:
+        """Return a note if a table of the `table_points` leaves some out."""
+        if self.store.find and row_count < MAX_TABLE_ROWS:
+            return ["The table has only the points that the search has run."]
+        return omission_notes(row_count, self.status.points, "points, evenly chosen")
 
     # Wording
 

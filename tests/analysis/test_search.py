@@ -112,3 +112,11 @@ def test_the_wrong_direction_is_noticed_wherever_the_limit_lies(statistic, cross
     contradiction = find_contradiction(rule, looks)
     assert contradiction.earlier < contradiction.later
     assert (looks[0].verdict == PASSING) == (crossing > 0)
+
+
+def test_a_rare_run_that_all_values_share_does_not_make_the_search_visit_them_all():
+    values = (10.5 - POSITIONS[:, None]) + 0.1 * np.random.default_rng(0).normal(size=500)
+    values[:, 5] = 100
+    looks = search(StoppingRule("q95", 500, below=0, searched_values=VALUES), values)
+    assert answer_of(looks) == (11, 10)
+    assert sum(look.replicates > 0 for look in looks) <= 12

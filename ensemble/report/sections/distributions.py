@@ -105,7 +105,7 @@ def _quantile_table(data: ReportData, output: StoredOutput) -> Iterator[Part]:
             row.append(format_with_bounds(estimate[point], low[point], high[point]))
     point_header = data.point_header()
     yield Table([*point_header, "runs", *QUANTILE_LEVELS], rows, text_columns=len(point_header))
-    yield from omission_notes(len(rows), data.status.points, "points, evenly chosen")
+    yield from data.table_notes(len(rows))
 
 
 def convergence_section(data: ReportData) -> Iterator[Part]:

@@ -18,9 +18,12 @@ from crowdsweep.ensemble.text import format_count
 
 
 def effects_section(data: ReportData) -> Iterator[Part]:
-    """Yield plots of the effects of the varied parameters. Yield nothing if no parameter or no output varies."""
+    """Yield plots of the effects of the varied parameters. Yield nothing if no parameter or no output varies.
+
+    Effects need every point, which a search does not run.
+    """
     names = [output.name for output in data.varying_scalars()]
-    if not (data.varied_axes and names):
+    if data.store.find or not (data.varied_axes and names):
         return
     if data.store.has_sobol_indices:
         yield from _sobol_indices(data, names)

@@ -98,7 +98,7 @@ def table_of_means(data: ReportData) -> Iterator[Part]:
     point_header = data.point_header()
     output_header = [data.name_with_unit(output.name) for output in data.scalars]
     yield Table([*point_header, "runs", *output_header], rows, text_columns=len(point_header))
-    yield from omission_notes(len(rows), data.status.points, "points, evenly chosen")
+    yield from data.table_notes(len(rows))
 
 
 def _mean_cells(data: ReportData, output: StoredOutput, points: list[PointIndex]) -> list[Cell]:

@@ -112,7 +112,7 @@ def test_a_derived_variable_gets_all_that_an_output_gets(store, tmp_path):
     assert "share.mean" in pandas.read_csv(tmp_path / "b.csv")
     write_report(store, str(tmp_path / "a.html"))
     page = (tmp_path / "a.html").read_text()
-    assert "<td>share</td>" in page
+    assert ">share</td>" in page
     assert "def early(results):" in page
 
 

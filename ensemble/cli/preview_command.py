@@ -1,6 +1,5 @@
 """The command `crowdsweep preview`. Its docstring is the help that users see."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -28,7 +27,7 @@ def preview(
     from crowdsweep.ensemble.preview.subject import load_subject
     from crowdsweep.ensemble.preview.text import describe_subject
 
-    sweep_file = Path(os.path.expanduser(sweep))
+    sweep_file = Path(sweep)
     path = check_output_path(out or f"{sweep_file.stem}.png", SUFFIXES)
     subject = load_subject(sweep_file, at or ())
     paths = write_plans(subject.overview, path)

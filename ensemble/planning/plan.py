@@ -109,6 +109,15 @@ def load_plan(source: str | os.PathLike[str] | Mapping[str, Any], recall: Recall
         return _plan_content(source, Path(), None, recall)
     if not isinstance(source, str | os.PathLike):
         raise InputError('a sweep is a path or a dict. A model goes in one: {"model": my_model, "replicates": 100}.')
+    file = open_sweep_file(source)
+    try:
+        return _plan_content(file.content, file.path.parent, file.path.stem, recall)
+    except InputError as error:
+        raise file.add_line_to(error) from None
+
+
+def open_sweep_file(source: str | os.PathLike[str]) -> SweepFile:
+    """Read a sweep file. For a model's code or a drawing, raise an InputError that names the right command."""
     lower_case = f"{source}".lower()
     if lower_case.endswith(".py") or ".py:" in lower_case:
         raise InputError(f"{source} is Python, not a sweep file. `crowdsweep init FILE.py:NAME` writes one for it.")
@@ -117,12 +126,7 @@ def load_plan(source: str | os.PathLike[str] | Mapping[str, Any], recall: Recall
             f"{source} is a drawing, not a sweep file. This writes one for it:\n"
             f"    crowdsweep import {shlex.quote(str(source))} --out FOLDER"
         )
-
-    file = SweepFile(Path(os.path.expanduser(source)))
-    try:
-        return _plan_content(file.content, file.path.parent, file.path.stem, recall)
-    except InputError as error:
-        raise file.add_line_to(error) from None
+    return SweepFile(Path(os.path.expanduser(source)))
 
 
 def _plan_content(content: object, folder: Path, name: str | None, recall: Recall | None) -> Plan:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from crowdsweep.analysis.floor_plans.overview import Overview
 from crowdsweep.ensemble.planning.checking.sweep import Sweep, check_sweep
+from crowdsweep.ensemble.planning.plan import open_sweep_file
 from crowdsweep.ensemble.planning.reading.scalars import as_keyword
 from crowdsweep.ensemble.planning.reading.sweep_file import SweepFile
 from crowdsweep.ensemble.planning.typed_labels import find_label, split_option
@@ -39,7 +40,7 @@ class Subject(NamedTuple):
 
 def load_subject(sweep_file: Path, at: Sequence[str] = ()) -> Subject:
     """Return a point of a sweep file. `at` has NAME=VALUE for any axes, and the others take their first value."""
-    file = SweepFile(sweep_file)
+    file = open_sweep_file(sweep_file)
     try:
         sweep = _check_sweep_with_plan(file)
     except InputError as error:

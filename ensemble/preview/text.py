@@ -17,7 +17,8 @@ def describe_subject(subject: Subject) -> str:
     blocks = [
         format_table([tables.ROOM_HEADER, *map(tables.room_row, overview.rooms)], left=3),
         *_passage_table(overview),
-        format_table([tables.FLOOR_HEADER, *tables.floor_rows(overview)], left=2),
+        format_table([tables.FLOOR_HEADER, *tables.floor_rows(overview)], left=2)
+        + "\nA longest route leads to any open exit, even if a group may use only some.",
         _hand_calculation(overview),
     ]
     if subject.caveats:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -23,7 +24,7 @@ from crowdsweep.models.loading.registry import MODELS
 
 # The statistics that stay in memory, for each output that the report shows.
 CACHED_STATISTICS = ["count", "censored", "mean", "ci_low", "ci_high", "min", "max"]
-# A caption names at most this many of the parameters that a sample sets.
+# A caption names at most this many of the parameters that a sample sets, or that are tied to an axis.
 MAX_CAPTION_PARAMETERS = 4
 
 # An index or a slice for some dimensions, by their names, as for xarray's `isel`.
@@ -228,19 +229,31 @@ class ReportData:
         return f"{name} ({unit})" if unit else name
 
     def point_header(self) -> list[str]:
-        """Return the headers of the columns that identify a point: the axes, and then the sampled parameters."""
-        return [self.name_with_unit(name) for name in (*self.axes, *self.sampled_parameters)]
+        """Return the headers of the columns that identify a point: the axes, and what those set."""
+        tied = [name for names in self.store.tied_parameters.values() for name in names]
+        return [self.name_with_unit(name) for name in (*self.axes, *tied, *self.sampled_parameters)]
 
     def point_cells(self, point: PointIndex) -> list[str]:
         """Return the cells of a point for the columns of `point_header`."""
         values = self.store.varied_parameters_at(point)
         cells = [self.label_texts[axis][index] for axis, index in zip(self.axes, point, strict=True)]
+        cells += self._tied_texts(dict(zip(self.axes, point, strict=True))).values()
         cells += [f"{values[name]:.4g}" for name in self.sampled_parameters]
         return cells
+
+    def _tied_texts(self, selection: Mapping[str, Any]) -> dict[str, str]:
+        """Return the values of the parameters that `together` ties to the axes that a selection fixes."""
+        return {
+            name: format_value(self.sweep["sweep"][name][selection[axis]])
+            for axis, names in self.store.tied_parameters.items()
+            if axis in selection
+            for name in names
+        }
 
     def caption_of(self, selection: Mapping[str, Any]) -> str:
         """Return a text like "door_width = 2 m, agents = 100", for the varied axes that a selection fixes."""
         texts = {axis: self.label_texts[axis][selection[axis]] for axis in self.varied_axes if axis in selection}
+        texts |= islice(self._tied_texts({axis: selection[axis] for axis in texts}).items(), MAX_CAPTION_PARAMETERS)
         if SAMPLE in texts:
             # The values of a sample are the same whatever the other axes are.
             point = tuple(selection.get(axis, 0) for axis in self.axes)

@@ -64,7 +64,8 @@ def write_report(location: StoreLocation, out: str, at: Sequence[str] = ()) -> s
     html = render_page(page)
     with replacing(path) as draft:
         draft.write_text(html, encoding="utf-8", errors="backslashreplace")
-    first_parts = page.sections[0].parts
+    answers = [section for section in page.sections if section.title in (found.TITLE, answer.TITLE)]
+    first_parts = [part for section in answers or page.sections[:1] for part in section.parts]
     lines = [f"Wrote {path} ({format_bytes(path.stat().st_size)})."]
     lines += [part.text for part in (*page.alerts, *first_parts) if isinstance(part, Alert | Lead)]
     return "\n".join(lines)
@@ -92,14 +93,18 @@ def _build_building_page(snapshot: Snapshot, chosen: ChosenIndices) -> Page:
     # These are slow to import.
     from crowdsweep.ensemble.report.building.data import BuildingData
     from crowdsweep.ensemble.report.building.inputs import has_wide_plans
-    from crowdsweep.ensemble.report.building.outline import BUILDING_SECTIONS, PLANS
+    from crowdsweep.ensemble.report.building.outline import BUILDING_SECTIONS, CONVERGENCE, PLANS
 
     data = BuildingData(snapshot, chosen)
     sections = [
         section._replace(is_landscape=section.title == PLANS and has_wide_plans(data))
         for section in _sections_of(data, BUILDING_SECTIONS)
     ]
-    return Page(overview.page_heading(data), list(failures.status_alerts(data)), sections)
+    alerts = list(failures.status_alerts(data))
+    asks_only_for_precision = data.answer.is_from_until and "within" in data.sweep["until"]
+    if not (data.answer.has_verdicts_of_until or asks_only_for_precision):
+        alerts += [alert._replace(section=CONVERGENCE) for alert in verdicts.verdict_alerts(data)]
+    return Page(overview.page_heading(data), alerts, sections)
 
 
 def _sections_of(data: Data, functions: Mapping[str, Callable[[Data], Iterable[Part]]]) -> list[Section]:

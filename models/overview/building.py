@@ -1,5 +1,6 @@
 """The scenario of a point of the building model, also of one that the model refuses."""
 
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +20,9 @@ from crowdsweep.models.overview.scenario import Crowd, Scenario
 
 # At most this many parts that do not fit are left out. Each takes another try at the layout.
 MAX_LEFT_OUT = 20
+# A group is divided at this many of the longest pauses between its entry times, if they last more than some seconds.
+MAX_PAUSES = 7
+MIN_PAUSE_SECONDS = 10
 
 
 class DraftParameters(BuildingParameters):
@@ -68,7 +72,7 @@ def building_scenario(point: BuildingParameters) -> Scenario:
     return Scenario(
         layout=layout,
         plans={name: wkt.read_area(floor.plan) for name, floor in point.floors.items()},
-        crowds=tuple(_crowd_of(group, point) for group in groups if group.count),
+        crowds=tuple(crowd for group in groups if group.count for crowd in _crowds_of(group, point)),
         shares_exits=point.routing == "quickest",
         closing_times=point.closing_times,
         room_names=frozenset(name for floor in point.floors.values() for name in floor.rooms),
@@ -105,7 +109,8 @@ def _describe_steps(stair: Stair) -> str:
     return words
 
 
-def _crowd_of(group: Group, point: BuildingParameters) -> Crowd:
+def _crowds_of(group: Group, point: BuildingParameters) -> Iterator[Crowd]:
+    """Yield a group as one crowd, or as one for each wave if there are long pauses between its entry times."""
     start = group.start
     if isinstance(start, GivenPositions):
         pieces = np.asarray(shapely.points(start.position))
@@ -114,13 +119,17 @@ def _crowd_of(group: Group, point: BuildingParameters) -> Crowd:
         pieces = start.pieces
         people = group.count / len(start.regions) * shapely.area(pieces) / start.region_areas[start.region]
     reaction = trait_range(group.kinds, "reaction_time")
-    return Crowd(
-        name=group.name,
-        rooms=start.room,
-        pieces=pieces,
-        people=people,
-        exits=group.exits(point.layout, point.closed_at_start),
-        first_start=float(group.entry_times.min()) + reaction.low,
-        last_start=float(group.entry_times.max()) + reaction.high,
-        mean_speed=trait_range(group.kinds, "speed").mean,
-    )
+    times = np.sort(group.entry_times)
+    pauses = np.diff(times)
+    longest = np.sort(np.argsort(pauses)[-MAX_PAUSES:])
+    for wave in np.split(times, longest[pauses[longest] > MIN_PAUSE_SECONDS] + 1):
+        yield Crowd(
+            name=group.name,
+            rooms=start.room,
+            pieces=pieces,
+            people=people * len(wave) / len(times),
+            exits=group.exits(point.layout, point.closed_at_start),
+            first_start=float(wave[0]) + reaction.low,
+            last_start=float(wave[-1]) + reaction.high,
+            mean_speed=trait_range(group.kinds, "speed").mean,
+        )

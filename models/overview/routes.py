@@ -24,6 +24,9 @@ FINE_SAMPLES = 4
 MIN_EDGE_LENGTH = 1e-9
 # The distances from this many pairs of a place and a node are in memory at once.
 MAX_PAIRS_IN_MEMORY = 2**21
+# In a room with many nodes, a way starts at one of the nearest if it can. It may then come out slightly long.
+MANY_NODES = 400
+NEAR_NODES = 32
 
 
 class Ways(NamedTuple):
@@ -80,7 +83,12 @@ class Routes:
     def _best_nodes(self, room: int, members: Numbers, places: Floats) -> Numbers:
         """Return, for each place, the node in sight that gives the shortest way out."""
         positions = self.graph.position[members]
-        lengths = np.linalg.norm(places[:, None] - positions, axis=2) + self.length[members]
+        distances = np.linalg.norm(places[:, None] - positions, axis=2)
+        lengths = distances + self.length[members]
+        if len(members) > MANY_NODES:
+            # Among rows of seats nearly all are out of sight, so the near ones are tried first.
+            reach = np.partition(distances, NEAR_NODES, axis=1)[:, [NEAR_NODES]]
+            lengths[distances > reach] += lengths.max()
         ranking = np.argsort(lengths, axis=1)
         best = np.full(len(places), NONE)
         waiting = np.arange(len(places))

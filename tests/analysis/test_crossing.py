@@ -73,6 +73,7 @@ def test_the_means_interval_covers_and_is_not_too_wide(correlation):
     assert coverage(SCENES["straight"], "mean", correlation, TRIALS) == pytest.approx(0.95, abs=SLACK)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scene", "statistic", "correlation"),
     [

@@ -196,6 +196,7 @@ def passers_by(people):
     return "# framerate: 25\n# id frame x/m y/m\n" + "".join(lines)
 
 
+@pytest.mark.slow
 def test_an_hour_of_passers_by_takes_memory_like_its_file(load):
     load(HEADER + ROWS)  # imports PedPy
     tracemalloc.start()

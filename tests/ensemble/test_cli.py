@@ -114,6 +114,7 @@ def test_an_address_joins_a_running_ray_and_leaves_it_running(crowdsweep, sweep)
     assert "40 done" in crowdsweep("status", "doors.zarr").stdout
 
 
+@pytest.mark.slow
 def test_an_address_where_nothing_listens_is_refused_and_leaves_no_store(crowdsweep, sweep, tmp_path):
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
@@ -198,6 +199,7 @@ def test_verbose_is_an_option_of_every_command_that_uses_a_store():
     assert without == {"models", "init"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", ["--verbose status x", "status x --verbose", "--verbose status x --verbose"])
 def test_verbose_logs_the_traceback_of_an_error_once(crowdsweep, arguments):
     refused = crowdsweep(*arguments.split())

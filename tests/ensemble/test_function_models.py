@@ -364,6 +364,7 @@ def test_a_class_without_a_cost_is_timed():
     assert slow.grid.block_shape < quick.grid.block_shape
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", ["walks.py:walk", pytest.param("study.walks:walk", marks=pytest.mark.slow)])
 def test_a_named_function_gives_the_same_store_on_ray_and_in_one_process(crowdsweep, tmp_path, reference):
     (tmp_path / "study").mkdir()

@@ -58,6 +58,7 @@ def test_any_selection_reads_the_right_values(grown, selection):
     xarray.testing.assert_identical(open_results(grown).isel(selection), whole.isel(selection))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
 @pytest.mark.parametrize("size", ["small", "large", "huge"])
 @pytest.mark.parametrize("group", [None, "summary"])

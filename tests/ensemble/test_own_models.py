@@ -146,6 +146,7 @@ def test_reading_a_store_runs_no_code_that_it_names(ran, crowdsweep, tmp_path):
     assert not (tmp_path / "was run").exists()
 
 
+@pytest.mark.slow
 def test_models_init_and_a_dry_run_take_a_file(crowdsweep, tmp_path):
     with_example(tmp_path / "my models")
     described = crowdsweep("models", "my models/ring.py:Ring").stdout

@@ -62,6 +62,8 @@ def test_a_mistake_is_named(write):
         load_subject(SWEEPS / "school.yaml", ["closed=north"])
     with pytest.raises(InputError, match="line 1: only the models building and escape have a plan"):
         load_subject(write("model: not_there.py:Model\nreplicates: 1"))
+    with pytest.raises(InputError, match="is a drawing, not a sweep file"):
+        load_subject(SWEEPS.parent / "drawings/office.dxf")
     with pytest.raises(InputError, match="there is no floor"):
         load_subject(write(SEALED.replace("{count", "{floor: cellar, count")))
 

@@ -95,6 +95,7 @@ def test_a_derived_variable_sees_no_padding_and_may_be_ragged_too(store, tmp_pat
     np.testing.assert_array_equal(results.double, 2 * results.place.sel(axis="x"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", ["place/c/0/0", "ledger/step_unpadded/c/0/0"])
 def test_a_lost_chunk_is_noticed_and_repaired(store, tmp_path, lost):
     copy = shutil.copytree(store, tmp_path / "a.zarr")
@@ -111,6 +112,7 @@ def test_a_variable_is_never_named_like_a_ragged_dimension(store, tmp_path):
     assert "when" in derive(shutil.copytree(store, tmp_path / "a.zarr"), when, workers=0, progress=False)
 
 
+@pytest.mark.slow
 def test_a_generous_maximum_costs_next_to_no_memory_or_disk(tmp_path):
     peaks = []
     sizes = []

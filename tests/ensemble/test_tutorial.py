@@ -3,6 +3,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pytest
 
 PAGE = Path(__file__).parents[2] / "docs" / "tutorial.md"
 
@@ -11,6 +12,7 @@ def blocks(language):
     return re.findall(rf"^```{language}\n(.*?)^```", PAGE.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
+@pytest.mark.slow
 def test_the_tutorials_code_runs_and_agrees_with_the_store(run_here, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("doors.yaml").write_text(*blocks("yaml"))

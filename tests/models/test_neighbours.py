@@ -12,6 +12,7 @@ sort_into_cells, close_pairs = njit(neighbours.sort_into_cells), njit(neighbours
 SLANTED = np.array([[0.0, 0, 3, 4]])
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, database=None)
 @given(
     seed=st.integers(0, 2**32),

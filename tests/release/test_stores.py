@@ -115,6 +115,7 @@ def test_it_has_a_report(released):
     assert_contents_kept(released)
 
 
+@pytest.mark.slow
 @with_stores(ALL - ONLY_OPENED, quick=ALL - {"own_model"})
 def test_its_sweep_file_finds_nothing_to_do(released):
     before = open_group(released.path)

@@ -6,25 +6,23 @@ from crowdsweep.analysis.floor_plans.tables import describe_hand_calculation
 from crowdsweep.analysis.plots import plot_distribution
 from crowdsweep.analysis.plots.style import REFERENCE_LINE, VERMILION, add_legend
 from crowdsweep.ensemble.planning.blocks import PointIndex
+from crowdsweep.ensemble.report.building.assumptions import assumption_alerts
 from crowdsweep.ensemble.report.building.data import BuildingData
 from crowdsweep.ensemble.report.limits import MAX_CURVE_REPLICATES, MAX_HAND_CALCULATIONS
-from crowdsweep.ensemble.report.page import Alert, Cell, Gallery, Part, Subtitle
+from crowdsweep.ensemble.report.page import Cell, Gallery, Part, Subtitle
 from crowdsweep.ensemble.report.plotting import Plot, make_gallery, new_axes
 from crowdsweep.ensemble.report.sections.failures import caveat_alerts
 from crowdsweep.ensemble.report.sections.found import found_parts
 from crowdsweep.ensemble.report.wording import join_phrases
-from crowdsweep.models.building.names import list_names
-from crowdsweep.models.overview.profiles import trait_range
-
-# `crowdsweep import` starts the label of a group with this word if nobody has counted its people.
-ASSUMED = "Assumed"
-NAMES_SHOWN = 4
 
 
 def answer_section(data: BuildingData) -> Iterator[Part]:
     """Yield the answer, what it rests on, its plots, and the hand calculation of the case that is shown in detail."""
     answer = data.answer
     if data.store.find:
+        # The value that was found may fail the report's own limit, which must not hide behind the search's success.
+        if answer.limit is not None and not answer.has_verdicts_of_until:
+            yield from answer.lead()
         yield from found_parts(data)
         yield Subtitle("The 95th percentile of the evacuation time, in the cases that decided")
     else:
@@ -59,24 +57,6 @@ def _hand_calculation_cell(data: BuildingData, point: PointIndex) -> Cell:
     if calculation is None:
         return "-"
     return f"{calculation.total:,.0f}, without closings" if calculation.cautions else f"{calculation.total:,.0f}"
-
-
-def assumption_alerts(data: BuildingData) -> Iterator[Alert]:
-    """Yield the alerts without which a reader would take the answer for more than it is."""
-    groups = [group for group in data.parameters.groups if group.count]
-    assumed = [group.name for group in groups if group.given.label.startswith(ASSUMED)]
-    if assumed:
-        text = f"The number of people is an assumption, and was not counted, for {list_names(assumed, NAMES_SHOWN)}."
-        yield Alert(text, "warning")
-    prompt = [group.name for group in groups if trait_range(group.kinds, "reaction_time").mean == 0]
-    if prompt:
-        subject = "Everybody" if len(prompt) == len(groups) else f"Everybody in {list_names(prompt, NAMES_SHOWN)}"
-        yield Alert(f"{subject} sets off at once. The time that real people take to react is not included.", "warning")
-    sealed = [room for room in data.overview.rooms if room.longest_route is None]
-    if sealed:
-        area = sum(room.area.area for room in sealed)
-        names = list_names([room.name for room in sealed], NAMES_SHOWN)
-        yield Alert(f"{area:,.0f} m² have no way out in the model, and nobody in them: {names}.", "warning")
 
 
 def _plot_distribution(data: BuildingData) -> Plot:

@@ -1,7 +1,5 @@
 """A store of the building model as its report reads it, with the one case that is shown in detail."""
 
-import math
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +13,6 @@ from crowdsweep.ensemble.report.data import RefusedCaseError, ReportData
 from crowdsweep.ensemble.report.limits import MAX_CURVE_REPLICATES, MAX_FLOORS, MAX_PICTURE_VALUES
 from crowdsweep.ensemble.report.sections.answer import Answer
 from crowdsweep.ensemble.snapshot import Snapshot
-from crowdsweep.ensemble.store.reading.answers import read_answers
 from crowdsweep.errors import InputError
 from crowdsweep.models.building.model import Building
 from crowdsweep.models.building.parameters import BuildingParameters
@@ -38,7 +35,7 @@ class BuildingData(ReportData):
 
     def __init__(self, store: Snapshot, chosen: ChosenIndices) -> None:
         super().__init__(store)
-        self.answer = Answer(self, "q95")
+        self.answer = Answer(self, "q95", has_upper_limit=True)
         self.point, self._reason = self._choose_point(chosen)
         self.parameters = self.parameters_at(self.point)
 
@@ -47,22 +44,13 @@ class BuildingData(ReportData):
         is_allowed = np.zeros(self.done_counts.shape, np.bool_)
         is_allowed[tuple(chosen.get(axis, slice(None)) for axis in self.axes)] = True
         among = " of those that --at allows" if chosen else ""
-        found = [point for point in self._found_points() if is_allowed[point]]
+        found = [point for point in self.answer.ends_of_searches() if is_allowed[point]]
         if found:
-            return max(found, key=self.answer.severity_at), f"the slowest{among} that the search found"
+            return max(found, key=self.answer.severity_at), f"the slowest{among} at which a search ended"
         candidates = self.points_where(is_allowed & (self.done_counts > 0))
         if not candidates:
             return self.points_where(is_allowed, 1)[0], "still without a run"
         return max(candidates, key=self.answer.severity_at), f"the slowest{among}"
-
-    def _found_points(self) -> Iterator[PointIndex]:
-        """Yield the point that each search of `find` has found."""
-        find = self.store.find
-        for search in read_answers(self.store):
-            if find and not math.isnan(search.value):
-                label = find.labels[find.values.index(search.value)]
-                indices = search.indices | {find.axis: self.store.labels[find.axis].index(label)}
-                yield tuple(indices[axis] for axis in self.axes)
 
     def parameters_at(self, point: PointIndex) -> BuildingParameters:
         """Return the parameters of a case."""
@@ -109,10 +97,10 @@ class BuildingData(ReportData):
 
     def case_notes(self) -> list[str]:
         """Return a sentence that names the case, or none if the sweep has only one."""
-        return [f"This is for the case {self.case_caption}."] if self.varied_axes else []
+        return [f"This is for {self.case_caption}."] if self.varied_axes else []
 
     def describe_choice(self) -> list[str]:
         """Return a sentence on which case the details are of, or none if the sweep has only one."""
         if not self.varied_axes:
             return []
-        return [f"The plans and the details below are of the case {self.case_caption}, which is {self._reason}."]
+        return [f"The plans and the details below are for {self.case_caption}. That case is {self._reason}."]

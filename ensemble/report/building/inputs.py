@@ -64,7 +64,8 @@ def occupants_section(data: BuildingData) -> Iterator[Part]:
         given = "-" if trait.given is None else format_value(trait.given)
         rows.append([trait.profile, trait.trait, given, trait.source, mean, "-" if low == high else f"{low} to {high}"])
     yield Table(["profile", "trait", "given as", "source", "mean", "98 % are within"], rows, text_columns=4)
-    yield "The figures of the standard profiles were read second-hand. Check them before you claim conformity."
+    if any("the standard “" in source for _, _, _, source, *_ in rows):
+        yield "The figures of the standard profiles were read second-hand. Check them before you claim conformity."
 
     yield Subtitle("Rooms")
     rows = []
@@ -78,7 +79,7 @@ def occupants_section(data: BuildingData) -> Iterator[Part]:
     yield from omission_notes(len(rows), len(overview.rooms), "rooms")
     yield (
         "People are placed anew in each run, so a room's number is a mean. The longest route is the shortest way to "
-        "an exit from the furthest place, along the slope on stairs."
+        "any open exit from the furthest place, along the slope on stairs."
     )
 
 

@@ -1,5 +1,6 @@
 """The section "Maps": for each floor, how long each place is crowded, and when it is last occupied."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -26,6 +27,8 @@ SPACE = (9.0, 5.8)
 MIN_RUNS_FOR_PERCENTILE = 20
 # A map marks at most this many of the queues that lasted longest.
 MAX_MARKED_QUEUES = 12
+# The scale of the time above the density threshold reaches at least this far, so that a moment does not look grave.
+MIN_SCALE_SECONDS = 10
 
 
 def maps_section(data: BuildingData) -> Iterator[Part]:
@@ -69,7 +72,7 @@ def _crowding(data: BuildingData, runs: xarray.DataArray, runs_words: str) -> It
             queue.floor,
             queue.x,
             queue.y,
-            f"queue {'over ' if queue.is_unfinished else ''}{queue.duration:,.0f} s",
+            f"queue {'over ' if queue.is_unfinished else ''}{math.ceil(queue.duration):,} s",
             BLUE,
         )
         for queue in queues
@@ -85,7 +88,7 @@ def _crowding(data: BuildingData, runs: xarray.DataArray, runs_words: str) -> It
     if np.nansum(data.statistic(data.answer.output, "censored")[data.point]):
         sentences.append("Some runs ended with people inside, and the map covers them only up to their end.")
     yield " ".join(sentences)
-    yield from _maps_of(data, values, MapStyle(title, label, "YlOrRd", _highest(values)), marks)
+    yield from _maps_of(data, values, MapStyle(title, label, "YlOrRd", max(_highest(values), MIN_SCALE_SECONDS)), marks)
 
 
 def _last_times(data: BuildingData, runs: xarray.DataArray, runs_words: str) -> Iterator[Part]:

@@ -10,6 +10,7 @@ from crowdsweep.ensemble.report.sections import array_outputs, effects, failures
 from crowdsweep.models.building.model import Building
 
 PLANS = "Floor plans"
+CONVERGENCE = "Convergence"
 # The sections before "What was run" show all of these parameters and outputs.
 SHOWN_PARAMETERS = ("floors", "exits", "doors", "stairs", "profiles", "occupants")
 SHOWN_OUTPUTS = (
@@ -36,7 +37,7 @@ BUILDING_SECTIONS: dict[str, Callable[[BuildingData], Iterable[Part]]] = {
     "Queues": lambda data: queues.queue_parts(data, data.point),
     "Maps": maps.maps_section,
     "Player": lambda data: player_parts(data, [data.point]),
-    "Convergence": trust.convergence_section,
+    CONVERGENCE: trust.convergence_section,
     "Verification and limits": trust.verification_section,
     "What was run": lambda data: overview.overview_section(data, SHOWN_PARAMETERS),
     "How to rerun it": lambda data: rerun.rerun_section(data, shows_sweep=False),

@@ -11,7 +11,7 @@ from crowdsweep.analysis.plots.style import BLUE
 from crowdsweep.analysis.standards.record import FAILED_TESTS, TALLIES
 from crowdsweep.analysis.statistics.quantiles import quantile_statistics
 from crowdsweep.ensemble.report.building.data import BuildingData
-from crowdsweep.ensemble.report.page import Alert, Part, Subtitle, Table
+from crowdsweep.ensemble.report.page import Part, Subtitle, Table
 from crowdsweep.ensemble.report.plotting import Plot, make_gallery, new_axes
 from crowdsweep.ensemble.report.sections.distributions import MIN_CONVERGENCE_REPLICATES
 from crowdsweep.ensemble.report.sections.verdicts import verdicts_section
@@ -106,10 +106,6 @@ def verification_section(data: BuildingData) -> Iterator[Part]:
     ]
     yield Table(["standard", "the tests that fail", "passed", "failed"], rows, text_columns=2)
     yield "Six more tests of ISO 20414 need features that the model lacks. Six others ask only for a record."
-    if parameters.walking.model_dump(exclude_none=True):
-        yield Alert(
-            "This study replaces constants of the preset under walking, so these results may not hold.", "warning"
-        )
 
     yield Subtitle("Limits of the model")
     yield FLOWS[preset]

@@ -19,6 +19,7 @@ from crowdsweep.ensemble.report.plotting import Plot, SweepPlotter, make_gallery
 from crowdsweep.ensemble.report.sections.verdicts import STATISTIC_NAMES
 from crowdsweep.ensemble.report.wording import format_interval, format_value, omission_notes
 from crowdsweep.ensemble.store.paths import DECISIONS
+from crowdsweep.ensemble.store.reading.answers import read_answers
 from crowdsweep.ensemble.text import format_count
 
 TITLE = "Answer"
@@ -42,24 +43,28 @@ class Interval(NamedTuple):
 class Answer:
     """A statistic of the first output at all points, against the limit of `report`, or else of `until`.
 
+    The statistic should be below the limit, unless `until` has `above`. With `has_upper_limit`, it always should.
+
     Attributes:
         limit: The limit, or None if the sweep has none for this output.
         is_upper_limit: Whether the statistic should be below the limit.
         is_from_until: Whether the bounds are those of the stopping rule, which allow for its repeated looks.
+        has_verdicts_of_until: Whether the stopping rule asks the very same question.
         runs: The number of replicates that the statistic is of, as an array over the points.
     """
 
-    def __init__(self, data: ReportData, statistic: str) -> None:
+    def __init__(self, data: ReportData, statistic: str, *, has_upper_limit: bool = False) -> None:
         self._data = data
         self.statistic = statistic
         self.output = data.scalars[0]
         until = until_of_main_output(data)
         self.is_from_until = until.get("statistic") == statistic
-        self._until_limit = until.get("below", until.get("above")) if self.is_from_until else None
+        self.is_upper_limit = has_upper_limit or "above" not in until
+        until_limit = until.get("below" if self.is_upper_limit else "above") if self.is_from_until else None
         self.limit = data.store.report_settings.limit
         if self.limit is None:
-            self.limit = self._until_limit
-        self.is_upper_limit = "above" not in until or (self._until_limit is None and statistic == "q95")
+            self.limit = until_limit
+        self.has_verdicts_of_until = until_limit is not None and self.limit == until_limit
 
         self._summary = data.read_summary(self.output)
         if self.is_from_until:
@@ -100,7 +105,7 @@ class Answer:
     def verdict_at(self, point: PointIndex) -> str:
         """Return a key of `VERDICTS`. There must be a limit. A point never passes while any of its runs is missing."""
         data = self._data
-        if self.is_from_until and self.limit == self._until_limit and self._until_verdicts[point] in VERDICTS:
+        if self.has_verdicts_of_until and self._until_verdicts[point] in VERDICTS:
             return str(self._until_verdicts[point])
         if self._is_unfinished(point):
             return OPEN
@@ -155,33 +160,53 @@ class Answer:
         return Badge(f"{runs} ({', '.join(troubles)})", "bad") if troubles else runs
 
     def lead(self) -> Iterator[Lead]:
-        """Yield the answer in a sentence or two."""
+        """Yield the answer in a sentence or two. With `find`, it is about the points at which the searches ended."""
         data = self._data
-        points = self.points
+        points = self.ends_of_searches() if data.store.find else self.points
         worst = max(points, key=self.severity_at, default=None)
         if worst is None or math.isnan(self.interval.estimate[worst]):
             yield Lead("There is no answer yet, since too few runs have a result.", "warning")
             return
         unit = f" {data.unit_of(self.output.name)}".rstrip()
         estimate, low, high = format_interval(*(float(values[worst]) for values in self.interval))
+        runs = format_count(int(self.runs[worst]), "run")
         value = f"{estimate}{unit} (95 % bounds {low} to {high})"
         if estimate == "late":
             value = "past the time limit"
         elif "?" in (low, high):
-            value = f"about {estimate}{unit} (with too few runs for both its bounds)"
+            value = f"about {estimate}{unit} (from {runs}, too few for both its bounds)"
         text = f"The {STATISTIC_NAMES[self.statistic]} of the {data.meaning_of(self.output.name)} is {value}"
+        caption = data.caption_of(data.selection_of(worst))
         if len(points) > 1:
-            text += f" in the worst of {len(points):,} cases, {data.caption_of(data.selection_of(worst))}"
+            text += f" in the worst of {len(points):,} cases, {caption}"
+        elif caption:
+            text += f" at {caption}"
         tone: Tone | None = None
         if self.limit is not None:
-            tally, tone = self._tally()
+            tally, tone = self._tally(points)
             side = "limit" if self.is_upper_limit else "lower limit"
             text += f". Against the {side} of {format_value(self.limit)}{unit}, {tally}"
+        late = int(sum(data.statistic(self.output, "censored")[point] for point in points if data.done_counts[point]))
+        if late:
+            text += f". {format_count(late, 'run')} did not finish"
+            tone = "bad" if tone == "bad" else "warning"
         yield Lead(f"{text}.", tone)
 
-    def _tally(self) -> tuple[str, Tone]:
+    def ends_of_searches(self) -> list[PointIndex]:
+        """Return the point that each finished search has found, or else the one that had the best chance."""
+        store = self._data.store
+        points = []
+        for search in read_answers(store):
+            value = search.next_value if math.isnan(search.value) else search.value
+            if store.find and not math.isnan(value):
+                label = store.find.labels[store.find.values.index(value)]
+                indices = search.indices | {store.find.axis: store.labels[store.find.axis].index(label)}
+                points.append(tuple(indices[axis] for axis in store.axes))
+        return points
+
+    def _tally(self, points: list[PointIndex]) -> tuple[str, Tone]:
         """Return words like "1 fails and 3 pass", and the tone of the worst verdict."""
-        verdicts = [self.verdict_at(point) for point in self.points]
+        verdicts = [self.verdict_at(point) for point in points]
         present = [verdict for verdict in VERDICTS if verdict in verdicts]
         phrases = []
         for verdict in present:
@@ -203,8 +228,10 @@ class Answer:
         if any(np.isnan([self.interval.low[point], self.interval.high[point]]).any() for point in points):
             needed = "" if self.is_from_until or self.statistic not in ("q05", "q95") else " That takes 72."
             sentences.append(f"A ? is a bound for which there were too few runs.{needed}")
+        if any(np.isinf(self.interval.high[point]) for point in points):
+            sentences.append("A run that did not finish is late. It is only known to take longer than time_limit.")
         if "until" in self._data.sweep and not self.is_from_until:
-            sentences.append("They do not allow for each case having stopped by its results.")
+            sentences.append("The bounds do not allow for each case having stopped by its results.")
         if self.limit is not None:
             side, other_side = ("below", "above") if self.is_upper_limit else ("above", "below")
             sentences.append(

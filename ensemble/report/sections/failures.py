@@ -50,7 +50,9 @@ def status_alerts(data: ReportData) -> Iterator[Alert]:
         )
     if late:
         consequence = "The means that are marked leave out these, the slowest, and so are too low."
-        yield Alert(f"{format_count(late, 'run')} reached the time limit. {consequence}", "bad", TITLE)
+        # A building's run also ends when all who are left are cut off.
+        what = "ended with people inside" if status.model == "building" else "reached the time limit"
+        yield Alert(f"{format_count(late, 'run')} {what}. {consequence}", "bad", TITLE)
 
 
 def _describe_unfinished(data: ReportData) -> str:

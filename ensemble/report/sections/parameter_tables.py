@@ -9,7 +9,7 @@ from crowdsweep.ensemble.planning.nested_data import leaves, replaced_at, top_na
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.limits import MAX_TABLE_ROWS
 from crowdsweep.ensemble.report.page import Part, Table
-from crowdsweep.ensemble.report.paths import hide_folders
+from crowdsweep.ensemble.report.paths import hide_common_folders
 from crowdsweep.ensemble.report.wording import format_value, omission_notes
 from crowdsweep.ensemble.text import truncate
 from crowdsweep.models.api.checks import declarations_of
@@ -109,7 +109,8 @@ def plain_parameters(data: ReportData) -> dict[str, Any]:
 
 def format_plain(value: Any) -> str:
     """Return the value of a parameter that is not nested. A very long one, such as a plan in WKT, is cut short."""
-    return truncate(hide_folders(format_value(value)), MAX_NESTED_CHARACTERS)
+    (text,) = hide_common_folders([format_value(value)])
+    return truncate(text, MAX_NESTED_CHARACTERS)
 
 
 def unused_in(data: ReportData) -> set[str]:

@@ -17,7 +17,13 @@ from crowdsweep.ensemble.planning.reading.sweep_file import MAX_BYTES, SweepFile
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.limits import MAX_MODEL_CODE_CHARACTERS
 from crowdsweep.ensemble.report.page import Code, Download, Part, Table
-from crowdsweep.ensemble.report.paths import HIDDEN_FOLDERS, hide_common_folders, model_reference, store_name
+from crowdsweep.ensemble.report.paths import (
+    HIDDEN_FOLDERS,
+    hide_common_folders,
+    hide_folders,
+    model_reference,
+    store_name,
+)
 from crowdsweep.ensemble.report.sections.parameter_tables import unused_in
 from crowdsweep.ensemble.report.wording import format_value
 from crowdsweep.ensemble.text import escape_unprintable
@@ -91,10 +97,10 @@ def _without_folders(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _without_folders(part) for key, part in value.items()}
     if isinstance(value, list) and value and all(isinstance(part, str) for part in value):
-        return hide_common_folders(value)
+        return [hide_folders(text) for text in hide_common_folders(value)]
     if isinstance(value, list):
         return [_without_folders(part) for part in value]
-    return hide_common_folders([value])[0] if isinstance(value, str) else value
+    return hide_folders(hide_common_folders([value])[0]) if isinstance(value, str) else value
 
 
 def _derivations(data: ReportData) -> Iterator[Part]:

@@ -247,6 +247,7 @@ def test_of_two_runs_that_claim_at_once_one_is_refused(monkeypatch):
         assert sorted(threads.map(attempt, range(2))) == ["held", "in use"]
 
 
+@pytest.mark.slow
 def test_a_live_run_keeps_others_out(scene, run_here):
     url = run_here(scene.sweep(1), new_url(), [Block(0, 0)])
     with claim_lease(url, local_writers=False):

@@ -95,6 +95,7 @@ def counted(tmp_path):
     return function, pop_count
 
 
+@pytest.mark.slow
 def test_a_derived_variable_gets_all_that_an_output_gets(store, tmp_path):
     results = derive(store, early, **QUIET)
     np.testing.assert_allclose(results.share, expected_share(results))
@@ -149,6 +150,7 @@ def test_after_a_growth_only_the_new_replicates_are_derived_and_the_gap_is_told(
     np.testing.assert_allclose(results.share, expected_share(results))
 
 
+@pytest.mark.slow
 def test_changed_code_replaces_the_old_values_and_other_functions_keep_theirs(store):
     def version(factor):
         return lambda results: {"scaled": factor * results.times, "offset": results["last"] + factor}
@@ -215,6 +217,7 @@ def test_a_replicate_that_does_not_repeat_is_never_used(store):
         assert open_results(store).reach.sel(replicate=7).isnull().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "cause"),
     [
@@ -246,6 +249,7 @@ def test_a_mistake_is_named_and_leaves_the_store_as_it_was(tmp_path, contents, f
     assert contents(store) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("needs", [[], ["position"]])
 @pytest.mark.parametrize("dimension", ["replicate", "pace", "agents"])
 @pytest.mark.parametrize("reference", ["mean", "max", "min"])
@@ -334,6 +338,7 @@ def test_failed_replicates_are_never_given_to_the_function(tmp_path):
     np.testing.assert_array_equal(results.double, 2 * results.flaky)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", ["share/c/0/0/1", "ledger/share_derived_digest/c/0/0/1", "times/c/0/0/1/0"])
 def test_damage_is_noticed_and_mended(store, lost):
     expected = derive(store, early, **QUIET).load()

@@ -90,14 +90,26 @@ def test_no_folder_of_the_author_is_on_the_page_or_in_its_files(run_here, report
     assert len(page.pictures("values-by-person")) == 3
 
 
-@pytest.mark.parametrize("text", ["1/(m s)", "4 /m²", "in / out", "s3://bucket/a/b.zarr", "</b></i>", "plans/a/b.wkt"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1/(m s)",
+        "4 /m²",
+        "1.3 /m/s",
+        "Job /Phase2/RevC",
+        "in / out",
+        "s3://bucket/a/b.zarr",
+        "</b></i>",
+        "plans/a/b.wkt",
+    ],
+)
 def test_other_slashes_stay(text):
     assert hide_folders(text) == text
 
 
 def test_paths_keep_what_tells_them_apart():
     assert hide_folders(r"see '/home/ann/a.csv' and C:\Users\ann\b.csv") == "see '…/a.csv' and …/b.csv"
-    assert hide_common_folders(["/x/ab/f", "/x/ac/f", "none"]) == ["…/ab/f", "…/ac/f", "none"]
+    assert hide_common_folders(["/home/a n/ab/f", "/home/a n/ac/f", "none"]) == ["…/ab/f", "…/ac/f", "none"]
 
 
 @pytest.mark.slow
@@ -116,3 +128,12 @@ def test_a_floor_plan_has_no_parameters_of_the_square_room(run_here, report, tmp
 def test_a_histogram_has_a_bin_for_each_whole_number_and_shows_a_constant(values, shares):
     (bars,) = plot_histogram(xarray.DataArray(values), Figure().subplots()).patches
     assert bars.get_data().values.tolist() == shares
+
+
+@pytest.mark.slow
+def test_a_point_is_named_with_the_parameters_that_are_tied_to_it(run_here, waiting, report, tmp_path):
+    sweep = waiting | {"sweep": {"a": [1, 2], "b": [50, 0]}, "together": ["a", "b"]}
+    run_here(sweep, tmp_path / "store.zarr")
+    page = report(tmp_path / "store.zarr", without=PICTURES)
+    assert page.rows("results")[0] == ["1", "50", "4", "61.5 ± 2.1"]
+    assert "to 61.5 ± 2.1 s at a = 1 <i>, b = 50." in page.text("results")

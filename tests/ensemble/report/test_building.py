@@ -10,6 +10,7 @@ from crowdsweep.analysis.standards.record import FAILED_TESTS, TALLIES
 from crowdsweep.ensemble.report import write_report
 from crowdsweep.ensemble.report.building import maps
 from crowdsweep.ensemble.report.building.data import BuildingData
+from crowdsweep.ensemble.report.building.outline import BUILDING_SECTIONS
 from crowdsweep.ensemble.snapshot import Snapshot
 from crowdsweep.errors import InputError
 from tests.models.building.house import HOUSE
@@ -55,7 +56,7 @@ def test_the_answer_is_each_cases_percentile_beside_the_hand_calculation(house):
         assert float(bounds.split(" to ")[1]) == pytest.approx(times[-1], abs=0.01)
         assert (limit, runs, verdict == "passes") == ("45", "80", times[-1] < 45)
         assert 0.7 * times[0] < float(by_hand) < times[-1]
-    assert "of the case closed = east, which is the slowest" in page.text("answer")
+    assert "are for closed = east. That case is the slowest" in page.text("answer")
     assert 'Everybody in "porters" sets off at once' in page.text("answer")
 
 
@@ -97,7 +98,9 @@ def test_late_runs_and_maps_that_were_not_recorded_are_said(run_here, report, tm
     sweep = {"model": "building", "replicates": 3, "parameters": HOUSE | {"time_limit": 10}, "report": {"limit": 60}}
     run_here(sweep, tmp_path / "late.zarr")
     page = report(tmp_path / "late.zarr")
-    assert "is past the time limit. Against the limit of 60 s, it is undecided." in page.text("answer")
+    assert "is past the time limit. Against the limit of 60 s, it is undecided. 3 runs did not finish." in page.text(
+        "answer"
+    )
     assert page.rows("clearing-times")[0][2] == "not cleared"
     assert "Some maps are of the worst run alone" in page.text("maps")
     assert "seconds, in the worst run" in page.pictures("maps")[-1]
@@ -125,6 +128,45 @@ def test_a_search_leads_with_what_it_found_and_shows_that_case(run_here, report,
     verdicts = {row[0]: row[4] for row in page.rows("answer")[1:]}
     assert (verdicts["1.1"], verdicts["1.6"]) == ("fails", "passes")
     assert page.rows("doors-and-stairs")[0][3] == "1.60"
+
+
+DETAILS = ["Floor plans", "Clearing times", "Queues", "Maps", "Player", "Further results"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"until": {"statistic": "mean", "below": 20}}, "Is the mean of evacuation_time below 20 s? 1 point failing."),
+        ({"until": {"statistic": "q95", "above": 20}, "report": {"limit": 20}}, "the limit of 20 s, it fails."),
+        (
+            {
+                "sweep": {"exits.example.width": [0.7, 1.6]},
+                "until": {"statistic": "q95", "below": 34},
+                "find": {"least": "exits.example.width"},
+                "report": {"limit": 15},
+            },
+            "at exits.example.width = 1.6 m. Against the limit of 15 s, it fails.",
+        ),
+        (
+            {
+                "replicates": 2,
+                "parameters": {"profiles": {"adult": {"reaction_time": 30}}},
+                "cases": {"design": {}, "drill": {"profiles.adult.reaction_time": 0}},
+            },
+            "to react is not included. That holds for case = drill.",
+        ),
+        (
+            {"replicates": 2, "parameters": {"exits.example.closes_at": 0.1}},
+            "In 2 of 2 runs, up to 40 people did not get",
+        ),
+    ],
+)
+def test_bad_news_is_at_the_top_and_in_the_terminal(run_here, tmp_path, monkeypatch, changes, said):
+    for title in DETAILS:
+        monkeypatch.delitem(BUILDING_SECTIONS, title)
+    run_here({"model": "building", "replicates": 200} | changes, tmp_path / "store.zarr")
+    assert said in write_report(tmp_path / "store.zarr", str(tmp_path / "page.html"))
 
 
 @pytest.mark.slow

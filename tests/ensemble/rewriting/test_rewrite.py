@@ -167,6 +167,7 @@ ENTRIES = {"gate.west": [0.2, 0.5], "delay.uniform.1": [3, 9]}
 TIED = {"sweep": {"hall.bins": [3, 4], "time_limit": [100, 10]}, "together": ["hall.bins", "time_limit"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("common", "added"),
     [
@@ -296,6 +297,7 @@ def test_a_users_variable_is_not_lost(scene, run_here):
         run_here(scene.sweep(1, record=["lag"]), scene.store)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name_is_taken", [False, True])
 def test_links_rights_attributes_and_other_files_stay(scene, run_here, name_is_taken):
     run_here(scene.sweep(1), scene.store)

@@ -207,6 +207,7 @@ def test_statistics_under_the_first_releases_empty_seal_are_checked_too(made, st
         assert readers(made[1], run_here)[name](store) == expected[name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("what", ["array", "dataset with attributes", "everything"])
 def test_appending_with_xarray_is_noticed_and_repaired(made, store, run_here, assert_same, capsys, what):
     results = run_here(made[1], store)

@@ -216,6 +216,7 @@ def test_a_file_that_changes_during_the_run_marks_the_store(study):
     assert read_checked_status(Store(study.store)).mixed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_class", [False, True])
 @pytest.mark.parametrize(
     ("path", "given", "file"),
@@ -320,6 +321,7 @@ def test_a_module_that_is_imported_late_is_watched(study, monkeypatch):
         study.run()
 
 
+@pytest.mark.slow
 def test_a_mixture_is_recorded_and_shown_everywhere(study, tmp_path):
     study.run()
     study.write("OFFSET = 0", "OFFSET = 100")

@@ -137,6 +137,7 @@ def test_the_estimated_size_allows_for_frames_after_the_last_escape(tmp_path, ru
     assert 1 / 3 < estimate_store_bytes(plan) / written < 3
 
 
+@pytest.mark.slow
 def test_the_estimated_size_allows_for_many_small_files(tmp_path, run_here, monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_SECONDS", 0)  # a block for each replicate
     plan = load_plan(SWEEP | {"replicates": 30})

@@ -91,6 +91,12 @@ def test_early_people_do_not_shorten_the_queue_of_late_ones(routing):
     assert building(occupants=groups, **given).hand_calculation.total == pytest.approx(600 + 130 / 0.65, abs=0.5)
 
 
+def test_a_late_wave_of_one_group_has_its_own_queue():
+    groups = {"all": {"entry_times": [0] * 65 + [300] * 65}}
+    calculation = building(exits={"west": TWO_EXITS["west"]}, occupants=groups).hand_calculation
+    assert calculation.total == pytest.approx(300 + 65 / 0.65, abs=0.5)
+
+
 def test_what_is_closed_carries_nobody_and_a_later_closing_is_named():
     assert building(closed=["east"]).hand_calculation.total == pytest.approx(400, abs=0.1)
     later = building(exits=TWO_EXITS | {"east": TWO_EXITS["east"] | {"closes_at": 30}}).hand_calculation

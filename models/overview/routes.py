@@ -27,6 +27,8 @@ MAX_PAIRS_IN_MEMORY = 2**21
 # In a room with many nodes, a way starts at one of the nearest if it can. It may then come out slightly long.
 MANY_NODES = 400
 NEAR_NODES = 32
+# That does not hold for this many of the furthest places.
+EXACT_PLACES = 300
 
 
 class Ways(NamedTuple):
@@ -71,21 +73,31 @@ class Routes:
         """Return the shortest way out from each of some places in one room of a floor."""
         members = self.graph.nodes_of_room[room]
         members = members[np.isfinite(self.length[members])]
+        is_rough = len(members) > MANY_NODES and len(places) > EXACT_PLACES
         first_node = np.full(len(places), NONE)
         if len(members):
             step = max(1, MAX_PAIRS_IN_MEMORY // len(members))
             for start in range(0, len(places), step):
-                first_node[start : start + step] = self._best_nodes(room, members, places[start : start + step])
+                part = slice(start, start + step)
+                first_node[part] = self._best_nodes(room, members, places[part], is_rough=is_rough)
+        ways = self._ways_by(first_node, places)
+        if is_rough:
+            furthest = np.argsort(ways.length)[-EXACT_PLACES:]
+            first_node[furthest] = self.ways_from(room, places[furthest]).first_node
+            return self._ways_by(first_node, places)
+        return ways
+
+    def _ways_by(self, first_node: Numbers, places: Floats) -> Ways:
         to_node = np.linalg.norm(places - self.graph.position[first_node], axis=1)
         to_node[first_node == NONE] = math.inf
         return Ways(first_node, to_node + self.length[first_node], to_node + self._level_length[first_node])
 
-    def _best_nodes(self, room: int, members: Numbers, places: Floats) -> Numbers:
+    def _best_nodes(self, room: int, members: Numbers, places: Floats, *, is_rough: bool) -> Numbers:
         """Return, for each place, the node in sight that gives the shortest way out."""
         positions = self.graph.position[members]
         distances = np.linalg.norm(places[:, None] - positions, axis=2)
         lengths = distances + self.length[members]
-        if len(members) > MANY_NODES:
+        if is_rough:
             # Among rows of seats nearly all are out of sight, so the near ones are tried first.
             reach = np.partition(distances, NEAR_NODES, axis=1)[:, [NEAR_NODES]]
             lengths[distances > reach] += lengths.max()

@@ -33,12 +33,17 @@ def import_(
     names: Annotated[
         list[str] | None, typer.Option(metavar="LAYER", help="DXF: a layer of text that names the rooms.")
     ] = None,
+    region: Annotated[
+        str | None,
+        typer.Option(metavar="X0,Y0,X1,Y1", help="DXF: read only this rectangle, in the drawing's unit."),
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the files of an earlier import.")] = False,
     verbose: VerboseOption = False,
 ) -> None:
     """Turn a drawing into a sweep file of the building model, and show how it was read."""
     from crowdsweep.ensemble.importing.importer import import_drawing
-    from crowdsweep.ensemble.importing.options import LayerOptions
+    from crowdsweep.ensemble.importing.options import LayerOptions, parse_region
 
-    layers = LayerOptions(tuple(walls or ()), tuple(doors or ()), tuple(exits or ()), tuple(names or ()))
+    corners = None if region is None else parse_region(region)
+    layers = LayerOptions(tuple(walls or ()), tuple(doors or ()), tuple(exits or ()), tuple(names or ()), corners)
     print_result(import_drawing(drawing, out, unit=unit, layers=layers, density=density, overwrite=overwrite))

@@ -37,6 +37,8 @@ def read_contents(path: Path, unit: str | None, layers: LayerOptions) -> Content
         return read_dxf(path, unit, layers)
     if not layers.is_empty:
         raise InputError(f"--walls, --doors, --exits and --names are layers of a DXF drawing, and {path} is not one.")
+    if layers.region is not None:
+        raise InputError(f"--region selects a part of a DXF drawing, and {path} is not one.")
     if suffix == ".wkt":
         return read_wkt(path, unit)
     if suffix == ".zip" and not _has_ifc_member(path):

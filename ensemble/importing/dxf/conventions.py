@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
 import pydantic
 import shapely
 from shapely import Geometry, LineString, Polygon
@@ -114,7 +115,14 @@ def _add_people(contents: Contents, drawing: Unpacked) -> None:
         pairs = dict(re.findall(r"(\w+)\s*=\s*([^\s;]*[^\s;,])", label.text))
         start = _nearest(starts, label.point)
         if pairs and start is not None:
-            settings[start] |= {key.lower(): value for key, value in pairs.items()}
+            for key, value in pairs.items():
+                earlier = settings[start].get(key.lower(), value)
+                settings[start][key.lower()] = value
+                if earlier != value:
+                    contents.warnings.append(
+                        f"The start area at {place_in(starts[start])} has both {key:.40}={earlier:.40} and "
+                        f"{key:.40}={value:.40}, and the last is used. Move each text into its own start area."
+                    )
         elif pairs:
             text = f'The text "{label.text:.60}" is in no start area.'
             contents.note("left out", text, FLOOR_NAME, place_in(label.point))
@@ -129,6 +137,12 @@ def _add_people(contents: Contents, drawing: Unpacked) -> None:
 
 
 def _people_of(contents: Contents, settings: dict[str, str], area: Geometry) -> People:
+    # The point may separate thousands, and 1.000 would be read as one person.
+    if re.fullmatch(r"\d+\.\d{3}", settings.get("number", "")):
+        raise InputError(
+            f"the text of the start area at {place_in(area)} has number={settings['number']:.40}. "
+            "Write the number with digits only."
+        )
     try:
         people = People.model_validate(settings)
     except pydantic.ValidationError as error:
@@ -143,9 +157,14 @@ def _people_of(contents: Contents, settings: dict[str, str], area: Geometry) -> 
 
 
 def _nearest(areas: Sequence[Geometry], point: Geometry) -> int | None:
-    """Return the number of the area that is nearest to a point, if one is within reach."""
+    """Return the number of the area that is nearest to a point, if one is within reach.
+
+    Of several areas that contain the point, return the smallest.
+    """
     distances = shapely.distance(areas, point)
-    return int(distances.argmin()) if len(areas) and distances.min() <= REACH else None
+    if not len(areas) or distances.min() > REACH:
+        return None
+    return int(np.lexsort((shapely.area(areas), distances))[0])
 
 
 def _journey_steps(stages: Sequence[Geometry], journeys: Sequence[Geometry]) -> dict[int, set[int]]:

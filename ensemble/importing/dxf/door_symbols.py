@@ -14,7 +14,7 @@ from shapely import Geometry, LineString, Polygon
 
 from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.importing.dxf.doorways import Doorway, Setting, Walls, doorway_at
-from crowdsweep.ensemble.importing.dxf.swings import Swing, swings_in
+from crowdsweep.ensemble.importing.dxf.swings import Swing, swings_among
 from crowdsweep.ensemble.importing.dxf.unpacking import Stroke
 from crowdsweep.models.geometry.shapes import segments_of
 from crowdsweep.models.geometry.storeys.boundary import directions_of, dot, lengths_of, middles_of
@@ -68,17 +68,14 @@ def find_doors(strokes: Sequence[Stroke], walls: Walls) -> FoundDoors:
     if not strokes:
         return FoundDoors([], [])
     lines = [_outline_of(stroke.shape) for stroke in strokes]
-    # An arc may be drawn as many short lines.
-    joined = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines)))
-    swings = [swing for line in [*lines, *joined] for swing in swings_in(line)]
-    swings = list({swing.arc.normalize().wkb: swing for swing in swings}.values())
+    swings = swings_among(lines)
 
     doorways = []
     used: set[int] = set()
     for candidate in sorted(_swing_candidates(swings, lines, walls), key=lambda one: -one.score):
         if used.isdisjoint(candidate.swings):
             used |= candidate.swings
-            doorways.append(candidate.doorway)
+            doorways.append(candidate.doorway._replace(has_leaf=True))
     explained = [swings[number].sector for number in used]
     explained += [doorway.frame.rectangle(doorway.gap, doorway.faces) for doorway in doorways]
     zone = shapely.union_all(shapely.buffer(explained, SYMBOL_MARGIN))
@@ -227,7 +224,7 @@ def _doorways_of_open_leaf(symbol: Geometry, walls: Walls) -> list[Doorway]:
             shut_tip = hinge + (tip - hinge) * np.exp(1j * angle)
             doorway = doorway_at(np.array([hinge.real, hinge.imag, shut_tip.real, shut_tip.imag]), walls)
             if doorway is not None and doorway.setting == "in a gap" and doorway.misfit < SYMBOL_MARGIN:
-                gaps.append(doorway)
+                gaps.append(doorway._replace(has_leaf=True))
     return sorted(gaps, key=lambda doorway: doorway.misfit)[:1]
 
 

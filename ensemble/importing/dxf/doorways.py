@@ -64,6 +64,7 @@ class Doorway(NamedTuple):
     gap: Span  # the gap in the wall. Over a wall, it is the opening.
     faces: Span  # of the wall
     misfit: float  # how far the door's line is from where the walls would have it
+    has_leaf: bool = False  # whether it is drawn with a swing or an open leaf
 
     @property
     def width(self) -> float:

@@ -13,7 +13,8 @@ from crowdsweep.ensemble.importing.contents import Contents, Room
 from crowdsweep.ensemble.importing.dxf.conventions import conventional_roles, read_conventions
 from crowdsweep.ensemble.importing.dxf.document import missing_unit_error, open_document, unit_of
 from crowdsweep.ensemble.importing.dxf.layers import Layers
-from crowdsweep.ensemble.importing.dxf.swings import LEAF_WIDTHS, swings_of_any_size
+from crowdsweep.ensemble.importing.dxf.regions import doubt_parts, keep_region
+from crowdsweep.ensemble.importing.dxf.swings import LEAF_WIDTHS, swings_among, swings_of_any_size
 from crowdsweep.ensemble.importing.dxf.unpacking import Label, Unpacked
 from crowdsweep.ensemble.importing.dxf.walls_and_doors import read_walls_and_doors
 from crowdsweep.ensemble.importing.names import Names, one_line
@@ -24,6 +25,8 @@ from crowdsweep.models.geometry.floor import MAX_SIDE
 
 # In metres. If the median door is outside this range, the unit is in doubt.
 USUAL_DOOR_WIDTHS = (0.55, 2.6)
+# So it is if the median swing, which is that of one leaf, is outside this range.
+USUAL_LEAF_WIDTHS = (0.42, 1.5)
 # A note names at most this many layers.
 MAX_NAMED_LAYERS = 20
 # Layers with these words in their names often hold what people cannot walk through.
@@ -43,21 +46,28 @@ def read_dxf(path: Path, unit: str | None, options: LayerOptions) -> Contents:
     if chosen_unit is None:
         raise missing_unit_error(path)
 
-    drawing = Unpacked(document, layers, roles, metres_per(chosen_unit))
-    shapes = drawing.shapes("walls" if options.walls else "walkablearea")
-    if not shapes:
+    scale = metres_per(chosen_unit)
+    drawing = Unpacked(document, layers, roles, scale)
+    floor_role = "walls" if options.walls else "walkablearea"
+    if not drawing.strokes[floor_role]:
         raise InputError(f"the layers of the walls have no lines that can be read.\n\n{layers.describe()}")
-    check_size(_main_bounds(shapes), chosen_unit, "--unit says" if unit else "the file says")
+    region_warnings = keep_region(drawing, options.region, scale, floor_role) if options.region else []
+    check_size(_main_bounds(drawing.shapes(floor_role)), chosen_unit, "--unit says" if unit else "the file says")
     if unit is None:
         _check_swings(drawing.shapes("doors"), chosen_unit)
     # GEOS divides by zero at some corners, and handles the result itself.
     with np.errstate(divide="ignore", invalid="ignore"):
         contents = read_walls_and_doors(drawing) if options.walls else read_conventions(drawing)
+        doubt_parts(contents, scale)
+    contents.warnings += region_warnings
+    if options.region:
+        corners = ",".join(f"{value:.12g}" for value in options.region)
+        contents.note("left out", f"All that lies outside --region {corners}.")
     contents.floors[0].rooms = _rooms_of(drawing.labels["names"])
 
     if unit and file_unit and metres_per(unit) != metres_per(file_unit):
         contents.note("assumed", f"The unit is {unit}, as --unit says. The file says {file_unit}.")
-    _doubt_unit(contents, chosen_unit)
+    _doubt_unit(contents, drawing.shapes("doors"), chosen_unit)
     if options.doors and not contents.doors and not contents.exits:
         contents.warnings.append("No door was recognised on the layers of --doors. Check those layers, and the unit.")
     _note_unread(contents, layers, roles, drawing)
@@ -121,14 +131,22 @@ def _rooms_of(labels: Sequence[Label]) -> list[Room]:
     return rooms
 
 
-def _doubt_unit(contents: Contents, unit: str) -> None:
+def _doubt_unit(contents: Contents, door_shapes: Sequence[Geometry], unit: str) -> None:
     """Warn if the doors are of a size that shows the drawing not to be to scale."""
     widths = [door.width for door in contents.doors]
     widths += [way_out.width for way_out in contents.exits if way_out.width is not None]
-    median = statistics.median(widths) if len(widths) >= 3 else None
-    if median is not None and not USUAL_DOOR_WIDTHS[0] <= median <= USUAL_DOOR_WIDTHS[1]:
-        doubt = f"The scale may be wrong: if the unit is {unit}, the median door is {median:.2g} m wide."
-        contents.warnings.append(f"{doubt} Check a length that you know. To change the unit, give {UNIT_CHOICE}.")
+    lines = [shape for shape in door_shapes if isinstance(shape, shapely.LineString)]
+    leaves = [swing.width for swing in swings_among(lines)]
+    if len(widths) >= 3 and not USUAL_DOOR_WIDTHS[0] <= statistics.median(widths) <= USUAL_DOOR_WIDTHS[1]:
+        finding = f"the median door is {statistics.median(widths):.2g} m wide"
+    elif leaves and not USUAL_LEAF_WIDTHS[0] <= statistics.median(leaves) <= USUAL_LEAF_WIDTHS[1]:
+        finding = f"the median leaf of a door is {statistics.median(leaves):.2g} m wide"
+    else:
+        return
+    contents.warnings.append(
+        f"The scale may be wrong: if the unit is {unit}, {finding}. "
+        f"Check a length that you know. To change the unit, give {UNIT_CHOICE}."
+    )
 
 
 def _note_unread(contents: Contents, layers: Layers, roles: dict[str, str], drawing: Unpacked) -> None:

@@ -1,6 +1,7 @@
 """Recognising the arcs in which doors swing, however they are drawn. Lengths are in metres."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,13 @@ class Swing(NamedTuple):
     def sector(self) -> Geometry:
         """The area that the leaf passes over."""
         return shapely.MultiPoint([self.hinge, *self.arc.coords]).convex_hull
+
+
+def swings_among(lines: Sequence[LineString]) -> list[Swing]:
+    """Return each swing of the size of a door's leaf once, also if its arc is drawn as many short lines."""
+    joined = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines))) if lines else []
+    swings = [swing for line in [*lines, *joined] for swing in swings_in(line)]
+    return list({swing.arc.normalize().wkb: swing for swing in swings}.values())
 
 
 def swings_in(line: LineString) -> list[Swing]:

@@ -1,5 +1,6 @@
 """Collecting the shapes and the texts on the layers that have a role, out of all blocks, in metres."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from ezdxf.entities.text import Text
 from ezdxf.lldxf.const import DXFError
 from ezdxf.lldxf.encoding import decode_dxf_unicode
 from ezdxf.math import Matrix44
+from ezdxf.tools.text import fast_plain_mtext
 from shapely import Geometry
 
 from crowdsweep.analysis.formats.wkt import MAX_COORDINATE
@@ -27,6 +29,8 @@ MAX_VERTICES = 1_000_000
 ANNOTATION_KINDS = frozenset(
     {"ATTDEF", "DIMENSION", "ARC_DIMENSION", "LEADER", "MULTILEADER", "MLEADER", "POINT", "VIEWPORT", "WIPEOUT"}
 )
+# MTEXT writes raised or lowered text, such as the 2 of m², as a stack with one empty half.
+_RAISED_OR_LOWERED = re.compile(r"\\S(?:([^;^]*)\^ *|\^ ?([^;^]*));")
 
 
 class Stroke(NamedTuple):
@@ -72,6 +76,14 @@ class Unpacked:
     def shapes(self, role: str) -> list[Geometry]:
         """Return the lines and the polygons of a role."""
         return [stroke.shape for stroke in self.strokes[role]]
+
+    def keep_touching(self, area: Geometry) -> None:
+        """Drop the strokes and the labels that lie wholly outside an area."""
+        shapely.prepare(area)
+        for role, strokes in self.strokes.items():
+            self.strokes[role] = [stroke for stroke in strokes if area.intersects(stroke.shape)]
+        for role, labels in self.labels.items():
+            self.labels[role] = [label for label in labels if area.intersects(label.point)]
 
     def _read(self, entities: Iterable[DXFEntity], context: _Context) -> None:
         for entity in entities:
@@ -146,7 +158,7 @@ class Unpacked:
 
 def _label_of(entity: Text | MText, to_metres: Matrix44) -> Label:
     if isinstance(entity, MText):
-        text = str(entity.plain_text())
+        text = str(fast_plain_mtext(_RAISED_OR_LOWERED.sub(r"\1\2", entity.text)))
         position = entity.dxf.insert
     else:
         text = entity.plain_text()

@@ -3,18 +3,21 @@
 1. `spaces` finds what is solid, and `door_symbols` the doors in it.
 2. The doorways are walled up, since the model cuts its own doors. So are the other gaps of the outer wall.
 3. `spaces` now finds the rooms. A door with a room on one side only is an exit.
+4. `exit_doubts` warns of the exits that may be none.
 """
 
 from collections.abc import Sequence
 
 import shapely
-from shapely import Geometry, LineString
+from shapely import Geometry, LineString, Polygon
 
 from crowdsweep.ensemble.importing.areas import place_in, polygons_of
 from crowdsweep.ensemble.importing.contents import Contents, Door, Exit, Floor
 from crowdsweep.ensemble.importing.dxf.conventions import areas_and_lines
+from crowdsweep.ensemble.importing.dxf.crossings import DrawnWalls
 from crowdsweep.ensemble.importing.dxf.door_symbols import find_doors, without_doubles
 from crowdsweep.ensemble.importing.dxf.doorways import FRAME_WIDTH, Doorway, Walls, with_faces_of
+from crowdsweep.ensemble.importing.dxf.exit_doubts import FoundExit, doubt_enclosure, doubt_symbols
 from crowdsweep.ensemble.importing.dxf.outer_gaps import OuterGap, outer_gaps_of
 from crowdsweep.ensemble.importing.dxf.small_gaps import closed_gaps
 from crowdsweep.ensemble.importing.dxf.spaces import (
@@ -72,14 +75,17 @@ def read_walls_and_doors(drawing: Unpacked) -> Contents:
     exit_doorways = without_doubles([with_faces_of(walls, doorway) for doorway in marked_exits.doorways])
     doorways = without_doubles([*exit_doorways, *(with_faces_of(walls, doorway) for doorway in doors.doorways)])
     names = Names()
-    entered = _add_openings(contents, names, doorways, len(exit_doorways), spaces)
+    drawn_walls = DrawnWalls(lines, spaces.inside)
+    doorways = [*exit_doorways, *_without_cupboards(contents, doorways[len(exit_doorways) :], drawn_walls)]
+    entered, found_exits = _add_openings(contents, names, doorways, len(exit_doorways), spaces)
     contents.exits += [Exit(names.take(None, "exit"), FLOOR_NAME, area=area) for area in exit_areas]
     contents.floors.append(Floor(FLOOR_NAME, _walkable_area(contents, spaces, entered)))
     for symbol in [*marked_exits.stray, *doors.stray]:
         text = "Lines on a layer of doors are in no wall, and in no gap of one."
         contents.note("left out", text, FLOOR_NAME, place_in(symbol.envelope))
     _note_outer_gaps(contents, outer_gaps)
-    _note_free_walls(contents, spaces)
+    doubt_enclosure(contents, found_exits, _note_free_walls(contents, spaces), spaces.inside)
+    doubt_symbols(contents, found_exits, doors.doorways, drawn_walls)
     contents.cautions.append("Doors and exits have their drawn widths. Nothing is taken off for the frame or the leaf.")
     contents.note("assumed", f"Every gap or space under {LEAST_WIDTH:g} m wide is wall, unless a door is drawn in it.")
     for place, width in closed_gaps(lines, plugs, spaces):
@@ -107,16 +113,30 @@ def _plug_of(doorway: Doorway) -> Geometry:
     return doorway.frame.rectangle(doorway.gap, (middle - half, middle + half))
 
 
+def _without_cupboards(contents: Contents, doorways: Sequence[Doorway], walls: DrawnWalls) -> list[Doorway]:
+    """Return the doorways without those that have a further wall behind them, which get a note."""
+    kept = []
+    for doorway in doorways:
+        if walls.is_cupboard(doorway):
+            text = f"A door of {doorway.width:.2f} m has an unbroken wall behind it, so it is taken for a cupboard's."
+            contents.note("left out", text, FLOOR_NAME, doorway.place(0))
+        else:
+            kept.append(doorway)
+    return kept
+
+
 def _add_openings(
     contents: Contents, names: Names, doorways: Sequence[Doorway], exit_count: int, spaces: Spaces
-) -> set[int]:
-    """Add a door or an exit for each doorway, and return the spaces that they lead into.
+) -> tuple[set[int], list[FoundExit]]:
+    """Add a door or an exit for each doorway. Return the spaces that they lead into, and the unmarked exits.
 
     The first `exit_count` doorways are exits wherever they lead. Names are numbered from south to north.
     """
     tree = shapely.STRtree(spaces.inside)
     shapely.prepare(spaces.outside)
     entered: set[int] = set()
+    found_exits = []
+    used = []
     unenclosed = 0
     for number, doorway in sorted(enumerate(doorways), key=lambda item: (round(item[1].place()[1]), item[1].place())):
         low, high = doorway.faces
@@ -133,6 +153,8 @@ def _add_openings(
 
         if len(inner_faces) == 1 and (is_outside.any() or number < exit_count):
             contents.exits.append(Exit(names.take(None, "exit"), FLOOR_NAME, doorway.place(inner_faces[0]), width))
+            if number >= exit_count:
+                found_exits.append(FoundExit(contents.exits[-1].name, doorway, outwards=1 if rooms[0] else -1))
         elif len(inner_faces) == 2 and number < exit_count:
             contents.exits.append(Exit(names.take(None, "exit"), FLOOR_NAME, doorway.place(), width))
         elif len(inner_faces) == 2:
@@ -143,16 +165,31 @@ def _add_openings(
             contents.note("left out", f"A door of {width:.2f} m {cause}.", FLOOR_NAME, doorway.place())
             continue
         entered.update(*rooms)
-        gap_width = doorway.gap[1] - doorway.gap[0]
-        if gap_width > width + 2 * FRAME_WIDTH:
-            text = f"A door of {width:.2f} m is in a gap of {gap_width:.2f} m. Where that has no door, it is wall."
-            contents.note("closed up", text, FLOOR_NAME, doorway.place())
+        used.append(doorway)
+    _note_wider_gaps(contents, used)
     if unenclosed:
         contents.warnings.append(
             f"The outside is on both sides of {format_count(unenclosed, 'door')}. Part of the building may be missing, "
             "and inner doors may be taken for exits. Check the picture, and add the layers of the façade to --walls."
         )
-    return entered
+    return entered, found_exits
+
+
+def _note_wider_gaps(contents: Contents, doorways: Sequence[Doorway]) -> None:
+    """Note each gap that its doors do not fill."""
+    tree = shapely.STRtree([shapely.Point(doorway.place()) for doorway in doorways])
+    done: set[int] = set()
+    for number, doorway in enumerate(doorways):
+        if number in done:
+            continue
+        sharing = {number, *tree.query(doorway.frame.rectangle(doorway.gap, doorway.faces), "intersects").tolist()}
+        done |= sharing
+        width = sum(doorways[other].width for other in sharing)
+        gap_width = doorway.gap[1] - doorway.gap[0]
+        if gap_width > width + (len(sharing) + 1) * FRAME_WIDTH:
+            doors = f"A door of {width:.2f} m is" if len(sharing) == 1 else f"Doors of {width:.2f} m in all are"
+            text = f"{doors} in a gap of {gap_width:.2f} m. Where that has no door, it is wall."
+            contents.note("closed up", text, FLOOR_NAME, doorway.place())
 
 
 def _lost_width(doorway: Doorway) -> float:
@@ -183,10 +220,10 @@ def _note_outer_gaps(contents: Contents, gaps: Sequence[OuterGap]) -> None:
         contents.possible_exits.append(Exit("", FLOOR_NAME, place, round(width, 2)))
 
 
-def _note_free_walls(contents: Contents, spaces: Spaces) -> None:
-    """Note the walls that border no room. They may belong to a part of the building that is not enclosed."""
+def _note_free_walls(contents: Contents, spaces: Spaces) -> list[Polygon]:
+    """Note and return the walls that border no room. They may belong to a part that is not enclosed."""
     rooms = shapely.union_all(shapely.buffer(spaces.inside, 1.5 * MAX_THICKNESS, join_style="mitre"))
-    for piece in polygons_of(spaces.solid.difference(rooms)):
-        length = piece.length / 2
-        if length >= NOTABLE_LENGTH:
-            contents.note("left out", f"{length:,.0f} m of wall enclose no room.", FLOOR_NAME, place_in(piece))
+    pieces = [piece for piece in polygons_of(spaces.solid.difference(rooms)) if piece.length / 2 >= NOTABLE_LENGTH]
+    for piece in pieces:
+        contents.note("left out", f"{piece.length / 2:,.0f} m of wall enclose no room.", FLOOR_NAME, place_in(piece))
+    return pieces

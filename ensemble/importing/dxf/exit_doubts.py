@@ -14,6 +14,8 @@ from crowdsweep.ensemble.text import format_count
 
 # An opening of this width is more often a gate, a window or a door with fixed panels than a clear way out.
 DOUBTFUL_WIDTH = 2.99
+# If no door has a swing, and this share of them is in gaps, a line in a gap is how the drawing shows a door.
+PLAIN_SHARE = 0.9
 # A wall is in front of an exit if it reaches this far beyond the outer face of the exit's wall.
 LEAST_PROJECTION = 0.5
 # A wall that encloses no room is part of the building if it starts within this distance of a room.
@@ -40,8 +42,8 @@ def doubt_symbols(
     contents: Contents, exits: Sequence[FoundExit], doorways: Sequence[Doorway], walls: DrawnWalls
 ) -> None:
     """Warn of the exits that are not drawn as a plain door in a gap. `doorways` are all on the layers of doors."""
-    # If every door is a line in a gap, that is how this drawing shows a door.
-    are_all_lines = all(not doorway.has_leaf and doorway.setting != "over a wall" for doorway in doorways)
+    in_gaps = sum(doorway.setting != "over a wall" for doorway in doorways)
+    are_all_lines = not any(doorway.has_leaf for doorway in doorways) and in_gaps >= PLAIN_SHARE * len(doorways)
     doubts = []
     for way_out in exits:
         reasons = []

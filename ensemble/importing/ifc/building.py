@@ -15,7 +15,8 @@ from crowdsweep.ensemble.importing.ifc.model_file import open_model, settle_unit
 from crowdsweep.ensemble.importing.ifc.plain_stairs import plain_runs
 from crowdsweep.ensemble.importing.ifc.plane import union
 from crowdsweep.ensemble.importing.ifc.plans import Plan, plan_of
-from crowdsweep.ensemble.importing.ifc.runs import Flights, Run, landings_on, read_flights, runs_of
+from crowdsweep.ensemble.importing.ifc.recesses import Recesses
+from crowdsweep.ensemble.importing.ifc.runs import Flights, Run, read_flights, runs_of
 from crowdsweep.ensemble.importing.ifc.spaces import read_spaces
 from crowdsweep.ensemble.importing.ifc.stairs import add_stairs
 from crowdsweep.ensemble.importing.names import Names, one_line
@@ -48,9 +49,10 @@ def read_building(path: Path, unit: str | None) -> Contents:
     names = Names()
     ground = Ground(plans, elements)
     add_stairs(runs, plans, ground, names, contents)
+    recesses = Recesses(elements)
     for plan in plans:
         tidy_floor(plan)
-        add_doors(plan, ground, names, contents)
+        add_doors(plan, ground, recesses, names, contents)
     add_floors(plans, elements, contents)
     if not contents.floors:
         raise InputError(
@@ -87,8 +89,7 @@ def _plans_of(levels: list[Level], stairs: list[Flights], elements: Elements, co
     plans: list[Plan] = []
     for level in levels:
         lower = plans[-1] if plans else None
-        landings = landings_on(level, stairs)
-        plans.append(plan_of(level, elements, doorways[level], spaces[level], landings, lower, contents))
+        plans.append(plan_of(level, levels, elements, doorways[level], spaces[level], stairs, lower, contents))
     for shaft in shafts:
         take_out([shaft], plans)
     return plans
@@ -97,5 +98,6 @@ def _plans_of(levels: list[Level], stairs: list[Flights], elements: Elements, co
 def _runs_of(stairs: list[Flights], plans: list[Plan], elements: Elements, contents: Contents) -> list[Run]:
     levels = [plan.level for plan in plans if plan.is_used or not plan.slabs.is_empty]
     used_levels = [plan.level for plan in plans if plan.is_used]
+    stairs = [stair for stair in stairs if not any(plan.platforms.is_way_up(stair.element.id()) for plan in plans)]
     runs = [run for stair in stairs if stair.steps for run in runs_of(stair, levels, used_levels, contents)]
     return runs + plain_runs([stair for stair in stairs if not stair.steps], runs, plans, elements, contents)

@@ -11,6 +11,7 @@ from crowdsweep.ensemble.importing.ifc.ground import Ground, outside_of
 from crowdsweep.ensemble.importing.ifc.naming import short_name
 from crowdsweep.ensemble.importing.ifc.plane import TOUCH, union
 from crowdsweep.ensemble.importing.ifc.plans import Plan
+from crowdsweep.ensemble.importing.ifc.recesses import Recesses
 from crowdsweep.ensemble.importing.names import Names
 from crowdsweep.models.geometry.storeys.chords import MAX_THICKNESS
 
@@ -24,13 +25,18 @@ GATE_WIDTH = 2.4
 _OUTER_DOORS_CLOSED = (
     "Some outer doors are no exits, since they do not seem to lead to the ground. The notes say where."
 )
+_DOORS_WITH_BACKS = (
+    "Some doors are closed, since the file has a wall right behind them. If one is a way, add it. The notes say where."
+)
 
 
-def add_doors(plan: Plan, ground: Ground, names: Names, contents: Contents) -> None:
+def add_doors(plan: Plan, ground: Ground, recesses: Recesses, names: Names, contents: Contents) -> None:
     """Add the doors and exits of a level to the contents, and note the doorways that lead nowhere."""
     for doorway in [*plan.doorways, *plan.outer_openings]:
         ahead = _distance_to_floor(doorway, 1, plan.floor)
         behind = _distance_to_floor(doorway, -1, plan.floor)
+        if _is_cupboard(doorway, ahead, behind, plan, recesses, contents):
+            continue
         if ahead is not None and behind is not None:
             _add_door(doorway, ahead, behind, plan, names, contents)
         elif ahead is not None:
@@ -40,6 +46,34 @@ def add_doors(plan: Plan, ground: Ground, names: Names, contents: Contents) -> N
         elif doorway.element is not None:
             text = f"{doorway.subject} has no floor on either side."
             contents.note("closed up", text, plan.level.name, doorway.box.place)
+
+
+def _is_cupboard(
+    doorway: Doorway, ahead: float | None, behind: float | None, plan: Plan, recesses: Recesses, contents: Contents
+) -> bool:
+    """Return whether a wall closes the way from the floor through a door, and warn if one may."""
+    box = doorway.box
+    ends = [side * distance for side, distance in ((1, ahead), (-1, behind)) if distance is not None]
+    is_inner = len(ends) == 2
+    outside = None if is_inner else outside_of(doorway, plan)
+    if outside is not None:
+        ends.append(float((outside - box.middle) @ box.across))
+    back = recesses.back_of(doorway, *ends) if len(ends) == 2 else None
+    if back is None:
+        return False
+    # Each layer of a wall may be an element of its own, and files often cut the opening out of only one.
+    if back == "other wall" and (is_inner or doorway.is_external):
+        text = f"{doorway.subject} is taken to lead through a second wall, which has no opening for it."
+        contents.note("assumed", text, plan.level.name, box.place)
+        contents.warnings.append(
+            "Some doors are open although the file has a second wall behind them. "
+            "If one is the door of a cupboard, take it out. The notes say where."
+        )
+        return False
+    text = f"{doorway.subject} has a wall behind it, as the door of a cupboard has."
+    contents.note("closed up", text, plan.level.name, box.place)
+    contents.warnings.append(_DOORS_WITH_BACKS)
+    return True
 
 
 def _add_door(doorway: Doorway, ahead: float, behind: float, plan: Plan, names: Names, contents: Contents) -> None:
@@ -67,9 +101,14 @@ def _add_exit(doorway: Doorway, offset: float, plan: Plan, ground: Ground, names
 
     name = names.take(short_name(doorway.element, "exit"), "exit")
     contents.exits.append(Exit(name, floor_name, face, doorway.width, label=doorway.label))
+    outside = outside_of(doorway, plan)
+    doubt = "" if outside is None else ground.doubt_about(name, outside, plan)
+    if doubt:
+        contents.warnings.append(doubt)
     if doorway.element is None:
         text = f'The exit "{name}" is an opening in the outer wall that has no door.'
         contents.note("assumed", text, floor_name, face)
+        contents.warnings.append(f"{text} If it is a window, take it out.")
     elif doorway.is_external is False:
         text = f'"{name}" is an exit, since it leads outside. The file calls that door internal.'
         contents.note("assumed", text, floor_name, face)

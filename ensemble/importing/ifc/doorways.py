@@ -40,6 +40,7 @@ class Doorway:
     element: Any  # None for an opening without a door
     box: Rectangle
     width: float
+    middle_height: float = 0.0  # of a door, in the coordinates of the shapes
 
     @property
     def subject(self) -> str:
@@ -85,7 +86,7 @@ def read_doorways(elements: Elements, levels: list[Level], contents: Contents) -
 
         box = box._replace(depth=max(box.depth, MIN_DEPTH))
         is_believed = MIN_WIDTH <= own_width <= box.width + WIDTH_TOLERANCE
-        doorway = Doorway(door, box, own_width if is_believed else box.width)
+        doorway = Doorway(door, box, own_width if is_believed else box.width, (solid.bottom + solid.top) / 2)
         level = level_at(levels, solid.bottom)
         if level is None:
             text = f"{doorway.subject} is at a height of {solid.bottom:.2f} m, where there is no floor."

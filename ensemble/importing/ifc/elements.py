@@ -1,6 +1,7 @@
 """Sorting the elements of a model by the part that they play in a floor plan, and making their shapes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import ifcopenshell.util.element
@@ -38,6 +39,8 @@ _ROLE_OF_CLASS = {
     "IfcSpace": "space",
 }
 _ROLES = (*_ROLE_OF_CLASS.values(), "opening", "terrain")
+# Elements of these classes are read only to see whether they close an opening.
+_PANEL_CLASSES = ("IfcBuildingElementProxy", "IfcMember", "IfcCovering")
 # Wholes are followed up through at most this many parts.
 MAX_NESTING = 8
 
@@ -52,6 +55,13 @@ class Elements:
 
     def __getitem__(self, role: str) -> list[Solid]:
         return self.by_role[role]
+
+    @cached_property
+    def panels(self) -> list[Solid]:
+        """The elements without a role that may stand in an opening, such as glazing of no stated kind."""
+        found = [element for class_name in _PANEL_CLASSES for element in self.model.by_type(class_name)]
+        solid = [element for element in found if getattr(element, "PredefinedType", None) != "PROVISIONFORVOID"]
+        return solids_of(self.model, [element for element in solid if _role_of(element) is None], cut_openings=True)
 
     def origin_of(self, element: Any) -> tuple[Place | None, float]:
         """Return the place and the height of an element's own origin. The place is None if it has no placement."""

@@ -64,6 +64,20 @@ class Ground:
             return False
         return plan.level.height <= self._height
 
+    def doubt_about(self, name: str, place: Floats, plan: Plan) -> str:
+        """Return a warning if the exit of this name may be below the ground, or else an empty text."""
+        drop = self._drop(place, plan)
+        if abs(drop) <= MAX_STEP_TO_TERRAIN:
+            return ""
+        is_buried = drop < 0 and self._terrain_meets_a_door
+        is_basement = plan.level.height < self._height - MAX_STEP_TO_TERRAIN
+        if not (is_buried or is_basement or plan.level.elevation < -MAX_GROUND_ELEVATION):
+            return ""
+        return (
+            f'The exit "{name}", at {plan.level.elevation:.2f} m, may be below the ground. '
+            "No terrain in the file meets it. If it leads to a light well or a sunken yard, take it out."
+        )
+
     def _drop(self, place: Floats, plan: Plan) -> float:
         """Return how far the terrain at a place is below a level, or NaN if there is no terrain."""
         heights = []

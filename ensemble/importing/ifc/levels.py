@@ -16,6 +16,8 @@ from crowdsweep.models.geometry.storeys.checks import MAX_FLOORS
 
 # What is no higher or lower than this is on the same floor.
 SAME_FLOOR = 0.5
+# Nobody steps up by more than this.
+MAX_STEP = 0.25
 # The sill of a door, and the end of a stair, may be this far from the height of their floor.
 SILL_REACH = 0.8
 # A finished floor that is closer than this to its storey's elevation is taken to be at that elevation.

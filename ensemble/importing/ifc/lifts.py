@@ -64,6 +64,8 @@ def take_out_lifts_and_ramps(plans: list[Plan], elements: Elements, contents: Co
         top = max(part.top for part in parts)
         level = level_at(levels, top)
         place = place_in(parts[0].hull)
+        if any(plan.platforms.is_way_up(number) for plan in plans):
+            continue
         if level is not None and level is level_at(levels, bottom):
             contents.note("assumed", f"{subject} stays on one floor, and is level ground.", level.name, place)
         else:

@@ -1,6 +1,8 @@
 """Opening an IFC file, plain or zipped, and refusing one that is damaged, too large or without a unit."""
 
+import codecs
 import re
+import shutil
 import tempfile
 import zipfile
 import zlib
@@ -38,6 +40,7 @@ def open_model(path: Path, contents: Contents) -> Any:
                 is_zipped = file.read(2) == b"PK"
             text_file = _unzip(path, Path(folder) / "model.ifc") if is_zipped else path
             _check_both_ends(path, text_file)
+            text_file = _without_byte_order_mark(text_file, Path(folder) / "plain.ifc")
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}.") from None
         return _parse(path, text_file, contents)
@@ -116,6 +119,16 @@ def _check_both_ends(path: Path, text_file: Path) -> None:
         raise InputError(f'{path} is not an IFC file: it does not start with "ISO-10303-21". Export the model as .ifc.')
     if b"END-ISO-10303-21" not in end:
         raise InputError(f'{path} is cut off: its last line, "END-ISO-10303-21;", is missing. {EXPORT_AGAIN}')
+
+
+def _without_byte_order_mark(text_file: Path, target: Path) -> Path:
+    """Return the file, or its copy in `target` if it starts with the mark of UTF-8. IfcOpenShell refuses that mark."""
+    with text_file.open("rb") as source:
+        if source.read(len(codecs.BOM_UTF8)) != codecs.BOM_UTF8:
+            return text_file
+        with target.open("wb") as copy:
+            shutil.copyfileobj(source, copy)
+    return target
 
 
 def _count_logged_errors() -> int:

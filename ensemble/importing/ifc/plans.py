@@ -12,9 +12,11 @@ from crowdsweep.ensemble.importing.ifc.doorways import Doorway
 from crowdsweep.ensemble.importing.ifc.elements import Elements
 from crowdsweep.ensemble.importing.ifc.levels import MIN_ROOM_HEIGHT, SAME_FLOOR, Level
 from crowdsweep.ensemble.importing.ifc.plane import NOTHING, TOUCH, grown, share_in, union
+from crowdsweep.ensemble.importing.ifc.platforms import Platforms, platforms_on
+from crowdsweep.ensemble.importing.ifc.runs import Flights, landings_on
 from crowdsweep.ensemble.importing.ifc.solids import Solid
 from crowdsweep.ensemble.importing.ifc.spaces import DOOR_REACH, indoor_spaces, mention_space
-from crowdsweep.ensemble.importing.ifc.walls import MAX_JOINT, Walls, walls_on
+from crowdsweep.ensemble.importing.ifc.walls import MAX_JOINT, THIN_WALL, Walls, walls_on
 
 # Gaps between slabs that are narrower than this are under walls and thresholds.
 MAX_SLAB_GAP = 0.45
@@ -28,8 +30,6 @@ MIN_HALL_AREA = 20.0
 MIN_WALLED_SHARE = 0.75
 # In square metres. Smaller changes to a floor get no note.
 NOTABLE_AREA = 1.0
-# The thickness of the wall between spaces that touch, in a file without walls.
-THIN_WALL = 0.05
 
 
 @dataclass(eq=False)
@@ -45,6 +45,7 @@ class Plan:
     floor: Geometry = NOTHING
     below: Geometry = NOTHING  # what is indoors on any lower level that people use
     outer_openings: list[Doorway] = field(default_factory=list)
+    platforms: Platforms = field(default_factory=Platforms)
 
     @property
     def is_used(self) -> bool:
@@ -54,18 +55,19 @@ class Plan:
 
 def plan_of(
     level: Level,
+    levels: list[Level],
     elements: Elements,
     doorways: list[Doorway],
     spaces: list[Solid],
-    landings: Geometry,
+    stairs: list[Flights],
     lower: Plan | None,
     contents: Contents,
 ) -> Plan:
-    """Return the plan of a level. `landings` are the parts of stairs that are as high as its floor."""
-    walls = walls_on(level, elements, doorways)
+    """Return the plan of a level. `lower` is the plan of the level below it."""
+    walls = walls_on(level, elements, doorways, contents)
     carriers = [*elements["slab"], *elements["ramp"]]
     tops = [solid.floor_between(level.height - SAME_FLOOR, level.height + SAME_FLOOR) for solid in carriers]
-    slabs = plane.without_gaps(union([*tops, landings]), MAX_SLAB_GAP)
+    slabs = plane.without_gaps(union([*tops, landings_on(level, stairs)]), MAX_SLAB_GAP)
     plan = Plan(level, walls, doorways, indoor_spaces(spaces, walls, doorways), slabs)
     for space in spaces:
         if space not in plan.spaces:
@@ -74,10 +76,13 @@ def plan_of(
         plan.below = union([lower.below, lower.indoors]) if lower.is_used else lower.below
 
     rooms = plane.without_gaps(union(space.footprint for space in plan.spaces), MAX_JOINT)
+    plan.platforms = platforms_on(level, levels, elements, stairs, walls, rooms)
+    if not plan.platforms.reached.is_empty:
+        _open_platforms(plan)
     halls = _open_halls(plan, rooms, elements, contents)
     outline = plane.without_gaps(rooms, MAX_STRIP)
     plan.indoors = plane.without_holes(union([walls.enclosed, rooms, outline, *halls]))
-    has_slabs = share_in(rooms if plan.spaces else plan.indoors, slabs) >= MIN_CARRIED_SHARE
+    has_slabs = share_in(rooms if plan.spaces else plan.indoors, plan.slabs) >= MIN_CARRIED_SHARE
     if has_slabs:
         rooms = _without_voids(rooms, plan, contents)
     elif not plan.spaces and (doorways or not elements["slab"]):
@@ -95,6 +100,17 @@ def plan_of(
 def roofs_over(level: Level, elements: Elements) -> Geometry:
     """Return the area that has a slab or a roof overhead."""
     return union(slab.footprint for slab in elements["slab"] if slab.top > level.height + MIN_ROOM_HEIGHT)
+
+
+def _open_platforms(plan: Plan) -> None:
+    """Make level floor of the platforms that steps or ramps lead onto, with a thin wall along their edges."""
+    platforms = plan.platforms
+    walls = plan.walls
+    area = union([platforms.reached, *(way.area for way in platforms.ways)])
+    plan.slabs = plane.without_gaps(union([plan.slabs, area]), MAX_SLAB_GAP)
+    rest = walls.obstacles.difference(union([grown(area, TOUCH), platforms.supports]))
+    walls.walls = walls.walls.difference(platforms.supports)
+    walls.obstacles = union([rest, walls.walls, walls.fences, platforms.edges])
 
 
 def _open_halls(plan: Plan, rooms: Geometry, elements: Elements, contents: Contents) -> list[Polygon]:

@@ -28,6 +28,8 @@ LANDING_TREADS = 2.5
 MAX_WELL = 0.7
 # Nobody walks under a step, or over it, that is closer than this to the floor.
 HEADROOM = 2.2
+# A stair that rises from a floor by more than this may lead to a gallery that the file has no storey for.
+MIN_GALLERY_RISE = 1.0
 
 STAIR_LEFT_OUT = "Some stairs or ramps between floors cannot be used, so people take other ways. The notes say where."
 
@@ -118,7 +120,7 @@ def runs_of(stair: Flights, levels: list[Level], used_levels: list[Level], conte
         heights = f"from a height of {steps[0].height - riser:.2f} to {steps[-1].height:.2f} m"
         text = f"{subject} runs {heights}, and ends where there is no floor. That part of it is not used."
         contents.note("left out", text, stops[0].name if stops else None, place)
-        if steps[-1].height - steps[0].height > HEADROOM:
+        if steps[-1].height - steps[0].height > (HEADROOM if foot is None else MIN_GALLERY_RISE):
             contents.warnings.append(STAIR_LEFT_OUT)
 
     runs = []

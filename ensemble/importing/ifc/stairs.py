@@ -49,6 +49,9 @@ def add_stairs(runs: list[Run], plans: list[Plan], ground: Ground, names: Names,
                 contents.exits.append(Exit(name, end.level.name, side.place, side.width))
                 text = f'The stair "{stair.name}" ends outside. A patch of ground with an exit is added there.'
                 contents.note("assumed", text, end.level.name, side.place)
+                doubt = ground.doubt_about(name, side.middle, plan_on[end.level])
+                if doubt:
+                    contents.warnings.append(doubt)
 
 
 def _open_ends(

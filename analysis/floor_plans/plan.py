@@ -27,7 +27,7 @@ from crowdsweep.analysis.plots.style import VERMILION
 
 INK = "#1D242B"
 OCCUPIED: dict[str, Any] = {"facecolor": "#FFF3CF", "edgecolor": "none"}
-UNREACHABLE: dict[str, Any] = {"facecolor": "#FCE1E1", "edgecolor": RED, "hatch": "///", "linewidth": 0}
+UNREACHABLE: dict[str, Any] = {"facecolor": "#FCE1E1", "edgecolor": "#EE9A9A", "hatch": "//", "linewidth": 0}
 ROUTE: dict[str, Any] = {"color": VERMILION, "linewidth": 1.5, "linestyle": (0, (4, 1.5))}
 ROUTE_FROM_ELSEWHERE: dict[str, Any] = {"color": VERMILION, "linewidth": 1.2, "linestyle": ":"}
 NAME_OF_KIND = {"exit": "exit", "stair": "stair", "door": "door", "gap": "opening in the plan"}

@@ -162,6 +162,7 @@ def test_a_dry_run_shows_the_cost_and_starts_nothing(crowdsweep, sweep, tmp_path
     assert list(tmp_path.iterdir()) == [sweep]
 
 
+@pytest.mark.slow
 def test_a_bad_file_is_refused_before_ray_is_loaded(crowdsweep, sweep):
     sweep.write_text(SMALL.replace("door_width", "door_widht"))
     refused = crowdsweep("run", "doors.yaml")
@@ -261,6 +262,7 @@ def test_version(crowdsweep):
     assert crowdsweep("--version").stdout == f"crowdsweep {version('crowdsweep')}\n"
 
 
+@pytest.mark.slow
 def test_init_writes_a_file_that_passes(crowdsweep, sweep):
     sweep.write_text(crowdsweep("init", "escape").stdout)
     assert "30 in all" in crowdsweep("run", sweep, "--dry-run").stdout

@@ -180,6 +180,7 @@ def test_on_ray_a_function_has_the_callers_folder_and_the_values_of_its_modules(
     del sys.modules["study_settings"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("odd", "cause"),
     [
@@ -299,6 +300,7 @@ def test_a_store_spares_the_trial_and_computes_only_what_it_lacks(here, tmp_path
     assert log.read_text() == "xx"
 
 
+@pytest.mark.slow
 def test_an_edited_function_is_refused_only_if_its_results_differ(here):
     def scaled(rng, factor):
         return factor * rng.random()
@@ -392,6 +394,7 @@ def test_a_named_function_gives_the_same_store_on_ray_and_in_one_process(crowdsw
     assert crowdsweep("replay", "2.zarr", "--replicate", "worst", *at, "--model", reference).returncode == 0
 
 
+@pytest.mark.slow
 def test_a_run_in_this_process_does_not_load_ray(tmp_path):
     program = (
         "import sys; from crowdsweep.ensemble import run\n"

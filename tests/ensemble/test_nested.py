@@ -112,6 +112,7 @@ def test_names_keep_the_text_that_was_typed(write):
     assert (points[0].groups["a"].gate, points[0].gates["Bob’s gate"].width) == ("01", 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "line", "message"),
     [
@@ -199,6 +200,7 @@ def test_a_name_means_the_same_at_every_point_and_its_absence_is_not_late(write,
     assert late.values.tolist() == [[0, 0, 2], [0, 0, 2]]
 
 
+@pytest.mark.slow
 def test_a_store_grows_by_values_cases_and_labels(write, run_here, tmp_path):
     head = HEAD.partition("  groups:")[0]
     cases = "sweep:\n  gates.east.width: [3]\ncases:\n  empty: {}\n"

@@ -197,6 +197,7 @@ def test_a_wrong_shape_stops_the_run_with_the_message_in_the_manual(crowdsweep, 
     assert "Traceback" not in stopped.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "message"),
     [

@@ -77,6 +77,7 @@ def test_the_summary_is_over_the_replicates_that_are_long_enough(store):
     np.testing.assert_allclose(summary.sel(statistic="mean"), place.mean("replicate"), rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_every_command_takes_such_a_store(store, tmp_path):
     write_report(store, str(tmp_path / "a.html"))
     assert "speed: v" in (tmp_path / "a.html").read_text()

@@ -38,6 +38,7 @@ def test_it_opens_whole_and_is_summarised_as_it_was(tmp_path, name, counts):
         xarray.testing.assert_allclose(after[node.path].dataset, node.dataset, rtol=1e-9, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.* is not sorted")
 def test_the_frozen_models_store_is_extended(tmp_path, run_here, assert_same):
     path = unpacked("frozen-1", tmp_path)

@@ -90,6 +90,7 @@ def test_workers_and_blocks_alter_no_decision(whole, tmp_path, monkeypatch, caps
         xarray.testing.assert_allclose(ours, theirs)
 
 
+@pytest.mark.slow
 def test_nor_does_a_resume_or_a_growth(run_here, whole, tmp_path, contents):
     path = run_here(sweep(spread=[3, 1], replicates=200), tmp_path / "s", blocks=[Block(0, 0)])
     status = describe_status(read_status(Store(path)))
@@ -102,6 +103,7 @@ def test_nor_does_a_resume_or_a_growth(run_here, whole, tmp_path, contents):
     assert contents(path) == before
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:spread is not sorted")
 def test_a_grown_store_with_unequal_counts_has_one_crossing_however_it_is_opened(run_here, tmp_path):
     for spread in ([3, 7], [1, 3, 5, 7]):
@@ -119,6 +121,7 @@ def test_a_grown_store_with_unequal_counts_has_one_crossing_however_it_is_opened
         xarray.testing.assert_identical(other, found)
 
 
+@pytest.mark.slow
 def test_a_new_rule_judges_what_the_store_has_and_no_rule_leaves_no_verdict(run_here, whole, tmp_path):
     path = tmp_path / "s"
     run_here(sweep(until=None, replicates=30), path)
@@ -172,6 +175,7 @@ def test_a_failure_beyond_the_deciding_count_also_bars_a_pass(run_here, tmp_path
     assert read_status(Store(tmp_path / "s")).verdicts == {"undecided": 1}
 
 
+@pytest.mark.slow
 def test_a_retried_failure_and_a_damaged_chunk_are_judged_again(run_here, scene):
     content = scene.sweep(500, [3], until={"statistic": "median", "within": 1})
     scene.faults({"3,2": "raise"})

@@ -11,6 +11,7 @@ from crowdsweep.ensemble.report.building.data import BuildingData
 from crowdsweep.ensemble.report.limits import MAX_CURVE_REPLICATES, MAX_HAND_CALCULATIONS
 from crowdsweep.ensemble.report.page import Cell, Gallery, Part, Subtitle
 from crowdsweep.ensemble.report.plotting import Plot, make_gallery, new_axes
+from crowdsweep.ensemble.report.sections.answer import answer_lead, answer_notes, answer_plots, answer_table
 from crowdsweep.ensemble.report.sections.failures import caveat_alerts
 from crowdsweep.ensemble.report.sections.found import found_parts
 from crowdsweep.ensemble.report.wording import join_phrases
@@ -22,20 +23,20 @@ def answer_section(data: BuildingData) -> Iterator[Part]:
     if data.store.find:
         # The value that was found may fail the report's own limit, which must not hide behind the search's success.
         if answer.limit is not None and not answer.has_verdicts_of_until:
-            yield from answer.lead()
+            yield from answer_lead(answer)
         yield from found_parts(data)
         yield Subtitle("The 95th percentile of the evacuation time, in the cases that decided")
     else:
-        yield from answer.lead()
+        yield from answer_lead(answer)
     points = sorted(answer.listed_points(), key=answer.severity_at)[-MAX_HAND_CALCULATIONS:]
-    yield from answer.table({"by hand (s)": {point: _hand_calculation_cell(data, point) for point in points}})
-    yield from answer.notes()
+    yield from answer_table(answer, {"by hand (s)": {point: _hand_calculation_cell(data, point) for point in points}})
+    yield from answer_notes(answer)
     if len(points) < len(answer.listed_points()):
         yield f"Only the slowest {len(points)} cases have a hand calculation."
     yield from assumption_alerts(data)
     yield from caveat_alerts(data)
 
-    pictures = make_gallery(answer.plots(), share_y=True).pictures
+    pictures = make_gallery(answer_plots(answer), share_y=True).pictures
     if data.done_counts[data.point] > 1:
         pictures += make_gallery([_plot_distribution(data)]).pictures
     if pictures:

@@ -9,9 +9,9 @@ from crowdsweep.analysis.floor_plans.overview import Floor, HandCalculation, Ove
 from crowdsweep.ensemble.planning.blocks import PointIndex
 from crowdsweep.ensemble.replay.choice import ChosenIndices
 from crowdsweep.ensemble.replay.simulation import check_point
+from crowdsweep.ensemble.report.answer import Answer
 from crowdsweep.ensemble.report.data import RefusedCaseError, ReportData
 from crowdsweep.ensemble.report.limits import MAX_CURVE_REPLICATES, MAX_FLOORS, MAX_PICTURE_VALUES
-from crowdsweep.ensemble.report.sections.answer import Answer
 from crowdsweep.ensemble.snapshot import Snapshot
 from crowdsweep.errors import InputError
 from crowdsweep.models.building.model import Building

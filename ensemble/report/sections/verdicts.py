@@ -131,17 +131,17 @@ def _decision_plots(data: ReportData, decisions: _StoredDecisions) -> Iterator[P
     statistic = until["statistic"]
     plotter = SweepPlotter(data)
 
-    estimates = _as_summary(statistic, decisions.estimate, decisions.low, decisions.high)
+    estimates = as_summary(statistic, decisions.estimate, decisions.low, decisions.high)
     estimates = estimates.assign_attrs(data.store[until["output"]].attrs)
     estimate_curves = plotter.plot_curves(estimates, statistic, is_first_output=True)
     limit = until.get("below", until.get("above"))
     if limit is not None:
         for plot in estimate_curves:
-            _draw_limit(plot, limit)
+            draw_limit(plot, limit)
 
     replicates = decisions.replicates
     no_bound = replicates * np.nan
-    counts = _as_summary("mean", replicates.where(replicates > 0), no_bound, no_bound)
+    counts = as_summary("mean", replicates.where(replicates > 0), no_bound, no_bound)
     counts.attrs = {"long_name": "deciding replicates"}
     count_plots = plotter.plot_maps(counts) or plotter.plot_curves(counts, is_first_output=False)
 
@@ -152,7 +152,7 @@ def _decision_plots(data: ReportData, decisions: _StoredDecisions) -> Iterator[P
     yield Gallery(pictures)
 
 
-def _draw_limit(plot: Plot, limit: float) -> None:
+def draw_limit(plot: Plot, limit: float) -> None:
     """Add a horizontal line at the limit to a plot and to its legend, and widen the y range to include the line."""
     plot.ax.axhline(limit, **REFERENCE_LINE, label="the limit")
     add_legend(plot.ax)
@@ -160,7 +160,7 @@ def _draw_limit(plot: Plot, limit: float) -> None:
     plot.ax.autoscale_view()
 
 
-def _as_summary(
+def as_summary(
     statistic: str, estimate: xarray.DataArray, low: xarray.DataArray, high: xarray.DataArray
 ) -> xarray.DataArray:
     """Stack any value of each point, and its bounds, in the shape of a summary, so that a summary's plots can draw it.

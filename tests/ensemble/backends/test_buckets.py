@@ -221,6 +221,7 @@ def test_retries_and_lease_events_are_logged(gate, caplog):
     assert SECRET not in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", [403, 503])
 def test_what_cannot_be_read_is_an_error_and_never_nan(scene, run_here, gate, status):
     store = Store(bucket.Bucket("s3", run_here(scene.sweep(1), backend_at(new_url()), [Block(0, 0)]).prefix, 0.3))
@@ -259,6 +260,7 @@ def test_a_live_run_keeps_others_out(scene, run_here):
     assert np.isnan(Store(url).read("summary/done")).all()
 
 
+@pytest.mark.slow
 def test_a_write_that_waits_out_an_outage_stops_if_another_run_took_over(short_leases, gate, capsys):
     store, tried = backend_at(new_url()), threading.Event()
     orphan = bucket_lease.BucketLease(store, "old", 9)  # whose successor, 10, sorts before it as text

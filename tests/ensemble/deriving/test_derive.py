@@ -130,6 +130,7 @@ def test_only_attributes_that_the_function_sets_describe_its_variables(store):
     assert {"count", "twice"} & set(open_results(store, "summary")) == {"count"}
 
 
+@pytest.mark.slow
 def test_after_a_growth_only_the_new_replicates_are_derived_and_the_gap_is_told(store, counted, tmp_path, capsys):
     function, pop_count = counted
     derive(store, function, **QUIET)
@@ -171,6 +172,7 @@ def test_changed_code_replaces_the_old_values_and_other_functions_keep_theirs(st
         assert names == {"done", "failed", "last", "times", "share", "scaled"}
 
 
+@pytest.mark.slow
 def test_dimensions_of_the_functions_own_keep_their_labels(store):
     def histogram(results):
         edges = xarray.DataArray([0.2, 0.4, 0.8], dims="edge", attrs={"units": "s"})
@@ -321,6 +323,7 @@ def test_truth_values_with_gaps_are_numbers(store):
     assert results.slow.sel(pace=2).isnull().all()
 
 
+@pytest.mark.slow
 def test_failed_replicates_are_never_given_to_the_function(tmp_path):
     def flaky(rng):
         value = rng.random()

@@ -36,6 +36,7 @@ assert "ray" not in sys.modules
 """
 
 
+@pytest.mark.slow
 def test_a_run_in_process_imports_no_ray_and_starts_no_process(scene):
     scene.sweep()
     ran = subprocess.run([sys.executable, "-c", PROGRAM], cwd=scene.folder, capture_output=True, text=True, timeout=200)

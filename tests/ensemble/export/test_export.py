@@ -203,6 +203,7 @@ def test_a_sweep_that_until_has_stopped_is_finished(run_here, tmp_path):
     assert "Unfinished" not in message
 
 
+@pytest.mark.slow
 def test_an_unfinished_store_gives_neither_stale_figures_nor_half_written_values(run_here, tmp_path):
     path = tmp_path / "walk.zarr"
     run_here(sweep(2), path)

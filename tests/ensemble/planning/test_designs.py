@@ -65,6 +65,7 @@ def test_cases_combine_with_swept_values_and_override_what_is_fixed(run_here, tm
     xarray.testing.assert_identical(run_here(again, tmp_path / "t"), results)
 
 
+@pytest.mark.slow
 def test_a_store_gains_cases_but_keeps_the_meaning_of_its_own(run_here, tmp_path):
     first, second = {"one": {"x": 1}}, {"two": {"y": 2}}
     run_here(sweep(cases=first), tmp_path / "s")
@@ -117,6 +118,7 @@ def test_a_latin_hypercube_does_not(run_here, tmp_path, change, message):
         run_here(sweep(sample=change), tmp_path / "s")
 
 
+@pytest.mark.slow
 def test_sobol_indices_are_those_known_for_the_ishigami_function(run_here, tmp_path):
     ranges = dict.fromkeys("xyz", (-np.pi, np.pi))
     run_here(sweep(replicates=1, sample=sample(512, "saltelli", **ranges), sweep={"a": [0, 1, 7]}), tmp_path / "s")

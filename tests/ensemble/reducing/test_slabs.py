@@ -35,6 +35,7 @@ class Brief(Model):
         return {"speed": speed}
 
 
+@pytest.mark.slow
 def test_slabs_give_the_statistics_of_the_whole(run_here, tmp_path, monkeypatch):
     sweep = {"model": Brief, "replicates": 5, "sweep": {"frames": [300, 1281], "agents": [1, 3]}}
     run_here(sweep, tmp_path / "whole")

@@ -9,9 +9,9 @@ import xarray
 from matplotlib.figure import Figure
 
 from crowdsweep.analysis.plots.histogram import plot_histogram
+from crowdsweep.ensemble.report.answer import Answer
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.paths import hide_common_folders, hide_folders
-from crowdsweep.ensemble.report.sections.answer import Answer
 from crowdsweep.ensemble.snapshot import Snapshot, read_consistently
 
 PICTURES = ["Distributions", "Convergence", "Effects"]

@@ -91,6 +91,7 @@ def test_a_replicate_that_does_not_repeat_leaves_the_store_as_it_was(scene, run_
     assert not scene.store.with_name("sweep.zarr.rewriting").exists()
 
 
+@pytest.mark.slow
 def test_other_values_are_noticed_although_no_code_has_changed(tmp_path, monkeypatch, contents):
     def draw(rng):
         unrecorded = xarray.DataArray(1.0, attrs={"default": False})

@@ -23,6 +23,7 @@ def files_in(folder):
     return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keeps_empty", [False, True])
 @pytest.mark.parametrize("dtype", ["bool", "uint64", "float32", "float64"])
 def test_it_writes_and_reads_what_zarr_does(tmp_path, dtype, keeps_empty):

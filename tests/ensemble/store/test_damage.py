@@ -199,6 +199,7 @@ def test_a_summary_that_counts_other_replicates_is_not_marked_current(made, stor
     assert read_seal(opened).counts == {"done": 10, "failed": 2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", ["summary/last", "effects/last_share"])
 def test_statistics_under_the_first_releases_empty_seal_are_checked_too(made, store, expected, run_here, path):
     (store / SEAL_FILE).write_bytes(b"")

@@ -94,6 +94,7 @@ EDITS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edit", EDITS)
 @pytest.mark.parametrize("replicates", [2, 4])
 def test_an_edited_file_is_refused(study, contents, edit, replicates):
@@ -179,6 +180,7 @@ def test_an_edit_that_touches_one_point_or_the_extremes_is_found(study, conditio
         study.run(30, sweep={"x": [1]})
 
 
+@pytest.mark.slow
 def test_each_file_that_a_parameter_names_is_watched(study, capsys):
     names = [f"{number}.txt" for number in range(51)]
     for name in names:

@@ -34,6 +34,7 @@ def test_only_what_is_missing_is_computed(scene, run_here, assert_same, tmp_path
     assert contents(scene.store) == before
 
 
+@pytest.mark.slow
 def test_a_store_grows_in_any_order_and_moves_no_chunk(scene, run_here, assert_same, contents, tmp_path):
     def sweep(replicates, people, pace):
         return scene.sweep(replicates, sweep={"people": people, "pace": pace})
@@ -54,6 +55,7 @@ def test_a_store_grows_in_any_order_and_moves_no_chunk(scene, run_here, assert_s
     assert_same(scene.store, tmp_path / "unbroken")
 
 
+@pytest.mark.slow
 def test_a_longer_dimension_gets_its_coordinate(run_here, assert_same, tmp_path):
     fixed = {"agents": 3, "room_side": 4, "time_limit": 20}
     sweep = {"model": "escape", "replicates": 2, "parameters": fixed, "record": ["position"]}
@@ -74,6 +76,7 @@ def test_a_smaller_sweep_deletes_nothing_and_runs_only_its_own_part(scene, run_h
     xarray.testing.assert_equal(run_here(scene.sweep(4, [3, 5]), scene.store), whole)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "named"),
     [
@@ -158,6 +161,7 @@ def test_a_kill_at_any_moment_loses_nothing(scene, run_here, assert_same, tmp_pa
         assert zarr.open_group(copy, use_consolidated=False)["reach"].shape == (2, 2, 40)
 
 
+@pytest.mark.slow
 def test_a_growth_that_was_cut_short_can_give_way_to_another(scene, run_here, assert_same, tmp_path):
     run_here(scene.sweep(1, [5]), scene.store)
     copies = states_during(lambda: run_here(scene.sweep(3, [5, 40]), scene.store, []), scene.store)

@@ -7,7 +7,7 @@ OLDEST_RAY := 2.10.0
 # Otherwise each of the tests' many processes would compile the project's Python again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-cluster lint wheel-check bench never-stuck validate soak memory scale stopping finding
+.PHONY: demo test test-slow test-kernels test-gpu test-cluster lint wheel-check bench never-stuck validate soak memory scale stopping finding
 
 demo: .venv/installed
 	$(BIN)/crowdsweep run configs/sweeps/door_width.yaml --out runs/door_width.zarr
@@ -18,6 +18,16 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m slow
+
+# The GPU's kernels without a card. tests/gpu/conftest.py explains the modes.
+test-kernels: .venv/installed-dev
+	for mode in simulator one_thread compiler; do \
+		CROWDSWEEP_GPU_MODE=$$mode $(BIN)/pytest --numprocesses 2 --dist loadfile tests/gpu || exit; \
+	done
+
+# Needs an NVIDIA GPU.
+test-gpu: .venv/installed-dev
+	CROWDSWEEP_GPU_MODE=card $(BIN)/pytest tests/gpu
 
 # Needs root, for namespaces and Debian's packages, and micromamba.
 test-cluster: .venv/installed-dev .venv/installed-cluster

@@ -19,6 +19,7 @@ def run(
     *,
     workers: int | None = None,
     address: str | None = None,
+    device: str = "cpu",
     progress: bool = True,
     reducer: "Callable[[xarray.Dataset], xarray.Dataset] | None" = None,
     retry_failed: bool = False,
@@ -41,6 +42,8 @@ def run(
     address : str, optional
         A Ray cluster to join. By default, the Ray that this process has started already, or else a private local one
         that is stopped afterwards.
+    device : {"cpu", "gpu"}, default "cpu"
+        Where the model runs. With "gpu", there is one simulator for each NVIDIA GPU.
     progress : bool, default True
         Whether to show progress on standard error.
     reducer : callable, optional
@@ -111,8 +114,8 @@ def run(
     from crowdsweep.models.loading.function_model import FunctionModel
     from crowdsweep.run_warning import warn
 
-    plan = load_plan(sweep, None if overwrite else partial(recall_earlier_run, out))
-    with Runner(workers=workers, address=address, progress=progress) as runner:
+    plan = load_plan(sweep, None if overwrite else partial(recall_earlier_run, out), device)
+    with Runner(workers=workers, address=address, device=device, progress=progress) as runner:
         outcome = runner.run(
             plan,
             output_backend(plan.name, out),

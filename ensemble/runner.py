@@ -95,6 +95,7 @@ class Runner(Driver):
         logger.info("Running the sweep %s into %s", plan.name, backend)
         finish_swap(self, backend)
         check_options(backend, verifying=verifying, overwrite=overwrite, allow_mixed=allow_mixed)
+        plan = self.with_card(plan)
         if not overwrite:
             rewrite_if_needed(self, plan, backend, self._recompute, verifying=verifying, allow_mixed=allow_mixed)
         in_process = not self.executor.is_isolated

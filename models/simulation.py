@@ -6,11 +6,14 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from crowdsweep.models.api.checks import check_parameters, reporting_errors_of
+from crowdsweep.models.api.devices import CPU, GPU, check_device_name
 from crowdsweep.models.api.recording import check_size_at, recorded_outputs
-from crowdsweep.models.api.replicate import as_dataset, checked_results, one_thread, run_replicate
+from crowdsweep.models.api.replicate import as_dataset, checked_results, one_thread
 from crowdsweep.models.api.stream import MAX_REPLICATE, MAX_SEED, Stream
 from crowdsweep.models.api.value_checks import check_count
-from crowdsweep.models.loading.function_model import FunctionModel, for_values, with_outputs
+from crowdsweep.models.batches import run_alone
+from crowdsweep.models.gpu_checks import check_gpu_point, check_model_device, checked_card
+from crowdsweep.models.loading.function_model import FunctionModel, for_values, takes_parameter, with_outputs
 from crowdsweep.models.loading.function_outputs import declare_outputs, output_values
 from crowdsweep.models.loading.registry import find_model
 
@@ -44,7 +47,8 @@ def simulate(
     record : iterable of str, optional
         The names of the outputs to return beside the default ones.
     **parameters
-        The values of the model's parameters. Those that are left out take their defaults.
+        The values of the model's parameters. Those that are left out take their defaults. With ``device="gpu"``, the
+        replicate runs on this machine's GPU, unless the model has a parameter of its own with the name `device`.
 
     Returns
     -------
@@ -68,7 +72,12 @@ def simulate(
     >>> float(result.evacuation_time) == float(result.escape_time.max())
     True
     """
-    model_class = for_values(find_model(model), {name: [value] for name, value in parameters.items()})
+    model_class = find_model(model)
+    device = CPU
+    if "device" in parameters and not takes_parameter(model_class, "device"):
+        device = check_device_name(parameters.pop("device"))
+    check_model_device(model_class, device)
+    model_class = for_values(model_class, {name: [value] for name, value in parameters.items()})
     stream = Stream(check_count("seed", seed, 0, MAX_SEED), check_count("replicate", replicate, 0, MAX_REPLICATE))
     if issubclass(model_class, FunctionModel):
         return _call_function(model_class, parameters, stream, record)
@@ -77,8 +86,11 @@ def simulate(
     with reporting_errors_of(model_class):
         point = check_parameters(model_class, parameters)
         check_size_at(outputs, point)
+    if device == GPU:
+        check_gpu_point(model_class, point, {output.name for output in outputs})
+        checked_card(model_class, model_class.gpu_bytes(point))
     with one_thread():
-        results = run_replicate(model_class(point), point, stream, outputs)
+        results = run_alone(model_class, point, stream, outputs, device)
     with reporting_errors_of(model_class):
         for caveat in model_class.caveats_at(point):
             _print_once(caveat)

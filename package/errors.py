@@ -130,3 +130,11 @@ class OutputError(SimulationError):
 
 class ReducerError(RunError):
     """The `reducer` that was given to `run` failed. The sweep itself still ran to its end."""
+
+
+class CardCheckError(RunError):
+    """A GPU has failed a model's check. The message is the end of a sentence that says how."""
+
+
+class CardFaultError(RunError):
+    """A fault has left the GPU unusable until its process ends."""

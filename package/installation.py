@@ -37,16 +37,17 @@ def source_files(package: str) -> dict[str, Path]:
     return files
 
 
-def source_digest(packages: Iterable[str]) -> str:
+def source_digest(packages: Iterable[str], *, without: str = "") -> str:
     """Return a hexadecimal digest of the packages' source. It does not depend on their location or on line endings.
 
     The digest shows whether compiled kernels, stored replicates or another node come from the same code. Comments and
-    docstrings count too, and each call reads the files again.
+    docstrings count too, and each call reads the files again. Packages whose last name is `without` are left out.
     """
     digest = hashlib.sha256()
     for package in packages:
         for module, file in sorted(source_files(package).items()):
-            digest.update(repr((module, file.read_bytes().splitlines())).encode())
+            if without not in module.split("."):
+                digest.update(repr((module, file.read_bytes().splitlines())).encode())
     return digest.hexdigest()
 
 

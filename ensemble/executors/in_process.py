@@ -22,8 +22,10 @@ from crowdsweep.ensemble.scheduling.protocol import (
     SimulatorProtocol,
     Worker_co,
 )
+from crowdsweep.ensemble.workers.card_check import check_card
 from crowdsweep.ensemble.workers.payload import FunctionPayload, WorkerPayload, pack, pack_function
 from crowdsweep.ensemble.workers.recompute import StoredDigests, first_difference
+from crowdsweep.models.api.devices import CPU
 
 
 class InProcessExecutor(Executor):
@@ -37,6 +39,14 @@ class InProcessExecutor(Executor):
     is_local = True
     is_exclusive = True
     is_isolated = False
+
+    def __init__(self, device: str = CPU) -> None:
+        self._device = device
+
+    @property
+    def device(self) -> str:
+        """The device on which the simulator runs."""
+        return self._device
 
     def pack(self, sweep: Sweep, reducer: object = None) -> WorkerPayload:
         """Return the payload for the sweep without its timeout, so that no worker can end this process."""
@@ -74,6 +84,10 @@ class InProcessExecutor(Executor):
     ) -> Callable[[], AnalysisHandle]:
         """Return a function that makes an analysis worker in this process."""
         return lambda: InProcessWorker(partial(worker_class, *arguments, **keywords))
+
+    def check_card(self, payload: WorkerPayload, needed_bytes: int) -> str:
+        """Check this process's GPU, and return its name."""
+        return check_card(payload, needed_bytes)
 
     def start_recomputation(self, payload: WorkerPayload, digests: StoredDigests) -> Recomputation:
         """Simulate these replicates again at once, and return a recomputation that has finished.

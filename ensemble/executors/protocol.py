@@ -39,6 +39,10 @@ class Executor(Protocol):
         """The most simulators that may run at once, or None to use every core."""
 
     @property
+    def device(self) -> str:
+        """The device of which each simulator, and each worker that simulates replicates again, gets one."""
+
+    @property
     def is_local(self) -> bool:
         """Whether all workers are certain to run on the driver's machine."""
 
@@ -85,6 +89,9 @@ class Executor(Protocol):
 
         `lease` is not passed to the worker. An executor may use it to check that the worker can see the run's store.
         """
+
+    def check_card(self, payload: WorkerPayload, needed_bytes: int) -> str:
+        """Have a worker check its GPU for the payload's model, and return the card's name or raise InputError."""
 
     def start_recomputation(self, payload: WorkerPayload, digests: StoredDigests) -> Recomputation:
         """Start a worker that simulates these replicates again, and compares them with their digests."""

@@ -19,17 +19,20 @@ from crowdsweep.ensemble.planning.caveats import Caveats
 from crowdsweep.ensemble.planning.checking.axes import CASE
 from crowdsweep.ensemble.planning.checking.sweep import Sweep, check_model, check_sweep
 from crowdsweep.ensemble.planning.given_values import ANY_FLOAT, given_values, with_listed_values
+from crowdsweep.ensemble.planning.gpu import cores_per_worker
 from crowdsweep.ensemble.planning.named_labels import LabelSurvey
 from crowdsweep.ensemble.planning.nested_data import top_name
 from crowdsweep.ensemble.planning.reading.sweep_file import SweepFile
 from crowdsweep.ensemble.planning.trial import EarlierRun, needs_trial, with_trial
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.checks import reporting_errors_of
+from crowdsweep.models.api.devices import CPU, GPU, check_device_name
 from crowdsweep.models.api.model import Model
 from crowdsweep.models.api.outputs import Dimension, Output, dimensions_of
 from crowdsweep.models.api.parameters import Parameters
 from crowdsweep.models.api.recording import check_replicate_size, coordinate_values, length_hint
 from crowdsweep.models.api.value_checks import under_key
+from crowdsweep.models.gpu_checks import check_gpu_point, check_model_device
 from crowdsweep.models.loading.function_model import FunctionModel, for_values
 from crowdsweep.models.loading.registry import MODELS
 
@@ -70,6 +73,7 @@ class Plan:
     coordinates: dict[str, CoordinateTable]  # by the name of the dimension that the coordinate labels
     revision: int  # the model's highest revision at any point
     caveats: tuple[str, ...]  # one line each
+    gpu_bytes: int  # the most that one replicate needs on a GPU, or 0 if the sweep is for the CPU
 
     @property
     def simulations(self) -> int:
@@ -98,20 +102,24 @@ class _PointSurvey(NamedTuple):
     labels: dict[str, LabelSurvey]  # for each dimension whose labels depend on the point
     revision: int
     caveats: tuple[str, ...]
+    gpu_bytes: int
 
 
-def load_plan(source: str | os.PathLike[str] | Mapping[str, Any], recall: Recall | None = None) -> Plan:
-    """Check a sweep file or a dict completely, and return its plan. This may include a trial of the model.
+def load_plan(
+    source: str | os.PathLike[str] | Mapping[str, Any], recall: Recall | None = None, device: str = CPU
+) -> Plan:
+    """Check a sweep file or a dict completely, and return its plan for a device. This may include a trial of the model.
 
     Raise InputError for any mistake. For a file, the message starts with the file's name and the line.
     """
+    check_device_name(device)
     if isinstance(source, Mapping):
-        return _plan_content(source, Path(), None, recall)
+        return _plan_content(source, Path(), None, recall, device)
     if not isinstance(source, str | os.PathLike):
         raise InputError('a sweep is a path or a dict. A model goes in one: {"model": my_model, "replicates": 100}.')
     file = open_sweep_file(source)
     try:
-        return _plan_content(file.content, file.path.parent, file.path.stem, recall)
+        return _plan_content(file.content, file.path.parent, file.path.stem, recall, device)
     except InputError as error:
         raise file.add_line_to(error) from None
 
@@ -129,9 +137,11 @@ def open_sweep_file(source: str | os.PathLike[str]) -> SweepFile:
     return SweepFile(Path(os.path.expanduser(source)))
 
 
-def _plan_content(content: object, folder: Path, name: str | None, recall: Recall | None) -> Plan:
+def _plan_content(content: object, folder: Path, name: str | None, recall: Recall | None, device: str) -> Plan:
     """Return the plan of a sweep's dict. Without a name, it is named after its model."""
     given, model = check_model(content, folder)
+    with under_key("model"):
+        check_model_device(model, device)
     name = name or model.name
     earlier = recall(name, model) if recall and model not in MODELS.values() else None
 
@@ -145,7 +155,7 @@ def _plan_content(content: object, folder: Path, name: str | None, recall: Recal
         with under_key("model"):
             model = for_values(model, values)
 
-    sweep = check_sweep({**given, "model": model}, folder)
+    sweep = dataclasses.replace(check_sweep({**given, "model": model}, folder), device=device)
     if needs_trial(sweep):
         sweep = with_trial(sweep, given, earlier)
     return plan_sweep(sweep, name)
@@ -192,6 +202,7 @@ def plan_sweep(sweep: Sweep, name: str) -> Plan:
         coordinates=coordinates,
         revision=survey.revision,
         caveats=survey.caveats,
+        gpu_bytes=survey.gpu_bytes,
     )
 
 
@@ -208,12 +219,16 @@ def _survey_points(sweep: Sweep, dimensions: Sequence[Dimension]) -> _PointSurve
     fill_estimators = {output.name: output.filled for output in sweep.outputs if output.filled}
     fill_fractions = {name: np.empty(sweep.shape) for name in fill_estimators}
     revisions = set()
+    gpu_bytes = 0
     case_count = next((len(axis.values) for axis in sweep.axes if axis.name == CASE), 1)
     caveats = Caveats(case_count)
     with reporting_errors_of(sweep.model):
         for index in np.ndindex(sweep.shape):
             point = sweep.point(index)
             cost[index] = _cost_at(sweep, point)
+            if sweep.device == GPU:
+                check_gpu_point(sweep.model, point, sweep.record)
+                gpu_bytes = max(gpu_bytes, sweep.model.gpu_bytes(point))
             revisions.add(sweep.model.revision_at(point))
             texts = sweep.model.caveats_at(point)
             if texts:
@@ -226,6 +241,7 @@ def _survey_points(sweep: Sweep, dimensions: Sequence[Dimension]) -> _PointSurve
                 fill_fractions[name][index] = estimate(point)
     lengths |= {name: label_survey.lengths() for name, label_survey in labels.items()}
     return _PointSurvey(
+        gpu_bytes=gpu_bytes,
         cost=cost,
         lengths=lengths,
         fill_fractions=fill_fractions,
@@ -263,9 +279,9 @@ def _choose_grid(sweep: Sweep, cost: NDArray[np.float64], lengths: Mapping[str, 
     likely_grid = cut_into_blocks(
         sweep.shape,
         likely_replicates,
-        replicate_seconds=float(cost.max()),
+        replicate_seconds=float(cost.max()) / cores_per_worker(sweep.device),
         replicate_bytes=max(1, sum(chunked_bytes(output, lengths) for output in sweep.outputs)),
-        total_seconds=float(cost.sum()) * likely_replicates,
+        total_seconds=float(cost.sum()) * likely_replicates / cores_per_worker(sweep.device),
     )
     return BlockGrid((*sweep.shape, sweep.replicates), likely_grid.block_shape)
 

@@ -21,14 +21,17 @@ from numpy.typing import NDArray
 from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.planning.checking.axes import CASE, SAMPLE
 from crowdsweep.ensemble.planning.checking.sweep import Sweep, Trial, TriedReplicate, check_max_lengths, with_recording
+from crowdsweep.ensemble.planning.gpu import assumed_trial
 from crowdsweep.ensemble.planning.provenance.current import code_digests
 from crowdsweep.ensemble.text import format_settings
 from crowdsweep.errors import InputError, SimulationError
 from crowdsweep.messages import describe_exception, did_you_mean
-from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.devices import GPU
+from crowdsweep.models.api.model import Model, batch_size_of
 from crowdsweep.models.api.outputs import Output, dimensions_of
 from crowdsweep.models.api.replicate import one_thread, ragged_lengths, run_replicate
 from crowdsweep.models.api.stream import Stream
+from crowdsweep.models.batches import run_alone
 from crowdsweep.models.loading.function_model import FunctionModel, with_outputs
 from crowdsweep.models.loading.function_outputs import INDEX_SUFFIX, declare_outputs, output_values, stored_maximum
 from crowdsweep.models.loading.function_results import FunctionResult
@@ -80,6 +83,8 @@ def with_trial(sweep: Sweep, content: Mapping[str, Any], earlier: EarlierRun | N
     """
     model = sweep.model
     stated_lengths = check_max_lengths(content.get("max_lengths"), model)
+    if sweep.device == GPU:
+        return dataclasses.replace(sweep, trial=assumed_trial(sweep))
     if earlier and _is_answered_by(earlier, sweep, content, stated_lengths):
         logger.info("The store knows what a trial of %s would find", model.name)
         if issubclass(model, FunctionModel):
@@ -177,7 +182,10 @@ def _attempt(sweep: Sweep, model: Model, index: ReplicateIndex) -> _Attempt:
     if isinstance(model, FunctionModel):
         result = model.call(stream)
         return _Attempt(index, time.perf_counter() - started_at, result.lengths, result)
-    values = run_replicate(model, sweep.point(index[:-1]), stream, sweep.outputs)
+    if batch_size_of(sweep.model, sweep.device):
+        values = run_alone(sweep.model, sweep.point(index[:-1]), stream, sweep.outputs, sweep.device)
+    else:
+        values = run_replicate(model, sweep.point(index[:-1]), stream, sweep.outputs)
     return _Attempt(index, time.perf_counter() - started_at, ragged_lengths(sweep.outputs, values), None)
 
 

@@ -6,8 +6,10 @@ from collections import deque
 from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex
@@ -23,8 +25,10 @@ from crowdsweep.ensemble.workers.payload import WorkerPayload, unpack_checked
 from crowdsweep.ensemble.workers.printed_text import PrintedText
 from crowdsweep.errors import InputError, OutputError, SimulationError
 from crowdsweep.messages import describe_exception
+from crowdsweep.models.api.model import batch_size_of
 from crowdsweep.models.api.replicate import one_thread, run_replicate
 from crowdsweep.models.api.stream import Stream
+from crowdsweep.models.batches import run_alone
 
 # The model's instance for each point is kept from round to round, for up to this many points.
 MAX_CACHED_MODELS = 32
@@ -200,14 +204,11 @@ class Simulator:
         `OutputError` in the sweep's first replicate, a file or module that a remote node lacks, and an import that
         differs from the driver's.
         """
-        point_index = index[:-1]
         for _ in range(MAX_TRIES):
             self._printed.clear()
             try:
                 with self._timeout_guard():
-                    model = self._model_at(point_index)
-                    stream = Stream(self._sweep.seed, index[-1])
-                    results = run_replicate(model, self._block.points[point_index], stream, self._outputs)
+                    results = self._run_replicate(index)
             except bdb.BdbQuit:  # The user has left the debugger.
                 raise KeyboardInterrupt from None
             except (Exception, SystemExit) as error:  # One replicate's fault must not cost the others.
@@ -225,6 +226,15 @@ class Simulator:
             finally:
                 self._import_check.check()
         self._block.record_failure(index, message, self._printed.appendix)
+
+    def _run_replicate(self, index: ReplicateIndex) -> dict[str, NDArray[Any]]:
+        """Simulate one replicate of the current block by itself, and return its outputs."""
+        sweep = self._sweep
+        point = self._block.points[index[:-1]]
+        stream = Stream(sweep.seed, index[-1])
+        if batch_size_of(sweep.model, sweep.device):
+            return run_alone(sweep.model, point, stream, self._outputs, sweep.device)
+        return run_replicate(self._model_at(index[:-1]), point, stream, self._outputs)
 
     def _incomplete_node_error(self, message: str) -> InputError:
         """Return the error for a remote node that lacks a file or a module. Such a node would fail every replicate."""

@@ -1,13 +1,16 @@
 """The base class of all models."""
 
+import bdb
+import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
 from crowdsweep.errors import DeclarationError
 from crowdsweep.models.api.camera import Camera
+from crowdsweep.models.api.devices import DEVICES
 from crowdsweep.models.api.outputs import Output, as_tuple_of, dimensions_of
 from crowdsweep.models.api.parameters import Parameters
 from crowdsweep.models.api.stream import Stream
@@ -17,6 +20,9 @@ RESERVED_NAMES = frozenset(
     {"replicate", "sample", "case", "statistic", "done", "failed", "summary", "effects", "seed", "record"}
     | {"ledger", "variance_source", "interactions", "method", "tolerance", "drop"}
 )
+
+# What a model gives for one replicate of a batch: its outputs, or the exception with which it failed.
+BatchResult = Mapping[str, ArrayLike] | BaseException
 
 
 class Model(ABC):
@@ -45,6 +51,10 @@ class Model(ABC):
         The values that the file from `crowdsweep init` sweeps, such as ``{"agents": [10, 50]}``.
     film_colours : tuple of str
         The choices that `crowdsweep replay --colour` offers. `film` finds the user's choice in `camera.colour`.
+    batch_sizes : dict
+        The devices on which `simulate_batch` is called, each with the most replicates that one call should get, such
+        as ``{"cpu": 100, "gpu": 10_000}``. Only a model that names "gpu" here can run on one. A subclass does not
+        inherit this attribute, since it may simulate something else than its parent's batches do.
 
     Examples
     --------
@@ -69,6 +79,7 @@ class Model(ABC):
     outputs: ClassVar[tuple[Output, ...]] = ()
     example_sweep: ClassVar[Mapping[str, list[Any]]] = {}
     film_colours: ClassVar[tuple[str, ...]] = ()
+    batch_sizes: ClassVar[Mapping[str, int]] = {}
 
     def __init__(self, point: Any) -> None:
         self.point = point
@@ -80,6 +91,7 @@ class Model(ABC):
             raise DeclarationError(f"the parameters of {cls.name} must be a subclass of crowdsweep.models.Parameters.")
         cls.outputs = as_tuple_of(Output, cls.outputs, f'the outputs of "{cls.name}"')
         _check_names(cls)
+        _check_batches(cls)
 
     @staticmethod
     def cost(point: Any) -> float:
@@ -148,6 +160,73 @@ class Model(ABC):
             A number or an array for each name in `record`. Other keys are ignored.
         """
 
+    @classmethod
+    def simulate_batch(
+        cls, points: Sequence[Any], streams: Sequence[Stream], record: Collection[str], device: str
+    ) -> Iterable[BatchResult] | Mapping[str, ArrayLike]:
+        """Simulate several replicates, which may be of different points. By default, this loops over `simulate`.
+
+        It is called only on the devices in `batch_sizes`. No value of a replicate may depend on which others are in
+        its batch. If this method raises an exception, the batch is split and tried again.
+
+        Parameters
+        ----------
+        points : sequence of Parameters
+            The point of each replicate.
+        streams : sequence of Stream
+            The source of each replicate's randomness.
+        record : collection of str
+            As for `simulate`.
+        device : {"cpu", "gpu"}
+            The device that the user has chosen. A worker sees only its own GPU.
+
+        Returns
+        -------
+        list or dict
+            A list with an entry for each replicate: the dict that `simulate` would return, or an exception, which
+            fails only that replicate. Or one dict of arrays, each with the replicates as its first axis.
+        """
+        return list(simulate_in_turn(cls, points, streams, record))
+
+    @classmethod
+    def check_gpu_settings(cls, point: Any, record: Collection[str]) -> None:
+        """Raise InputError if `simulate_batch` cannot run a point on a GPU. By default, every point is accepted.
+
+        A sweep calls this for each point before it writes anything, in a process that may have no GPU.
+
+        Parameters
+        ----------
+        point : Parameters
+            The values of the model's parameters.
+        record : collection of str
+            The names of the outputs that are wanted.
+        """
+        return
+
+    @classmethod
+    def gpu_bytes(cls, point: Any) -> int:
+        """Estimate the memory that a GPU needs for one replicate. A card with less is refused before the sweep starts.
+
+        Parameters
+        ----------
+        point : Parameters
+            The values of the model's parameters.
+
+        Returns
+        -------
+        int
+            The number of bytes. By default it is 0.
+        """
+        return 0
+
+    @classmethod
+    def check_card(cls) -> None:
+        """Raise an exception if the GPU of this process gives wrong results. By default, nothing is checked.
+
+        This is called before the model's first use of a kind of card, and again once its code has changed.
+        """
+        return
+
     def film(self, stream: Stream, record: Collection[str], camera: Camera) -> Mapping[str, ArrayLike]:
         """Simulate one replicate, and show it to a camera. Only a film or trajectories from `replay` need this method.
 
@@ -166,6 +245,50 @@ class Model(ABC):
             The same values that `simulate` returns.
         """
         raise NotImplementedError
+
+
+def simulate_in_turn(
+    model: type[Model], points: Sequence[Any], streams: Sequence[Stream], record: Collection[str]
+) -> Iterator[BatchResult]:
+    """Yield what `simulate` returns or raises for each replicate. Each point is prepared once."""
+    instances: dict[int, Model] = {}  # by the `id` of the point
+    for point, stream in zip(points, streams, strict=True):
+        result: BatchResult
+        try:
+            if id(point) not in instances:
+                instances[id(point)] = model(point)
+            result = instances[id(point)].simulate(stream, record)
+        except bdb.BdbQuit:  # The user has left the debugger.
+            raise
+        except (Exception, SystemExit) as error:
+            result = error
+        yield result
+
+
+def batch_size_of(model: type[Model], device: str) -> int | None:
+    """Return the most replicates in a call of `simulate_batch`, or None if the model takes no batches on a device."""
+    sizes = vars(model).get("batch_sizes")
+    return sizes.get(device) if isinstance(sizes, Mapping) else None
+
+
+def _check_batches(model: type[Model]) -> None:
+    """Refuse wrong `batch_sizes`. Let a model that has `simulate_batch` do without `simulate`."""
+    sizes = {device: batch_size_of(model, device) for device in DEVICES}
+    if all(size is None for size in sizes.values()):
+        return  # The attribute may then be an older model's own, with another meaning.
+    for device, size in model.batch_sizes.items():
+        if device not in DEVICES or not isinstance(size, int) or size < 1:
+            raise DeclarationError(f'the batch_sizes of {model.name} must be like {{"cpu": 100, "gpu": 10_000}}.')
+    batch_method = inspect.getattr_static(model, "simulate_batch")
+    if not isinstance(batch_method, classmethod | staticmethod):
+        raise DeclarationError(f"simulate_batch of {model.name} gets several points, so it must be a @classmethod.")
+    if model.simulate is Model.simulate and batch_method is not vars(Model)["simulate_batch"]:
+        model.simulate = only_in_batches  # type: ignore[method-assign]
+
+
+def only_in_batches(self: Model, stream: Stream, record: Collection[str]) -> Mapping[str, ArrayLike]:
+    """Stand in for the method `simulate` of a model that has only `simulate_batch`."""
+    raise NotImplementedError(f"{self.name} has only the method simulate_batch.")
 
 
 def _check_names(model: type[Model]) -> None:

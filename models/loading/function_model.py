@@ -138,3 +138,11 @@ def with_outputs(model: type[FunctionModel], outputs: tuple[Output, ...]) -> typ
 def code_of(model: type[Model]) -> Callable[..., Any]:
     """Return the user's own code of a model: its function, or else its class."""
     return model.function if issubclass(model, FunctionModel) else model
+
+
+def takes_parameter(model: type[Model], name: str) -> bool:
+    """Return whether a model has a parameter of this name, or is a function that takes any keyword."""
+    if not issubclass(model, FunctionModel):
+        return name in model.parameters.model_fields
+    arguments = model.signature.parameters
+    return name in arguments or any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values())

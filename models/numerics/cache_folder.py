@@ -19,7 +19,7 @@ def provide_cache_folder(source_folder: Path | None = None) -> None:
     folder, numba keeps apart the code of different files, contents and CPUs. The private folder is set in the
     environment variable NUMBA_CACHE_DIR, so child processes use it too.
     """
-    usual_folders = [_user_cache_folder() / "numba"]
+    usual_folders = [user_cache_folder() / "numba"]
     if os.environ.get("NUMBA_CACHE_DIR"):
         usual_folders.append(Path(os.environ["NUMBA_CACHE_DIR"]))
     if source_folder:
@@ -49,7 +49,7 @@ def private_folder() -> Path:
     return folder
 
 
-def _user_cache_folder() -> Path:
+def user_cache_folder() -> Path:
     """Return the folder in which programs keep this user's caches."""
     if sys.platform == "darwin":
         return Path(os.path.expanduser("~/Library/Caches"))

@@ -88,5 +88,6 @@ def _digest_of(package: str) -> str:
     """Return a digest of one package's source, which is read only once in a process.
 
     A later edit must not change the key, because this process goes on compiling the code that it has imported.
+    The packages `cuda` are no part of it, since no kernel for the CPU calls them.
     """
-    return source_digest([package])
+    return source_digest([package], without="cuda")

@@ -27,6 +27,7 @@ from crowdsweep.ensemble.scheduling.protocol import (
 )
 from crowdsweep.ensemble.workers.payload import FunctionPayload, WorkerPayload, pack, pack_function
 from crowdsweep.ensemble.workers.recompute import StoredDigests
+from crowdsweep.models.api.devices import CPU
 from crowdsweep.models.api.value_checks import check_count
 
 # Each worker is a process of a few hundred megabytes, and more of them than cores gain nothing.
@@ -52,7 +53,8 @@ class RayExecutor:
 
     is_isolated = True
 
-    def __init__(self, address: str | None, workers: int | None) -> None:
+    def __init__(self, address: str | None, workers: int | None, device: str = CPU) -> None:
+        self.device = device
         # Given "local", Ray would start an instance that contacts other machines.
         self.address = None if address in ("", "local") else address
         is_connected = "ray" in sys.modules and sys.modules["ray"].is_initialized()
@@ -119,6 +121,12 @@ class RayExecutor:
         from crowdsweep.ensemble.executors.ray.actors import analysis_starter
 
         return analysis_starter(lease, cast(type, worker_class), arguments, keywords)
+
+    def check_card(self, payload: WorkerPayload, needed_bytes: int) -> str:
+        """Have an actor check its GPU for the payload's model, and return the card's name."""
+        from crowdsweep.ensemble.workers.card_check import check_card
+
+        return check_card(payload, needed_bytes)
 
     def start_recomputation(self, payload: WorkerPayload, digests: StoredDigests) -> Recomputation:
         """Start a new actor that simulates these replicates again, and compares them with their digests."""

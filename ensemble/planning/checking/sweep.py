@@ -22,6 +22,7 @@ from crowdsweep.ensemble.planning.nested_data import innermost_values
 from crowdsweep.ensemble.planning.reading.scalars import as_keyword
 from crowdsweep.errors import InputError
 from crowdsweep.models.api import checks, recording
+from crowdsweep.models.api.devices import CPU
 from crowdsweep.models.api.model import Model
 from crowdsweep.models.api.outputs import Output, dimensions_of
 from crowdsweep.models.api.parameter_values import NO_NAMES
@@ -102,6 +103,10 @@ class Sweep:
     trial: Trial | None = field(default=None, compare=False)
     # The outputs that `record` or `until` names. The others are recorded only by default.
     named_outputs: tuple[str, ...] = field(default=(), compare=False)
+    # The device that the caller has chosen, which is no part of a sweep file.
+    device: str = field(default=CPU, compare=False)
+    # The kind of GPU, such as "NVIDIA H100 80GB HBM3". `Driver.with_card` adds it.
+    card: str = field(default="", compare=False)
 
     @property
     def outputs(self) -> tuple[Output, ...]:

@@ -1,0 +1,133 @@
+"""Running several replicates of a model in one call, on either device, so that a fault costs only its own replicate."""
+
+import bdb
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crowdsweep.errors import CardFaultError, OutputError
+from crowdsweep.models.api.devices import GPU
+from crowdsweep.models.api.model import Model, batch_size_of, simulate_in_turn
+from crowdsweep.models.api.outputs import Output
+from crowdsweep.models.api.parameters import Parameters
+from crowdsweep.models.api.replicate import checked_results, run_replicate
+from crowdsweep.models.api.stream import Stream
+
+# The checked outputs of one replicate, or the exception with which it failed.
+Outcome = dict[str, NDArray[Any]] | BaseException
+
+
+def run_alone(
+    model: type[Model], point: Parameters, stream: Stream, outputs: tuple[Output, ...], device: str
+) -> dict[str, NDArray[Any]]:
+    """Simulate one replicate as a sweep on this device would, and return its checked outputs, or raise its exception.
+
+    Call this inside `with one_thread():`.
+    """
+    if not batch_size_of(model, device):
+        return run_replicate(model(point), point, stream, outputs)
+    (outcome,) = run_batch(model, [point], [stream], outputs, device)
+    if isinstance(outcome, BaseException):
+        raise outcome
+    return outcome
+
+
+def run_batch(
+    model: type[Model],
+    points: Sequence[Parameters],
+    streams: Sequence[Stream],
+    outputs: tuple[Output, ...],
+    device: str,
+) -> Iterator[Outcome]:
+    """Yield the outcome of each replicate in order. Replicates of one point should share one object in `points`.
+
+    There may be any number of replicates, and the model need not take batches. If a call of the model raises an
+    exception, its replicates are tried again in two halves, until the replicate that causes it is alone. Only
+    CardFaultError is raised. Use the iterator inside `with one_thread():`, and close it if you do not finish it.
+    """
+    size = batch_size_of(model, device) or max(len(points), 1)
+    for first in range(0, len(points), size):
+        yield from _run_or_split(model, points[first : first + size], streams[first : first + size], outputs, device)
+
+
+def _run_or_split(
+    model: type[Model],
+    points: Sequence[Parameters],
+    streams: Sequence[Stream],
+    outputs: tuple[Output, ...],
+    device: str,
+) -> Iterator[Outcome]:
+    """Yield the outcomes of one call of the model. If the call fails, split the replicates that are left."""
+    finished = 0
+    try:
+        for result in _call_model(model, points, streams, {output.name for output in outputs}, device):
+            outcome = _checked(model, result, points[finished], outputs, device)
+            finished += 1
+            yield outcome
+        return
+    except (bdb.BdbQuit, CardFaultError):
+        raise
+    except _WrongCountError as error:  # Smaller batches would hide a fault that may have shifted every result.
+        yield from [error] * len(points)
+        return
+    except (Exception, SystemExit) as error:
+        _check_card_still_works(device, error)
+        if len(points) == 1:
+            yield error
+            return
+
+    middle = (finished + len(points) + 1) // 2
+    for half in (slice(finished, middle), slice(middle, len(points))):
+        if points[half]:
+            yield from _run_or_split(model, points[half], streams[half], outputs, device)
+
+
+class _WrongCountError(OutputError):
+    """A model returned results for another number of replicates than it was given."""
+
+
+def _call_model(
+    model: type[Model], points: Sequence[Parameters], streams: Sequence[Stream], record: set[str], device: str
+) -> Iterable[object]:
+    """Return the model's result for each replicate. It is certain that there is one for each."""
+    if not batch_size_of(model, device):
+        return simulate_in_turn(model, points, streams, record)
+    subject = f"the method simulate_batch of {model.name} was given {len(points):,} replicates"
+    results: Any = model.simulate_batch(points, streams, record, device)
+    if isinstance(results, Mapping):
+        arrays = {name: np.asanyarray(values) for name, values in results.items() if name in record}
+        for name, values in arrays.items():
+            if values.shape[:1] != (len(points),):
+                raise _WrongCountError(f'{subject}, and returned "{name}" with shape {values.shape}.')
+        return ({name: values[k] for name, values in arrays.items()} for k in range(len(points)))
+    if not isinstance(results, Iterable):
+        raise _WrongCountError(f"{subject}, and returned {type(results).__name__}, not a list or a dict.")
+    if not isinstance(results, Sized):
+        results = list(results)
+    if len(results) != len(points):
+        raise _WrongCountError(f"{subject}, and returned {len(results):,} results.")
+    return cast(Iterable[object], results)
+
+
+def _checked(
+    model: type[Model], result: object, point: Parameters, outputs: tuple[Output, ...], device: str
+) -> Outcome:
+    """Return the outcome of one replicate, from what the model gave for it."""
+    if isinstance(result, BaseException):
+        _check_card_still_works(device, result)
+        return result
+    try:
+        return checked_results(model.name, result, point, outputs)
+    except Exception as error:
+        return error
+
+
+def _check_card_still_works(device: str, error: BaseException) -> None:
+    """Raise CardFaultError if an error has left the card unusable, since all later replicates would fail for that."""
+    if device == GPU:
+        from crowdsweep.models.numerics.cuda.card import is_card_working
+
+        if not is_card_working():
+            raise CardFaultError(f"the GPU stopped working after this error: {error}") from error

@@ -1,0 +1,110 @@
+"""Compiling and launching kernels, on a card or in numba's simulator. Take `cuda` from here, and not from numba.
+
+A kernel may call any function that has one of the decorators in `numerics/compiling.py`, so the CPU and the GPU share
+their small functions. In the simulator, all of them run as plain Python.
+"""
+
+import math
+import sys
+import threading
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba import cuda as numba_cuda
+from numba.extending import overload
+
+from crowdsweep.models.numerics.compiling import inlined
+
+IS_SIMULATED = bool(numba.config.ENABLE_CUDASIM)  # type: ignore[attr-defined]
+# The simulator has a thread of Python for each thread of a block. A few are enough to test the barriers.
+SIMULATED_THREADS = 3
+# In seconds. The simulator polls its threads, so each barrier takes several of Python's switches between threads.
+SIMULATED_SWITCH_INTERVAL = 1e-5
+
+# Takes the number of blocks, the number of threads in each, and then the kernel's own arguments.
+Launcher = Callable[..., None]
+
+
+class _SimulatedCuda:
+    """`numba.cuda` for a kernel whose functions are in several modules.
+
+    During a launch, the simulator replaces `numba.cuda` only in the module that defines the kernel. That is this one.
+    """
+
+    def __getattr__(self, name: str) -> Any:
+        is_in_kernel = hasattr(threading.current_thread(), "threadIdx")
+        return getattr(numba_cuda if is_in_kernel else sys.modules["numba.cuda"], name)
+
+
+cuda: Any = _SimulatedCuda() if IS_SIMULATED else numba_cuda
+
+
+@inlined
+def block_number() -> int:
+    """Return the number of this thread's block."""
+    number: int = cuda.blockIdx.x
+    return number
+
+
+def block_threads(wanted: int) -> int:
+    """Return the number of threads for a block, which is `wanted` on a card. No result may depend on it."""
+    return min(wanted, SIMULATED_THREADS) if IS_SIMULATED else wanted
+
+
+def launcher(function: Callable[..., None], *, registers: int, fastmath: bool) -> Launcher:
+    """Return a function that launches a kernel, and does not wait for it. The first launch compiles the kernel.
+
+    Each thread gets at most `registers` registers. A block has 65,536, so 64 allow the most threads.
+    """
+    if IS_SIMULATED:
+        return _simulated_launcher(function)
+    kernel = cuda.jit(fastmath=fastmath, max_registers=registers)(function)
+
+    def launch(blocks: int, threads: int, *arguments: object) -> None:
+        """Launch the kernel."""
+        kernel[int(blocks), int(threads)](*arguments)
+
+    return launch
+
+
+def to_card(value: Any) -> Any:
+    """Return a copy of an array on the card, or of a tuple with such copies in place of its arrays."""
+    if isinstance(value, np.ndarray):
+        return cuda.to_device(np.ascontiguousarray(value))
+    if isinstance(value, tuple):
+        parts = [to_card(part) for part in value]
+        return type(value)(*parts) if hasattr(value, "_fields") else tuple(parts)
+    return value
+
+
+def _simulated_launcher(function: Callable[..., None]) -> Launcher:
+    """Return a function that runs a kernel in the simulator."""
+
+    def run_thread(*arguments: object) -> None:
+        """Run one thread of the kernel. Its integers wrap round without a warning, as they do on a card."""
+        with np.errstate(all="ignore"):
+            function(*arguments)
+
+    def launch(blocks: int, threads: int, *arguments: object) -> None:
+        """Run the kernel."""
+        usual_interval = sys.getswitchinterval()
+        sys.setswitchinterval(SIMULATED_SWITCH_INTERVAL)
+        try:
+            cuda.jit(run_thread)[int(blocks), int(threads)](*arguments)
+        finally:
+            sys.setswitchinterval(usual_interval)
+
+    return launch
+
+
+if not IS_SIMULATED:
+    from numba.cuda import libdevice
+
+    # A small batch leaves much of the card idle, which is no fault.
+    warnings.filterwarnings("ignore", "Grid size .* will likely result in GPU under-utilization")
+    # numba-cuda takes these two functions of numpy only with arrays.
+    overload(np.sqrt, target="cuda")(lambda x: lambda x: math.sqrt(x))
+    overload(np.rint, target="cuda")(lambda x: lambda x: libdevice.rintf(x))

@@ -125,10 +125,10 @@ class SimulatedCluster:
         self.due, self.order, self.chance = [], itertools.count(), random.Random(0)
         self.busy = {}  # the open call of each worker that has a block
 
-    def count_cores(self):
+    def count_slots(self):
         return WORKERS
 
-    def request_cores(self, cores):
+    def request_slots(self, cores):
         pass
 
     def start_simulator(self):

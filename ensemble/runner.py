@@ -12,6 +12,7 @@ from crowdsweep.ensemble.errors import NothingSucceedsError
 from crowdsweep.ensemble.executors.driver import Driver
 from crowdsweep.ensemble.executors.recomputing import recompute_stored
 from crowdsweep.ensemble.executors.simulating import simulate_workload
+from crowdsweep.ensemble.planning.gpu_hint import idle_gpu_hint
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance.current import changes_during_run, provenance_of
 from crowdsweep.ensemble.planning.trial import EarlierRun
@@ -218,6 +219,9 @@ class Runner(Driver):
             self.notify(caveat)
         if update.existing:
             return None
+        hint = idle_gpu_hint(plan) if self.executor.is_local else None
+        if hint:
+            self.notify(hint)
         # These come before the first write, so that a model or an address that is refused leaves all as it was.
         payload = self.executor.pack(plan.sweep, reducer)
         self.start_executor()

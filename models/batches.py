@@ -1,7 +1,7 @@
 """Running several replicates of a model in one call, on either device, so that a fault costs only its own replicate."""
 
 import bdb
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence, Sized
 from typing import Any, cast
 
 import numpy as np
@@ -40,7 +40,7 @@ def run_batch(
     streams: Sequence[Stream],
     outputs: tuple[Output, ...],
     device: str,
-) -> Iterator[Outcome]:
+) -> Generator[Outcome, None, None]:
     """Yield the outcome of each replicate in order. Replicates of one point should share one object in `points`.
 
     There may be any number of replicates, and the model need not take batches. If a call of the model raises an
@@ -69,9 +69,6 @@ def _run_or_split(
         return
     except (bdb.BdbQuit, CardFaultError):
         raise
-    except _WrongCountError as error:  # Smaller batches would hide a fault that may have shifted every result.
-        yield from [error] * len(points)
-        return
     except (Exception, SystemExit) as error:
         _check_card_still_works(device, error)
         if len(points) == 1:
@@ -84,30 +81,26 @@ def _run_or_split(
             yield from _run_or_split(model, points[half], streams[half], outputs, device)
 
 
-class _WrongCountError(OutputError):
-    """A model returned results for another number of replicates than it was given."""
-
-
 def _call_model(
     model: type[Model], points: Sequence[Parameters], streams: Sequence[Stream], record: set[str], device: str
 ) -> Iterable[object]:
     """Return the model's result for each replicate. It is certain that there is one for each."""
     if not batch_size_of(model, device):
         return simulate_in_turn(model, points, streams, record)
-    subject = f"the method simulate_batch of {model.name} was given {len(points):,} replicates"
+    subject = f"the method simulate_batch of {model.name} was given a batch of {len(points):,}"
     results: Any = model.simulate_batch(points, streams, record, device)
     if isinstance(results, Mapping):
         arrays = {name: np.asanyarray(values) for name, values in results.items() if name in record}
         for name, values in arrays.items():
             if values.shape[:1] != (len(points),):
-                raise _WrongCountError(f'{subject}, and returned "{name}" with shape {values.shape}.')
+                raise OutputError(f'{subject}, and returned "{name}" with shape {values.shape}.')
         return ({name: values[k] for name, values in arrays.items()} for k in range(len(points)))
     if not isinstance(results, Iterable):
-        raise _WrongCountError(f"{subject}, and returned {type(results).__name__}, not a list or a dict.")
+        raise OutputError(f"{subject}, and returned {type(results).__name__}, not a list or a dict.")
     if not isinstance(results, Sized):
         results = list(results)
     if len(results) != len(points):
-        raise _WrongCountError(f"{subject}, and returned {len(results):,} results.")
+        raise OutputError(f"{subject}, and returned {len(results):,} results.")
     return cast(Iterable[object], results)
 
 

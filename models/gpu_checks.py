@@ -21,6 +21,11 @@ MIB = 2**20
 # A card is checked again after a change to any of these, since they compile its kernels.
 COMPILERS = ("numba", "numba-cuda", "cuda-toolkit")
 
+UNTRIED_CAVEAT = (
+    "The GPU kernels of this release have never been run on a real card by its makers, but only on CPUs. A card "
+    "must pass a short check. Before you rely on its results, compare a point with the CPU's, or run `make test-gpu`."
+)
+
 # The checks that have passed in this process, each as the model and the name of the card.
 _passed_here: set[tuple[type[Model], str]] = set()
 
@@ -45,6 +50,11 @@ def check_gpu_point(model: type[Model], point: Parameters, record: Collection[st
         model.check_gpu_settings(point, record)
     except InputError as error:
         raise InputError(f"{error} {CPU_ADVICE}", error.location) from None
+
+
+def device_caveats(model: type[Model], device: str) -> tuple[str, ...]:
+    """Return what every reader of a model's results on a device must be told."""
+    return (UNTRIED_CAVEAT,) if device == GPU and model in MODELS.values() else ()
 
 
 def checked_card(model: type[Model], needed_bytes: int) -> str:

@@ -12,7 +12,7 @@ from crowdsweep.models.api.replicate import as_dataset, checked_results, one_thr
 from crowdsweep.models.api.stream import MAX_REPLICATE, MAX_SEED, Stream
 from crowdsweep.models.api.value_checks import check_count
 from crowdsweep.models.batches import run_alone
-from crowdsweep.models.gpu_checks import check_gpu_point, check_model_device, checked_card
+from crowdsweep.models.gpu_checks import check_gpu_point, check_model_device, checked_card, device_caveats
 from crowdsweep.models.loading.function_model import FunctionModel, for_values, takes_parameter, with_outputs
 from crowdsweep.models.loading.function_outputs import declare_outputs, output_values
 from crowdsweep.models.loading.registry import find_model
@@ -92,7 +92,7 @@ def simulate(
     with one_thread():
         results = run_alone(model_class, point, stream, outputs, device)
     with reporting_errors_of(model_class):
-        for caveat in model_class.caveats_at(point):
+        for caveat in (*model_class.caveats_at(point), *device_caveats(model_class, device)):
             _print_once(caveat)
         return as_dataset(model_class, point, outputs, results)
 

@@ -58,6 +58,13 @@ AddressOption = Annotated[
         metavar="RAY_ADDRESS", help="A Ray cluster to join: auto, or HOST:PORT.", show_default="a private local Ray"
     ),
 ]
+DeviceOption = Annotated[
+    str,
+    typer.Option(
+        metavar="cpu|gpu",
+        help="With gpu, each worker gets an NVIDIA GPU. The built-in kernels have not yet been run on a real card.",
+    ),
+]
 # This acts through its callback, so a function that declares it need not read its value.
 VersionOption = Annotated[
     bool, typer.Option("--version", callback=_on_version, is_eager=True, help="Show the version.")
@@ -82,6 +89,7 @@ def run(
     ] = None,
     workers: WorkersOption = None,
     address: AddressOption = None,
+    device: DeviceOption = "cpu",
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the file and show its cost.")] = False,
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Try this sweep's failed replicates again.")
@@ -110,7 +118,7 @@ def run(
 
     # A mistake in the file is reported before the slower imports below.
     with _exit_on_interrupt(), redirect_stdout(sys.stderr):  # A model may print in its trial.
-        plan = load_plan(sweep, None if overwrite else recall)
+        plan = load_plan(sweep, None if overwrite else recall, device)
 
     from crowdsweep.ensemble.cli.plan_text import describe_plan
     from crowdsweep.ensemble.cli.results_text import describe_results
@@ -120,7 +128,7 @@ def run(
     from crowdsweep.ensemble.store.reading.trial_check import describe_disagreement
 
     backend = output_backend(plan.name, out)
-    runner = Runner(workers=workers, address=address, progress=True)
+    runner = Runner(workers=workers, address=address, device=device, progress=True)
     if dry_run:
         check_options(backend, verifying=False, overwrite=overwrite, allow_mixed=allow_mixed)
         print_result(describe_plan(plan, backend, runner.workers, retrying=retry_failed, overwrite=overwrite))

@@ -6,6 +6,7 @@ from dask.system import CPU_COUNT
 
 from crowdsweep.analysis.statistics.search import usual_most_replicates, usual_visits
 from crowdsweep.ensemble.backends.backend import Backend
+from crowdsweep.ensemble.planning.gpu_hint import idle_gpu_hint
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.preparing.code_check import declares_new_results
 from crowdsweep.ensemble.rewriting.driver import whole_store_at
@@ -16,6 +17,8 @@ from crowdsweep.ensemble.store.provenance.record import describe_changes
 from crowdsweep.ensemble.store.writing.layout import build_metadata, estimate_store_bytes
 from crowdsweep.ensemble.text import format_bytes, format_count, format_duration, format_list, format_table
 from crowdsweep.errors import DamagedStoreError, InputError
+from crowdsweep.models.api.devices import GPU
+from crowdsweep.models.api.model import Model
 
 
 def describe_plan(plan: Plan, backend: Backend, workers: int | None, *, retrying: bool, overwrite: bool = False) -> str:
@@ -40,6 +43,9 @@ def describe_plan(plan: Plan, backend: Backend, workers: int | None, *, retrying
             notes += _notes_on_existing_store(update)
     except (InputError, DamagedStoreError) as error:
         notes = [f"A real run would be refused: {error}"]
+    hint = idle_gpu_hint(plan)
+    if hint:
+        notes.append(hint)
     return "\n\n".join([format_table(rows, left=2), *plan.caveats, *notes])
 
 
@@ -86,7 +92,10 @@ def _size_and_cost_rows(plan: Plan, backend: Backend, workers: int | None) -> li
     cores = min(workers or CPU_COUNT, len(plan.grid))  # a block runs on one core, so further cores would be idle
     seconds = share * plan.seconds
     wall_time = f"{format_duration(seconds / cores)} on {format_count(cores, 'core')}"
-    rows.append(["CPU time", f"{up_to}roughly {format_duration(seconds)}, or {wall_time}"])
+    if sweep.device == GPU:
+        rows.append(["device", "a GPU, which only a real run checks, and whose time is not estimated"])
+    if sweep.device != GPU or sweep.model.cost is not Model.cost:
+        rows.append(["CPU time", f"{up_to}roughly {format_duration(seconds)}, or {wall_time}"])
     rows.append(["store", f"{backend}, {up_to}roughly {format_bytes(share * estimate_store_bytes(plan))}"])
     return rows
 

@@ -56,7 +56,9 @@ class Deriver:
         for check in self._import_checks:
             self.node_warnings |= check.node_warnings
 
-    def run(self, block: Block, targets: Targets | None = None, min_save_seconds: float = 0) -> Report:
+    def run(
+        self, block: Block, targets: Targets | None = None, min_save_seconds: float = 0, following: object = ()
+    ) -> Report:
         """Derive the replicates of a block that are done and not yet derived, and save the block."""
         store = self._store
         region = store.grid.region(block)

@@ -12,6 +12,7 @@ from crowdsweep.ensemble.scheduling.workload import Work
 from crowdsweep.ensemble.text import escape_unprintable
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.devices import CPU, GPU, check_device_name
+from crowdsweep.models.numerics.cuda.card import check_for_card
 
 
 class Driver(ExitStack):
@@ -52,9 +53,12 @@ class Driver(ExitStack):
         sweep = plan.sweep
         if sweep.device != GPU:
             return plan
+        if self.executor.is_local:
+            check_for_card()  # Ray would only say that there is none, and not why.
         payload = self.executor.pack(sweep)
         self.start_executor()
-        card = self.executor.check_card(payload, plan.gpu_bytes)
+        self.notify("Checking the GPU. On its first use, that compiles the kernels, and can take some minutes.")
+        card = self.executor.check_card(payload, plan.gpu_bytes, self.notify)
         return dataclasses.replace(plan, sweep=dataclasses.replace(sweep, card=card))
 
     def notify(self, message: str) -> None:

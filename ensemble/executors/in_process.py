@@ -25,6 +25,7 @@ from crowdsweep.ensemble.scheduling.protocol import (
 from crowdsweep.ensemble.workers.card_check import check_card
 from crowdsweep.ensemble.workers.payload import FunctionPayload, WorkerPayload, pack, pack_function
 from crowdsweep.ensemble.workers.recompute import StoredDigests, first_difference
+from crowdsweep.ensemble.workers.simulator import Simulator
 from crowdsweep.models.api.devices import CPU
 
 
@@ -60,7 +61,7 @@ class InProcessExecutor(Executor):
         """Return a context that does nothing, since there is nothing to start."""
         return nullcontext()
 
-    def count_cores(self) -> int:
+    def count_slots(self) -> int:
         """Return 1, since all workers share the driver's thread."""
         return 1
 
@@ -85,7 +86,7 @@ class InProcessExecutor(Executor):
         """Return a function that makes an analysis worker in this process."""
         return lambda: InProcessWorker(partial(worker_class, *arguments, **keywords))
 
-    def check_card(self, payload: WorkerPayload, needed_bytes: int) -> str:
+    def check_card(self, payload: WorkerPayload, needed_bytes: int, notify: Callable[[str], None]) -> str:
         """Check this process's GPU, and return its name."""
         return check_card(payload, needed_bytes)
 
@@ -121,7 +122,9 @@ class InProcessWorker(Generic[Worker_co]):
         return _run_now(lambda: workers_method(*arguments, **keywords))
 
     def kill(self) -> None:
-        """Drop the worker, and so free its memory."""
+        """Drop the worker, and so free its memory. A simulator first stops what it has running on a GPU."""
+        if isinstance(self._worker, Simulator):
+            self._worker.close()
         self._worker = None
 
     def _set_up(self) -> NodeWarnings:
@@ -135,11 +138,11 @@ class _OneCore:
     def __init__(self, make_simulator: Callable[[], SimulatorProtocol]) -> None:
         self._make_simulator = make_simulator
 
-    def count_cores(self) -> int:
+    def count_slots(self) -> int:
         """Return 1."""
         return 1
 
-    def request_cores(self, cores: int) -> None:
+    def request_slots(self, slots: int) -> None:
         """Do nothing, since this cluster cannot grow."""
 
     def start_simulator(self) -> SimulatorHandle:

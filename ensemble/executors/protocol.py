@@ -63,8 +63,8 @@ class Executor(Protocol):
     def is_exclusive(self) -> bool:
         """Whether no other job can hold the cores."""
 
-    def count_cores(self) -> int:
-        """Return the number of cores that there are at present, busy or free."""
+    def count_slots(self) -> int:
+        """Return the number of cores that there are at present, busy or free, or that of GPUs if it is the device."""
 
     def translating_errors(self) -> AbstractContextManager[None]:
         """Within a `with` block, raise WorkerError in place of any exception that is specific to this executor."""
@@ -90,7 +90,7 @@ class Executor(Protocol):
         `lease` is not passed to the worker. An executor may use it to check that the worker can see the run's store.
         """
 
-    def check_card(self, payload: WorkerPayload, needed_bytes: int) -> str:
+    def check_card(self, payload: WorkerPayload, needed_bytes: int, notify: Callable[[str], None]) -> str:
         """Have a worker check its GPU for the payload's model, and return the card's name or raise InputError."""
 
     def start_recomputation(self, payload: WorkerPayload, digests: StoredDigests) -> Recomputation:

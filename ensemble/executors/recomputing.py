@@ -12,6 +12,7 @@ from crowdsweep.ensemble.scheduling.pool import POLL_SECONDS, NoWorkersWarner
 from crowdsweep.ensemble.workers.payload import WorkerPayload
 from crowdsweep.ensemble.workers.recompute import Difference, StoredDigests
 from crowdsweep.errors import RunError
+from crowdsweep.models.api.devices import GPU
 
 logger = logging.getLogger(__name__)
 
@@ -22,6 +23,8 @@ def recompute_stored(executor: Executor, payload: WorkerPayload, digests: Stored
     A worker that dies at every try counts as a difference too. The executor's session must have begun.
     """
     workers = min(executor.workers or CPU_COUNT, CPU_COUNT, len(digests))
+    if executor.device == GPU:
+        workers = 1  # A card takes them all at once, and each further worker would compile the kernels again.
     items = list(digests.items())
     shares = [dict(items[first::workers]) for first in range(workers)]
     recomputations: list[Recomputation] = []
@@ -44,9 +47,9 @@ def recompute_stored(executor: Executor, payload: WorkerPayload, digests: Stored
 def _wait_until_one_begins(executor: Executor, recomputations: Sequence[Recomputation]) -> None:
     """Return once one of the workers has a core. Warn the user if that takes long."""
     beginnings = [recomputation.has_begun for recomputation in recomputations]
-    warner = NoWorkersWarner(exclusive=executor.is_exclusive)
+    warner = NoWorkersWarner(exclusive=executor.is_exclusive, device=executor.device)
     while beginnings and not wait(beginnings, timeout=POLL_SECONDS, return_when=FIRST_COMPLETED).done:
-        warner.warn_if_due(executor.count_cores())
+        warner.warn_if_due(executor.count_slots())
 
 
 def _first_difference_in_order(recomputations: Sequence[Recomputation]) -> Difference | None:

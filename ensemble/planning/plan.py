@@ -32,7 +32,7 @@ from crowdsweep.models.api.outputs import Dimension, Output, dimensions_of
 from crowdsweep.models.api.parameters import Parameters
 from crowdsweep.models.api.recording import check_replicate_size, coordinate_values, length_hint
 from crowdsweep.models.api.value_checks import under_key
-from crowdsweep.models.gpu_checks import check_gpu_point, check_model_device
+from crowdsweep.models.gpu_checks import check_gpu_point, check_model_device, device_caveats
 from crowdsweep.models.loading.function_model import FunctionModel, for_values
 from crowdsweep.models.loading.registry import MODELS
 
@@ -201,7 +201,7 @@ def plan_sweep(sweep: Sweep, name: str) -> Plan:
         presence=presence,
         coordinates=coordinates,
         revision=survey.revision,
-        caveats=survey.caveats,
+        caveats=(*survey.caveats, *device_caveats(sweep.model, sweep.device)),
         gpu_bytes=survey.gpu_bytes,
     )
 

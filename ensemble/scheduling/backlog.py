@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import logging
+import math
 import time
 from collections import Counter, deque
 from collections.abc import Mapping
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdsweep.ensemble.planning.blocks import Block, ReplicateIndex
+from crowdsweep.ensemble.planning.gpu import cores_per_worker
 from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES, BoxNeeds, Report
 from crowdsweep.ensemble.scheduling.workload import Work
 from crowdsweep.ensemble.store.paths import CRASH_MESSAGE_END
@@ -38,19 +40,27 @@ def backoff_seconds(failures: int) -> float:
 
 @dataclass
 class Task:
-    """One job for a simulator, and its history so far: to simulate a block, or to apply the stopping rule to a box."""
+    """One job for a simulator, and its history so far: to simulate some blocks, or to apply the stopping rule to a box.
 
-    block: Block
-    applies_rule: bool = False  # If True, the job is to apply the stopping rule to the block's box.
+    Only a model that takes batches has tasks of several blocks.
+    """
+
+    blocks: deque[Block]  # those that are not finished, in the order in which they will be
+    applies_rule: bool = False  # If True, the job is to apply the stopping rule to the only block's box.
     running: ReplicateIndex | None = None  # the replicate that is being simulated, if the driver knows it
     called_at: float = 0.0  # when the current call to the simulator was made, by `time.monotonic`
-    settled: int = 0  # how many replicates have been reported as done or failed
+    settled: int = 0  # how many replicates of the current block have been reported as done or failed
     unsettled_seconds: float = 0.0  # the time spent since replicates were last reported
     node_losses: int = 0  # how many simulators were lost with their node during this task
     # How many simulators died during each replicate. The key is None if the replicate is not known.
     deaths: Counter[ReplicateIndex | None] = field(default_factory=Counter)
     # The replicates that have ended their process at every try, each with the message to store for it.
     given_up: dict[ReplicateIndex, str] = field(default_factory=dict)
+
+    @property
+    def block(self) -> Block:
+        """The current block."""
+        return self.blocks[0]
 
     @property
     def is_stepwise(self) -> bool:
@@ -80,12 +90,13 @@ class Backlog:
         self.workload = workload
         self.timeout = timeout  # for one replicate, in seconds
 
-        # Tasks come from three sources: the workload's blocks, the tasks that `until` adds, and retries.
+        # Tasks come from the workload's blocks, from what `until` adds, from retries, and from batches that were split.
         self._new_blocks = workload.missing_blocks()
         self._next_new_block = next(self._new_blocks, None)
         self._until_tasks: deque[Task] = deque()
         self._retries: list[_Retry] = []  # a heap
         self._serial_numbers = itertools.count()
+        self._split_tasks: list[Task] = []  # a stack, so that the cause of one crash is found before the next
 
         # Under `find`, the first box of each strip counts the blocks of all its boxes, here and in the peaks below.
         self._unfinished_by_box = (workload.missing > 0).sum(axis=1)
@@ -106,6 +117,7 @@ class Backlog:
         self._box_is_unstarted = workload.missing.sum(axis=1) > 0
         self._box_has_no_failure = self._box_is_unstarted.copy()
 
+        self._replicates_left = int(workload.missing.sum())
         self._estimated_seconds_left = workload.seconds
         # For the replicates that were timed: the model's estimate, and the time that they really took.
         self._estimated_seconds = 0.0
@@ -113,9 +125,10 @@ class Backlog:
 
     @property
     def seconds_left(self) -> float:
-        """The CPU time that is still needed: the model's estimate, corrected by the times measured so far."""
-        correction = self._measured_seconds / self._estimated_seconds if self._estimated_seconds else 1
-        return self._estimated_seconds_left * correction
+        """The time that one simulator still needs: the model's estimate, corrected by the times measured so far."""
+        if not self._estimated_seconds:
+            return self._estimated_seconds_left / cores_per_worker(self.workload.device)
+        return self._estimated_seconds_left * self._measured_seconds / self._estimated_seconds
 
     @property
     def usable_simulators(self) -> int:
@@ -133,9 +146,12 @@ class Backlog:
             return self._failures >= FAILURES_PER_SEARCH_TO_GIVE_UP * self.workload.points
         return not self._box_has_no_failure.any()
 
-    def next_task(self) -> Task | None:
-        """Take the next task from the queue, and start its clock. Return None if no task should begin now."""
-        task = self._pop_task()
+    def next_task(self, simulators: int = 1) -> Task | None:
+        """Take the next task from the queue, and start its clock. Return None if no task should begin now.
+
+        A batch gets no more than an even share of the work among this many simulators.
+        """
+        task = self._pop_task(min(self.workload.batch_size, math.ceil(self._replicates_left / simulators)))
         if task:
             task.called_at = time.monotonic()
             task.unsettled_seconds = 0
@@ -165,6 +181,7 @@ class Backlog:
             if task.is_stepwise:
                 task.deaths[None] = 1  # The block makes progress, so its backoff starts again from the shortest.
         task.settled += newly_settled
+        self._replicates_left -= newly_settled
 
         estimated_seconds = newly_settled * self.workload.replicate_seconds[task.block.box]
         self._estimated_seconds_left -= estimated_seconds
@@ -175,14 +192,21 @@ class Backlog:
             task.unsettled_seconds = 0
         return newly_settled
 
+    def go_to_next_block(self, task: Task) -> bool:
+        """Take the current block, which has finished, off a task. Return whether the task has another."""
+        task.blocks.popleft()
+        task.settled = 0
+        return bool(task.blocks)
+
     def record_checkpoints(self, needs: Mapping[int, BoxNeeds]) -> None:
         """Finish the task that applied the stopping rule to a box or a strip, and queue the next blocks."""
         self.unfinished -= 1
         blocks = []
         for box, checkpoint in needs.items():
             self._estimated_seconds_left += self.workload.add_checkpoint(box, checkpoint)
+            self._replicates_left += int(checkpoint.missing.sum())
             blocks += [Block(box, round_number) for round_number in np.flatnonzero(checkpoint.missing).tolist()]
-        self._until_tasks.extend(map(Task, blocks))
+        self._until_tasks.extend(Task(deque([block])) for block in blocks)
         self.unfinished += len(blocks)
         first = min(needs)
         self._unfinished_by_box[first] = len(blocks)
@@ -196,6 +220,7 @@ class Backlog:
 
         Such a replicate is only noted in `task.given_up`. The task's next simulator saves it as failed. `with_node`
         says that the simulator's whole node was lost, which at first does not count as a try.
+        A task of several blocks is split in two, and so on until the block that causes the death is alone.
         """
         replicate = task.running
         task.running = None
@@ -204,6 +229,9 @@ class Backlog:
             if task.node_losses <= FORGIVEN_NODE_LOSSES:
                 self._retry(task, delay_seconds=0)
                 return
+        if len(task.blocks) > 1:
+            self._split(task)
+            return
         task.deaths[replicate] += 1
         # A block's first death cannot be traced to one replicate, so it counts as a try of each.
         tries = task.deaths[replicate] + 1
@@ -213,23 +241,50 @@ class Backlog:
             logger.info("Giving up on the replicate at index %s: %s", replicate, task.given_up[replicate])
         self._retry(task, backoff_seconds(task.deaths[replicate]))
 
-    def _pop_task(self) -> Task | None:
-        """Remove and return the most urgent task: a retry, a stopping rule, a new block, or one that `until` added."""
+    def _pop_task(self, batch_size: int) -> Task | None:
+        """Remove and return the most urgent task: a retry, a stopping rule, a part of a split batch, or new blocks.
+
+        New blocks are taken together until they lack `batch_size` replicates.
+        """
         new_block = self._next_new_block
         # Until something succeeds, untried boxes come before retries, in case only some points fail.
         is_exploring = not self._has_success and new_block is not None and self._box_is_unstarted[new_block.box]
         is_retry_due = self._retries and self._retries[0].due_at <= time.monotonic()
         if is_retry_due and not is_exploring:
             return heapq.heappop(self._retries).task
-        if self._until_tasks and (self._until_tasks[0].applies_rule or new_block is None):
+        if self._until_tasks and self._until_tasks[0].applies_rule:
             return self._until_tasks.popleft()
-        if new_block is None:
-            return None
-        if self._retries and not self._has_success and not is_exploring:
+        has_untried_blocks = new_block is not None or self._split_tasks
+        if has_untried_blocks and self._retries and not self._has_success and not is_exploring:
             return None  # More blocks would probably only crash too, so wait for the outcome of the retries.
+        if self._split_tasks:
+            return self._split_tasks.pop()
+
+        blocks: deque[Block] = deque()
+        replicates = 0
+        while not blocks or (replicates < batch_size and len(blocks) < self.workload.max_blocks_in_batch):
+            block = self._pop_new_block()
+            if block is None:
+                break
+            blocks.append(block)
+            replicates += int(self.workload.missing[block])
+        return Task(blocks) if blocks else None
+
+    def _pop_new_block(self) -> Block | None:
+        """Remove and return a block that has not been tried: one of the workload's, or else one that `until` added."""
+        block = self._next_new_block
+        if block is None:
+            return self._until_tasks.popleft().block if self._until_tasks else None
         self._next_new_block = next(self._new_blocks, None)
-        self._box_is_unstarted[new_block.box] = False
-        return Task(new_block)
+        self._box_is_unstarted[block.box] = False
+        return block
+
+    def _split(self, task: Task) -> None:
+        """Queue the two halves of a task's blocks as tasks of their own."""
+        logger.info("Splitting the batch of %d blocks that begins with %s", len(task.blocks), task.block)
+        second_half = deque(task.blocks.pop() for _ in range(len(task.blocks) // 2))
+        second_half.reverse()
+        self._split_tasks += [Task(second_half), task]
 
     def _finish_block(self, block: Block) -> None:
         """Count a block as finished. Under `until`, the last block of a box or a strip queues the stopping rule."""
@@ -238,7 +293,7 @@ class Backlog:
         first_box = self.workload.strip_of(block.box)[0]
         self._unfinished_by_box[first_box] -= 1
         if self.workload.until and not self._unfinished_by_box[first_box]:
-            self._until_tasks.appendleft(Task(block, applies_rule=True))
+            self._until_tasks.appendleft(Task(deque([block]), applies_rule=True))
             self.unfinished += 1
 
     def _retry(self, task: Task, delay_seconds: float) -> None:

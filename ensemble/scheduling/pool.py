@@ -9,6 +9,7 @@ from crowdsweep.ensemble.scheduling.backlog import Backlog, backoff_seconds
 from crowdsweep.ensemble.scheduling.protocol import Cluster, SimulatorHandle
 from crowdsweep.ensemble.text import format_duration
 from crowdsweep.errors import RunError
+from crowdsweep.models.api.devices import GPU
 from crowdsweep.run_warning import warn
 
 logger = logging.getLogger(__name__)
@@ -23,10 +24,10 @@ MAX_FALSE_STARTS = 8
 MAX_BACKOFF_DOUBLINGS = 6
 # The first warning comes after this long without a worker. Each further one comes after twice the time.
 FIRST_WARNING_SECONDS = 20.0
-# A node takes minutes to start, so a core is requested only if it would get this much work.
-MIN_SECONDS_PER_CORE = 300.0
-# Ray's newer autoscaler ignores a request that it cannot meet in full, but it serves actors that wait for a core.
-# So this many simulators may be started beyond the cluster's cores, or a quarter of its cores if that is more.
+# A node takes minutes to start, so a slot is requested only if it would get this much work.
+MIN_SECONDS_PER_SLOT = 300.0
+# Ray's newer autoscaler ignores a request that it cannot meet in full, but it serves actors that wait for a slot.
+# So this many simulators may be started beyond the cluster's slots, or a quarter of its slots if that is more.
 QUEUED_SIMULATORS = 64
 
 
@@ -36,27 +37,28 @@ class NoWorkersWarner:
     `exclusive` says that no other job can hold the cluster's cores.
     """
 
-    def __init__(self, *, exclusive: bool) -> None:
+    def __init__(self, *, exclusive: bool, device: str) -> None:
         self._is_exclusive = exclusive
+        self._slots_name = "GPUs" if device == GPU else "cores"
         self._waiting_since = time.monotonic()
         self._next_warning_seconds = FIRST_WARNING_SECONDS
 
-    def warn_if_due(self, cores: int) -> None:
-        """Warn if the wait has lasted long enough. Call this often, with the number of the cluster's cores."""
+    def warn_if_due(self, slots: int) -> None:
+        """Warn if the wait has lasted long enough. Call this often, with the number of the cluster's slots."""
         waited_seconds = time.monotonic() - self._waiting_since
         if waited_seconds > self._next_warning_seconds:
             self._next_warning_seconds *= 2
-            warn(f"There have been no workers for {format_duration(waited_seconds)}. {self._likely_cause(cores)}")
+            warn(f"There have been no workers for {format_duration(waited_seconds)}. {self._likely_cause(slots)}")
 
-    def _likely_cause(self, cores: int) -> str:
+    def _likely_cause(self, slots: int) -> str:
         """Return a text that tells the user why there may be no workers."""
         if self._is_exclusive:
             return "They are still starting: this machine is busy, or its disk is slow."
-        if not cores:
-            return "The cluster has no cores. Waiting for a node. If none comes, `ray monitor` shows why."
+        if not slots:
+            return f"The cluster has no {self._slots_name}. Waiting for a node. If none comes, `ray monitor` shows why."
         return (
-            "Either other jobs hold the cluster's cores, which `ray status` shows, or its machines are busy: Ray gives "
-            "workers a low priority, unless their node was started with RAY_worker_niceness=0."
+            f"Either other jobs hold the cluster's {self._slots_name}, which `ray status` shows, or its machines are "
+            "busy: Ray gives workers a low priority, unless their node was started with RAY_worker_niceness=0."
         )
 
 
@@ -71,13 +73,13 @@ class Pool:
         self._backlog = backlog
         self._max_simulators = max_simulators
         self._is_exclusive = exclusive
-        # The simulators that are not yet ready, as an ordered set. On a busy cluster, one may never get a core.
+        # The simulators that are not yet ready, as an ordered set. On a busy cluster, one may never get a slot.
         self._starting: dict[SimulatorHandle, None] = {}
         self.active: set[SimulatorHandle] = set()  # the simulators that are ready, whether busy or idle
         self.idle: list[SimulatorHandle] = []  # the active simulators that have no task
         self.false_starts = 0  # in a row
         self.next_poll_at = 0.0  # by `time.monotonic`
-        self._warner = NoWorkersWarner(exclusive=exclusive)
+        self._warner = NoWorkersWarner(exclusive=exclusive, device=backlog.workload.device)
 
     def __contains__(self, simulator: SimulatorHandle) -> bool:
         return simulator in self.active or simulator in self._starting
@@ -96,27 +98,27 @@ class Pool:
         if time.monotonic() < self.next_poll_at:
             return []
         self.next_poll_at = time.monotonic() + POLL_SECONDS
-        cores = self._cluster.count_cores()
+        slots = self._cluster.count_slots()
         if self.active:
-            self._warner = NoWorkersWarner(exclusive=self._is_exclusive)
+            self._warner = NoWorkersWarner(exclusive=self._is_exclusive, device=self._backlog.workload.device)
         else:
-            self._warner.warn_if_due(cores)
+            self._warner.warn_if_due(slots)
 
         usable = min(self._max_simulators, self._backlog.usable_simulators)
-        cores_with_enough_work = max(1, math.ceil(self._backlog.seconds_left / MIN_SECONDS_PER_CORE))
-        wanted_cores = min(usable, cores_with_enough_work)
-        self._cluster.request_cores(wanted_cores if wanted_cores > cores else 0)
+        slots_with_enough_work = max(1, math.ceil(self._backlog.seconds_left / MIN_SECONDS_PER_SLOT))
+        wanted_slots = min(usable, slots_with_enough_work)
+        self._cluster.request_slots(wanted_slots if wanted_slots > slots else 0)
 
-        max_queued = max(QUEUED_SIMULATORS, cores // 4)
-        queued = min(max(0, wanted_cores - cores), max_queued)
-        target_size = min(usable, cores + queued)
+        max_queued = max(QUEUED_SIMULATORS, slots // 4)
+        queued = min(max(0, wanted_slots - slots), max_queued)
+        target_size = min(usable, slots + queued)
         size_before = self.size
         self._stop_surplus(target_size, usable)
         starts = min(target_size - self.size, MAX_STARTS_PER_POLL)
         started = [self._cluster.start_simulator() for _ in range(starts)]
         self._starting |= dict.fromkeys(started)
         if self.size != size_before:
-            logger.info("The pool goes from %d to %d simulators, on %d cores", size_before, self.size, cores)
+            logger.info("The pool goes from %d to %d simulators, on %d slots", size_before, self.size, slots)
         return started
 
     def make_idle(self, simulator: SimulatorHandle) -> None:

@@ -114,6 +114,8 @@ def describe_start(workload: Workload) -> str:
     They list the swept values as they were read, so that a typing mistake shows at once and not hours later.
     """
     heading = f"Starting {format_count(workload.simulations, 'simulation')}"
+    if workload.plan.sweep.card:
+        heading += f" on a GPU ({workload.plan.sweep.card})"
     if workload.requested > workload.simulations:
         heading += f", beside {workload.requested - workload.simulations:,} in the store"
     if workload.searcher:

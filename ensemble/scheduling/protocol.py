@@ -35,6 +35,7 @@ class Report(NamedTuple):
     failed: int  # how many more replicates are saved as failed
     then: Literal["save", "go_on", "step"] | None = None  # the method to call next, or None if the block is finished
     upcoming: ReplicateIndex | None = None  # the replicate that `step` will simulate
+    warning: str = ""  # for the user
 
 
 class BoxNeeds(NamedTuple):
@@ -52,10 +53,18 @@ class SimulatorProtocol(Protocol):
     none. Under `until`, `targets` limits the replicates that are simulated.
     """
 
-    def run(self, block: Block, targets: Targets | None, min_save_seconds: float) -> Report:
+    def run(
+        self,
+        block: Block,
+        targets: Targets | None,
+        min_save_seconds: float,
+        following: Sequence[tuple[Block, Targets | None]],
+    ) -> Report:
         """Begin a block, and simulate its missing replicates until all have run or a save is due.
 
-        A save is due after the backend's usual interval, or after `min_save_seconds` if that is longer.
+        A save is due after the backend's usual interval, or after `min_save_seconds` if that is longer. For a task's
+        first block, `following` has its other blocks, with their targets. The simulator may simulate them in the same
+        batch, and the driver then begins each of them in turn.
         """
 
     def open(
@@ -124,13 +133,13 @@ AnalysisHandle = WorkerHandle[AnalysisProtocol]
 
 
 class Cluster(Protocol):
-    """The cores on which the simulators of one run are started."""
+    """The slots in which the simulators of one run are started. A slot is a core, or a GPU with a core."""
 
-    def count_cores(self) -> int:
-        """Return the number of cores that the cluster has at present, busy or free."""
+    def count_slots(self) -> int:
+        """Return the number of slots that the cluster has at present, busy or free."""
 
-    def request_cores(self, cores: int) -> None:
-        """Ask the cluster to grow to this total number of cores. 0 withdraws the request."""
+    def request_slots(self, slots: int) -> None:
+        """Ask the cluster to grow to this total number of slots. 0 withdraws the request."""
 
     def start_simulator(self) -> SimulatorHandle:
-        """Start a simulator, and return without waiting for it to get a core."""
+        """Start a simulator, and return without waiting for it to get a slot."""

@@ -87,7 +87,7 @@ class Scheduler:
     def _assign_tasks(self) -> None:
         """Give a task to each idle simulator, as long as the backlog has one that should begin."""
         while self.pool.idle:
-            task = self.backlog.next_task()
+            task = self.backlog.next_task(self.pool.size)
             if task is None:
                 return
             self._begin_task(self.pool.idle.pop(), task)
@@ -98,14 +98,22 @@ class Scheduler:
             used_boxes = self.backlog.workload.used_boxes_of(task.block.box)
             needs = simulator.call(SimulatorProtocol.apply_rule, task.block.box, used_boxes)
             self._expect(simulator, task, needs, partial(self._on_checkpoint, simulator, task))
-            return
-        targets = self.backlog.workload.targets.get(task.block.box)
-        if task.is_stepwise:
+        elif task.is_stepwise:
+            targets = self.backlog.workload.targets.get(task.block.box)
             suspects = {replicate for replicate in task.deaths if replicate is not None}
             report = simulator.call(SimulatorProtocol.open, task.block, targets, task.given_up, suspects)
+            self._expect(simulator, task, report, partial(self._on_report, simulator, task))
         else:
-            min_save_seconds = len(self.pool.active) / MAX_SAVES_PER_SECOND
-            report = simulator.call(SimulatorProtocol.run, task.block, targets, min_save_seconds)
+            self._begin_block(simulator, task, following=list(task.blocks)[1:])
+
+    def _begin_block(self, simulator: SimulatorHandle, task: Task, following: Iterable[Block] = ()) -> None:
+        """Have a simulator begin the current block of a task, and tell it of the `following` blocks."""
+        targets = self.backlog.workload.targets
+        min_save_seconds = len(self.pool.active) / MAX_SAVES_PER_SECOND
+        others = [(block, targets.get(block.box)) for block in following]
+        report = simulator.call(
+            SimulatorProtocol.run, task.block, targets.get(task.block.box), min_save_seconds, others
+        )
         self._expect(simulator, task, report, partial(self._on_report, simulator, task))
 
     def _expect(
@@ -134,15 +142,21 @@ class Scheduler:
         """Put a new simulator to work, and pass its warnings on to the user."""
         for subject, message in node_warnings.items():
             # Each subject is warned of for one node only, since a thousand other nodes may be like it.
-            if subject not in self._warned_subjects:
-                self._warned_subjects.add(subject)
-                warn(message)
+            self._warn_once(subject, message)
         self.pool.make_idle(simulator)
         logger.debug("A simulator is ready, which makes %d", len(self.pool.active))
 
+    def _warn_once(self, subject: str, message: str) -> None:
+        """Give a warning, unless one on the same subject has been given."""
+        if subject not in self._warned_subjects:
+            self._warned_subjects.add(subject)
+            warn(message)
+
     def _on_report(self, simulator: SimulatorHandle, task: Task, report: Report) -> None:
-        """Record a report on a block. Then make the call that the report names, or else finish the task."""
+        """Record a report on a block. Then make the call that the report names, or else finish the block."""
         self.pool.false_starts = 0
+        if report.warning:
+            self._warn_once(report.warning, report.warning)
         settled = self.backlog.record_report(task, report, timed=simulator in self.warmed_up)
         if settled:
             self.warmed_up.add(simulator)
@@ -152,14 +166,14 @@ class Scheduler:
             next_report = simulator.call(FOLLOW_UP_CALLS[report.then])
             self._expect(simulator, task, next_report, partial(self._on_report, simulator, task))
         else:
-            self._finish_task(simulator, task)
+            self._finish_block(simulator, task)
 
     def _on_checkpoint(self, simulator: SimulatorHandle, task: Task, needs: dict[int, BoxNeeds]) -> None:
         """Record the outcome of the stopping rule for a box or a strip, and finish the task that applied it."""
         self.pool.false_starts = 0
         self.backlog.record_checkpoints(needs)
         self._on_progress(0, 0, 0)  # No replicate was added, but the number of decided points may have changed.
-        self._finish_task(simulator, task)
+        self._finish_block(simulator, task)
 
     def _on_death(self, simulator: SimulatorHandle, task: Task | None, death: WorkerDiedError) -> None:
         """Remove a dead simulator from the pool, and return its task to the backlog."""
@@ -169,9 +183,8 @@ class Scheduler:
         if task:
             self.backlog.record_death(task, with_node=death.with_node)
 
-    def _finish_task(self, simulator: SimulatorHandle, task: Task) -> None:
-        """Free the simulator, and pass the blocks that are final with this task to the analysis."""
-        self.pool.make_idle(simulator)
+    def _finish_block(self, simulator: SimulatorHandle, task: Task) -> None:
+        """Pass what is final with a task's current block to the analysis. Begin its next, or free the simulator."""
         workload = self.backlog.workload
         # Under `until`, a block may get more replicates until every point of its box is decided.
         final_blocks: Iterable[Block | BoxEnd] = [task.block]
@@ -180,3 +193,7 @@ class Scheduler:
         for block in final_blocks:
             for feed in self.feeds:
                 feed.add(block)
+        if self.backlog.go_to_next_block(task):
+            self._begin_block(simulator, task)
+        else:
+            self.pool.make_idle(simulator)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
 from crowdsweep.ensemble.backends.concurrency import map_concurrently
-from crowdsweep.ensemble.planning.blocks import Block, BlockGrid, BoxEnd
+from crowdsweep.ensemble.planning.blocks import Block, BlockGrid, BoxEnd, chunked_bytes
 from crowdsweep.ensemble.planning.checking.until import Until
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.scheduling.missing import count_missing, next_checkpoint
@@ -21,6 +21,12 @@ from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.store.growth.update import StoreUpdate
 from crowdsweep.ensemble.store.reading.searches import Searcher
 from crowdsweep.ensemble.store.store import Store
+from crowdsweep.models.api.devices import CPU
+from crowdsweep.models.api.model import batch_size_of
+
+# A simulator holds all blocks of a batch in memory, and reads their flags before it begins.
+MAX_BATCH_BYTES = 2**30
+MAX_BLOCKS_IN_BATCH = 1000
 
 
 class Work:
@@ -35,6 +41,9 @@ class Work:
     timeout: float | None = None  # for one replicate, in seconds
     retrying = False  # whether failed replicates count as missing
     points = 0  # how many are selected, or under `find` how many searches are. This is needed only under `until`.
+    device = CPU
+    batch_size = 1  # A task takes further blocks until it has this many replicates.
+    max_blocks_in_batch = 1
 
     def __init__(self, grid: BlockGrid, replicate_seconds: Floats) -> None:
         self.grid = grid
@@ -52,6 +61,15 @@ class Work:
         self.open_points = np.zeros(grid.boxes, int)  # how many points the rule has not yet decided
         self.end_rounds = np.zeros(grid.boxes, int)  # from this round on, the box has no replicates
         self._is_used = np.zeros(grid.boxes, bool)  # whether the box has any replicates, or is about to get some
+
+    def use_batches_of(self, plan: Plan) -> None:
+        """Take the device of a plan, and let tasks have as many blocks as its model wants in a batch there."""
+        sweep = plan.sweep
+        self.device = sweep.device
+        self.batch_size = batch_size_of(sweep.model, sweep.device) or 1
+        replicate_bytes = sum(chunked_bytes(output, plan.usual_lengths) for output in sweep.outputs)
+        block_bytes = max(1, replicate_bytes * math.prod(self.grid.block_shape))
+        self.max_blocks_in_batch = min(MAX_BATCH_BYTES // block_bytes, MAX_BLOCKS_IN_BATCH)
 
     def strip_of(self, box: int) -> range:
         """Return the boxes that the stopping rule is applied to together with this one. Only `find` has several."""
@@ -129,6 +147,7 @@ class Workload(Work):
         # A box's estimate is the mean over its selected points.
         points_by_box = np.maximum(self._sum_by_box(selected), 1)
         super().__init__(plan.grid, self._sum_by_box(plan.cost * selected) / points_by_box)
+        self.use_batches_of(plan)
 
         if plan.sweep.find:
             self.searcher = Searcher.of_sweep(plan.sweep, plan.grid)

@@ -17,7 +17,8 @@ from crowdsweep.ensemble.store.integrity.digests import replicate_digest
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node
 from crowdsweep.ensemble.workers.payload import WorkerPayload, unpack_checked
-from crowdsweep.ensemble.workers.simulator import failure_message, timeout_guard
+from crowdsweep.ensemble.workers.simulator import failure_message
+from crowdsweep.ensemble.workers.timeouts import TimeoutGuard
 from crowdsweep.errors import RunError
 from crowdsweep.models.api.replicate import one_thread, run_replicate
 from crowdsweep.models.api.stream import Stream
@@ -37,13 +38,13 @@ class Difference(NamedTuple):
 def first_difference(payload: WorkerPayload, digests: StoredDigests, node: Node = DRIVERS_NODE) -> Difference | None:
     """Simulate these replicates in this process, and return the first that fails or has another digest, if any."""
     sweep, import_check = unpack_checked(payload, node)
-    guard = timeout_guard(sweep.timeout)
+    guard = TimeoutGuard(sweep)
 
     def digest_or_message(index: ReplicateIndex) -> int | str:
         """Simulate one replicate. Return its digest, or the error message if every try fails."""
         for _ in range(MAX_TRIES):
             try:
-                with guard(), one_thread():
+                with guard.waiting_for(), one_thread():
                     point = sweep.point(index[:-1])
                     stream = Stream(sweep.seed, index[-1])
                     results = run_replicate(sweep.model(point), point, stream, sweep.outputs)

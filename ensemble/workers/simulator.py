@@ -3,8 +3,7 @@
 import bdb
 import time
 from collections import deque
-from collections.abc import Callable, Collection, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -17,18 +16,23 @@ from crowdsweep.ensemble.scheduling.missing import next_checkpoint
 from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES, BoxNeeds, NodeWarnings, Report, Targets
 from crowdsweep.ensemble.scheduling.search_needs import next_search_steps
 from crowdsweep.ensemble.scheduling.selection import Selection
+from crowdsweep.ensemble.store.integrity.digests import replicate_digest
 from crowdsweep.ensemble.store.reading.searches import Searcher
 from crowdsweep.ensemble.store.store import Store
+from crowdsweep.ensemble.workers.card_check import check_same_card
 from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node
+from crowdsweep.ensemble.workers.open_batch import OpenBatch
 from crowdsweep.ensemble.workers.open_block import OpenBlock
 from crowdsweep.ensemble.workers.payload import WorkerPayload, unpack_checked
 from crowdsweep.ensemble.workers.printed_text import PrintedText
-from crowdsweep.errors import InputError, OutputError, SimulationError
+from crowdsweep.ensemble.workers.timeouts import TimeoutGuard
+from crowdsweep.errors import CardFaultError, InputError, OutputError, SimulationError
 from crowdsweep.messages import describe_exception
 from crowdsweep.models.api.model import batch_size_of
 from crowdsweep.models.api.replicate import one_thread, run_replicate
 from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.batches import run_alone
+from crowdsweep.models.loading.registry import MODELS
 
 # The model's instance for each point is kept from round to round, for up to this many points.
 MAX_CACHED_MODELS = 32
@@ -36,18 +40,11 @@ MAX_CACHED_MODELS = 32
 STEPWISE_SAVE_FACTOR = 10
 # For this long after a call from the driver, a simulator can be sure that its block has not been given to another.
 OWNERSHIP_SECONDS = 20.0
-
-
-def timeout_guard(timeout: float | None) -> Callable[[], AbstractContextManager[None]]:
-    """Return a function for `with`, which ends this process if the body of the `with` exceeds `timeout` seconds.
-
-    Without a timeout, the function does nothing.
-    """
-    if not timeout:
-        return nullcontext
-    from crowdsweep.ensemble.workers.watchdog import Watchdog  # slow to import
-
-    return Watchdog(timeout).timing
+BATCH_WARNING = (
+    "A replicate of {model} has other values in a batch than alone, so this sweep cannot be repeated exactly. If "
+    "simulate_batch takes any random number from elsewhere than the replicate's own stream, the replicates may not "
+    "even be independent, and the error bars are then wrong."
+)
 
 
 def failure_message(error: BaseException) -> str:
@@ -58,7 +55,8 @@ def failure_message(error: BaseException) -> str:
 class Simulator:
     """Simulates one block after another, as the driver calls the methods of `SimulatorProtocol`.
 
-    A simulator saves a finished block by itself. It saves an unfinished block only when the driver calls `save`.
+    A simulator saves a finished block by itself. It saves an unfinished block only when the driver calls `save`. For a
+    model that takes batches, the replicates of several blocks are simulated together, and still saved block by block.
     """
 
     _block: OpenBlock  # the current block
@@ -73,8 +71,14 @@ class Simulator:
         self._store = Store(lease.backend, lease)
         self._selection = selection
         self._model_at = lru_cache(MAX_CACHED_MODELS)(lambda point_index: sweep.model(sweep.point(point_index)))
-        self._timeout_guard = timeout_guard(sweep.timeout)
+        self._timeout_guard = TimeoutGuard(sweep)
         self._printed = PrintedText()
+        check_same_card(sweep, node)
+
+        self._takes_batches = bool(batch_size_of(sweep.model, sweep.device))
+        self._batch: OpenBatch | None = None
+        self._must_compare_batch = sweep.model not in MODELS.values()
+        self._warning = ""  # for the next report
 
         # These belong to the current block.
         self._queue: deque[ReplicateIndex] = deque()  # the replicates that are still to be simulated
@@ -83,12 +87,22 @@ class Simulator:
         self._saved_at = 0.0  # by `time.monotonic`
         self.allowed_save_seconds = OWNERSHIP_SECONDS  # the seconds that a call of `save` may take
 
-    def run(self, block: Block, targets: Targets | None = None, min_save_seconds: float = 0) -> Report:
+    def run(
+        self,
+        block: Block,
+        targets: Targets | None = None,
+        min_save_seconds: float = 0,
+        following: Sequence[tuple[Block, Targets | None]] = (),
+    ) -> Report:
         """Begin a block, and simulate its missing replicates until all have run or a save is due.
 
-        A save is due after the backend's usual interval, or after `min_save_seconds` if that is longer.
+        A save is due after the backend's usual interval, or after `min_save_seconds` if that is longer. The `following`
+        blocks join the same batch.
         """
-        self._begin_block(block, targets, given_up={}, suspects=None)
+        open_block = self._batch.take_block(block) if self._batch else None
+        if open_block is None:
+            open_block = self._open_with_batch(block, targets, following)
+        self._begin_block(open_block, given_up={}, suspects=None)
         self._seconds_between_saves = max(self._store.backend.save_seconds, min_save_seconds)
         return self.go_on()
 
@@ -100,7 +114,9 @@ class Simulator:
                 self._simulate(self._queue.popleft())
                 if time.monotonic() > save_due_at:
                     break
-        return self._save_or_ask_driver()
+        warning = self._warning
+        self._warning = ""
+        return self._save_or_ask_driver()._replace(warning=warning)
 
     def open(
         self,
@@ -114,7 +130,8 @@ class Simulator:
         The replicates in `given_up` are recorded as failed, with the given messages. The `suspects` have ended a
         process before, so the block is saved before each of them is simulated.
         """
-        self._begin_block(block, targets, given_up, suspects)
+        self.close()
+        self._begin_block(self._open_block(block, targets), given_up, suspects)
         return self._save_or_ask_driver()
 
     def step(self) -> Report:
@@ -160,15 +177,29 @@ class Simulator:
             )
         return {box: next_checkpoint(self._store, self._sweep.until, grid, self._selection, box)}
 
+    def close(self) -> None:
+        """Stop the batch that is under way, if there is one."""
+        if self._batch:
+            self._batch.close()
+        self._batch = None
+
+    def _open_with_batch(
+        self, block: Block, targets: Targets | None, following: Sequence[tuple[Block, Targets | None]]
+    ) -> OpenBlock:
+        """Return a block in memory. If the model takes batches, begin one with this block and the following ones."""
+        self.close()
+        first = self._open_block(block, targets)
+        if self._takes_batches:
+            others = {other: self._open_block(other, other_targets) for other, other_targets in following}
+            self._batch = OpenBatch(self._sweep, {block: first} | others)
+            self._batch.take_block(block)
+        return first
+
     def _begin_block(
-        self,
-        block: Block,
-        targets: Targets | None,
-        given_up: Mapping[ReplicateIndex, str],
-        suspects: Collection[ReplicateIndex] | None,
+        self, block: OpenBlock, given_up: Mapping[ReplicateIndex, str], suspects: Collection[ReplicateIndex] | None
     ) -> None:
-        """Read what the store has of a block, and queue the replicates that must be simulated."""
-        self._block = self._open_block(block, targets)
+        """Make a block the current one, and queue its replicates that must be simulated."""
+        self._block = block
         self._suspects = suspects
         self.allowed_save_seconds = OWNERSHIP_SECONDS
         self._queue = deque()
@@ -202,15 +233,16 @@ class Simulator:
 
         A `SimulationError` is recorded without another try. Three faults are raised instead, and so stop the run: an
         `OutputError` in the sweep's first replicate, a file or module that a remote node lacks, and an import that
-        differs from the driver's.
+        differs from the driver's. A fault of the GPU is raised too, and the executor treats it as this worker's death.
         """
         for _ in range(MAX_TRIES):
             self._printed.clear()
             try:
-                with self._timeout_guard():
-                    results = self._run_replicate(index)
+                results = self._results_of(index)
             except bdb.BdbQuit:  # The user has left the debugger.
                 raise KeyboardInterrupt from None
+            except CardFaultError:
+                raise
             except (Exception, SystemExit) as error:  # One replicate's fault must not cost the others.
                 is_first_of_sweep = not any(index)
                 if isinstance(error, OutputError) and is_first_of_sweep:
@@ -227,14 +259,31 @@ class Simulator:
                 self._import_check.check()
         self._block.record_failure(index, message, self._printed.appendix)
 
-    def _run_replicate(self, index: ReplicateIndex) -> dict[str, NDArray[Any]]:
+    def _results_of(self, index: ReplicateIndex) -> dict[str, NDArray[Any]]:
+        """Return the outputs of one replicate of the current block. Its first try is in the batch, if there is one."""
+        batch = self._batch
+        if not (batch and batch.is_next(index)):
+            return self._run_alone(index)
+        with self._timeout_guard.waiting_for(batch.size):
+            outcome = batch.next_outcome()
+        if isinstance(outcome, BaseException):
+            raise outcome
+        # The first replicate would agree even if the model drew all its random numbers from the batch's first stream.
+        if self._must_compare_batch and batch.taken > 1:
+            self._must_compare_batch = False
+            if replicate_digest(index, self._run_alone(index)) != replicate_digest(index, outcome):
+                self._warning = BATCH_WARNING.format(model=self._sweep.model.name)
+        return outcome
+
+    def _run_alone(self, index: ReplicateIndex) -> dict[str, NDArray[Any]]:
         """Simulate one replicate of the current block by itself, and return its outputs."""
         sweep = self._sweep
         point = self._block.points[index[:-1]]
         stream = Stream(sweep.seed, index[-1])
-        if batch_size_of(sweep.model, sweep.device):
-            return run_alone(sweep.model, point, stream, self._outputs, sweep.device)
-        return run_replicate(self._model_at(index[:-1]), point, stream, self._outputs)
+        with self._timeout_guard.waiting_for():
+            if self._takes_batches:
+                return run_alone(sweep.model, point, stream, self._outputs, sweep.device)
+            return run_replicate(self._model_at(index[:-1]), point, stream, self._outputs)
 
     def _incomplete_node_error(self, message: str) -> InputError:
         """Return the error for a remote node that lacks a file or a module. Such a node would fail every replicate."""

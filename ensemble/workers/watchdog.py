@@ -12,26 +12,26 @@ SLOW_IMPORTS = ("xarray", "scipy.spatial", "dask.array")
 
 
 class Watchdog(event.Listener):
-    """A timer that ends this process after `seconds`.
+    """A timer that ends this process when its time is up.
 
-    The timer stands still while numba compiles, or a short timeout would never let the compiler finish. A watchdog must
-    be made in the main thread, because it resets the process's handler of SIGALRM.
+    If it `pauses_for_numba`, it stands still while numba compiles, which must then happen in the timed thread. A
+    watchdog must be made in the main thread, because it resets the process's handler of SIGALRM.
     """
 
-    def __init__(self, seconds: float) -> None:
-        self._seconds = seconds
+    def __init__(self, *, pauses_for_numba: bool) -> None:
         # The time that was left when each compilation began. It is a stack, since one compilation can start another.
         self._paused_timers: list[float] = []
         for name in SLOW_IMPORTS:
             importlib.import_module(name)
         # Without a handler, the signal ends the process at once, even while compiled code holds Python's lock.
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
-        event.register("numba:compiler_lock", self)  # type: ignore[no-untyped-call]
+        if pauses_for_numba:  # A short timeout would otherwise never let the compiler finish.
+            event.register("numba:compiler_lock", self)  # type: ignore[no-untyped-call]
 
     @contextmanager
-    def timing(self) -> Iterator[None]:
+    def timing(self, seconds: float) -> Iterator[None]:
         """Run the timer during a `with` block."""
-        signal.setitimer(signal.ITIMER_REAL, self._seconds)
+        signal.setitimer(signal.ITIMER_REAL, seconds)
         try:
             yield
         finally:

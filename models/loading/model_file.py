@@ -87,7 +87,9 @@ def as_model(code: Callable[..., Any]) -> type[Model]:
 
 def with_record(model: type[Model], **record: object) -> type[Model]:
     """Return a new subclass that says where a model was loaded from, so that the user's own class stays as it is."""
-    members = {"name": model.name, "__doc__": model.__doc__, "__module__": model.__module__}
+    members: dict[str, object] = {"name": model.name, "__doc__": model.__doc__, "__module__": model.__module__}
+    if "batch_sizes" in vars(model):  # which is not inherited
+        members["batch_sizes"] = model.batch_sizes
     return type(model.__name__, (model,), members | record)
 
 

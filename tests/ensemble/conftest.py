@@ -10,6 +10,7 @@ import yaml
 from crowdsweep.ensemble.executors.in_process import InProcessExecutor
 from crowdsweep.ensemble.planning.plan import Plan, load_plan
 from crowdsweep.ensemble.runner import Runner
+from crowdsweep.models import Stream
 
 
 class StoppedError(Exception):
@@ -114,3 +115,37 @@ def assert_same():
 @pytest.fixture(scope="session")
 def contents():
     return lambda folder: {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+class BatchedScene:
+    """A folder with the model that takes batches."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.store = folder / "sweep.zarr"
+        shutil.copy(Path(__file__).with_name("batched.py"), folder)
+        self.faults({})
+
+    faults = Scene.faults
+
+    def sweep(self, replicates=10, people=(3, 5), **more):
+        model = f"{self.folder}/batched.py:Batched"
+        return {"model": model, "replicates": replicates, "sweep": {"people": list(people)}} | more
+
+    @property
+    def calls(self):
+        return [json.loads(line) for line in (self.folder / "calls").read_text().splitlines()]
+
+    def assert_right(self, results, failed=()):
+        """Each replicate has the value of its own stream, except these pairs of people and replicate."""
+        for people in results.people.values.tolist():
+            for replicate in results.replicate.values.tolist():
+                one = results.sel(people=people, replicate=replicate)
+                assert bool(one.failed) == ((people, replicate) in failed)
+                expected = np.nan if one.failed else Stream(0, replicate).generator("steps").random(people).max()
+                np.testing.assert_equal(float(one.lead), expected)
+
+
+@pytest.fixture
+def batched(tmp_path):
+    return BatchedScene(tmp_path)

@@ -13,7 +13,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.errors import WorkerDiedError
 from crowdsweep.ensemble.executors.protocol import Recomputation
-from crowdsweep.ensemble.executors.ray.demand import CoreRequest
+from crowdsweep.ensemble.executors.ray.demand import SlotRequest
 from crowdsweep.ensemble.executors.ray.handles import DEATH_ERRORS, RayActor, cause_of
 from crowdsweep.ensemble.executors.ray.node_checks import (
     Versions,
@@ -22,52 +22,63 @@ from crowdsweep.ensemble.executors.ray.node_checks import (
     pickle_setup,
     versions,
 )
-from crowdsweep.ensemble.executors.ray.session import cluster_nodes, cores_of, dead_node_ids, node_id, this_node
+from crowdsweep.ensemble.executors.ray.session import (
+    cluster_nodes,
+    dead_node_ids,
+    node_id,
+    slot_options,
+    slots_of,
+    this_node,
+)
 from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES
 from crowdsweep.ensemble.workers.payload import WorkerPayload
 from crowdsweep.ensemble.workers.recompute import Difference, StoredDigests, first_difference
+from crowdsweep.models.api.devices import CPU
 
 
 class RayCluster:
     """The `Cluster` of one run on Ray. `start_actor` starts one simulator."""
 
-    def __init__(self, start_actor: Callable[[], RayActor]) -> None:
+    def __init__(self, start_actor: Callable[[], RayActor], device: str = CPU) -> None:
         self._start_actor = start_actor
-        self.core_request = CoreRequest()
+        self._device = device
+        self.slot_request = SlotRequest(device)
         self._dead_nodes: frozenset[str] = frozenset()
 
-    def count_cores(self) -> int:
-        """Return the number of cores on living nodes, and note the dead nodes for the simulators that start next."""
+    def count_slots(self) -> int:
+        """Return the number of slots on living nodes, and note the dead nodes for the simulators that start next."""
         nodes = cluster_nodes()
         self._dead_nodes = dead_node_ids(nodes)
-        return cores_of(nodes)
+        return slots_of(nodes, self._device)
 
-    def request_cores(self, cores: int) -> None:
-        """Ask Ray's autoscaler for this total number of cores. The request expires unless this call is repeated."""
-        self.core_request.update(cores)
+    def request_slots(self, slots: int) -> None:
+        """Ask Ray's autoscaler for this total number of slots. The request expires unless this call is repeated."""
+        self.slot_request.update(slots)
 
     def start_simulator(self) -> RayActor:
-        """Start a simulator, and return without waiting for it to get a core."""
+        """Start a simulator, and return without waiting for it to get a slot."""
         actor = self._start_actor()
         actor.nodes_dead_at_start = self._dead_nodes
         return actor
 
 
 @contextmanager
-def worker_cluster(lease: Lease, worker_class: type, arguments: tuple[object, ...]) -> Iterator[RayCluster]:
-    """Provide a cluster that starts simulators of this class. Withdraw its request for cores at the end."""
+def worker_cluster(
+    lease: Lease, worker_class: type, arguments: tuple[object, ...], device: str
+) -> Iterator[RayCluster]:
+    """Provide a cluster that starts simulators of this class. Withdraw its request for slots at the end."""
     start_actor = _actor_starter(
         checked_class(worker_class, takes_node=True),
         pickle_setup(lease, *arguments),
-        num_cpus=1,  # Given one core, an actor's libraries use one thread too.
+        **slot_options(device),
         # Without retries, a call to an actor that is out of reach would fail before Ray knows if it is dead, and why.
         max_task_retries=-1,
     )
-    cluster = RayCluster(start_actor)
+    cluster = RayCluster(start_actor, device)
     try:
         yield cluster
     finally:
-        cluster.core_request.withdraw()
+        cluster.slot_request.withdraw()
 
 
 def analysis_starter(
@@ -106,9 +117,9 @@ class RecomputingActor:
         return first_difference(payload, digests, this_node(driver_node_id))
 
 
-def start_recomputation(payload: WorkerPayload, digests: StoredDigests) -> Recomputation:
+def start_recomputation(payload: WorkerPayload, digests: StoredDigests, device: str) -> Recomputation:
     """Have these replicates simulated again by a new actor, whose process has not yet imported any model."""
-    remote_class: Any = ray.remote(num_cpus=1, max_restarts=MAX_TRIES - 1, max_task_retries=MAX_TRIES - 1)(
+    remote_class: Any = ray.remote(**slot_options(device), max_restarts=MAX_TRIES - 1, max_task_retries=MAX_TRIES - 1)(
         RecomputingActor
     )
     actor = remote_class.remote()

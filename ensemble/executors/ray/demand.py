@@ -1,6 +1,6 @@
-"""Asking Ray's autoscaler for cores.
+"""Asking Ray's autoscaler for cores and GPUs.
 
-A cluster has only one request for cores, which stands until another replaces it. So a driver that was killed would
+A cluster has only one such request, which stands until another replaces it. So a driver that was killed would
 leave its nodes running, and paid for. Drivers therefore ask a broker, which adds up the requests that are still being
 repeated.
 """
@@ -9,6 +9,7 @@ import logging
 import threading
 import time
 import uuid
+from collections import Counter
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,7 +17,8 @@ from typing import Any, NamedTuple
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from crowdsweep.ensemble.executors.ray.session import cluster_nodes
+from crowdsweep.ensemble.executors.ray.session import SLOT_RESOURCES, cluster_nodes
+from crowdsweep.models.api.devices import CPU, GPU
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +33,8 @@ WITHDRAWAL_SECONDS = 2
 class _Request(NamedTuple):
     """The latest request of one run."""
 
-    cores: int
+    device: str
+    slots: int
     received_at: float  # by `time.monotonic`
 
 
@@ -41,17 +44,18 @@ class Broker:
     def __init__(self, expiry_seconds: float) -> None:
         self._expiry_seconds = expiry_seconds
         self._requests: dict[str, _Request] = {}  # by the ID of the run
-        self._total_cores: int | None = None  # not known at first, since a broker that died may have left a request
+        # The slots for each device. They are not known at first, since a broker that died may have left a request.
+        self._totals: Counter[str] | None = None
         self._last_call_at = time.monotonic()
         self._lock = threading.Lock()
         own_handle = ray.get_runtime_context().current_actor
         threading.Thread(target=self._expire_requests, args=(own_handle,), daemon=True).start()
 
-    def ask(self, run_id: str, cores: int) -> None:
+    def ask(self, run_id: str, slots: int, device: str = CPU) -> None:
         """Make or renew the request of one run."""
         with self._lock:
             self._last_call_at = time.monotonic()
-            self._requests[run_id] = _Request(cores, self._last_call_at)
+            self._requests[run_id] = _Request(device, slots, self._last_call_at)
             self._update_autoscaler()
 
     def _update_autoscaler(self) -> None:
@@ -59,10 +63,13 @@ class Broker:
         from ray.autoscaler.sdk import request_resources  # slow to import
 
         oldest_valid = time.monotonic() - self._expiry_seconds
-        total_cores = sum(request.cores for request in self._requests.values() if request.received_at > oldest_valid)
-        if total_cores != self._total_cores:
-            request_resources(num_cpus=total_cores)
-            self._total_cores = total_cores
+        totals: Counter[str] = Counter()
+        for request in self._requests.values():
+            if request.received_at > oldest_valid:
+                totals[request.device] += request.slots
+        if totals != self._totals:
+            request_resources(num_cpus=totals[CPU], bundles=[SLOT_RESOURCES[GPU]] * totals[GPU])
+            self._totals = totals
 
     def _expire_requests(self, own_handle: "ray.actor.ActorHandle[Broker]") -> None:
         """Once a second, drop the expired requests. End this actor when none is left and no driver calls any more."""
@@ -70,41 +77,43 @@ class Broker:
             time.sleep(1)
             with self._lock, suppress(ray.exceptions.RayError):
                 self._update_autoscaler()
-                if not self._total_cores and time.monotonic() > self._last_call_at + self._expiry_seconds:
+                has_requests = self._totals and self._totals.total()
+                if not has_requests and time.monotonic() > self._last_call_at + self._expiry_seconds:
                     ray.kill(own_handle)
 
 
-class CoreRequest:
-    """One run's request for cores, on the driver's side. It starts the broker if the cluster has none."""
+class SlotRequest:
+    """One run's request for slots of a device, on the driver's side. It starts the broker if the cluster has none."""
 
-    def __init__(self) -> None:
+    def __init__(self, device: str = CPU) -> None:
+        self._device = device
         self._run_id = uuid.uuid4().hex
-        self._cores = 0  # as last sent
+        self._slots = 0  # as last sent
         self._sent_at = 0.0  # by `time.monotonic`
 
-    def update(self, cores: int) -> None:
-        """Ask for this total number of cores. Call this often, or the request expires.
+    def update(self, slots: int) -> None:
+        """Ask for this total number of slots. Call this often, or the request expires.
 
         A call within `REPEAT_SECONDS` of the last message does nothing, even if the number has changed.
         """
         is_due = time.monotonic() > self._sent_at + REPEAT_SECONDS
-        if is_due and (cores or self._cores):
-            self._send(cores)
+        if is_due and (slots or self._slots):
+            self._send(slots)
 
     def withdraw(self) -> None:
         """Withdraw the request at once, if there is one."""
-        if self._cores:
+        if self._slots:
             ray.wait([self._send(0)], timeout=WITHDRAWAL_SECONDS)
 
-    def _send(self, cores: int) -> "ray.ObjectRef[None]":
+    def _send(self, slots: int) -> "ray.ObjectRef[None]":
         """Send the request to the broker, and return the reference to its answer."""
-        if cores != self._cores:
-            logger.info("Asking the autoscaler for %d cores", cores)
-        self._cores = cores
+        if slots != self._slots:
+            logger.info("Asking the autoscaler for %d slots with a %s", slots, self._device.upper())
+        self._slots = slots
         self._sent_at = time.monotonic()
         # The handle is kept in a variable, since older releases of Ray lose one that is used within one expression.
         broker = self._broker_class.remote(EXPIRY_SECONDS)
-        answer: ray.ObjectRef[None] = broker.ask.remote(self._run_id, cores)
+        answer: ray.ObjectRef[None] = broker.ask.remote(self._run_id, slots, self._device)
         return answer
 
     @cached_property

@@ -89,11 +89,11 @@ class RayExecutor:
 
         return is_private()
 
-    def count_cores(self) -> int:
-        """Return the number of cores on the cluster's living nodes."""
-        from crowdsweep.ensemble.executors.ray.session import cluster_nodes, cores_of
+    def count_slots(self) -> int:
+        """Return the number of cores on the cluster's living nodes, or that of GPUs if it is the device."""
+        from crowdsweep.ensemble.executors.ray.session import cluster_nodes, slots_of
 
-        return cores_of(cluster_nodes())
+        return slots_of(cluster_nodes(), self.device)
 
     def translating_errors(self) -> AbstractContextManager[None]:
         """Within a `with` block, raise WorkerError in place of any error of Ray."""
@@ -104,10 +104,10 @@ class RayExecutor:
     def worker_cluster(
         self, lease: Lease, worker_class: Callable[..., SimulatorProtocol], /, *arguments: object
     ) -> AbstractContextManager[Cluster]:
-        """Provide, for a `with` block, the means to start simulators later, each as an actor with one core."""
+        """Provide, for a `with` block, the means to start simulators later, each as an actor with one slot."""
         from crowdsweep.ensemble.executors.ray.actors import worker_cluster
 
-        return worker_cluster(lease, cast(type, worker_class), arguments)
+        return worker_cluster(lease, cast(type, worker_class), arguments, self.device)
 
     def analysis_starter(
         self,
@@ -122,14 +122,14 @@ class RayExecutor:
 
         return analysis_starter(lease, cast(type, worker_class), arguments, keywords)
 
-    def check_card(self, payload: WorkerPayload, needed_bytes: int) -> str:
+    def check_card(self, payload: WorkerPayload, needed_bytes: int, notify: Callable[[str], None]) -> str:
         """Have an actor check its GPU for the payload's model, and return the card's name."""
-        from crowdsweep.ensemble.workers.card_check import check_card
+        from crowdsweep.ensemble.executors.ray.card_check import check_card_on_ray
 
-        return check_card(payload, needed_bytes)
+        return check_card_on_ray(payload, needed_bytes, notify)
 
     def start_recomputation(self, payload: WorkerPayload, digests: StoredDigests) -> Recomputation:
         """Start a new actor that simulates these replicates again, and compares them with their digests."""
         from crowdsweep.ensemble.executors.ray.actors import start_recomputation
 
-        return start_recomputation(payload, digests)
+        return start_recomputation(payload, digests, self.device)

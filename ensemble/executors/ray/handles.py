@@ -11,6 +11,7 @@ import ray
 from crowdsweep.ensemble.errors import WorkerDiedError, WorkerError
 from crowdsweep.ensemble.executors.ray.session import cluster_nodes, dead_node_ids
 from crowdsweep.ensemble.scheduling.protocol import Arguments, NodeWarnings, Result
+from crowdsweep.errors import CardFaultError
 
 # The errors with which a call fails when its actor is gone.
 DEATH_ERRORS = (ray.exceptions.RayActorError, ray.exceptions.OutOfMemoryError, ray.exceptions.WorkerCrashedError)
@@ -60,9 +61,11 @@ class RayActor:
         error = ray_call.exception()
         # An actor fails to start if its node cannot import crowdsweep. The next would too, so that ends the run.
         failed_to_start = getattr(error, "actor_init_failed", False)
+        # Only a new process can use that card again, so this counts as a death too.
+        has_broken_card = isinstance(getattr(error, "cause", None), CardFaultError)
         if error is None:
             answer.set_result(ray_call.result())
-        elif isinstance(error, DEATH_ERRORS) and not failed_to_start:
+        elif has_broken_card or (isinstance(error, DEATH_ERRORS) and not failed_to_start):
             answer.set_exception(ActorDiedError(str(cause_of(error)), self))
         else:
             answer.set_exception(error)

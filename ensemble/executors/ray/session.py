@@ -5,6 +5,7 @@ This uses only Ray's public names, so that it works with whichever version a clu
 
 import inspect
 import logging
+import os
 import signal
 import socket
 import sys
@@ -22,10 +23,13 @@ import ray
 from crowdsweep.ensemble.executors.ray.versions import check_running_nodes, describe_own_versions, mismatch_in
 from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node
 from crowdsweep.errors import InputError
+from crowdsweep.models.api.devices import CPU, GPU
 
 logger = logging.getLogger(__name__)
 
 CONNECT_TIMEOUT_SECONDS = 10
+# What a simulator for each device takes of a node.
+SLOT_RESOURCES = {CPU: {"CPU": 1}, GPU: {"CPU": 1, "GPU": 1}}
 
 # Ray's description of one node, with keys such as "NodeID", "Alive" and "Resources".
 NodeRecord = dict[str, Any]
@@ -68,9 +72,15 @@ def cluster_nodes() -> list[NodeRecord]:
     return list(ray.nodes())  # type: ignore[no-untyped-call]
 
 
-def cores_of(nodes: list[NodeRecord]) -> int:
-    """Count the cores of those nodes that are alive."""
-    return int(sum(node["Resources"].get("CPU", 0) for node in nodes if node["Alive"]))
+def slot_options(device: str) -> dict[str, int]:
+    """Return the options of an actor that takes one slot. It sees only its own GPU, and uses one thread."""
+    return {"num_cpus": 1, "num_gpus": SLOT_RESOURCES[device].get("GPU", 0)}
+
+
+def slots_of(nodes: list[NodeRecord], device: str) -> int:
+    """Count the simulators for a device that the living nodes have room for."""
+    resources = [node["Resources"] for node in nodes if node["Alive"]]
+    return int(sum(min(each.get(name, 0) for name in SLOT_RESOURCES[device]) for each in resources))
 
 
 def dead_node_ids(nodes: list[NodeRecord]) -> frozenset[str]:
@@ -114,6 +124,8 @@ def _start_private_ray(stack: ExitStack, cores: int) -> None:
 
     logger.info("Starting a private Ray %s with %d cores", ray.__version__, cores)
     options = local_ray.prepare_private_ray(stack)
+    if os.environ.get("NUMBA_ENABLE_CUDASIM") == "1":  # numba's simulator stands in for a card.
+        options["num_gpus"] = 1
     # A Ray that is interrupted while it starts leaves processes behind.
     with _interrupts_deferred():
         _connect(stack, num_cpus=cores, **options)

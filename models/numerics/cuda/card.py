@@ -8,9 +8,10 @@ from crowdsweep.errors import InputError
 
 # The name that stands for a card when NUMBA_ENABLE_CUDASIM is 1.
 SIMULATOR = "numba's CUDA simulator"
-# CUDA 13 compiles for no older card than this.
+# CUDA 13 works with no older card or driver than these.
 OLDEST_COMPUTE_CAPABILITY = (7, 5)
-CPU_ADVICE = "Leave out the option `device` to use the CPU."
+OLDEST_DRIVER = (580,)
+CPU_ADVICE = "To use the CPU, leave out --device (device=)."
 
 
 class Card(NamedTuple):
@@ -21,21 +22,33 @@ class Card(NamedTuple):
     free_bytes: float
 
 
-def find_card() -> Card:
-    """Return the card of this process. Raise InputError, with the cause, if there is none that can be used."""
-    if importlib.util.find_spec("numba_cuda") is None:
-        raise InputError(
-            'a GPU needs the package numba-cuda, which is not installed. In a checkout, run: pip install ".[gpu]"'
-        )
+def has_gpu_extra() -> bool:
+    """Return whether the packages of the extra "gpu" are installed."""
+    return importlib.util.find_spec("numba_cuda") is not None
+
+
+def check_for_card() -> None:
+    """Raise InputError, with the cause, unless this machine has a card. This takes none of the card's memory."""
+    if not has_gpu_extra():
+        raise InputError("a GPU needs numba-cuda. Install crowdsweep with its extra, as in: pip install '.[gpu]'")
     from crowdsweep.models.numerics.cuda.target import IS_SIMULATED, cuda  # slow to import
 
     if IS_SIMULATED:
-        return Card(SIMULATOR, multiprocessors=1, free_bytes=math.inf)
+        return
     if not cuda.is_available():
         cause = " ".join(str(cuda.cuda_error() or "").split())
         if "driver library cannot be found" in cause:
             raise InputError(f"no GPU can be used, because NVIDIA's driver is not installed. {CPU_ADVICE}")
         raise InputError(f"NVIDIA's driver finds no GPU that can be used. It says: {cause}\n{CPU_ADVICE}")
+
+
+def find_card() -> Card:
+    """Return the card of this process. Raise InputError, with the cause, if there is none that can be used."""
+    check_for_card()
+    from crowdsweep.models.numerics.cuda.target import IS_SIMULATED, cuda
+
+    if IS_SIMULATED:
+        return Card(SIMULATOR, multiprocessors=1, free_bytes=math.inf)
     try:
         context = cuda.current_context()
         free_bytes = context.get_memory_info().free

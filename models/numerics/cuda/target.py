@@ -26,6 +26,8 @@ SIMULATED_SWITCH_INTERVAL = 1e-5
 
 # Takes the number of blocks, the number of threads in each, and then the kernel's own arguments.
 Launcher = Callable[..., None]
+# Unlike a card, the simulator takes no launch while another is running.
+_simulator_lock = threading.Lock()
 
 
 class _SimulatedCuda:
@@ -90,12 +92,13 @@ def _simulated_launcher(function: Callable[..., None]) -> Launcher:
 
     def launch(blocks: int, threads: int, *arguments: object) -> None:
         """Run the kernel."""
-        usual_interval = sys.getswitchinterval()
-        sys.setswitchinterval(SIMULATED_SWITCH_INTERVAL)
-        try:
-            cuda.jit(run_thread)[int(blocks), int(threads)](*arguments)
-        finally:
-            sys.setswitchinterval(usual_interval)
+        with _simulator_lock:
+            usual_interval = sys.getswitchinterval()
+            sys.setswitchinterval(SIMULATED_SWITCH_INTERVAL)
+            try:
+                cuda.jit(run_thread)[int(blocks), int(threads)](*arguments)
+            finally:
+                sys.setswitchinterval(usual_interval)
 
     return launch
 

@@ -41,10 +41,10 @@ class FakeCluster:
         self.scheduler = Scheduler(self.backlog, Pool(self, self.backlog, most), lambda *_: None)
         self.settle()
 
-    def count_cores(self):
+    def count_slots(self):
         return self.size
 
-    def request_cores(self, cores):
+    def request_slots(self, cores):
         self.asked = cores
 
     def start_simulator(self):
@@ -79,7 +79,7 @@ class FakeCluster:
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_SECONDS", 0)  # a block for each replicate
-    monkeypatch.setattr(pool, "MIN_SECONDS_PER_CORE", 0.2001)
+    monkeypatch.setattr(pool, "MIN_SECONDS_PER_SLOT", 0.2001)
     monkeypatch.setattr("crowdsweep.ensemble.scheduling.backlog.backoff_seconds", lambda _: 0)
 
 

@@ -134,7 +134,7 @@ def test_requests_for_cores_add_up_and_end_with_their_runs(monkeypatch):
         return len(json.loads(_internal_kv_get(AUTOSCALER_RESOURCE_REQUEST_CHANNEL)))
 
     monkeypatch.setattr(demand, "EXPIRY_SECONDS", 6)
-    ending, killed = demand.CoreRequest(), demand.CoreRequest()
+    ending, killed = demand.SlotRequest(), demand.SlotRequest()
     ray.get(ending._send(3))
     ray.get([ending._send(3), killed._send(4)])
     assert requested() == 7

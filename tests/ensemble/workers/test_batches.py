@@ -1,0 +1,145 @@
+"""Models that take batches, on the CPU."""
+
+import numpy as np
+import pytest
+
+from crowdsweep.ensemble import open_results, run
+from crowdsweep.ensemble.planning.plan import load_plan
+from crowdsweep.errors import DeclarationError, InputError, RunError
+from crowdsweep.models import Model, Output, Parameters, Stream, parameter, simulate
+
+
+def messages_of(store):
+    with pytest.warns(RuntimeWarning, match="Failed"):
+        messages = open_results(store, "ledger").message.values
+    return [message for message in messages.ravel() if message]
+
+
+@pytest.mark.parametrize("form", ["a list", "arrays"])
+def test_a_batch_spans_blocks_and_points(batched, run_here, form):
+    batched.faults({"all": form})
+    assert np.prod(load_plan(batched.sweep()).grid.block_shape) == 2
+    batched.assert_right(run_here(batched.sweep(), batched.store))
+    batches = [call["names"] for call in batched.calls]
+    assert [len(names) for names in batches] == [12, 1, 8]  # One replicate is compared with a run of its own.
+    assert {name[0] for name in batches[0]} == {"3", "5"}
+
+
+def test_only_what_a_store_lacks_is_in_a_batch(batched, run_here):
+    run_here(batched.sweep(replicates=3), batched.store)
+    batched.faults({})
+    batched.assert_right(run_here(batched.sweep(replicates=6), batched.store))
+    assert sorted(batched.calls[0]["names"]) == ["3,3", "3,4", "3,5", "5,3", "5,4", "5,5"]
+
+
+@pytest.mark.parametrize(("fault", "message"), [("raise", "a stumble"), ("fail", "a fall"), ("skip", "0 results")])
+def test_a_fault_fails_only_its_own_replicate(batched, run_here, fault, message):
+    batched.faults({"5,7": fault})
+    batched.assert_right(run_here(batched.sweep(), batched.store), failed=[(5, 7)])
+    (stored_message,) = messages_of(batched.store)
+    assert message in stored_message
+
+
+def test_a_model_that_returns_too_few_results_from_the_start_stops_the_run(batched, run_here):
+    batched.faults({"all": "skip"})
+    with pytest.raises(RunError, match="given a batch of 1, and returned 0 results"):
+        run_here(batched.sweep(), batched.store)
+
+
+def test_values_that_depend_on_the_batch_are_warned_of(batched, run_here):
+    batched.faults({"all": "share a stream"})
+    with pytest.warns(RuntimeWarning, match="other values in a batch than alone"):
+        run_here(batched.sweep(), batched.store)
+
+
+def test_the_blocks_of_a_checkpoint_are_one_batch(batched, run_here):
+    until = {"output": "lead", "statistic": "mean", "within": 0.02}
+    results = run_here(batched.sweep(replicates=300, until=until), batched.store)
+    done = results.done.sum("replicate").values
+    assert 300 > done.min() > 50
+    batched.assert_right(results.isel(replicate=slice(done.min() - 5, done.min())))
+    assert len(batched.calls) < done.sum() / 6
+
+
+def test_simulate_runs_a_batch_of_one(batched):
+    result = simulate(batched.sweep()["model"], replicate=4, people=5)
+    assert result.lead == Stream(0, 4).generator("steps").random(5).max()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("fault", "replicates", "sizes", "message"),
+    [("crash", 4, [8, 4, 2, 1, 1], "crashed"), ("hang", 2, [4, 2, 1, 1], "timeout of 0.1 s")],
+)
+def test_a_batch_that_ends_its_process_is_split_until_the_cause_is_alone(batched, fault, replicates, sizes, message):
+    batched.faults({"5,1": fault})
+    with pytest.warns(RuntimeWarning, match=f"1 of {2 * replicates} .*failed"):
+        results = run(batched.sweep(replicates, timeout=0.1), batched.store, workers=1, progress=False)
+    batched.assert_right(results.load(), failed=[(5, 1)])
+    assert message in messages_of(batched.store)[0]
+    assert [len(call["names"]) for call in batched.calls if "5,1" in call["names"]] == sizes
+
+
+class Looping(Model):
+    outputs = (Output("value", "a number"),)
+    batch_sizes = {"cpu": 4}  # noqa: RUF012
+
+    def simulate(self, stream, record):
+        if stream.replicate == 2:
+            raise ValueError("a stumble")
+        return {"value": stream.replicate}
+
+
+def test_the_default_batch_loops_over_simulate():
+    results = Looping.simulate_batch([Parameters()] * 3, [Stream(0, k) for k in (1, 2, 3)], {"value"}, "cpu")
+    assert (results[0], str(results[1]), results[2]) == ({"value": 1}, "a stumble", {"value": 3})
+
+
+def test_a_subclass_does_not_take_its_parents_batches():
+    class Parent(Looping):
+        batch_sizes = {"cpu": 4, "gpu": 4}  # noqa: RUF012
+
+        @classmethod
+        def simulate_batch(cls, points, streams, record, device):
+            return [{"value": 1}] * len(points)
+
+    class Child(Parent):
+        def simulate(self, stream, record):
+            return {"value": 2}
+
+    assert (simulate(Parent).value, simulate(Child).value) == (1, 2)
+    with pytest.raises(InputError, match="runs only on the CPU"):
+        simulate(Child, device="gpu")
+
+
+def test_a_model_may_have_these_names_with_another_meaning():
+    class Settings(Parameters):
+        device: str = parameter("turnstile", "what counts people")
+
+    class Older(Model):
+        parameters = Settings
+        outputs = (Output("letters", "a number"),)
+        batch_sizes = (10, 20)
+
+        def simulate_batch(self, size):
+            return size * len(self.point.device)
+
+        def simulate(self, stream, record):
+            return {"letters": self.simulate_batch(self.batch_sizes[0])}
+
+    assert simulate(Older, device="gpu").letters == 30
+    assert simulate(lambda device="door": {"letters": len(device)}, device="gpu").letters == 3
+    assert simulate(lambda **keywords: {"letters": len(keywords["device"])}, device="gate").letters == 4
+
+
+@pytest.mark.parametrize(
+    ("members", "message"),
+    [
+        ({"batch_sizes": {"cpu": 0}}, "must be like"),
+        ({"batch_sizes": {"cpu": 10, "tpu": 10}}, "must be like"),
+        ({"batch_sizes": {"cpu": 10}, "simulate_batch": lambda self: None}, "must be a @classmethod"),
+    ],
+)
+def test_a_wrong_declaration_is_refused(members, message):
+    with pytest.raises(DeclarationError, match=message):
+        type("Wrong", (Looping,), members)

@@ -72,7 +72,7 @@ def cluster_nodes() -> list[NodeRecord]:
     return list(ray.nodes())  # type: ignore[no-untyped-call]
 
 
-def slot_options(device: str) -> dict[str, int]:
+def slot_options(device: str) -> dict[str, Any]:
     """Return the options of an actor that takes one slot. It sees only its own GPU, and uses one thread."""
     return {"num_cpus": 1, "num_gpus": SLOT_RESOURCES[device].get("GPU", 0)}
 

@@ -1,5 +1,7 @@
 """Models that take batches, on the CPU."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from crowdsweep.ensemble import open_results, run
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.errors import DeclarationError, InputError, RunError
 from crowdsweep.models import Model, Output, Parameters, Stream, parameter, simulate
+from tests.docstrings import CHECKOUT
 
 
 def messages_of(store):
@@ -61,6 +64,14 @@ def test_the_blocks_of_a_checkpoint_are_one_batch(batched, run_here):
     assert len(batched.calls) < done.sum() / 6
 
 
+def test_the_example_of_the_manual_runs(run_here, tmp_path):
+    page = (CHECKOUT / "docs" / "batches.md").read_text(encoding="utf-8")
+    (tmp_path / "walks.py").write_text(re.search(r"(?s)```python\n(.*?)```", page)[1], encoding="utf-8")
+    sweep = {"model": f"{tmp_path}/walks.py:Walks", "replicates": 3, "sweep": {"bias": [0, 0.5]}}
+    lead = run_here(sweep, tmp_path / "walks.zarr").lead
+    np.testing.assert_allclose(lead.sel(bias=0.5) - lead.sel(bias=0), 100)
+
+
 def test_simulate_runs_a_batch_of_one(batched):
     result = simulate(batched.sweep()["model"], replicate=4, people=5)
     assert result.lead == Stream(0, 4).generator("steps").random(5).max()
@@ -73,8 +84,9 @@ def test_simulate_runs_a_batch_of_one(batched):
 )
 def test_a_batch_that_ends_its_process_is_split_until_the_cause_is_alone(batched, fault, replicates, sizes, message):
     batched.faults({"5,1": fault})
+    sweep = batched.sweep(replicates, timeout=0.1) if fault == "hang" else batched.sweep(replicates)
     with pytest.warns(RuntimeWarning, match=f"1 of {2 * replicates} .*failed"):
-        results = run(batched.sweep(replicates, timeout=0.1), batched.store, workers=1, progress=False)
+        results = run(sweep, batched.store, workers=1, progress=False)
     batched.assert_right(results.load(), failed=[(5, 1)])
     assert message in messages_of(batched.store)[0]
     assert [len(call["names"]) for call in batched.calls if "5,1" in call["names"]] == sizes

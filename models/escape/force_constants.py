@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from crowdsweep.models.escape.parameters import SPEED_HALF_WIDTH, UNIFORM_HALF_WIDTH, EscapeParameters
 
+# The paper's cells are 2r + 5B wide, so forces are cut off at a gap of this many repulsion ranges.
+CUTOFF_RANGES = 5
 # In seconds. The paper draws its noise once in each step of this length.
 PAPER_TIME_STEP = 0.001
 # In m/s. Someone who is this much faster than their own forces explain was thrown by an unstable step. People who are
@@ -24,6 +26,7 @@ class ForceConstants(NamedTuple):
     repulsion_strength: float  # A
     wall_strength: float  # the A of walls
     repulsion_range: float  # B
+    doublings_per_metre: float  # 1 / (B ln 2): how often the repulsion doubles in a metre of overlap
     body_stiffness: float  # k
     sliding_friction: float  # κ
     noise_force: float  # c m vp / τ, scaled to the time step
@@ -54,6 +57,7 @@ def force_constants_of(point: EscapeParameters) -> ForceConstants:
         repulsion_strength=point.repulsion_strength,
         wall_strength=point.wall_repulsion * point.repulsion_strength,
         repulsion_range=point.repulsion_range,
+        doublings_per_metre=1 / (math.log(2) * point.repulsion_range),
         body_stiffness=point.body_stiffness,
         sliding_friction=point.sliding_friction,
         noise_force=point.noise * drive * math.sqrt(PAPER_TIME_STEP / point.time_step),
@@ -68,11 +72,14 @@ def force_constants_of(point: EscapeParameters) -> ForceConstants:
     )
 
 
+def jitter_speed(point: EscapeParameters) -> float:
+    """Return the standard deviation of a lone walker's velocity under the noise."""
+    return point.noise * point.desired_speed * math.sqrt(PAPER_TIME_STEP / (2 * point.relaxation_time))
+
+
 def _speed_limit(point: EscapeParameters, top_speed: float) -> float:
     """Return the speed above which a replicate counts as unstable. `top_speed` is the highest desired speed."""
-    # This is the standard deviation of a lone walker's velocity under the noise.
-    jitter = point.noise * point.desired_speed * math.sqrt(PAPER_TIME_STEP / (2 * point.relaxation_time))
-    thrown = THROWN_SPEED + top_speed * (1 + point.tendency) + 8 * jitter
+    thrown = THROWN_SPEED + top_speed * (1 + point.tendency) + 8 * jitter_speed(point)
     # Below one radius in a step, nobody can reach a wall or an exit that is not on their neighbour list.
     smallest_radius = point.radius - UNIFORM_HALF_WIDTH * point.radius_spread
     return min(thrown, smallest_radius / point.time_step)

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
 from crowdsweep.models.escape.crowd import Crowd, Traits
-from crowdsweep.models.escape.force_constants import ForceConstants
+from crowdsweep.models.escape.force_constants import CUTOFF_RANGES, ForceConstants
 from crowdsweep.models.escape.forces import (
-    CUTOFF_RANGES,
     body_force,
     cutoff,
     normal_force,

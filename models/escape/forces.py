@@ -2,18 +2,18 @@
 
 An `overlap` is 2r − d between two people, and r − d between a person and a wall. It is negative across a gap, and the
 paper's g is its positive part. The normal n points away from the other person or the wall, and t is the tangent.
+
+The GPU calls these functions too, with single-precision numbers. A plain literal would make it compute in double
+precision, which is slow there. So literals are given a type.
 """
 
 import numpy as np
 from numpy import float32, uint64
 
-from crowdsweep.models.escape.force_constants import ForceConstants
+from crowdsweep.models.escape.force_constants import CUTOFF_RANGES, ForceConstants
 from crowdsweep.models.numerics.compiling import fused, inlined
 from crowdsweep.models.numerics.random_numbers import normal_pair
 from crowdsweep.models.numerics.vector_math import LN2, exp2
-
-# The paper's cells are 2r + 5B wide, so forces are cut off at a gap of this many repulsion ranges.
-CUTOFF_RANGES = 5
 
 
 @inlined
@@ -30,7 +30,7 @@ def desire_force(
     constants: ForceConstants, speed: float, to_x: float, to_y: float, vx: float, vy: float
 ) -> tuple[float, float]:
     """Return m (vp e − v) / τ, which is equation 1. `speed` is vp, and e is the direction of (to_x, to_y)."""
-    scale = speed / np.sqrt(to_x * to_x + (to_y * to_y + 1e-24))
+    scale = speed / np.sqrt(to_x * to_x + (to_y * to_y + type(to_y)(1e-24)))
     drag = constants.mass / constants.relaxation_time
     return drag * (scale * to_x - vx), drag * (scale * to_y - vy)
 
@@ -44,7 +44,7 @@ def normal_force(constants: ForceConstants, strength: float, overlap: float32) -
 @fused
 def social_repulsion(constants: ForceConstants, strength: float, overlap: float32) -> float32:
     """Return the term A exp(overlap / B) of equations 4 and 5, or 0 beyond the cutoff. `strength` is A."""
-    doublings = overlap * float32(1 / (LN2 * constants.repulsion_range))
+    doublings = overlap * float32(constants.doublings_per_metre)
     return float32(strength) * exp2(doublings) if doublings > float32(-CUTOFF_RANGES / LN2) else float32(0)
 
 
@@ -57,7 +57,7 @@ def body_force(constants: ForceConstants, overlap: float32) -> float32:
 @inlined
 def friction_per_speed(constants: ForceConstants, overlap: float) -> float:
     """Return κ g. Times the speed of sliding, that is the part of equations 4 and 5 along t."""
-    return constants.sliding_friction * max(overlap, 0.0)
+    return constants.sliding_friction * max(overlap, type(overlap)(0))
 
 
 @inlined

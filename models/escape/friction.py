@@ -49,14 +49,25 @@ def set_contact(contact: np.void, i: Integer, j: Integer, overlap: float32, nx: 
 
 
 @fused
+def split_damping(constants: ForceConstants, overlap: float, mobility: float) -> tuple[float, float]:
+    """Return a contact's impulse for each m/s of sliding before the step, and for each m/s of sliding after it.
+
+    `mobility` is 1 if the other side of the contact is a person, and 0 if it is a wall.
+    """
+    real = type(overlap)  # single precision on a GPU
+    full_damping = friction_per_speed(constants, overlap) * constants.velocity_per_newton
+    # The share that acts on the velocities before the step falls from a half towards zero.
+    explicit_share = real(3) / (real(6) + (real(1) + mobility) * full_damping)
+    return explicit_share * full_damping, (real(1) - explicit_share) * full_damping
+
+
+@fused
 def prepare_contacts(contacts: Contacts, vx: Floats, vy: Floats, constants: ForceConstants) -> None:
     """Set up the equation of each contact for `solve_friction`. The velocities must be those before the step."""
     for contact in contacts:
-        full_damping = friction_per_speed(constants, contact["overlap"]) * constants.velocity_per_newton
-        # The share that acts on the velocities before the step falls from a half towards zero.
-        explicit_share = 3 / (6 + (1 + _mobility_of_second(contact)) * full_damping)
-        contact["explicit_part"] = explicit_share * full_damping * _sliding_speed(contact, vx, vy)
-        contact["damping"] = (1 - explicit_share) * full_damping
+        early_damping, damping = split_damping(constants, contact["overlap"], _mobility_of_second(contact))
+        contact["explicit_part"] = early_damping * _sliding_speed(contact, vx, vy)
+        contact["damping"] = damping
         contact["impulse"] = 0
 
 

@@ -200,12 +200,12 @@ def _move(crowd: Crowd, lists: NeighbourLists, constants: ForceConstants) -> int
         x, y = crowd.x[i] + vx * constants.time_step, crowd.y[i] + vy * constants.time_step
         crowd.x[i], crowd.y[i] = x, y
         has_left_skin = (x - lists.built_x[i]) ** 2 + (y - lists.built_y[i]) ** 2 > lists.skin[i] ** 2
-        count += has_left_skin | _is_too_fast(constants, vx, vy)
+        count += has_left_skin | is_too_fast(constants, vx, vy)
     return count
 
 
 @inlined
-def _is_too_fast(constants: ForceConstants, vx: float, vy: float) -> bool:
+def is_too_fast(constants: ForceConstants, vx: float, vy: float) -> bool:
     """Return whether a velocity is above the speed limit, or is NaN."""
     return not vx**2 + vy**2 <= constants.speed_limit**2
 
@@ -327,7 +327,7 @@ def _first_pressed(contacts: Contacts, constants: ForceConstants) -> int:
 def _first_too_fast(crowd: Crowd, constants: ForceConstants) -> int:
     """Return the entry of someone who moves so fast that the simulation must have become unstable, or NOBODY."""
     for i in range(len(crowd.x)):
-        if _is_too_fast(constants, crowd.vx[i], crowd.vy[i]):
+        if is_too_fast(constants, crowd.vx[i], crowd.vy[i]):
             return i
     return NOBODY
 

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.escape.force_constants import ForceConstants
-from crowdsweep.models.escape.forces import CUTOFF_RANGES
+from crowdsweep.models.escape.force_constants import CUTOFF_RANGES, ForceConstants
 from crowdsweep.models.escape.square_room import square_segments
 from crowdsweep.models.geometry.routes import NO_ROUTES, Routes
 from crowdsweep.models.geometry.segments import NearSegments, SegmentGrid, segment_grid_of

@@ -1,12 +1,10 @@
 """The escape model's declaration and its outputs."""
 
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from crowdsweep.array_types import Floats
 from crowdsweep.models.api.camera import Camera
 from crowdsweep.models.api.model import Model
 from crowdsweep.models.api.outputs import Dimension, Output
@@ -14,11 +12,7 @@ from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.escape import estimates
 from crowdsweep.models.escape.frame_outputs import AGENT, FRAME_OUTPUTS, FrameOutputs
 from crowdsweep.models.escape.parameters import EscapeParameters
-from crowdsweep.models.geometry.geometry_input import exit_middles
-
-if TYPE_CHECKING:
-    from crowdsweep.models.escape.kernel import ReplicateState
-    from crowdsweep.models.escape.population import People
+from crowdsweep.models.escape.state_outputs import exit_positions, outputs_of_state
 
 # The number of changes that altered results only on floor plans. They leave the revision of the paper's room as it is.
 FLOOR_PLAN_REVISIONS = 1
@@ -27,13 +21,6 @@ NARROW_DOOR_CAVEAT = (
     "in front of it for good. Such a run counts as late, but a longer time_limit does not help. On a floor_plan, "
     "people pass such a door."
 )
-
-
-def exit_positions(point: EscapeParameters) -> Floats:
-    """Return the middle of each exit, over (exit, axis)."""
-    if point.floor_plan:
-        return np.array(exit_middles(point.exits))
-    return np.array([(point.room_side, point.room_side / 2)])
 
 
 EXIT = Dimension("exit", "exit", lambda point: len(exit_positions(point)))
@@ -114,38 +101,4 @@ class Escape(Model):
             film = start_film(prepared, people, camera)
             state = prepared.evacuate(people, start, [*frame_outputs.observers, film], paths=frame_outputs.needs_paths)
             film.finish(departures_of(state))
-        return self._outputs_of_state(people, state) | frame_outputs.results(state)
-
-    def _outputs_of_state(self, people: "People", state: "ReplicateState") -> dict[str, ArrayLike]:
-        """Return the outputs that need no frames. A person who is still inside has the escape time NaN."""
-        escape_time = state.escape_time
-        has_left = ~np.isnan(escape_time)
-        remaining = len(escape_time) - np.count_nonzero(has_left)
-        exits = exit_positions(self.point)
-        exits_taken = self._prepared.exit_of_segment[state.exit_segment[has_left]]
-        return {
-            "evacuation_time": escape_time.max(),
-            "mean_escape_time": escape_time.mean(),
-            "flow": flow(escape_time[has_left], self.point.time_limit if remaining else None),
-            "remaining": remaining,
-            "escape_time": escape_time,
-            "exit_use": np.bincount(exits_taken, minlength=len(exits)),
-            "exit_x": exits[:, 0],
-            "exit_y": exits[:, 1],
-            "own_speed": people.speed,
-            "own_radius": people.radius,
-            "own_reaction_time": people.reaction_time,
-        }
-
-
-def flow(escape_times: Floats, stopped_at: float | None) -> float:
-    """Return the flow in people per second, as experiments measure it: (people − 1) / (last time − first time).
-
-    If the run was stopped with people inside, the last time is `stopped_at`. So a door that clogged has a low flow,
-    and not the flow of its first moments. The flow is 0 if nobody left, and NaN if the two times are equal.
-    """
-    if len(escape_times) == 0:
-        return 0.0
-    last_time = escape_times.max() if stopped_at is None else stopped_at
-    duration = last_time - escape_times.min()
-    return float((len(escape_times) - 1) / duration) if duration > 0 else np.nan
+        return outputs_of_state(prepared, people, state) | frame_outputs.results(state)

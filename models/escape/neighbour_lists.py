@@ -11,8 +11,7 @@ from numpy import float32
 
 from crowdsweep.array_types import Floats
 from crowdsweep.models.escape.crowd import Crowd, Traits, select_entries, traits_of
-from crowdsweep.models.escape.force_constants import ForceConstants
-from crowdsweep.models.escape.forces import CUTOFF_RANGES
+from crowdsweep.models.escape.force_constants import CUTOFF_RANGES, ForceConstants
 from crowdsweep.models.escape.layout import Layout, has_routes, sight_barriers_of, wall_reach
 from crowdsweep.models.escape.population import People
 from crowdsweep.models.geometry.segments import NearSegments, find_near_segments
@@ -52,7 +51,7 @@ def rebuild_neighbour_lists(
     max_square_speed = 0.0
     for i in keep:
         max_square_speed = max(max_square_speed, crowd.vx[i] ** 2 + crowd.vy[i] ** 2)
-    max_skin = _skin_at(constants, np.sqrt(max_square_speed))
+    max_skin = skin_at(constants, np.sqrt(max_square_speed))
 
     cells = sort_into_cells(crowd.x, crowd.y, keep, 2 * (constants.largest_radius + half_cutoff_gap + max_skin))
     crowd = select_entries(crowd, cells.order)
@@ -62,7 +61,7 @@ def rebuild_neighbour_lists(
     skin = np.empty(len(x))
     reach = np.empty(len(x))  # two people are a pair if they are closer than the sum of their reaches
     for i in range(len(x)):
-        skin[i] = _skin_at(constants, np.sqrt(crowd.vx[i] ** 2 + crowd.vy[i] ** 2))
+        skin[i] = skin_at(constants, np.sqrt(crowd.vx[i] ** 2 + crowd.vy[i] ** 2))
         reach[i] = traits.radius[i] + half_cutoff_gap + skin[i]
 
     walls = find_near_segments(x, y, layout.walls.grid, wall_reach(constants, max_skin))
@@ -94,7 +93,7 @@ def set_contact_distances(contact_distance: Singles, pairs: Pairs, radius: Singl
 
 
 @inlined
-def _skin_at(constants: ForceConstants, speed: float) -> float:
+def skin_at(constants: ForceConstants, speed: float) -> float:
     """Return the skin of someone who moves at this speed. It is at most the largest radius.
 
     The few who are fast get a thicker skin, so that the lists last, and are still short for all others.

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from crowdsweep.array_types import Floats
 from crowdsweep.errors import SimulationError
 from crowdsweep.models.escape.crowd import Crowd
+from crowdsweep.models.escape.faults import position_text, pressed_error, through_wall_error, thrown_error
 from crowdsweep.models.escape.force_constants import ForceConstants
 from crowdsweep.models.escape.jams import initial_jam_records, who_is_stuck
 from crowdsweep.models.escape.kernel import NOBODY, KernelStatus, ReplicateState, advance
@@ -20,8 +21,6 @@ from crowdsweep.models.observers.protocol import NO_STEPS, Frame, FrameBatch, St
 # sums, so a change to either number is a new revision of the model.
 AGENT_STEPS_PER_CALL = 20_000_000
 MIN_AGENTS_COUNTED = 20
-# In seconds.
-PAPER_TIME_STEP = 0.001
 # The message about stuck people gives the positions of this many.
 MAX_LISTED_POSITIONS = 5
 
@@ -107,28 +106,16 @@ class EscapeReplicate:
         """Return the error for a person who was thrown or pressed too hard, if the kernel reported one."""
         if status.thrown != NOBODY:
             speed = math.hypot(self._crowd.vx[status.thrown], self._crowd.vy[status.thrown])
-            symptom = f"someone was thrown at {speed:.0f} m/s"
-        elif status.pressed != NOBODY:
-            symptom = "two people were pressed together so hard that they would shake"
-        else:
-            return None
-        time_step = self._point.time_step
-        return SimulationError(
-            f"the simulation became unstable at t = {self.step * time_step:.3f} s: {symptom}. A time_step of "
-            f"{time_step:g} s is too long for the forces in this crowd. Try {_shorter_time_step(time_step):g} s."
-        )
+            return thrown_error(self.step, self._point.time_step, speed)
+        if status.pressed != NOBODY:
+            return pressed_error(self.step, self._point.time_step)
+        return None
 
     def _through_wall_error(self, status: KernelStatus) -> SimulationError | None:
         """Return the error for a person who was pushed through a wall, if the kernel reported one."""
         if status.through_wall == NOBODY:
             return None
-        time_step = self._point.time_step
-        return SimulationError(
-            f"someone was pushed through a wall at t = {self.step * time_step:.3f} s, "
-            f"at {self._position_text(status.through_wall)} m. "
-            f"Try a time_step of {_shorter_time_step(time_step):g} s. If it still happens, the crowd pushes harder "
-            "than a wall can: raise body_stiffness or repulsion_strength, or lower desired_speed or noise."
-        )
+        return through_wall_error(self.step, self._point.time_step, self._position_text(status.through_wall))
 
     def _stuck_error(self) -> SimulationError:
         """Return the error for people who are stuck. It lists the heads of queues first, since they show the cause."""
@@ -170,7 +157,7 @@ class EscapeReplicate:
     def _position_text(self, i: int) -> str:
         """Return the position of entry `i` of the crowd as "(x, y)", in the coordinates of the floor plan."""
         x, y = self._origin + np.array([self._crowd.x[i], self._crowd.y[i]])
-        return f"({x:.2f}, {y:.2f})"
+        return position_text(x, y)
 
 
 def crowd_at_rest(agents: NDArray[np.intp], positions: Floats, layout: Layout) -> Crowd:
@@ -200,8 +187,3 @@ def _initial_state(start: Floats, *, paths: bool) -> ReplicateState:
         frames=np.empty((0, agents, 3), np.float32),
         frame_step=NO_STEPS,
     )
-
-
-def _shorter_time_step(time_step: float) -> float:
-    """Return the time step to recommend after a fault: the paper's, or half of this one if that is shorter."""
-    return min(PAPER_TIME_STEP, time_step / 2)

@@ -21,7 +21,7 @@ from crowdsweep.models.geometry.segments import (
     share_along,
     vector_length,
 )
-from crowdsweep.models.numerics.compiling import Indices, Singles, compiled, inlined, non_allocating
+from crowdsweep.models.numerics.compiling import Indices, Singles, compiled, inlined
 
 # A line of sight to a source is tested for this share of its length, so that the source's own wall does not block it.
 SIGHT_LINE_SHARE = 0.999
@@ -156,7 +156,7 @@ def find_sources(
         if walls.may_be_behind_exits and near_exits.start[i] < near_exits.start[i + np.uint32(1)]:
             count = _remove_hidden(exits, near_exits, i, x[i], y[i], sources, first, count)
         if count - first > 1:
-            _set_weights(sources.dx[first:count], sources.dy[first:count], sources.weight[first:count], decay_length)
+            set_weights(sources.dx[first:count], sources.dy[first:count], sources.weight[first:count], decay_length)
     return count
 
 
@@ -177,8 +177,8 @@ def _remove_hidden(
     return kept
 
 
-@non_allocating
-def _set_weights(dx: Singles, dy: Singles, weight: Singles, decay_length: float) -> None:
+@inlined
+def set_weights(dx: Singles, dy: Singles, weight: Singles, decay_length: float) -> None:
     """Weight one person's sources, so that those which push the same way together push as hard as the nearest.
 
     That happens on a curve or a rough wall. Sources at right angles, as in a room's corner, or opposite each other, as

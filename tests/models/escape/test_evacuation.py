@@ -3,8 +3,9 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from crowdsweep.models import simulate
-from crowdsweep.models.escape.model import Escape, flow
+from crowdsweep.models.escape.model import Escape
 from crowdsweep.models.escape.parameters import EscapeParameters
+from crowdsweep.models.escape.state_outputs import flow
 
 SMALL = {"agents": 200, "room_side": 15, "door_width": 1.2}
 

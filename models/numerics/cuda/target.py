@@ -7,7 +7,6 @@ their small functions. In the simulator, all of them run as plain Python.
 import math
 import sys
 import threading
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -63,7 +62,8 @@ def launcher(function: Callable[..., None], *, registers: int, fastmath: bool) -
     """
     if IS_SIMULATED:
         return _simulated_launcher(function)
-    kernel = cuda.jit(fastmath=fastmath, max_registers=registers)(function)
+    # A kernel is one unit of code, so optimising at link time would only take longer.
+    kernel = cuda.jit(fastmath=fastmath, max_registers=registers, lto=False)(function)
 
     def launch(blocks: int, threads: int, *arguments: object) -> None:
         """Launch the kernel."""
@@ -107,7 +107,7 @@ if not IS_SIMULATED:
     from numba.cuda import libdevice
 
     # A small batch leaves much of the card idle, which is no fault.
-    warnings.filterwarnings("ignore", "Grid size .* will likely result in GPU under-utilization")
+    cuda.config.CUDA_LOW_OCCUPANCY_WARNINGS = False
     # numba-cuda takes these two functions of numpy only with arrays.
     overload(np.sqrt, target="cuda")(lambda x: lambda x: math.sqrt(x))
     overload(np.rint, target="cuda")(lambda x: lambda x: libdevice.rintf(x))

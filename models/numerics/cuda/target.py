@@ -63,7 +63,7 @@ def launcher(function: Callable[..., None], *, registers: int, fastmath: bool) -
     if IS_SIMULATED:
         return _simulated_launcher(function)
     # A kernel is one unit of code, so optimising at link time would only take longer.
-    kernel = cuda.jit(fastmath=fastmath, max_registers=registers, lto=False)(function)
+    kernel = cuda.jit(function, fastmath=fastmath, max_registers=registers, lto=False)
 
     def launch(blocks: int, threads: int, *arguments: object) -> None:
         """Launch the kernel."""

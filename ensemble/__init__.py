@@ -57,8 +57,8 @@ def run(
     overwrite : bool, default False
         Whether to replace the store at `out`, if there is one. Nothing but a store is ever replaced.
     allow_mixed : bool, default False
-        Whether to add to a store although the model, its data or its libraries now give other results. The store
-        records the mixture.
+        Whether to add to a store although the model, its data, its libraries or the device now give other results.
+        The store records the mixture.
 
     Returns
     -------
@@ -151,6 +151,7 @@ def derive(
     model: str | Callable[..., Any] | None = None,
     workers: int | None = None,
     address: str | None = None,
+    device: str = "cpu",
     progress: bool = True,
     overwrite: bool = False,
 ) -> "xarray.Dataset":
@@ -175,6 +176,9 @@ def derive(
         As for `run`.
     address : str, optional
         As for `run`.
+    device : {"cpu", "gpu"}, default "cpu"
+        With "gpu", each worker gets a GPU. Give it if the function uses one, or if `needs` has to simulate again the
+        replicates of a store that a GPU computed.
     progress : bool, default True
         Whether to show progress on standard error.
     overwrite : bool, default False
@@ -207,7 +211,7 @@ def derive(
     from crowdsweep.ensemble.deriving.driver import derive_into_store
     from crowdsweep.ensemble.executors.driver import Driver
 
-    with Driver(workers=workers, address=address, progress=progress) as driver:
+    with Driver(workers=workers, address=address, device=device, progress=progress) as driver:
         derive_into_store(driver, store, function, needs=needs, model=model, overwrite=overwrite)
     return _open_with_warnings(store, None)
 

@@ -17,6 +17,7 @@ from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance.current import changes_during_run, provenance_of
 from crowdsweep.ensemble.planning.trial import EarlierRun
 from crowdsweep.ensemble.preparing.code_check import UNREPEATABLE_ADVICE, Comparison, compare_with_store
+from crowdsweep.ensemble.preparing.device_check import compare_hardware
 from crowdsweep.ensemble.preparing.store_setup import prepare_store
 from crowdsweep.ensemble.reducing.summarize import damaged_statistics, seal_or_summarize, summarize_and_seal
 from crowdsweep.ensemble.rewriting.driver import clear_workspaces, finish_swap, rewrite_if_needed, whole_store_at
@@ -25,6 +26,7 @@ from crowdsweep.ensemble.scheduling.protocol import Reduced
 from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.scheduling.workload import Workload
 from crowdsweep.ensemble.store.growth.update import StoreUpdate
+from crowdsweep.ensemble.store.hardware import describe_hardware
 from crowdsweep.ensemble.store.integrity.checks import check_store
 from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord, describe_changes
 from crowdsweep.ensemble.store.reading.status import read_status
@@ -103,7 +105,7 @@ class Runner(Driver):
         update = StoreUpdate(plan, backend, repairing=verifying, replacing=overwrite, in_process=in_process)
         if update.existing and not verifying:
             self._check_soundness(update.existing)
-        comparison = self._check_changed_code(update, allow_mixed)
+        comparison = self._check_changed_code(update, allow_mixed, retry_failed)
         clear_workspaces(backend)
 
         # 2. A store that is finished already needs no lease and no workers.
@@ -118,10 +120,10 @@ class Runner(Driver):
             update_before_lease = update
             update = update.refreshed()
             if update is not update_before_lease or not comparison.compared:
-                comparison = self._check_changed_code(update, allow_mixed)
+                comparison = self._check_changed_code(update, allow_mixed, retry_failed)
 
             # 4. Create, replace, grow or repair the store.
-            same_results = not comparison.difference
+            same_results = comparison.same_results
             workload = prepare_store(
                 update, lease, same_results=same_results, retry_failed=retry_failed, notify=self.notify
             )
@@ -135,6 +137,8 @@ class Runner(Driver):
             else:
                 if payload is None or workload.plan is not plan:
                     payload = self.executor.pack(workload.plan.sweep, reducer)
+                if not same_results and not comparison.difference:  # It had seemed that there was nothing to add.
+                    raise RunError(f"{backend} has changed since it was checked. Run the same command again.")
                 if not same_results:
                     record_mixture(update.merged_plan, lease, update.new_record, comparison.changes)
                 reduced = self._simulate(workload, lease, payload)
@@ -159,14 +163,17 @@ class Runner(Driver):
                 "compared with their digests on opening. --verify compares all."
             )
 
-    def _check_changed_code(self, update: StoreUpdate, allow_mixed: bool) -> Comparison:
-        """Compare the store with what the model gives at present, if the code, data or libraries have changed.
+    def _check_changed_code(self, update: StoreUpdate, allow_mixed: bool, retry_failed: bool) -> Comparison:
+        """Compare the store with what the model gives at present, if the code, data, libraries or device have changed.
 
         Raise InputError if the results differ, unless they may be mixed.
         """
         if not (update.existing and update.changes):
             return Comparison(changes=[])
         update.metadata_files()  # This refuses a model with other declarations, whatever its values are.
+        comparison = compare_hardware(update, allow_mixed=allow_mixed, retrying=retry_failed)
+        if comparison:
+            return comparison
         comparison = compare_with_store(
             update.existing, update.merged_plan, update.provenance, update.changes, self._recompute
         )
@@ -201,12 +208,18 @@ class Runner(Driver):
         """Tell the user that there is nothing to do, and record any change that proved not to alter the results."""
         assert update.existing
         if update.existing.report_settings.resolved() != update.requested_plan.sweep.report.resolved():
-            _record_report_settings(update, same_results=not comparison.difference)
+            _record_report_settings(update, same_results=comparison.same_results)
             self.notify(f'Updated the section "report" in {update.backend}.')
-        elif comparison.changes and not comparison.difference:
+        elif comparison.changes and comparison.same_results:
             _record_harmless_changes(update)
         self.notify(f"{update.backend} has all {format_count(workload.requested, 'simulation')} of this sweep already.")
+        self._name_other_hardware(update, comparison)
         _warn_if_outdated(update.backend, comparison)
+
+    def _name_other_hardware(self, update: StoreUpdate, comparison: Comparison) -> None:
+        """Tell the user what computed a store that this run adds nothing to, if that is not what the run would use."""
+        if update.existing and comparison.is_on_other_hardware:
+            self.notify(f"They were computed on {describe_hardware(update.existing.hardware_by_version)}.")
 
     def _prepare_to_write(self, update: StoreUpdate, plan: Plan, reducer: "Measure | None") -> WorkerPayload | None:
         """Make the last checks that need no lease, and show the model's caveats.
@@ -237,6 +250,7 @@ class Runner(Driver):
         self.notify(
             f"{backend} has all {format_count(workload.requested, 'simulation')} of this sweep. Summarising them."
         )
+        self._name_other_hardware(update, comparison)
         _warn_if_outdated(backend, comparison)
         summarize_and_seal(Store(backend, lease))
 
@@ -352,8 +366,8 @@ def _make_outcome(workload: Workload, backend: Backend, reducer: "Measure | None
 
 def _warn_if_outdated(backend: Backend, comparison: Comparison) -> None:
     """Warn if the model would give other results than the store has. Call this for a run that adds nothing."""
-    if comparison.difference:
-        are = "are" if comparison.is_repeatable else "may be"
+    if comparison.changes and not comparison.same_results:
+        are = "are" if comparison.difference and comparison.is_repeatable else "may be"
         changes = describe_changes(comparison.changes)
         _warn_caller(f"Outdated: all results in {backend} {are} of other code or data: {changes}.")
 

@@ -101,7 +101,8 @@ def run(
         bool, typer.Option("--overwrite", help="Replace the store, if there is one. Nothing else is ever replaced.")
     ] = False,
     allow_mixed: Annotated[
-        bool, typer.Option("--allow-mixed", help="Add to a store of other code or data, and record the mixture.")
+        bool,
+        typer.Option("--allow-mixed", help="Add to a store of other code, data or device, and record the mixture."),
     ] = False,
     verbose: VerboseOption = False,
 ) -> None:
@@ -160,6 +161,9 @@ def derive(
     ] = None,
     workers: WorkersOption = None,
     address: AddressOption = None,
+    device: Annotated[
+        str, typer.Option(metavar="cpu|gpu", help="With gpu, each worker gets a GPU: for the function, or for --needs.")
+    ] = "cpu",
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Derive all again, even if the function has not changed.")
     ] = False,
@@ -170,7 +174,7 @@ def derive(
     from crowdsweep.ensemble.deriving.driver import derive_into_store
     from crowdsweep.ensemble.executors.driver import Driver
 
-    driver = Driver(workers=workers, address=address, progress=True)
+    driver = Driver(workers=workers, address=address, device=device, progress=True)
     with _exit_on_interrupt(), redirect_stdout(sys.stderr), driver:
         derived = derive_into_store(driver, store, function, needs=needs or (), model=model, overwrite=overwrite)
     print_result(describe_results(derived, derived.backend, max_rows=MAX_PRINTED_POINTS))
@@ -249,12 +253,15 @@ def replay(
         str | None,
         typer.Option(metavar="WHAT", help="What the film's colours show. For building: speed, density or group."),
     ] = None,
+    device: Annotated[
+        str, typer.Option(metavar="cpu|gpu", help="With gpu, repeat exactly what a GPU computed. That makes no film.")
+    ] = "cpu",
     verbose: VerboseOption = False,
 ) -> None:
     """Compute one replicate again, check it against the store, and film it or write its trajectories."""
     from crowdsweep.ensemble.replay import replay_replicate
 
-    result = replay_replicate(store, replicate, at or [], out, model, colour)
+    result = replay_replicate(store, replicate, at or [], out, model, colour, device)
     print_result(result.text)
     if not result.agrees:
         raise typer.Exit(EXIT_FAILED)

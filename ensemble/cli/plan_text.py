@@ -9,10 +9,12 @@ from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.planning.gpu_hint import idle_gpu_hint
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.preparing.code_check import declares_new_results
-from crowdsweep.ensemble.rewriting.driver import whole_store_at
+from crowdsweep.ensemble.preparing.device_check import compare_hardware, has_other_device
+from crowdsweep.ensemble.rewriting.driver import check_rewrite_device, whole_store_at
 from crowdsweep.ensemble.rewriting.job import find_rewrite
 from crowdsweep.ensemble.scheduling.workload import Workload
 from crowdsweep.ensemble.store.growth.update import StoreUpdate
+from crowdsweep.ensemble.store.hardware import describe_hardware
 from crowdsweep.ensemble.store.provenance.record import describe_changes
 from crowdsweep.ensemble.store.writing.layout import build_metadata, estimate_store_bytes
 from crowdsweep.ensemble.text import format_bytes, format_count, format_duration, format_list, format_table
@@ -35,12 +37,13 @@ def describe_plan(plan: Plan, backend: Backend, workers: int | None, *, retrying
             notes.append(f"A real run would first finish the rewrite of {backend}, which an earlier run began.")
         rewrite = None if overwrite else find_rewrite(plan, whole_store)
         if rewrite:
+            check_rewrite_device(rewrite, allow_mixed=False)
             notes.append(f"A real run would rewrite {backend}, {rewrite.describe()}")
             notes += _notes_on_changes(rewrite.narrow, rewrite.changes)
         else:
             update = StoreUpdate(plan, whole_store, replacing=overwrite)
             rows += _remaining_rows(update, retrying=retrying)
-            notes += _notes_on_existing_store(update)
+            notes += _notes_on_existing_store(update, retrying=retrying)
     except (InputError, DamagedStoreError) as error:
         notes = [f"A real run would be refused: {error}"]
     hint = idle_gpu_hint(plan)
@@ -108,10 +111,15 @@ def _describe_remaining(work: Workload, *, is_lower_bound: bool) -> str:
     return f"{at_least}{work.simulations:,}, in roughly {format_duration(work.seconds)} of CPU time"
 
 
-def _notes_on_existing_store(update: StoreUpdate) -> list[str]:
+def _notes_on_existing_store(update: StoreUpdate, *, retrying: bool) -> list[str]:
     """Return a note if the store would be replaced, or was made with other code or data. Otherwise return no note."""
     if update.replaced:
         return [f"A real run would delete the results in {update.backend}, and replace them."]
+    if update.existing and update.hardware_changes:
+        compare_hardware(update, allow_mixed=False, retrying=retrying)  # only to refuse a store of another device
+        if has_other_device(update.existing, update.requested_plan, retrying=retrying):
+            return [f"{update.backend} was computed on {describe_hardware(update.existing.hardware_by_version)}."]
+        return []
     return _notes_on_changes(update, update.changes)
 
 

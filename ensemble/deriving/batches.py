@@ -5,6 +5,7 @@ So no derived value depends on how the store is cut into blocks, or on how long 
 
 import itertools
 from collections.abc import Iterator, Mapping
+from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.ensemble.planning.blocks import Block, Region, ReplicateIndex, shape_of
 from crowdsweep.ensemble.planning.checking.sweep import Sweep
-from crowdsweep.ensemble.store.integrity.digests import BlockData, read_checked_block
+from crowdsweep.ensemble.store.integrity.digests import BlockData, indices_in_store, read_checked_block
 from crowdsweep.ensemble.store.paths import DIGESTS
 from crowdsweep.ensemble.store.reading.labelled import as_dataset
 from crowdsweep.ensemble.store.store import Store
@@ -71,7 +72,8 @@ class BatchReader:
         block = grid.block_at(tuple(chunk_index))
         wanted = np.zeros(shape_of(grid.region(block)), bool)
         wanted[tuple(in_block)] = True
-        return next(self.read(block, wanted))
+        (batch,) = self.read(block, wanted)
+        return batch
 
     def read(self, block: Block, wanted: NDArray[np.bool_]) -> Iterator[Batch]:
         """Read and check a block's `wanted` replicates, which must be done.
@@ -91,22 +93,30 @@ class BatchReader:
             *point, replicate = in_block = tuple(indices[position].tolist())
             return *point, replicate - position, *(lengths[in_block] for lengths in data.lengths.values())
 
-        for _, positions in itertools.groupby(range(len(indices)), run_key):
-            run = [tuple(indices[position].tolist()) for position in positions]
-            yield from self._batches_of_run(block, data, run)
-
-    def _batches_of_run(self, block: Block, data: BlockData, run: list[ReplicateIndex]) -> Iterator[Batch]:
-        """Yield neighbouring replicates of one point. Those that are computed again go in parts that fit in memory."""
+        runs = [
+            [tuple(indices[position].tolist()) for position in positions]
+            for _, positions in itertools.groupby(range(len(indices)), run_key)
+        ]
         if not self._recomputer:
-            yield self._batch(block, data, _region_of(run[0], len(run)), [])
+            for run in runs:
+                yield self._batch(block, data, _region_of(run[0], len(run)), [])
             return
 
-        corner = [part.start for part in self._store.grid.region(block)]
+        # The whole block is simulated together, since a GPU needs many replicates at once.
+        indices_in_order = map(tuple, indices_in_store(self._store, block, wanted).tolist())
+        digests = dict(zip(indices_in_order, data.values[DIGESTS][wanted].tolist(), strict=True))
+        with closing(self._recomputer.unrecorded_outputs(digests)) as recomputed:
+            for run in runs:
+                yield from self._batches_of_run(block, data, run, recomputed)
+
+    def _batches_of_run(
+        self, block: Block, data: BlockData, run: list[ReplicateIndex], recomputed: Iterator[dict[str, NDArray[Any]]]
+    ) -> Iterator[Batch]:
+        """Yield neighbours at one point, with the next `recomputed` outputs, in parts that fit in memory."""
         first = run[0]
         computed: list[dict[str, NDArray[Any]]] = []
         for in_block in run:
-            index = tuple(np.add(corner, in_block).tolist())
-            values = self._recomputer.unrecorded_outputs(index, int(data.values[DIGESTS][in_block]))
+            values = next(recomputed)
             is_alike = not computed or all(values[name].shape == array.shape for name, array in computed[0].items())
             has_room = (len(computed) + 1) * sum(array.nbytes for array in values.values()) <= MAX_RECOMPUTED_BYTES
             if computed and not (is_alike and has_room):

@@ -8,10 +8,13 @@ import numpy as np
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.backends.registry import StoreLocation, claim_lease
 from crowdsweep.ensemble.deriving.deriver import Deriver, DeriverSetup
-from crowdsweep.ensemble.deriving.job import DeriveJob, TriedDerivation
+from crowdsweep.ensemble.deriving.devices import check_workers
+from crowdsweep.ensemble.deriving.job import DeriveJob
 from crowdsweep.ensemble.deriving.trial import first_differing
+from crowdsweep.ensemble.deriving.trying import TriedDerivation, try_function, try_on_worker
 from crowdsweep.ensemble.executors.driver import Driver
 from crowdsweep.ensemble.executors.simulating import run_blocks
+from crowdsweep.ensemble.planning.gpu import cores_per_worker
 from crowdsweep.ensemble.reducing.summarize import damaged_statistics, seal_or_summarize, summarize_and_seal
 from crowdsweep.ensemble.scheduling.workload import Work
 from crowdsweep.ensemble.store.derivations import Derivation
@@ -22,6 +25,7 @@ from crowdsweep.ensemble.store.store import BYTES_PER_VALUE, Store
 from crowdsweep.ensemble.store.writing.derived_commit import derived_metadata, set_derivations
 from crowdsweep.ensemble.text import format_bytes, format_count, format_list
 from crowdsweep.errors import InputError, RunError
+from crowdsweep.models.api.devices import GPU
 from crowdsweep.models.api.labelled import are_same_labels
 from crowdsweep.models.loading.registry import find_function
 from crowdsweep.run_warning import warn
@@ -58,9 +62,12 @@ def derive_into_store(
         driver.notify(f"{backend} has {format_list(stored.names)} for all its replicates already.")
         return store
 
+    if not stored or _work_for(store, stored).simulations:
+        check_workers(driver, store, job.plan)
     with claim_lease(backend, local_writers=driver.executor.is_local) as lease:
         if backend.read(METADATA_FILE) != root_metadata:  # Another run has changed the store before the lease.
             job = DeriveJob(Store(backend), measure, needed, model)
+            check_workers(driver, job.store, job.plan)
         _derive_with_lease(driver, job, lease, overwrite=overwrite)
     return Store(backend)
 
@@ -79,20 +86,23 @@ def _derive_with_lease(driver: Driver, job: DeriveJob, lease: Lease, *, overwrit
         return
 
     # A stored function is tried again, since a store that has grown may show a mistake that the smaller one could not.
-    tried = job.try_function(stored)
+    setup = DeriverSetup(stored or job.new_derivation(), function, sweep, job.further_coordinates)
+    tried = _try_function(driver, job, setup, lease)
     derivation = tried.derivation
     if not stored:
         _declare(driver, job.store, derivation, lease, overwrite=overwrite)
 
     store = Store(lease.backend, lease)
-    work = _work_for(store, derivation, tried.seconds)
+    function_cost = tried.seconds * cores_per_worker(executor.device)  # Work is counted in seconds of one core.
+    work = _work_for(store, derivation, function_cost + job.simulating_seconds)
+    work.device = executor.device
     unseal_statistics(store)
     if job.has_other_model_code:
         warn(
             f"The code of {store.attributes['model']} has changed since it made {lease.backend}. Each replicate's "
             "recorded outputs are checked, but the needed ones are as the present code gives them."
         )
-    setup = DeriverSetup(derivation, function, sweep, job.further_coordinates)
+    setup = setup._replace(derivation=derivation)
     with driver.showing_progress(work, _describe_start(job, derivation, work), "replicate") as display:
         driver.start_executor()
         run_blocks(executor, lease, work, display.advance, executor.worker_cluster(lease, Deriver, setup, lease))
@@ -105,8 +115,17 @@ def _derive_with_lease(driver: Driver, job: DeriveJob, lease: Lease, *, overwrit
     seal_or_summarize(store)
 
 
+def _try_function(driver: Driver, job: DeriveJob, setup: DeriverSetup, lease: Lease) -> TriedDerivation:
+    """Try the function in this process, or on a worker if only workers may use the GPU."""
+    if driver.executor.device == GPU and driver.executor.is_isolated:
+        driver.start_executor()
+        return try_on_worker(driver.executor, setup, lease)
+    sweep = job.plan.sweep if job.plan else None
+    return try_function(job.function, setup.derivation, job.store, sweep, job.further_coordinates)
+
+
 def _check_workers_agree(store: Store, lease: Lease, tried: TriedDerivation) -> None:
-    """Raise RunError, and delete what was derived, if the workers gave other values than the trial in this process."""
+    """Raise RunError, and delete what was derived, if the workers gave other values than the function's trial."""
     index = tried.replicate
     expected = {}
     stored = {}
@@ -209,4 +228,6 @@ def _describe_start(job: DeriveJob, derivation: Derivation, work: Work) -> str:
     if job.plan:
         unrecorded = [name for name in job.plan.sweep.record if name not in job.store.sweep["record"]]
         line += f". Each is simulated again for its {format_list(unrecorded)}"
+        if work.device == GPU:
+            line += f", on the {job.plan.sweep.device.upper()}, which computed the store"
     return line

@@ -8,14 +8,10 @@ import textwrap
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from numpy.typing import NDArray
-
-from crowdsweep.ensemble.deriving.batches import BatchReader, CoordinateData
-from crowdsweep.ensemble.deriving.declaration import declare_coordinates, declare_variables, derived_values
-from crowdsweep.ensemble.deriving.trial import FunctionTrial
-from crowdsweep.ensemble.planning.blocks import ReplicateIndex
+from crowdsweep.ensemble.deriving.batches import CoordinateData
+from crowdsweep.ensemble.deriving.devices import check_gpu_gives, check_one_device
 from crowdsweep.ensemble.planning.plan import Plan, load_plan, plan_sweep
 from crowdsweep.ensemble.planning.provenance.class_digest import digest_class, digest_used_members
 from crowdsweep.ensemble.planning.provenance.current import code_digests, library_versions, provenance_of
@@ -28,6 +24,7 @@ from crowdsweep.ensemble.store.growth.merged_plan import merge_plan
 from crowdsweep.ensemble.store.reading.stored_model import earlier_run, model_of_store
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError
+from crowdsweep.models.api.devices import GPU
 from crowdsweep.models.api.outputs import dimensions_of
 from crowdsweep.models.api.replicate import dimension_attributes, label_attributes, labels_of
 
@@ -36,15 +33,6 @@ MIN_SECONDS = 1e-4
 
 # The store's metadata keeps the text of a function up to this length.
 MAX_SOURCE_CHARACTERS = 20_000
-
-
-class TriedDerivation(NamedTuple):
-    """What a function has shown on a few replicates."""
-
-    derivation: Derivation
-    seconds: float  # for one replicate
-    replicate: ReplicateIndex
-    values: dict[str, NDArray[Any]]  # of that replicate
 
 
 class DeriveJob:
@@ -94,28 +82,22 @@ class DeriveJob:
         earlier = earlier_run(self.store, self.plan.sweep.model)
         return earlier is not None and earlier.code != code_digests(self.plan.sweep.model)
 
-    def try_function(self, stored: Derivation | None) -> TriedDerivation:
-        """Try the function on a few replicates, in this process. Raise InputError if it fails.
+    def new_derivation(self) -> Derivation:
+        """Return the record of the function, without the variables that its trial will show."""
+        return Derivation(
+            function=_identifying_name(self.function),
+            digest=self._digest,
+            identity=new_identity(),
+            source=_source_of(self.function),
+            needs=self._needs,
+            variables=[],
+            coordinates=[],
+        )
 
-        Its variables are declared from those, unless the store has them already as `stored`.
-        """
-        reader = BatchReader(self.store, self.plan.sweep if self.plan else None, self.further_coordinates)
-        trial = FunctionTrial(self.function, reader, self.store.read_flags("done"), self.store.backend)
-        with trial.reporting_failure():
-            derivation = stored or Derivation(
-                function=_identifying_name(self.function),
-                digest=self._digest,
-                identity=new_identity(),
-                source=_source_of(self.function),
-                needs=self._needs,
-                variables=declare_variables(trial.returned, (*self.store.axes, "replicate")),
-                coordinates=declare_coordinates(trial.returned, trial.given, self.store, self.further_coordinates),
-            )
-            values = derived_values(trial.returned, trial.given, derivation)
-        trial.check_independence(derivation)
-        simulating_seconds = float(self.plan.cost.mean()) if self.plan else 0
-        seconds = trial.seconds + max(simulating_seconds, MIN_SECONDS)
-        return TriedDerivation(derivation, seconds, trial.index, values)
+    @property
+    def simulating_seconds(self) -> float:
+        """The CPU time that a replicate is expected to need, beside that of the function."""
+        return max(float(self.plan.cost.mean()), MIN_SECONDS) if self.plan else MIN_SECONDS
 
 
 def _identifying_name(function: Measure) -> str:
@@ -137,7 +119,8 @@ def _source_of(function: Measure) -> str:
 
 
 def _plan_with_outputs(store: Store, given_model: object, outputs: list[str]) -> Plan:
-    """Return the plan of a store's sweep in the store's order, with these outputs recorded too."""
+    """Return the plan of a store's sweep in the store's order and on its device, with these outputs recorded too."""
+    check_one_device(store, outputs)
     try:
         model = model_of_store(store, given_model)
     except InputError as error:
@@ -146,7 +129,13 @@ def _plan_with_outputs(store: Store, given_model: object, outputs: list[str]) ->
 
     recorded = tuple(store.sweep["record"])
     content = store.sweep | {"model": model, "record": [*recorded, *outputs]}
-    wide = load_plan(content, lambda _, model: earlier_run(store, model))
+    device = store.hardware.device
+    try:
+        wide = load_plan(content, lambda _, model: earlier_run(store, model), device)
+    except InputError:
+        if device == GPU:  # The usual advice, to use the CPU, would not help here.
+            check_gpu_gives(load_plan(store.sweep | {"model": model}, device=GPU), store, outputs)
+        raise
     as_stored = plan_sweep(dataclasses.replace(wide.sweep, record=recorded), wide.name)
     merged = merge_plan(with_stored_labels(as_stored, store), store)
     added = dict.fromkeys([*outputs, *wide.sweep.named_outputs])  # A function's trajectory brings its times along.

@@ -128,12 +128,18 @@ def _replicate_columns(store: Snapshot, outputs: list[StoredOutput], rows: RowIn
         columns[output.name] = values
         if output.censored:
             columns[f"{output.name}.censored"] = is_late(values, done, censored=output.censored)
+    versions = np.ones(len(done), int)
     if store.mixtures:
         # The store numbers the earlier versions of the code and data from 1, and has 0 for the latest.
         stored_versions = read_versions(store, rows)
         latest_version = len(store.mixtures) + 1
         versions = np.where(stored_versions > 0, stored_versions, latest_version)
         columns["mixed.version"] = np.where(done, versions.astype(object), "")
+    if store.has_gpu_version:
+        devices = np.array([hardware.device for hardware in store.hardware_by_version])
+        cards = np.array([" or ".join(hardware.cards) for hardware in store.hardware_by_version])
+        columns["replicate.device"] = np.where(done, devices[versions - 1], "")
+        columns["replicate.card"] = np.where(done, cards[versions - 1], "")
     columns["failed.message"] = _read_flagged(store, MESSAGES, rows, failed)
     return columns
 
@@ -168,6 +174,11 @@ def _summary_columns(store: Snapshot, rows: RowIndices) -> Columns:
 
     if store.mixtures:
         columns["mixed.versions"] = np.full(len(rows[-1]), len(store.mixtures) + 1)
+    if store.has_gpu_version:
+        devices = dict.fromkeys(hardware.device for hardware in store.hardware_by_version)
+        cards = dict.fromkeys(card for hardware in store.hardware_by_version for card in hardware.cards)
+        columns["replicate.device"] = np.full(len(rows[-1]), " or ".join(devices))
+        columns["replicate.card"] = np.full(len(rows[-1]), " or ".join(cards))
     if store.until:
         for array_path in DECISIONS:
             columns[array_path.removeprefix("summary/")] = store.read(array_path, points).reshape(-1)

@@ -32,13 +32,20 @@ class Comparison(NamedTuple):
     compared: int = 0  # how many stored replicates were chosen to be simulated again
     difference: str = ""  # a text that says how the results differ, or empty if no difference was seen
     is_repeatable: bool = True  # False if the model was seen to give two results for one replicate
+    is_on_other_hardware: bool = False  # True if nothing was compared, since another device or card made the store
+
+    @property
+    def same_results(self) -> bool:
+        """Whether the store may record the present code, data and hardware as those that give its results."""
+        return not self.difference and not self.is_on_other_hardware
 
     def refusal(self, store: Store) -> InputError:
         """Return the error that refuses to add to a store whose results differ."""
         holds = "holds" if self.is_repeatable else "may hold"
         remedy = "Undo that change, or choose" if self.is_repeatable else "Choose"
+        causes = "other code or data, or of another card" if store.has_gpu_version else "other code or data"
         return InputError(
-            f"{store.backend} {holds} results of other code or data: {describe_changes(self.changes)}.\n"
+            f"{store.backend} {holds} results of {causes}: {describe_changes(self.changes)}.\n"
             f"{self.difference}\n{remedy} another place for the output. Or give `run` one of these:\n"
             "  --overwrite    (overwrite=True)    replaces the store\n"
             "  --allow-mixed  (allow_mixed=True)  keeps its results, adds new ones, and records the mixture"
@@ -94,5 +101,7 @@ def _describe_difference(store: Store, difference: Difference) -> str:
     if difference.replicate is not None:
         point = store.labels_at(difference.replicate[:-1])
         subject = f"The stored result for {format_settings(point | {'replicate': difference.replicate[-1]})}"
-    remark = "Another kind of CPU can cause that too." if difference.is_repeatable else UNREPEATABLE_ADVICE
+    remark = f"Another kind of {store.hardware.device.upper()} can cause that too."
+    if not difference.is_repeatable:
+        remark = UNREPEATABLE_ADVICE
     return f"{subject} was computed again, and {difference.description}. {remark}"

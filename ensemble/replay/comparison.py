@@ -10,16 +10,21 @@ from numpy.typing import NDArray
 
 from crowdsweep.analysis.statistics.censoring import is_late
 from crowdsweep.ensemble.planning.blocks import ReplicateIndex
+from crowdsweep.ensemble.store.hardware import Hardware
 from crowdsweep.ensemble.store.integrity.digests import replicate_digest
 from crowdsweep.ensemble.store.paths import DIGESTS, MESSAGES
+from crowdsweep.ensemble.store.provenance.code_versions import hardware_of_replicate
 from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord
 from crowdsweep.ensemble.store.store import Store, StoredOutput
 from crowdsweep.ensemble.text import format_count, format_table, format_unit
 from crowdsweep.ensemble.workers.open_block import MAX_MESSAGE_LENGTH
 from crowdsweep.ensemble.workers.printed_text import without_printed_text
+from crowdsweep.models.api.devices import CPU, GPU
 
 # The libraries whose version can alter a result.
 NUMERICAL_LIBRARIES = ("numpy", "numba", "scipy")
+# The last cell of the row of an output whose two values are equal.
+SAME = "same"
 
 # The values of each output of one replicate, by name.
 OutputValues = Mapping[str, NDArray[Any]]
@@ -31,7 +36,7 @@ class ReplayComparison(NamedTuple):
     """How a replay compares with the store."""
 
     text: str  # for the user
-    agrees: bool
+    agrees: bool  # For a run on another device than the store's, this only says that nothing is wrong.
 
 
 def read_stored_result(store: Store, index: ReplicateIndex) -> ReplicateResult:
@@ -79,6 +84,45 @@ def compare_with_store(
     return ReplayComparison("\n".join([comparison.text, *advice]), agrees=False)
 
 
+def compare_across_devices(
+    store: Store, index: ReplicateIndex, stored: ReplicateResult, replayed: ReplicateResult, device: str
+) -> ReplayComparison:
+    """Show a stored replicate beside a run from the same start on another `device`, which need not agree with it."""
+    hardware = hardware_of_replicate(store, index)
+    stored_name = f"stored ({hardware.device.upper()})"
+    replayed_name = f"this run ({device.upper()})"
+    if isinstance(stored, str) or isinstance(replayed, str):
+        lines = [f"In the sweep, it {_describe_ending(stored)}", f"Now, it {_describe_ending(replayed)}"]
+    else:
+        rows = [["output", stored_name, replayed_name, ""]]
+        rows += [_row_of(output, stored[output.name], replayed.get(output.name)) for output in store.outputs]
+        lines = [format_table(rows, left=4)]
+
+    lines += [
+        "",
+        f"This is not the stored run. That was computed on {hardware.describe()}, and this one on "
+        f"{Hardware(device).describe()}, from the same start.",
+        "The two devices round differently, and a crowd magnifies that. So this is another run of the same point.",
+        f"`crowdsweep replay --device {hardware.device}`{', without --out,' if hardware.device == GPU else ''} "
+        "repeats the stored run.",
+    ]
+    is_damaged = _is_damaged(store, index, stored)
+    if is_damaged:
+        lines.append(_damage_advice(store))
+    fails_only_now = isinstance(replayed, str) and not isinstance(stored, str)
+    return ReplayComparison("\n".join(lines), agrees=not (is_damaged or fails_only_now))
+
+
+def _is_damaged(store: Store, index: ReplicateIndex, stored: ReplicateResult) -> bool:
+    """Return whether a replicate is done, and its stored values do not match their digest."""
+    return not isinstance(stored, str) and bool(replicate_digest(index, stored) != _read_at(store, DIGESTS, index))
+
+
+def _damage_advice(store: Store) -> str:
+    command = f"crowdsweep run --verify{store.hardware.option}"
+    return f"The stored values are not those that the run wrote. `{command}` mends that."
+
+
 def _compare_failures(stored: ReplicateResult, replayed: ReplicateResult) -> ReplayComparison:
     """Compare two results of which at least one is a failure. They agree only if both have the same message."""
     if isinstance(stored, str) and isinstance(replayed, str) and _is_same_message(stored, replayed):
@@ -109,22 +153,20 @@ def _describe_ending(result: ReplicateResult) -> str:
 
 def _compare_values(outputs: list[StoredOutput], stored: OutputValues, replayed: OutputValues) -> ReplayComparison:
     """Compare the values of every output, and show them side by side in a table."""
-    rows = [["output", "stored", "replayed", ""]]
-    differing = 0
-    for output in outputs:
-        stored_values = stored[output.name]
-        replayed_values = replayed.get(output.name)
-        difference = _describe_difference(stored_values, replayed_values)
-        if difference:
-            differing += 1
-        cells = [_describe_values(output, stored_values), _describe_values(output, replayed_values)]
-        rows.append([output.name, *cells, difference or "same"])
-
+    rows = [_row_of(output, stored[output.name], replayed.get(output.name)) for output in outputs]
+    differing = sum(row[-1] != SAME for row in rows)
+    rows.insert(0, ["output", "stored", "replayed", ""])
     if differing:
         conclusion = f"The replay differs from the store in {differing:,} of {format_count(len(stored), 'output')}."
     else:
         conclusion = "The replay agrees with the store in every value."
     return ReplayComparison(f"{format_table(rows, left=4)}\n\n{conclusion}", agrees=differing == 0)
+
+
+def _row_of(output: StoredOutput, stored: NDArray[Any], replayed: NDArray[Any] | None) -> list[str]:
+    """Return the cells for one output: its name, both its values, and how they differ."""
+    cells = [_describe_values(output, stored), _describe_values(output, replayed)]
+    return [output.name, *cells, _describe_difference(stored, replayed) or SAME]
 
 
 def _describe_difference(stored: NDArray[Any], replayed: NDArray[Any] | None) -> str:
@@ -170,20 +212,22 @@ def _advice_on_difference(
     failed_in_sweep = isinstance(stored, str)
     fails_now = isinstance(replayed, str)
     if failed_in_sweep and not fails_now:
-        return ["`crowdsweep run --retry-failed` tries it again."]
-    if not isinstance(stored, str) and replicate_digest(index, stored) != _read_at(store, DIGESTS, index):
-        return ["The stored values are not those that the run wrote. `crowdsweep run --verify` mends that."]
+        return [f"`crowdsweep run --retry-failed{store.hardware.option}` tries it again."]
+    if _is_damaged(store, index, stored):
+        return [_damage_advice(store)]
     if not is_same_model:
         return []
-    return causes_outside_model(store, fails_now=fails_now)
+    return causes_outside_model(store, fails_now=fails_now, device=hardware_of_replicate(store, index).device)
 
 
-def causes_outside_model(store: Store, *, fails_now: bool) -> list[str]:
+def causes_outside_model(store: Store, *, fails_now: bool, device: str = CPU) -> list[str]:
     """Return sentences on what can make a replay differ although the model and its data are the same."""
     causes = []
     # An exception has a cause other than rounding, such as a folder that cannot be written.
     if not fails_now:
-        causes.append("Another kind of CPU can cause that: it rounds otherwise, and a crowd magnifies that.")
+        causes.append(
+            f"Another kind of {device.upper()} can cause that: it rounds otherwise, and a crowd magnifies that."
+        )
     changed_versions = _changed_versions(store)
     if changed_versions:
         causes.append(f"Other versions can cause that: {'; '.join(changed_versions)}.")

@@ -16,11 +16,13 @@ from crowdsweep.ensemble.planning.checking.axes import CASE
 from crowdsweep.ensemble.planning.nested_data import by_path
 from crowdsweep.ensemble.replay.changes import describe_data_changes, describe_model_changes, revision_to_compare
 from crowdsweep.ensemble.replay.choice import RANKS, Choice, choose_replicate
-from crowdsweep.ensemble.replay.comparison import compare_with_store, read_stored_result
-from crowdsweep.ensemble.replay.simulation import check_point, simulate_again
+from crowdsweep.ensemble.replay.comparison import compare_across_devices, compare_with_store, read_stored_result
+from crowdsweep.ensemble.replay.simulation import check_hardware, check_point, simulate_again
 from crowdsweep.ensemble.snapshot import Snapshot
+from crowdsweep.ensemble.store.hardware import Hardware
 from crowdsweep.ensemble.store.integrity.checks import check_flags, check_tables
 from crowdsweep.ensemble.store.paths import CRASH_MESSAGE_END
+from crowdsweep.ensemble.store.provenance.code_versions import hardware_of_replicate
 from crowdsweep.ensemble.store.reading.stored_model import model_of_store
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import escape_unprintable, format_bytes, format_count, format_settings
@@ -28,6 +30,7 @@ from crowdsweep.errors import InputError
 from crowdsweep.messages import did_you_mean
 from crowdsweep.models.api import checks
 from crowdsweep.models.api.camera import Camera, collect_frames
+from crowdsweep.models.api.devices import CPU, GPU, check_device_name
 from crowdsweep.models.api.model import Model
 from crowdsweep.models.observers.trajectory_writer import TrajectoryWriter
 from crowdsweep.run_warning import warn
@@ -35,13 +38,15 @@ from crowdsweep.run_warning import warn
 logger = logging.getLogger(__name__)
 
 TRAJECTORY_SUFFIX = ".txt"
+NOT_THE_STORED_RUN = "Not the stored GPU run, but a CPU run from the same start."
 
 
 class ReplaySummary(NamedTuple):
     """What the command `replay` reports."""
 
     text: str  # for standard output
-    agrees: bool  # whether the replay gave exactly what the store holds
+    # Whether the replay gave exactly what the store holds. On another device, it says that nothing is wrong.
+    agrees: bool
 
 
 def replay_replicate(
@@ -51,16 +56,23 @@ def replay_replicate(
     out: str | None = None,
     model: str | None = None,
     colour: str | None = None,
+    device: str = CPU,
 ) -> ReplaySummary:
     """Simulate one replicate of a store again, and compare the result with the stored one.
 
     The arguments are those of `crowdsweep replay`, as they were typed. With `out`, write a film or trajectories too.
     """
+    if check_device_name(device) == GPU and out is not None:
+        raise InputError(
+            "films and trajectories are made only on the CPU. Leave out --device for a run on the CPU from the same "
+            "start, or leave out --out to repeat the run on the GPU."
+        )
     store = _open_store(location, replicate)
     model_class = model_of_store(store, model)
     path = None if out is None else _check_film_path(model_class, out)
     film_colour = "" if colour is None else _check_colour(model_class, colour, path)
-    replay = _Replay(store, model_class, choose_replicate(store, model_class, replicate, at))
+    choice = choose_replicate(store, model_class, replicate, at)
+    replay = _Replay(store, model_class, choice, device, is_filmed=path is not None)
 
     if path is None:
         run = replay.run(camera=None)
@@ -117,6 +129,7 @@ class _CheckedRun(NamedTuple):
     text: str  # which replicate it is, and how it compares
     agrees: bool
     failure: str | None  # the message, if the replicate failed in the replay
+    is_on_own_device: bool  # whether it ran on the device that computed the stored replicate
 
     @property
     def title_suffix(self) -> str:
@@ -124,7 +137,7 @@ class _CheckedRun(NamedTuple):
         suffix = ""
         if self.failure:
             suffix += ", which fails"
-        if not self.agrees:
+        if self.is_on_own_device and not self.agrees:
             suffix += " (differs from the store)"
         return suffix
 
@@ -132,37 +145,52 @@ class _CheckedRun(NamedTuple):
 class _Replay:
     """One replicate of a store, checked and ready to be simulated again."""
 
-    def __init__(self, store: Store, model: type[Model], choice: Choice) -> None:
+    def __init__(self, store: Store, model: type[Model], choice: Choice, device: str, *, is_filmed: bool) -> None:
         self.model = model
         self._store = store
         self._choice = choice
         self._index = (*choice.point, choice.replicate)
         self._outputs = tuple(output for output in model.outputs if output.name in store.sweep["record"])
         self._parameters = check_point(store, model, choice.point, self._outputs)
+        self._stored_hardware = hardware_of_replicate(store, self._index)
+        # A model's method `film` runs on the CPU, even if its other methods cannot.
+        self._hardware = Hardware() if is_filmed else check_hardware(model, self._parameters, self._outputs, device)
+        self._is_on_own_device = self._stored_hardware.device == device
 
         revision = revision_to_compare(store, model, self._parameters)
         self._changes = describe_model_changes(store, model, revision)
         self._changes += describe_data_changes(store, model, choice.point)
+        if self._is_on_own_device and not set(self._hardware.cards) <= set(self._stored_hardware.cards):
+            self._changes.append(
+                f"It was computed on {self._stored_hardware.describe()}, and this is the {self._hardware.cards[-1]}. "
+                "The same numbers are promised only on one kind of card."
+            )
         self._stored_result = read_stored_result(store, self._index)
         if isinstance(self._stored_result, str) and self._stored_result.endswith(CRASH_MESSAGE_END):
             warn(f"In the sweep, {self._stored_result} The same may happen to this command.", stacklevel=3)
 
         labels = store.labels_at(choice.point) | {"replicate": choice.replicate}
         self.title = f"{model.name}: {format_settings(labels)}"
+        # In a file, the warning comes first, since a film's long title is cut off.
+        self.file_title = self.title if self._is_on_own_device else f"{NOT_THE_STORED_RUN} {self.title}"
 
     def run(self, camera: Camera | None) -> _CheckedRun:
         """Simulate the replicate, in front of the camera if there is one, and compare its result with the store's."""
         logger.info("Replaying %s.", self.title)
+        device = self._hardware.device
         simulated = simulate_again(
-            self._store, self.model, self._parameters, self._choice.replicate, self._outputs, camera
+            self._store, self.model, self._parameters, self._choice.replicate, self._outputs, camera, device
         )
         result = simulated if isinstance(simulated, str) else simulated.in_stored_order
-        comparison = compare_with_store(
-            self._store, self._index, self._stored_result, result, is_same_model=not self._changes
-        )
+        if self._is_on_own_device:
+            comparison = compare_with_store(
+                self._store, self._index, self._stored_result, result, is_same_model=not self._changes
+            )
+        else:
+            comparison = compare_across_devices(self._store, self._index, self._stored_result, result, device)
         lines = [*self._heading(), "", comparison.text, *self._changes, *self.model.caveats_at(self._parameters)]
         failure = result if isinstance(result, str) else None
-        return _CheckedRun("\n".join(lines), comparison.agrees, failure)
+        return _CheckedRun("\n".join(lines), comparison.agrees, failure, self._is_on_own_device)
 
     def _heading(self) -> list[str]:
         """Return the title, the parameters that the point's case and sample set, and why this replicate was chosen."""
@@ -182,7 +210,7 @@ class _Replay:
 def _replay_into_trajectories(replay: _Replay, path: Path) -> ReplaySummary:
     """Run a replay, and write everyone's positions to a text file while it runs."""
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
-        writer = TrajectoryWriter(file, replay.model.name, escape_unprintable(replay.title))
+        writer = TrajectoryWriter(file, replay.model.name, escape_unprintable(replay.file_title))
         run = replay.run(writer)
         if not writer.rows:
             if run.failure:
@@ -209,7 +237,7 @@ def _replay_into_film(replay: _Replay, path: Path, colour: str) -> ReplaySummary
         raise InputError(
             f'the method "film" of {replay.model.name} never called camera.shoot, so there is nothing to show.'
         )
-    write_video(path, backdrop, frames, escape_unprintable(replay.title + run.title_suffix))
+    write_video(path, backdrop, frames, escape_unprintable(replay.file_title + run.title_suffix))
     return _summary_with_file(run, path, format_count(len(frames), "frame"))
 
 

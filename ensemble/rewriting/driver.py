@@ -10,6 +10,7 @@ from crowdsweep.ensemble.executors.driver import Driver
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance.current import changes_during_run, provenance_of
 from crowdsweep.ensemble.preparing.code_check import Recompute, compare_with_store
+from crowdsweep.ensemble.preparing.device_check import device_refusal, has_other_device
 from crowdsweep.ensemble.rewriting.filling import Filler
 from crowdsweep.ensemble.rewriting.job import OTHER_REMEDIES, Rewrite, find_rewrite
 from crowdsweep.ensemble.rewriting.swapping import copy_into_place, identity_of, swap_stores
@@ -40,6 +41,7 @@ def rewrite_if_needed(
     rewrite = find_rewrite(plan, backend, in_process=in_process, verifying=verifying)
     if rewrite is None:
         return
+    check_rewrite_device(rewrite, allow_mixed=allow_mixed)
     with claim_lease(backend, local_writers=driver.executor.is_local) as lease:
         if backend.read(METADATA_FILE) != root_metadata:  # Another run has changed the store before the lease.
             rewrite = find_rewrite(plan, backend, in_process=in_process)
@@ -53,10 +55,21 @@ def rewrite_if_needed(
     driver.notify(f"Rewrote {backend}.")
 
 
+def check_rewrite_device(rewrite: Rewrite, *, allow_mixed: bool) -> None:
+    """Raise InputError if the old store is of another device than the sweep, unless the two may be mixed."""
+    if has_other_device(rewrite.old, rewrite.requested):
+        may_mix = not (rewrite.widening.added_outputs or rewrite.widening.retyped)
+        if not (may_mix and allow_mixed):
+            raise device_refusal(rewrite.old, rewrite.requested, may_mix=may_mix)
+
+
 def _check_changed_code(driver: Driver, rewrite: Rewrite, recompute: Recompute, *, allow_mixed: bool) -> bool:
     """Return whether the model still gives the stored results. Raise InputError if not, unless they may be mixed."""
     old = rewrite.old
     narrow = rewrite.narrow
+    if has_other_device(old, rewrite.requested):
+        check_rewrite_device(rewrite, allow_mixed=allow_mixed)
+        return False
     comparison = compare_with_store(old, narrow.merged_plan, narrow.provenance, rewrite.changes, recompute)
     if not comparison.difference:
         if comparison.compared:

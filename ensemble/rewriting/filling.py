@@ -83,6 +83,7 @@ class Filler:
         for block, count in missing.items():
             counts[block] = count
         work = Work(grid, np.full(grid.boxes, rewrite.narrow.merged_plan.cost.mean()))
+        work.use_batches_of(rewrite.plan)
         work.timeout = rewrite.plan.sweep.timeout
         work.set_missing(counts, requested=self._expected["done"].total())
         work.skip_empty_rounds(self._new, min_rounds=1 + max(block.round for block in missing))

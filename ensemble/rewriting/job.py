@@ -20,6 +20,7 @@ from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.store.writing.layout import build_metadata, estimate_store_bytes
 from crowdsweep.ensemble.text import format_bytes, format_count, format_duration, format_list
 from crowdsweep.errors import InputError
+from crowdsweep.models.api.devices import GPU
 from crowdsweep.models.api.outputs import dimensions_of
 from crowdsweep.models.api.replicate import labels_of
 from crowdsweep.models.loading.function_outputs import INDEX_SUFFIX
@@ -117,7 +118,9 @@ class Rewrite:
 
         done = counts_in_flags(self.old)["done"]
         method = "copied"
-        if widening.added_outputs:
+        if widening.added_outputs and self.plan.sweep.device == GPU:
+            method = "simulated again on the GPU and compared"
+        elif widening.added_outputs:
             seconds = done * float(self.narrow.merged_plan.cost.mean())
             method = f"simulated again and compared, in roughly {format_duration(seconds)} of CPU time"
         size = format_bytes(estimate_store_bytes(self.plan) * done / self.plan.simulations)
@@ -145,7 +148,7 @@ class Rewrite:
         new_record = ProvenanceRecord.of_plan(self.plan, self.provenance)
         if self.widening.added_outputs:  # The present code makes every replicate.
             return new_record
-        return new_record._replace(mixtures=old_record.mixtures, texts=old_record.texts)
+        return new_record.after(old_record)
 
     def _check_old_arrays(self) -> None:
         """Raise InputError if the model declares an old array otherwise, or if a user has added one."""

@@ -63,7 +63,8 @@ class _RepeatedBlock(OpenBlock):
             raise self._error(
                 index,
                 "now gives other values. A change to the model, its data or its libraries can cause that, and so can "
-                "another kind of CPU, or random numbers that are not from the replicate's stream",
+                f"another kind of {old.hardware.device.upper()}, or random numbers that are not from the replicate's "
+                "stream",
             )
         super().record_stored(index, results)
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.store.attributes import StoredAttributes, read_attributes
+from crowdsweep.ensemble.store.hardware import Hardware
 from crowdsweep.ensemble.store.paths import DIGESTS, FORMAT, METADATA_FILE
 from crowdsweep.ensemble.store.rewrite_notice import read_rewrite_notice
 from crowdsweep.ensemble.text import format_list
@@ -31,7 +32,7 @@ def check_attributes(backend: Backend, attributes: StoredAttributes, *, allow_al
         raise DamagedStoreError(
             f"{backend} is damaged: its attributes {format_list(attributes.altered_names)} were erased or overwritten. "
             'xarray\'s to_zarr(mode="a") does that, and may have put wrong labels on its axes too.\n'
-            "Run its sweep again with --verify, which restores both."
+            f"Run its sweep again with --verify{Hardware.of_attributes(restored).option}, which restores both."
         )
 
 

@@ -18,6 +18,7 @@ from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.backends.zarr_adapter import ZarrAdapter
 from crowdsweep.ensemble.planning.blocks import Block, BlockGrid, Region
 from crowdsweep.ensemble.store.chunks import ArrayChunks
+from crowdsweep.ensemble.store.hardware import Hardware
 from crowdsweep.ensemble.store.paths import METADATA_FILE
 from crowdsweep.errors import DamagedStoreError, InputError, RunError
 
@@ -28,6 +29,8 @@ class StoreArrays:
     This class reads chunks, and writes them if it has a lease. It never writes a store's metadata. Its subclass `Store`
     adds what the arrays mean. `grid` says how the points and replicates are cut into blocks.
     """
+
+    hardware = Hardware()  # what computed the store's latest version
 
     def __init__(self, backend: Backend, lease: Lease | None) -> None:
         self.backend = backend
@@ -129,7 +132,7 @@ class StoreArrays:
 
         `path` names the array in the message. It may list several, if it is not known which one is damaged.
         """
-        remedy = "Run its sweep again with --verify, which computes that part again."
+        remedy = f"Run its sweep again with --verify{self.hardware.option}, which computes that part again."
         name = path.partition(" ")[0]
         if self.has_array(name) and "derived" in self[name].attrs:
             remedy = "Derive it again with --overwrite."

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from crowdsweep.ensemble.backends.backend import Backend
 from crowdsweep.ensemble.store.paths import LEDGER, METADATA_FILE
+from crowdsweep.models.api.devices import GPU
 
 # Attributes of the ledger. Each is a JSON text.
 ROOT_COPY = "root_attributes"
@@ -19,6 +20,11 @@ PROVENANCE = "provenance"
 # Attributes of the root, with a sentence in each line. They are absent if they would be empty.
 CAVEATS = "caveats"
 MIXED = "mixed"
+# Attributes of the root: the device that computed the replicates, and for a GPU a line for each kind of card.
+DEVICE = "device"
+CARD = "card"
+# An attribute of the root, with JSON text: those two for each earlier version of a mixed store, if any is of a GPU.
+EARLIER_DEVICES = "earlier_devices"
 # An attribute of the root, with JSON text: the labels of each dimension whose labels depend on the point, if any does.
 LABELS = "dimension_labels"
 
@@ -59,10 +65,18 @@ class StoredAttributes(NamedTuple):
 def merge_attributes(existing: Mapping[str, Any], written: Mapping[str, Any]) -> dict[str, Any]:
     """Return the attributes that crowdsweep has `written`, together with those that a user added to `existing`.
 
-    The optional attributes `caveats` and `mixed` are dropped unless `written` has them.
+    The optional attributes, such as `caveats` and `mixed`, are dropped unless `written` has them.
     """
-    kept = {name: value for name, value in existing.items() if name in written or name not in (CAVEATS, MIXED)}
+    optional = [CAVEATS, MIXED, EARLIER_DEVICES]
+    if is_of_gpu(existing):  # In any other store, an attribute of this name is the user's.
+        optional.append(CARD)
+    kept = {name: value for name, value in existing.items() if name in written or name not in optional}
     return kept | dict(written)
+
+
+def is_of_gpu(attributes: Mapping[str, Any]) -> bool:
+    """Return whether a store's attributes say that a GPU computed its latest version."""
+    return attributes.get(DEVICE) == GPU and CARD in attributes
 
 
 def read_attributes(backend: Backend) -> StoredAttributes:

@@ -25,7 +25,9 @@ from crowdsweep.ensemble.store.advice import check_attributes, describe_unsorted
 from crowdsweep.ensemble.store.arrays import StoreArrays
 from crowdsweep.ensemble.store.attributes import LABELS, MIXED, RAGGED, read_attributes
 from crowdsweep.ensemble.store.derivations import DERIVED_PATHS, Derivation, read_derivations
+from crowdsweep.ensemble.store.hardware import Hardware, read_earlier_hardware
 from crowdsweep.ensemble.text import format_settings
+from crowdsweep.models.api.devices import GPU
 
 logger = logging.getLogger(__name__)
 
@@ -70,6 +72,7 @@ class Store(StoreArrays):
         check_attributes(backend, stored, allow_altered=repairing)
         super().__init__(backend, lease)
         self.attributes = stored.restored
+        self.hardware = Hardware.of_attributes(self.attributes)
         self.altered_attributes = stored.altered_names
         self.table_digests = stored.table_digests
         # The sweep as a sweep file would give it, with every default and range written out.
@@ -173,6 +176,16 @@ class Store(StoreArrays):
     def mixtures(self) -> list[str]:
         """Return a sentence for each time that replicates of other code or data were allowed into the store."""
         return str(self.attributes.get(MIXED, "")).splitlines()
+
+    @property
+    def hardware_by_version(self) -> tuple[Hardware, ...]:
+        """Return what computed each version of the replicates, from the earliest. Only a mixed store has several."""
+        return (*read_earlier_hardware(self.attributes), self.hardware)
+
+    @property
+    def has_gpu_version(self) -> bool:
+        """Return whether a GPU computed any version of the replicates."""
+        return any(hardware.device == GPU for hardware in self.hardware_by_version)
 
     def labels_at(self, index: tuple[int, ...]) -> dict[str, Any]:
         """Return the label on each axis of the point with this index, such as {"case": "wide", "agents": 100}."""

@@ -1,8 +1,9 @@
 """The provenance of a sweep as it is at present, and its changes during a run."""
 
 import platform
+from contextlib import suppress
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from typing import NamedTuple
 
 from crowdsweep import __version__
@@ -12,7 +13,9 @@ from crowdsweep.ensemble.planning.provenance.class_digest import digest_class, d
 from crowdsweep.ensemble.planning.provenance.data_files import digest_data_files, short_digest
 from crowdsweep.ensemble.planning.provenance.imports import Imports, follow_imports, imported_names
 from crowdsweep.installation import source_digest
+from crowdsweep.models.api.devices import GPU
 from crowdsweep.models.api.model import Model
+from crowdsweep.models.gpu_checks import COMPILERS
 from crowdsweep.models.loading.function_model import FunctionModel, code_of
 from crowdsweep.models.loading.model_file import file_of
 from crowdsweep.models.loading.registry import MODELS
@@ -56,6 +59,8 @@ def provenance_of(sweep: Sweep, *, in_process: bool = False) -> Provenance:
         code[LOADED_MODULES] = digest_loaded_modules(other_modules)
 
     libraries = library_versions(imports)
+    if sweep.device == GPU:
+        libraries |= _gpu_compiler_versions()
     files = digest_data_files(sweep.model, parameter_values(sweep))
     return Provenance(code, files, libraries)
 
@@ -130,6 +135,15 @@ def library_versions(imports: Imports) -> dict[str, str]:
     versions.update(sorted(imports.libraries.items()))
     for name in CORE_LIBRARIES:
         versions[name] = version(name)
+    return versions
+
+
+def _gpu_compiler_versions() -> dict[str, str]:
+    """Return the version of each package that compiles a GPU's kernels. The driver of a cluster may lack them."""
+    versions = {}
+    for name in COMPILERS:
+        with suppress(PackageNotFoundError):
+            versions[name] = version(name)
     return versions
 
 

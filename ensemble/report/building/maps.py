@@ -39,11 +39,16 @@ def maps_section(data: BuildingData) -> Iterator[Part]:
     recorded = {output.name for output in data.store.outputs if data.store.usual_size(output) <= MAX_PICTURE_VALUES}
     missing = [name for name in (CROWDED, LAST_TIME) if name not in recorded]
     worst_runs = [run for run in replayed_runs(data, data.point) if run.rank == "worst"]
+    is_stand_in = any(run.is_stand_in for run in worst_runs)
     if missing:
         remedy = f"add “record: [{', '.join(missing)}]” to the sweep file, and run it again"
+        if data.store.has_gpu_version:
+            remedy += " on the CPU, into another store"
         if set(missing) <= set(data.sweep["record"]):
             remedy = "raise map_cell, since these maps are too large to read"
         what = "Some maps are of the worst run alone" if worst_runs else "Some maps are left out"
+        if is_stand_in:
+            what = "Some maps are of one run alone: a rerun on the CPU of the replicate that was the worst on the GPU"
         yield Alert(f"{what}. To have them over all runs, {remedy}.", "warning")
 
     for name, parts_of in ((CROWDED, _crowding), (LAST_TIME, _last_times)):
@@ -52,6 +57,8 @@ def maps_section(data: BuildingData) -> Iterator[Part]:
             yield from parts_of(data, runs, format_count(len(runs), "run"))
         elif worst_runs:
             words = "the worst run" if worst_runs[0].agrees else "one run, which differs from the store"
+            if is_stand_in:
+                words = "one rerun on the CPU"
             yield from parts_of(data, worst_runs[0].results[name].expand_dims("replicate"), words)
     if PEAK in recorded:
         runs = data.read_runs(PEAK)
@@ -82,7 +89,9 @@ def _crowding(data: BuildingData, runs: xarray.DataArray, runs_words: str) -> It
     calm = [floor.name for floor in data.drawn_floors if not values.sel(floor=floor.name).any()]
     sentences = ["Stairs have no map."] if data.parameters.stairs else []
     if marks:
-        sentences.append("A ring is one of the longest queues of the worst run, which may be less dense than that.")
+        is_stand_in = any(run.is_stand_in and run.rank == "worst" for run in replayed_runs(data, data.point))
+        source = "the worst run’s rerun on the CPU" if is_stand_in else "the worst run"
+        sentences.append(f"A ring is one of the longest queues of {source}, which may be less dense than that.")
     if calm:
         sentences.append(f"No place was ever that dense on {list_names(calm)}, in {runs_words}.")
     if np.nansum(data.statistic(data.answer.output, "censored")[data.point]):

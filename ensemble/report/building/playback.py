@@ -44,7 +44,7 @@ def _player_of(runs: dict[str, ReplayedRun], caption: str) -> Iterator[Part]:
     page_bytes = min(max(RUN_BYTES_PER_PERSON * parameters.person_count, MIN_RUN_BYTES), MAX_RUN_BYTES)
     packed = [pack_run(parameters.layout, run.recording, int(DATA_SHARE * page_bytes)) for run in runs.values()]
     yield Player(join_phrases(", ", "People leaving the building", caption), scene, [run.data for run in packed])
-    note = _describe_frames(packed, agrees=all(run.agrees for run in runs.values()))
+    note = _describe_frames(packed, list(runs.values()))
     if parameters.stairs:
         note += " Each stair is drawn as a straight strip, which rises from left to right."
     yield note
@@ -56,11 +56,13 @@ def _describe_end(run: ReplayedRun) -> str:
     return f"{float(run.results['evacuation_time']):,.1f} s"
 
 
-def _describe_frames(packed: list[PackedRun], *, agrees: bool) -> str:
+def _describe_frames(packed: list[PackedRun], runs: list[ReplayedRun]) -> str:
     """Return a paragraph on where the frames come from, and how far apart they are."""
     intervals = " and ".join(dict.fromkeys(f"{run.frame_interval:.3g} s" for run in packed))
     text = "The runs are ranked by their evacuation time, and were simulated again for this page."
-    if agrees:
+    if any(run.is_stand_in for run in runs):
+        text = "The replicates are ranked by their stored evacuation time. A rerun on the CPU may rank otherwise."
+    elif all(run.agrees for run in runs):
         text += " They gave exactly the stored results."
     text += f" Frames are {intervals} apart, and people are drawn on straight lines between them."
     if max(run.frame_interval for run in packed) > MAX_FAITHFUL_INTERVAL:

@@ -1,6 +1,7 @@
 """The median and the worst run of a point, simulated again for the report and checked against the store.
 
-Only the built-in model runs here, and never any code that a store holds or names.
+Only the built-in model runs here, and never any code that a store holds or names. It runs on the CPU, since a GPU
+gives no frames. So for a replicate of a GPU, it gives another run from the same start, which is labelled as such.
 """
 
 from typing import Literal, NamedTuple
@@ -16,8 +17,10 @@ from crowdsweep.ensemble.replay.comparison import causes_outside_model, differin
 from crowdsweep.ensemble.replay.simulation import check_point, simulate_again
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.page import Alert
+from crowdsweep.ensemble.store.provenance.code_versions import hardware_of_replicate
 from crowdsweep.ensemble.text import format_count, format_list
 from crowdsweep.errors import InputError
+from crowdsweep.models.api.devices import GPU
 from crowdsweep.models.api.replicate import as_dataset
 from crowdsweep.models.building.filming.recorder import Recording, RunRecorder
 from crowdsweep.models.building.model import Building
@@ -46,6 +49,7 @@ class ReplayedRun(NamedTuple):
     results: xarray.Dataset  # the model's default outputs and `MAPS`, along the labels of this point
     recording: Recording
     agrees: bool  # whether the store has exactly these results
+    is_stand_in: bool  # whether a GPU computed the stored replicate, so that this is another run from its start
 
     @property
     def is_late(self) -> bool:
@@ -83,8 +87,11 @@ def titled_runs(data: ReportData, point: PointIndex) -> dict[str, ReplayedRun]:
     titled = {}
     for run in runs:
         ranks = " and ".join(other.rank for other in runs if other.replicate == run.replicate)
-        warning = "" if run.agrees else ", differs from the store"
-        titled[f"{ranks.capitalize()} run (replicate {run.replicate}{warning})"] = run
+        if run.is_stand_in:
+            titled[f"Rerun on the CPU of replicate {run.replicate}, which was the {ranks} on the GPU"] = run
+        else:
+            warning = "" if run.agrees else ", differs from the store"
+            titled[f"{ranks.capitalize()} run (replicate {run.replicate}{warning})"] = run
     return titled
 
 
@@ -143,6 +150,7 @@ def _replay_run(
 ) -> _Replays:
     """Simulate the replicate that has these ranks, and check it against the store."""
     subject = f"The {' and '.join(ranks)} run, replicate {replicate},"
+    is_stand_in = hardware_of_replicate(data.store, (*point, replicate)).device == GPU
     stored_times = data.store.read("evacuation_time", point)
     stored_time = float(stored_times[replicate])
     excess = _describe_excess(parameters, parameters.time_limit if np.isnan(stored_time) else stored_time)
@@ -152,14 +160,22 @@ def _replay_run(
 
     recorder = RunRecorder()
     simulated = simulate_again(data.store, Building, parameters, replicate, OUTPUTS, recorder)
+    if isinstance(simulated, str) and is_stand_in:
+        text = f"{subject} is left out. It ran to its end on the GPU, but its rerun on the CPU fails: {simulated}"
+        return _Replays([], [Alert(text, "warning")])
     if isinstance(simulated, str):
         text = f"{subject} is left out. It ran to its end in the sweep, but fails now: {simulated}"
         return _Replays([], [Alert(" ".join([text, *_causes(data, parameters, fails_now=True)]), "bad")])
 
     results = as_dataset(Building, parameters, OUTPUTS, simulated.in_own_order)
     differing = differing_outputs(data.store, (*point, replicate), simulated.in_stored_order)
-    runs = [ReplayedRun(rank, replicate, parameters, results, recorder.recording, not differing) for rank in ranks]
+    runs = [
+        ReplayedRun(rank, replicate, parameters, results, recorder.recording, not differing, is_stand_in)
+        for rank in ranks
+    ]
     alerts = []
+    if is_stand_in:
+        return _Replays(runs, _alerts_on_stand_in(data, subject, runs[0], stored_time))
     if differing:
         sentences = [
             f"{subject} differs from the store when it is simulated again, in {format_list(differing)}.",
@@ -173,6 +189,22 @@ def _replay_run(
         late_count = int((np.isnan(stored_times) & data.store.read("done", point)).sum())
         alerts.append(_alert_on_late_run(subject, runs[0], late_count))
     return _Replays(runs, alerts)
+
+
+def _alerts_on_stand_in(data: ReportData, subject: str, run: ReplayedRun, stored_time: float) -> list[Alert]:
+    """Return the alerts for a run on the CPU that is shown in place of a GPU's replicate."""
+    revision = revision_to_compare(data.store, Building, run.parameters)
+    sentences = [
+        f"{subject} was computed on a GPU, which keeps no frames.",
+        "What is shown is not that run, but a rerun on the CPU from the same start.",
+        f"The evacuation time is {_format_time(stored_time)} in the store, and "
+        f"{_format_time(float(run.results['evacuation_time']))} in the rerun.",
+        *describe_model_changes(data.store, Building, revision),
+    ]
+    alerts = [Alert(" ".join(sentences), "warning")]
+    if run.is_late:
+        alerts.append(_alert_on_late_run(f"The rerun of replicate {run.replicate}", run, late_count=1))
+    return alerts
 
 
 def _describe_excess(parameters: BuildingParameters, duration: float) -> str:

@@ -17,6 +17,7 @@ from crowdsweep.ensemble.report.sections.parameter_tables import (
     plain_parameters,
 )
 from crowdsweep.ensemble.report.wording import format_value
+from crowdsweep.ensemble.store.hardware import describe_hardware
 from crowdsweep.ensemble.text import format_count, format_list
 from crowdsweep.models.api.checks import declarations_of
 
@@ -55,7 +56,8 @@ def overview_section(data: ReportData, shown_elsewhere: Collection[str] = ()) ->
     yield (
         "A point is one choice of all parameters, and a replicate is one simulation of it, with random numbers of its "
         f"own. The seed is {data.sweep['seed']}. Replicates of the same number share their random numbers at all "
-        f"points. The model is {model_reference(data.store)}, in revision {data.status.model_revision}."
+        f"points. The model is {model_reference(data.store)}, in revision {data.status.model_revision}. "
+        f"It ran on {describe_hardware(data.store.hardware_by_version)}."
     )
     if data.built_in_model:
         _, source, *calibration = _model_paragraphs(data)

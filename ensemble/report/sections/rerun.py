@@ -29,6 +29,7 @@ from crowdsweep.ensemble.report.wording import format_value
 from crowdsweep.ensemble.text import escape_unprintable
 from crowdsweep.errors import InputError
 from crowdsweep.models.api.checks import declarations_of
+from crowdsweep.models.api.devices import GPU
 from crowdsweep.models.loading.registry import described_name
 
 SWEEP_FILE_NAME = "sweep.yaml"
@@ -69,13 +70,13 @@ def rerun_section(data: ReportData, *, shows_sweep: bool = True) -> Iterator[Par
             yield Code(sweep_text)
         yield from _rerun_from_file(data, location)
     else:
-        yield from _rerun_from_python(reference, location)
+        yield from _rerun_from_python(reference, location, data.store.hardware.device)
 
     yield from _derivations(data)
 
     yield (
         f"The numbers are the same with revision {data.status.model_revision} of the model, on the same kind of "
-        "CPU. To look further into the results, in Python:"
+        f"{data.store.hardware.device.upper()}. To look further into the results, in Python:"
     )
     yield Code(f"import xarray\n\nresults = xarray.open_zarr({location!r})")
     yield _version_table(data)
@@ -126,22 +127,24 @@ def _model_downloads(model_texts: dict[str, str]) -> Iterator[Part]:
 def _rerun_from_file(data: ReportData, location: str) -> Iterator[Part]:
     """Yield the commands that run the sweep file afresh, and the one that resumes an incomplete store."""
     yield "With crowdsweep installed, in the folder where it is saved:"
-    yield Code(f"crowdsweep run {SWEEP_FILE_NAME} --out again.zarr\ncrowdsweep report again.zarr --out again.html")
+    run_command = f"crowdsweep run {SWEEP_FILE_NAME}{data.store.hardware.option}"
+    yield Code(f"{run_command} --out again.zarr\ncrowdsweep report again.zarr --out again.html")
     if data.status.pending or data.status.failed:
-        command = f"crowdsweep run {SWEEP_FILE_NAME} --out {shlex.quote(location)}"
+        command = f"{run_command} --out {shlex.quote(location)}"
         if data.status.failed:
             command += " --retry-failed"
         yield "To go on with the store itself instead, in the folder that holds it:"
         yield Code(command)
 
 
-def _rerun_from_python(model_reference: str, location: str) -> Iterator[Part]:
+def _rerun_from_python(model_reference: str, location: str, device: str) -> Iterator[Part]:
     """Yield Python code that reads the sweep from the store's attributes, and runs it."""
+    device_argument = ', device="gpu"' if device == GPU else ""
     yield "No sweep file can hold this sweep. Python takes it from the store:"
     yield Code(
         "import json, xarray\nfrom crowdsweep.ensemble import run\n\n"
         f'sweep = json.loads(xarray.open_zarr({location!r}).attrs["sweep"])\n'
-        f'run(sweep | {{"model": {model_reference!r}}}, out="again.zarr")'
+        f'run(sweep | {{"model": {model_reference!r}}}, out="again.zarr"{device_argument})'
     )
 
 

@@ -8,10 +8,16 @@ from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance.current import Provenance, provenance_of
 from crowdsweep.ensemble.store.growth.labels import with_stored_labels
 from crowdsweep.ensemble.store.growth.merged_plan import merge_plan
+from crowdsweep.ensemble.store.hardware import Hardware
 from crowdsweep.ensemble.store.integrity.checks import check_model_files, check_tables
 from crowdsweep.ensemble.store.integrity.tables import damaged_tables
 from crowdsweep.ensemble.store.paths import METADATA_FILE, MODEL_FILES
-from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord, changes_since, describe_changes
+from crowdsweep.ensemble.store.provenance.record import (
+    ProvenanceRecord,
+    changes_since,
+    describe_changes,
+    hardware_changes,
+)
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.store.writing.commit import check_store_location
 from crowdsweep.ensemble.store.writing.layout import build_metadata
@@ -87,9 +93,15 @@ class StoreUpdate:
         """Return a phrase for each change that may make the model give other results than those in the store."""
         if not self.existing:
             return []
-        changes = changes_since(self.existing, self.merged_plan.sweep.model, self.merged_plan.revision, self.provenance)
+        plan = self.merged_plan
+        changes = self.hardware_changes + changes_since(self.existing, plan.sweep.model, plan.revision, self.provenance)
         logger.info("Changes since %s was written: %s.", self.backend, describe_changes(changes) or "none")
         return changes
+
+    @property
+    def hardware_changes(self) -> list[str]:
+        """Return a phrase if the sweep runs on another device, or another kind of card, than the store last used."""
+        return hardware_changes(self.existing, Hardware.of_sweep(self.merged_plan.sweep)) if self.existing else []
 
     @property
     def new_record(self) -> ProvenanceRecord:
@@ -119,7 +131,9 @@ class StoreUpdate:
             old = old._replace(texts=new.texts or {"lost": ""})
         if not same_results:
             return old
-        return new._replace(mixtures=old.mixtures, texts=old.texts)
+        if self.hardware_changes and not self.existing.blocks_with("done"):  # The old card has computed nothing.
+            old = old._replace(hardware=new.hardware)
+        return new.after(old)
 
     def refreshed(self) -> "StoreUpdate":
         """Return this same object if the root's metadata is unchanged since it was read, or else a new update.

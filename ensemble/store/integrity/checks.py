@@ -67,7 +67,7 @@ def check_tables(store: Store) -> None:
     raise DamagedStoreError(
         f"{store.backend} has a damaged chunk in {format_list(damaged)}: it is missing, outdated or overwritten, "
         f"so values would get wrong labels.{cause}\n"
-        "Run its sweep again with --verify, which restores it."
+        f"Run its sweep again with --verify{store.hardware.option}, which restores it."
     )
 
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.ensemble.planning.blocks import Region, shape_of
+from crowdsweep.ensemble.planning.blocks import Region, ReplicateIndex, shape_of
+from crowdsweep.ensemble.store.hardware import Hardware
 from crowdsweep.ensemble.store.paths import EARLIER_VERSIONS
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import DamagedStoreError
@@ -28,6 +29,14 @@ def read_versions(store: Store, region: Any) -> NDArray[np.int32]:
         raise store.damage_error(EARLIER_VERSIONS[0], "it cannot be read, and nor can its copy")
     # A copy that has lost a chunk reads 0 there, so the higher number is the true one.
     return np.asarray(np.max(list(copies.values()), axis=0))
+
+
+def hardware_of_replicate(store: Store, index: ReplicateIndex) -> Hardware:
+    """Return what computed one replicate. One that is not done counts as of the latest version."""
+    if not store.mixtures:
+        return store.hardware
+    version = int(read_versions(store, tuple(slice(i, i + 1) for i in index)).item())
+    return store.hardware_by_version[version - 1] if version else store.hardware
 
 
 def write_versions(store: Store, region: Region, versions: NDArray[np.int32]) -> None:

@@ -9,6 +9,7 @@ from crowdsweep.ensemble.planning.nested_data import innermost_values
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance.current import LOADED_MODULES, Provenance
 from crowdsweep.ensemble.store.attributes import MIXED, PROVENANCE
+from crowdsweep.ensemble.store.hardware import Hardware, earlier_hardware_attributes
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import escape_unprintable, truncate
 from crowdsweep.errors import DamagedStoreError
@@ -24,19 +25,28 @@ MAX_NAMED_CHANGES = 8
 
 
 class ProvenanceRecord(NamedTuple):
-    """What a store says about the code and data that made its replicates."""
+    """What a store says about the code, the data and the hardware that made its replicates."""
 
     revision: int  # of the model
     provenance: Provenance | None  # the digests of code and data, and the libraries; None in a first release's store
     mixtures: tuple[str, ...]  # a sentence for each time that replicates of other code or data were allowed in
     texts: dict[str, str]  # the text of each of the model's files, by its name
+    hardware: Hardware  # of the latest version
+    earlier_hardware: tuple[Hardware, ...]  # of the version that each of the mixtures has ended
 
     @classmethod
     def of_plan(cls, plan: Plan, provenance: Provenance | None) -> Self:
         """Return the record that a new store of this plan gets."""
         model_file = file_of(plan.sweep.model)
         texts = dict(model_file.texts) if model_file else {}
-        return cls(revision=plan.revision, provenance=provenance, mixtures=(), texts=texts)
+        return cls(
+            revision=plan.revision,
+            provenance=provenance,
+            mixtures=(),
+            texts=texts,
+            hardware=Hardware.of_sweep(plan.sweep),
+            earlier_hardware=(),
+        )
 
     @classmethod
     def of_store(cls, store: Store) -> Self:
@@ -55,17 +65,46 @@ class ProvenanceRecord(NamedTuple):
             provenance=provenance,
             mixtures=tuple(store.mixtures),
             texts=texts,
+            hardware=store.hardware,
+            earlier_hardware=store.hardware_by_version[:-1],
+        )
+
+    def after(self, old: "ProvenanceRecord") -> Self:
+        """Return this record for a store whose results it repeats. That store keeps its mixtures, texts and cards."""
+        return self._replace(
+            mixtures=old.mixtures,
+            texts=old.texts,
+            hardware=self.hardware.after(old.hardware),
+            earlier_hardware=old.earlier_hardware,
         )
 
     @property
     def attributes(self) -> dict[str, Any]:
         """Return the root attributes that save this record. The texts are not among them: they are saved as arrays."""
-        attributes: dict[str, Any] = {"model_revision": self.revision}
+        attributes: dict[str, Any] = {"model_revision": self.revision, **self.hardware.attributes}
         if self.provenance:
             attributes[PROVENANCE] = json.dumps(self.provenance._asdict())
         if self.mixtures:
             attributes[MIXED] = "\n".join(self.mixtures)
-        return attributes
+        return attributes | earlier_hardware_attributes(self.earlier_hardware)
+
+
+def hardware_changes(store: Store, hardware: Hardware) -> list[str]:
+    """Return a phrase if this hardware is another device, or another kind of card, than the store last used."""
+    recorded = store.hardware
+    if recorded.device != hardware.device:
+        return [f"the device was {recorded.describe()}, and is now {hardware.describe()}"]
+    if recorded.cards and hardware.cards and recorded.cards[-1] != hardware.cards[-1]:  # A dry run knows no card.
+        return [f"the card was the {recorded.cards[-1]}, and is now the {hardware.cards[-1]}"]
+    return []
+
+
+def model_changes_since(store: Store, model: type[Model], revision: int, current: Provenance) -> list[str]:
+    """Return those phrases of `changes_since` that are about the model's revision, its code or its data."""
+    recorded = ProvenanceRecord.of_store(store).provenance
+    if recorded:
+        current = current._replace(libraries=recorded.libraries)
+    return changes_since(store, model, revision, current)
 
 
 def changes_since(store: Store, model: type[Model], revision: int, current: Provenance) -> list[str]:

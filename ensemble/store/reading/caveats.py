@@ -5,6 +5,7 @@ import logging
 from crowdsweep.ensemble.planning.caveats import Caveats
 from crowdsweep.ensemble.planning.checking.axes import CASE
 from crowdsweep.ensemble.store.attributes import CAVEATS, PROVENANCE
+from crowdsweep.ensemble.store.hardware import describe_hardware
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import format_count, format_list
 from crowdsweep.errors import InputError
@@ -16,8 +17,11 @@ logger = logging.getLogger(__name__)
 
 
 def notices_of(store: Store) -> list[str]:
-    """Return the text that says that the store is mixed, if it is, and then the caveats of its model."""
-    return [*describe_mixtures(store.mixtures), *caveats_of(store)]
+    """Return the texts that say that the store is of a GPU or is mixed, if so, and then the caveats of its model."""
+    notices = [*describe_mixtures(store.mixtures), *caveats_of(store)]
+    if store.has_gpu_version:
+        notices.insert(0, f"Computed on {describe_hardware(store.hardware_by_version)}.")
+    return notices
 
 
 def describe_mixtures(mixtures: list[str]) -> list[str]:
@@ -25,8 +29,8 @@ def describe_mixtures(mixtures: list[str]) -> list[str]:
     if not mixtures:
         return []
     heading = (
-        f"Mixed: the replicates are of {len(mixtures) + 1} versions of the code or data, which give different results. "
-        "The statistics are of all together."
+        f"Mixed: the replicates are of {len(mixtures) + 1} versions of the code, data or device, which give different "
+        "results. The statistics are of all together."
     )
     return [" ".join([heading, *mixtures])]
 

@@ -21,6 +21,7 @@ from crowdsweep.ensemble.store.reading.caveats import count_derived
 from crowdsweep.ensemble.store.reading.searches import read_search_arrays
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.models.api.checks import declarations_of
+from crowdsweep.models.api.devices import GPU
 from crowdsweep.models.loading.registry import MODELS, described_name
 
 MAX_LISTED_FAILURES = 100
@@ -44,6 +45,8 @@ class Status:
     store: str  # its path or URL
     model: str
     model_revision: int
+    device: str  # "cpu" or "gpu"; in a mixed store, that of the latest version
+    cards: list[str]  # the kinds of GPU; empty for the CPU
     points: int
     replicates: int  # at each point; with `until`, the upper limit
     total: int  # the sum of the next three, which count replicates at all points
@@ -81,6 +84,8 @@ def read_status(store: Store) -> Status:
         store=str(store.backend),
         model=store.attributes["model"],
         model_revision=store.attributes["model_revision"],
+        device=store.hardware.device,
+        cards=list(store.hardware.cards),
         points=math.prod(store.grid.shape[:-1]),
         replicates=store.sweep["replicates"],
         total=done + failed + pending,
@@ -142,16 +147,17 @@ def _read_failures(store: Store, blocks: list[Block]) -> Iterator[Failure]:
             if has_failed:
                 point_index = index[:-1]
                 replicate = index[-1]
-                call = _format_simulate_call(store.sweep, store.varied_parameters_at(point_index), replicate)
+                call = _format_simulate_call(store, store.varied_parameters_at(point_index), replicate)
                 yield Failure(point=store.labels_at(point_index), replicate=replicate, message=message, call=call)
 
 
-def _format_simulate_call(sweep: dict[str, Any], varied: dict[str, Any], replicate: int) -> str:
+def _format_simulate_call(store: Store, varied: dict[str, Any], replicate: int) -> str:
     """Return the Python code of a call to `simulate` that runs one replicate of a stored sweep again.
 
     `varied` has the parameters that are not fixed. A built-in model's defaults are left out. Every text from the store
     is quoted or is a plain name, so that a store cannot put code of its own into the call.
     """
+    sweep = store.sweep
     built_in = MODELS.get(sweep["model"])
     defaults = {}
     default_outputs = []
@@ -168,9 +174,14 @@ def _format_simulate_call(sweep: dict[str, Any], varied: dict[str, Any], replica
         if as_declared != defaults.get(name):
             arguments[name] = value
     arguments |= varied
+    comment = ""
+    if store.hardware.device == GPU and "device" in arguments:  # That is then a parameter of the model.
+        comment = "  # This uses the CPU. `crowdsweep replay --device gpu` uses the GPU."
+    elif store.hardware.device == GPU:
+        arguments["device"] = GPU
 
     keywords = ", ".join(_format_keyword(name, value) for name, value in arguments.items())
-    return f"simulate({_format_model(sweep['model'])}, {keywords})"
+    return f"simulate({_format_model(sweep['model'])}, {keywords}){comment}"
 
 
 def _format_model(reference: str) -> str:

@@ -2,12 +2,14 @@
 
 import math
 
+from crowdsweep.ensemble.store.hardware import Hardware
 from crowdsweep.ensemble.store.integrity.seal import counts_in_flags, read_seal
 from crowdsweep.ensemble.store.reading.answers import describe_doubts
 from crowdsweep.ensemble.store.reading.caveats import describe_mixtures, describe_underived
 from crowdsweep.ensemble.store.reading.status import MAX_LISTED_FAILURES, Status
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.ensemble.text import format_count, format_settings
+from crowdsweep.models.api.devices import GPU
 
 # How many failures are shown at the end of a run. `crowdsweep status` shows more.
 DEFAULT_SHOWN_FAILURES = 3
@@ -26,6 +28,9 @@ def describe_status(status: Status) -> str:
         f"{status.store}: {status.model} (revision {status.model_revision}), {points} × {replicates}",
         f"{status.done:,} done, {status.failed:,} failed, {pending} pending",
     ]
+    if status.device == GPU:
+        subject = "The latest version is computed" if status.mixed else "Computed"
+        lines.append(f"{subject} on {Hardware(GPU, tuple(status.cards)).describe()}.")
     if status.verdicts:
         lines.append(describe_verdicts(status.verdicts))
     for name, count in status.derived.items():
@@ -80,6 +85,6 @@ def describe_failures(status: Status, shown: int = DEFAULT_SHOWN_FAILURES) -> st
         lines.append(f'  and {status.failed - shown:,} more. Each message is in the store\'s group "ledger".')
     lines.append(
         "Each call repeats one, after `from crowdsweep.models import simulate`. "
-        "`run --retry-failed` tries again those that its sweep asks for."
+        f"`run --retry-failed{Hardware(status.device).option}` tries again those that its sweep asks for."
     )
     return "\n".join(lines)

@@ -31,7 +31,9 @@ def derived_metadata(store: Store, derivations: Sequence[Derivation]) -> dict[st
     """
     root_metadata = json.loads(store.backend.read(METADATA_FILE) or b"{}")
     if not root_metadata.get("consolidated_metadata"):
-        raise DamagedStoreError(f"{store.backend} has lost its list of arrays. Run its sweep again with --verify.")
+        raise DamagedStoreError(
+            f"{store.backend} has lost its list of arrays. Run its sweep again with --verify{store.hardware.option}."
+        )
     members = root_metadata["consolidated_metadata"]["metadata"]
     old_paths = store.derivation_paths
     other_members = {path: member for path, member in members.items() if path not in old_paths}

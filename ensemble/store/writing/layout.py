@@ -17,7 +17,7 @@ from crowdsweep.ensemble.planning.blocks import chunk_lengths_of
 from crowdsweep.ensemble.planning.checking.axes import Axis
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.store import paths
-from crowdsweep.ensemble.store.attributes import CAVEATS, LABELS, RAGGED, ROOT_COPY, TABLE_DIGESTS
+from crowdsweep.ensemble.store.attributes import CAVEATS, DEVICE, LABELS, RAGGED, ROOT_COPY, TABLE_DIGESTS
 from crowdsweep.ensemble.store.derivations import Derivation
 from crowdsweep.ensemble.store.integrity.digests import DIGEST_BYTES
 from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord
@@ -27,8 +27,10 @@ from crowdsweep.ensemble.store.writing.array_builder import ArrayBuilder, Extent
 from crowdsweep.ensemble.store.writing.axis_columns import columns_of
 from crowdsweep.ensemble.store.writing.derived_layout import add_derivations
 from crowdsweep.ensemble.store.writing.statistics_layout import SAMPLED_PARAMETERS, add_statistics
+from crowdsweep.models.api.devices import CPU, DEVICES
 from crowdsweep.models.api.outputs import Dimension, Output, dimensions_of
 from crowdsweep.models.api.replicate import dimension_attributes, label_attributes, labels_of
+from crowdsweep.models.gpu_checks import device_caveats
 
 # A store has the version of each of these in an attribute, such as `numpy_version`.
 RECORDED_LIBRARIES = ("crowdsweep", "numpy", "numba", "scipy", "ray", "zarr", "xarray")
@@ -111,19 +113,31 @@ def _root_attributes(
         "sweep": json.dumps(plan.sweep.resolved()),
         **record.attributes,
     }
+    if origin and record.hardware.device == CPU and origin.attributes.get(DEVICE) not in DEVICES:
+        del attributes[DEVICE]  # An older store needs none, and its user may have added an attribute of that name.
     if plan.sweep.labels:
         attributes[LABELS] = json.dumps(plan.sweep.labels)
     ragged = [dimension.name for dimension in dimensions_of(plan.sweep.outputs) if dimension.ragged]
     if ragged:
         usual_lengths = {name: plan.usual_lengths[name] for name in ragged}
         attributes[RAGGED] = json.dumps(usual_lengths | (existing.ragged if existing else {}))
-    if plan.caveats:
-        attributes[CAVEATS] = "\n".join(plan.caveats)
+    caveats = _caveats_of(plan, record)
+    if caveats:
+        attributes[CAVEATS] = "\n".join(caveats)
     versions = {"python_version": platform.python_version()}
     versions |= {f"{library}_version": version(library) for library in RECORDED_LIBRARIES}
     for name, installed in versions.items():
         attributes[name] = origin.attributes.get(name, installed) if origin else installed
     return attributes
+
+
+def _caveats_of(plan: Plan, record: ProvenanceRecord) -> list[str]:
+    """Return a plan's caveats, with those of the devices that computed the store in place of its own device's."""
+    model = plan.sweep.model
+    caveats = [text for text in plan.caveats if text not in device_caveats(model, plan.sweep.device)]
+    for device in dict.fromkeys(hardware.device for hardware in (*record.earlier_hardware, record.hardware)):
+        caveats += device_caveats(model, device)
+    return caveats
 
 
 class _Layout:

@@ -1,4 +1,4 @@
-"""The recording of a mixture: a store with replicates that no single version of the code and data would give."""
+"""The recording of a mixture: a store with replicates that no single code, data and device would give."""
 
 import logging
 from datetime import UTC, datetime
@@ -36,7 +36,9 @@ def record_mixture(plan: Plan, lease: Lease, new_record: ProvenanceRecord, chang
     sentence = f"Version {new_version} began on {today}, after {replicates}: {describe_changes(changes)}."
     logger.info("Recording a mixture in %s. %s", store.backend, sentence)
     mixtures = (*old_record.mixtures, sentence)
-    commit_metadata(build_metadata(plan, store, old_record._replace(mixtures=mixtures)), lease)
+    earlier_hardware = store.hardware_by_version
+    noted_record = old_record._replace(mixtures=mixtures, earlier_hardware=earlier_hardware)
+    commit_metadata(build_metadata(plan, store, noted_record), lease)
 
     store = Store(lease.backend, lease)  # again, since the commit may have added the arrays for the numbers
     _number_latest_replicates(store, old_version)
@@ -45,7 +47,8 @@ def record_mixture(plan: Plan, lease: Lease, new_record: ProvenanceRecord, chang
     for name, text in new_record.texts.items():
         if text not in old_record.texts.values():
             texts[f"version {new_version}/{name}"] = text
-    commit_metadata(build_metadata(plan, store, new_record._replace(mixtures=mixtures, texts=texts)), lease)
+    new_record = new_record._replace(mixtures=mixtures, texts=texts, earlier_hardware=earlier_hardware)
+    commit_metadata(build_metadata(plan, store, new_record), lease)
 
 
 def _number_latest_replicates(store: Store, version: int) -> None:

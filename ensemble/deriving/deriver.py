@@ -19,6 +19,7 @@ from crowdsweep.ensemble.store.integrity.digests import BlockData, read_checked_
 from crowdsweep.ensemble.store.store import Store, StoredOutput
 from crowdsweep.ensemble.store.writing.derived_values import save_derived
 from crowdsweep.ensemble.text import format_settings
+from crowdsweep.ensemble.workers.card_check import check_same_card
 from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node
 from crowdsweep.ensemble.workers.payload import FunctionPayload, WorkerPayload, unpack_checked, unpack_function
 from crowdsweep.errors import RunError
@@ -51,6 +52,7 @@ class Deriver:
         if setup.sweep:
             sweep, sweep_check = unpack_checked(setup.sweep, node)
             self._import_checks.append(sweep_check)
+            check_same_card(sweep, node)
         self._reader = BatchReader(self._store, sweep, setup.further_coordinates)
         self.node_warnings: NodeWarnings = {}
         for check in self._import_checks:

@@ -47,10 +47,10 @@ def check_gpu_gives(plan: Plan, store: Store, outputs: list[str]) -> None:
         )
 
 
-def check_workers(driver: Driver, store: Store, plan: Plan | None) -> None:
-    """Raise InputError unless the workers have the GPU that was asked for, or that the plan needs. Write nothing.
+def with_workers_card(driver: Driver, store: Store, plan: Plan | None) -> Plan | None:
+    """Return the plan of the replicates that are simulated again, if any are, with the workers' card if it needs one.
 
-    `plan` is that of the replicates that are simulated again, if any are.
+    Raise InputError unless the workers have the GPU that was asked for, or that the plan needs. Nothing is written.
     """
     if plan and plan.sweep.device == GPU:
         if driver.executor.device != GPU:
@@ -58,6 +58,7 @@ def check_workers(driver: Driver, store: Store, plan: Plan | None) -> None:
                 f"{store.backend} was computed on {store.hardware.describe()}, and its replicates can be simulated "
                 'again only there. Give --device gpu (device="gpu").'
             )
-        driver.with_card(plan)
-    elif driver.executor.device == GPU:
+        return driver.with_card(plan)
+    if driver.executor.device == GPU:
         driver.with_card(load_plan({"model": CardOnly, "replicates": 1}, device=GPU))
+    return plan

@@ -8,7 +8,6 @@ import numpy as np
 from crowdsweep.ensemble.backends.lease import Lease
 from crowdsweep.ensemble.backends.registry import StoreLocation, claim_lease
 from crowdsweep.ensemble.deriving.deriver import Deriver, DeriverSetup
-from crowdsweep.ensemble.deriving.devices import check_workers
 from crowdsweep.ensemble.deriving.job import DeriveJob
 from crowdsweep.ensemble.deriving.trial import first_differing
 from crowdsweep.ensemble.deriving.trying import TriedDerivation, try_function, try_on_worker
@@ -63,27 +62,27 @@ def derive_into_store(
         return store
 
     if not stored or _work_for(store, stored).simulations:
-        check_workers(driver, store, job.plan)
+        job.check_workers(driver)
     with claim_lease(backend, local_writers=driver.executor.is_local) as lease:
         if backend.read(METADATA_FILE) != root_metadata:  # Another run has changed the store before the lease.
             job = DeriveJob(Store(backend), measure, needed, model)
-            check_workers(driver, job.store, job.plan)
         _derive_with_lease(driver, job, lease, overwrite=overwrite)
     return Store(backend)
 
 
 def _derive_with_lease(driver: Driver, job: DeriveJob, lease: Lease, *, overwrite: bool) -> None:
     """Declare the variables unless the store has them from the same code, derive what is missing, and summarise."""
-    executor = driver.executor
-    function = executor.pack_function(job.function)
-    sweep = executor.pack(job.plan.sweep) if job.plan else None
-
     stored = None if overwrite else job.stored_derivation
     if stored and not _work_for(job.store, stored).simulations:
         store = Store(lease.backend, lease)
         unseal_statistics(store)
         summarize_and_seal(store)
         return
+
+    job.check_workers(driver)  # again, since a run may have added replicates before the lease
+    executor = driver.executor
+    function = executor.pack_function(job.function)
+    sweep = executor.pack(job.plan.sweep) if job.plan else None
 
     # A stored function is tried again, since a store that has grown may show a mistake that the smaller one could not.
     setup = DeriverSetup(stored or job.new_derivation(), function, sweep, job.further_coordinates)

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from crowdsweep.ensemble.deriving.batches import CoordinateData
-from crowdsweep.ensemble.deriving.devices import check_gpu_gives, check_one_device
+from crowdsweep.ensemble.deriving.devices import check_gpu_gives, check_one_device, with_workers_card
+from crowdsweep.ensemble.executors.driver import Driver
 from crowdsweep.ensemble.planning.plan import Plan, load_plan, plan_sweep
 from crowdsweep.ensemble.planning.provenance.class_digest import digest_class, digest_used_members
 from crowdsweep.ensemble.planning.provenance.current import code_digests, library_versions, provenance_of
@@ -47,6 +48,13 @@ class DeriveJob:
         self.plan = _plan_with_outputs(store, model, unrecorded) if unrecorded else None
         self.further_coordinates = _further_coordinates(self.plan, store) if self.plan else {}
         self._digest = self._compute_digest()
+        self._are_workers_checked = False
+
+    def check_workers(self, driver: Driver) -> None:
+        """Raise InputError unless the driver's workers have the right device. Only the first call checks."""
+        if not self._are_workers_checked:
+            self.plan = with_workers_card(driver, self.store, self.plan)
+            self._are_workers_checked = True
 
     @property
     def stored_derivation(self) -> Derivation | None:

@@ -1,4 +1,4 @@
-"""Trying a user's function in the driver: on one replicate, and then on pairs, to see that it treats each by itself."""
+"""Trying a user's function: on one replicate, and then on pairs, to see that it treats each by itself."""
 
 import logging
 import time

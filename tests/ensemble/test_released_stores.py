@@ -1,5 +1,6 @@
 """Stores that a release wrote. Never write them again: add one for each new format."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -49,3 +50,16 @@ def test_the_frozen_models_store_is_extended(tmp_path, run_here, assert_same):
     np.testing.assert_array_equal(grown.track.sel(before.track.indexes), before.track)
     run_here(sweep, tmp_path / "new")
     assert_same(path, tmp_path / "new")
+
+
+def test_a_store_without_a_device_is_of_the_cpu_and_keeps_a_users_attributes(tmp_path, run_here):
+    path = unpacked("frozen-1", tmp_path)
+    root = json.loads((path / "zarr.json").read_text())
+    root["attributes"] |= {"device": "my laptop", "card": "red"}
+    (path / "zarr.json").write_text(json.dumps(root))
+    assert read_status(Store(path)).device == "cpu"
+
+    sweep = Store(path).sweep | {"model": f"{RELEASED}/frozen.py:Frozen", "report": {"title": "Walks"}}
+    attributes = run_here(sweep, path).attrs
+    assert json.loads(attributes["sweep"])["report"] == {"title": "Walks"}
+    assert (attributes["device"], attributes["card"]) == ("my laptop", "red")

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from crowdsweep.ensemble.backends.registry import claim_lease
+from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.report.building import replayed
 from crowdsweep.ensemble.report.building.playback import player_parts
 from crowdsweep.ensemble.report.building.queues import queue_parts, queue_places
@@ -10,9 +12,15 @@ from crowdsweep.ensemble.report.building.replayed import replay_alerts, replayed
 from crowdsweep.ensemble.report.data import ReportData
 from crowdsweep.ensemble.report.page import Alert, Player, Table
 from crowdsweep.ensemble.snapshot import Snapshot
+from crowdsweep.ensemble.store.hardware import Hardware
+from crowdsweep.ensemble.store.provenance.record import ProvenanceRecord
+from crowdsweep.ensemble.store.store import Store
+from crowdsweep.ensemble.store.writing.commit import commit_metadata
+from crowdsweep.ensemble.store.writing.layout import build_metadata
 from crowdsweep.models.building import hydraulic
 from crowdsweep.models.building.model import Building
 from crowdsweep.models.building.parameters import MAX_COUNTS
+from crowdsweep.models.gpu_checks import UNTRIED_CAVEAT
 
 PEOPLE = 40
 PLAN = "POLYGON ((0 0, 6 0, 6 6, 0 6, 0 0))"
@@ -148,3 +156,25 @@ def test_an_unfinished_store_says_what_the_runs_are_chosen_from(run_here, tmp_pa
 def test_the_model_of_a_file_is_never_run(run_here, waiting, tmp_path):
     run_here(waiting, tmp_path / "own.zarr")
     assert "not of the built-in model" in alerts_of(ReportData(Snapshot(tmp_path / "own.zarr")), ())
+
+
+@pytest.mark.slow
+def test_the_runs_of_a_gpus_store_are_labelled_as_reruns(run_here, report, tmp_path):
+    path = tmp_path / "hall.zarr"
+    run_here(SWEEP, path)
+    with claim_lease(path, local_writers=True) as lease:  # The labels follow from the store's record alone.
+        store = Store(path, lease)
+        record = ProvenanceRecord.of_store(store)._replace(hardware=Hardware("gpu", ("Big Card",)))
+        commit_metadata(build_metadata(load_plan(SWEEP), store, record), lease)
+
+    page = report(path, without=("Floor plans", "Clearing times", "Convergence", "Further results"))
+    for section in ("queues", "player"):
+        assert page.text(section).count("not that run, but a rerun on the CPU from the same start") == 2
+    assert "Queues: rerun on the CPU of replicate" in page.text("queues")
+    assert "a rerun on the CPU of the replicate that was the worst on the GPU" in page.text("maps")
+    assert "on the CPU, into another store" in page.text("maps")
+    text = " ".join(page.root.itertext())
+    assert "It ran on a GPU (Big Card)" in text
+    assert UNTRIED_CAVEAT in text
+    for untrue in ("Worst run", "Median run", "differs from the store", "exactly the stored results"):
+        assert untrue not in text

@@ -1,48 +1,19 @@
 """The lattice model's declaration and its outputs."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import ClassVar
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from crowdsweep.models.api.camera import Camera
-from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.devices import GPU
+from crowdsweep.models.api.model import BatchResult, Model
 from crowdsweep.models.api.outputs import Coordinate, Dimension, Output
 from crowdsweep.models.api.stream import Stream
+from crowdsweep.models.lattice.cuda import sizes
 from crowdsweep.models.lattice.filming import start_film
+from crowdsweep.models.lattice.measures import SITES, needs_maps, running_flux_steps, site_cells
 from crowdsweep.models.lattice.parameters import LatticeParameters
-
-# The nine cells of Fig. 3. Each has its direction (x, y) from the centre, and the number that the side is divided by
-# to give its distance from the centre.
-SITES = {
-    "centre": (0, 0, 1),
-    "left_halfway": (-1, 0, 4),
-    "right_halfway": (1, 0, 4),
-    "down_halfway": (0, -1, 4),
-    "up_halfway": (0, 1, 4),
-    "left_wall": (-1, 0, 2),
-    "right_wall": (1, 0, 2),
-    "down_wall": (0, -1, 2),
-    "up_wall": (0, 1, 2),
-}
-
-
-def site_cells(side: int) -> list[tuple[int, int]]:
-    """Return the (column, row) of each of `SITES`, on a lattice with this side."""
-    centre = side // 2
-    cells = []
-    for x, y, divisor in SITES.values():
-        distance = side // divisor
-        cells.append((centre + x * distance, centre + y * distance))
-    return cells
-
-
-def running_flux_steps(point: LatticeParameters) -> NDArray[np.int64]:
-    """Return the evenly spaced numbers of steps after the burn-in at which `running_flux` is noted."""
-    count = min(point.checkpoints, point.steps)
-    return np.arange(1, count + 1) * point.steps // count
-
 
 ELAPSED = Coordinate("elapsed", "steps since burn_in", "1", running_flux_steps, depends_on=("steps", "checkpoints"))
 CHECKPOINT = Dimension(
@@ -76,6 +47,7 @@ class Lattice(Model):
         Output("autocorrelation", "autocorrelation of a cell's count", "1", (SITE, LAG), default=False),
     )
     example_sweep: ClassVar = {"threshold": [0, 5, 30]}
+    batch_sizes: ClassVar = {GPU: 16_384}
 
     point: LatticeParameters
 
@@ -96,9 +68,8 @@ class Lattice(Model):
         from crowdsweep.models.lattice.replicate import LatticeReplicate
 
         point = self.point
-        needs_maps = "occupation" in record or "truncated_correlation" in record
         sites = site_cells(point.side) if "autocorrelation" in record else []
-        replicate = LatticeReplicate(point, stream, maps=needs_maps, sites=sites)
+        replicate = LatticeReplicate(point, stream, maps=needs_maps(record), sites=sites)
         observers = [] if camera is None else [start_film(point, camera)]
 
         results: dict[str, ArrayLike] = {}
@@ -119,3 +90,33 @@ class Lattice(Model):
         if "autocorrelation" in record:
             results["autocorrelation"] = replicate.autocorrelation()
         return results
+
+    @classmethod
+    def simulate_batch(
+        cls, points: Sequence[LatticeParameters], streams: Sequence[Stream], record: Collection[str], device: str
+    ) -> Iterable[BatchResult] | Mapping[str, ArrayLike]:
+        """Run many replicates. On a GPU, each is one block of threads."""
+        if device != GPU:
+            return super().simulate_batch(points, streams, record, device)
+        # Imported here, so that only a run on a GPU loads CUDA.
+        from crowdsweep.models.lattice.cuda.stages import LatticeStages
+        from crowdsweep.models.numerics.cuda.pipeline import Pipeline
+
+        return Pipeline(LatticeStages(record), points, streams)
+
+    @classmethod
+    def check_gpu_settings(cls, point: LatticeParameters, record: Collection[str]) -> None:
+        """Refuse maps that are too large for a GPU. It takes every other setting and output."""
+        sizes.check_limits(point, record)
+
+    @classmethod
+    def gpu_bytes(cls, point: LatticeParameters) -> int:
+        """Return the memory that one replicate takes on a GPU, if all outputs are recorded."""
+        return sizes.lengths_of(point, [output.name for output in cls.outputs]).card_bytes
+
+    @classmethod
+    def check_card(cls) -> None:
+        """Raise CardCheckError unless the GPU agrees with itself in two batches, and with the CPU."""
+        from crowdsweep.models.lattice.cuda.self_check import check_card  # loads CUDA
+
+        check_card(cls)

@@ -14,6 +14,7 @@ from crowdsweep.models.lattice.kernel import (
     cell_of,
     exit_cell_of,
 )
+from crowdsweep.models.lattice.measures import occupation_from_sums, truncated_correlation_from_sums
 from crowdsweep.models.lattice.parameters import LatticeParameters
 from crowdsweep.models.lattice.rules import WalkingRules, empty_grid, rules_of, without_border
 from crowdsweep.models.lattice.xoshiro import STATE_WORDS
@@ -129,19 +130,14 @@ class LatticeReplicate:
         )
 
     def occupation(self) -> Floats:
-        """Return ⟨u⟩ over (row, column), where u is a cell's count over the mean count N/L² (section 4.2)."""
-        return self._mean_over_samples(self.occupation_sums.total) * self.point.side**2 / self.point.agents
+        """Return the mean count of each cell over N/L², over (row, column)."""
+        return occupation_from_sums(self.point, without_border(self.occupation_sums.total, self.point.side))
 
     def truncated_correlation(self) -> Floats:
-        """Return each cell's covariance with the centre, over the centre's variance (section 4.3).
-
-        It is over (row, column), and is NaN if the centre's count never varied.
-        """
-        middle = self.point.side // 2
-        mean = self._mean_over_samples(self.occupation_sums.total)
-        covariance: Floats = self._mean_over_samples(self.occupation_sums.product) - mean * mean[middle, middle]
-        variance = float(covariance[middle, middle])
-        return covariance / (variance if variance > 0 else np.nan)
+        """Return each cell's covariance with the centre, over the centre's variance, over (row, column)."""
+        total = without_border(self.occupation_sums.total, self.point.side)
+        product = without_border(self.occupation_sums.product, self.point.side)
+        return truncated_correlation_from_sums(self.point, total, product)
 
     def autocorrelation(self) -> Floats:
         """Return the autocorrelation of the count at each site, over (site, lag)."""
@@ -153,8 +149,3 @@ class LatticeReplicate:
         newest_slot = -(samples - 1) % lags
         last_values = sums.recent_values[:, newest_slot : newest_slot + lags]
         return autocorrelation_from_running_sums(sums.products, sums.total, sums.first_values, last_values, samples)
-
-    def _mean_over_samples(self, sums: Floats) -> Floats:
-        """Return the means over (row, column), from sums over all samples for each cell of the flattened grid."""
-        samples = len(range(0, self.point.steps, self.point.sample_interval))
-        return np.asarray(without_border(sums, self.point.side) / samples)

@@ -31,6 +31,11 @@ def frame_steps(point: EscapeParameters) -> Steps:
     return np.minimum(np.rint(frame_times(point) / point.time_step), point.steps).astype(np.int64)
 
 
+def moment_steps(point: EscapeParameters) -> Steps:
+    """Return the step that is nearest to each of the point's moments."""
+    return np.asarray(np.rint(np.array(point.moments) / point.time_step), np.int64)
+
+
 def _map_dimension(name: str, component: int) -> Dimension:
     """Return the dimension of the maps along x (component 0) or y (component 1)."""
 
@@ -103,8 +108,8 @@ class FrameOutputs:
             self.observers.append(trajectories)
             self._arrays["position"] = trajectories.position
         if _names_in(record, BY_MOMENT):
-            moment_steps = np.rint(np.array(point.moments) / point.time_step).astype(np.int64)
-            self._moments = TrajectoryRecorder(moment_steps, point.person_count, {"walked": (point.person_count,)})
+            extra_shapes = {"walked": (point.person_count,)}
+            self._moments = TrajectoryRecorder(moment_steps(point), point.person_count, extra_shapes)
             self.observers.append(self._moments)
         if _names_in(record, MAPS):
             self._add_maps(prepared, people, record)

@@ -1,15 +1,16 @@
 """The escape model's declaration and its outputs."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
 from crowdsweep.models.api.camera import Camera
-from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.devices import GPU
+from crowdsweep.models.api.model import BatchResult, Model
 from crowdsweep.models.api.outputs import Dimension, Output
 from crowdsweep.models.api.stream import Stream
-from crowdsweep.models.escape import estimates
+from crowdsweep.models.escape import estimates, gpu_limits
 from crowdsweep.models.escape.frame_outputs import AGENT, FRAME_OUTPUTS, FrameOutputs
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.escape.state_outputs import exit_positions, outputs_of_state
@@ -52,6 +53,7 @@ class Escape(Model):
         *FRAME_OUTPUTS,
     )
     example_sweep: ClassVar = {"door_width": [1.4, 2.0, 3.0]}
+    batch_sizes: ClassVar = {GPU: 16_384}
 
     point: EscapeParameters
 
@@ -87,6 +89,36 @@ class Escape(Model):
     def simulate(self, stream: Stream, record: Collection[str]) -> Mapping[str, ArrayLike]:
         """Run one replicate, and return its outputs."""
         return self.film(stream, record, None)
+
+    @classmethod
+    def simulate_batch(
+        cls, points: Sequence[EscapeParameters], streams: Sequence[Stream], record: Collection[str], device: str
+    ) -> Iterable[BatchResult] | Mapping[str, ArrayLike]:
+        """Run several replicates. On a GPU, they run while the results are iterated."""
+        if device != GPU:
+            return super().simulate_batch(points, streams, record, device)
+        # These load CUDA.
+        from crowdsweep.models.escape.cuda.stages import EscapeStages
+        from crowdsweep.models.numerics.cuda.pipeline import Pipeline
+
+        return Pipeline(EscapeStages(record), points, streams)
+
+    @classmethod
+    def check_gpu_settings(cls, point: EscapeParameters, record: Collection[str]) -> None:
+        """Raise InputError for a floor plan, an output that needs frames, or a point beyond the kernel's limits."""
+        gpu_limits.check_settings(point, record)
+
+    @classmethod
+    def gpu_bytes(cls, point: EscapeParameters) -> int:
+        """Return the most memory that one replicate takes on a card."""
+        return gpu_limits.card_bytes_of(point, with_moments=True)
+
+    @classmethod
+    def check_card(cls) -> None:
+        """Raise CardCheckError if the card's results depend on the batch, or disagree with the CPU's."""
+        from crowdsweep.models.escape.cuda.card_check import check_card  # loads CUDA
+
+        check_card(cls)
 
     def film(self, stream: Stream, record: Collection[str], camera: Camera | None) -> Mapping[str, ArrayLike]:
         """Run one replicate, show it to the camera if there is one, and return its outputs."""

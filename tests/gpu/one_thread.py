@@ -55,8 +55,9 @@ def _min(array, index, value):
 @inlined
 def _count_bits(bits):
     count = 0
-    while bits:
-        bits &= bits - type(bits)(1)
+    rest = np.uint64(bits)
+    while rest:
+        rest &= rest - np.uint64(1)
         count += 1
     return np.int32(count)
 
@@ -65,7 +66,7 @@ def _count_bits(bits):
 def _dirty_array(size, dtype):
     """A card does not clear its memory, so a kernel must not find zeros here either."""
     array = np.empty(size, dtype)
-    array[:] = 77
+    array.reshape(-1).view(np.uint8)[:] = 77
     return array
 
 

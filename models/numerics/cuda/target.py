@@ -16,6 +16,7 @@ from numba import cuda as numba_cuda
 from numba.extending import overload
 
 from crowdsweep.models.numerics.compiling import inlined
+from crowdsweep.models.numerics.vector_math import exp2
 
 IS_SIMULATED = bool(numba.config.ENABLE_CUDASIM)  # type: ignore[attr-defined]
 # The simulator has a thread of Python for each thread of a block. A few are enough to test the barriers.
@@ -108,6 +109,9 @@ if not IS_SIMULATED:
 
     # A small batch leaves much of the card idle, which is no fault.
     cuda.config.CUDA_LOW_OCCUPANCY_WARNINGS = False
-    # numba-cuda takes these two functions of numpy only with arrays.
+    # numba-cuda takes these functions of numpy only with arrays.
     overload(np.sqrt, target="cuda")(lambda x: lambda x: math.sqrt(x))
     overload(np.rint, target="cuda")(lambda x: lambda x: libdevice.rintf(x))
+    overload(np.exp, target="cuda")(lambda x: lambda x: math.exp(x))
+    # A card has an instruction for this.
+    overload(exp2, target="cuda")(lambda x: lambda x: libdevice.exp2f(x))

@@ -105,11 +105,12 @@ Resources:
             Action: [iam:PassRole]
             Resource:
               - Fn::GetAtt: [WorkerRole, Arn]
-          # aws.yaml names its image by one of these public parameters.
+          # aws.yaml names its images by these public parameters.
           - Effect: Allow
             Action: [ssm:GetParameters]
             Resource:
               - Fn::Sub: arn:${AWS::Partition}:ssm:${AWS::Region}::parameter/aws/service/canonical/*
+              - Fn::Sub: arn:${AWS::Partition}:ssm:${AWS::Region}::parameter/aws/service/deeplearning/*
 
 Outputs:
   SecurityGroup:

@@ -39,6 +39,7 @@ available_node_types:
       # Without a profile, Ray makes one with all of S3 and EC2.
       IamInstanceProfile: {Name: crowdsweep-head}
   worker:
+    # Give this type no max_workers of its own. Beyond that number, Ray would start GPU workers for their cores.
     min_workers: 0
     # Ray looks the cores up.
     resources: {}
@@ -48,6 +49,23 @@ available_node_types:
       InstanceType: c7a.16xlarge  # 64 cores, 128 GiB
       IamInstanceProfile: {Name: crowdsweep-worker}
       InstanceMarketOptions: {MarketType: spot}
+  # For runs with --device gpu, uncomment the rest of this section.
+  # gpu_worker:
+  #   min_workers: 0
+  #   max_workers: 2
+  #   resources: {}
+  #   worker_setup_commands:
+  #     - bash ~/crowdsweep/install.sh worker gpu
+  #   node_config:
+  #     <<: *every_node
+  #     # Ubuntu with NVIDIA's driver, which must be of version 580 or later.
+  #     ImageId: resolve:ssm:/aws/service/deeplearning/ami/x86_64/base-oss-nvidia-driver-gpu-ubuntu-24.04/latest/ami-id
+  #     BlockDeviceMappings:
+  #       - {DeviceName: /dev/sda1, Ebs: {VolumeSize: 150, VolumeType: gp3, DeleteOnTermination: true}}
+  #     # Not every region has this type. For one H100, take p5.4xlarge.
+  #     InstanceType: g6e.2xlarge  # one L40S, 8 vCPUs, 64 GiB
+  #     IamInstanceProfile: {Name: crowdsweep-worker}
+  #     InstanceMarketOptions: {MarketType: spot}
 
 # `ray up` makes ~/.ray/auth_token here if need be, and copies it to every node.
 auth_mode: token

@@ -47,10 +47,11 @@ available_node_types:
         - email: crowdsweep-head@YOUR_PROJECT.iam.gserviceaccount.com
           scopes: [https://www.googleapis.com/auth/cloud-platform]
   worker:
+    # Give this type no max_workers of its own. Beyond that number, Ray would start GPU workers for their cores.
     min_workers: 0
     # Ray does not look the cores up here: change this together with machineType.
     resources: {CPU: 60}
-    node_config:
+    node_config: &every_worker
       <<: *every_node
       # This needs a quota of 60 CPUs for each worker. With a new project's, try t2d-standard-4.
       machineType: t2d-standard-60
@@ -63,6 +64,27 @@ available_node_types:
         instanceTerminationAction: DELETE
         automaticRestart: false
         onHostMaintenance: TERMINATE
+  # For runs with --device gpu, uncomment the rest of this section.
+  # gpu_worker:
+  #   min_workers: 0
+  #   max_workers: 2
+  #   # Change these together with machineType.
+  #   resources: {CPU: 8, GPU: 1}
+  #   worker_setup_commands:
+  #     - bash ~/crowdsweep/install.sh worker gpu
+  #   node_config:
+  #     <<: *every_worker
+  #     # Not every zone has this type. It comes with its card.
+  #     machineType: g2-standard-8  # one L4, 8 vCPUs, 32 GiB
+  #     disks:
+  #       - boot: true
+  #         autoDelete: true
+  #         initializeParams:
+  #           diskSizeGb: "50"
+  #           # This must name the zone of availability_zone. G2 machines take no standard disk.
+  #           diskType: zones/us-central1-a/diskTypes/pd-balanced
+  #           # Ubuntu with NVIDIA's driver, which must be of version 580 or later.
+  #           sourceImage: projects/ubuntu-os-accelerator-images/global/images/family/ubuntu-accelerator-2404-amd64-with-nvidia-580
 
 # `ray up` makes ~/.ray/auth_token here if need be, and copies it to every node.
 auth_mode: token

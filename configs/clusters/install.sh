@@ -2,7 +2,7 @@
 # Installs crowdsweep on one node of a cluster, into ~/crowdsweep. The cluster files beside this one call it.
 #
 #   install.sh head SOURCE EXTRAS [PACKAGE...]    SOURCE is a checkout or a wheel; EXTRAS is like s3, s3,gs or ""
-#   install.sh worker
+#   install.sh worker [EXTRAS]                    EXTRAS, such as gpu, are installed besides all that the head has
 #
 # The head writes a wheel, and the exact versions of Python and of every library, into ~/crowdsweep/frozen. Ray copies
 # that folder to each worker, so a worker that starts days later installs the very same things.
@@ -46,6 +46,10 @@ shares_home_with_head() {
 
 # The head and other workers run from this environment, so it is never changed from here.
 check_shared() {
+    if [[ -n $1 ]]; then
+        echo "This worker shares $venv with the head. Move $1 from its install.sh line to the head's extras." >&2
+        exit 1
+    fi
     [[ $(python_version) != "$(<"$frozen/python.txt")" ]] || return 0
     echo "This worker shares $venv with the head, but lacks the Python $(<"$frozen/python.txt") that it is made from." >&2
     echo "Begin the head's install.sh line with UV_PYTHON=3.12 UV_MANAGED_PYTHON=1, for a Python in the shared home." >&2
@@ -53,7 +57,7 @@ check_shared() {
 }
 
 freeze() {
-    local source=$1 extras=$2 constraints=()
+    local source=$1 extras=$2
     shift 2
     mark_head
     if [[ -n ${UV_PYTHON:-} ]] || ! python_version >/dev/null; then
@@ -62,6 +66,7 @@ freeze() {
     python_version >"$frozen/python.txt"
 
     rm -f "$frozen"/*.whl
+    : >"$frozen/constraints.txt"
     if [[ -d $source ]]; then
         if [[ ! -d $source/package ]]; then
             echo "$source/package is missing. Add to the cluster file's file_mounts: ~/crowdsweep/source/package: package" >&2
@@ -70,14 +75,14 @@ freeze() {
         # By way of the source distribution, so that no earlier build can leak in.
         uv build --quiet --python "$venv" --out-dir "$frozen" --no-create-gitignore "$source"
         rm "$frozen"/*.tar.gz
-        [[ ! -f $source/constraints.txt ]] || constraints=(--constraint "$source/constraints.txt")
+        [[ ! -f $source/constraints.txt ]] || cp "$source/constraints.txt" "$frozen"
     else
         cp "$source" "$frozen"
     fi
 
     # Versions that an earlier `ray up` wrote to this file are kept, where they still suit.
     (cd "$frozen" && printf '%s\n' "$(echo ./*.whl)${extras:+[$extras]}" "$@" |
-        uv pip compile - --quiet --python "$venv" --no-annotate --output-file requirements.txt "${constraints[@]}")
+        uv pip compile - --quiet --python "$venv" --no-annotate --output-file requirements.txt --constraint constraints.txt)
 }
 
 install_frozen() {
@@ -91,16 +96,23 @@ install_frozen() {
     grep --quiet --no-messages --fixed-strings --line-regexp "$line" ~/.bashrc || printf '\n%s\n' "$line" >>~/.bashrc
 }
 
-if ! [[ (${1:-} == head && $# -ge 3) || $* == worker ]]; then
-    echo "usage: install.sh head SOURCE EXTRAS [PACKAGE...], or install.sh worker" >&2
+# The head's versions stay as they are, and the further libraries take theirs from the head's constraints.
+install_extras() {
+    (cd "$frozen" && uv pip install --quiet --compile-bytecode --python "$venv" \
+        --requirement requirements.txt --constraint constraints.txt "$(echo ./*.whl)[$1]")
+}
+
+if ! [[ (${1:-} == head && $# -ge 3) || (${1:-} == worker && $# -le 2) ]]; then
+    echo "usage: install.sh head SOURCE EXTRAS [PACKAGE...], or install.sh worker [EXTRAS]" >&2
     exit 2
 fi
 mkdir -p "$frozen"
 if [[ $1 == worker ]] && shares_home_with_head; then
-    check_shared
+    check_shared "${2:-}"
 else
     get_uv
     [[ $1 == worker ]] || freeze "${@:2}"
     install_frozen
+    [[ $1 == head || -z ${2:-} ]] || install_extras "$2"
 fi
 echo "Installed $("$venv/bin/crowdsweep" --version), with Python $(python_version)."

@@ -45,6 +45,7 @@ initialization_commands: []
 setup_commands: []
 head_setup_commands:
   # After the source come crowdsweep's extras, and then any packages that your own models need.
+  # If any machine has an NVIDIA GPU, add the extra gpu: s3,gs,gpu.
   - bash ~/crowdsweep/install.sh head ~/crowdsweep/source s3,gs
 worker_setup_commands:
   - bash ~/crowdsweep/install.sh worker

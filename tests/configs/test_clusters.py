@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -24,8 +25,11 @@ CLUSTERS = ROOT / "configs" / "clusters"
 LAPTOP = "203.0.113.7/32"
 
 
-def load(name, **placeholders):
+def load(name, *, with_gpu=False, **placeholders):
     text = (CLUSTERS / f"{name}.yaml").read_text()
+    if with_gpu:
+        [block] = re.findall(r"^  # gpu_worker:\n(?:  # .*\n)+", text, re.MULTILINE)
+        text = text.replace(block, re.sub(r"^  # ", "  ", block, flags=re.MULTILINE))
     for placeholder, value in placeholders.items():
         text = text.replace(placeholder, value)
     return yaml.safe_load(text)
@@ -91,6 +95,13 @@ def test_aws_roles_have_no_way_to_other_rights():
     assert others["iam:PassRole"] == [{"Fn::GetAtt": ["WorkerRole", "Arn"]}]
 
 
+def test_the_aws_head_may_look_up_every_image():
+    [statement] = [statement for action, statement in aws_grants("HeadRole") if action == "ssm:GetParameters"]
+    allowed = tuple(entry["Fn::Sub"].split("::parameter")[1].removesuffix("*") for entry in statement["Resource"])
+    for node_type in load("aws", with_gpu=True)["available_node_types"].values():
+        assert node_type["node_config"]["ImageId"].removeprefix("resolve:ssm:").startswith(allowed)
+
+
 def test_the_aws_group_admits_only_the_users_addresses_and_itself():
     [group] = aws_resources("EC2::SecurityGroup")
     [inside] = aws_resources("EC2::SecurityGroupIngress")
@@ -123,13 +134,16 @@ def test_ray_launches_aws_nodes_without_a_group_or_role_of_its_own(monkeypatch):
     }
     groups = ec2.describe_security_groups()["SecurityGroups"]
     # moto takes ten seconds to describe every type.
-    ours = [entry["node_config"]["InstanceType"] for entry in load("aws")["available_node_types"].values()]
+    ours = [
+        entry["node_config"]["InstanceType"] for entry in load("aws", with_gpu=True)["available_node_types"].values()
+    ]
     described = ec2.describe_instance_types(InstanceTypes=ours)["InstanceTypes"]
     monkeypatch.setattr(aws_provider, "list_ec2_instances", lambda *_: described)
 
-    config = commands._bootstrap_config(load("aws", YOUR_SECURITY_GROUP=group), no_config_cache=True)
+    config = commands._bootstrap_config(load("aws", with_gpu=True, YOUR_SECURITY_GROUP=group), no_config_cache=True)
     types = config["available_node_types"]
     assert types["worker"]["resources"]["CPU"] == 64
+    assert types["gpu_worker"]["resources"].items() >= {"CPU": 8, "GPU": 1}.items()
     assert ec2.describe_security_groups()["SecurityGroups"] == groups
     assert iam.list_roles()["Roles"] == []
 
@@ -140,14 +154,15 @@ def test_ray_launches_aws_nodes_without_a_group_or_role_of_its_own(monkeypatch):
     # botocore checks these requests against the shape of RunInstances.
     [head] = provider.create_node(types["head"]["node_config"], {}, 1).values()
     [worker] = provider.create_node(types["worker"]["node_config"], {"ray-node-type": "worker"}, 1).values()
-    assert (head.instance_lifecycle, worker.instance_lifecycle) == (None, "spot")
-    for node, role in (head, "HeadRole"), (worker, "WorkerRole"):
+    [gpu_worker] = provider.create_node(types["gpu_worker"]["node_config"], {}, 1).values()
+    assert [node.instance_lifecycle for node in (head, worker, gpu_worker)] == [None, "spot", "spot"]
+    for node, role in (head, "HeadRole"), (worker, "WorkerRole"), (gpu_worker, "WorkerRole"):
         assert node.iam_instance_profile["Arn"] == profiles[role]["InstanceProfile"]["Arn"]
         assert [entry["GroupId"] for entry in node.security_groups] == [group]
 
     assert provider.non_terminated_nodes({"ray-node-type": "worker"}) == [worker.id]
     provider.set_node_tags(worker.id, {"ray-node-status": "up-to-date"})
-    provider.terminate_nodes([head.id, worker.id])
+    provider.terminate_nodes([head.id, worker.id, gpu_worker.id])
     assert calls == {action for action, _ in aws_grants("HeadRole") if action.startswith("ec2:")}
 
 
@@ -170,7 +185,7 @@ class RequestedError(Exception):
 
 @pytest.fixture
 def gcp_requests(monkeypatch, tmp_path):
-    """What Ray asks Compute Engine for, as a head and as a worker."""
+    """What Ray asks Compute Engine for, as a head, a worker and a GPU worker."""
     projects, iam, compute = MagicMock(), MagicMock(), MagicMock()
     projects.projects().get().execute.return_value = {"projectId": "lab", "lifecycleState": "ACTIVE"}
     iam.projects().serviceAccounts().get().execute.return_value = {"projectId": "lab", "email": "rays-own-account"}
@@ -179,28 +194,32 @@ def gcp_requests(monkeypatch, tmp_path):
         monkeypatch.setattr(module, "construct_clients_from_provider_config", lambda _: (projects, iam, compute, None))
     monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "0")
 
-    config = load("gcp", YOUR_PROJECT="lab")
+    config = load("gcp", with_gpu=True, YOUR_PROJECT="lab")
     (tmp_path / "key").touch()
     config["auth"]["ssh_private_key"] = str(tmp_path / "key")
     config = commands._bootstrap_config(config, no_config_cache=True)
     provider = gcp_provider.GCPNodeProvider(config["provider"], config["cluster_name"])
     with pytest.raises(RequestedError):
         commands.get_or_create_head_node(config, "gcp.yaml", False, False, True, None, _provider=provider)
-    with pytest.raises(RequestedError):
-        provider.create_node(config["available_node_types"]["worker"]["node_config"], {"ray-node-name": "worker"}, 1)
+    for name in ("worker", "gpu_worker"):
+        with pytest.raises(RequestedError):
+            provider.create_node(config["available_node_types"][name]["node_config"], {"ray-node-name": "worker"}, 1)
     return [call.kwargs["body"] for call in compute.instances().insert.call_args_list]
 
 
 def test_ray_asks_gcp_for_valid_machines_with_our_accounts_and_network(gcp_requests):
     schemas = json.loads(get_static_doc("compute", "v1"))["schemas"]
     instance = {"$ref": "#/$defs/Instance", "$defs": {name: closed(schema) for name, schema in schemas.items()}}
-    for request, role in zip(gcp_requests, ["head", "worker"], strict=True):
+    for request, role in zip(gcp_requests, ["head", "worker", "worker"], strict=True):
         jsonschema.Draft202012Validator(instance).validate(request)
         assert [account["email"] for account in request["serviceAccounts"]] == [
             f"crowdsweep-{role}@lab.iam.gserviceaccount.com"
         ]
         assert [interface["network"] for interface in request["networkInterfaces"]] == ["global/networks/crowdsweep"]
-    head, worker = gcp_requests
+    head, worker, gpu_worker = gcp_requests
+    assert gpu_worker["scheduling"] == worker["scheduling"]
+    zone = load("gcp")["provider"]["availability_zone"]
+    assert gpu_worker["disks"][0]["initializeParams"]["diskType"].startswith(f"zones/{zone}/")
     assert "scheduling" not in head
     assert worker["scheduling"]["provisioningModel"] == "SPOT"
     assert worker["scheduling"]["instanceTerminationAction"] == "DELETE"
@@ -261,6 +280,7 @@ def test_the_gcp_setup_refuses_to_open_ssh_to_the_world(gcp_setup, ssh_from):
 # It makes an environment whose Python reports 3.12.1, and installs nothing.
 FAKE_UV = """#!/bin/sh
 [ "$2" != compile ] || cat >/dev/null
+[ "$2" != install ] || echo "$*" >"$HOME/extras"
 [ "$1" = venv ] || exit 0
 for venv; do :; done
 rm -rf "$venv" && mkdir -p "$venv/bin"
@@ -284,6 +304,8 @@ def test_a_worker_never_replaces_the_environment_that_it_shares_with_the_head(tm
     for home in (own, shared):  # The first was once a head too.
         assert install(home, "head", tmp_path / "crowdsweep.whl", "").returncode == 0
     assert install(shared, "worker").returncode == 0
+    refused = install(shared, "worker", "gpu")
+    assert (refused.returncode, "Move gpu" in refused.stderr) == (1, True)
 
     # As a worker sees them that lacks the head's Python.
     for home in (own, shared):
@@ -296,3 +318,6 @@ def test_a_worker_never_replaces_the_environment_that_it_shares_with_the_head(tm
     shutil.copytree(shared / "crowdsweep/frozen", own / "crowdsweep/frozen", dirs_exist_ok=True)
     assert install(own, "worker").returncode == 0
     assert (own / "crowdsweep/venv/bin/python").exists()
+    assert not (own / "extras").exists()
+    assert install(own, "worker", "gpu").returncode == 0
+    assert (own / "extras").read_text().endswith(" ./crowdsweep.whl[gpu]\n")

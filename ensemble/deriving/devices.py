@@ -13,6 +13,7 @@ from crowdsweep.models.api.devices import GPU
 from crowdsweep.models.api.model import Model
 from crowdsweep.models.api.outputs import Output
 from crowdsweep.models.api.stream import Stream
+from crowdsweep.models.numerics.cuda.card import CPU_ADVICE
 
 
 class CardOnly(Model):
@@ -58,7 +59,11 @@ def with_workers_card(driver: Driver, store: Store, plan: Plan | None) -> Plan |
                 f"{store.backend} was computed on {store.hardware.describe()}, and its replicates can be simulated "
                 'again only there. Give --device gpu (device="gpu").'
             )
-        return driver.with_card(plan)
+        try:
+            return driver.with_card(plan)
+        except InputError as error:
+            advice = f"The CPU cannot take its place, since a GPU computed {store.backend}."
+            raise InputError(str(error).replace(CPU_ADVICE, advice)) from None
     if driver.executor.device == GPU:
         driver.with_card(load_plan({"model": CardOnly, "replicates": 1}, device=GPU))
     return plan

@@ -53,7 +53,7 @@ class Rounding(Model):
         return {"lead": lead, "steps": np.full(3, lead / 3), "position": lead}
 
     def film(self, stream, record, camera):
-        camera.set_stage(walls=[[[0, 0], [1, 0]]], frame_rate=1)
+        camera.set_stage(walls=[[0, 0, 1, 0]], frame_rate=1)
         for time in range(2):
             camera.shoot(time, [[0.1 * time, 0.5]], 0.1)
         return self.one(self.point, stream, "cpu")

@@ -6,7 +6,8 @@ import numpy as np
 
 from crowdsweep.array_types import Floats
 from crowdsweep.models.building.records import Crossings, Outcome, People
-from crowdsweep.models.building.routing.legs import NO_EXIT, NO_LEG
+from crowdsweep.models.building.routing.legs import NO_EXIT, NO_LEG, Records
+from crowdsweep.models.building.routing.network import Network
 from crowdsweep.models.building.routing.queues import empty_queues
 from crowdsweep.models.building.walking.cells import empty_cells
 from crowdsweep.models.building.walking.kernel import Workspace, advance
@@ -14,7 +15,6 @@ from crowdsweep.models.building.walking.sight import empty_view
 from crowdsweep.models.building.walking.state import (
     ABSENT,
     CROSSING,
-    CUT_OFF,
     GONE,
     PROGRESS,
     WAITING,
@@ -89,35 +89,14 @@ class BuildingReplicate:
             return FrameBatch.of_frame(self._frame())
         return None
 
-    def cut_off_agents(self) -> list[int]:
-        """Return the people who have found no way out."""
-        return list(np.flatnonzero(self._crowd.walkers["stage"] == CUT_OFF))
+    @property
+    def walkers(self) -> Records:
+        """The present state of the people."""
+        return self._crowd.walkers
 
     def finish(self) -> Outcome:
         """Return how the replicate ended."""
-        walkers = self._crowd.walkers
-        network = self._scene.network
-        log = np.concatenate(self._logs)
-        legs = network.legs[log["leg"]]
-        is_way_out = legs["exit"] != NO_EXIT
-        last_room = walkers["room"].copy()
-        last_room[log["agent"][is_way_out]] = legs["room"][is_way_out]
-        has_left = np.isfinite(walkers["escape_time"])
-        unmarked = np.hypot(walkers["x"] - walkers["mark_x"], walkers["y"] - walkers["mark_y"])
-        unmarked = np.where(has_left, 0, unmarked / network.rooms["slope_cosine"][last_room])
-        log = log[~legs["is_area"]]
-        return Outcome(
-            # Times are rounded, so that 87 steps of 0.1 s read 8.7.
-            escape_time=np.round(walkers["escape_time"], 9),
-            exit=np.where(has_left, walkers["exit"], NO_EXIT),
-            last_room=last_room,
-            start_time=np.round(walkers["start_time"], 9),
-            queueing_time=np.round(walkers["queueing_time"], 9),
-            travel_distance=walkers["travel_distance"] + unmarked,
-            crossings=Crossings(
-                agent=log["agent"], portal=log["leg"] // 2, side=log["leg"] % 2, time=np.round(log["time"], 9)
-            ),
-        )
+        return outcome_of(self._crowd.walkers, np.concatenate(self._logs), self._scene.network)
 
     def _frame(self) -> Frame:
         """Return the frame of the present step, in the local coordinates of each person's sheet."""
@@ -134,10 +113,35 @@ class BuildingReplicate:
         return Frame(step=self.step, time=self.step * self._scene.time_step, position=position, extras=extras)
 
 
-def _crowd_at_start(people: People, scene: Scene, room_offsets: Floats) -> Crowd:
-    """Return the state in which nobody has set off yet."""
-    count = len(people.size)
-    walkers = np.zeros(count, WALKER)
+def outcome_of(walkers: Records, log: Records, network: Network) -> Outcome:
+    """Return how a replicate ended, from its people and its whole log of crossings."""
+    # numpy is slow to select whole records, so each field is selected alone.
+    legs = network.legs
+    is_way_out = legs["exit"][log["leg"]] != NO_EXIT
+    last_room = walkers["room"].copy()
+    last_room[log["agent"][is_way_out]] = legs["room"][log["leg"][is_way_out]]
+    has_left = np.isfinite(walkers["escape_time"])
+    unmarked = np.hypot(walkers["x"] - walkers["mark_x"], walkers["y"] - walkers["mark_y"])
+    unmarked = np.where(has_left, 0, unmarked / network.rooms["slope_cosine"][last_room])
+    is_portal = ~legs["is_area"][log["leg"]]
+    portal, side = np.divmod(log["leg"][is_portal], 2)
+    return Outcome(
+        # Times are rounded, so that 87 steps of 0.1 s read 8.7.
+        escape_time=np.round(walkers["escape_time"], 9),
+        exit=np.where(has_left, walkers["exit"], NO_EXIT),
+        last_room=last_room,
+        start_time=np.round(walkers["start_time"], 9),
+        queueing_time=np.round(walkers["queueing_time"], 9),
+        travel_distance=walkers["travel_distance"] + unmarked,
+        crossings=Crossings(
+            agent=log["agent"][is_portal], portal=portal, side=side, time=np.round(log["time"][is_portal], 9)
+        ),
+    )
+
+
+def walkers_at_start(people: People, room_offsets: Floats) -> Records:
+    """Return the people before anybody has set off."""
+    walkers = np.zeros(len(people.size), WALKER)
     for name in ("group", "speed", "speed_up", "speed_down", "size", "entry_time", "reaction_time", "room"):
         walkers[name] = getattr(people, name)
     walkers["x"], walkers["y"] = (people.position + room_offsets[people.room]).T
@@ -151,11 +155,17 @@ def _crowd_at_start(people: People, scene: Scene, room_offsets: Floats) -> Crowd
     walkers["chosen_time"] = -np.inf
     walkers["start_time"] = np.nan
     walkers["escape_time"] = np.nan
+    return walkers
+
+
+def _crowd_at_start(people: People, scene: Scene, room_offsets: Floats) -> Crowd:
+    """Return the state in which nobody has set off yet."""
+    count = len(people.size)
     progress = np.zeros(1, PROGRESS)
     progress["listed"] = count
     progress["able"] = count
     return Crowd(
-        walkers=walkers,
+        walkers=walkers_at_start(people, room_offsets),
         agents=np.arange(count),
         gate_free_time=np.zeros(len(scene.gates.least_headway)),
         queues=empty_queues(scene.gates),

@@ -68,15 +68,18 @@ class OutcomeOutputs:
         self._point = point
         self._people = people
         self._outcome = outcome
-        self._places = places_of(point.layout)
+        layout = point.layout
+        self._places = places_of(layout)
         self._person_count = len(people.group)
         self._has_left = ~np.isnan(outcome.escape_time)
 
         crossings = outcome.crossings
         self._room_left = self._places.rooms_of_portal[crossings.portal, crossings.side]
         self._room_entered = self._places.rooms_of_portal[crossings.portal, 1 - crossings.side]
-        closed = {name: time for name, time in point.closing_times.items() if time <= point.time_limit}
-        self.unfinished = unfinished_rooms(point.layout, people, outcome, point.allowed_exits(closed), closed)
+        self.unfinished = np.zeros(len(layout.rooms), bool)
+        if not self._has_left.all():
+            closed = {name: time for name, time in point.closing_times.items() if time <= point.time_limit}
+            self.unfinished = unfinished_rooms(layout, people, outcome, point.allowed_exits(closed), closed)
 
     def results(self, record: Collection[str]) -> dict[str, ArrayLike]:
         """Return the outputs by name. Those that are large are left out unless `record` names them."""

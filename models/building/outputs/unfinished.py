@@ -24,9 +24,6 @@ def unfinished_rooms(
     """
     room_count = len(layout.rooms)
     remains = np.isnan(outcome.escape_time)
-    if not remains.any():
-        return np.zeros(room_count, bool)
-
     room = np.where(outcome.last_room >= 0, outcome.last_room, people.room)[remains]
     unfinished = np.bincount(room, minlength=room_count) > 0
     moves = _open_moves(layout, closing_times)

@@ -21,12 +21,14 @@ BINS = 48
 BINS_PER_ROOT = 3.0
 # In m/s: how fast people expect the others to walk to a gate.
 EXPECTED_SPEED = 1.2
+# In seconds: the walk to a gate from the start of each bin.
+WALKING_TIMES = (np.arange(BINS) / BINS_PER_ROOT) ** 2 / EXPECTED_SPEED
 
 
 class Queues(NamedTuple):
     """The people who are on their way to each gate."""
 
-    counts: Floats  # (gate, bin)
+    counts: NDArray[np.int32]  # (gate, bin)
     passing_times: Floats  # (gate, bin + 1): in how many seconds somebody at the start of the bin will pass
     is_outdated: NDArray[np.bool_]  # (gate): whether `counts` has changed since `passing_times` was computed
 
@@ -42,7 +44,8 @@ class Route(NamedTuple):
 def empty_queues(gates: Gates) -> Queues:
     """Return queues with nobody in them."""
     gate_count = len(gates.expected_headway)
-    return Queues(np.zeros((gate_count, BINS)), np.zeros((gate_count, BINS + 1)), np.ones(gate_count, np.bool_))
+    counts = np.zeros((gate_count, BINS), np.int32)
+    return Queues(counts, np.zeros((gate_count, BINS + 1)), np.ones(gate_count, np.bool_))
 
 
 @non_allocating
@@ -55,15 +58,21 @@ def clear_queues(queues: Queues) -> None:
 
 
 @non_allocating
-def join_queues(queues: Queues, gates: Gates, tables: RouteTables, route: Route, people: float) -> None:
+def join_queues(queues: Queues, gates: Gates, tables: RouteTables, route: Route, people: int) -> None:
     """Add a number of people to the queue of each gate on a route. With −1, take a person out again."""
     leg = route.leg
     while leg != NO_LEG:
         gate = gates.of_leg[leg]
         if gate != NO_GATE:
-            queues.counts[gate, int(_bin_of(route.distance - tables.distance_after[route.exit, leg]))] += people
+            queues.counts[gate, bin_at_end_of(tables, route, leg)] += people
             queues.is_outdated[gate] = True
         leg = tables.next_leg[route.exit, leg]
+
+
+@inlined
+def bin_at_end_of(tables: RouteTables, route: Route, leg: int) -> int:
+    """Return the bin in which a person counts for the gate at the end of one of their route's legs."""
+    return int(_bin_of(route.distance - tables.distance_after[route.exit, leg]))
 
 
 @non_allocating
@@ -82,7 +91,7 @@ def expected_time(
         gate = gates.of_leg[leg]
         if gate != NO_GATE:
             if queues.is_outdated[gate]:
-                _update_passing_times(queues, gate, gates.expected_headway[gate])
+                update_passing_times(queues, gate, gates.expected_headway[gate])
             distance_after = tables.distance_after[route.exit, leg]
             position = _bin_of(route.distance - distance_after + setback)
             k = int(position)
@@ -100,12 +109,11 @@ def _bin_of(distance: float) -> float:
 
 
 @inlined
-def _update_passing_times(queues: Queues, gate: int, headway: float) -> None:
+def update_passing_times(queues: Queues, gate: int, headway: float) -> None:
     """Let the people of each bin pass a gate in turn, but none before they can have walked to it."""
     time = 0.0
     for k in range(BINS):
-        walking_time = (k / BINS_PER_ROOT) ** 2 / EXPECTED_SPEED
         if queues.counts[gate, k] > 0:
-            time = max(time, walking_time) + queues.counts[gate, k] * headway
+            time = max(time, WALKING_TIMES[k]) + queues.counts[gate, k] * headway
         queues.passing_times[gate, k + 1] = time
     queues.is_outdated[gate] = False

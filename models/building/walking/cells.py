@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.building.routing.legs import Records
+from crowdsweep.models.building.routing.legs import Record, Records
 from crowdsweep.models.building.walking.state import ABSENT
 from crowdsweep.models.numerics.compiling import Indices, Singles, inlined, non_allocating
 from crowdsweep.models.numerics.cpu.vectors import WIDTH
@@ -63,16 +63,46 @@ def column_of(x: float) -> int:
     return int(x * (1 / CELL_WIDTH))
 
 
-@non_allocating
-def sort_into_cells(cells: Cells, walkers: Records, agents: NDArray[np.int64], listed: int, spacing: float) -> int:
-    """Sort the first `listed` of the agents by a counting sort, and return how many of them are present."""
+@inlined
+def first_slot(cells: Cells, entry: int) -> int:
+    """Return the first slot of a cell as a signed number. In numba, `int` alone would leave it unsigned."""
+    return int(np.int64(cells.start[np.uint64(entry)]))
+
+
+@inlined
+def table_shape(people: int) -> tuple[int, int]:
+    """Return the numbers of rows and of columns that suit a crowd."""
     rows = MIN_ROWS
     columns = MIN_COLUMNS
-    while rows * columns < ENTRIES_PER_PERSON * listed:
+    while rows * columns < ENTRIES_PER_PERSON * people:
         if 2 * rows < columns:
             rows *= 2
         else:
             columns *= 2
+    return rows, columns
+
+
+@inlined
+def entry_of(walker: Record, rows: int, columns: int) -> int:
+    """Return the entry of the table that a person's cell has."""
+    return (row_of(walker.y) & (rows - 1)) * columns + (column_of(walker.x) & (columns - 1))
+
+
+@inlined
+def fill_slot(cells: Cells, slot: int, agent: int, walker: Record, spacing: float) -> None:
+    """Copy a person into a slot."""
+    cells.agent[slot] = agent
+    cells.x[slot] = walker.x
+    cells.y[slot] = walker.y
+    traits = (walker.x, walker.y, walker.ex, walker.ey, spacing * walker.size / 2, float(walker.leg))
+    for trait in range(len(traits)):
+        cells.traits[np.uint64(slot * TRAITS + trait)] = traits[trait]
+
+
+@non_allocating
+def sort_into_cells(cells: Cells, walkers: Records, agents: NDArray[np.int64], listed: int, spacing: float) -> int:
+    """Sort the first `listed` of the agents by a counting sort, and return how many of them are present."""
+    rows, columns = table_shape(listed)
     cells.shape[0] = rows
     cells.shape[1] = columns
 
@@ -83,7 +113,7 @@ def sort_into_cells(cells: Cells, walkers: Records, agents: NDArray[np.int64], l
     for k in range(listed):
         walker = walkers[np.uint64(agents[k])]
         if walker.stage != ABSENT:
-            cells.entry[k] = (row_of(walker.y) & (rows - 1)) * columns + (column_of(walker.x) & (columns - 1))
+            cells.entry[k] = entry_of(walker, rows, columns)
             start[np.uint64(cells.entry[k] + 2)] += 1
     present = 0
     for c in range(rows * columns + 2):
@@ -96,10 +126,5 @@ def sort_into_cells(cells: Cells, walkers: Records, agents: NDArray[np.int64], l
             continue
         slot = start[np.uint64(cells.entry[k] + 1)]
         start[np.uint64(cells.entry[k] + 1)] += 1
-        cells.agent[slot] = agents[k]
-        cells.x[slot] = walker.x
-        cells.y[slot] = walker.y
-        traits = (walker.x, walker.y, walker.ex, walker.ey, spacing * walker.size / 2, float(walker.leg))
-        for trait in range(len(traits)):
-            cells.traits[np.uint64(slot * TRAITS + trait)] = traits[trait]
+        fill_slot(cells, slot, agents[k], walker, spacing)
     return present

@@ -7,7 +7,7 @@ import numpy as np
 from crowdsweep.models.building.hydraulic import UPWARD_SHARE
 from crowdsweep.models.building.routing.legs import NO_EXIT, NO_LEG, Record
 from crowdsweep.models.building.routing.lookup import length_at
-from crowdsweep.models.building.routing.queues import Route, clear_queues, expected_time, join_queues
+from crowdsweep.models.building.routing.queues import Queues, Route, clear_queues, expected_time, join_queues
 from crowdsweep.models.building.walking.state import CUT_OFF, WALKING, Crowd, Scene
 from crowdsweep.models.numerics.compiling import compiled, inlined, non_allocating
 
@@ -70,31 +70,43 @@ def _nearest_route(scene: Scene, walker: Record) -> Route:
 
 
 @non_allocating
-def take_nearest_route(scene: Scene, crowd: Crowd, walker: Record) -> None:
-    """Put a person on the shortest route to an exit that they may use. Without any, they are cut off."""
+def take_nearest_route(scene: Scene, walker: Record) -> bool:
+    """Put a person on the shortest route to an exit that they may use. Without any, cut them off and return True."""
     best = _nearest_route(scene, walker)
     if best.leg == NO_LEG:
         walker.stage = CUT_OFF
         walker.leg = NO_LEG
         walker.ex, walker.ey = 0.0, 0.0
         walker.vx, walker.vy = 0.0, 0.0
-        crowd.progress[0].able -= 1
-    else:
-        take_route(scene, walker, best.leg, best.exit)
+        return True
+    take_route(scene, walker, best.leg, best.exit)
+    return False
 
 
-@non_allocating
-def reroute_if_off_route(scene: Scene, crowd: Crowd) -> None:
-    """Give the nearest route to each person who has strayed to where their own leg has no way.
+@inlined
+def replace_closed_route(scene: Scene, walker: Record) -> bool:
+    """Give a person the nearest route if their own no longer leads out, and return whether they are now cut off.
+
+    Without queues to weigh, everybody who walks takes the nearest route.
+    """
+    if walker.stage != WALKING:
+        return False
+    if scene.weighs_queues and scene.tables.distance_after[walker.exit, walker.leg] != np.inf:
+        return False
+    walker.chosen_time = -np.inf
+    return take_nearest_route(scene, walker)
+
+
+@inlined
+def reroute_if_off_route(scene: Scene, walker: Record) -> None:
+    """Give the nearest route to a person who has strayed to where their own leg has no way.
 
     A passage can be too narrow for the grid of routes, and still let a person slip through.
     """
-    for k in range(crowd.progress[0].listed):
-        walker = crowd.walkers[crowd.agents[k]]
-        if has_choice(scene, walker) and _distance_on_leg(scene, walker, walker.leg) == np.inf:
-            best = _nearest_route(scene, walker)
-            if best.leg != NO_LEG:
-                take_route(scene, walker, best.leg, best.exit)
+    if has_choice(scene, walker) and _distance_on_leg(scene, walker, walker.leg) == np.inf:
+        best = _nearest_route(scene, walker)
+        if best.leg != NO_LEG:
+            take_route(scene, walker, best.leg, best.exit)
 
 
 @compiled
@@ -110,16 +122,14 @@ def review_routes(scene: Scene, crowd: Crowd, time: float) -> None:
     for k, agent in enumerate(agents):
         walker = crowd.walkers[agent]
         if walker.stage == WALKING:
-            distances[k] = (
-                _distance_on_leg(scene, walker, walker.leg) + scene.tables.distance_after[walker.exit, walker.leg]
-            )
-            join_queues(crowd.queues, scene.gates, scene.tables, Route(walker.leg, walker.exit, distances[k]), 1.0)
+            distances[k] = distance_to_exit(scene, walker)
+            join_queues(crowd.queues, scene.gates, scene.tables, Route(walker.leg, walker.exit, distances[k]), 1)
 
     gainers = [(0.0, 0) for _ in range(0)]  # an empty heap of (−gain, index), whose type numba can infer
     for k, agent in enumerate(agents):
         walker = crowd.walkers[agent]
-        if has_choice(scene, walker) and time >= walker.chosen_time + SECONDS_COMMITTED:
-            _, gain = _quickest_route(scene, crowd, walker, Route(walker.leg, walker.exit, distances[k]))
+        if may_change_route(scene, walker, time):
+            _, gain = quickest_route(scene, crowd.queues, walker, Route(walker.leg, walker.exit, distances[k]))
             if gain > 0:
                 heapq.heappush(gainers, (-gain, k))
 
@@ -127,21 +137,39 @@ def review_routes(scene: Scene, crowd: Crowd, time: float) -> None:
         _, k = heapq.heappop(gainers)
         walker = crowd.walkers[agents[k]]
         old = Route(walker.leg, walker.exit, distances[k])
-        new, gain = _quickest_route(scene, crowd, walker, old)
+        new, gain = quickest_route(scene, crowd.queues, walker, old)
         if gain > 0:
-            join_queues(crowd.queues, scene.gates, scene.tables, old, -1.0)
-            join_queues(crowd.queues, scene.gates, scene.tables, new, 1.0)
-            if new.leg != old.leg:
-                walker.chosen_time = time
-            take_route(scene, walker, new.leg, new.exit)
+            change_route(scene, crowd.queues, walker, old, new, time)
+
+
+@inlined
+def distance_to_exit(scene: Scene, walker: Record) -> float:
+    """Return the weighted metres that are left of a person's route."""
+    return float(_distance_on_leg(scene, walker, walker.leg) + scene.tables.distance_after[walker.exit, walker.leg])
+
+
+@inlined
+def may_change_route(scene: Scene, walker: Record, time: float) -> bool:
+    """Return whether a person has a choice, and has kept their route for long enough."""
+    return bool(has_choice(scene, walker) and time >= walker.chosen_time + SECONDS_COMMITTED)
+
+
+@inlined
+def change_route(scene: Scene, queues: Queues, walker: Record, old: Route, new: Route, time: float) -> None:
+    """Move a person from the queues of one route to those of another."""
+    join_queues(queues, scene.gates, scene.tables, old, -1)
+    join_queues(queues, scene.gates, scene.tables, new, 1)
+    if new.leg != old.leg:
+        walker.chosen_time = time
+    take_route(scene, walker, new.leg, new.exit)
 
 
 @non_allocating
-def _quickest_route(scene: Scene, crowd: Crowd, walker: Record, own: Route) -> tuple[Route, float]:
+def quickest_route(scene: Scene, queues: Queues, walker: Record, own: Route) -> tuple[Route, float]:
     """Return the quickest route, and the seconds that it saves beyond what a change must save. These may be 0."""
     tables = scene.tables
     room = scene.network.rooms[walker.room]
-    own_time = expected_time(crowd.queues, scene.gates, tables, own, walker.speed, 0.0, np.inf)
+    own_time = expected_time(queues, scene.gates, tables, own, walker.speed, 0.0, np.inf)
     time_to_beat = own_time * (1 - MIN_SHARE_SAVED) - MIN_SECONDS_SAVED
     best = own
     best_time = time_to_beat
@@ -152,7 +180,7 @@ def _quickest_route(scene: Scene, crowd: Crowd, walker: Record, own: Route) -> t
         for exit_number in range(len(tables.distance_after)):
             route = Route(leg, exit_number, distance + tables.distance_after[exit_number, leg])
             if route.distance < best_time * walker.speed and scene.allowed_exits[walker.group, exit_number]:
-                time = expected_time(crowd.queues, scene.gates, tables, route, walker.speed, setback, best_time)
+                time = expected_time(queues, scene.gates, tables, route, walker.speed, setback, best_time)
                 if time < best_time:
                     best = route
                     best_time = time

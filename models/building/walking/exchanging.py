@@ -10,7 +10,7 @@ from crowdsweep.models.building.routing.legs import Record
 from crowdsweep.models.building.routing.lookup import length_at
 from crowdsweep.models.building.walking.deciding import has_choice, take_route
 from crowdsweep.models.building.walking.state import Crowd, Scene
-from crowdsweep.models.numerics.compiling import compiled, non_allocating
+from crowdsweep.models.numerics.compiling import compiled, inlined, non_allocating
 
 # In metres: how much nearer to the other's door each of the two must be.
 MIN_METRES_SAVED = 0.25
@@ -20,14 +20,12 @@ MIN_METRES_SAVED = 0.25
 def exchange_routes(scene: Scene, crowd: Crowd, time: float) -> None:
     """Pair up those who would save most between the same two doors, and give each the other's route."""
     agents = crowd.agents[: crowd.progress[0].listed]
-    door_pairs = np.empty(len(agents), np.int64)  # one number for two legs, whichever of them is the person's own
-    savings = np.zeros(len(agents))  # negative if the person's own leg has the lower number
+    door_pairs = np.empty(len(agents), np.int64)
+    savings = np.zeros(len(agents))
     for k, agent in enumerate(agents):
         walker = crowd.walkers[agent]
         if has_choice(scene, walker):
-            leg, saving = _nearest_leg(scene, walker)
-            door_pairs[k] = min(leg, walker.leg) * len(scene.network.legs) + max(leg, walker.leg)
-            savings[k] = saving if leg < walker.leg else -saving
+            door_pairs[k], savings[k] = wish_of(scene, walker)
 
     willing = [(door_pairs[k], savings[k], agents[k]) for k in range(len(agents)) if abs(savings[k]) > MIN_METRES_SAVED]
     willing.sort()
@@ -39,10 +37,21 @@ def exchange_routes(scene: Scene, crowd: Crowd, time: float) -> None:
         first = start
         last = end - 1
         while willing[first][1] < 0 < willing[last][1]:
-            _exchange(scene, crowd.walkers[willing[first][2]], crowd.walkers[willing[last][2]], time)
+            exchange(scene, crowd.walkers[willing[first][2]], crowd.walkers[willing[last][2]], time)
             first += 1
             last -= 1
         start = end
+
+
+@inlined
+def wish_of(scene: Scene, walker: Record) -> tuple[int, float]:
+    """Return one number for a person's own leg and their nearest, in either order, and the metres that one saves.
+
+    The saving is negative if the person's own leg has the lower number.
+    """
+    leg, saving = _nearest_leg(scene, walker)
+    door_pair = min(leg, walker.leg) * len(scene.network.legs) + max(leg, walker.leg)
+    return door_pair, saving if leg < walker.leg else -saving
 
 
 @non_allocating
@@ -65,7 +74,7 @@ def _nearest_leg(scene: Scene, walker: Record) -> tuple[int, float]:
 
 
 @non_allocating
-def _exchange(scene: Scene, one: Record, other: Record, time: float) -> None:
+def exchange(scene: Scene, one: Record, other: Record, time: float) -> None:
     """Give two people each other's routes, unless that leads one to an exit that their group may not use."""
     if scene.allowed_exits[one.group, other.exit] and scene.allowed_exits[other.group, one.exit]:
         leg = one.leg

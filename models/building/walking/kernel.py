@@ -8,28 +8,24 @@ from numpy.typing import NDArray
 from crowdsweep.models.building.routing.legs import Record
 from crowdsweep.models.building.walking.cells import TRAITS, Cells, sort_into_cells
 from crowdsweep.models.building.walking.deciding import (
-    REVIEW_INTERVAL,
+    replace_closed_route,
     reroute_if_off_route,
     review_routes,
-    take_nearest_route,
 )
 from crowdsweep.models.building.walking.exchanging import exchange_routes
-from crowdsweep.models.building.walking.moving import (
-    choose_velocities,
-    face_along_route,
-    is_held_by_leader,
-    take_step,
-    update_patience,
-)
-from crowdsweep.models.building.walking.passing import pass_in_turn, share_of_step_to_end
+from crowdsweep.models.building.walking.moving import choose_velocities, face_along_route, is_moving, move_within_leg
+from crowdsweep.models.building.walking.passing import pass_in_turn
 from crowdsweep.models.building.walking.sight import BATCH, View, find_candidates
-from crowdsweep.models.building.walking.state import ABSENT, GONE, OUTSIDE, WAITING, WALKING, Crowd, Scene
+from crowdsweep.models.building.walking.starting import (
+    appear,
+    appears_on_spot,
+    is_due_to_appear,
+    set_off_if_due,
+    spot_of,
+    takes_spot,
+)
+from crowdsweep.models.building.walking.state import GONE, Crowd, Scene
 from crowdsweep.models.numerics.compiling import inlined, kernel, non_allocating
-
-# In seconds: a time that is this little after the start of a step counts as that start, despite rounding.
-TIME_TOLERANCE = 1e-9
-# A person appears only when nobody who walks is nearer to the spot than this share of their size.
-ENTRY_CLEARANCE = 0.8
 
 
 class Workspace(NamedTuple):
@@ -48,14 +44,13 @@ def advance(scene: Scene, crowd: Crowd, workspace: Workspace, stop: int, is_new_
     At the start of a new phase, everybody whose way has closed chooses again.
     """
     progress = crowd.progress[0]
-    steps_per_review = round(REVIEW_INTERVAL / scene.time_step)
     if is_new_phase:
         _replace_closed_routes(scene, crowd)
     while progress.step < stop and progress.able > 0 and progress.logged + progress.listed <= len(crowd.crossings):
         time = progress.step * scene.time_step
         _set_off(scene, crowd, time)
-        if progress.step % steps_per_review == 0:
-            reroute_if_off_route(scene, crowd)
+        if progress.step % scene.steps_per_review == 0:
+            _reroute_strays(scene, crowd)
             if scene.weighs_queues:
                 review_routes(scene, crowd, time)
                 exchange_routes(scene, crowd, time)
@@ -66,14 +61,17 @@ def advance(scene: Scene, crowd: Crowd, workspace: Workspace, stop: int, is_new_
 
 @non_allocating
 def _replace_closed_routes(scene: Scene, crowd: Crowd) -> None:
-    """Give the nearest route to each person whose own no longer leads out. Without queues to weigh, give it to all."""
+    """Let everybody choose again whose way has closed."""
+    progress = crowd.progress[0]
+    for k in range(progress.listed):
+        progress.able -= replace_closed_route(scene, crowd.walkers[crowd.agents[k]])
+
+
+@non_allocating
+def _reroute_strays(scene: Scene, crowd: Crowd) -> None:
+    """Let everybody choose again who has strayed from their route."""
     for k in range(crowd.progress[0].listed):
-        walker = crowd.walkers[crowd.agents[k]]
-        if walker.stage != WALKING:
-            continue
-        if not scene.weighs_queues or scene.tables.distance_after[walker.exit, walker.leg] == np.inf:
-            take_nearest_route(scene, crowd, walker)
-            walker.chosen_time = -np.inf
+        reroute_if_off_route(scene, crowd.walkers[crowd.agents[k]])
 
 
 @non_allocating
@@ -83,10 +81,8 @@ def _set_off(scene: Scene, crowd: Crowd, time: float) -> None:
     listed = 0
     for k in range(progress.listed):
         walker = crowd.walkers[np.uint64(crowd.agents[k])]
-        if walker.stage == WAITING and walker.due_time <= time + TIME_TOLERANCE:
-            walker.stage = WALKING
-            walker.start_time = time
-            take_nearest_route(scene, crowd, walker)
+        if set_off_if_due(scene, walker, time):
+            progress.able -= 1
         if walker.stage != GONE:
             crowd.agents[listed] = crowd.agents[k]
             listed += 1
@@ -99,7 +95,7 @@ def _move_everybody(scene: Scene, crowd: Crowd, workspace: Workspace, time: floa
     listed = crowd.progress[0].listed
     for k in range(listed):
         walker = crowd.walkers[np.uint64(crowd.agents[k])]
-        if _is_moving(walker):
+        if is_moving(walker):
             face_along_route(scene, walker)
     present = sort_into_cells(workspace.cells, crowd.walkers, crowd.agents, listed, scene.constants.spacing)
 
@@ -108,37 +104,15 @@ def _move_everybody(scene: Scene, crowd: Crowd, workspace: Workspace, time: floa
     arrival_count = 0
     for slot in range(present):
         drafts[drafted].agent = workspace.cells.agent[slot]
-        drafted += _is_moving(crowd.walkers[workspace.cells.agent[slot]])
+        drafted += is_moving(crowd.walkers[workspace.cells.agent[slot]])
         if drafted < BATCH and slot < present - 1:
             continue
         choose_velocities(scene, crowd.walkers, workspace.cells, workspace.sight, drafted, workspace.largest_size)
         for k in range(drafted):
             workspace.arrivals[arrival_count] = drafts[k].agent
-            arrival_count += _move_within_leg(scene, crowd.walkers[np.uint64(drafts[k].agent)], drafts[k], time)
+            arrival_count += move_within_leg(scene, crowd.walkers[np.uint64(drafts[k].agent)], drafts[k], time)
         drafted = 0
     pass_in_turn(scene, crowd, workspace.arrivals, arrival_count, time)
-
-
-@inlined
-def _move_within_leg(scene: Scene, walker: Record, draft: Record, time: float) -> bool:
-    """Move a person by their velocity, unless that takes them to the end of their leg. Return whether it does."""
-    speed_along_route = walker.vx * walker.ex + walker.vy * walker.ey
-    is_held = is_held_by_leader(walker, draft)
-    share = share_of_step_to_end(scene, walker)
-    if share > 1:
-        take_step(scene, walker)
-    elif walker.held_since < time:
-        is_held = True
-        speed_along_route = 0.0
-    else:
-        walker.held_since = time + share * scene.time_step
-    update_patience(walker, speed_along_route, is_held, scene.time_step)
-    return share <= 1
-
-
-@inlined
-def _is_moving(walker: Record) -> bool:
-    return bool(walker.stage == WALKING or walker.stage == OUTSIDE)
 
 
 @non_allocating
@@ -147,10 +121,9 @@ def _let_appear(crowd: Crowd, workspace: Workspace, time: float, time_step: floa
     appeared = 0
     for k in range(crowd.progress[0].listed):
         walker = crowd.walkers[np.uint64(crowd.agents[k])]
-        is_due = walker.stage == ABSENT and walker.entry_time <= time + TIME_TOLERANCE
+        is_due = is_due_to_appear(walker, time)
         if is_due and _is_spot_free(crowd, workspace, walker, appeared):
-            walker.stage = WAITING
-            walker.due_time = time + walker.reaction_time
+            appear(walker, time)
             workspace.arrivals[appeared] = crowd.agents[k]
             appeared += 1
         elif is_due:
@@ -160,14 +133,11 @@ def _let_appear(crowd: Crowd, workspace: Workspace, time: float, time_step: floa
 @inlined
 def _is_spot_free(crowd: Crowd, workspace: Workspace, walker: Record, appeared: int) -> bool:
     """Return whether a person's spot is clear of those who walk, and of the first `appeared` of the arrivals."""
-    clearance = ENTRY_CLEARANCE * walker.size
     slots = workspace.sight.slots
-    for k in range(find_candidates(workspace.cells, slots, walker.x, walker.y, 0.0, 0.0, clearance)):
-        other = crowd.walkers[workspace.cells.agent[slots[k] // TRAITS]]
-        if other.stage == WALKING and other.room == walker.room:
+    for k in range(find_candidates(workspace.cells, slots, spot_of(walker))):
+        if takes_spot(crowd.walkers[workspace.cells.agent[slots[k] // TRAITS]], walker):
             return False
-    for k in range(appeared):
-        other = crowd.walkers[workspace.arrivals[k]]
-        if (other.x - walker.x) ** 2 + (other.y - walker.y) ** 2 < clearance**2:
+    for k in range(appeared):  # noqa: SIM110, since numba compiles no generator
+        if appears_on_spot(crowd.walkers[workspace.arrivals[k]], walker):
             return False
     return True

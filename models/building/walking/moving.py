@@ -5,19 +5,17 @@ import numpy as np
 from crowdsweep.models.building.routing.legs import Record, Records
 from crowdsweep.models.building.routing.lookup import direction_at
 from crowdsweep.models.building.walking.cells import Cells
-from crowdsweep.models.building.walking.passing import add_travel
-from crowdsweep.models.building.walking.rules import (
-    find_allowed_speeds,
-    sidestep_speed,
-    sum_over_people,
-    time_gap_in_crowd,
-)
+from crowdsweep.models.building.walking.looking import Gaze
+from crowdsweep.models.building.walking.passing import add_travel, share_of_step_to_end
+from crowdsweep.models.building.walking.rules import sidestep_speed, time_gap_in_crowd
 from crowdsweep.models.building.walking.sight import View, find_boundaries, find_people
-from crowdsweep.models.building.walking.state import WALKING, Scene
+from crowdsweep.models.building.walking.state import OUTSIDE, WALKING, Scene
+from crowdsweep.models.building.walking.summing import find_allowed_speeds, sum_over_people
 from crowdsweep.models.building.walking.walls import (
     TURN_RANGE,
     WALL_MARGIN,
     WALL_TIME,
+    HasBoundaries,
     damped_turn,
     keep_close_boundaries,
     slide_along_walls,
@@ -39,6 +37,12 @@ SOFTENING_TIME = 3.0
 FIRMING_TIME = 3.0
 # In metres: the travel distance is measured in straight lines of this length, so that swaying in a queue adds nothing.
 MARK_DISTANCE = 0.5
+
+
+@inlined
+def is_moving(walker: Record) -> bool:
+    """Return whether a person takes steps."""
+    return bool(walker.stage == WALKING or walker.stage == OUTSIDE)
 
 
 @inlined
@@ -74,26 +78,35 @@ def choose_velocities(
     for k in range(count):
         sum_over_people(constants, view, walkers[np.uint64(drafts[k].agent)], drafts[k])
     for k in range(count):
-        _steer(scene, view, walkers[np.uint64(drafts[k].agent)], drafts[k])
+        steer(scene, view, walkers[np.uint64(drafts[k].agent)], drafts[k])
     for k in range(count):
         find_allowed_speeds(constants, view, drafts[k])
     for k in range(count):
-        _set_velocity(scene, view, walkers[np.uint64(drafts[k].agent)], drafts[k])
+        set_velocity(scene, view, walkers[np.uint64(drafts[k].agent)], drafts[k])
 
 
 @inlined
 def _look_round(scene: Scene, cells: Cells, view: View, walker: Record, draft: Record, largest_size: float) -> None:
     """List the people whom a person sees, and the boundaries that can limit their step."""
-    clearance = scene.constants.clearance * walker.size
-    wall_range = max(clearance, WALL_MARGIN) + max(TURN_RANGE, WALL_TIME * walker.free_speed)
-    touch_range = scene.constants.spacing * (walker.size + largest_size) / 2
-    find_boundaries(scene, view, walker, draft, max(touch_range, wall_range))
-    find_people(scene, cells, view, walker, draft, touch_range)
+    touch_range, wall_range = ranges_of(scene, walker, largest_size)
+    x, y = walker.x, walker.y
+    ex, ey = walker.ex, walker.ey
+    find_boundaries(scene, view, walker.room, draft, Gaze(x, y, ex, ey, max(touch_range, wall_range)))
+    find_people(scene, cells, view, draft, Gaze(x, y, ex, ey, touch_range))
     keep_close_boundaries(view, walker, draft, wall_range)
 
 
 @inlined
-def _steer(scene: Scene, view: View, walker: Record, draft: Record) -> None:
+def ranges_of(scene: Scene, walker: Record, largest_size: float) -> tuple[float, float]:
+    """Return from how far away somebody can touch a person, and from how far a wall can limit their step."""
+    clearance = scene.constants.clearance * walker.size
+    wall_range = max(clearance, WALL_MARGIN) + max(TURN_RANGE, WALL_TIME * walker.free_speed)
+    touch_range = scene.constants.spacing * (walker.size + largest_size) / 2
+    return touch_range, wall_range
+
+
+@inlined
+def steer(scene: Scene, view: HasBoundaries, walker: Record, draft: Record) -> None:
     """Put the direction u of equation 2, and the time gap of equation 3, into a draft."""
     constants = scene.constants
     turn = constants.steering * draft.turn * (1 - walker.softness)
@@ -105,7 +118,7 @@ def _steer(scene: Scene, view: View, walker: Record, draft: Record) -> None:
 
 
 @inlined
-def _set_velocity(scene: Scene, view: View, walker: Record, draft: Record) -> None:
+def set_velocity(scene: Scene, view: HasBoundaries, walker: Record, draft: Record) -> None:
     """Set a person's velocity by equations 7 and 8."""
     constants = scene.constants
     draft.speed = min(draft.speed, walker.stride * walker.free_speed)
@@ -117,13 +130,30 @@ def _set_velocity(scene: Scene, view: View, walker: Record, draft: Record) -> No
 
 
 @inlined
-def is_held_by_leader(walker: Record, draft: Record) -> bool:
+def move_within_leg(scene: Scene, walker: Record, draft: Record, time: float) -> bool:
+    """Move a person by their velocity, unless that takes them to the end of their leg. Return whether it does."""
+    speed_along_route = walker.vx * walker.ex + walker.vy * walker.ey
+    is_held = _is_held_by_leader(walker, draft)
+    share = share_of_step_to_end(scene, walker)
+    if share > 1:
+        _take_step(scene, walker)
+    elif walker.held_since < time:
+        is_held = True
+        speed_along_route = 0.0
+    else:
+        walker.held_since = time + share * scene.time_step
+    _update_patience(walker, speed_along_route, is_held, scene.time_step)
+    return share <= 1
+
+
+@inlined
+def _is_held_by_leader(walker: Record, draft: Record) -> bool:
     """Return whether somebody ahead who goes the same way holds a person almost still."""
     return bool(draft.speed_behind_leaders < 2 * STUCK_PACE * walker.free_speed)
 
 
 @inlined
-def take_step(scene: Scene, walker: Record) -> None:
+def _take_step(scene: Scene, walker: Record) -> None:
     """Move a person who stays on their leg by their velocity."""
     walker.x += scene.time_step * walker.vx
     walker.y += scene.time_step * walker.vy
@@ -133,7 +163,7 @@ def take_step(scene: Scene, walker: Record) -> None:
 
 
 @inlined
-def update_patience(walker: Record, speed_along_route: float, is_held: bool, time_step: float) -> None:
+def _update_patience(walker: Record, speed_along_route: float, is_held: bool, time_step: float) -> None:
     """Update a person's pace, their queueing time, and their softness by equation 9."""
     walker.pace += (speed_along_route / walker.free_speed - walker.pace) * (time_step / PACE_TIME)
     if walker.pace < QUEUEING_PACE and walker.stage == WALKING:

@@ -58,22 +58,46 @@ def pass_in_turn(scene: Scene, crowd: Crowd, arrivals: NDArray[np.int64], count:
 
     Whoever has waited longest goes first. The others stay where they are.
     """
-    walkers = crowd.walkers
+    progress = crowd.progress[0]
     _sort_by_waiting(crowd, arrivals, count)
     for k in range(count):
-        walker = walkers[arrivals[k]]
-        share = share_of_step_to_end(scene, walker)
-        passing_time = time + share * scene.time_step
-        gate = scene.gates.of_leg[walker.leg]
-        if gate != NO_GATE and scene.gates.least_headway[gate] > 0:
-            passing_time = max(passing_time, crowd.gate_free_time[gate])
-            if passing_time > time + scene.time_step:
-                walker.vx, walker.vy = 0.0, 0.0
-                continue
-            crowd.gate_free_time[gate] = passing_time + scene.gates.least_headway[gate]
-        walker.x += share * scene.time_step * walker.vx
-        walker.y += share * scene.time_step * walker.vy
-        _end_leg(scene, crowd, arrivals[k], passing_time, time + scene.time_step - passing_time)
+        walker = crowd.walkers[arrivals[k]]
+        passing_time = step_to_end(scene, crowd.gate_free_time, walker, time)
+        if passing_time == np.inf:
+            continue
+        if walker.stage != OUTSIDE:
+            note_crossing(scene, crowd.crossings[progress.logged], arrivals[k], walker, passing_time)
+            progress.logged += 1
+        progress.able -= end_leg(scene, walker, passing_time, time)
+
+
+@inlined
+def limiting_gate(scene: Scene, walker: Record) -> int:
+    """Return the gate at the end of a person's leg if its flow is limited, and otherwise NO_GATE."""
+    gate = scene.gates.of_leg[walker.leg]
+    return int(gate) if gate != NO_GATE and scene.gates.least_headway[gate] > 0 else NO_GATE
+
+
+@inlined
+def step_to_end(scene: Scene, gate_free_time: Floats, walker: Record, time: float) -> float:
+    """Move a person to the end of their leg in the step that starts at `time`, and return when they pass it.
+
+    If its gate is not free within the step, stop the person and return infinity.
+    """
+    share = share_of_step_to_end(scene, walker)
+    if share == np.inf:  # A GPU may round this differently from the share that brought the person here.
+        return np.inf
+    passing_time = time + share * scene.time_step
+    gate = limiting_gate(scene, walker)
+    if gate != NO_GATE:
+        passing_time = max(passing_time, gate_free_time[gate])
+        if passing_time > time + scene.time_step:
+            walker.vx, walker.vy = 0.0, 0.0
+            return np.inf
+        gate_free_time[gate] = passing_time + scene.gates.least_headway[gate]
+    walker.x += share * scene.time_step * walker.vx
+    walker.y += share * scene.time_step * walker.vy
+    return passing_time
 
 
 @inlined
@@ -100,25 +124,25 @@ def add_travel(scene: Scene, walker: Record) -> None:
 
 
 @inlined
-def _end_leg(scene: Scene, crowd: Crowd, agent: int, time: float, seconds_left: float) -> None:
-    """Note that a person ends their leg at `time`, and let them walk on for the rest of the step."""
-    walker = crowd.walkers[agent]
+def note_crossing(scene: Scene, crossing: Record, agent: int, walker: Record, passing_time: float) -> None:
+    """Fill in a record of CROSSING for a person who ends their leg inside the building, and add to their distance."""
+    add_travel(scene, walker)
+    crossing.agent = agent
+    crossing.leg = walker.leg
+    crossing.time = passing_time
+
+
+@inlined
+def end_leg(scene: Scene, walker: Record, passing_time: float, time: float) -> bool:
+    """End a person's leg in the step that starts at `time`, and let them walk on. Return whether they have now left."""
     leg = scene.network.legs[walker.leg]
-    progress = crowd.progress[0]
-    if walker.stage != OUTSIDE:
-        add_travel(scene, walker)
-        crossing = crowd.crossings[progress.logged]
-        crossing.agent = agent
-        crossing.leg = walker.leg
-        crossing.time = time
-        progress.logged += 1
-    if leg.exit != NO_EXIT:
-        walker.escape_time = time
+    is_way_out = bool(leg.exit != NO_EXIT)
+    if is_way_out:
+        walker.escape_time = passing_time
         walker.stage = OUTSIDE
-        progress.able -= 1
     if leg.next_room == NO_ROOM:
         walker.stage = GONE
-        return
+        return is_way_out
 
     speed_before = walker.free_speed
     walker.held_since = np.inf
@@ -127,7 +151,9 @@ def _end_leg(scene: Scene, crowd: Crowd, agent: int, time: float, seconds_left: 
         start_leg(scene, walker, scene.network.room_legs[scene.network.rooms[walker.room].first_leg])
     else:
         start_leg(scene, walker, scene.tables.next_leg[walker.exit, walker.leg])
+    seconds_left = time + scene.time_step - passing_time
     _step_across(scene, walker, leg, seconds_left * min(1.0, walker.free_speed / speed_before))
+    return is_way_out
 
 
 @inlined

@@ -9,15 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdsweep.models.building.routing.legs import NO_LEG, Record, Records
-from crowdsweep.models.building.routing.tiles import REACH, faces, offset_from_segment, segments_near
-from crowdsweep.models.building.walking.cells import TRAITS, Cells, column_of, row_of
+from crowdsweep.models.building.routing.tiles import segments_near
+from crowdsweep.models.building.walking.cells import TRAITS, Cells, first_slot
+from crowdsweep.models.building.walking.looking import (
+    FAR,
+    Gaze,
+    boundary_of,
+    cells_in_gaze,
+    gaze_beyond,
+    is_behind,
+    is_in_gaze,
+    turned_back,
+)
 from crowdsweep.models.building.walking.state import Scene
 from crowdsweep.models.numerics.compiling import Indices, Singles, inlined
 from crowdsweep.models.numerics.cpu.neighbours import COUNT_OF_MASK, LANES_OF_MASK
-from crowdsweep.models.numerics.cpu.vectors import WIDTH, Vector, as_bits, gather_four, load, store, where
+from crowdsweep.models.numerics.cpu.vectors import WIDTH, as_bits, gather_four, load, store, where
 
-# In metres: where a hidden person is put, and the unused lanes of a vector. Nobody so far away has any effect.
-FAR = 1e3
 # The view has room for twice as many for each person. That is over 100 people on each square metre.
 MAX_PEOPLE_SEEN = 512
 _LANE_NUMBERS = np.arange(WIDTH, dtype=np.float32)
@@ -91,40 +99,34 @@ def empty_view(people: int, most_boundaries: int) -> View:
 
 
 @inlined
-def find_boundaries(scene: Scene, view: View, walker: Record, draft: Record, touch_range: float) -> None:
-    """List the walls and portals that are within reach ahead, or within `touch_range` behind."""
+def find_boundaries(scene: Scene, view: View, room: int, draft: Record, gaze: Gaze) -> None:
+    """List the walls and portals that are in the gaze of a person in a room."""
     tiles = scene.network.tiles
     count = draft.first_boundary
-    for k in segments_near(tiles, walker.room, walker.x, walker.y):
-        segment = tiles.segments[np.uint64(tiles.near[np.uint64(k)])]
+    for k in segments_near(tiles, room, gaze.x, gaze.y):
+        seen, is_in_sight = boundary_of(scene, tiles.segments[np.uint64(tiles.near[np.uint64(k)])], gaze)
         boundary = view.boundaries[np.uint64(count)]
-        away_x, away_y = offset_from_segment(segment, walker.x, walker.y)
-        square = away_x * away_x + away_y * away_y
-        ax, ay = segment.x0 - walker.x, segment.y0 - walker.y
-        bx, by = ax + segment.dx, ay + segment.dy
-        is_ahead = max(ax * walker.ex + ay * walker.ey, bx * walker.ex + by * walker.ey) > 0
-        limit = REACH if is_ahead else touch_range
-        boundary.ax, boundary.ay = ax, ay
-        boundary.bx, boundary.by = bx, by
-        boundary.away_x, boundary.away_y = away_x, away_y
-        boundary.square = square
-        boundary.leg = segment.leg if segment.leg != NO_LEG and scene.tables.is_open[segment.leg] else NO_LEG
+        boundary.ax, boundary.ay = seen.ax, seen.ay
+        boundary.bx, boundary.by = seen.bx, seen.by
+        boundary.away_x, boundary.away_y = seen.away_x, seen.away_y
+        boundary.square = seen.square
+        boundary.leg = seen.leg
         # Each is written, but only some are counted. A branch here would often be mispredicted.
-        count += faces(segment, walker.x, walker.y) & (square < limit * limit)
+        count += is_in_sight
     draft.end_boundary = count
 
 
 @inlined
-def find_people(scene: Scene, cells: Cells, view: View, walker: Record, draft: Record, touch_range: float) -> None:
-    """List the people in sight who are within reach ahead, or within `touch_range`."""
+def find_people(scene: Scene, cells: Cells, view: View, draft: Record, gaze: Gaze) -> None:
+    """List the people in a gaze who are not hidden."""
     legs = scene.network.legs
-    found = find_candidates(cells, view.slots, walker.x, walker.y, walker.ex, walker.ey, touch_range)
-    own_end = _append_people(cells, view, draft.first, found, walker.x, walker.y)
+    found = find_candidates(cells, view.slots, gaze)
+    own_end = _append_people(cells, view, draft.first, found, gaze.x, gaze.y)
     end = own_end
     for b in range(draft.first_boundary, draft.end_boundary):
         boundary = view.boundaries[b]
         if boundary.leg != NO_LEG and legs[boundary.leg].changes_sheet:
-            end = _look_through(cells, view, walker, boundary, legs[boundary.leg], end, touch_range)
+            end = _look_through(cells, view, gaze, boundary, legs[boundary.leg], end)
 
     for b in range(draft.first_boundary, draft.end_boundary):
         boundary = view.boundaries[b]
@@ -136,53 +138,27 @@ def find_people(scene: Scene, cells: Cells, view: View, walker: Record, draft: R
 
 
 @inlined
-def find_candidates(cells: Cells, slots: Indices, x: float, y: float, ex: float, ey: float, touch_range: float) -> int:
-    """List everybody in the half disc ahead of a position, or within `touch_range` of it. Return their number."""
+def find_candidates(cells: Cells, slots: Indices, gaze: Gaze) -> int:
+    """List everybody in a gaze, and return their number."""
     rows = cells.shape[0]
     columns = cells.shape[1]
-    # These are the bounds of the half disc.
-    back_x = max(touch_range, REACH * abs(ey))
-    back_y = max(touch_range, REACH * abs(ex))
-    west = column_of(x - (REACH if ex < 0 else back_x)) & (columns - 1)
-    east = column_of(x + (REACH if ex > 0 else back_x)) & (columns - 1)
+    west, east, south, north = cells_in_gaze(cells, gaze)
     count = 0
-    for row in range(row_of(y - (REACH if ey < 0 else back_y)), row_of(y + (REACH if ey > 0 else back_y)) + 1):
+    for row in range(south, north + 1):
         first_entry = (row & (rows - 1)) * columns
-        slot = _first_slot(cells, first_entry + west)
+        slot = first_slot(cells, first_entry + west)
         if east < west:
-            end = _first_slot(cells, first_entry + columns)
-            count = _add_candidates(cells, slots, count, slot, end, x, y, ex, ey, touch_range)
-            slot = _first_slot(cells, first_entry)
-        end = _first_slot(cells, first_entry + east + 1)
-        count = _add_candidates(cells, slots, count, slot, end, x, y, ex, ey, touch_range)
+            count = _add_candidates(cells, slots, count, slot, first_slot(cells, first_entry + columns), gaze)
+            slot = first_slot(cells, first_entry)
+        count = _add_candidates(cells, slots, count, slot, first_slot(cells, first_entry + east + 1), gaze)
     return count
 
 
 @inlined
-def _first_slot(cells: Cells, entry: int) -> int:
-    """Return the first slot of a cell as a signed number. In numba, `int` alone would leave it unsigned."""
-    return int(np.int64(cells.start[np.uint64(entry)]))
-
-
-@inlined
-def _add_candidates(
-    cells: Cells,
-    slots: Indices,
-    count: int,
-    slot: int,
-    end: int,
-    x: float,
-    y: float,
-    ex: float,
-    ey: float,
-    touch: float,
-) -> int:
-    """Append those of the slots from `slot` up to `end` that `find_candidates` wants, and return the new count."""
+def _add_candidates(cells: Cells, slots: Indices, count: int, slot: int, end: int, gaze: Gaze) -> int:
+    """Append those of the slots from `slot` up to `end` that are in a gaze, and return the new count."""
     while True:
-        dx, dy = load(cells.x, slot) - x, load(cells.y, slot) - y
-        square = dx * dx + dy * dy
-        is_ahead = (dx * ex + dy * ey > 0) & (square < REACH**2)
-        is_wanted = (is_ahead | (square < touch * touch)) & (square > 0)
+        is_wanted = is_in_gaze(gaze, load(cells.x, slot), load(cells.y, slot))
         mask = as_bits(is_wanted) & ((1 << min(end - slot, WIDTH)) - 1)
         store(slots, count, (load(LANES_OF_MASK, WIDTH * mask) + slot) * TRAITS)
         count += int(np.int64(COUNT_OF_MASK[np.uint64(mask)]))
@@ -208,20 +184,15 @@ def _append_people(cells: Cells, view: View, first: int, found: int, x: float, y
 
 
 @inlined
-def _look_through(
-    cells: Cells, view: View, walker: Record, boundary: Record, leg: Record, first: int, touch_range: float
-) -> int:
+def _look_through(cells: Cells, view: View, gaze: Gaze, boundary: Record, leg: Record, first: int) -> int:
     """Append the people of another sheet who are seen through a portal, and return the new end of the list."""
-    x = leg.cos * walker.x - leg.sin * walker.y + leg.shift_x
-    y = leg.sin * walker.x + leg.cos * walker.y + leg.shift_y
-    ex = leg.cos * walker.ex - leg.sin * walker.ey
-    ey = leg.sin * walker.ex + leg.cos * walker.ey
-    found = find_candidates(cells, view.slots, x, y, ex, ey, touch_range)
-    end = _append_people(cells, view, first, found, x, y)
+    beyond = gaze_beyond(leg, gaze)
+    found = find_candidates(cells, view.slots, beyond)
+    end = _append_people(cells, view, first, found, beyond.x, beyond.y)
     for k in range(first, end, WIDTH):
-        dx, dy = _turned_back(leg, load(view.dx, k), load(view.dy, k))
-        their_ex, their_ey = _turned_back(leg, load(view.ex, k), load(view.ey, k))
-        store(view.dx, k, where(_is_behind(boundary, dx, dy), dx, FAR))
+        dx, dy = turned_back(leg, load(view.dx, k), load(view.dy, k))
+        their_ex, their_ey = turned_back(leg, load(view.ex, k), load(view.ey, k))
+        store(view.dx, k, where(is_behind(boundary, dx, dy), dx, FAR))
         store(view.dy, k, dy)
         store(view.ex, k, their_ex)
         store(view.ey, k, their_ey)
@@ -229,24 +200,8 @@ def _look_through(
 
 
 @inlined
-def _turned_back(leg: Record, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-    """Return vectors of the sheet beyond a leg's portal in the directions of the leg's own sheet."""
-    return x * leg.cos + y * leg.sin, y * leg.cos - x * leg.sin
-
-
-@inlined
 def _hide_behind(view: View, boundary: Record, first: int, end: int) -> None:
     """Move those people in a range of the view far away who are behind a boundary."""
     for k in range(first, end, WIDTH):
         dx = load(view.dx, k)
-        store(view.dx, k, where(_is_behind(boundary, dx, load(view.dy, k)), FAR, dx))
-
-
-@inlined
-def _is_behind(boundary: Record, dx: Vector, dy: Vector) -> Vector:
-    """Return whether the line of sight to each offset crosses a boundary."""
-    left_of_start = dy * boundary.ax - dx * boundary.ay
-    right_of_end = dx * boundary.by - dy * boundary.bx
-    twice_area = boundary.ax * boundary.by - boundary.ay * boundary.bx
-    is_behind: Vector = (left_of_start >= 0) & (right_of_end >= 0) & (left_of_start + right_of_end > twice_area)
-    return is_behind
+        store(view.dx, k, where(is_behind(boundary, dx, load(view.dy, k)), FAR, dx))

@@ -82,6 +82,7 @@ class Scene(NamedTuple):
     constants: WalkingConstants
     time_step: float
     weighs_queues: bool
+    steps_per_review: int  # from one review of the routes to the next
 
 
 class Crowd(NamedTuple):

@@ -1,9 +1,10 @@
 """How walls limit a person's step. This is equation 8 of docs/building.md, and the last part of equation 2."""
 
+from typing import Protocol
+
 import numpy as np
 
-from crowdsweep.models.building.routing.legs import NO_LEG, Record
-from crowdsweep.models.building.walking.sight import View
+from crowdsweep.models.building.routing.legs import NO_LEG, Record, Records
 from crowdsweep.models.numerics.compiling import inlined
 
 # In seconds: a person takes at least this long to close the distance to their clearance from a wall, τ.
@@ -15,27 +16,40 @@ WALL_MARGIN = 0.08
 PORTAL_MARGIN = 0.002
 
 
-@inlined
-def keep_close_boundaries(view: View, walker: Record, draft: Record, reach: float) -> None:
-    """Keep only those of a draft's boundaries that are within `reach`, without the person's own portal.
+class HasBoundaries(Protocol):
+    """What a person sees, on either device."""
 
-    In those that are kept, `away_x` and `away_y` become a unit vector, and `distance` is filled in.
-    """
+    @property
+    def boundaries(self) -> Records:
+        """Records of BOUNDARY, of which a draft names its own range."""
+
+
+@inlined
+def keep_close_boundaries(view: HasBoundaries, walker: Record, draft: Record, reach: float) -> None:
+    """Keep only those of a draft's boundaries that can limit a person's step."""
     kept = draft.first_boundary
     for b in range(draft.first_boundary, draft.end_boundary):
-        boundary = view.boundaries[b]
-        if boundary.square < reach * reach and boundary.leg != walker.leg:
-            close = view.boundaries[kept]
-            distance = np.sqrt(boundary.square) + 1e-12
-            close.away_x, close.away_y = boundary.away_x / distance, boundary.away_y / distance
-            close.distance = distance
-            close.leg = boundary.leg
-            kept += 1
+        kept += keep_if_close(view.boundaries[b], walker, reach, view.boundaries[kept])
     draft.end_boundary = kept
 
 
 @inlined
-def damped_turn(view: View, walker: Record, draft: Record, turn: float, clearance: float) -> float:
+def keep_if_close(boundary: Record, walker: Record, reach: float, close: Record) -> bool:
+    """Copy a boundary into `close` if it is within `reach`, and is not the person's own portal. Return whether it is.
+
+    In the copy, `away_x` and `away_y` are a unit vector, and `distance` is filled in.
+    """
+    if boundary.square < reach * reach and boundary.leg != walker.leg:
+        distance = np.sqrt(boundary.square) + 1e-12
+        close.away_x, close.away_y = boundary.away_x / distance, boundary.away_y / distance
+        close.distance = distance
+        close.leg = boundary.leg
+        return True
+    return False
+
+
+@inlined
+def damped_turn(view: HasBoundaries, walker: Record, draft: Record, turn: float, clearance: float) -> float:
     """Return a turn, made smaller if it leads into a wall. To the sum over people, a wall looks like free floor."""
     damping = 0.0
     for b in range(draft.first_boundary, draft.end_boundary):
@@ -50,7 +64,7 @@ def damped_turn(view: View, walker: Record, draft: Record, turn: float, clearanc
 
 @inlined
 def slide_along_walls(
-    view: View, walker: Record, draft: Record, vx: float, vy: float, clearance: float, time_step: float
+    view: HasBoundaries, walker: Record, draft: Record, vx: float, vy: float, clearance: float, time_step: float
 ) -> tuple[float, float]:
     """Return a velocity without the parts that lead too quickly towards a boundary, and at most the free speed.
 

@@ -103,7 +103,7 @@ def test_people_between_two_queues_do_not_dither():
     model = Building(check_parameters(Building, parameters))
     prepared = model._prepared
     people = model._population.draw(Stream(0, 0))
-    replicate = BuildingReplicate(people, [0], prepared._scene_of, prepared._survey.room_offsets)
+    replicate = BuildingReplicate(people, [0], prepared.scene_of, prepared.survey.room_offsets)
     choices = []
     while not replicate.has_ended:
         replicate.advance(replicate.step + 10, NO_STEPS)
@@ -135,5 +135,5 @@ def test_a_long_street_takes_memory_for_its_own_area_alone():
     }
     model = Building(check_parameters(Building, parameters))
     nodes_of_street = street.area * 100
-    assert len(model._prepared._survey.network.fields.lengths) < 2 * nodes_of_street
+    assert len(model._prepared.survey.network.fields.lengths) < 2 * nodes_of_street
     assert model.simulate(Stream(0, 0), {"evacuation_time"})["evacuation_time"] == pytest.approx(705.7, abs=0.5)

@@ -53,6 +53,13 @@ def _min(array, index, value):
 
 
 @inlined
+def _exchange(array, index, value):
+    old = array[index]
+    array[index] = value
+    return old
+
+
+@inlined
 def _count_bits(bits):
     count = 0
     rest = np.uint64(bits)
@@ -127,7 +134,7 @@ def install():
     target.cuda = _module(
         threadIdx=_module(x=np.int32(0)),
         blockDim=_module(x=np.int32(1)),
-        atomic=_module(add=_add, max=_max, min=_min),
+        atomic=_module(add=_add, max=_max, min=_min, exch=_exchange),
         shared=_module(array=_dirty_array),
         local=_module(array=_dirty_array),
         syncthreads=inlined(lambda: None),

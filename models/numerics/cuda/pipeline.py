@@ -8,7 +8,7 @@ import os
 import threading
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Generic, TypeVar
 
@@ -27,6 +27,8 @@ MAX_PLACING_THREADS = 8
 LOADS_AHEAD = 2
 # A load takes at most this share of the card's free memory. numba frees the memory of earlier loads with a delay.
 MEMORY_SHARE = 0.5
+# The host holds the tables of `shared_bytes` for several loads at once, so a load takes no more beyond this size.
+MAX_SHARED_BYTES = 2**31
 
 
 class Stages(ABC, Generic[Prepared, Start, End]):
@@ -45,6 +47,10 @@ class Stages(ABC, Generic[Prepared, Start, End]):
     @abstractmethod
     def card_bytes(self, point: Any) -> int:
         """Return the most memory that one more replicate of a point takes on the card."""
+
+    def shared_bytes(self, point: Any) -> tuple[Hashable, int]:
+        """Return a key and a size for large tables that neighbouring points with equal keys share, if there are any."""
+        return None, 0
 
     @abstractmethod
     def prepare(self, point: Any) -> Prepared:
@@ -99,19 +105,30 @@ class Pipeline(Generic[Prepared, Start, End]):
 
     def _loads(self, card: Card) -> Iterator[range]:
         """Cut the batch into loads, each of which is enough to fill the card, and fits into its memory."""
+        usable_bytes = MEMORY_SHARE * card.free_bytes
         shares: dict[int, float] = {}  # of a load, for one replicate of each point
+        tables: dict[int, tuple[Hashable, int]] = {}
         first = 0
         filled = 0.0
+        shared_bytes = 0
+        latest_key = None
         for index, point in enumerate(self._points):
             if id(point) not in shares:
                 by_work = 1 / (card.multiprocessors * self._stages.replicates_per_multiprocessor(point))
-                by_memory = self._stages.card_bytes(point) / (MEMORY_SHARE * card.free_bytes)
+                by_memory = self._stages.card_bytes(point) / usable_bytes
                 shares[id(point)] = max(by_work, by_memory)
-            filled += shares[id(point)]
-            if round(filled, 9) > 1 and index > first:
+                tables[id(point)] = self._stages.shared_bytes(point)
+            key, table_bytes = tables[id(point)]
+            new_bytes = 0 if key == latest_key else table_bytes
+            latest_key = key
+            filled += shares[id(point)] + new_bytes / usable_bytes
+            shared_bytes += new_bytes
+            is_full = round(filled, 9) > 1 or (new_bytes and shared_bytes > MAX_SHARED_BYTES)
+            if is_full and index > first:
                 yield range(first, index)
                 first = index
-                filled = shares[id(point)]
+                filled = shares[id(point)] + table_bytes / usable_bytes
+                shared_bytes = table_bytes
         yield range(first, len(self._points))
 
     def _place(self, load: range, placing: ThreadPoolExecutor) -> list[Start | Exception]:

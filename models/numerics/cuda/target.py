@@ -83,13 +83,34 @@ def to_card(value: Any) -> Any:
     return value
 
 
+class _SimulatedRecord(np.void):  # type: ignore[misc]
+    """A record whose fields are attributes. As on a card, a field hides an attribute of numpy's, such as `size`."""
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in super().__getattribute__("dtype").fields:
+            return self[name]
+        return super().__getattribute__(name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
+
+def _with_simulated_records(argument: Any) -> Any:
+    """Return a kernel's argument in which each array of records is a view of `_SimulatedRecord`."""
+    if hasattr(argument, "_fields"):
+        return type(argument)(*map(_with_simulated_records, argument))
+    if hasattr(argument, "__cuda_ndarray__") and argument.dtype.names:
+        return argument._ary.view((_SimulatedRecord, argument.dtype))
+    return argument
+
+
 def _simulated_launcher(function: Callable[..., None]) -> Launcher:
     """Return a function that runs a kernel in the simulator."""
 
     def run_thread(*arguments: object) -> None:
         """Run one thread of the kernel. Its integers wrap round without a warning, as they do on a card."""
         with np.errstate(all="ignore"):
-            function(*arguments)
+            function(*map(_with_simulated_records, arguments))
 
     def launch(blocks: int, threads: int, *arguments: object) -> None:
         """Run the kernel."""

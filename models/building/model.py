@@ -1,14 +1,15 @@
 """The building model's declaration."""
 
-from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from numpy.typing import ArrayLike
 
 from crowdsweep.models.api.camera import Camera, FilmError
-from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.devices import GPU
+from crowdsweep.models.api.model import BatchResult, Model
 from crowdsweep.models.api.stream import Stream
-from crowdsweep.models.building import estimates
+from crowdsweep.models.building import estimates, gpu_limits
 from crowdsweep.models.building.outputs.frame_outputs import FRAME_OUTPUTS, FrameOutputs
 from crowdsweep.models.building.outputs.outcome_outputs import OUTCOME_OUTPUTS, OutcomeOutputs
 from crowdsweep.models.building.parameters import BuildingParameters
@@ -37,6 +38,7 @@ class Building(Model):
     outputs = (*OUTCOME_OUTPUTS, *FRAME_OUTPUTS)
     example_sweep: ClassVar = {"routing": ["nearest", "quickest"]}
     film_colours = ("speed", "density", "group")
+    batch_sizes: ClassVar = {GPU: 16_384}
 
     point: BuildingParameters
 
@@ -64,6 +66,36 @@ class Building(Model):
     def simulate(self, stream: Stream, record: Collection[str]) -> Mapping[str, ArrayLike]:
         """Run one replicate, and return its outputs."""
         return self.film(stream, record, None)
+
+    @classmethod
+    def simulate_batch(
+        cls, points: Sequence[Any], streams: Sequence[Stream], record: Collection[str], device: str
+    ) -> Iterable[BatchResult] | Mapping[str, ArrayLike]:
+        """Run many replicates. On a GPU, hundreds of them run at once."""
+        if device != GPU:
+            return super().simulate_batch(points, streams, record, device)
+        # These load CUDA.
+        from crowdsweep.models.building.cuda.stages import BuildingStages
+        from crowdsweep.models.numerics.cuda.pipeline import Pipeline
+
+        return Pipeline(BuildingStages(record), points, streams)
+
+    @classmethod
+    def check_gpu_settings(cls, point: BuildingParameters, record: Collection[str]) -> None:
+        """Raise InputError if a GPU cannot run a point, or cannot give these outputs."""
+        gpu_limits.check_settings(point, record)
+
+    @classmethod
+    def gpu_bytes(cls, point: BuildingParameters) -> int:
+        """Return about the memory that a GPU needs for one replicate."""
+        return gpu_limits.needed_bytes(point)
+
+    @classmethod
+    def check_card(cls) -> None:
+        """Raise CardCheckError if the GPU of this process gives wrong results."""
+        from crowdsweep.models.building.cuda.self_check import check_card  # loads CUDA
+
+        check_card(cls)
 
     def film(self, stream: Stream, record: Collection[str], camera: Camera | None) -> Mapping[str, ArrayLike]:
         """Run one replicate, show it to the camera if there is one, and return its outputs."""

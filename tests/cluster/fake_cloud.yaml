@@ -9,6 +9,7 @@ head_node_type: ray.head.default
 available_node_types:
   ray.head.default: {resources: {CPU: 0}, node_config: {}, max_workers: 0}
   worker: {resources: {CPU: 1}, node_config: {}, min_workers: 0, max_workers: 2}
+  gpu_worker: {resources: {CPU: 1, GPU: 1}, node_config: {}, min_workers: 0, max_workers: 1}
 docker: {}
 file_mounts: {}
 cluster_synced_files: []

@@ -7,9 +7,10 @@ import pytest
 from .machines import RIG, wait_until
 from .study import tally
 
+# The nodes inherit the environment of the head, so numba's simulator is their card. The driver has none.
 START_HEAD = (
     "ray get-auth-token --generate >/dev/null && unset RAY_OVERRIDE_RESOURCES &&"
-    " RAY_FAKE_CLUSTER=1 RAY_enable_autoscaler_v2=0"
+    " RAY_FAKE_CLUSTER=1 RAY_enable_autoscaler_v2=0 NUMBA_ENABLE_CUDASIM=1"
     " ray start --head --num-cpus=0 --include-dashboard=false --autoscaling-config=ray_bootstrap_config.yaml"
 )
 RUN = "crowdsweep run study/rationed.yaml --address auto --out"
@@ -34,6 +35,16 @@ def test_a_sweep_gets_nodes_from_none_and_gives_them_back(cloud):
     cloud.run(f"{RUN} whole.zarr")
     assert "48 done, 0 failed" in cloud.run("crowdsweep status whole.zarr")
     wait_until(lambda: workers(cloud) == 0, "the nodes are given back")
+
+
+def test_a_sweep_for_a_gpu_gets_a_node_with_one(cloud):
+    sweep = "{model: lattice, replicates: 4, parameters: {side: 3, agents: 4, burn_in: 0, steps: 5}}"
+    (cloud.home / "tiny.yaml").write_text(sweep)
+    cloud.run("crowdsweep run tiny.yaml --address auto --device gpu")
+    status = cloud.run("crowdsweep status tiny.zarr")
+    assert "4 done, 0 failed" in status
+    assert "numba's CUDA simulator" in status
+    wait_until(lambda: workers(cloud) == 0, "the node is given back")
 
 
 def test_a_killed_driver_keeps_no_node(cloud):

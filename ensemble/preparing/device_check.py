@@ -82,7 +82,7 @@ def device_refusal(store: Store, plan: Plan, *, may_mix: bool = True) -> InputEr
 
     obstacle = gpu_obstacle(plan.sweep) if store.hardware.device == GPU else ""
     if obstacle:
-        lines.append(f"But this sweep cannot run on a GPU: {obstacle}")
+        lines.append(f"The store's device cannot take this sweep: {obstacle}")
     lines.append("Give `run` one of these:")
     if not obstacle:
         device = store.hardware.device

@@ -91,18 +91,21 @@ def compare_across_devices(
     hardware = hardware_of_replicate(store, index)
     stored_name = f"stored ({hardware.device.upper()})"
     replayed_name = f"this run ({device.upper()})"
+    consequence = "The devices' bits differ, and a crowd magnifies that. So this is another run of the same point."
     if isinstance(stored, str) or isinstance(replayed, str):
         lines = [f"In the sweep, it {_describe_ending(stored)}", f"Now, it {_describe_ending(replayed)}"]
     else:
         rows = [["output", stored_name, replayed_name, ""]]
         rows += [_row_of(output, stored[output.name], replayed.get(output.name)) for output in store.outputs]
         lines = [format_table(rows, left=4)]
+        if all(row[-1] == SAME for row in rows[1:]):
+            consequence = "Every stored value came out the same, but what the store does not hold may still differ."
 
     lines += [
         "",
         f"This is not the stored run. That was computed on {hardware.describe()}, and this one on "
         f"{Hardware(device).describe()}, from the same start.",
-        "The two devices round differently, and a crowd magnifies that. So this is another run of the same point.",
+        consequence,
         f"`crowdsweep replay --device {hardware.device}`{', without --out,' if hardware.device == GPU else ''} "
         "repeats the stored run.",
     ]

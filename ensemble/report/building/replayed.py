@@ -88,7 +88,7 @@ def titled_runs(data: ReportData, point: PointIndex) -> dict[str, ReplayedRun]:
     for run in runs:
         ranks = " and ".join(other.rank for other in runs if other.replicate == run.replicate)
         if run.is_stand_in:
-            titled[f"Rerun on the CPU of replicate {run.replicate}, which was the {ranks} on the GPU"] = run
+            titled[f"Rerun on the CPU of the GPU’s {ranks} run (replicate {run.replicate})"] = run
         else:
             warning = "" if run.agrees else ", differs from the store"
             titled[f"{ranks.capitalize()} run (replicate {run.replicate}{warning})"] = run

@@ -170,7 +170,7 @@ def test_the_runs_of_a_gpus_store_are_labelled_as_reruns(run_here, report, tmp_p
     page = report(path, without=("Floor plans", "Clearing times", "Convergence", "Further results"))
     for section in ("queues", "player"):
         assert page.text(section).count("not that run, but a rerun on the CPU from the same start") == 2
-    assert "Queues: rerun on the CPU of replicate" in page.text("queues")
+    assert "Queues: rerun on the CPU of the GPU’s worst run" in page.text("queues")
     assert "a rerun on the CPU of the replicate that was the worst on the GPU" in page.text("maps")
     assert "on the CPU, into another store" in page.text("maps")
     text = " ".join(page.root.itertext())

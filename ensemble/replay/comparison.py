@@ -87,7 +87,7 @@ def compare_with_store(
 def compare_across_devices(
     store: Store, index: ReplicateIndex, stored: ReplicateResult, replayed: ReplicateResult, device: str
 ) -> ReplayComparison:
-    """Show a stored replicate beside a run from the same start on another `device`, which need not agree with it."""
+    """Show a stored replicate beside a run with the same seed on another `device`, which need not agree with it."""
     hardware = hardware_of_replicate(store, index)
     stored_name = f"stored ({hardware.device.upper()})"
     replayed_name = f"this run ({device.upper()})"
@@ -104,7 +104,7 @@ def compare_across_devices(
     lines += [
         "",
         f"This is not the stored run. That was computed on {hardware.describe()}, and this one on "
-        f"{Hardware(device).describe()}, from the same start.",
+        f"{Hardware(device).describe()}, with the same seed.",
         consequence,
         f"`crowdsweep replay --device {hardware.device}`{', without --out,' if hardware.device == GPU else ''} "
         "repeats the stored run.",

@@ -38,7 +38,7 @@ from crowdsweep.run_warning import warn
 logger = logging.getLogger(__name__)
 
 TRAJECTORY_SUFFIX = ".txt"
-NOT_THE_STORED_RUN = "Not the stored GPU run, but a CPU run from the same start."
+NOT_THE_STORED_RUN = "Not the stored GPU run, but a CPU run with the same seed."
 
 
 class ReplaySummary(NamedTuple):
@@ -64,8 +64,8 @@ def replay_replicate(
     """
     if check_device_name(device) == GPU and out is not None:
         raise InputError(
-            "films and trajectories are made only on the CPU. Leave out --device for a run on the CPU from the same "
-            "start, or leave out --out to repeat the run on the GPU."
+            "films and trajectories are made only on the CPU. Leave out --device for a run on the CPU with the same "
+            "seed, or leave out --out to repeat the run on the GPU."
         )
     store = _open_store(location, replicate)
     model_class = model_of_store(store, model)

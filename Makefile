@@ -7,7 +7,7 @@ OLDEST_RAY := 2.10.0
 # Otherwise each of the tests' many processes would compile the project's Python again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-kernels test-gpu test-cluster lint wheel-check bench never-stuck validate soak memory scale stopping finding
+.PHONY: demo test test-slow test-kernels test-gpu test-cluster lint wheel-check bench bench-gpu never-stuck validate soak memory scale stopping finding
 
 demo: .venv/installed
 	$(BIN)/crowdsweep run configs/sweeps/door_width.yaml --out runs/door_width.zarr
@@ -55,6 +55,10 @@ bench: .venv/installed-bench
 	$(BIN)/python benchmarks/kernel_speed.py --rounds 9
 	$(BIN)/python benchmarks/runner_speed.py
 	$(BIN)/python benchmarks/loop_speed.py
+
+# Needs an NVIDIA GPU. Each case has a process of its own, so that it compiles its own kernel.
+bench-gpu: .venv/installed-gpu
+	for case in escape lattice large_lattice building; do $(BIN)/python benchmarks/gpu_speed.py $$case || exit; done
 
 # About 10 minutes. It runs as a module, since it shares the random buildings with the tests.
 never-stuck: .venv/installed

@@ -42,7 +42,7 @@ _FIELDS = np.dtype(
         ("friction_sweeps", "i4"),
         ("last_step", "i4"),
         ("radii_differ", "i4"),
-        ("paces_differ", "i4"),  # whether people have their own desired speeds, or wait before they set off
+        ("paces_differ", "i4"),
         ("measures_paths", "i4"),
     ],
     align=True,
@@ -66,10 +66,15 @@ def constants_of(point: EscapeParameters, forces: ForceConstants, *, measures_pa
         "friction_sweeps": gpu_limits.friction_sweeps_of(point),
         "last_step": point.steps,
         "radii_differ": point.radius_spread > 0,
-        "paces_differ": point.speed_spread > 0 or point.reaction_time > 0,
+        "paces_differ": paces_differ(point),
         "measures_paths": measures_paths,
     }
     return np.array([tuple(values[name] for name in CONSTANTS.names or ())], CONSTANTS)
+
+
+def paces_differ(point: EscapeParameters) -> bool:
+    """Return whether people have desired speeds of their own, or wait before they set off."""
+    return point.speed_spread > 0 or point.reaction_time > 0
 
 
 def _lengths_of(point: EscapeParameters, forces: ForceConstants) -> dict[str, float]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
 from crowdsweep.models.escape import gpu_limits
-from crowdsweep.models.escape.cuda.constants import CONSTANTS, constants_of
+from crowdsweep.models.escape.cuda.constants import CONSTANTS, constants_of, paces_differ
 from crowdsweep.models.escape.cuda.kernel import kernel_for
 from crowdsweep.models.escape.cuda.memory import (
     FAULT,
@@ -69,6 +69,7 @@ class Start(NamedTuple):
     point: CardPoint
     people: People
     position: Floats  # (agent, axis)
+    place: NDArray[int64]
 
 
 class End(NamedTuple):
@@ -131,18 +132,21 @@ def _pack(starts: Sequence[Start]) -> Load:
         moment_place=np.full(moment_shape, GONE),
         moment_walked=np.zeros(moment_shape if measures_paths else (1, 1, 1), int64),
     )
-    for row, (card_point, people, position) in enumerate(starts):
+    # The card waits for this loop, so it copies only what the kernel will read.
+    for row, (card_point, people, _, place) in enumerate(starts):
         point = card_point.prepared.point
-        own = (row, slice(len(position)))
-        load.progress[row, INSIDE] = len(position)
-        load.place[own] = card_point.places_of(position)
+        own = (row, slice(len(place)))
+        load.progress[row, INSIDE] = len(place)
+        load.place[own] = place
         load.escape_step[own] = 0
         load.radius[own] = people.radius
-        load.speed[own] = people.speed
-        load.key[own] = people.key
-        if point.reaction_time:
+        if point.noise:
+            load.key[own] = people.key
+        if paces_differ(point):
+            load.speed[own] = people.speed
             load.first_step[own] = np.minimum(np.ceil(people.reaction_time / point.time_step), point.steps)
-        load.moment_step[row, : len(card_point.moment_steps)] = card_point.moment_steps
+        if moments:
+            load.moment_step[row, : len(card_point.moment_steps)] = card_point.moment_steps
     return load
 
 

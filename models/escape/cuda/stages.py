@@ -48,7 +48,8 @@ class EscapeStages(Stages[CardPoint, Start, End]):
 
     def start(self, prepared: CardPoint, stream: Stream) -> Start:
         """Draw and place the people of one replicate."""
-        return Start(prepared, *prepared.prepared.populate(stream))
+        people, position = prepared.prepared.populate(stream)
+        return Start(prepared, people, position, prepared.places_of(position))
 
     def run(self, starts: Sequence[Start], cancelled: threading.Event) -> list[End]:
         """Run a load, one size class after the other."""

@@ -98,6 +98,8 @@ def one_round(sweep, compiling):
 
 
 def compare(model, parameters, rounds, aim):
+    if IS_TINY:
+        print("  A tiny case stands in for this one, so the figures mean nothing.")
     sweep = {"model": model, "parameters": TINY[model] if IS_TINY else parameters}
     seconds_of(sweep, 1, workers=0)  # compiles for the CPU, which is kept on disk
     first, second = (seconds_of(sweep, 1, workers=0, device="gpu") for _ in range(2))

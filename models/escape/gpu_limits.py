@@ -35,7 +35,8 @@ JAM_FORCE_FACTOR = 1.7
 COLLISION_JITTERS = 3
 # Each sweep of the friction spreads it by one contact, so heavier friction needs more of them.
 SWEEPS_PER_DAMPING = 1.5
-MAX_SWEEPS = 99
+# Under friction that needs more, the statistics are no longer the CPU's, whose own solution is then too rough.
+MAX_SWEEPS = 15
 # Upper bounds of the card's memory for each person, apart from their neighbour list.
 BYTES_PER_PERSON = 320
 BYTES_PER_MOMENT = 16

@@ -97,7 +97,7 @@ class _SimulatedRecord(np.void):  # type: ignore[misc]
 
 def _with_simulated_records(argument: Any) -> Any:
     """Return a kernel's argument in which each array of records is a view of `_SimulatedRecord`."""
-    if hasattr(argument, "_fields"):
+    if isinstance(argument, tuple) and hasattr(argument, "_fields"):
         return type(argument)(*map(_with_simulated_records, argument))
     if hasattr(argument, "__cuda_ndarray__") and argument.dtype.names:
         return argument._ary.view((_SimulatedRecord, argument.dtype))

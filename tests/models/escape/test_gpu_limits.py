@@ -23,7 +23,7 @@ PLAN = {"floor_plan": "POLYGON ((0 0, 9 0, 9 9, 0 9, 0 0))", "exits": "LINESTRIN
         ({"room_side": 5000}, "room_side", "too short for a GPU's precision"),
         ({"time_step": 2e-5, "relaxation_time": 0.1, "time_limit": 100_000}, "time_limit", "time steps"),
         ({"time_step": 0.06}, "time_step", "people who do not touch"),
-        ({"sliding_friction": 1e8, "time_step": 0.015}, "sliding_friction", "too long for a sliding_friction"),
+        ({"sliding_friction": 2.4e6, "time_step": 0.015}, "sliding_friction", "too long for a sliding_friction"),
         ({"moments": tuple(range(33))}, "moments", "at most 32 moments"),
     ],
 )
@@ -49,6 +49,12 @@ def test_heavier_friction_gets_more_sweeps_and_their_number_is_odd():
     sweeps = [friction_sweeps_of(EscapeParameters(**parameters)) for parameters in settings]
     assert sweeps == sorted(set(sweeps))
     assert all(count % 2 for count in sweeps)
+
+
+@pytest.mark.parametrize("time_step", [0.001, 0.005, 0.01, 0.013, 0.015, 0.02])
+def test_the_paper_s_bodies_are_accepted_in_the_hardest_jam(time_step):
+    point = EscapeParameters(agents=16_384, room_side=120, desired_speed=20, time_step=time_step)
+    assert Escape.check_gpu_settings(point, {"flow"}) is None
 
 
 @pytest.mark.slow

@@ -25,6 +25,8 @@ BOUNDARY_BYTES = 72
 LEG_BYTES = 9  # in the route tables of one phase, and this much again for each exit:
 LEG_AND_EXIT_BYTES = 12
 SQUARE_METRE_BYTES = 600  # in the field of one leg
+# The driver reserves the lists of people in sight for every thread that a card can hold. This is a typical total.
+LOCAL_LISTS_BYTES = 2**30
 # In m²: a building whose fields need more is refused on any device.
 MAX_FIELD_AREA = 3e6
 # In metres: the grid of a room reaches about this far beyond its walls.
@@ -50,7 +52,7 @@ def check_settings(point: BuildingParameters, record: Collection[str]) -> None:
 
 def needed_bytes(point: BuildingParameters) -> int:
     """Return about the memory that one replicate takes, if it is alone on the card."""
-    return replicate_bytes(point) + route_table_bytes(point) + survey_bytes(point.layout)
+    return replicate_bytes(point) + route_table_bytes(point) + survey_bytes(point.layout) + LOCAL_LISTS_BYTES
 
 
 def replicate_bytes(point: BuildingParameters) -> int:

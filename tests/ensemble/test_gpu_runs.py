@@ -46,8 +46,8 @@ def test_a_machine_without_a_card_is_refused_before_anything_is_written(crowdswe
 def test_a_card_with_too_little_memory_is_refused(batched, monkeypatch):
     monkeypatch.setattr("crowdsweep.ensemble.executors.driver.check_for_card", lambda: None)
     monkeypatch.setattr(gpu_checks, "find_card", lambda: Card("Small", 1, free_bytes=8 * 2**20))
-    with pytest.raises(InputError, match="the Small has too little memory: 8 MiB are free, and Batched needs 10 MiB"):
-        run(batched.sweep(), batched.store, workers=0, device="gpu", progress=False)
+    with pytest.raises(InputError, match="the Small has too little memory: 8 MiB are free, and Batched needs 15 MiB"):
+        run(batched.sweep(people=(3, 6)), batched.store, workers=0, device="gpu", progress=False)
     assert not batched.store.exists()
 
 

@@ -4,6 +4,7 @@ Unlike the simulator, it has numba's types and is fast, so the statistics of a k
 suits kernels whose threads stride over people.
 """
 
+import threading
 from types import ModuleType
 
 import numba
@@ -15,6 +16,7 @@ from crowdsweep.models.numerics.compiling import compiled, inlined
 # A kernel reads the number of its block from here.
 GRID = np.zeros(1, np.int64)
 GRID_ADDRESS = GRID.ctypes.data
+GRID_LOCK = threading.Lock()
 
 
 @intrinsic
@@ -117,9 +119,10 @@ def launcher(function, *, registers, fastmath):
     def launch(blocks, threads, *arguments):
         assert threads == 1
         arguments = plain_arguments(arguments)
-        for block in range(blocks):
-            GRID[0] = block
-            kernel(*arguments)
+        with GRID_LOCK:
+            for block in range(blocks):
+                GRID[0] = block
+                kernel(*arguments)
 
     return launch
 

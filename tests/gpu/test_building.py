@@ -12,8 +12,6 @@ from crowdsweep.models import Stream
 from crowdsweep.models.building.cuda import load, self_check, stages
 from crowdsweep.models.building.gpu_limits import CROSSINGS_PER_PERSON, MAX_PEOPLE_SEEN, USUAL_THREADS, replicate_bytes
 from crowdsweep.models.building.model import Building
-from crowdsweep.models.numerics.cuda import pipeline
-from crowdsweep.models.numerics.cuda.card import Card
 from tests.gpu.building_runs import (
     EVENTFUL_HOUSE,
     HALL,
@@ -105,12 +103,10 @@ def test_the_estimate_of_memory_covers_the_arrays_of_a_replicate():
 
 
 @pytest.mark.gpu("one_thread")
-def test_a_load_counts_the_fields_of_a_building_once(monkeypatch):
+def test_a_load_counts_the_fields_of_a_building_once():
     house, slow_house, hall = point_of(HOUSE), point_of(HOUSE, time_step=0.05), point_of(HALL)
-    monkeypatch.setattr(pipeline, "MAX_SHARED_BYTES", 1)
-    points = [house, house, slow_house, hall, hall]
-    batch = pipeline.Pipeline(stages.BuildingStages(RECORD), points, [])
-    assert list(batch._loads(Card("a card", multiprocessors=100, free_bytes=1e10))) == [range(3), range(3, 5)]
+    keys = [stages.BuildingStages(RECORD).shared_bytes(point)[0] for point in (house, slow_house, hall)]
+    assert keys[0] == keys[1] != keys[2]
 
     courses = [stages.BuildingStages(RECORD).prepare(point).course for point in (house, slow_house)]
     scenes = [course.scenes[0] for course in courses]

@@ -1,6 +1,6 @@
 """A batch on its way through the card, in loads. A load is as many replicates as the card should get at once.
 
-While the card runs one load, other threads place the people of the next, and the caller measures and saves the one
+While the card runs some loads, other threads place the people of the next, and the caller measures and saves the one
 before. So the card waits only for the first load of a batch, unless the host is slower than the card.
 """
 
@@ -23,12 +23,13 @@ End = TypeVar("End")
 
 # The threads that place people. They share Python's lock, so more would only wait for it.
 MAX_PLACING_THREADS = 8
-# The loads that are being placed, or wait for the card or run on it, beside the one that is being measured.
-LOADS_AHEAD = 2
-# A load takes at most this share of the card's free memory. numba frees the memory of earlier loads with a delay.
-MEMORY_SHARE = 0.5
-# The host holds the tables of `shared_bytes` for several loads at once, so a load takes no more beyond this size.
-MAX_SHARED_BYTES = 2**31
+# The loads that are on the card at once. The kernels of one run while another is copied, or waits for Python's lock.
+RUNNING_LOADS = 2
+# The loads that are running or being placed, beside the one that is being measured.
+LOADS_AHEAD = RUNNING_LOADS + 1
+# A load takes at most this share of the card's free memory, and about this share of the host's memory.
+MEMORY_SHARE = 0.8 / RUNNING_LOADS
+HOST_MEMORY_SHARE = 0.5 / (LOADS_AHEAD + 1)
 
 
 class Stages(ABC, Generic[Prepared, Start, End]):
@@ -64,7 +65,8 @@ class Stages(ABC, Generic[Prepared, Start, End]):
     def run(self, starts: Sequence[Start], cancelled: threading.Event) -> Sequence[End]:
         """Run a load of any points on the card, and return how each replicate ended.
 
-        Only this method uses the card. Once `cancelled` is set, it should return after the present launch.
+        Only this method uses the card, from several threads at once. Once `cancelled` is set, it should return after
+        the present launch.
         """
 
     @abstractmethod
@@ -88,7 +90,7 @@ class Pipeline(Generic[Prepared, Start, End]):
     def __iter__(self) -> Iterator[Mapping[str, ArrayLike] | Exception]:
         preparing = ThreadPoolExecutor(1, "preparing")
         placing = ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_PLACING_THREADS), "placing")
-        running = ThreadPoolExecutor(1, "running")
+        running = ThreadPoolExecutor(RUNNING_LOADS, "running")
         under_way: deque[tuple[Future[list[Start | Exception]], Future[Sequence[End]]]] = deque()
         try:
             for load in self._loads(find_card()):
@@ -104,32 +106,36 @@ class Pipeline(Generic[Prepared, Start, End]):
                 threads.shutdown(cancel_futures=True)
 
     def _loads(self, card: Card) -> Iterator[range]:
-        """Cut the batch into loads, each of which is enough to fill the card, and fits into its memory."""
-        usable_bytes = MEMORY_SHARE * card.free_bytes
-        shares: dict[int, float] = {}  # of a load, for one replicate of each point
-        tables: dict[int, tuple[Hashable, int]] = {}
+        """Cut the batch into loads, each of which is enough to fill the card, and fits into the memory."""
+        host_bytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        usable_bytes = min(MEMORY_SHARE * card.free_bytes, HOST_MEMORY_SHARE * host_bytes)
         first = 0
-        filled = 0.0
-        shared_bytes = 0
+        while first < len(self._points):
+            end = self._end_of_load(first, card.multiprocessors, usable_bytes)
+            yield range(first, end)
+            first = end
+
+    def _end_of_load(self, first: int, multiprocessors: int, usable_bytes: float) -> int:
+        """Return the end of the load that begins with a replicate. It has at least that one."""
+        needs: dict[int, tuple[float, int]] = {}  # by the `id` of a point: a replicate's share of a load, and bytes
         latest_key = None
-        for index, point in enumerate(self._points):
-            if id(point) not in shares:
-                by_work = 1 / (card.multiprocessors * self._stages.replicates_per_multiprocessor(point))
-                by_memory = self._stages.card_bytes(point) / usable_bytes
-                shares[id(point)] = max(by_work, by_memory)
-                tables[id(point)] = self._stages.shared_bytes(point)
-            key, table_bytes = tables[id(point)]
-            new_bytes = 0 if key == latest_key else table_bytes
-            latest_key = key
-            filled += shares[id(point)] + new_bytes / usable_bytes
-            shared_bytes += new_bytes
-            is_full = round(filled, 9) > 1 or (new_bytes and shared_bytes > MAX_SHARED_BYTES)
-            if is_full and index > first:
-                yield range(first, index)
-                first = index
-                filled = shares[id(point)] + table_bytes / usable_bytes
-                shared_bytes = table_bytes
-        yield range(first, len(self._points))
+        work = 0.0
+        load_bytes = 0
+        for index in range(first, len(self._points)):
+            point = self._points[index]
+            if id(point) not in needs:
+                share = 1 / (multiprocessors * self._stages.replicates_per_multiprocessor(point))
+                needs[id(point)] = (share, self._stages.card_bytes(point))
+                key, table_bytes = self._stages.shared_bytes(point)
+                if key != latest_key:
+                    load_bytes += table_bytes
+                latest_key = key
+            share, replicate_bytes = needs[id(point)]
+            work += share
+            load_bytes += replicate_bytes
+            if index > first and (round(work, 9) > 1 or load_bytes > usable_bytes):
+                return index
+        return len(self._points)
 
     def _place(self, load: range, placing: ThreadPoolExecutor) -> list[Start | Exception]:
         """Return the start of each replicate of a load, or the exception that prevents it."""

@@ -26,8 +26,8 @@ SIMULATED_SWITCH_INTERVAL = 1e-5
 
 # Takes the number of blocks, the number of threads in each, and then the kernel's own arguments.
 Launcher = Callable[..., None]
-# Unlike a card, the simulator takes no launch while another is running.
-_simulator_lock = threading.Lock()
+# Threads launch in turn, so that a kernel is compiled once, and since the simulator runs only one launch at a time.
+_launch_lock = threading.Lock()
 
 
 class _SimulatedCuda:
@@ -68,7 +68,8 @@ def launcher(function: Callable[..., None], *, registers: int, fastmath: bool) -
 
     def launch(blocks: int, threads: int, *arguments: object) -> None:
         """Launch the kernel."""
-        kernel[int(blocks), int(threads)](*arguments)
+        with _launch_lock:
+            kernel[int(blocks), int(threads)](*arguments)
 
     return launch
 
@@ -114,7 +115,7 @@ def _simulated_launcher(function: Callable[..., None]) -> Launcher:
 
     def launch(blocks: int, threads: int, *arguments: object) -> None:
         """Run the kernel."""
-        with _simulator_lock:
+        with _launch_lock:
             usual_interval = sys.getswitchinterval()
             sys.setswitchinterval(SIMULATED_SWITCH_INTERVAL)
             try:

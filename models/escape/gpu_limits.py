@@ -8,9 +8,10 @@ from collections.abc import Collection
 
 from crowdsweep.errors import InputError
 from crowdsweep.models.escape.faults import shorter_time_step
-from crowdsweep.models.escape.force_constants import CUTOFF_RANGES, force_constants_of, jitter_speed
+from crowdsweep.models.escape.force_constants import CUTOFF_RANGES, force_constants_of
 from crowdsweep.models.escape.frame_outputs import BY_MOMENT, FRAME_OUTPUTS
-from crowdsweep.models.escape.parameters import SPEED_HALF_WIDTH, UNIFORM_HALF_WIDTH, EscapeParameters
+from crowdsweep.models.escape.parameters import UNIFORM_HALF_WIDTH, EscapeParameters
+from crowdsweep.models.escape.pressing import MAX_SOUND_DAMPING, friction_damping_of
 
 # Crowds of up to these sizes are held in shared memory, each size by a kernel of its own.
 SHARED_CAPACITIES = (256, 1024)
@@ -29,14 +30,8 @@ TICKS_ACROSS = 2**30
 MIN_TICKS_PER_STEP = 500
 # In single precision, the drag would be lost in the rounding of a velocity if a step were a smaller share of τ.
 MIN_STEP_OVER_RELAXATION = 1e-4
-# The hardest push in a jam of N people is about this many times √N drives. That is fitted to the paper's room.
-JAM_FORCE_FACTOR = 1.7
-# In standard deviations: the speed from the noise that counts for the hardest collision.
-COLLISION_JITTERS = 3
 # Each sweep of the friction spreads it by one contact, so heavier friction needs more of them.
 SWEEPS_PER_DAMPING = 1.5
-# Under friction that needs more, the statistics are no longer the CPU's, whose own solution is then too rough.
-MAX_SWEEPS = 15
 # Upper bounds of the card's memory for each person, apart from their neighbour list.
 BYTES_PER_PERSON = 320
 BYTES_PER_MOMENT = 16
@@ -67,30 +62,6 @@ def tick_of(point: EscapeParameters) -> float:
     return 2.0 ** math.ceil(math.log2(length / TICKS_ACROSS))
 
 
-def peak_force_of(point: EscapeParameters) -> float:
-    """Estimate the hardest push between two people, in newtons, in a jam or in a collision."""
-    drive = point.mass * point.desired_speed * (1 + point.tendency) / point.relaxation_time
-    in_jam = JAM_FORCE_FACTOR * math.sqrt(point.agents) * drive
-    speed = point.desired_speed + SPEED_HALF_WIDTH * point.speed_spread + COLLISION_JITTERS * jitter_speed(point)
-    # These are the forces at which the body, or the repulsion, has taken up all the kinetic energy.
-    on_body = speed * math.sqrt(point.body_stiffness * point.mass)
-    on_repulsion = point.mass * speed**2 / (2 * point.repulsion_range)
-    return max(in_jam, on_body, on_repulsion)
-
-
-def overlap_under(point: EscapeParameters, force: float) -> float:
-    """Return an upper bound of the overlap of two people who are pressed together with this force."""
-    strength = point.repulsion_strength
-    if force <= strength:
-        return 0.0
-    overlap = 2 * point.size_class_radii[-1]
-    if point.body_stiffness:
-        overlap = min(overlap, (force - strength) / point.body_stiffness)
-    if strength:
-        overlap = min(overlap, point.repulsion_range * math.log(force / strength))
-    return overlap
-
-
 def friction_sweeps_of(point: EscapeParameters) -> int:
     """Return the number of sweeps that solve for the friction in each time step. It is odd.
 
@@ -98,9 +69,7 @@ def friction_sweeps_of(point: EscapeParameters) -> int:
     """
     if not point.sliding_friction:
         return 1
-    constants = force_constants_of(point)
-    overlap = min(overlap_under(point, peak_force_of(point)), constants.overlap_limit)
-    damping = point.sliding_friction * overlap * constants.velocity_per_newton
+    damping = friction_damping_of(point)
     return 1 + 2 * max(math.ceil(SWEEPS_PER_DAMPING * damping / 2), 1)
 
 
@@ -178,7 +147,7 @@ def _check_time_step(point: EscapeParameters) -> None:
             f"Try {shorter_time_step(time_step):g} s.",
             ("time_step", "repulsion_strength", "repulsion_range", "mass"),
         )
-    if friction_sweeps_of(point) > MAX_SWEEPS:
+    if friction_damping_of(point) > MAX_SOUND_DAMPING:  # The two devices would then disagree.
         raise InputError(
             f"on a GPU, a time_step of {time_step:g} s is too long for a sliding_friction of "
             f"{point.sliding_friction:g} in this crowd. Lower one of them.",

@@ -10,7 +10,7 @@ from crowdsweep.models.api.devices import GPU
 from crowdsweep.models.api.model import BatchResult, Model
 from crowdsweep.models.api.outputs import Dimension, Output
 from crowdsweep.models.api.stream import Stream
-from crowdsweep.models.escape import estimates, gpu_limits
+from crowdsweep.models.escape import estimates, gpu_limits, pressing
 from crowdsweep.models.escape.frame_outputs import AGENT, FRAME_OUTPUTS, FrameOutputs
 from crowdsweep.models.escape.parameters import EscapeParameters
 from crowdsweep.models.escape.state_outputs import exit_positions, outputs_of_state
@@ -22,7 +22,10 @@ NARROW_DOOR_CAVEAT = (
     "in front of it for good. Such a run counts as late, but a longer time_limit does not help. On a floor_plan, "
     "people pass such a door."
 )
-
+HEAVY_FRICTION_CAVEAT = (
+    "The time_step is long for so heavy a sliding_friction. If the crowd jams, its times can come out 10 % too long, "
+    "or more. Compare with a shorter time_step."
+)
 
 EXIT = Dimension("exit", "exit", lambda point: len(exit_positions(point)))
 
@@ -76,10 +79,12 @@ class Escape(Model):
 
     @classmethod
     def caveats_at(cls, point: EscapeParameters) -> tuple[str, ...]:
-        """Return the warnings about a door that is too narrow, and about what the user has drawn."""
+        """Return the warnings about too narrow a door, too heavy a friction, and what the user has drawn."""
         caveats: list[str] = []
         if not point.floor_plan and estimates.last_one_stalls(point):
             caveats.append(NARROW_DOOR_CAVEAT)
+        if pressing.friction_damping_of(point) > pressing.MAX_SOUND_DAMPING:
+            caveats.append(HEAVY_FRICTION_CAVEAT)
         if point.is_drawn:
             from crowdsweep.models.escape.caveats import caveats_of_drawings  # slow to import
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.escape import gpu_limits
+from crowdsweep.models.escape import gpu_limits, pressing
 from crowdsweep.models.escape.force_constants import CUTOFF_RANGES, ForceConstants
 from crowdsweep.models.escape.parameters import EscapeParameters
 
@@ -99,8 +99,8 @@ def _lengths_of(point: EscapeParameters, forces: ForceConstants) -> dict[str, fl
 
 def _contact_units_of(point: EscapeParameters, forces: ForceConstants) -> dict[str, float]:
     """Return the finest units in which the sums over one person's contacts fit into 32 bits."""
-    max_force = FORCE_HEADROOM * (point.repulsion_strength + gpu_limits.peak_force_of(point))
-    max_overlap = min(gpu_limits.overlap_under(point, max_force), forces.overlap_limit)
+    max_force = FORCE_HEADROOM * (point.repulsion_strength + pressing.peak_force_of(point))
+    max_overlap = min(pressing.overlap_under(point, max_force), forces.overlap_limit)
     max_damping = max(point.sliding_friction * max_overlap * forces.velocity_per_newton, 1e-6)
     # The body and the repulsion each push with at most `max_force`, and two people may slide in opposite directions.
     max_impulse = 2 * max_force * forces.velocity_per_newton + 2 * max_damping * forces.speed_limit

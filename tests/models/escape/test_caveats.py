@@ -26,6 +26,14 @@ def without(*obstacles):
     return HALL.difference(shapely.union_all(obstacles))
 
 
+def test_heavy_friction_at_a_long_step_has_a_caveat():
+    rush = {"agents": 100, "room_side": 15, "desired_speed": 5}
+    (caveat,) = caveats(**rush, sliding_friction=2.4e6, time_step=0.01)
+    assert "10 % too long" in caveat
+    assert caveats(**rush, sliding_friction=2.4e6, time_step=0.001) == ()
+    assert caveats(desired_speed=5, time_step=0.01) == ()
+
+
 def test_the_papers_room_has_none_unless_its_door_stops_the_last_person():
     assert caveats() == ()
     [text] = caveats(door_width=0.8)

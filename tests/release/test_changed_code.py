@@ -58,7 +58,7 @@ def larger_floor_plan(tmp_path):
 
 
 def test_a_floor_plan_with_other_results_grows_only_as_a_mixture(larger_floor_plan, run_here, monkeypatch):  # noqa: F811
-    monkeypatch.setattr("crowdsweep.models.escape.model.flow", lambda *_: 7.0)
+    monkeypatch.setattr("crowdsweep.models.escape.state_outputs.flow", lambda *_: 7.0)
     with pytest.raises(ValueError, match=r"(?s)revision has changed from 2 to 3.*--allow-mixed"):
         run_here(*larger_floor_plan)
     results = run_here(*larger_floor_plan, allow_mixed=True)

@@ -55,6 +55,7 @@ def test_values_that_depend_on_the_batch_are_warned_of(batched, run_here):
         run_here(batched.sweep(), batched.store)
 
 
+@pytest.mark.slow
 def test_the_blocks_of_a_checkpoint_are_one_batch(batched, run_here):
     until = {"output": "lead", "statistic": "mean", "within": 0.02}
     results = run_here(batched.sweep(replicates=300, until=until), batched.store)

@@ -17,14 +17,22 @@ from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.planning.provenance.current import changes_during_run, provenance_of
 from crowdsweep.ensemble.planning.trial import EarlierRun
 from crowdsweep.ensemble.preparing.code_check import UNREPEATABLE_ADVICE, Comparison, compare_with_store
-from crowdsweep.ensemble.preparing.device_check import compare_hardware
+from crowdsweep.ensemble.preparing.device_check import compare_hardware, has_other_device
 from crowdsweep.ensemble.preparing.store_setup import prepare_store
 from crowdsweep.ensemble.reducing.summarize import damaged_statistics, seal_or_summarize, summarize_and_seal
-from crowdsweep.ensemble.rewriting.driver import clear_workspaces, finish_swap, rewrite_if_needed, whole_store_at
+from crowdsweep.ensemble.rewriting.driver import (
+    check_rewrite_device,
+    clear_workspaces,
+    finish_swap,
+    rewrite_if_needed,
+    whole_store_at,
+)
+from crowdsweep.ensemble.rewriting.job import find_rewrite
 from crowdsweep.ensemble.scheduling.progress import describe_start
 from crowdsweep.ensemble.scheduling.protocol import Reduced
 from crowdsweep.ensemble.scheduling.selection import Selection
 from crowdsweep.ensemble.scheduling.workload import Workload
+from crowdsweep.ensemble.store.attributes import root_attributes
 from crowdsweep.ensemble.store.growth.update import StoreUpdate
 from crowdsweep.ensemble.store.hardware import describe_hardware
 from crowdsweep.ensemble.store.integrity.checks import check_store
@@ -40,6 +48,7 @@ from crowdsweep.ensemble.text import format_bytes, format_count, format_list
 from crowdsweep.ensemble.workers.payload import WorkerPayload
 from crowdsweep.ensemble.workers.recompute import Difference, StoredDigests
 from crowdsweep.errors import DamagedStoreError, InputError, RunError
+from crowdsweep.models.api.devices import GPU
 from crowdsweep.models.api.model import Model
 from crowdsweep.run_warning import warn
 
@@ -98,6 +107,8 @@ class Runner(Driver):
         logger.info("Running the sweep %s into %s", plan.name, backend)
         finish_swap(self, backend)
         check_options(backend, verifying=verifying, overwrite=overwrite, allow_mixed=allow_mixed)
+        if plan.sweep.device == GPU and not (overwrite or verifying):
+            _check_device_of_store(plan, backend, allow_mixed=allow_mixed, retrying=retry_failed)
         plan = self.with_card(plan)
         if not overwrite:
             rewrite_if_needed(self, plan, backend, self._recompute, verifying=verifying, allow_mixed=allow_mixed)
@@ -362,6 +373,17 @@ def _make_outcome(workload: Workload, backend: Backend, reducer: "Measure | None
         _warn_caller(advice)
     logger.info("The run into %s has finished", backend)
     return RunOutcome(store=store, selection=workload.used_selection, reduced=reduced)
+
+
+def _check_device_of_store(plan: Plan, backend: Backend, *, allow_mixed: bool, retrying: bool) -> None:
+    """Refuse a store of another device before the card is checked, which takes minutes and may start a paid node."""
+    if not root_attributes(backend) or not has_other_device(Store(backend), plan, retrying=retrying):
+        return
+    rewrite = find_rewrite(plan, backend)
+    if rewrite:
+        check_rewrite_device(rewrite, allow_mixed=allow_mixed)
+    else:
+        compare_hardware(StoreUpdate(plan, backend), allow_mixed=allow_mixed, retrying=retrying)
 
 
 def _warn_if_outdated(backend: Backend, comparison: Comparison) -> None:

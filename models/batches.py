@@ -1,19 +1,23 @@
 """Running several replicates of a model in one call, on either device, so that a fault costs only its own replicate."""
 
 import bdb
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from contextlib import closing
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.errors import CardFaultError, OutputError
+from crowdsweep.messages import describe_exception
 from crowdsweep.models.api.devices import GPU
-from crowdsweep.models.api.model import Model, batch_size_of, simulate_in_turn
+from crowdsweep.models.api.model import Model, batch_size_of, copied_result, simulate_in_turn
 from crowdsweep.models.api.outputs import Output
 from crowdsweep.models.api.parameters import Parameters
 from crowdsweep.models.api.replicate import checked_results, run_replicate
 from crowdsweep.models.api.stream import Stream
+from crowdsweep.models.numerics.cuda.card import is_card_working
+from crowdsweep.models.numerics.cuda.pipeline import Pipeline
 
 # The checked outputs of one replicate, or the exception with which it failed.
 Outcome = dict[str, NDArray[Any]] | BaseException
@@ -40,16 +44,30 @@ def run_batch(
     streams: Sequence[Stream],
     outputs: tuple[Output, ...],
     device: str,
+    warn: Callable[[str], None] | None = None,
 ) -> Generator[Outcome, None, None]:
     """Yield the outcome of each replicate in order. Replicates of one point should share one object in `points`.
 
     There may be any number of replicates, and the model need not take batches. If a call of the model raises an
     exception, its replicates are tried again in two halves, until the replicate that causes it is alone. Only
     CardFaultError is raised. Use the iterator inside `with one_thread():`, and close it if you do not finish it.
+    `warn` is given a text for the user if a call fails although none of its replicates does.
     """
     size = batch_size_of(model, device) or max(len(points), 1)
     for first in range(0, len(points), size):
-        yield from _run_or_split(model, points[first : first + size], streams[first : first + size], outputs, device)
+        part = slice(first, first + size)
+        errors_of_calls: list[BaseException] = []
+        has_failure = False
+        with closing(_run_or_split(model, points[part], streams[part], outputs, device, errors_of_calls)) as outcomes:
+            for count, outcome in enumerate(outcomes, 1):
+                has_failure = has_failure or isinstance(outcome, BaseException)
+                is_last = count == len(points[part])  # The caller need not ask for anything after the last outcome.
+                if warn and is_last and errors_of_calls and not has_failure:
+                    warn(
+                        f"A batch of {model.name} failed, and its replicates then ran in smaller batches, which is "
+                        f"slower: {describe_exception(errors_of_calls[0])}"
+                    )
+                yield outcome
 
 
 def _run_or_split(
@@ -58,8 +76,9 @@ def _run_or_split(
     streams: Sequence[Stream],
     outputs: tuple[Output, ...],
     device: str,
-) -> Iterator[Outcome]:
-    """Yield the outcomes of one call of the model. If the call fails, split the replicates that are left."""
+    errors_of_calls: list[BaseException],
+) -> Generator[Outcome, None, None]:
+    """Yield the outcomes of one call of the model. If the call fails, note that, and split what is left of it."""
     finished = 0
     try:
         for result in _call_model(model, points, streams, {output.name for output in outputs}, device):
@@ -74,31 +93,36 @@ def _run_or_split(
         if len(points) == 1:
             yield error
             return
+        errors_of_calls.append(error)
 
     middle = (finished + len(points) + 1) // 2
     for half in (slice(finished, middle), slice(middle, len(points))):
         if points[half]:
-            yield from _run_or_split(model, points[half], streams[half], outputs, device)
+            yield from _run_or_split(model, points[half], streams[half], outputs, device, errors_of_calls)
 
 
 def _call_model(
     model: type[Model], points: Sequence[Parameters], streams: Sequence[Stream], record: set[str], device: str
 ) -> Iterable[object]:
-    """Return the model's result for each replicate. It is certain that there is one for each."""
+    """Return the model's result for each replicate. It is certain that there is one for each.
+
+    A batch's results are copied at once, since the model may write into the same arrays in its next call.
+    """
     if not batch_size_of(model, device):
         return simulate_in_turn(model, points, streams, record)
     subject = f"the method simulate_batch of {model.name} was given a batch of {len(points):,}"
     results: Any = model.simulate_batch(points, streams, record, device)
+    if isinstance(results, Pipeline):  # It computes its results while they are taken.
+        return results
     if isinstance(results, Mapping):
-        arrays = {name: np.asanyarray(values) for name, values in results.items() if name in record}
+        arrays = {name: np.array(values, subok=True) for name, values in results.items() if name in record}
         for name, values in arrays.items():
             if values.shape[:1] != (len(points),):
                 raise OutputError(f'{subject}, and returned "{name}" with shape {values.shape}.')
         return ({name: values[k] for name, values in arrays.items()} for k in range(len(points)))
     if not isinstance(results, Iterable):
         raise OutputError(f"{subject}, and returned {type(results).__name__}, not a list or a dict.")
-    if not isinstance(results, Sized):
-        results = list(results)
+    results = [copied_result(result, record) for result in results]
     if len(results) != len(points):
         raise OutputError(f"{subject}, and returned {len(results):,} results.")
     return cast(Iterable[object], results)
@@ -119,8 +143,5 @@ def _checked(
 
 def _check_card_still_works(device: str, error: BaseException) -> None:
     """Raise CardFaultError if an error has left the card unusable, since all later replicates would fail for that."""
-    if device == GPU:
-        from crowdsweep.models.numerics.cuda.card import is_card_working
-
-        if not is_card_working():
-            raise CardFaultError(f"the GPU stopped working after this error: {error}") from error
+    if device == GPU and not is_card_working():
+        raise CardFaultError(f"the GPU stopped working after this error: {error}") from error

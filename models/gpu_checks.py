@@ -39,8 +39,8 @@ def check_model_device(model: type[Model], device: str) -> None:
     if device == GPU:
         able_models = ", ".join(name for name, built_in in MODELS.items() if batch_size_of(built_in, GPU))
         raise InputError(
-            f"the {model.name} model runs only on the CPU. These run on a GPU: {able_models}, and a subclass of Model "
-            f'with "gpu" in its batch_sizes. {CPU_ADVICE}'
+            f"the {model.name} model runs only on the CPU. These run on a GPU: {able_models}, and a model of your own "
+            f'that has simulate_batch, and "gpu" in its batch_sizes. {CPU_ADVICE}'
         )
 
 

@@ -132,7 +132,17 @@ def run(
     runner = Runner(workers=workers, address=address, device=device, progress=True)
     if dry_run:
         check_options(backend, verifying=False, overwrite=overwrite, allow_mixed=allow_mixed)
-        print_result(describe_plan(plan, backend, runner.workers, retrying=retry_failed, overwrite=overwrite))
+        print_result(
+            describe_plan(
+                plan,
+                backend,
+                runner.workers,
+                retrying=retry_failed,
+                overwrite=overwrite,
+                allow_mixed=allow_mixed,
+                is_local=runner.executor.is_local,
+            )
+        )
         return
 
     with _exit_on_interrupt(), redirect_stdout(sys.stderr), runner:

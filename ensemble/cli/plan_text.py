@@ -23,10 +23,20 @@ from crowdsweep.models.api.devices import GPU
 from crowdsweep.models.api.model import Model
 
 
-def describe_plan(plan: Plan, backend: Backend, workers: int | None, *, retrying: bool, overwrite: bool = False) -> str:
+def describe_plan(
+    plan: Plan,
+    backend: Backend,
+    workers: int | None,
+    *,
+    retrying: bool,
+    overwrite: bool = False,
+    allow_mixed: bool = False,
+    is_local: bool = False,
+) -> str:
     """Return a table of a plan's size and cost, the model's caveats, and what a run would do to an existing store.
 
-    Nothing is written. If a real run would refuse the store, the text says so, and no error is raised.
+    Nothing is written. If a real run would refuse the store, the text says so, and no error is raised. `is_local`
+    says that the run would use this machine.
     """
     build_metadata(plan)  # only to refuse names that clash in the store
     rows = _size_and_cost_rows(plan, backend, workers)
@@ -37,18 +47,18 @@ def describe_plan(plan: Plan, backend: Backend, workers: int | None, *, retrying
             notes.append(f"A real run would first finish the rewrite of {backend}, which an earlier run began.")
         rewrite = None if overwrite else find_rewrite(plan, whole_store)
         if rewrite:
-            check_rewrite_device(rewrite, allow_mixed=False)
+            check_rewrite_device(rewrite, allow_mixed=allow_mixed)
             notes.append(f"A real run would rewrite {backend}, {rewrite.describe()}")
             notes += _notes_on_changes(rewrite.narrow, rewrite.changes)
         else:
             update = StoreUpdate(plan, whole_store, replacing=overwrite)
             rows += _remaining_rows(update, retrying=retrying)
-            notes += _notes_on_existing_store(update, retrying=retrying)
+            notes += _notes_on_existing_store(update, retrying=retrying, allow_mixed=allow_mixed)
+            hint = idle_gpu_hint(plan) if is_local and not update.existing else None
+            if hint:
+                notes.append(hint)
     except (InputError, DamagedStoreError) as error:
         notes = [f"A real run would be refused: {error}"]
-    hint = idle_gpu_hint(plan)
-    if hint:
-        notes.append(hint)
     return "\n\n".join([format_table(rows, left=2), *plan.caveats, *notes])
 
 
@@ -111,12 +121,12 @@ def _describe_remaining(work: Workload, *, is_lower_bound: bool) -> str:
     return f"{at_least}{work.simulations:,}, in roughly {format_duration(work.seconds)} of CPU time"
 
 
-def _notes_on_existing_store(update: StoreUpdate, *, retrying: bool) -> list[str]:
+def _notes_on_existing_store(update: StoreUpdate, *, retrying: bool, allow_mixed: bool) -> list[str]:
     """Return a note if the store would be replaced, or was made with other code or data. Otherwise return no note."""
     if update.replaced:
         return [f"A real run would delete the results in {update.backend}, and replace them."]
     if update.existing and update.hardware_changes:
-        compare_hardware(update, allow_mixed=False, retrying=retrying)  # only to refuse a store of another device
+        compare_hardware(update, allow_mixed=allow_mixed, retrying=retrying)  # only to refuse another device
         if has_other_device(update.existing, update.requested_plan, retrying=retrying):
             return [f"{update.backend} was computed on {describe_hardware(update.existing.hardware_by_version)}."]
         return []

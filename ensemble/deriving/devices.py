@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Collection
 
 from crowdsweep.ensemble.executors.driver import Driver
+from crowdsweep.ensemble.planning.gpu import gpu_obstacle
 from crowdsweep.ensemble.planning.plan import Plan, load_plan
-from crowdsweep.ensemble.preparing.device_check import gpu_obstacle
 from crowdsweep.ensemble.store.hardware import describe_hardware
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError

@@ -1,14 +1,16 @@
-"""What a plan assumes about a GPU before anything has run on it."""
+"""What a plan can know or must assume about a GPU, before anything has run on one."""
 
-from crowdsweep.ensemble.planning.checking.sweep import Sweep, Trial
+import numpy as np
+
+from crowdsweep.ensemble.planning.checking.sweep import Sweep
+from crowdsweep.errors import InputError
+from crowdsweep.models.api.checks import reporting_errors_of
 from crowdsweep.models.api.devices import GPU
 from crowdsweep.models.api.model import batch_size_of
 
 # A GPU is taken to do the work of this many cores. That sizes the blocks of a new store, and the first request to an
 # autoscaler. It is no measurement, and alters no result.
 ASSUMED_CORES_PER_GPU = 100
-# A model that does not declare its cost is taken to need this many seconds for a full batch on a GPU.
-ASSUMED_BATCH_SECONDS = 1.0
 
 
 def cores_per_worker(device: str) -> int:
@@ -16,7 +18,14 @@ def cores_per_worker(device: str) -> int:
     return ASSUMED_CORES_PER_GPU if device == GPU else 1
 
 
-def assumed_trial(sweep: Sweep) -> Trial:
-    """Return what stands in for the trial of a sweep on a GPU. The driver may have no card, and must not fill one."""
-    batch_size = batch_size_of(sweep.model, GPU) or 1
-    return Trial(ASSUMED_CORES_PER_GPU * ASSUMED_BATCH_SECONDS / batch_size, {}, None)
+def gpu_obstacle(sweep: Sweep) -> str:
+    """Return why a sweep cannot run on a GPU, or no text if it can. This needs no card."""
+    if not batch_size_of(sweep.model, GPU):
+        return f"the {sweep.model.name} model runs only on the CPU."
+    try:
+        with reporting_errors_of(sweep.model):
+            for index in np.ndindex(sweep.shape):
+                sweep.model.check_gpu_settings(sweep.point(index), sweep.record)
+    except InputError as error:
+        return str(error)
+    return ""

@@ -4,10 +4,8 @@ import csv
 import os
 import subprocess
 
-import numpy as np
-
+from crowdsweep.ensemble.planning.gpu import gpu_obstacle
 from crowdsweep.ensemble.planning.plan import Plan
-from crowdsweep.errors import InputError
 from crowdsweep.models.api.devices import CPU, GPU
 from crowdsweep.models.api.model import batch_size_of
 from crowdsweep.models.numerics.cuda.card import OLDEST_COMPUTE_CAPABILITY, OLDEST_DRIVER, has_gpu_extra
@@ -31,12 +29,7 @@ def idle_gpu_hint(plan: Plan) -> str | None:
     if sweep.device != CPU or not batch_size_of(sweep.model, GPU) or plan.seconds < MIN_SECONDS_FOR_HINT:
         return None
     card = _idle_card()
-    if card is None:
-        return None
-    try:
-        for index in np.ndindex(sweep.shape):
-            sweep.model.check_gpu_settings(sweep.point(index), sweep.record)
-    except InputError:
+    if card is None or gpu_obstacle(sweep):
         return None
     hint = f'This machine\'s {card} is idle, and this sweep can use it: give --device gpu, or device="gpu".'
     return hint if has_gpu_extra() else f'{hint} That needs the extra "gpu".'

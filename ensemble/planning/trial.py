@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.planning.checking.axes import CASE, SAMPLE
 from crowdsweep.ensemble.planning.checking.sweep import Sweep, Trial, TriedReplicate, check_max_lengths, with_recording
-from crowdsweep.ensemble.planning.gpu import assumed_trial
+from crowdsweep.ensemble.planning.gpu import cores_per_worker
 from crowdsweep.ensemble.planning.provenance.current import code_digests
 from crowdsweep.ensemble.text import format_settings
 from crowdsweep.errors import InputError, SimulationError
@@ -51,6 +51,9 @@ TIME_STEP_FACTOR = 4
 # A ragged dimension gets room for this many times the longest result of the trial, and at least for `MIN_USUAL_LENGTH`.
 LENGTH_MARGIN = 2
 MIN_USUAL_LENGTH = 256
+
+# A model that does not declare its cost is taken to need this many seconds for a full batch on a GPU.
+ASSUMED_BATCH_SECONDS = 1.0
 
 
 class EarlierRun(NamedTuple):
@@ -84,7 +87,7 @@ def with_trial(sweep: Sweep, content: Mapping[str, Any], earlier: EarlierRun | N
     model = sweep.model
     stated_lengths = check_max_lengths(content.get("max_lengths"), model)
     if sweep.device == GPU:
-        return dataclasses.replace(sweep, trial=assumed_trial(sweep))
+        return dataclasses.replace(sweep, trial=_assumed_trial(sweep))
     if earlier and _is_answered_by(earlier, sweep, content, stated_lengths):
         logger.info("The store knows what a trial of %s would find", model.name)
         if issubclass(model, FunctionModel):
@@ -108,6 +111,12 @@ def with_trial(sweep: Sweep, content: Mapping[str, Any], earlier: EarlierRun | N
     return dataclasses.replace(
         sweep, trial=Trial(_rounded_seconds(attempts), usual_lengths, _tried_replicate(sweep, attempts[-1]))
     )
+
+
+def _assumed_trial(sweep: Sweep) -> Trial:
+    """Return what stands in for the trial of a sweep on a GPU. The driver may have no card, and must not fill one."""
+    batch_size = batch_size_of(sweep.model, GPU) or 1
+    return Trial(cores_per_worker(GPU) * ASSUMED_BATCH_SECONDS / batch_size, usual_lengths={})
 
 
 def _is_answered_by(

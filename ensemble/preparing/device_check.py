@@ -4,9 +4,7 @@ The CPU and a GPU are never compared by simulating replicates again. A few whole
 says nothing about the other replicates.
 """
 
-import numpy as np
-
-from crowdsweep.ensemble.planning.checking.sweep import Sweep
+from crowdsweep.ensemble.planning.gpu import gpu_obstacle
 from crowdsweep.ensemble.planning.plan import Plan
 from crowdsweep.ensemble.preparing.code_check import Comparison
 from crowdsweep.ensemble.scheduling.workload import Workload
@@ -15,10 +13,7 @@ from crowdsweep.ensemble.store.hardware import Hardware
 from crowdsweep.ensemble.store.provenance.record import describe_changes, model_changes_since
 from crowdsweep.ensemble.store.store import Store
 from crowdsweep.errors import InputError
-from crowdsweep.models.api.checks import reporting_errors_of
 from crowdsweep.models.api.devices import GPU
-from crowdsweep.models.gpu_checks import check_gpu_point, check_model_device
-from crowdsweep.models.numerics.cuda.card import CPU_ADVICE
 
 OTHER_BITS = "A GPU's results are not the CPU's, so the two are not mixed unless you ask."
 
@@ -92,18 +87,6 @@ def device_refusal(store: Store, plan: Plan, *, may_mix: bool = True) -> InputEr
     if may_mix:
         lines.append("  --allow-mixed  (allow_mixed=True)  keeps its results, adds new ones, and records the mixture")
     return InputError("\n".join(lines))
-
-
-def gpu_obstacle(sweep: Sweep) -> str:
-    """Return why a sweep cannot run on a GPU, or no text if it can. This needs no card."""
-    try:
-        check_model_device(sweep.model, GPU)
-        with reporting_errors_of(sweep.model):
-            for index in np.ndindex(sweep.shape):
-                check_gpu_point(sweep.model, sweep.point(index), sweep.record)
-    except InputError as error:
-        return str(error).replace(f" {CPU_ADVICE}", "")
-    return ""
 
 
 def _option_for(store: Store) -> str:

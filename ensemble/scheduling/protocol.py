@@ -35,7 +35,7 @@ class Report(NamedTuple):
     failed: int  # how many more replicates are saved as failed
     then: Literal["save", "go_on", "step"] | None = None  # the method to call next, or None if the block is finished
     upcoming: ReplicateIndex | None = None  # the replicate that `step` will simulate
-    warning: str = ""  # for the user
+    warnings: tuple[str, ...] = ()  # for the user
 
 
 class BoxNeeds(NamedTuple):

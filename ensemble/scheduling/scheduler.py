@@ -155,8 +155,9 @@ class Scheduler:
     def _on_report(self, simulator: SimulatorHandle, task: Task, report: Report) -> None:
         """Record a report on a block. Then make the call that the report names, or else finish the block."""
         self.pool.false_starts = 0
-        if report.warning:
-            self._warn_once(report.warning, report.warning)
+        for message in report.warnings:
+            subject, _, _ = message.partition(":")  # What follows is the cause, which may differ each time.
+            self._warn_once(subject, message)
         settled = self.backlog.record_report(task, report, timed=simulator in self.warmed_up)
         if settled:
             self.warmed_up.add(simulator)

@@ -31,7 +31,7 @@ from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.batches import Outcome, run_batch
 
 # The results of one call of a model that takes batches need at most this much memory, or are of a single replicate.
-MAX_BATCH_BYTES = 2**28
+MAX_BYTES_OF_CALL = 2**28
 
 # The digests that a store has for some of its replicates, under their indices.
 StoredDigests = Mapping[ReplicateIndex, int]
@@ -103,12 +103,12 @@ def _simulate(sweep: Sweep, indices: Sequence[ReplicateIndex]) -> Generator[_Sto
 
 
 def _groups_for_one_call(sweep: Sweep, indices: Sequence[ReplicateIndex]) -> list[Sequence[ReplicateIndex]]:
-    """Cut replicates into groups with results of up to `MAX_BATCH_BYTES`, or by point if the model takes no batches."""
+    """Cut replicates into groups of up to `MAX_BYTES_OF_CALL`, or by point if the model takes no batches."""
     if not batch_size_of(sweep.model, sweep.device):
         return [list(group) for _, group in itertools.groupby(indices, lambda index: index[:-1])]
     point_indices = {index[:-1] for index in indices}
     largest_bytes = max(_result_bytes(sweep, sweep.point(point_index)) for point_index in point_indices)
-    size = max(1, MAX_BATCH_BYTES // max(largest_bytes, 1))
+    size = max(1, MAX_BYTES_OF_CALL // max(largest_bytes, 1))
     return [indices[first : first + size] for first in range(0, len(indices), size)]
 
 

@@ -16,9 +16,9 @@ from crowdsweep.ensemble.scheduling.missing import next_checkpoint
 from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES, BoxNeeds, NodeWarnings, Report, Targets
 from crowdsweep.ensemble.scheduling.search_needs import next_search_steps
 from crowdsweep.ensemble.scheduling.selection import Selection
-from crowdsweep.ensemble.store.integrity.digests import replicate_digest
 from crowdsweep.ensemble.store.reading.searches import Searcher
 from crowdsweep.ensemble.store.store import Store
+from crowdsweep.ensemble.workers.batch_check import BatchCheck
 from crowdsweep.ensemble.workers.card_check import check_same_card
 from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node
 from crowdsweep.ensemble.workers.open_batch import OpenBatch
@@ -32,7 +32,6 @@ from crowdsweep.models.api.model import batch_size_of
 from crowdsweep.models.api.replicate import one_thread, run_replicate
 from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.batches import run_alone
-from crowdsweep.models.loading.registry import MODELS
 
 # The model's instance for each point is kept from round to round, for up to this many points.
 MAX_CACHED_MODELS = 32
@@ -40,11 +39,6 @@ MAX_CACHED_MODELS = 32
 STEPWISE_SAVE_FACTOR = 10
 # For this long after a call from the driver, a simulator can be sure that its block has not been given to another.
 OWNERSHIP_SECONDS = 20.0
-BATCH_WARNING = (
-    "A replicate of {model} has other values in a batch than alone, so this sweep cannot be repeated exactly. If "
-    "simulate_batch takes any random number from elsewhere than the replicate's own stream, the replicates may not "
-    "even be independent, and the error bars are then wrong."
-)
 
 
 def failure_message(error: BaseException) -> str:
@@ -77,8 +71,8 @@ class Simulator:
 
         self._takes_batches = bool(batch_size_of(sweep.model, sweep.device))
         self._batch: OpenBatch | None = None
-        self._must_compare_batch = sweep.model not in MODELS.values()
-        self._warning = ""  # for the next report
+        self._warnings: list[str] = []  # for the next report
+        self._batch_check = BatchCheck(sweep, self._warnings.append)
 
         # These belong to the current block.
         self._queue: deque[ReplicateIndex] = deque()  # the replicates that are still to be simulated
@@ -114,9 +108,9 @@ class Simulator:
                 self._simulate(self._queue.popleft())
                 if time.monotonic() > save_due_at:
                     break
-        warning = self._warning
-        self._warning = ""
-        return self._save_or_ask_driver()._replace(warning=warning)
+        warnings = tuple(self._warnings)
+        self._warnings.clear()
+        return self._save_or_ask_driver()._replace(warnings=warnings)
 
     def open(
         self,
@@ -191,8 +185,13 @@ class Simulator:
         first = self._open_block(block, targets)
         if self._takes_batches:
             others = {other: self._open_block(other, other_targets) for other, other_targets in following}
-            self._batch = OpenBatch(self._sweep, {block: first} | others)
+            self._batch = OpenBatch(self._sweep, {block: first} | others, self._timeout_guard, self._warnings.append)
             self._batch.take_block(block)
+            try:
+                with one_thread():
+                    self._batch_check.check(self._batch)
+            except bdb.BdbQuit:  # The user has left the debugger.
+                raise KeyboardInterrupt from None
         return first
 
     def _begin_block(
@@ -264,15 +263,9 @@ class Simulator:
         batch = self._batch
         if not (batch and batch.is_next(index)):
             return self._run_alone(index)
-        with self._timeout_guard.waiting_for(batch.size):
-            outcome = batch.next_outcome()
+        outcome = batch.next_outcome()
         if isinstance(outcome, BaseException):
             raise outcome
-        # The first replicate would agree even if the model drew all its random numbers from the batch's first stream.
-        if self._must_compare_batch and batch.taken > 1:
-            self._must_compare_batch = False
-            if replicate_digest(index, self._run_alone(index)) != replicate_digest(index, outcome):
-                self._warning = BATCH_WARNING.format(model=self._sweep.model.name)
         return outcome
 
     def _run_alone(self, index: ReplicateIndex) -> dict[str, NDArray[Any]]:

@@ -6,8 +6,10 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.models.api.devices import GPU
 
-# A batch may take the timeout of up to this many replicates. One that needs longer is split, which fails no replicate.
+# A batch may take the timeouts of all its replicates, up to the greater of these two limits. One that needs longer is
+# split, which fails no replicate.
 MAX_TIMEOUTS_OF_BATCH = 10
+MAX_BATCH_SECONDS = 600.0
 # The time that a GPU's first batch gets for compiling. Nothing tells a worker when CuPy or JAX compiles.
 GPU_COMPILING_SECONDS = 300.0
 
@@ -27,7 +29,8 @@ class TimeoutGuard:
         """Limit the time of a `with` block that waits for one replicate, or for the next of a batch of several."""
         if not self._timeout:
             return nullcontext()
-        return self._timing(self._timeout * min(replicates, MAX_TIMEOUTS_OF_BATCH))
+        limit = max(MAX_TIMEOUTS_OF_BATCH * self._timeout, MAX_BATCH_SECONDS)
+        return self._timing(min(replicates * self._timeout, limit))
 
     @contextmanager
     def _timing(self, seconds: float) -> Iterator[None]:

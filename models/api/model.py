@@ -1,6 +1,7 @@
 """The base class of all models."""
 
 import bdb
+import copy
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -186,7 +187,7 @@ class Model(ABC):
             A list with an entry for each replicate: the dict that `simulate` would return, or an exception, which
             fails only that replicate. Or one dict of arrays, each with the replicates as its first axis.
         """
-        return list(simulate_in_turn(cls, points, streams, record))
+        return [copied_result(result, record) for result in simulate_in_turn(cls, points, streams, record)]
 
     @classmethod
     def check_gpu_settings(cls, point: Any, record: Collection[str]) -> None:
@@ -223,7 +224,7 @@ class Model(ABC):
     def check_card(cls) -> None:
         """Raise an exception if the GPU of this process gives wrong results. By default, nothing is checked.
 
-        This is called before the model's first use of a kind of card, and again once its code has changed.
+        It is called before a sweep writes anything, and by each worker as it starts.
         """
         return
 
@@ -265,6 +266,13 @@ def simulate_in_turn(
         yield result
 
 
+def copied_result(result: BatchResult, record: Collection[str]) -> BatchResult:
+    """Return one replicate's result with copies of the wanted outputs, since a model may use its arrays again."""
+    if not isinstance(result, Mapping):
+        return result
+    return {name: copy.deepcopy(value) if name in record else value for name, value in result.items()}
+
+
 def batch_size_of(model: type[Model], device: str) -> int | None:
     """Return the most replicates in a call of `simulate_batch`, or None if the model takes no batches on a device."""
     sizes = vars(model).get("batch_sizes")
@@ -282,8 +290,25 @@ def _check_batches(model: type[Model]) -> None:
     batch_method = inspect.getattr_static(model, "simulate_batch")
     if not isinstance(batch_method, classmethod | staticmethod):
         raise DeclarationError(f"simulate_batch of {model.name} gets several points, so it must be a @classmethod.")
-    if model.simulate is Model.simulate and batch_method is not vars(Model)["simulate_batch"]:
+    if not has_own_batches(model):
+        return
+    for ancestor in model.__mro__:
+        members = vars(ancestor)
+        if "simulate_batch" in members:
+            break
+        for name in ("__init__", "simulate", "film"):
+            if members.get(name, only_in_batches) is not only_in_batches:
+                raise DeclarationError(
+                    f"{model.name} inherits a simulate_batch that may not call the newer method {name} of "
+                    f"{ancestor.__name__}. Give it a simulate_batch of its own, or leave out its batch_sizes."
+                )
+    if model.simulate is Model.simulate:
         model.simulate = only_in_batches  # type: ignore[method-assign]
+
+
+def has_own_batches(model: type[Model]) -> bool:
+    """Return whether a model has another method `simulate_batch` than the default one."""
+    return inspect.getattr_static(model, "simulate_batch") is not vars(Model)["simulate_batch"]
 
 
 def only_in_batches(self: Model, stream: Stream, record: Collection[str]) -> Mapping[str, ArrayLike]:

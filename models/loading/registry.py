@@ -8,7 +8,8 @@ from typing import Any
 from crowdsweep.errors import InputError
 from crowdsweep.messages import describe_value, did_you_mean
 from crowdsweep.models.api.checks import declarations_of, reporting_errors_of
-from crowdsweep.models.api.model import Model
+from crowdsweep.models.api.devices import DEVICES
+from crowdsweep.models.api.model import Model, batch_size_of, has_own_batches, only_in_batches
 from crowdsweep.models.building.model import Building
 from crowdsweep.models.escape.model import Escape
 from crowdsweep.models.gathering.model import Gathering
@@ -90,6 +91,12 @@ def _check_complete(model: type[Model]) -> None:
 
     These checks are not made when a class is defined, because a base class of other models may be incomplete.
     """
+    lacks_simulate = model.simulate in (Model.simulate, only_in_batches)
+    if lacks_simulate and has_own_batches(model) and not any(batch_size_of(model, device) for device in DEVICES):
+        raise InputError(
+            f'{model.name} has simulate_batch, so it needs batch_sizes like {{"cpu": 100, "gpu": 10_000}}. Those are '
+            "not inherited."
+        )
     if model.__abstractmethods__:
         raise InputError(f'{model.name} has no method "{min(model.__abstractmethods__)}", which every model needs.')
     if not isinstance(inspect.getattr_static(model, "cost"), staticmethod | classmethod):

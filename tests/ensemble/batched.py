@@ -12,6 +12,7 @@ from crowdsweep.errors import SimulationError
 from crowdsweep.models import Model, Output, Parameters, parameter
 
 HERE = Path(__file__).parent
+BUFFER = np.zeros(12)
 
 
 class Settings(Parameters):
@@ -51,6 +52,14 @@ class Batched(Model):
             wait_for_another_process()
         if faults.get("all") == "share a stream":
             return {"lead": streams[0].generator("steps").random(len(points))}
+        if faults.get("all") == "share a point":
+            points = [points[0]] * len(points)
+        if faults.get("all") == "no stream":
+            return {"lead": np.random.default_rng().random(len(points))}
+        if faults.get("all") == "out of memory" and len(points) > 3:
+            raise MemoryError("too many")
+        if faults.get("all") == "not alone" and len(points) == 1:
+            raise IndexError("squeezed")
 
         results = []
         for name, point, stream in zip(names, points, streams, strict=True):
@@ -70,6 +79,16 @@ class Batched(Model):
                     break_card()
         if faults.get("all") == "arrays":
             return {"lead": np.array([result["lead"] for result in results])}
+        if faults.get("all") == "one buffer":
+            BUFFER[:] = 0
+            BUFFER[: len(results)] = [result["lead"] for result in results]
+            return {"lead": BUFFER[: len(results)]}
+        if faults.get("all") == "rows of one buffer":
+            BUFFER[:] = 0
+            BUFFER[: len(results)] = [result["lead"] for result in results]
+            return [{"lead": BUFFER[row, ...]} for row in range(len(results))]
+        if faults.get("all") == "rounding":
+            return [{"lead": result["lead"] + 1e-7 * len(results)} for result in results]
         return results
 
 

@@ -152,3 +152,9 @@ class TestOnRay:
         ]
         on_gpus.withdraw()
         assert json.loads(_internal_kv_get(AUTOSCALER_RESOURCE_REQUEST_CHANNEL)) == [{"CPU": 1}]
+
+
+def test_a_store_of_the_cpu_is_refused_before_a_card_is_looked_for(batched, run_here):
+    run_here(batched.sweep(replicates=2), batched.store)
+    with pytest.raises(InputError, match="was computed on the CPU, and this run is on a GPU"):
+        run(batched.sweep(replicates=3), batched.store, device="gpu", progress=False)

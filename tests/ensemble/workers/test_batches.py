@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+import xarray
 
 from crowdsweep.ensemble import open_results, run
 from crowdsweep.ensemble.planning.plan import load_plan
@@ -18,7 +19,7 @@ def messages_of(store):
     return [message for message in messages.ravel() if message]
 
 
-@pytest.mark.parametrize("form", ["a list", "arrays"])
+@pytest.mark.parametrize("form", ["a list", "arrays", "one buffer", "rows of one buffer"])
 def test_a_batch_spans_blocks_and_points(batched, run_here, form):
     batched.faults({"all": form})
     assert np.prod(load_plan(batched.sweep()).grid.block_shape) == 2
@@ -49,10 +50,28 @@ def test_a_model_that_returns_too_few_results_from_the_start_stops_the_run(batch
         run_here(batched.sweep(), batched.store)
 
 
-def test_values_that_depend_on_the_batch_are_warned_of(batched, run_here):
-    batched.faults({"all": "share a stream"})
-    with pytest.warns(RuntimeWarning, match="other values in a batch than alone"):
-        run_here(batched.sweep(), batched.store)
+@pytest.mark.parametrize("fault", ["share a stream", "share a point"])
+def test_values_that_depend_on_the_batch_are_not_saved(batched, run_here, fault):
+    batched.faults({"all": fault})
+    with pytest.raises(RunError, match="other values in a batch than alone"):
+        run_here(batched.sweep(people=(1, 500)), batched.store)
+    assert not xarray.open_zarr(batched.store).done.any()
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("rounding", "The rounding of Batched depends on the batch"),
+        ("no stream", "other values each time"),
+        ("out of memory", "then ran in smaller batches.*too many"),
+        ("not alone", "fails in a batch of one.*squeezed"),
+    ],
+)
+def test_a_doubt_about_batches_gets_one_warning_and_loses_no_replicate(batched, run_here, fault, message):
+    batched.faults({"all": fault})
+    with pytest.warns(RuntimeWarning, match=message) as warnings:
+        assert run_here(batched.sweep(), batched.store).done.all()
+    assert len(warnings) == 1
 
 
 @pytest.mark.slow
@@ -108,6 +127,26 @@ def test_the_default_batch_loops_over_simulate():
     assert (results[0], str(results[1]), results[2]) == ({"value": 1}, "a stumble", {"value": 3})
 
 
+def test_the_default_batch_copies_what_simulate_will_write_over():
+    class Reusing(Looping):
+        batch_sizes = {"cpu": 4}  # noqa: RUF012
+        buffer = np.zeros(())
+
+        def simulate(self, stream, record):
+            self.buffer[...] = stream.replicate
+            return {"value": self.buffer}
+
+    results = Reusing.simulate_batch([Parameters()] * 2, [Stream(0, 1), Stream(0, 2)], {"value"}, "cpu")
+    assert [result["value"] for result in results] == [1, 2]
+
+
+@pytest.mark.parametrize("members", [{}, {"batch_sizes": {"GPU": 10}}])
+def test_a_model_with_only_batches_is_asked_for_their_sizes(members):
+    members = members | {"outputs": Looping.outputs, "simulate_batch": classmethod(lambda *_: [])}
+    with pytest.raises(InputError, match="has simulate_batch, so it needs batch_sizes"):
+        simulate(type("Forgetful", (Model,), members))
+
+
 def test_a_subclass_does_not_take_its_parents_batches():
     class Parent(Looping):
         batch_sizes = {"cpu": 4, "gpu": 4}  # noqa: RUF012
@@ -123,6 +162,8 @@ def test_a_subclass_does_not_take_its_parents_batches():
     assert (simulate(Parent).value, simulate(Child).value) == (1, 2)
     with pytest.raises(InputError, match="runs only on the CPU"):
         simulate(Child, device="gpu")
+    with pytest.raises(DeclarationError, match="may not call the newer method simulate of Child"):
+        type("Grandchild", (Child,), {"batch_sizes": {"gpu": 4}})
 
 
 def test_a_model_may_have_these_names_with_another_meaning():

@@ -9,23 +9,23 @@ from crowdsweep.models.building.parameters import BuildingParameters
 from crowdsweep.models.geometry.storeys.layout import NO_ROOM, Layout
 
 # The most people in one person's sight. That is 40 on each square metre, and real crowds stay under 10.
-MAX_PEOPLE_SEEN = 256
+MAX_SEEN_ON_GPU = 256
 # The log of crossings has this many entries for each person. A full log is emptied between launches.
-CROSSINGS_PER_PERSON = 12
+LOG_ENTRIES_PER_PERSON = 12
 # The threads of a block, in a load that fills the card.
 USUAL_THREADS = 128
 # The CPU computes the routes of each phase when it starts. A GPU needs them all at once.
 MAX_ROUTE_TABLE_BYTES = 2**30
 
 # The bytes on the card for each of these things, rounded up.
-PERSON_BYTES = 380 + 24 * CROSSINGS_PER_PERSON
+PERSON_BYTES = 380 + 24 * LOG_ENTRIES_PER_PERSON
 GATE_BYTES = 620
 THREAD_BYTES = 140
 BOUNDARY_BYTES = 72
 LEG_BYTES = 9  # in the route tables of one phase, and this much again for each exit:
 LEG_AND_EXIT_BYTES = 12
 SQUARE_METRE_BYTES = 600  # in the field of one leg
-# The driver reserves the lists of people in sight for every thread that a card can hold. This is a typical total.
+# The driver reserves the lists of people in sight for every thread that a card can hold. An H100 takes twice this.
 LOCAL_LISTS_BYTES = 2**30
 # In m²: a building whose fields need more is refused on any device.
 MAX_FIELD_AREA = 3e6

@@ -121,7 +121,7 @@ class Escape(Model):
     @classmethod
     def check_card(cls) -> None:
         """Raise CardCheckError if the card's results depend on the batch, or disagree with the CPU's."""
-        from crowdsweep.models.escape.cuda.card_check import check_card  # loads CUDA
+        from crowdsweep.models.escape.cuda.self_check import check_card  # loads CUDA
 
         check_card(cls)
 

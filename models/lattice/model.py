@@ -10,7 +10,7 @@ from crowdsweep.models.api.devices import GPU
 from crowdsweep.models.api.model import BatchResult, Model
 from crowdsweep.models.api.outputs import Coordinate, Dimension, Output
 from crowdsweep.models.api.stream import Stream
-from crowdsweep.models.lattice.cuda import sizes
+from crowdsweep.models.lattice import gpu_limits
 from crowdsweep.models.lattice.filming import start_film
 from crowdsweep.models.lattice.measures import SITES, needs_maps, running_flux_steps, site_cells
 from crowdsweep.models.lattice.parameters import LatticeParameters
@@ -107,12 +107,12 @@ class Lattice(Model):
     @classmethod
     def check_gpu_settings(cls, point: LatticeParameters, record: Collection[str]) -> None:
         """Refuse maps that are too large for a GPU. It takes every other setting and output."""
-        sizes.check_limits(point, record)
+        gpu_limits.check_limits(point, record)
 
     @classmethod
     def gpu_bytes(cls, point: LatticeParameters) -> int:
         """Return the memory that one replicate takes on a GPU, if all outputs are recorded."""
-        return sizes.lengths_of(point, [output.name for output in cls.outputs]).card_bytes
+        return gpu_limits.lengths_of(point, [output.name for output in cls.outputs]).card_bytes
 
     @classmethod
     def check_card(cls) -> None:

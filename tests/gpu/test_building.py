@@ -10,7 +10,12 @@ from shapely import box
 from crowdsweep.errors import CardCheckError, SimulationError
 from crowdsweep.models import Stream
 from crowdsweep.models.building.cuda import load, self_check, stages
-from crowdsweep.models.building.gpu_limits import CROSSINGS_PER_PERSON, MAX_PEOPLE_SEEN, USUAL_THREADS, replicate_bytes
+from crowdsweep.models.building.gpu_limits import (
+    LOG_ENTRIES_PER_PERSON,
+    MAX_SEEN_ON_GPU,
+    USUAL_THREADS,
+    replicate_bytes,
+)
 from crowdsweep.models.building.model import Building
 from tests.gpu.building_runs import (
     EVENTFUL_HOUSE,
@@ -88,7 +93,7 @@ def test_a_full_log_of_crossings_loses_none():
     (end,) = building_stages.run([start], threading.Event())
     flights = 2 * (len(STOREYS) - 1)
     portals = 2 * flights + 3  # with two openings of the stair, and the exit
-    assert portals > CROSSINGS_PER_PERSON
+    assert portals > LOG_ENTRIES_PER_PERSON
     assert np.bincount(np.concatenate(end.logs)["agent"]).tolist() == [portals] * 25
 
 
@@ -116,7 +121,7 @@ def test_a_load_counts_the_fields_of_a_building_once():
 
 @pytest.mark.gpu("one_thread", "card")
 def test_too_many_people_in_sight_fail_only_their_replicate():
-    count = MAX_PEOPLE_SEEN + 2
+    count = MAX_SEEN_ON_GPU + 2
     waiting = {"positions": [[3, 3]] * count, "entry_times": list(range(count)), "profile": "asleep"}
     heap = point_of(HALL, occupants={"all": waiting}, profiles={"asleep": {"reaction_time": 1000}})
     first, failed, last = on_gpu([point_of(HOUSE), heap, point_of(HOUSE)], [0, 0, 0])

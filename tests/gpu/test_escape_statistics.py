@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from crowdsweep.errors import SimulationError
+from crowdsweep.errors import CardCheckError, SimulationError
 from crowdsweep.models.escape import gpu_limits
-from crowdsweep.models.escape.cuda import card_check, loading
+from crowdsweep.models.escape.cuda import loading, self_check
 from crowdsweep.models.escape.model import Escape
 from crowdsweep.models.escape.parameters import EscapeParameters
 from tests.gpu.escape_runs import BY_MOMENT, DEFAULTS, assert_same_bits, replicates_of, results_of
@@ -48,6 +48,7 @@ def test_the_statistics_are_those_of_the_cpu(case, gpu_mode):
     [
         {"door_width": 0.3},  # Both posts push the same way, and so are weighted.
         {"door_width": 5.5},  # So do a post and a side wall.
+        {"reaction_time": 0.07, "time_step": 0.01},  # In floats, that is a little more than seven steps.
         {"door_width": 6},  # There are no posts.
         {"agents": 1, "room_side": 1, "door_width": 0.2},  # All five walls push at once.
         {"start_area": "POLYGON ((2 0, 6 0, 6 6, 2 6, 2 0))", "agents": 20, "wall_repulsion": 0.3},
@@ -96,8 +97,19 @@ def test_a_fault_is_the_one_of_the_cpu_and_fails_only_its_replicate(parameters, 
 
 
 def test_the_check_of_a_card_passes_at_its_real_size():
-    sizes = {"replicates": card_check.REPLICATES, "short_run": card_check.SHORT_RUN, "long_run": card_check.LONG_RUN}
-    card_check.check_crowds(Escape, card_check.CROWDS, **sizes)
+    sizes = {"replicates": self_check.REPLICATES, "short_run": self_check.SHORT_RUN, "long_run": self_check.LONG_RUN}
+    self_check.check_crowds(Escape, self_check.CROWDS, **sizes)
+
+
+def test_the_check_of_a_card_refuses_wrong_escape_times(monkeypatch):
+    unpack = loading._unpack
+    monkeypatch.setattr(self_check, "check_crowds", lambda *_, **__: None)
+    Escape.check_card()
+    monkeypatch.setattr(
+        loading, "_unpack", lambda *given: [end._replace(escape_step=end.escape_step + 2) for end in unpack(*given)]
+    )
+    with pytest.raises(CardCheckError, match="people leave at"):
+        Escape.check_card()
 
 
 def test_the_card_s_memory_is_within_the_estimate(monkeypatch):

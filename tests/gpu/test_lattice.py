@@ -8,9 +8,10 @@ import pytest
 from crowdsweep.ensemble import open_results, run
 from crowdsweep.errors import CardCheckError
 from crowdsweep.models import Stream
+from crowdsweep.models.lattice import gpu_limits
 from crowdsweep.models.lattice import kernel as cpu_kernel
 from crowdsweep.models.lattice import rules as cpu_rules
-from crowdsweep.models.lattice.cuda import kernel, moves, self_check, sizes, stages
+from crowdsweep.models.lattice.cuda import kernel, moves, self_check, stages
 from crowdsweep.models.lattice.cuda.layout import constants_of
 from crowdsweep.models.lattice.cuda.philox import philox
 from crowdsweep.models.lattice.cuda.reference import reference_outputs
@@ -50,7 +51,7 @@ def assert_equal_to_reference(points, results):
 @pytest.fixture(params=["shared", "global"])
 def memory(request, monkeypatch):
     if request.param == "global":
-        monkeypatch.setattr(sizes, "SHARED_SIDES", ())
+        monkeypatch.setattr(gpu_limits, "SHARED_SIDES", ())
 
 
 @pytest.mark.gpu("simulator")
@@ -76,7 +77,7 @@ def test_each_move_is_that_of_the_cpu_for_any_rest(rest, unit):
         point = LatticeParameters(
             side=3, quantum=quantum, threshold=threshold, wall_attraction=wall_attraction, rest=rest
         )
-        rules = moves.read_rules(constants_of(point, []).view(np.recarray)[0], sizes.variant_of(point).is_plain)
+        rules = moves.read_rules(constants_of(point, []).view(np.recarray)[0], gpu_limits.variant_of(point).is_plain)
         counts = cpu_rules.empty_grid(cpu_rules.rules_of(point))
         grid = np.array([moves.empty_cell(rules, cell) for cell in range(25)]).reshape(5, 5)
         walkers = generator.integers(0, 6, (3, 3)) * min(unit, 10**6)
@@ -177,8 +178,8 @@ def test_the_check_refuses_a_card_that_ignores_the_threshold(monkeypatch):
 
 @pytest.mark.gpu("one_thread")
 def test_the_check_at_real_sizes_reaches_every_variant_and_passes():
-    variants = {sizes.variant_of(LatticeParameters(side=side, agents=agents)) for side, agents in self_check.SIZES}
-    assert len(variants) == len(sizes.SHARED_SIDES) * len(sizes.REGISTER_CROWDS) + 1
+    variants = {gpu_limits.variant_of(LatticeParameters(side=side, agents=agents)) for side, agents in self_check.SIZES}
+    assert len(variants) == len(gpu_limits.SHARED_SIDES) * len(gpu_limits.REGISTER_CROWDS) + 1
     self_check.check_at_real_sizes(Lattice)
 
 

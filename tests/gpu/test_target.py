@@ -1,5 +1,6 @@
 """A small kernel, launched in each mode."""
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -51,3 +52,15 @@ def test_it_compiles_to_machine_code():
     (kernel,) = KERNELS.values()
     assert kernel.shared_bytes == 4
     assert "bar.sync" in kernel.ptx
+
+
+@pytest.mark.gpu("simulator")
+def test_threads_that_ask_at_once_get_the_same_shared_array(monkeypatch):
+    empty = np.empty
+
+    def slowly_empty(*arguments):
+        time.sleep(0.01)
+        return empty(*arguments)
+
+    monkeypatch.setattr(np, "empty", slowly_empty)
+    assert launch().tolist() == [45, 145]

@@ -27,7 +27,7 @@ from crowdsweep.models.building.cuda.state import (
     crowd_of,
 )
 from crowdsweep.models.building.cuda.teamwork import add_to, own_share
-from crowdsweep.models.building.gpu_limits import MAX_PEOPLE_SEEN
+from crowdsweep.models.building.gpu_limits import MAX_SEEN_ON_GPU
 from crowdsweep.models.building.walking.deciding import replace_closed_route, reroute_if_off_route
 from crowdsweep.models.building.walking.moving import face_along_route, is_moving
 from crowdsweep.models.building.walking.starting import set_off_if_due
@@ -48,8 +48,8 @@ def advance(scenes: Scenes, memory: Memory, work: int) -> None:
     """
     counters = cuda.shared.array(COUNTERS, np.int32)
     subtotals = cuda.shared.array(MAX_THREADS, np.int32)
-    slots = cuda.local.array(MAX_PEOPLE_SEEN, np.uint32)
-    seen = cuda.local.array((MAX_PEOPLE_SEEN, SEEN_COLUMNS), np.float32)
+    slots = cuda.local.array(MAX_SEEN_ON_GPU, np.uint32)
+    seen = cuda.local.array((MAX_SEEN_ON_GPU, SEEN_COLUMNS), np.float32)
     _advance_replicate(scenes, memory, work, counters, subtotals, slots, seen)
 
 

@@ -25,7 +25,7 @@ from crowdsweep.models.building.cuda.state import (
     Integers,
     Memory,
 )
-from crowdsweep.models.building.gpu_limits import CROSSINGS_PER_PERSON
+from crowdsweep.models.building.gpu_limits import LOG_ENTRIES_PER_PERSON
 from crowdsweep.models.building.routing.legs import Records
 from crowdsweep.models.building.routing.queues import BINS, Queues
 from crowdsweep.models.building.walking.cells import TRAITS, table_shape
@@ -81,7 +81,7 @@ class Load:
     def run(self, cancelled: threading.Event) -> None:
         """Launch the kernel until every replicate has ended, or `cancelled` is set, or a launch has no effect."""
         while self._is_under_way().any() and not cancelled.is_set():
-            capacities = CROSSINGS_PER_PERSON * self._replicates["people"]
+            capacities = LOG_ENTRIES_PER_PERSON * self._replicates["people"]
             if (self.counters[:, LOGGED] + self.counters[:, ABLE] > capacities).any():
                 self._empty_logs()
             steps_before = self.counters[:, STEP].copy()
@@ -109,7 +109,7 @@ class Load:
     def _empty_logs(self) -> None:
         """Move the crossings of all replicates from the card to the host."""
         crossings = self.memory.crossings.copy_to_host()
-        firsts = CROSSINGS_PER_PERSON * self._replicates["first_person"]
+        firsts = LOG_ENTRIES_PER_PERSON * self._replicates["first_person"]
         for log, first, count in zip(self._logs, firsts, self.counters[:, LOGGED], strict=True):
             log.append(joined([crossings[first : first + count]]))
         self.counters[:, LOGGED] = 0
@@ -155,7 +155,7 @@ def _memory_on_card(replicates: Records, counters: Integers, walkers: Sequence[R
         replicates=to_card(replicates),
         counters=to_card(counters),
         walkers=to_card(joined(walkers)),
-        crossings=empty(CROSSINGS_PER_PERSON * people, CROSSING),
+        crossings=empty(LOG_ENTRIES_PER_PERSON * people, CROSSING),
         gate_free_time=to_card(np.zeros(gates)),
         queues=Queues(empty((gates, BINS), np.int32), empty((gates, BINS + 1), np.float64), empty(gates, np.bool_)),
         line_heads=empty(gates, np.int32),

@@ -107,7 +107,10 @@ def _joined_arrays(parts: Sequence[NDArray[Any]]) -> tuple[NDArray[Any], list[in
 
 @inlined
 def scene_at(scenes: Scenes, number: int) -> Scene:
-    """Return one scene. Its arrays run on into those of later scenes, except where their length is used."""
+    """Return one scene. Its arrays run on into those of later scenes, except where their length alters a result.
+
+    The number of legs depends on the load, but serves only to put pairs of doors in order.
+    """
     settings = scenes.settings[number]
     first = scenes.first_rows[number]
     gates = scenes.gates

@@ -12,8 +12,8 @@ from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.building.cuda.stages import BuildingStages, Start
 from crowdsweep.models.building.replicate import BuildingReplicate
 from crowdsweep.models.building.routing.legs import Records
-from crowdsweep.models.numerics.cuda.card import SIMULATOR, find_card
 from crowdsweep.models.numerics.cuda.self_check import results_in_two_batches
+from crowdsweep.models.numerics.cuda.target import IS_SIMULATED
 from crowdsweep.models.observers.stepping import run_steps
 
 # Crowds are chaotic, so single people can be compared with the CPU's only for a few seconds.
@@ -36,7 +36,7 @@ VARIANTS: tuple[dict[str, str], ...] = ({}, {"preset": "measured", "routing": "n
 
 def check_card(model: type[Model]) -> None:
     """Raise CardCheckError unless the card gives the same bits in two batches, and agrees with the CPU."""
-    if find_card().name == SIMULATOR:
+    if IS_SIMULATED:
         points = _points(model, SIMULATED_PEOPLE_ON_FLOOR, SIMULATED_SECONDS)
         results_in_two_batches(model, points, [Stream(0, 0)] * len(points))
         _check_positions(points)

@@ -5,7 +5,7 @@ from numpy import float32, uint64
 
 from crowdsweep.models.building.cuda.state import TOO_MANY_IN_SIGHT, Crowd, View
 from crowdsweep.models.building.cuda.teamwork import note_fault
-from crowdsweep.models.building.gpu_limits import MAX_PEOPLE_SEEN
+from crowdsweep.models.building.gpu_limits import MAX_SEEN_ON_GPU
 from crowdsweep.models.building.routing.legs import NO_LEG, Record
 from crowdsweep.models.building.routing.tiles import segments_near
 from crowdsweep.models.building.walking.cells import TRAITS, first_slot
@@ -84,9 +84,9 @@ def find_candidates(crowd: Crowd, view: View, first: int, gaze: Gaze) -> int:
             end = _add_candidates(crowd, view, end, slot, first_slot(cells, first_entry + columns), gaze)
             slot = first_slot(cells, first_entry)
         end = _add_candidates(crowd, view, end, slot, first_slot(cells, first_entry + east + 1), gaze)
-    if end > MAX_PEOPLE_SEEN:
+    if end > MAX_SEEN_ON_GPU:
         note_fault(crowd, TOO_MANY_IN_SIGHT)
-    return min(end, MAX_PEOPLE_SEEN)
+    return min(end, MAX_SEEN_ON_GPU)
 
 
 @inlined
@@ -96,7 +96,7 @@ def _add_candidates(crowd: Crowd, view: View, end: int, start_slot: int, end_slo
     slot = np.uint32(start_slot)
     while slot < np.uint32(end_slot):
         if is_in_gaze(gaze, crowd.cells.x[slot], crowd.cells.y[slot]):
-            if count < np.uint32(MAX_PEOPLE_SEEN):
+            if count < np.uint32(MAX_SEEN_ON_GPU):
                 view.slots[count] = slot
             count = np.uint32(count + np.uint32(1))
         slot = np.uint32(slot + np.uint32(1))

@@ -19,17 +19,16 @@ from crowdsweep.models.building.prepared import PreparedPoint
 from crowdsweep.models.building.records import People
 from crowdsweep.models.building.replicate import outcome_of, walkers_at_start
 from crowdsweep.models.building.routing.legs import Records
-from crowdsweep.models.numerics.cuda.card import find_card
+from crowdsweep.models.numerics.cuda.card import WARP, find_card
 from crowdsweep.models.numerics.cuda.pipeline import Stages
 from crowdsweep.models.numerics.cuda.target import block_threads
 
-WARP = 32
 # A multiprocessor holds four blocks of the usual size, and a load gives it twice as many.
 REPLICATES_PER_MULTIPROCESSOR = 8
 
 FAULTS = {
     TOO_MANY_IN_SIGHT: (
-        f"one person has more than {gpu_limits.MAX_PEOPLE_SEEN} others within 2 m, which is more than a GPU can list. "
+        f"one person has more than {gpu_limits.MAX_SEEN_ON_GPU} others within 2 m, which is more than a GPU can list. "
         "Spread out the positions at which people start or appear, or use the CPU."
     ),
     NOT_FINITE: "a person's velocity is not a finite number.",

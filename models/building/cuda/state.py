@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdsweep.array_types import Floats
-from crowdsweep.models.building.gpu_limits import CROSSINGS_PER_PERSON
+from crowdsweep.models.building.gpu_limits import LOG_ENTRIES_PER_PERSON
 from crowdsweep.models.building.routing.legs import Record, Records
 from crowdsweep.models.building.routing.queues import Queues
 from crowdsweep.models.building.walking.cells import TRAITS, Cells
@@ -92,7 +92,8 @@ class Crowd(NamedTuple):
     line_heads: Integers  # (gate): one of those who have reached the gate in this step, or NOBODY
     cells: Cells
     cell_counts: Integers  # (entry), which is 0 between steps
-    links: Integers  # (agent): a person's place among those of their cell, and later the next person at their gate
+    # (agent): first the place in the cell, then the next person at their gate, and last whether they may appear
+    links: Integers
     agents: Integers  # a list of people, for whichever phase needs one
     distances: Floats  # (agent): from each person to their exit, during a review
     items: Records  # of ITEM
@@ -119,7 +120,7 @@ def crowd_of(memory: Memory, replicate: Record, counters: Integers) -> Crowd:
     return Crowd(
         counters=counters,
         walkers=memory.walkers[first:end],
-        crossings=memory.crossings[CROSSINGS_PER_PERSON * first : CROSSINGS_PER_PERSON * end],
+        crossings=memory.crossings[LOG_ENTRIES_PER_PERSON * first : LOG_ENTRIES_PER_PERSON * end],
         gate_free_time=memory.gate_free_time[first_gate:],
         queues=Queues(queues.counts[first_gate:], queues.passing_times[first_gate:], queues.is_outdated[first_gate:]),
         line_heads=memory.line_heads[first_gate : first_gate + replicate.gates],

@@ -144,10 +144,16 @@ def _pack(starts: Sequence[Start]) -> Load:
             load.key[own] = people.key
         if paces_differ(point):
             load.speed[own] = people.speed
-            load.first_step[own] = np.minimum(np.ceil(people.reaction_time / point.time_step), point.steps)
+            load.first_step[own] = np.minimum(_first_steps(people.reaction_time, point.time_step), point.steps)
         if moments:
             load.moment_step[row, : len(card_point.moment_steps)] = card_point.moment_steps
     return load
+
+
+def _first_steps(reaction_times: Floats, time_step: float) -> Floats:
+    """Return the first step that starts at or after each time, rounded as in the CPU's test of step × Δt."""
+    steps = np.rint(reaction_times / time_step)
+    return np.asarray(steps + (steps * time_step < reaction_times))
 
 
 def _unpack(starts: Sequence[Start], load: Any) -> list[End]:

@@ -1,6 +1,5 @@
 """The lattice model on a GPU, with one replicate to a block of threads.
 
-- `sizes` says what a point needs on the card, and is the only module here that does not load CUDA.
 - `stages` is the host's part, and `layout` has the arrays that it gives to the kernels.
 - `kernel` is the time loop. It uses `moves`, with random numbers from `philox`, and measures by `sampling`.
 - `self_check` compares the card with `reference`, which takes the same steps by the CPU's rules.

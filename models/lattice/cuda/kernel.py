@@ -21,7 +21,7 @@ from crowdsweep.models.lattice.cuda.moves import (
     parking_cell,
     read_rules,
 )
-from crowdsweep.models.lattice.cuda.sizes import GROUP, MAX_THREADS, Variant
+from crowdsweep.models.lattice.gpu_limits import GROUP, MAX_THREADS, Variant
 from crowdsweep.models.numerics.compiling import inlined
 from crowdsweep.models.numerics.cuda.target import Launcher, block_number, block_threads, cuda, launcher
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdsweep.models.lattice.cuda import sizes
+from crowdsweep.models.lattice import gpu_limits
 from crowdsweep.models.lattice.cuda.moves import REST_UNIT
 from crowdsweep.models.lattice.kernel import cell_of
 from crowdsweep.models.lattice.measures import SITES, needs_maps, site_cells
@@ -25,7 +25,7 @@ REPLICATE = np.dtype(
         ("sample_interval", np.int64),  # 0, unless the maps are wanted
         ("history_slots", np.int64),
         # Where the replicate's part of each array of `Memory` starts.
-        *((f"first_of_{name}", np.int64) for name in sizes.Lengths._fields),
+        *((f"first_of_{name}", np.int64) for name in gpu_limits.Lengths._fields),
         ("agents", np.int32),
         ("side", np.int32),
         ("threshold", np.int32),
@@ -58,21 +58,21 @@ def constants_of(point: LatticeParameters, record: Collection[str]) -> NDArray[n
     for name in ("agents", "side", "threshold", "quantum", "wall_attraction", "burn_in", "steps"):
         constants[name] = getattr(point, name)
     constants["rest"] = int(point.rest * REST_UNIT)
-    constants["checkpoints"] = sizes.lengths_of(point, record).exits
+    constants["checkpoints"] = gpu_limits.lengths_of(point, record).exits
     if needs_maps(record):
         constants["sample_interval"] = point.sample_interval
     if "autocorrelation" in record:
-        constants["history_slots"] = sizes.history_slots(point)
+        constants["history_slots"] = gpu_limits.history_slots(point)
         constants["lags"] = point.max_lag + 1
         constants["sites"] = len(SITES)
         constants["site_cells"] = [cell_of(point.side, column, row) for column, row in site_cells(point.side)]
     return constants
 
 
-def allocate(replicates: NDArray[np.void], lengths: Sequence[sizes.Lengths]) -> Memory:
+def allocate(replicates: NDArray[np.void], lengths: Sequence[gpu_limits.Lengths]) -> Memory:
     """Return the arrays on the card, with the sums at 0. Note in `replicates` where the parts of each start."""
     totals = {}
-    for name, column in zip(sizes.Lengths._fields, np.array(lengths).T, strict=True):
+    for name, column in zip(gpu_limits.Lengths._fields, np.array(lengths).T, strict=True):
         replicates[f"first_of_{name}"] = np.cumsum(column) - column
         totals[name] = max(int(column.sum()), 1)  # An empty array would have no address.
     return Memory(

@@ -13,8 +13,8 @@ from crowdsweep.analysis.autocorrelation import autocorrelation
 from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.lattice import measures
 from crowdsweep.models.lattice.cuda.moves import entry_cell, move_bits
-from crowdsweep.models.lattice.cuda.sizes import GROUP
 from crowdsweep.models.lattice.cuda.stages import draw_keys
+from crowdsweep.models.lattice.gpu_limits import GROUP
 from crowdsweep.models.lattice.kernel import exit_cell_of, pick_move
 from crowdsweep.models.lattice.parameters import LatticeParameters
 from crowdsweep.models.lattice.rules import empty_grid, move_weights, rules_of, without_border

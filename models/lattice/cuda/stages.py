@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from crowdsweep.analysis.measuring.lagged_products import autocorrelation_from_running_sums
 from crowdsweep.array_types import Floats
 from crowdsweep.models.api.stream import Stream
-from crowdsweep.models.lattice import measures
-from crowdsweep.models.lattice.cuda import sampling, sizes
+from crowdsweep.models.lattice import gpu_limits, measures
+from crowdsweep.models.lattice.cuda import sampling
 from crowdsweep.models.lattice.cuda.kernel import autocorrelation_kernel, stepping_kernel
 from crowdsweep.models.lattice.cuda.layout import REPLICATE, allocate, constants_of
 from crowdsweep.models.lattice.parameters import LatticeParameters
@@ -37,9 +37,9 @@ class Prepared(NamedTuple):
     """What the replicates of a point share."""
 
     point: LatticeParameters
-    variant: sizes.Variant
+    variant: gpu_limits.Variant
     threads: int
-    lengths: sizes.Lengths
+    lengths: gpu_limits.Lengths
     constants: bytes  # of one REPLICATE. numpy joins bytes much faster than it joins records.
 
 
@@ -63,26 +63,26 @@ class LatticeStages(Stages[Prepared, Start, Sums]):
 
     def __init__(self, record: Collection[str], max_steps: int = WALKER_STEPS_PER_LAUNCH) -> None:
         super().__init__(record)
-        self.max_steps = min(max_steps, sizes.MAX_STEPS_WITH_HISTORY) if "autocorrelation" in record else max_steps
+        self.max_steps = min(max_steps, gpu_limits.MAX_STEPS_WITH_HISTORY) if "autocorrelation" in record else max_steps
 
     def replicates_per_multiprocessor(self, point: LatticeParameters) -> int:
         """Return enough replicates to fill a multiprocessor twice, or fewer if their results are large."""
-        by_threads = THREADS_PER_MULTIPROCESSOR // sizes.wanted_threads(point)
-        by_results = RESULT_BYTES_PER_MULTIPROCESSOR // sizes.lengths_of(point, self.record).result_bytes
+        by_threads = THREADS_PER_MULTIPROCESSOR // gpu_limits.wanted_threads(point)
+        by_results = RESULT_BYTES_PER_MULTIPROCESSOR // gpu_limits.lengths_of(point, self.record).result_bytes
         return max(min(by_threads, by_results), 1)
 
     def card_bytes(self, point: LatticeParameters) -> int:
         """Return the memory of one replicate on the card."""
-        return sizes.lengths_of(point, self.record).card_bytes + REPLICATE.itemsize
+        return gpu_limits.lengths_of(point, self.record).card_bytes + REPLICATE.itemsize
 
     def prepare(self, point: LatticeParameters) -> Prepared:
         """Return the constants and the sizes of a point."""
-        sizes.check_limits(point, self.record)
+        gpu_limits.check_limits(point, self.record)
         return Prepared(
             point=point,
-            variant=sizes.variant_of(point),
-            threads=sizes.wanted_threads(point),
-            lengths=sizes.lengths_of(point, self.record),
+            variant=gpu_limits.variant_of(point),
+            threads=gpu_limits.wanted_threads(point),
+            lengths=gpu_limits.lengths_of(point, self.record),
             constants=constants_of(point, self.record).tobytes(),
         )
 
@@ -113,14 +113,14 @@ class LatticeStages(Stages[Prepared, Start, Sums]):
 
         variant = starts[0].prepared.variant
         threads = block_threads(starts[0].prepared.threads)
-        kernels = [stepping_kernel(variant)]
+        kernels = [(stepping_kernel(variant), threads)]
         if "autocorrelation" in self.record:
-            kernels.append(autocorrelation_kernel())
+            kernels.append((autocorrelation_kernel(), block_threads(gpu_limits.MAX_THREADS)))
         for first_step, last_step in _slices(replicates, variant, multiprocessors, self.max_steps):
             if cancelled.is_set():
                 break
-            for kernel in kernels:
-                kernel(len(starts), threads, replicates_on_card, memory, first_step, last_step)
+            for kernel, its_threads in kernels:
+                kernel(len(starts), its_threads, replicates_on_card, memory, first_step, last_step)
             cuda.synchronize()
 
         parts = []
@@ -149,7 +149,7 @@ def outputs_from_sums(point: LatticeParameters, sums: Sums, record: Collection[s
         results["occupation"] = measures.occupation_from_sums(point, total)
         results["truncated_correlation"] = measures.truncated_correlation_from_sums(point, total, product)
     if "autocorrelation" in record:
-        lag_sums = sums.lag_sums.reshape(sizes.SUMS_PER_LAG, len(measures.SITES), point.max_lag + 1)
+        lag_sums = sums.lag_sums.reshape(gpu_limits.SUMS_PER_LAG, len(measures.SITES), point.max_lag + 1)
         results["autocorrelation"] = autocorrelation_from_running_sums(
             products=lag_sums[sampling.PRODUCTS],
             total=lag_sums[sampling.TOTAL, :, 0],
@@ -172,7 +172,7 @@ def _sharing_launches(starts: Sequence[Start], multiprocessors: int) -> Iterator
         together = indices[:1]
         for index in indices[1:]:
             threads = starts[together[0]].prepared.threads
-            is_card_full = len(together) * threads >= multiprocessors * sizes.MAX_THREADS
+            is_card_full = len(together) * threads >= multiprocessors * gpu_limits.MAX_THREADS
             if is_card_full and starts[index].prepared.threads < threads:
                 yield together
                 together = []
@@ -181,13 +181,14 @@ def _sharing_launches(starts: Sequence[Start], multiprocessors: int) -> Iterator
 
 
 def _slices(
-    replicates: NDArray[np.void], variant: sizes.Variant, multiprocessors: int, max_steps: int
+    replicates: NDArray[np.void], variant: gpu_limits.Variant, multiprocessors: int, max_steps: int
 ) -> Iterator[tuple[int, int]]:
     """Yield the first and the last step of each launch, until every replicate has ended."""
     ends = replicates["burn_in"] + replicates["steps"]
     walkers = np.maximum(replicates["agents"], MIN_WALKERS_PER_STEP).astype(np.int64)
     if not variant.shared_cells:
         walkers *= GLOBAL_MEMORY_FACTOR
+    walkers += replicates["sites"] * replicates["lags"]  # Each lag of each site takes no longer than a walker.
     step = 0
     while step < ends.max():
         running = walkers[ends > step]

@@ -1,4 +1,4 @@
-"""What the kernels for NVIDIA's GPUs share. No code for the CPU imports this package, or a model's package `cuda`.
+"""What the kernels for NVIDIA's GPUs share. No kernel for the CPU calls this package, or a model's package `cuda`.
 
 - `card` finds the GPU, and `target` compiles and launches kernels on it, or in numba's simulator.
 - `pipeline` keeps the card busy while the host places people and measures results.

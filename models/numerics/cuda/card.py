@@ -11,6 +11,8 @@ SIMULATOR = "numba's CUDA simulator"
 # CUDA 13 works with no older card or driver than these.
 OLDEST_COMPUTE_CAPABILITY = (7, 5)
 OLDEST_DRIVER = (580,)
+# A card runs this many threads of a block together.
+WARP = 32
 CPU_ADVICE = "To use the CPU, leave out --device (device=)."
 
 

@@ -23,7 +23,8 @@ End = TypeVar("End")
 
 # The threads that place people. They share Python's lock, so more would only wait for it.
 MAX_PLACING_THREADS = 8
-# The loads that are on the card at once. The kernels of one run while another is copied, or waits for Python's lock.
+# The loads that are on the card at once. The kernels of one run while the host packs or unpacks the other. Both use
+# CUDA's default stream, so the copies themselves do not overlap with any kernel.
 RUNNING_LOADS = 2
 # The loads that are running or being placed, beside the one that is being measured.
 LOADS_AHEAD = RUNNING_LOADS + 1

@@ -14,6 +14,7 @@ import numba
 import numpy as np
 from numba import cuda as numba_cuda
 from numba.extending import overload
+from numpy.typing import NDArray
 
 from crowdsweep.models.numerics.compiling import inlined
 from crowdsweep.models.numerics.vector_math import exp2
@@ -30,11 +31,25 @@ Launcher = Callable[..., None]
 _launch_lock = threading.Lock()
 
 
+class _SimulatedSharedMemory:
+    """`cuda.shared` for the simulator. Its own can give different arrays to two threads that ask at once."""
+
+    def __init__(self) -> None:
+        self.arrays: dict[tuple[str, int], NDArray[Any]] = {}  # of the present launch, by the line that asks
+
+    def array(self, shape: Any, dtype: Any) -> NDArray[Any]:
+        """Return the array of the calling line."""
+        caller = sys._getframe(1)
+        return self.arrays.setdefault((caller.f_code.co_filename, caller.f_lineno), np.empty(shape, dtype))
+
+
 class _SimulatedCuda:
     """`numba.cuda` for a kernel whose functions are in several modules.
 
     During a launch, the simulator replaces `numba.cuda` only in the module that defines the kernel. That is this one.
     """
+
+    shared = _SimulatedSharedMemory()
 
     def __getattr__(self, name: str) -> Any:
         is_in_kernel = hasattr(threading.current_thread(), "threadIdx")
@@ -122,6 +137,7 @@ def _simulated_launcher(function: Callable[..., None]) -> Launcher:
                 cuda.jit(run_thread)[int(blocks), int(threads)](*arguments)
             finally:
                 sys.setswitchinterval(usual_interval)
+                _SimulatedCuda.shared.arrays.clear()
 
     return launch
 

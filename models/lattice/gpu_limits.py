@@ -6,10 +6,10 @@ from typing import NamedTuple
 from crowdsweep.errors import InputError
 from crowdsweep.models.lattice.measures import SITES, needs_maps, sample_count
 from crowdsweep.models.lattice.parameters import LatticeParameters
+from crowdsweep.models.numerics.cuda.card import WARP
 
 # A group of walkers takes its random numbers from one call of the generator. One thread moves the whole group.
 GROUP = 4
-WARP = 32
 MAX_THREADS = 1024
 # The largest crowd for each kernel that keeps the walkers in registers. A thread has up to one, three or four groups.
 REGISTER_CROWDS = (4096, 12_288, 16_384)

@@ -35,6 +35,10 @@ SIMULATED_RUN = 0.4
 # In metres. This share of the people must end that near to where they do on the CPU.
 TOLERANCE = 3e-3
 CLOSE_SHARE = 0.9
+# These few people leave within a second or so. Without friction, the two devices differ only by rounding.
+LEAVING_CROWD = EscapeParameters(
+    agents=3, room_side=2.5, door_width=2.5, desired_speed=5, sliding_friction=0, time_step=0.01, time_limit=5
+)
 
 
 def check_card(model: type[Model]) -> None:
@@ -43,6 +47,7 @@ def check_card(model: type[Model]) -> None:
         check_crowds(model, (SIMULATED_CROWD,), replicates=2, short_run=SIMULATED_RUN, long_run=SIMULATED_RUN)
     else:
         check_crowds(model, CROWDS, replicates=REPLICATES, short_run=SHORT_RUN, long_run=LONG_RUN)
+    _check_escape_times(model)
 
 
 def check_crowds(
@@ -59,6 +64,17 @@ def check_crowds(
         on_cpu = model(point).simulate(stream, record)
         _compare(np.asarray(result["moment_position"][0]), np.asarray(on_cpu["moment_position"])[0])
     results_in_two_batches(model, _points_of(crowds, replicates, long_run), streams)
+
+
+def _check_escape_times(model: type[Model]) -> None:
+    """Raise CardCheckError unless the people of a small crowd leave within a step of when they do on the CPU."""
+    stream = Stream(0, 0)
+    (on_card,) = results_in_two_batches(model, [LEAVING_CROWD], [stream])
+    on_cpu = model(LEAVING_CROWD).simulate(stream, {"escape_time"})
+    if not np.allclose(on_card["escape_time"], on_cpu["escape_time"], rtol=0, atol=1.5 * LEAVING_CROWD.time_step):
+        raise CardCheckError(
+            f"people leave at {on_card['escape_time']!s} s, and on the CPU they leave at {on_cpu['escape_time']!s} s"
+        )
 
 
 def _points_of(crowds: tuple[dict[str, Any], ...], replicates: int, seconds: float) -> list[EscapeParameters]:

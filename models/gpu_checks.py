@@ -22,8 +22,8 @@ MIB = 2**20
 COMPILERS = ("numba", "numba-cuda", "cuda-toolkit")
 
 UNTRIED_CAVEAT = (
-    "The GPU kernels of this release have never been run on a real card by its makers, but only on CPUs. A card "
-    "must pass a short check. Before you rely on its results, compare a point with the CPU's, or run `make test-gpu`."
+    "The GPU kernels of this release were tested only on CPUs, and never on a real card. A card must pass a short "
+    "check. Before you rely on its results, compare a point with the CPU's, or run `make test-gpu`."
 )
 
 # The checks that have passed in this process, each as the model and the name of the card.

@@ -20,7 +20,6 @@ from crowdsweep.ensemble.store.writing.layout import build_metadata, estimate_st
 from crowdsweep.ensemble.text import format_bytes, format_count, format_duration, format_list, format_table
 from crowdsweep.errors import DamagedStoreError, InputError
 from crowdsweep.models.api.devices import GPU
-from crowdsweep.models.api.model import Model
 
 
 def describe_plan(
@@ -107,7 +106,7 @@ def _size_and_cost_rows(plan: Plan, backend: Backend, workers: int | None) -> li
     wall_time = f"{format_duration(seconds / cores)} on {format_count(cores, 'core')}"
     if sweep.device == GPU:
         rows.append(["device", "a GPU, which only a real run checks, and whose time is not estimated"])
-    if sweep.device != GPU or sweep.model.cost is not Model.cost:
+    else:
         rows.append(["CPU time", f"{up_to}roughly {format_duration(seconds)}, or {wall_time}"])
     rows.append(["store", f"{backend}, {up_to}roughly {format_bytes(share * estimate_store_bytes(plan))}"])
     return rows

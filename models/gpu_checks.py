@@ -23,7 +23,7 @@ COMPILERS = ("numba", "numba-cuda", "cuda-toolkit")
 
 UNTRIED_CAVEAT = (
     "The GPU kernels of this release were tested only on CPUs, and never on a real card. A card must pass a short "
-    "check. Before you rely on its results, compare a point with the CPU's, or run `make test-gpu`."
+    "check. Before you rely on its results, compare a point with the CPU's."
 )
 
 # The checks that have passed in this process, each as the model and the name of the card.

@@ -10,8 +10,9 @@ from crowdsweep.ensemble import run, shared_ray
 from crowdsweep.ensemble.executors.ray import card_check, demand
 from crowdsweep.ensemble.planning.gpu_hint import idle_gpu_hint
 from crowdsweep.ensemble.planning.plan import load_plan
-from crowdsweep.errors import InputError
+from crowdsweep.errors import InputError, RunError
 from crowdsweep.models import gpu_checks, simulate
+from crowdsweep.models.lattice.model import Lattice
 from crowdsweep.models.numerics.cuda.card import Card
 
 LONG_SWEEP = {"model": "lattice", "replicates": 1000}
@@ -158,3 +159,33 @@ def test_a_store_of_the_cpu_is_refused_before_a_card_is_looked_for(batched, run_
     run_here(batched.sweep(replicates=2), batched.store)
     with pytest.raises(InputError, match="was computed on the CPU, and this run is on a GPU"):
         run(batched.sweep(replicates=3), batched.store, device="gpu", progress=False)
+
+
+def test_a_worker_with_another_kind_of_card_stops_the_run_and_writes_nothing(batched, monkeypatch):
+    names = iter(["First"])
+    monkeypatch.setattr("crowdsweep.ensemble.executors.driver.check_for_card", lambda: None)
+    monkeypatch.setattr(gpu_checks, "find_card", lambda: Card(next(names, "Second"), 1, free_bytes=1e12))
+    with pytest.raises(RunError, match="has the Second, and the run began on the First"):
+        run(batched.sweep(), batched.store, workers=0, device="gpu", progress=False)
+    assert not batched.calls
+
+
+def test_a_kind_of_card_is_checked_until_it_has_passed_once(monkeypatch, tmp_path):
+    checked = []
+
+    def check_in_a_new_process(name, *, passes):
+        def check_card():
+            checked.append(name)
+            assert passes, "wrong bits"
+
+        monkeypatch.setattr(gpu_checks, "_passed_here", set())
+        monkeypatch.setattr(gpu_checks, "find_card", lambda: Card(name, 1, free_bytes=1e12))
+        monkeypatch.setattr(Lattice, "check_card", check_card)
+        gpu_checks.checked_card(Lattice, 0)
+
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    with pytest.raises(InputError, match=r"the First fails the check of the lattice model.*wrong bits"):
+        check_in_a_new_process("First", passes=False)
+    for name in ("First", "First", "Second"):
+        check_in_a_new_process(name, passes=True)
+    assert checked == ["First", "First", "Second"]

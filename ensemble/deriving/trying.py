@@ -3,7 +3,6 @@
 The driver may have no GPU, and must not fill one that a worker needs. So with that device, the trial runs on a worker.
 """
 
-from concurrent.futures import wait
 from typing import Any, NamedTuple, cast
 
 from numpy.typing import NDArray
@@ -15,10 +14,10 @@ from crowdsweep.ensemble.deriving.deriver import DeriverSetup
 from crowdsweep.ensemble.deriving.trial import FunctionTrial
 from crowdsweep.ensemble.errors import WorkerDiedError, WorkerError
 from crowdsweep.ensemble.executors.protocol import Executor
+from crowdsweep.ensemble.executors.recomputing import wait_until_one_begins
 from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.planning.checking.sweep import Sweep
 from crowdsweep.ensemble.reducing.measure import Measure
-from crowdsweep.ensemble.scheduling.pool import POLL_SECONDS, NoWorkersWarner
 from crowdsweep.ensemble.scheduling.protocol import WorkerHandle
 from crowdsweep.ensemble.store.derivations import Derivation
 from crowdsweep.ensemble.store.store import Store
@@ -85,9 +84,7 @@ def try_on_worker(executor: Executor, setup: DeriverSetup, lease: Lease) -> Trie
             worker = cast(WorkerHandle[TrialWorker], cluster.start_simulator())
             try:
                 ready = worker.ready()
-                warner = NoWorkersWarner(exclusive=executor.is_exclusive, device=executor.device)
-                while not wait([ready], timeout=POLL_SECONDS).done:
-                    warner.warn_if_due(cluster.count_slots())
+                wait_until_one_begins(executor, [ready])
                 ready.result()
                 return worker.call(TrialWorker.try_function).result()
             finally:

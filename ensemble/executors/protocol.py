@@ -40,7 +40,7 @@ class Executor(Protocol):
 
     @property
     def device(self) -> str:
-        """The device of which each simulator, and each worker that simulates replicates again, gets one."""
+        """The device that workers simulate on. With "gpu", each of those workers gets a GPU of its own."""
 
     @property
     def is_local(self) -> bool:
@@ -64,7 +64,7 @@ class Executor(Protocol):
         """Whether no other job can hold the cores."""
 
     def count_slots(self) -> int:
-        """Return the number of cores that there are at present, busy or free, or that of GPUs if it is the device."""
+        """Return the number of slots that there are at present, busy or free. A slot is a core, or a GPU with one."""
 
     def translating_errors(self) -> AbstractContextManager[None]:
         """Within a `with` block, raise WorkerError in place of any exception that is specific to this executor."""

@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Sequence
-from concurrent.futures import FIRST_COMPLETED, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any
 
 from dask.system import CPU_COUNT
 
@@ -32,7 +33,7 @@ def recompute_stored(executor: Executor, payload: WorkerPayload, digests: Stored
         with executor.translating_errors():
             for share in shares:
                 recomputations.append(executor.start_recomputation(payload, share))
-            _wait_until_one_begins(executor, recomputations)
+            wait_until_one_begins(executor, [recomputation.has_begun for recomputation in recomputations])
             return _first_difference_in_order(recomputations)
     except WorkerDiedError as death:
         logger.info("A worker died at every try to simulate stored replicates again: %s", death)
@@ -44,9 +45,8 @@ def recompute_stored(executor: Executor, payload: WorkerPayload, digests: Stored
             recomputation.kill()
 
 
-def _wait_until_one_begins(executor: Executor, recomputations: Sequence[Recomputation]) -> None:
-    """Return once one of the workers has a core. Warn the user if that takes long."""
-    beginnings = [recomputation.has_begun for recomputation in recomputations]
+def wait_until_one_begins(executor: Executor, beginnings: Sequence[Future[Any]]) -> None:
+    """Return once one of some new workers has answered its first call. Warn the user if that takes long."""
     warner = NoWorkersWarner(exclusive=executor.is_exclusive, device=executor.device)
     while beginnings and not wait(beginnings, timeout=POLL_SECONDS, return_when=FIRST_COMPLETED).done:
         warner.warn_if_due(executor.count_slots())

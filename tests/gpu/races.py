@@ -24,7 +24,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowdsweep.models.numerics.cuda import target
+from crowdsweep.models.numerics.cuda import simulator, target
 from tests.gpu import tracked_memory
 from tests.gpu.tracked_memory import ATOMIC, READ, WRITE, Allocation, KernelFaultError, TrackedArray
 
@@ -53,7 +53,7 @@ def describe(line):
 def kernel_lines():
     """Yield the file and the number of the kernel's present line, and then those of its callers."""
     frame = sys._getframe()
-    while frame.f_code.co_filename != target.__file__ or frame.f_code.co_name != "run_thread":
+    while frame.f_code.co_filename != simulator.__file__ or frame.f_code.co_name != "run_thread":
         if frame.f_code.co_filename not in OWN_FILES:
             yield frame.f_code.co_filename, frame.f_lineno
         frame = frame.f_back
@@ -147,8 +147,8 @@ class Detector:
             self._arrive(ENDED)
 
         kernel = sys.modules["numba.cuda"].jit(partial(run_tracked_thread))
-        # The simulator puts its own `cuda` among the globals of the function that it runs, and `target` needs it.
-        kernel.fn.__globals__ = vars(target)
+        # The simulator puts its own `cuda` among the globals of the function that it runs, and `simulator` needs it.
+        kernel.fn.__globals__ = vars(simulator)
         kernel[grid]()
 
     def _track(self, value, name):
@@ -190,7 +190,7 @@ class Detector:
     def _atomic(self, name, array, index, *values):
         with self._lock:
             element = array.part(index).touch(ATOMIC)
-            return getattr(target.numba_cuda.atomic, name)(element, (), *values)
+            return getattr(simulator.numba_cuda.atomic, name)(element, (), *values)
 
     def _barrier(self, name, *values):
         self._arrive("waits at " + ", called from ".join(map(describe, kernel_lines())))

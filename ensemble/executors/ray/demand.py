@@ -51,7 +51,7 @@ class Broker:
         own_handle = ray.get_runtime_context().current_actor
         threading.Thread(target=self._expire_requests, args=(own_handle,), daemon=True).start()
 
-    def ask(self, run_id: str, slots: int, device: str = CPU) -> None:
+    def ask(self, run_id: str, slots: int, device: str) -> None:
         """Make or renew the request of one run."""
         with self._lock:
             self._last_call_at = time.monotonic()

@@ -90,7 +90,7 @@ class RayExecutor:
         return is_private()
 
     def count_slots(self) -> int:
-        """Return the number of cores on the cluster's living nodes, or that of GPUs if it is the device."""
+        """Return the number of slots on the cluster's living nodes."""
         from crowdsweep.ensemble.executors.ray.session import cluster_nodes, slots_of
 
         return slots_of(cluster_nodes(), self.device)

@@ -132,7 +132,7 @@ def _pack(starts: Sequence[Start]) -> Load:
         moment_place=np.full(moment_shape, GONE),
         moment_walked=np.zeros(moment_shape if measures_paths else (1, 1, 1), int64),
     )
-    # The card waits for this loop, so it copies only what the kernel will read.
+    # This loop holds Python's lock, so it copies only what the kernel will read.
     for row, (card_point, people, _, place) in enumerate(starts):
         point = card_point.prepared.point
         own = (row, slice(len(place)))

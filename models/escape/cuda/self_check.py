@@ -13,7 +13,7 @@ from crowdsweep.models.api.devices import GPU
 from crowdsweep.models.api.model import Model
 from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.escape.parameters import EscapeParameters
-from crowdsweep.models.numerics.cuda.self_check import results_in_two_batches
+from crowdsweep.models.numerics.cuda.self_check import results_in_two_batches, sound_results
 from crowdsweep.models.numerics.cuda.target import IS_SIMULATED
 
 RUSH: dict[str, Any] = {"desired_speed": 5, "noise": 10, "tendency": 0.5, "time_step": 0.002}
@@ -57,12 +57,10 @@ def check_crowds(
     streams = [Stream(0, replicate) for replicate in range(replicates)] * len(crowds)
     points = _points_of(crowds, replicates, short_run)
     record = {"moment_position"}
-    on_card: Any = model.simulate_batch(points, streams, record, GPU)
+    on_card = sound_results(model.simulate_batch(points, streams, record, GPU))
     for point, stream, result in zip(points, streams, on_card, strict=True):
-        if isinstance(result, BaseException):
-            raise CardCheckError(f"a replicate failed: {result}") from result
         on_cpu = model(point).simulate(stream, record)
-        _compare(np.asarray(result["moment_position"][0]), np.asarray(on_cpu["moment_position"])[0])
+        _compare(np.asarray(result["moment_position"])[0], np.asarray(on_cpu["moment_position"])[0])
     results_in_two_batches(model, _points_of(crowds, replicates, long_run), streams)
 
 

@@ -13,7 +13,7 @@ from crowdsweep.models.lattice.cuda.reference import reference_outputs
 from crowdsweep.models.lattice.cuda.stages import LatticeStages
 from crowdsweep.models.lattice.parameters import LatticeParameters
 from crowdsweep.models.numerics.cuda.pipeline import Pipeline
-from crowdsweep.models.numerics.cuda.self_check import results_in_two_batches
+from crowdsweep.models.numerics.cuda.self_check import results_in_two_batches, sound_results
 from crowdsweep.models.numerics.cuda.target import IS_SIMULATED
 
 SEED = 1
@@ -58,9 +58,8 @@ def check_points(model: type[Model], points: Sequence[LatticeParameters], replic
     results_in_two_batches(model, [point for point in points for _ in streams], streams * len(points))
 
     stages = LatticeStages([output.name for output in model.outputs], STEPS_PER_LAUNCH)
-    for point, result in zip(points, Pipeline(stages, points, streams[:1] * len(points)), strict=True):
-        if isinstance(result, Exception):
-            raise CardCheckError(f"a replicate failed: {result}") from result
+    on_card = sound_results(Pipeline(stages, points, streams[:1] * len(points)))
+    for point, result in zip(points, on_card, strict=True):
         for name, expected in reference_outputs(point, streams[0]).items():
             if not np.allclose(result[name], expected, rtol=0, atol=ROUNDING, equal_nan=True):
                 raise CardCheckError(

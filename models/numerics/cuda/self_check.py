@@ -1,6 +1,6 @@
 """The parts of a model's `check_card` that are the same for every model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,8 @@ def results_in_two_batches(model: type[Model], points: Sequence[Any], streams: S
     The second batch is in the opposite order. Raise CardCheckError if a replicate fails, or differs.
     """
     record = {output.name for output in model.outputs if output.default}
-    whole = _results(model, points, streams, record)
-    part = _results(model, points[::-2], streams[::-2], record)
+    whole = sound_results(model.simulate_batch(points, streams, record, GPU))
+    part = sound_results(model.simulate_batch(points[::-2], streams[::-2], record, GPU))
     for first, second in zip(whole[::-2], part, strict=True):
         for name in sorted(record):
             if not np.array_equal(first[name], second[name], equal_nan=True):
@@ -29,9 +29,9 @@ def results_in_two_batches(model: type[Model], points: Sequence[Any], streams: S
     return whole
 
 
-def _results(model: type[Model], points: Sequence[Any], streams: Sequence[Stream], record: set[str]) -> list[Results]:
+def sound_results(batch: Iterable[Any]) -> list[Results]:
     """Return the results of one batch on the card. Raise CardCheckError if any replicate fails."""
-    results: list[Any] = list(model.simulate_batch(points, streams, record, GPU))
+    results = list(batch)
     for result in results:
         if isinstance(result, BaseException):
             raise CardCheckError(f"a replicate failed: {result}") from result

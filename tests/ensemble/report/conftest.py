@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 from crowdsweep.ensemble.report.building.outline import BUILDING_SECTIONS
 from crowdsweep.ensemble.report.writer import SECTIONS, write_report
 
-VOID = {"meta", "link", "img"}
+VOID = {"meta", "link", "img", "input"}  # These elements have no end tag.
 
 
 class Page(HTMLParser):
@@ -28,7 +28,8 @@ class Page(HTMLParser):
             self.builder.end(tag)
 
     def handle_endtag(self, tag):
-        self.builder.end(tag)
+        closed = self.builder.end(tag)  # The builder closes the last open element, whatever its name.
+        assert closed.tag == tag, f"<{closed.tag}> is still open at </{tag}>"
 
     def handle_data(self, data):
         self.builder.data(data)

@@ -164,7 +164,8 @@ DETAILS = ["Floor plans", "Clearing times", "Queues", "Maps", "Player", "Further
 )
 def test_bad_news_is_at_the_top_and_in_the_terminal(run_here, tmp_path, monkeypatch, changes, said):
     for title in DETAILS:
-        monkeypatch.delitem(BUILDING_SECTIONS, title)
+        # A section that was deleted would come back in last place, for all later tests.
+        monkeypatch.setitem(BUILDING_SECTIONS, title, lambda data: ())
     run_here({"model": "building", "replicates": 200} | changes, tmp_path / "store.zarr")
     assert said in write_report(tmp_path / "store.zarr", str(tmp_path / "page.html"))
 

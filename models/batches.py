@@ -1,6 +1,7 @@
 """Running several replicates of a model in one call, on either device, so that a fault costs only its own replicate."""
 
 import bdb
+import traceback
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import closing
 from typing import Any, cast
@@ -32,10 +33,17 @@ def run_alone(
     """
     if not batch_size_of(model, device):
         return run_replicate(model(point), point, stream, outputs)
-    (outcome,) = run_batch(model, [point], [stream], outputs, device)
-    if isinstance(outcome, BaseException):
+    return results_or_raise(*run_batch(model, [point], [stream], outputs, device))
+
+
+def results_or_raise(outcome: Outcome) -> dict[str, NDArray[Any]]:
+    """Return the outputs of a replicate that has succeeded, or raise the exception of one that has failed."""
+    if not isinstance(outcome, BaseException):
+        return outcome
+    try:
         raise outcome
-    return outcome
+    finally:
+        del outcome  # Otherwise it refers to itself, and keeps the model's arrays until the garbage is collected.
 
 
 def run_batch(
@@ -56,7 +64,7 @@ def run_batch(
     size = batch_size_of(model, device) or max(len(points), 1)
     for first in range(0, len(points), size):
         part = slice(first, first + size)
-        errors_of_calls: list[BaseException] = []
+        errors_of_calls: list[str] = []
         has_failure = False
         with closing(_run_or_split(model, points[part], streams[part], outputs, device, errors_of_calls)) as outcomes:
             for count, outcome in enumerate(outcomes, 1):
@@ -65,7 +73,7 @@ def run_batch(
                 if warn and is_last and errors_of_calls and not has_failure:
                     warn(
                         f"A batch of {model.name} failed, and its replicates then ran in smaller batches, which is "
-                        f"slower: {describe_exception(errors_of_calls[0])}"
+                        f"slower: {errors_of_calls[0]}"
                     )
                 yield outcome
 
@@ -76,7 +84,7 @@ def _run_or_split(
     streams: Sequence[Stream],
     outputs: tuple[Output, ...],
     device: str,
-    errors_of_calls: list[BaseException],
+    errors_of_calls: list[str],
 ) -> Generator[Outcome, None, None]:
     """Yield the outcomes of one call of the model. If the call fails, note that, and split what is left of it."""
     finished = 0
@@ -90,10 +98,13 @@ def _run_or_split(
         raise
     except (Exception, SystemExit) as error:
         _check_card_still_works(device, error)
+        if len(points) > 1:
+            errors_of_calls.append(describe_exception(error))
+        if errors_of_calls:  # A replicate that was alone from the start keeps its variables, for a debugger.
+            traceback.clear_frames(error.__traceback__)  # The next calls may need the memory of this one's arrays.
         if len(points) == 1:
             yield error
             return
-        errors_of_calls.append(error)
 
     middle = (finished + len(points) + 1) // 2
     for half in (slice(finished, middle), slice(middle, len(points))):

@@ -117,6 +117,8 @@ def _describe_remaining(work: Workload, *, is_lower_bound: bool) -> str:
     if not work.simulations:
         return "none"
     at_least = "at least " if is_lower_bound else ""
+    if work.plan.sweep.device == GPU:
+        return f"{at_least}{work.simulations:,}"
     return f"{at_least}{work.simulations:,}, in roughly {format_duration(work.seconds)} of CPU time"
 
 

@@ -1,5 +1,6 @@
 """The blocks of one task in a simulator's memory, for a model that simulates their replicates in batches."""
 
+import itertools
 from collections import deque
 from collections.abc import Callable, Mapping
 
@@ -27,7 +28,8 @@ class OpenBatch:
         self._blocks = dict(blocks)
         self._guard = guard
         indices = [index for block in blocks.values() for index in block.missing]
-        self.first_call = indices[: batch_size_of(sweep.model, sweep.device)]  # what the model gets at first
+        size = batch_size_of(sweep.model, sweep.device) or 1
+        self.calls = [indices[first : first + size] for first in range(0, len(indices), size)]  # of the model
         self._indices = deque(indices)  # of the outcomes that have not been handed out
         self._ready: deque[Outcome] = deque()  # the first of those, if they were looked at
 
@@ -51,18 +53,18 @@ class OpenBatch:
         self._indices.popleft()
         return self._ready.popleft() if self._ready else self._wait_for_outcome()
 
-    def look_ahead(self, index: ReplicateIndex) -> Outcome:
-        """Return the outcome of a replicate, which `next_outcome` will still hand out in its turn."""
-        position = self._indices.index(index)
-        while len(self._ready) <= position:
+    def look_ahead(self, call: list[ReplicateIndex]) -> dict[ReplicateIndex, Outcome]:
+        """Return the outcomes of one of `calls`, which `next_outcome` will still hand out in their turn."""
+        first = self._indices.index(call[0])
+        while len(self._ready) < first + len(call):
             self._ready.append(self._wait_for_outcome())
-        return self._ready[position]
+        return dict(zip(call, itertools.islice(self._ready, first, first + len(call)), strict=True))
 
     def run_alone(self, index: ReplicateIndex) -> Outcome:
         """Simulate one of the replicates once more, in a batch of its own."""
         sweep = self._sweep
         stream = Stream(sweep.seed, index[-1])
-        with self._guard.waiting_for(len(self.first_call)):
+        with self._guard.waiting_for(len(self.calls[0])):
             (outcome,) = run_batch(sweep.model, [self._point_at[index[:-1]]], [stream], sweep.outputs, sweep.device)
         return outcome
 
@@ -71,5 +73,5 @@ class OpenBatch:
         self._outcomes.close()
 
     def _wait_for_outcome(self) -> Outcome:
-        with self._guard.waiting_for(len(self.first_call)):
+        with self._guard.waiting_for(len(self.calls[0])):
             return next(self._outcomes)

@@ -31,7 +31,7 @@ from crowdsweep.messages import describe_exception
 from crowdsweep.models.api.model import batch_size_of
 from crowdsweep.models.api.replicate import one_thread, run_replicate
 from crowdsweep.models.api.stream import Stream
-from crowdsweep.models.batches import run_alone
+from crowdsweep.models.batches import results_or_raise, run_alone
 
 # The model's instance for each point is kept from round to round, for up to this many points.
 MAX_CACHED_MODELS = 32
@@ -263,10 +263,7 @@ class Simulator:
         batch = self._batch
         if not (batch and batch.is_next(index)):
             return self._run_alone(index)
-        outcome = batch.next_outcome()
-        if isinstance(outcome, BaseException):
-            raise outcome
-        return outcome
+        return results_or_raise(batch.next_outcome())
 
     def _run_alone(self, index: ReplicateIndex) -> dict[str, NDArray[Any]]:
         """Simulate one replicate of the current block by itself, and return its outputs."""

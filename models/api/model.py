@@ -292,18 +292,28 @@ def _check_batches(model: type[Model]) -> None:
         raise DeclarationError(f"simulate_batch of {model.name} gets several points, so it must be a @classmethod.")
     if not has_own_batches(model):
         return
+    if model.simulate is Model.simulate:
+        model.simulate = only_in_batches  # type: ignore[method-assign]
+    _check_batches_are_current(model)
+
+
+def _check_batches_are_current(model: type[Model]) -> None:
+    """Refuse a subclass that may change the results of `simulate`, but keeps its parent's `simulate_batch`."""
+    methods = ["__init__"]
+    advice = "Give it a simulate_batch of its own"
+    if model.simulate is not only_in_batches:
+        methods += ["simulate", "film"]  # `simulate` often calls `film`.
+        advice += ", or leave out its batch_sizes"
     for ancestor in model.__mro__:
         members = vars(ancestor)
         if "simulate_batch" in members:
-            break
-        for name in ("__init__", "simulate", "film"):
+            return
+        for name in methods:
             if members.get(name, only_in_batches) is not only_in_batches:
                 raise DeclarationError(
                     f"{model.name} inherits a simulate_batch that may not call the newer method {name} of "
-                    f"{ancestor.__name__}. Give it a simulate_batch of its own, or leave out its batch_sizes."
+                    f"{ancestor.__name__}. {advice}."
                 )
-    if model.simulate is Model.simulate:
-        model.simulate = only_in_batches  # type: ignore[method-assign]
 
 
 def has_own_batches(model: type[Model]) -> bool:

@@ -189,3 +189,11 @@ def test_a_kind_of_card_is_checked_until_it_has_passed_once(monkeypatch, tmp_pat
     for name in ("First", "First", "Second"):
         check_in_a_new_process(name, passes=True)
     assert checked == ["First", "First", "Second"]
+
+
+def test_the_dry_run_for_a_gpu_gives_no_cpu_time_for_what_a_store_lacks(batched, run_here, crowdsweep):
+    run_here(batched.sweep(replicates=2), batched.store)
+    (batched.folder / "more.yaml").write_text(json.dumps(batched.sweep(replicates=5)))
+    result = crowdsweep("run", "more.yaml", "--out", batched.store, "--device", "gpu", "--allow-mixed", "--dry-run")
+    assert "6: the store has 4" in result.stdout
+    assert "CPU time" not in result.stdout

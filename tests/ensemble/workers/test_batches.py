@@ -10,6 +10,7 @@ from crowdsweep.ensemble import open_results, run
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.errors import DeclarationError, InputError, RunError
 from crowdsweep.models import Model, Output, Parameters, Stream, parameter, simulate
+from crowdsweep.models.lattice.model import Lattice
 from tests.docstrings import CHECKOUT
 
 
@@ -25,7 +26,7 @@ def test_a_batch_spans_blocks_and_points(batched, run_here, form):
     assert np.prod(load_plan(batched.sweep()).grid.block_shape) == 2
     batched.assert_right(run_here(batched.sweep(), batched.store))
     batches = [call["names"] for call in batched.calls]
-    assert [len(names) for names in batches] == [12, 1, 8]  # One replicate is compared with a run of its own.
+    assert [len(names) for names in batches] == [12, 1, 1, 8]  # Two replicates are compared with runs of their own.
     assert {name[0] for name in batches[0]} == {"3", "5"}
 
 
@@ -164,6 +165,23 @@ def test_a_subclass_does_not_take_its_parents_batches():
         simulate(Child, device="gpu")
     with pytest.raises(DeclarationError, match="may not call the newer method simulate of Child"):
         type("Grandchild", (Child,), {"batch_sizes": {"gpu": 4}})
+
+
+def test_a_model_with_only_batches_may_get_a_film_in_a_subclass():
+    class Parent(Model):
+        outputs = Looping.outputs
+        batch_sizes = {"cpu": 4}  # noqa: RUF012
+
+        @classmethod
+        def simulate_batch(cls, points, streams, record, device):
+            return [{"value": 1}] * len(points)
+
+    members = {"batch_sizes": {"cpu": 4}, "film": lambda *_: {"value": 1}}
+    assert simulate(type("Filmed", (Parent,), members)).value == 1
+    with pytest.raises(DeclarationError, match=r"newer method film of Filmed.*or leave out its batch_sizes"):
+        type("Filmed", (Lattice,), members)
+    with pytest.raises(DeclarationError, match=r"newer method __init__ of Built.*of its own\.$"):
+        type("Built", (Parent,), members | {"__init__": lambda *_: None})
 
 
 def test_a_model_may_have_these_names_with_another_meaning():

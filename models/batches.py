@@ -1,10 +1,9 @@
 """Running several replicates of a model in one call, on either device, so that a fault costs only its own replicate."""
 
 import bdb
-import traceback
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from crowdsweep.errors import CardFaultError, OutputError
 from crowdsweep.messages import describe_exception
 from crowdsweep.models.api.devices import GPU
-from crowdsweep.models.api.model import Model, batch_size_of, copied_result, simulate_in_turn
+from crowdsweep.models.api.model import Model, batch_size_of, copied_result, free_variables, simulate_in_turn
 from crowdsweep.models.api.outputs import Output
 from crowdsweep.models.api.parameters import Parameters
 from crowdsweep.models.api.replicate import checked_results, run_replicate
@@ -29,11 +28,16 @@ def run_alone(
 ) -> dict[str, NDArray[Any]]:
     """Simulate one replicate as a sweep on this device would, and return its checked outputs, or raise its exception.
 
-    Call this inside `with one_thread():`.
+    The exception keeps the model's variables, for a debugger. Call this inside `with one_thread():`.
     """
     if not batch_size_of(model, device):
         return run_replicate(model(point), point, stream, outputs)
-    return results_or_raise(*run_batch(model, [point], [stream], outputs, device))
+    try:
+        results = list(_call_model(model, [point], [stream], outputs, device))
+    except Exception as error:
+        _check_card_still_works(device, error)
+        raise
+    return results_or_raise(_checked(model, results.pop(), point, outputs, device))
 
 
 def results_or_raise(outcome: Outcome) -> dict[str, NDArray[Any]]:
@@ -53,29 +57,32 @@ def run_batch(
     outputs: tuple[Output, ...],
     device: str,
     warn: Callable[[str], None] | None = None,
-) -> Generator[Outcome, None, None]:
-    """Yield the outcome of each replicate in order. Replicates of one point should share one object in `points`.
+) -> Generator[list[Outcome], None, None]:
+    """Yield the outcomes in order, as a list for each call that the model has answered at once, and otherwise singly.
 
-    There may be any number of replicates, and the model need not take batches. If a call of the model raises an
-    exception, its replicates are tried again in two halves, until the replicate that causes it is alone. Only
-    CardFaultError is raised. Use the iterator inside `with one_thread():`, and close it if you do not finish it.
-    `warn` is given a text for the user if a call fails although none of its replicates does.
+    There may be any number of replicates, and the model need not take batches. Replicates of one point should share one
+    object in `points`. If a call of the model raises an exception, its replicates are tried again in two halves, until
+    the replicate that causes it is alone. Only CardFaultError is raised. Use the iterator inside `with one_thread():`,
+    and close it if you do not finish it. `warn` is given a text for the user if a call fails although none of its
+    replicates does.
     """
     size = batch_size_of(model, device) or max(len(points), 1)
     for first in range(0, len(points), size):
         part = slice(first, first + size)
         errors_of_calls: list[str] = []
         has_failure = False
-        with closing(_run_or_split(model, points[part], streams[part], outputs, device, errors_of_calls)) as outcomes:
-            for count, outcome in enumerate(outcomes, 1):
-                has_failure = has_failure or isinstance(outcome, BaseException)
-                is_last = count == len(points[part])  # The caller need not ask for anything after the last outcome.
-                if warn and is_last and errors_of_calls and not has_failure:
+        remaining = len(points[part])
+        with closing(_run_or_split(model, points[part], streams[part], outputs, device, errors_of_calls)) as answers:
+            for outcomes in answers:
+                has_failure = has_failure or any(isinstance(outcome, BaseException) for outcome in outcomes)
+                remaining -= len(outcomes)
+                # The warning comes before the last outcomes, since the caller need not ask for anything after them.
+                if warn and not remaining and errors_of_calls and not has_failure:
                     warn(
                         f"A batch of {model.name} failed, and its replicates then ran in smaller batches, which is "
                         f"slower: {errors_of_calls[0]}"
                     )
-                yield outcome
+                yield outcomes
 
 
 def _run_or_split(
@@ -85,26 +92,23 @@ def _run_or_split(
     outputs: tuple[Output, ...],
     device: str,
     errors_of_calls: list[str],
-) -> Generator[Outcome, None, None]:
+) -> Generator[list[Outcome], None, None]:
     """Yield the outcomes of one call of the model. If the call fails, note that, and split what is left of it."""
     finished = 0
     try:
-        for result in _call_model(model, points, streams, {output.name for output in outputs}, device):
-            outcome = _checked(model, result, points[finished], outputs, device)
-            finished += 1
-            yield outcome
+        for outcomes in _run_call(model, points, streams, outputs, device):
+            finished += len(outcomes)
+            yield outcomes
         return
     except (bdb.BdbQuit, CardFaultError):
         raise
     except (Exception, SystemExit) as error:
         _check_card_still_works(device, error)
-        if len(points) > 1:
-            errors_of_calls.append(describe_exception(error))
-        if errors_of_calls:  # A replicate that was alone from the start keeps its variables, for a debugger.
-            traceback.clear_frames(error.__traceback__)  # The next calls may need the memory of this one's arrays.
+        free_variables(error)
         if len(points) == 1:
-            yield error
+            yield [error]
             return
+        errors_of_calls.append(describe_exception(error))
 
     middle = (finished + len(points) + 1) // 2
     for half in (slice(finished, middle), slice(middle, len(points))):
@@ -112,13 +116,38 @@ def _run_or_split(
             yield from _run_or_split(model, points[half], streams[half], outputs, device, errors_of_calls)
 
 
+def _run_call(
+    model: type[Model],
+    points: Sequence[Parameters],
+    streams: Sequence[Stream],
+    outputs: tuple[Output, ...],
+    device: str,
+) -> Iterator[list[Outcome]]:
+    """Call the model once. Yield the outcomes together, or singly if it computes them while they are taken."""
+    results = _call_model(model, points, streams, outputs, device)
+    pairs = zip(results, points, strict=True)
+    if not isinstance(results, list):
+        for result, point in pairs:
+            yield [_checked(model, result, point, outputs, device)]
+        return
+    for result in results:
+        if isinstance(result, BaseException):
+            free_variables(result)
+    yield [_checked(model, result, point, outputs, device) for result, point in pairs]
+
+
 def _call_model(
-    model: type[Model], points: Sequence[Parameters], streams: Sequence[Stream], record: set[str], device: str
+    model: type[Model],
+    points: Sequence[Parameters],
+    streams: Sequence[Stream],
+    outputs: tuple[Output, ...],
+    device: str,
 ) -> Iterable[object]:
     """Return the model's result for each replicate. It is certain that there is one for each.
 
-    A batch's results are copied at once, since the model may write into the same arrays in its next call.
+    A batch's results are copied into a list at once, since the model may write into the same arrays in its next call.
     """
+    record = {output.name for output in outputs}
     if not batch_size_of(model, device):
         return simulate_in_turn(model, points, streams, record)
     subject = f"the method simulate_batch of {model.name} was given a batch of {len(points):,}"
@@ -130,13 +159,13 @@ def _call_model(
         for name, values in arrays.items():
             if values.shape[:1] != (len(points),):
                 raise OutputError(f'{subject}, and returned "{name}" with shape {values.shape}.')
-        return ({name: values[k] for name, values in arrays.items()} for k in range(len(points)))
+        return [{name: values[k] for name, values in arrays.items()} for k in range(len(points))]
     if not isinstance(results, Iterable):
         raise OutputError(f"{subject}, and returned {type(results).__name__}, not a list or a dict.")
-    results = [copied_result(result, record) for result in results]
-    if len(results) != len(points):
-        raise OutputError(f"{subject}, and returned {len(results):,} results.")
-    return cast(Iterable[object], results)
+    copies = [copied_result(result, record) for result in results]
+    if len(copies) != len(points):
+        raise OutputError(f"{subject}, and returned {len(copies):,} results.")
+    return copies
 
 
 def _checked(

@@ -1,6 +1,9 @@
-"""Checking that a user's model gives a replicate the same values in a batch as alone."""
+"""Checking that a user's model gives a replicate the same values in whatever batch it is."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from functools import cache
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,18 +13,23 @@ from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.planning.checking.axes import CASE
 from crowdsweep.ensemble.planning.checking.sweep import MAX_REPLICATES, Sweep
 from crowdsweep.ensemble.planning.nested_data import leaves
-from crowdsweep.ensemble.workers.open_batch import OpenBatch
+from crowdsweep.ensemble.workers.timeouts import TimeoutGuard
 from crowdsweep.errors import RunError
 from crowdsweep.messages import describe_exception
 from crowdsweep.models.api.model import batch_size_of
-from crowdsweep.models.batches import Outcome
-from crowdsweep.models.loading.registry import MODELS
+from crowdsweep.models.api.stream import Stream
+from crowdsweep.models.batches import Outcome, run_batch
 
 # A difference of up to this share of an output's largest value may come from the order of a sum in single precision.
 ROUNDING = 1e-4
 # An output near 0 may be the difference of two large numbers. So rounding in double precision may also reach this share
-# of the largest value of any output.
+# of the largest value of any output, but no more than the limit, or one huge output would hide mistakes in the others.
 CANCELLATION = 1e-10
+MAX_CANCELLATION = 1e-8
+# So many replicates of a call, drawn at random, are run again together.
+SHUFFLED_REPLICATES = 32
+# Each case may set parts of its own, so only this many of all their settings are checked, the least nested first.
+MAX_SETTINGS_OF_CASES = 32
 
 Results = Mapping[str, NDArray[Any]]
 
@@ -33,74 +41,96 @@ class SweptValue(NamedTuple):
     values: Sequence[Any]  # along that axis
 
     def two_that_differ(self, indices: Sequence[ReplicateIndex]) -> list[ReplicateIndex]:
-        """Return the last of some replicates, and the first with another value than that one, as far as they exist."""
-        if not indices:
-            return []
-        last = indices[-1]
+        """Return the last of some replicates and the first with another value, or nothing if all have the same."""
         for index in indices:
-            if self.values[index[self.axis]] != self.values[last[self.axis]]:
-                return [last, index]
-        return [last]
+            if self.values[index[self.axis]] != self.values[indices[-1][self.axis]]:
+                return [indices[-1], index]
+        return []
 
 
 class BatchCheck:
-    """For each swept value, runs two replicates again by themselves, from the first call in which they differ in it.
+    """For each swept value, runs some replicates again, from the first call of the model in which they differ in it.
 
-    A model may wrongly use one value for a whole call, such as the first or the largest. That is not the own value of
-    both replicates. The built-in models need no such check, since a card must pass theirs. `warn` takes a text for the
-    user.
+    A model may wrongly use one value for a whole call, such as the first or the largest. So two replicates that differ
+    in it run alone. It may also give results to the wrong replicates, so some more run together in another order.
+    `warn` takes a text for the user.
+
+    The built-in models give their outcomes singly, so nothing of theirs runs again. A card must pass their own check.
     """
 
-    def __init__(self, sweep: Sweep, warn: Callable[[str], None]) -> None:
-        self._name = sweep.model.name
+    def __init__(self, sweep: Sweep, warn: Callable[[str], None], guard: TimeoutGuard | None = None) -> None:
+        self._sweep = sweep
         self._warn = warn
-        is_needed = batch_size_of(sweep.model, sweep.device) and sweep.model not in MODELS.values()
-        self._unchecked = list(_swept_values(sweep)) if is_needed else []
+        self._guard = guard
+        self._unchecked: list[SweptValue] | None = None  # None until the first call with several replicates
+        self._is_repeatable = True
 
-    def check(self, batch: OpenBatch) -> None:
-        """Raise RunError if a batch alters a replicate's values. Call this before any outcome has been taken."""
-        for call in batch.calls:
-            varying = [swept for swept in self._unchecked if len(swept.two_that_differ(call)) == 2]
-            if varying:
-                self._check_call(batch, call, varying)
+    def check(self, indices: Sequence[ReplicateIndex], outcomes: Sequence[Outcome]) -> None:
+        """Raise RunError if one call of the model has altered the values of its replicates.
 
-    def _check_call(self, batch: OpenBatch, call: list[ReplicateIndex], varying: list[SweptValue]) -> None:
-        """Check the values that vary in one call. One stays unchecked if too few of its replicates have succeeded."""
-        outcomes = batch.look_ahead(call)
-        results = {index: outcome for index, outcome in outcomes.items() if not isinstance(outcome, BaseException)}
-        chosen: set[ReplicateIndex] = set()
-        for swept in varying:
-            indices = swept.two_that_differ(list(results))
-            chosen.update(indices)
-            if len(indices) == 2:
-                self._unchecked.remove(swept)
-        for index in sorted(chosen, reverse=True):
-            self._compare(batch, index, results[index])
-
-    def _compare(self, batch: OpenBatch, index: ReplicateIndex, in_batch: Results) -> None:
-        """Run a replicate alone, and stop the run or warn of it if that gives something else."""
-        alone = batch.run_alone(index)
-        if isinstance(alone, BaseException):
-            self._warn(
-                f"{self._name} fails in a batch of one, so it could not be checked, and its replicates cannot be "
-                f"replayed or tried again: {describe_exception(alone)}"
-            )
-        elif _are_close(alone, in_batch):
+        A swept value stays unchecked until two replicates that differ in it have succeeded in the same call.
+        """
+        if len(indices) < 2:
             return
-        elif _are_close(alone, in_batch, allows_rounding=True):
-            self._warn(f"The rounding of {self._name} depends on the batch, so this sweep cannot be repeated exactly.")
-        elif not _are_close(batch.run_alone(index), alone):
+        if self._unchecked is None:
+            self._unchecked = list(_swept_values(self._sweep))
+        pairs = zip(indices, outcomes, strict=True)
+        results = {index: outcome for index, outcome in pairs if not isinstance(outcome, BaseException)}
+        succeeded = list(results)
+        chosen: set[ReplicateIndex] = set()
+        for swept in list(self._unchecked):
+            two = swept.two_that_differ(succeeded)
+            if two:
+                chosen.update(two)
+                self._unchecked.remove(swept)
+        if not chosen:
+            return
+
+        # The larger batch comes first, since it shows best whether the model can be repeated at all.
+        order = np.random.default_rng(0).permutation(len(succeeded))[:SHUFFLED_REPLICATES]
+        shuffled = [succeeded[position] for position in order]
+        for batch in [shuffled, *([index] for index in sorted(chosen, reverse=True))]:
+            if self._is_repeatable:
+                self._compare(batch, [results[index] for index in batch])
+
+    def _compare(self, indices: list[ReplicateIndex], expected: list[Outcome]) -> None:
+        """Run some replicates again in one batch, and stop the run or warn of it if that gives something else."""
+        name = self._sweep.model.name
+        again = self._run(indices)
+        if len(again) == 1 and isinstance(again[0], BaseException):
             self._warn(
-                f"{self._name} gives other values each time that a replicate runs. So this sweep cannot be repeated, "
+                f"{name} fails in a batch of one, so it could not be checked, and its replicates cannot be "
+                f"replayed or tried again: {describe_exception(again[0])}"
+            )
+        if not _first_difference(expected, again):
+            return
+        difference = _first_difference(expected, again, allows_rounding=True)
+        if not difference:
+            self._warn(f"The rounding of {name} depends on the batch, so this sweep cannot be repeated exactly.")
+        elif _first_difference(again, self._run(indices)):
+            self._is_repeatable = False
+            self._warn(
+                f"{name} gives other values each time that a replicate runs. So this sweep cannot be repeated, "
                 "and it could not be checked that each replicate of a batch gets its own point and stream."
             )
         else:
             raise RunError(
-                f"a replicate of {self._name} has other values in a batch than alone, so that batch is not saved.\n"
-                "simulate_batch must take each replicate's parameters from its own point, and its random numbers from "
-                "its own stream. If a batch's size alters the rounding, fill every batch up to the same number of "
-                "replicates."
+                f"a replicate of {name} has other values in one batch than in another, so that batch is not saved: "
+                f"{difference}.\nsimulate_batch must take each replicate's parameters from its own point and its "
+                "random numbers from its own stream, and return the results in their order. If a batch's size alters "
+                "the rounding, fill every batch up to the same number of replicates."
             )
+
+    def _run(self, indices: list[ReplicateIndex]) -> list[Outcome]:
+        """Simulate some replicates in one batch."""
+        sweep = self._sweep
+        point_at = cache(sweep.point)  # The replicates of one point share one object.
+        points = [point_at(index[:-1]) for index in indices]
+        streams = [Stream(sweep.seed, index[-1]) for index in indices]
+        # A model that fills its batches up takes as long for one replicate as for all.
+        size = batch_size_of(sweep.model, sweep.device) or 1
+        with self._guard.waiting_for(size) if self._guard else nullcontext():
+            return list(chain.from_iterable(run_batch(sweep.model, points, streams, sweep.outputs, sweep.device)))
 
 
 def _swept_values(sweep: Sweep) -> Iterator[SweptValue]:
@@ -109,24 +139,40 @@ def _swept_values(sweep: Sweep) -> Iterator[SweptValue]:
     for number, axis in enumerate(sweep.axes):
         if axis.name == CASE:
             cases = [dict(leaves(axis.settings_at(index))) for index in range(len(axis.values))]
-            paths = dict.fromkeys(path for case in cases for path in case)
-            columns = [tuple(case.get(path) for case in cases) for path in paths]
+            paths = sorted(dict.fromkeys(path for case in cases for path in case), key=len)
+            columns = (tuple(case.get(path) for case in cases) for path in paths)
+            yield from islice(_those_that_vary(number, columns), MAX_SETTINGS_OF_CASES)
         else:
-            columns = list(axis.parameters.values())
-        for column in columns:
-            if any(value != column[0] for value in column):
-                yield SweptValue(number, column)
+            yield from _those_that_vary(number, axis.parameters.values())
 
 
-def _are_close(outcome: Outcome, expected: Results, *, allows_rounding: bool = False) -> bool:
-    """Return whether an outcome has the expected values, either exactly or up to rounding."""
-    if isinstance(outcome, BaseException):
-        return False
-    largest = {name: float(np.abs(values[np.isfinite(values)]).max(initial=0)) for name, values in expected.items()}
-    for name, values in expected.items():
-        tolerance = max(ROUNDING * largest[name], CANCELLATION * max(largest.values())) if allows_rounding else 0
-        if outcome[name].shape != values.shape:
-            return False
-        if not np.allclose(outcome[name], values, rtol=0, atol=tolerance, equal_nan=True):
-            return False
-    return True
+def _those_that_vary(axis: int, columns: Iterable[Sequence[Any]]) -> Iterator[SweptValue]:
+    """Yield each column of an axis that has more than one value."""
+    for column in columns:
+        if any(value != column[0] for value in column):
+            yield SweptValue(axis, column)
+
+
+def _first_difference(first: Sequence[Outcome], second: Sequence[Outcome], *, allows_rounding: bool = False) -> str:
+    """Return where two runs of some replicates first differ, or an empty text. Failures are not compared."""
+    for one, other in zip(first, second, strict=True):
+        if isinstance(one, BaseException) or isinstance(other, BaseException):
+            continue
+        difference = _difference(one, other, allows_rounding=allows_rounding)
+        if difference:
+            return difference
+    return ""
+
+
+def _difference(first: Results, second: Results, *, allows_rounding: bool) -> str:
+    """Return a text that shows where two results of a replicate differ. It is empty if they do not."""
+    largest = {name: float(np.abs(values[np.isfinite(values)]).max(initial=0)) for name, values in second.items()}
+    cancellation = min(CANCELLATION * max(largest.values(), default=0), MAX_CANCELLATION)
+    for name, values in second.items():
+        if first[name].shape != values.shape:
+            return f'"{name}" has shape {first[name].shape}, and then {values.shape}'
+        tolerance = max(ROUNDING * largest[name], cancellation) if allows_rounding else 0
+        differs = ~np.isclose(first[name], values, rtol=0, atol=tolerance, equal_nan=True)
+        if differs.any():
+            return f'"{name}" is {first[name][differs][0]:g}, and then {values[differs][0]:g}'
+    return ""

@@ -18,6 +18,7 @@ from crowdsweep.ensemble.planning.named_labels import StoredOrder
 from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES
 from crowdsweep.ensemble.store.integrity.digests import replicate_digest
 from crowdsweep.ensemble.store.store import BYTES_PER_VALUE, Store
+from crowdsweep.ensemble.workers.batch_check import BatchCheck
 from crowdsweep.ensemble.workers.card_check import check_same_card
 from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node
 from crowdsweep.ensemble.workers.payload import WorkerPayload, unpack_checked
@@ -90,16 +91,22 @@ def first_difference(payload: WorkerPayload, digests: StoredDigests, node: Node 
     return None
 
 
-def _simulate(sweep: Sweep, indices: Sequence[ReplicateIndex]) -> Generator[_StoredOutcome, None, None]:
+def _simulate(
+    sweep: Sweep, indices: Sequence[ReplicateIndex], check: BatchCheck | None = None
+) -> Generator[_StoredOutcome, None, None]:
     """Simulate these replicates on the sweep's device, and yield the outcome of each in order."""
     for group in _groups_for_one_call(sweep, indices):
         point_at = cache(sweep.point)  # The replicates of one point share one object.
         points = [point_at(index[:-1]) for index in group]
         streams = [Stream(sweep.seed, index[-1]) for index in group]
-        outcomes: Any = run_batch(sweep.model, points, streams, sweep.outputs, sweep.device)
-        with closing(outcomes):
-            for point, outcome in zip(points, outcomes, strict=True):
-                yield _in_stored_order(sweep, point, outcome)
+        part = slice(0, 0)
+        with closing(run_batch(sweep.model, points, streams, sweep.outputs, sweep.device)) as answers:
+            for outcomes in answers:
+                part = slice(part.stop, part.stop + len(outcomes))
+                if check:
+                    check.check(group[part], outcomes)
+                for point, outcome in zip(points[part], outcomes, strict=True):
+                    yield _in_stored_order(sweep, point, outcome)
 
 
 def _groups_for_one_call(sweep: Sweep, indices: Sequence[ReplicateIndex]) -> list[Sequence[ReplicateIndex]]:
@@ -138,14 +145,16 @@ class Recomputer:
         self._sweep = sweep
         self._store = store
         self._recorded = {output.name for output in store.outputs}
+        # The store's digests say nothing of the new outputs. The run has already warned of any doubt about the model.
+        self._batch_check = BatchCheck(sweep, warn=lambda text: None)
 
     def unrecorded_outputs(self, digests: StoredDigests) -> Generator[dict[str, NDArray[Any]], None, None]:
         """Yield the new outputs of each of these replicates, in order. Close the generator if you do not finish it.
 
-        Raise RunError unless a replicate's recorded outputs are as in the store.
+        Raise RunError unless a replicate's recorded outputs are as in the store, or if the others depend on the batch.
         """
         sweep = self._sweep
-        with closing(_simulate(sweep, list(digests))) as simulated:
+        with closing(_simulate(sweep, list(digests), self._batch_check)) as simulated:
             for index, outcome in zip(digests, simulated, strict=True):
                 if isinstance(outcome, BaseException):
                     raise self._error(index, f"now fails: {failure_message(outcome)}") from outcome

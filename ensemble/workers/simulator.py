@@ -72,7 +72,7 @@ class Simulator:
         self._takes_batches = bool(batch_size_of(sweep.model, sweep.device))
         self._batch: OpenBatch | None = None
         self._warnings: list[str] = []  # for the next report
-        self._batch_check = BatchCheck(sweep, self._warnings.append)
+        self._batch_check = BatchCheck(sweep, self._warnings.append, self._timeout_guard)
 
         # These belong to the current block.
         self._queue: deque[ReplicateIndex] = deque()  # the replicates that are still to be simulated
@@ -185,13 +185,9 @@ class Simulator:
         first = self._open_block(block, targets)
         if self._takes_batches:
             others = {other: self._open_block(other, other_targets) for other, other_targets in following}
-            self._batch = OpenBatch(self._sweep, {block: first} | others, self._timeout_guard, self._warnings.append)
+            blocks = {block: first} | others
+            self._batch = OpenBatch(self._sweep, blocks, self._timeout_guard, self._batch_check, self._warnings.append)
             self._batch.take_block(block)
-            try:
-                with one_thread():
-                    self._batch_check.check(self._batch)
-            except bdb.BdbQuit:  # The user has left the debugger.
-                raise KeyboardInterrupt from None
         return first
 
     def _begin_block(
@@ -234,6 +230,7 @@ class Simulator:
         `OutputError` in the sweep's first replicate, a file or module that a remote node lacks, and an import that
         differs from the driver's. A fault of the GPU is raised too, and the executor treats it as this worker's death.
         """
+        self._wait_for_batch(index)
         for _ in range(MAX_TRIES):
             self._printed.clear()
             try:
@@ -257,6 +254,14 @@ class Simulator:
             finally:
                 self._import_check.check()
         self._block.record_failure(index, message, self._printed.appendix)
+
+    def _wait_for_batch(self, index: ReplicateIndex) -> None:
+        """Wait until the batch has a replicate's outcome, if it is in one. An exception from here stops the run."""
+        if self._batch and self._batch.is_next(index):
+            try:
+                self._batch.wait_for_next()
+            except bdb.BdbQuit:  # The user has left the debugger.
+                raise KeyboardInterrupt from None
 
     def _results_of(self, index: ReplicateIndex) -> dict[str, NDArray[Any]]:
         """Return the outputs of one replicate of the current block. Its first try is in the batch, if there is one."""

@@ -3,6 +3,7 @@
 import bdb
 import copy
 import inspect
+import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
@@ -262,8 +263,20 @@ def simulate_in_turn(
         except bdb.BdbQuit:  # The user has left the debugger.
             raise
         except (Exception, SystemExit) as error:
+            if len(points) > 1:  # A replicate that is alone keeps its variables, for a debugger.
+                free_variables(error)
             result = error
         yield result
+
+
+def free_variables(error: BaseException) -> None:
+    """Let an exception keep only its lines of source, since the next replicates may need the memory of its arrays.
+
+    This ends any generator that the exception has passed through, unless that generator is the caller.
+    """
+    traceback.clear_frames(error.__traceback__)
+    error.__cause__ = None
+    error.__context__ = None
 
 
 def copied_result(result: BatchResult, record: Collection[str]) -> BatchResult:

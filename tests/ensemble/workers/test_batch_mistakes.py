@@ -1,5 +1,6 @@
 """Mistakes that users make in `simulate_batch`, and sound models that must not be taken for them."""
 
+import contextlib
 import gc
 import weakref
 
@@ -7,9 +8,10 @@ import numpy as np
 import pytest
 import xarray
 
+from crowdsweep.ensemble import derive
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.workers import batch_check
-from crowdsweep.errors import RunError
+from crowdsweep.errors import RunError, SimulationError
 from crowdsweep.models import Model, Output, Parameters, parameter
 
 PEOPLE = [10, 100, 1000]
@@ -51,7 +53,7 @@ def first(values):
 
 
 def assert_stopped(run_here, store, sweep):
-    with pytest.raises(RunError, match="other values in a batch than alone"):
+    with pytest.raises(RunError, match="other values in one batch than in another"):
         run_here({"replicates": 5} | sweep, store)
     assert not xarray.open_zarr(store).done.any()
 
@@ -92,6 +94,75 @@ def test_failed_replicates_do_not_hide_a_mistake(run_here, tmp_path):
     assert_stopped(run_here, tmp_path / "store.zarr", {"model": model_of(results_of), "sweep": {"people": PEOPLE}})
 
 
+@pytest.mark.parametrize(("limit", "replicates"), [(4, 3), (2, 5), (8, 20)])
+def test_a_batch_that_is_split_does_not_hide_a_mistake(run_here, tmp_path, limit, replicates):
+    def results_of(points, streams):
+        if len(points) > limit:
+            raise MemoryError("the card is full")
+        return with_one_size(first)(points, streams)
+
+    # The first and the last replicate each begin a part with their own number of people.
+    sweep = {"model": model_of(results_of), "replicates": replicates, "sweep": {"people": PEOPLE}}
+    with pytest.raises(RunError, match="other values in one batch"):
+        run_here(sweep, tmp_path / "store.zarr")
+
+
+def test_results_in_another_order_stop_the_run(run_here, tmp_path):
+    def results_of(points, streams):
+        pairs = sorted(zip(points, streams, strict=True), key=lambda pair: pair[0].people)
+        return [walk(point.people, point.speed, stream) for point, stream in pairs]
+
+    # The batch is in the order of the speeds, so only replicates between its ends change places.
+    sweep = {"model": model_of(results_of), "sweep": {"speed": [1, 2], "people": PEOPLE}}
+    assert_stopped(run_here, tmp_path / "store.zarr", sweep)
+
+
+def test_a_huge_output_does_not_hide_a_mistake_in_a_small_one(run_here, tmp_path):
+    def results_of(points, streams):
+        return [{"pairs": 1e10, "share": points[0].speed}] * len(points)
+
+    sweep = {"model": model_of(results_of, outputs=("pairs", "share")), "sweep": {"speed": [0.1, 0.5]}}
+    with pytest.raises(RunError, match=r'"share" is 0\.1, and then 0\.5'):
+        run_here(sweep | {"replicates": 2}, tmp_path / "store.zarr")
+
+
+@pytest.mark.parametrize("is_sound", [True, False])
+def test_derive_checks_the_outputs_that_were_not_recorded(run_here, tmp_path, is_sound):
+    def results_of(points, streams):
+        return [{"distance": 1, "pace": (point if is_sound else points[0]).speed} for point in points]
+
+    def double(results):
+        return 2 * results.pace
+
+    model = model_of(results_of)
+    model.outputs += (Output("pace", "a number", default=False),)
+    store = tmp_path / "store.zarr"
+    run_here({"model": model, "replicates": 2, "sweep": {"speed": [1, 3]}}, store)
+    with contextlib.nullcontext() if is_sound else pytest.raises(RunError, match='"pace" is'):
+        results = derive(store, double, needs=["pace"], model=model, workers=0)
+        assert results.double.values.tolist() == [[2, 2], [6, 6]]
+
+
+def test_cases_that_each_set_a_part_of_their_own_get_a_bounded_check(run_here, tmp_path):
+    class Gate(Parameters):
+        width: float = parameter(1.0, "width")
+
+    class Venue(Settings):
+        gates: dict[str, Gate] = parameter({}, "the gates")
+
+    sizes = []
+
+    def results_of(points, streams):
+        sizes.append(len(points))
+        return [{"distance": point.speed} for point in points]
+
+    model = model_of(results_of)
+    model.parameters = Venue
+    cases = {f"case {k}": {"gates": {f"gate {k}": {"width": 2}}} for k in range(200)}
+    assert run_here({"model": model, "replicates": 2, "cases": cases}, tmp_path / "store.zarr").done.all()
+    assert 2 <= sizes.count(1) <= batch_check.MAX_SETTINGS_OF_CASES + 2
+
+
 @pytest.mark.parametrize(("error", "is_rounding"), [(1e-15, True), (1e-6, False)])
 def test_an_output_near_zero_may_differ_only_by_the_rounding_of_the_others(run_here, tmp_path, error, is_rounding):
     def results_of(points, streams):
@@ -122,15 +193,49 @@ def allocate():
     gc.enable()
 
 
+# The large case is in the middle, so that a sound one runs after it.
+SIZES = {"few": {"people": 10}, "many": {"people": 90}, "some": {"people": 15}}
+
+
+def assert_only_many_fail(results):
+    np.testing.assert_array_equal(results.distance.sel(case=["few", "some"]), [[10] * 3, [15] * 3])
+    assert results.failed.sel(case="many").all()
+
+
 @pytest.mark.parametrize("batch_size", [1, 500])
 def test_a_call_that_runs_out_of_memory_leaves_all_of_it_to_the_next(run_here, tmp_path, allocate, batch_size):
+    failed_sizes = []
+
     def results_of(points, streams):
         people = sum(point.people for point in points)
+        failed_sizes.append(people)
         position = allocate(people)
         velocity = allocate(people)
+        failed_sizes.pop()
         return [{"distance": position[0] + velocity[0] + point.people} for point in points]
 
-    sweep = {"model": model_of(results_of, batch_size), "replicates": 3, "sweep": {"people": [10, 90, 15]}}
-    results = run_here(sweep, tmp_path / "store.zarr")
-    np.testing.assert_array_equal(results.distance.sel(people=[10, 15]), [[10] * 3, [15] * 3])
-    assert results.failed.sel(people=90).all()
+    sweep = {"model": model_of(results_of, batch_size), "replicates": 3, "cases": SIZES}
+    assert_only_many_fail(run_here(sweep, tmp_path / "store.zarr"))
+    assert min(failed_sizes) > 50  # No call has failed that fits by itself.
+
+
+@pytest.mark.parametrize("batch_size", [1, 500])
+def test_a_replicate_that_fails_in_the_default_loop_keeps_no_memory(run_here, tmp_path, allocate, batch_size):
+    class Looping(Model):
+        parameters = Settings
+        outputs = (Output("distance", "a number"),)
+        batch_sizes = {"cpu": batch_size}  # noqa: RUF012
+        cost = staticmethod(lambda point: 1e-5)
+
+        def simulate(self, stream, record):
+            try:
+                return self.walk()
+            except MemoryError as error:
+                raise SimulationError("too many people") from error
+
+        def walk(self):
+            position = allocate(self.point.people)
+            velocity = allocate(self.point.people)
+            return {"distance": position[0] + velocity[0] + self.point.people}
+
+    assert_only_many_fail(run_here({"model": Looping, "replicates": 3, "cases": SIZES}, tmp_path / "store.zarr"))

@@ -26,7 +26,7 @@ def test_a_batch_spans_blocks_and_points(batched, run_here, form):
     assert np.prod(load_plan(batched.sweep()).grid.block_shape) == 2
     batched.assert_right(run_here(batched.sweep(), batched.store))
     batches = [call["names"] for call in batched.calls]
-    assert [len(names) for names in batches] == [12, 1, 1, 8]  # Two replicates are compared with runs of their own.
+    assert [len(names) for names in batches] == [12, 12, 1, 1, 8]  # The first is checked: shuffled, and two alone.
     assert {name[0] for name in batches[0]} == {"3", "5"}
 
 
@@ -54,7 +54,7 @@ def test_a_model_that_returns_too_few_results_from_the_start_stops_the_run(batch
 @pytest.mark.parametrize("fault", ["share a stream", "share a point"])
 def test_values_that_depend_on_the_batch_are_not_saved(batched, run_here, fault):
     batched.faults({"all": fault})
-    with pytest.raises(RunError, match="other values in a batch than alone"):
+    with pytest.raises(RunError, match="other values in one batch than in another"):
         run_here(batched.sweep(people=(1, 500)), batched.store)
     assert not xarray.open_zarr(batched.store).done.any()
 

@@ -125,15 +125,14 @@ def _run_call(
 ) -> Iterator[list[Outcome]]:
     """Call the model once. Yield the outcomes together, or singly if it computes them while they are taken."""
     results = _call_model(model, points, streams, outputs, device)
-    pairs = zip(results, points, strict=True)
     if not isinstance(results, list):
-        for result, point in pairs:
+        for result, point in zip(results, points, strict=True):
             yield [_checked(model, result, point, outputs, device)]
         return
     for result in results:
         if isinstance(result, BaseException):
             free_variables(result)
-    yield [_checked(model, result, point, outputs, device) for result, point in pairs]
+    yield [_checked(model, result, point, outputs, device) for result, point in zip(results, points, strict=True)]
 
 
 def _call_model(

@@ -26,8 +26,10 @@ ROUNDING = 1e-4
 # of the largest value of any output, but no more than the limit, or one huge output would hide mistakes in the others.
 CANCELLATION = 1e-10
 MAX_CANCELLATION = 1e-8
-# So many replicates of a call, drawn at random, are run again together.
-SHUFFLED_REPLICATES = 32
+# This share of a call's replicates is drawn at random, and runs again in one batch, within these limits of number.
+SHUFFLED_SHARE = 1 / 8
+MIN_SHUFFLED = 4
+MAX_SHUFFLED = 32
 # Each case may set parts of its own, so only this many of all their settings are checked, the least nested first.
 MAX_SETTINGS_OF_CASES = 32
 
@@ -87,7 +89,8 @@ class BatchCheck:
             return
 
         # The larger batch comes first, since it shows best whether the model can be repeated at all.
-        order = np.random.default_rng(0).permutation(len(succeeded))[:SHUFFLED_REPLICATES]
+        count = int(np.clip(SHUFFLED_SHARE * len(succeeded), MIN_SHUFFLED, MAX_SHUFFLED))
+        order = np.random.default_rng(0).permutation(len(succeeded))[:count]
         shuffled = [succeeded[position] for position in order]
         for batch in [shuffled, *([index] for index in sorted(chosen, reverse=True))]:
             if self._is_repeatable:

@@ -31,7 +31,7 @@ from crowdsweep.messages import describe_exception
 from crowdsweep.models.api.model import batch_size_of
 from crowdsweep.models.api.replicate import one_thread, run_replicate
 from crowdsweep.models.api.stream import Stream
-from crowdsweep.models.batches import results_or_raise, run_alone
+from crowdsweep.models.batches import results_or_raise, run_batch
 
 # The model's instance for each point is kept from round to round, for up to this many points.
 MAX_CACHED_MODELS = 32
@@ -230,9 +230,11 @@ class Simulator:
         `OutputError` in the sweep's first replicate, a file or module that a remote node lacks, and an import that
         differs from the driver's. A fault of the GPU is raised too, and the executor treats it as this worker's death.
         """
+        self._printed.clear()
         self._wait_for_batch(index)
-        for _ in range(MAX_TRIES):
-            self._printed.clear()
+        for earlier_tries in range(MAX_TRIES):
+            if earlier_tries:
+                self._printed.clear()
             try:
                 results = self._results_of(index)
             except bdb.BdbQuit:  # The user has left the debugger.
@@ -277,7 +279,8 @@ class Simulator:
         stream = Stream(sweep.seed, index[-1])
         with self._timeout_guard.waiting_for():
             if self._takes_batches:
-                return run_alone(sweep.model, point, stream, self._outputs, sweep.device)
+                (outcomes,) = run_batch(sweep.model, [point], [stream], self._outputs, sweep.device)
+                return results_or_raise(outcomes.pop())
             return run_replicate(self._model_at(index[:-1]), point, stream, self._outputs)
 
     def _incomplete_node_error(self, message: str) -> InputError:

@@ -275,8 +275,8 @@ def free_variables(error: BaseException) -> None:
     This ends any generator that the exception has passed through, unless that generator is the caller.
     """
     traceback.clear_frames(error.__traceback__)
-    error.__cause__ = None
-    error.__context__ = None
+    for link in ("__cause__", "__context__"):
+        object.__setattr__(error, link, None)  # The exception may be a frozen dataclass.
 
 
 def copied_result(result: BatchResult, record: Collection[str]) -> BatchResult:

@@ -253,7 +253,7 @@ def test_derive_simulates_a_block_at_once_on_the_stores_device(study, made_on):
     results = study.derive(total, needs=["steps"], device="gpu")
     np.testing.assert_allclose(results.total, results.lead, rtol=1e-12)
     assert {call["device"] for call in study.calls} == {made_on}
-    assert study.calls[-1]["size"] == 6
+    assert [call["size"] for call in study.calls[-4:]] == [6, 4, 1, 1]  # The last three check the first.
     assert results.attrs["device"] == made_on
 
     study.derive(total, needs=["steps"])  # There is nothing to add, so no GPU is needed.

@@ -3,12 +3,13 @@
 import contextlib
 import gc
 import weakref
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
 import xarray
 
-from crowdsweep.ensemble import derive
+from crowdsweep.ensemble import derive, open_results
 from crowdsweep.ensemble.planning.plan import load_plan
 from crowdsweep.ensemble.workers import batch_check
 from crowdsweep.errors import RunError, SimulationError
@@ -219,8 +220,14 @@ def test_a_call_that_runs_out_of_memory_leaves_all_of_it_to_the_next(run_here, t
     assert min(failed_sizes) > 50  # No call has failed that fits by itself.
 
 
+@dataclass(frozen=True)
+class FrozenError(Exception):
+    text: str
+
+
+@pytest.mark.parametrize("error_class", [SimulationError, ValueError, FrozenError])  # The first is not tried again.
 @pytest.mark.parametrize("batch_size", [1, 500])
-def test_a_replicate_that_fails_in_the_default_loop_keeps_no_memory(run_here, tmp_path, allocate, batch_size):
+def test_a_failure_in_the_default_loop_keeps_no_memory(run_here, tmp_path, allocate, batch_size, error_class):
     class Looping(Model):
         parameters = Settings
         outputs = (Output("distance", "a number"),)
@@ -231,7 +238,7 @@ def test_a_replicate_that_fails_in_the_default_loop_keeps_no_memory(run_here, tm
             try:
                 return self.walk()
             except MemoryError as error:
-                raise SimulationError("too many people") from error
+                raise error_class("too many people") from error
 
         def walk(self):
             position = allocate(self.point.people)
@@ -239,3 +246,14 @@ def test_a_replicate_that_fails_in_the_default_loop_keeps_no_memory(run_here, tm
             return {"distance": position[0] + velocity[0] + self.point.people}
 
     assert_only_many_fail(run_here({"model": Looping, "replicates": 3, "cases": SIZES}, tmp_path / "store.zarr"))
+
+
+def test_a_failure_in_a_batch_of_one_keeps_what_the_model_printed(run_here, tmp_path):
+    def results_of(points, streams):
+        print("replicate", streams[0].replicate)
+        return [SimulationError("a jam") if streams[0].replicate == 1 else {"distance": 1}]
+
+    run_here({"model": model_of(results_of, batch_size=1), "replicates": 3}, tmp_path / "store.zarr")
+    with pytest.warns(RuntimeWarning, match="Failed"):
+        messages = open_results(tmp_path / "store.zarr", "ledger").message.values
+    assert messages.tolist() == ["", "a jam\nIt printed:\nreplicate 1", ""]

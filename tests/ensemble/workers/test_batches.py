@@ -26,7 +26,7 @@ def test_a_batch_spans_blocks_and_points(batched, run_here, form):
     assert np.prod(load_plan(batched.sweep()).grid.block_shape) == 2
     batched.assert_right(run_here(batched.sweep(), batched.store))
     batches = [call["names"] for call in batched.calls]
-    assert [len(names) for names in batches] == [12, 12, 1, 1, 8]  # The first is checked: shuffled, and two alone.
+    assert [len(names) for names in batches] == [12, 4, 1, 1, 8]  # The three in the middle check the first.
     assert {name[0] for name in batches[0]} == {"3", "5"}
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from crowdsweep.errors import CardFaultError, OutputError
 from crowdsweep.messages import describe_exception
 from crowdsweep.models.api.devices import GPU
-from crowdsweep.models.api.model import Model, batch_size_of, copied_result, free_variables, simulate_in_turn
+from crowdsweep.models.api.model import Model, batch_size_of, copied_result, release_memory, simulate_in_turn
 from crowdsweep.models.api.outputs import Output
 from crowdsweep.models.api.parameters import Parameters
 from crowdsweep.models.api.replicate import checked_results, run_replicate
@@ -58,7 +58,9 @@ def run_batch(
     device: str,
     warn: Callable[[str], None] | None = None,
 ) -> Generator[list[Outcome], None, None]:
-    """Yield the outcomes in order, as a list for each call that the model has answered at once, and otherwise singly.
+    """Yield the outcomes of the replicates in order, in lists.
+
+    A list has all outcomes of one call of the model. If the model computes them one at a time, each list has only one.
 
     There may be any number of replicates, and the model need not take batches. Replicates of one point should share one
     object in `points`. If a call of the model raises an exception, its replicates are tried again in two halves, until
@@ -72,8 +74,8 @@ def run_batch(
         errors_of_calls: list[str] = []
         has_failure = False
         remaining = len(points[part])
-        with closing(_run_or_split(model, points[part], streams[part], outputs, device, errors_of_calls)) as answers:
-            for outcomes in answers:
+        with closing(_run_or_split(model, points[part], streams[part], outputs, device, errors_of_calls)) as calls:
+            for outcomes in calls:
                 has_failure = has_failure or any(isinstance(outcome, BaseException) for outcome in outcomes)
                 remaining -= len(outcomes)
                 # The warning comes before the last outcomes, since the caller need not ask for anything after them.
@@ -104,7 +106,7 @@ def _run_or_split(
         raise
     except (Exception, SystemExit) as error:
         _check_card_still_works(device, error)
-        free_variables(error)
+        release_memory(error)
         if len(points) == 1:
             yield [error]
             return
@@ -131,7 +133,7 @@ def _run_call(
         return
     for result in results:
         if isinstance(result, BaseException):
-            free_variables(result)
+            release_memory(result)
     yield [_checked(model, result, point, outputs, device) for result, point in zip(results, points, strict=True)]
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from functools import cache
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
@@ -13,24 +12,25 @@ from crowdsweep.ensemble.planning.blocks import ReplicateIndex
 from crowdsweep.ensemble.planning.checking.axes import CASE
 from crowdsweep.ensemble.planning.checking.sweep import MAX_REPLICATES, Sweep
 from crowdsweep.ensemble.planning.nested_data import leaves
+from crowdsweep.ensemble.workers.batch_inputs import points_and_streams
 from crowdsweep.ensemble.workers.timeouts import TimeoutGuard
 from crowdsweep.errors import RunError
 from crowdsweep.messages import describe_exception
 from crowdsweep.models.api.model import batch_size_of
-from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.batches import Outcome, run_batch
 
 # A difference of up to this share of an output's largest value may come from the order of a sum in single precision.
 ROUNDING = 1e-4
-# An output near 0 may be the difference of two large numbers. So rounding in double precision may also reach this share
-# of the largest value of any output, but no more than the limit, or one huge output would hide mistakes in the others.
+# An output near 0 may be the difference of two large numbers. So its rounding may also reach this share of the largest
+# value of any output.
 CANCELLATION = 1e-10
+# That allowance has an absolute limit, so that one huge output cannot hide mistakes in the others.
 MAX_CANCELLATION = 1e-8
-# This share of a call's replicates is drawn at random, and runs again in one batch, within these limits of number.
+# The share of a call's replicates that runs again in a random order, and the fewest and the most that do.
 SHUFFLED_SHARE = 1 / 8
 MIN_SHUFFLED = 4
 MAX_SHUFFLED = 32
-# Each case may set parts of its own, so only this many of all their settings are checked, the least nested first.
+# The most settings of a sweep's cases that are checked. The least nested ones come first.
 MAX_SETTINGS_OF_CASES = 32
 
 Results = Mapping[str, NDArray[Any]]
@@ -51,13 +51,14 @@ class SweptValue(NamedTuple):
 
 
 class BatchCheck:
-    """For each swept value, runs some replicates again, from the first call of the model in which they differ in it.
+    """Runs some replicates of a batch again, and compares their values. `warn` takes a text for the user.
 
-    A model may wrongly use one value for a whole call, such as the first or the largest. So two replicates that differ
-    in it run alone. It may also give results to the wrong replicates, so some more run together in another order.
-    `warn` takes a text for the user.
+    Each swept value is checked once, in the first call of the model in which it varies. The check looks for two faults:
 
-    The built-in models give their outcomes singly, so nothing of theirs runs again. A card must pass their own check.
+    - The model uses one value for a whole call, such as the first. So two replicates with different values run alone.
+    - The model gives results to the wrong replicates. So some replicates run together in another order.
+
+    The built-in models give one outcome at a time, and are not checked here. They have their own check of the card.
     """
 
     def __init__(self, sweep: Sweep, warn: Callable[[str], None], guard: TimeoutGuard | None = None) -> None:
@@ -88,11 +89,12 @@ class BatchCheck:
         if not chosen:
             return
 
-        # The larger batch comes first, since it shows best whether the model can be repeated at all.
         count = int(np.clip(SHUFFLED_SHARE * len(succeeded), MIN_SHUFFLED, MAX_SHUFFLED))
         order = np.random.default_rng(0).permutation(len(succeeded))[:count]
         shuffled = [succeeded[position] for position in order]
-        for batch in [shuffled, *([index] for index in sorted(chosen, reverse=True))]:
+        batches_of_one = [[index] for index in sorted(chosen, reverse=True)]
+        # The larger batch comes first, since it shows best whether the model can be repeated at all.
+        for batch in [shuffled, *batches_of_one]:
             if self._is_repeatable:
                 self._compare(batch, [results[index] for index in batch])
 
@@ -105,12 +107,12 @@ class BatchCheck:
                 f"{name} fails in a batch of one, so it could not be checked, and its replicates cannot be "
                 f"replayed or tried again: {describe_exception(again[0])}"
             )
-        if not _first_difference(expected, again):
+        if not _describe_first_difference(expected, again):
             return
-        difference = _first_difference(expected, again, allows_rounding=True)
+        difference = _describe_first_difference(expected, again, allows_rounding=True)
         if not difference:
             self._warn(f"The rounding of {name} depends on the batch, so this sweep cannot be repeated exactly.")
-        elif _first_difference(again, self._run(indices)):
+        elif _describe_first_difference(again, self._run(indices)):
             self._is_repeatable = False
             self._warn(
                 f"{name} gives other values each time that a replicate runs. So this sweep cannot be repeated, "
@@ -127,9 +129,7 @@ class BatchCheck:
     def _run(self, indices: list[ReplicateIndex]) -> list[Outcome]:
         """Simulate some replicates in one batch."""
         sweep = self._sweep
-        point_at = cache(sweep.point)  # The replicates of one point share one object.
-        points = [point_at(index[:-1]) for index in indices]
-        streams = [Stream(sweep.seed, index[-1]) for index in indices]
+        points, streams = points_and_streams(sweep, indices)
         # A model that fills its batches up takes as long for one replicate as for all.
         size = batch_size_of(sweep.model, sweep.device) or 1
         with self._guard.waiting_for(size) if self._guard else nullcontext():
@@ -156,18 +156,20 @@ def _those_that_vary(axis: int, columns: Iterable[Sequence[Any]]) -> Iterator[Sw
             yield SweptValue(axis, column)
 
 
-def _first_difference(first: Sequence[Outcome], second: Sequence[Outcome], *, allows_rounding: bool = False) -> str:
+def _describe_first_difference(
+    first: Sequence[Outcome], second: Sequence[Outcome], *, allows_rounding: bool = False
+) -> str:
     """Return where two runs of some replicates first differ, or an empty text. Failures are not compared."""
     for one, other in zip(first, second, strict=True):
         if isinstance(one, BaseException) or isinstance(other, BaseException):
             continue
-        difference = _difference(one, other, allows_rounding=allows_rounding)
+        difference = _describe_difference(one, other, allows_rounding=allows_rounding)
         if difference:
             return difference
     return ""
 
 
-def _difference(first: Results, second: Results, *, allows_rounding: bool) -> str:
+def _describe_difference(first: Results, second: Results, *, allows_rounding: bool) -> str:
     """Return a text that shows where two results of a replicate differ. It is empty if they do not."""
     largest = {name: float(np.abs(values[np.isfinite(values)]).max(initial=0)) for name, values in second.items()}
     cancellation = min(CANCELLATION * max(largest.values(), default=0), MAX_CANCELLATION)

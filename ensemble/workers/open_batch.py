@@ -43,7 +43,7 @@ class OpenBatch:
             point_at |= block.points
         points = [point_at[index[:-1]] for index in indices]
         streams = [Stream(sweep.seed, index[-1]) for index in indices]
-        self._answers = run_batch(sweep.model, points, streams, sweep.outputs, sweep.device, warn)
+        self._calls = run_batch(sweep.model, points, streams, sweep.outputs, sweep.device, warn)
 
     def take_block(self, block: Block) -> OpenBlock | None:
         """Remove and return a block if it is the next of this batch."""
@@ -58,7 +58,7 @@ class OpenBatch:
         if self._ready:
             return
         with self._guard.waiting_for(self._size_of_call):
-            outcomes = next(self._answers)
+            outcomes = next(self._calls)
         self._check.check(list(itertools.islice(self._indices, len(outcomes))), outcomes)
         self._ready.extend(outcomes)
 
@@ -69,4 +69,4 @@ class OpenBatch:
 
     def close(self) -> None:
         """Stop what is still being simulated."""
-        self._answers.close()
+        self._calls.close()

@@ -7,7 +7,6 @@ import itertools
 import math
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
-from functools import cache
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -19,6 +18,7 @@ from crowdsweep.ensemble.scheduling.protocol import MAX_TRIES
 from crowdsweep.ensemble.store.integrity.digests import replicate_digest
 from crowdsweep.ensemble.store.store import BYTES_PER_VALUE, Store
 from crowdsweep.ensemble.workers.batch_check import BatchCheck
+from crowdsweep.ensemble.workers.batch_inputs import points_and_streams
 from crowdsweep.ensemble.workers.card_check import check_same_card
 from crowdsweep.ensemble.workers.node import DRIVERS_NODE, Node
 from crowdsweep.ensemble.workers.payload import WorkerPayload, unpack_checked
@@ -28,7 +28,6 @@ from crowdsweep.errors import OutputError, RunError
 from crowdsweep.models.api.model import batch_size_of
 from crowdsweep.models.api.parameters import Parameters
 from crowdsweep.models.api.replicate import one_thread
-from crowdsweep.models.api.stream import Stream
 from crowdsweep.models.batches import Outcome, run_batch
 
 # The results of one call of a model that takes batches need at most this much memory, or are of a single replicate.
@@ -96,12 +95,10 @@ def _simulate(
 ) -> Generator[_StoredOutcome, None, None]:
     """Simulate these replicates on the sweep's device, and yield the outcome of each in order."""
     for group in _groups_for_one_call(sweep, indices):
-        point_at = cache(sweep.point)  # The replicates of one point share one object.
-        points = [point_at(index[:-1]) for index in group]
-        streams = [Stream(sweep.seed, index[-1]) for index in group]
+        points, streams = points_and_streams(sweep, group)
         part = slice(0, 0)
-        with closing(run_batch(sweep.model, points, streams, sweep.outputs, sweep.device)) as answers:
-            for outcomes in answers:
+        with closing(run_batch(sweep.model, points, streams, sweep.outputs, sweep.device)) as calls:
+            for outcomes in calls:
                 part = slice(part.stop, part.stop + len(outcomes))
                 if check:
                     check.check(group[part], outcomes)
@@ -145,13 +142,13 @@ class Recomputer:
         self._sweep = sweep
         self._store = store
         self._recorded = {output.name for output in store.outputs}
-        # The store's digests say nothing of the new outputs. The run has already warned of any doubt about the model.
+        # The store's digests say nothing of the new outputs, so their batches are checked. Only an error is shown.
         self._batch_check = BatchCheck(sweep, warn=lambda text: None)
 
     def unrecorded_outputs(self, digests: StoredDigests) -> Generator[dict[str, NDArray[Any]], None, None]:
         """Yield the new outputs of each of these replicates, in order. Close the generator if you do not finish it.
 
-        Raise RunError unless a replicate's recorded outputs are as in the store, or if the others depend on the batch.
+        Raise RunError if a replicate's recorded outputs differ from the store's, or if its values depend on the batch.
         """
         sweep = self._sweep
         with closing(_simulate(sweep, list(digests), self._batch_check)) as simulated:

@@ -258,7 +258,7 @@ class Simulator:
         self._block.record_failure(index, message, self._printed.appendix)
 
     def _wait_for_batch(self, index: ReplicateIndex) -> None:
-        """Wait until the batch has a replicate's outcome, if it is in one. An exception from here stops the run."""
+        """If a replicate is next in the batch, wait for its outcome. A batch that fails its check stops the run."""
         if self._batch and self._batch.is_next(index):
             try:
                 self._batch.wait_for_next()
@@ -279,6 +279,7 @@ class Simulator:
         stream = Stream(sweep.seed, index[-1])
         with self._timeout_guard.waiting_for():
             if self._takes_batches:
+                # Unlike `run_alone`, this releases the memory of a replicate that fails.
                 (outcomes,) = run_batch(sweep.model, [point], [stream], self._outputs, sweep.device)
                 return results_or_raise(outcomes.pop())
             return run_replicate(self._model_at(index[:-1]), point, stream, self._outputs)

@@ -264,15 +264,15 @@ def simulate_in_turn(
             raise
         except (Exception, SystemExit) as error:
             if len(points) > 1:  # A replicate that is alone keeps its variables, for a debugger.
-                free_variables(error)
+                release_memory(error)
             result = error
         yield result
 
 
-def free_variables(error: BaseException) -> None:
-    """Let an exception keep only its lines of source, since the next replicates may need the memory of its arrays.
+def release_memory(error: BaseException) -> None:
+    """Drop the local variables and the causes that an exception keeps, since the next replicates may need the memory.
 
-    This ends any generator that the exception has passed through, unless that generator is the caller.
+    The traceback still gives its lines. Any suspended generator in the traceback is closed.
     """
     traceback.clear_frames(error.__traceback__)
     for link in ("__cause__", "__context__"):
